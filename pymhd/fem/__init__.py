@@ -1,0 +1,1 @@
+"""Meshes, finite elements and assembly. No physics."""

@@ -1,0 +1,62 @@
+"""Which cells hold a point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymhd.errors import InputError
+from pymhd.fem.mesh import Mesh
+from pymhd.fem.topology import place_name
+from pymhd.linalg.arrays import Array
+
+REACH = 1e-9  # a point this close to a cell, relative to the size of the domain, lies in it
+
+
+def locate(mesh: Mesh, points: Array, size: float) -> tuple[Array, Array, Array]:
+    """All pairs of a point and a cell that holds it: the point's number, the cell, and the reference coordinates."""
+    from scipy.spatial import KDTree
+
+    centres = mesh.corners.mean(axis=1)
+    radii = np.linalg.norm(mesh.corners - centres[:, None], axis=2).max(axis=1) + REACH * size
+    classes = np.ceil(np.log2(radii))  # cells of like size are searched together, so graded meshes stay cheap
+    tree, found = KDTree(points), []
+    for exponent in np.unique(classes):
+        members = np.flatnonzero(classes == exponent)
+        search = KDTree(centres[members], balanced_tree=False)
+        pairs = tree.sparse_distance_matrix(search, radii[members].max(), output_type="ndarray")
+        found.append([pairs["i"], members[pairs["j"]]])
+    which, cells = np.concatenate(found, axis=1)
+
+    corners = mesh.corners[cells]
+    gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1])  # of the reference coordinates, one a column
+    reference = np.einsum("na,nab->nb", points[which] - corners[:, 0], gradients)
+    barycentric = np.column_stack([reference, 1 - reference.sum(axis=1)])
+    slopes = np.linalg.norm(np.concatenate([gradients, gradients.sum(axis=2, keepdims=True)], axis=2), axis=1)
+    inside = (barycentric >= -REACH * size * slopes).all(axis=1)
+    return which[inside], cells[inside], reference[inside]
+
+
+def diameter(mesh: Mesh) -> float:
+    """The diagonal of the box around the mesh."""
+    return float(np.linalg.norm(np.ptp(mesh.corners, axis=(0, 1))))
+
+
+def as_points(points: Sequence[Sequence[float]] | Array, dim: int, what: str) -> Array:
+    """The points as an array (n, dim)."""
+    try:
+        array = np.array(points, dtype=float) if len(points) else np.empty((0, dim))
+    except (TypeError, ValueError, OverflowError):
+        array = np.empty(0)
+    if array.ndim != 2 or array.shape[1] != dim or not (np.abs(array) < 1e50).all():
+        raise InputError(f"each {what} needs {dim} finite coordinates, but got {points!r:.80}")
+    return array
+
+
+def check_points(mesh: Mesh, points: Sequence[Sequence[float]] | Array, what: str) -> Array:
+    """The points as an array, refusing those outside the mesh."""
+    array = as_points(points, mesh.dim, what)
+    if len(array):
+        outside = np.setdiff1d(np.arange(len(array)), locate(mesh, array, diameter(mesh))[0])
+        if len(outside):
+            raise InputError(f"the {what} at {place_name(array[outside[0]])} lies outside the mesh")
+    return array

@@ -1,0 +1,1 @@
+"""Files: meshes, cases, results, checkpoints and pictures."""

@@ -1,0 +1,1 @@
+"""Geometric multigrid with star relaxation. No physics."""

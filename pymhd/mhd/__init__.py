@@ -1,0 +1,1 @@
+"""The equations: problems, terms, residual, Jacobian and diagnostics."""

@@ -1,0 +1,1 @@
+"""Newton, continuation, time stepping and the recipes for the linear solver."""

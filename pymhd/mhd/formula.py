@@ -1,0 +1,158 @@
+"""Formulas in x, y, z and t. They are parsed into a list of NumPy operations; the text itself is never run."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymhd.errors import InputError, unknown
+
+MOST_CHARACTERS = 20_000
+MOST_OPERATORS = 2_000  # Python's parser gives up on a chain of about 3,000
+MOST_DEPTH = 100
+
+
+class Operation(NamedTuple):
+    function: Callable[..., Any]
+    arity: int
+
+
+def _step(value: Any) -> Any:
+    return np.heaviside(value, 0.5)
+
+
+VARIABLES = ("x", "y", "z", "t")
+CONSTANTS = {"pi": math.pi, "e": math.e}
+UNARY: dict[str, Callable[..., Any]] = {
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
+    "exp": np.exp, "log": np.log, "ln": np.log, "log10": np.log10, "sqrt": np.sqrt, "abs": np.abs, "sign": np.sign,
+    "floor": np.floor, "ceil": np.ceil, "step": _step, "heaviside": _step}
+BINARY: dict[str, Callable[..., Any]] = {
+    "atan2": np.arctan2, "hypot": np.hypot, "pow": np.power, "mod": np.mod, "min": np.minimum, "max": np.maximum}
+OPERATORS = {ast.Add: Operation(np.add, 2), ast.Sub: Operation(np.subtract, 2), ast.Mult: Operation(np.multiply, 2),
+             ast.Div: Operation(np.divide, 2), ast.Pow: Operation(np.power, 2),
+             ast.USub: Operation(np.negative, 1), ast.UAdd: Operation(np.positive, 1)}
+SPELLINGS = str.maketrans({"^": "**", "π": "pi", "−": "-", "×": "*", "·": "*"})
+
+Step = float | str | Operation  # push a number, push a variable, or apply an operation
+
+
+class Formula:
+    """Arithmetic and named functions of x, y, z and t, in any letter case, such as "4*y*(1 - y)" or "exp(-x^2)".
+
+    All numbers are floats, so an overflow or a division by zero gives inf or nan, for the caller to refuse.
+    """
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        try:
+            self._steps = _postfix(_parse(text))
+        except InputError as error:
+            shown = text if len(text) <= 60 else text[:57] + "..."
+            raise InputError(f"formula {shown!r}: {error}") from None
+        self.variables = {step for step in self._steps if isinstance(step, str)}
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"
+
+    def __call__(self, **variables: Any) -> Any:
+        """The value, given a number or an array for each of `variables`."""
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                if isinstance(step, Operation):
+                    stack[-step.arity:] = [step.function(*stack[-step.arity:])]
+                else:
+                    stack.append(np.asarray(variables[step], dtype=float) if isinstance(step, str) else step)
+        return stack[0]
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
+    source = " ".join(text.lower().translate(SPELLINGS).split())
+    if not source:
+        raise InputError("it is empty")
+    if stray := re.search(r"[^a-z0-9 .,+\-*/()]", source):
+        hint = "; for a condition use step(), min() or max()" if stray[0] in "<>=?" else ""
+        raise InputError(f"the character {stray[0]!r} is not allowed{hint}")
+    if len(re.findall(r"\*\*|[-+*/]", source)) > MOST_OPERATORS:
+        raise InputError(f"it has more than the limit of {MOST_OPERATORS:,} operators")
+    if source.count("(") != source.count(")"):
+        raise InputError("its parentheses do not match")
+    source = re.sub(r"(?<![\w.])0+(?=\d)", "", source)  # Python refuses leading zeros
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except SyntaxError as error:
+        if "nested" in error.msg:
+            raise _too_deep() from None
+        start = max((error.offset or len(source)) - 6, 0)
+        raise InputError(f"cannot read it near {source[start:start + 12]!r}; write a product as 2*x") from None
+
+
+def _too_deep() -> InputError:
+    return InputError(f"it is nested deeper than the limit of {MOST_DEPTH}")
+
+
+def _postfix(root: ast.expr) -> list[Step]:
+    """The steps of a stack machine. There is no recursion, since a long sum is a tall tree."""
+    steps: list[Step] = []
+    pending = [(root, 0)]
+    while pending:
+        node, depth = pending.pop()
+        if depth > MOST_DEPTH:
+            raise _too_deep()
+        own, operands = _translate(node)
+        steps += own
+        chain = node.left if isinstance(node, ast.BinOp) else None  # a + b + c leans left, but is not nested
+        pending += [(operand, depth + (operand is not chain)) for operand in operands]
+    return steps[::-1]
+
+
+def _translate(node: ast.expr) -> tuple[list[Step], list[ast.expr]]:
+    """The steps of one node and its operands. Whatever is not listed here is refused."""
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return [float(value) if value < 1e308 else math.inf], []
+        case ast.Name(id=name) if name in VARIABLES:
+            return [name], []
+        case ast.Name(id=name) if name in CONSTANTS:
+            return [CONSTANTS[name]], []
+        case ast.Name(id=name) if name in UNARY or name in BINARY:
+            raise InputError(f"{name} is a function; write {name}(...)")
+        case ast.Name(id=name):
+            raise unknown("name", name[:40], [*VARIABLES, *CONSTANTS])
+        case ast.UnaryOp(op=operator, operand=operand) if type(operator) in OPERATORS:
+            return [OPERATORS[type(operator)]], [operand]
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in OPERATORS:
+            return [OPERATORS[type(operator)]], [left, right]
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _call(name, len(arguments)), arguments
+        case ast.Call(func=ast.Constant() | ast.BinOp() | ast.UnaryOp() | ast.Call()):
+            raise InputError("a * is missing before a parenthesis")
+        case ast.Tuple():
+            raise InputError("a comma only separates a function's arguments; write decimals with a point, "
+                             "and a vector as a list of formulas")
+    raise InputError("only numbers, x, y, z, t, pi, e, + - * / ^ and named functions are allowed")
+
+
+def _call(name: str, count: int) -> list[Step]:
+    if name in VARIABLES or name in CONSTANTS:
+        raise InputError(f"a * is missing after {name}")
+    name = re.sub("^arc", "a", name)
+    if name not in UNARY and name not in BINARY:
+        raise unknown("function", name[:40], [*UNARY, *BINARY])
+    if name in ("min", "max") and count > 2:
+        return [Operation(BINARY[name], 2)] * (count - 1)
+    operation = Operation(UNARY[name], 1) if name in UNARY else Operation(BINARY[name], 2)
+    if count != operation.arity:
+        raise InputError(f"{name} takes {operation.arity} argument(s), not {count}")
+    return [operation]

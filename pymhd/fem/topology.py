@@ -50,9 +50,13 @@ def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
         raise InputError(f"cells in {dim}D must be integers of shape (m, {dim + 1}), not {cells.dtype} {cells.shape}")
     if cells.min() < 0 or cells.max() >= len(points):
         raise InputError(f"cells name points {cells.min()} to {cells.max()}, but there are 0 to {len(points) - 1}")
-    if not (np.abs(points[cells]) < 1e50).all():
-        raise InputError("a point of the mesh is not finite, or lies beyond 1e50")
+    check_finite(points[cells])
     return points, cells.astype(np.int64)
+
+
+def check_finite(corners: Array) -> None:
+    if not (np.abs(corners) < 1e50).all():
+        raise InputError("a point of the mesh is not finite, or lies beyond 1e50")
 
 
 def _members(name: str, given: ArrayLike | Callable[..., Any], points: Array, vertices: Array) -> Array:

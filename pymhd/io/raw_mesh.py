@@ -72,7 +72,7 @@ class RawMesh:
         if shape == TRIANGLE:
             _check_plane(self.points[cells.ravel()])
         names = self._boundary_names(shape.dim - 1)
-        facets = defaultdict(list)
+        facets: dict[str, list[Array]] = defaultdict(list)
         for label, name in names.items():
             facets[name] += self._groups[shape.dim - 1, label]
         mesh = mesh_from_arrays(self.points[:, :shape.dim], cells,

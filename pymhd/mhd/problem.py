@@ -60,8 +60,8 @@ class Problem:
                    "scheme": keyword("scheme", self.scheme, SCHEMES), **self._checked_times()}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        for name in (*self.forces, *self.fluxes):
-            self.mesh.boundary_name(name)
+        for boundary in (*self.forces, *self.fluxes):
+            self.mesh.boundary_name(boundary)
         check_points(self.mesh, self.probes, "probe")
         if self.reconnection_point is not None:
             if self.mesh.dim != 2:

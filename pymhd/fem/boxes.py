@@ -36,7 +36,8 @@ def box(extent: ArrayLike, cells: int | Sequence[int], *, grading: float | Seque
     # The lattice has two steps a cell, so that the centres of squares lie on it.
     lattice = (2 * np.indices(counts).reshape(dim, -1).T[:, None, None] + _unit_cells(dim)).reshape(-1, dim + 1, dim)
     lattice = lattice[locality_order(lattice.mean(axis=1))]
-    corners = np.stack([_ticks(*bounds[a], counts[a], ratios[a])[lattice[..., a]] for a in range(dim)], axis=-1)
+    corners = np.stack([_ticks(low, high, counts[a], ratios[a])[lattice[..., a]]
+                        for a, (low, high) in enumerate(bounds)], axis=-1)
     check_shapes(corners)
     labels = []
     for m in range(dim + 1):  # an entity is known by its centre, wrapped round the periodic axes

@@ -30,6 +30,7 @@ def mesh_from_arrays(points: ArrayLike, cells: ArrayLike,
     dim = points.shape[1]
     rows = [cells[:, simplex.entities(dim, m)] for m in range(dim + 1)]
     mesh = connect(points[cells], [row_labels(each) for each in rows])
+    _check_folds(mesh)
 
     facets = mesh.facets_of([0])
     plus, side = (table[0, facets] for table in mesh.facet_cells)
@@ -84,6 +85,16 @@ def check_shapes(corners: Array) -> None:
     if flat.any():
         raise InputError(f"the mesh has {flat.sum()} degenerate cell(s) with no volume, "
                          f"the first near {place_name(corners[flat.argmax()].mean(axis=0))}")
+
+
+def _check_folds(mesh: Mesh) -> None:
+    """The two cells at a facet must lie on opposite sides of it."""
+    sides = np.sign(mesh.determinants)[:, None] * (-1) ** np.arange(mesh.dim + 1)
+    facets = mesh.entities[-2]
+    folded = (np.abs(np.bincount(facets.ravel(), sides.ravel()))[facets] > 1).any(axis=1)
+    if folded.any():
+        raise InputError(f"the mesh is tangled: cells fold over each other near "
+                         f"{place_name(mesh.corners[folded.argmax()].mean(axis=0))}")
 
 
 def locality_order(centres: Array) -> Array:

@@ -34,6 +34,7 @@ TABLES = {"mesh": ("file", *BOX_KEYS, "levels"),
           "initial": ("velocity", "B"),
           "exact": FIELDS,
           "report": ("probes", "forces", "fluxes")}
+HOMES = {key: f"[{name}]" for name in ("mesh", "physics", "time", "report") for key in TABLES[name]}
 SETTINGS: dict[str, Reader] = {  # the check of each value that can be overridden
     "levels": partial(integer, least=0, most=MOST_LEVELS), "Re": number, "Rem": number,
     "S": partial(number, zero=True), "Ha": partial(number, zero=True),
@@ -58,15 +59,14 @@ def read_case(path: str | PathLike[str], *, base: int | None = None, levels: int
         base = integer("base", base, 1)
 
     with located(path):
-        root = Table("", read_toml(path), [*TABLES, "boundary"])
-        tables = {name: Table(f"[{name}]", root.get(name, as_table, {}), keys) for name, keys in TABLES.items()}
+        root = Table("", read_toml(path), [*TABLES, "boundary"], HOMES)
+        tables = {name: Table(f"[{name}]", root.get(name, as_table, {}), keys, HOMES) for name, keys in TABLES.items()}
         settings = _settings(tables, overrides)
         mesh = _mesh(tables["mesh"], path.parent, base)
         fields = _fields(tables, mesh)
         if "Ha" in settings:
             settings["S"] = _coupling(settings.pop("Ha"), settings.get("Re", Problem.Re), fields["B0"], mesh)
-        boundaries = {plain_name(name): _boundary(plain_name(name), entries, mesh)
-                      for name, entries in root.get("boundary", as_table, {}).items()}
+        boundaries = _boundaries(root.get("boundary", as_table, {}), mesh)
         return Problem(mesh, name=path.stem, boundaries=boundaries, **settings, **fields,
                        **_report(tables["report"], mesh))
 
@@ -147,6 +147,15 @@ def _fields(tables: dict[str, Table], mesh: Mesh) -> dict[str, Any]:
             "exact": {key: read("exact", key) for key in FIELDS if key in tables["exact"]}}
 
 
+def _boundaries(tables: dict[str, Any], mesh: Mesh) -> dict[str, Boundary]:
+    boundaries = {}
+    for typed, entries in tables.items():
+        if (name := plain_name(typed)) in boundaries:
+            raise InputError(f"boundary {name!r} is given twice")
+        boundaries[name] = _boundary(name, entries, mesh)
+    return boundaries
+
+
 def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
     title = f"[boundary.{printable(name[:80])}]"
     if not isinstance(entries, dict):
@@ -154,7 +163,7 @@ def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
                          f"as in [boundary.walls], with keys among {', '.join(BOUNDARY_KEYS)}")
     with located(title):
         corners = mesh.facet_corners(mesh.facets_of(mesh.parts_named(name)))
-    table = Table(title, entries, BOUNDARY_KEYS)
+    table = Table(title, entries, BOUNDARY_KEYS, HOMES)
     return Boundary(velocity=table.get("velocity", partial(_velocity, corners=corners)),
                     magnetic=table.get("magnetic", _magnetic),
                     E=table.get("E", partial(_field, components=2 * mesh.dim - 3, corners=corners)))

@@ -24,6 +24,8 @@ NAME = re.compile(rb'\s*(\d)\s+[-+]?(\d{1,18})\s+(?:"(.*)"|([^"\s].*))\s*')
 def read_gmsh(data: bytes) -> GmshMesh:
     """The nodes, elements and physical groups in the contents of a file. Other sections are passed over."""
     _check_kind(data)
+    if b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
     mesh, seen = GmshMesh(), set()
     readers: Readers = {}
     for name, start, end in _sections(data):

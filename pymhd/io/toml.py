@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ MOST_WORD = 300  # characters in a number or key without quotes
 
 TOKEN = re.compile(r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | \'\'\'.*?(?:'{3,5}|\Z)  # strings of several lines
                      | "(?:\\.|[^"\\\n])*+"? | '[^'\n]*'? | \#[^\n]*             # other strings, and comments
-                     | (?P<word>\w+) | (?P<mark>[][{}.,=\n])''', re.VERBOSE | re.DOTALL)
+                     | (?P<word>\w+) | (?P<mark>[][{}.,=\n]) | (?P<space>[^\S ])''', re.VERBOSE | re.DOTALL)
 HINTS = {r"[“”‘’„]": 'use straight quotes, "like these"',
          r'"[^"]*\\': "write a path with / in place of \\",
          r"=\s*[-+]?\d+,\d": "write decimals with a point, and a list in [brackets]",
@@ -31,7 +31,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     if (size := file_size(path)) > MOST_BYTES:
         raise InputError(f"the file has {size:,} bytes; the limit for a case file is {MOST_BYTES:,}")
     lines = [decode(line) for line in read_bytes(path).splitlines()]
-    text = "\n".join(lines) + "\n"
+    # Text pasted from a web page has no-break spaces.
+    text = TOKEN.sub(lambda token: " " if token["space"] else token[0], "\n".join(lines) + "\n")
     _check_limits(text)
     try:
         return tomllib.loads(text)
@@ -69,16 +70,21 @@ def _syntax_error(message: str, lines: list[str]) -> InputError:
 
 
 class Table:
-    """The entries of one table under the proper spellings of their keys. Other keys are refused."""
+    """The entries of one table under the proper spellings of their keys. Other keys are refused.
 
-    def __init__(self, name: str, entries: Any, keys: Sequence[str]) -> None:
+    `homes` tells in which table a key belongs, for the message about one that has strayed.
+    """
+
+    def __init__(self, name: str, entries: dict[str, Any], keys: Sequence[str], homes: Mapping[str, str]) -> None:
         self.name = name
         self._entries: dict[str, Any] = {}
         spellings = {key.casefold(): key for key in keys}
-        for typed, value in as_table(name, entries).items():
+        for typed, value in entries.items():
             key = spellings.get(typed.strip().casefold())
             if key is None:
-                raise unknown(f"key in {name}:" if name else "table", typed[:60], keys)
+                hint = "".join(f"; {stray} belongs in {home}" for stray, home in homes.items()
+                               if stray.casefold() == typed.casefold())
+                raise InputError(f"{unknown(f'{name} key' if name else 'table', typed[:60], keys)}{hint}")
             if key in self._entries:
                 raise InputError(f"{self.name_of(key)} is given twice, in different letter case")
             self._entries[key] = value

@@ -1,0 +1,116 @@
+"""Flexible GMRES on distributed vectors."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtrs
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import Operator
+from pymhd.linalg.ranks import Ranks
+
+
+class KrylovResult(NamedTuple):
+    x: Array
+    residuals: list[float]  # before the first iteration and after each
+
+    @property
+    def iterations(self) -> int:
+        return len(self.residuals) - 1
+
+    @property
+    def reduction(self) -> float:
+        return self.residuals[-1] / self.residuals[0] if self.residuals[0] else 0.0
+
+
+def fgmres(A: LinearOperator, b: Array, preconditioner: LinearOperator, ranks: Ranks, *, tolerance: float = 0.0,
+           iterations: int = 50, restart: int = 50, weights: Array | None = None,
+           give_up: Callable[[list[float]], bool] | None = None) -> KrylovResult:
+    """Solve A x = b from zero, until ‖weights · residual‖ has fallen by `tolerance` or the iterations are used up.
+
+    The preconditioner acts on the right and may vary. Classical Gram–Schmidt costs two reductions an iteration.
+    """
+    restart = min(restart, iterations)
+    basis, directions = np.empty((restart + 1, len(b))), np.empty((restart, len(b)))
+    x, residuals = np.zeros(len(b)), []
+    while True:
+        r = b - A @ x if residuals else b
+        norm = _extend(basis, 0, r, weights, ranks)[0]
+        residuals[-1:] = [norm]
+        goal = max(tolerance, 1e-15) * residuals[0]
+        least_squares = _LeastSquares(norm, restart)
+        going = math.isfinite(norm) and norm > goal
+        while going and least_squares.size < restart:
+            j = least_squares.size
+            directions[j] = preconditioner @ (basis[j] if weights is None else basis[j] / weights)
+            residuals.append(least_squares.append(_extend(basis, j + 1, A @ directions[j], weights, ranks)))
+            going = residuals[-1] > goal and len(residuals) <= iterations and not (give_up and give_up(residuals))
+        x += least_squares.solve() @ directions[:least_squares.size]
+        if not going:
+            return KrylovResult(x, residuals)
+
+
+def _extend(basis: Array, j: int, vector: Array, weights: Array | None, ranks: Ranks) -> list[float]:
+    """Orthonormalise the weighted vector against the first j of the basis, as the next. Return its coordinates."""
+    def project(start: int, stop: int) -> Array:
+        np.multiply(vector[start:stop], 1.0 if weights is None else weights[start:stop], out=new[start:stop])
+        return basis[:j, start:stop] @ new[start:stop]
+
+    def subtract(start: int, stop: int) -> float:
+        part = new[start:stop]
+        part -= coordinates @ basis[:j, start:stop]
+        return part @ part
+
+    new, bounds = basis[j], threads.even(len(vector), len(vector) * j / 2)
+    coordinates = sum(threads.over(bounds, project))
+    if j:
+        coordinates = ranks.sum(coordinates)
+    norm = math.sqrt(ranks.sum(sum(threads.over(bounds, subtract))))
+    new *= 1 / norm if norm else 0
+    return [*coordinates.tolist(), norm]
+
+
+class _LeastSquares:
+    """min ‖β e₁ − H y‖ for a growing Hessenberg matrix H, kept triangular by Givens rotations."""
+
+    def __init__(self, beta: float, most: int) -> None:
+        self.triangle, self.rhs, self.size = np.zeros((most, most)), [beta], 0
+        self.rotations: list[tuple[float, float]] = []
+
+    def append(self, h: list[float]) -> float:
+        """Add a column, and return the new minimum; NaN if the column is of no use."""
+        for i, (c, s) in enumerate(self.rotations):
+            h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
+        length = math.hypot(h[-2], h[-1])
+        if not 0 < length < math.inf:
+            return math.nan
+        c, s = h[-2] / length, h[-1] / length
+        self.rotations.append((c, s))
+        self.triangle[:self.size + 1, self.size] = [*h[:-2], length]
+        self.rhs[-1:] = c * self.rhs[-1], -s * self.rhs[-1]
+        self.size += 1
+        return abs(self.rhs[-1])
+
+    def solve(self) -> Array:
+        return dtrtrs(self.triangle[:self.size, :self.size], self.rhs[:-1])[0] if self.size else np.empty(0)
+
+
+class Fgmres(Operator):
+    """A fixed number of iterations as an approximate inverse of A. It is not quite linear, so FGMRES must drive it."""
+
+    def __init__(self, A: LinearOperator, preconditioner: LinearOperator, ranks: Ranks, iterations: int) -> None:
+        super().__init__(A.shape[0])
+        self.A, self.preconditioner, self.ranks, self.iterations = A, preconditioner, ranks, iterations
+
+    def describe(self) -> str:
+        return f"{self.iterations} iterations of FGMRES"
+
+    def pieces(self) -> Mapping[str, LinearOperator]:
+        return {"preconditioner": self.preconditioner}
+
+    def apply(self, x: Array) -> Array:
+        return fgmres(self.A, x, self.preconditioner, self.ranks, iterations=self.iterations).x

@@ -1,0 +1,106 @@
+"""Threads for kernels that release the GIL. Results never depend on their timing."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import pairwise
+from threading import Event
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from pymhd.linalg.arrays import Array
+
+SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
+
+_count = ContextVar("threads", default=1)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def count() -> int:
+    return _count.get()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(1024, "pymhd")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def using(threads: int) -> Iterator[None]:
+    """Run kernels on this many threads, and BLAS beneath them on one."""
+    token = _count.set(threads)
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _count.reset(token)
+
+
+def shares(work: float) -> int:
+    """Among how many threads this many operations are worth sharing."""
+    return int(max(1, min(count(), work // SMALLEST_SHARE)))
+
+
+def balanced(totals: Array) -> list[int]:
+    """Bounds that share items evenly among threads, given the running total of their work from zero."""
+    pieces = shares(totals[-1])
+    inner = np.searchsorted(totals, np.arange(1, pieces) * int(totals[-1]) // pieces).tolist() if pieces > 1 else []
+    return [0, *inner, len(totals) - 1]
+
+
+def even(items: int, work: float) -> list[int]:
+    """Bounds that share items of like cost among threads."""
+    pieces = shares(work)
+    return [items * i // pieces for i in range(pieces + 1)]
+
+
+def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Run jobs at the same time, the first on this thread."""
+    if len(jobs) == 1:
+        return [jobs[0]()]
+    futures = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    try:
+        return [jobs[0](), *(future.result() for future in futures)]
+    except BaseException:
+        wait(futures)
+        raise
+
+
+def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """Call function(*arguments, start, stop) for each pair of consecutive bounds, at the same time."""
+    return together([partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)])
+
+
+def pipeline(items: Sequence[Any], compute: Callable[[Any], Any], commit: Callable[[Any], Any], work: float) -> None:
+    """commit(compute(item)) for each item: the computing side by side, the commits one by one and in order."""
+    threads = max(1, min(shares(work), len(items)))
+    committed = [Event() for _ in items]
+
+    def take_turns(first: int) -> None:
+        mine = range(first, len(items), threads)
+        try:
+            for i in mine:
+                result = compute(items[i])
+                if i:
+                    committed[i - 1].wait()
+                commit(result)
+                committed[i].set()
+        finally:
+            for i in mine:  # after an error, nobody is left waiting
+                committed[i].set()
+
+    together([partial(take_turns, first) for first in range(threads)])

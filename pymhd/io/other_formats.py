@@ -20,6 +20,22 @@ SHAPES = {"vertex": raw_mesh.POINT, "line": raw_mesh.LINE, "curve": raw_mesh.LIN
           "polyhedron": raw_mesh.POLYHEDRON}
 TAGS = ("gmsh:physical", "medit:ref", "netgen:index", "su2:tag", "nastran:ref", "ugrid:ref", "avsucd:material",
         "cell_tags", "CellEntityIds")
+# meshio's readers of these formats wait for ever for the rest of a truncated file: their names, and if they read text.
+ENDLESS = {".ply": ("ply", False), ".mdpa": ("mdpa", False), ".off": ("off", True), ".vol": ("netgen", True),
+           ".dat": ("tecplot", True), ".tec": ("tecplot", True)}
+
+
+class FiniteFile(io.FileIO):
+    """A file that raises EOFError at a reader that keeps asking for more after the end."""
+
+    patience = 100
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        self.patience -= not count
+        if self.patience < 0:
+            raise EOFError("the file ends too early")
+        return count
 
 
 def read_other_format(path: Path) -> RawMesh:
@@ -60,7 +76,11 @@ def _read(path: Path) -> Any:
     printed = io.StringIO()
     try:
         with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings(action="ignore"):
-            return meshio.read(path)
+            if path.suffix.lower() not in ENDLESS:
+                return meshio.read(path)
+            name, text = ENDLESS[path.suffix.lower()]
+            with io.BufferedReader(FiniteFile(path)) as file:
+                return meshio.read(io.TextIOWrapper(file, "utf-8", "replace") if text else file, name)
     except ImportError as error:
         raise InputError(f"this format needs the package {error.name}; install it with pip") from None
     except (Exception, SystemExit) as error:

@@ -147,6 +147,16 @@ def test_files_that_are_not_meshes(tmp_path, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".mesh", ".ply", ".mdpa", ".off", ".dat", ".vol"])
+def test_truncated_files_in_other_formats(suffix, tmp_path):
+    path = tmp_path / f"square{suffix}"
+    meshio.write(path, meshio.Mesh(np.array(SQUARE, float), [("triangle", np.array([[0, 1, 2], [0, 2, 3]], np.int32))]))
+    assert read_mesh(path).totals[-1] == 2
+    data = path.read_bytes()
+    for length in range(4, len(data) * 3 // 4, len(data) // 12):
+        refusal(written(tmp_path, data[:length], path.name))
+
+
 def mutated(data, chance):
     """The data with one to three slips: a cut, a gap, a repeat, a changed byte, number or line."""
     for _ in range(chance.randint(1, 3)):

@@ -27,10 +27,10 @@ def test_what_a_field_depends_on(given, zero, uniform, varies):
 
 
 @pytest.mark.parametrize(("given", "cause"), [
-    ([1, 2, 3], "needs 2 component"), (1, "needs 2 component"), ([None, 0], "not a number"), ([True, 0], "not a number"),
+    ([1, 2, 3], "needs 2 component"), (1, "needs 2 component"), ([None, 0], "not a number"), ([True, 0], "True"),
     (["2x", 0], "formula '2x'"), (lambda point: point, "among x, y, z and t"), (lambda x: (x, x, x), "2 real"),
     (lambda x: x, "2 real"), ([lambda x: 1j * x, 0], "2 real"), ([np.nan, 0], "not finite"),
     (["1/(x - 2)", "t"], r"not finite at \(2, 4\), t = 7")])
 def test_refusals_name_the_field(given, cause):
     with pytest.raises(InputError, match=f"^force.*{cause}"):
-        Data("force", given, 2, 2)(np.array([[1.0, 2.0], [3.0, 4.0]]), 7)
+        Data("force", given, 2, 2)(np.array([[1.0, 2.0, 5.0], [3.0, 4.0, 6.0]]), 7)

@@ -76,10 +76,18 @@ class Mesh:
     def facets_of(self, parts: list[int]) -> Array:
         return np.flatnonzero(np.isin(self.facet_parts, parts))
 
-    @property
+    @cached_property
     def jacobians(self) -> Array:
         """J[a, b, cell] = ∂x_a/∂ξ_b of the map from the reference cell."""
         return np.ascontiguousarray((self.corners[:, 1:] - self.corners[:, :1]).transpose(2, 1, 0))
+
+    @cached_property
+    def inverse_jacobians(self) -> Array:
+        """J⁻¹[b, a, cell], by cofactors."""
+        J = self.jacobians
+        if self.dim == 2:
+            return np.array([[J[1, 1], -J[0, 1]], [-J[1, 0], J[0, 0]]]) / self.determinants
+        return np.array([np.cross(J[:, b - 2], J[:, b - 1], axis=0) for b in range(3)]) / self.determinants
 
     @cached_property
     def determinants(self) -> Array:
@@ -87,7 +95,7 @@ class Mesh:
         last = self.corners[:, -1] - self.corners[:, 0]
         return (-1) ** (self.dim + 1) * np.einsum("ca,ca->c", simplex.normal(self.corners[:, :-1]), last)
 
-    @property
+    @cached_property
     def volumes(self) -> Array:
         return np.abs(self.determinants) / factorial(self.dim)
 
@@ -109,6 +117,13 @@ class Mesh:
         """The cell across each facet of each cell; the cell itself where there is none."""
         plus, minus = self.facet_cells[0][:, self.entities[-2]]
         return np.where((plus == np.arange(len(plus))[:, None]) & (minus >= 0), minus, plus)
+
+    def first_vertices(self, m: int) -> Array:
+        """The lowest vertex number of each m-dimensional entity."""
+        first = np.empty(len(self.ids[m]), dtype=np.int32)
+        for entities, vertices in zip(self.entities[m].T, simplex.entities(self.dim, m), strict=True):
+            first[entities] = np.minimum.reduce([self.cells[:, vertex] for vertex in vertices])
+        return first
 
     def facet_corners(self, facets: Array) -> Array:
         """The corners (facets, dim, dim), as the cell on the + side has them."""

@@ -29,3 +29,23 @@ def normal(corners: Array) -> Array:
     if corners.shape[-1] == 3:
         return np.cross(spans[..., 0, :], spans[..., 1, :])
     return np.stack([spans[..., 0, 1], -spans[..., 0, 0]], axis=-1)
+
+
+def subdivision(*cells: str) -> Array:
+    """Barycentric corners (cells, dim + 1, dim + 1), each written as the digits of the vertices whose mean it is."""
+    identity = np.eye(len(cells[0].split()))
+    return np.array([[identity[[*map(int, corner)]].mean(axis=0) for corner in cell.split()] for cell in cells])
+
+
+# In this order of vertices, children agree with their neighbours whenever their parents do.
+CHILDREN = (
+    subdivision("0"),
+    subdivision("0 01", "01 1"),
+    subdivision("0 01 02", "01 1 12", "02 12 2", "01 02 12"),
+    subdivision("0 01 02 03", "01 1 12 13", "02 12 2 23", "03 13 23 3",
+                "01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
+)
+BARYCENTRIC = {
+    2: subdivision("0 1 012", "0 2 012", "1 2 012"),
+    3: subdivision("0 1 2 0123", "0 1 3 0123", "0 2 3 0123", "1 2 3 0123"),
+}

@@ -1,0 +1,156 @@
+"""Vectors and matrices from terms, batch by batch.
+
+A term is evaluated at the quadrature points and pulled back to the reference cell. For a matrix, the resulting
+coefficients are expanded in orthonormal polynomials, so that one product with a reference tensor gives the element
+matrices of a whole batch; a constant coefficient needs only the first polynomial.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymhd.fem import polynomials
+from pymhd.fem.batches import CELL, Batch, table
+from pymhd.fem.elements import Element
+from pymhd.fem.forms import Slot, Term, Values
+from pymhd.fem.quadrature import rule
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.jit import kernel
+from pymhd.linalg.sparse import Matrix
+
+Form = Sequence[tuple[Batch, Sequence[Term]]]
+Evaluator = Callable[[Batch], Values]
+
+
+def _work(batches: Iterable[Batch]) -> float:
+    return sum(batch.size * len(batch.weights) for batch in batches)
+
+
+def _add(totals: dict[Any, Array], key: Any, values: Array) -> None:
+    totals[key] = totals[key] + values if key in totals else values
+
+
+def assemble_vector(form: Form, evaluate: Evaluator, into: Mapping[str, Array]) -> None:
+    """Add the terms, with the evaluated functions as trial functions, to the vector of each test field."""
+    def compute(piece: tuple[Batch, Sequence[Term]]) -> list[tuple[Array, ...]]:
+        batch, terms = piece
+        at = evaluate(batch)
+        pointwise: dict[Slot, Array] = {}
+        for term in terms:
+            _add(pointwise, term.test, term.apply(term.trial and at[term.trial], at))
+        pulled: dict[tuple[str, str], Array] = {}
+        for slot, values in pointwise.items():
+            _add(pulled, slot[:2], at.pull_back(slot, values))
+        local: dict[str, Array] = {}
+        for (field, operator), values in pulled.items():
+            _add(local, field, batch.test(at.spaces[field].elements[field], operator, values * batch.weights[:, None]))
+        return [(into[field], at.spaces[field].cell_unknowns[field].take(batch.cells, axis=0).ravel(), values.ravel())
+                for field, values in local.items()]
+
+    threads.pipeline([piece for piece in form if piece[1]], compute,
+                     lambda results: [_add_at(*each) for each in results], _work(batch for batch, _ in form))
+
+
+@kernel
+def _add_at(vector: Array, places: Array, values: Array) -> None:
+    for i in range(len(places)):
+        vector[places[i]] += values[i]
+
+
+def integrate(batches: Sequence[Batch], evaluate: Evaluator, integrand: Callable[[Any], Sequence[Array]],
+              count: int) -> Array:
+    """This rank's integrals of several quantities, which have `count` components in all."""
+    def compute(batch: Batch) -> Array:
+        weights = batch.weights[:, None] * batch.measure
+        return np.concatenate([(values * weights).sum(axis=(-2, -1)).ravel() for values in integrand(evaluate(batch))])
+
+    results = [np.zeros(count)]
+    threads.pipeline(batches, compute, results.append, _work(batches))
+    return np.sum(results, axis=0)
+
+
+class Factor(NamedTuple):
+    """The test or trial functions of a reference tensor."""
+
+    element: Element
+    operator: str
+
+    @property
+    def degree(self) -> int:
+        return self.element.degree - (self.operator != "value")
+
+
+@cache
+def _expansion(dim: int, degree: int, rule_degree: int) -> Array:
+    """The matrix from values at the quadrature points to coefficients of the orthonormal polynomials."""
+    points, weights = rule(dim, rule_degree)
+    return polynomials.values(degree, points) * weights
+
+
+def _reference_tensor(test: Factor, trial: Factor, places: tuple[int, int], degree: int) -> Array:
+    """Means of polynomial × test × trial function, as (test component × trial component × polynomial, j × i)."""
+    exact = test.degree + trial.degree + degree
+    expansion = _expansion(test.element.dim - (places[0] != CELL), degree, exact)
+    v, u = (table(*factor, place, exact).reshape(-1, expansion.shape[1], factor.element.size)
+            for factor, place in zip((test, trial), places, strict=True))
+    tensor = np.tensordot(expansion[:, :, None] * v[:, None], u, (2, 1))
+    return np.ascontiguousarray(tensor.transpose(0, 3, 1, 4, 2)).reshape(-1, test.element.size * trial.element.size)
+
+
+def assemble_matrices(form: Form, evaluate: Evaluator, into: Mapping[tuple[str, str], Matrix]) -> None:
+    """Add the terms to the matrix for their test and trial field; pairs without a matrix are left out."""
+    def compute(piece: tuple[Batch, Sequence[Term]]) -> list[tuple[Any, ...]]:
+        batch, terms = piece
+        at, results = evaluate(batch), []
+        for (row, column), coefficients in _coefficients(at, terms).items():
+            row_nodes, column_nodes = (at.spaces[name].cell_nodes[name].take(batch.cells, axis=0)
+                                       for name in (row, column))
+            for s, t in product(range(len(batch.cells)), repeat=2):
+                results.append((into[row, column], _blocks(batch, coefficients, s, t), row_nodes[s], column_nodes[t]))
+        return results
+
+    wanted = [(batch, [term for term in terms if term.trial and (term.test.field, term.trial.field) in into])
+              for batch, terms in form]
+    threads.pipeline([piece for piece in wanted if piece[1]], compute,
+                     lambda results: [Matrix.add(*each) for each in results], 8 * _work(batch for batch, _ in form))
+
+
+Coefficients = dict[tuple[Factor, Factor, int], Array]  # by test factor, trial factor and degree
+
+
+def _coefficients(at: Values, terms: Sequence[Term]) -> dict[tuple[str, str], Coefficients]:
+    """For each pair of fields, arrays (side × test component, side × trial component, polynomial, entity)."""
+    pointwise: dict[tuple[Slot, Slot, bool], Array] = {}
+    for term in terms:
+        assert term.trial is not None
+        values = term.apply(at.push_forward(term.trial)[..., None, :], at)
+        _add(pointwise, (term.test, term.trial._replace(side=""), values.shape[-2] > 1), values)
+    found: dict[tuple[str, str], Coefficients] = {}
+    for (test, trial, varies), values in pointwise.items():
+        v, u = (Factor(at.spaces[slot.field].elements[slot.field], slot.operator) for slot in (test, trial))
+        degree = v.degree + u.degree if varies else 0
+        if varies:
+            values = _expansion(at.batch.dim, degree, at.batch.degree) @ values
+        _add(found.setdefault((test.field, trial.field), {}), (v, u, degree), at.pull_back(test, values))
+    return found
+
+
+@cache
+def _stacked_tensors(keys: tuple[tuple[Factor, Factor, int], ...], places: tuple[int, int]) -> Array:
+    return np.concatenate([_reference_tensor(test, trial, places, degree) for test, trial, degree in keys])
+
+
+def _blocks(batch: Batch, coefficients: Coefficients, s: int, t: int) -> Array:
+    """The element matrices [entity, j, i] between the test functions of side s and the trial functions of side t."""
+    sides, keys = len(batch.cells), tuple(coefficients)
+    stacked = np.concatenate([values.reshape(sides, len(values) // sides, sides, -1, batch.size)[s, :, t]
+                              .reshape(-1, batch.size) for values in coefficients.values()])
+    blocks = np.empty((batch.size, keys[0][1].element.size, keys[0][0].element.size))
+    for run, places in batch.runs:
+        np.matmul(stacked[:, run].T, _stacked_tensors(keys, (places[s], places[t])),
+                  out=blocks.reshape(batch.size, -1)[run])
+    return blocks

@@ -1,0 +1,32 @@
+"""The exterior derivatives grad, curl and div as maps between the spaces of a de Rham complex."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from pymhd.fem.cellwise import CellwiseMap, without_noise
+from pymhd.fem.space import Space
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import Operator
+
+
+class Derivative(Operator):
+    """Takes the unknowns of a field to those of its derivative, exactly. The reference matrix serves every cell."""
+
+    def __init__(self, operator: str, source: Space, source_field: str, target: Space, target_field: str) -> None:
+        super().__init__(target.size, source.size)
+        element, image = source.elements[source_field], target.elements[target_field]
+        matrix = without_noise(image.interpolate(lambda x: element.tabulate(operator, x), element.degree))
+        cells, rows = np.arange(len(target.mesh.cells)), target.cell_unknowns[target_field]
+        self._map = CellwiseMap(rows, source.cell_unknowns[source_field], matrix[None],
+                                np.column_stack([cells, cells, 0 * cells]))
+        self._weights = 1 / np.maximum(np.bincount(rows.ravel(), minlength=target.size), 1)
+        if operator == "div":  # the one step at which the two sides are mapped differently
+            self._weights[rows] /= target.mesh.determinants[:, None]
+
+    def apply(self, x: Array) -> Array:
+        y = np.zeros(self.shape[0])
+        self._map.add_to(y, x)
+        return y * self._weights
+
+    def to_scipy(self) -> csr_array:
+        return (diags_array(self._weights) @ self._map.to_scipy(self.shape)).tocsr()

@@ -1,0 +1,67 @@
+"""The order in which ranks and threads visit the patches, such that no two of them work on the same unknowns."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array, Lists, offsets
+from pymhd.linalg.jit import kernel
+from pymhd.linalg.layout import Layout
+from pymhd.linalg.sparse import Matrix
+
+
+class Schedule(NamedTuple):
+    """Ranks exchange values after each phase. A phase is a list of rounds, and a round gives each thread a range."""
+
+    patches: Lists
+    phases: list[list[list[int]]]
+
+
+def schedule(patches: Lists, matrix: Matrix) -> Schedule:
+    """First all ranks take the patches that they own whole. The others follow, with neighbouring ranks in turn."""
+    layout = matrix.rows
+    shared = np.diff(offsets(~layout.owned_nodes[patches.items])[patches.starts]) > 0
+    colour, colours = _rank_colour(layout, bool(shared.any()))
+    stages = [np.flatnonzero(~shared), *(np.flatnonzero(shared & (colour == turn)) for turn in range(colours))]
+    order: list[Array] = [np.empty(0, dtype=np.int64)]
+    phases: list[list[list[int]]] = []
+    for waiting in stages:
+        phases.append([])
+        while len(waiting):
+            groups, waiting = _independent_groups(patches, waiting, matrix)
+            phases[-1].append((sum(map(len, order)) + offsets([len(group) for group in groups])).tolist())
+            order += groups
+    return Schedule(patches.take(np.concatenate(order)), phases)
+
+
+def _rank_colour(layout: Layout, takes_part: bool) -> tuple[int, int]:
+    """A colour that differs from those of the neighbouring ranks, and the number of colours."""
+    colours: dict[int, int] = {}
+    for rank, neighbours in enumerate(layout.ranks.everyones(layout.neighbours if takes_part else None)):
+        if neighbours is not None:
+            colours[rank] = min(set(range(len(neighbours) + 1)) - {colours.get(other, -1) for other in neighbours})
+    return colours.get(layout.ranks.rank, -1), max(colours.values(), default=-1) + 1
+
+
+def _independent_groups(patches: Lists, waiting: Array, matrix: Matrix) -> tuple[list[Array], Array]:
+    """Cut the patches into a run for each thread, and put off those that read what an earlier run writes."""
+    some = patches.take(waiting)
+    bounds = threads.balanced(offsets(np.diff(matrix.pattern.value_starts)[some.items])[some.starts])
+    if len(bounds) == 2:
+        return [waiting], waiting[:0]
+    run = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    writer = np.full(len(matrix.rows.node_sizes), len(bounds), dtype=np.int32)
+    writer[some.items[::-1]] = np.repeat(run, some.sizes)[::-1]
+    earliest = _row_minima(*matrix.pattern[1:3], np.repeat(writer, matrix.rows.node_sizes), writer)
+    late = np.minimum.reduceat(earliest[some.items], some.starts[:-1]) < run
+    return [waiting[start:stop][~late[start:stop]] for start, stop in pairwise(bounds)], waiting[late]
+
+
+@kernel
+def _row_minima(column_starts: Array, columns: Array, values: Array, minima: Array) -> Array:
+    for node in range(len(minima)):
+        for j in range(column_starts[node], column_starts[node + 1]):
+            minima[node] = min(minima[node], values[columns[j]])
+    return minima

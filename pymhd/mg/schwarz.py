@@ -1,0 +1,146 @@
+"""Schwarz relaxation: exact solves on overlapping patches, with stored inverses."""
+
+import numpy as np
+
+from pymhd.linalg import dense, simd, threads
+from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.operators import Operator
+from pymhd.linalg.sparse import Matrix, node_product
+from pymhd.mg.schedule import Schedule
+
+
+class AdditiveSchwarz(Operator):
+    """The sum of the inverses of the matrix on the patches. It is the same operator on any number of ranks.
+
+    The inverses are computed in double precision and stored in `dtype`.
+    """
+
+    def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64) -> None:
+        super().__init__(matrix.shape[0])
+        self.matrix, self.schedule = matrix, schedule
+        patches = schedule.patches
+        self.sizes = np.diff(offsets(matrix.rows.node_sizes[patches.items])[patches.starts])
+        self.largest, self.places = int(self.sizes.max(initial=0)), offsets(self.sizes**2)
+        self.inverses: Array = np.zeros(self.places[-1] + simd.PADDING, dtype=dtype)
+        threads.over(threads.balanced(8 * self.places), _invert_patches, *self._arrays)
+
+    @property
+    def _arrays(self) -> tuple[Array | int, ...]:
+        return *self.matrix.pattern, self.matrix.values, *self.schedule.patches, self.places, self.inverses, self.largest
+
+    def describe(self) -> str:
+        return (f"additive Schwarz, {len(self.sizes):,} patches of up to {self.largest} unknowns, "
+                f"{self.inverses.nbytes / 2**20:.1f} MiB")
+
+    def apply(self, x: Array) -> Array:
+        y = np.zeros(len(x))
+        with self.matrix.rows.filled(x):
+            for rounds in self.schedule.phases:
+                self.visit(rounds, x, y, multiplicative=False, backward=False)
+        return self.matrix.rows.accumulate(y)
+
+    def visit(self, rounds: list[list[int]], b: Array, x: Array, multiplicative: bool, backward: bool) -> None:
+        for bounds in rounds[::-1] if backward else rounds:
+            threads.over(bounds, _sweep, *self._arrays, b, x, multiplicative, backward)
+
+
+class MultiplicativeSchwarz(Operator):
+    """Sweeps in which each patch sees the corrections made before it."""
+
+    def __init__(self, patches: AdditiveSchwarz, sweeps: int = 1) -> None:
+        super().__init__(patches.shape[0])
+        self.patches, self.sweeps = patches, sweeps
+
+    def describe(self) -> str:
+        return f"{self.sweeps} sweep(s) of " + self.patches.describe().replace("additive", "multiplicative")
+
+    def apply(self, x: Array) -> Array:
+        return self.improve(x, np.zeros(len(x)), backward=False)
+
+    def improve(self, b: Array, x: Array, backward: bool) -> Array:
+        """Relax A x = b in place."""
+        layout, phases = self.patches.matrix.rows, self.patches.schedule.phases
+        with layout.filled(b):
+            for sweep in range(self.sweeps):
+                reverse = backward != sweep % 2
+                for rounds in phases[::-1] if reverse else phases:
+                    before = layout.fill(x)[layout.ghosts]
+                    self.patches.visit(rounds, b, x, multiplicative=True, backward=bool(reverse))
+                    x[layout.ghosts] -= before
+                    layout.accumulate(x)
+        return x
+
+
+@inlined
+def _list_unknowns(node_starts: Array, nodes: Array, first: int, last: int, unknowns: Array) -> int:
+    n = 0
+    for i in range(first, last):
+        node = simd.item(nodes, i)
+        row = simd.item(node_starts, node)
+        while row < simd.item(node_starts, node + 1):
+            unknowns[np.uint64(n)] = row
+            n, row = n + 1, row + 1
+    return n
+
+
+@kernel
+def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
+           patch_starts: Array, nodes: Array, places: Array, inverses: Array, largest: int, b: Array, x: Array,
+           multiplicative: bool, backward: bool, start: int, stop: int) -> None:
+    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b."""
+    unknowns = np.empty(largest, dtype=np.uint32)
+    residual, correction = np.zeros(largest + simd.PADDING), np.empty(largest + simd.PADDING)
+    for step in range(start, stop):
+        patch = start + stop - 1 - step if backward else step
+        first, last = patch_starts[patch], patch_starts[patch + 1]
+        n = _list_unknowns(node_starts, nodes, first, last, unknowns)
+        row = 0
+        for i in range(first, last if multiplicative else first):
+            node = simd.item(nodes, i)
+            size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
+            node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
+                         simd.item(column_starts, node + 1), x, residual, row)
+            row += size
+        for i in range(n):
+            residual[i] = b[unknowns[i]] - residual[i] if multiplicative else b[unknowns[i]]
+        dense.strips_product(inverses, places[patch], n, n, residual, correction)
+        for i in range(n):
+            x[unknowns[i]] += correction[i]
+
+
+@kernel
+def _invert_patches(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
+                    patch_starts: Array, nodes: Array, places: Array, inverses: Array, largest: int,
+                    start: int, stop: int) -> None:
+    """Invert the transposes, whose panels of columns are then the strips of the inverses."""
+    place_of = np.full(node_starts[-1], -1, dtype=np.int32)
+    unknowns, pivots, order = np.empty(largest, np.uint32), np.empty(largest, np.int64), np.empty(largest, np.int64)
+    work = np.empty(largest * (largest + 8))
+    for patch in range(start, stop):
+        first, last = patch_starts[patch], patch_starts[patch + 1]
+        n = _list_unknowns(node_starts, nodes, first, last, unknowns)
+        for i in range(n):
+            place_of[unknowns[i]], order[i] = i, i
+        for i in range(n * ((n + 7) & -8)):
+            work[i] = 0
+        top = 0
+        for node in nodes[first:last]:
+            size, at = node_starts[node + 1] - node_starts[node], value_starts[node]
+            for k in range(column_starts[node], column_starts[node + 1]):
+                j, i = place_of[simd.item(columns, k)], top
+                while j >= 0 and i < top + size:
+                    work[np.uint64((i & -8) * n + 8 * j + (i & 7))] = simd.item(values, at + i - top)
+                    i += 1
+                at += size
+            top += size
+        dense.invert(work, n, pivots)
+        for k in range(n - 1, -1, -1):
+            order[k], order[pivots[k]] = order[pivots[k]], order[k]
+            place_of[unknowns[k]] = -1
+        for i in range(n):
+            height, source = min(8, n - (i & -8)), (order[i] & -8) * n + (order[i] & 7)
+            at, j = places[patch] + (i & -8) * n + (i & 7), 0
+            while j < n:
+                inverses[np.uint64(at + j * height)] = simd.item(work, source + 8 * j)
+                j += 1

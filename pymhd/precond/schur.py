@@ -1,0 +1,18 @@
+"""The Schur complement of an augmented saddle-point problem."""
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import Operator
+
+
+class ScaledPressureMass(Operator):
+    """S⁻¹ ≈ −(ν + γ) M_p⁻¹, which becomes exact as γ grows. The pressure basis is orthogonal, so M_p is diagonal."""
+
+    def __init__(self, mass_diagonal: Array, viscosity: float, gamma: float) -> None:
+        super().__init__(len(mass_diagonal))
+        self.diagonal = -(viscosity + gamma) / mass_diagonal
+
+    def describe(self) -> str:
+        return f"−(ν + γ) M_p⁻¹, {self.shape[0]:,} unknowns"
+
+    def apply(self, x: Array) -> Array:
+        return self.diagonal * x

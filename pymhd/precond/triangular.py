@@ -1,0 +1,35 @@
+"""Block upper-triangular preconditioners."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import Operator, slices
+
+
+class UpperTriangular(Operator):
+    """The inverse of [[A, K], [0, S]], from approximate inverses of A and of the Schur complement S.
+
+    A is the block that is eliminated. With `swapped`, its unknowns come last in the vector.
+    """
+
+    def __init__(self, eliminated: LinearOperator, coupling: LinearOperator, schur: LinearOperator,
+                 names: tuple[str, str], swapped: bool = False) -> None:
+        super().__init__(eliminated.shape[0] + schur.shape[0])
+        self.eliminated, self.coupling, self.schur, self.names = eliminated, coupling, schur, names
+        order = -1 if swapped else 1
+        self._first, self._second = slices([eliminated.shape[0], schur.shape[0]][::order])[::order]
+
+    def describe(self) -> str:
+        return "block upper-triangular"
+
+    def pieces(self) -> Mapping[str, LinearOperator]:
+        return {self.names[0]: self.eliminated, f"Schur complement for {self.names[1]}": self.schur}
+
+    def apply(self, x: Array) -> Array:
+        y = np.empty(len(x))
+        y[self._second] = self.schur @ x[self._second]
+        y[self._first] = self.eliminated @ (x[self._first] - self.coupling @ y[self._second])
+        return y

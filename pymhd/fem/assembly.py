@@ -17,9 +17,11 @@ from pymhd.fem.batches import CELL, Batch, table
 from pymhd.fem.elements import Element
 from pymhd.fem.forms import Slot, Term, Values
 from pymhd.fem.quadrature import rule
+from pymhd.fem.space import Space
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
+from pymhd.linalg.pattern import Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
 Form = Sequence[tuple[Batch, Sequence[Term]]]
@@ -154,3 +156,12 @@ def _blocks(batch: Batch, coefficients: Coefficients, s: int, t: int) -> Array:
         np.matmul(stacked[:, run].T, _stacked_tensors(keys, (places[s], places[t])),
                   out=blocks.reshape(batch.size, -1)[run])
     return blocks
+
+
+def coupling_pattern(rows: Space, columns: Space, across_facets: bool = False,
+                     row_fields: Sequence[str] | None = None) -> Pattern:
+    """The entries that terms on cells can reach, and terms on interior facets if asked."""
+    cells = np.arange(len(rows.mesh.cells), dtype=np.int32)[:, None]
+    reach = np.hstack([cells, rows.mesh.neighbours]) if across_facets else cells
+    return build_pattern(rows.layout, rows.nodes(row_fields), columns.layout, columns.nodes(),
+                         np.ascontiguousarray(reach))

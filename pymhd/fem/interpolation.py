@@ -27,9 +27,7 @@ def interpolate(space: Space, field: str, function: Function, into: Array | None
     for m, entities in enumerate(chosen):
         if (field, m) not in space.entity_nodes or not len(entities):
             continue
-        holders = np.empty(len(mesh.ids[m]), dtype=np.int64)
-        holders[mesh.entities[m].ravel()] = np.arange(mesh.entities[m].size)
-        cells, places = np.divmod(holders[entities], mesh.entities[m].shape[1])
+        cells, places = (each[entities] for each in mesh.holders(m))
         starts = space.layout.node_starts[space.entity_nodes[field, m][entities]]
         for place in np.unique(places):
             here = places == place

@@ -118,6 +118,12 @@ class Mesh:
         plus, minus = self.facet_cells[0][:, self.entities[-2]]
         return np.where((plus == np.arange(len(plus))[:, None]) & (minus >= 0), minus, plus)
 
+    def holders(self, m: int) -> tuple[Array, Array]:
+        """For each m-dimensional entity, one cell that holds it, and its number within that cell."""
+        places = np.empty(len(self.ids[m]), dtype=np.int64)
+        places[self.entities[m].ravel()] = np.arange(self.entities[m].size)
+        return np.divmod(places, self.entities[m].shape[1])
+
     def first_vertices(self, m: int) -> Array:
         """The lowest vertex number of each m-dimensional entity."""
         first = np.empty(len(self.ids[m]), dtype=np.int32)

@@ -32,8 +32,8 @@ def rule(dim: int, degree: int) -> Rule:
 
 
 @cache
-def composite_rule(dim: int, degree: int) -> Rule:
-    """Exact for functions that are polynomials of this degree on each child of the simplex."""
+def composite_rule(dim: int, degree: int, cuts: simplex.Cuts) -> Rule:
+    """Exact for functions that are polynomials of this degree on each piece of the simplex."""
     points, weights = rule(dim, degree)
-    children = simplex.CHILDREN[dim][..., 1:]
-    return np.concatenate(simplex.embed(children, points)), np.tile(weights, len(children)) / len(children)
+    pieces = simplex.pieces(dim, cuts)[..., 1:]
+    return np.concatenate(simplex.embed(pieces, points)), np.tile(weights, len(pieces)) / len(pieces)

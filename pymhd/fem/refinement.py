@@ -14,18 +14,14 @@ from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array, offsets
 
 
-def pieces(dim: int, barycentric: bool) -> Array:
-    return simplex.BARYCENTRIC[dim] if barycentric else simplex.CHILDREN[dim]
-
-
 @cache
-def _carriers(dim: int, barycentric: bool, m: int) -> tuple[Array, list[int]]:
+def _carriers(dim: int, cut: str, m: int) -> tuple[Array, list[int]]:
     """For the m-entities of the pieces, the carrier's dimension, its place in the cell, and the place within it.
 
     Also how many m-entities one carrier of each dimension holds.
     """
     found = []
-    for corners in np.concatenate(pieces(dim, barycentric)[:, simplex.entities(dim, m)]):
+    for corners in np.concatenate(simplex.pieces(dim, (cut,))[:, simplex.entities(dim, m)]):
         support = np.flatnonzero(corners.any(axis=0))
         found.append((len(support) - 1, tuple(support), tuple(corners[:, support].ravel())))
     inside = [list(dict.fromkeys(shape for size, _, shape in found if size == n)) for n in range(dim + 1)]
@@ -33,17 +29,17 @@ def _carriers(dim: int, barycentric: bool, m: int) -> tuple[Array, list[int]]:
     return np.array(table), [len(each) for each in inside]
 
 
-def refined_totals(totals: tuple[int, ...], barycentric: bool = False) -> tuple[int, ...]:
+def refined_totals(totals: tuple[int, ...], cut: str = "refine") -> tuple[int, ...]:
     dim = len(totals) - 1
-    return tuple(sum(each * total for each, total in zip(_carriers(dim, barycentric, m)[1], totals, strict=True))
+    return tuple(sum(each * total for each, total in zip(_carriers(dim, cut, m)[1], totals, strict=True))
                  for m in range(dim + 1))
 
 
-def refine(mesh: Mesh, barycentric: bool = False) -> Mesh:
-    """The mesh of the children of all the cells, or of their barycentric pieces."""
+def refine(mesh: Mesh, cut: str = "refine") -> Mesh:
+    """The mesh of the children of all the cells, or with the cut "split" of their barycentric pieces."""
     dim, tables, ids, owners = mesh.dim, [], [], []
     for m in range(dim + 1):
-        carriers, counts = _carriers(dim, barycentric, m)
+        carriers, counts = _carriers(dim, cut, m)
         here = offsets([count * len(old) for count, old in zip(counts, mesh.ids, strict=True)])
         whole = offsets([count * total for count, total in zip(counts, mesh.totals, strict=True)])
         table = np.column_stack([here[n] + mesh.entities[n][:, entity] * counts[n] + place
@@ -53,8 +49,14 @@ def refine(mesh: Mesh, barycentric: bool = False) -> Mesh:
                                    for n, old in enumerate(mesh.ids)]))
         owners.append(np.concatenate([np.repeat(old, count) for old, count in zip(mesh.owners, counts, strict=True)]))
     facet_parts = np.full(len(ids[-2]), INTERIOR, dtype=np.int32)
-    inherited = np.repeat(mesh.facet_parts, _carriers(dim, barycentric, dim - 1)[1][dim - 1])
+    inherited = np.repeat(mesh.facet_parts, _carriers(dim, cut, dim - 1)[1][dim - 1])
     facet_parts[:len(inherited)] = inherited
-    corners = (np.concatenate(pieces(dim, barycentric)) @ mesh.corners).reshape(-1, dim + 1, dim)
+    corners = (np.concatenate(simplex.pieces(dim, (cut,))) @ mesh.corners).reshape(-1, dim + 1, dim)
     return replace(mesh, corners=corners, entities=tuple(tables), ids=tuple(ids), owners=tuple(owners),
-                   totals=refined_totals(mesh.totals, barycentric), facet_parts=facet_parts).select(slice(None))
+                   totals=refined_totals(mesh.totals, cut), facet_parts=facet_parts).select(slice(None))
+
+
+def find_cells(mesh: Mesh, ids: Array) -> Array:
+    """The places on this rank of cells that it holds, given by their numbers in the whole mesh."""
+    order = np.argsort(mesh.ids[-1])
+    return order[np.searchsorted(mesh.ids[-1], ids, sorter=order)]

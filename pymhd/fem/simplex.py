@@ -49,3 +49,14 @@ BARYCENTRIC = {
     2: subdivision("0 1 012", "0 2 012", "1 2 012"),
     3: subdivision("0 1 2 0123", "0 1 3 0123", "0 2 3 0123", "1 2 3 0123"),
 }
+
+Cuts = tuple[str, ...]  # what is done to a cell, in order: "refine" it into its children, or "split" it at the barycentre
+
+
+@cache
+def pieces(dim: int, cuts: Cuts) -> Array:
+    """The barycentric corners of what the cuts make of the simplex, in the order in which meshes number them."""
+    corners = np.eye(dim + 1)[None]
+    for cut in cuts:
+        corners = np.concatenate((CHILDREN if cut == "refine" else BARYCENTRIC)[dim] @ corners[:, None])
+    return corners

@@ -7,8 +7,10 @@ from itertools import product
 import numpy as np
 
 from pymhd.fem import simplex
+from pymhd.fem.batches import CELL, table
 from pymhd.fem.elements import Element
 from pymhd.fem.mesh import Mesh
+from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array, offsets, ranges
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.ranks import Ranks
@@ -55,7 +57,7 @@ class Space:
         """For each field, the unknowns (cell, basis function)."""
         tables = {}
         for name, element in self.elements.items():
-            sizes = np.repeat(element.entity_sizes, [table.shape[1] for table in self.mesh.entities])
+            sizes = np.repeat(element.entity_sizes, [each.shape[1] for each in self.mesh.entities])
             sizes = sizes[sizes > 0]
             starts = np.repeat(self.layout.node_starts.astype(np.int32)[self.cell_nodes[name]], sizes, axis=1)
             tables[name] = np.ascontiguousarray(starts + ranges(0 * sizes, sizes).astype(np.int32))
@@ -81,3 +83,16 @@ def closure(mesh: Mesh, facets: Array) -> list[Array]:
         inside = np.reshape([set(entity) <= set(facet) for facet, entity in pairs], (mesh.dim + 1, -1))
         found.append(mesh.entities[m][cells][inside[sides]])
     return found
+
+
+def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> Array:
+    """The diagonal of the mass matrix, with a weight on each cell for each field if given."""
+    mesh, diagonal = space.mesh, np.zeros(space.size)
+    for name, element in space.elements.items():
+        push = element.push_forward("value", mesh.jacobians, mesh.inverse_jacobians, mesh.determinants)
+        metric = np.einsum("abc,adc->bdc", push, push) * (mesh.volumes * (weights[name] if weights else 1))
+        values = table(element, "value", CELL, 2 * element.degree).reshape(element.components, -1, element.size)
+        squares = np.einsum("bqi,dqi,q->bdi", values, values, rule(mesh.dim, 2 * element.degree)[1])
+        local = np.tensordot(metric, squares, [(0, 1), (0, 1)])
+        diagonal += np.bincount(space.cell_unknowns[name].ravel(), local.ravel(), space.size)
+    return diagonal

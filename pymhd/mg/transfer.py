@@ -12,28 +12,23 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.fem import simplex
 from pymhd.fem.cellwise import CellwiseMap, without_noise
 from pymhd.fem.elements import Element
-from pymhd.fem.quadrature import composite_rule, rule
+from pymhd.fem.quadrature import Rule, composite_rule
+from pymhd.fem.refinement import find_cells
+from pymhd.fem.simplex import Cuts
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
-
-Cuts = tuple[str, ...]  # how a common cell is cut into a mesh's cells: "refine" and "split", in order
-
-
-def _cells(dim: int, cuts: Cuts) -> Array:
-    """The corners of the pieces of the reference cell, in the order of their numbers."""
-    corners = simplex.vertices(dim)[None]
-    for cut in cuts:
-        pieces = simplex.CHILDREN[dim] if cut == "refine" else simplex.BARYCENTRIC[dim]
-        corners = np.concatenate(pieces @ corners[:, None])
-    return corners
 
 
 @cache
 def _reference_matrices(element: Element, target_cuts: Cuts, source_cuts: Cuts) -> Array:
     """Matrices [t, s] that give the moments on target piece t of the basis on source piece s."""
-    targets, sources = _cells(element.dim, target_cuts), _cells(element.dim, source_cuts)
+    targets, sources = (simplex.pieces(element.dim, cuts)[..., 1:] for cuts in (target_cuts, source_cuts))
     to_source = np.linalg.inv(sources[:, 1:] - sources[:, :1])
+
+    def rules(m: int, degree: int) -> Rule:
+        """Split cells leave their facets whole."""
+        return composite_rule(m, degree, tuple(cut for cut in source_cuts if cut == "refine" or m == element.dim))
 
     def on_piece(target: Array) -> Array:
         def basis(points: Array) -> Array:
@@ -45,13 +40,16 @@ def _reference_matrices(element: Element, target_cuts: Cuts, source_cuts: Cuts) 
             push = element.push_forward("value", maps, np.linalg.inv(maps.T).T, np.linalg.det(maps.T))
             pushed = np.einsum("abq,bqi->aqi", push[..., holder], values)
             return pushed[:, :, None] * (holder[:, None] == np.arange(len(sources)))[..., None]
-        return element.interpolate(basis, element.degree, composite_rule if source_cuts else rule).swapaxes(0, 1)
+        return element.interpolate(basis, element.degree, rules).swapaxes(0, 1)
 
     return without_noise(np.array([on_piece(target) for target in targets]))
 
 
 class Transfer(Operator):
-    """The prolongation of corrections. Its transpose restricts residuals; `lift` and `inject` carry states."""
+    """The prolongation of corrections. Its transpose restricts residuals; `lift` and `inject` carry states.
+
+    The cuts say how the cells of each mesh come from the cells that the two have in common.
+    """
 
     def __init__(self, coarse: Space, fine: Space, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)) -> None:
         super().__init__(fine.size, coarse.size)
@@ -70,8 +68,7 @@ class Transfer(Operator):
         common, piece = np.divmod(fine.mesh.ids[-1], fine_count)
         counted = upward | (fine.mesh.owners[-1] == fine.layout.ranks.rank)
         cells, others = np.nonzero(matrices.any(axis=(2, 3))[piece] & counted[:, None])
-        order = np.argsort(coarse.mesh.ids[-1])
-        parents = order[np.searchsorted(coarse.mesh.ids[-1], common[cells] * coarse_count + others, sorter=order)]
+        parents = find_cells(coarse.mesh, common[cells] * coarse_count + others)
         pair = [(fine.cell_unknowns[field], cells), (coarse.cell_unknowns[field], parents)]
         (targets, target), (sources, source) = pair if upward else pair[::-1]
         return CellwiseMap(targets, sources, np.concatenate(matrices),

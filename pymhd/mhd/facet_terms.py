@@ -1,0 +1,119 @@
+"""The terms of the weak form that are integrals over facets.
+
+n points from side + to side −, [a] = a⁺ − a⁻ and {a} is the mean. On the boundary both are the value inside.
+"""
+
+import numpy as np
+
+from pymhd.fem.forms import Slot, Term, cross, dot, matvec, outer, term
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.boundary import Condition
+from pymhd.mhd.cell_terms import GRAD_U, E, U
+from pymhd.mhd.coefficients import At
+
+JUMP_U, JUMP_GRAD_U = Slot("u", "value", "jump"), Slot("u", "grad", "jump")
+
+
+@term("F", test=JUMP_U, trial=JUMP_U)
+def penalty(jump: Array, at: At) -> Array:
+    """ν σ/h [u]·[v]"""
+    return at.c.nu * at.c.sigma * at.batch.inverse_h * jump
+
+
+@term("F", test=JUMP_U, trial=GRAD_U)
+def traction(grad_u: Array, at: At) -> Array:
+    """−2ν {ε(u)}n·[v]"""
+    return matvec(grad_u + grad_u.swapaxes(0, 1), -at.c.nu * at.n)
+
+
+@term("F", test=GRAD_U, trial=JUMP_U)
+def symmetry(jump: Array, at: At) -> Array:
+    """−2ν {ε(v)}n·[u]"""
+    half = outer(jump, -at.c.nu * at.n)
+    return half + half.swapaxes(0, 1)
+
+
+@term("F", test=JUMP_GRAD_U, trial=JUMP_GRAD_U)
+def stabilisation(jump: Array, at: At) -> Array:
+    """μ diam(F)² [∇u]:[∇v]"""
+    return at.c.mu * at.batch.diameter**2 * jump
+
+
+@term("F", test=JUMP_U, trial=U)
+def central_flux(mean: Array, at: At) -> Array:
+    """(uⁿ·n) {u}·[v]"""
+    return at.normal_velocity * mean
+
+
+@term("F", test=JUMP_U, trial=JUMP_U)
+def upwinding(jump: Array, at: At) -> Array:
+    """½ |uⁿ·n| [u]·[v], which with the central flux makes (uⁿ·n) u_upwind·[v]"""
+    return np.abs(at.normal_velocity) / 2 * jump
+
+
+@term("F", test=JUMP_U, trial=U)
+def flux_of_state(u: Array, at: At) -> Array:
+    """(u·n) uⁿ_upwind·[v]"""
+    return dot(u, at.n) * (at.u + np.sign(at.normal_velocity) / 2 * at[JUMP_U])
+
+
+@term("F", test=JUMP_U, trial=JUMP_U)
+def outflow(u: Array, at: At) -> Array:
+    """max(uⁿ·n, 0) u·v"""
+    return np.maximum(at.normal_velocity, 0) * u
+
+
+@term("F", test=JUMP_U, trial=JUMP_U)
+def outflow_of_state(u: Array, at: At) -> Array:
+    """(u·n) uⁿ·v, where the flow leaves"""
+    return dot(u, at.n) * (at.u * (at.normal_velocity > 0))
+
+
+@term("F", test=JUMP_U, trial=GRAD_U)
+def outlet_stress(grad_u: Array, at: At) -> Array:
+    """−ν (∇u)ᵀn·v, which turns zero traction into ν ∂u/∂n = p n"""
+    return matvec(grad_u.swapaxes(0, 1), -at.c.nu * at.n)
+
+
+@term("load", test=JUMP_U, trial=None)
+def wall_pull(_: None, at: At) -> Array:
+    """min(uⁿ·n, 0) u_D·v − ν σ/h u_D·v"""
+    return np.minimum(at.normal_velocity, 0) * at.wall_velocity - penalty.apply(at.wall_velocity, at)
+
+
+@term("load", test=GRAD_U, trial=None)
+def wall_symmetry(_: None, at: At) -> Array:
+    """2ν ε(v)n·u_D"""
+    return -symmetry.apply(at.wall_velocity, at)
+
+
+@term("load", test=E, trial=None)
+def applied_field(_: None, at: At) -> Array:
+    """−η (n × B0)·F"""
+    return -at.c.eta * cross(at.n, at.given("B0"))
+
+
+@term("M_E", test=E, trial=E)
+def wall_current(E: Array, at: At) -> Array:
+    """c E_t·F_t"""
+    return at.wall.conductance * (E - dot(E, at.n) * at.n if len(E) == 3 else E)
+
+
+NEWTON = (flux_of_state, outflow_of_state)
+
+
+def interior_terms(continuous: bool) -> list[Term]:
+    jumps = [penalty, traction, symmetry, central_flux, upwinding, flux_of_state]
+    return [stabilisation] if continuous else [stabilisation, *jumps]
+
+
+def boundary_terms(condition: Condition, continuous: bool) -> list[Term]:
+    terms = []
+    if condition.flow == "given" and not continuous:
+        terms += [penalty, traction, symmetry, outflow]
+        terms += [] if condition.velocity.is_zero else [wall_pull, wall_symmetry]
+    if condition.flow == "outflow":
+        terms += [outflow, outflow_of_state, outlet_stress]
+    if not condition.conducting:
+        terms += [applied_field, wall_current] if condition.conductance else [applied_field]
+    return terms

@@ -1,0 +1,148 @@
+"""The directions in which the Jacobian is singular, and which solution is meant.
+
+In an enclosed flow the pressure has mean zero. A steady state is the limit of the evolution, and keeps what that
+conserves: the magnetic flux through holes and periodic directions, and momentum that nothing resists.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pymhd.errors import InputError
+from pymhd.fem import simplex
+from pymhd.fem.interpolation import interpolate
+from pymhd.fem.topology import count_pieces
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.direct import SparseLU
+from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.problem import Problem
+from pymhd.mhd.system import UNUSED, System
+
+
+def free_translations(problem: Problem, S: float) -> Array:
+    """An orthonormal basis (direction, dim) of the uniform velocities that no boundary resists."""
+    mesh, blocked = problem.mesh, [np.zeros((1, problem.mesh.dim))]
+    for part, condition in enumerate(problem.conditions):
+        corners = mesh.facet_corners(mesh.facets_of([part]))
+        normals = simplex.normal(corners)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        B0 = problem.data["B0"](corners.mean(axis=1).T).T
+        line_tied = S and condition.conductance and np.abs((B0 * normals).sum(axis=1)).max() > 1e-9 * np.abs(B0).max()
+        if condition.flow == "given" or line_tied:
+            return np.empty((0, mesh.dim))
+        if condition.flow == "slip":
+            blocked.append(normals)
+    rows = np.vstack(blocked)
+    sizes, directions = np.linalg.eigh(rows.T @ rows)
+    return directions.T[sizes < 1e-12 * len(rows)]
+
+
+def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
+    """An orthonormal basis of the fields B without curl and divergence, and the mass matrix times each.
+
+    They are the eigenvectors of the vector Laplacian with eigenvalue zero, found one by one by inverse iteration.
+    """
+    block, shift = system.slices["EB"], 1e-4 / length**2
+    fields, duals = np.empty((2, 0, system.blocks["EB"].size))
+    if _has_plain_topology(system.problem):
+        return fields, duals
+    layout, x = system.blocks["EB"].layout, np.zeros(system.size)
+    laplacian = system.jacobian(x, replace(UNUSED, eta=1, gamma_B=1, rate_B=shift), couplings=[("EB", "EB")])
+    inverse, is_B = SparseLU({(0, 0): laplacian["EB", "EB"]}), system.blocks["EB"].holds("B") & layout.active
+    while True:
+        dual, growth = np.sin((len(fields) + 1.0) * (layout.ids + 1.0) ** 2 % 1e6) * is_B, 0.0
+        for _ in range(4):
+            field = shift * (inverse @ dual) * is_B
+            x[block] = field = field - system.ranks.sum(duals @ field) @ fields
+            dual = system.mass_times(system.fill(x), "B")[block] * is_B
+            growth = np.sqrt(system.ranks.sum(field @ dual))
+            field, dual = field / (growth or 1), dual / (growth or 1)
+        if not growth > 0.5:
+            return fields, duals
+        fields, duals = np.vstack([fields, field]), np.vstack([duals, dual])
+
+
+def _has_plain_topology(problem: Problem) -> bool:
+    """Whether the domain is a ball, with walls that all conduct or all do not."""
+    mesh = problem.mesh
+    facets = mesh.facets_of(list(range(len(mesh.parts))))
+    if len({condition.conducting for condition in problem.conditions}) != 1:
+        return False
+    cells, sides = (table[0, facets] for table in mesh.facet_cells)
+    vertices = mesh.cells[cells[:, None], np.array(simplex.entities(mesh.dim, mesh.dim - 1))[sides]]
+    return sum((-1) ** m * total for m, total in enumerate(mesh.totals)) == 1 and count_pieces(vertices) == 1
+
+
+class Conserved:
+    """What the steady states of a problem keep, on any level."""
+
+    def __init__(self, hierarchy: Hierarchy, S: float) -> None:
+        self.hierarchy = hierarchy
+        self.steady = hierarchy.problem.dt is None
+        self.translations = free_translations(hierarchy.problem, S) if self.steady else np.empty((0, 0))
+
+    @cached_property
+    def harmonic(self) -> tuple[Array, Array]:
+        """On the coarsest level. The prolonged fields carry the same fluxes."""
+        links = self.hierarchy.links(self.hierarchy.finest, "EB")
+        coarsest = links[-1].coarse if links else self.hierarchy.finest
+        return harmonic_fields(coarsest, self.hierarchy.length) if self.steady else (np.empty(0), np.empty(0))
+
+
+class Gauge:
+    """Projections that keep Newton's residuals and updates out of the singular directions."""
+
+    def __init__(self, system: System, conserved: Conserved) -> None:
+        self.system, self.conserved = system, conserved
+        self.links = conserved.hierarchy.links(system, "EB")
+        enclosed = len(system.fixed["u"]) == len(system.problem.conditions)
+        constants = [("p", np.ones(1))] * enclosed + [("u", each) for each in conserved.translations]
+        # Each as its block, its unknowns with unit L2 norm, and the mass matrix times those.
+        self.modes = [self._mode(field, value / np.sqrt(system.measure)) for field, value in constants]
+
+    def _mode(self, field: str, value: Array) -> tuple[slice, Array, Array]:
+        system, x = self.system, np.zeros(self.system.size)
+        interpolate(system.spaces[field], field, lambda points: np.multiply.outer(value, np.ones(points.shape[1:])),
+                    system.split(x)[field], degree=2 * system.degree)
+        block = system.slices[field]
+        dual = system.mass * x if field == "p" else system.mass_times(x, field)
+        return block, (x * system.active)[block], (dual * system.active)[block]
+
+    def project_residual(self, r: Array) -> Array:
+        for block, mode, dual in self.modes:
+            r[block] -= self.system.ranks.sum(mode @ r[block]) * dual
+        return r
+
+    def project_update(self, update: Array) -> Array:
+        """In place, take out the mean pressure, free momentum and flux."""
+        for block, mode, dual in self.modes:
+            update[block] -= self.system.ranks.sum(dual @ update[block]) * mode
+        fields, duals = self.conserved.harmonic
+        if len(fields):
+            magnetic = coarse = update[self.system.slices["EB"]]
+            for link in self.links:
+                coarse = link.transfers["EB"].inject(link.fine.blocks["EB"].layout.fill(coarse.copy()))
+            flux = self.system.ranks.sum(duals @ coarse) @ fields
+            for link in reversed(self.links):
+                flux = link.transfers["EB"] @ flux
+            magnetic -= flux
+        return update
+
+    def align(self, x: Array, data: DiscreteData) -> Array:
+        """Give a first guess the conserved quantities of B0 and the initial velocity, in place."""
+        conserves = len(self.conserved.translations) or len(self.conserved.harmonic[0])
+        reference = data.state("B0") if conserves else 0.0
+        x[:] = reference + self.project_update(x - reference)
+        return self.system.fill(x)
+
+    def check_force(self, force: Array | float) -> None:
+        if isinstance(force, float):
+            return
+        for (block, mode, _), direction in zip(self.modes[::-1], self.conserved.translations[::-1], strict=False):
+            net, gross = self.system.ranks.sum([mode @ force[block], np.abs(mode) @ np.abs(force[block])])
+            if abs(net) > 1e-6 * gross:
+                along = ", ".join(f"{each:.3g}" for each in direction * np.sign(net) + 0.0)
+                raise InputError(f"no steady state exists: nothing resists the net force along ({along}); "
+                                 "add a no-slip wall, or give a time step")

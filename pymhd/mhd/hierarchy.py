@@ -1,0 +1,91 @@
+"""The systems on all levels, and the transfers between them."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pymhd.fem.locate import diameter
+from pymhd.fem.mesh import Mesh
+from pymhd.fem.partition import mesh_hierarchy
+from pymhd.fem.refinement import refine
+from pymhd.fem.simplex import Cuts
+from pymhd.linalg.arrays import Array, Lists
+from pymhd.linalg.profile import phase
+from pymhd.linalg.ranks import Ranks
+from pymhd.mg.stars import star_patches
+from pymhd.mg.transfer import Transfer
+from pymhd.mhd.problem import Problem
+from pymhd.mhd.system import BLOCKS, System
+
+
+class Link:
+    """Two systems whose meshes come from the same cells by the given cuts."""
+
+    def __init__(self, coarse: System, fine: System, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)) -> None:
+        self.coarse, self.fine, self.cuts = coarse, fine, (coarse_cuts, fine_cuts)
+
+    @cached_property
+    def transfers(self) -> dict[str, Transfer]:
+        with phase("meshes and spaces", self.fine.level):
+            return {block: Transfer(self.coarse.blocks[block], self.fine.blocks[block], *self.cuts) for block in BLOCKS}
+
+    def lift(self, x: Array) -> Array:
+        return np.concatenate([self.transfers[block].lift(x[self.coarse.slices[block]]) for block in BLOCKS])
+
+    def inject(self, x: Array) -> Array:
+        return np.concatenate([self.transfers[block].inject(x[self.fine.slices[block]]) for block in BLOCKS])
+
+
+class Hierarchy:
+    """`systems` are the problem on each level, coarsest first.
+
+    Scott–Vogelius systems live on split meshes, which are not nested in each other. The velocity's multigrid goes
+    through them all the same, but that of (E, B) steps down from a split mesh to the nested meshes that are not split.
+    """
+
+    def __init__(self, problem: Problem, ranks: Ranks, degree: int, continuous: bool) -> None:
+        self.problem, self.ranks, self.length = problem, ranks, diameter(problem.mesh)
+        with phase("meshes and spaces"):
+            meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks)
+            self.systems = [System(problem, mesh, ranks, degree, continuous, i) for i, mesh in enumerate(meshes)]
+            nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
+            self._below = {"u": nested, "EB": nested}
+            self._macro: dict[System, Mesh] = {}
+            if continuous:
+                self._split()
+
+    def _split(self) -> None:
+        # A macro cell's pieces must lie on one rank, which holds from the partitioned level on.
+        whole = [each for each in self.systems if self.ranks.size == 1 or self.ranks.max(each.mesh.owners[-1].any())]
+        self.systems = [System(self.problem, refine(each.mesh, "split"), self.ranks, each.degree, True, each.level)
+                        for each in whole]
+        pairs = list(zip(whole, self.systems, strict=True))
+        self._macro = {split: each.mesh for each, split in pairs}
+        self._below["EB"].update({split: Link(each, split, (), ("split",)) for each, split in pairs})
+        self._below["u"] = {fine: Link(coarse, fine, ("split",), ("refine", "split"))
+                            for coarse, fine in pairwise(self.systems)}
+
+    @property
+    def finest(self) -> System:
+        return self.systems[-1]
+
+    def links(self, system: System, block: str = "u", lowest: int = 0) -> list[Link]:
+        """The steps down from a system that the multigrid for a block takes, as far as the level `lowest`."""
+        link = self._below[block].get(system)
+        return [link, *self.links(link.coarse, block, lowest)] if link and link.coarse.level >= lowest else []
+
+    def lift(self, x: Array, coarse: System, fine: System) -> Array:
+        for link in reversed(self.links(fine, lowest=coarse.level)):
+            x = link.lift(x)
+        return x
+
+    def stars(self, system: System, block: str, m: int = 0) -> Lists:
+        """The patches around m-dimensional entities; for a Scott–Vogelius velocity the macro stars of vertices."""
+        if block == "u" and system in self._macro:
+            return star_patches(system.blocks[block], 0, self._macro[system], ("split",))
+        return star_patches(system.blocks[block], m)
+
+    def macro_cells(self, link: Link) -> Lists:
+        """The fine velocity's nodes inside each coarse macro cell."""
+        return star_patches(link.fine.blocks["u"], link.fine.mesh.dim, self._macro[link.coarse], link.cuts[1])

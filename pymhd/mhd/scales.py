@@ -1,0 +1,48 @@
+"""Sizes of states, updates and residuals that depend neither on the scaling of the basis nor on the units."""
+
+import numpy as np
+
+from pymhd.fem.space import mass_diagonal
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.system import System
+
+ROUNDING = 1e-15
+SMALL_SHARE = 0.03  # p and E can vanish in a flow, so they count as at least this share of the terms beside them
+
+
+class Scales:
+    """Root-mean-square sizes of u, p, E and B, in that order, with the diagonal of the mass matrix in its place."""
+
+    def __init__(self, system: System, length: float) -> None:
+        self.system, self.length = system, length
+        self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
+        self.smallest = -system.ranks.max(-self.heights.min())
+        self._mass = system.mass * system.join(lambda space: space.layout.owned) / system.measure
+
+    def norms(self, x: Array) -> Array:
+        return np.sqrt(self.system.ranks.sum(np.bincount(self.system.fields, self._mass * x * x, 4)))
+
+    def typical(self, x: Array, c: Coefficients, tolerance: float) -> Array:
+        """What an error in each field is measured against: its size, unless rounding puts the tolerance out of reach."""
+        u, p, E, B = self.norms(x)
+        L, h = self.length, self.smallest
+        noise_E = ROUNDING * B * (c.eta / h + u)
+        noise_p = ROUNDING * (p + c.gamma * u / h) + c.S * B * noise_E * L
+        noise_u = (ROUNDING * p / h + c.S * B * noise_E) / (10 * c.nu / L**2 + c.rate_u + u / L + c.S * B**2)
+        u = max(u, noise_u / tolerance)
+        return np.array([u, max(p, SMALL_SHARE * u * (u + c.nu / L), noise_p / tolerance),
+                         max(E, SMALL_SHARE * u * B, noise_E / tolerance), B])
+
+    def relative(self, update: Array, typical: Array) -> Array:
+        norms = self.norms(update)
+        return np.divide(norms, typical, out=np.where(norms > 0, np.inf, norms), where=typical > 0)
+
+    def residual_weights(self, typical: Array, c: Coefficients) -> Array:
+        """Weights under which each equation's residual estimates the gradient of the relative error that it causes."""
+        u, B, h = typical[0] or 1.0, typical[3] or 1.0, self.heights
+        viscosity = c.nu + u * h + (c.rate_u + c.S * typical[3] ** 2) * h**2
+        resistivity = c.eta + u * h + c.rate_B * h**2
+        squares = {"u": (u * viscosity / h) ** 2, "p": u**2 + 0 * h,
+                   "E": (B * resistivity) ** 2, "B": (B * resistivity / h) ** 2}
+        return self.system.join(lambda space: mass_diagonal(space, squares)) ** -0.5

@@ -1,0 +1,183 @@
+"""The discrete equations on one mesh: spaces, residual and Jacobian."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pymhd.fem import elements
+from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern, integrate
+from pymhd.fem.batches import Batch, cell_batches, facet_batches
+from pymhd.fem.derivatives import Derivative
+from pymhd.fem.forms import Slot, Term
+from pymhd.fem.mesh import INTERIOR, Mesh
+from pymhd.fem.space import Space, mass_diagonal
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import slices
+from pymhd.linalg.pattern import Pattern
+from pymhd.linalg.profile import phase
+from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.sparse import Matrix
+from pymhd.mhd import cell_terms, facet_terms
+from pymhd.mhd.coefficients import At, Coefficients
+from pymhd.mhd.problem import Problem
+
+# A vector is these blocks in this order, so that (p, u) and (u, E, B) are each one slice of it.
+BLOCKS = ("p", "u", "EB")
+BLOCK_OF = {"u": "u", "p": "p", "E": "EB", "B": "EB"}
+COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
+NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
+BATCH_ENTRIES = 600_000  # of the element matrices or the point values of one batch
+UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
+
+Blocks = dict[tuple[str, str], Matrix]
+
+
+def field_elements(dim: int, degree: int, continuous: bool) -> dict[str, elements.Element]:
+    return {"u": elements.lagrange(dim, degree, dim) if continuous else elements.brezzi_douglas_marini(dim, degree),
+            "p": elements.discontinuous(dim, degree - 1),
+            "E": elements.lagrange(dim, degree) if dim == 2 else elements.nedelec(dim, degree),
+            "B": elements.raviart_thomas(dim, degree)}
+
+
+class System:
+    """A problem discretised on this rank's part of a mesh. With `continuous` the velocity is Scott–Vogelius's."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, ranks: Ranks, degree: int, continuous: bool = False,
+                 level: int = 0) -> None:
+        self.problem, self.mesh, self.ranks, self.degree = problem, mesh, ranks, degree
+        self.continuous, self.level = continuous, level
+        self.elements = field_elements(mesh.dim, degree, continuous)
+        walls = [i for i, condition in enumerate(problem.conditions) if condition.flow != "outflow"]
+        conducting = [i for i, condition in enumerate(problem.conditions) if condition.conducting]
+        self.fixed = {"u": walls, "p": [], "E": conducting, "B": conducting}
+        self.blocks = {block: Space(mesh, {name: self.elements[name] for name in block}, ranks,
+                                    {name: self.fixed[name] for name in block}) for block in BLOCKS}
+        self.spaces = {name: self.blocks[block] for name, block in BLOCK_OF.items()}
+        self.slices = dict(zip(BLOCKS, slices([space.size for space in self.blocks.values()]), strict=True))
+        self.size = self.slices[BLOCKS[-1]].stop
+        self.total = sum(space.total for space in self.blocks.values())
+        self._patterns: dict[tuple[str, str], Pattern] = {}
+
+    def split(self, x: Array) -> dict[str, Array]:
+        """For each field, the block of the vector that holds it, as a view."""
+        return {name: x[self.slices[block]] for name, block in BLOCK_OF.items()}
+
+    def join(self, make: Callable[[Space], Array]) -> Array:
+        return np.concatenate([make(space) for space in self.blocks.values()])
+
+    def fill(self, x: Array) -> Array:
+        for block, space in self.blocks.items():
+            space.layout.fill(x[self.slices[block]])
+        return x
+
+    @cached_property
+    def active(self) -> Array:
+        return self.join(lambda space: space.layout.active)
+
+    @cached_property
+    def fields(self) -> Array:
+        """For each unknown, its field's place in `FIELDS`."""
+        fields = np.empty(self.size, dtype=np.int8)
+        for i, (name, part) in enumerate(self.split(fields).items()):
+            part[self.spaces[name].cell_unknowns[name]] = i
+        return fields
+
+    @cached_property
+    def mass(self) -> Array:
+        """The diagonal of the mass matrix."""
+        return self.join(mass_diagonal)
+
+    @cached_property
+    def curl(self) -> Derivative:
+        """From E to B, within the block that holds both."""
+        return Derivative("curl", self.spaces["E"], "E", self.spaces["B"], "B")
+
+    @cached_property
+    def measure(self) -> float:
+        return float(self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum()))
+
+    def _batch_size(self, degree: int) -> int:
+        points = (degree // 2 + 1) ** self.mesh.dim
+        return max(8, BATCH_ENTRIES // max(2 * self.elements["u"].size**2, 4 * points * self.mesh.dim**2))
+
+    def cells(self, degree: int, owned: bool = False) -> list[Batch]:
+        chosen = np.flatnonzero((self.mesh.owners[-1] == self.ranks.rank) | (not owned))
+        return list(cell_batches(self.mesh, chosen, degree, self._batch_size(degree)))
+
+    def walls(self, parts: Iterable[int], degree: int, owned: bool = False) -> list[Batch]:
+        counted = (self.mesh.owners[-2] == self.ranks.rank) | (not owned)
+        return [batch for part in parts for batch in facet_batches(
+            self.mesh, np.flatnonzero((self.mesh.facet_parts == part) & counted), degree, self._batch_size(0), part)]
+
+    @cached_property
+    def form(self) -> Form:
+        """Every term, on batches whose quadrature integrates it exactly if it is a polynomial."""
+        k, conditions = self.degree, self.problem.conditions
+        interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), 3 * k, self._batch_size(0) // 2)
+        return [*((batch, cell_terms.LINEAR) for batch in self.cells(2 * k)),
+                *((batch, cell_terms.PICARD + cell_terms.NEWTON) for batch in self.cells(4 * k)),
+                *((batch, facet_terms.interior_terms(self.continuous)) for batch in interior),
+                *((batch, facet_terms.boundary_terms(condition, self.continuous))
+                  for part, condition in enumerate(conditions) for batch in self.walls([part], 4 * k))]
+
+    def terms(self, wanted: Callable[[Term], bool]) -> Form:
+        return [(batch, [term for term in terms if wanted(term)]) for batch, terms in self.form]
+
+    def evaluator(self, x: Array, coefficients: Coefficients = UNUSED) -> Callable[[Batch], At]:
+        vectors = self.split(x)
+        return lambda batch: At(batch, self.spaces, vectors, self.problem, coefficients)
+
+    def vector(self, form: Form, x: Array, coefficients: Coefficients = UNUSED) -> Array:
+        """The terms applied to the state x. The rows of constrained unknowns are kept, those of ghosts are partial."""
+        result = np.zeros(self.size)
+        assemble_vector(form, self.evaluator(x, coefficients), self.split(result))
+        return result
+
+    def mass_times(self, x: Array, fields: str = "uB") -> Array:
+        terms = [Term(lambda values, at: values, Slot(name), Slot(name), "mass") for name in fields]
+        return self.vector([(batch, terms) for batch in self.cells(2 * self.degree)], x)
+
+    def integrate(self, batches: Sequence[Batch], x: Array, integrand: Callable[[Any], Sequence[Array]], count: int,
+                  coefficients: Coefficients = UNUSED) -> Array:
+        """Integrals over all ranks, whose batches hold owned entities only."""
+        return self.ranks.sum(integrate(batches, self.evaluator(x, coefficients), integrand, count))
+
+    def residual(self, x: Array, coefficients: Coefficients, load: Array | float = 0.0) -> Array:
+        """Of the equations of this rank's free unknowns, with `load` as their right-hand side."""
+        with phase("residual", self.level):
+            form = self.terms(lambda term: term not in NEWTON_TERMS and not _vanishes(term, coefficients))
+            return (self.vector(form, x, coefficients) - load) * self.active
+
+    def jacobian(self, x: Array, coefficients: Coefficients, picard: bool = False,
+                 couplings: Iterable[tuple[str, str]] = COUPLINGS, into: Blocks | None = None) -> Blocks:
+        """Some blocks of the Jacobian, or of Picard's matrix; or in their place the blocks `into`, overwritten."""
+        form = self.terms(lambda term: not ((picard and term.operator.endswith("~")) or _vanishes(term, coefficients)))
+        for matrix in (into or {}).values():
+            matrix.values.fill(0)
+        return self.assemble(form, x, coefficients, into or {key: self.zero_matrix(*key) for key in couplings})
+
+    def assemble(self, form: Form, x: Array, coefficients: Coefficients, blocks: Blocks) -> Blocks:
+        """Add the matrices of the terms at the state x to the blocks."""
+        with phase("matrix assembly", self.level):
+            targets = {(test, trial): blocks[BLOCK_OF[test], BLOCK_OF[trial]] for test in BLOCK_OF for trial in BLOCK_OF
+                       if (BLOCK_OF[test], BLOCK_OF[trial]) in blocks}
+            assemble_matrices(form, self.evaluator(x, coefficients), targets)
+        return blocks
+
+    def zero_matrix(self, row: str, column: str) -> Matrix:
+        rows, columns = self.blocks[row], self.blocks[column]
+        if (row, column) not in self._patterns:
+            with phase("sparsity patterns", self.level):
+                self._patterns[row, column] = coupling_pattern(rows, columns, across_facets=row == column == "u",
+                                                               row_fields="E" if (row, column) == ("EB", "u") else None)
+        return Matrix(self._patterns[row, column], rows.layout, columns.layout)
+
+
+def _vanishes(term: Term, c: Coefficients) -> bool:
+    """Whether a term can be skipped because its factor is zero."""
+    if term.operator in ("D", "J", "J~", "D1~", "D2~"):
+        return not c.S
+    factors = {cell_terms.acceleration: c.rate_u, cell_terms.magnetic_change: c.rate_B, facet_terms.stabilisation: c.mu}
+    return not factors.get(term, True)

@@ -75,6 +75,25 @@ class Layout:
         yield self.fill(x)
         x[self.ghosts] = before
 
+    def fetch(self, ids: Array, values: Array, total: int) -> Array:
+        """The vectors (..., size), ghosts filled, whose entries (..., id) lie scattered over the ranks in any way.
+
+        Each entry goes to a rank that its number names, and is asked for there. Missing ones are NaN.
+        """
+        ranks, share = self.ranks, -(-total // self.ranks.size)
+
+        def by_keeper(numbers: Array) -> list[Array]:
+            keepers = numbers // share
+            return np.split(np.argsort(keepers, kind="stable"), np.bincount(keepers, minlength=ranks.size).cumsum()[:-1])
+
+        kept = np.full((*values.shape[:-1], share), np.nan)
+        for numbers, entries in ranks.swap([(ids[some], values[..., some]) for some in by_keeper(ids)]):
+            kept[..., numbers % share] = entries
+        wanted, result = by_keeper(self.ids), np.empty((*values.shape[:-1], self.size))
+        answers = ranks.swap([kept[..., numbers % share] for numbers in ranks.swap([self.ids[some] for some in wanted])])
+        result[..., np.concatenate(wanted)] = np.concatenate(answers, axis=-1)
+        return result
+
     def _send(self, x: Array, sources: dict[int, Array], targets: dict[int, Array]) -> list[tuple[Array, Array]]:
         if not (sources or targets):
             return []

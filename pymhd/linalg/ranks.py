@@ -5,7 +5,8 @@ import platform
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -80,6 +81,17 @@ class Ranks:
         self.traffic.update(messages=len(outgoing), bytes=sum(buffer.nbytes for buffer in outgoing.values()))
         if requests:
             requests[0].Waitall(requests)
+
+    @contextmanager
+    def agreeing(self) -> Iterator[None]:
+        """Raise on every rank the InputError that any one meets. What runs inside must not communicate."""
+        message = None
+        try:
+            yield
+        except InputError as error:
+            message = str(error)
+        if message := next(filter(None, self.everyones(message)), None):
+            raise InputError(message)
 
     @property
     def on_this_machine(self) -> int:

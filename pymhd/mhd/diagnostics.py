@@ -40,7 +40,7 @@ def errors(system: System, x: Array, coefficients: Coefficients) -> dict[str, fl
         return getattr(at, name) - at.given(f"exact {name}")
 
     offset = dict.fromkeys(known, 0.0)
-    if "p" in known and len(system.fixed["u"]) == len(system.problem.conditions):
+    if "p" in known and system.enclosed:
         offset["p"] = system.integrate(cells, x, lambda at: [error(at, "p")], 1, coefficients)[0] / system.measure
     squares = system.integrate(cells, x, lambda at: [((error(at, name) - offset[name]) ** 2).sum(axis=0)
                                                      for name in known], len(known), coefficients)

@@ -58,6 +58,10 @@ class DiscreteData:
         return self._at("force", [f], lambda: system.vector([(batch, [body_force]) for batch in batches],
                                                             np.zeros(system.size), replace(UNUSED, t=t)))
 
+    def steady_load(self) -> Array | float:
+        g = self.source(0)
+        return self.force(0) + (g if isinstance(g, float) else self.system.mass_times(g, "B"))
+
     def impose(self, x: Array, t: float) -> Array:
         """Set the constrained unknowns of x in place. Those of B take B0·n as it is at t = 0."""
         sources = [data for condition in self.conditions for data in condition.data]
@@ -75,7 +79,7 @@ class DiscreteData:
                 self.set_field(x, "E", self.conditions[part].E, t, system.mesh.facets_of([part]))
         self.set_field(x, "B", self.data["B0"], 0, system.mesh.facets_of(system.fixed["B"]))
         system.fill(x)
-        if len(system.fixed["u"]) == len(self.conditions):
+        if system.enclosed:
             self._balance(x, "u", t)
         if len(system.fixed["B"]) == len(self.conditions):
             self._balance(x, "B", 0)

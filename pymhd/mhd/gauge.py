@@ -97,8 +97,7 @@ class Gauge:
     def __init__(self, system: System, conserved: Conserved) -> None:
         self.system, self.conserved = system, conserved
         self.links = conserved.hierarchy.links(system, "EB")
-        enclosed = len(system.fixed["u"]) == len(system.problem.conditions)
-        constants = [("p", np.ones(1))] * enclosed + [("u", each) for each in conserved.translations]
+        constants = [("p", np.ones(1))] * system.enclosed + [("u", each) for each in conserved.translations]
         # Each as its block, its unknowns with unit L2 norm, and the mass matrix times those.
         self.modes = [self._mode(field, value / np.sqrt(system.measure)) for field, value in constants]
 

@@ -10,9 +10,12 @@ from pymhd.fem.mesh import Mesh
 from pymhd.fem.partition import mesh_hierarchy
 from pymhd.fem.refinement import refine
 from pymhd.fem.simplex import Cuts
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.sparse import Matrix
+from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import star_patches
 from pymhd.mg.transfer import Transfer
 from pymhd.mhd.problem import Problem
@@ -29,9 +32,6 @@ class Link:
     def transfers(self) -> dict[str, Transfer]:
         with phase("meshes and spaces", self.fine.level):
             return {block: Transfer(self.coarse.blocks[block], self.fine.blocks[block], *self.cuts) for block in BLOCKS}
-
-    def lift(self, x: Array) -> Array:
-        return np.concatenate([self.transfers[block].lift(x[self.coarse.slices[block]]) for block in BLOCKS])
 
     def inject(self, x: Array) -> Array:
         return np.concatenate([self.transfers[block].inject(x[self.fine.slices[block]]) for block in BLOCKS])
@@ -52,6 +52,7 @@ class Hierarchy:
             nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
             self._below = {"u": nested, "EB": nested}
             self._macro: dict[System, Mesh] = {}
+            self._schedules: dict[tuple[System, str, int, int], Schedule] = {}
             if continuous:
                 self._split()
 
@@ -76,9 +77,26 @@ class Hierarchy:
         return [link, *self.links(link.coarse, block, lowest)] if link and link.coarse.level >= lowest else []
 
     def lift(self, x: Array, coarse: System, fine: System) -> Array:
-        for link in reversed(self.links(fine, lowest=coarse.level)):
-            x = link.lift(x)
-        return x
+        """A state on a finer level. B passes through nested spaces only, and so stays free of divergence."""
+        if fine is coarse:
+            return x.copy()
+        parts = []
+        for block in BLOCKS:
+            chain = "EB" if block == "EB" else "u"
+            part = x[coarse.slices[block]]
+            for link in self.links(coarse, chain, coarse.level):
+                part = link.transfers[block].inject(part)
+            for link in reversed(self.links(fine, chain, coarse.level)):
+                part = link.transfers[block].lift(part)
+            parts.append(part)
+        return np.concatenate(parts)
+
+    def schedule(self, system: System, block: str, m: int, matrix: Matrix) -> Schedule:
+        """The stars in the order in which they are relaxed, worked out once."""
+        key = system, block, m, threads.count()
+        if key not in self._schedules:
+            self._schedules[key] = schedule(self.stars(system, block, m), matrix)
+        return self._schedules[key]
 
     def stars(self, system: System, block: str, m: int = 0) -> Lists:
         """The patches around m-dimensional entities; for a Scott–Vogelius velocity the macro stars of vertices."""

@@ -52,6 +52,7 @@ class System:
         walls = [i for i, condition in enumerate(problem.conditions) if condition.flow != "outflow"]
         conducting = [i for i, condition in enumerate(problem.conditions) if condition.conducting]
         self.fixed = {"u": walls, "p": [], "E": conducting, "B": conducting}
+        self.enclosed = len(walls) == len(problem.conditions)
         self.blocks = {block: Space(mesh, {name: self.elements[name] for name in block}, ranks,
                                     {name: self.fixed[name] for name in block}) for block in BLOCKS}
         self.spaces = {name: self.blocks[block] for name, block in BLOCK_OF.items()}

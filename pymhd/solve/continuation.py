@@ -1,0 +1,122 @@
+"""Steady states by continuation in the parameters, done on the coarsest mesh that can follow the path."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pymhd.errors import ConvergenceError
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.system import System
+from pymhd.solve.newton import Diverged, Newton, Parameters
+
+ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
+ON_THE_WAY = 1e-3  # the tolerance for states that only serve as guesses
+SHORTEST = {True: 0.003, False: 0.03}  # step, in decades: on the finest level, and on others
+MOST_STEPS = 400
+
+
+class Point(NamedTuple):
+    """A solution on the path."""
+
+    parameters: Parameters
+    system: System
+    x: Array
+
+
+def toward(here: Parameters, target: Parameters, decades: float) -> Parameters:
+    """The next parameters: the first one in `ORDER` that is not at its target moves, by at most this step."""
+    for name in ORDER:
+        now, goal = getattr(here, name), getattr(target, name)
+        if now != goal:
+            start, end = now or min(goal, 1) / 100, goal or min(now, 1) / 100  # S can be zero
+            distance = math.log10(end) - math.log10(start)
+            value = goal if abs(distance) <= 1.2 * decades else start * 10 ** math.copysign(decades, distance)
+            return here._replace(**{name: value})
+    return target
+
+
+class Continuation:
+    """Each level takes over the path of the one below, at the furthest point from which Newton's method converges."""
+
+    def __init__(self, hierarchy: Hierarchy, make_newton: Callable[[System], Newton], target: Parameters,
+                 tolerance: float) -> None:
+        self.hierarchy, self.make_newton, self.target, self.tolerance = hierarchy, make_newton, target, tolerance
+        self.path: list[Point] = []
+        self.counts = (0, 0)  # nonlinear and linear iterations of the last solve
+        self.reason = ""
+
+    def run(self, seed: Point | None = None) -> Array:
+        self.path = [seed] if seed else []
+        for system in self.hierarchy.systems:
+            if seed is None or system.level >= seed.system.level:
+                self.newton = self.make_newton(system)
+                if self._take_over():
+                    self._advance()
+        last = self.path[-1] if self.path else None
+        if last and last.parameters == self.target and last.system is self.hierarchy.finest and last is not seed:
+            return last.x
+        if seed:
+            return self.run()
+        reached = f"continuation reached {last.parameters} on level {last.system.level}" if last else "no start was found"
+        raise ConvergenceError(f"no steady state at {self.target}: {reached}, and then {self.reason}; try a finer "
+                               "mesh, a finer coarse mesh, another solver, or time stepping")
+
+    def _attempt(self, parameters: Parameters, guess: Array) -> bool:
+        newton, system = self.newton, self.newton.system
+        final = parameters == self.target and system is self.hierarchy.finest
+        before = newton.iterations, newton.linear.iterations
+        load = newton.data.steady_load()
+        newton.gauge.check_force(load)
+        newton.first_update = 0.1
+        try:
+            x = newton.solve(newton.gauge.align(newton.data.impose(guess, 0), newton.data),
+                             newton.coefficients(parameters), load, self.tolerance if final else ON_THE_WAY)
+        except Diverged as failure:
+            self.reason = str(failure)
+            return False
+        self.counts = newton.iterations - before[0], newton.linear.iterations - before[1]
+        self.path.append(Point(parameters, system, x))
+        return True
+
+    def _take_over(self) -> bool:
+        """Find a first solution on this level: from the path so far, further back each time, or else from rest."""
+        system, path, back = self.newton.system, self.path, 1
+        while back <= len(path):
+            point, self.path = path[-back], path[:-back]
+            if self._attempt(point.parameters, self.hierarchy.lift(point.x, point.system, system)):
+                return True
+            back *= 2
+        self.path = []
+        Re, Rem, S = self.target
+        starts = [self.target] if max(Re, Rem) <= 200 else []
+        starts += [Parameters(min(Re, 1) * ease, min(Rem, 1) * ease, S) for ease in (1, 1e-2, 1e-4)]
+        if any(self._attempt(start, self.newton.data.state()) for start in dict.fromkeys(starts)):
+            return True
+        self.path = path
+        return False
+
+    def _advance(self) -> None:
+        step, shortest = 2.0, SHORTEST[self.newton.system is self.hierarchy.finest]
+        for _ in range(MOST_STEPS):
+            here = self.path[-1].parameters
+            if here == self.target or step < shortest:
+                return
+            parameters = toward(here, self.target, step)
+            if self._attempt(parameters, self._predict(parameters)):
+                step *= 1.6 if self.counts[0] <= 3 else 1.2 if self.counts[0] <= 5 else 0.8
+            else:
+                step = min(step, _distance(here, parameters)) / 2.5
+
+    def _predict(self, parameters: Parameters) -> Array:
+        """Along the secant through the last two solutions, if they lie close together on the same leg."""
+        first, last = self.path[max(-2, -len(self.path))], self.path[-1]
+        behind, ahead = _distance(first.parameters, last.parameters), _distance(last.parameters, parameters)
+        legs = sum(a != b for a, b in zip(first.parameters, parameters, strict=True))
+        if first.system is last.system and legs == 1 and behind > 0 and max(behind, ahead) < 0.35:
+            return last.x + ahead / behind * (last.x - first.x)
+        return last.x.copy()
+
+
+def _distance(a: Parameters, b: Parameters) -> float:
+    return sum(abs(math.log10(x) - math.log10(y)) if x and y else 2.0 for x, y in zip(a, b, strict=True) if x != y)

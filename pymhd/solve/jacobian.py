@@ -1,0 +1,112 @@
+"""The Jacobian at a state, and the parts from which its preconditioners are put together."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.direct import SparseLU
+from pymhd.linalg.operators import BlockOperator
+from pymhd.linalg.profile import phase
+from pymhd.linalg.sparse import Matrix
+from pymhd.mg.cycles import Level, Multigrid
+from pymhd.mg.schedule import Schedule, schedule
+from pymhd.mg.schwarz import AdditiveSchwarz
+from pymhd.mg.transfer import CorrectedTransfer
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.diagnostics import norms
+from pymhd.mhd.gauge import Conserved
+from pymhd.mhd.system import BLOCKS, System
+from pymhd.precond.schur import ScaledPressureMass
+from pymhd.precond.triangular import UpperTriangular
+from pymhd.solve.settings import Settings
+
+Smoother = Callable[[Matrix, Schedule], LinearOperator]  # from a level's matrix and patches to an approximate inverse
+SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
+
+
+class Jacobian(BlockOperator):
+    """An operator on vectors [p, u, EB], whose matrices are `matrices[row, column]`."""
+
+    def __init__(self, system: System, conserved: Conserved, settings: Settings, x: Array, c: Coefficients) -> None:
+        self.system, self.conserved, self.settings, self.x, self.c = system, conserved, settings, x.copy(), c
+        self.hierarchy, self.ranks = conserved.hierarchy, system.ranks
+        self.matrices = system.jacobian(x, c, settings.picard)
+        whole = self.part(BLOCKS, BLOCKS)
+        super().__init__(whole.blocks, [system.blocks[block].size for block in BLOCKS])
+
+    def describe(self) -> str:
+        return f"Jacobian, {self.system.total:,} unknowns"
+
+    def move_to(self, x: Array, c: Coefficients) -> None:
+        """Assemble at another state, in place: preconditioners that hold the matrices see the new values."""
+        self.x[:], self.c = x, c
+        changing = {key: matrix for key, matrix in self.matrices.items() if "p" not in key}
+        self.system.jacobian(x, c, self.settings.picard, into=changing)
+
+    def part(self, rows: tuple[str, ...], columns: tuple[str, ...], velocity: Matrix | None = None) -> BlockOperator:
+        """Some rows and columns of blocks, with another matrix for the velocity if one is given."""
+        matrices = {**self.matrices, **({} if velocity is None else {("u", "u"): velocity})}
+        return BlockOperator({(rows.index(row), columns.index(column)): matrix
+                              for (row, column), matrix in matrices.items() if row in rows and column in columns},
+                             *([self.system.blocks[block].size for block in each] for each in (rows, columns)))
+
+    def regular(self, c: Coefficients) -> Coefficients:
+        """With a little of the mass matrices added, so that LU needs no pivoting and meets no singular direction."""
+        rate = SHIFT / self.hierarchy.length**2
+        return replace(c, rate_B=max(c.rate_B, rate * c.eta),
+                       rate_u=max(c.rate_u, rate * c.nu * bool(len(self.conserved.translations))))
+
+    @property
+    def alpha(self) -> float:
+        """The weight of D in the Schur complement that remains when (E, B) is eliminated from a transient problem."""
+        if self.settings.eliminate == "up" or not self.c.rate_B:
+            return 1.0
+        h = (self.system.measure / self.system.mesh.totals[-1]) ** (1 / self.system.mesh.dim)
+        speed = (2 * norms(self.system, self.x)["kinetic_energy"]) ** 0.5 * (not self.settings.picard)
+        return 1 / (1 + (self.c.rate_B * h**2 + h * speed) / self.c.eta)
+
+    def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, stars: int = 0,
+                  lowest: int = 0) -> Multigrid:
+        """For the block "u" or "EB", with patches around entities of dimension `stars`, down to the level `lowest`.
+
+        Each level is assembled on its own mesh, from the state with the same moments.
+        """
+        c = replace(self.c, alpha=self.alpha) if block == "u" else self.c
+        system, x, levels = self.system, self.x, []
+
+        def assemble(c: Coefficients) -> Matrix:
+            if system is self.system and c == self.c:
+                return self.matrices[block, block]
+            return system.jacobian(x, c, self.settings.picard, [(block, block)])[block, block]
+
+        for link in self.hierarchy.links(system, block, lowest):
+            matrix, transfer = assemble(c), link.transfers[block]
+            with phase("patch set-up", system.level):
+                prolongation: LinearOperator = transfer
+                if block == "u" and system.continuous:
+                    interiors = AdditiveSchwarz(matrix, schedule(self.hierarchy.macro_cells(link), matrix))
+                    prolongation = CorrectedTransfer(transfer, matrix, interiors)
+                levels.append(Level(matrix, smoother(matrix, self.hierarchy.schedule(system, block, stars, matrix)),
+                                    prolongation, system.level))
+            system, x = link.coarse, link.inject(x)
+        matrix = assemble(self.regular(c))
+        with phase("factorisation", system.level):
+            levels.append(Level(matrix, SparseLU({(0, 0): matrix}), None, system.level))
+        return Multigrid(levels[::-1], full)
+
+    def pressure_schur(self) -> ScaledPressureMass:
+        return ScaledPressureMass(self.system.mass[self.system.slices["p"]], self.c.nu, self.c.gamma)
+
+    def hydrodynamic(self, velocity: LinearOperator, schur: LinearOperator | None = None) -> UpperTriangular:
+        """A preconditioner for the (u, p) block, from one for the augmented velocity block."""
+        return UpperTriangular(velocity, self.matrices["u", "p"], self.pressure_schur() if schur is None else schur,
+                               ("u", "p"), swapped=True)
+
+    def outer(self, hydrodynamic: LinearOperator, electromagnetic: LinearOperator) -> UpperTriangular:
+        """A preconditioner for the whole, from approximate inverses of the two diagonal blocks."""
+        if self.settings.eliminate == "up":
+            return UpperTriangular(hydrodynamic, self.part(("p", "u"), ("EB",)), electromagnetic, ("(u, p)", "(E, B)"))
+        return UpperTriangular(electromagnetic, self.part(("EB",), ("p", "u")), hydrodynamic, ("(E, B)", "(u, p)"),
+                               swapped=True)

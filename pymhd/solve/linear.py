@@ -1,0 +1,129 @@
+"""Solving Newton's linear systems, while keeping the Jacobian and the preconditioner as long as they serve."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.krylov import KrylovResult, fgmres
+from pymhd.linalg.profile import phase
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.gauge import Gauge
+from pymhd.solve.jacobian import Jacobian
+from pymhd.solve.settings import Settings
+
+PAPER_TOLERANCE = 1e-7
+PAPER_ITERATIONS = 50
+MOST_ITERATIONS = 150
+RESTART = 40
+STALE_JACOBIAN = 1e-3  # the relative change of the state after which it is assembled again
+STALE_PRECONDITIONER = 0.3
+
+
+class Method(NamedTuple):
+    name: str
+    build: Callable[[Jacobian], LinearOperator]
+    patience: int = 20  # it has stalled if this many iterations do not halve the residual twice
+
+
+class Stalled(Exception):
+    """No method could solve a linear system."""
+
+
+class LinearSolver:
+    """FGMRES with the first of some methods that does not stall.
+
+    A thrifty solver stops at the tolerance that Newton's method asks for, in a weighted norm, and reuses its work.
+    Otherwise every system is set up afresh and solved as in the paper.
+    """
+
+    def __init__(self, gauge: Gauge, settings: Settings, methods: Iterator[Method]) -> None:
+        self.gauge, self.settings, self.thrifty = gauge, settings, settings.solver == "fast"
+        self._unseen, self.methods, self.rung = methods, [next(methods)], 0
+        self.jacobian: Jacobian | None = None
+        self.preconditioner: LinearOperator | None = None
+        self.iterations = 0
+        self._jacobian_age = self._preconditioner_age = 0.0
+        self._fresh_speed, self._wasted = 0.0, 0.0
+
+    def state_moved(self, distance: float) -> None:
+        self._jacobian_age += distance
+        self._preconditioner_age += distance
+
+    def use_rung(self, rung: int) -> None:
+        if rung != self.rung:
+            self.rung, self.preconditioner = rung, None
+
+    def prepare(self, x: Array, c: Coefficients, afresh: bool = False) -> tuple[Jacobian, LinearOperator]:
+        other = self.jacobian is None or not _alike(c, self.jacobian.c, 1e-6)
+        afresh = afresh or not self.thrifty or other
+        if afresh or not self._preconditioner_age < STALE_PRECONDITIONER or self._wasted > 10:
+            self.preconditioner = None  # frees its memory before the next is built
+        if self.jacobian is None:
+            self.jacobian = Jacobian(self.gauge.system, self.gauge.conserved, self.settings, x, c)
+            self._jacobian_age = 0.0
+        elif afresh or not self._jacobian_age < STALE_JACOBIAN:
+            self.jacobian.move_to(x, c)
+            self._jacobian_age = 0.0
+        if self.preconditioner is None:
+            self.preconditioner = self.methods[self.rung].build(self.jacobian)
+            self._preconditioner_age = self._fresh_speed = self._wasted = 0.0
+        return self.jacobian, self.preconditioner
+
+    def solve(self, x: Array, c: Coefficients, b: Array, tolerance: float, weights: Array) -> KrylovResult:
+        self.prepare(x, c)
+        while True:
+            result = self._iterate(b, tolerance, weights)
+            if result.reduction <= (max(tolerance, 0.02) if self.thrifty else PAPER_TOLERANCE):
+                self._note_speed(result)
+                return result
+            if self._preconditioner_age:
+                self.prepare(x, c, afresh=True)
+                continue
+            self._climb()
+            self.prepare(x, c)
+
+    def _iterate(self, b: Array, tolerance: float, weights: Array) -> KrylovResult:
+        def stalled(residuals: list[float]) -> bool:
+            patience = self.methods[self.rung].patience
+            return len(residuals) > patience and residuals[-1] > residuals[-1 - patience] / 4
+
+        jacobian, preconditioner, gauge = self.jacobian, self.preconditioner, self.gauge
+        assert jacobian is not None and preconditioner is not None
+        A = LinearOperator(jacobian.shape, lambda z: gauge.project_residual(jacobian @ z), dtype=float)
+        M = LinearOperator(jacobian.shape, lambda r: gauge.project_update(preconditioner @ r), dtype=float)
+        with phase("outer FGMRES", gauge.system.level):
+            if self.thrifty:
+                result = fgmres(A, b, M, jacobian.ranks, tolerance=tolerance, iterations=MOST_ITERATIONS,
+                                restart=RESTART, weights=weights, give_up=stalled)
+            else:
+                result = fgmres(A, b, M, jacobian.ranks, tolerance=PAPER_TOLERANCE, iterations=PAPER_ITERATIONS)
+        self.iterations += result.iterations
+        return result
+
+    def _note_speed(self, result: KrylovResult) -> None:
+        """Count the iterations that a preconditioner has lost since it was new."""
+        if result.iterations and result.reduction:
+            digits = -math.log10(result.reduction)
+            self._fresh_speed = self._fresh_speed or digits / result.iterations
+            self._wasted = max(0.0, self._wasted + result.iterations - digits / self._fresh_speed - 0.5)
+
+    def _climb(self) -> None:
+        if self.rung + 1 == len(self.methods):
+            following = next(self._unseen, None)
+            if following is None:
+                raise Stalled
+            self.methods.append(following)
+            if self.gauge.system.ranks.rank == 0:
+                logging.getLogger("pymhd").warning("the linear solver stalled on level %d; moving to %s",
+                                                   self.gauge.system.level, following.name)
+        self.use_rung(self.rung + 1)
+
+
+def _alike(a: Coefficients, b: Coefficients, tolerance: float) -> bool:
+    pairs = zip(vars(replace(a, t=0)).values(), vars(replace(b, t=0)).values(), strict=True)
+    return all(math.isclose(x, y, rel_tol=tolerance) for x, y in pairs)

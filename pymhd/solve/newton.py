@@ -1,0 +1,159 @@
+"""Newton's method with a line search, on one level."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.diagnostics import divergences
+from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.gauge import Conserved, Gauge
+from pymhd.mhd.scales import Scales
+from pymhd.mhd.system import System
+from pymhd.solve import fast
+from pymhd.solve.direct import direct_preconditioner
+from pymhd.solve.linear import LinearSolver, Method, Stalled
+from pymhd.solve.paper import paper_preconditioner
+from pymhd.solve.settings import PAPER_GAMMA, Settings
+
+MOST_ITERATIONS = {"newton": 20, "picard": 80}
+STEP_LENGTHS = (1, 0.5, 0.25)
+SAFETY = 10  # the error may fall this much less than the residual does
+DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
+
+
+class Parameters(NamedTuple):
+    Re: float
+    Rem: float
+    S: float
+
+    def __str__(self) -> str:
+        return f"Re = {self.Re:.4g}, Rem = {self.Rem:.4g}, S = {self.S:.4g}"
+
+
+class Progress(NamedTuple):
+    """One nonlinear iteration."""
+
+    level: int
+    dofs: int
+    Re: float
+    Rem: float
+    S: float
+    t: float
+    iteration: int
+    update: float  # the largest relative change of a field
+    residuals: list[float]  # of the linear solve
+
+
+class Diverged(Exception):
+    """The message says why."""
+
+
+class Newton:
+    """Stops on an estimate of the relative L2 error of each field, which no scaling of the basis affects."""
+
+    def __init__(self, system: System, conserved: Conserved, settings: Settings,
+                 monitor: Callable[[Progress], None]) -> None:
+        self.system, self.settings, self.monitor = system, settings, monitor
+        self.data, self.gauge = DiscreteData(system), Gauge(system, conserved)
+        self.scales = Scales(system, conserved.hierarchy.length)
+        recipe = settings.preconditioner or {"paper": paper_preconditioner, "direct": direct_preconditioner}.get(
+            settings.solver)
+        methods = iter([Method("", recipe)]) if recipe else fast.ladder(conserved.hierarchy, system)
+        self.linear = LinearSolver(self.gauge, settings, methods)
+        self.iterations = 0
+        self.first_update = 0.1  # of the last solve: the best guess of the next one's
+        self._last: Array | None = None
+
+    def coefficients(self, parameters: Parameters, rate: float = 0.0, t: float = 0.0) -> Coefficients:
+        settings, eta = self.settings, 1 / parameters.Rem
+        return Coefficients(nu=1 / parameters.Re, eta=eta, S=parameters.S, gamma_B=eta, sigma=settings.penalty,
+                            gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma, mu=settings.mu,
+                            rate_u=rate, rate_B=rate, t=t)
+
+    def tuned(self, c: Coefficients, x: Array) -> Coefficients:
+        if self.settings.solver != "fast":
+            return c
+        chosen = fast.augmented(c, self.scales.norms(x), self.scales.length)
+        return chosen if self.settings.gamma is None else replace(chosen, gamma=c.gamma)
+
+    def solve(self, guess: Array, c: Coefficients, load: Array | float, tolerance: float,
+              polish: Callable[[Array, Array], float] | None = None) -> Array:
+        """The solution near a guess that has the right boundary values.
+
+        `polish` may improve a converged state in place, and returns how much div B the data force on it.
+        """
+        rung = self.linear.rung
+        try:
+            with np.errstate(all="ignore"):
+                return self._iterate(guess, c, load, tolerance, polish)
+        except (Stalled, Diverged) as failure:
+            self.linear.use_rung(rung)  # a wild iterate says little about the next attempt
+            self.linear.state_moved(np.inf)
+            raise Diverged(str(failure) or "the linear solver did not converge") from None
+
+    def _residual(self, x: Array, c: Coefficients, load: Array | float) -> Array:
+        return self.gauge.project_residual(self.system.residual(x, c, load))
+
+    def _norm(self, vector: Array) -> float:
+        return float(np.sqrt(self.system.ranks.sum(vector @ vector)))
+
+    def _moved_to(self, x: Array, typical: Array) -> None:
+        if self._last is not None:  # the matrices depend on u and B, and only weakly on E
+            self.linear.state_moved(self.scales.relative(x - self._last, typical)[[0, 3]].max())
+        self._last = x
+
+    def _iterate(self, x: Array, given: Coefficients, load: Array | float, tolerance: float,
+                 polish: Callable[[Array, Array], float] | None) -> Array:
+        c, r, error, bold = None, None, self.first_update, True
+        for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
+            if r is None or self.tuned(given, x) != c:
+                c = self.tuned(given, x)
+                r = self._residual(x, c, load)
+            assert c is not None
+            typical = self.scales.typical(x, c, tolerance)
+            weights = self.scales.residual_weights(typical, c)
+            before = self._norm(weights * r)
+            if not np.isfinite(before):
+                raise Diverged("the residual is not finite")
+            self._moved_to(x, typical)
+            result = self.linear.solve(x, c, -r, _forcing(error, tolerance), weights)
+            update = self.system.fill(result.x)
+            size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
+            self.iterations += 1
+            self.first_update = size if iteration == 1 else self.first_update
+            self.monitor(Progress(self.system.level, self.system.total, 1 / c.nu, 1 / c.eta, c.S, c.t, iteration,
+                                  float(size), result.residuals))
+
+            for length in STEP_LENGTHS:
+                r = self._residual(x + length * update, c, load)
+                ratio = self._norm(weights * r) / before if before else 0.0
+                # A good step can raise the residual, by terms that the pressure takes up next; so one is let through.
+                if ratio < 1 or size < 1e-3 or (bold and np.isfinite(ratio)):
+                    break
+            else:
+                raise Diverged("Newton's method diverged")
+            x, bold = x + length * update, bold and (ratio < 1 or size < 1e-3)
+            error = size * min(ratio, 1)
+            remaining = size * min(SAFETY * ratio / max(1 - ratio, 0.01), 10 if self.settings.picard else 1)
+            if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):
+                return x
+        raise Diverged("the nonlinear iteration converged too slowly")
+
+    def _is_solenoidal(self, x: Array, c: Coefficients, tolerance: float,
+                       polish: Callable[[Array, Array], float] | None) -> bool:
+        typical, polished = self.scales.typical(x, c, tolerance), x.copy()
+        forced = polish(polished, typical) if polish else 0.0
+        scale = max(DIVERGENCE * tolerance / self.scales.length, 3e-14 / self.scales.smallest)
+        limits = scale * typical[[0, 3]] * np.sqrt(self.system.measure) + [0, 1.01 * forced]
+        if met := bool((divergences(self.system, polished) <= limits).all()):
+            x[:] = polished
+        return met
+
+
+def _forcing(error: float, tolerance: float) -> float:
+    """How far to solve: enough to finish if that is in reach, but not beyond what the nonlinearity spoils."""
+    return float(np.clip(max(0.3 * tolerance / (SAFETY * error + 1e-300), 0.1 * error), 1e-6, 0.02))

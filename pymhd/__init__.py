@@ -1,3 +1,38 @@
-"""Incompressible viscoresistive magnetohydrodynamics in 2D and 3D."""
+"""Incompressible viscoresistive magnetohydrodynamics, with an augmented Lagrangian multigrid preconditioner.
 
-__version__ = "1.0.0"
+The names in `__all__` are the public interface. Each is imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("ConvergenceError", "InputError"),
+    "fem.boxes": ("box",),
+    "fem.mesh": ("Mesh",),
+    "fem.topology": ("mesh_from_arrays",),
+    "io.case": ("read_case",),
+    "io.meshes": ("read_mesh",),
+    "mhd.boundary": ("Boundary",),
+    "mhd.problem": ("Problem",),
+    "solve.paper": ("paper_preconditioner",),
+    "solve.settings": ("Settings",),
+    "solve.solution": ("Solution",),
+    "solve.solver": ("Solver",),
+}
+__all__ = sorted(["problems", *(name for names in _HOMES.values() for name in names)])
+
+
+def __getattr__(name: str) -> Any:
+    if name == "problems":
+        return import_module("pymhd.problems")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"pymhd.{module}"), name)
+    raise AttributeError(f"module 'pymhd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

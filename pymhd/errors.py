@@ -1,4 +1,4 @@
-"""The two ways in which a run can fail, and the checks that every layer applies to its input."""
+"""The ways in which a run can end early, and the checks that every layer applies to its input."""
 
 import difflib
 import math
@@ -12,6 +12,14 @@ class InputError(ValueError):
 
 class ConvergenceError(RuntimeError):
     """A solve did not converge. The message says how far it got and what to try."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal stopped the run, after its state was saved. The message says where."""
+
+    def __init__(self, message: str, signal: int) -> None:
+        super().__init__(message)
+        self.signal = signal
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -12,7 +12,8 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.errors import InputError, unknown
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.ranks import Ranks, world
+from pymhd.linalg.launcher import world
+from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
 from pymhd.mhd.diagnostics import norms
 from pymhd.mhd.gauge import Conserved

@@ -1,0 +1,3 @@
+from pymhd.run import main
+
+raise SystemExit(main())

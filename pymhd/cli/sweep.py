@@ -1,0 +1,56 @@
+"""Solving each combination of the parameters, and reporting on it."""
+
+import json
+import time
+from argparse import Namespace
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from pymhd.cli import choice, report
+from pymhd.cli.progress import Display
+from pymhd.errors import ConvergenceError
+from pymhd.io.files import located
+from pymhd.linalg.launcher import own_rank, watch, world
+from pymhd.linalg.profile import recording
+from pymhd.solve.solution import Solution, describe
+from pymhd.solve.solver import Solver
+
+
+def sweep(options: Namespace) -> int:
+    """The exit status. A combination that fails is marked, and the others go on."""
+    watch(world())
+    settings, combinations, speaks = choice.settings(options), choice.combinations(options), own_rank() == 0
+    summaries = []
+    with Display(speaks, options.quiet) as display:
+        for combination in combinations:
+            folder = "_".join(f"{name}={value:.15g}" for name, value in combination.items()) * (len(combinations) > 1)
+            with recording() if options.profile else nullcontext() as profile:
+                summaries.append(_solve(options, combination, settings, folder, display))
+            display.finish()
+            if speaks and options.json:
+                print(json.dumps(summaries[-1], allow_nan=False), flush=True)
+            if speaks and profile:
+                report.show_profile(profile)
+    if speaks and not options.json:
+        report.show(combinations, summaries)
+    return int(not all(summary["converged"] for summary in summaries))
+
+
+def _solve(options: Namespace, combination: dict[str, float], settings: dict[str, Any], folder: str,
+           display: Display) -> dict[str, Any]:
+    started, path = time.perf_counter(), choice.case_file(options)
+    problem = choice.problem(options, combination)
+    with located(path) if path else nullcontext():
+        solver = Solver(problem, monitor=display.iteration, **settings)
+    display.start(problem, solver.hierarchy.finest.total)
+    try:
+        summary = _run(solver, options, folder).summary
+    except ConvergenceError as error:
+        display.say(f"not converged: {error}")
+        summary = {**describe(solver.hierarchy.finest, solver.settings), "converged": False, "error": str(error)}
+    return {**summary, "seconds": time.perf_counter() - started}
+
+
+def _run(solver: Solver, options: Namespace, folder: str) -> Solution:
+    return solver.solve()

@@ -22,12 +22,13 @@ _HOMES = {
     "solve.solution": ("Solution",),
     "solve.solver": ("Solver",),
 }
-__all__ = sorted(["problems", *(name for names in _HOMES.values() for name in names)])
+_PACKAGES = ("inspection", "problems")
+__all__ = sorted([*_PACKAGES, *(name for names in _HOMES.values() for name in names)])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "problems":
-        return import_module("pymhd.problems")
+    if name in _PACKAGES:
+        return import_module(f"pymhd.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"pymhd.{module}"), name)

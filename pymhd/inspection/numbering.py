@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pymhd.fem import simplex
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.mhd.system import BLOCK_OF, System
 
@@ -63,20 +63,22 @@ class Numbering:
         """All those of a field, with their values in the state x."""
         system, mesh, space = self.system, self.system.mesh, self.system.spaces[field]
         layout, count = space.layout, len(space.layout.node_sizes)
-        dimension, number, position = np.zeros(count, int), np.zeros(count, int), np.zeros((count, mesh.dim))
+        dimension, number = np.zeros((2, count), dtype=int)
         for (_, m), nodes in space.entity_nodes.items():
-            dimension[nodes], number[nodes], position[nodes] = m, mesh.ids[m], centres(mesh, m)
+            dimension[nodes], number[nodes] = m, mesh.ids[m]
         places = self.places(field, free=False)
         places = places[layout.owned[places]]
         nodes = np.repeat(np.arange(count), layout.node_sizes)[places]
         mine = (layout.ids[places], system.split(x)[field][places], layout.free[places],
-                np.array(ENTITIES[mesh.dim])[dimension[nodes]], number[nodes], position[nodes])
+                np.array(ENTITIES[mesh.dim])[dimension[nodes]], number[nodes], node_centres(space)[nodes])
         ids, *columns = map(np.concatenate, zip(*system.ranks.gather(mine) or [mine], strict=True))
         return Unknowns(*(column[np.argsort(ids)] for column in columns))
 
 
-def centres(mesh: Mesh, m: int) -> Array:
-    """Of the m-dimensional entities; of one that a periodic mesh has in two places, the lower."""
-    lowest = np.full((len(mesh.ids[m]), mesh.dim), np.inf)
-    np.minimum.at(lowest, mesh.entities[m], mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2))
-    return lowest
+def node_centres(space: Space) -> Array:
+    """The centre of each node's entity; of one that a periodic mesh has in two places, the lower."""
+    mesh = space.mesh
+    centres = np.full((len(space.layout.node_sizes), mesh.dim), np.inf)
+    for (_, m), nodes in space.entity_nodes.items():
+        np.minimum.at(centres, nodes[mesh.entities[m]], mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2))
+    return centres

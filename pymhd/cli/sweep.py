@@ -4,15 +4,18 @@ import json
 import time
 from argparse import Namespace
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 from pymhd.cli import choice, report
+from pymhd.cli.folders import Folders, folders
 from pymhd.cli.progress import Display
 from pymhd.errors import ConvergenceError
+from pymhd.io.checkpoint import load_checkpoint
 from pymhd.io.files import located
+from pymhd.io.output import record
 from pymhd.linalg.launcher import own_rank, watch, world
 from pymhd.linalg.profile import recording
+from pymhd.linalg.ranks import Ranks
 from pymhd.solve.solution import Solution, describe
 from pymhd.solve.solver import Solver
 
@@ -23,10 +26,9 @@ def sweep(options: Namespace) -> int:
     settings, combinations, speaks = choice.settings(options), choice.combinations(options), own_rank() == 0
     summaries = []
     with Display(speaks, options.quiet) as display:
-        for combination in combinations:
-            folder = "_".join(f"{name}={value:.15g}" for name, value in combination.items()) * (len(combinations) > 1)
+        for combination, places in zip(combinations, folders(options, combinations, Ranks(world())), strict=True):
             with recording() if options.profile else nullcontext() as profile:
-                summaries.append(_solve(options, combination, settings, folder, display))
+                summaries.append(_solve(options, combination, settings, places, display))
             display.finish()
             if speaks and options.json:
                 print(json.dumps(summaries[-1], allow_nan=False), flush=True)
@@ -37,7 +39,7 @@ def sweep(options: Namespace) -> int:
     return int(not all(summary["converged"] for summary in summaries))
 
 
-def _solve(options: Namespace, combination: dict[str, float], settings: dict[str, Any], folder: str,
+def _solve(options: Namespace, combination: dict[str, float], settings: dict[str, Any], places: Folders,
            display: Display) -> dict[str, Any]:
     started, path = time.perf_counter(), choice.case_file(options)
     problem = choice.problem(options, combination)
@@ -45,12 +47,20 @@ def _solve(options: Namespace, combination: dict[str, float], settings: dict[str
         solver = Solver(problem, monitor=display.iteration, **settings)
     display.start(problem, solver.hierarchy.finest.total)
     try:
-        summary = _run(solver, options, folder).summary
+        summary = _run(solver, options, places).summary
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
         summary = {**describe(solver.hierarchy.finest, solver.settings), "converged": False, "error": str(error)}
     return {**summary, "seconds": time.perf_counter() - started}
 
 
-def _run(solver: Solver, options: Namespace, folder: str) -> Solution:
-    return solver.solve()
+def _run(solver: Solver, options: Namespace, places: Folders) -> Solution:
+    if places.output:
+        solution = record(solver, places.output, every=options.every, plot=options.plot, start=places.restart)
+    else:
+        solution = solver.solve(load_checkpoint(places.restart) if places.restart else None)
+    if places.matrices:
+        from pymhd.inspection.export import export_matrices
+
+        export_matrices(solution, places.matrices)
+    return solution

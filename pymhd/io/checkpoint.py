@@ -1,0 +1,146 @@
+"""Checkpoints: a snapshot on disk, which survives a crash at any moment and is read on any number of ranks.
+
+Each rank writes its unknowns under the name of a new generation. Replacing the manifest then makes that generation
+the checkpoint, and only afterwards are the older ones removed. docs/output.md defines the format.
+"""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pymhd import __version__
+from pymhd.errors import InputError
+from pymhd.io.files import located
+from pymhd.io.writing import replace_text, replacing, writing
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.launcher import world
+from pymhd.linalg.ranks import Ranks
+from pymhd.solve.snapshot import Snapshot
+from pymhd.solve.solution import Solution
+
+FORMAT = 1
+FOLDER, MANIFEST = "checkpoint", "manifest.json"
+DATA_FILE = re.compile(r"(\d+)_\d+\.bin(\.part)?")  # the generation and the rank
+SEGMENT = 2**16  # unknowns; the ranks that read share the segments out, however few ranks wrote them
+BLOCKS = ("p", "u", "EB")
+REAL = (int, float)
+STATE: dict[str, Any] = {  # what the manifest says of the snapshot, with the types
+    "mesh": str, "extent": list, "levels": int, "degree": int, "velocity_element": str, "Re": REAL, "Rem": REAL,
+    "S": REAL, "times": list, "steps": int, "initial_current": (*REAL, type(None))}
+
+
+def has_checkpoint(folder: Path) -> bool:
+    try:
+        return (folder / FOLDER / MANIFEST).is_file()
+    except OSError:
+        return False
+
+
+def save_checkpoint(solution: Solution, folder: str | Path) -> None:
+    """Write `folder`/checkpoint, in place of any that is there. All ranks must see the same folder."""
+    home, ranks, snapshot = Path(folder) / FOLDER, solution.system.ranks, solution.snapshot()
+    with writing(home, ranks):
+        older = {} if ranks.rank else {path: int(match[1]) for path in home.glob("*")
+                                       if (match := DATA_FILE.fullmatch(path.name))}
+    generation = ranks.broadcast(max(older.values(), default=0) + 1)
+    with writing(home, ranks):
+        mine = _write_segments(snapshot, home / f"{generation}_{ranks.rank}.bin")
+    segments = [segment for some in ranks.gather(mine) for segment in some]
+    with writing(home, ranks):
+        if ranks.rank == 0:
+            manifest = {"format": FORMAT, "pymhd": __version__, "problem": solution.problem.name,
+                        **{key: getattr(snapshot, key) for key in STATE}, "segments": segments}
+            replace_text(home / MANIFEST, json.dumps({**manifest, "sha256": _checksum(manifest)}, indent=1) + "\n")
+            for path in older:
+                path.unlink(missing_ok=True)
+
+
+def load_checkpoint(folder: str | Path, comm: Any = None) -> Snapshot:
+    """The state in `folder`/checkpoint, for `Solver.solve(start=...)`. `comm` must be the solver's."""
+    folder, ranks = Path(folder), Ranks(world() if comm is None else comm)
+    home = folder if folder.name == FOLDER and not has_checkpoint(folder) else folder / FOLDER
+    with located(folder), ranks.agreeing():
+        manifest = _read_manifest(home / MANIFEST)
+        try:
+            return _read_snapshot(home, manifest, ranks)
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, OverflowError):
+            raise _damaged(f"{MANIFEST} does not follow format {FORMAT}") from None
+
+
+def _write_segments(snapshot: Snapshot, path: Path) -> list[dict[str, Any]]:
+    segments = []
+    with replacing(path) as file:
+        for block in BLOCKS:
+            for first in range(0, len(snapshot.ids[block]), SEGMENT):
+                ids, values = (array[block][..., first:first + SEGMENT] for array in (snapshot.ids, snapshot.values))
+                data = ids.astype("<i8").tobytes() + values.astype("<f8").tobytes()
+                segments.append({"file": path.name, "offset": file.tell(), "block": block, "count": len(ids),
+                                 "sha256": hashlib.sha256(data).hexdigest()})
+                file.write(data)
+    return segments
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"there is no checkpoint here: {FOLDER}/{MANIFEST} is missing") from None
+    except OSError as error:
+        raise InputError(f"the checkpoint cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError):
+        raise _damaged(f"{MANIFEST} is not JSON") from None
+    version = manifest.get("format") if isinstance(manifest, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise _damaged(f"{MANIFEST} names no format")
+    if version > FORMAT:
+        raise InputError(f"the checkpoint has format {version}, but pymhd {__version__} reads none newer than "
+                         f"{FORMAT}; upgrade pymhd")
+    if manifest.pop("sha256", None) != _checksum(manifest):
+        raise _damaged(f"{MANIFEST} does not match its checksum")
+    return manifest
+
+
+def _read_snapshot(home: Path, manifest: dict[str, Any], ranks: Ranks) -> Snapshot:
+    if not all(isinstance(manifest[key], kind) for key, kind in STATE.items()):
+        raise TypeError
+    states = max(len(manifest["times"]), 1)
+    parts = {block: [(np.empty(0, dtype=np.int64), np.empty((states, 0)))] for block in BLOCKS}
+    for segment in manifest["segments"][ranks.rank::ranks.size]:
+        parts[segment["block"]].append(_read_segment(home, segment, states))
+    return Snapshot(**{key: manifest[key] for key in STATE},
+                    ids={block: np.hstack([ids for ids, _ in parts[block]]) for block in BLOCKS},
+                    values={block: np.hstack([values for _, values in parts[block]]) for block in BLOCKS})
+
+
+def _read_segment(home: Path, segment: dict[str, Any], states: int) -> tuple[Array, Array]:
+    name, count = segment["file"], segment["count"]
+    if not DATA_FILE.fullmatch(name) or not 0 < count <= SEGMENT:
+        raise ValueError
+    length = 8 * count * (1 + states)
+    try:
+        with (home / name).open("rb") as file:
+            file.seek(segment["offset"])
+            data = file.read(length)
+    except FileNotFoundError:
+        raise _damaged(f"{name} is missing") from None
+    except OSError as error:
+        raise InputError(f"the checkpoint's file {name} cannot be read: {error.strerror}") from None
+    if len(data) < length:
+        raise _damaged(f"{name} is cut short")
+    if hashlib.sha256(data).hexdigest() != segment["sha256"]:
+        raise _damaged(f"{name} does not match its checksum")
+    return np.frombuffer(data, "<i8", count), np.frombuffer(data, "<f8", offset=8 * count).reshape(states, count)
+
+
+def _checksum(manifest: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(manifest, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _damaged(reason: str) -> InputError:
+    return InputError(f"the checkpoint is damaged: {reason}")

@@ -1,0 +1,50 @@
+"""The mesh and its fields in the formats that meshio writes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pymhd.errors import InputError
+from pymhd.fem import simplex
+from pymhd.io.files import printable
+from pymhd.io.nodes import components, lattice, nodal_values, node_numbers
+from pymhd.io.writing import writing
+from pymhd.linalg.arrays import Array
+from pymhd.solve.solution import Solution
+
+
+def export_mesh(solution: Solution, path: str | Path, *, file_format: str | None = None) -> None:
+    """Write one file of linear cells with u, p, E, B and j at their corners. Rank 0 holds all of it for a while.
+
+    Each cell is cut finely enough to show the elements' degree. `file_format` is meshio's name for the format; by
+    default the suffix tells, and .msh is Gmsh's.
+    """
+    path, ranks, dim = Path(path), solution.system.ranks, solution.system.mesh.dim
+    cuts = (solution.system.degree - 1).bit_length()
+    gathered = [batch for batches in ranks.gather(list(nodal_values(solution, 2**cuts))) for batch in batches]
+    with writing(path, ranks):
+        if ranks.rank == 0:
+            arrays = {name: np.concatenate([batch[name] for batch in gathered]).squeeze() for name in components(dim)}
+            points = arrays.pop("points")
+            cells = np.arange(0, len(points), len(lattice(dim, 2**cuts)))[:, None, None] + _pieces(dim, cuts)
+            _write(path, points, cells.reshape(-1, dim + 1), arrays, file_format)
+
+
+def _pieces(dim: int, cuts: int) -> Array:
+    """The nodes of the pieces of a cell, each of positive volume."""
+    corners = simplex.pieces(dim, ("refine",) * cuts)
+    nodes = node_numbers(dim, 2**cuts, np.rint(corners * 2**cuts).astype(int))
+    return np.where(np.linalg.det(corners)[:, None] < 0, nodes[:, [1, 0, *range(2, dim + 1)]], nodes)
+
+
+def _write(path: Path, points: Array, cells: Array, fields: dict[str, Array], file_format: str | None) -> None:
+    import meshio
+
+    mesh = meshio.Mesh(points, [("triangle" if cells.shape[1] == 3 else "tetra", cells)], point_data=fields)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        meshio.write(path, mesh, file_format or ("gmsh" if path.suffix == ".msh" else None))
+    except ImportError as error:
+        raise InputError(f"to write {printable(path)}, meshio needs the package {error.name}") from None
+    except (meshio.ReadError, meshio.WriteError, KeyError, ValueError) as error:
+        raise InputError(f"meshio cannot write {printable(path)}: {error}") from None

@@ -1,0 +1,133 @@
+"""A solve that writes its results as it goes: what `--output` does."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from pymhd.errors import ConvergenceError, Interrupted, integer
+from pymhd.io.checkpoint import load_checkpoint, save_checkpoint
+from pymhd.io.files import printable
+from pymhd.io.folder import FAILURE, HISTORY, SERIES, SUMMARY, check_folder, same_folder, set_aside
+from pymhd.io.history import Row, append_row, begin_history, flush_history
+from pymhd.io.signals import Signals
+from pymhd.io.vtk import cut_series, write_vtk
+from pymhd.io.writing import replace_text, writing
+from pymhd.linalg.profile import phase
+from pymhd.solve.snapshot import Snapshot
+from pymhd.solve.solution import Solution
+from pymhd.solve.solver import Solver
+
+
+def record(solver: Solver, folder: str | Path, *, every: int | None = None, plot: bool = False,
+           start: str | Path | Solution | Snapshot | None = None) -> Solution:
+    """Solve, and fill a folder with VTK files, a summary, a history, a checkpoint and, with `plot`, pictures.
+
+    Fields and a checkpoint are written at the start, after `every` so many steps, at the end, and when a signal or a
+    failure stops a transient run. `start` is as for `Solver.solve`, or a folder with a checkpoint. If that is `folder`
+    itself, the run continues it; otherwise `folder` must hold no results.
+    """
+    folder, restart = Path(folder), Path(start) if isinstance(start, str | Path) else None
+    every = None if every is None else integer("every", every, 1)
+    check_folder(folder, restart, solver.ranks)
+    state = load_checkpoint(start, solver.ranks.comm) if isinstance(start, str | Path) else start
+    in_time = isinstance(state, Snapshot) and bool(state.times) and solver.problem.dt is not None
+    continues = in_time and same_folder(folder, restart)  # any other run replaces what is there
+    recorder, steps = _Recorder(solver, folder, every, continues), solver.steps(state)
+    with Signals(solver) as signals:
+        try:
+            while not recorder.complete:
+                with signals.solving():
+                    solution = next(steps)
+                recorder.add(solution)
+        except Interrupted as stop:
+            raise Interrupted(f"{stop}; {recorder.rescue() or 'there was no state to save yet'}", stop.signal) from None
+        except ConvergenceError as failure:
+            saved = recorder.rescue(failure)
+            raise ConvergenceError(f"{failure}; {saved}" if saved else str(failure)) from None
+        solution = recorder.finish(solution)
+        signals.check()
+    if plot:
+        from pymhd.io.pictures import save_pictures
+
+        with phase("output"):
+            save_pictures(solution, folder)
+    return solution
+
+
+class _Recorder:
+    """Writes in an order that lets a restart mend whatever a crash leaves: history, checkpoint, fields, summary."""
+
+    def __init__(self, solver: Solver, folder: Path, every: int | None, continues: bool) -> None:
+        self.ranks, self.t_end = solver.ranks, solver.problem.t_end
+        self.folder, self.every, self.continues = folder, every, continues
+        self.latest: Solution | None = None
+        self.saved = False
+        self.earlier: list[Row] = []  # the history up to this run's first time, and including it
+
+    @property
+    def complete(self) -> bool:
+        return self.latest is not None and (self.t_end is None or self.latest.t >= self.t_end)
+
+    def add(self, solution: Solution) -> None:
+        first, self.latest, self.saved = self.latest is None, solution, False
+        with phase("output"):
+            if first:
+                self._begin(solution)
+                return
+            with writing(self.folder / HISTORY, self.ranks):
+                if self.ranks.rank == 0:
+                    append_row(self.folder / HISTORY, solution.history[-1])
+            if self.complete or (self.every and solution.steps % self.every == 0):
+                self._save(solution)
+
+    def rescue(self, failure: ConvergenceError | None = None) -> str | None:
+        """Save the latest state, if there is one, and say where."""
+        if self.latest is None:
+            return None
+        if not self.saved:
+            self._save(self.latest)
+        if failure:
+            self._write(FAILURE, f"{failure}\n")
+        return f"the state at t = {self.latest.t:g} is saved in {printable(self.folder)}, ready for a restart"
+
+    def finish(self, solution: Solution) -> Solution:
+        """The last solution, with the history and the iteration counts of the whole folder."""
+        if self.earlier:
+            history = [*self.earlier, *solution.history[1:]]
+            solution = replace(solution, history=history,
+                               nonlinear_iterations=int(sum(row["nonlinear_iterations"] for row in history)),
+                               linear_iterations=int(sum(row["linear_iterations"] for row in history)))
+        self._write(SUMMARY, json.dumps(solution.summary, indent=2, allow_nan=False) + "\n")
+        return solution
+
+    def _begin(self, solution: Solution) -> None:
+        """Nothing in the folder is touched until now, when the solver has accepted the state to start from."""
+        folder, leads, drawn = self.folder, self.ranks.rank == 0, False
+        if not self.continues:
+            with writing(folder, self.ranks):
+                if leads:
+                    set_aside(folder)
+            save_checkpoint(solution, folder)  # first, as results without a checkpoint would only be in the way
+        with writing(folder, self.ranks):
+            if leads and self.t_end is not None:
+                self.earlier = begin_history(folder / HISTORY, solution.history[0])
+                drawn = solution.t in cut_series(folder / SERIES, solution.t)
+                for name in (SUMMARY, FAILURE):
+                    (folder / name).unlink(missing_ok=True)
+        self.earlier, drawn = self.ranks.broadcast((self.earlier, drawn))
+        if not drawn:
+            write_vtk(solution, folder / SERIES)
+        self.saved = True
+
+    def _save(self, solution: Solution) -> None:
+        with writing(self.folder / HISTORY, self.ranks):
+            if self.ranks.rank == 0:
+                flush_history(self.folder / HISTORY)
+        save_checkpoint(solution, self.folder)
+        write_vtk(solution, self.folder / SERIES)
+        self.saved = True
+
+    def _write(self, name: str, text: str) -> None:
+        with writing(self.folder / name, self.ranks):
+            if self.ranks.rank == 0:
+                replace_text(self.folder / name, text)

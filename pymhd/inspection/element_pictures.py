@@ -37,7 +37,8 @@ def plot_basis(family: str, degree: int = 2, dim: int = 2, ax: "Axes | None" = N
     ax.set_axis_off()
     ax.set_title(f"{family}$_{element.degree}$ in {dim}D")
     points = _lattice(dim, {(2, True): 24, (2, False): 7, (3, True): 8, (3, False): 4}[dim, element.components == 1])
-    for k, ((m, i), values) in enumerate(zip(owners, element.tabulate("value", points).transpose(2, 0, 1), strict=True)):
+    functions = element.tabulate("value", points).transpose(2, 0, 1)
+    for k, ((m, i), values) in enumerate(zip(owners, functions, strict=True)):
         place = (k % columns / columns, 1 - (k // columns + 1) / rows, 1 / columns, 0.86 / rows)
         panel = ax.inset_axes(place, projection="3d" if dim == 3 else None)
         draw_cells(panel, simplex.vertices(dim)[None], GREY, 0.8)

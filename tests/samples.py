@@ -1,0 +1,124 @@
+"""Small meshes, matrices and solves that the tests of the core share."""
+
+from pathlib import Path
+
+import numpy as np
+
+import pymhd
+from pymhd.fem import elements
+from pymhd.fem.assembly import coupling_pattern
+from pymhd.fem.interpolation import interpolate
+from pymhd.fem.space import Space
+from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.sparse import Matrix
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.system import System
+from pymhd.solve.newton import Diverged, Newton
+
+DATA = Path(__file__).parent / "data"
+NORMS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
+SOLVERS = ("fast", "paper", "direct")
+STOKES = Coefficients(nu=1, eta=1, S=0, gamma=1e4, gamma_B=1, sigma=12, mu=0)
+
+
+def random(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+def unit_box(dim, cells, **options):
+    return pymhd.box([[0, 1]] * dim, cells, **options)
+
+
+def shuffled(mesh, seed=0, distortion=0.0):
+    """The mesh with its points, cells and corners in a random order, and its inner points moved."""
+    rng = np.random.default_rng(seed)
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    inner = ((mesh.points > low) & (mesh.points < high)).all(axis=1, keepdims=True)
+    points = mesh.points + distortion * inner * rng.uniform(-1, 1, mesh.points.shape)
+    order = rng.permutation(len(points))
+    cells = rng.permuted(rng.permutation(np.argsort(order)[mesh.cells]), axis=1)
+    sides = {"xyz"[axis] + end: lambda *x, axis=axis, bound=bound: np.isclose(x[axis], bound[axis])
+             for axis in range(mesh.dim) for end, bound in (("min", low), ("max", high))}
+    return pymhd.mesh_from_arrays(points[order], cells, sides)
+
+
+def distorted(dim, seed=0):
+    return shuffled(unit_box(dim, 2), seed, distortion=0.08)
+
+
+def holed(dim=2):
+    """The unit square or cube without its middle ninth or twenty-seventh."""
+    mesh = unit_box(dim, 3)
+    kept = np.abs(mesh.corners.mean(axis=1) - 0.5).max(axis=1) > 1 / 6
+    return pymhd.mesh_from_arrays(mesh.points, mesh.cells[kept], {
+        "hole": lambda *x: np.abs(np.array(x) - 0.5).max(axis=0) < 0.2,
+        "outside": lambda *x: np.abs(np.array(x) - 0.5).max(axis=0) > 0.4, "ymax": lambda *x: x[1] > 0.999})
+
+
+def complex_of(mesh, degree):
+    """The spaces of the de Rham complex, each with the one field "f"."""
+    dim = mesh.dim
+    chain = [elements.lagrange(dim, degree), *[elements.nedelec(dim, degree)] * (dim - 2),
+             elements.raviart_thomas(dim, degree), elements.discontinuous(dim, degree - 1)]
+    return [Space(mesh, {"f": element}) for element in chain]
+
+
+def interpolant(space, function):
+    return interpolate(space, "f", lambda x: np.array(function(*x)))
+
+
+def random_matrix(space, seed=0):
+    """A matrix with the space's pattern and a positive definite symmetric part, and the same as a dense array."""
+    unknowns = np.hstack(list(space.cell_unknowns.values()))
+    size = unknowns.shape[1]
+    blocks = random(len(unknowns), size, size, seed=seed) + size * np.eye(size) + 3 * np.eye(size)
+    matrix = Matrix(coupling_pattern(space, space, across_facets=False), space.layout, space.layout)
+    matrix.add(np.ascontiguousarray(blocks.swapaxes(1, 2)), space.nodes(), space.nodes())
+    dense = np.zeros(matrix.shape)
+    np.add.at(dense, (unknowns[:, :, None], unknowns[:, None]), blocks)
+    return matrix, dense * np.outer(space.layout.free, space.layout.free)
+
+
+def system_of(problem, degree=2, continuous=False):
+    return System(problem, problem.mesh, Ranks(), degree, continuous)
+
+
+def solve(problem, start=None, **settings):
+    return pymhd.Solver(problem, **{"threads": 1, **settings}).solve(start)
+
+
+def norms(solution):
+    return [solution.summary[key] for key in NORMS]
+
+
+def differences(solution, other):
+    """For each field, the norm of the difference and the norm of the second solution."""
+    system = other.system
+    sizes = [np.sqrt(np.bincount(system.fields, system.mass * x * x)) for x in (solution.x - other.x, other.x)]
+    return dict(zip("upEB", zip(*sizes, strict=True), strict=True))
+
+
+def assert_same_fields(solution, other, tolerance, fields="upEB"):
+    """E may vanish, so it is measured against u × B too."""
+    found = differences(solution, other)
+    motional = found["u"][1] * found["B"][1] / other.system.measure**0.5
+    for name in fields:
+        error, size = found[name]
+        assert error <= tolerance * max(size, motional * (name == "E")), f"{name} differs by {error:.2e} in {size:.2e}"
+
+
+def cavity(dim=2, **options):
+    """Small, but with a level above the coarse one."""
+    return getattr(pymhd.problems, f"ldc{dim}d")(**{"base": 4 if dim == 2 else 1, "levels": 1, **options})
+
+
+def fail_newton(monkeypatch, when):
+    """Make Newton's method diverge for the coefficients that `when` picks."""
+    working = Newton.solve
+
+    def failing(newton, guess, c, *rest, **options):
+        if when(c):
+            raise Diverged("Newton's method diverged")
+        return working(newton, guess, c, *rest, **options)
+
+    monkeypatch.setattr(Newton, "solve", failing)

@@ -1,0 +1,77 @@
+"""Solves whose results must not depend on the number of ranks. As a script, prints them as one line of JSON."""
+
+import json
+import sys
+from dataclasses import replace
+
+import numpy as np
+from samples import STOKES, cavity, holed, norms, solve, unit_box
+
+from pymhd import Boundary, Problem, Solver, problems
+from pymhd.mg.schwarz import AdditiveSchwarz
+
+PROBES = [[0, 0], [0.5, 0.5], [-0.5, 0.1], [0.13, -0.27]]
+CHANNEL = {"xmin": Boundary(velocity=["y*(1 - y)", 0]), "xmax": Boundary(velocity="outflow"),
+           "ymin": Boundary(velocity="slip", magnetic=0.1), "ymax": Boundary(magnetic="insulating")}
+CASES = {
+    "paper in 2D": (cavity(Re=10, Rem=1, S=1), {"solver": "paper"}),
+    "paper in 3D": (cavity(3, Re=1, Rem=1, S=1), {"solver": "paper"}),
+    "probes": (replace(cavity(base=2, levels=2, Re=10), probes=PROBES), {}),
+    "direct": (cavity(Re=10), {"solver": "direct"}),
+    "periodic and transient": (problems.island(base=2, levels=1, Re=20, Rem=20, t_end=0.1), {}),
+    "Scott-Vogelius": (cavity(base=5, Re=5, Rem=1), {"velocity_element": "sv"}),
+    "Scott-Vogelius on a small coarse mesh": (cavity(base=2, Re=5, Rem=1), {"velocity_element": "sv"}),
+    "harmonic field": (Problem(holed(), levels=1, B0=[0.5, 1], boundaries={"ymax": Boundary(velocity=[1, 0])}), {}),
+    "free translation": (Problem(unit_box(2, 2, periodic="xy"), levels=1, B0=[0, 1], force=["sin(2*pi*y)", 0],
+                                 initial_velocity=[1, 0]), {}),
+    "open channel": (Problem(unit_box(2, 3), levels=1, B0=[0, 1], boundaries=CHANNEL, forces=["ymax"],
+                             fluxes=["xmax"]), {}),
+    "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
+}
+
+
+def results(name):
+    problem, settings = CASES[name]
+    solution = solve(problem, **settings)
+    summary = solution.summary
+    values = [*norms(solution), *summary["mean_velocity"], *summary["fluxes"].values(), *summary["forces"].values(),
+              *summary.get("errors", {}).values(), summary.get("j_origin", 0),
+              *(value for probe in summary["probes"] for value in probe.values())]
+    return {"values": np.hstack(values).tolist(), "dofs": summary["dofs"], "ranks": summary["ranks"],
+            "divergence": max(summary["div_u"], summary["div_B"]),
+            "iterations": solution.linear_iterations / solution.nonlinear_iterations}
+
+
+def smoothed():
+    """The additive smoother of each block on one vector, in the order of the unknowns' numbers."""
+    found = []
+    for problem in cavity(), cavity(3):
+        hierarchy = Solver(problem, threads=1).hierarchy
+        system = hierarchy.finest
+        matrices = system.jacobian(system.join(lambda space: np.cos(space.layout.ids)), replace(STOKES, gamma=10))
+        for block in "u", "EB":
+            matrix, layout = matrices[block, block], system.blocks[block].layout
+            smoother = AdditiveSchwarz(matrix, hierarchy.schedule(system, block, 0, matrix))
+            y = smoother @ (np.sin(layout.ids) * layout.active)
+            found.append(system.ranks.sum(np.bincount(layout.ids, y, system.blocks[block].total)).tolist())
+    return found
+
+
+def restarted():
+    return norms(solve(cavity(base=3, Re=20), solve(cavity(base=3, levels=0, Re=10))))
+
+
+def in_groups(world):
+    """Rank 0 solves one problem while the others share another."""
+    summary = solve(cavity(Re=10 if world.rank else 1), comm=world.Split(min(world.rank, 1))).summary
+    return world.allgather([summary["ranks"], summary["kinetic_energy"]])
+
+
+if __name__ == "__main__":
+    from mpi4py.MPI import COMM_WORLD
+
+    found = {**{name: results(name) for name in CASES}, "smoothed": smoothed(), "restarted": restarted(),
+             "groups": in_groups(COMM_WORLD)}
+    found["ranks agree"] = all(each == found for each in COMM_WORLD.allgather(found))
+    if COMM_WORLD.rank == 0:
+        json.dump(found, sys.stdout)

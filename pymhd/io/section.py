@@ -33,7 +33,8 @@ def section(solution: Solution, normal: int) -> Section:
     x, y = (np.linspace(low[axis], high[axis], count) for axis, count in zip(axes, counts, strict=True))
     points = np.tile((low + high) / 2, (len(x) * len(y), 1))
     points[:, axes] = np.reshape(np.meshgrid(x, y), (2, -1)).T
-    batches = [values_at(solution.system, solution.x, some) for some in np.array_split(points, len(points) // BATCH)]
+    cuts = range(BATCH, len(points), BATCH)
+    batches = [values_at(solution.system, solution.x, some) for some in np.split(points, cuts)]
     return Section(axes, float(points[0, normal]) if mesh.dim == 3 else 0.0, x, y,
                    {name: np.vstack([batch[name] for batch in batches]).T.reshape(-1, len(y), len(x))
                     for name in batches[0]})

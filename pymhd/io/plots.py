@@ -16,7 +16,7 @@ from pymhd.solve.solution import Solution
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LINES = 24
+LINES = 20
 NOISE = 1e-6  # a field this small, relative to what it is compared with, has no lines to draw
 LABELS = {"kinetic_energy": r"kinetic energy $\frac{1}{2}\|u\|^2$",
           "magnetic_energy": r"magnetic energy $\frac{1}{2}\|B\|^2$", "div_B": r"$\|\mathrm{div}\,B\|$",
@@ -26,8 +26,8 @@ LABELS = {"kinetic_energy": r"kinetic energy $\frac{1}{2}\|u\|^2$",
 def plot_streamlines(solution: Solution, field: str = "u", ax: "Axes | None" = None, *, normal: str = "z") -> "Axes":
     """The lines of u over the speed, or those of B over the current j.
 
-    In 2D they are contours of the stream function, spread evenly over the area. In 3D they follow the components
-    within the mid-plane across the axis `normal`, and the colour is the length of the whole vector.
+    In 2D they are contours of the stream function, at uneven levels so that slow regions have lines too. In 3D they
+    follow the components within the mid-plane across the axis `normal`, and the colour is the whole vector's length.
     """
     mesh, field = solution.problem.mesh, keyword("field", field, ("u", "B"))
     normal = keyword("normal", normal, "xyz" if mesh.dim == 3 else "z")
@@ -40,8 +40,8 @@ def plot_streamlines(solution: Solution, field: str = "u", ax: "Axes | None" = N
         if mesh.dim == 2:
             _contours(ax, grid, field, colour)
         else:
-            ax.streamplot(grid.x, grid.y, *np.ma.masked_invalid(grid.fields[field][grid.axes]), color=colour,
-                          linewidth=0.6, arrowsize=0.7, density=1.1)
+            vx, vy = np.ma.masked_invalid(grid.fields[field][grid.axes])
+            ax.streamplot(grid.x, grid.y, vx, vy, color=colour, linewidth=0.5, arrowsize=0.7)
     if mesh.dim == 2 and not grid.inside.all():
         _outline(ax, mesh, [image, *ax.collections[drawn:]])
     elif not grid.inside.all():
@@ -84,7 +84,7 @@ def plot_history(solution: Solution, column: str = "kinetic_energy", ax: "Axes |
     rows = solution.history[1:] if column.endswith("iterations") else solution.history  # the start takes none
     ax.plot([row["t"] for row in rows], [row[column] for row in rows], ".-" if len(rows) < 30 else "-", linewidth=1.3)
     ax.set(xlabel="$t$", ylabel=LABELS.get(column, column.replace("_", " ")))
-    ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
+    ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True, useOffset=False)
     ax.grid(alpha=0.3)
     return ax
 
@@ -124,12 +124,15 @@ def _shade(ax: "Axes", grid: Section, field: str) -> Any:
 def _contours(ax: "Axes", grid: Section, field: str, colour: str) -> None:
     """Each line that is long enough has an arrowhead."""
     psi = stream_function(grid, field)
-    levels = np.unique(np.nanquantile(psi, (np.arange(LINES) + 0.5) / LINES))
-    contours = ax.contour(grid.x, grid.y, psi, levels, colors=colour, linewidths=0.6, linestyles="solid")
+    shares = (np.arange(LINES) + 0.5) / LINES
+    by_area, by_flux = np.quantile(psi[grid.inside], shares), np.nanmin(psi) + shares * np.ptp(psi[grid.inside])
+    contours = ax.contour(grid.x, grid.y, psi, np.unique(0.85 * by_area + 0.15 * by_flux), colors=colour,
+                          linewidths=0.5, linestyles="solid", alpha=0.75)
     lines = [line for level in contours.allsegs for line in level if len(line) > 40]
     if not lines:
         return
-    points = np.array([line[len(line) // 2] for line in lines])
+    places = 0.15 + 0.7 * (0.618 * np.arange(len(lines)) % 1)  # staggered, so that they do not crowd
+    points = np.array([line[int(place * len(line))] for line, place in zip(lines, places, strict=True)])
     columns, rows = (np.searchsorted(along[:-1], at) for along, at in zip((grid.x, grid.y), points.T, strict=True))
     directions: Array = grid.fields[field][:, rows, columns]
     directions = directions / np.maximum(np.hypot(*directions), np.finfo(float).tiny)

@@ -17,7 +17,7 @@ from pymhd.linalg.arrays import Array, offsets
 from pymhd.solve.solution import Solution
 
 CELL_TYPES = {2: 69, 3: 71}  # the Lagrange triangle and tetrahedron
-TYPES = {"Float64": np.dtype("<f8"), "Int64": np.dtype("<i8"), "UInt8": np.dtype("u1")}
+TYPES: dict[str, np.dtype] = {"Float64": np.dtype("<f8"), "Int64": np.dtype("<i8"), "UInt8": np.dtype("u1")}
 FRAME_FILE = re.compile(r"(\d{6,})(_\d+)?\.p?vtu(\.part)?")  # the step, and the rank of a piece
 MOST_DEGREE = 20
 

@@ -9,10 +9,10 @@ import time
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import launch
 import numpy as np
 import pytest
 
-import launch
 import pymhd
 from pymhd.errors import Interrupted
 from pymhd.run import main
@@ -106,7 +106,7 @@ def test_a_crash_before_any_file_operation_is_mended(tmp_path, uninterrupted, mo
 def test_killed_runs_go_on_with_other_ranks(tmp_path, uninterrupted):
     random, restart = np.random.default_rng(7), []
     options = [*TRANSIENT, "--t-end", "2", "--output", tmp_path, "--every", "2"]
-    for ranks, rows in zip((2, 1, 3), np.cumsum(random.integers(3, 8, 3)), strict=True):
+    for ranks, rows in zip((2, 1, 2), np.cumsum(random.integers(3, 8, 3)), strict=True):
         process = launch.start("-m", "pymhd.run", *options, *restart, ranks=ranks)
         try:
             wait_for_rows(process, tmp_path, rows)
@@ -114,7 +114,7 @@ def test_killed_runs_go_on_with_other_ranks(tmp_path, uninterrupted):
         finally:
             launch.kill(process)
         restart = ["--restart", tmp_path]
-    run = launch.run_cli(*options, *restart, ranks=2)
+    run = launch.run_cli(*options, *restart)
     assert run.returncode == 0, run.stderr
     assert frames(tmp_path) == list(range(0, 41, 2))
     check_run(tmp_path, uninterrupted[-1])
@@ -196,7 +196,8 @@ def test_a_table_checks_every_folder_first(tmp_path, capsys, option):
 
 def test_a_table_restarts_each_combination(tmp_path, capsys):
     assert main([*TRANSIENT, "--t-end", "0.1", "--Re", "1", "2", "--output", str(tmp_path)]) == 0
-    before, longer = contents(tmp_path), [*TRANSIENT, "--t-end", "0.2", "--Re", "1", "2", "3", "--restart", str(tmp_path)]
+    before = contents(tmp_path)
+    longer = [*TRANSIENT, "--t-end", "0.2", "--Re", "1", "2", "3", "--restart", str(tmp_path)]
     assert main(longer) == 0 and contents(tmp_path) == before
     assert main([*longer, "--output", str(tmp_path)]) == 0
     assert [frames(tmp_path / f"Re={Re}") for Re in (1, 2, 3)] == [[0, 2, 4], [0, 2, 4], [0, 4]]

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from launch import run_cli
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import pymhd
-from launch import run_cli
 from pymhd.io.section import POINTS, section, stream_function
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
+from launch import run_script
 
 import pymhd
-from launch import run_script
 from pymhd.io.nodes import lattice
 
 vtk = pytest.importorskip("vtk")

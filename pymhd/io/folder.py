@@ -34,9 +34,9 @@ def check_folder(folder: Path, restart: Path | None, ranks: Ranks) -> None:
         check_writable(place, ranks)
     with writing(folder, ranks):
         if (found := results(folder)) and not same_folder(folder, restart) and not (folder / FAILURE).exists():
-            go_on = ", or restart from it to go on there" * checkpoint.has_checkpoint(folder)
-            raise InputError(f"{printable(folder)} already holds results ({found[0]}); choose another output folder, "
-                             f"remove this one{go_on}")
+            go_on = ". To continue it, restart from it" * checkpoint.has_checkpoint(folder)
+            raise InputError(f"{printable(folder)} already holds results ({found[0]}); choose another output folder "
+                             f"or remove this one{go_on}")
 
 
 def set_aside(folder: Path) -> None:

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from pymhd.io.plots import plot_convergence, plot_history, plot_streamlines
+from pymhd.io.plots import draw_section, plot_convergence, plot_history
+from pymhd.io.section import Section, section
 from pymhd.io.writing import replacing, writing
 from pymhd.solve.solution import Solution
 
@@ -23,8 +24,9 @@ def save_pictures(solution: Solution, folder: Path) -> None:
 
 
 def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
+    grids = [section(solution, normal) for normal in ((2,) if solution.problem.mesh.dim == 2 else (2, 1, 0))]
     for field in ("u", "B"):
-        yield f"{field}.png", _fields(solution, field)
+        yield f"{field}.png", _fields(solution, grids, field)
     figure = Figure((5.5, 3.8), layout="constrained")
     plot_convergence(solution, figure.subplots())
     yield "convergence.png", figure
@@ -36,16 +38,11 @@ def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
         yield "history.png", figure
 
 
-def _fields(solution: Solution, field: str) -> Figure:
+def _fields(solution: Solution, grids: list[Section], field: str) -> Figure:
     """In 3D, the three mid-planes side by side."""
-    sides = np.ptp(solution.problem.mesh.corners, axis=(0, 1))
-    shapes = {"z": sides[0] / sides[1]}
-    if len(sides) == 3:
-        shapes.update(y=sides[0] / sides[2], x=sides[1] / sides[2])
-    widths = np.clip(list(shapes.values()), 0.3, 8)
-    height = min(3.6, (8 if len(sides) == 2 else 10) / widths.sum())
-    figure = Figure((height * widths.sum() + 1.7 * len(widths), height + 0.9), layout="constrained")
-    for ax, normal in zip(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths).flat, shapes,
-                          strict=True):
-        plot_streamlines(solution, field, ax, normal=normal)
+    widths = np.clip([np.ptp(grid.x) / np.ptp(grid.y) for grid in grids], 0.3, 8)
+    height = min(3.6, (7 + len(grids)) / widths.sum())
+    figure = Figure((height * widths.sum() + 1.7 * len(grids), height + 0.9), layout="constrained")
+    for ax, grid in zip(figure.subplots(1, len(grids), squeeze=False, width_ratios=widths).flat, grids, strict=True):
+        draw_section(solution, grid, field, ax)
     return figure

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LINES = 20
-NOISE = 1e-6  # a field this small, relative to what it is compared with, has no lines to draw
+IN_PLANE = 0.02  # with less of a field within the plane, its lines would show only the error of the discretisation
 LABELS = {"kinetic_energy": r"kinetic energy $\frac{1}{2}\|u\|^2$",
           "magnetic_energy": r"magnetic energy $\frac{1}{2}\|B\|^2$", "div_B": r"$\|\mathrm{div}\,B\|$",
           "j_origin": r"$\mathrm{curl}\,B$ at the reconnection point"}
@@ -29,14 +29,17 @@ def plot_streamlines(solution: Solution, field: str = "u", ax: "Axes | None" = N
     In 2D they are contours of the stream function, at uneven levels so that slow regions have lines too. In 3D they
     follow the components within the mid-plane across the axis `normal`, and the colour is the whole vector's length.
     """
-    mesh, field = solution.problem.mesh, keyword("field", field, ("u", "B"))
-    normal = keyword("normal", normal, "xyz" if mesh.dim == 3 else "z")
-    grid, ax = section(solution, "xyz".index(normal)), _axes(ax)
-    drawn = len(ax.collections)
+    field = keyword("field", field, ("u", "B"))
+    normal = keyword("normal", normal, "xyz" if solution.problem.mesh.dim == 3 else "z")
+    return draw_section(solution, section(solution, "xyz".index(normal)), field, _axes(ax))
+
+
+def draw_section(solution: Solution, grid: Section, field: str, ax: "Axes") -> "Axes":
+    mesh, drawn = solution.problem.mesh, len(ax.collections)
     image = _shade(ax, grid, field)
     colour = "black" if (field, mesh.dim) == ("B", 2) else "white"
     vectors = np.nan_to_num(grid.fields[field])
-    if np.abs(vectors[grid.axes]).max() > NOISE * np.abs(vectors).max():
+    if np.linalg.norm(vectors[grid.axes]) > IN_PLANE * np.linalg.norm(vectors):
         if mesh.dim == 2:
             _contours(ax, grid, field, colour)
         else:
@@ -47,7 +50,7 @@ def plot_streamlines(solution: Solution, field: str = "u", ax: "Axes | None" = N
     elif not grid.inside.all():
         image.set_alpha(grid.inside.astype(float))
     title = ["Velocity" if field == "u" else "Magnetic field"]
-    title += [f"${normal} = {round(grid.position, 12) + 0:.4g}$"] * (mesh.dim == 3)
+    title += [f"${'xyz'[3 - sum(grid.axes)]} = {round(grid.position, 12) + 0:.4g}$"] * (mesh.dim == 3)
     title += [f"$t = {solution.t:.6g}$"] * (solution.problem.dt is not None)
     ax.set(xlim=grid.x[[0, -1]], ylim=grid.y[[0, -1]], title=", ".join(title),
            xlabel=f"${'xyz'[grid.axes[0]]}$", ylabel=f"${'xyz'[grid.axes[1]]}$")
@@ -126,7 +129,8 @@ def _contours(ax: "Axes", grid: Section, field: str, colour: str) -> None:
     psi = stream_function(grid, field)
     shares = (np.arange(LINES) + 0.5) / LINES
     by_area, by_flux = np.quantile(psi[grid.inside], shares), np.nanmin(psi) + shares * np.ptp(psi[grid.inside])
-    contours = ax.contour(grid.x, grid.y, psi, np.unique(0.85 * by_area + 0.15 * by_flux), colors=colour,
+    blend = 0.2 * np.sin(np.pi * shares) ** 2  # the outermost levels go by area alone, to catch weak eddies
+    contours = ax.contour(grid.x, grid.y, psi, np.unique(by_area + blend * (by_flux - by_area)), colors=colour,
                           linewidths=0.5, linestyles="solid", alpha=0.75)
     lines = [line for level in contours.allsegs for line in level if len(line) > 40]
     if not lines:

@@ -1,0 +1,24 @@
+"""Draw docs/images/cavity.png: python benchmarks/readme_picture.py"""
+
+from io import BytesIO
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+import pymhd
+
+PATH = Path(__file__).parents[1] / "docs" / "images" / "cavity.png"
+
+
+def main() -> None:
+    solution = pymhd.Solver(pymhd.problems.ldc2d(levels=3, Re=500, Rem=100, S=0.2)).solve()
+    figure, picture = Figure((9.6, 4), layout="constrained"), BytesIO()
+    for field, ax in zip("uB", figure.subplots(1, 2), strict=True):
+        pymhd.plot_streamlines(solution, field, ax)
+    figure.savefig(picture, format="png", dpi=150, bbox_inches="tight")
+    Image.open(picture).convert("RGB").quantize(256, kmeans=1).save(PATH, optimize=True)
+
+
+if __name__ == "__main__":
+    main()

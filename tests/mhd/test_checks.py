@@ -52,4 +52,6 @@ def test_a_field_may_flow_out_of_a_hole():
     def radial(x, y):
         return np.array([x - 0.5, y - 0.5]) / ((x - 0.5) ** 2 + (y - 0.5) ** 2)
 
-    assert solve(Problem(holed(), levels=1, B0=radial, exact={"B": radial})).summary["errors"]["B"] < 0.05
+    coarse, fine = (solve(Problem(holed(), levels=levels, B0=radial, exact={"B": radial})).summary["errors"]["B"]
+                    for levels in (1, 2))
+    assert np.log2(coarse / fine) > 1.7

@@ -35,7 +35,7 @@ def channel(wall=SLIPPERY, **given):
     (holed(), [], 1), (holed(), ["hole"], 0), (holed(), ["hole", "outside"], 1),
     (unit_box(2, 1, periodic="x"), [], 1), (unit_box(2, 2, periodic="xy"), [], 2),
     (box([[0, 300], [0, 1]], [30, 1]), ["xmin"], 0), (box([[0, 300], [0, 1]], [30, 1]), ["xmin", "xmax"], 1),
-    (unit_box(3, 1, periodic="xyz"), [], 3), (unit_box(3, 2, periodic="z"), ["xmin", "xmax"], 2),
+    (unit_box(3, 1, periodic="xyz"), [], 3), (unit_box(3, 2, periodic="z"), ["xmin", "xmax"], 1),
     (holed(3), [], 0), (holed(3), ["hole", "outside"], 1),
 ])
 def test_the_number_of_harmonic_fields(mesh, insulating, count):

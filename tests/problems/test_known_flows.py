@@ -11,9 +11,10 @@ def rates(coarse, fine, **settings):
     return {field: np.log2(first["errors"][field] / error) for field, error in second["errors"].items()}
 
 
-@pytest.mark.parametrize(("degree", "element", "levels"), [(1, "bdm", 2), (2, "bdm", 1), (3, "bdm", 0), (2, "sv", 1)])
-def test_manufactured_rates_in_2D(degree, element, levels):
-    found = rates(*(problems.mms2d(base=4, levels=levels + i, Re=2, Rem=3, S=5) for i in (0, 1)),
+@pytest.mark.parametrize(("degree", "element", "base"), [(1, "bdm", 8), (2, "bdm", 2), (3, "bdm", 2), (2, "sv", 2)])
+def test_manufactured_rates_in_2D(degree, element, base):
+    """The coarse mesh is doubled: more levels would change the pattern of the cells, which delays the rate of p."""
+    found = rates(*(problems.mms2d(base=each, levels=1, Re=2, Rem=3, S=5) for each in (base, 2 * base)),
                   degree=degree, velocity_element=element)
     assert found.pop("u") > degree + 0.7
     assert min(found.values()) > degree - 0.3, found
@@ -33,7 +34,7 @@ def test_scott_vogelius_in_3D_is_as_accurate_as_bdm():
 
 
 def test_hartmann_flow_converges_at_the_optimal_rate():
-    found = rates(*(problems.hartmann(base=4, levels=levels, Ha=3, Re=2, Rem=5) for levels in (1, 2)))
+    found = rates(*(problems.hartmann(base=base, levels=1, Ha=3, Re=2, Rem=5) for base in (4, 8)))
     assert found["u"] > 2.7
     assert min(found["p"], found["B"]) > 1.7, found
 

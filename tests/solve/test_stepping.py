@@ -7,14 +7,23 @@ from samples import assert_same_fields, cavity, differences, fail_newton, solve,
 from pymhd import Boundary, ConvergenceError, InputError, Problem, Solver, problems
 
 
-@pytest.mark.parametrize(("scheme", "order"), [("euler", 1), ("bdf2", 2), ("cn", 2)])
-def test_orders_in_time(scheme, order):
-    """With travelling waves, so that the force, the source and the boundary values all change."""
-    coarse, middle, fine = (solve(problems.mms2d(base=3, levels=0, Re=20, Rem=20, dt=0.5 / steps, t_end=0.5,
-                                                 scheme=scheme), tolerance=1e-9) for steps in (8, 16, 32))
-    for field in "uB":
-        rate = np.log2(differences(coarse, middle)[field][0] / differences(middle, fine)[field][0])
-        assert rate == pytest.approx(order, abs=0.25), field
+def orders(problem, steps, fields):
+    coarse, middle, fine = (solve(replace(problem, dt=problem.t_end / (steps * n)), tolerance=1e-9) for n in (1, 2, 4))
+    return [np.log2(differences(coarse, middle)[field][0] / differences(middle, fine)[field][0]) for field in fields]
+
+
+@pytest.mark.parametrize(("scheme", "order", "fields"), [("euler", 1, "upEB"), ("bdf2", 2, "upEB"), ("cn", 2, "uEB")])
+def test_orders_in_time(scheme, order, fields):
+    """All data change, and start smoothly from rest. Crank–Nicolson's pressure belongs to the half step."""
+    problem = Problem(unit_box(2, 2, periodic="x"), Re=20, Rem=20, S=5, B0=["t^3", 1], source=["t^2*cos(3*y)", 0],
+                      force=["t^2*sin(2*pi*y)", "t^2*cos(2*pi*x)"], dt=0.1, t_end=0.5, scheme=scheme,
+                      boundaries={"ymax": Boundary(velocity=["t^3", 0], magnetic="insulating")})
+    assert orders(problem, 8, fields) == pytest.approx([order] * len(fields), abs=0.25)
+
+
+def test_second_order_when_E_on_the_walls_changes_the_normal_field():
+    problem = problems.mms2d(base=2, levels=0, Re=20, Rem=20, dt=0.1, t_end=0.5, scheme="cn")
+    assert orders(problem, 4, "B") == pytest.approx([2], abs=0.25)
 
 
 @pytest.mark.parametrize(("scheme", "speed"), [("euler", 0.3**2 + 0.1 * 0.3), ("bdf2", 0.3**2), ("cn", 0.3**2)])
@@ -93,11 +102,10 @@ def test_earlier_solutions_are_left_alone():
     assert all(np.array_equal(each.x, copy) for each, copy in steps)
 
 
-@pytest.mark.parametrize("scheme", ["euler", "bdf2", "cn"])
-def test_an_inflow_that_starts_at_once_gives_plug_flow(scheme):
-    """The initial state misses the boundary values. The pressure must settle at zero, and not ring."""
+def test_an_inflow_that_starts_at_once_gives_plug_flow():
+    """The initial state misses the boundary values, which only implicit Euler forgets in one step."""
     sides = {"xmin": Boundary(velocity=[1, 0]), "xmax": Boundary(velocity="outflow"),
              **dict.fromkeys(["ymin", "ymax"], Boundary(velocity="slip"))}
-    summary = solve(Problem(unit_box(2, 2), levels=1, boundaries=sides, dt=0.1, t_end=0.4, scheme=scheme)).summary
+    summary = solve(Problem(unit_box(2, 2), levels=1, boundaries=sides, dt=0.1, t_end=0.4, scheme="euler")).summary
     assert summary["kinetic_energy"] == pytest.approx(0.5, rel=1e-6)
     assert summary["l2_p"] < 1e-5

@@ -86,6 +86,15 @@ def test_a_net_force_that_nothing_resists_is_refused(problem):
         solve(problem)
 
 
+@pytest.mark.parametrize("problem", [
+    Problem(holed(), boundaries={"hole": Boundary(E=1)}), Problem(unit_box(2, 2, periodic="xy"), source=[1, 0]),
+    Problem(unit_box(2, 2, periodic="x"), boundaries={"ymax": Boundary(E=1)}),
+], ids=["hole", "torus", "channel"])
+def test_data_that_pump_flux_for_ever_are_refused(problem):
+    with pytest.raises(InputError, match="no steady state exists"):
+        solve(problem)
+
+
 def test_field_lines_tied_to_conducting_walls_resist_a_force():
     """The Lorentz force −S u B² balances the force."""
     solution = solve(channel(Boundary(velocity="slip"), B0=[0, 1], S=4, force=[1, 0]))

@@ -45,6 +45,12 @@ def test_hartmann_flow_is_within_a_percent(Ha):
     assert summary["errors"]["u"] < 0.01 * (2 * summary["kinetic_energy"]) ** 0.5
 
 
+def test_the_direct_solver_copes_with_a_strong_field():
+    problem = problems.hartmann(levels=1, Ha=1e4)
+    found, expected = (solve(problem, solver=name).summary["kinetic_energy"] for name in ("direct", "fast"))
+    assert found == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize(("conductance", "flow_rate"), [(0, 0.39277128), (0.1, 0.32828737), (np.inf, 0.17296763)])
 def test_duct_flow_rates_match_hunts_series(conductance, flow_rate):
     summary = solve(problems.duct(base=6, levels=0, Ha=5, wall_conductance=conductance)).summary

@@ -1,0 +1,113 @@
+"""Measurements that need more than the command line's summary. The store runs each as
+
+    python -m benchmarks.measurements NAME PROBLEM [options of pymhd]
+
+and keeps the line of JSON that it prints.
+"""
+
+import base64
+import json
+import sys
+from collections.abc import Callable
+from functools import partial
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+
+from pymhd import Solver, plot_streamlines
+from pymhd.cli import choice
+from pymhd.cli.arguments import parse
+from pymhd.cli.progress import Display
+from pymhd.fem.interpolation import interpolate
+from pymhd.linalg.krylov import fgmres
+from pymhd.mhd.cell_terms import DIV_B
+
+Values = dict[str, Any]
+QUADRATURE_DEGREES = range(2, 17, 2)
+COUNTED_ITERATIONS = 3
+
+
+def history(solver: Solver) -> Values:
+    """The summary, with the history by columns and the clock at each of its times."""
+    seconds = []
+    for solution in solver.steps():
+        seconds.append(solution.seconds)
+    columns = {name: [row[name] for row in solution.history] for name in solution.history[0]}
+    return {**solution.summary, "history": {**columns, "seconds": seconds}}
+
+
+def centre_lines(solver: Solver) -> Values:
+    """The extrema of the velocity across the two centre lines of the square cavity."""
+    solution, line = solver.solve(), np.outer(np.linspace(-0.5, 0.5, 2001), [1, 0])
+    u, v = solution.at(line[:, ::-1])["u"][:, 0], solution.at(line)["u"][:, 1]
+    return {**solution.summary, "u_min": u.min(), "v_max": v.max(), "v_min": v.min()}
+
+
+def samples(solver: Solver) -> Values:
+    """The fields at scattered points of a box, which are the same in every run."""
+    solution, corners = solver.solve(), solver.problem.mesh.points
+    points = np.random.default_rng(0).uniform(corners.min(axis=0), corners.max(axis=0), (500, corners.shape[1]))
+    return {**solution.summary, "samples": {name: rows.tolist() for name, rows in solution.at(points).items()}}
+
+
+def streamlines(solver: Solver) -> Values:
+    """A picture of the lines of u above those of B, as PNG in base 64."""
+    from matplotlib.figure import Figure
+
+    solution, figure, picture = solver.solve(), Figure((4.8, 8), layout="constrained"), BytesIO()
+    for field, ax in zip("uB", figure.subplots(2), strict=True):
+        plot_streamlines(solution, field, ax)
+    figure.suptitle(f"Re = {solver.problem.Re:,g}, Rem = {solver.problem.Rem:,g}")
+    figure.savefig(picture, format="png", dpi=130)
+    return {**solution.summary, "picture": base64.b64encode(picture.getvalue()).decode()}
+
+
+def quadrature(solver: Solver) -> Values:
+    """‖div B‖ of the interpolant of B0 for each degree of quadrature, and the least that its boundary values allow.
+
+    The least is that of a constant divergence, which carries the net flux through the boundary.
+    """
+    system = solver.hierarchy.finest
+    cells, rows = system.cells(2 * system.degree, owned=True), []
+    for degree in QUADRATURE_DEGREES:
+        x = np.zeros(system.size)
+        interpolate(system.spaces["B"], "B", partial(solver.problem.data["B0"], t=0), system.split(x)["B"],
+                    degree=degree)
+        square, flux = system.integrate(cells, x, lambda at: [at[DIV_B] ** 2, at[DIV_B]], 2)
+        rows.append([degree, square**0.5, abs(flux) / system.measure**0.5])
+    return {**solver.solve().summary, "quadrature": rows}
+
+
+def traffic(solver: Solver) -> Values:
+    """The largest share of any rank: of the finest level, and of what is sent in an outer iteration."""
+    system, ranks = solver.hierarchy.finest, solver.ranks
+    jacobian, preconditioner = solver.preconditioner()
+    b = jacobian @ (np.random.default_rng(ranks.rank).standard_normal(system.size) * system.active)
+    preconditioner @ b  # whatever is set up on first use is not counted
+    before = ranks.traffic.copy()
+    iterations = fgmres(jacobian, b, preconditioner, ranks, iterations=COUNTED_ITERATIONS).iterations
+    sent, layouts = ranks.traffic - before, [space.layout for space in system.blocks.values()]
+    mine = {"unknowns": sum(int(layout.owned.sum()) for layout in layouts),
+            "ghosts": sum(len(layout.ghosts) for layout in layouts),
+            "neighbours": len({rank for layout in layouts for rank in layout.neighbours}),
+            **{name: sent[name] / iterations for name in ("messages", "bytes", "reductions", "gathers")}}
+    return {"dofs": system.total, **{name: ranks.max(value) for name, value in mine.items()}}
+
+
+MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
+    each.__name__: each for each in (history, centre_lines, samples, streamlines, quadrature, traffic)}
+
+
+def main() -> None:
+    measure, options = MEASUREMENTS[sys.argv[1]], parse(sys.argv[2:])
+    (combination,) = choice.combinations(options)
+    with Display(speaks=True, quiet=True):
+        solver = Solver(choice.problem(options, combination), **choice.settings(options))
+        values = measure(solver)
+    if solver.ranks.rank == 0:
+        print(json.dumps(values))
+
+
+if __name__ == "__main__":
+    main()

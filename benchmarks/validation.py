@@ -155,7 +155,9 @@ def cylinder(store: Store, *, levels: Levels = (1,), dt: float = 2, t_end: float
     measured_late, expected = ({**_coefficients(each), **{key: each.number(key) for key in NORMS}}
                                for each in (late, steady))
     for key, value in measured_late.items():
-        yield near(f"in a field, t = {t_end:g}: {key}", value, expected[key], 1e-4).of(steady, late)
+        vanishes = key == "l2_E"  # in the steady state
+        yield near(f"in a field, t = {t_end:g}: {key}", value, expected[key], 1e-6 if vanishes else 1e-4,
+                   relative=not vanishes).of(steady, late)
 
 
 CHECKS: dict[str, Callable[..., Rows]] = {

@@ -20,12 +20,12 @@ from pymhd.linalg.jit import kernel
 
 CELL = -1  # in place of a facet's number within its cell: the cell itself
 # How the + and − sides of an interior facet are combined. Elsewhere there is one side, and it counts once.
-SIDES = {"+": (1.0, 0.0), "-": (0.0, 1.0), "jump": (1.0, -1.0), "mean": (0.5, 0.5)}
+SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5)}
 
 
 def cell_maps(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
     """J[a, b, cell], its inverse and its determinant."""
-    return mesh.jacobians[..., cells], mesh.inverse_jacobians[..., cells], mesh.determinants[cells]
+    return mesh.jacobians.take(cells, axis=2), mesh.inverse_jacobians.take(cells, axis=2), mesh.determinants.take(cells)
 
 
 def place_points(dim: int, place: int, degree: int) -> Array:
@@ -88,11 +88,6 @@ class Batch:
     def diameter(self) -> Array:
         corners = self.corners
         return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-
-    def push_forward(self, element: Element, operator: str) -> Array:
-        """The matrices (component..., side, reference component, entity) of all sides."""
-        pushes = [element.push_forward(operator, *cell_maps(self.mesh, cells)) for cells in self.cells]
-        return np.stack(pushes, axis=-3)
 
     def sample(self, element: Element, operator: str, unknowns: Array, x: Array) -> Array:
         """The reference values (side × reference component, point, entity) of a function with these cell unknowns."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymhd.fem.batches import SIDES, Batch, contract
+from pymhd.fem.batches import SIDES, Batch, cell_maps, contract
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 
@@ -39,6 +39,7 @@ class Values:
 
     def __init__(self, batch: Batch, spaces: Mapping[str, Space], vectors: Mapping[str, Array]) -> None:
         self.batch, self.spaces, self.vectors = batch, spaces, vectors
+        self._maps = cell_maps(batch.mesh, batch.cells.ravel())
         self._kept: dict[tuple[str, ...], Array] = {}
 
     def _keep(self, key: tuple[str, ...], compute: Callable[[], Array]) -> Array:
@@ -49,11 +50,12 @@ class Values:
     def push_forward(self, slot: Slot) -> Array:
         """The map (component..., side × reference component, entity) from the reference cells to the slot."""
         def combine() -> Array:
-            element = self.spaces[slot.field].elements[slot.field]
-            push = self._keep(("sides", *slot[:2]), lambda: self.batch.push_forward(element, slot.operator))
-            if len(self.batch.cells) == 2:
-                push = push * np.array(SIDES[slot.side])[:, None, None]
-            return push.reshape(*push.shape[:-3], -1, self.batch.size)
+            element, size = self.spaces[slot.field].elements[slot.field], self.batch.size
+            push = self._keep(("sides", *slot[:2]), lambda: element.push_forward(slot.operator, *self._maps))
+            if len(self.batch.cells) == 1:
+                return push
+            sides = push.reshape(*push.shape[:-1], 2, size).swapaxes(-2, -3)
+            return np.multiply(sides, np.array(SIDES[slot.side])[:, None, None], order="C").reshape(*push.shape[:-2], -1, size)
         return self._keep(("push", *slot), combine)
 
     def __getitem__(self, slot: Slot) -> Array:
@@ -87,6 +89,10 @@ def outer(a: Array, b: Array) -> Array:
 
 def cross(a: Array, b: Array) -> Array:
     """a × b. In 2D a vector with one component points out of the plane."""
-    if len(a) == 3:
-        return np.stack([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
-    return a[:1] * b[1] - a[1:] * b[0] if len(b) == 2 else np.stack([a[1], -a[0]]) * b
+    if len(a) == 2 and len(b) == 1:
+        return np.stack([a[1], -a[0]]) * b
+    result = np.empty((2 * len(a) - 3, *np.broadcast_shapes(a.shape[1:], b.shape[1:])))
+    for component, (i, j) in zip(result, [(1, 2), (2, 0), (0, 1)][-len(result):], strict=True):
+        np.multiply(a[i], b[j], out=component)
+        component -= a[j] * b[i]
+    return result

@@ -12,8 +12,23 @@ from pymhd.linalg.arrays import Array
 REACH = 1e-9  # a point this close to a cell, relative to the size of the domain, lies in it
 
 
-def locate(mesh: Mesh, points: Array, size: float) -> tuple[Array, Array, Array]:
-    """All pairs of a point and a cell that holds it: the point's number, the cell, and the reference coordinates."""
+def locate(mesh: Mesh, points: Array, whole: Mesh) -> tuple[Array, Array, Array]:
+    """All pairs of a point and a cell that holds it: the point's number, the cell, and the reference coordinates.
+
+    `whole` is a coarser mesh of the whole domain. A point on a periodic side lies in the cells at both ends.
+    """
+    size, low, high = diameter(whole), whole.corners.min(axis=(0, 1)), whole.corners.max(axis=(0, 1))
+    numbers = np.arange(len(points))
+    for a in np.flatnonzero(np.abs(whole.corners - whole.points[whole.cells]).max(axis=(0, 1)) > REACH * size):
+        at_end = np.abs(np.abs(2 * points[:, a] - low[a] - high[a]) - (high[a] - low[a])) <= 2 * REACH * size
+        images = points[at_end]
+        images[:, a] = low[a] + high[a] - images[:, a]
+        points, numbers = np.vstack([points, images]), np.append(numbers, numbers[at_end])
+    which, cells, reference = _search(mesh, points, size)
+    return numbers[which], cells, reference
+
+
+def _search(mesh: Mesh, points: Array, size: float) -> tuple[Array, Array, Array]:
     from scipy.spatial import KDTree
 
     centres = mesh.corners.mean(axis=1)
@@ -27,13 +42,16 @@ def locate(mesh: Mesh, points: Array, size: float) -> tuple[Array, Array, Array]
         found.append([pairs["i"], members[pairs["j"]]])
     which, cells = np.concatenate(found, axis=1)
 
-    corners = mesh.corners[cells]
-    gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1])  # of the reference coordinates, one a column
-    reference = np.einsum("na,nab->nb", points[which] - corners[:, 0], gradients)
-    barycentric = np.column_stack([reference, 1 - reference.sum(axis=1)])
-    slopes = np.linalg.norm(np.concatenate([gradients, gradients.sum(axis=2, keepdims=True)], axis=2), axis=1)
-    inside = (barycentric >= -REACH * size * slopes).all(axis=1)
-    return which[inside], cells[inside], reference[inside]
+    low, high = mesh.corners.min(axis=1) - REACH * size, mesh.corners.max(axis=1) + REACH * size
+    for a in range(mesh.dim):  # the ball around a stretched cell holds many points that its box does not
+        near = (low[cells, a] <= points[which, a]) & (points[which, a] <= high[cells, a])
+        which, cells = which[near], cells[near]
+    gradients = mesh.inverse_jacobians.take(cells, axis=2)  # of the reference coordinates
+    reference = np.einsum("ban,na->bn", gradients, points[which] - mesh.corners[cells, 0])
+    barycentric = np.vstack([reference, 1 - reference.sum(axis=0)])
+    slopes = np.linalg.norm(np.concatenate([gradients, gradients.sum(axis=0, keepdims=True)]), axis=1)
+    inside = (barycentric >= -REACH * size * slopes).all(axis=0)
+    return which[inside], cells[inside], reference.T[inside]
 
 
 def diameter(mesh: Mesh) -> float:
@@ -56,7 +74,7 @@ def check_points(mesh: Mesh, points: Sequence[Sequence[float]] | Array, what: st
     """The points as an array, refusing those outside the mesh."""
     array = as_points(points, mesh.dim, what)
     if len(array):
-        outside = np.setdiff1d(np.arange(len(array)), locate(mesh, array, diameter(mesh))[0])
+        outside = np.setdiff1d(np.arange(len(array)), locate(mesh, array, mesh)[0])
         if len(outside):
             raise InputError(f"the {what} at {place_name(array[outside[0]])} lies outside the mesh")
     return array

@@ -26,6 +26,8 @@ def strips_product(values: Array, at: int, rows: int, columns: int, x: Array, ou
         a = b = c = d = zero
         j = 0
         while j + 3 < columns:
+            simd.prefetch(values, at + 768)
+            simd.prefetch(values, at + 784)
             a = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero))
             b = simd.add_multiple(b, simd.item(x, j + 1), simd.load(values, at + height, zero))
             c = simd.add_multiple(c, simd.item(x, j + 2), simd.load(values, at + 2 * height, zero))

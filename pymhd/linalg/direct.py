@@ -1,6 +1,7 @@
 """Sparse LU factorisation of a matrix gathered on rank 0."""
 
-from collections.abc import Callable, Mapping, Sequence
+import hashlib
+from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
 from weakref import finalize
@@ -10,44 +11,37 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pymhd.linalg.arrays import Array, offsets, ranges
-from pymhd.linalg.layout import Layout
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.sparse import Matrix
 
 PARDISO_FROM = 1_000_000  # entries; for fewer, loading MKL takes longer than it saves
+ORDERS_KEPT = 8
 Solve = Callable[[Array], Array]
+
+_orders: dict[bytes, Array] = {}
 
 
 class SparseLU(Operator):
-    """The inverse of a matrix, given in blocks by (row, column), on its free unknowns.
+    """The inverse of a matrix on its free unknowns.
 
     Pivots come from the diagonal, which keeps the fill of the ordering; so no diagonal block may be singular.
     """
 
-    def __init__(self, blocks: Mapping[tuple[int, int], Matrix]) -> None:
-        layouts = [blocks[i, i].rows for i in range(max(blocks)[0] + 1)]
-        super().__init__(sum(layout.size for layout in layouts))
-        self.ranks = layouts[0].ranks
-        self.active = np.flatnonzero(np.concatenate([layout.active for layout in layouts]))
+    def __init__(self, matrix: Matrix) -> None:
+        super().__init__(matrix.shape[0])
+        layout, self.ranks = matrix.rows, matrix.rows.ranks
+        self.active = np.flatnonzero(layout.active)
         self.starts = offsets(self.ranks.everyones(len(self.active)))
-        rows = sparse.block_array([[blocks[i, j].to_scipy() if (i, j) in blocks else None
-                                    for j in range(len(layouts))] for i in range(len(layouts))], format="csr")
-        rows = rows[self.active]
-        rows = sparse.csr_array((rows.data, self._numbers(layouts)[rows.indices], rows.indptr),
+        numbers = np.zeros(layout.size)  # the rows of the gathered matrix
+        numbers[self.active] = self.starts[self.ranks.rank] + np.arange(len(self.active))
+        rows = matrix.to_scipy()[self.active]
+        rows = sparse.csr_array((rows.data, layout.fill(numbers).astype(np.int32)[rows.indices], rows.indptr),
                                 (len(self.active), self.starts[-1]))
-        nodes = np.concatenate([layout.node_sizes[layout.owned_nodes & layout.free_nodes] for layout in layouts])
-        gathered = self.ranks.gather((rows, nodes))
+        gathered = self.ranks.gather((rows, layout.node_sizes[layout.owned_nodes & layout.free_nodes]))
         self.method, self.solve = "sparse LU", np.copy
         if gathered and self.starts[-1]:
             parts, sizes = zip(*gathered, strict=True)
             self.method, self.solve = _factorise(sparse.vstack(parts, format="csr"), np.concatenate(sizes))
-
-    def _numbers(self, layouts: Sequence[Layout]) -> Array:
-        """The row of the gathered matrix for each free unknown on this rank, ghosts included."""
-        numbers = np.zeros(self.shape[0])
-        numbers[self.active] = self.starts[self.ranks.rank] + np.arange(len(self.active))
-        parts = np.split(numbers, offsets([layout.size for layout in layouts])[1:-1])
-        return np.concatenate([layout.fill(part) for layout, part in zip(layouts, parts, strict=True)]).astype(np.int32)
 
     def describe(self) -> str:
         return f"{self.method}, {self.starts[-1]:,} unknowns"
@@ -93,11 +87,21 @@ def _pardiso(matrix: sparse.csr_array) -> Solve:
 
 
 def nested_dissection(matrix: sparse.csr_array, node_sizes: Array) -> Array:
-    """An order of elimination with little fill, found by METIS on the graph of the nodes."""
+    """An order of elimination with little fill, found by METIS on the graph of the nodes. It is kept for like patterns."""
+    leading = matrix[offsets(node_sizes)[:-1]]
+    key = hashlib.sha1(b"".join(each.tobytes() for each in (leading.indices, leading.indptr, node_sizes))).digest()
+    if key not in _orders:
+        if len(_orders) >= ORDERS_KEPT:
+            _orders.clear()
+        _orders[key] = _dissect(leading, node_sizes)
+    return _orders[key]
+
+
+def _dissect(leading: sparse.csr_array, node_sizes: Array) -> Array:
+    """`leading` holds the first row of each node."""
     import pymetis
 
     starts, count = offsets(node_sizes), len(node_sizes)
-    leading = matrix[starts[:-1]]
     nodes = np.repeat(np.arange(count), node_sizes)
     graph = sparse.csr_array((np.ones(leading.nnz), nodes[leading.indices], leading.indptr), (count, count))
     graph.sum_duplicates()

@@ -21,7 +21,8 @@ OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"
 @cache
 def cache_folder() -> Path | None:
     """A writable folder named after the code that kernels share, since numba only watches a kernel's own file."""
-    shared = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    texts = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    shared = b"".join(text for text in texts if b"inlined" in text or b"@intrinsic" in text)
     name = hashlib.sha256(shared).hexdigest()[:16]
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path())):
         with suppress(OSError):
@@ -40,6 +41,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         compiled.enable_caching()
         config.CACHE_DIR = usual
+        compiled._cache.load_overload = partial(_load_if_whole, compiled._cache, compiled._cache.load_overload)
         compiled._cache.save_overload = partial(_save_alone, folder, compiled._cache.save_overload)
     return compiled
 
@@ -47,6 +49,16 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It allocates nothing, and so counts no references."""
     return numba.njit(**OPTIONS, forceinline=True, _nrt=False, no_cpython_wrapper=True)(function)
+
+
+def _load_if_whole(store: Any, load: Callable[..., Any], *key: Any) -> Any:
+    """A file that a crash left damaged only means that the kernel is compiled again."""
+    try:
+        return load(*key)
+    except Exception:
+        with suppress(OSError):
+            store.flush()
+        return None
 
 
 def _save_alone(folder: Path, save: Callable[..., None], *result: Any) -> None:

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -30,7 +31,8 @@ def world() -> Any:
     if size == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
         return None
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings(action="ignore"):  # of a mismatched launcher, which is explained below
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if size == 1:
             return None

@@ -21,7 +21,7 @@ class Layout:
     def __init__(self, ranks: Ranks, node_starts: Array, ids: Array, owners: Array, free_nodes: Array) -> None:
         self.ranks, self.node_starts, self.free_nodes = ranks, node_starts, free_nodes
         self.ids = ids  # each unknown's number in the whole problem, which is the same on any number of ranks
-        self.size = len(ids)
+        self.owners, self.size = owners, len(ids)
         self.node_sizes = np.diff(node_starts).astype(np.int32)
         self.owned_nodes = owners == ranks.rank
         self.owned = np.repeat(self.owned_nodes, self.node_sizes)

@@ -64,3 +64,16 @@ class BlockOperator(Operator):
         for (i, j), block in self.blocks.items():
             y[self.rows[i]] += block @ x[self.columns[j]]
         return y
+
+    def _rmatvec(self, x: Array) -> Array:
+        y = np.zeros(self.shape[1])
+        for (i, j), block in self.blocks.items():
+            y[self.columns[j]] += block.rmatvec(x.ravel()[self.rows[i]])
+        return y
+
+
+def block_diagonal(blocks: Sequence[LinearOperator]) -> LinearOperator:
+    if len(blocks) == 1:
+        return blocks[0]
+    return BlockOperator({(i, i): block for i, block in enumerate(blocks)},
+                         *zip(*(block.shape for block in blocks), strict=True))

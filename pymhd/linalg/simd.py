@@ -48,6 +48,18 @@ def item(_: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, index), lambda context, builder, *call: builder.load(_address(context, builder, *call))
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of array[index]. An index out of bounds does no harm."""
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, flag = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+                     [address, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+    return types.none(array, index), generate
+
+
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, width: Any) -> Any:
     lanes = Lanes(width.literal_value)

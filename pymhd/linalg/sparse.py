@@ -57,6 +57,20 @@ class Matrix(Operator):
 
 
 @inlined
+def prefetch_range(array: Array, start: int, stop: int) -> None:
+    while start < stop:
+        simd.prefetch(array, start)
+        start += 64 // array.itemsize
+
+
+@inlined
+def prefetch_node(column_starts: Array, columns: Array, value_starts: Array, values: Array, node: int) -> None:
+    """The processor does not foresee jumps from node to node, and would wait for memory most of the time."""
+    prefetch_range(values, simd.item(value_starts, node), simd.item(value_starts, node + 1))
+    prefetch_range(columns, simd.item(column_starts, node), simd.item(column_starts, node + 1))
+
+
+@inlined
 def _strip_product(zero: Any, values: Array, at: int, stride: int, columns: Array, first: int, last: int,
                    x: Array) -> Any:
     """One vector's worth of a node's rows times x. Separate sums let the multiplications overlap."""
@@ -92,6 +106,7 @@ def _product(node_starts: Array, column_starts: Array, columns: Array, value_sta
         last, top = min(first + 64, stop), node_starts[first]
         for node in range(first, last):
             row = simd.item(node_starts, node)
+            prefetch_node(column_starts, columns, value_starts, values, min(node + 6, stop - 1))
             node_product(simd.item(node_starts, node + 1) - row, values, simd.item(value_starts, node), columns,
                          simd.item(column_starts, node), simd.item(column_starts, node + 1), x, out, row - top)
         rows = y[top:node_starts[last]]
@@ -100,44 +115,61 @@ def _product(node_starts: Array, column_starts: Array, columns: Array, value_sta
 
 
 @inlined
-def _search(columns: Array, first: int, count: int, column: int) -> int:
-    """The place of a column that occurs among `count` sorted ones from `first` on, relative to `first`."""
-    at = first
+def _search(columns: Array, first: int, count: int, wanted: Array, found: Array, searches: int) -> None:
+    """Where each wanted column lies among `count` sorted ones from `first` on. The bisections overlap in time."""
+    for j in range(searches):
+        found[j] = first
     while count > 1:
-        half = count >> 1
-        at += half * (simd.item(columns, at + half) <= column)
+        half, j = count >> 1, np.uint64(0)
+        while j < searches:
+            found[j] += half * (simd.item(columns, found[j] + half) <= wanted[j])
+            j += np.uint64(1)
         count -= half
-    return at - first
 
 
 @inlined
-def _add_into(target: Array, at: int, source: Array, start: int, count: int) -> None:
-    """A `while` loop, which the compiler leaves alone: these runs are too short to gain from vectorising."""
-    stop = at + count
-    while at < stop:
-        target[np.uint64(at)] += simd.item(source, start)
-        at, start = at + 1, start + 1
+def _add_columns(size: int, values: Array, at: int, found: Array, blocks: Array, source: int, plan: Array,
+                 width: int) -> None:
+    for k in range(width):
+        target, start = at + size * (simd.item(found, plan[k, 0]) + plan[k, 1]), source + plan[k, 2]
+        for i in range(size):
+            values[np.uint64(target + i)] += simd.item(blocks, start + i)
 
 
 @kernel
 def _scatter(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
              column_node_starts: Array, free: Array, blocks: Array, row_nodes: Array, column_nodes: Array) -> None:
     width, height = blocks.shape[1:]
+    wanted, found = np.empty(width, dtype=np.int64), np.empty(width, dtype=np.int64)
+    plan = np.empty((width, 3), dtype=np.int64)  # for each free column: its node's search, its offset, its source
     for block in range(len(blocks)):
-        top = 0
+        searches = kept = column = 0
+        for j in range(column_nodes.shape[1]):
+            node = column_nodes[block, j]
+            wanted[searches] = column_node_starts[node]
+            for k in range(column_node_starts[node + 1] - column_node_starts[node]):
+                plan[kept, 0], plan[kept, 1], plan[kept, 2] = searches, k, column * height
+                kept, column = kept + free[node], column + 1
+            searches += free[node]
+        source = block * width * height
         for i in range(row_nodes.shape[1]):
             row = row_nodes[block, i]
+            prefetch_node(column_starts, columns, value_starts, values, row_nodes[min(block + 2, len(blocks) - 1), i])
             size, first = node_starts[row + 1] - node_starts[row], column_starts[row]
-            count, source = column_starts[row + 1] - first, block * width * height + top
-            for j in range(column_nodes.shape[1] if count else 0):
-                node = column_nodes[block, j]
-                span = column_node_starts[node + 1] - column_node_starts[node]
-                if free[node]:
-                    at = value_starts[row] + size * _search(columns, first, count, column_node_starts[node])
-                    for k in range(span):
-                        _add_into(values, at + k * size, blocks, source + k * height, size)
-                source += span * height
-            top += size
+            if column_starts[row + 1] > first:
+                _search(columns, first, column_starts[row + 1] - first, wanted, found, searches)
+                at = value_starts[row] - size * first
+                if size == 1:  # the same call each time, but the compiler unrolls it for the common sizes
+                    _add_columns(1, values, at, found, blocks, source, plan, kept)
+                elif size == 2:
+                    _add_columns(2, values, at, found, blocks, source, plan, kept)
+                elif size == 3:
+                    _add_columns(3, values, at, found, blocks, source, plan, kept)
+                elif size == 6:
+                    _add_columns(6, values, at, found, blocks, source, plan, kept)
+                else:
+                    _add_columns(size, values, at, found, blocks, source, plan, kept)
+            source += size
 
 
 @kernel

@@ -6,7 +6,7 @@ from pymhd.linalg import dense, simd, threads
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.sparse import Matrix, node_product
+from pymhd.linalg.sparse import Matrix, node_product, prefetch_node, prefetch_range
 from pymhd.mg.schedule import Schedule
 
 
@@ -96,11 +96,14 @@ def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_start
         first, last = patch_starts[patch], patch_starts[patch + 1]
         n = _list_unknowns(node_starts, nodes, first, last, unknowns)
         row = 0
-        for i in range(first, last if multiplicative else first):
-            node = simd.item(nodes, i)
+        for k in range(last - first if multiplicative else 0):
+            node = simd.item(nodes, first + k)
+            ahead = max(last - k - 24, 0) if backward else min(first + k + 8, len(nodes) - 1)
+            prefetch_node(column_starts, columns, value_starts, values, simd.item(nodes, ahead))
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
                          simd.item(column_starts, node + 1), x, residual, row)
+            prefetch_range(inverses, places[patch] + row * n, places[patch] + (row + size) * n)
             row += size
         for i in range(n):
             residual[i] = b[unknowns[i]] - residual[i] if multiplicative else b[unknowns[i]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymhd.fem.batches import cell_maps
 from pymhd.fem.forms import cross, dot
-from pymhd.fem.locate import diameter, locate
+from pymhd.fem.locate import locate
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.cell_terms import DIV_B, DIV_U, GRAD_U
 from pymhd.mhd.coefficients import At, Coefficients
@@ -76,7 +76,7 @@ def values_in_cells(system: System, x: Array, cells: Array, reference: Array) ->
 
 def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
     """u, p, E, B and j as (point, component): the mean over the cells that hold each point, NaN if none does."""
-    which, cells, reference = locate(system.mesh, points, diameter(system.problem.mesh))
+    which, cells, reference = locate(system.mesh, points, system.problem.mesh)
     mine = system.mesh.owners[-1][cells] == system.ranks.rank
     which, values = which[mine], values_in_cells(system, x, cells[mine], reference[mine, None])
     counts = system.ranks.sum(np.bincount(which, minlength=len(points)))

@@ -11,10 +11,13 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
+from pymhd.fem.forms import cross
 from pymhd.fem.interpolation import interpolate
+from pymhd.fem.locate import diameter
 from pymhd.fem.topology import count_pieces
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct import SparseLU
+from pymhd.mhd.cell_terms import faraday
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
@@ -22,18 +25,28 @@ from pymhd.mhd.system import UNUSED, System
 
 
 def free_translations(problem: Problem, S: float) -> Array:
-    """An orthonormal basis (direction, dim) of the uniform velocities that no boundary resists."""
-    mesh, blocked = problem.mesh, [np.zeros((1, problem.mesh.dim))]
+    """An orthonormal basis (direction, dim) of the uniform velocities a that nothing resists.
+
+    The walls must let a through, and it must induce no current: E = −a × B0 has to be free of curl, and normal to
+    every wall that conducts.
+    """
+    mesh, B0 = problem.mesh, problem.data["B0"]
+    centres, axes = mesh.corners.mean(axis=1).T, np.eye(mesh.dim)[..., None]
+    strength = np.abs(B0(centres)).max() * (S > 0)
+    # Each row of `blocked` is a quantity, linear in a and of order one, that has to vanish.
+    blocked, step = [np.zeros((1, mesh.dim))], 1e-4 * mesh.volumes.min() ** (1 / mesh.dim)
+    if strength and not B0.is_uniform:
+        changes = [B0(centres + step * axis) - B0(centres - step * axis) for axis in axes]
+        blocked.append(np.reshape(changes, (mesh.dim, -1)).T * diameter(mesh) / (2 * step * strength))
     for part, condition in enumerate(problem.conditions):
         corners = mesh.facet_corners(mesh.facets_of([part]))
-        normals = simplex.normal(corners)
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        B0 = problem.data["B0"](corners.mean(axis=1).T).T
-        line_tied = S and condition.conductance and np.abs((B0 * normals).sum(axis=1)).max() > 1e-9 * np.abs(B0).max()
-        if condition.flow == "given" or line_tied:
-            return np.empty((0, mesh.dim))
-        if condition.flow == "slip":
-            blocked.append(normals)
+        normals = simplex.normal(corners).T
+        normals /= np.linalg.norm(normals, axis=0)
+        if condition.flow != "outflow":
+            blocked.append(normals.T if condition.flow == "slip" else np.eye(mesh.dim))
+        if strength and condition.conductance:
+            tangential = [cross(normals, cross(axis, B0(corners.mean(axis=1).T))) for axis in axes]
+            blocked.append(np.reshape(tangential, (mesh.dim, -1)).T / strength)
     rows = np.vstack(blocked)
     sizes, directions = np.linalg.eigh(rows.T @ rows)
     return directions.T[sizes < 1e-12 * len(rows)]
@@ -50,7 +63,7 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
         return fields, duals
     layout, x = system.blocks["EB"].layout, np.zeros(system.size)
     laplacian = system.jacobian(x, replace(UNUSED, eta=1, gamma_B=1, rate_B=shift), couplings=[("EB", "EB")])
-    inverse, is_B = SparseLU({(0, 0): laplacian["EB", "EB"]}), system.blocks["EB"].holds("B") & layout.active
+    inverse, is_B = SparseLU(laplacian["EB", "EB"]), system.blocks["EB"].holds("B") & layout.active
     while True:
         dual, growth = np.sin((len(fields) + 1.0) * (layout.ids + 1.0) ** 2 % 1e6) * is_B, 0.0
         for _ in range(4):
@@ -88,7 +101,24 @@ class Conserved:
         """On the coarsest level. The prolonged fields carry the same fluxes."""
         links = self.hierarchy.links(self.hierarchy.finest, "EB")
         coarsest = links[-1].coarse if links else self.hierarchy.finest
-        return harmonic_fields(coarsest, self.hierarchy.length) if self.steady else (np.empty(0), np.empty(0))
+        if not self.steady:
+            return np.empty(0), np.empty(0)
+        fields, duals = harmonic_fields(coarsest, self.hierarchy.length)
+        if len(fields):
+            _check_no_pumping(coarsest, fields)
+        return fields, duals
+
+
+def _check_no_pumping(system: System, harmonic: Array) -> None:
+    """Faraday's law, tested with a harmonic field, involves the data alone."""
+    data, block = DiscreteData(system), system.slices["EB"]
+    of_walls = system.vector(system.terms(lambda term: term is faraday), data.impose(np.zeros(system.size), 0))[block]
+    of_source = system.mass_times(np.zeros(system.size) + data.source(0), "B")[block]
+    net, gross = system.ranks.sum(np.array([harmonic @ (of_walls - of_source),
+                                            np.abs(harmonic) @ (np.abs(of_walls) + np.abs(of_source))]))
+    if np.abs(net).max() > 1e-6 * gross.max():
+        raise InputError("no steady state exists: the source, or E on the walls, changes the magnetic flux through a "
+                         "hole or a periodic direction for ever; balance them, or give a time step")
 
 
 class Gauge:

@@ -19,7 +19,7 @@ from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import star_patches
 from pymhd.mg.transfer import Transfer
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.system import BLOCKS, System
+from pymhd.mhd.system import BLOCKS, PARTS, System
 
 
 class Link:
@@ -50,7 +50,7 @@ class Hierarchy:
             meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks)
             self.systems = [System(problem, mesh, ranks, degree, continuous, i) for i, mesh in enumerate(meshes)]
             nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
-            self._below = {"u": nested, "EB": nested}
+            self._below = {"u": nested, "EB": nested, "uEB": {} if continuous else nested}
             self._macro: dict[System, Mesh] = {}
             self._schedules: dict[tuple[System, str, int, int], Schedule] = {}
             if continuous:
@@ -102,7 +102,7 @@ class Hierarchy:
         """The patches around m-dimensional entities; for a Scott–Vogelius velocity the macro stars of vertices."""
         if block == "u" and system in self._macro:
             return star_patches(system.blocks[block], 0, self._macro[system], ("split",))
-        return star_patches(system.blocks[block], m)
+        return star_patches([system.blocks[each] for each in PARTS[block]], m)
 
     def macro_cells(self, link: Link) -> Lists:
         """The fine velocity's nodes inside each coarse macro cell."""

@@ -17,6 +17,7 @@ FIELDS = ("u", "p", "E", "B")
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 MOST_STEPS = 10**9
+WIDEST = 1e30  # the range of the parameters, far beyond what can be solved but safe from overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,9 @@ class Problem:
         checked = {"levels": integer("levels", self.levels, 0, MOST_LEVELS), "Re": number("Re", self.Re),
                    "Rem": number("Rem", self.Rem), "S": number("S", self.S, zero=True),
                    "scheme": keyword("scheme", self.scheme, SCHEMES), **self._checked_times()}
+        for name in "Re", "Rem", "S":
+            if checked[name] and not 1 / WIDEST <= checked[name] <= WIDEST:
+                raise InputError(f"{name} must lie between {1 / WIDEST:g} and {WIDEST:g}, not {checked[name]:g}")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         for boundary in (*self.forces, *self.fluxes):

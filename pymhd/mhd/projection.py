@@ -8,7 +8,7 @@ from pymhd.errors import ConvergenceError
 from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern
 from pymhd.fem.elements import lagrange
 from pymhd.fem.forms import Slot, Term, Values
-from pymhd.fem.locate import diameter, locate
+from pymhd.fem.locate import locate
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
@@ -51,7 +51,7 @@ def current_functional(system: System, point: Array) -> Array:
     """
     mesh, ranks = system.mesh, system.ranks
     linears = Space(mesh, {"w": lagrange(2, 1)}, ranks)
-    _, cells, reference = locate(mesh, point[None], diameter(system.problem.mesh))
+    _, cells, reference = locate(mesh, point[None], system.problem.mesh)
     mine = mesh.owners[-1][cells] == ranks.rank
     delta = np.bincount(linears.cell_unknowns["w"][cells[mine]].ravel(),
                         lagrange(2, 1).tabulate("value", reference[mine]).ravel(), linears.size)

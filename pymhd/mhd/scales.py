@@ -38,11 +38,20 @@ class Scales:
         norms = self.norms(update)
         return np.divide(norms, typical, out=np.where(norms > 0, np.inf, norms), where=typical > 0)
 
-    def residual_weights(self, typical: Array, c: Coefficients) -> Array:
+    def residual_weights(self, typical: Array, c: Coefficients, residual: Array) -> Array:
         """Weights under which each equation's residual estimates the gradient of the relative error that it causes."""
-        u, B, h = typical[0] or 1.0, typical[3] or 1.0, self.heights
-        viscosity = c.nu + u * h + (c.rate_u + c.S * typical[3] ** 2) * h**2
-        resistivity = c.eta + u * h + c.rate_B * h**2
-        squares = {"u": (u * viscosity / h) ** 2, "p": u**2 + 0 * h,
-                   "E": (B * resistivity) ** 2, "B": (B * resistivity / h) ** 2}
+        u, p, _, B = typical
+        weights = self._weights(u or 1.0, p, B, c)
+        # A fluid at rest has no size to measure by, but the residual tells the least by which it is about to move.
+        momentum = (weights * residual)[self.system.slices["u"]]
+        change = np.sqrt(self.system.ranks.sum(momentum @ momentum) / self.system.measure) * self.smallest
+        return weights if u and change < 10 else self._weights((u or 1.0) * (change or 1.0), p, B, c)
+
+    def _weights(self, u: float, p: float, B: float, c: Coefficients) -> Array:
+        h = self.heights
+        viscosity, resistivity = c.nu + u * h + (c.rate_u + c.S * B**2) * h**2, c.eta + u * h + c.rate_B * h**2
+        # A divergence is an error of u, and γ times it is an error of p.
+        divergence = min(u, max(p * self.length, u * c.nu) / (c.gamma + c.nu))
+        squares = {"u": (u * viscosity / h) ** 2, "p": np.full(len(h), divergence**2),
+                   "E": ((B or 1.0) * resistivity) ** 2, "B": ((B or 1.0) * resistivity / h) ** 2}
         return self.system.join(lambda space: mass_diagonal(space, squares)) ** -0.5

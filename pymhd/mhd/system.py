@@ -14,6 +14,8 @@ from pymhd.fem.forms import Slot, Term
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.fem.space import Space, mass_diagonal
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.layout import Layout
+from pymhd.linalg.merge import join_layouts, merge
 from pymhd.linalg.operators import slices
 from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.profile import phase
@@ -26,9 +28,10 @@ from pymhd.mhd.problem import Problem
 # A vector is these blocks in this order, so that (p, u) and (u, E, B) are each one slice of it.
 BLOCKS = ("p", "u", "EB")
 BLOCK_OF = {"u": "u", "p": "p", "E": "EB", "B": "EB"}
+PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB")}  # the diagonal blocks that multigrid can serve
 COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
-BATCH_ENTRIES = 600_000  # of the element matrices or the point values of one batch
+BATCH_ENTRIES = 300_000  # of the element matrices or the point values of one batch
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
 
 Blocks = dict[tuple[str, str], Matrix]
@@ -114,11 +117,13 @@ class System:
 
     @cached_property
     def form(self) -> Form:
-        """Every term, on batches whose quadrature integrates it exactly if it is a polynomial."""
+        """Every term, on batches whose quadrature integrates it exactly if it is a polynomial.
+
+        On cells the degree 4k − 1 is enough, because a Bⁿ without divergence has the degree k − 1.
+        """
         k, conditions = self.degree, self.problem.conditions
-        interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), 3 * k, self._batch_size(0) // 2)
-        return [*((batch, cell_terms.LINEAR) for batch in self.cells(2 * k)),
-                *((batch, cell_terms.PICARD + cell_terms.NEWTON) for batch in self.cells(4 * k)),
+        interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), max(3 * k, 6), self._batch_size(0) // 2)
+        return [*((batch, cell_terms.LINEAR + cell_terms.PICARD + cell_terms.NEWTON) for batch in self.cells(4 * k - 1)),
                 *((batch, facet_terms.interior_terms(self.continuous)) for batch in interior),
                 *((batch, facet_terms.boundary_terms(condition, self.continuous))
                   for part, condition in enumerate(conditions) for batch in self.walls([part], 4 * k))]
@@ -166,6 +171,18 @@ class System:
                        if (BLOCK_OF[test], BLOCK_OF[trial]) in blocks}
             assemble_matrices(form, self.evaluator(x, coefficients), targets)
         return blocks
+
+    @cached_property
+    def _coupled_layout(self) -> Layout:
+        return join_layouts([self.blocks[block].layout for block in PARTS["uEB"]])
+
+    def diagonal_block(self, block: str, matrices: Blocks) -> Matrix:
+        """The matrix for a key of `PARTS`. That of (u, E, B) together is a copy."""
+        parts = list(enumerate(PARTS[block]))
+        if len(parts) == 1:
+            return matrices[block, block]
+        with phase("matrix assembly", self.level):
+            return merge({(i, j): matrices[row, column] for i, row in parts for j, column in parts}, self._coupled_layout)
 
     def zero_matrix(self, row: str, column: str) -> Matrix:
         rows, columns = self.blocks[row], self.blocks[column]

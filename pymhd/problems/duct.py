@@ -1,13 +1,12 @@
 """Developed flow along z in the square duct (−1, 1)², across the field e_y: the flows of Shercliff and Hunt."""
 
-from pymhd.errors import number
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
 
 
-def duct(*, base: int = 6, levels: int = 1, Re: float = 1, Rem: float = 1, S: float | None = None,
+def duct(*, base: int = 12, levels: int = 0, Re: float = 1, Rem: float = 1, S: float | None = None,
          Ha: float | None = None, wall_conductance: float = 0, dt: float | None = None, t_end: float | None = None,
          scheme: str = "bdf2") -> Problem:
     """Flow in a square duct. Ha is 20 by default.
@@ -16,10 +15,9 @@ def duct(*, base: int = 6, levels: int = 1, Re: float = 1, Rem: float = 1, S: fl
     The force is 1/Re, so the flow rate, four times the mean velocity, is the Q of the usual tables.
     """
     S, Ha = coupling(Re, S, Ha, 20)
-    refinement = 6 / number("base", base)
-    widths = [refinement * 1.5 / max(Ha, 1) ** 0.5, refinement * 3 / max(Ha, 1)]  # the side and the Hartmann layers
+    layers = [4.5 / max(Ha, 1) ** 0.5, 9 / max(Ha, 1)]  # of the side layers and the Hartmann layers
     mesh = box([[-1, 1], [-1, 1], [0, 2]], [base, base, 1], periodic="z",
-               grading=[*(grading(base, width) for width in widths), 1])
+               grading=[*(grading(base, share) for share in layers), 1])
     side, across = Boundary(magnetic="insulating"), Boundary(magnetic=wall_conductance)
     return Problem(mesh, levels=levels, Re=Re, Rem=Rem, S=S, B0=[0, 1, 0], force=[0, 0, 1 / Re],
                    boundaries={"xmin": side, "xmax": side, "ymin": across, "ymax": across},

@@ -27,7 +27,7 @@ def hartmann(*, base: int = 8, levels: int = 2, Re: float = 1, Rem: float = 1, S
         return G * Re * number("Rem", Rem) * (ratio - y) / H**2
 
     wall = Boundary(magnetic="insulating")
-    mesh = box([[-1, 1], [-1, 1]], base, grading=[1, grading(base, 2 / H * 8 / base)], periodic="x")
+    mesh = box([[-1, 1], [-1, 1]], base, grading=[1, grading(base, 8 / H)], periodic="x")
     return Problem(mesh, levels=levels, Re=Re, Rem=Rem, S=S, B0=[0, 1], force=[G, 0],
                    boundaries={"ymin": wall, "ymax": wall}, dt=dt, t_end=t_end, scheme=scheme, name="hartmann",
                    exact={"u": [u, 0], "p": lambda y: -S * B(y) ** 2 / (2 * Rem), "E": -G * Re * mean, "B": [B, 1]})

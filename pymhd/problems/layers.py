@@ -1,8 +1,10 @@
 """What the flows between walls share: the Hartmann number, and meshes graded towards its layers."""
 
-from scipy.optimize import brentq
+import numpy as np
 
 from pymhd.errors import InputError, integer, number
+
+HIGHEST_HA = 1e8
 
 
 def coupling(Re: float, S: float | None, Ha: float | None, default_Ha: float) -> tuple[float, float]:
@@ -10,19 +12,19 @@ def coupling(Re: float, S: float | None, Ha: float | None, default_Ha: float) ->
     if S is not None and Ha is not None:
         raise InputError("give S or Ha, not both: Ha = √(S Re)")
     if S is not None:
-        return S, (number("S", S, zero=True) * number("Re", Re)) ** 0.5
+        Ha = (number("S", S, zero=True) * number("Re", Re)) ** 0.5
     Ha = number("Ha", default_Ha if Ha is None else Ha, zero=True)
-    return Ha * Ha / number("Re", Re), Ha
+    if Ha > HIGHEST_HA:
+        raise InputError(f"Ha = {Ha:g} makes layers too thin for any mesh; the limit is {HIGHEST_HA:g}")
+    return Ha * Ha / number("Re", Re) if S is None else S, Ha
 
 
-def grading(cells: int, width: float) -> float:
-    """The grading of (−1, 1) that makes the cells at the walls this wide, or 1 if equal cells are narrow enough."""
-    cells = integer("cells", cells, 1)
-    if cells < 3 or cells * width >= 2:
+def grading(base: int, wall_share: float) -> float:
+    """The grading that makes the cells at the walls this share of the mean width; 1 if that is no narrower."""
+    base = integer("base", base, 1, 10**6)
+    if base < 3 or wall_share >= 1:
         return 1.0
-    depth = (cells - 1) // 2
+    from scipy.optimize import brentq
 
-    def excess(growth: float) -> float:
-        return width * (2 * (growth ** (depth + 1) - 1) / (growth - 1) - cells % 2 * growth**depth) - 2
-
-    return brentq(excess, 1 + 1e-12, (2 / width) ** (1 / depth) + 1) ** depth
+    depths = np.minimum(np.arange(base), np.arange(base)[::-1]) / ((base - 1) // 2)
+    return brentq(lambda ratio: wall_share * np.mean(ratio**depths) - 1, 1, base / wall_share)

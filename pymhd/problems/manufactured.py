@@ -41,7 +41,7 @@ def _waves(dim: int, waves: list[tuple[list[float], list[float], float]], x: Arr
 
 VELOCITY = [([2, 1, 1.5], [0.1, -0.2, 0.4], 0.3), ([-1, 2.5, 1], [0.3, 0.1, 0.3], 1.1)]
 MAGNETIC = [([1.5, -2, 1], [0.2, 0.1, 0.3], 0.7), ([1, 1.5, -2], [-0.1, 0.3, 0.4], 2.0)]
-PRESSURE = np.array([2, -1.5, 1])
+PRESSURE, AMPLITUDE = np.array([3, -2.5, 2]), 20
 
 
 def _manufactured(dim: int, base: int, levels: int, Re: float, Rem: float, S: float, dt: float | None,
@@ -59,14 +59,14 @@ def _manufactured(dim: int, base: int, levels: int, Re: float, Rem: float, S: fl
         return at if moving else lambda x, y, z: at(x, y, z, 0)
 
     def force(u: Field, B: Field, phase: Array) -> Array:
-        return (moving * u.rate - u.laplacian / Re + matvec(u.grad, u.value) + np.multiply.outer(k, np.cos(phase))
+        return (moving * u.rate - u.laplacian / Re + matvec(u.grad, u.value) + np.multiply.outer(AMPLITUDE * k, np.cos(phase))
                 + S / Rem * cross(B.value, B.curl))
 
     def source(u: Field, B: Field, _: Array) -> Array:
         return moving * B.rate - B.laplacian / Rem + matvec(B.grad, u.value) - matvec(u.grad, B.value)
 
     exact = {"u": given(lambda u, B, _: u.value), "B": given(lambda u, B, _: B.value),
-             "p": given(lambda u, B, phase: np.sin(phase)[None]),
+             "p": given(lambda u, B, phase: AMPLITUDE * np.sin(phase)[None]),
              "E": given(lambda u, B, _: B.curl / Rem - cross(u.value, B.value), slice(0 if dim == 3 else 2, 3))}
     mesh = box([[-0.5, 0.5]] * dim, base)
     return Problem(mesh, levels=levels, Re=Re, Rem=Rem, S=S, B0=exact["B"], force=given(force), source=given(source),

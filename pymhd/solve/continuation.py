@@ -12,7 +12,8 @@ from pymhd.solve.newton import Diverged, Newton, Parameters
 
 ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
 ON_THE_WAY = 1e-3  # the tolerance for states that only serve as guesses
-SHORTEST = {True: 0.003, False: 0.03}  # step, in decades: on the finest level, and on others
+LONGEST = 2.0  # step, in decades
+SHORTEST = {True: 0.003, False: 0.03}  # on the finest level, and on others
 MOST_STEPS = 400
 
 
@@ -86,7 +87,7 @@ class Continuation:
             point, self.path = path[-back], path[:-back]
             if self._attempt(point.parameters, self.hierarchy.lift(point.x, point.system, system)):
                 return True
-            back *= 2
+            back = back + 1 if back < 3 else back * 3 // 2
         self.path = []
         Re, Rem, S = self.target
         starts = [self.target] if max(Re, Rem) <= 200 else []
@@ -97,14 +98,15 @@ class Continuation:
         return False
 
     def _advance(self) -> None:
-        step, shortest = 2.0, SHORTEST[self.newton.system is self.hierarchy.finest]
+        finest = self.newton.system is self.hierarchy.finest
+        step, shortest = LONGEST / (1 if self.newton.system is self.hierarchy.systems[0] else 2), SHORTEST[finest]
         for _ in range(MOST_STEPS):
             here = self.path[-1].parameters
             if here == self.target or step < shortest:
                 return
             parameters = toward(here, self.target, step)
             if self._attempt(parameters, self._predict(parameters)):
-                step *= 1.6 if self.counts[0] <= 3 else 1.2 if self.counts[0] <= 5 else 0.8
+                step = min(LONGEST, step * (1.5 if self.counts[0] <= 3 else 1.2 if self.counts[0] <= 5 else 0.8))
             else:
                 step = min(step, _distance(here, parameters)) / 2.5
 

@@ -9,25 +9,24 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.krylov import Fgmres
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.scales import Scales
 from pymhd.mhd.system import System
 from pymhd.solve.direct import direct_preconditioner
-from pymhd.solve.jacobian import Jacobian
+from pymhd.solve.jacobian import Jacobian, Smoother
 from pymhd.solve.linear import Method
-from pymhd.solve.memory import factors_fit
+from pymhd.solve.memory import factors_fit, patches_fit
 from pymhd.solve.paper import paper_preconditioner
 
-import os
-T = lambda k, d: float(os.environ.get(k, d))
-AUGMENTATION = T("AUG", 100)  # γ over the largest effective viscosity
-MAGNETIC_AUGMENTATION = T("AUGB", 100)
+AUGMENTATION = 100  # γ over the largest effective viscosity, and the weight of (div B, div C) over η
 
 
-def augmented(c: Coefficients, typical: Array, length: float) -> Coefficients:
+def augmented(c: Coefficients, sizes: Array, length: float) -> Coefficients:
     """With weights of the div–div terms that suit the flow: large enough for the Schur complement, and no larger.
 
     They are powers of four, so that they seldom change and preconditioners can be kept.
@@ -35,34 +34,60 @@ def augmented(c: Coefficients, typical: Array, length: float) -> Coefficients:
     def rounded(weight: float) -> float:
         return 4.0 ** round(math.log(weight, 4)) if weight < 1e300 else weight
 
-    u, _, _, B = typical
+    u, _, _, B = sizes
     wavelength = length / 4
     viscosity = c.nu + u * wavelength + (c.rate_u + c.S * B**2) * wavelength**2
-    return replace(c, gamma=rounded(AUGMENTATION * viscosity), gamma_B=rounded(MAGNETIC_AUGMENTATION * c.eta))
+    return replace(c, gamma=rounded(AUGMENTATION * viscosity), gamma_B=rounded(AUGMENTATION * c.eta))
 
 
-def cycle_preconditioner(jacobian: Jacobian, sweeps: int, lean: bool) -> LinearOperator:
-    """One V-cycle for each block, with no inner Krylov method.
+def sweeps(matrix: Matrix, stars: Schedule, count: int = 1, dtype: type = np.float64) -> LinearOperator:
+    return MultiplicativeSchwarz(AdditiveSchwarz(matrix, stars, dtype), count)
 
-    A lean one stores its inverses in single precision, and takes the stars of edges for a 3D velocity.
-    """
-    def smoother(matrix: Matrix, stars: Schedule) -> LinearOperator:
-        return MultiplicativeSchwarz(AdditiveSchwarz(matrix, stars, np.float32 if lean and T("F32", 1) else np.float64), sweeps)
 
-    edges = int(lean and jacobian.system.mesh.dim == 3)
-    velocity = jacobian.multigrid("u", smoother, stars=edges)
-    return jacobian.outer(jacobian.hydrodynamic(velocity), jacobian.multigrid("EB", smoother, stars=int(edges * T("EDGE", 0))))
+def guarded_sweeps(matrix: Matrix, stars: Schedule) -> LinearOperator:
+    """Where advection makes a sweep amplify some errors, FGMRES keeps it from doing harm."""
+    return Fgmres(matrix, sweeps(matrix, stars, 2), matrix.rows.ranks, iterations=2)
+
+
+def block_cycles(jacobian: Jacobian, smoother: Smoother, velocity_stars: int = 0) -> LinearOperator:
+    """The paper's block structure with one V-cycle for each block, and no inner Krylov method."""
+    velocity = jacobian.multigrid("u", smoother, stars=velocity_stars)
+    return jacobian.outer(jacobian.hydrodynamic(velocity), jacobian.multigrid("EB", smoother))
+
+
+def coupled_cycle(jacobian: Jacobian, smoother: Smoother, stars: int = 0, lowest: int = 0) -> LinearOperator:
+    """One V-cycle on (u, E, B) together. It needs no outer Schur complement, and so copes with Alfvén waves."""
+    return jacobian.monolithic(jacobian.multigrid("uEB", smoother, stars=stars, lowest=lowest))
+
+
+def lean_cycle(jacobian: Jacobian) -> LinearOperator:
+    """One sweep each way with inverses in single precision, and in 3D the stars of edges for the velocity."""
+    c, system, length = jacobian.c, jacobian.system, jacobian.hierarchy.length
+    smoother, stars = partial(sweeps, dtype=np.float32), system.mesh.dim - 2
+    # In a time step the field lines move with the flow, and exert less drag than the D of the (u, p) block.
+    drag = c.S * Scales(system, length).norms(jacobian.x)[3] ** 2
+    waves = c.rate_u and drag > c.rate_u + 10 * c.eta / length**2
+    if waves and jacobian.settings.eliminate == "up" and not system.continuous:
+        return coupled_cycle(jacobian, smoother, stars)
+    return block_cycles(jacobian, smoother, stars)
 
 
 def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:
-    if system.level > hierarchy.systems[0].level:
-        yield Method("one sweep", partial(cycle_preconditioner, sweeps=1, lean=True), patience=12)
-        yield Method("stronger smoothing", partial(cycle_preconditioner, sweeps=2, lean=False), patience=20)
-        yield Method("the paper's smoothing", paper_preconditioner, patience=20)
-    for coarse in hierarchy.systems[1:]:
-        if coarse.level < system.level and factors_fit(coarse, whole=False):
-            yield Method(f"level {coarse.level} as the coarsest", partial(paper_preconditioner, lowest=coarse.level), 20)
+    """Each method is asked for only when the one before it has stalled, and is left out if it does not fit."""
+    coarser = [each for each in hierarchy.systems if each.level < system.level]
+    if coarser:
+        yield Method("one sweep", lean_cycle, patience=8)
+    if coarser and (system.mesh.dim == 3 or system.continuous) and patches_fit(system, coupled=False):
+        yield Method("stronger smoothing", partial(block_cycles, smoother=partial(sweeps, count=2)), patience=12)
+    if coarser and not system.continuous and patches_fit(system, coupled=True):
+        if system.mesh.dim == 2:
+            yield Method("coupled patches", partial(coupled_cycle, smoother=sweeps), patience=10)
+        guarded = partial(coupled_cycle, smoother=guarded_sweeps)
+        yield Method("coupled patches under GMRES", guarded, patience=10)
+        for coarse in coarser[1:]:
+            if factors_fit(coarse, whole=True):
+                yield Method(f"level {coarse.level} as the coarsest", partial(guarded, lowest=coarse.level), patience=10)
     if factors_fit(system, whole=True):
         yield Method("the direct solver", direct_preconditioner)
-    elif system is hierarchy.systems[0]:
-        yield Method("a factorisation of each block", paper_preconditioner)
+    elif not coarser or patches_fit(system, coupled=False):
+        yield Method("the paper's preconditioner", paper_preconditioner, patience=50)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct import SparseLU
-from pymhd.linalg.operators import BlockOperator
+from pymhd.linalg.operators import BlockOperator, block_diagonal
 from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.cycles import Level, Multigrid
@@ -17,7 +18,7 @@ from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import norms
 from pymhd.mhd.gauge import Conserved
-from pymhd.mhd.system import BLOCKS, System
+from pymhd.mhd.system import BLOCKS, PARTS, System
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.triangular import UpperTriangular
 from pymhd.solve.settings import Settings
@@ -69,7 +70,7 @@ class Jacobian(BlockOperator):
 
     def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, stars: int = 0,
                   lowest: int = 0) -> Multigrid:
-        """For the block "u" or "EB", with patches around entities of dimension `stars`, down to the level `lowest`.
+        """For the block "u", "EB" or "uEB", with patches around entities of dimension `stars`, down to the level `lowest`.
 
         Each level is assembled on its own mesh, from the state with the same moments.
         """
@@ -77,23 +78,22 @@ class Jacobian(BlockOperator):
         system, x, levels = self.system, self.x, []
 
         def assemble(c: Coefficients) -> Matrix:
-            if system is self.system and c == self.c:
-                return self.matrices[block, block]
-            return system.jacobian(x, c, self.settings.picard, [(block, block)])[block, block]
+            kept = system is self.system and c == self.c
+            return system.diagonal_block(block, self.matrices if kept else system.jacobian(
+                x, c, self.settings.picard, product(PARTS[block], repeat=2)))
 
         for link in self.hierarchy.links(system, block, lowest):
-            matrix, transfer = assemble(c), link.transfers[block]
+            matrix, prolongation = assemble(c), block_diagonal([link.transfers[part] for part in PARTS[block]])
             with phase("patch set-up", system.level):
-                prolongation: LinearOperator = transfer
                 if block == "u" and system.continuous:
                     interiors = AdditiveSchwarz(matrix, schedule(self.hierarchy.macro_cells(link), matrix))
-                    prolongation = CorrectedTransfer(transfer, matrix, interiors)
+                    prolongation = CorrectedTransfer(link.transfers["u"], matrix, interiors)
                 levels.append(Level(matrix, smoother(matrix, self.hierarchy.schedule(system, block, stars, matrix)),
                                     prolongation, system.level))
             system, x = link.coarse, link.inject(x)
         matrix = assemble(self.regular(c))
         with phase("factorisation", system.level):
-            levels.append(Level(matrix, SparseLU({(0, 0): matrix}), None, system.level))
+            levels.append(Level(matrix, SparseLU(matrix), None, system.level))
         return Multigrid(levels[::-1], full)
 
     def pressure_schur(self) -> ScaledPressureMass:
@@ -103,6 +103,11 @@ class Jacobian(BlockOperator):
         """A preconditioner for the (u, p) block, from one for the augmented velocity block."""
         return UpperTriangular(velocity, self.matrices["u", "p"], self.pressure_schur() if schur is None else schur,
                                ("u", "p"), swapped=True)
+
+    def monolithic(self, inverse: LinearOperator) -> UpperTriangular:
+        """A preconditioner for the whole, from an approximate inverse of the (u, E, B) block."""
+        return UpperTriangular(inverse, self.part(PARTS["uEB"], ("p",)), self.pressure_schur(), ("(u, E, B)", "p"),
+                               swapped=True)
 
     def outer(self, hydrodynamic: LinearOperator, electromagnetic: LinearOperator) -> UpperTriangular:
         """A preconditioner for the whole, from approximate inverses of the two diagonal blocks."""

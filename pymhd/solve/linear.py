@@ -20,7 +20,7 @@ PAPER_TOLERANCE = 1e-7
 PAPER_ITERATIONS = 50
 MOST_ITERATIONS = 150
 RESTART = 40
-STALE_JACOBIAN = 1e-3  # the relative change of the state after which it is assembled again
+STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case
 STALE_PRECONDITIONER = 0.3
 
 
@@ -53,6 +53,11 @@ class LinearSolver:
     def state_moved(self, distance: float) -> None:
         self._jacobian_age += distance
         self._preconditioner_age += distance
+
+    def compare(self, promised: float, achieved: float) -> None:
+        """Renew the Jacobian if a step reduced the residual much less than its linear solve did."""
+        if achieved > max(3 * promised, 0.003):
+            self._jacobian_age = math.inf
 
     def use_rung(self, rung: int) -> None:
         if rung != self.rung:
@@ -113,6 +118,7 @@ class LinearSolver:
             self._wasted = max(0.0, self._wasted + result.iterations - digits / self._fresh_speed - 0.5)
 
     def _climb(self) -> None:
+        self.preconditioner = None  # its memory is free for the next
         if self.rung + 1 == len(self.methods):
             following = next(self._unseen, None)
             if following is None:

@@ -20,7 +20,7 @@ from pymhd.solve.paper import paper_preconditioner
 from pymhd.solve.settings import PAPER_GAMMA, Settings
 
 MOST_ITERATIONS = {"newton": 20, "picard": 80}
-STEP_LENGTHS = (1, 0.5, 0.25)
+STEP_LENGTHS = (1, 0.5, 0.25, 0.12, 0.05)
 SAFETY = 10  # the error may fall this much less than the residual does
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
 
@@ -67,6 +67,7 @@ class Newton:
         self.iterations = 0
         self.first_update = 0.1  # of the last solve: the best guess of the next one's
         self._last: Array | None = None
+        self._trusted_rung = 0
 
     def coefficients(self, parameters: Parameters, rate: float = 0.0, t: float = 0.0) -> Coefficients:
         settings, eta = self.settings, 1 / parameters.Rem
@@ -75,9 +76,12 @@ class Newton:
                             rate_u=rate, rate_B=rate, t=t)
 
     def tuned(self, c: Coefficients, x: Array) -> Coefficients:
-        if self.settings.solver != "fast":
+        """With the div–div weights that suit the state. The paper's solver keeps its own, and a given γ is kept."""
+        if self.settings.solver == "paper":
             return c
         chosen = fast.augmented(c, self.scales.norms(x), self.scales.length)
+        if self.settings.solver == "direct":
+            chosen = replace(c, gamma=max(c.gamma, chosen.gamma))
         return chosen if self.settings.gamma is None else replace(chosen, gamma=c.gamma)
 
     def solve(self, guess: Array, c: Coefficients, load: Array | float, tolerance: float,
@@ -86,12 +90,11 @@ class Newton:
 
         `polish` may improve a converged state in place, and returns how much div B the data force on it.
         """
-        rung = self.linear.rung
         try:
             with np.errstate(all="ignore"):
                 return self._iterate(guess, c, load, tolerance, polish)
         except (Stalled, Diverged) as failure:
-            self.linear.use_rung(rung)  # a wild iterate says little about the next attempt
+            self.linear.use_rung(self._trusted_rung)  # a wild iterate says little about the next attempt
             self.linear.state_moved(np.inf)
             raise Diverged(str(failure) or "the linear solver did not converge") from None
 
@@ -115,13 +118,14 @@ class Newton:
                 r = self._residual(x, c, load)
             assert c is not None
             typical = self.scales.typical(x, c, tolerance)
-            weights = self.scales.residual_weights(typical, c)
+            weights = self.scales.residual_weights(typical, c, r)
             before = self._norm(weights * r)
             if not np.isfinite(before):
                 raise Diverged("the residual is not finite")
             self._moved_to(x, typical)
             result = self.linear.solve(x, c, -r, _forcing(error, tolerance), weights)
             update = self.system.fill(result.x)
+            self._trusted_rung = self.linear.rung if iteration == 1 else self._trusted_rung
             size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
             self.iterations += 1
             self.first_update = size if iteration == 1 else self.first_update
@@ -137,6 +141,7 @@ class Newton:
             else:
                 raise Diverged("Newton's method diverged")
             x, bold = x + length * update, bold and (ratio < 1 or size < 1e-3)
+            self.linear.compare(result.reduction, ratio)
             error = size * min(ratio, 1)
             remaining = size * min(SAFETY * ratio / max(1 - ratio, 0.01), 10 if self.settings.picard else 1)
             if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):

@@ -22,12 +22,17 @@ class Interrupted(KeyboardInterrupt):
         self.signal = signal
 
 
+def printable(text: object) -> str:
+    """The text with every character escaped that could break a line or steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest and all the known ones."""
     known = list(known)
     nearest = difflib.get_close_matches(str(name), known, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-    listed = ", ".join(each if each.isprintable() else repr(each) for each in known) or "none"
+    listed = ", ".join(map(printable, known)) or "none"
     return InputError(f"unknown {what} {name!r}{hint}; known: {listed}")
 
 

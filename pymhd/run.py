@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Sequence
 
 from pymhd.cli.arguments import parse
-from pymhd.errors import InputError, Interrupted
+from pymhd.errors import InputError, Interrupted, printable
 
 BAD_INPUT = 2
 
@@ -40,7 +40,7 @@ def _fail(message: str, status: int) -> int:
 
     together = all_ranks_fail()
     if not together or own_rank() == 0:
-        shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+        shown = "\n".join(map(printable, message.split("\n")))
         print(f"pymhd{'' if together else f' (rank {own_rank()})'}: {shown}", file=sys.stderr, flush=True)
     if not together:
         abort(status)

@@ -42,7 +42,7 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="pymhd", usage="pymhd PROBLEM [options]", allow_abbrev=False, epilog=EXAMPLES,
                    description=f"Solve incompressible magnetohydrodynamics in 2D and 3D.\n\nproblems:\n{listed}",
                    formatter_class=argparse.RawDescriptionHelpFormatter)
-    root.add_argument("problem", metavar="PROBLEM", help="a built-in problem or a case file; options override its values")
+    root.add_argument("problem", metavar="PROBLEM", help="one of the above; options override its values")
     root.add_argument("--version", action="version", version=f"pymhd {__version__}")
 
     add = root.add_argument_group("physics (several values make a table of all combinations)").add_argument

@@ -5,9 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, printable
 from pymhd.io.checkpoint import has_checkpoint
-from pymhd.io.files import printable
 from pymhd.io.folder import check_folder
 from pymhd.io.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks

@@ -5,15 +5,11 @@ import sys
 import time
 from typing import Any
 
+from pymhd.errors import printable
 from pymhd.mhd.problem import Problem
 from pymhd.solve.newton import Progress
 
 LOG_INTERVAL = 5.0  # seconds between the lines of a transient run in a log
-
-
-def printable(text: str) -> str:
-    """Users' names cannot steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 class Display(logging.Handler):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
-from pymhd.cli.progress import printable
+from pymhd.errors import printable
 from pymhd.linalg.profile import Profile
 
 

@@ -115,10 +115,13 @@ def assemble_matrices(form: Form, evaluate: Evaluator, into: Mapping[tuple[str, 
                 results.append((into[row, column], _blocks(batch, coefficients, s, t), row_nodes[s], column_nodes[t]))
         return results
 
+    def commit(results: list[tuple[Any, ...]]) -> None:
+        for matrix, *blocks in results:
+            matrix.add(*blocks)
+
     wanted = [(batch, [term for term in terms if term.trial and (term.test.field, term.trial.field) in into])
               for batch, terms in form]
-    threads.pipeline([piece for piece in wanted if piece[1]], compute,
-                     lambda results: [Matrix.add(*each) for each in results], 8 * _work(batch for batch, _ in form))
+    threads.pipeline([piece for piece in wanted if piece[1]], compute, commit, 8 * _work(batch for batch, _ in form))
 
 
 Coefficients = dict[tuple[Factor, Factor, int], Array]  # by test factor, trial factor and degree

@@ -58,7 +58,8 @@ class Batch:
     def corners(self) -> Array:
         if self.dim == self.mesh.dim:
             return self.mesh.corners[self.cells[0]]
-        return self.mesh.corners[self.cells[0, :, None], np.array(simplex.entities(self.mesh.dim, self.dim))[self.places[0]]]
+        vertices = np.array(simplex.entities(self.mesh.dim, self.dim))[self.places[0]]
+        return self.mesh.corners[self.cells[0, :, None], vertices]
 
     @property
     def x(self) -> Array:

@@ -87,7 +87,8 @@ class Element:
         else:
             value = np.eye(self.components)[..., None] * np.ones_like(determinant)
         if operator == "grad":
-            return (value[:, None, :, None] * inverse_transpose[:, None]).reshape(len(value), self.dim, -1, len(determinant))
+            both = value[:, None, :, None] * inverse_transpose[:, None]
+            return both.reshape(len(value), self.dim, -1, len(determinant))
         if operator == "div":
             piola = self.mapping == "contravariant"
             return (1 / determinant if piola else inverse_transpose).reshape(1, -1, len(determinant))

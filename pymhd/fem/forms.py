@@ -55,7 +55,8 @@ class Values:
             if len(self.batch.cells) == 1:
                 return push
             sides = push.reshape(*push.shape[:-1], 2, size).swapaxes(-2, -3)
-            return np.multiply(sides, np.array(SIDES[slot.side])[:, None, None], order="C").reshape(*push.shape[:-2], -1, size)
+            weighted = np.multiply(sides, np.array(SIDES[slot.side])[:, None, None], order="C")
+            return weighted.reshape(*push.shape[:-2], -1, size)
         return self._keep(("push", *slot), combine)
 
     def __getitem__(self, slot: Slot) -> Array:

@@ -48,7 +48,7 @@ def _settled_moments(space: Space, field: str, function: Function, m: int, place
             values = function(simplex.embed(space.mesh.corners[cells[some]], points).transpose(2, 0, 1))
             push = element.push_forward("value", *cell_maps(space.mesh, cells[some]))
             values = np.linalg.solve(push.transpose(2, 0, 1), values.swapaxes(0, 1))
-            better = np.tensordot(values, weights, [(1, 2), (1, 2)])
+            better = np.tensordot(values, weights, ((1, 2), (1, 2)))
             changed.append(some[np.abs(better - moments[some]).max(axis=1) > SETTLED * np.abs(values).max(axis=(1, 2))])
             moments[some] = better
         unsettled = np.concatenate(changed)

@@ -1,6 +1,7 @@
 """Sharing a hierarchy of meshes among the ranks."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -62,5 +63,5 @@ def _with_overlap(mesh: Mesh, owned: Array) -> Array:
     """The owned cells, those that complete the stars of their vertices, and those that share a facet with any."""
     touched = np.zeros(len(mesh.ids[0]), dtype=bool)
     touched[mesh.cells[owned]] = True
-    kept = touched[mesh.cells].any(axis=1)
+    kept: Any = touched[mesh.cells].any(axis=1)
     return np.flatnonzero(kept | kept[mesh.neighbours].any(axis=1))

@@ -13,7 +13,7 @@ def count(dim: int, degree: int) -> int:
 
 
 def values(degree: int, points: Array) -> Array:
-    """The values (polynomial, point), lowest degrees first. The first polynomial is 1, and the mean of φ_i φ_j is δ_ij."""
+    """The values (polynomial, point), lowest degrees first. φ_0 is 1, and the mean of φ_i φ_j is δ_ij."""
     dim = points.shape[1]
     orders = sorted((each for each in product(range(degree + 1), repeat=dim) if sum(each) <= degree), key=sum)
     table = np.ones((count(dim, degree), len(points)), dtype=points.dtype) / np.sqrt(factorial(dim))

@@ -50,7 +50,8 @@ BARYCENTRIC = {
     3: subdivision("0 1 2 0123", "0 1 3 0123", "0 2 3 0123", "1 2 3 0123"),
 }
 
-Cuts = tuple[str, ...]  # what is done to a cell, in order: "refine" it into its children, or "split" it at the barycentre
+# What is done to a cell, in order: "refine" it into its children, or "split" it at its barycentre.
+Cuts = tuple[str, ...]
 
 
 @cache

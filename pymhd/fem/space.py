@@ -93,6 +93,6 @@ def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> A
         metric = np.einsum("abc,adc->bdc", push, push) * (mesh.volumes * (weights[name] if weights else 1))
         values = table(element, "value", CELL, 2 * element.degree).reshape(element.components, -1, element.size)
         squares = np.einsum("bqi,dqi,q->bdi", values, values, rule(mesh.dim, 2 * element.degree)[1])
-        local = np.tensordot(metric, squares, [(0, 1), (0, 1)])
+        local = np.tensordot(metric, squares, ((0, 1), (0, 1)))
         diagonal += np.bincount(space.cell_unknowns[name].ravel(), local.ravel(), space.size)
     return diagonal

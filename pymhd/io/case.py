@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError, integer, keyword, number, unknown
+from pymhd.errors import InputError, integer, keyword, number, printable, unknown
 from pymhd.fem.boxes import box
 from pymhd.fem.locate import check_points
 from pymhd.fem.mesh import Mesh
-from pymhd.io.files import located, plain_name, printable
+from pymhd.io.files import located, plain_name
 from pymhd.io.meshes import read_mesh
 from pymhd.io.toml import Reader, Table, as_component, as_count, as_list, as_number, as_table, as_text, each, read_toml
 from pymhd.linalg.arrays import Array

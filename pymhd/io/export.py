@@ -4,9 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, printable
 from pymhd.fem import simplex
-from pymhd.io.files import printable
 from pymhd.io.nodes import components, lattice, nodal_values, node_numbers
 from pymhd.io.writing import writing
 from pymhd.linalg.arrays import Array

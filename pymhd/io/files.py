@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, printable
 
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",  # first, as one begins like UTF-16's
          codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -20,11 +20,6 @@ def located(place: str | Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{printable(place)}: {error}") from None
-
-
-def printable(name: str | Path) -> str:
-    """The name as it is, or escaped if it could break a line or steer a terminal."""
-    return str(name) if str(name).isprintable() else repr(str(name))
 
 
 def file_size(path: Path) -> int:

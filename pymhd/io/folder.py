@@ -6,9 +6,8 @@ import shutil
 from itertools import count
 from pathlib import Path
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, printable
 from pymhd.io import checkpoint
-from pymhd.io.files import printable
 from pymhd.io.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks
 

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from pymhd.errors import InputError
-from pymhd.io.files import printable
+from pymhd.errors import InputError, printable
 from pymhd.io.writing import replace_text, sync
 
 Row = dict[str, float]

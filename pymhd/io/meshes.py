@@ -3,8 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
+from pymhd.errors import printable
 from pymhd.fem.mesh import Mesh
-from pymhd.io.files import file_size, located, printable, read_bytes
+from pymhd.io.files import file_size, located, read_bytes
 from pymhd.io.gmsh import geometry_error, read_gmsh
 from pymhd.io.other_formats import read_other_format
 from pymhd.linalg.memory import require_memory

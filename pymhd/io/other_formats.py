@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, printable
 from pymhd.io import raw_mesh
-from pymhd.io.files import plain_name, printable
+from pymhd.io.files import plain_name
 from pymhd.io.raw_mesh import RawMesh, Shape
 from pymhd.linalg.arrays import Array
 

@@ -4,9 +4,8 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from pymhd.errors import ConvergenceError, Interrupted, integer
+from pymhd.errors import ConvergenceError, Interrupted, integer, printable
 from pymhd.io.checkpoint import load_checkpoint, save_checkpoint
-from pymhd.io.files import printable
 from pymhd.io.folder import FAILURE, HISTORY, SERIES, SUMMARY, check_folder, same_folder, set_aside
 from pymhd.io.history import Row, append_row, begin_history, flush_history
 from pymhd.io.signals import Signals

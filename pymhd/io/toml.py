@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pymhd.errors import InputError, unknown
-from pymhd.io.files import decode, file_size, printable, read_bytes
+from pymhd.errors import InputError, printable, unknown
+from pymhd.io.files import decode, file_size, read_bytes
 from pymhd.mhd.formula import Formula
 
 MOST_BYTES = 2**20

@@ -9,8 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from pymhd.errors import InputError, integer
-from pymhd.io.files import printable
+from pymhd.errors import InputError, integer, printable
 from pymhd.io.nodes import components, lattice, nodal_values, owned_cells
 from pymhd.io.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array, offsets

@@ -7,8 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from pymhd.errors import InputError
-from pymhd.io.files import printable
+from pymhd.errors import InputError, printable
 from pymhd.linalg.ranks import Ranks
 
 

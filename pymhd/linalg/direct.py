@@ -38,7 +38,8 @@ class SparseLU(Operator):
         rows = sparse.csr_array((rows.data, layout.fill(numbers).astype(np.int32)[rows.indices], rows.indptr),
                                 (len(self.active), self.starts[-1]))
         gathered = self.ranks.gather((rows, layout.node_sizes[layout.owned_nodes & layout.free_nodes]))
-        self.method, self.solve = "sparse LU", np.copy
+        self.method = "sparse LU"
+        self.solve: Solve = np.copy
         if gathered and self.starts[-1]:
             parts, sizes = zip(*gathered, strict=True)
             self.method, self.solve = _factorise(sparse.vstack(parts, format="csr"), np.concatenate(sizes))
@@ -87,7 +88,7 @@ def _pardiso(matrix: sparse.csr_array) -> Solve:
 
 
 def nested_dissection(matrix: sparse.csr_array, node_sizes: Array) -> Array:
-    """An order of elimination with little fill, found by METIS on the graph of the nodes. It is kept for like patterns."""
+    """An order of elimination with little fill, from METIS on the graph of the nodes. It is kept for reuse."""
     leading = matrix[offsets(node_sizes)[:-1]]
     key = hashlib.sha1(b"".join(each.tobytes() for each in (leading.indices, leading.indptr, node_sizes))).digest()
     if key not in _orders:

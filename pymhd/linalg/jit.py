@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from platformdirs import user_cache_path
+from platformdirs import user_cache_dir
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
@@ -24,7 +24,7 @@ def cache_folder() -> Path | None:
     texts = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     shared = b"".join(text for text in texts if b"inlined" in text or b"@intrinsic" in text)
     name = hashlib.sha256(shared).hexdigest()[:16]
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path())):
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR", ""), user_cache_dir())):
         with suppress(OSError):
             folder = Path(root, "pymhd", name)
             folder.mkdir(parents=True, exist_ok=True)
@@ -48,7 +48,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It allocates nothing, and so counts no references."""
-    return numba.njit(**OPTIONS, forceinline=True, _nrt=False, no_cpython_wrapper=True)(function)
+    options = {**OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def _load_if_whole(store: Any, load: Callable[..., Any], *key: Any) -> Any:

@@ -36,7 +36,8 @@ def fgmres(A: LinearOperator, b: Array, preconditioner: LinearOperator, ranks: R
     """
     restart = min(restart, iterations)
     basis, directions = np.empty((restart + 1, len(b))), np.empty((restart, len(b)))
-    x, residuals = np.zeros(len(b)), []
+    x = np.zeros(len(b))
+    residuals: list[float] = []
     while True:
         r = b - A @ x if residuals else b
         norm = _extend(basis, 0, r, weights, ranks)[0]
@@ -66,7 +67,7 @@ def _extend(basis: Array, j: int, vector: Array, weights: Array | None, ranks: R
         return part @ part
 
     new, bounds = basis[j], threads.even(len(vector), len(vector) * j / 2)
-    coordinates = sum(threads.over(bounds, project))
+    coordinates = np.sum(threads.over(bounds, project), axis=0)
     if j:
         coordinates = ranks.sum(coordinates)
     norm = math.sqrt(ranks.sum(sum(threads.over(bounds, subtract))))

@@ -84,13 +84,15 @@ class Layout:
 
         def by_keeper(numbers: Array) -> list[Array]:
             keepers = numbers // share
-            return np.split(np.argsort(keepers, kind="stable"), np.bincount(keepers, minlength=ranks.size).cumsum()[:-1])
+            ends = np.bincount(keepers, minlength=ranks.size).cumsum()
+            return np.split(np.argsort(keepers, kind="stable"), ends[:-1])
 
         kept = np.full((*values.shape[:-1], share), np.nan)
         for numbers, entries in ranks.swap([(ids[some], values[..., some]) for some in by_keeper(ids)]):
             kept[..., numbers % share] = entries
         wanted, result = by_keeper(self.ids), np.empty((*values.shape[:-1], self.size))
-        answers = ranks.swap([kept[..., numbers % share] for numbers in ranks.swap([self.ids[some] for some in wanted])])
+        questions = ranks.swap([self.ids[some] for some in wanted])
+        answers = ranks.swap([kept[..., numbers % share] for numbers in questions])
         result[..., np.concatenate(wanted)] = np.concatenate(answers, axis=-1)
         return result
 

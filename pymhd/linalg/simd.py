@@ -7,11 +7,12 @@ vector whatever the length, and the spare lanes are ignored; arrays end in `PADD
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 PADDING = 8
+intrinsic: Any = extending.intrinsic  # its first argument is numba's own, which type checkers do not know
 
 
 class Lanes(types.Type):
@@ -52,7 +53,8 @@ def item(_: Any, array: Any, index: Any) -> Any:
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of array[index]. An index out of bounds does no harm."""
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, flag = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t), ir.IntType(32)
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
                      [address, flag(0), flag(3), flag(1)])

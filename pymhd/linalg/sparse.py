@@ -120,10 +120,9 @@ def _search(columns: Array, first: int, count: int, wanted: Array, found: Array,
     for j in range(searches):
         found[j] = first
     while count > 1:
-        half, j = count >> 1, np.uint64(0)
-        while j < searches:
+        half = count >> 1
+        for j in range(searches):
             found[j] += half * (simd.item(columns, found[j] + half) <= wanted[j])
-            j += np.uint64(1)
         count -= half
 
 

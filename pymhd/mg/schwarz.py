@@ -27,7 +27,8 @@ class AdditiveSchwarz(Operator):
 
     @property
     def _arrays(self) -> tuple[Array | int, ...]:
-        return *self.matrix.pattern, self.matrix.values, *self.schedule.patches, self.places, self.inverses, self.largest
+        matrix = self.matrix
+        return *matrix.pattern, matrix.values, *self.schedule.patches, self.places, self.inverses, self.largest
 
     def describe(self) -> str:
         return (f"additive Schwarz, {len(self.sizes):,} patches of up to {self.largest} unknowns, "
@@ -143,7 +144,6 @@ def _invert_patches(node_starts: Array, column_starts: Array, columns: Array, va
             place_of[unknowns[k]] = -1
         for i in range(n):
             height, source = min(8, n - (i & -8)), (order[i] & -8) * n + (order[i] & 7)
-            at, j = places[patch] + (i & -8) * n + (i & 7), 0
-            while j < n:
-                inverses[np.uint64(at + j * height)] = simd.item(work, source + 8 * j)
-                j += 1
+            at = places[patch] + (i & -8) * n + (i & 7)
+            for k in range(n):
+                inverses[np.uint64(at + k * height)] = simd.item(work, source + 8 * k)

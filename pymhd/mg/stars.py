@@ -30,8 +30,8 @@ def star_patches(spaces: Space | Sequence[Space], m: int = 0, macro: Mesh | None
     for first, space in zip(firsts, spaces, strict=False):
         for (_, n), nodes in space.entity_nodes.items():
             # Which of the macro cell's m-entities each n-entity of each piece touches in all their vertices.
-            support = pieces[:, simplex.entities(mesh.dim, n)].any(axis=2)
-            touched = support[..., simplex.entities(mesh.dim, m)].all(axis=3)
+            support = pieces[:, simplex.entities(mesh.dim, n)].max(axis=2)
+            touched = support[..., simplex.entities(mesh.dim, m)].min(axis=3) > 0
             cells, places = mesh.holders(n)
             entities, which = np.nonzero(touched[piece[cells], places] & space.layout.free_nodes[nodes, None])
             centres = macro.entities[m][parents[cells[entities]], which]

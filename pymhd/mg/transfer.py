@@ -67,7 +67,7 @@ class Transfer(Operator):
         fine_count, coarse_count = matrices.shape[:2]
         common, piece = np.divmod(fine.mesh.ids[-1], fine_count)
         counted = upward | (fine.mesh.owners[-1] == fine.layout.ranks.rank)
-        cells, others = np.nonzero(matrices.any(axis=(2, 3))[piece] & counted[:, None])
+        cells, others = np.nonzero(np.abs(matrices).max(axis=(2, 3))[piece].astype(bool) & counted[:, None])
         parents = find_cells(coarse.mesh, common[cells] * coarse_count + others)
         pair = [(fine.cell_unknowns[field], cells), (coarse.cell_unknowns[field], parents)]
         (targets, target), (sources, source) = pair if upward else pair[::-1]
@@ -99,7 +99,7 @@ class Transfer(Operator):
         owned = mesh.owners[-1] == layout.ranks.rank
         cells = sum(np.bincount(table[owned].ravel(), minlength=layout.size)
                     for table in self.coarse.cell_unknowns.values())
-        shares = 1 / np.maximum(layout.accumulate(1.0 * cells), 1)
+        shares = 1 / np.maximum(layout.accumulate(np.array(cells, dtype=float)), 1)
         return [self._map(field, upward=False) for field in self.fine.elements], shares
 
     def inject(self, state: Array) -> Array:

@@ -28,7 +28,8 @@ def check_data(system: System) -> None:
                 if name != "initial_velocity":
                     raise InputError(message)
                 logging.getLogger("pymhd").warning("%s, which the first step removes", message)
-    values = [data.impose(np.zeros(system.size), t) for t in times][0]
+    for t in reversed(times):  # imposing them checks the net flux
+        values = data.impose(np.zeros(system.size), t)
 
     applied = interpolant("B0")
     if problem.dt is not None and _differ_on_walls(system, applied, interpolant("initial_B"), system.fixed["B"]):

@@ -96,10 +96,11 @@ class DiscreteData:
         net, gross = system.ranks.sum([fluxes @ owned, np.abs(fluxes) @ owned])
         noise = 1e-14 * self._strength(field, t) * system.measure ** (1 - 1 / system.mesh.dim)
         if abs(net) > max(IMBALANCE * gross, noise):
-            when = f" at t = {t:g}" if t else ""
-            raise InputError(f"the boundary velocities give a net {'outflow' if net > 0 else 'inflow'} of {abs(net):.6g}"
-                             f"{when}, but the flow is enclosed; balance them, or make one boundary an outflow"
-                             if field == "u" else f"B0 is not divergence-free: its net flux is {net:.6g}")
+            if field == "B":
+                raise InputError(f"B0 is not divergence-free: its net flux is {net:.6g}")
+            excess = f"{'outflow' if net > 0 else 'inflow'} of {abs(net):.6g}" + (f" at t = {t:g}" if t else "")
+            raise InputError(f"the boundary velocities give a net {excess}, but the flow is enclosed; "
+                             "balance them, or make one boundary an outflow")
         if abs(net) > noise:
             x *= 1 - net / gross * np.sign(fluxes) * (np.abs(weights) > 1e-9 * np.abs(weights).max())
             system.fill(x)

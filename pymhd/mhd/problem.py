@@ -56,9 +56,10 @@ class Problem:
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             raise InputError(f"mesh must come from box, read_mesh or mesh_from_arrays, not be {self.mesh!r:.60}")
-        checked = {"levels": integer("levels", self.levels, 0, MOST_LEVELS), "Re": number("Re", self.Re),
-                   "Rem": number("Rem", self.Rem), "S": number("S", self.S, zero=True),
-                   "scheme": keyword("scheme", self.scheme, SCHEMES), **self._checked_times()}
+        checked: dict[str, Any] = {
+            "levels": integer("levels", self.levels, 0, MOST_LEVELS), "Re": number("Re", self.Re),
+            "Rem": number("Rem", self.Rem), "S": number("S", self.S, zero=True),
+            "scheme": keyword("scheme", self.scheme, SCHEMES), **self._checked_times()}
         for name in "Re", "Rem", "S":
             if checked[name] and not 1 / WIDEST <= checked[name] <= WIDEST:
                 raise InputError(f"{name} must lie between {1 / WIDEST:g} and {WIDEST:g}, not {checked[name]:g}")

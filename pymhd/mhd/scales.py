@@ -24,7 +24,7 @@ class Scales:
         return np.sqrt(self.system.ranks.sum(np.bincount(self.system.fields, self._mass * x * x, 4)))
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Array:
-        """What an error in each field is measured against: its size, unless rounding puts the tolerance out of reach."""
+        """What each field's error is measured against: its size, unless rounding puts the tolerance out of reach."""
         u, p, E, B = self.norms(x)
         L, h = self.length, self.smallest
         noise_E = ROUNDING * B * (c.eta / h + u)

@@ -123,7 +123,7 @@ class System:
         """
         k, conditions = self.degree, self.problem.conditions
         interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), max(3 * k, 6), self._batch_size(0) // 2)
-        return [*((batch, cell_terms.LINEAR + cell_terms.PICARD + cell_terms.NEWTON) for batch in self.cells(4 * k - 1)),
+        return [*((batch, cell_terms.ALL) for batch in self.cells(4 * k - 1)),
                 *((batch, facet_terms.interior_terms(self.continuous)) for batch in interior),
                 *((batch, facet_terms.boundary_terms(condition, self.continuous))
                   for part, condition in enumerate(conditions) for batch in self.walls([part], 4 * k))]
@@ -182,7 +182,8 @@ class System:
         if len(parts) == 1:
             return matrices[block, block]
         with phase("matrix assembly", self.level):
-            return merge({(i, j): matrices[row, column] for i, row in parts for j, column in parts}, self._coupled_layout)
+            square = {(i, j): matrices[row, column] for i, row in parts for j, column in parts}
+            return merge(square, self._coupled_layout)
 
     def zero_matrix(self, row: str, column: str) -> Matrix:
         rows, columns = self.blocks[row], self.blocks[column]

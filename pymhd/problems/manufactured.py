@@ -59,8 +59,8 @@ def _manufactured(dim: int, base: int, levels: int, Re: float, Rem: float, S: fl
         return at if moving else lambda x, y, z: at(x, y, z, 0)
 
     def force(u: Field, B: Field, phase: Array) -> Array:
-        return (moving * u.rate - u.laplacian / Re + matvec(u.grad, u.value) + np.multiply.outer(AMPLITUDE * k, np.cos(phase))
-                + S / Rem * cross(B.value, B.curl))
+        return (moving * u.rate - u.laplacian / Re + matvec(u.grad, u.value)
+                + np.multiply.outer(AMPLITUDE * k, np.cos(phase)) + S / Rem * cross(B.value, B.curl))
 
     def source(u: Field, B: Field, _: Array) -> Array:
         return moving * B.rate - B.laplacian / Rem + matvec(B.grad, u.value) - matvec(u.grad, B.value)

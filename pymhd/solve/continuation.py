@@ -59,9 +59,9 @@ class Continuation:
             return last.x
         if seed:
             return self.run()
-        reached = f"continuation reached {last.parameters} on level {last.system.level}" if last else "no start was found"
-        raise ConvergenceError(f"no steady state at {self.target}: {reached}, and then {self.reason}; try a finer "
-                               "mesh, a finer coarse mesh, another solver, or time stepping")
+        reached = f"reached {last.parameters} on level {last.system.level}" if last else "found no start"
+        raise ConvergenceError(f"no steady state at {self.target}: continuation {reached}, and then {self.reason}; "
+                               "try a finer mesh, a finer coarse mesh, another solver, or time stepping")
 
     def _attempt(self, parameters: Parameters, guess: Array) -> bool:
         newton, system = self.newton, self.newton.system

@@ -86,7 +86,7 @@ def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:
         yield Method("coupled patches under GMRES", guarded, patience=10)
         for coarse in coarser[1:]:
             if factors_fit(coarse, whole=True):
-                yield Method(f"level {coarse.level} as the coarsest", partial(guarded, lowest=coarse.level), patience=10)
+                yield Method(f"level {coarse.level} as the coarsest", partial(guarded, lowest=coarse.level), 10)
     if factors_fit(system, whole=True):
         yield Method("the direct solver", direct_preconditioner)
     elif not coarser or patches_fit(system, coupled=False):

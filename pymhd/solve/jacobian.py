@@ -70,7 +70,7 @@ class Jacobian(BlockOperator):
 
     def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, stars: int = 0,
                   lowest: int = 0) -> Multigrid:
-        """For the block "u", "EB" or "uEB", with patches around entities of dimension `stars`, down to the level `lowest`.
+        """For the block "u", "EB" or "uEB", with patches around entities of dimension `stars`, down to level `lowest`.
 
         Each level is assembled on its own mesh, from the state with the same moments.
         """
@@ -80,7 +80,7 @@ class Jacobian(BlockOperator):
         def assemble(c: Coefficients) -> Matrix:
             kept = system is self.system and c == self.c
             return system.diagonal_block(block, self.matrices if kept else system.jacobian(
-                x, c, self.settings.picard, product(PARTS[block], repeat=2)))
+                x, c, self.settings.picard, product(PARTS[block], PARTS[block])))
 
         for link in self.hierarchy.links(system, block, lowest):
             matrix, prolongation = assemble(c), block_diagonal([link.transfers[part] for part in PARTS[block]])

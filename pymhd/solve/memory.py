@@ -47,7 +47,8 @@ def check_memory(problem: Problem, settings: Settings, ranks: Ranks) -> None:
     dim, totals = problem.mesh.dim, [problem.mesh.totals]
     for _ in range(problem.levels):
         totals.append(refined_totals(totals[-1]))
-    coarse, fine = (refined_totals(each, "split") if settings.continuous else each for each in (totals[0], totals[-1]))
+    totals = [refined_totals(each, "split") if settings.continuous else each for each in totals]
+    coarse, fine = totals[0], totals[-1]
     unknowns, entries = _sizes(dim, settings.degree, settings.continuous, fine)
     each = (LEAN if settings.solver == "fast" else PAPER)[dim] * (MACRO_STARS[dim] if settings.continuous else 1)
     factorised = fine if settings.solver == "direct" else coarse

@@ -24,7 +24,7 @@ class Settings:
     eliminate: str = "up"
     tolerance: float = 1e-7  # on the relative error that the iterations leave in each field
     threads: int | None = None  # by default every core, or one for each of several ranks
-    preconditioner: Callable[[Any], Any] | None = None  # from a `Jacobian` to a LinearOperator, in place of the solver's
+    preconditioner: Callable[[Any], Any] | None = None  # your own: from the Jacobian to a LinearOperator
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {name: keyword(name.replace("_", " "), getattr(self, name), known)

@@ -14,7 +14,7 @@ from pymhd.mhd.system import System
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
-    """The ranks together hold each unknown once, by its number within its block, and it does not matter who holds it."""
+    """The ranks together hold each unknown once, by its number within its block, no matter which holds which."""
 
     mesh: str  # the fingerprint of the coarse mesh
     extent: list[float]  # of the coarse mesh, see `extent`

@@ -126,9 +126,9 @@ class Solver:
         times, finest = snapshot.times or [0.0], self.hierarchy.finest
         same = Parameters(snapshot.Re, snapshot.Rem, snapshot.S) == self.parameters and system is finest
         if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not same)):
-            raise InputError(f"the state to start from is at t = {times[-1]:g}, so the end time must be later than that")
-        return [Moment(t, self.hierarchy.lift(x, system, finest)) for t, x in zip(times, states, strict=True)][
-            0 if same else -1:]
+            raise InputError(f"the state to start from is at t = {times[-1]:g}, so the end time must be later")
+        past = [Moment(t, self.hierarchy.lift(x, system, finest)) for t, x in zip(times, states, strict=True)]
+        return past if same else past[-1:]
 
     def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
         problem, system = self.problem, self.hierarchy.finest

@@ -61,7 +61,7 @@ def test_cells_do_not_degenerate(dim):
 def test_a_vertex_lies_in_all_its_cells_and_an_outer_point_in_none(dim):
     mesh = distorted(dim)
     points = np.vstack([mesh.points, np.full(dim, 1 + 1e-6)])
-    which, cells, reference = locate(mesh, points, 1.0)
+    which, cells, reference = locate(mesh, points, mesh)
     assert sorted(zip(which, cells, strict=True)) == sorted(
         (vertex, cell) for cell, vertices in enumerate(mesh.cells) for vertex in vertices)
     np.testing.assert_allclose(simplex.embed(mesh.corners[cells], reference[:, None])[:, 0], points[which], atol=1e-14)

@@ -7,6 +7,7 @@ from pymhd.fem.space import Space
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Lists, ranges
 from pymhd.linalg.direct import SparseLU
+from pymhd.linalg.merge import join_layouts, merge
 from pymhd.linalg.operators import BlockOperator
 
 
@@ -44,19 +45,20 @@ def test_products_take_whatever_scipy_passes(space):
 def test_lu_inverts_on_the_free_unknowns(space):
     matrix, dense = random_matrix(space)
     x = random(space.size) * space.layout.free
-    np.testing.assert_allclose(SparseLU({(0, 0): matrix}) @ (dense @ x + ~space.layout.free), x, atol=1e-11)
+    np.testing.assert_allclose(SparseLU(matrix) @ (dense @ x + ~space.layout.free), x, atol=1e-11)
 
 
 def test_lu_of_blocks(space):
-    blocks = {key: random_matrix(space, seed)[0] for seed, key in enumerate([(0, 0), (1, 0), (1, 1)])}
+    blocks = {key: random_matrix(space, seed)[0] for seed, key in enumerate([(0, 0), (0, 1), (1, 0), (1, 1)])}
     x = (random(2, space.size) * space.layout.free).ravel()
-    np.testing.assert_allclose(SparseLU(blocks) @ (BlockOperator(blocks, [space.size] * 2) @ x), x, atol=1e-11)
+    merged = merge(blocks, join_layouts([space.layout] * 2))
+    np.testing.assert_allclose(SparseLU(merged) @ (BlockOperator(blocks, [space.size] * 2) @ x), x, atol=1e-11)
 
 
 def test_lu_of_a_singular_matrix_gives_no_numbers(space):
     matrix = random_matrix(space)[0]
     matrix.values[:] = 0
-    assert np.isnan(SparseLU({(0, 0): matrix}) @ np.ones(space.size))[space.layout.free].all()
+    assert np.isnan(SparseLU(matrix) @ np.ones(space.size))[space.layout.free].all()
 
 
 def test_every_unknown_may_be_constrained():
@@ -64,7 +66,7 @@ def test_every_unknown_may_be_constrained():
     space = Space(mesh, {"a": elements.lagrange(3, 1)}, fixed={"a": range(len(mesh.parts))})
     matrix = random_matrix(space)[0]
     assert not (matrix @ np.ones(8)).any()
-    assert not (SparseLU({(0, 0): matrix}) @ np.ones(8)).any()
+    assert not (SparseLU(matrix) @ np.ones(8)).any()
 
 
 def test_lists():

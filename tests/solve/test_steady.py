@@ -132,6 +132,6 @@ def test_a_useless_preconditioner_ends_in_an_error(factor):
 
 def test_the_default_solver_moves_on_when_it_stalls(monkeypatch, caplog):
     expected = solve(cavity())
-    monkeypatch.setattr(fast, "cycle_preconditioner", lambda jacobian, **_: eye_array(jacobian.shape[0]))
+    monkeypatch.setattr(fast, "lean_cycle", lambda jacobian: eye_array(jacobian.shape[0]))
     assert_same_fields(solve(cavity()), expected, 2e-7)
     assert "moving to" in caplog.text

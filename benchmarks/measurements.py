@@ -8,6 +8,7 @@ and keeps the line of JSON that it prints.
 import base64
 import json
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from io import BytesIO
@@ -79,14 +80,26 @@ def quadrature(solver: Solver) -> Values:
     return {**solver.solve().summary, "quadrature": rows}
 
 
+def _outer_iterations(solver: Solver) -> Callable[[], int]:
+    """A function that does a few outer iterations at the initial state, and returns their number."""
+    system, (jacobian, preconditioner) = solver.hierarchy.finest, solver.preconditioner()
+    b = jacobian @ (np.random.default_rng(solver.ranks.rank).standard_normal(system.size) * system.active)
+    preconditioner @ b  # whatever is set up on first use is not counted
+    return lambda: fgmres(jacobian, b, preconditioner, solver.ranks, iterations=COUNTED_ITERATIONS).iterations
+
+
+def iteration(solver: Solver) -> Values:
+    """The time of one outer iteration, without assembly and factorisation."""
+    iterate, started = _outer_iterations(solver), time.perf_counter()
+    iterations = iterate()
+    return {"seconds_per_iteration": (time.perf_counter() - started) / iterations}
+
+
 def traffic(solver: Solver) -> Values:
     """The largest share of any rank: of the finest level, and of what is sent in an outer iteration."""
-    system, ranks = solver.hierarchy.finest, solver.ranks
-    jacobian, preconditioner = solver.preconditioner()
-    b = jacobian @ (np.random.default_rng(ranks.rank).standard_normal(system.size) * system.active)
-    preconditioner @ b  # whatever is set up on first use is not counted
+    system, ranks, iterate = solver.hierarchy.finest, solver.ranks, _outer_iterations(solver)
     before = ranks.traffic.copy()
-    iterations = fgmres(jacobian, b, preconditioner, ranks, iterations=COUNTED_ITERATIONS).iterations
+    iterations = iterate()
     sent, layouts = ranks.traffic - before, [space.layout for space in system.blocks.values()]
     mine = {"unknowns": sum(int(layout.owned.sum()) for layout in layouts),
             "ghosts": sum(len(layout.ghosts) for layout in layouts),
@@ -96,7 +109,7 @@ def traffic(solver: Solver) -> Values:
 
 
 MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
-    each.__name__: each for each in (history, centre_lines, samples, streamlines, quadrature, traffic)}
+    each.__name__: each for each in (history, centre_lines, samples, streamlines, quadrature, iteration, traffic)}
 
 
 def main() -> None:

@@ -136,7 +136,7 @@ class Store:
             except BlockingIOError:
                 return False
             if self._is_due(job, self.retry and not wait):
-                result, partial = _execute(job, self.timeout), job.path.with_suffix(".partial")
+                result, partial = execute(job, self.timeout), job.path.with_suffix(".partial")
                 partial.write_text(json.dumps(asdict(result)) + "\n")
                 partial.replace(job.path)
                 print(f"{result.seconds:7.1f} s  {result.outcome:9}  {job.label}", file=sys.stderr, flush=True)
@@ -159,7 +159,8 @@ def _read(path: Path) -> Result:
     return Result(**json.loads(path.read_text()))
 
 
-def _execute(job: Job, timeout: float | None) -> Result:
+def execute(job: Job, timeout: float | None = None) -> Result:
+    """Run a job now, whatever is stored."""
     started, late = time.perf_counter(), False
     with subprocess.Popen(job.command, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                           stderr=subprocess.PIPE, env={"OPENBLAS_NUM_THREADS": "1", **os.environ},

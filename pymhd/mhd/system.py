@@ -122,7 +122,8 @@ class System:
         On cells the degree 4k − 1 is enough, because a Bⁿ without divergence has the degree k − 1.
         """
         k, conditions = self.degree, self.problem.conditions
-        interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), max(3 * k, 6), self._batch_size(0) // 2)
+        degree = 3 * k if self.mesh.dim == 2 else max(3 * k, 6)  # a triangle's smallest rule is too lopsided for |u·n|
+        interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), degree, self._batch_size(0) // 2)
         return [*((batch, cell_terms.ALL) for batch in self.cells(4 * k - 1)),
                 *((batch, facet_terms.interior_terms(self.continuous)) for batch in interior),
                 *((batch, facet_terms.boundary_terms(condition, self.continuous))

@@ -11,7 +11,7 @@ from pymhd.mhd.system import System
 from pymhd.solve.newton import Diverged, Newton, Parameters
 
 ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
-ON_THE_WAY = 1e-3  # the tolerance for states that only serve as guesses
+ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses
 LONGEST = 2.0  # step, in decades
 SHORTEST = {True: 0.003, False: 0.03}  # on the finest level, and on others
 MOST_STEPS = 400

@@ -1,6 +1,5 @@
 """The default solver: the cheapest preconditioner that works, from a ladder of ever stronger ones."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -26,18 +25,16 @@ from pymhd.solve.paper import paper_preconditioner
 AUGMENTATION = 100  # γ over the largest effective viscosity, and the weight of (div B, div C) over η
 
 
-def augmented(c: Coefficients, sizes: Array, length: float) -> Coefficients:
+def augmented(c: Coefficients, sizes: Array, length: float, last_gamma: float) -> Coefficients:
     """With weights of the div–div terms that suit the flow: large enough for the Schur complement, and no larger.
 
-    They are powers of four, so that they seldom change and preconditioners can be kept.
+    The last γ is kept while it is of the right order, since a new one calls for a new preconditioner.
     """
-    def rounded(weight: float) -> float:
-        return 4.0 ** round(math.log(weight, 4)) if weight < 1e300 else weight
-
     u, _, _, B = sizes
     wavelength = length / 4
-    viscosity = c.nu + u * wavelength + (c.rate_u + c.S * B**2) * wavelength**2
-    return replace(c, gamma=rounded(AUGMENTATION * viscosity), gamma_B=rounded(AUGMENTATION * c.eta))
+    gamma = AUGMENTATION * (c.nu + u * wavelength + (c.rate_u + c.S * B**2) * wavelength**2)
+    return replace(c, gamma=last_gamma if gamma / 3 < last_gamma < 3 * gamma else float(gamma),
+                   gamma_B=AUGMENTATION * c.eta)
 
 
 def sweeps(matrix: Matrix, stars: Schedule, count: int = 1, dtype: type = np.float64) -> LinearOperator:
@@ -61,7 +58,7 @@ def coupled_cycle(jacobian: Jacobian, smoother: Smoother, stars: int = 0, lowest
 
 
 def lean_cycle(jacobian: Jacobian) -> LinearOperator:
-    """One sweep each way with inverses in single precision, and in 3D the stars of edges for the velocity."""
+    """One sweep each way with inverses in single precision, and in 3D on edge stars where memory is short."""
     c, system, length = jacobian.c, jacobian.system, jacobian.hierarchy.length
     smoother, stars = partial(sweeps, dtype=np.float32), system.mesh.dim - 2
     # In a time step the field lines move with the flow, and exert less drag than the D of the (u, p) block.
@@ -69,7 +66,7 @@ def lean_cycle(jacobian: Jacobian) -> LinearOperator:
     waves = c.rate_u and drag > c.rate_u + 10 * c.eta / length**2
     if waves and jacobian.settings.eliminate == "up" and not system.continuous:
         return coupled_cycle(jacobian, smoother, stars)
-    return block_cycles(jacobian, smoother, stars)
+    return block_cycles(jacobian, smoother, 0 if patches_fit(system, coupled=False) else stars)
 
 
 def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:

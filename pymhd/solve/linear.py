@@ -21,7 +21,7 @@ PAPER_ITERATIONS = 50
 MOST_ITERATIONS = 150
 RESTART = 40
 STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case
-STALE_PRECONDITIONER = 0.3
+STALE_PRECONDITIONER = 0.6
 
 
 class Method(NamedTuple):
@@ -56,7 +56,7 @@ class LinearSolver:
 
     def compare(self, promised: float, achieved: float) -> None:
         """Renew the Jacobian if a step reduced the residual much less than its linear solve did."""
-        if achieved > max(3 * promised, 0.003):
+        if achieved > max(3 * promised, 0.02):
             self._jacobian_age = math.inf
 
     def use_rung(self, rung: int) -> None:
@@ -81,6 +81,7 @@ class LinearSolver:
 
     def solve(self, x: Array, c: Coefficients, b: Array, tolerance: float, weights: Array) -> KrylovResult:
         self.prepare(x, c)
+        tolerance = max(tolerance, min(0.2 * self._jacobian_age, 0.01))  # an old Jacobian's step is no better than this
         while True:
             result = self._iterate(b, tolerance, weights)
             if result.reduction <= (max(tolerance, 0.02) if self.thrifty else PAPER_TOLERANCE):

@@ -56,6 +56,6 @@ def check_memory(problem: Problem, settings: Settings, ranks: Ranks) -> None:
                             settings.solver == "direct")
     spread = each * entries * ranks.on_this_machine / ranks.size
     advice = ("use fewer levels, or more machines" if spread > factors else "use a multigrid solver"
-              if settings.solver == "direct" else "the coarse mesh is factorised, so use a coarser one with more levels")
+              if settings.solver == "direct" else "the coarse mesh is factorised: use a coarser one with more levels")
     with ranks.agreeing():
         require_memory(spread + factors * (ranks.rank == 0), f"a solve with {unknowns:,} unknowns", advice)

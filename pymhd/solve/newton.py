@@ -22,6 +22,8 @@ from pymhd.solve.settings import PAPER_GAMMA, Settings
 MOST_ITERATIONS = {"newton": 20, "picard": 80}
 STEP_LENGTHS = (1, 0.5, 0.25, 0.12, 0.05)
 SAFETY = 10  # the error may fall this much less than the residual does
+BEST_CONTRACTION = 1e-4  # no step is trusted to gain more
+ROUGHEST = 100  # the largest weighted residual of an error of size one, times the smallest cell height
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
 
 
@@ -67,7 +69,7 @@ class Newton:
         self.iterations = 0
         self.first_update = 0.1  # of the last solve: the best guess of the next one's
         self._last: Array | None = None
-        self._trusted_rung = 0
+        self._trusted_rung, self._gamma = 0, 0.0
 
     def coefficients(self, parameters: Parameters, rate: float = 0.0, t: float = 0.0) -> Coefficients:
         settings, eta = self.settings, 1 / parameters.Rem
@@ -79,7 +81,8 @@ class Newton:
         """With the div–div weights that suit the state. The paper's solver keeps its own, and a given γ is kept."""
         if self.settings.solver == "paper":
             return c
-        chosen = fast.augmented(c, self.scales.norms(x), self.scales.length)
+        chosen = fast.augmented(c, self.scales.norms(x), self.scales.length, self._gamma)
+        self._gamma = chosen.gamma
         if self.settings.solver == "direct":
             chosen = replace(c, gamma=max(c.gamma, chosen.gamma))
         return chosen if self.settings.gamma is None else replace(chosen, gamma=c.gamma)
@@ -143,10 +146,19 @@ class Newton:
             x, bold = x + length * update, bold and (ratio < 1 or size < 1e-3)
             self.linear.compare(result.reduction, ratio)
             error = size * min(ratio, 1)
-            remaining = size * min(SAFETY * ratio / max(1 - ratio, 0.01), 10 if self.settings.picard else 1)
-            if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):
+            if length == 1 and self._remaining(size, before, ratio) <= tolerance and self._is_solenoidal(
+                    x, c, tolerance, polish):
                 return x
         raise Diverged("the nonlinear iteration converged too slowly")
+
+    def _remaining(self, size: float, before: float, ratio: float) -> float:
+        """The error that is left after an update of this size, which took the residual from `before` by `ratio`.
+
+        A residual larger than any error of that size explains comes from the γ term. Its fall says nothing.
+        """
+        explained = ROUGHEST * size * np.sqrt(self.system.measure) / self.scales.smallest
+        contraction = max(ratio, ratio * before / (explained + 1e-300), BEST_CONTRACTION)
+        return size * min(SAFETY * contraction / max(1 - contraction, 0.01), 10 if self.settings.picard else 1)
 
     def _is_solenoidal(self, x: Array, c: Coefficients, tolerance: float,
                        polish: Callable[[Array, Array], float] | None) -> bool:
@@ -161,4 +173,4 @@ class Newton:
 
 def _forcing(error: float, tolerance: float) -> float:
     """How far to solve: enough to finish if that is in reach, but not beyond what the nonlinearity spoils."""
-    return float(np.clip(max(0.3 * tolerance / (SAFETY * error + 1e-300), 0.1 * error), 1e-6, 0.02))
+    return float(np.clip(max(0.3 * tolerance / (SAFETY * error + 1e-300), 0.1 * error), BEST_CONTRACTION, 0.02))

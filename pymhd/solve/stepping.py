@@ -93,7 +93,8 @@ class Stepper:
             return divergences(system, known)[1] / rate
 
         pressure_factor = np.where(system.fields == 1, 1.0 + trapezoidal, 1.0)
-        guess = data.impose(self._extrapolate(past, t) * pressure_factor, t)
+        with np.errstate(all="ignore"):
+            guess = data.impose(self._extrapolate(past, t) * pressure_factor, t)
         walls = self.is_B & ~system.join(lambda space: space.layout.free)
         guess[walls] = faraday(guess)[walls]
         solution = self.newton.solve(system.fill(guess), self.newton.coefficients(self.parameters, rate, t),

@@ -14,7 +14,7 @@ def places(tmp_path, monkeypatch):
     """The two places for the cache. A file in the way of one blocks it even for the superuser."""
     chosen, usual = tmp_path / "chosen", tmp_path / "usual"
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(chosen))
-    monkeypatch.setattr(jit, "user_cache_path", lambda: usual)
+    monkeypatch.setattr(jit, "user_cache_dir", lambda: str(usual))
     jit.cache_folder.cache_clear()
     yield chosen, usual
     jit.cache_folder.cache_clear()

@@ -1,0 +1,142 @@
+"""Speed and memory, as ratios measured side by side in one run. Nothing is taken from the store.
+
+    python -m benchmarks.speed [NAME ...] [--firedrake DIR] [--ngsolve PYTHON] [--plot FILE]
+
+Run it on an idle machine. pymhd's time is the wall time from mesh to answer, the median of `--repeats` runs.
+"""
+
+import argparse
+import json
+import shlex
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from benchmarks import bandwidth
+from benchmarks.command import print_table
+from benchmarks.runs import Job, Result, execute
+
+PEERS = Path(__file__).resolve().parent / "peers"
+PHYSICS = "--re 100 --rem 10 --s 10"
+# By dimension, each side's best coarse mesh and levels for 64² and 8³.
+OURS = {2: "--base 8 --levels 3", 3: "--base 2 --levels 2"}
+FIREDRAKE = {2: "--base 8 --levels 3", 3: "--base 4 --levels 1"}
+PAPER_ISLAND = 0.12 * 60 * 16 / 1_148_000 * 1e6  # core-µs an unknown for one linear iteration: 0.12 min on 16 cores
+
+
+def ours(arguments: str, repeats: int = 1, ranks: int = 1) -> Result:
+    results = [execute(Job(arguments, ranks=ranks)) for _ in range(repeats)]
+    if not all(result.solved for result in results):
+        raise SystemExit(f"{arguments}: {[result.remark for result in results]}")
+    return sorted(results, key=lambda result: result.number("seconds"))[repeats // 2]
+
+
+def peer(script: str) -> dict[str, Any]:
+    """With a bare environment, since the peer must find its own MPI compiler."""
+    environment = {"PATH": "/usr/bin:/bin", "HOME": str(Path.home()), "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1",
+                   "OPENBLAS_NUM_THREADS": "1"}
+    output = subprocess.run(["bash", "-c", script], cwd=PEERS, env=environment, capture_output=True, text=True)
+    if output.returncode:
+        raise SystemExit(output.stderr)
+    return json.loads(output.stdout.splitlines()[-1])
+
+
+def peers(options: argparse.Namespace) -> None:
+    rows = []
+    for dim in options.dims:
+        fast = ours(f"ldc{dim}d {OURS[dim]} {PHYSICS}", options.repeats)
+        seconds = fast.number("seconds")
+        rows.append([f"{dim}D", "pymhd, whole solve", f"{seconds:.2f}", "", f"{fast.number('kinetic_energy'):.8f}"])
+        if options.firedrake:
+            folder = shlex.quote(str(options.firedrake.resolve()))
+            script = f"source {folder}/env.sh; python firedrake/cavity.py --dim {dim}"
+            peer(f"{script} --base 2 --levels 1 {PHYSICS}")  # fills its caches
+            theirs = peer(f"{script} {FIREDRAKE[dim]} {PHYSICS}")
+            paper = execute(Job(f"ldc{dim}d --solver paper {FIREDRAKE[dim]} {PHYSICS}", "iteration"))
+            each = paper.number("seconds_per_iteration")
+            rows += [[f"{dim}D", "Firedrake, nonlinear solve", f"{theirs['cpu_solve']:.2f}",
+                      f"{theirs['cpu_solve'] / seconds:.1f}", f"{theirs['kinetic_energy']:.8f}"],
+                     [f"{dim}D", "pymhd `--solver paper`, one outer iteration", f"{each:.2f}", "", ""],
+                     [f"{dim}D", "Firedrake, one outer iteration", f"{theirs['cpu_per_outer']:.2f}",
+                      f"{theirs['cpu_per_outer'] / each:.1f}", ""]]
+        if options.ngsolve:
+            script = f"{shlex.quote(options.ngsolve)} ngsolve_mhd.py --inverse pardiso"
+            theirs = peer(f"{script} ldc{dim}d {OURS[dim]} {PHYSICS}")
+            solves = (theirs["newton"] - 1) * theirs["cpu_seconds_per_linear_solve"]  # the last one only confirms
+            rows.append([f"{dim}D", f"NGSolve with PARDISO, {theirs['newton'] - 1} linear solves", f"{solves:.2f}",
+                         f"{solves / seconds:.1f}", f"{theirs['kinetic_energy']:.8f}"])
+    print_table(["cavity", "one core", "seconds", "over pymhd's", "kinetic energy"], rows)
+
+
+def size(options: argparse.Namespace) -> None:
+    series = {2: [ours(f"ldc2d --base 8 --levels {n}", options.repeats if n < 4 else 1) for n in range(2, 6)],
+              3: [ours(f"ldc3d --base 2 --levels {levels}") for levels in range(1, 4)]}
+    print_table(["cavity", "unknowns", "seconds", "µs an unknown", "peak MiB", "KiB an unknown"], [
+        [f"{dim}D", f"{dofs:,}", f"{seconds:.2f}", f"{seconds / dofs * 1e6:.1f}", f"{peak:,.0f}",
+         f"{peak / dofs * 1024:.2f}"] for dim, results in series.items()
+        for dofs, seconds, peak in ([each.number(key) for key in ("dofs", "seconds", "peak_mb")] for each in results)])
+    if options.plot:
+        from matplotlib.figure import Figure
+
+        ax = Figure((5, 3.6), layout="constrained").subplots()
+        for dim, results in series.items():
+            dofs, seconds = ([each.number(key) for each in results] for key in ("dofs", "seconds"))
+            line, = ax.loglog(dofs, seconds, "o-", label=f"{dim}D cavity")
+            ax.loglog(dofs, [seconds[-1] * each / dofs[-1] for each in dofs], ":", color=line.get_color())
+        ax.set(xlabel="unknowns", ylabel="seconds, mesh to answer", title="One core; dotted lines grow linearly")
+        ax.legend()
+        ax.figure.savefig(options.plot, dpi=130)
+
+
+def parallel(options: argparse.Namespace) -> None:
+    cavity = "ldc2d --base 8 --levels 4"
+    runs = {"one core": ours(cavity, options.repeats), "two threads": ours(f"{cavity} --threads 2", options.repeats),
+            "two ranks": ours(cavity, options.repeats, ranks=2), "four ranks": ours(cavity, ranks=4)}
+    serial = runs["one core"]
+    print_table([f"{serial.number('dofs'):,} unknowns", "seconds", "speed-up", "largest peak, MiB", "of serial"], [
+        [name, f"{run.number('seconds'):.2f}", f"{serial.number('seconds') / run.number('seconds'):.2f}",
+         f"{run.number('peak_mb'):,.0f}", f"{run.number('peak_mb') / serial.number('peak_mb'):.2f}"]
+        for name, run in runs.items()])
+
+
+def start(options: argparse.Namespace) -> None:
+    seconds = median(ours("ldc2d --base 4 --levels 1").seconds for _ in range(options.repeats))
+    print_table(["run", "seconds from start to exit"], [["ldc2d --base 4 --levels 1", f"{seconds:.2f}"]])
+
+
+def island(options: argparse.Namespace) -> None:
+    """The cost of the steps from t = 0.25 to 0.5, as the difference of two runs."""
+    short, long = (ours(f"island --base 16 --levels 3 --dt 0.025 --t-end {end}") for end in (0.25, 0.5))
+    steps, seconds, linear = (long.number(key) - short.number(key) for key in ("steps", "seconds", "linear_iterations"))
+    each = seconds / long.number("dofs") * 1e6
+    print_table(["island at 128², core-µs an unknown", "a time step", "a linear iteration"],
+                [["pymhd", f"{each / steps:.1f}", f"{each / linear:.2f}"],
+                 ["the paper, on other hardware", "", f"{PAPER_ISLAND:.0f}"]])
+
+
+BENCHMARKS: dict[str, Callable[[argparse.Namespace], None]] = {
+    "peers": peers, "bandwidth": lambda _: bandwidth.main(), "size": size, "parallel": parallel, "start": start,
+    "island": island}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(BENCHMARKS)}; by default all")
+    parser.add_argument("--firedrake", type=Path, metavar="DIR", help="where peers/firedrake/install.sh installed it")
+    parser.add_argument("--ngsolve", metavar="PYTHON", help="an interpreter with ngsolve, scipy and pypardiso")
+    parser.add_argument("--dims", type=int, nargs="+", default=[2, 3], choices=[2, 3], help="for the peers")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="for the picture of time against size")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark {unknown.pop()!r}")
+    for problem in "ldc2d --base 4 --levels 2 --threads 2", "island --base 4 --levels 1 --t-end 0.1":
+        ours(problem)  # fills the kernel cache
+    for name in options.names or BENCHMARKS:
+        BENCHMARKS[name](options)
+
+
+if __name__ == "__main__":
+    main()

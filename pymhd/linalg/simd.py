@@ -50,6 +50,12 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def entry_bytes(_: Any, array: Any) -> Any:
+    """array.itemsize as a constant."""
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, array.dtype.bitwidth // 8)
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of array[index]. An index out of bounds does no harm."""
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -60,7 +60,7 @@ class Matrix(Operator):
 def prefetch_range(array: Array, start: int, stop: int) -> None:
     while start < stop:
         simd.prefetch(array, start)
-        start += 64 // array.itemsize
+        start += 64 // simd.entry_bytes(array)
 
 
 @inlined
@@ -71,15 +71,18 @@ def prefetch_node(column_starts: Array, columns: Array, value_starts: Array, val
 
 
 @inlined
-def _strip_product(zero: Any, values: Array, at: int, stride: int, columns: Array, first: int, last: int,
-                   x: Array) -> Any:
+def _strip_product(zero: Any, lines: int, values: Array, at: int, stride: int, columns: Array, first: int, last: int,
+                   x: Array, ahead: int, other: Array, spot: int) -> Any:
     """One vector's worth of a node's rows times x. Separate sums let the multiplications overlap."""
     a = b = c = zero
     while first + 2 < last:
+        for line in range(lines):
+            simd.prefetch(values, at + ahead + 8 * line)
+            simd.prefetch(other, spot + 16 * line)
         a = simd.add_multiple(a, x[simd.item(columns, first)], simd.load(values, at, zero))
         b = simd.add_multiple(b, x[simd.item(columns, first + 1)], simd.load(values, at + stride, zero))
         c = simd.add_multiple(c, x[simd.item(columns, first + 2)], simd.load(values, at + 2 * stride, zero))
-        first, at = first + 3, at + 3 * stride
+        first, at, spot = first + 3, at + 3 * stride, spot + (8 if lines == 1 else 40)
     while first < last:
         a = simd.add_multiple(a, x[simd.item(columns, first)], simd.load(values, at, zero))
         first, at = first + 1, at + stride
@@ -88,14 +91,18 @@ def _strip_product(zero: Any, values: Array, at: int, stride: int, columns: Arra
 
 @inlined
 def node_product(size: int, values: Array, at: int, columns: Array, first: int, last: int, x: Array, out: Array,
-                 place: int) -> None:
-    """Put a node's rows times x into the padded array `out`, from `place` on."""
+                 place: int, later: int, other: Array, spot: int) -> None:
+    """Put a node's rows times x into the padded array `out`, from `place` on.
+
+    Meanwhile fetch what is needed soon: the values from `later` on, and the array `other` from `spot` on.
+    """
     if size <= 4:
-        simd.store(out, place, _strip_product(simd.zeros(4), values, at, size, columns, first, last, x))
+        simd.store(out, place, _strip_product(simd.zeros(4), 1, values, at, size, columns, first, last, x,
+                                              later - at, other, spot))
     else:
         for row in range(0, size, 8):
-            strip = _strip_product(simd.zeros(8), values, at + row, size, columns, first, last, x)
-            simd.store(out, place + row, strip)
+            simd.store(out, place + row, _strip_product(simd.zeros(8), 3, values, at + row, size, columns, first,
+                                                        last, x, later - at, other, spot))
 
 
 @kernel
@@ -105,10 +112,10 @@ def _product(node_starts: Array, column_starts: Array, columns: Array, value_sta
     for first in range(start, stop, 64):
         last, top = min(first + 64, stop), node_starts[first]
         for node in range(first, last):
-            row = simd.item(node_starts, node)
-            prefetch_node(column_starts, columns, value_starts, values, min(node + 6, stop - 1))
-            node_product(simd.item(node_starts, node + 1) - row, values, simd.item(value_starts, node), columns,
-                         simd.item(column_starts, node), simd.item(column_starts, node + 1), x, out, row - top)
+            row, at = simd.item(node_starts, node), simd.item(value_starts, node)
+            column = simd.item(column_starts, node)
+            node_product(simd.item(node_starts, node + 1) - row, values, at, columns, column,
+                         simd.item(column_starts, node + 1), x, out, row - top, at + 512, columns, column + 256)
         rows = y[top:node_starts[last]]
         for i in range(len(rows)):
             rows[i] = simd.item(b, top + i) - out[i] if len(b) else out[i]

@@ -20,6 +20,7 @@ class Level:
     smoother: LinearOperator
     prolongation: LinearOperator | None = None  # from the level below
     number: int = 0  # how often its mesh was refined
+    presmooth: bool = True
 
 
 class Multigrid(Operator):
@@ -42,15 +43,19 @@ class Multigrid(Operator):
 
 def v_cycle(levels: list[Level], b: Array) -> Array:
     *coarser, level = levels
-    with phase("smoothing" if coarser else "coarse solve", level.number):
-        x = level.smoother @ b
     if level.prolongation is None:
-        return x
+        with phase("coarse solve", level.number):
+            return level.smoother @ b
+    with phase("smoothing", level.number):
+        first = level.smoother @ b if level.presmooth else None
     with phase("residuals and transfers", level.number):
-        x += level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(level.matrix.residual(b, x)))
+        residual = b if first is None else level.matrix.residual(b, first)
+        x = level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(residual))
+        if first is not None:
+            x += first
     with phase("smoothing", level.number):
         if isinstance(level.smoother, MultiplicativeSchwarz):
-            return level.smoother.improve(b, x, backward=True)  # needs no residual
+            return level.smoother.improve(b, x, backward=level.presmooth)  # needs no residual
         return x + level.smoother @ level.matrix.residual(b, x)
 
 

@@ -6,14 +6,14 @@ from pymhd.linalg import dense, simd, threads
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.sparse import Matrix, node_product, prefetch_node, prefetch_range
+from pymhd.linalg.sparse import Matrix, node_product, prefetch_range
 from pymhd.mg.schedule import Schedule
 
 
 class AdditiveSchwarz(Operator):
     """The sum of the inverses of the matrix on the patches. It is the same operator on any number of ranks.
 
-    The inverses are computed in double precision and stored in `dtype`.
+    The inverses are computed in double precision, as products of factors, and stored in `dtype`.
     """
 
     def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64) -> None:
@@ -23,12 +23,13 @@ class AdditiveSchwarz(Operator):
         self.sizes = np.diff(offsets(matrix.rows.node_sizes[patches.items])[patches.starts])
         self.largest, self.places = int(self.sizes.max(initial=0)), offsets(self.sizes**2)
         self.inverses: Array = np.zeros(self.places[-1] + simd.PADDING, dtype=dtype)
+        self.rows, self.orders = offsets(self.sizes), np.empty(self.sizes.sum(), dtype=np.int32)
         threads.over(threads.balanced(8 * self.places), _invert_patches, *self._arrays)
 
     @property
     def _arrays(self) -> tuple[Array | int, ...]:
-        matrix = self.matrix
-        return *matrix.pattern, matrix.values, *self.schedule.patches, self.places, self.inverses, self.largest
+        return (*self.matrix.pattern, self.matrix.values, *self.schedule.patches, self.places, self.inverses,
+                self.rows, self.orders, self.largest)
 
     def describe(self) -> str:
         return (f"additive Schwarz, {len(self.sizes):,} patches of up to {self.largest} unknowns, "
@@ -87,11 +88,11 @@ def _list_unknowns(node_starts: Array, nodes: Array, first: int, last: int, unkn
 
 @kernel
 def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
-           patch_starts: Array, nodes: Array, places: Array, inverses: Array, largest: int, b: Array, x: Array,
-           multiplicative: bool, backward: bool, start: int, stop: int) -> None:
+           patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, orders: Array, largest: int,
+           b: Array, x: Array, multiplicative: bool, backward: bool, start: int, stop: int) -> None:
     """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b."""
     unknowns = np.empty(largest, dtype=np.uint32)
-    residual, correction = np.zeros(largest + simd.PADDING), np.empty(largest + simd.PADDING)
+    residual = np.zeros(largest + simd.PADDING)
     for step in range(start, stop):
         patch = start + stop - 1 - step if backward else step
         first, last = patch_starts[patch], patch_starts[patch + 1]
@@ -99,33 +100,32 @@ def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_start
         row = 0
         for k in range(last - first if multiplicative else 0):
             node = simd.item(nodes, first + k)
-            ahead = max(last - k - 24, 0) if backward else min(first + k + 8, len(nodes) - 1)
-            prefetch_node(column_starts, columns, value_starts, values, simd.item(nodes, ahead))
+            soon = simd.item(nodes, max(last - k - 24, 0) if backward else min(first + k + 8, len(nodes) - 1))
+            prefetch_range(columns, simd.item(column_starts, soon), simd.item(column_starts, soon + 1))
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
-                         simd.item(column_starts, node + 1), x, residual, row)
-            prefetch_range(inverses, places[patch] + row * n, places[patch] + (row + size) * n)
+                         simd.item(column_starts, node + 1), x, residual, row, simd.item(value_starts, soon),
+                         inverses, places[patch] + row * n)
             row += size
         for i in range(n):
             residual[i] = b[unknowns[i]] - residual[i] if multiplicative else b[unknowns[i]]
-        dense.strips_product(inverses, places[patch], n, n, residual, correction)
+        dense.solve(inverses, places[patch], n, residual)
         for i in range(n):
-            x[unknowns[i]] += correction[i]
+            x[simd.item(unknowns, simd.item(orders, rows[patch] + i))] += residual[i]
 
 
 @kernel
 def _invert_patches(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
-                    patch_starts: Array, nodes: Array, places: Array, inverses: Array, largest: int,
-                    start: int, stop: int) -> None:
-    """Invert the transposes, whose panels of columns are then the strips of the inverses."""
+                    patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, orders: Array,
+                    largest: int, start: int, stop: int) -> None:
     place_of = np.full(node_starts[-1], -1, dtype=np.int32)
-    unknowns, pivots, order = np.empty(largest, np.uint32), np.empty(largest, np.int64), np.empty(largest, np.int64)
-    work = np.empty(largest * (largest + 8))
+    unknowns, room = np.empty(largest, np.uint32), np.empty(largest * (largest + 8) + 8)
+    work = room[-np.int64(room.ctypes.data >> 3) & 7:]  # starts on a cache line
     for patch in range(start, stop):
         first, last = patch_starts[patch], patch_starts[patch + 1]
         n = _list_unknowns(node_starts, nodes, first, last, unknowns)
         for i in range(n):
-            place_of[unknowns[i]], order[i] = i, i
+            place_of[unknowns[i]] = i
         for i in range(n * ((n + 7) & -8)):
             work[i] = 0
         top = 0
@@ -138,12 +138,6 @@ def _invert_patches(node_starts: Array, column_starts: Array, columns: Array, va
                     i += 1
                 at += size
             top += size
-        dense.invert(work, n, pivots)
-        for k in range(n - 1, -1, -1):
-            order[k], order[pivots[k]] = order[pivots[k]], order[k]
-            place_of[unknowns[k]] = -1
+        dense.factorise(work, n, orders[rows[patch]:], inverses, places[patch])
         for i in range(n):
-            height, source = min(8, n - (i & -8)), (order[i] & -8) * n + (order[i] & 7)
-            at = places[patch] + (i & -8) * n + (i & 7)
-            for k in range(n):
-                inverses[np.uint64(at + k * height)] = simd.item(work, source + 8 * k)
+            place_of[unknowns[i]] = -1

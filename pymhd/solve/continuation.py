@@ -8,13 +8,16 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
-from pymhd.solve.newton import Diverged, Newton, Parameters
+from pymhd.solve.newton import STALLED, Diverged, Newton, Parameters
 
 ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
-ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses
+ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses,
+PASSING = 0.1  # and for those that are only handed from one level to the next
 LONGEST = 2.0  # step, in decades
 SHORTEST = {True: 0.003, False: 0.03}  # on the finest level, and on others
+SHORTEST_PICARD = 0.3  # whether Picard's iteration contracts depends on the parameters, hardly on the guess
 MOST_STEPS = 400
+MOST_STALLS = 3  # on one level; a shorter step does not mend a linear solver either
 
 
 class Point(NamedTuple):
@@ -63,7 +66,7 @@ class Continuation:
         raise ConvergenceError(f"no steady state at {self.target}: continuation {reached}, and then {self.reason}; "
                                "try a finer mesh, a finer coarse mesh, another solver, or time stepping")
 
-    def _attempt(self, parameters: Parameters, guess: Array) -> bool:
+    def _attempt(self, parameters: Parameters, guess: Array, tolerance: float = ON_THE_WAY) -> bool:
         newton, system = self.newton, self.newton.system
         final = parameters == self.target and system is self.hierarchy.finest
         before = newton.iterations, newton.linear.iterations
@@ -72,7 +75,7 @@ class Continuation:
         newton.first_update = 0.1
         try:
             x = newton.solve(newton.gauge.align(newton.data.impose(guess, 0), newton.data),
-                             newton.coefficients(parameters), load, self.tolerance if final else ON_THE_WAY)
+                             newton.coefficients(parameters), load, self.tolerance if final else tolerance)
         except Diverged as failure:
             self.reason = str(failure)
             return False
@@ -85,7 +88,8 @@ class Continuation:
         system, path, back = self.newton.system, self.path, 1
         while back <= len(path):
             point, self.path = path[-back], path[:-back]
-            if self._attempt(point.parameters, self.hierarchy.lift(point.x, point.system, system)):
+            if self._attempt(point.parameters, self.hierarchy.lift(point.x, point.system, system),
+                             PASSING if len(path) == 1 and point.parameters == self.target else ON_THE_WAY):
                 return True
             back = back + 1 if back < 3 else back * 3 // 2
         self.path = []
@@ -98,17 +102,19 @@ class Continuation:
         return False
 
     def _advance(self) -> None:
-        finest = self.newton.system is self.hierarchy.finest
-        step, shortest = LONGEST / (1 if self.newton.system is self.hierarchy.systems[0] else 2), SHORTEST[finest]
+        system, stalls = self.newton.system, 0
+        step = LONGEST if system is self.hierarchy.systems[0] else LONGEST / 2
+        shortest = SHORTEST_PICARD if self.newton.settings.picard else SHORTEST[system is self.hierarchy.finest]
         for _ in range(MOST_STEPS):
             here = self.path[-1].parameters
-            if here == self.target or step < shortest:
+            if here == self.target or step < shortest or stalls == MOST_STALLS:
                 return
             parameters = toward(here, self.target, step)
             if self._attempt(parameters, self._predict(parameters)):
-                step = min(LONGEST, step * (1.5 if self.counts[0] <= 3 else 1.2 if self.counts[0] <= 5 else 0.8))
+                effort = 0 if self.newton.settings.picard else self.counts[0]
+                step = min(LONGEST, step * (1.5 if effort <= 3 else 1.2 if effort <= 5 else 0.8))
             else:
-                step = min(step, _distance(here, parameters)) / 2.5
+                step, stalls = min(step, _distance(here, parameters)) / 2.5, stalls + (self.reason == STALLED)
 
     def _predict(self, parameters: Parameters) -> Array:
         """Along the secant through the last two solutions, if they lie close together on the same leg."""

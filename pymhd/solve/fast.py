@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -46,27 +47,28 @@ def guarded_sweeps(matrix: Matrix, stars: Schedule) -> LinearOperator:
     return Fgmres(matrix, sweeps(matrix, stars, 2), matrix.rows.ranks, iterations=2)
 
 
-def block_cycles(jacobian: Jacobian, smoother: Smoother, velocity_stars: int = 0) -> LinearOperator:
+def block_cycles(jacobian: Jacobian, smoother: Smoother, velocity_stars: int = 0,
+                 sawtooth: bool = False) -> LinearOperator:
     """The paper's block structure with one V-cycle for each block, and no inner Krylov method."""
-    velocity = jacobian.multigrid("u", smoother, stars=velocity_stars)
-    return jacobian.outer(jacobian.hydrodynamic(velocity), jacobian.multigrid("EB", smoother))
+    velocity = jacobian.multigrid("u", smoother, stars=velocity_stars, sawtooth=sawtooth)
+    return jacobian.outer(jacobian.hydrodynamic(velocity), jacobian.multigrid("EB", smoother, sawtooth=sawtooth))
 
 
-def coupled_cycle(jacobian: Jacobian, smoother: Smoother, stars: int = 0, lowest: int = 0) -> LinearOperator:
+def coupled_cycle(jacobian: Jacobian, smoother: Smoother, **cycle: Any) -> LinearOperator:
     """One V-cycle on (u, E, B) together. It needs no outer Schur complement, and so copes with Alfvén waves."""
-    return jacobian.monolithic(jacobian.multigrid("uEB", smoother, stars=stars, lowest=lowest))
+    return jacobian.monolithic(jacobian.multigrid("uEB", smoother, **cycle))
 
 
 def lean_cycle(jacobian: Jacobian) -> LinearOperator:
-    """One sweep each way with inverses in single precision, and in 3D on edge stars where memory is short."""
+    """A single sweep on the finest level, inverses in single precision, and in 3D edge stars if memory is short."""
     c, system, length = jacobian.c, jacobian.system, jacobian.hierarchy.length
     smoother, stars = partial(sweeps, dtype=np.float32), system.mesh.dim - 2
     # In a time step the field lines move with the flow, and exert less drag than the D of the (u, p) block.
     drag = c.S * Scales(system, length).norms(jacobian.x)[3] ** 2
     waves = c.rate_u and drag > c.rate_u + 10 * c.eta / length**2
     if waves and jacobian.settings.eliminate == "up" and not system.continuous:
-        return coupled_cycle(jacobian, smoother, stars)
-    return block_cycles(jacobian, smoother, 0 if patches_fit(system, coupled=False) else stars)
+        return coupled_cycle(jacobian, smoother, stars=stars, sawtooth=True)
+    return block_cycles(jacobian, smoother, 0 if patches_fit(system, coupled=False) else stars, sawtooth=True)
 
 
 def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:

@@ -68,11 +68,12 @@ class Jacobian(BlockOperator):
         speed = (2 * norms(self.system, self.x)["kinetic_energy"]) ** 0.5 * (not self.settings.picard)
         return 1 / (1 + (self.c.rate_B * h**2 + h * speed) / self.c.eta)
 
-    def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, stars: int = 0,
-                  lowest: int = 0) -> Multigrid:
+    def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, sawtooth: bool = False,
+                  stars: int = 0, lowest: int = 0) -> Multigrid:
         """For the block "u", "EB" or "uEB", with patches around entities of dimension `stars`, down to level `lowest`.
 
-        Each level is assembled on its own mesh, from the state with the same moments.
+        Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle smooths
+        the finest level only after the coarse correction.
         """
         c = replace(self.c, alpha=self.alpha) if block == "u" else self.c
         system, x, levels = self.system, self.x, []
@@ -94,6 +95,7 @@ class Jacobian(BlockOperator):
         matrix = assemble(self.regular(c))
         with phase("factorisation", system.level):
             levels.append(Level(matrix, SparseLU(matrix), None, system.level))
+        levels[0].presmooth = not sawtooth
         return Multigrid(levels[::-1], full)
 
     def pressure_schur(self) -> ScaledPressureMass:

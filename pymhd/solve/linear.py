@@ -22,6 +22,7 @@ MOST_ITERATIONS = 150
 RESTART = 40
 STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case
 STALE_PRECONDITIONER = 0.6
+MOST_WASTED = 10  # iterations, which cost about as much as a new preconditioner
 
 
 class Method(NamedTuple):
@@ -48,7 +49,7 @@ class LinearSolver:
         self.preconditioner: LinearOperator | None = None
         self.iterations = 0
         self._jacobian_age = self._preconditioner_age = 0.0
-        self._fresh_speed, self._wasted = 0.0, 0.0
+        self._first_iterations = self._first_digits = self._wasted = 0.0
 
     def state_moved(self, distance: float) -> None:
         self._jacobian_age += distance
@@ -66,7 +67,7 @@ class LinearSolver:
     def prepare(self, x: Array, c: Coefficients, afresh: bool = False) -> tuple[Jacobian, LinearOperator]:
         other = self.jacobian is None or not _alike(c, self.jacobian.c, 1e-6)
         afresh = afresh or not self.thrifty or other
-        if afresh or not self._preconditioner_age < STALE_PRECONDITIONER or self._wasted > 10:
+        if afresh or not self._preconditioner_age < STALE_PRECONDITIONER or self._wasted > MOST_WASTED:
             self.preconditioner = None  # frees its memory before the next is built
         if self.jacobian is None:
             self.jacobian = Jacobian(self.gauge.system, self.gauge.conserved, self.settings, x, c)
@@ -76,7 +77,7 @@ class LinearSolver:
             self._jacobian_age = 0.0
         if self.preconditioner is None:
             self.preconditioner = self.methods[self.rung].build(self.jacobian)
-            self._preconditioner_age = self._fresh_speed = self._wasted = 0.0
+            self._preconditioner_age = self._first_iterations = self._first_digits = self._wasted = 0.0
         return self.jacobian, self.preconditioner
 
     def solve(self, x: Array, c: Coefficients, b: Array, tolerance: float, weights: Array) -> KrylovResult:
@@ -112,11 +113,14 @@ class LinearSolver:
         return result
 
     def _note_speed(self, result: KrylovResult) -> None:
-        """Count the iterations that a preconditioner has lost since it was new."""
-        if result.iterations and result.reduction:
-            digits = -math.log10(result.reduction)
-            self._fresh_speed = self._fresh_speed or digits / result.iterations
-            self._wasted = max(0.0, self._wasted + result.iterations - digits / self._fresh_speed - 0.5)
+        """Count the iterations that a preconditioner has lost against the pace of its first ten."""
+        digits = -math.log10(result.reduction or 1)
+        if self._first_iterations < 10:
+            self._first_iterations += result.iterations
+            self._first_digits += digits
+        elif self._first_digits:
+            lost = result.iterations - digits * self._first_iterations / self._first_digits - 1
+            self._wasted = max(0.0, self._wasted + lost)
 
     def _climb(self) -> None:
         self.preconditioner = None  # its memory is free for the next

@@ -20,8 +20,11 @@ from pymhd.solve.paper import paper_preconditioner
 from pymhd.solve.settings import PAPER_GAMMA, Settings
 
 MOST_ITERATIONS = {"newton": 20, "picard": 80}
+STALLED = "the linear solver did not converge"
 STEP_LENGTHS = (1, 0.5, 0.25, 0.12, 0.05)
-SAFETY = 10  # the error may fall this much less than the residual does
+PATIENCE = 7  # iterations in which the updates must halve
+SAFETY = 10  # the error may fall this much less than the residual does,
+TESTED_SAFETY = 3  # or this much, if the residual foretold the size of the last update
 BEST_CONTRACTION = 1e-4  # no step is trusted to gain more
 ROUGHEST = 100  # the largest weighted residual of an error of size one, times the smallest cell height
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
@@ -99,7 +102,7 @@ class Newton:
         except (Stalled, Diverged) as failure:
             self.linear.use_rung(self._trusted_rung)  # a wild iterate says little about the next attempt
             self.linear.state_moved(np.inf)
-            raise Diverged(str(failure) or "the linear solver did not converge") from None
+            raise Diverged(str(failure) or STALLED) from None
 
     def _residual(self, x: Array, c: Coefficients, load: Array | float) -> Array:
         return self.gauge.project_residual(self.system.residual(x, c, load))
@@ -114,7 +117,8 @@ class Newton:
 
     def _iterate(self, x: Array, given: Coefficients, load: Array | float, tolerance: float,
                  polish: Callable[[Array, Array], float] | None) -> Array:
-        c, r, error, bold = None, None, self.first_update, True
+        c, r, error, bold, safety = None, None, self.first_update, True, SAFETY
+        sizes: list[float] = []
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             if r is None or self.tuned(given, x) != c:
                 c = self.tuned(given, x)
@@ -126,11 +130,12 @@ class Newton:
             if not np.isfinite(before):
                 raise Diverged("the residual is not finite")
             self._moved_to(x, typical)
-            result = self.linear.solve(x, c, -r, _forcing(error, tolerance), weights)
+            result = self.linear.solve(x, c, -r, _forcing(error, tolerance / safety), weights)
             update = self.system.fill(result.x)
             self._trusted_rung = self.linear.rung if iteration == 1 else self._trusted_rung
             size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
             self.iterations += 1
+            sizes.append(size)
             self.first_update = size if iteration == 1 else self.first_update
             self.monitor(Progress(self.system.level, self.system.total, 1 / c.nu, 1 / c.eta, c.S, c.t, iteration,
                                   float(size), result.residuals))
@@ -145,20 +150,23 @@ class Newton:
                 raise Diverged("Newton's method diverged")
             x, bold = x + length * update, bold and (ratio < 1 or size < 1e-3)
             self.linear.compare(result.reduction, ratio)
+            safety = TESTED_SAFETY if iteration > 1 and size < 2 * error else SAFETY
             error = size * min(ratio, 1)
-            if length == 1 and self._remaining(size, before, ratio) <= tolerance and self._is_solenoidal(
-                    x, c, tolerance, polish):
+            remaining = min(safety * self._contraction(size, before, ratio), 10 if self.settings.picard else 1) * size
+            if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):
                 return x
+            if len(sizes) > PATIENCE and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE]) / 2:
+                break
         raise Diverged("the nonlinear iteration converged too slowly")
 
-    def _remaining(self, size: float, before: float, ratio: float) -> float:
-        """The error that is left after an update of this size, which took the residual from `before` by `ratio`.
+    def _contraction(self, size: float, before: float, ratio: float) -> float:
+        """The error that is left over the size of the update, which took the residual from `before` by `ratio`.
 
         A residual larger than any error of that size explains comes from the γ term. Its fall says nothing.
         """
         explained = ROUGHEST * size * np.sqrt(self.system.measure) / self.scales.smallest
         contraction = max(ratio, ratio * before / (explained + 1e-300), BEST_CONTRACTION)
-        return size * min(SAFETY * contraction / max(1 - contraction, 0.01), 10 if self.settings.picard else 1)
+        return contraction / max(1 - contraction, 0.01)
 
     def _is_solenoidal(self, x: Array, c: Coefficients, tolerance: float,
                        polish: Callable[[Array, Array], float] | None) -> bool:
@@ -173,4 +181,4 @@ class Newton:
 
 def _forcing(error: float, tolerance: float) -> float:
     """How far to solve: enough to finish if that is in reach, but not beyond what the nonlinearity spoils."""
-    return float(np.clip(max(0.3 * tolerance / (SAFETY * error + 1e-300), 0.1 * error), BEST_CONTRACTION, 0.02))
+    return float(np.clip(max(0.5 * tolerance / (error + 1e-300), 0.1 * error), BEST_CONTRACTION, 0.02))

@@ -11,8 +11,10 @@ repeatable = settings(derandomize=True, deadline=None, database=None, max_exampl
 
 
 @numba.njit
-def invert_in_panels(panels, n, pivots):
-    dense.invert(panels, n, pivots)
+def factorise_and_solve(strips, n, order, factors, columns):
+    dense.factorise(strips, n, order, factors, 0)
+    for column in columns:
+        dense.solve(factors, 0, n, column)
 
 
 @numba.njit
@@ -22,20 +24,17 @@ def multiply(strips, at, rows, columns, x, out):
 
 def inverse(matrix):
     n = len(matrix)
-    panels = np.pad(matrix, [(0, 0), (0, -n % 8)]).reshape(n, -1, 8).swapaxes(0, 1).copy()
-    pivots = np.empty(n, dtype=np.int64)
-    invert_in_panels(panels.ravel(), n, pivots)
-    result = np.hstack(panels)[:, :n]
-    for k in reversed(range(n)):
-        result[:, [k, pivots[k]]] = result[:, [pivots[k], k]]
-    return result
+    strips = dense.in_strips(np.pad(matrix, [(0, -n % 8), (0, 0)])[None])
+    order, columns = np.empty(n, dtype=np.int32), np.eye(n, n + simd.PADDING)
+    factorise_and_solve(strips, n, order, np.zeros(n * n + simd.PADDING), columns)
+    return columns[:, np.argsort(order)].T
 
 
 @repeatable
 @given(sizes, seeds, st.integers(-100, 100))
 def test_inversion_is_as_accurate_as_the_condition_allows(n, seed, exponent):
     matrix = random(n, n, seed=seed) * 10.0**exponent
-    assert np.abs(inverse(matrix) @ matrix - np.eye(n)).max() < 1e-14 * np.linalg.cond(matrix)
+    assert np.abs(matrix @ inverse(matrix) - np.eye(n)).max() < 1e-14 * np.linalg.cond(matrix)
 
 
 @repeatable

@@ -16,6 +16,8 @@ import numba
 from platformdirs import user_cache_dir
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+# Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s. In these versions that can be skipped.
+DIRECT_LOADING = {(0, 68)}
 
 
 @cache
@@ -52,10 +54,15 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(**options)(function)
 
 
-def _load_if_whole(store: Any, load: Callable[..., Any], *key: Any) -> Any:
+def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context: Any) -> Any:
     """A file that a crash left damaged only means that the kernel is compiled again."""
     try:
-        return load(*key)
+        if numba.version_info.short in DIRECT_LOADING:
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return store._load_overload(signature, context)
+        return load(signature, context)
     except Exception:
         with suppress(OSError):
             store.flush()

@@ -8,7 +8,7 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
-from pymhd.solve.newton import STALLED, Diverged, Newton, Parameters
+from pymhd.solve.newton import FIRST_UPDATE, STALLED, Diverged, Newton, Parameters
 
 ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
 ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses,
@@ -52,11 +52,14 @@ class Continuation:
 
     def run(self, seed: Point | None = None) -> Array:
         self.path = [seed] if seed else []
-        for system in self.hierarchy.systems:
-            if seed is None or system.level >= seed.system.level:
-                self.newton = self.make_newton(system)
-                if self._take_over():
-                    self._advance()
+        systems = [each for each in self.hierarchy.systems if seed is None or each.level >= seed.system.level]
+        for system in systems:
+            newton = self.make_newton(system)
+            if system is not systems[0]:
+                newton.follow(self.newton)
+            self.newton: Newton = newton
+            if self._take_over():
+                self._advance()
         last = self.path[-1] if self.path else None
         if last and last.parameters == self.target and last.system is self.hierarchy.finest and last is not seed:
             return last.x
@@ -72,13 +75,14 @@ class Continuation:
         before = newton.iterations, newton.linear.iterations
         load = newton.data.steady_load()
         newton.gauge.check_force(load)
-        newton.first_update = 0.1
         try:
             x = newton.solve(newton.gauge.align(newton.data.impose(guess, 0), newton.data),
                              newton.coefficients(parameters), load, self.tolerance if final else tolerance)
         except Diverged as failure:
             self.reason = str(failure)
             return False
+        finally:
+            newton.first_update = FIRST_UPDATE
         self.counts = newton.iterations - before[0], newton.linear.iterations - before[1]
         self.path.append(Point(parameters, system, x))
         return True

@@ -24,13 +24,17 @@ from pymhd.precond.triangular import UpperTriangular
 from pymhd.solve.settings import Settings
 
 Smoother = Callable[[Matrix, Schedule], LinearOperator]  # from a level's matrix and patches to an approximate inverse
+# The sawtooth cycles of a solve on one level, which can serve as the coarse levels of the next.
+Cycles = dict[tuple[str, int, int, Coefficients], list[Level]]  # by block, stars, finest level and coefficients
 SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
 
 
 class Jacobian(BlockOperator):
     """An operator on vectors [p, u, EB], whose matrices are `matrices[row, column]`."""
 
-    def __init__(self, system: System, conserved: Conserved, settings: Settings, x: Array, c: Coefficients) -> None:
+    def __init__(self, system: System, conserved: Conserved, settings: Settings, x: Array, c: Coefficients,
+                 handed_up: Cycles | None = None) -> None:
+        self.cycles: Cycles = {} if handed_up is None else handed_up
         self.system, self.conserved, self.settings, self.x, self.c = system, conserved, settings, x.copy(), c
         self.hierarchy, self.ranks = conserved.hierarchy, system.ranks
         self.matrices = system.jacobian(x, c, settings.picard)
@@ -42,6 +46,8 @@ class Jacobian(BlockOperator):
 
     def move_to(self, x: Array, c: Coefficients) -> None:
         """Assemble at another state, in place: preconditioners that hold the matrices see the new values."""
+        if c != self.c:
+            self.cycles.clear()
         self.x[:], self.c = x, c
         changing = {key: matrix for key, matrix in self.matrices.items() if "p" not in key}
         self.system.jacobian(x, c, self.settings.picard, into=changing)
@@ -73,7 +79,7 @@ class Jacobian(BlockOperator):
         """For the block "u", "EB" or "uEB", with patches around entities of dimension `stars`, down to level `lowest`.
 
         Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle smooths
-        the finest level only after the coarse correction.
+        the finest level only after the coarse correction, and takes its coarse levels from `cycles` if it can.
         """
         c = replace(self.c, alpha=self.alpha) if block == "u" else self.c
         system, x, levels = self.system, self.x, []
@@ -91,11 +97,17 @@ class Jacobian(BlockOperator):
                     prolongation = CorrectedTransfer(link.transfers["u"], matrix, interiors)
                 levels.append(Level(matrix, smoother(matrix, self.hierarchy.schedule(system, block, stars, matrix)),
                                     prolongation, system.level))
+            if sawtooth and (below := self.cycles.pop((block, stars, link.coarse.level, c), None)):
+                levels += [replace(level, presmooth=True) for level in below]
+                break
             system, x = link.coarse, link.inject(x)
-        matrix = assemble(self.regular(c))
-        with phase("factorisation", system.level):
-            levels.append(Level(matrix, SparseLU(matrix), None, system.level))
+        else:
+            matrix = assemble(self.regular(c))
+            with phase("factorisation", system.level):
+                levels.append(Level(matrix, SparseLU(matrix), None, system.level))
         levels[0].presmooth = not sawtooth
+        if sawtooth and self.system is not self.hierarchy.finest and not self.system.continuous:
+            self.cycles[block, stars, self.system.level, c] = levels
         return Multigrid(levels[::-1], full)
 
     def pressure_schur(self) -> ScaledPressureMass:

@@ -13,7 +13,7 @@ from pymhd.linalg.krylov import KrylovResult, fgmres
 from pymhd.linalg.profile import phase
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.gauge import Gauge
-from pymhd.solve.jacobian import Jacobian
+from pymhd.solve.jacobian import Cycles, Jacobian
 from pymhd.solve.settings import Settings
 
 PAPER_TOLERANCE = 1e-7
@@ -47,6 +47,7 @@ class LinearSolver:
         self._unseen, self.methods, self.rung = methods, [next(methods)], 0
         self.jacobian: Jacobian | None = None
         self.preconditioner: LinearOperator | None = None
+        self.cycles: Cycles = {}
         self.iterations = 0
         self._jacobian_age = self._preconditioner_age = 0.0
         self._first_iterations = self._first_digits = self._wasted = 0.0
@@ -70,7 +71,7 @@ class LinearSolver:
         if afresh or not self._preconditioner_age < STALE_PRECONDITIONER or self._wasted > MOST_WASTED:
             self.preconditioner = None  # frees its memory before the next is built
         if self.jacobian is None:
-            self.jacobian = Jacobian(self.gauge.system, self.gauge.conserved, self.settings, x, c)
+            self.jacobian = Jacobian(self.gauge.system, self.gauge.conserved, self.settings, x, c, self.cycles)
             self._jacobian_age = 0.0
         elif afresh or not self._jacobian_age < STALE_JACOBIAN:
             self.jacobian.move_to(x, c)

@@ -21,6 +21,7 @@ from pymhd.solve.settings import PAPER_GAMMA, Settings
 
 MOST_ITERATIONS = {"newton": 20, "picard": 80}
 STALLED = "the linear solver did not converge"
+FIRST_UPDATE = 0.1  # expected of a first guess that nothing is known about
 STEP_LENGTHS = (1, 0.5, 0.25, 0.12, 0.05)
 PATIENCE = 7  # iterations in which the updates must halve
 SAFETY = 10  # the error may fall this much less than the residual does,
@@ -70,9 +71,13 @@ class Newton:
         methods = iter([Method("", recipe)]) if recipe else fast.ladder(conserved.hierarchy, system)
         self.linear = LinearSolver(self.gauge, settings, methods)
         self.iterations = 0
-        self.first_update = 0.1  # of the last solve: the best guess of the next one's
+        self.first_update = FIRST_UPDATE  # of the last solve: the best guess of the next one's
         self._last: Array | None = None
         self._trusted_rung, self._gamma = 0, 0.0
+
+    def follow(self, coarser: "Newton") -> None:
+        """Take over what the solve on the level below has set up."""
+        self._gamma, self.linear.cycles = coarser._gamma, coarser.linear.cycles
 
     def coefficients(self, parameters: Parameters, rate: float = 0.0, t: float = 0.0) -> Coefficients:
         settings, eta = self.settings, 1 / parameters.Rem
@@ -132,11 +137,11 @@ class Newton:
             self._moved_to(x, typical)
             result = self.linear.solve(x, c, -r, _forcing(error, tolerance / safety), weights)
             update = self.system.fill(result.x)
-            self._trusted_rung = self.linear.rung if iteration == 1 else self._trusted_rung
             size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
             self.iterations += 1
             sizes.append(size)
-            self.first_update = size if iteration == 1 else self.first_update
+            if iteration == 1:
+                self.first_update, self._trusted_rung = size, self.linear.rung
             self.monitor(Progress(self.system.level, self.system.total, 1 / c.nu, 1 / c.eta, c.S, c.t, iteration,
                                   float(size), result.residuals))
 

@@ -28,6 +28,7 @@ def check_data(system: System) -> None:
                 if name != "initial_velocity":
                     raise InputError(message)
                 logging.getLogger("pymhd").warning("%s, which the first step removes", message)
+    data.force(0)  # is it finite?
     for t in reversed(times):  # imposing them checks the net flux
         values = data.impose(np.zeros(system.size), t)
 

@@ -5,7 +5,6 @@ conserves: the magnetic flux through holes and periodic directions, and momentum
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from pymhd.fem.topology import count_pieces
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct import SparseLU
 from pymhd.mhd.cell_terms import faraday
+from pymhd.mhd.coefficients import At
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
@@ -89,24 +89,33 @@ def _has_plain_topology(problem: Problem) -> bool:
 
 
 class Conserved:
-    """What the steady states of a problem keep, on any level."""
+    """What the steady states of a problem keep, on any level. Data that drive it for ever are refused."""
 
     def __init__(self, hierarchy: Hierarchy, S: float) -> None:
-        self.hierarchy = hierarchy
-        self.steady = hierarchy.problem.dt is None
-        self.translations = free_translations(hierarchy.problem, S) if self.steady else np.empty((0, 0))
+        self.hierarchy, self.translations = hierarchy, np.empty((0, 0))
+        self.harmonic = np.empty(0), np.empty(0)  # on the coarsest level; the prolonged fields carry the same fluxes
+        if hierarchy.problem.dt is None:
+            links = hierarchy.links(hierarchy.finest, "EB")
+            coarsest = links[-1].coarse if links else hierarchy.finest
+            self.translations = free_translations(hierarchy.problem, S)
+            self.harmonic = harmonic_fields(coarsest, hierarchy.length)
+            if len(self.translations):
+                _check_no_net_force(coarsest, self.translations)
+            if len(self.harmonic[0]):
+                _check_no_pumping(coarsest, self.harmonic[0])
 
-    @cached_property
-    def harmonic(self) -> tuple[Array, Array]:
-        """On the coarsest level. The prolonged fields carry the same fluxes."""
-        links = self.hierarchy.links(self.hierarchy.finest, "EB")
-        coarsest = links[-1].coarse if links else self.hierarchy.finest
-        if not self.steady:
-            return np.empty(0), np.empty(0)
-        fields, duals = harmonic_fields(coarsest, self.hierarchy.length)
-        if len(fields):
-            _check_no_pumping(coarsest, fields)
-        return fields, duals
+
+def _check_no_net_force(system: System, translations: Array) -> None:
+    def integrand(at: At) -> list[Array]:
+        return [at.given("force"), np.abs(at.given("force")).sum(axis=0)]
+
+    cells = system.cells(20, owned=True)
+    *force, gross = system.integrate(cells, np.zeros(system.size), integrand, system.mesh.dim + 1)
+    unresisted = translations @ force @ translations
+    if (size := np.linalg.norm(unresisted)) > 1e-6 * gross:
+        along = ", ".join(f"{each:.3g}" for each in np.round(unresisted / size, 6) + 0.0)
+        raise InputError(f"no steady state exists: nothing resists the net force along ({along}); "
+                         "add a no-slip wall, or give a time step")
 
 
 def _check_no_pumping(system: System, harmonic: Array) -> None:
@@ -165,13 +174,3 @@ class Gauge:
         reference = data.state("B0") if conserves else 0.0
         x[:] = reference + self.project_update(x - reference)
         return self.system.fill(x)
-
-    def check_force(self, force: Array | float) -> None:
-        if isinstance(force, float):
-            return
-        for (block, mode, _), direction in zip(self.modes[::-1], self.conserved.translations[::-1], strict=False):
-            net, gross = self.system.ranks.sum([mode @ force[block], np.abs(mode) @ np.abs(force[block])])
-            if abs(net) > 1e-6 * gross:
-                along = ", ".join(f"{each:.3g}" for each in direction * np.sign(net) + 0.0)
-                raise InputError(f"no steady state exists: nothing resists the net force along ({along}); "
-                                 "add a no-slip wall, or give a time step")

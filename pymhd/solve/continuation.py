@@ -15,7 +15,7 @@ ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses,
 PASSING = 0.1  # and for those that are only handed from one level to the next
 LONGEST = 2.0  # step, in decades
 SHORTEST = {True: 0.003, False: 0.03}  # on the finest level, and on others
-SHORTEST_PICARD = 0.3  # whether Picard's iteration contracts depends on the parameters, hardly on the guess
+SHORTEST_PICARD = 0.3  # in Rem and S, which decide whether Picard's iteration contracts, whatever the guess
 MOST_STEPS = 400
 MOST_STALLS = 3  # on one level; a shorter step does not mend a linear solver either
 
@@ -73,11 +73,10 @@ class Continuation:
         newton, system = self.newton, self.newton.system
         final = parameters == self.target and system is self.hierarchy.finest
         before = newton.iterations, newton.linear.iterations
-        load = newton.data.steady_load()
-        newton.gauge.check_force(load)
         try:
             x = newton.solve(newton.gauge.align(newton.data.impose(guess, 0), newton.data),
-                             newton.coefficients(parameters), load, self.tolerance if final else tolerance)
+                             newton.coefficients(parameters), newton.data.steady_load(),
+                             self.tolerance if final else tolerance)
         except Diverged as failure:
             self.reason = str(failure)
             return False
@@ -108,14 +107,15 @@ class Continuation:
     def _advance(self) -> None:
         system, stalls = self.newton.system, 0
         step = LONGEST if system is self.hierarchy.systems[0] else LONGEST / 2
-        shortest = SHORTEST_PICARD if self.newton.settings.picard else SHORTEST[system is self.hierarchy.finest]
         for _ in range(MOST_STEPS):
             here = self.path[-1].parameters
+            lagging = self.newton.settings.picard and here[1:] != self.target[1:]
+            shortest = SHORTEST_PICARD if lagging else SHORTEST[system is self.hierarchy.finest]
             if here == self.target or step < shortest or stalls == MOST_STALLS:
                 return
             parameters = toward(here, self.target, step)
             if self._attempt(parameters, self._predict(parameters)):
-                effort = 0 if self.newton.settings.picard else self.counts[0]
+                effort = 0 if lagging else self.counts[0]
                 step = min(LONGEST, step * (1.5 if effort <= 3 else 1.2 if effort <= 5 else 0.8))
             else:
                 step, stalls = min(step, _distance(here, parameters)) / 2.5, stalls + (self.reason == STALLED)

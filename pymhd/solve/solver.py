@@ -54,7 +54,7 @@ class Solver:
         with self._threads():
             self.hierarchy = Hierarchy(problem, self.ranks, self.settings.degree, self.settings.continuous)
             check_data(self.hierarchy.systems[0])
-        self._conserved = Conserved(self.hierarchy, problem.S)
+            self._conserved = Conserved(self.hierarchy, problem.S)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
         self._set_up = time.perf_counter() - started

@@ -6,7 +6,7 @@ from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
 
 
-def duct(*, base: int = 12, levels: int = 0, Re: float = 1, Rem: float = 1, S: float | None = None,
+def duct(*, base: int = 16, levels: int = 0, Re: float = 1, Rem: float = 1, S: float | None = None,
          Ha: float | None = None, wall_conductance: float = 0, dt: float | None = None, t_end: float | None = None,
          scheme: str = "bdf2") -> Problem:
     """Flow in a square duct. Ha is 20 by default.
@@ -15,8 +15,8 @@ def duct(*, base: int = 12, levels: int = 0, Re: float = 1, Rem: float = 1, S: f
     The force is 1/Re, so the flow rate, four times the mean velocity, is the Q of the usual tables.
     """
     S, Ha = coupling(Re, S, Ha, 20)
-    layers = [4.5 / max(Ha, 1) ** 0.5, 9 / max(Ha, 1)]  # of the side layers and the Hartmann layers
-    mesh = box([[-1, 1], [-1, 1], [0, 2]], [base, base, 1], periodic="z",
+    layers = [1.5 / max(Ha, 1) ** 0.5, 9 / max(Ha, 1)]  # of the side layers and the Hartmann layers
+    mesh = box([[-1, 1], [-1, 1], [0, 1]], [base, base, 1], periodic="z",
                grading=[*(grading(base, share) for share in layers), 1])
     side, across = Boundary(magnetic="insulating"), Boundary(magnetic=wall_conductance)
     return Problem(mesh, levels=levels, Re=Re, Rem=Rem, S=S, B0=[0, 1, 0], force=[0, 0, 1 / Re],

@@ -1,6 +1,5 @@
 """Case files: a whole problem in TOML. docs/case-files.md describes the keys."""
 
-import logging
 import math
 import re
 import unicodedata
@@ -16,15 +15,13 @@ from pymhd.errors import InputError, integer, keyword, number, printable, unknow
 from pymhd.fem.boxes import box
 from pymhd.fem.locate import check_points
 from pymhd.fem.mesh import Mesh
-from pymhd.io.files import located, plain_name
+from pymhd.io.files import located, notice, plain_name
 from pymhd.io.meshes import read_mesh
 from pymhd.io.toml import Reader, Table, as_component, as_count, as_list, as_number, as_table, as_text, each, read_toml
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.data import Data
 from pymhd.mhd.problem import FIELDS, MOST_LEVELS, SCHEMES, Problem
-
-logger = logging.getLogger("pymhd")
 
 BOX_KEYS = ("box", "cells", "grading", "periodic")
 BOUNDARY_KEYS = ("velocity", "magnetic", "E")
@@ -98,7 +95,7 @@ def _coupling(Ha: float, Re: float, B0: Any, mesh: Mesh) -> float:
     if strength == 0:
         raise InputError("Ha needs an applied field that is not zero at t = 0; give [physics] B0, or S in place of Ha")
     if not field.is_uniform or field.varies_in_time:
-        logger.warning("B0 varies, so Ha refers to its largest strength at the vertices at t = 0, %.6g", strength)
+        notice("B0 varies, so Ha refers to its largest strength at the vertices at t = 0, %.6g", strength)
     return number("S = Ha^2 / (Re |B0|^2)", Ha / strength * Ha / strength / Re)
 
 

@@ -2,12 +2,14 @@
 
 import codecs
 import locale
+import logging
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pymhd.errors import InputError, printable
+from pymhd.linalg.launcher import own_rank
 
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",  # first, as one begins like UTF-16's
          codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -20,6 +22,12 @@ def located(place: str | Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{printable(place)}: {error}") from None
+
+
+def notice(message: str, *values: object) -> None:
+    """Tell the user something about a file, once however many ranks read it."""
+    if own_rank() == 0:
+        logging.getLogger("pymhd").warning(message, *values)
 
 
 def file_size(path: Path) -> int:

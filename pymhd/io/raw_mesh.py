@@ -1,6 +1,5 @@
 """A mesh as files hold it, with elements of any shape and dimension, and the way from there to a `Mesh`."""
 
-import logging
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,9 +9,8 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.topology import check_finite, mesh_from_arrays, row_labels
+from pymhd.io.files import notice
 from pymhd.linalg.arrays import Array
-
-logger = logging.getLogger("pymhd")
 
 PLANE = 1e-8  # triangles whose z varies by less than this, relative to their extent, form a 2D mesh
 
@@ -80,11 +78,11 @@ class RawMesh:
 
         kept = set(mesh.boundary_names)
         if shape in self._curved:
-            logger.warning("%s: cells of second or higher order are straightened; only their corners are used", file)
+            notice("%s: cells of second or higher order are straightened; only their corners are used", file)
         if self.periodic:
-            logger.warning("%s: periodic sides are not joined; they are boundaries like any other", file)
+            notice("%s: periodic sides are not joined; they are boundaries like any other", file)
         if dropped := sorted(set(facets) - kept):
-            logger.warning("%s: groups with no facet on the boundary are ignored: %s", file, str(dropped)[1:-1])
+            notice("%s: groups with no facet on the boundary are ignored: %s", file, str(dropped)[1:-1])
         return replace(mesh, aliases={str(label): name for label, name in names.items()
                                       if name in kept and name != str(label)})
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, offsets, ranges
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.sparse import Matrix
@@ -77,6 +78,7 @@ def _pardiso(matrix: sparse.csr_array) -> Solve:
     solver, matrix = PyPardisoSolver(), sparse.csr_matrix(matrix)
     for key, value in {1: 1, 2: 2, 8: 0, 10: 16}.items():  # METIS, no refinement, no perturbed pivots
         solver.set_iparm(key, value)
+    solver.libmkl.MKL_Set_Num_Threads(threads.count())
     solver.factorize(matrix)
 
     def solve(b: Array) -> Array:

@@ -1,5 +1,6 @@
 """The processes that share a solve. Serial is the case of one rank, and needs no MPI."""
 
+import logging
 import platform
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,11 @@ class Ranks:
         self.traffic: Counter[str] = Counter()
         if self.size > 1:
             end_job_on_uncaught_errors()
+
+    def notice(self, message: str) -> None:
+        """Tell the user, from rank 0 only."""
+        if self.rank == 0:
+            logging.getLogger("pymhd").warning("%s", message)
 
     def sum(self, values: Any) -> Any:
         """The sum over the ranks of a number or an array."""

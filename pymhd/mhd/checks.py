@@ -1,7 +1,5 @@
 """Refusing data for which the equations have no solution. The checks run on a coarse mesh, before the solve."""
 
-import logging
-
 import numpy as np
 
 from pymhd.errors import InputError
@@ -27,7 +25,7 @@ def check_data(system: System) -> None:
                 message = f"{name} is not divergence-free: the L2 norm of its divergence is {divergence:.3g}"
                 if name != "initial_velocity":
                     raise InputError(message)
-                logging.getLogger("pymhd").warning("%s, which the first step removes", message)
+                system.ranks.notice(f"{message}, which the first step removes")
     data.force(0)  # is it finite?
     for t in reversed(times):  # imposing them checks the net flux
         values = data.impose(np.zeros(system.size), t)

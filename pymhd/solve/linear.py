@@ -1,6 +1,5 @@
 """Solving Newton's linear systems, while keeping the Jacobian and the preconditioner as long as they serve."""
 
-import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -130,9 +129,8 @@ class LinearSolver:
             if following is None:
                 raise Stalled
             self.methods.append(following)
-            if self.gauge.system.ranks.rank == 0:
-                logging.getLogger("pymhd").warning("the linear solver stalled on level %d; moving to %s",
-                                                   self.gauge.system.level, following.name)
+            system = self.gauge.system
+            system.ranks.notice(f"the linear solver stalled on level {system.level}; moving to {following.name}")
         self.use_rung(self.rung + 1)
 
 

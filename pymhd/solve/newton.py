@@ -115,15 +115,18 @@ class Newton:
     def _norm(self, vector: Array) -> float:
         return float(np.sqrt(self.system.ranks.sum(vector @ vector)))
 
-    def _moved_to(self, x: Array, typical: Array) -> None:
-        if self._last is not None:  # the matrices depend on u and B, and only weakly on E
-            self.linear.state_moved(self.scales.relative(x - self._last, typical)[[0, 3]].max())
+    def _moved_to(self, x: Array, typical: Array, contraction: float) -> None:
+        """The matrices depend on u and B. A move that was all but exact shows that they hardly do."""
+        if self._last is not None:
+            distance = self.scales.relative(x - self._last, typical)[[0, 3]].max()
+            self.linear.state_moved(distance * min(1, 200 * contraction))
         self._last = x
 
     def _iterate(self, x: Array, given: Coefficients, load: Array | float, tolerance: float,
                  polish: Callable[[Array, Array], float] | None) -> Array:
         c, r, error, bold, safety = None, None, self.first_update, True, SAFETY
         sizes: list[float] = []
+        contraction = 1.0
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             if r is None or self.tuned(given, x) != c:
                 c = self.tuned(given, x)
@@ -134,7 +137,7 @@ class Newton:
             before = self._norm(weights * r)
             if not np.isfinite(before):
                 raise Diverged("the residual is not finite")
-            self._moved_to(x, typical)
+            self._moved_to(x, typical, contraction)
             result = self.linear.solve(x, c, -r, _forcing(error, tolerance / safety), weights)
             update = self.system.fill(result.x)
             size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
@@ -145,24 +148,29 @@ class Newton:
             self.monitor(Progress(self.system.level, self.system.total, 1 / c.nu, 1 / c.eta, c.S, c.t, iteration,
                                   float(size), result.residuals))
 
-            for length in STEP_LENGTHS:
-                r = self._residual(x + length * update, c, load)
-                ratio = self._norm(weights * r) / before if before else 0.0
-                # A good step can raise the residual, by terms that the pressure takes up next; so one is let through.
-                if ratio < 1 or size < 1e-3 or (bold and np.isfinite(ratio)):
-                    break
-            else:
-                raise Diverged("Newton's method diverged")
+            # A good step can raise the residual, by terms that the pressure takes up next; so one is let through.
+            length, r, ratio = self._line_search(x, update, c, load, weights / (before or 1), bold or size < 1e-3)
             x, bold = x + length * update, bold and (ratio < 1 or size < 1e-3)
             self.linear.compare(result.reduction, ratio)
             safety = TESTED_SAFETY if iteration > 1 and size < 2 * error else SAFETY
             error = size * min(ratio, 1)
-            remaining = min(safety * self._contraction(size, before, ratio), 10 if self.settings.picard else 1) * size
+            contraction = self._contraction(size, before, ratio)
+            remaining = min(safety * contraction, 10 if self.settings.picard else 1) * size
             if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):
                 return x
             if len(sizes) > PATIENCE and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE]) / 2:
                 break
         raise Diverged("the nonlinear iteration converged too slowly")
+
+    def _line_search(self, x: Array, update: Array, c: Coefficients, load: Array | float, weights: Array,
+                     may_rise: bool) -> tuple[float, Array, float]:
+        """A step length, the residual there, and its norm under weights that give the last residual the norm one."""
+        for length in STEP_LENGTHS:
+            r = self._residual(x + length * update, c, load)
+            ratio = self._norm(weights * r)
+            if ratio < (np.inf if may_rise else 1):
+                return length, r, ratio
+        raise Diverged("Newton's method diverged")
 
     def _contraction(self, size: float, before: float, ratio: float) -> float:
         """The error that is left over the size of the update, which took the residual from `before` by `ratio`.

@@ -1,6 +1,5 @@
 """Time stepping: implicit Euler, Crank–Nicolson, and BDF2 started by Crank–Nicolson."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -53,8 +52,8 @@ class Stepper:
             if halvings == MOST_HALVINGS:
                 raise ConvergenceError(f"time stepping reached t = {past[-1].t:.6g}, where {failure} even with a step "
                                        f"of {t - past[-1].t:.3g}; try a finer mesh or a smaller time step") from None
-        if not halvings and self.system.ranks.rank == 0:
-            logging.getLogger("pymhd").warning("the step to t = %.6g failed; taking it in smaller steps", t)
+        if not halvings:
+            self.system.ranks.notice(f"the step to t = {t:.6g} failed; taking it in smaller steps")
         middle = self._reach(past, (past[-1].t + t) / 2, halvings + 1)
         return self._reach([past[-1], middle], t, halvings + 1)
 

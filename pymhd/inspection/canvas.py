@@ -10,7 +10,7 @@ from pymhd.linalg.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"  # distinct to colour-blind eyes too
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # distinct to colour-blind eyes too
 
 
 def axes(ax: "Axes | None", width: float, height: float, dim: int = 2) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 from scipy.linalg.lapack import dtrtrs
 from scipy.sparse.linalg import LinearOperator
 
@@ -35,8 +36,7 @@ def fgmres(A: LinearOperator, b: Array, preconditioner: LinearOperator, ranks: R
     The preconditioner acts on the right and may vary. Classical Gram–Schmidt costs two reductions an iteration.
     """
     restart = min(restart, iterations)
-    basis, directions = np.empty((restart + 1, len(b))), np.empty((restart, len(b)))
-    x = np.zeros(len(b))
+    basis, x = np.empty((restart + 1, len(b))), np.zeros(len(b))
     residuals: list[float] = []
     while True:
         r = b - A @ x if residuals else b
@@ -44,13 +44,15 @@ def fgmres(A: LinearOperator, b: Array, preconditioner: LinearOperator, ranks: R
         residuals[-1:] = [norm]
         goal = max(tolerance, 1e-15) * residuals[0]
         least_squares = _LeastSquares(norm, restart)
+        directions: list[Array] = []
         going = math.isfinite(norm) and norm > goal
         while going and least_squares.size < restart:
             j = least_squares.size
-            directions[j] = preconditioner @ (basis[j] if weights is None else basis[j] / weights)
+            directions.append(preconditioner @ (basis[j] if weights is None else basis[j] / weights))
             residuals.append(least_squares.append(_extend(basis, j + 1, A @ directions[j], weights, ranks)))
             going = residuals[-1] > goal and len(residuals) <= iterations and not (give_up and give_up(residuals))
-        x += least_squares.solve() @ directions[:least_squares.size]
+        for factor, direction in zip(least_squares.solve(), directions, strict=False):
+            x = daxpy(direction, x, a=factor)
         if not going:
             return KrylovResult(x, residuals)
 

@@ -23,6 +23,7 @@ class Layout:
         self.ids = ids  # each unknown's number in the whole problem, which is the same on any number of ranks
         self.owners, self.size = owners, len(ids)
         self.node_sizes = np.diff(node_starts).astype(np.int32)
+        self.largest_node = int(self.node_sizes.max(initial=0))
         self.owned_nodes = owners == ranks.rank
         self.owned = np.repeat(self.owned_nodes, self.node_sizes)
         self.free = np.repeat(free_nodes, self.node_sizes)

@@ -18,6 +18,9 @@ class Operator(LinearOperator):
     def apply(self, x: Array) -> Array:
         raise NotImplementedError
 
+    def add_product(self, y: Array, x: Array) -> None:
+        y += self.apply(x)
+
     def describe(self) -> str:
         return type(self).__name__
 
@@ -54,7 +57,7 @@ def slices(sizes: Sequence[int]) -> list[slice]:
 class BlockOperator(Operator):
     """A matrix of operators, given by (row, column); those left out are zero."""
 
-    def __init__(self, blocks: Mapping[tuple[int, int], LinearOperator], rows: Sequence[int],
+    def __init__(self, blocks: Mapping[tuple[int, int], Operator], rows: Sequence[int],
                  columns: Sequence[int] | None = None) -> None:
         self.blocks, self.rows, self.columns = blocks, slices(rows), slices(columns or rows)
         super().__init__(self.rows[-1].stop, self.columns[-1].stop)
@@ -62,7 +65,7 @@ class BlockOperator(Operator):
     def apply(self, x: Array) -> Array:
         y = np.zeros(self.shape[0])
         for (i, j), block in self.blocks.items():
-            y[self.rows[i]] += block @ x[self.columns[j]]
+            block.add_product(y[self.rows[i]], x[self.columns[j]])
         return y
 
     def _rmatvec(self, x: Array) -> Array:
@@ -72,7 +75,7 @@ class BlockOperator(Operator):
         return y
 
 
-def block_diagonal(blocks: Sequence[LinearOperator]) -> LinearOperator:
+def block_diagonal(blocks: Sequence[Operator]) -> Operator:
     if len(blocks) == 1:
         return blocks[0]
     return BlockOperator({(i, i): block for i, block in enumerate(blocks)},

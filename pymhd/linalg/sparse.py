@@ -32,14 +32,19 @@ class Matrix(Operator):
         return f"sparse matrix, {self.shape[0]:,} × {self.shape[1]:,}, {self.nbytes / 2**20:.1f} MiB"
 
     def apply(self, x: Array) -> Array:
-        return self.residual(np.empty(0), x)
+        return self._combine(np.empty(0), 1.0, x, np.empty(self.shape[0]))
+
+    def add_product(self, y: Array, x: Array) -> None:
+        self._combine(y, 1.0, x, y)
 
     def residual(self, b: Array, x: Array) -> Array:
-        """b − A x, in one pass; A x if b is empty."""
-        y = np.empty(self.shape[0])
+        return self._combine(b, -1.0, x, np.empty(self.shape[0]))
+
+    def _combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
+        """y = b + sign · A x, in one pass. An empty b counts as zero."""
         with self.columns.filled(x):
             threads.over(threads.balanced(self.pattern.value_starts), _product, *self.pattern, self.values,
-                         int(self.rows.node_sizes.max(initial=0)), x, b, y)
+                         self.rows.largest_node, b, sign, x, y)
         return self.rows.clear(y)
 
     def add(self, blocks: Array, row_nodes: Array, column_nodes: Array) -> None:
@@ -107,7 +112,7 @@ def node_product(size: int, values: Array, at: int, columns: Array, first: int, 
 
 @kernel
 def _product(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
-             largest: int, x: Array, b: Array, y: Array, start: int, stop: int) -> None:
+             largest: int, b: Array, sign: float, x: Array, y: Array, start: int, stop: int) -> None:
     out = np.empty(64 * largest + simd.PADDING)
     for first in range(start, stop, 64):
         last, top = min(first + 64, stop), node_starts[first]
@@ -118,7 +123,7 @@ def _product(node_starts: Array, column_starts: Array, columns: Array, value_sta
                          simd.item(column_starts, node + 1), x, out, row - top, at + 512, columns, column + 256)
         rows = y[top:node_starts[last]]
         for i in range(len(rows)):
-            rows[i] = simd.item(b, top + i) - out[i] if len(b) else out[i]
+            rows[i] = (simd.item(b, top + i) if len(b) else 0.0) + sign * out[i]
 
 
 @inlined

@@ -83,7 +83,9 @@ class Transfer(Operator):
 
     def apply(self, x: Array) -> Array:
         with self.coarse.layout.filled(x):
-            return self._apply(self._up, x, self.fine.size) * self._weights
+            y = self._apply(self._up, x, self.fine.size)
+        y *= self._weights
+        return y
 
     def _rmatvec(self, x: Array) -> Array:
         layout = self.coarse.layout

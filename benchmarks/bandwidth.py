@@ -9,23 +9,20 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import numba
 import numpy as np
 
 import pymhd
 from benchmarks.command import print_table
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 
 REPEATS = 9
 
 
-@numba.njit(fastmath=True)
 def stream(values: Array) -> float:
-    total = 0.0
-    for value in values:
-        total += value
-    return total
+    """BLAS's vectorised loop, which reads each byte once. A scalar loop would be slower than the memory."""
+    return values @ values
 
 
 def against_streaming(work: Callable[[], object], size: int, streamed: Array) -> list[str]:
@@ -40,6 +37,7 @@ def against_streaming(work: Callable[[], object], size: int, streamed: Array) ->
     return [f"{size / 2**20:.0f}", f"{ours:.1f}", f"{plain:.1f}", f"{ours / plain:.0%}"]
 
 
+@threads.using(1)
 def main() -> None:
     rows, streamed = [], np.ones(2**25)
     for problem in pymhd.problems.ldc2d(levels=4), pymhd.problems.ldc3d(base=3, levels=2):

@@ -68,12 +68,12 @@ def _extend(basis: Array, j: int, vector: Array, weights: Array | None, ranks: R
         part -= coordinates @ basis[:j, start:stop]
         return part @ part
 
-    new, bounds = basis[j], threads.even(len(vector), len(vector) * j / 2)
+    new, bounds = basis[j], threads.even(len(vector), len(vector) * (j + 1) / 2)
     coordinates = np.sum(threads.over(bounds, project), axis=0)
     if j:
         coordinates = ranks.sum(coordinates)
     norm = math.sqrt(ranks.sum(sum(threads.over(bounds, subtract))))
-    new *= 1 / norm if norm else 0
+    threads.over(bounds, lambda start, stop: np.multiply(new[start:stop], 1 / norm if norm else 0, out=new[start:stop]))
     return [*coordinates.tolist(), norm]
 
 

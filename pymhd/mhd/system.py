@@ -13,6 +13,7 @@ from pymhd.fem.derivatives import Derivative
 from pymhd.fem.forms import Slot, Term
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.fem.space import Space, mass_diagonal
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.merge import join_layouts, merge
@@ -32,6 +33,7 @@ PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB")}  # the diagonal blocks 
 COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
 BATCH_ENTRIES = 300_000  # of the element matrices or the point values of one batch
+THREADED_BATCHES = 8  # times as large, since with short NumPy calls threads would mostly wait for the GIL
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
 
 Blocks = dict[tuple[str, str], Matrix]
@@ -104,7 +106,8 @@ class System:
 
     def _batch_size(self, degree: int) -> int:
         points = (degree // 2 + 1) ** self.mesh.dim
-        return max(8, BATCH_ENTRIES // max(2 * self.elements["u"].size**2, 4 * points * self.mesh.dim**2))
+        entries = BATCH_ENTRIES * (THREADED_BATCHES if threads.count() > 1 else 1)
+        return max(8, entries // max(2 * self.elements["u"].size**2, 4 * points * self.mesh.dim**2))
 
     def cells(self, degree: int, owned: bool = False) -> list[Batch]:
         chosen = np.flatnonzero((self.mesh.owners[-1] == self.ranks.rank) | (not owned))

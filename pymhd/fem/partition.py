@@ -11,7 +11,7 @@ from pymhd.fem.refinement import refine
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.ranks import Ranks
 
-CELLS_A_RANK = 32  # with fewer, METIS cannot balance the parts
+CELLS_A_RANK = 8  # with fewer, METIS cannot balance the parts
 
 
 def mesh_hierarchy(mesh: Mesh, levels: int, ranks: Ranks) -> list[Mesh]:

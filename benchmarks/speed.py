@@ -107,8 +107,8 @@ def start(options: argparse.Namespace) -> None:
 
 
 def island(options: argparse.Namespace) -> None:
-    """The cost of the steps from t = 0.25 to 0.5, as the difference of two runs."""
-    short, long = (ours(f"island --base 16 --levels 3 --dt 0.025 --t-end {end}") for end in (0.25, 0.5))
+    """The cost of the steps from t = 0.1 to 0.25, as the difference of two runs."""
+    short, long = (ours(f"island --base 16 --levels 3 --dt 0.025 --t-end {end}") for end in (0.1, 0.25))
     steps, seconds, linear = (long.number(key) - short.number(key) for key in ("steps", "seconds", "linear_iterations"))
     each = seconds / long.number("dofs") * 1e6
     print_table(["island at 128², core-µs an unknown", "a time step", "a linear iteration"],

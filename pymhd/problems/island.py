@@ -13,7 +13,7 @@ PUSH = -0.01  # with the other sign, the islands merge at x = ±1
 
 
 def island(*, base: int = 8, levels: int = 2, Re: float = 1000, Rem: float = 1000, S: float | None = None,
-           dt: float = 0.05, t_end: float = 8, scheme: str = "bdf2") -> Problem:
+           dt: float = 0.05, t_end: float = 7, scheme: str = "bdf2") -> Problem:
     """Island coalescence. The equilibrium needs S = Rem, which is the default."""
     def D(x: Array, y: Array) -> Array:
         return cosh(2 * pi * y) + K * cos(2 * pi * x)

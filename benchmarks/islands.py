@@ -46,9 +46,10 @@ def time_step(base: int, levels: int, dt: float | None = None, coarsest: int = 0
     return DT_TIMES_CELLS / (base << levels) if dt is None else dt / 2 ** (levels - coarsest)
 
 
-def job(Rem: float, base: int, levels: int, dt: float, t_end: float | None) -> Job:
+def job(Rem: float, base: int, levels: int, dt: float, t_end: float | None, grading: float = 1) -> Job:
     """By default it ends just past the reference's peak."""
     if t_end is None and Rem in REFERENCES:
         t_end = math.ceil(5 * (peak(reference(Rem))[0] + PAST_THE_PEAK)) / 5
     t_end = t_end or END_WITHOUT_REFERENCE
-    return Job(f"island --base {base} --levels {levels} --Re {Rem} --Rem {Rem} --dt {dt} --t-end {t_end}", "history")
+    return Job(f"island --base {base} --levels {levels} --Re {Rem} --Rem {Rem} --dt {dt} --t-end {t_end}"
+               + f" --grading {grading}" * (grading != 1), "history")

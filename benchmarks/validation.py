@@ -95,11 +95,12 @@ def orszag_tang(store: Store, *, base: int = 8, levels: Levels = (2,), dt: float
             yield near(f"{name}: {key} at t = {t}", measured, reference, 0.002).of(result)
 
 
-def island(store: Store, *, base: int = islands.BASE, levels: Levels = islands.LEVELS,
-           Rem: Sequence[int] = islands.REFERENCES, dt: float | None = None, t_end: float | None = None) -> Rows:
+def island(store: Store, *, base: int = islands.BASE, levels: Levels = (0, 1, 2),
+           Rem: Sequence[int] = islands.REFERENCES, dt: float | None = None, t_end: float | None = None,
+           grading: float = 10) -> Rows:
     """The peak of j_origin(t) − j_origin(0), against a spectral solution. The limits hold on the finest mesh."""
     cases = [(each, level, islands.time_step(base, level, dt, levels[0])) for level, each in product(levels, Rem)]
-    results = store.run(islands.job(each, base, level, step, t_end) for each, level, step in cases)
+    results = store.run(islands.job(each, base, level, step, t_end, grading) for each, level, step in cases)
     for (each, level, step), result in sorted(zip(cases, results, strict=True), key=lambda pair: pair[0]):
         t, height = islands.peak(result.values["history"]) if result.solved else (math.nan, math.nan)
         exact_t, exact_height = islands.peak(islands.reference(each))
@@ -178,6 +179,7 @@ def main() -> int:
     add("--levels-3d", type=int, metavar="L")
     add("--dt", type=float, help="the largest time step; for island by default 3.2 / cells a side")
     add("--t-end", type=float, help="for island by default just past the peak")
+    add("--grading", type=float, help="of the island's mesh, towards the current sheet")
     add("--Rem", type=int, nargs="+", choices=islands.REFERENCES)
     add("--Ha", type=int, nargs="+", choices=references.DUCT)
     add("--solver", choices=["fast", "paper", "direct"])

@@ -52,6 +52,7 @@ def parser() -> argparse.ArgumentParser:
     add("--wall-conductance", type=float, metavar="C", help="of the duct's walls across the field; may be inf")
 
     add = root.add_argument_group("discretisation").add_argument
+    add("--grading", type=float, metavar="R", help="of the island's mesh: the widest over the narrowest cell")
     add("--base", type=int, metavar="N", help="cells a side on the coarse mesh")
     add("--levels", type=int, metavar="L", help="how often the coarse mesh is refined")
     add("--degree", type=int, metavar="K", help="of the elements (default 2)")

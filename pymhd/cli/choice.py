@@ -15,7 +15,7 @@ from pymhd.mhd.problem import Problem
 from pymhd.solve.settings import Settings
 
 SWEPT = ("Rem", "S", "Ha", "Re")  # the last varies fastest, along the rows of a table
-FIXED = ("base", "levels", "dt", "t_end", "scheme", "wall_conductance")
+FIXED = ("base", "levels", "dt", "t_end", "scheme", "wall_conductance", "grading")
 
 
 def _given(options: Namespace, names: Any) -> dict[str, Any]:
@@ -46,6 +46,8 @@ def problem(options: Namespace, combination: dict[str, float]) -> Problem:
     make = None if path else getattr(problems, keyword("problem", options.problem, PROBLEMS).replace("-", "_"))
     if "wall_conductance" in values and make is not problems.duct:
         raise InputError("--wall-conductance belongs to the problem duct; a case file sets `magnetic` on a boundary")
+    if "grading" in values and make is not problems.island:
+        raise InputError("--grading belongs to the problem island; a case file sets `grading` in [mesh]")
     if make is None:
         from pymhd.io.case import read_case
 

@@ -19,24 +19,25 @@ SOLVE_BYTES = {2: 8_000, 3: 40_000}  # no solve on a box takes less memory than 
 
 
 def box(extent: ArrayLike, cells: int | Sequence[int], *, grading: float | Sequence[float] = 1,
-        periodic: str | Sequence[str] = ()) -> Mesh:
+        narrowest: str = "ends", periodic: str | Sequence[str] = ()) -> Mesh:
     """The box [[x0, x1], [y0, y1](, [z0, z1])], with sides named xmin, xmax, ymin, ymax, zmin and zmax.
 
     Each square is cut into four triangles at its centre, each cube into six tetrahedra around its diagonal.
     `cells` and `grading` hold for all axes or are given for each. `grading` is the widest over the narrowest cell,
-    with the narrow ones at both ends. `periodic` names the axes whose ends are joined.
+    and `narrowest` puts the narrow ones at the "ends" or in the "middle". `periodic` names the axes to be joined.
     """
     bounds = _checked_extent(extent)
     dim = len(bounds)
     counts = [integer("cells", n, 1) for n in _per_axis("cells", cells, dim)]
     ratios = [number("grading", ratio) for ratio in _per_axis("grading", grading, dim)]
+    inward = keyword("narrowest", narrowest, ("ends", "middle")) == "middle"
     joined = [AXES.index(keyword("periodic axis", axis, AXES[:dim])) for axis in periodic]
     require_memory(prod(counts) * SOLVE_BYTES[dim], f"a box of {' x '.join(map(str, counts))} cells")
 
     # The lattice has two steps a cell, so that the centres of squares lie on it.
     lattice = (2 * np.indices(counts).reshape(dim, -1).T[:, None, None] + _unit_cells(dim)).reshape(-1, dim + 1, dim)
     lattice = lattice[locality_order(lattice.mean(axis=1))]
-    corners = np.stack([_ticks(low, high, counts[a], ratios[a])[lattice[..., a]]
+    corners = np.stack([_ticks(low, high, counts[a], ratios[a], inward)[lattice[..., a]]
                         for a, (low, high) in enumerate(bounds)], axis=-1)
     check_shapes(corners)
     labels = []
@@ -77,12 +78,12 @@ def _unit_cells(dim: int) -> Array:
     return np.array([np.cumsum([[0, 0, 0], *steps], axis=0) for steps in permutations(2 * np.eye(3, dtype=int))])
 
 
-def _ticks(low: float, high: float, count: int, ratio: float) -> Array:
-    """The ends and centres of cells whose widths grow geometrically towards the middle."""
+def _ticks(low: float, high: float, count: int, ratio: float, inward: bool) -> Array:
+    """The ends and centres of cells whose widths grow geometrically towards the middle, or shrink if `inward`."""
     depth = np.minimum(np.arange(count), np.arange(count)[::-1])
     if ratio < 1 or (ratio > 1 and count < 3):
         raise InputError(f"grading is the widest over the narrowest cell: {ratio:g} is impossible with {count} cells")
-    halves = np.repeat(ratio ** (depth / max(depth.max(), 1)), 2)
+    halves = np.repeat(ratio ** ((-1) ** inward * depth / max(depth.max(), 1)), 2)
     fractions = np.append(0, np.cumsum(halves))
     fractions /= fractions[-1]
     return low * (1 - fractions) + high * fractions

@@ -1,5 +1,6 @@
 """Small meshes, matrices and solves that the tests of the core share."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from pymhd.fem import elements
 from pymhd.fem.assembly import coupling_pattern
 from pymhd.fem.interpolation import interpolate
 from pymhd.fem.space import Space
+from pymhd.linalg.operators import slices
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.coefficients import Coefficients
@@ -73,7 +75,10 @@ def random_matrix(space, seed=0):
     size = unknowns.shape[1]
     blocks = random(len(unknowns), size, size, seed=seed) + size * np.eye(size) + 3 * np.eye(size)
     matrix = Matrix(coupling_pattern(space, space, across_facets=False), space.layout, space.layout)
-    matrix.add(np.ascontiguousarray(blocks.swapaxes(1, 2)), space.nodes(), space.nodes())
+    fields = zip(space.elements, slices([element.size for element in space.elements.values()]), strict=True)
+    for (row, i), (column, j) in product(fields, repeat=2):
+        matrix.add(np.ascontiguousarray(blocks[:, i, j].swapaxes(1, 2)), space.cell_nodes[row], space.node_parts[row],
+                   space.cell_nodes[column], space.node_parts[column])
     dense = np.zeros(matrix.shape)
     np.add.at(dense, (unknowns[:, :, None], unknowns[:, None]), blocks)
     return matrix, dense * np.outer(space.layout.free, space.layout.free)

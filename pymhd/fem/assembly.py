@@ -6,7 +6,7 @@ matrices of a whole batch; a constant coefficient needs only the first polynomia
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from pymhd.linalg.jit import kernel
 from pymhd.linalg.pattern import Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
+ROUNDING = 1e-13
 Form = Sequence[tuple[Batch, Sequence[Term]]]
 Evaluator = Callable[[Batch], Values]
 
@@ -111,8 +112,9 @@ def assemble_matrices(form: Form, evaluate: Evaluator, into: Mapping[tuple[str, 
         for (row, column), coefficients in _coefficients(at, terms).items():
             row_nodes, column_nodes = (at.spaces[name].cell_nodes[name].take(batch.cells, axis=0)
                                        for name in (row, column))
-            for s, t in product(range(len(batch.cells)), repeat=2):
-                results.append((into[row, column], _blocks(batch, coefficients, s, t), row_nodes[s], column_nodes[t]))
+            results += [(into[row, column], _blocks(batch, coefficients, s, t), row_nodes[s],
+                         at.spaces[row].node_parts[row], column_nodes[t], at.spaces[column].node_parts[column])
+                        for s, t in product(range(len(batch.cells)), repeat=2)]
         return results
 
     def commit(results: list[tuple[Any, ...]]) -> None:
@@ -137,14 +139,21 @@ def _coefficients(at: Values, terms: Sequence[Term]) -> dict[tuple[str, str], Co
     found: dict[tuple[str, str], Coefficients] = {}
     for (test, trial, varies), values in pointwise.items():
         v, u = (Factor(at.spaces[slot.field].elements[slot.field], slot.operator) for slot in (test, trial))
-        degree = v.degree + u.degree if varies else 0
-        if varies:
-            values = _expansion(at.batch.dim, degree, at.batch.degree) @ values
+        degree, values = _expanded(at.batch, values, v.degree + u.degree) if varies else (0, values)
         _add(found.setdefault((test.field, trial.field), {}), (v, u, degree), at.pull_back(test, values))
     return found
 
 
-@cache
+def _expanded(batch: Batch, values: Array, degree: int) -> tuple[int, Array]:
+    """The coefficients of the polynomials up to a degree, or to the lowest that leaves out nothing but rounding."""
+    coefficients = _expansion(batch.dim, degree, batch.degree) @ values
+    sizes = np.abs(coefficients.reshape(-1, *coefficients.shape[-2:])).max(axis=0).max(axis=1)
+    while degree and sizes[polynomials.count(batch.dim, degree - 1):].max() <= ROUNDING * sizes.max() < np.inf:
+        degree -= 1
+    return degree, coefficients[..., :polynomials.count(batch.dim, degree), :]
+
+
+@lru_cache(maxsize=128)
 def _stacked_tensors(keys: tuple[tuple[Factor, Factor, int], ...], places: tuple[int, int]) -> Array:
     return np.concatenate([_reference_tensor(test, trial, places, degree) for test, trial, degree in keys])
 

@@ -117,9 +117,10 @@ def cell_batches(mesh: Mesh, cells: Array, degree: int, size: int) -> Iterator[B
 def facet_batches(mesh: Mesh, facets: Array, degree: int, size: int, part: int | None = None) -> Iterator[Batch]:
     """Of interior facets, or of facets in one part of the boundary."""
     cells, places = (each[:2 if part is None else 1] for each in mesh.facet_cells)
-    for some in _chunks(facets[cells[-1, facets] >= 0], size):
-        some = some[np.lexsort(places[::-1, some])]
-        yield Batch(mesh, cells[:, some], places[:, some], degree, part)
+    # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
+    for region in _chunks(facets[cells[-1, facets] >= 0], size * mesh.dim**2):
+        for some in _chunks(region[np.lexsort(places[::-1, region])], size):
+            yield Batch(mesh, cells[:, some], places[:, some], degree, part)
 
 
 def _chunks(items: Array, size: int) -> list[Array]:

@@ -25,15 +25,14 @@ def interpolate(space: Space, field: str, function: Function, into: Array | None
     mesh, x = space.mesh, np.zeros(space.size) if into is None else into
     chosen = [np.arange(len(ids)) for ids in mesh.ids] if facets is None else closure(mesh, facets)
     for m, entities in enumerate(chosen):
-        if (field, m) not in space.entity_nodes or not len(entities):
+        if not space.elements[field].entity_sizes[m] or not len(entities):
             continue
         cells, places = (each[entities] for each in mesh.holders(m))
-        starts = space.layout.node_starts[space.entity_nodes[field, m][entities]]
+        unknowns = space.entity_unknowns(field, m, entities)
         for place in np.unique(places):
             here = places == place
-            moments = _settled_moments(space, field, function, m, place, cells[here],
-                                       DEGREES if degree is None and m else (degree or 0,))
-            x[starts[here, None] + np.arange(moments.shape[1])] = moments
+            x[unknowns[here]] = _settled_moments(space, field, function, m, place, cells[here],
+                                                 DEGREES if degree is None and m else (degree or 0,))
     return x
 
 

@@ -11,61 +11,75 @@ from pymhd.fem.batches import CELL, table
 from pymhd.fem.elements import Element
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.quadrature import rule
-from pymhd.linalg.arrays import Array, offsets, ranges
+from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.ranks import Ranks
 
 
 class Space:
-    """A node is the unknowns of one field on one entity. Nodes are ordered by their first vertex, fields mixed, so that
-    a sweep over the stars of the vertices streams through memory.
+    """A node is the unknowns on one entity, field after field. Nodes are ordered by their first vertex, so that a sweep
+    over the stars of the vertices streams through memory.
 
-    `fixed` names for a field the boundary parts on which its unknowns are constrained.
+    The unknowns on the boundary parts in `fixed` are constrained.
     """
 
     def __init__(self, mesh: Mesh, elements: Mapping[str, Element], ranks: Ranks | None = None,
-                 fixed: Mapping[str, Sequence[int]] | None = None) -> None:
+                 fixed: Sequence[int] = ()) -> None:
         self.mesh, self.elements = mesh, elements
-        kinds = [(name, m, size) for name, element in elements.items()
-                 for m, size in enumerate(element.entity_sizes) if size]
-        order = np.argsort(np.concatenate([mesh.first_vertices(m) for _, m, _ in kinds]), kind="stable")
+        sizes = np.array([element.entity_sizes for element in elements.values()])  # (field, entity dimension)
+        self._sizes, self._offsets = (dict(zip(elements, each, strict=True))
+                                      for each in (sizes, sizes.cumsum(axis=0) - sizes))
+        used = np.flatnonzero(sizes.any(axis=0)).tolist()
+        counts = [len(mesh.ids[m]) for m in used]
+        order = np.argsort(np.concatenate([mesh.first_vertices(m) for m in used]), kind="stable")
         numbers = np.empty(len(order), dtype=np.int32)
         numbers[order] = np.arange(len(order))
-        by_kind = np.split(numbers, offsets([len(mesh.ids[m]) for _, m, _ in kinds])[1:-1])
-        self.entity_nodes = {kind[:2]: nodes for kind, nodes in zip(kinds, by_kind, strict=True)}
-        self.cell_nodes = {name: np.hstack([nodes[mesh.entities[m]] for (field, m), nodes in self.entity_nodes.items()
-                                            if field == name]) for name in elements}
+        self.entity_nodes = dict(zip(used, np.split(numbers, offsets(counts)[1:-1]), strict=True))  # by dimension
+        self.cell_nodes = {name: self.nodes([name]) for name in elements}
+        self._starts = offsets(np.repeat(sizes.sum(axis=0)[used], counts)[order])
+        self.size, self.total = int(self._starts[-1]), 0
 
-        firsts = offsets([size * mesh.totals[m] for _, m, size in kinds])
-        self.total = int(firsts[-1])
-        sizes = np.concatenate([np.full(len(mesh.ids[m]), size) for _, m, size in kinds])[order]
-        ids = np.concatenate([firsts[i] + size * mesh.ids[m] for i, (_, m, size) in enumerate(kinds)])[order]
-        owners = np.concatenate([mesh.owners[m] for _, m, _ in kinds])[order]
+        ids = np.empty(self.size, dtype=np.int64)
+        for name, m in product(elements, used):
+            size = int(self._sizes[name][m])
+            ids[self.entity_unknowns(name, m)] = self.total + size * mesh.ids[m][:, None] + np.arange(size)
+            self.total += size * mesh.totals[m]
         free = np.ones(len(order), dtype=bool)
-        for name, parts in (fixed or {}).items():
-            for m, entities in enumerate(closure(mesh, mesh.facets_of(list(parts)))):
-                if (name, m) in self.entity_nodes:
-                    free[self.entity_nodes[name, m][entities]] = False
-        self.layout = Layout(ranks or Ranks(), offsets(sizes), ranges(ids, sizes), owners, free)
-        self.size = self.layout.size
+        for m, entities in enumerate(closure(mesh, mesh.facets_of(list(fixed))) if len(fixed) else ()):
+            if m in used:
+                free[self.entity_nodes[m][entities]] = False
+        owners = np.concatenate([mesh.owners[m] for m in used])[order]
+        self.layout = Layout(ranks or Ranks(), self._starts, ids, owners, free)
 
     def __repr__(self) -> str:
         return f"<Space {dict(self.elements)}, {self.total:,} unknowns>"
 
+    def entity_unknowns(self, field: str, m: int, entities: Array | slice = slice(None)) -> Array:
+        """The field's unknowns (entity, moment) on entities of dimension m."""
+        firsts = self._starts[self.entity_nodes[m][entities]] + self._offsets[field][m]
+        return firsts.astype(np.int32)[:, None] + np.arange(self._sizes[field][m], dtype=np.int32)
+
     @cached_property
     def cell_unknowns(self) -> dict[str, Array]:
         """For each field, the unknowns (cell, basis function)."""
-        tables = {}
-        for name, element in self.elements.items():
-            sizes = np.repeat(element.entity_sizes, [each.shape[1] for each in self.mesh.entities])
-            sizes = sizes[sizes > 0]
-            starts = np.repeat(self.layout.node_starts.astype(np.int32)[self.cell_nodes[name]], sizes, axis=1)
-            tables[name] = np.ascontiguousarray(starts + ranges(0 * sizes, sizes).astype(np.int32))
-        return tables
+        mesh = self.mesh
+        return {name: np.ascontiguousarray(np.hstack([
+            self.entity_unknowns(name, m).take(mesh.entities[m], axis=0).reshape(len(mesh.cells), -1)
+            for m in self._dimensions([name])])) for name in self.elements}
+
+    @cached_property
+    def node_parts(self) -> dict[str, Array]:
+        """For each field and each of its nodes in a cell: where in the node its unknowns start, and their number."""
+        return {name: np.array([(self._offsets[name][m], self._sizes[name][m]) for m in self._dimensions([name])
+                                for _ in simplex.entities(self.mesh.dim, m)]) for name in self.elements}
 
     def nodes(self, fields: Sequence[str] | None = None) -> Array:
-        """The nodes (cell, node) of some fields, or of all."""
-        return np.ascontiguousarray(np.hstack([self.cell_nodes[name] for name in fields or self.elements]))
+        """The nodes (cell, node) that hold some fields, or any."""
+        return np.ascontiguousarray(np.hstack([self.entity_nodes[m][self.mesh.entities[m]]
+                                               for m in self._dimensions(fields or list(self.elements))]))
+
+    def _dimensions(self, fields: Sequence[str]) -> list[int]:
+        return [m for m in self.entity_nodes if any(self._sizes[name][m] for name in fields)]
 
     def holds(self, field: str) -> Array:
         """Which unknowns belong to the field."""

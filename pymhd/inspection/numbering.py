@@ -64,7 +64,7 @@ class Numbering:
         system, mesh, space = self.system, self.system.mesh, self.system.spaces[field]
         layout, count = space.layout, len(space.layout.node_sizes)
         dimension, number = np.zeros((2, count), dtype=int)
-        for (_, m), nodes in space.entity_nodes.items():
+        for m, nodes in space.entity_nodes.items():
             dimension[nodes], number[nodes] = m, mesh.ids[m]
         places = self.places(field, free=False)
         places = places[layout.owned[places]]
@@ -79,6 +79,6 @@ def node_centres(space: Space) -> Array:
     """The centre of each node's entity; of one that a periodic mesh has in two places, the lower."""
     mesh = space.mesh
     centres = np.full((len(space.layout.node_sizes), mesh.dim), np.inf)
-    for (_, m), nodes in space.entity_nodes.items():
+    for m, nodes in space.entity_nodes.items():
         np.minimum.at(centres, nodes[mesh.entities[m]], mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2))
     return centres

@@ -15,6 +15,12 @@ def offsets(sizes: Array | list[int]) -> Array:
     return starts
 
 
+def aligned_zeros(size: int, dtype: type) -> Array:
+    """Zeros that start on a cache line."""
+    room: Array = np.zeros(size + 16, dtype=dtype)
+    return room[-room.ctypes.data % 64 // room.itemsize:][:size]
+
+
 def ranges(starts: Array, sizes: Array) -> Array:
     """The concatenation of arange(start, start + size) over the pairs."""
     ends = offsets(sizes)

@@ -22,8 +22,6 @@ def _strip_product(values: Array, at: int, height: int, columns: int, x: Array) 
     a = b = c = d = zero = simd.zeros(8)
     j = 0
     while j + 3 < columns:
-        for line in range(0, 32, 64 // simd.entry_bytes(values)):
-            simd.prefetch(values, at + 768 + line)
         a = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero))
         b = simd.add_multiple(b, simd.item(x, j + 1), simd.load(values, at + height, zero))
         c = simd.add_multiple(c, simd.item(x, j + 2), simd.load(values, at + 2 * height, zero))
@@ -57,10 +55,8 @@ def factorise(a: Array, n: int, order: Array, factors: Array, at: int) -> None:
 
     A is given in full strips: entry (i, j) is a[(i // 8 * n + j) * 8 + i % 8], with rows of zeros at the end.
     Each factor replaces 8 entries of a vector by a strip times that vector. So the product is as cheap to apply as
-    the inverse, and takes half the work to find. Entry i of the result belongs to the unknown order[i].
+    the inverse, and takes half the work to find. `order` is permuted as the entries of the result are.
     """
-    for k in range(n):
-        order[k] = k
     for top in range(0, n, 8):
         bottom = min(top + 8, n)
         for k in range(top, bottom):

@@ -11,19 +11,28 @@ from pymhd.linalg.layout import Layout
 
 
 class Pattern(NamedTuple):
-    """The rows of a node share one sorted list of columns, and their values form a dense block, column by column."""
+    """The rows of a node share one sorted list of columns, and their values form a dense block, column by column.
+
+    Where all columns come in threes, as those of a velocity of degree 2 do, the list names the first of each three.
+    """
 
     node_starts: Array  # the first row of each node
     column_starts: Array  # where each node's list begins in `columns`
     columns: Array
     value_starts: Array  # where each node's block begins in the values
+    width: int = 1  # or 3: the columns that an entry of the list stands for
+
+    @property
+    def lengths(self) -> Array:
+        """The number of columns of each node."""
+        return self.width * np.diff(self.column_starts)
 
 
 def build_pattern(rows: Layout, row_nodes: Array, columns: Layout, column_nodes: Array, reach: Array) -> Pattern:
     """Couple the free nodes row_nodes[cell] to the free nodes column_nodes[other] for each other in reach[cell]."""
-    count = len(rows.free_nodes)
+    count, width = len(rows.free_nodes), 1 if (columns.node_sizes % 3).any() else 3
     given = (*Lists.holders(row_nodes, count), rows.free_nodes, reach, column_nodes, columns.free_nodes,
-             columns.node_starts)
+             columns.node_starts, width)
     bounds = threads.even(count, 10 * row_nodes.size * reach.shape[1] * column_nodes.shape[1])
     sizes = np.zeros(count, dtype=np.int64)
     threads.over(bounds, _list_columns, *given, sizes, np.empty(0, dtype=np.uint32))
@@ -31,12 +40,12 @@ def build_pattern(rows: Layout, row_nodes: Array, columns: Layout, column_nodes:
     listed = np.empty(starts[-1], dtype=np.uint32)
     if len(listed):
         threads.over(bounds, _list_columns, *given, starts, listed)
-    return Pattern(rows.node_starts, starts, listed, offsets(sizes * rows.node_sizes))
+    return Pattern(rows.node_starts, starts, listed, offsets(width * sizes * rows.node_sizes), width)
 
 
 @kernel
 def _list_columns(cell_starts: Array, cells: Array, wanted: Array, reach: Array, column_nodes: Array, free: Array,
-                  node_starts: Array, places: Array, columns: Array, start: int, stop: int) -> None:
+                  node_starts: Array, width: int, places: Array, columns: Array, start: int, stop: int) -> None:
     """Write each node's columns from its place on; with no room for columns, count them into `places` instead."""
     last_row = np.full(len(free), -1, dtype=np.int32)
     found = np.empty(len(free), dtype=np.int32)
@@ -58,9 +67,10 @@ def _list_columns(cell_starts: Array, cells: Array, wanted: Array, reach: Array,
                         count += 1
         at = places[row]
         for i in range(count):
-            if not len(columns):
-                places[row] += node_starts[found[i] + 1] - node_starts[found[i]]
-                continue
-            for column in range(node_starts[found[i]], node_starts[found[i] + 1]):
-                columns[at] = column
-                at += 1
+            column = node_starts[found[i]]
+            while column < node_starts[found[i] + 1]:
+                if len(columns):
+                    columns[at] = column
+                at, column = at + 1, column + width
+        if not len(columns):
+            places[row] = at

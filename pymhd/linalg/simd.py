@@ -57,13 +57,13 @@ def entry_bytes(_: Any, array: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line of array[index]. An index out of bounds does no harm."""
+    """Ask for the line of array[index] to be brought to the second cache. An index out of bounds does no harm."""
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
         flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-                     [address, flag(0), flag(3), flag(1)])
+                     [address, flag(0), flag(2), flag(1)])
         return context.get_dummy_value()
     return types.none(array, index), generate
 

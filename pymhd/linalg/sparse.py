@@ -26,7 +26,7 @@ class Matrix(Operator):
 
     @property
     def nbytes(self) -> int:
-        return self.values.nbytes + sum(array.nbytes for array in self.pattern)
+        return self.values.nbytes + sum(array.nbytes for array in self.pattern[:4])
 
     def describe(self) -> str:
         return f"sparse matrix, {self.shape[0]:,} × {self.shape[1]:,}, {self.nbytes / 2**20:.1f} MiB"
@@ -47,14 +47,14 @@ class Matrix(Operator):
                          self.rows.largest_node, b, sign, x, y)
         return self.rows.clear(y)
 
-    def add(self, blocks: Array, row_nodes: Array, column_nodes: Array) -> None:
-        """Add dense blocks [block, column, row] to the rows and columns of their nodes."""
+    def add(self, blocks: Array, row_nodes: Array, row_parts: Array, column_nodes: Array, column_parts: Array) -> None:
+        """Add dense blocks [block, column, row] at the nodes (block, i), in the parts (i, [start, size]) of those."""
         _scatter(*self.pattern, self.values, self.columns.node_starts, self.columns.free_nodes, blocks,
-                 row_nodes, column_nodes)
+                 row_nodes, row_parts, column_nodes, column_parts)
 
     def to_scipy(self) -> csr_array:
         """A copy, with the rows that this rank owns."""
-        lengths = np.diff(self.pattern.column_starts) * self.rows.owned_nodes
+        lengths = self.pattern.lengths * self.rows.owned_nodes
         starts = offsets(np.repeat(lengths, self.rows.node_sizes))
         columns, values = np.empty(starts[-1], dtype=np.int32), np.empty(starts[-1])
         _copy_rows(*self.pattern, self.values, starts, columns, values)
@@ -69,25 +69,21 @@ def prefetch_range(array: Array, start: int, stop: int) -> None:
 
 
 @inlined
-def prefetch_node(column_starts: Array, columns: Array, value_starts: Array, values: Array, node: int) -> None:
-    """The processor does not foresee jumps from node to node, and would wait for memory most of the time."""
-    prefetch_range(values, simd.item(value_starts, node), simd.item(value_starts, node + 1))
-    prefetch_range(columns, simd.item(column_starts, node), simd.item(column_starts, node + 1))
-
-
-@inlined
-def _strip_product(zero: Any, lines: int, values: Array, at: int, stride: int, columns: Array, first: int, last: int,
-                   x: Array, ahead: int, other: Array, spot: int) -> Any:
+def _strip_product(zero: Any, values: Array, at: int, stride: int, columns: Array, first: int, last: int, width: int,
+                   x: Array) -> Any:
     """One vector's worth of a node's rows times x. Separate sums let the multiplications overlap."""
     a = b = c = zero
+    while first < last and width == 3:
+        column = np.int64(simd.item(columns, first))
+        a = simd.add_multiple(a, simd.item(x, column), simd.load(values, at, zero))
+        b = simd.add_multiple(b, simd.item(x, column + 1), simd.load(values, at + stride, zero))
+        c = simd.add_multiple(c, simd.item(x, column + 2), simd.load(values, at + 2 * stride, zero))
+        first, at = first + 1, at + 3 * stride
     while first + 2 < last:
-        for line in range(lines):
-            simd.prefetch(values, at + ahead + 8 * line)
-            simd.prefetch(other, spot + 16 * line)
         a = simd.add_multiple(a, x[simd.item(columns, first)], simd.load(values, at, zero))
         b = simd.add_multiple(b, x[simd.item(columns, first + 1)], simd.load(values, at + stride, zero))
         c = simd.add_multiple(c, x[simd.item(columns, first + 2)], simd.load(values, at + 2 * stride, zero))
-        first, at, spot = first + 3, at + 3 * stride, spot + (8 if lines == 1 else 40)
+        first, at = first + 3, at + 3 * stride
     while first < last:
         a = simd.add_multiple(a, x[simd.item(columns, first)], simd.load(values, at, zero))
         first, at = first + 1, at + stride
@@ -95,35 +91,32 @@ def _strip_product(zero: Any, lines: int, values: Array, at: int, stride: int, c
 
 
 @inlined
-def node_product(size: int, values: Array, at: int, columns: Array, first: int, last: int, x: Array, out: Array,
-                 place: int, later: int, other: Array, spot: int) -> None:
-    """Put a node's rows times x into the padded array `out`, from `place` on.
-
-    Meanwhile fetch what is needed soon: the values from `later` on, and the array `other` from `spot` on.
-    """
-    if size <= 4:
-        simd.store(out, place, _strip_product(simd.zeros(4), 1, values, at, size, columns, first, last, x,
-                                              later - at, other, spot))
+def node_product(size: int, values: Array, at: int, columns: Array, first: int, last: int, width: int, x: Array,
+                 out: Array, place: int) -> None:
+    """Put a node's rows times x into the padded array `out`, from `place` on."""
+    if size <= 2:
+        simd.store(out, place, _strip_product(simd.zeros(2), values, at, size, columns, first, last, width, x))
+    elif size <= 4:
+        simd.store(out, place, _strip_product(simd.zeros(4), values, at, size, columns, first, last, width, x))
     else:
         for row in range(0, size, 8):
-            simd.store(out, place + row, _strip_product(simd.zeros(8), 3, values, at + row, size, columns, first,
-                                                        last, x, later - at, other, spot))
+            simd.store(out, place + row,
+                       _strip_product(simd.zeros(8), values, at + row, size, columns, first, last, width, x))
 
 
 @kernel
-def _product(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
+def _product(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int, values: Array,
              largest: int, b: Array, sign: float, x: Array, y: Array, start: int, stop: int) -> None:
-    out = np.empty(64 * largest + simd.PADDING)
-    for first in range(start, stop, 64):
-        last, top = min(first + 64, stop), node_starts[first]
+    """The processor foresees these streams by itself. Prefetching them as well makes the product a third slower."""
+    out = np.empty(16 * largest + simd.PADDING)
+    for first in range(start, stop, 16):
+        last, top = min(first + 16, stop), simd.item(node_starts, first)
         for node in range(first, last):
-            row, at = simd.item(node_starts, node), simd.item(value_starts, node)
-            column = simd.item(column_starts, node)
-            node_product(simd.item(node_starts, node + 1) - row, values, at, columns, column,
-                         simd.item(column_starts, node + 1), x, out, row - top, at + 512, columns, column + 256)
-        rows = y[top:node_starts[last]]
-        for i in range(len(rows)):
-            rows[i] = (simd.item(b, top + i) if len(b) else 0.0) + sign * out[i]
+            row = simd.item(node_starts, node)
+            node_product(simd.item(node_starts, node + 1) - row, values, simd.item(value_starts, node), columns,
+                         simd.item(column_starts, node), simd.item(column_starts, node + 1), width, x, out, row - top)
+        for i in range(simd.item(node_starts, last) - top):
+            y[np.uint64(top + i)] = (simd.item(b, top + i) if len(b) else 0.0) + sign * out[i]
 
 
 @inlined
@@ -139,57 +132,60 @@ def _search(columns: Array, first: int, count: int, wanted: Array, found: Array,
 
 
 @inlined
-def _add_columns(size: int, values: Array, at: int, found: Array, blocks: Array, source: int, plan: Array,
-                 width: int) -> None:
-    for k in range(width):
-        target, start = at + size * (simd.item(found, plan[k, 0]) + plan[k, 1]), source + plan[k, 2]
-        for i in range(size):
+def _add_columns(rows: int, values: Array, at: int, stride: int, found: Array, width: int, blocks: Array, source: int,
+                 plan: Array, count: int) -> None:
+    for k in range(count):
+        target, start = at + stride * (width * simd.item(found, plan[k, 0]) + plan[k, 1]), source + plan[k, 2]
+        for i in range(rows):
             values[np.uint64(target + i)] += simd.item(blocks, start + i)
 
 
 @kernel
-def _scatter(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
-             column_node_starts: Array, free: Array, blocks: Array, row_nodes: Array, column_nodes: Array) -> None:
-    width, height = blocks.shape[1:]
-    wanted, found = np.empty(width, dtype=np.int64), np.empty(width, dtype=np.int64)
-    plan = np.empty((width, 3), dtype=np.int64)  # for each free column: its node's search, its offset, its source
+def _scatter(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int, values: Array,
+             column_node_starts: Array, free: Array, blocks: Array, row_nodes: Array, row_parts: Array,
+             column_nodes: Array, column_parts: Array) -> None:
+    across, height = blocks.shape[1:]
+    wanted, found = np.empty(across, dtype=np.int64), np.empty(across, dtype=np.int64)
+    plan = np.empty((across, 3), dtype=np.int64)  # for each free column: its node's search, its offset, its source
     for block in range(len(blocks)):
         searches = kept = column = 0
-        for j in range(column_nodes.shape[1]):
-            node = column_nodes[block, j]
+        for j in range(len(column_parts)):
+            node = np.uint32(column_nodes[block, j])
             wanted[searches] = column_node_starts[node]
-            for k in range(column_node_starts[node + 1] - column_node_starts[node]):
-                plan[kept, 0], plan[kept, 1], plan[kept, 2] = searches, k, column * height
+            for k in range(column_parts[j, 1]):
+                plan[kept, 0], plan[kept, 1], plan[kept, 2] = searches, column_parts[j, 0] + k, column * height
                 kept, column = kept + free[node], column + 1
             searches += free[node]
-        source = block * width * height
-        for i in range(row_nodes.shape[1]):
-            row = row_nodes[block, i]
-            prefetch_node(column_starts, columns, value_starts, values, row_nodes[min(block + 2, len(blocks) - 1), i])
-            size, first = node_starts[row + 1] - node_starts[row], column_starts[row]
-            if column_starts[row + 1] > first:
-                _search(columns, first, column_starts[row + 1] - first, wanted, found, searches)
-                at = value_starts[row] - size * first
-                if size == 1:  # the same call each time, but the compiler unrolls it for the common sizes
-                    _add_columns(1, values, at, found, blocks, source, plan, kept)
-                elif size == 2:
-                    _add_columns(2, values, at, found, blocks, source, plan, kept)
-                elif size == 3:
-                    _add_columns(3, values, at, found, blocks, source, plan, kept)
-                elif size == 6:
-                    _add_columns(6, values, at, found, blocks, source, plan, kept)
+        source = block * across * height
+        for i in range(len(row_parts)):
+            row, soon, rows = row_nodes[block, i], row_nodes[min(block + 2, len(blocks) - 1), i], row_parts[i, 1]
+            prefetch_range(values, simd.item(value_starts, soon), simd.item(value_starts, soon + 1))
+            prefetch_range(columns, simd.item(column_starts, soon), simd.item(column_starts, soon + 1))
+            size, first = simd.item(node_starts, row + 1) - simd.item(node_starts, row), simd.item(column_starts, row)
+            count = simd.item(column_starts, row + 1) - first
+            if count:
+                _search(columns, first, count, wanted, found, searches)
+                at = simd.item(value_starts, row) + row_parts[i, 0] - size * width * first
+                if rows == 1:  # the same call each time, but the compiler unrolls it for the common sizes
+                    _add_columns(1, values, at, size, found, width, blocks, source, plan, kept)
+                elif rows == 2:
+                    _add_columns(2, values, at, size, found, width, blocks, source, plan, kept)
+                elif rows == 3:
+                    _add_columns(3, values, at, size, found, width, blocks, source, plan, kept)
+                elif rows == 6:
+                    _add_columns(6, values, at, size, found, width, blocks, source, plan, kept)
                 else:
-                    _add_columns(size, values, at, found, blocks, source, plan, kept)
-            source += size
+                    _add_columns(rows, values, at, size, found, width, blocks, source, plan, kept)
+            source += rows
 
 
 @kernel
-def _copy_rows(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
+def _copy_rows(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int, values: Array,
                starts: Array, new_columns: Array, new_values: Array) -> None:
     for node in range(len(node_starts) - 1):
         size = node_starts[node + 1] - node_starts[node]
         for i in range(size):
             row = node_starts[node] + i
             for j in range(starts[row + 1] - starts[row]):
-                new_columns[starts[row] + j] = columns[column_starts[node] + j]
+                new_columns[starts[row] + j] = columns[column_starts[node] + j // width] + j % width
                 new_values[starts[row] + j] = values[value_starts[node] + j * size + i]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pymhd.linalg import dense, simd, threads
-from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.arrays import Array, aligned_zeros, offsets
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.sparse import Matrix, node_product, prefetch_range
+from pymhd.linalg.sparse import Matrix, node_product
 from pymhd.mg.schedule import Schedule
 
 
@@ -19,17 +19,19 @@ class AdditiveSchwarz(Operator):
     def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64) -> None:
         super().__init__(matrix.shape[0])
         self.matrix, self.schedule = matrix, schedule
-        patches = schedule.patches
-        self.sizes = np.diff(offsets(matrix.rows.node_sizes[patches.items])[patches.starts])
+        patches, layout = schedule.patches, matrix.rows
+        self.rows = offsets(layout.node_sizes[patches.items])[patches.starts]
+        self.sizes = np.diff(self.rows)
         self.largest, self.places = int(self.sizes.max(initial=0)), offsets(self.sizes**2)
-        self.inverses: Array = np.zeros(self.places[-1] + simd.PADDING, dtype=dtype)
-        self.rows, self.orders = offsets(self.sizes), np.empty(self.sizes.sum(), dtype=np.int32)
+        self.inverses = aligned_zeros(self.places[-1] + simd.PADDING, dtype)
+        # The unknowns of each patch as its inverse takes them, and in the order in which it returns them.
+        self.unknowns = np.empty((self.rows[-1], 2), dtype=np.uint32)
         threads.over(threads.balanced(8 * self.places), _invert_patches, *self._arrays)
 
     @property
     def _arrays(self) -> tuple[Array | int, ...]:
         return (*self.matrix.pattern, self.matrix.values, *self.schedule.patches, self.places, self.inverses,
-                self.rows, self.orders, self.largest)
+                self.rows, self.unknowns, self.largest)
 
     def describe(self) -> str:
         return (f"additive Schwarz, {len(self.sizes):,} patches of up to {self.largest} unknowns, "
@@ -74,70 +76,71 @@ class MultiplicativeSchwarz(Operator):
         return x
 
 
-@inlined
-def _list_unknowns(node_starts: Array, nodes: Array, first: int, last: int, unknowns: Array) -> int:
-    n = 0
-    for i in range(first, last):
-        node = simd.item(nodes, i)
-        row = simd.item(node_starts, node)
-        while row < simd.item(node_starts, node + 1):
-            unknowns[np.uint64(n)] = row
-            n, row = n + 1, row + 1
-    return n
-
-
 @kernel
-def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
-           patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, orders: Array, largest: int,
-           b: Array, x: Array, multiplicative: bool, backward: bool, start: int, stop: int) -> None:
-    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b."""
-    unknowns = np.empty(largest, dtype=np.uint32)
-    residual = np.zeros(largest + simd.PADDING)
+def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int, values: Array,
+           patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, unknowns: Array,
+           largest: int, b: Array, x: Array, multiplicative: bool, backward: bool, start: int, stop: int) -> None:
+    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loops that need no inverse fetch the next one."""
+    residual, line = np.zeros(largest + simd.PADDING), 64 // simd.entry_bytes(inverses)
     for step in range(start, stop):
         patch = start + stop - 1 - step if backward else step
-        first, last = patch_starts[patch], patch_starts[patch + 1]
-        n = _list_unknowns(node_starts, nodes, first, last, unknowns)
-        row = 0
-        for k in range(last - first if multiplicative else 0):
-            node = simd.item(nodes, first + k)
-            soon = simd.item(nodes, max(last - k - 24, 0) if backward else min(first + k + 8, len(nodes) - 1))
-            prefetch_range(columns, simd.item(column_starts, soon), simd.item(column_starts, soon + 1))
+        top, at = simd.item(rows, patch), simd.item(places, patch)
+        n, row = simd.item(rows, patch + 1) - top, 0
+        for k in range(patch_starts[patch], patch_starts[patch + 1] if multiplicative else 0):
+            node = simd.item(nodes, k)
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
-                         simd.item(column_starts, node + 1), x, residual, row, simd.item(value_starts, soon),
-                         inverses, places[patch] + row * n)
+                         simd.item(column_starts, node + 1), width, x, residual, row)
             row += size
         for i in range(n):
-            residual[i] = b[unknowns[i]] - residual[i] if multiplicative else b[unknowns[i]]
-        dense.solve(inverses, places[patch], n, residual)
+            simd.prefetch(inverses, at + 256 + line * i)
+            given = b[simd.item(unknowns, 2 * (top + i))]
+            residual[i] = given - residual[i] if multiplicative else given
+        dense.solve(inverses, at, n, residual)
+        following = simd.item(places, max(patch - 1, 0) if backward else patch + 1)
         for i in range(n):
-            x[simd.item(unknowns, simd.item(orders, rows[patch] + i))] += residual[i]
+            simd.prefetch(inverses, following + line * i)
+            x[simd.item(unknowns, 2 * (top + i) + 1)] += residual[i]
 
 
 @kernel
-def _invert_patches(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, values: Array,
-                    patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, orders: Array,
-                    largest: int, start: int, stop: int) -> None:
+def _invert_patches(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int,
+                    values: Array, patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array,
+                    unknowns: Array, largest: int, start: int, stop: int) -> None:
     place_of = np.full(node_starts[-1], -1, dtype=np.int32)
-    unknowns, room = np.empty(largest, np.uint32), np.empty(largest * (largest + 8) + 8)
+    order, room = np.empty(largest, np.uint32), np.empty(largest * (largest + 8) + 8)
     work = room[-np.int64(room.ctypes.data >> 3) & 7:]  # starts on a cache line
     for patch in range(start, stop):
-        first, last = patch_starts[patch], patch_starts[patch + 1]
-        n = _list_unknowns(node_starts, nodes, first, last, unknowns)
-        for i in range(n):
-            place_of[unknowns[i]] = i
+        first, last, n = patch_starts[patch], patch_starts[patch + 1], 0
+        for k in range(first, last):
+            for unknown in range(node_starts[nodes[k]], node_starts[nodes[k] + 1]):
+                place_of[unknown], order[n] = n, unknown
+                unknowns[rows[patch] + n, 0] = unknown
+                n += 1
         for i in range(n * ((n + 7) & -8)):
             work[i] = 0
         top = 0
         for node in nodes[first:last]:
             size, at = node_starts[node + 1] - node_starts[node], value_starts[node]
             for k in range(column_starts[node], column_starts[node + 1]):
-                j, i = place_of[simd.item(columns, k)], top
-                while j >= 0 and i < top + size:
-                    work[np.uint64((i & -8) * n + 8 * j + (i & 7))] = simd.item(values, at + i - top)
-                    i += 1
-                at += size
+                j = place_of[simd.item(columns, k)]
+                if j >= 0:
+                    _copy_block(values, at, size, width, work, n, top, j)
+                at += size * width
             top += size
-        dense.factorise(work, n, orders[rows[patch]:], inverses, places[patch])
+        dense.factorise(work, n, order, inverses, places[patch])
         for i in range(n):
-            place_of[unknowns[i]] = -1
+            place_of[order[i]] = -1
+            unknowns[rows[patch] + i, 1] = order[i]
+
+
+@inlined
+def _copy_block(values: Array, at: int, height: int, width: int, strips: Array, n: int, top: int, left: int) -> None:
+    i = top
+    while i < top + height:
+        target = (i & -8) * n + 8 * left + (i & 7)
+        strips[np.uint64(target)] = simd.item(values, at)
+        if width == 3:
+            strips[np.uint64(target + 8)] = simd.item(values, at + height)
+            strips[np.uint64(target + 16)] = simd.item(values, at + 2 * height)
+        i, at = i + 1, at + 1

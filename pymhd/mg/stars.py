@@ -28,7 +28,7 @@ def star_patches(spaces: Space | Sequence[Space], m: int = 0, macro: Mesh | None
     turn = np.argsort(np.argsort(macro.first_vertices(m), kind="stable"))
     owned, pairs = macro.owners[m] == spaces[0].layout.ranks.rank, []
     for first, space in zip(firsts, spaces, strict=False):
-        for (_, n), nodes in space.entity_nodes.items():
+        for n, nodes in space.entity_nodes.items():
             # Which of the macro cell's m-entities each n-entity of each piece touches in all their vertices.
             support = pieces[:, simplex.entities(mesh.dim, n)].max(axis=2)
             touched = support[..., simplex.entities(mesh.dim, m)].min(axis=3) > 0

@@ -100,6 +100,7 @@ def wall_current(E: Array, at: At) -> Array:
 
 
 NEWTON = (flux_of_state, outflow_of_state)
+LOW_DEGREE = (traction, symmetry, stabilisation)  # below 2k
 
 
 def interior_terms(continuous: bool) -> list[Term]:

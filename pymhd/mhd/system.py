@@ -32,6 +32,7 @@ BLOCK_OF = {"u": "u", "p": "p", "E": "EB", "B": "EB"}
 PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB")}  # the diagonal blocks that multigrid can serve
 COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
+LOW_TERMS = (*cell_terms.LOW_DEGREE, *facet_terms.LOW_DEGREE)
 BATCH_ENTRIES = 300_000  # of the element matrices or the point values of one batch
 THREADED_BATCHES = 8  # times as large, since with short NumPy calls threads would mostly wait for the GIL
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
@@ -58,8 +59,8 @@ class System:
         conducting = [i for i, condition in enumerate(problem.conditions) if condition.conducting]
         self.fixed = {"u": walls, "p": [], "E": conducting, "B": conducting}
         self.enclosed = len(walls) == len(problem.conditions)
-        self.blocks = {block: Space(mesh, {name: self.elements[name] for name in block}, ranks,
-                                    {name: self.fixed[name] for name in block}) for block in BLOCKS}
+        self.blocks = {block: Space(mesh, {name: self.elements[name] for name in block}, ranks, self.fixed[block[0]])
+                       for block in BLOCKS}
         self.spaces = {name: self.blocks[block] for name, block in BLOCK_OF.items()}
         self.slices = dict(zip(BLOCKS, slices([space.size for space in self.blocks.values()]), strict=True))
         self.size = self.slices[BLOCKS[-1]].stop
@@ -104,36 +105,55 @@ class System:
     def measure(self) -> float:
         return float(self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum()))
 
-    def _batch_size(self, degree: int) -> int:
-        points = (degree // 2 + 1) ** self.mesh.dim
-        entries = BATCH_ENTRIES * (THREADED_BATCHES if threads.count() > 1 else 1)
-        return max(8, entries // max(2 * self.elements["u"].size**2, 4 * points * self.mesh.dim**2))
+    def _batch_size(self, entries: int) -> int:
+        """For entities that each take this many entries."""
+        return max(8, BATCH_ENTRIES * (THREADED_BATCHES if threads.count() > 1 else 1) // entries)
 
-    def cells(self, degree: int, owned: bool = False) -> list[Batch]:
+    def _point_entries(self, degree: int, dim: int) -> int:
+        return 4 * ((degree // 2 + 1) ** dim + self.mesh.dim**2) * self.mesh.dim**2
+
+    def cells(self, degree: int, owned: bool = False, entries: int = 0) -> list[Batch]:
         chosen = np.flatnonzero((self.mesh.owners[-1] == self.ranks.rank) | (not owned))
-        return list(cell_batches(self.mesh, chosen, degree, self._batch_size(degree)))
+        size = self._batch_size(max(entries, self._point_entries(degree, self.mesh.dim)))
+        return list(cell_batches(self.mesh, chosen, degree, size))
+
+    def _interior(self, degree: int, entries: int = 0) -> list[Batch]:
+        size = self._batch_size(2 * max(entries, self._point_entries(degree, self.mesh.dim - 1)))
+        return list(facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), degree, size))
 
     def walls(self, parts: Iterable[int], degree: int, owned: bool = False) -> list[Batch]:
         counted = (self.mesh.owners[-2] == self.ranks.rank) | (not owned)
+        size = self._batch_size(2 * self.elements["u"].size**2)
         return [batch for part in parts for batch in facet_batches(
-            self.mesh, np.flatnonzero((self.mesh.facet_parts == part) & counted), degree, self._batch_size(0), part)]
+            self.mesh, np.flatnonzero((self.mesh.facet_parts == part) & counted), degree, size, part)]
 
-    @cached_property
-    def form(self) -> Form:
-        """Every term, on batches whose quadrature integrates it exactly if it is a polynomial.
+    def _form(self, on_cells: Sequence[Term], on_facets: Sequence[Term], entries: int = 0) -> Form:
+        """These terms and the boundary's, on batches whose quadrature integrates a polynomial term exactly.
 
         On cells the degree 4k − 1 is enough, because a Bⁿ without divergence has the degree k − 1.
         """
         k, conditions = self.degree, self.problem.conditions
         degree = 3 * k if self.mesh.dim == 2 else max(3 * k, 6)  # a triangle's smallest rule is too lopsided for |u·n|
-        interior = facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), degree, self._batch_size(0) // 2)
-        return [*((batch, cell_terms.ALL) for batch in self.cells(4 * k - 1)),
-                *((batch, facet_terms.interior_terms(self.continuous)) for batch in interior),
+        return [*((batch, on_cells) for batch in self.cells(4 * k - 1, entries=entries)),
+                *((batch, on_facets) for batch in self._interior(degree, entries)),
                 *((batch, facet_terms.boundary_terms(condition, self.continuous))
                   for part, condition in enumerate(conditions) for batch in self.walls([part], 4 * k))]
 
-    def terms(self, wanted: Callable[[Term], bool]) -> Form:
-        return [(batch, [term for term in terms if wanted(term)]) for batch, terms in self.form]
+    @cached_property
+    def form(self) -> Form:
+        return self._form(cell_terms.ALL, facet_terms.interior_terms(self.continuous), 2 * self.elements["u"].size**2)
+
+    @cached_property
+    def _residual_form(self) -> Form:
+        """The terms of low degree take nearly all the derivatives, and get a rule with a fraction of the points."""
+        low, interior = 2 * self.degree - 1, facet_terms.interior_terms(self.continuous)
+        cells, facets = ([term for term in terms if term not in LOW_TERMS] for terms in (cell_terms.ALL, interior))
+        return [*((batch, cell_terms.LOW_DEGREE) for batch in self.cells(low)),
+                *((batch, [term for term in interior if term in LOW_TERMS]) for batch in self._interior(low)),
+                *self._form(cells, facets)]
+
+    def terms(self, wanted: Callable[[Term], bool], form: Form | None = None) -> Form:
+        return [(batch, [term for term in terms if wanted(term)]) for batch, terms in form or self.form]
 
     def evaluator(self, x: Array, coefficients: Coefficients = UNUSED) -> Callable[[Batch], At]:
         vectors = self.split(x)
@@ -157,7 +177,8 @@ class System:
     def residual(self, x: Array, coefficients: Coefficients, load: Array | float = 0.0) -> Array:
         """Of the equations of this rank's free unknowns, with `load` as their right-hand side."""
         with phase("residual", self.level):
-            form = self.terms(lambda term: term not in NEWTON_TERMS and not _vanishes(term, coefficients))
+            form = self.terms(lambda term: term not in NEWTON_TERMS and not _vanishes(term, coefficients),
+                              self._residual_form)
             return (self.vector(form, x, coefficients) - load) * self.active
 
     def jacobian(self, x: Array, coefficients: Coefficients, picard: bool = False,

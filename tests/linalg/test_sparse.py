@@ -11,12 +11,13 @@ from pymhd.linalg.merge import join_layouts, merge
 from pymhd.linalg.operators import BlockOperator
 
 
-@pytest.fixture(params=[(2, 1), (2, 2), (2, 4), (3, 1), (3, 3)], ids=str)
+@pytest.fixture(params=[(2, 1, "ab"), (2, 2, "ab"), (2, 4, "ab"), (3, 1, "ab"), (3, 3, "ab"), (2, 2, "b"), (3, 2, "b")],
+                ids=str)
 def space(request):
-    """Nodes of 1 to 20 unknowns, some of them constrained."""
-    dim, degree = request.param
+    """Nodes of 1 to 20 unknowns, some of them constrained. With one field, the columns come in threes."""
+    dim, degree, names = request.param
     fields = {"a": elements.lagrange(dim, degree), "b": elements.brezzi_douglas_marini(dim, degree)}
-    return Space(distorted(2) if dim == 2 else unit_box(3, 1), fields, fixed={"a": [0], "b": [1, 2]})
+    return Space(distorted(2) if dim == 2 else unit_box(3, 1), {name: fields[name] for name in names}, fixed=[0, 2])
 
 
 def test_products_and_copies_match_the_dense_matrix(space):
@@ -63,7 +64,7 @@ def test_lu_of_a_singular_matrix_gives_no_numbers(space):
 
 def test_every_unknown_may_be_constrained():
     mesh = unit_box(3, 1)
-    space = Space(mesh, {"a": elements.lagrange(3, 1)}, fixed={"a": range(len(mesh.parts))})
+    space = Space(mesh, {"a": elements.lagrange(3, 1)}, fixed=range(len(mesh.parts)))
     matrix = random_matrix(space)[0]
     assert not (matrix @ np.ones(8)).any()
     assert not (SparseLU(matrix) @ np.ones(8)).any()

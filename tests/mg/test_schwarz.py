@@ -28,13 +28,13 @@ def space(request):
     dim = request.param
     mesh = refine(distorted(2)) if dim == 2 else distorted(3)
     fields = {"a": elements.lagrange(dim, 2), "b": elements.raviart_thomas(dim, 2)}
-    return Space(mesh, fields, fixed={"a": [0], "b": [1]})
+    return Space(mesh, fields, fixed=[0, 1])
 
 
 @pytest.mark.parametrize("m", [0, 1])
 def test_a_star_holds_the_free_unknowns_on_the_entities_around_its_centre(space, m):
     mesh, around = space.mesh, {}
-    for (_, n), nodes in space.entity_nodes.items():
+    for n, nodes in space.entity_nodes.items():
         for cell, vertices in enumerate(mesh.cells):
             for entity, corners in zip(mesh.entities[n][cell], simplex.entities(mesh.dim, n), strict=True):
                 for centre in simplex.entities(n, m) if space.layout.free_nodes[nodes[entity]] else ():

@@ -29,7 +29,7 @@ def test_transfers_commute_with_curl_and_keep_fields_free_of_divergence(mesh, de
                                     elements.raviart_thomas, elements.brezzi_douglas_marini])
 def test_nested_transfers(family, dim):
     mesh, element = distorted(dim), family(dim, 2)
-    coarse, fine = (Space(each, {"f": element}, fixed={"f": [0, 1]}) for each in (mesh, refine(mesh)))
+    coarse, fine = (Space(each, {"f": element}, fixed=[0, 1]) for each in (mesh, refine(mesh)))
     transfer, x, y = Transfer(coarse, fine), random(coarse.size), random(fine.size)
 
     def linear(*x):

@@ -7,7 +7,6 @@ matrices of a whole batch; a constant coefficient needs only the first polynomia
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,9 +111,9 @@ def assemble_matrices(form: Form, evaluate: Evaluator, into: Mapping[tuple[str, 
         for (row, column), coefficients in _coefficients(at, terms).items():
             row_nodes, column_nodes = (at.spaces[name].cell_nodes[name].take(batch.cells, axis=0)
                                        for name in (row, column))
-            results += [(into[row, column], _blocks(batch, coefficients, s, t), row_nodes[s],
-                         at.spaces[row].node_parts[row], column_nodes[t], at.spaces[column].node_parts[column])
-                        for s, t in product(range(len(batch.cells)), repeat=2)]
+            columns = np.hstack(column_nodes), np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1))
+            results += [(into[row, column], _blocks(batch, coefficients, s), nodes, at.spaces[row].node_parts[row],
+                         *columns) for s, nodes in enumerate(row_nodes)]
         return results
 
     def commit(results: list[tuple[Any, ...]]) -> None:
@@ -158,16 +157,17 @@ def _stacked_tensors(keys: tuple[tuple[Factor, Factor, int], ...], places: tuple
     return np.concatenate([_reference_tensor(test, trial, places, degree) for test, trial, degree in keys])
 
 
-def _blocks(batch: Batch, coefficients: Coefficients, s: int, t: int) -> Array:
-    """The element matrices [entity, j, i] between the test functions of side s and the trial functions of side t."""
+def _blocks(batch: Batch, coefficients: Coefficients, s: int) -> Array:
+    """The element matrices [entity, j, i] between the test functions of side s and the trial functions of all sides."""
     sides, keys = len(batch.cells), tuple(coefficients)
-    stacked = np.concatenate([values.reshape(sides, len(values) // sides, sides, -1, batch.size)[s, :, t]
-                              .reshape(-1, batch.size) for values in coefficients.values()])
-    blocks = np.empty((batch.size, keys[0][1].element.size, keys[0][0].element.size))
+    stacked = np.concatenate([values.reshape(sides, len(values) // sides, sides, -1, batch.size)[s].swapaxes(0, 1)
+                              .reshape(sides, -1, batch.size) for values in coefficients.values()], axis=1)
+    height = keys[0][0].element.size
+    blocks = np.empty((batch.size, sides, keys[0][1].element.size * height))
     for run, places in batch.runs:
-        np.matmul(stacked[:, run].T, _stacked_tensors(keys, (places[s], places[t])),
-                  out=blocks.reshape(batch.size, -1)[run])
-    return blocks
+        for t, place in enumerate(places):
+            np.matmul(stacked[t, :, run].T, _stacked_tensors(keys, (places[s], place)), out=blocks[run, t])
+    return blocks.reshape(batch.size, -1, height)
 
 
 def coupling_pattern(rows: Space, columns: Space, across_facets: bool = False,

@@ -62,7 +62,7 @@ class Matrix(Operator):
 
 
 @inlined
-def prefetch_range(array: Array, start: int, stop: int) -> None:
+def _prefetch_range(array: Array, start: int, stop: int) -> None:
     while start < stop:
         simd.prefetch(array, start)
         start += 64 // simd.entry_bytes(array)
@@ -159,8 +159,8 @@ def _scatter(node_starts: Array, column_starts: Array, columns: Array, value_sta
         source = block * across * height
         for i in range(len(row_parts)):
             row, soon, rows = row_nodes[block, i], row_nodes[min(block + 2, len(blocks) - 1), i], row_parts[i, 1]
-            prefetch_range(values, simd.item(value_starts, soon), simd.item(value_starts, soon + 1))
-            prefetch_range(columns, simd.item(column_starts, soon), simd.item(column_starts, soon + 1))
+            _prefetch_range(values, simd.item(value_starts, soon), simd.item(value_starts, soon + 1))
+            _prefetch_range(columns, simd.item(column_starts, soon), simd.item(column_starts, soon + 1))
             size, first = simd.item(node_starts, row + 1) - simd.item(node_starts, row), simd.item(column_starts, row)
             count = simd.item(column_starts, row + 1) - first
             if count:

@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks.runs import Job
 
 BASE, LEVELS = 16, (1, 2, 3)
-REFERENCES = (200, 1000)
+GRADINGS = {200: 1, 1000: 10}  # by Rem, those under which 64×64 cells resolve the current sheet
+REFERENCES = tuple(GRADINGS)
 DT_TIMES_CELLS = 3.2  # the paper takes dt = 0.025 on 128×128
 PAST_THE_PEAK = 0.5
 END_WITHOUT_REFERENCE = 8.0

@@ -95,16 +95,18 @@ def orszag_tang(store: Store, *, base: int = 8, levels: Levels = (2,), dt: float
             yield near(f"{name}: {key} at t = {t}", measured, reference, 0.002).of(result)
 
 
-def island(store: Store, *, base: int = islands.BASE, levels: Levels = (0, 1, 2),
+def island(store: Store, *, base: int = islands.BASE, levels: Levels = (1, 2),
            Rem: Sequence[int] = islands.REFERENCES, dt: float | None = None, t_end: float | None = None,
-           grading: float = 10) -> Rows:
+           grading: float | None = None) -> Rows:
     """The peak of j_origin(t) − j_origin(0), against a spectral solution. The limits hold on the finest mesh."""
     cases = [(each, level, islands.time_step(base, level, dt, levels[0])) for level, each in product(levels, Rem)]
-    results = store.run(islands.job(each, base, level, step, t_end, grading) for each, level, step in cases)
+    gradings = {each: grading or islands.GRADINGS[each] for each in Rem}
+    results = store.run(islands.job(each, base, level, step, t_end, gradings[each]) for each, level, step in cases)
     for (each, level, step), result in sorted(zip(cases, results, strict=True), key=lambda pair: pair[0]):
         t, height = islands.peak(result.values["history"]) if result.solved else (math.nan, math.nan)
         exact_t, exact_height = islands.peak(islands.reference(each))
-        name, finest = f"Rem = {each}, {mesh(base, level)}, dt = {step:g}", level == max(levels)
+        name = f"Rem = {each}, {mesh(base, level)}, grading {gradings[each]:g}, dt = {step:g}"
+        finest = level == max(levels)
         yield near(f"{name}: peak", height, exact_height, 0.03 if finest else None).of(result)
         yield near(f"{name}: its time", t, exact_t, 0.3 if finest else None, relative=False).of(result)
 

@@ -62,10 +62,18 @@ class Matrix(Operator):
 
 
 @inlined
-def _prefetch_range(array: Array, start: int, stop: int) -> None:
+def prefetch_range(array: Array, start: int, stop: int) -> None:
     while start < stop:
         simd.prefetch(array, start)
         start += 64 // simd.entry_bytes(array)
+
+
+@inlined
+def prefetch_node(column_starts: Array, columns: Array, value_starts: Array, values: Array, node: int) -> None:
+    """The processor does not foresee jumps from node to node, and would wait for memory most of the time."""
+    prefetch_range(values, simd.item(value_starts, node), simd.item(value_starts, node + 1))
+    simd.prefetch(columns, simd.item(column_starts, node))
+    simd.prefetch(columns, simd.item(column_starts, node) + 16)
 
 
 @inlined
@@ -159,8 +167,7 @@ def _scatter(node_starts: Array, column_starts: Array, columns: Array, value_sta
         source = block * across * height
         for i in range(len(row_parts)):
             row, soon, rows = row_nodes[block, i], row_nodes[min(block + 2, len(blocks) - 1), i], row_parts[i, 1]
-            _prefetch_range(values, simd.item(value_starts, soon), simd.item(value_starts, soon + 1))
-            _prefetch_range(columns, simd.item(column_starts, soon), simd.item(column_starts, soon + 1))
+            prefetch_node(column_starts, columns, value_starts, values, soon)
             size, first = simd.item(node_starts, row + 1) - simd.item(node_starts, row), simd.item(column_starts, row)
             count = simd.item(column_starts, row + 1) - first
             if count:

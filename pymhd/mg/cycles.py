@@ -55,7 +55,7 @@ def v_cycle(levels: list[Level], b: Array) -> Array:
             x += first
     with phase("smoothing", level.number):
         if isinstance(level.smoother, MultiplicativeSchwarz):
-            return level.smoother.improve(b, x, backward=False)  # needs no residual
+            return level.smoother.improve(b, x)  # needs no residual
         return x + level.smoother @ level.matrix.residual(b, x)
 
 

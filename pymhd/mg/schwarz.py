@@ -6,8 +6,10 @@ from pymhd.linalg import dense, simd, threads
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.sparse import Matrix, node_product
+from pymhd.linalg.sparse import Matrix, node_product, prefetch_node, prefetch_range
 from pymhd.mg.schedule import Schedule
+
+SMALL_PATCH = 100  # unknowns; the processor fetches the inverse of a larger one well enough by itself
 
 
 class AdditiveSchwarz(Operator):
@@ -50,7 +52,7 @@ class AdditiveSchwarz(Operator):
 
 
 class MultiplicativeSchwarz(Operator):
-    """Sweeps in which each patch sees the corrections made before it."""
+    """Sweeps in which each patch sees the corrections made before it. Every second one runs backward."""
 
     def __init__(self, patches: AdditiveSchwarz, sweeps: int = 1) -> None:
         super().__init__(patches.shape[0])
@@ -60,17 +62,17 @@ class MultiplicativeSchwarz(Operator):
         return f"{self.sweeps} sweep(s) of " + self.patches.describe().replace("additive", "multiplicative")
 
     def apply(self, x: Array) -> Array:
-        return self.improve(x, np.zeros(len(x)), backward=False)
+        return self.improve(x, np.zeros(len(x)))
 
-    def improve(self, b: Array, x: Array, backward: bool) -> Array:
+    def improve(self, b: Array, x: Array) -> Array:
         """Relax A x = b in place."""
         layout, phases = self.patches.matrix.rows, self.patches.schedule.phases
         with layout.filled(b):
             for sweep in range(self.sweeps):
-                reverse = backward != sweep % 2
-                for rounds in phases[::-1] if reverse else phases:
+                backward = bool(sweep % 2)
+                for rounds in phases[::-1] if backward else phases:
                     before = layout.fill(x)[layout.ghosts]
-                    self.patches.visit(rounds, b, x, multiplicative=True, backward=bool(reverse))
+                    self.patches.visit(rounds, b, x, multiplicative=True, backward=backward)
                     x[layout.ghosts] -= before
                     layout.accumulate(x)
         return x
@@ -80,7 +82,7 @@ class MultiplicativeSchwarz(Operator):
 def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int, values: Array,
            patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, unknowns: Array,
            largest: int, b: Array, x: Array, multiplicative: bool, backward: bool, start: int, stop: int) -> None:
-    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loops that need no inverse fetch the next one."""
+    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loops that need no inverse fetch one meanwhile."""
     residual, line = np.zeros(largest + simd.PADDING), 64 // simd.entry_bytes(inverses)
     for step in range(start, stop):
         patch = start + stop - 1 - step if backward else step
@@ -89,17 +91,23 @@ def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_start
         for k in range(patch_starts[patch], patch_starts[patch + 1] if multiplicative else 0):
             node = simd.item(nodes, k)
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
+            if n < SMALL_PATCH:
+                soon = max(k - 28, 0) if backward else min(k + 16, len(nodes) - 1)
+                prefetch_node(column_starts, columns, value_starts, values, simd.item(nodes, soon))
+                prefetch_range(inverses, at + row * n, at + (row + size) * n)
             node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
                          simd.item(column_starts, node + 1), width, x, residual, row)
             row += size
         for i in range(n):
-            simd.prefetch(inverses, at + 256 + line * i)
-            given = b[simd.item(unknowns, 2 * (top + i))]
-            residual[i] = given - residual[i] if multiplicative else given
+            if multiplicative:
+                residual[i] = b[simd.item(unknowns, 2 * (top + i))] - residual[i]
+            else:
+                simd.prefetch(inverses, at + 256 + line * i)
+                residual[i] = b[simd.item(unknowns, 2 * (top + i))]
         dense.solve(inverses, at, n, residual)
-        following = simd.item(places, max(patch - 1, 0) if backward else patch + 1)
         for i in range(n):
-            simd.prefetch(inverses, following + line * i)
+            if not multiplicative:
+                simd.prefetch(inverses, at + n * n + line * i)
             x[simd.item(unknowns, 2 * (top + i) + 1)] += residual[i]
 
 

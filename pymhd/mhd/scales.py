@@ -5,7 +5,8 @@ import numpy as np
 from pymhd.fem.space import mass_diagonal
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import System
+from pymhd.mhd.problem import FIELDS
+from pymhd.mhd.system import BLOCK_OF, System
 
 ROUNDING = 1e-15
 SMALL_SHARE = 0.03  # p and E can vanish in a flow, so they count as at least this share of the terms beside them
@@ -18,10 +19,13 @@ class Scales:
         self.system, self.length = system, length
         self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
         self.smallest = -system.ranks.max(-self.heights.min())
-        self._mass = system.mass * system.join(lambda space: space.layout.owned) / system.measure
+        mass = system.mass * system.join(lambda space: space.layout.owned) / system.measure
+        self._masses = [(block, mass[block] * (system.fields[block] == i))
+                        for i, block in enumerate(system.slices[BLOCK_OF[name]] for name in FIELDS)]
 
     def norms(self, x: Array) -> Array:
-        return np.sqrt(self.system.ranks.sum(np.bincount(self.system.fields, self._mass * x * x, 4)))
+        squares = x * x
+        return np.sqrt(self.system.ranks.sum(np.array([mass @ squares[block] for block, mass in self._masses])))
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Array:
         """What each field's error is measured against: its size, unless rounding puts the tolerance out of reach."""

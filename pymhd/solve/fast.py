@@ -64,8 +64,7 @@ def lean_cycle(jacobian: Jacobian) -> LinearOperator:
     c, system, length = jacobian.c, jacobian.system, jacobian.hierarchy.length
     smoother, stars = partial(sweeps, dtype=np.float32), system.mesh.dim - 2
     # In a time step the field lines move with the flow, and exert less drag than the D of the (u, p) block.
-    drag = c.S * Scales(system, length).norms(jacobian.x)[3] ** 2
-    waves = c.rate_u and drag > c.rate_u + 10 * c.eta / length**2
+    waves = c.rate_u and c.S * Scales(system, length).norms(jacobian.x)[3] ** 2 > c.rate_u + 10 * c.eta / length**2
     if waves and jacobian.settings.eliminate == "up" and not system.continuous:
         return coupled_cycle(jacobian, smoother, stars=stars, sawtooth=True)
     return block_cycles(jacobian, smoother, 0 if patches_fit(system, coupled=False) else stars, sawtooth=True)

@@ -26,11 +26,13 @@ def test_cells_fill_the_box_and_sides_are_named(cells, simplices, facets, measur
             assert len(corners) == facets * prod(cells) // count and (corners[..., axis] == place).all()
 
 
+@pytest.mark.parametrize("narrowest", ["ends", "middle"])
 @pytest.mark.parametrize("count", [3, 8, 9])
-def test_grading_is_the_widest_over_the_narrowest_cell(count):
-    widths = np.diff(np.unique(box(EXTENT, [1, count, 1], grading=[1, 20, 1]).points[:, 1]))
+def test_grading_is_the_widest_over_the_narrowest_cell(count, narrowest):
+    widths = np.diff(np.unique(box(EXTENT, [1, count, 1], grading=[1, 20, 1], narrowest=narrowest).points[:, 1]))
     np.testing.assert_allclose(widths, widths[::-1])
-    assert (widths[0], widths.max() / widths[0], widths.sum()) == pytest.approx((widths.min(), 20, 3))
+    narrow = widths[0 if narrowest == "ends" else count // 2]
+    assert (narrow, widths.max() / narrow, widths.sum()) == pytest.approx((widths.min(), 20, 3))
 
 
 @pytest.mark.parametrize("cells", [1, 2, 3])

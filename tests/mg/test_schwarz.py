@@ -66,8 +66,8 @@ def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(s
     with threads.using(count):
         order = schedule(stars, matrix)
         smoother = MultiplicativeSchwarz(AdditiveSchwarz(matrix, order), sweeps)
-        forward, backward = smoother @ b, smoother.improve(b, x.copy(), backward=True)
+        from_zero, from_x = smoother @ b, smoother.improve(b, x.copy())
     patches = unknowns_of(order.patches, space.layout)
     assert sorted(map(tuple, patches)) == sorted(map(tuple, unknowns_of(stars, space.layout)))
-    np.testing.assert_allclose(forward, relax(dense, patches + patches[::-1] * (sweeps - 1), b, 0 * b), atol=1e-13)
-    np.testing.assert_allclose(backward, relax(dense, patches[::-1] + patches * (sweeps - 1), b, x), atol=1e-13)
+    for found, start in (from_zero, 0 * b), (from_x, x):
+        np.testing.assert_allclose(found, relax(dense, patches + patches[::-1] * (sweeps - 1), b, start), atol=1e-13)

@@ -17,7 +17,8 @@ from pymhd.cli.report import iteration_cell
 SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)}
 LEGEND = ("A cell is (nonlinear iterations, for each time step if transient) linear iterations for each nonlinear one: "
           "ours, then the paper's in brackets, where - and >50 are its failures. **Bold** marks a failure, a timeout, "
-          "or more than twice the paper's linear count; † more than twice its nonlinear count.\n")
+          "or more than twice the paper's linear count; † more than twice its nonlinear count. Where the "
+          "paper fails in a transient table, ours is the first time step alone.\n")
 
 
 class Cell(NamedTuple):
@@ -50,14 +51,15 @@ def _counts(text: str) -> list[float]:
 def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
     (base, levels), (down, rows), (across, columns) = _size(table, options), table.down, table.across
     common = (f"ldc{table.dim}d --solver {options.solver} --base {base} --levels {levels} "
-              f"--velocity-element {table.element}"
-              + f" --dt {published.DT} --t-end {options.steps * published.DT}" * table.transient)
+              f"--velocity-element {table.element}")
     for variant, lines in table.variants.items():
         for row, line in zip(rows, lines, strict=True):
             for column, paper in zip(columns, line.split(" | "), strict=True):
                 values = {"Re": 1, "Rem": 1, "S": 1, down: row, across: column}
                 physics = " ".join(f"--{name} {value}" for name, value in values.items())
-                work = options.steps if table.transient else 1 + math.log10(math.prod(values.values()) * values["Rem"])
+                steps = options.steps if _counts(paper) else 1  # where the paper fails, one step can take minutes
+                physics += f" --dt {published.DT} --t-end {steps * published.DT}" * table.transient
+                work = steps if table.transient else 1 + math.log10(math.prod(values.values()) * values["Rem"])
                 yield Cell(row, Job(f"{common} {physics} {published.VARIANTS[variant]}"), paper,
                            (not _counts(paper), table.dim, table.element == "sv", work))
 

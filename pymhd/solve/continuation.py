@@ -16,6 +16,7 @@ PASSING = 0.1  # and for those that are only handed from one level to the next
 LONGEST = 2.0  # step, in decades
 SHORTEST = {True: 0.003, False: 0.03}  # on the finest level, and on others
 SHORTEST_PICARD = 0.3  # in Rem and S, which decide whether Picard's iteration contracts, whatever the guess
+TELLING_CELLS = 1000  # a coarser mesh says little about that limit
 MOST_STEPS = 400
 MOST_STALLS = 3  # on one level; a shorter step does not mend a linear solver either
 
@@ -59,7 +60,11 @@ class Continuation:
                 newton.follow(self.newton)
             self.newton: Newton = newton
             if self._take_over():
+                start = self.path[-1]
                 self._advance()
+                stuck = self.path[-1] is start and self._lagging and self.reason != STALLED
+                if stuck and system is not systems[0] and system.mesh.totals[-1] >= TELLING_CELLS:
+                    break  # Picard's iteration has met the same limit on two meshes, and would on finer ones
         last = self.path[-1] if self.path else None
         if last and last.parameters == self.target and last.system is self.hierarchy.finest and last is not seed:
             return last.x
@@ -68,6 +73,11 @@ class Continuation:
         reached = f"reached {last.parameters} on level {last.system.level}" if last else "found no start"
         raise ConvergenceError(f"no steady state at {self.target}: continuation {reached}, and then {self.reason}; "
                                "try a finer mesh, a finer coarse mesh, another solver, or time stepping")
+
+    @property
+    def _lagging(self) -> bool:
+        """Whether Rem or S has yet to rise under Picard's iteration, which leaves out the terms that they weigh."""
+        return self.newton.settings.picard and self.path[-1].parameters[1:] != self.target[1:]
 
     def _attempt(self, parameters: Parameters, guess: Array, tolerance: float = ON_THE_WAY) -> bool:
         newton, system = self.newton, self.newton.system
@@ -108,8 +118,7 @@ class Continuation:
         system, stalls = self.newton.system, 0
         step = LONGEST if system is self.hierarchy.systems[0] else LONGEST / 2
         for _ in range(MOST_STEPS):
-            here = self.path[-1].parameters
-            lagging = self.newton.settings.picard and here[1:] != self.target[1:]
+            here, lagging = self.path[-1].parameters, self._lagging
             shortest = SHORTEST_PICARD if lagging else SHORTEST[system is self.hierarchy.finest]
             if here == self.target or step < shortest or stalls == MOST_STALLS:
                 return

@@ -39,16 +39,19 @@ def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield key, round(value, 2) if key in ("seconds", "peak_mb") else value
 
 
-def iteration_cell(summary: dict[str, Any]) -> str:
-    """(nonlinear iterations, for each time step) linear iterations for each nonlinear one."""
+def iteration_cell(summary: dict[str, Any], steps: int | None = None) -> str:
+    """(nonlinear iterations, for each time step) linear iterations for each nonlinear one.
+
+    After a restart the counts may cover fewer `steps` than the summary has.
+    """
     if not summary["converged"]:
         return "failed"
     nonlinear, linear = summary["nonlinear_iterations"], summary["linear_iterations"]
-    outer = f"{nonlinear / max(summary['steps'], 1):.1f}" if "steps" in summary else nonlinear
+    outer = f"{nonlinear / max(steps or summary['steps'], 1):.1f}" if "steps" in summary else nonlinear
     return f"({outer}) {linear / max(nonlinear, 1):.1f}"
 
 
-def show(combinations: list[dict[str, float]], summaries: list[dict[str, Any]]) -> None:
+def show(combinations: list[dict[str, float]], summaries: list[dict[str, Any]], steps: list[int]) -> None:
     if len(summaries) == 1:
         lines = [(printable(key), printable(_text(value))) for key, value in _lines(summaries[0])]
         for key, value in lines if summaries[0]["converged"] else []:
@@ -58,7 +61,7 @@ def show(combinations: list[dict[str, float]], summaries: list[dict[str, Any]]) 
     varied = [name for name in values if len(values[name]) > 1]
     *outer, across = varied
     down = outer.pop() if outer else None
-    cells = iter(map(iteration_cell, summaries))
+    cells = map(iteration_cell, summaries, steps)
     for fixed in product(*(values[name] for name in outer)):
         title = "".join(f"{name} = {value:g}: " for name, value in zip(outer, fixed, strict=True))
         _print_table(f"{title}(nonlinear iterations) linear iterations for each",

@@ -24,34 +24,39 @@ def sweep(options: Namespace) -> int:
     """The exit status. A combination that fails is marked, and the others go on."""
     watch(world())
     settings, combinations, speaks = choice.settings(options), choice.combinations(options), own_rank() == 0
-    summaries = []
+    summaries, steps = [], []
     with Display(speaks, options.quiet) as display:
         for combination, places in zip(combinations, folders(options, combinations, Ranks(world())), strict=True):
             with recording() if options.profile else nullcontext() as profile:
-                summaries.append(_solve(options, combination, settings, places, display))
+                summary, counted = _solve(options, combination, settings, places, display)
+            summaries.append(summary)
+            steps.append(counted)
             display.finish()
             if speaks and options.json:
-                print(json.dumps(summaries[-1], allow_nan=False), flush=True)
+                print(json.dumps(summary, allow_nan=False), flush=True)
             if speaks and profile:
                 report.show_profile(profile)
     if speaks and not options.json:
-        report.show(combinations, summaries)
+        report.show(combinations, summaries, steps)
     return int(not all(summary["converged"] for summary in summaries))
 
 
 def _solve(options: Namespace, combination: dict[str, float], settings: dict[str, Any], places: Folders,
-           display: Display) -> dict[str, Any]:
+           display: Display) -> tuple[dict[str, Any], int]:
+    """The summary, and the number of time steps that its iteration counts cover."""
     started, path = time.perf_counter(), choice.case_file(options)
     problem = choice.problem(options, combination)
     with located(path) if path else nullcontext():
         solver = Solver(problem, monitor=display.iteration, **settings)
     display.start(problem, solver.hierarchy.finest.total)
     try:
-        summary = _run(solver, options, places).summary
+        solution = _run(solver, options, places)
+        summary, steps = solution.summary, len(solution.history[1:])
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
         summary = {**describe(solver.hierarchy.finest, solver.settings), "converged": False, "error": str(error)}
-    return {**summary, "seconds": time.perf_counter() - started}
+        steps = 0
+    return {**summary, "seconds": time.perf_counter() - started}, steps
 
 
 def _run(solver: Solver, options: Namespace, places: Folders) -> Solution:

@@ -3,6 +3,9 @@
 import logging
 import os
 import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -36,6 +39,34 @@ def check_folder(folder: Path, restart: Path | None, ranks: Ranks) -> None:
             go_on = ". To continue it, restart from it" * checkpoint.has_checkpoint(folder)
             raise InputError(f"{printable(folder)} already holds results ({found[0]}); choose another output folder "
                              f"or remove this one{go_on}")
+
+
+@contextmanager
+def claimed(folder: Path, ranks: Ranks) -> Iterator[None]:
+    """Keep other runs out of a folder, where the file system can lock one. The lock ends with the process."""
+    with ExitStack() as held:
+        with writing(folder, ranks):
+            if ranks.rank == 0 and sys.platform != "win32":
+                import fcntl
+
+                for place in (*reversed(folder.parents), folder):
+                    if not place.is_dir():
+                        place.mkdir(exist_ok=True)
+                        held.callback(_remove_if_empty, place)
+                descriptor = os.open(folder, os.O_RDONLY)
+                held.callback(os.close, descriptor)
+                with suppress(OSError):
+                    try:
+                        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    except BlockingIOError:
+                        raise InputError(f"another run is writing to {printable(folder)}; wait for it, or choose "
+                                         "another output folder") from None
+        yield
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def set_aside(folder: Path) -> None:

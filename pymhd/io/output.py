@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pymhd.errors import ConvergenceError, Interrupted, integer, printable
 from pymhd.io.checkpoint import load_checkpoint, save_checkpoint
-from pymhd.io.folder import FAILURE, HISTORY, SERIES, SUMMARY, check_folder, same_folder, set_aside
+from pymhd.io.folder import FAILURE, HISTORY, SERIES, SUMMARY, check_folder, claimed, same_folder, set_aside
 from pymhd.io.history import Row, append_row, begin_history, flush_history
 from pymhd.io.signals import Signals
 from pymhd.io.vtk import cut_series, write_vtk
@@ -32,7 +32,7 @@ def record(solver: Solver, folder: str | Path, *, every: int | None = None, plot
     in_time = isinstance(state, Snapshot) and bool(state.times) and solver.problem.dt is not None
     continues = in_time and same_folder(folder, restart)  # any other run replaces what is there
     recorder, steps = _Recorder(solver, folder, every, continues), solver.steps(state)
-    with Signals(solver) as signals:
+    with claimed(folder, solver.ranks), Signals(solver) as signals:
         try:
             while not recorder.complete:
                 with signals.solving():

@@ -122,6 +122,7 @@ def test_extreme_numbers_end_without_a_traceback_or_a_nan(arguments, capsys):
     ("ldc2d --solver fats", "did you mean 'fast'"), ("ldc2d --scheme rk4", "bdf2, cn, euler"),
     ("ldc2d --eliminate p", "up, EB"), ("ldc2d --linearization x", "newton, picard"),
     ("ldc3d --velocity-element sv", "degree 3"), ("ldc2d --wall-conductance 1", "duct"),
+    ("ldc2d --grading 2", "island"), ("island --grading 0.5", "grading"),
     ("duct --wall-conductance -1", "conductance"), ("duct --wall-conductance nan", "conductance"),
     ("ldc2d --dt 0", "dt"), ("ldc2d --dt -1", "dt"), ("ldc2d --dt nan", "dt"), ("ldc2d --t-end 1", "dt"),
     ("island --t-end -1", "end time"), ("island --dt 1e-300", "steps"), ("ldc2d --plot", "--output"),

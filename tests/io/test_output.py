@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import time
@@ -201,6 +202,27 @@ def test_a_table_restarts_each_combination(tmp_path, capsys):
     assert main(longer) == 0 and contents(tmp_path) == before
     assert main([*longer, "--output", str(tmp_path)]) == 0
     assert [frames(tmp_path / f"Re={Re}") for Re in (1, 2, 3)] == [[0, 2, 4], [0, 2, 4], [0, 4]]
+
+
+def test_a_restarted_table_averages_over_the_steps_that_it_took(tmp_path, capsys):
+    table = [*(word for word in TRANSIENT if word != "--json"), "--Re", "1", "2"]
+    assert main([*table, "--t-end", "0.5", "--output", str(tmp_path)]) == 0
+    capsys.readouterr()
+    assert main([*table, "--t-end", "0.55", "--restart", str(tmp_path)]) == 0
+    assert len(re.findall(r"\([1-9]\.0\)", capsys.readouterr().out)) == 2
+
+
+@pytest.mark.parametrize("t_end", [None, 0.1], ids=["steady", "transient"])
+def test_a_second_run_is_kept_out_of_a_folder_in_use(tmp_path, t_end):
+    refusals = []
+
+    def intrude(_):
+        with pytest.raises(pymhd.InputError, match="another run is writing") as refusal:
+            pymhd.record(solver(t_end), tmp_path, start=tmp_path if t_end else None)
+        refusals.append(refusal)
+
+    pymhd.record(solver(t_end, intrude), tmp_path)
+    assert refusals and pymhd.record(solver(0.2), tmp_path, start=tmp_path).t == 0.2
 
 
 def test_matrices_are_exported_once(tmp_path, capsys):

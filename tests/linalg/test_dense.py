@@ -25,7 +25,7 @@ def multiply(strips, at, rows, columns, x, out):
 def inverse(matrix):
     n = len(matrix)
     strips = dense.in_strips(np.pad(matrix, [(0, -n % 8), (0, 0)])[None])
-    order, columns = np.empty(n, dtype=np.int32), np.eye(n, n + simd.PADDING)
+    order, columns = np.arange(n), np.eye(n, n + simd.PADDING)
     factorise_and_solve(strips, n, order, np.zeros(n * n + simd.PADDING), columns)
     return columns[:, np.argsort(order)].T
 

@@ -124,6 +124,14 @@ def test_a_failed_solve_says_how_far_it_got(monkeypatch):
         solve(cavity(base=2))
 
 
+def test_picard_at_high_Rem_ends_before_the_finest_level():
+    levels = set()
+    with pytest.raises(ConvergenceError, match="converged too slowly"):
+        solve(cavity(base=8, levels=2, Re=1, Rem=1000, S=1), linearization="picard",
+              monitor=lambda progress: levels.add(progress.level))
+    assert levels == {0, 1}
+
+
 @pytest.mark.parametrize("factor", [0, 1, np.nan])
 def test_a_useless_preconditioner_ends_in_an_error(factor):
     with pytest.raises(ConvergenceError, match="the linear solver did not converge"):

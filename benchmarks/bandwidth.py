@@ -47,8 +47,8 @@ def main() -> None:
             A, x = jacobian.matrices[block, block], np.ones(jacobian.system.blocks[block].size)
             stars = solver.hierarchy.schedule(jacobian.system, block, 0, A)
             double, single = (AdditiveSchwarz(A, stars, dtype) for dtype in (np.float64, np.float32))
-            kernels = {"product": (A, A.nbytes), "additive sweep": (double, double.inverses.nbytes),
-                       "multiplicative sweep": (MultiplicativeSchwarz(single), single.inverses.nbytes + A.nbytes)}
+            kernels = {"product": (A, A.nbytes), "additive sweep": (double, double.nbytes),
+                       "multiplicative sweep": (MultiplicativeSchwarz(single), single.nbytes + A.nbytes)}
             rows += [[problem.name, block, name, *against_streaming(partial(kernel.matvec, x), size + 2 * x.nbytes,
                                                                     streamed)]
                      for name, (kernel, size) in kernels.items()]

@@ -23,6 +23,7 @@ PHYSICS = "--re 100 --rem 10 --s 10"
 # By dimension, each side's best coarse mesh and levels for 64² and 8³.
 OURS = {2: "--base 8 --levels 3", 3: "--base 2 --levels 2"}
 FIREDRAKE = {2: "--base 8 --levels 3", 3: "--base 4 --levels 1"}
+HARD = [(10_000, 1, 1), (1, 1, 10_000), (10_000, 1, 10_000), (1, 10_000, 1), (1000, 1000, 1)]  # Re, Rem, S
 PAPER_ISLAND = 0.12 * 60 * 16 / 1_148_000 * 1e6  # core-µs an unknown for one linear iteration: 0.12 min on 16 cores
 
 
@@ -68,6 +69,17 @@ def peers(options: argparse.Namespace) -> None:
             rows.append([f"{dim}D", f"NGSolve with PARDISO, {theirs['newton'] - 1} linear solves", f"{solves:.2f}",
                          f"{solves / seconds:.1f}", f"{theirs['kinetic_energy']:.8f}"])
     print_table(["cavity", "one core", "seconds", "over pymhd's", "kinetic energy"], rows)
+
+
+def hard(options: argparse.Namespace) -> None:
+    """The paper's solver keeps the paper's coarse mesh, which helps it at high Rem."""
+    rows = []
+    for Re, Rem, S in HARD:
+        physics = f"--Re {Re} --Rem {Rem} --S {S}"
+        fast, paper = (ours(f"ldc2d {solver} {physics}").number("seconds")
+                       for solver in (OURS[2], "--solver paper --base 16 --levels 2"))
+        rows.append([f"{Re:,}", f"{Rem:,}", f"{S:,}", f"{fast:.1f}", f"{paper:.1f}", f"{paper / fast:.1f}"])
+    print_table(["Re", "Rem", "S", "fast, seconds", "paper, seconds", "ratio"], rows)
 
 
 def size(options: argparse.Namespace) -> None:
@@ -118,7 +130,7 @@ def island(options: argparse.Namespace) -> None:
 
 BENCHMARKS: dict[str, Callable[[argparse.Namespace], None]] = {
     "peers": peers, "bandwidth": lambda _: bandwidth.main(), "size": size, "parallel": parallel, "start": start,
-    "island": island}
+    "hard": hard, "island": island}
 
 
 def main() -> None:

@@ -122,6 +122,17 @@ def hard(store: Store, *, base: int = 8, levels: Levels = (3,), base_3d: int = 2
                   limit="converges").of(result)
 
 
+def magnetic_3d(store: Store, *, base_3d: int = 4, levels_3d: int = 1,
+                values: Sequence[int] = (300, 500, 700, 1000, 1500, 2000)) -> Rows:
+    """How far in Rem multigrid gets in 3D, at Re = S = 1: the paper's solver, in outer iterations for a Newton step."""
+    for Rem in values:
+        (result,) = store.run([Job(f"ldc3d --solver paper {_size(base_3d, levels_3d)} --Re 1 --Rem {Rem} --S 1")])
+        if not result.solved:
+            yield Row(f"{mesh(base_3d, levels_3d, 3)}, Rem = {Rem}: {result.remark}", math.nan)
+            return
+        yield Row(f"{mesh(base_3d, levels_3d, 3)}, Rem = {Rem}", result.linear_per_step)
+
+
 def hartmann(store: Store, *, base: int = 8, levels: Levels = (2,)) -> Rows:
     """Hartmann flow against its closed form: rates on uniform meshes, and errors on a graded one."""
     yield from _rates(store, "Ha = 3", "hartmann --Ha 3", [(base, levels[-1]), (2 * base, levels[-1])], "upB")
@@ -168,8 +179,8 @@ def cylinder(store: Store, *, levels: Levels = (1,), dt: float = 2, t_end: float
 
 CHECKS: dict[str, Callable[..., Rows]] = {
     "cavity": cavity, "botella": botella, "levels": refinements, "rates": rates, "time-order": time_order,
-    "orszag-tang": orszag_tang, "island": island, "hard": hard, "hartmann": hartmann, "duct": duct,
-    "cylinder": cylinder}
+    "orszag-tang": orszag_tang, "island": island, "hard": hard, "rem-3d": magnetic_3d,
+    "hartmann": hartmann, "duct": duct, "cylinder": cylinder}
 
 
 def main() -> int:

@@ -35,9 +35,13 @@ class AdditiveSchwarz(Operator):
         return (*self.matrix.pattern, self.matrix.values, *self.schedule.patches, self.places, self.inverses,
                 self.rows, self.unknowns, self.largest)
 
+    @property
+    def nbytes(self) -> int:
+        return self.inverses.nbytes + self.unknowns.nbytes
+
     def describe(self) -> str:
         return (f"additive Schwarz, {len(self.sizes):,} patches of up to {self.largest} unknowns, "
-                f"{self.inverses.nbytes / 2**20:.1f} MiB")
+                f"{self.nbytes / 2**20:.1f} MiB")
 
     def apply(self, x: Array) -> Array:
         y = np.zeros(len(x))

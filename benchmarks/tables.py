@@ -58,7 +58,7 @@ def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
                 values = {"Re": 1, "Rem": 1, "S": 1, down: row, across: column}
                 physics = " ".join(f"--{name} {value}" for name, value in values.items())
                 steps = options.steps if _counts(paper) else 1  # where the paper fails, one step can take minutes
-                physics += f" --dt {published.DT} --t-end {steps * published.DT}" * table.transient
+                physics += f" --dt {published.DT} --t-end {steps * published.DT} --halvings 0" * table.transient
                 work = steps if table.transient else 1 + math.log10(math.prod(values.values()) * values["Rem"])
                 yield Cell(row, Job(f"{common} {physics} {published.VARIANTS[variant]}"), paper,
                            (not _counts(paper), table.dim, table.element == "sv", work))

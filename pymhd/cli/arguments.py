@@ -69,6 +69,7 @@ def parser() -> argparse.ArgumentParser:
     add("--eliminate", metavar="up|EB", help="the block that the outer Schur complement eliminates (default up)")
     add("--gamma", type=float, metavar="X", help="augmentation (default 1e4; fast picks its own)")
     add("--tolerance", type=float, metavar="X", help="relative error left in each field (default 1e-7)")
+    add("--halvings", type=int, metavar="N", help="how often a time step that fails may be halved (default 8)")
     add("--threads", type=int, metavar="N", help="default: every core, or one a rank under MPI")
 
     add = root.add_argument_group("output").add_argument

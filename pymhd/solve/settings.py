@@ -23,6 +23,7 @@ class Settings:
     solver: str = "fast"
     eliminate: str = "up"
     tolerance: float = 1e-7  # on the relative error that the iterations leave in each field
+    halvings: int = 8  # how often a time step that fails may be halved
     threads: int | None = None  # by default every core, or one for each of several ranks
     preconditioner: Callable[[Any], Any] | None = None  # your own: from the Jacobian to a LinearOperator
 
@@ -31,6 +32,7 @@ class Settings:
                                    for name, known in CHOICES.items()}
         checked["degree"] = integer("degree", self.degree, 1, HIGHEST_DEGREE)
         checked["mu"], checked["tolerance"] = number("mu", self.mu, zero=True), number("tolerance", self.tolerance)
+        checked["halvings"] = integer("halvings", self.halvings, 0, 30)
         if self.gamma is not None:
             checked["gamma"] = number("gamma", self.gamma, zero=True)
         if self.sigma is not None:

@@ -11,7 +11,6 @@ from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.projection import complete_E
 from pymhd.solve.newton import Diverged, Newton, Parameters
 
-MOST_HALVINGS = 8
 REMEMBERED = 5  # states, for the first guess
 
 
@@ -49,9 +48,9 @@ class Stepper:
         try:
             return Moment(t, self._step(past, t))
         except Diverged as failure:
-            if halvings == MOST_HALVINGS:
-                raise ConvergenceError(f"time stepping reached t = {past[-1].t:.6g}, where {failure} even with a step "
-                                       f"of {t - past[-1].t:.3g}; try a finer mesh or a smaller time step") from None
+            if halvings == self.newton.settings.halvings:
+                raise ConvergenceError(f"time stepping reached t = {past[-1].t:.6g}, where {failure} with a step of "
+                                       f"{t - past[-1].t:.3g}; try a finer mesh or a smaller time step") from None
         if not halvings:
             self.system.ranks.notice(f"the step to t = {t:.6g} failed; taking it in smaller steps")
         middle = self._reach(past, (past[-1].t + t) / 2, halvings + 1)

@@ -69,6 +69,14 @@ def test_a_failing_step_is_taken_in_halves(monkeypatch, caplog):
     assert_same_fields(solution, expected, 4e-7)
 
 
+def test_the_number_of_halvings_is_limited(monkeypatch):
+    problem = cavity(base=2, dt=0.1, t_end=0.1, scheme="euler")
+    fail_newton(monkeypatch, lambda c: c.rate_u < 30)
+    with pytest.raises(ConvergenceError, match=r"with a step of 0\.05;"):
+        solve(problem, halvings=1)
+    assert solve(problem, halvings=2).t == 0.1
+
+
 def test_a_step_that_keeps_failing_says_where(monkeypatch):
     fail_newton(monkeypatch, lambda c: c.t > 0.1)
     with pytest.raises(ConvergenceError, match=r"reached t = 0\.1, .*; try "):

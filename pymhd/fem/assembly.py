@@ -111,7 +111,7 @@ def assemble_matrices(form: Form, evaluate: Evaluator, into: Mapping[tuple[str, 
         for (row, column), coefficients in _coefficients(at, terms).items():
             row_nodes, column_nodes = (at.spaces[name].cell_nodes[name].take(batch.cells, axis=0)
                                        for name in (row, column))
-            columns = np.hstack(column_nodes), np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1))
+            columns = np.hstack([*column_nodes]), np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1))
             results += [(into[row, column], _blocks(batch, coefficients, s), nodes, at.spaces[row].node_parts[row],
                          *columns) for s, nodes in enumerate(row_nodes)]
         return results

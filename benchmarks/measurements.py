@@ -16,13 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from pymhd import Solver, plot_streamlines
+from benchmarks import published
+from pymhd import ConvergenceError, Solver, plot_streamlines
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.cli.progress import Display
 from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.krylov import fgmres
 from pymhd.mhd.cell_terms import DIV_B
+from pymhd.solve.newton import Progress
 
 Values = dict[str, Any]
 QUADRATURE_DEGREES = range(2, 17, 2)
@@ -36,6 +38,17 @@ def history(solver: Solver) -> Values:
         seconds.append(solution.seconds)
     columns = {name: [row[name] for row in solution.history] for name in solution.history[0]}
     return {**solution.summary, "history": {**columns, "seconds": seconds}}
+
+
+def counts(solver: Solver) -> Values:
+    """The summary, and how many of its iterations were done above the paper's absolute tolerances."""
+    log: list[Progress] = []
+    solver.monitor = log.append
+    summary = solver.solve().summary
+    needed = [np.array(each.residuals[:-1]) for each in log[-summary["nonlinear_iterations"]:]
+              if each.residuals[0] > published.ABSOLUTE_NONLINEAR]
+    linear = sum(int((residuals > published.ABSOLUTE_LINEAR).sum()) for residuals in needed)
+    return {**summary, "absolute": {"nonlinear_iterations": len(needed), "linear_iterations": linear}}
 
 
 def centre_lines(solver: Solver) -> Values:
@@ -109,7 +122,8 @@ def traffic(solver: Solver) -> Values:
 
 
 MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
-    each.__name__: each for each in (history, centre_lines, samples, streamlines, quadrature, iteration, traffic)}
+    each.__name__: each
+    for each in (history, counts, centre_lines, samples, streamlines, quadrature, iteration, traffic)}
 
 
 def main() -> None:
@@ -117,7 +131,10 @@ def main() -> None:
     (combination,) = choice.combinations(options)
     with Display(speaks=True, quiet=True):
         solver = Solver(choice.problem(options, combination), **choice.settings(options))
-        values = measure(solver)
+        try:
+            values = measure(solver)
+        except ConvergenceError as error:
+            sys.exit(f"error: {error}")
     if solver.ranks.rank == 0:
         print(json.dumps(values))
 

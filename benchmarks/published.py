@@ -24,6 +24,7 @@ VARIANTS = {"Picard": "--linearization picard", "Newton": "", "(u, p) eliminated
             "(E, B) eliminated": "--eliminate EB"}
 MESHES = {2: (16, 6), 3: (8, 3)}  # cells a side on the coarse mesh, and refinements
 DT, STEPS = 0.01, 10
+ABSOLUTE_NONLINEAR, ABSOLUTE_LINEAR = 1e-6, 1e-7  # tolerances on the Euclidean norm of the residual
 LOW, HIGH = (1, 1000, 10_000), (1, 10_000, 100_000)
 FAILED = "- | - | -"
 

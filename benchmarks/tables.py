@@ -17,8 +17,8 @@ from pymhd.cli.report import iteration_cell
 SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)}
 LEGEND = ("A cell is (nonlinear iterations, for each time step if transient) linear iterations for each nonlinear one: "
           "ours, then the paper's in brackets, where - and >50 are its failures. **Bold** marks a failure, a timeout, "
-          "or more than twice the paper's linear count; † more than twice its nonlinear count. Where the "
-          "paper fails in a transient table, ours is the first time step alone.\n")
+          "or more than twice one of the paper's counts. After → stands what is left of ours under the paper's "
+          "absolute tolerances. Where the paper fails in a transient table, ours is the first time step alone.\n")
 
 
 class Cell(NamedTuple):
@@ -60,7 +60,7 @@ def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
                 steps = options.steps if _counts(paper) else 1  # where the paper fails, one step can take minutes
                 physics += f" --dt {published.DT} --t-end {steps * published.DT} --halvings 0" * table.transient
                 work = steps if table.transient else 1 + math.log10(math.prod(values.values()) * values["Rem"])
-                yield Cell(row, Job(f"{common} {physics} {published.VARIANTS[variant]}"), paper,
+                yield Cell(row, Job(f"{common} {physics} {published.VARIANTS[variant]}", "counts"), paper,
                            (not _counts(paper), table.dim, table.element == "sv", work))
 
 
@@ -68,8 +68,9 @@ def _text(result: Result, paper: str) -> str:
     if not result.solved:
         return f"{result.outcome if result.outcome == 'not run' else f'**{result.outcome}**'} [{paper}]"
     ours = iteration_cell(result.values)
-    nonlinear, linear = (a > 2 * b for a, b in zip(_counts(ours), _counts(paper) or [math.inf] * 2, strict=True))
-    return f"{'**' * linear}{ours}{'**' * linear}{'†' * nonlinear} [{paper}]"
+    if any(a > 2 * b for a, b in zip(_counts(ours), _counts(paper), strict=False)):
+        ours = f"**{ours}** → {iteration_cell({**result.values, **result.values['absolute']})}"
+    return f"{ours} [{paper}]"
 
 
 def _show(name: str, options: argparse.Namespace) -> None:

@@ -9,7 +9,7 @@ import argparse
 import json
 import shlex
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -27,11 +27,15 @@ HARD = [(10_000, 1, 1), (1, 1, 10_000), (10_000, 1, 10_000), (1, 10_000, 1), (10
 PAPER_ISLAND = 0.12 * 60 * 16 / 1_148_000 * 1e6  # core-µs an unknown for one linear iteration: 0.12 min on 16 cores
 
 
+def middle(results: Sequence[Result]) -> Result:
+    return sorted(results, key=lambda result: result.number("seconds"))[len(results) // 2]
+
+
 def ours(arguments: str, repeats: int = 1, ranks: int = 1) -> Result:
     results = [execute(Job(arguments, ranks=ranks)) for _ in range(repeats)]
     if not all(result.solved for result in results):
         raise SystemExit(f"{arguments}: {[result.remark for result in results]}")
-    return sorted(results, key=lambda result: result.number("seconds"))[repeats // 2]
+    return middle(results)
 
 
 def peer(script: str) -> dict[str, Any]:
@@ -44,31 +48,37 @@ def peer(script: str) -> dict[str, Any]:
     return json.loads(output.stdout.splitlines()[-1])
 
 
+def firedrake(folder: Path, dim: int) -> dict[str, Any]:
+    script = f"source {shlex.quote(str(folder.resolve()))}/env.sh; python firedrake/cavity.py --dim {dim}"
+    peer(f"{script} --base 2 --levels 1 {PHYSICS}")  # fills its caches
+    return peer(f"{script} {FIREDRAKE[dim]} {PHYSICS}")
+
+
 def peers(options: argparse.Namespace) -> None:
-    rows = []
+    """pymhd runs before, between and after the peers, so that a slow minute of the machine does not decide."""
+    solves, iterations = [], []
     for dim in options.dims:
-        fast = ours(f"ldc{dim}d {OURS[dim]} {PHYSICS}", options.repeats)
-        seconds = fast.number("seconds")
-        rows.append([f"{dim}D", "pymhd, whole solve", f"{seconds:.2f}", "", f"{fast.number('kinetic_energy'):.8f}"])
+        cavity = f"ldc{dim}d {OURS[dim]} {PHYSICS}"
+        turns, others = [ours(cavity, options.repeats)], []
         if options.firedrake:
-            folder = shlex.quote(str(options.firedrake.resolve()))
-            script = f"source {folder}/env.sh; python firedrake/cavity.py --dim {dim}"
-            peer(f"{script} --base 2 --levels 1 {PHYSICS}")  # fills its caches
-            theirs = peer(f"{script} {FIREDRAKE[dim]} {PHYSICS}")
+            theirs = firedrake(options.firedrake, dim)
+            others.append(("Firedrake, nonlinear solve", theirs["cpu_solve"], theirs["kinetic_energy"]))
             paper = execute(Job(f"ldc{dim}d --solver paper {FIREDRAKE[dim]} {PHYSICS}", "iteration"))
-            each = paper.number("seconds_per_iteration")
-            rows += [[f"{dim}D", "Firedrake, nonlinear solve", f"{theirs['cpu_solve']:.2f}",
-                      f"{theirs['cpu_solve'] / seconds:.1f}", f"{theirs['kinetic_energy']:.8f}"],
-                     [f"{dim}D", "pymhd `--solver paper`, one outer iteration", f"{each:.2f}", "", ""],
-                     [f"{dim}D", "Firedrake, one outer iteration", f"{theirs['cpu_per_outer']:.2f}",
-                      f"{theirs['cpu_per_outer'] / each:.1f}", ""]]
+            each, outer = paper.number("seconds_per_iteration"), theirs["cpu_per_outer"]
+            iterations.append([f"{dim}D", f"{each:.2f}", f"{outer:.2f}", f"{outer / each:.1f}"])
+            turns.append(ours(cavity, options.repeats))
         if options.ngsolve:
-            script = f"{shlex.quote(options.ngsolve)} ngsolve_mhd.py --inverse pardiso"
-            theirs = peer(f"{script} ldc{dim}d {OURS[dim]} {PHYSICS}")
-            solves = (theirs["newton"] - 1) * theirs["cpu_seconds_per_linear_solve"]  # the last one only confirms
-            rows.append([f"{dim}D", f"NGSolve with PARDISO, {theirs['newton'] - 1} linear solves", f"{solves:.2f}",
-                         f"{solves / seconds:.1f}", f"{theirs['kinetic_energy']:.8f}"])
-    print_table(["cavity", "one core", "seconds", "over pymhd's", "kinetic energy"], rows)
+            theirs = peer(f"{shlex.quote(options.ngsolve)} ngsolve_mhd.py --inverse pardiso {cavity}")
+            count = theirs["newton"] - 1  # the last one only confirms
+            others.append((f"NGSolve with PARDISO, {count} linear solves",
+                           count * theirs["cpu_seconds_per_linear_solve"], theirs["kinetic_energy"]))
+            turns.append(ours(cavity, options.repeats))
+        mine = [middle(turns).number(key) for key in ("seconds", "kinetic_energy")]
+        solves += [[f"{dim}D", name, f"{seconds:.2f}", f"{seconds / mine[0]:.1f}", f"{energy:.8f}"]
+                   for name, seconds, energy in [("pymhd, whole solve", *mine), *others]]
+    print_table(["cavity", "one core", "seconds", "over pymhd's", "kinetic energy"], solves)
+    if iterations:
+        print_table(["one outer iteration", "`--solver paper`, seconds", "Firedrake, seconds", "ratio"], iterations)
 
 
 def hard(options: argparse.Namespace) -> None:
@@ -103,9 +113,11 @@ def size(options: argparse.Namespace) -> None:
 
 
 def parallel(options: argparse.Namespace) -> None:
-    cavity = "ldc2d --base 8 --levels 4"
-    runs = {"one core": ours(cavity, options.repeats), "two threads": ours(f"{cavity} --threads 2", options.repeats),
-            "two ranks": ours(cavity, options.repeats, ranks=2), "four ranks": ours(cavity, ranks=4)}
+    """The ways take turns, so that a slow minute of the machine meets all of them."""
+    ways = {"one core": (1, 1), "two threads": (2, 1), "two ranks": (1, 2), "four ranks": (1, 4)}
+    rounds = [{name: ours(f"ldc2d --base 8 --levels 4 --threads {threads}", ranks=ranks)
+               for name, (threads, ranks) in ways.items()} for _ in range(options.repeats)]
+    runs = {name: middle([each[name] for each in rounds]) for name in ways}
     serial = runs["one core"]
     print_table([f"{serial.number('dofs'):,} unknowns", "seconds", "speed-up", "largest peak, MiB", "of serial"], [
         [name, f"{run.number('seconds'):.2f}", f"{serial.number('seconds') / run.number('seconds'):.2f}",

@@ -10,6 +10,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from typing import Any
@@ -17,13 +18,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks import published
-from pymhd import ConvergenceError, Solver, plot_streamlines
+from pymhd import ConvergenceError, Solver, paper_preconditioner, plot_streamlines
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.cli.progress import Display
 from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.krylov import fgmres
 from pymhd.mhd.cell_terms import DIV_B
+from pymhd.solve.linear import PAPER_ITERATIONS, PAPER_TOLERANCE
 from pymhd.solve.newton import Progress
 
 Values = dict[str, Any]
@@ -49,6 +51,24 @@ def counts(solver: Solver) -> Values:
               if each.residuals[0] > published.ABSOLUTE_NONLINEAR]
     linear = sum(int((residuals > published.ABSOLUTE_LINEAR).sum()) for residuals in needed)
     return {**summary, "absolute": {"nonlinear_iterations": len(needed), "linear_iterations": linear}}
+
+
+def coarsest(solver: Solver) -> Values:
+    """The paper's preconditioner on one linear system, with each level as the coarsest; the last makes blocks exact.
+
+    The default solver finds the state. The system gives its tangent as Re and Rem rise together.
+    """
+    problem, settings = solver.problem, solver.settings
+    solution = Solver(problem, threads=settings.threads, velocity_element=settings.velocity_element).solve()
+    system, c, solves = solver.hierarchy.finest, solution.coefficients, []
+    b = system.residual(solution.x, replace(c, nu=c.nu / 2, eta=c.eta / 2)) - system.residual(solution.x, c)
+    for lowest in range(problem.levels + 1):
+        chosen = replace(settings, preconditioner=partial(paper_preconditioner, lowest=lowest))
+        jacobian, preconditioner = Solver(problem, **vars(chosen)).preconditioner(solution)
+        result = fgmres(jacobian, b, preconditioner, solver.ranks, tolerance=PAPER_TOLERANCE,
+                        iterations=PAPER_ITERATIONS)
+        solves.append({"iterations": result.iterations, "reduction": result.reduction})
+    return {**solution.summary, "solves": solves}
 
 
 def centre_lines(solver: Solver) -> Values:
@@ -123,7 +143,7 @@ def traffic(solver: Solver) -> Values:
 
 MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
     each.__name__: each
-    for each in (history, counts, centre_lines, samples, streamlines, quadrature, iteration, traffic)}
+    for each in (history, counts, coarsest, centre_lines, samples, streamlines, quadrature, iteration, traffic)}
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """The paper's tables of iteration counts, with its linear solver, and ours beside its own.
 
-    python -m benchmarks.tables [NAME ...] [--levels 3] [--timeout 600] [--jobs 2]
+    python -m benchmarks.tables [NAME ...] [--levels 3] [--timeout 600] [--jobs 2] [--causes]
 """
 
 import argparse
@@ -13,6 +13,7 @@ from benchmarks import command, published
 from benchmarks.published import TABLES, Table
 from benchmarks.runs import Job, Result, Store
 from pymhd.cli.report import iteration_cell
+from pymhd.solve.linear import PAPER_TOLERANCE
 
 SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)}
 LEGEND = ("A cell is (nonlinear iterations, for each time step if transient) linear iterations for each nonlinear one: "
@@ -23,6 +24,7 @@ LEGEND = ("A cell is (nonlinear iterations, for each time step if transient) lin
 
 class Cell(NamedTuple):
     row: int
+    column: int
     job: Job
     paper: str
     cost: tuple[float, ...]  # only its order means anything
@@ -35,6 +37,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         add(f"--base{suffix}", type=int, default=base, metavar="N", help=f"{name} coarse mesh (default {base})")
         add(f"--levels{suffix}", type=int, default=levels, metavar="L", help=f"its refinements (default {levels})")
     add("--steps", type=int, default=published.STEPS, metavar="N", help="time steps (default %(default)s)")
+    add("--causes", action="store_true", help="try finer coarse meshes and exact blocks on the bold steady cells")
     add("--solver", default="paper", choices=["paper", "fast"], help="default %(default)s")
 
 
@@ -60,17 +63,37 @@ def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
                 steps = options.steps if _counts(paper) else 1  # where the paper fails, one step can take minutes
                 physics += f" --dt {published.DT} --t-end {steps * published.DT} --halvings 0" * table.transient
                 work = steps if table.transient else 1 + math.log10(math.prod(values.values()) * values["Rem"])
-                yield Cell(row, Job(f"{common} {physics} {published.VARIANTS[variant]}", "counts"), paper,
+                yield Cell(row, column, Job(f"{common} {physics} {published.VARIANTS[variant]}", "counts"), paper,
                            (not _counts(paper), table.dim, table.element == "sv", work))
 
 
-def _text(result: Result, paper: str) -> str:
+def _stands_out(result: Result, paper: str) -> bool:
     if not result.solved:
-        return f"{result.outcome if result.outcome == 'not run' else f'**{result.outcome}**'} [{paper}]"
-    ours = iteration_cell(result.values)
-    if any(a > 2 * b for a, b in zip(_counts(ours), _counts(paper), strict=False)):
-        ours = f"**{ours}** → {iteration_cell({**result.values, **result.values['absolute']})}"
-    return f"{ours} [{paper}]"
+        return result.outcome != "not run"
+    return any(a > 2 * b for a, b in zip(_counts(iteration_cell(result.values)), _counts(paper), strict=False))
+
+
+def _text(result: Result, paper: str) -> str:
+    ours = iteration_cell(result.values) if result.solved else result.outcome
+    if not _stands_out(result, paper):
+        return f"{ours} [{paper}]"
+    left = f" → {iteration_cell({**result.values, **result.values['absolute']})}" if result.solved else ""
+    return f"**{ours}**{left} [{paper}]"
+
+
+def _causes(table: Table, cells: Sequence[Cell], options: argparse.Namespace) -> None:
+    """If a count stays high with exact blocks, multigrid is not to blame, but the Schur complements."""
+    def count(solve: dict[str, float]) -> str:
+        return f"{solve['iterations']}" + f", to {solve['reduction']:.0e}" * (solve["reduction"] > PAPER_TOLERANCE)
+
+    base, levels = _size(table, options)
+    results = Store.from_options(options).run(Job(cell.job.arguments, "coarsest") for cell in cells)
+    command.print_table(
+        [f"{table.down[0]}, {table.across[0]}",
+         *(f"from {command.mesh(base, level, table.dim)}" for level in range(levels)), "exact blocks"],
+        [[f"{cell.row:,}, {cell.column:,}",
+          *(map(count, result.values["solves"]) if result.solved else [result.outcome] * (levels + 1))]
+         for cell, result in zip(cells, results, strict=True)])
 
 
 def _show(name: str, options: argparse.Namespace) -> None:
@@ -91,6 +114,10 @@ def _show(name: str, options: argparse.Namespace) -> None:
                         if cell.row == row)] for row in rows])
     if failures := [f"- `{each.label}` {each.remark}\n" for each in results if each.outcome in ("failed", "timed out")]:
         print("".join(failures), flush=True)
+    marked = [cell for cell, result in zip(cells, results, strict=True)
+              if _counts(cell.paper) and _stands_out(result, cell.paper)]
+    if options.causes and marked and not table.transient:
+        _causes(table, marked, options)
 
 
 def tables(names: Sequence[str], options: argparse.Namespace) -> None:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Array = NDArray[Any]
 
@@ -36,9 +37,9 @@ class Lists(NamedTuple):
     @classmethod
     def holders(cls, table: Array, count: int) -> "Lists":
         """For each number below `count`, the rows of `table` that hold it."""
-        flat = table.ravel()
-        rows = np.argsort(flat, kind="stable") // table.shape[1]
-        return cls(offsets(np.bincount(flat, minlength=count)), rows.astype(np.int32))
+        starts = np.arange(len(table) + 1) * table.shape[1]
+        held = csr_array((np.ones(table.size, dtype=bool), table.ravel(), starts), (len(table), count)).tocsc()
+        return cls(held.indptr.astype(np.int64), held.indices.astype(np.int32))
 
     @property
     def sizes(self) -> Array:

@@ -13,7 +13,6 @@ from pymhd.fem.derivatives import Derivative
 from pymhd.fem.forms import Slot, Term
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.fem.space import Space, mass_diagonal
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.merge import join_layouts, merge
@@ -34,7 +33,6 @@ COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB"
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
 LOW_TERMS = (*cell_terms.LOW_DEGREE, *facet_terms.LOW_DEGREE)
 BATCH_ENTRIES = 600_000  # of the element matrices or the point values of one batch
-THREADED_BATCHES = 4  # times as large, since with short NumPy calls threads would mostly wait for the GIL
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
 
 Blocks = dict[tuple[str, str], Matrix]
@@ -107,7 +105,7 @@ class System:
 
     def _batch_size(self, entries: int) -> int:
         """For entities that each take this many entries."""
-        return max(8, BATCH_ENTRIES * (THREADED_BATCHES if threads.count() > 1 else 1) // entries)
+        return max(8, BATCH_ENTRIES // entries)
 
     def _point_entries(self, degree: int, dim: int) -> int:
         return 4 * ((degree // 2 + 1) ** dim + self.mesh.dim**2) * self.mesh.dim**2

@@ -9,6 +9,8 @@ from pymhd.linalg import simd
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined
 
+AHEAD = 2048  # bytes; a matrix that comes from memory is asked for this far before it is needed
+
 
 def in_strips(matrices: Array) -> Array:
     """Matrices (count, rows, columns) in strips, one after the other, and padded."""
@@ -22,6 +24,8 @@ def _strip_product(values: Array, at: int, height: int, columns: int, x: Array) 
     a = b = c = d = zero = simd.zeros(8)
     j = 0
     while j + 3 < columns:
+        for offset in range(0, 32, 64 // simd.entry_bytes(values)):
+            simd.prefetch(values, at + offset + AHEAD // simd.entry_bytes(values))
         a = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero))
         b = simd.add_multiple(b, simd.item(x, j + 1), simd.load(values, at + height, zero))
         c = simd.add_multiple(c, simd.item(x, j + 2), simd.load(values, at + 2 * height, zero))

@@ -86,8 +86,8 @@ class MultiplicativeSchwarz(Operator):
 def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_starts: Array, width: int, values: Array,
            patch_starts: Array, nodes: Array, places: Array, inverses: Array, rows: Array, unknowns: Array,
            largest: int, b: Array, x: Array, multiplicative: bool, backward: bool, start: int, stop: int) -> None:
-    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loops that need no inverse fetch one meanwhile."""
-    residual, line = np.zeros(largest + simd.PADDING), 64 // simd.entry_bytes(inverses)
+    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loop over the rows fetches the inverse meanwhile."""
+    residual = np.zeros(largest + simd.PADDING)
     for step in range(start, stop):
         patch = start + stop - 1 - step if backward else step
         top, at = simd.item(rows, patch), simd.item(places, patch)
@@ -103,15 +103,9 @@ def _sweep(node_starts: Array, column_starts: Array, columns: Array, value_start
                          simd.item(column_starts, node + 1), width, x, residual, row)
             row += size
         for i in range(n):
-            if multiplicative:
-                residual[i] = b[simd.item(unknowns, 2 * (top + i))] - residual[i]
-            else:
-                simd.prefetch(inverses, at + 256 + line * i)
-                residual[i] = b[simd.item(unknowns, 2 * (top + i))]
+            residual[i] = b[simd.item(unknowns, 2 * (top + i))] - (residual[i] if multiplicative else 0.0)
         dense.solve(inverses, at, n, residual)
         for i in range(n):
-            if not multiplicative:
-                simd.prefetch(inverses, at + n * n + line * i)
             x[simd.item(unknowns, 2 * (top + i) + 1)] += residual[i]
 
 

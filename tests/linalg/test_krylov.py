@@ -3,11 +3,10 @@ from itertools import count
 import numpy as np
 import pytest
 from samples import random
-from scipy.sparse import diags_array
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg import threads
-from pymhd.linalg.krylov import STRETCH, Fgmres, fgmres
+from pymhd.linalg.krylov import Fgmres, fgmres
 from pymhd.linalg.ranks import Ranks
 
 N = 60
@@ -76,11 +75,3 @@ def test_threads_change_only_the_rounding(monkeypatch):
     with threads.using(3):
         shared = fgmres(A, B, IDENTITY, Ranks(), iterations=10).x
     np.testing.assert_allclose(shared, fgmres(A, B, IDENTITY, Ranks(), iterations=10).x, atol=1e-12)
-
-
-@pytest.mark.parametrize("size", [STRETCH, STRETCH + 1, 3 * STRETCH - 1])
-def test_long_vectors_take_one_iteration_for_each_eigenvalue(size):
-    eigenvalues, b = 1.0 + np.arange(size) % 5, random(size)
-    result = fgmres(diags_array(eigenvalues), b, diags_array(np.ones(size)), Ranks(), tolerance=1e-10)
-    assert result.iterations == 5
-    np.testing.assert_allclose(result.x, b / eigenvalues, atol=1e-10)

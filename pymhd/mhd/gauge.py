@@ -19,6 +19,7 @@ from pymhd.linalg.direct import SparseLU
 from pymhd.mhd.cell_terms import faraday
 from pymhd.mhd.coefficients import At
 from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.facet_terms import wall_current
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import UNUSED, System
@@ -62,7 +63,10 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
     if _has_plain_topology(system.problem):
         return fields, duals
     layout, x = system.blocks["EB"].layout, np.zeros(system.size)
-    laplacian = system.jacobian(x, replace(UNUSED, eta=1, gamma_B=1, rate_B=shift), couplings=[("EB", "EB")])
+    # A thin wall carries no current in such a field, and would make others decay slowly enough to pass for one.
+    laplacian = system.assemble(system.terms(lambda term: term is not wall_current), x,
+                                replace(UNUSED, eta=1, gamma_B=1, rate_B=shift),
+                                {("EB", "EB"): system.zero_matrix("EB", "EB")})
     inverse, is_B = SparseLU(laplacian["EB", "EB"]), system.blocks["EB"].holds("B") & layout.active
     while True:
         dual, growth = np.sin((len(fields) + 1.0) * (layout.ids + 1.0) ** 2 % 1e6) * is_B, 0.0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, integer, keyword, number
-from pymhd.fem.locate import check_points
+from pymhd.fem.locate import check_points, diameter
 from pymhd.fem.mesh import Mesh
 from pymhd.mhd.boundary import Boundary, Condition, resolve_boundaries
 from pymhd.mhd.data import Data, Given
@@ -91,6 +91,11 @@ class Problem:
     def conditions(self) -> tuple[Condition, ...]:
         """The condition on each of the mesh's boundary parts."""
         return resolve_boundaries(self.mesh, self.boundaries)
+
+    @cached_property
+    def wall_delay(self) -> float:
+        """How many times longer than through the fluid a magnetic field takes to diffuse through a thin wall."""
+        return 1 + max((c.conductance for c in self.conditions if not c.conducting), default=0) / diameter(self.mesh)
 
     @cached_property
     def data(self) -> dict[str, Data]:

@@ -62,7 +62,7 @@ class Jacobian(BlockOperator):
     def regular(self, c: Coefficients) -> Coefficients:
         """With a little of the mass matrices added, so that LU needs no pivoting and meets no singular direction."""
         rate = SHIFT / self.hierarchy.length**2
-        return replace(c, rate_B=max(c.rate_B, rate * c.eta),
+        return replace(c, rate_B=max(c.rate_B, rate * c.eta / self.system.problem.wall_delay),
                        rate_u=max(c.rate_u, rate * c.nu * bool(len(self.conserved.translations))))
 
     @property

@@ -17,6 +17,7 @@ from pymhd.solve.settings import Settings
 
 PAPER_TOLERANCE = 1e-7
 PAPER_ITERATIONS = 50
+ROUNDING = 1e-14
 MOST_ITERATIONS = 150
 RESTART = 40
 STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case
@@ -47,7 +48,7 @@ class LinearSolver:
         self.jacobian: Jacobian | None = None
         self.preconditioner: LinearOperator | None = None
         self.cycles: Cycles = {}
-        self.iterations = 0
+        self.iterations, self._largest = 0, 0.0
         self._jacobian_age = self._preconditioner_age = 0.0
         self._first_iterations = self._first_digits = self._wasted = 0.0
 
@@ -85,7 +86,7 @@ class LinearSolver:
         tolerance = max(tolerance, min(0.2 * self._jacobian_age, 0.01))  # an old Jacobian's step is no better than this
         while True:
             result = self._iterate(b, tolerance, weights)
-            if result.reduction <= (max(tolerance, 0.02) if self.thrifty else PAPER_TOLERANCE):
+            if self._is_solved(result, tolerance):
                 self._note_speed(result)
                 return result
             if self._preconditioner_age:
@@ -93,6 +94,13 @@ class LinearSolver:
                 continue
             self._climb()
             self.prepare(x, c)
+
+    def _is_solved(self, result: KrylovResult, tolerance: float) -> bool:
+        """A residual that is rounding beside an earlier one cannot be reduced by the paper's factor."""
+        self._largest = max(self._largest, result.residuals[0])
+        if self.thrifty or result.residuals[-1] <= ROUNDING * self._largest:
+            return result.reduction <= max(tolerance, 0.02)
+        return result.reduction <= PAPER_TOLERANCE
 
     def _iterate(self, b: Array, tolerance: float, weights: Array) -> KrylovResult:
         def stalled(residuals: list[float]) -> bool:

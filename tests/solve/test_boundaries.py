@@ -89,7 +89,25 @@ def test_a_thin_wall_tends_to_the_insulating_and_the_conducting_one():
         return norms(solve(replace(pymhd.problems.hartmann(base=4, levels=1, Ha=3), boundaries=walls)))[:2]
 
     assert flow(1e-7) == pytest.approx(flow("insulating"), rel=1e-5)
-    assert flow(1e7) == pytest.approx(flow("conducting"), rel=1e-5)
+    for conductance in 3e6, 1e7, 1e9:
+        assert flow(conductance) == pytest.approx(flow("conducting"), rel=1e-5)
+
+
+@pytest.mark.parametrize("conductance", [1e4, 1e6, 1e9])
+def test_flux_diffuses_through_a_thin_wall_however_slowly(conductance):
+    """E is zero in a steady plane flow, so the wall carries no current and its conductance cannot matter."""
+    def flow(magnetic):
+        cavity = pymhd.problems.ldc2d(base=4, levels=1, Re=10, Rem=5, S=3)
+        walls = dict.fromkeys(["xmin", "xmax"], Boundary(magnetic=magnetic))
+        return norms(solve(replace(cavity, boundaries={**cavity.boundaries, **walls})))[:2]
+
+    assert flow(conductance) == pytest.approx(flow("insulating"), rel=1e-6)
+
+
+def test_the_direct_solver_goes_on_to_a_residual_of_rounding_errors():
+    walls = dict.fromkeys(["ymin", "ymax"], Boundary(magnetic="insulating"))
+    problem = replace(pymhd.problems.hartmann(base=4, levels=1, Ha=3), boundaries=walls)
+    assert norms(solve(problem, solver="direct", tolerance=1e-10))[:2] == pytest.approx(norms(solve(problem))[:2], 1e-6)
 
 
 def channel_flow(path):

@@ -5,7 +5,7 @@ coefficients are expanded in orthonormal polynomials, so that one product with a
 matrices of a whole batch; a constant coefficient needs only the first polynomial.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -28,8 +28,9 @@ Form = Sequence[tuple[Batch, Sequence[Term]]]
 Evaluator = Callable[[Batch], Values]
 
 
-def _work(batches: Iterable[Batch]) -> float:
-    return sum(batch.size * len(batch.weights) for batch in batches)
+def _for_each(form: Form, job: Callable[[Batch, Sequence[Term]], None]) -> None:
+    pieces = [(batch, terms) for batch, terms in form if terms]
+    threads.in_lanes(lambda piece: job(*piece), pieces, [batch.lane for batch, _ in pieces])
 
 
 def _add(totals: dict[Any, Array], key: Any, values: Array) -> None:
@@ -38,8 +39,7 @@ def _add(totals: dict[Any, Array], key: Any, values: Array) -> None:
 
 def assemble_vector(form: Form, evaluate: Evaluator, into: Mapping[str, Array]) -> None:
     """Add the terms, with the evaluated functions as trial functions, to the vector of each test field."""
-    def compute(piece: tuple[Batch, Sequence[Term]]) -> list[tuple[Array, ...]]:
-        batch, terms = piece
+    def add(batch: Batch, terms: Sequence[Term]) -> None:
         at = evaluate(batch)
         pointwise: dict[Slot, Array] = {}
         for term in terms:
@@ -50,17 +50,18 @@ def assemble_vector(form: Form, evaluate: Evaluator, into: Mapping[str, Array]) 
         local: dict[str, Array] = {}
         for (field, operator), values in pulled.items():
             _add(local, field, batch.test(at.spaces[field].elements[field], operator, values * batch.weights[:, None]))
-        return [(into[field], at.spaces[field].cell_unknowns[field].take(batch.cells, axis=0).ravel(), values.ravel())
-                for field, values in local.items()]
+        for field, values in local.items():
+            _add_at(into[field], at.spaces[field].cell_unknowns[field], batch.cells.ravel(), values.ravel())
 
-    threads.pipeline([piece for piece in form if piece[1]], compute,
-                     lambda results: [_add_at(*each) for each in results], _work(batch for batch, _ in form))
+    _for_each(form, add)
 
 
 @kernel
-def _add_at(vector: Array, places: Array, values: Array) -> None:
-    for i in range(len(places)):
-        vector[places[i]] += values[i]
+def _add_at(vector: Array, unknowns: Array, cells: Array, values: Array) -> None:
+    count = unknowns.shape[1]
+    for i, cell in enumerate(cells):
+        for j in range(count):
+            vector[np.uint32(unknowns[cell, j])] += values[i * count + j]
 
 
 def integrate(batches: Sequence[Batch], evaluate: Evaluator, integrand: Callable[[Any], Sequence[Array]],
@@ -70,9 +71,7 @@ def integrate(batches: Sequence[Batch], evaluate: Evaluator, integrand: Callable
         weights = batch.weights[:, None] * batch.measure
         return np.concatenate([(values * weights).sum(axis=(-2, -1)).ravel() for values in integrand(evaluate(batch))])
 
-    results = [np.zeros(count)]
-    threads.pipeline(batches, compute, results.append, _work(batches))
-    return np.sum(results, axis=0)
+    return sum(threads.in_lanes(compute, batches, [batch.lane for batch in batches]), np.zeros(count))
 
 
 class Factor(NamedTuple):
@@ -105,24 +104,17 @@ def _reference_tensor(test: Factor, trial: Factor, places: tuple[int, int], degr
 
 def assemble_matrices(form: Form, evaluate: Evaluator, into: Mapping[tuple[str, str], Matrix]) -> None:
     """Add the terms to the matrix for their test and trial field; pairs without a matrix are left out."""
-    def compute(piece: tuple[Batch, Sequence[Term]]) -> list[tuple[Any, ...]]:
-        batch, terms = piece
-        at, results = evaluate(batch), []
+    def add(batch: Batch, terms: Sequence[Term]) -> None:
+        at = evaluate(batch)
         for (row, column), coefficients in _coefficients(at, terms).items():
             row_nodes, column_nodes = (at.spaces[name].cell_nodes[name].take(batch.cells, axis=0)
                                        for name in (row, column))
             columns = np.hstack([*column_nodes]), np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1))
-            results += [(into[row, column], _blocks(batch, coefficients, s), nodes, at.spaces[row].node_parts[row],
-                         *columns) for s, nodes in enumerate(row_nodes)]
-        return results
+            for s, nodes in enumerate(row_nodes):
+                into[row, column].add(_blocks(batch, coefficients, s), nodes, at.spaces[row].node_parts[row], *columns)
 
-    def commit(results: list[tuple[Any, ...]]) -> None:
-        for matrix, *blocks in results:
-            matrix.add(*blocks)
-
-    wanted = [(batch, [term for term in terms if term.trial and (term.test.field, term.trial.field) in into])
-              for batch, terms in form]
-    threads.pipeline([piece for piece in wanted if piece[1]], compute, commit, 8 * _work(batch for batch, _ in form))
+    _for_each([(batch, [term for term in terms if term.trial and (term.test.field, term.trial.field) in into])
+               for batch, terms in form], add)
 
 
 Coefficients = dict[tuple[Factor, Factor, int], Array]  # by test factor, trial factor and degree

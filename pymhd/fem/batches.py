@@ -17,6 +17,7 @@ from pymhd.fem.mesh import Mesh
 from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
+from pymhd.linalg.threads import SEAM
 
 CELL = -1  # in place of a facet's number within its cell: the cell itself
 # How the + and − sides of an interior facet are combined. Elsewhere there is one side, and it counts once.
@@ -45,8 +46,9 @@ def table(element: Element, operator: str, place: int, degree: int) -> Array:
 class Batch:
     """Cells, boundary facets or interior facets, given by the cells (side, entity) and their places in them."""
 
-    def __init__(self, mesh: Mesh, cells: Array, places: Array, degree: int, part: int | None = None) -> None:
-        self.mesh, self.cells, self.places, self.degree = mesh, cells, places, degree
+    def __init__(self, mesh: Mesh, cells: Array, places: Array, degree: int, lane: int,
+                 part: int | None = None) -> None:
+        self.mesh, self.cells, self.places, self.degree, self.lane = mesh, cells, places, degree, lane
         self.part = part  # of the boundary
         self.dim = mesh.dim - (places[0, 0] != CELL)
         self.size, self.weights = cells.shape[1], rule(self.dim, degree)[1]
@@ -109,21 +111,36 @@ class Batch:
         return result
 
 
-def cell_batches(mesh: Mesh, cells: Array, degree: int, size: int) -> Iterator[Batch]:
-    for some in _chunks(cells, size):
-        yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree)
+def cell_lanes(mesh: Mesh, bounds: list[int]) -> Array:
+    """A lane for each run of cells, less a seam, so that no two lanes share a vertex, or any unknown."""
+    lanes = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    first = np.full(len(mesh.ids[0]), len(bounds))  # of the lanes at each vertex
+    np.minimum.at(first, mesh.cells.ravel(), np.repeat(lanes, mesh.dim + 1))
+    return np.where(first[mesh.cells.T].min(axis=0) < lanes, SEAM, lanes)
 
 
-def facet_batches(mesh: Mesh, facets: Array, degree: int, size: int, part: int | None = None) -> Iterator[Batch]:
+def cell_batches(mesh: Mesh, lanes: Array, cells: Array, degree: int, size: int) -> Iterator[Batch]:
+    for lane, some in _chunks(cells, lanes[cells], size):
+        yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, lane)
+
+
+def facet_batches(mesh: Mesh, lanes: Array, facets: Array, degree: int, size: int,
+                  part: int | None = None) -> Iterator[Batch]:
     """Of interior facets, or of facets in one part of the boundary."""
     cells, places = (each[:2 if part is None else 1] for each in mesh.facet_cells)
+    facets = facets[cells[-1, facets] >= 0]
     # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
-    for region in _chunks(facets[cells[-1, facets] >= 0], size * mesh.dim**2):
-        for some in _chunks(region[np.lexsort(places[::-1, region])], size):
-            yield Batch(mesh, cells[:, some], places[:, some], degree, part)
+    for lane, region in _chunks(facets, lanes[cells[:, facets]].min(axis=0), size * mesh.dim**2):
+        for some in _split(region[np.lexsort(places[::-1, region])], size):
+            yield Batch(mesh, cells[:, some], places[:, some], degree, lane, part)
 
 
-def _chunks(items: Array, size: int) -> list[Array]:
+def _chunks(items: Array, lanes: Array, size: int) -> list[tuple[int, Array]]:
+    return [(lane, some) for lane in range(SEAM, lanes.max(initial=0) + 1)
+            for some in _split(items[lanes == lane], size)]
+
+
+def _split(items: Array, size: int) -> list[Array]:
     return np.array_split(items, -(-len(items) // size)) if len(items) else []
 
 

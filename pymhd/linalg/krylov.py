@@ -11,8 +11,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.ranks import Ranks
+
+STRETCH = 2048  # entries of a vector that stay in the first cache while the basis streams past
 
 
 class KrylovResult(NamedTuple):
@@ -61,20 +64,48 @@ def _extend(basis: Array, j: int, vector: Array, weights: Array | None, ranks: R
     """Orthonormalise the weighted vector against the first j of the basis, as the next. Return its coordinates."""
     def project(start: int, stop: int) -> Array:
         np.multiply(vector[start:stop], 1.0 if weights is None else weights[start:stop], out=new[start:stop])
-        return basis[:j, start:stop] @ new[start:stop]
-
-    def subtract(start: int, stop: int) -> float:
-        part = new[start:stop]
-        part -= coordinates @ basis[:j, start:stop]
-        return part @ part
+        return _inner_products(basis, j, start, stop)
 
     new, bounds = basis[j], threads.even(len(vector), len(vector) * (j + 1) / 2)
     coordinates = np.sum(threads.over(bounds, project), axis=0)
     if j:
         coordinates = ranks.sum(coordinates)
-    norm = math.sqrt(ranks.sum(sum(threads.over(bounds, subtract))))
+    norm = math.sqrt(ranks.sum(sum(threads.over(bounds, _subtract, basis, coordinates))))
     threads.over(bounds, lambda start, stop: np.multiply(new[start:stop], 1 / norm if norm else 0, out=new[start:stop]))
     return [*coordinates.tolist(), norm]
+
+
+@kernel
+def _inner_products(basis: Array, j: int, start: int, stop: int) -> Array:
+    """Of vector j with those before it. NumPy would hold the GIL for so short a result."""
+    products = np.zeros(j)
+    for first in range(start, stop, STRETCH):
+        new = basis[j, first:min(first + STRETCH, stop)]
+        for i in range(j):
+            products[i] += _dot(basis[i, first:], new)
+    return products
+
+
+@kernel
+def _subtract(basis: Array, coordinates: Array, start: int, stop: int) -> float:
+    """Take this combination of the first vectors from the next, and return the square of what is left."""
+    j, square = len(coordinates), 0.0
+    for first in range(start, stop, STRETCH):
+        new = basis[j, first:min(first + STRETCH, stop)]
+        for i in range(j):
+            factor, old = coordinates[i], basis[i, first:]
+            for k in range(len(new)):
+                new[k] -= factor * old[k]
+        square += _dot(new, new)
+    return square
+
+
+@inlined
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for k in range(len(b)):
+        total += a[k] * b[k]
+    return total
 
 
 class _LeastSquares:

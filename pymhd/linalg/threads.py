@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
 from itertools import pairwise
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from pymhd.linalg.arrays import Array
 
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
+SEAM = -1  # the lane of work that may clash with that of any other
 
 _count = ContextVar("threads", default=1)
 
@@ -85,22 +85,15 @@ def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -
     return together([partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)])
 
 
-def pipeline(items: Sequence[Any], compute: Callable[[Any], Any], commit: Callable[[Any], Any], work: float) -> None:
-    """commit(compute(item)) for each item: the computing side by side, the commits one by one and in order."""
-    threads = max(1, min(shares(work), len(items)))
-    committed = [Event() for _ in items]
+def in_lanes(job: Callable[[Any], Any], items: Sequence[Any], lanes: Sequence[int]) -> list[Any]:
+    """job(item) for each item: those of one lane in order, the lanes side by side, and at last those of the `SEAM`."""
+    def run(chosen: list[int]) -> None:
+        for i, lane in enumerate(lanes):
+            if lane in chosen:
+                results[i] = job(items[i])
 
-    def take_turns(first: int) -> None:
-        mine = range(first, len(items), threads)
-        try:
-            for i in mine:
-                result = compute(items[i])
-                if i:
-                    committed[i - 1].wait()
-                commit(result)
-                committed[i].set()
-        finally:
-            for i in mine:  # after an error, nobody is left waiting
-                committed[i].set()
-
-    together([partial(take_turns, first) for first in range(threads)])
+    results: list[Any] = [None] * len(items)
+    used = sorted(set(lanes) - {SEAM})
+    together([partial(run, used[first::count()]) for first in range(min(count(), len(used)) or 1)])
+    run([SEAM])
+    return results

@@ -53,7 +53,7 @@ def _independent_groups(patches: Lists, waiting: Array, matrix: Matrix) -> tuple
         return [waiting], waiting[:0]
     run = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     writer = np.full(len(matrix.rows.node_sizes), len(bounds), dtype=np.int32)
-    writer[some.items[::-1]] = np.repeat(run, some.sizes)[::-1]
+    np.minimum.at(writer, some.items, np.repeat(run.astype(np.int32), some.sizes))
     earliest = _row_minima(*matrix.pattern[1:3], np.repeat(writer, matrix.rows.node_sizes), writer)
     late = np.minimum.reduceat(earliest[some.items], some.starts[:-1]) < run
     return [waiting[start:stop][~late[start:stop]] for start, stop in pairwise(bounds)], waiting[late]

@@ -8,11 +8,12 @@ import numpy as np
 
 from pymhd.fem import elements
 from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern, integrate
-from pymhd.fem.batches import Batch, cell_batches, facet_batches
+from pymhd.fem.batches import Batch, cell_batches, cell_lanes, facet_batches
 from pymhd.fem.derivatives import Derivative
 from pymhd.fem.forms import Slot, Term
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.fem.space import Space, mass_diagonal
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.merge import join_layouts, merge
@@ -103,6 +104,11 @@ class System:
     def measure(self) -> float:
         return float(self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum()))
 
+    @cached_property
+    def _lanes(self) -> Array:
+        cells = len(self.mesh.cells)
+        return cell_lanes(self.mesh, threads.even(cells, cells * self.elements["u"].size**2))
+
     def _batch_size(self, entries: int) -> int:
         """For entities that each take this many entries."""
         return max(8, BATCH_ENTRIES // entries)
@@ -113,17 +119,17 @@ class System:
     def cells(self, degree: int, owned: bool = False, entries: int = 0) -> list[Batch]:
         chosen = np.flatnonzero((self.mesh.owners[-1] == self.ranks.rank) | (not owned))
         size = self._batch_size(max(entries, self._point_entries(degree, self.mesh.dim)))
-        return list(cell_batches(self.mesh, chosen, degree, size))
+        return list(cell_batches(self.mesh, self._lanes, chosen, degree, size))
 
     def _interior(self, degree: int, entries: int = 0) -> list[Batch]:
         size = self._batch_size(2 * max(entries, self._point_entries(degree, self.mesh.dim - 1)))
-        return list(facet_batches(self.mesh, self.mesh.facets_of([INTERIOR]), degree, size))
+        return list(facet_batches(self.mesh, self._lanes, self.mesh.facets_of([INTERIOR]), degree, size))
 
     def walls(self, parts: Iterable[int], degree: int, owned: bool = False) -> list[Batch]:
         counted = (self.mesh.owners[-2] == self.ranks.rank) | (not owned)
         size = self._batch_size(2 * self.elements["u"].size**2)
         return [batch for part in parts for batch in facet_batches(
-            self.mesh, np.flatnonzero((self.mesh.facet_parts == part) & counted), degree, size, part)]
+            self.mesh, self._lanes, np.flatnonzero((self.mesh.facet_parts == part) & counted), degree, size, part)]
 
     def _form(self, on_cells: Sequence[Term], on_facets: Sequence[Term], entries: int = 0) -> Form:
         """These terms and the boundary's, on batches whose quadrature integrates a polynomial term exactly.

@@ -47,16 +47,15 @@ def test_an_error_in_any_share_reaches_the_caller(bad):
         threads.together([partial(fail_at, bad, i) for i in range(3)])
 
 
-@pytest.mark.parametrize("items", [0, 1, 2, 50])
-def test_a_pipeline_commits_in_order(items):
-    committed = []
-    threads.pipeline(range(items), lambda i: i * i, committed.append, work=100)
-    assert committed == [i * i for i in range(items)]
+@pytest.mark.parametrize("lanes", [[], [0], [threads.SEAM], [2, threads.SEAM, 0, 4, 2, 1, 3, threads.SEAM, 0]])
+def test_each_lane_is_done_in_order_and_the_seam_last(lanes):
+    done = []
+    assert threads.in_lanes(lambda i: done.append(i) or i, range(len(lanes)), lanes) == [*range(len(lanes))]
+    for lane in lanes:
+        assert [i for i in done if lanes[i] == lane] == [i for i, each in enumerate(lanes) if each == lane]
+    assert done == sorted(done, key=lambda i: lanes[i] == threads.SEAM)
 
 
-@pytest.mark.parametrize("bad", [0, 4, 8])
-@pytest.mark.parametrize("stage", ["compute", "commit"])
-def test_an_error_in_a_pipeline_leaves_nobody_waiting(stage, bad):
-    stages = {"compute": int, "commit": int, stage: partial(fail_at, bad)}
-    with pytest.raises(KeyError, match=str(bad)):
-        threads.pipeline(range(9), **stages, work=100)
+def test_lanes_run_at_the_same_time():
+    barrier = Barrier(3)
+    assert sorted(threads.in_lanes(lambda _: barrier.wait(timeout=30), "abc", [0, 1, 2])) == [0, 1, 2]

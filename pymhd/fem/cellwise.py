@@ -1,5 +1,7 @@
 """Linear maps between spaces that act cell by cell with a few reference matrices: transfers and derivatives."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
@@ -15,21 +17,14 @@ class CellwiseMap:
     def __init__(self, targets: Array, sources: Array, matrices: Array, links: Array) -> None:
         self.targets, self.sources, self.matrices = targets, sources, matrices
         self.links = np.ascontiguousarray(links, dtype=np.int32)
-        self._strips = in_strips(matrices)
+        self._strips, self._spans = in_strips(matrices), _spans(targets)
 
     def transposed(self) -> "CellwiseMap":
         return CellwiseMap(self.sources, self.targets, self.matrices.swapaxes(1, 2), self.links[:, [1, 0, 2]])
 
-    def add_to(self, y: Array, x: Array) -> None:
-        bounds = threads.even(len(self.links), len(self.links) * self.matrices[0].size / 4)
-
-        def share(start: int, stop: int) -> Array:
-            mine = np.zeros(len(y)) if start else y  # neighbouring cells write to the same unknowns
-            _apply(self.targets, self.sources, self._strips, self.links, x, mine, start, stop)
-            return mine
-
-        for other in threads.over(bounds, share)[1:]:
-            y += other
+    def add_to(self, y: Array, x: Array, start: int, stop: int) -> None:
+        """Only the entries of y from start to stop."""
+        _apply(self.targets, self.sources, self._strips, self.links, self._spans, x, y, start, stop)
 
     def to_scipy(self, shape: tuple[int, int]) -> csr_array:
         target, source, which = self.links.T
@@ -39,20 +34,46 @@ class CellwiseMap:
         return coo_array((values[kept], (rows[kept], columns[kept])), shape).tocsr()
 
 
+def weighted_sum(maps: Sequence[CellwiseMap], x: Array, weights: Array) -> Array:
+    """weights · Σ map x. Each thread fills its own part of the result."""
+    def fill(start: int, stop: int) -> None:
+        y[start:stop] = 0
+        for each in maps:
+            each.add_to(y, x, start, stop)
+        y[start:stop] *= weights[start:stop]
+
+    y = np.empty(len(weights))
+    threads.over(threads.even(len(y), sum(len(each.links) * each.matrices[0].size for each in maps) / 2), fill)
+    return y
+
+
 def without_noise(matrices: Array) -> Array:
     """Reference matrices with the entries that are zero but for rounding set to zero."""
     return np.where(np.abs(matrices) > 1e-12, matrices, 0.0)
 
 
 @kernel
-def _apply(targets: Array, sources: Array, strips: Array, links: Array, x: Array, y: Array,
+def _spans(table: Array) -> Array:
+    spans = np.empty((len(table), 2), dtype=np.int32)
+    for row in range(len(table)):
+        low = high = table[row, 0]
+        for i in range(1, table.shape[1]):
+            low, high = min(low, table[row, i]), max(high, table[row, i])
+        spans[row, 0], spans[row, 1] = low, high
+    return spans
+
+
+@kernel
+def _apply(targets: Array, sources: Array, strips: Array, links: Array, spans: Array, x: Array, y: Array,
            start: int, stop: int) -> None:
     rows, columns = targets.shape[1], sources.shape[1]
     given, result = np.empty(columns), np.empty(rows + simd.PADDING)
-    for link in range(start, stop):
-        target, source, which = links[link, 0], links[link, 1], links[link, 2]
-        for j in range(columns):
-            given[j] = simd.item(x, sources[source, j])
-        strips_product(strips, which * rows * columns, rows, columns, given, result)
-        for i in range(rows):
-            y[np.uint32(targets[target, i])] += result[i]
+    for link in range(len(links)):
+        target, source, which = np.uint32(links[link, 0]), np.uint32(links[link, 1]), links[link, 2]
+        if spans[target, 0] < stop and spans[target, 1] >= start:
+            for j in range(columns):
+                given[j] = simd.item(x, sources[source, j])
+            strips_product(strips, which * rows * columns, rows, columns, given, result)
+            for i in range(rows):
+                if start <= targets[target, i] < stop:
+                    y[np.uint32(targets[target, i])] += result[i]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from pymhd.fem.cellwise import CellwiseMap, without_noise
+from pymhd.fem.cellwise import CellwiseMap, weighted_sum, without_noise
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
@@ -24,9 +24,7 @@ class Derivative(Operator):
             self._weights[rows] /= target.mesh.determinants[:, None]
 
     def apply(self, x: Array) -> Array:
-        y = np.zeros(self.shape[0])
-        self._map.add_to(y, x)
-        return y * self._weights
+        return weighted_sum([self._map], x, self._weights)
 
     def to_scipy(self) -> csr_array:
         return (diags_array(self._weights) @ self._map.to_scipy(self.shape)).tocsr()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 from scipy.linalg.lapack import dtrtrs
 from scipy.sparse.linalg import LinearOperator
 
@@ -51,13 +50,24 @@ def fgmres(A: LinearOperator, b: Array, preconditioner: LinearOperator, ranks: R
         going = math.isfinite(norm) and norm > goal
         while going and least_squares.size < restart:
             j = least_squares.size
-            directions.append(preconditioner @ (basis[j] if weights is None else basis[j] / weights))
+            directions.append(preconditioner @ (basis[j] if weights is None
+                                                else threads.elementwise(np.divide, basis[j], weights)))
             residuals.append(least_squares.append(_extend(basis, j + 1, A @ directions[j], weights, ranks)))
             going = residuals[-1] > goal and len(residuals) <= iterations and not (give_up and give_up(residuals))
-        for factor, direction in zip(least_squares.solve(), directions, strict=False):
-            x = daxpy(direction, x, a=factor)
+        threads.over(threads.even(len(x), len(x) * len(directions)), _advance, x, least_squares.solve(), directions)
         if not going:
             return KrylovResult(x, residuals)
+
+
+def _advance(x: Array, factors: Array, directions: list[Array], start: int, stop: int) -> None:
+    for factor, direction in zip(factors, directions, strict=False):
+        _add_multiple(x[start:stop], factor, np.ascontiguousarray(direction[start:stop], dtype=float))
+
+
+@kernel
+def _add_multiple(x: Array, factor: float, direction: Array) -> None:
+    for k in range(len(x)):
+        x[k] += factor * direction[k]
 
 
 def _extend(basis: Array, j: int, vector: Array, weights: Array | None, ranks: Ranks) -> list[float]:

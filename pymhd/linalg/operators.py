@@ -8,6 +8,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array, offsets
 
+ZERO = np.empty(0)  # stands for a vector of zeros of any length
+
 
 class Operator(LinearOperator):
     """Subclasses define `apply`, which returns a new vector, and say in `describe` and `pieces` what they are."""
@@ -18,8 +20,9 @@ class Operator(LinearOperator):
     def apply(self, x: Array) -> Array:
         raise NotImplementedError
 
-    def add_product(self, y: Array, x: Array) -> None:
-        y += self.apply(x)
+    def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
+        """y = b + sign · A x, where b may be y itself, or `ZERO`."""
+        return np.add(b if len(b) else 0.0, sign * self.apply(x), out=y)
 
     def describe(self) -> str:
         return type(self).__name__
@@ -50,6 +53,11 @@ def _tree(operator: LinearOperator) -> Iterator[str]:
         yield from (("   " if i == len(pieces) else "│  ") + line for line in rest)
 
 
+def residual(A: LinearOperator, b: Array, x: Array) -> Array:
+    """b − A x, in one pass if A allows it."""
+    return A.combine(b, -1.0, x, np.empty(len(b))) if isinstance(A, Operator) else b - A @ x
+
+
 def slices(sizes: Sequence[int]) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(offsets(list(sizes)).tolist())]
 
@@ -63,9 +71,14 @@ class BlockOperator(Operator):
         super().__init__(self.rows[-1].stop, self.columns[-1].stop)
 
     def apply(self, x: Array) -> Array:
-        y = np.zeros(self.shape[0])
+        return self.combine(ZERO, 1.0, x, np.empty(self.shape[0]))
+
+    def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
+        sums = [b[rows] for rows in self.rows]
         for (i, j), block in self.blocks.items():
-            block.add_product(y[self.rows[i]], x[self.columns[j]])
+            sums[i] = block.combine(sums[i], sign, x[self.columns[j]], y[self.rows[i]])
+        for i in set(range(len(sums))) - {i for i, _ in self.blocks}:
+            y[self.rows[i]] = sums[i] if len(b) else 0.0
         return y
 
     def _rmatvec(self, x: Array) -> Array:

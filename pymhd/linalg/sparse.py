@@ -9,7 +9,7 @@ from pymhd.linalg import simd, threads
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.layout import Layout
-from pymhd.linalg.operators import Operator
+from pymhd.linalg.operators import ZERO, Operator
 from pymhd.linalg.pattern import Pattern
 
 
@@ -32,16 +32,9 @@ class Matrix(Operator):
         return f"sparse matrix, {self.shape[0]:,} × {self.shape[1]:,}, {self.nbytes / 2**20:.1f} MiB"
 
     def apply(self, x: Array) -> Array:
-        return self._combine(np.empty(0), 1.0, x, np.empty(self.shape[0]))
+        return self.combine(ZERO, 1.0, x, np.empty(self.shape[0]))
 
-    def add_product(self, y: Array, x: Array) -> None:
-        self._combine(y, 1.0, x, y)
-
-    def residual(self, b: Array, x: Array) -> Array:
-        return self._combine(b, -1.0, x, np.empty(self.shape[0]))
-
-    def _combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
-        """y = b + sign · A x, in one pass. An empty b counts as zero."""
+    def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
         with self.columns.filled(x):
             threads.over(threads.balanced(self.pattern.value_starts), _product, *self.pattern, self.values,
                          self.rows.largest_node, b, sign, x, y)

@@ -85,6 +85,18 @@ def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -
     return together([partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)])
 
 
+def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:
+    """A NumPy ufunc of vectors of doubles."""
+    result = np.empty(len(vectors[0])) if out is None else out
+    over(even(len(result), 2 * len(result)),
+         lambda start, stop: function(*(vector[start:stop] for vector in vectors), out=result[start:stop]))
+    return result
+
+
+def copy(vector: Array, into: Array) -> Array:
+    return elementwise(lambda part, out: np.copyto(out, part), vector, out=into)
+
+
 def in_lanes(job: Callable[[Any], Any], items: Sequence[Any], lanes: Sequence[int]) -> list[Any]:
     """job(item) for each item: those of one lane in order, the lanes side by side, and at last those of the `SEAM`."""
     def run(chosen: list[int]) -> None:

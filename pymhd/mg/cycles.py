@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import Operator
+from pymhd.linalg.operators import Operator, residual
 from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schwarz import MultiplicativeSchwarz
@@ -49,14 +49,14 @@ def v_cycle(levels: list[Level], b: Array) -> Array:
     with phase("smoothing", level.number):
         first = level.smoother @ b if level.presmooth else None
     with phase("residuals and transfers", level.number):
-        residual = b if first is None else level.matrix.residual(b, first)
-        x = level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(residual))
+        rest = b if first is None else residual(level.matrix, b, first)
+        x = level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(rest))
         if first is not None:
             x += first
     with phase("smoothing", level.number):
         if isinstance(level.smoother, MultiplicativeSchwarz):
             return level.smoother.improve(b, x)  # needs no residual
-        return x + level.smoother @ level.matrix.residual(b, x)
+        return x + level.smoother @ residual(level.matrix, b, x)
 
 
 def full_cycle(levels: list[Level], b: Array) -> Array:
@@ -65,4 +65,4 @@ def full_cycle(levels: list[Level], b: Array) -> Array:
         return v_cycle(levels, b)
     with phase("residuals and transfers", level.number):
         x = level.prolongation @ full_cycle(coarser, level.prolongation.rmatvec(b))
-        return x + v_cycle(levels, level.matrix.residual(b, x))
+        return x + v_cycle(levels, residual(level.matrix, b, x))

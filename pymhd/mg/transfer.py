@@ -10,12 +10,13 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.fem import simplex
-from pymhd.fem.cellwise import CellwiseMap, without_noise
+from pymhd.fem.cellwise import CellwiseMap, weighted_sum, without_noise
 from pymhd.fem.elements import Element
 from pymhd.fem.quadrature import Rule, composite_rule
 from pymhd.fem.refinement import find_cells
 from pymhd.fem.simplex import Cuts
 from pymhd.fem.space import Space
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
 
@@ -56,7 +57,7 @@ class Transfer(Operator):
         self.coarse, self.fine, self._cuts = coarse, fine, (coarse_cuts, fine_cuts)
         self._up = [self._map(field, upward=True) for field in fine.elements]
         self._down = [each.transposed() for each in self._up]
-        self._share = 1 / sum(np.bincount(table.ravel(), minlength=fine.size) for table in fine.cell_unknowns.values())
+        self._share = 1 / np.bincount(np.hstack([*fine.cell_unknowns.values()]).ravel())
         self._weights = self._share * fine.layout.active
 
     def _map(self, field: str, upward: bool) -> CellwiseMap:
@@ -74,26 +75,17 @@ class Transfer(Operator):
         return CellwiseMap(targets, sources, np.concatenate(matrices),
                            np.column_stack([target, source, piece[cells] * coarse_count + others]))
 
-    @staticmethod
-    def _apply(maps: list[CellwiseMap], x: Array, size: int) -> Array:
-        y = np.zeros(size)
-        for each in maps:
-            each.add_to(y, x)
-        return y
-
     def apply(self, x: Array) -> Array:
         with self.coarse.layout.filled(x):
-            y = self._apply(self._up, x, self.fine.size)
-        y *= self._weights
-        return y
+            return weighted_sum(self._up, x, self._weights)
 
     def _rmatvec(self, x: Array) -> Array:
-        layout = self.coarse.layout
-        return layout.accumulate(self._apply(self._down, x.ravel() * self._weights, layout.size)) * layout.free
+        layout, weighted = self.coarse.layout, threads.elementwise(np.multiply, x.ravel(), self._weights)
+        return layout.accumulate(weighted_sum(self._down, weighted, layout.free))
 
     def lift(self, state: Array) -> Array:
         """The coarse function on the fine mesh."""
-        return self.fine.layout.fill(self._apply(self._up, state, self.fine.size) * self._share)
+        return self.fine.layout.fill(weighted_sum(self._up, state, self._share))
 
     @cached_property
     def _injection(self) -> tuple[list[CellwiseMap], Array]:
@@ -101,14 +93,14 @@ class Transfer(Operator):
         owned = mesh.owners[-1] == layout.ranks.rank
         cells = sum(np.bincount(table[owned].ravel(), minlength=layout.size)
                     for table in self.coarse.cell_unknowns.values())
-        shares = 1 / np.maximum(layout.accumulate(np.array(cells, dtype=float)), 1)
+        shares = 1 / layout.fill(layout.accumulate(np.array(cells, dtype=float)))
         return [self._map(field, upward=False) for field in self.fine.elements], shares
 
     def inject(self, state: Array) -> Array:
         """The coarse function with the same moments as the fine one."""
         maps, shares = self._injection
         layout = self.coarse.layout
-        return layout.fill(layout.accumulate(self._apply(maps, state, layout.size)) * shares)
+        return layout.fill(layout.accumulate(weighted_sum(maps, state, shares)))
 
     def describe(self) -> str:
         return f"prolongation, {self.coarse.total:,} to {self.fine.total:,} unknowns"

@@ -58,4 +58,4 @@ class Scales:
         divergence = min(u, max(p * self.length, u * c.nu) / (c.gamma + c.nu))
         squares = {"u": (u * viscosity / h) ** 2, "p": np.full(len(h), divergence**2),
                    "E": ((B or 1.0) * resistivity) ** 2, "B": ((B or 1.0) * resistivity / h) ** 2}
-        return self.system.join(lambda space: mass_diagonal(space, squares)) ** -0.5
+        return 1 / np.sqrt(self.system.join(lambda space: mass_diagonal(space, squares)))

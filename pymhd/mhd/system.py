@@ -190,7 +190,7 @@ class System:
         """Some blocks of the Jacobian, or of Picard's matrix; or in their place the blocks `into`, overwritten."""
         form = self.terms(lambda term: not ((picard and term.operator.endswith("~")) or _vanishes(term, coefficients)))
         for matrix in (into or {}).values():
-            matrix.values.fill(0)
+            threads.copy(np.broadcast_to(0.0, len(matrix.values)), into=matrix.values)
         return self.assemble(form, x, coefficients, into or {key: self.zero_matrix(*key) for key in couplings})
 
     def assemble(self, form: Form, x: Array, coefficients: Coefficients, blocks: Blocks) -> Blocks:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import Operator, slices
+from pymhd.linalg.operators import Operator, residual, slices
 
 
 class UpperTriangular(Operator):
@@ -30,6 +31,6 @@ class UpperTriangular(Operator):
 
     def apply(self, x: Array) -> Array:
         y = np.empty(len(x))
-        y[self._second] = self.schur @ x[self._second]
-        y[self._first] = self.eliminated @ (x[self._first] - self.coupling @ y[self._second])
+        second = threads.copy(self.schur @ x[self._second], into=y[self._second])
+        threads.copy(self.eliminated @ residual(self.coupling, x[self._first], second), into=y[self._first])
         return y

@@ -8,7 +8,7 @@ from pymhd.linalg import threads
 from pymhd.linalg.arrays import Lists, ranges
 from pymhd.linalg.direct import SparseLU
 from pymhd.linalg.merge import join_layouts, merge
-from pymhd.linalg.operators import BlockOperator
+from pymhd.linalg.operators import BlockOperator, residual
 
 
 @pytest.fixture(params=[(2, 1, "ab"), (2, 2, "ab"), (2, 4, "ab"), (3, 1, "ab"), (3, 3, "ab"), (2, 2, "b"), (3, 2, "b")],
@@ -25,7 +25,7 @@ def test_products_and_copies_match_the_dense_matrix(space):
     x, b = random(2, space.size)
     np.testing.assert_allclose(matrix.to_scipy().toarray(), dense, atol=1e-12)
     np.testing.assert_allclose(matrix @ x, dense @ x, atol=1e-11)
-    np.testing.assert_allclose(matrix.residual(b, x), b - dense @ x, atol=1e-11)
+    np.testing.assert_allclose(residual(matrix, b, x), b - dense @ x, atol=1e-11)
 
 
 def test_threads_give_the_same_product(space, monkeypatch):

@@ -86,7 +86,10 @@ def load(_: Any, array: Any, index: Any, like: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, lanes.width), align=8)
+        address = _address(context, builder, signature, arguments, lanes.width)
+        single = ir.VectorType(ir.FloatType(), lanes.width)
+        builder.store(arguments[2] if array.dtype == types.float64 else builder.fptrunc(arguments[2], single), address,
+                      align=4)
         return context.get_dummy_value()
     return types.none(array, index, lanes), generate
 
@@ -105,6 +108,15 @@ def add_multiple(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
                                                f"llvm.fmuladd.v{total.width}f64")
         return builder.call(fused, [_spread(builder, arguments[1], vector), arguments[2], arguments[0]])
     return total(total, types.float64, lanes), generate
+
+
+@intrinsic
+def any_nonzero(_: Any, lanes: Any) -> Any:
+    """NaN counts as nonzero."""
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.fcmp_unordered("!=", arguments[0], arguments[0].type([0.0] * lanes.width))
+        return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(lanes.width)), ir.IntType(lanes.width)(0))
+    return types.boolean(lanes), generate
 
 
 @intrinsic

@@ -60,7 +60,7 @@ def coupled_cycle(jacobian: Jacobian, smoother: Smoother, **cycle: Any) -> Linea
 
 
 def lean_cycle(jacobian: Jacobian) -> LinearOperator:
-    """A single sweep on the finest level, inverses in single precision, and in 3D edge stars if memory is short."""
+    """A single sweep on the finest level, factors in single precision, and in 3D edge stars if memory is short."""
     c, system, length = jacobian.c, jacobian.system, jacobian.hierarchy.length
     smoother, stars = partial(sweeps, dtype=np.float32), system.mesh.dim - 2
     # In a time step the field lines move with the flow, and exert less drag than the D of the (u, p) block.

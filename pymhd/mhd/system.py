@@ -33,7 +33,7 @@ PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB")}  # the diagonal blocks 
 COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
 LOW_TERMS = (*cell_terms.LOW_DEGREE, *facet_terms.LOW_DEGREE)
-BATCH_ENTRIES = 600_000  # of the element matrices or the point values of one batch
+BATCH_ENTRIES = 1_500_000  # of the element matrices or point values of a batch; with fewer, threads queue for the GIL
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
 
 Blocks = dict[tuple[str, str], Matrix]

@@ -48,7 +48,8 @@ class Batch:
 
     def __init__(self, mesh: Mesh, cells: Array, places: Array, degree: int, lane: int,
                  part: int | None = None) -> None:
-        self.mesh, self.cells, self.places, self.degree, self.lane = mesh, cells, places, degree, lane
+        self.mesh, self.places, self.degree, self.lane = mesh, places, degree, lane
+        self.cells = np.ascontiguousarray(cells, dtype=np.int32)
         self.part = part  # of the boundary
         self.dim = mesh.dim - (places[0, 0] != CELL)
         self.size, self.weights = cells.shape[1], rule(self.dim, degree)[1]
@@ -95,7 +96,7 @@ class Batch:
     def sample(self, element: Element, operator: str, unknowns: Array, x: Array) -> Array:
         """The reference values (side × reference component, point, entity) of a function with these cell unknowns."""
         rows = len(table(element, operator, self.runs[0][1][0], self.degree))
-        values, local = np.empty((len(self.cells), rows, self.size)), x.take(unknowns.take(self.cells, axis=0))
+        values, local = np.empty((len(self.cells), rows, self.size)), _gather(x, unknowns, self.cells)
         for run, places in self.runs:
             for side, place in enumerate(places):
                 np.matmul(table(element, operator, place, self.degree), local[side, run].T, out=values[side, :, run])
@@ -165,3 +166,14 @@ def _contract(matrices: Array, values: Array, result: Array) -> None:
             for b in range(1, count):
                 for entity in range(size):
                     result[a, point, entity] += matrices[a, b, entity] * values[b, point, entity]
+
+
+@kernel
+def _gather(x: Array, unknowns: Array, cells: Array) -> Array:
+    """x[unknowns[cells]]"""
+    local = np.empty((*cells.shape, unknowns.shape[1]))
+    for side in range(len(cells)):
+        for n, cell in enumerate(cells[side]):
+            for j in range(unknowns.shape[1]):
+                local[side, n, j] = x[np.uint32(unknowns[np.uint32(cell), j])]
+    return local

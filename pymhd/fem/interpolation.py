@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.batches import cell_maps
+from pymhd.fem.batches import cell_maps, contract
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space, closure
 from pymhd.linalg.arrays import Array
@@ -45,8 +45,9 @@ def _settled_moments(space: Space, field: str, function: Function, m: int, place
         changed = []
         for some in np.array_split(unsettled, 1 + len(unsettled) * len(points) // POINTS_AT_ONCE):
             values = function(simplex.embed(space.mesh.corners[cells[some]], points).transpose(2, 0, 1))
-            push = element.push_forward("value", *cell_maps(space.mesh, cells[some]))
-            values = np.linalg.solve(push.transpose(2, 0, 1), values.swapaxes(0, 1))
+            jacobian, inverse, determinant = cell_maps(space.mesh, cells[some])
+            pull_back = element.push_forward("value", inverse, jacobian, 1 / determinant)
+            values = contract(pull_back, values.swapaxes(1, 2)).transpose(2, 0, 1)
             better = np.tensordot(values, weights, ((1, 2), (1, 2)))
             changed.append(some[np.abs(better - moments[some]).max(axis=1) > SETTLED * np.abs(values).max(axis=(1, 2))])
             moments[some] = better

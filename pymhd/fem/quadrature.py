@@ -1,6 +1,7 @@
 """Quadrature of any degree on the reference simplex. Weights sum to one."""
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from pymhd.fem import simplex
 from pymhd.linalg.arrays import Array
 
 Rule = tuple[Array, Array]  # points (n, dim) and weights (n,)
+# By dimension and degree, weights with barycentric coordinates that occur in every order. The cells of a 3D problem of
+# degree 2 take this rule of Witherden and Vincent (2015), with 35 points in place of 64.
+SYMMETRIC = {(3, 7): {
+    0.09548528946413085: [0.25] * 4,
+    0.042329581209967035: [0.3157011497782028] * 3 + [0.05289655066539156],
+    0.03189692783285759: [0.05048982259839637, 0.44951017740160365] * 2,
+    0.03720713072833462: [0.18883383102600104] * 2 + [0.5751716375870001, 0.04716070036099784],
+    0.008110770829903339: [0.021265472541483237] * 2 + [0.8108302410985486, 0.14663881381848487]}}
 
 
 def gauss_jacobi(count: int, alpha: int) -> Rule:
@@ -22,7 +31,11 @@ def gauss_jacobi(count: int, alpha: int) -> Rule:
 
 @cache
 def rule(dim: int, degree: int) -> Rule:
-    """Exact to this degree: a product of Gauss rules on the cube that collapses onto the simplex."""
+    """Exact to this degree. Most are products of Gauss rules, on the cube that collapses onto the simplex."""
+    if orbits := SYMMETRIC.get((dim, degree)):
+        rows = np.array([(weight, *point) for weight, orbit in orbits.items()
+                         for point in sorted(set(permutations(orbit)))])
+        return rows[:, 2:].copy(), rows[:, 0].copy()
     if dim == 0:
         return np.zeros((1, 0)), np.ones(1)
     base, base_weights = rule(dim - 1, degree)

@@ -88,9 +88,9 @@ class DiscreteData:
     def _balance(self, x: Array, field: str, t: float) -> None:
         """Make the net flux through a closed boundary zero to rounding, by scaling what comes in and goes out."""
         system = self.system
-        outflow = [Term(lambda _, at: np.ones((1, 1, 1, 1)), Slot(field, "div"), None, "flux")]
+        outflow = [Term(lambda _, at: at.n, Slot(field), None, "flux")]
         weights = self._at(f"flux of {field}", [], lambda: system.vector(
-            [(batch, outflow) for batch in system.cells(system.degree)], x))
+            [(batch, outflow) for batch in system.walls(range(len(self.conditions)), system.degree)], x))
         fluxes = weights * x
         owned = system.join(lambda space: space.layout.owned)
         net, gross = system.ranks.sum([fluxes @ owned, np.abs(fluxes) @ owned])

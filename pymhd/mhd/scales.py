@@ -3,10 +3,11 @@
 import numpy as np
 
 from pymhd.fem.space import mass_diagonal
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.jit import kernel
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.problem import FIELDS
-from pymhd.mhd.system import BLOCK_OF, System
+from pymhd.mhd.system import System
 
 ROUNDING = 1e-15
 SMALL_SHARE = 0.03  # p and E can vanish in a flow, so they count as at least this share of the terms beside them
@@ -19,13 +20,12 @@ class Scales:
         self.system, self.length = system, length
         self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
         self.smallest = -system.ranks.max(-self.heights.min())
-        mass = system.mass * system.join(lambda space: space.layout.owned) / system.measure
-        self._masses = [(block, mass[block] * (system.fields[block] == i))
-                        for i, block in enumerate(system.slices[BLOCK_OF[name]] for name in FIELDS)]
+        self._owned_fields = np.where(system.join(lambda space: space.layout.owned), system.fields, np.int8(-1))
+        self._last_weights: tuple[Array, Array] | None = None
 
     def norms(self, x: Array) -> Array:
-        squares = x * x
-        return np.sqrt(self.system.ranks.sum(np.array([mass @ squares[block] for block, mass in self._masses])))
+        parts = threads.over(threads.even(len(x), 2 * len(x)), _squares, x, self.system.mass, self._owned_fields)
+        return np.sqrt(self.system.ranks.sum(np.sum(parts, axis=0)) / self.system.measure)
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Array:
         """What each field's error is measured against: its size, unless rounding puts the tolerance out of reach."""
@@ -52,10 +52,24 @@ class Scales:
         return weights if u and change < 10 else self._weights((u or 1.0) * (change or 1.0), p, B, c)
 
     def _weights(self, u: float, p: float, B: float, c: Coefficients) -> Array:
+        """The last ones serve again while the sizes and the coefficients stay within a tenth of theirs."""
+        divergence = min(u, max(p * self.length, u * c.nu) / (c.gamma + c.nu))  # an error of u, and γ times it one of p
+        given = np.array([u, divergence, B, c.nu, c.eta, c.S, c.rate_u, c.rate_B])
+        if self._last_weights and np.allclose(given, self._last_weights[0], rtol=0.1, atol=0):
+            return self._last_weights[1]
         h = self.heights
         viscosity, resistivity = c.nu + u * h + (c.rate_u + c.S * B**2) * h**2, c.eta + u * h + c.rate_B * h**2
-        # A divergence is an error of u, and γ times it is an error of p.
-        divergence = min(u, max(p * self.length, u * c.nu) / (c.gamma + c.nu))
         squares = {"u": (u * viscosity / h) ** 2, "p": np.full(len(h), divergence**2),
                    "E": ((B or 1.0) * resistivity) ** 2, "B": ((B or 1.0) * resistivity / h) ** 2}
-        return 1 / np.sqrt(self.system.join(lambda space: mass_diagonal(space, squares)))
+        self._last_weights = given, 1 / np.sqrt(self.system.join(lambda space: mass_diagonal(space, squares)))
+        return self._last_weights[1]
+
+
+@kernel
+def _squares(x: Array, mass: Array, fields: Array, start: int, stop: int) -> tuple[float, float, float, float]:
+    u = p = E = B = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        square = mass[i] * x[i] * x[i]
+        u, p = u + (square if fields[i] == 0 else 0.0), p + (square if fields[i] == 1 else 0.0)
+        E, B = E + (square if fields[i] == 2 else 0.0), B + (square if fields[i] == 3 else 0.0)
+    return u, p, E, B

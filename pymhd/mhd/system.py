@@ -33,7 +33,7 @@ PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB")}  # the diagonal blocks 
 COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
 LOW_TERMS = (*cell_terms.LOW_DEGREE, *facet_terms.LOW_DEGREE)
-BATCH_ENTRIES = 1_500_000  # of the element matrices or point values of a batch; with fewer, threads queue for the GIL
+BATCH_ENTRIES = 900_000  # of the element matrices or the point values of one batch
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
 
 Blocks = dict[tuple[str, str], Matrix]
@@ -110,8 +110,8 @@ class System:
         return cell_lanes(self.mesh, threads.even(cells, cells * self.elements["u"].size**2))
 
     def _batch_size(self, entries: int) -> int:
-        """For entities that each take this many entries."""
-        return max(8, BATCH_ENTRIES // entries)
+        """For entities that each take this many entries. Threads need larger batches, or they queue for the GIL."""
+        return max(8, BATCH_ENTRIES * min(threads.count(), 2) // entries)
 
     def _point_entries(self, degree: int, dim: int) -> int:
         return 4 * ((degree // 2 + 1) ** dim + self.mesh.dim**2) * self.mesh.dim**2
@@ -183,7 +183,8 @@ class System:
         with phase("residual", self.level):
             form = self.terms(lambda term: term not in NEWTON_TERMS and not _vanishes(term, coefficients),
                               self._residual_form)
-            return (self.vector(form, x, coefficients) - load) * self.active
+            r = self.vector(form, x, coefficients)
+            return np.multiply(np.subtract(r, load, out=r), self.active, out=r)
 
     def jacobian(self, x: Array, coefficients: Coefficients, picard: bool = False,
                  couplings: Iterable[tuple[str, str]] = COUPLINGS, into: Blocks | None = None) -> Blocks:

@@ -17,7 +17,7 @@ from pymhd.solve.settings import Settings
 
 PAPER_TOLERANCE = 1e-7
 PAPER_ITERATIONS = 50
-ROUNDING = 1e-14
+ROUNDING = 1e-12  # of the largest residual so far; with a large γ, FGMRES stagnates at up to a tenth of this
 MOST_ITERATIONS = 150
 RESTART = 40
 STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case

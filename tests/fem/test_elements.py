@@ -26,7 +26,7 @@ def assert_exact(points, weights, degree):
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
-@pytest.mark.parametrize("degree", [0, 1, 2, 3, 6, 13])
+@pytest.mark.parametrize("degree", [0, 1, 2, 3, 6, 7, 13])
 def test_quadrature_is_exact_positive_and_inside(dim, degree):
     points, weights = rule(dim, degree)
     assert_exact(points, weights, degree)

@@ -107,6 +107,10 @@ class LinearSolver:
             patience = self.methods[self.rung].patience
             return len(residuals) > patience and residuals[-1] > residuals[-1 - patience] / 4
 
+        def exhausted(residuals: list[float]) -> bool:
+            """Further iterations would only amplify rounding errors."""
+            return 0.9 * residuals[-2] < residuals[-1] <= min(ROUNDING * self._largest, 0.02 * residuals[0])
+
         jacobian, preconditioner, gauge = self.jacobian, self.preconditioner, self.gauge
         assert jacobian is not None and preconditioner is not None
         A = LinearOperator(jacobian.shape, lambda z: gauge.project_residual(jacobian @ z), dtype=float)
@@ -116,7 +120,8 @@ class LinearSolver:
                 result = fgmres(A, b, M, jacobian.ranks, tolerance=tolerance, iterations=MOST_ITERATIONS,
                                 restart=RESTART, weights=weights, give_up=stalled)
             else:
-                result = fgmres(A, b, M, jacobian.ranks, tolerance=PAPER_TOLERANCE, iterations=PAPER_ITERATIONS)
+                result = fgmres(A, b, M, jacobian.ranks, tolerance=PAPER_TOLERANCE, iterations=PAPER_ITERATIONS,
+                                give_up=exhausted)
         self.iterations += result.iterations
         return result
 

@@ -104,10 +104,13 @@ def test_flux_diffuses_through_a_thin_wall_however_slowly(conductance):
     assert flow(conductance) == pytest.approx(flow("insulating"), rel=1e-6)
 
 
-def test_the_direct_solver_goes_on_to_a_residual_of_rounding_errors():
+@pytest.mark.parametrize(("solver", "Ha"), [("direct", 2), ("direct", 3), ("direct", 5), ("paper", 3)])
+def test_linear_solves_stop_at_a_residual_of_rounding_errors(solver, Ha):
     walls = dict.fromkeys(["ymin", "ymax"], Boundary(magnetic="insulating"))
-    problem = replace(pymhd.problems.hartmann(base=4, levels=1, Ha=3), boundaries=walls)
-    assert norms(solve(problem, solver="direct", tolerance=1e-10))[:2] == pytest.approx(norms(solve(problem))[:2], 1e-6)
+    problem = replace(pymhd.problems.hartmann(base=4, levels=1, Ha=Ha), boundaries=walls)
+    solution = solve(problem, solver=solver, tolerance=1e-10)
+    assert norms(solution)[:2] == pytest.approx(norms(solve(problem))[:2], 1e-6)
+    assert solution.linear_iterations < 40
 
 
 def channel_flow(path):

@@ -17,7 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         options = parse(argv)
         from pymhd.cli.sweep import sweep
+        from pymhd.linalg.memory import keep_freed_memory
 
+        keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
         return sweep(options)
     except InputError as error:
         return _fail(f"error: {error}", BAD_INPUT)

@@ -131,9 +131,9 @@ def facet_batches(mesh: Mesh, lanes: Array, facets: Array, degree: int, size: in
     cells, places = (each[:2 if part is None else 1] for each in mesh.facet_cells)
     facets = facets[cells[-1, facets] >= 0]
     # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
-    for lane, region in _chunks(facets, lanes[cells[:, facets]].min(axis=0), size * mesh.dim**2):
-        for some in _split(region[np.lexsort(places[::-1, region])], size):
-            yield Batch(mesh, cells[:, some], places[:, some], degree, lane, part)
+    for lane, region in _chunks(facets, lanes.take(cells.take(facets, axis=1)).min(axis=0), size * mesh.dim**2):
+        for some in _split(region[np.lexsort(places.take(region, axis=1)[::-1])], size):
+            yield Batch(mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part)
 
 
 def _chunks(items: Array, lanes: Array, size: int) -> list[tuple[int, Array]]:

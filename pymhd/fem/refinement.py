@@ -58,5 +58,7 @@ def refine(mesh: Mesh, cut: str = "refine") -> Mesh:
 
 def find_cells(mesh: Mesh, ids: Array) -> Array:
     """The places on this rank of cells that it holds, given by their numbers in the whole mesh."""
+    if np.array_equal(mesh.ids[-1], np.arange(mesh.totals[-1])):
+        return ids
     order = np.argsort(mesh.ids[-1])
     return order[np.searchsorted(mesh.ids[-1], ids, sorter=order)]

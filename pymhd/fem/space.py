@@ -35,6 +35,7 @@ class Space:
         numbers = np.empty(len(order), dtype=np.int32)
         numbers[order] = np.arange(len(order))
         self.entity_nodes = dict(zip(used, np.split(numbers, offsets(counts)[1:-1]), strict=True))  # by dimension
+        self._nodes: dict[tuple[int, ...], Array] = {}
         self.cell_nodes = {name: self.nodes([name]) for name in elements}
         self._starts = offsets(np.repeat(sizes.sum(axis=0)[used], counts)[order])
         self.size, self.total = int(self._starts[-1]), 0
@@ -75,8 +76,11 @@ class Space:
 
     def nodes(self, fields: Sequence[str] | None = None) -> Array:
         """The nodes (cell, node) that hold some fields, or any."""
-        return np.ascontiguousarray(np.hstack([self.entity_nodes[m][self.mesh.entities[m]]
-                                               for m in self._dimensions(fields or list(self.elements))]))
+        dimensions = tuple(self._dimensions(fields or list(self.elements)))
+        if dimensions not in self._nodes:
+            self._nodes[dimensions] = np.ascontiguousarray(np.hstack([
+                self.entity_nodes[m].take(self.mesh.entities[m]) for m in dimensions]))
+        return self._nodes[dimensions]
 
     def _dimensions(self, fields: Sequence[str]) -> list[int]:
         return [m for m in self.entity_nodes if any(self._sizes[name][m] for name in fields)]

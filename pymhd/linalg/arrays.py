@@ -37,7 +37,7 @@ class Lists(NamedTuple):
     @classmethod
     def holders(cls, table: Array, count: int) -> "Lists":
         """For each number below `count`, the rows of `table` that hold it."""
-        starts = np.arange(len(table) + 1) * table.shape[1]
+        starts = np.arange(len(table) + 1, dtype=np.int32 if table.size < 2**31 else np.int64) * table.shape[1]
         held = csr_array((np.ones(table.size, dtype=bool), table.ravel(), starts), (len(table), count)).tocsc()
         return cls(held.indptr.astype(np.int64), held.indices.astype(np.int32))
 

@@ -1,5 +1,7 @@
 """How much memory this process has used, and how much it may still take."""
 
+import ctypes
+import platform
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -7,6 +9,8 @@ from pathlib import Path
 import psutil
 
 from pymhd.errors import InputError
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def available_bytes() -> int:
@@ -37,6 +41,14 @@ def peak_bytes() -> int:
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def keep_freed_memory() -> None:
+    """Tell glibc not to return long vectors to the system between iterations, only to fault their pages in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 2**25)
+        mallopt(M_TRIM_THRESHOLD, 2**28)
 
 
 def require_memory(needed: float, what: str, advice: str = "use a coarser mesh") -> None:

@@ -85,6 +85,11 @@ def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -
     return together([partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)])
 
 
+def each(job: Callable[[Any], Any], items: Sequence[Any], work: float) -> list[Any]:
+    """job(item) for a few independent items, which together take this many operations."""
+    return in_lanes(job, items, [i % shares(work) for i in range(len(items))])
+
+
 def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:
     """A NumPy ufunc of vectors of doubles."""
     result = np.empty(len(vectors[0])) if out is None else out

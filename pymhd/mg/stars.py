@@ -3,6 +3,7 @@ curls of the potentials around it: the kernel of the divergence splits over the 
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from pymhd.fem import simplex
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.refinement import find_cells
 from pymhd.fem.space import Space
-from pymhd.linalg.arrays import Lists, offsets
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array, Lists, offsets
 
 
 def star_patches(spaces: Space | Sequence[Space], m: int = 0, macro: Mesh | None = None,
@@ -26,16 +28,21 @@ def star_patches(spaces: Space | Sequence[Space], m: int = 0, macro: Mesh | None
     parents, piece = np.divmod(mesh.ids[-1], len(pieces))
     parents = find_cells(macro, parents)
     turn = np.argsort(np.argsort(macro.first_vertices(m), kind="stable"))
-    owned, pairs = macro.owners[m] == spaces[0].layout.ranks.rank, []
-    for first, space in zip(firsts, spaces, strict=False):
-        for n, nodes in space.entity_nodes.items():
-            # Which of the macro cell's m-entities each n-entity of each piece touches in all their vertices.
-            support = pieces[:, simplex.entities(mesh.dim, n)].max(axis=2)
-            touched = support[..., simplex.entities(mesh.dim, m)].min(axis=3) > 0
-            cells, places = mesh.holders(n)
-            entities, which = np.nonzero(touched[piece[cells], places] & space.layout.free_nodes[nodes, None])
-            centres = macro.entities[m][parents[cells[entities]], which]
-            pairs.append((turn[centres] * firsts[-1] + first + nodes[entities])[owned[centres]])
-    keys = np.sort(np.concatenate(pairs))
+    owned = macro.owners[m] == spaces[0].layout.ranks.rank
+
+    def memberships(n: int) -> list[Array]:
+        """Of the nodes on n-dimensional entities, as keys that sort by star and then by node."""
+        # Which of the macro cell's m-entities each n-entity of each piece touches in all their vertices.
+        support = pieces[:, simplex.entities(mesh.dim, n)].max(axis=2)
+        touched = support[..., simplex.entities(mesh.dim, m)].min(axis=3) > 0
+        cells, places = mesh.holders(n)
+        inside = touched.reshape(-1, touched.shape[2]).take(piece[cells] * touched.shape[1] + places, axis=0)
+        centres = macro.entities[m].take(parents[cells], axis=0)
+        return [(turn[centres] * firsts[-1] + (first + space.entity_nodes[n])[:, None])
+                [inside & owned[centres] & space.layout.free_nodes[space.entity_nodes[n], None]]
+                for first, space in zip(firsts, spaces, strict=False) if n in space.entity_nodes]
+
+    dimensions = sorted({n for space in spaces for n in space.entity_nodes})
+    keys = np.sort(np.concatenate([*chain(*threads.each(memberships, dimensions, 3 * firsts[-1]))]))
     stars, members = np.divmod(keys[np.diff(keys, prepend=-1) > 0], firsts[-1])
     return Lists(np.append(np.flatnonzero(np.diff(stars, prepend=-1)), len(stars)), members.astype(np.int32))

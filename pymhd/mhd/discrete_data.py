@@ -91,8 +91,9 @@ class DiscreteData:
         outflow = [Term(lambda _, at: at.n, Slot(field), None, "flux")]
         weights = self._at(f"flux of {field}", [], lambda: system.vector(
             [(batch, outflow) for batch in system.walls(range(len(self.conditions)), system.degree)], x))
-        fluxes = weights * x
-        owned = system.join(lambda space: space.layout.owned)
+        used = np.flatnonzero(weights != 0)
+        weights, fluxes = weights[used], weights[used] * x[used]
+        owned = system.join(lambda space: space.layout.owned)[used]
         net, gross = system.ranks.sum([fluxes @ owned, np.abs(fluxes) @ owned])
         noise = 1e-14 * self._strength(field, t) * system.measure ** (1 - 1 / system.mesh.dim)
         if abs(net) > max(IMBALANCE * gross, noise):
@@ -102,7 +103,7 @@ class DiscreteData:
             raise InputError(f"the boundary velocities give a net {excess}, but the flow is enclosed; "
                              "balance them, or make one boundary an outflow")
         if abs(net) > noise:
-            x *= 1 - net / gross * np.sign(fluxes) * (np.abs(weights) > 1e-9 * np.abs(weights).max())
+            x[used] *= 1 - net / gross * np.sign(fluxes) * (np.abs(weights) > 1e-9 * np.abs(weights).max(initial=0))
             system.fill(x)
 
     def _strength(self, field: str, t: float) -> float:

@@ -145,12 +145,18 @@ class Gauge:
         self.modes = [self._mode(field, value / np.sqrt(system.measure)) for field, value in constants]
 
     def _mode(self, field: str, value: Array) -> tuple[slice, Array, Array]:
+        def constant(points: Array) -> Array:
+            return np.multiply.outer(value, np.ones(points.shape[1:]))
+
         system, x = self.system, np.zeros(self.system.size)
-        interpolate(system.spaces[field], field, lambda points: np.multiply.outer(value, np.ones(points.shape[1:])),
-                    system.split(x)[field], degree=2 * system.degree)
-        block = system.slices[field]
-        dual = system.mass * x if field == "p" else system.mass_times(x, field)
-        return block, (x * system.active)[block], (dual * system.active)[block]
+        space, block = system.spaces[field], system.slices[field]
+        if field == "p":  # its moments are the same in every cell, and its mass matrix is diagonal
+            x[block][space.cell_unknowns["p"]] = space.elements["p"].interpolate(lambda points: constant(points.T), 0)
+            dual = system.mass[block] * x[block]
+        else:
+            interpolate(space, field, constant, x[block], degree=2 * system.degree)
+            dual = system.mass_times(x, field)[block]
+        return block, x[block] * space.layout.active, dual * space.layout.active
 
     def project_residual(self, r: Array) -> Array:
         for block, mode, dual in self.modes:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pymhd.fem.space import mass_diagonal
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
@@ -61,7 +60,7 @@ class Scales:
         viscosity, resistivity = c.nu + u * h + (c.rate_u + c.S * B**2) * h**2, c.eta + u * h + c.rate_B * h**2
         squares = {"u": (u * viscosity / h) ** 2, "p": np.full(len(h), divergence**2),
                    "E": ((B or 1.0) * resistivity) ** 2, "B": ((B or 1.0) * resistivity / h) ** 2}
-        self._last_weights = given, 1 / np.sqrt(self.system.join(lambda space: mass_diagonal(space, squares)))
+        self._last_weights = given, 1 / np.sqrt(self.system.weighted_mass(squares))
         return self._last_weights[1]
 
 

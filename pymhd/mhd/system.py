@@ -1,7 +1,7 @@
 """The discrete equations on one mesh: spaces, residual and Jacobian."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,11 @@ class System:
     @cached_property
     def mass(self) -> Array:
         """The diagonal of the mass matrix."""
-        return self.join(mass_diagonal)
+        return self.weighted_mass(None)
+
+    def weighted_mass(self, weights: Mapping[str, Array] | None) -> Array:
+        """With a weight for each field on each cell."""
+        return np.concatenate(threads.each(partial(mass_diagonal, weights=weights), [*self.blocks.values()], self.size))
 
     @cached_property
     def curl(self) -> Derivative:

@@ -17,7 +17,7 @@ from pymhd.fem.elements import Element
 from pymhd.fem.forms import Slot, Term, Values
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
-from pymhd.linalg import threads
+from pymhd.linalg import lanes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.pattern import Pattern, build_pattern
@@ -30,7 +30,7 @@ Evaluator = Callable[[Batch], Values]
 
 def _for_each(form: Form, job: Callable[[Batch, Sequence[Term]], None]) -> None:
     pieces = [(batch, terms) for batch, terms in form if terms]
-    threads.in_lanes(lambda piece: job(*piece), pieces, [batch.lane for batch, _ in pieces])
+    lanes.run(lambda piece: job(*piece), pieces, [batch.lane for batch, _ in pieces])
 
 
 def _add(totals: dict[Any, Array], key: Any, values: Array) -> None:
@@ -71,7 +71,7 @@ def integrate(batches: Sequence[Batch], evaluate: Evaluator, integrand: Callable
         weights = batch.weights[:, None] * batch.measure
         return np.concatenate([(values * weights).sum(axis=(-2, -1)).ravel() for values in integrand(evaluate(batch))])
 
-    return sum(threads.in_lanes(compute, batches, [batch.lane for batch in batches]), np.zeros(count))
+    return sum(lanes.run(compute, batches, [batch.lane for batch in batches]), np.zeros(count))
 
 
 class Factor(NamedTuple):

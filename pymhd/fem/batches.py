@@ -15,13 +15,16 @@ from pymhd.fem import simplex
 from pymhd.fem.elements import Element
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.quadrature import rule
+from pymhd.linalg import lanes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
-from pymhd.linalg.threads import SEAM
+from pymhd.linalg.lanes import Lane
 
 CELL = -1  # in place of a facet's number within its cell: the cell itself
 # How the + and − sides of an interior facet are combined. Elsewhere there is one side, and it counts once.
 SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5)}
+
+Lanes = list[tuple[Lane, Array]]  # the entities in each
 
 
 def cell_maps(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
@@ -46,7 +49,7 @@ def table(element: Element, operator: str, place: int, degree: int) -> Array:
 class Batch:
     """Cells, boundary facets or interior facets, given by the cells (side, entity) and their places in them."""
 
-    def __init__(self, mesh: Mesh, cells: Array, places: Array, degree: int, lane: int,
+    def __init__(self, mesh: Mesh, cells: Array, places: Array, degree: int, lane: Lane,
                  part: int | None = None) -> None:
         self.mesh, self.places, self.degree, self.lane = mesh, places, degree, lane
         self.cells = np.ascontiguousarray(cells, dtype=np.int32)
@@ -112,33 +115,41 @@ class Batch:
         return result
 
 
-def cell_lanes(mesh: Mesh, bounds: list[int]) -> Array:
-    """A lane for each run of cells, less a seam, so that no two lanes share a vertex, or any unknown."""
-    lanes = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    first = np.full(len(mesh.ids[0]), len(bounds))  # of the lanes at each vertex
-    np.minimum.at(first, mesh.cells.ravel(), np.repeat(lanes, mesh.dim + 1))
-    return np.where(first[mesh.cells.T].min(axis=0) < lanes, SEAM, lanes)
+def in_lanes(mesh: Mesh, entities: Array, cells: Array, work: int) -> Lanes:
+    """For entities that each take this work, and write to cells[:, entity]. Lanes of one round share no vertex."""
+    def clashes(chosen: Array, runs: Array) -> Array:
+        return _meet_earlier_runs(mesh.cells, len(mesh.ids[0]), cells.take(chosen, axis=1).astype(np.int32), runs)
+
+    return lanes.labelled(lanes.plan(entities, np.full(len(entities), work), clashes))
 
 
-def cell_batches(mesh: Mesh, lanes: Array, cells: Array, degree: int, size: int) -> Iterator[Batch]:
-    for lane, some in _chunks(cells, lanes[cells], size):
-        yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, lane)
+@kernel
+def _meet_earlier_runs(vertices: Array, count: int, cells: Array, runs: Array) -> Array:
+    first, late = np.full(count, runs[-1]), np.zeros(len(runs), dtype=np.bool_)
+    for n, run in enumerate(runs):
+        for side in range(len(cells)):
+            for j in range(vertices.shape[1]):
+                late[n] |= first[vertices[cells[side, n], j]] < run
+        for side in range(0 if late[n] else len(cells)):
+            for j in range(vertices.shape[1]):
+                first[vertices[cells[side, n], j]] = run
+    return late
 
 
-def facet_batches(mesh: Mesh, lanes: Array, facets: Array, degree: int, size: int,
-                  part: int | None = None) -> Iterator[Batch]:
+def cell_batches(mesh: Mesh, cells: Lanes, degree: int, size: int) -> Iterator[Batch]:
+    for lane, chosen in cells:
+        for some in _split(chosen, size):
+            yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, lane)
+
+
+def facet_batches(mesh: Mesh, facets: Lanes, degree: int, size: int, part: int | None = None) -> Iterator[Batch]:
     """Of interior facets, or of facets in one part of the boundary."""
     cells, places = (each[:2 if part is None else 1] for each in mesh.facet_cells)
-    facets = facets[cells[-1, facets] >= 0]
-    # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
-    for lane, region in _chunks(facets, lanes.take(cells.take(facets, axis=1)).min(axis=0), size * mesh.dim**2):
-        for some in _split(region[np.lexsort(places.take(region, axis=1)[::-1])], size):
-            yield Batch(mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part)
-
-
-def _chunks(items: Array, lanes: Array, size: int) -> list[tuple[int, Array]]:
-    return [(lane, some) for lane in range(SEAM, lanes.max(initial=0) + 1)
-            for some in _split(items[lanes == lane], size)]
+    for lane, chosen in facets:
+        # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
+        for region in _split(chosen, size * mesh.dim**2):
+            for some in _split(region[np.lexsort(places.take(region, axis=1)[::-1])], size):
+                yield Batch(mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part)
 
 
 def _split(items: Array, size: int) -> list[Array]:

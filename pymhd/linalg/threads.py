@@ -15,7 +15,6 @@ from threadpoolctl import ThreadpoolController
 from pymhd.linalg.arrays import Array
 
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
-SEAM = -1  # the lane of work that may clash with that of any other
 
 _count = ContextVar("threads", default=1)
 
@@ -87,7 +86,9 @@ def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -
 
 def each(job: Callable[[Any], Any], items: Sequence[Any], work: float) -> list[Any]:
     """job(item) for a few independent items, which together take this many operations."""
-    return in_lanes(job, items, [i % shares(work) for i in range(len(items))])
+    count = min(shares(work), len(items))
+    done = together([partial(list, map(job, items[first::count])) for first in range(count)])
+    return [done[i % count][i // count] for i in range(len(items))]
 
 
 def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:
@@ -100,17 +101,3 @@ def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None
 
 def copy(vector: Array, into: Array) -> Array:
     return elementwise(lambda part, out: np.copyto(out, part), vector, out=into)
-
-
-def in_lanes(job: Callable[[Any], Any], items: Sequence[Any], lanes: Sequence[int]) -> list[Any]:
-    """job(item) for each item: those of one lane in order, the lanes side by side, and at last those of the `SEAM`."""
-    def run(chosen: list[int]) -> None:
-        for i, lane in enumerate(lanes):
-            if lane in chosen:
-                results[i] = job(items[i])
-
-    results: list[Any] = [None] * len(items)
-    used = sorted(set(lanes) - {SEAM})
-    together([partial(run, used[first::count()]) for first in range(min(count(), len(used)) or 1)])
-    run([SEAM])
-    return results

@@ -1,11 +1,11 @@
 """The order in which ranks and threads visit the patches, such that no two of them work on the same unknowns."""
 
-from itertools import pairwise
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.linalg import threads
+from pymhd.linalg import lanes, threads
 from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.layout import Layout
@@ -27,10 +27,10 @@ def schedule(patches: Lists, matrix: Matrix) -> Schedule:
     stages = [np.flatnonzero(~shared), *(np.flatnonzero(shared & (colour == turn)) for turn in range(colours))]
     order: list[Array] = [np.empty(0, dtype=np.int64)]
     phases: list[list[list[int]]] = []
-    for waiting in stages:
+    work = np.diff(offsets(np.diff(matrix.pattern.value_starts)[patches.items])[patches.starts])
+    for stage in stages:
         phases.append([])
-        while len(waiting):
-            groups, waiting = _independent_groups(patches, waiting, matrix)
+        for groups in lanes.plan(stage, work[stage], partial(_clashes, patches, matrix)):
             phases[-1].append((sum(map(len, order)) + offsets([len(group) for group in groups])).tolist())
             order += groups
     return Schedule(patches.take(np.concatenate(order)), phases)
@@ -45,23 +45,20 @@ def _rank_colour(layout: Layout, takes_part: bool) -> tuple[int, int]:
     return colours.get(layout.ranks.rank, -1), max(colours.values(), default=-1) + 1
 
 
-def _independent_groups(patches: Lists, waiting: Array, matrix: Matrix) -> tuple[list[Array], Array]:
-    """Cut the patches into a run for each thread, and put off those that read what an earlier run writes."""
-    some = patches.take(waiting)
-    bounds = threads.balanced(offsets(np.diff(matrix.pattern.value_starts)[some.items])[some.starts])
-    if len(bounds) == 2:
-        return [waiting], waiting[:0]
-    run = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    writer = np.full(len(matrix.rows.node_sizes), len(bounds), dtype=np.int32)
-    np.minimum.at(writer, some.items, np.repeat(run.astype(np.int32), some.sizes))
-    earliest = _row_minima(*matrix.pattern[1:3], np.repeat(writer, matrix.rows.node_sizes), writer)
-    late = np.minimum.reduceat(earliest[some.items], some.starts[:-1]) < run
-    return [waiting[start:stop][~late[start:stop]] for start, stop in pairwise(bounds)], waiting[late]
+def _clashes(patches: Lists, matrix: Matrix, chosen: Array, runs: Array) -> Array:
+    """Which of the chosen patches read what an earlier run writes."""
+    some = patches.take(chosen)
+    writer = np.full(len(matrix.rows.node_sizes), runs[-1], dtype=np.int32)
+    np.minimum.at(writer, some.items, np.repeat(runs, some.sizes))
+    threads.over(threads.balanced(matrix.pattern.column_starts), _row_minima, *matrix.pattern[1:3],
+                 np.repeat(writer, matrix.rows.node_sizes), writer)
+    return np.minimum.reduceat(writer[some.items], some.starts[:-1]) < runs
 
 
 @kernel
-def _row_minima(column_starts: Array, columns: Array, values: Array, minima: Array) -> Array:
-    for node in range(len(minima)):
-        for j in range(column_starts[node], column_starts[node + 1]):
-            minima[node] = min(minima[node], values[columns[j]])
-    return minima
+def _row_minima(column_starts: Array, columns: Array, values: Array, minima: Array, start: int, stop: int) -> None:
+    for node in range(start, stop):
+        least = minima[node]
+        for column in columns[column_starts[node]:column_starts[node + 1]]:
+            least = min(least, values[column])
+        minima[node] = least

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymhd.fem import elements
 from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern, integrate
-from pymhd.fem.batches import Batch, cell_batches, cell_lanes, facet_batches
+from pymhd.fem.batches import Batch, Lanes, cell_batches, facet_batches, in_lanes
 from pymhd.fem.derivatives import Derivative
 from pymhd.fem.forms import Slot, Term
 from pymhd.fem.mesh import INTERIOR, Mesh
@@ -109,9 +109,14 @@ class System:
         return float(self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum()))
 
     @cached_property
-    def _lanes(self) -> Array:
-        cells = len(self.mesh.cells)
-        return cell_lanes(self.mesh, threads.even(cells, cells * self.elements["u"].size**2))
+    def _cell_lanes(self) -> Lanes:
+        cells = np.arange(len(self.mesh.cells), dtype=np.int32)
+        return in_lanes(self.mesh, cells, cells[None], self.elements["u"].size**2)
+
+    @cached_property
+    def _facet_lanes(self) -> Lanes:
+        facets, cells = self.mesh.facets_of([INTERIOR]), self.mesh.facet_cells[0]
+        return in_lanes(self.mesh, facets[cells[1, facets] >= 0], cells, 2 * self.elements["u"].size**2)
 
     def _batch_size(self, entries: int) -> int:
         """For entities that each take this many entries. Threads need larger batches, or they queue for the GIL."""
@@ -121,19 +126,21 @@ class System:
         return 4 * ((degree // 2 + 1) ** dim + self.mesh.dim**2) * self.mesh.dim**2
 
     def cells(self, degree: int, owned: bool = False, entries: int = 0) -> list[Batch]:
-        chosen = np.flatnonzero((self.mesh.owners[-1] == self.ranks.rank) | (not owned))
+        counted = (self.mesh.owners[-1] == self.ranks.rank) | (not owned)
+        chosen = [(lane, cells[counted[cells]]) for lane, cells in self._cell_lanes]
         size = self._batch_size(max(entries, self._point_entries(degree, self.mesh.dim)))
-        return list(cell_batches(self.mesh, self._lanes, chosen, degree, size))
+        return list(cell_batches(self.mesh, chosen, degree, size))
 
     def _interior(self, degree: int, entries: int = 0) -> list[Batch]:
         size = self._batch_size(2 * max(entries, self._point_entries(degree, self.mesh.dim - 1)))
-        return list(facet_batches(self.mesh, self._lanes, self.mesh.facets_of([INTERIOR]), degree, size))
+        return list(facet_batches(self.mesh, self._facet_lanes, degree, size))
 
     def walls(self, parts: Iterable[int], degree: int, owned: bool = False) -> list[Batch]:
         counted = (self.mesh.owners[-2] == self.ranks.rank) | (not owned)
-        size = self._batch_size(2 * self.elements["u"].size**2)
-        return [batch for part in parts for batch in facet_batches(
-            self.mesh, self._lanes, np.flatnonzero((self.mesh.facet_parts == part) & counted), degree, size, part)]
+        mesh, entries = self.mesh, 2 * self.elements["u"].size**2
+        chosen = {part: np.flatnonzero((mesh.facet_parts == part) & counted) for part in parts}
+        return [batch for part, facets in chosen.items() for batch in facet_batches(
+            mesh, in_lanes(mesh, facets, mesh.facet_cells[0][:1], entries), degree, self._batch_size(entries), part)]
 
     def _form(self, on_cells: Sequence[Term], on_facets: Sequence[Term], entries: int = 0) -> Form:
         """These terms and the boundary's, on batches whose quadrature integrates a polynomial term exactly.

@@ -2,22 +2,23 @@ import numpy as np
 import pytest
 from samples import complex_of, shuffled, unit_box
 
-from pymhd.fem.batches import cell_batches, cell_lanes, facet_batches
+from pymhd.fem.batches import cell_batches, facet_batches, in_lanes
 from pymhd.fem.mesh import INTERIOR
-from pymhd.linalg.threads import SEAM
+from pymhd.linalg import threads
 
 
 @pytest.mark.parametrize("mesh", [unit_box(2, 9), shuffled(unit_box(3, 4)), unit_box(2, 8, periodic="xy")])
-def test_batches_cover_the_mesh_once_and_no_two_lanes_write_to_one_unknown(mesh):
-    count, facets = len(mesh.cells), mesh.facets_of([INTERIOR])
-    lanes = cell_lanes(mesh, [0, count // 3, 2 * count // 3, count])
-    on_cells = list(cell_batches(mesh, lanes, np.arange(count), 1, 7))
-    on_facets = list(facet_batches(mesh, lanes, facets, 1, 7))
-    assert sorted(np.hstack([batch.cells[0] for batch in on_cells])) == [*range(count)]
+@threads.using(3)
+def test_batches_cover_the_mesh_once_and_no_two_lanes_of_a_round_write_to_one_unknown(mesh):
+    cells, facets, work = np.arange(len(mesh.cells)), mesh.facets_of([INTERIOR]), threads.SMALLEST_SHARE // 10
+    on_cells = list(cell_batches(mesh, in_lanes(mesh, cells, cells[None], work), 1, 7))
+    on_facets = list(facet_batches(mesh, in_lanes(mesh, facets, mesh.facet_cells[0], work), 1, 7))
+    assert sorted(np.hstack([batch.cells[0] for batch in on_cells])) == [*cells]
     assert sorted(np.hstack([mesh.entities[-2][batch.cells[0], batch.places[0]] for batch in on_facets])) == [*facets]
-    assert {batch.lane for batch in on_cells} == {SEAM, 0, 1, 2}
+    assert {batch.lane.number for batch in on_cells} == {0, 1, 2}
     for space in complex_of(mesh, 2):
-        written = np.zeros((3, space.size), dtype=bool)
+        written = {}
         for batch in on_cells + on_facets:
-            written[batch.lane, space.cell_unknowns["f"][batch.cells]] |= batch.lane != SEAM
-        assert written.sum(axis=0).max() == 1
+            by_lane = written.setdefault(batch.lane.round, np.zeros((3, space.size), dtype=bool))
+            by_lane[batch.lane.number, space.cell_unknowns["f"][batch.cells]] = True
+        assert all(by_lane.sum(axis=0).max() == 1 for by_lane in written.values())

@@ -1,10 +1,11 @@
 from functools import partial
+from itertools import combinations
 from threading import Barrier
 
 import numpy as np
 import pytest
 
-from pymhd.linalg import threads
+from pymhd.linalg import lanes, threads
 
 
 @pytest.fixture(autouse=True)
@@ -47,15 +48,38 @@ def test_an_error_in_any_share_reaches_the_caller(bad):
         threads.together([partial(fail_at, bad, i) for i in range(3)])
 
 
-@pytest.mark.parametrize("lanes", [[], [0], [threads.SEAM], [2, threads.SEAM, 0, 4, 2, 1, 3, threads.SEAM, 0]])
-def test_each_lane_is_done_in_order_and_the_seam_last(lanes):
-    done = []
-    assert threads.in_lanes(lambda i: done.append(i) or i, range(len(lanes)), lanes) == [*range(len(lanes))]
-    for lane in lanes:
-        assert [i for i in done if lanes[i] == lane] == [i for i, each in enumerate(lanes) if each == lane]
-    assert done == sorted(done, key=lambda i: lanes[i] == threads.SEAM)
+@pytest.mark.parametrize("items", [1, 2, 7])
+def test_each_returns_the_results_in_order(items):
+    assert threads.each(str, range(items), work=100) == [*map(str, range(items))]
+
+
+def test_elementwise_covers_the_vectors():
+    a, b = np.arange(11.0), np.ones(11)
+    np.testing.assert_array_equal(threads.elementwise(np.subtract, a, b), a - b)
+    np.testing.assert_array_equal(threads.copy(a, into=b), a)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_plan_holds_each_item_once_and_keeps_neighbours_out_of_other_lanes(seed):
+    rng = np.random.default_rng(seed)
+    count, reach = rng.integers(0, 200), rng.integers(0, 30)
+
+    def clashes(items, runs):
+        return ((np.abs(items[:, None] - items) <= reach) & (runs[:, None] > runs)).any(axis=1)
+
+    rounds = lanes.plan(np.arange(count), rng.integers(1, 10 ** rng.integers(1, 6, count)), clashes)
+    assert sorted(item for each in rounds for lane in each for item in lane) == [*range(count)]
+    for each in rounds:
+        assert all((np.abs(a[:, None] - b) > reach).all() for a, b in combinations(each, 2))
+
+
+def test_rounds_follow_each_other_and_lanes_keep_their_order():
+    done, given = [], [lanes.Lane(turn, number) for turn in "aba" for number in (2, 0, 4, 2, 1, 0)]
+    assert lanes.run(lambda i: done.append(i) or i, range(18), given) == [*range(18)]
+    assert done == sorted(done, key=lambda i: i // 6)
+    assert all(done.index(i) < done.index(j) for i, j in combinations(range(18), 2) if given[i] == given[j])
 
 
 def test_lanes_run_at_the_same_time():
-    barrier = Barrier(3)
-    assert sorted(threads.in_lanes(lambda _: barrier.wait(timeout=30), "abc", [0, 1, 2])) == [0, 1, 2]
+    barrier, given = Barrier(3), [lanes.Lane("only", number) for number in range(3)]
+    assert sorted(lanes.run(lambda _: barrier.wait(timeout=30), "abc", given)) == [0, 1, 2]

@@ -10,6 +10,7 @@ import json
 import shlex
 import subprocess
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -23,6 +24,9 @@ PHYSICS = "--re 100 --rem 10 --s 10"
 # By dimension, each side's best coarse mesh and levels for 64² and 8³.
 OURS = {2: "--base 8 --levels 3", 3: "--base 2 --levels 2"}
 FIREDRAKE = {2: "--base 8 --levels 3", 3: "--base 4 --levels 1"}
+PARALLEL = {"128²": "ldc2d --base 8 --levels 4", "256²": "ldc2d --base 8 --levels 5",
+            "16³": "ldc3d --base 2 --levels 3"}
+SEPARATE = "two separate solves"
 HARD = [(10_000, 1, 1), (1, 1, 10_000), (10_000, 1, 10_000), (1, 10_000, 1), (1000, 1000, 1)]  # Re, Rem, S
 PAPER_ISLAND = 0.12 * 60 * 16 / 1_148_000 * 1e6  # core-µs an unknown for one linear iteration: 0.12 min on 16 cores
 
@@ -112,17 +116,30 @@ def size(options: argparse.Namespace) -> None:
         ax.figure.savefig(options.plot, dpi=130)
 
 
+def two_at_once(arguments: str) -> Result:
+    with ThreadPoolExecutor(2) as pool:
+        return middle(list(pool.map(ours, [arguments] * 2)))
+
+
 def parallel(options: argparse.Namespace) -> None:
-    """The ways take turns, so that a slow minute of the machine meets all of them."""
-    ways = {"one core": (1, 1), "two threads": (2, 1), "two ranks": (1, 2), "four ranks": (1, 4)}
-    rounds = [{name: ours(f"ldc2d --base 8 --levels 4 --threads {threads}", ranks=ranks)
-               for name, (threads, ranks) in ways.items()} for _ in range(options.repeats)]
-    runs = {name: middle([each[name] for each in rounds]) for name in ways}
-    serial = runs["one core"]
-    print_table([f"{serial.number('dofs'):,} unknowns", "seconds", "speed-up", "largest peak, MiB", "of serial"], [
-        [name, f"{run.number('seconds'):.2f}", f"{serial.number('seconds') / run.number('seconds'):.2f}",
-         f"{run.number('peak_mb'):,.0f}", f"{run.number('peak_mb') / serial.number('peak_mb'):.2f}"]
-        for name, run in runs.items()])
+    """The ways take turns, so that a slow minute of the machine meets all of them.
+
+    Two separate solves at once show what a second core is worth on this machine, with nothing to share.
+    """
+    rows = []
+    for mesh, cavity in PARALLEL.items():
+        rounds = [{"one core": ours(f"{cavity} --threads 1"), "two threads": ours(f"{cavity} --threads 2"),
+                   "two ranks": ours(f"{cavity} --threads 1", ranks=2),
+                   **({"four ranks": ours(f"{cavity} --threads 1", ranks=4)} if mesh == "128²" else {}),
+                   SEPARATE: two_at_once(f"{cavity} --threads 1")} for _ in range(options.repeats)]
+        serial = middle([each["one core"] for each in rounds])
+        for way in rounds[0]:
+            run, solves = middle([each[way] for each in rounds]), 2 if way == SEPARATE else 1
+            gains = [solves * each["one core"].number("seconds") / each[way].number("seconds") for each in rounds]
+            rows.append([mesh, way, f"{run.number('seconds'):.1f}",
+                         f"{solves * serial.number('seconds') / run.number('seconds'):.2f}",
+                         f"{min(gains):.2f} to {max(gains):.2f}", f"{run.number('peak_mb'):,.0f}"])
+    print_table(["mesh", "way", "seconds", "speed-up", "in single turns", "largest peak, MiB"], rows)
 
 
 def start(options: argparse.Namespace) -> None:

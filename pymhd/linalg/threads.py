@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
@@ -68,10 +68,10 @@ def even(items: int, work: float) -> list[int]:
 
 
 def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-    """Run jobs at the same time, the first on this thread."""
+    """Run jobs at the same time, the first on this thread. All see its context, such as `np.errstate`."""
     if len(jobs) == 1:
         return [jobs[0]()]
-    futures = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    futures = [_pool(os.getpid()).submit(copy_context().run, job) for job in jobs[1:]]
     try:
         return [jobs[0](), *(future.result() for future in futures)]
     except BaseException:

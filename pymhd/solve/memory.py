@@ -7,7 +7,7 @@ from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System, field_elements
 from pymhd.solve.settings import Settings
 
-# Bytes for each cell and each entry of its element matrix for u, by dimension: fits to measured peaks.
+# Bytes for each cell and each entry of its element matrix for u, by dimension: bounds on measured peaks.
 LEAN = {2: 180, 3: 190}
 PAPER = {2: 260, 3: 520}
 COUPLED = {2: 420, 3: 950}

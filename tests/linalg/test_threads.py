@@ -48,6 +48,11 @@ def test_an_error_in_any_share_reaches_the_caller(bad):
         threads.together([partial(fail_at, bad, i) for i in range(3)])
 
 
+def test_all_threads_share_the_callers_handling_of_floating_point_errors():
+    with np.errstate(all="ignore"):
+        assert threads.together([np.geterr] * 3) == [np.geterr()] * 3
+
+
 @pytest.mark.parametrize("items", [1, 2, 7])
 def test_each_returns_the_results_in_order(items):
     assert threads.each(str, range(items), work=100) == [*map(str, range(items))]

@@ -1,8 +1,8 @@
 """LU factors of small matrices inside kernels, in strips of 8 rows that leave out their columns of zeros.
 
-With D the diagonal block of a strip, its lower piece is [−D⁻¹L, D⁻¹] and its upper piece −D⁻¹U. The pieces are stored
-in the order in which a solve reads them. Beside the values goes a list: for each piece, the number of its columns,
-and then which they are. Of a vertex star in 3D this keeps about 60% of the entries, for a quarter of the arithmetic.
+With D the diagonal blocks, the lower piece of a strip is its part of −L D⁻¹, and the upper piece is [D⁻¹, −D⁻¹U].
+The pieces are stored in the order in which a solve reads them. Beside the values goes a list: for each piece, the
+number of its columns, and then which they are. Of a vertex star in 3D this keeps about 60% of the entries.
 """
 
 from typing import Any
@@ -14,6 +14,9 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined
 
 AHEAD = 2048  # bytes; factors that come from memory are asked for this far before they are needed
+# A diagonal entry is the pivot unless it is below this share of the largest in its row. A needless swap in a block that
+# is all but definite makes L as large as the condition number, which single precision cannot bear.
+THRESHOLD = 0.01
 
 
 def most_entries(n: Array) -> tuple[Array, Array]:
@@ -25,11 +28,11 @@ def most_entries(n: Array) -> tuple[Array, Array]:
 def solve(values: Array, at: int, columns: Array, first: int, n: int, x: Array) -> None:
     """Replace the padded array x by A⁻¹ x, in the order that `factorise` gave."""
     zero = simd.zeros(8)
-    for top in range(0, n, 8):
-        total, at, first = _add_piece(zero, values, at, min(8, n - top), columns, first, x)
+    for top in range(8, n, 8):
+        total, at, first = _add_piece(simd.load(x, top, zero), values, at, min(8, n - top), columns, first, x)
         simd.store(x, top, total)
-    for top in range((n - 9) & -8, -1, -8):
-        total, at, first = _add_piece(simd.load(x, top, zero), values, at, 8, columns, first, x)
+    for top in range((n - 1) & -8, -1, -8):
+        total, at, first = _add_piece(zero, values, at, min(8, n - top), columns, first, x)
         simd.store(x, top, total)
 
 
@@ -59,37 +62,36 @@ def factorise(a: Array, n: int, order: Array, live: Array) -> None:
     """
     for top in range(0, n, 8):
         bottom = min(top + 8, n)
-        left = _list_nonzero(a, top * n, 0, top, live, 0)
         for j in range(top, bottom):
-            live[np.uint64(left + j - top)] = j
-        count = _list_nonzero(a, top * n, bottom, n, live, left + bottom - top)
+            live[np.uint64(j - top)] = j
+        count = _list_nonzero(a, top * n, bottom, n, live, bottom - top)
         for k in range(top, bottom):
-            pivot = _largest(a, top * n + k - top, live, left + k - top, count)
+            pivot = _pivot(a, top * n + k - top, live, k - top, count)
             order[k], order[pivot] = order[pivot], order[k]
             for strip in range(0, n if pivot != k else 0, 8):
                 _swap_columns(a, strip * n, k, pivot)
             _eliminate_in_strip(a, n, top, k, live, count)
         for later in range(bottom, n, 8):
-            _update_strip(a, n, top, later, live, left + 8, count)
+            _update_strip(a, n, top, later, live, count)
 
 
 @inlined
 def pack(a: Array, n: int, values: Array, at: int, columns: Array, first: int) -> tuple[int, int]:
     """Move the factors out of `a`, which is left zero. Return where their values and their list end."""
-    for top in range(0, n, 8):
-        at, first = _pack_piece(a, top * n, 0, min(top + 8, n), min(8, n - top), values, at, columns, first)
-    for top in range((n - 9) & -8, -1, -8):
-        at, first = _pack_piece(a, top * n, top + 8, n, 8, values, at, columns, first)
+    for top in range(8, n, 8):
+        at, first = _pack_piece(a, top * n, 0, top, min(8, n - top), -1.0, values, at, columns, first)
+    for top in range((n - 1) & -8, -1, -8):
+        at, first = _pack_piece(a, top * n, top, n, min(8, n - top), 1.0, values, at, columns, first)
     return at, first
 
 
 @inlined
-def _pack_piece(a: Array, strip: int, start: int, stop: int, height: int, values: Array, at: int, columns: Array,
-                first: int) -> tuple[int, int]:
+def _pack_piece(a: Array, strip: int, start: int, stop: int, height: int, sign: float, values: Array, at: int,
+                columns: Array, first: int) -> tuple[int, int]:
     zero, last = simd.zeros(8), _list_nonzero(a, strip, start, stop, columns, first + 1)
     columns[first] = last - first - 1
     for j in range(first + 1, last):
-        simd.store(values, at, simd.load(a, strip + 8 * simd.item(columns, j), zero))
+        simd.store(values, at, simd.add_multiple(zero, sign, simd.load(a, strip + 8 * simd.item(columns, j), zero)))
         simd.store(a, strip + 8 * simd.item(columns, j), zero)
         at += height
     return at, last
@@ -104,8 +106,9 @@ def _list_nonzero(a: Array, strip: int, start: int, stop: int, columns: Array, e
 
 
 @inlined
-def _largest(a: Array, row: int, live: Array, first: int, last: int) -> int:
-    pivot, largest = simd.item(live, first), 0.0
+def _pivot(a: Array, row: int, live: Array, first: int, last: int) -> int:
+    pivot = simd.item(live, first)
+    largest = abs(simd.item(a, row + 8 * pivot)) / THRESHOLD
     for i in range(first, last):
         size = abs(simd.item(a, row + 8 * simd.item(live, i)))
         if size > largest:
@@ -137,7 +140,7 @@ def _eliminate_in_strip(a: Array, n: int, top: int, k: int, live: Array, count: 
 
 
 @inlined
-def _update_strip(a: Array, n: int, top: int, later: int, live: Array, first: int, last: int) -> None:
+def _update_strip(a: Array, n: int, top: int, later: int, live: Array, count: int) -> None:
     """Put the unknowns of the strip at `top` into the equations of a later one, with 8 columns in registers."""
     zero, strip = simd.zeros(8), later * n
     at = strip + 8 * top
@@ -147,7 +150,8 @@ def _update_strip(a: Array, n: int, top: int, later: int, live: Array, first: in
     coupled = False
     for k in range(8):
         coupled |= simd.any_nonzero(columns[k])
-    for i in range(first, last if coupled else 0):
+        simd.store(a, at + 8 * k, zero)
+    for i in range(count if coupled else 0):
         at = 8 * simd.item(live, i)
         total = simd.load(a, strip + at, zero)
         for k in range(8):

@@ -20,7 +20,7 @@ from pymhd.mhd.system import System
 from pymhd.solve.direct import direct_preconditioner
 from pymhd.solve.jacobian import Jacobian, Smoother
 from pymhd.solve.linear import Method
-from pymhd.solve.memory import factors_fit, patches_fit
+from pymhd.solve.memory import COUPLED, PAPER, SINGLE, factors_fit, patches_fit
 from pymhd.solve.paper import paper_preconditioner
 
 AUGMENTATION = 100  # γ over the largest effective viscosity, and the weight of (div B, div C) over η
@@ -67,7 +67,7 @@ def lean_cycle(jacobian: Jacobian) -> LinearOperator:
     waves = c.rate_u and c.S * Scales(system, length).norms(jacobian.x)[3] ** 2 > c.rate_u + 10 * c.eta / length**2
     if waves and jacobian.settings.eliminate == "up" and not system.continuous:
         return coupled_cycle(jacobian, smoother, stars=stars, sawtooth=True)
-    return block_cycles(jacobian, smoother, 0 if patches_fit(system, coupled=False) else stars, sawtooth=True)
+    return block_cycles(jacobian, smoother, 0 if patches_fit(system, SINGLE) else stars, sawtooth=True)
 
 
 def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:
@@ -75,9 +75,9 @@ def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:
     coarser = [each for each in hierarchy.systems if each.level < system.level]
     if coarser:
         yield Method("one sweep", lean_cycle, patience=8)
-    if coarser and (system.mesh.dim == 3 or system.continuous) and patches_fit(system, coupled=False):
+    if coarser and (system.mesh.dim == 3 or system.continuous) and patches_fit(system, PAPER):
         yield Method("stronger smoothing", partial(block_cycles, smoother=partial(sweeps, count=2)), patience=12)
-    if coarser and not system.continuous and patches_fit(system, coupled=True):
+    if coarser and not system.continuous and patches_fit(system, COUPLED):
         if system.mesh.dim == 2:
             yield Method("coupled patches", partial(coupled_cycle, smoother=sweeps), patience=10)
         guarded = partial(coupled_cycle, smoother=guarded_sweeps)
@@ -87,5 +87,7 @@ def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:
                 yield Method(f"level {coarse.level} as the coarsest", partial(guarded, lowest=coarse.level), 10)
     if factors_fit(system, whole=True):
         yield Method("the direct solver", direct_preconditioner)
-    elif not coarser or patches_fit(system, coupled=False):
+    elif not coarser or patches_fit(system, PAPER):
         yield Method("the paper's preconditioner", paper_preconditioner, patience=50)
+    else:
+        yield Method("more iterations, as nothing stronger fits in memory", lean_cycle, patience=50)

@@ -9,6 +9,7 @@ from pymhd.solve.settings import Settings
 
 # Bytes for each cell and each entry of its element matrix for u, by dimension: bounds on measured peaks.
 LEAN = {2: 180, 3: 190}
+SINGLE = {2: 180, 3: 240}  # with vertex stars in single precision
 PAPER = {2: 260, 3: 520}
 COUPLED = {2: 420, 3: 950}
 MACRO_STARS = {2: 1.3, 3: 2.5}  # the factor for Scott–Vogelius
@@ -35,11 +36,11 @@ def factors_fit(system: System, whole: bool) -> bool:
     return system.ranks.broadcast(_factor_bytes(mesh.dim, mesh.totals[-1], entries, whole) < 0.8 * available_bytes())
 
 
-def patches_fit(system: System, coupled: bool) -> bool:
-    """Whether there is room for vertex stars in double precision, over the two blocks apart or together."""
+def patches_fit(system: System, kind: dict[int, int]) -> bool:
+    """Whether there is room for vertex stars of the kind `SINGLE`, `PAPER` or `COUPLED`."""
     mesh, ranks = system.mesh, system.ranks
     entries = _sizes(mesh.dim, system.degree, system.continuous, mesh.totals)[1] * ranks.on_this_machine / ranks.size
-    needed = (COUPLED if coupled else PAPER)[mesh.dim] - LEAN[mesh.dim] / 2
+    needed = kind[mesh.dim] - LEAN[mesh.dim] / 2
     return not ranks.max(needed * entries > available_bytes())
 
 

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from samples import complex_of, distorted, random, random_matrix, unit_box
+from samples import STOKES, cavity, complex_of, distorted, random, random_matrix, unit_box
 
+import pymhd
 from pymhd.fem import elements, simplex
 from pymhd.fem.refinement import refine
 from pymhd.fem.space import Space
@@ -71,3 +74,13 @@ def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(s
     assert sorted(map(tuple, patches)) == sorted(map(tuple, unknowns_of(stars, space.layout)))
     for found, start in (from_zero, 0 * b), (from_x, x):
         np.testing.assert_allclose(found, relax(dense, patches + patches[::-1] * (sweeps - 1), b, start), atol=1e-13)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_error_of_single_precision_grows_only_linearly_with_the_augmentation(dim):
+    system = pymhd.Solver(cavity(dim, base=4 if dim == 2 else 2, levels=0)).hierarchy.finest
+    for gamma in 1e3, 1e5:
+        A = system.jacobian(np.zeros(system.size), replace(STOKES, gamma=gamma))["u", "u"]
+        stars, r = schedule(star_patches(system.blocks["u"]), A), A @ (random(A.shape[0]) * A.rows.free)
+        single, double = (AdditiveSchwarz(A, stars, dtype) @ r for dtype in (np.float32, np.float64))
+        assert np.linalg.norm(single - double) < np.finfo(np.float32).eps * gamma * np.linalg.norm(double)

@@ -143,3 +143,11 @@ def test_the_default_solver_moves_on_when_it_stalls(monkeypatch, caplog):
     monkeypatch.setattr(fast, "lean_cycle", lambda jacobian: eye_array(jacobian.shape[0]))
     assert_same_fields(solve(cavity()), expected, 2e-7)
     assert "moving to" in caplog.text
+
+
+def test_the_default_solver_persists_when_nothing_stronger_fits(monkeypatch):
+    problem = pymhd.problems.hartmann(Ha=45, levels=1)
+    expected = norms(solve(problem))[:2]
+    for check in "patches_fit", "factors_fit":
+        monkeypatch.setattr(fast, check, lambda *_, **__: False)
+    assert norms(solve(problem))[:2] == pytest.approx(expected, rel=1e-6)

@@ -14,9 +14,9 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined
 
 AHEAD = 2048  # bytes; factors that come from memory are asked for this far before they are needed
-# A diagonal entry is the pivot unless it is below this share of the largest in its row. A needless swap in a block that
-# is all but definite makes L as large as the condition number, which single precision cannot bear.
-THRESHOLD = 0.01
+# A diagonal entry is the pivot unless it is below this share of the largest in its row. E and B scale differently with the
+# cells' size, and a needless swap makes L as large as the condition number, which single precision cannot bear.
+THRESHOLD = 1e-4
 
 
 def most_entries(n: Array) -> tuple[Array, Array]:

@@ -84,3 +84,13 @@ def test_the_error_of_single_precision_grows_only_linearly_with_the_augmentation
         stars, r = schedule(star_patches(system.blocks["u"]), A), A @ (random(A.shape[0]) * A.rows.free)
         single, double = (AdditiveSchwarz(A, stars, dtype) @ r for dtype in (np.float32, np.float64))
         assert np.linalg.norm(single - double) < np.finfo(np.float32).eps * gamma * np.linalg.norm(double)
+
+
+@pytest.mark.parametrize("h", [1 / 8, 1 / 24, 1 / 64])
+def test_single_precision_serves_the_electromagnetic_stars_of_small_cells(h):
+    system = pymhd.Solver(pymhd.Problem(pymhd.box([[0, 3 * h]] * 3, 3), B0=[0, 1, 0])).hierarchy.finest
+    A = system.jacobian(np.zeros(system.size), replace(STOKES, eta=0.1, gamma_B=10))["EB", "EB"]
+    space, scale = system.blocks["EB"], np.sqrt(system.mass[system.slices["EB"]])
+    stars, r = schedule(star_patches(space), A), A @ (random(space.size) / scale * A.rows.free)
+    single, double = (scale * (AdditiveSchwarz(A, stars, dtype) @ r) for dtype in (np.float32, np.float64))
+    assert np.linalg.norm(single - double) < 1e-3 * np.linalg.norm(double)

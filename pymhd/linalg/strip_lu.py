@@ -14,9 +14,6 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined
 
 AHEAD = 2048  # bytes; factors that come from memory are asked for this far before they are needed
-# A diagonal entry is the pivot unless it is below this share of the largest in its row. E and B scale differently with the
-# cells' size, and a needless swap makes L as large as the condition number, which single precision cannot bear.
-THRESHOLD = 1e-4
 
 
 def most_entries(n: Array) -> tuple[Array, Array]:
@@ -55,10 +52,11 @@ def _add_piece(a: Any, values: Array, at: int, height: int, columns: Array, firs
 
 
 @inlined
-def factorise(a: Array, n: int, order: Array, live: Array) -> None:
+def factorise(a: Array, n: int, order: Array, live: Array, threshold: float) -> None:
     """Eliminate in place, with pivoting among the columns. `order` is permuted as they are; `live` is room to work in.
 
     A is given in full strips: entry (i, j) is a[(i // 8 * n + j) * 8 + i % 8], with rows of zeros at the end.
+    A diagonal entry is the pivot unless it is below `threshold` times the largest in its row.
     """
     for top in range(0, n, 8):
         bottom = min(top + 8, n)
@@ -66,7 +64,7 @@ def factorise(a: Array, n: int, order: Array, live: Array) -> None:
             live[np.uint64(j - top)] = j
         count = _list_nonzero(a, top * n, bottom, n, live, bottom - top)
         for k in range(top, bottom):
-            pivot = _pivot(a, top * n + k - top, live, k - top, count)
+            pivot = _pivot(a, top * n + k - top, live, k - top, count, threshold)
             order[k], order[pivot] = order[pivot], order[k]
             for strip in range(0, n if pivot != k else 0, 8):
                 _swap_columns(a, strip * n, k, pivot)
@@ -106,9 +104,9 @@ def _list_nonzero(a: Array, strip: int, start: int, stop: int, columns: Array, e
 
 
 @inlined
-def _pivot(a: Array, row: int, live: Array, first: int, last: int) -> int:
+def _pivot(a: Array, row: int, live: Array, first: int, last: int, threshold: float) -> int:
     pivot = simd.item(live, first)
-    largest = abs(simd.item(a, row + 8 * pivot)) / THRESHOLD
+    largest = abs(simd.item(a, row + 8 * pivot)) / threshold
     for i in range(first, last):
         size = abs(simd.item(a, row + 8 * simd.item(live, i)))
         if size > largest:

@@ -10,6 +10,9 @@ from pymhd.linalg.sparse import Matrix, node_product, prefetch_node, prefetch_ra
 from pymhd.mg.schedule import Schedule
 
 SMALL_PATCH = 100  # unknowns; the processor fetches the factors of a larger one well enough by itself
+# E and B scale differently with the size of the cells. A needless swap of columns makes L as large as the condition
+# number, which single precision cannot bear.
+PIVOT_THRESHOLD = 1e-4
 
 
 class AdditiveSchwarz(Operator):
@@ -146,7 +149,7 @@ def _factorise_patches(node_starts: Array, column_starts: Array, columns: Array,
                     _copy_block(values, at, size, width, work, n, top, j)
                 at += size * width
             top += size
-        strip_lu.factorise(work, n, order, live)
+        strip_lu.factorise(work, n, order, live, PIVOT_THRESHOLD)
         if patch > start:
             places[patch, 0], places[patch, 1] = places[patch - 1, 2], places[patch - 1, 3]
         places[patch, 2], places[patch, 3] = strip_lu.pack(work, n, factors, places[patch, 0], listed, places[patch, 1])

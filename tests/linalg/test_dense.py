@@ -12,7 +12,7 @@ repeatable = settings(derandomize=True, deadline=None, database=None, max_exampl
 
 @numba.njit
 def factorise_and_solve(strips, n, order, values, listed, columns):
-    strip_lu.factorise(strips, n, order, np.empty(n, np.int64))
+    strip_lu.factorise(strips, n, order, np.empty(n, np.int64), 1.0)
     ends = strip_lu.pack(strips, n, values, 0, listed, 0)
     for column in columns:
         strip_lu.solve(values, 0, listed, 0, n, column)

@@ -16,6 +16,7 @@ from benchmarks.command import print_table
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
+from pymhd.mhd.patches import Shape
 
 REPEATS = 9
 
@@ -45,7 +46,7 @@ def main() -> None:
         jacobian, _ = solver.preconditioner()
         for block in "u", "EB":
             A, x = jacobian.matrices[block, block], np.ones(jacobian.system.blocks[block].size)
-            stars = solver.hierarchy.schedule(jacobian.system, block, 0, A)
+            stars = solver.hierarchy.patches.schedule(jacobian.system, block, Shape.VERTEX_STARS, A)
             double, single = (AdditiveSchwarz(A, stars, dtype) for dtype in (np.float64, np.float32))
             kernels = {"product": (A, A.nbytes), "additive sweep": (double, double.nbytes),
                        "multiplicative sweep": (MultiplicativeSchwarz(single), single.nbytes + A.nbytes)}

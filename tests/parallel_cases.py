@@ -51,7 +51,7 @@ def smoothed():
         matrices = system.jacobian(system.join(lambda space: np.cos(space.layout.ids)), replace(STOKES, gamma=10))
         for block in "u", "EB":
             matrix, layout = matrices[block, block], system.blocks[block].layout
-            smoother = AdditiveSchwarz(matrix, hierarchy.schedule(system, block, 0, matrix))
+            smoother = AdditiveSchwarz(matrix, hierarchy.patches.schedule(system, block, 0, matrix))
             y = smoother @ (np.sin(layout.ids) * layout.active)
             found.append(system.ranks.sum(np.bincount(layout.ids, y, system.blocks[block].total)).tolist())
     return found

@@ -1,5 +1,7 @@
 """The exterior derivatives grad, curl and div as maps between the spaces of a de Rham complex."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
@@ -26,5 +28,28 @@ class Derivative(Operator):
     def apply(self, x: Array) -> Array:
         return weighted_sum([self._map], x, self._weights)
 
+    def _rmatvec(self, x: Array) -> Array:
+        return weighted_sum([self._transposed], x.ravel() * self._weights, np.ones(self.shape[1]))
+
+    @cached_property
+    def _transposed(self) -> CellwiseMap:
+        return self._map.transposed()
+
     def to_scipy(self) -> csr_array:
         return (diags_array(self._weights) @ self._map.to_scipy(self.shape)).tocsr()
+
+
+class FreeDerivative(Derivative):
+    """The same for corrections, which are zero in ghosts and constrained unknowns. The transpose takes residuals."""
+
+    def __init__(self, operator: str, source: Space, source_field: str, target: Space, target_field: str) -> None:
+        super().__init__(operator, source, source_field, target, target_field)
+        self._source = source.layout
+        self._weights *= target.layout.active
+
+    def apply(self, x: Array) -> Array:
+        with self._source.filled(x):
+            return super().apply(x)
+
+    def _rmatvec(self, x: Array) -> Array:
+        return self._source.accumulate(super()._rmatvec(x) * self._source.free)

@@ -99,6 +99,18 @@ class Mesh:
     def volumes(self) -> Array:
         return np.abs(self.determinants) / factorial(self.dim)
 
+    @property
+    def heights(self) -> Array:
+        """Of each cell, the smallest distance from a corner to the facet opposite it."""
+        gradients = np.concatenate([self.inverse_jacobians, -self.inverse_jacobians.sum(axis=0, keepdims=True)])
+        return 1 / np.linalg.norm(gradients, axis=1).max(axis=0)
+
+    @cached_property
+    def aspect_ratios(self) -> Array:
+        """Each cell's longest edge over its smallest height."""
+        ends = self.corners[:, simplex.entities(self.dim, 1)]
+        return np.linalg.norm(ends[:, :, 1] - ends[:, :, 0], axis=2).max(axis=1) / self.heights
+
     @cached_property
     def facet_cells(self) -> tuple[Array, Array]:
         """The cells (2, facets) on the + and − side of each facet, −1 if absent, and its number within each."""
@@ -123,6 +135,11 @@ class Mesh:
         places = np.empty(len(self.ids[m]), dtype=np.int64)
         places[self.entities[m].ravel()] = np.arange(self.entities[m].size)
         return np.divmod(places, self.entities[m].shape[1])
+
+    def entity_vertices(self, m: int) -> Array:
+        """The vertices (entity, m + 1) of each m-dimensional entity."""
+        cells, places = self.holders(m)
+        return self.cells[cells[:, None], np.array(simplex.entities(self.dim, m))[places]]
 
     def first_vertices(self, m: int) -> Array:
         """The lowest vertex number of each m-dimensional entity."""

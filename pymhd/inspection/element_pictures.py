@@ -84,7 +84,7 @@ def plot_star(solver: Solver, block: str = "u", point: Sequence[float] | None = 
         raise InputError(f"plot_star needs one rank, not {solver.ranks.size}")
     mesh, space = system.mesh, system.blocks[block]
     target = mesh.corners.mean(axis=(0, 1)) if point is None else check_points(system.problem.mesh, [point], "point")[0]
-    patches, position = solver.hierarchy.stars(system, block), node_centres(space)
+    patches, position = solver.hierarchy.patches.nodes(system, block), node_centres(space)
     if not len(patches.items):
         raise InputError(f"this mesh is too coarse to have a free unknown of {block}")
     middles = np.add.reduceat(position[patches.items], patches.starts[:-1]) / patches.sizes[:, None]

@@ -25,7 +25,7 @@ def multigrid_levels(jacobian: Jacobian, block: str, stars: int) -> list[Level]:
         return matrix
 
     hierarchy, levels = jacobian.hierarchy, []
-    links = hierarchy.links(jacobian.system, block)
+    links = hierarchy.links(jacobian.system, block, lowest=0)
     systems = [jacobian.system, *(link.coarse for link in links)]
     for system, link, level in zip(systems, [*links, None], jacobian.multigrid(block, no_smoother).levels[::-1],
                                    strict=True):
@@ -33,11 +33,11 @@ def multigrid_levels(jacobian: Jacobian, block: str, stars: int) -> list[Level]:
         matrix = numbering.matrix(level.matrix.to_scipy(), block, block)
         if link:
             rows, columns = numbering.places(block), Numbering(link.coarse).places(block)
-            prolongation = link.transfers[block].to_scipy()[rows][:, columns]
+            prolongation = link.transfer(block).to_scipy()[rows][:, columns]
             if block == "u" and system.continuous:
                 interiors = _inverse_on(numbering.patches(block, hierarchy.macro_cells(link)), matrix)
                 prolongation = (prolongation - interiors @ matrix @ prolongation).tocsr()
-        patches = numbering.patches(block, hierarchy.stars(system, block, stars))
+        patches = numbering.patches(block, hierarchy.patches.nodes(system, block, stars))
         levels.append(Level(matrix, prolongation, np.split(patches.items, patches.starts[1:])[:-1]))
     return levels[::-1]
 

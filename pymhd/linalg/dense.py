@@ -30,3 +30,12 @@ def strips_product(values: Array, at: int, rows: int, columns: int, x: Array, ou
         if j < columns:
             a, at = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero)), at + height
         simd.store(out, top, simd.add(a, b))
+
+
+@inlined
+def dot(a: Array, b: Array) -> float:
+    """Over the length of b."""
+    total = 0.0
+    for k in range(len(b)):
+        total += a[k] * b[k]
+    return total

@@ -1,25 +1,22 @@
 """Sparse LU factorisation of a matrix gathered on rank 0."""
 
 import hashlib
-from collections.abc import Callable
-from functools import cache
-from importlib.util import find_spec
-from weakref import finalize
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from pymhd.linalg import threads
-from pymhd.linalg.arrays import Array, offsets, ranges
+from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.dissection import Fronts, plan_fronts
+from pymhd.linalg.memory import require_memory
+from pymhd.linalg.multifrontal import MultifrontalLU, needed_bytes
 from pymhd.linalg.operators import Operator
+from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 
-PARDISO_FROM = 1_000_000  # entries; for fewer, loading MKL takes longer than it saves
-ORDERS_KEPT = 8
-Solve = Callable[[Array], Array]
+PLANS_KEPT = 8
+LONG_FACTORISATION = 5e11  # operations; ten seconds or more on one core
 
-_orders: dict[bytes, Array] = {}
+_plans: dict[bytes, Fronts] = {}
 
 
 class SparseLU(Operator):
@@ -30,87 +27,57 @@ class SparseLU(Operator):
 
     def __init__(self, matrix: Matrix) -> None:
         super().__init__(matrix.shape[0])
-        layout, self.ranks = matrix.rows, matrix.rows.ranks
+        layout = matrix.rows
+        self.ranks = layout.ranks
         self.active = np.flatnonzero(layout.active)
         self.starts = offsets(self.ranks.everyones(len(self.active)))
+        self.unknowns = int(self.starts[-1])
         numbers = np.zeros(layout.size)  # the rows of the gathered matrix
         numbers[self.active] = self.starts[self.ranks.rank] + np.arange(len(self.active))
         rows = matrix.to_scipy()[self.active]
         rows = sparse.csr_array((rows.data, layout.fill(numbers).astype(np.int32)[rows.indices], rows.indptr),
-                                (len(self.active), self.starts[-1]))
+                                (len(self.active), self.unknowns))
         gathered = self.ranks.gather((rows, layout.node_sizes[layout.owned_nodes & layout.free_nodes]))
-        self.method = "sparse LU"
-        self.solve: Solve = np.copy
-        if gathered and self.starts[-1]:
-            parts, sizes = zip(*gathered, strict=True)
-            self.method, self.solve = _factorise(sparse.vstack(parts, format="csr"), np.concatenate(sizes))
+        self.factors: MultifrontalLU | None = None
+        with self.ranks.agreeing():
+            if gathered and self.unknowns:
+                parts, sizes = zip(*gathered, strict=True)
+                whole = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
+                self.factors = MultifrontalLU(whole, _plan(whole, np.concatenate(sizes), self.ranks))
 
     def describe(self) -> str:
-        return f"{self.method}, {self.starts[-1]:,} unknowns"
+        size = f", {self.factors.factors.nbytes / 2**20:.1f} MiB" if self.factors else ""
+        return f"sparse LU, {self.unknowns:,} unknowns{size}"
 
     def apply(self, x: Array) -> Array:
         whole = self.ranks.collect(x[self.active], self.starts)
         y = np.zeros(len(x))
-        y[self.active] = self.ranks.hand_out(self.solve(whole), self.starts)
+        y[self.active] = self.ranks.hand_out(self.factors.solve(whole) if self.factors else whole, self.starts)
         return y
 
 
-@cache
-def has_pardiso() -> bool:
-    return find_spec("pypardiso") is not None
-
-
-def _factorise(matrix: sparse.csr_array, node_sizes: Array) -> tuple[str, Solve]:
-    if matrix.nnz >= PARDISO_FROM and has_pardiso() and np.isfinite(matrix.data).all():
-        return "sparse LU (PARDISO)", _pardiso(matrix)
-    order = nested_dissection(matrix, node_sizes)
-    back = np.argsort(order)
-    try:
-        factors = splu(matrix[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:  # a singular matrix; every rank learns of it from the result
-        return "sparse LU (singular)", lambda b: np.full(len(b), np.nan)
-    return "sparse LU (SuperLU, nested dissection)", lambda b: factors.solve(b[order])[back]
-
-
-def _pardiso(matrix: sparse.csr_array) -> Solve:
-    from pypardiso import PyPardisoSolver
-
-    solver, matrix = PyPardisoSolver(), sparse.csr_matrix(matrix)
-    for key, value in {1: 1, 2: 2, 8: 0, 10: 16}.items():  # METIS, no refinement, no perturbed pivots
-        solver.set_iparm(key, value)
-    solver.libmkl.MKL_Set_Num_Threads(threads.count())
-    solver.factorize(matrix)
-
-    def solve(b: Array) -> Array:
-        solver.set_phase(33)
-        return solver._call_pardiso(matrix, b)  # `solve` would compare the whole matrix with a copy each time
-
-    finalize(solve, solver.free_memory, True)
-    return solve
-
-
-def nested_dissection(matrix: sparse.csr_array, node_sizes: Array) -> Array:
-    """An order of elimination with little fill, from METIS on the graph of the nodes. It is kept for reuse."""
+def _plan(matrix: sparse.csr_array, node_sizes: Array, ranks: Ranks) -> Fronts:
+    """The fronts, which are kept for the next matrix with this pattern. A long factorisation is announced once."""
     leading = matrix[offsets(node_sizes)[:-1]]
     key = hashlib.sha1(b"".join(each.tobytes() for each in (leading.indices, leading.indptr, node_sizes))).digest()
-    if key not in _orders:
-        if len(_orders) >= ORDERS_KEPT:
-            _orders.clear()
-        _orders[key] = _dissect(leading, node_sizes)
-    return _orders[key]
+    is_new = key not in _plans
+    if is_new:
+        if len(_plans) >= PLANS_KEPT:
+            _plans.clear()
+        _plans[key] = plan_fronts(_node_graph(leading, node_sizes), node_sizes)
+    fronts = _plans[key]
+    what = f"a sparse LU of {matrix.shape[0]:,} unknowns"
+    needed = needed_bytes(fronts, matrix.nnz)
+    require_memory(needed, what, "use a coarser mesh with more levels")
+    if is_new and fronts.operations > LONG_FACTORISATION:
+        ranks.notice(f"starting {what}, which takes {needed / 2**30:.1f} GiB and {fronts.operations:.1e} operations")
+    return fronts
 
 
-def _dissect(leading: sparse.csr_array, node_sizes: Array) -> Array:
+def _node_graph(leading: sparse.csr_array, node_sizes: Array) -> sparse.csr_array:
     """`leading` holds the first row of each node."""
-    import pymetis
-
-    starts, count = offsets(node_sizes), len(node_sizes)
+    count = len(node_sizes)
     nodes = np.repeat(np.arange(count), node_sizes)
     graph = sparse.csr_array((np.ones(leading.nnz), nodes[leading.indices], leading.indptr), (count, count))
     graph.sum_duplicates()
-    graph = sparse.triu(graph + graph.T, 1)
-    graph = (graph + graph.T).tocsr()
-    if not graph.nnz:
-        return np.arange(starts[-1])
-    order = np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])
-    return ranges(starts[order], node_sizes[order])
+    return graph

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.dense import dot
+from pymhd.linalg.jit import kernel
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.ranks import Ranks
 
@@ -92,7 +93,7 @@ def _inner_products(basis: Array, j: int, start: int, stop: int) -> Array:
     for first in range(start, stop, STRETCH):
         new = basis[j, first:min(first + STRETCH, stop)]
         for i in range(j):
-            products[i] += _dot(basis[i, first:], new)
+            products[i] += dot(basis[i, first:], new)
     return products
 
 
@@ -106,16 +107,8 @@ def _subtract(basis: Array, coordinates: Array, start: int, stop: int) -> float:
             factor, old = coordinates[i], basis[i, first:]
             for k in range(len(new)):
                 new[k] -= factor * old[k]
-        square += _dot(new, new)
+        square += dot(new, new)
     return square
-
-
-@inlined
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for k in range(len(b)):
-        total += a[k] * b[k]
-    return total
 
 
 class _LeastSquares:

@@ -111,15 +111,6 @@ def add_multiple(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def any_nonzero(_: Any, lanes: Any) -> Any:
-    """NaN counts as nonzero."""
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.fcmp_unordered("!=", arguments[0], arguments[0].type([0.0] * lanes.width))
-        return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(lanes.width)), ir.IntType(lanes.width)(0))
-    return types.boolean(lanes), generate
-
-
-@intrinsic
 def without(_: Any, lanes: Any, index: Any) -> Any:
     """The vector with one lane set to zero."""
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

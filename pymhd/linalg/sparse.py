@@ -45,6 +45,12 @@ class Matrix(Operator):
         _scatter(*self.pattern, self.values, self.columns.node_starts, self.columns.free_nodes, blocks,
                  row_nodes, row_parts, column_nodes, column_parts)
 
+    def copy(self) -> "Matrix":
+        """With values of its own."""
+        twin = Matrix(self.pattern, self.rows, self.columns)
+        threads.copy(self.values, into=twin.values)
+        return twin
+
     def to_scipy(self) -> csr_array:
         """A copy, with the rows that this rank owns."""
         lengths = self.pattern.lengths * self.rows.owned_nodes

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import pairwise
@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from pymhd.linalg.arrays import Array
 
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
+BLAS_ADVANTAGE = 1e5  # a factorisation wakes its threads for each of its many fronts, and does more in the time
 
 _count = ContextVar("threads", default=1)
 
@@ -47,6 +48,11 @@ def using(threads: int) -> Iterator[None]:
             yield
     finally:
         _count.reset(token)
+
+
+def threaded_blas(work: float) -> AbstractContextManager[Any]:
+    """Hand the threads to BLAS for a job of this many operations, if its products are large enough to share."""
+    return _libraries().limit(limits=shares(work / BLAS_ADVANTAGE), user_api="blas")
 
 
 def shares(work: float) -> int:

@@ -9,14 +9,20 @@ from pymhd.linalg import lanes, threads
 from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.layout import Layout
+from pymhd.linalg.patch_fill import PatchPlan, plan_patches
 from pymhd.linalg.sparse import Matrix
 
 
 class Schedule(NamedTuple):
     """Ranks exchange values after each phase. A phase is a list of rounds, and a round gives each thread a range."""
 
-    patches: Lists
+    plan: PatchPlan
     phases: list[list[list[int]]]
+    damped: Matrix | None = None  # factorised in place of the level's matrix, where that is singular on a patch
+
+    @property
+    def patches(self) -> Lists:
+        return self.plan.nodes
 
 
 def schedule(patches: Lists, matrix: Matrix) -> Schedule:
@@ -33,7 +39,7 @@ def schedule(patches: Lists, matrix: Matrix) -> Schedule:
         for groups in lanes.plan(stage, work[stage], partial(_clashes, patches, matrix)):
             phases[-1].append((sum(map(len, order)) + offsets([len(group) for group in groups])).tolist())
             order += groups
-    return Schedule(patches.take(np.concatenate(order)), phases)
+    return Schedule(plan_patches(patches.take(np.concatenate(order)), matrix.pattern), phases)
 
 
 def _rank_colour(layout: Layout, takes_part: bool) -> tuple[int, int]:

@@ -23,26 +23,69 @@ def star_patches(spaces: Space | Sequence[Space], m: int = 0, macro: Mesh | None
     `macro`, the stars can be those of that mesh's entities. The star of a macro cell is its interior.
     """
     spaces = [spaces] if isinstance(spaces, Space) else spaces
-    mesh, firsts = spaces[0].mesh, offsets([len(space.layout.node_sizes) for space in spaces])
-    macro, pieces = macro or mesh, simplex.pieces(mesh.dim, cuts)
+    macro = macro or spaces[0].mesh
+    stars = _all_stars(spaces, m, macro, cuts)
+    centres = np.argsort(macro.first_vertices(m), kind="stable")
+    owned = macro.owners[m] == spaces[0].layout.ranks.rank
+    return stars.take(centres[(owned & (stars.sizes > 0))[centres]])
+
+
+def line_patches(spaces: Sequence[Space], lines: Lists, macro: Mesh | None = None, cuts: simplex.Cuts = ()) -> Lists:
+    """The union of the stars along each line of vertices, empty ones left out.
+
+    The stars follow each other, and a node goes with the last one that holds it. So a line's matrix is banded.
+    """
+    members = _all_stars(spaces, 0, macro or spaces[0].mesh, cuts).take(lines.items)
+    line_of = np.repeat(np.arange(len(lines.sizes)), np.diff(members.starts[lines.starts]))
+    keys = line_of * (int(members.items.max(initial=0)) + 1) + members.items
+    from_the_end = np.unique(keys[::-1], return_index=True)[1]
+    kept = np.sort(len(keys) - 1 - from_the_end)
+    sizes = np.bincount(line_of[kept])
+    return Lists(offsets(sizes[sizes > 0]), members.items[kept])
+
+
+def _all_stars(spaces: Sequence[Space], m: int, macro: Mesh, cuts: simplex.Cuts) -> Lists:
+    """The free nodes in the star of each of the macro mesh's m-dimensional entities, in the order of elimination."""
+    mesh = spaces[0].mesh
+    firsts = offsets([len(space.layout.node_sizes) for space in spaces])
+    order = np.concatenate([first + _elimination_order(space) for first, space in zip(firsts, spaces, strict=False)])
+    turn = np.empty_like(order)
+    turn[order] = np.arange(len(order))
+    pieces = simplex.pieces(mesh.dim, cuts)
     parents, piece = np.divmod(mesh.ids[-1], len(pieces))
     parents = find_cells(macro, parents)
-    turn = np.argsort(np.argsort(macro.first_vertices(m), kind="stable"))
-    owned = macro.owners[m] == spaces[0].layout.ranks.rank
 
     def memberships(n: int) -> list[Array]:
-        """Of the nodes on n-dimensional entities, as keys that sort by star and then by node."""
+        """Of the nodes on n-dimensional entities, as keys that sort by star and then by turn."""
         # Which of the macro cell's m-entities each n-entity of each piece touches in all their vertices.
         support = pieces[:, simplex.entities(mesh.dim, n)].max(axis=2)
         touched = support[..., simplex.entities(mesh.dim, m)].min(axis=3) > 0
         cells, places = mesh.holders(n)
         inside = touched.reshape(-1, touched.shape[2]).take(piece[cells] * touched.shape[1] + places, axis=0)
         centres = macro.entities[m].take(parents[cells], axis=0)
-        return [(turn[centres] * firsts[-1] + (first + space.entity_nodes[n])[:, None])
-                [inside & owned[centres] & space.layout.free_nodes[space.entity_nodes[n], None]]
+        return [(centres * firsts[-1] + turn[first + space.entity_nodes[n], None])
+                [inside & space.layout.free_nodes[space.entity_nodes[n], None]]
                 for first, space in zip(firsts, spaces, strict=False) if n in space.entity_nodes]
 
     dimensions = sorted({n for space in spaces for n in space.entity_nodes})
     keys = np.sort(np.concatenate([*chain(*threads.each(memberships, dimensions, 3 * firsts[-1]))]))
-    stars, members = np.divmod(keys[np.diff(keys, prepend=-1) > 0], firsts[-1])
-    return Lists(np.append(np.flatnonzero(np.diff(stars, prepend=-1)), len(stars)), members.astype(np.int32))
+    stars, turns = np.divmod(keys[np.diff(keys, prepend=-1) > 0], firsts[-1])
+    return Lists(offsets(np.bincount(stars, minlength=len(macro.ids[m]))), order[turns].astype(np.int32))
+
+
+def _elimination_order(space: Space) -> Array:
+    """An order of the nodes in which a patch needs no pivoting. For one field, any will do.
+
+    Two fields are a potential and its curl, and a curl has no pivot until its potential is eliminated. So a facet
+    comes after the entities on its rim. A cell's own curls have their potentials inside it, and cells go first.
+    """
+    count = len(space.layout.node_sizes)
+    if len(space.elements) == 1:
+        return np.arange(count)
+    mesh = space.mesh
+    keys = np.full(count, -1)
+    for m in space.entity_nodes.keys() - {mesh.dim}:
+        vertices = np.sort(mesh.entity_vertices(m), axis=1).astype(np.int64)
+        second_highest = vertices[:, -2] + 1 if m else 0
+        keys[space.entity_nodes[m]] = (vertices[:, -1] * (len(mesh.ids[0]) + 1) + second_highest) * mesh.dim + m
+    return np.argsort(keys, kind="stable")

@@ -22,7 +22,7 @@ from pymhd.linalg.operators import Operator
 
 
 @cache
-def _reference_matrices(element: Element, target_cuts: Cuts, source_cuts: Cuts) -> Array:
+def _reference_matrices(target_element: Element, target_cuts: Cuts, element: Element, source_cuts: Cuts) -> Array:
     """Matrices [t, s] that give the moments on target piece t of the basis on source piece s."""
     targets, sources = (simplex.pieces(element.dim, cuts)[..., 1:] for cuts in (target_cuts, source_cuts))
     to_source = np.linalg.inv(sources[:, 1:] - sources[:, :1])
@@ -41,7 +41,7 @@ def _reference_matrices(element: Element, target_cuts: Cuts, source_cuts: Cuts) 
             push = element.push_forward("value", maps, np.linalg.inv(maps.T).T, np.linalg.det(maps.T))
             pushed = np.einsum("abq,bqi->aqi", push[..., holder], values)
             return pushed[:, :, None] * (holder[:, None] == np.arange(len(sources)))[..., None]
-        return element.interpolate(basis, element.degree, rules).swapaxes(0, 1)
+        return target_element.interpolate(basis, element.degree, rules).swapaxes(0, 1)
 
     return without_noise(np.array([on_piece(target) for target in targets]))
 
@@ -49,7 +49,8 @@ def _reference_matrices(element: Element, target_cuts: Cuts, source_cuts: Cuts) 
 class Transfer(Operator):
     """The prolongation of corrections. Its transpose restricts residuals; `lift` and `inject` carry states.
 
-    The cuts say how the cells of each mesh come from the cells that the two have in common.
+    The cuts say how the cells of each mesh come from the cells that the two have in common. The degrees may
+    differ too.
     """
 
     def __init__(self, coarse: Space, fine: Space, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)) -> None:
@@ -62,9 +63,10 @@ class Transfer(Operator):
 
     def _map(self, field: str, upward: bool) -> CellwiseMap:
         """Link each fine cell (each owned one, downward) with the coarse cells that overlap it."""
-        coarse, fine, element = self.coarse, self.fine, self.fine.elements[field]
-        matrices = (_reference_matrices(element, *self._cuts[::-1]) if upward
-                    else _reference_matrices(element, *self._cuts).swapaxes(0, 1))
+        coarse, fine = self.coarse, self.fine
+        below = coarse.elements[field], self._cuts[0]
+        above = fine.elements[field], self._cuts[1]
+        matrices = _reference_matrices(*above, *below) if upward else _reference_matrices(*below, *above).swapaxes(0, 1)
         fine_count, coarse_count = matrices.shape[:2]
         common, piece = np.divmod(fine.mesh.ids[-1], fine_count)
         counted = upward | (fine.mesh.owners[-1] == fine.layout.ranks.rank)

@@ -125,6 +125,21 @@ def magnetic_augmentation(div_B: Array, at: At) -> Array:
     return at.c.gamma_B * div_B
 
 
+@term("damping", test=B, trial=B)
+def patch_damping(B: Array, at: At) -> Array:
+    """η (B, C) / diam(K)², which belongs to no equation, but is added to patches that may carry a harmonic field"""
+    return at.c.eta / at.batch.diameter**2 * B
+
+
+@term("load", test=CURL_E, trial=None)
+def uniform_field(_: None, at: At) -> Array:
+    """η (B0, curl F), which for a uniform B0 equals the walls' term −η (n × B0)·F
+
+    It cancels the bulk of `ampere` point by point. Summed apart, the two would leave rounding errors of size η in j.
+    """
+    return at.c.eta * at.given("B0")
+
+
 @term("load", test=U, trial=None)
 def body_force(_: None, at: At) -> Array:
     """(f, v)"""

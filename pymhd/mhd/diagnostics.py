@@ -20,6 +20,12 @@ def divergences(system: System, x: Array) -> Array:
     return np.sqrt(system.integrate(cells, x, lambda at: [at[DIV_U] ** 2, at[DIV_B] ** 2], 2))
 
 
+def root_mean_squares(system: System, x: Array) -> Array:
+    """Of u and B, roughly."""
+    cells = system.cells(system.degree, owned=True)
+    return np.sqrt(system.integrate(cells, x, lambda at: [dot(at.u, at.u), dot(at.B, at.B)], 2) / system.measure)
+
+
 def norms(system: System, x: Array) -> dict[str, Any]:
     def integrand(at: At) -> list[Array]:
         return [*(dot(field, field) for field in (at.u, at.B, at.p, at.E)), at.u]

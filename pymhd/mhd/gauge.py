@@ -15,7 +15,6 @@ from pymhd.fem.interpolation import interpolate
 from pymhd.fem.locate import diameter
 from pymhd.fem.topology import count_pieces
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.direct import SparseLU
 from pymhd.mhd.cell_terms import faraday
 from pymhd.mhd.coefficients import At
 from pymhd.mhd.discrete_data import DiscreteData
@@ -67,7 +66,7 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
     laplacian = system.assemble(system.terms(lambda term: term is not wall_current), x,
                                 replace(UNUSED, eta=1, gamma_B=1, rate_B=shift),
                                 {("EB", "EB"): system.zero_matrix("EB", "EB")})
-    inverse, is_B = SparseLU(laplacian["EB", "EB"]), system.blocks["EB"].holds("B") & layout.active
+    inverse, is_B = system.factorise(laplacian["EB", "EB"]), system.blocks["EB"].holds("B") & layout.active
     while True:
         dual, growth = np.sin((len(fields) + 1.0) * (layout.ids + 1.0) ** 2 % 1e6) * is_B, 0.0
         for _ in range(4):
@@ -171,10 +170,10 @@ class Gauge:
         if len(fields):
             magnetic = coarse = update[self.system.slices["EB"]]
             for link in self.links:
-                coarse = link.transfers["EB"].inject(link.fine.blocks["EB"].layout.fill(coarse.copy()))
+                coarse = link.transfer("EB").inject(link.fine.blocks["EB"].layout.fill(coarse.copy()))
             flux = self.system.ranks.sum(duals @ coarse) @ fields
             for link in reversed(self.links):
-                flux = link.transfers["EB"] @ flux
+                flux = link.transfer("EB") @ flux
             magnetic -= flux
         return update
 

@@ -1,6 +1,5 @@
 """The systems on all levels, and the transfers between them."""
 
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,16 +9,16 @@ from pymhd.fem.mesh import Mesh
 from pymhd.fem.partition import mesh_hierarchy
 from pymhd.fem.refinement import refine
 from pymhd.fem.simplex import Cuts
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
-from pymhd.linalg.sparse import Matrix
-from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import star_patches
 from pymhd.mg.transfer import Transfer
+from pymhd.mhd.patches import Patches
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.system import BLOCKS, PARTS, System
+from pymhd.mhd.system import BLOCKS, System
+
+DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
 
 
 class Link:
@@ -27,14 +26,16 @@ class Link:
 
     def __init__(self, coarse: System, fine: System, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)) -> None:
         self.coarse, self.fine, self.cuts = coarse, fine, (coarse_cuts, fine_cuts)
+        self._transfers: dict[str, Transfer] = {}
 
-    @cached_property
-    def transfers(self) -> dict[str, Transfer]:
-        with phase("meshes and spaces", self.fine.level):
-            return {block: Transfer(self.coarse.blocks[block], self.fine.blocks[block], *self.cuts) for block in BLOCKS}
+    def transfer(self, block: str) -> Transfer:
+        if block not in self._transfers:
+            with phase("meshes and spaces", self.fine.level):
+                self._transfers[block] = Transfer(self.coarse.space(block), self.fine.space(block), *self.cuts)
+        return self._transfers[block]
 
     def inject(self, x: Array) -> Array:
-        return np.concatenate([self.transfers[block].inject(x[self.fine.slices[block]]) for block in BLOCKS])
+        return np.concatenate([self.transfer(block).inject(x[self.fine.slices[block]]) for block in BLOCKS])
 
 
 class Hierarchy:
@@ -50,11 +51,21 @@ class Hierarchy:
             meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks)
             self.systems = [System(problem, mesh, ranks, degree, continuous, i) for i, mesh in enumerate(meshes)]
             nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
-            self._below = {"u": nested, "EB": nested, "uEB": {} if continuous else nested}
+            self._below = {"u": nested, "EB": nested, "uEB": {} if continuous else nested, "uphi": nested}
             self._macro: dict[System, Mesh] = {}
-            self._schedules: dict[tuple[System, str, int, int], Schedule] = {}
             if continuous:
                 self._split()
+            self.patches = Patches(self._macro)
+
+    def add_degree_one(self) -> None:
+        """Put the elements of degree 1 on the coarsest mesh below all other levels."""
+        coarsest = self.systems[0]
+        with phase("meshes and spaces"):
+            lowest = System(self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE)
+        link = Link(lowest, coarsest, (), ())
+        for below in self._below.values():
+            below[coarsest] = link
+        self.systems.insert(0, lowest)
 
     def _split(self) -> None:
         # A macro cell's pieces must lie on one rank, which holds from the partitioned level on.
@@ -71,7 +82,13 @@ class Hierarchy:
     def finest(self) -> System:
         return self.systems[-1]
 
-    def links(self, system: System, block: str = "u", lowest: int = 0) -> list[Link]:
+    @property
+    def most_factorised(self) -> int:
+        """The most unknowns in one sparse LU so far, on any level."""
+        coarse = [link.coarse for link in self.links(self.finest, "EB")]
+        return max(system.most_factorised for system in (*self.systems, *coarse))
+
+    def links(self, system: System, block: str = "u", lowest: int = DEGREE_ONE) -> list[Link]:
         """The steps down from a system that the multigrid for a block takes, as far as the level `lowest`."""
         link = self._below[block].get(system)
         return [link, *self.links(link.coarse, block, lowest)] if link and link.coarse.level >= lowest else []
@@ -85,24 +102,11 @@ class Hierarchy:
             chain = "EB" if block == "EB" else "u"
             part = x[coarse.slices[block]]
             for link in self.links(coarse, chain, coarse.level):
-                part = link.transfers[block].inject(part)
+                part = link.transfer(block).inject(part)
             for link in reversed(self.links(fine, chain, coarse.level)):
-                part = link.transfers[block].lift(part)
+                part = link.transfer(block).lift(part)
             parts.append(part)
         return np.concatenate(parts)
-
-    def schedule(self, system: System, block: str, m: int, matrix: Matrix) -> Schedule:
-        """The stars in the order in which they are relaxed, worked out once."""
-        key = system, block, m, threads.count()
-        if key not in self._schedules:
-            self._schedules[key] = schedule(self.stars(system, block, m), matrix)
-        return self._schedules[key]
-
-    def stars(self, system: System, block: str, m: int = 0) -> Lists:
-        """The patches around m-dimensional entities; for a Scott–Vogelius velocity the macro stars of vertices."""
-        if block == "u" and system in self._macro:
-            return star_patches(system.blocks[block], 0, self._macro[system], ("split",))
-        return star_patches([system.blocks[each] for each in PARTS[block]], m)
 
     def macro_cells(self, link: Link) -> Lists:
         """The fine velocity's nodes inside each coarse macro cell."""

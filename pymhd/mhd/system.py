@@ -9,12 +9,13 @@ import numpy as np
 from pymhd.fem import elements
 from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern, integrate
 from pymhd.fem.batches import Batch, Lanes, cell_batches, facet_batches, in_lanes
-from pymhd.fem.derivatives import Derivative
+from pymhd.fem.derivatives import Derivative, FreeDerivative
 from pymhd.fem.forms import Slot, Term
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.fem.space import Space, mass_diagonal
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.direct import SparseLU
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.merge import join_layouts, merge
 from pymhd.linalg.operators import slices
@@ -22,14 +23,15 @@ from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
-from pymhd.mhd import cell_terms, facet_terms
+from pymhd.mhd import cell_terms, facet_terms, potential
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.problem import Problem
 
 # A vector is these blocks in this order, so that (p, u) and (u, E, B) are each one slice of it.
 BLOCKS = ("p", "u", "EB")
 BLOCK_OF = {"u": "u", "p": "p", "E": "EB", "B": "EB"}
-PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB")}  # the diagonal blocks that multigrid can serve
+# The diagonal blocks that multigrid can serve. The potential "phi" is in no vector; see `mhd/potential.py`.
+PARTS = {"u": ("u",), "EB": ("EB",), "uEB": ("u", "EB"), "uphi": ("u", "phi")}
 COUPLINGS = (("u", "u"), ("u", "p"), ("p", "u"), ("u", "EB"), ("EB", "u"), ("EB", "EB"))
 NEWTON_TERMS = (*cell_terms.NEWTON, *facet_terms.NEWTON)
 LOW_TERMS = (*cell_terms.LOW_DEGREE, *facet_terms.LOW_DEGREE)
@@ -64,7 +66,17 @@ class System:
         self.slices = dict(zip(BLOCKS, slices([space.size for space in self.blocks.values()]), strict=True))
         self.size = self.slices[BLOCKS[-1]].stop
         self.total = sum(space.total for space in self.blocks.values())
+        self.most_factorised = 0  # unknowns in one sparse LU
         self._patterns: dict[tuple[str, str], Pattern] = {}
+        self._joined_layouts: dict[str, Layout] = {}
+
+    def space(self, block: str) -> Space:
+        """Of a block of the vector, or of the potential."""
+        return self._potential if block == "phi" else self.blocks[block]
+
+    @cached_property
+    def _potential(self) -> Space:
+        return Space(self.mesh, {"phi": elements.lagrange(self.mesh.dim, self.degree)}, self.ranks, self.fixed["E"])
 
     def split(self, x: Array) -> dict[str, Array]:
         """For each field, the block of the vector that holds it, as a view."""
@@ -105,8 +117,17 @@ class System:
         return Derivative("curl", self.spaces["E"], "E", self.spaces["B"], "B")
 
     @cached_property
+    def gradient(self) -> FreeDerivative:
+        """From the potential to E, in 3D."""
+        return FreeDerivative("grad", self.space("phi"), "phi", self.spaces["E"], "E")
+
+    @cached_property
     def measure(self) -> float:
         return float(self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum()))
+
+    @property
+    def mean_cell_size(self) -> float:
+        return (self.measure / self.mesh.totals[-1]) ** (1 / self.mesh.dim)
 
     @cached_property
     def _cell_lanes(self) -> Lanes:
@@ -163,9 +184,14 @@ class System:
         """The terms of low degree take nearly all the derivatives, and get a rule with a fraction of the points."""
         low, interior = 2 * self.degree - 1, facet_terms.interior_terms(self.continuous)
         cells, facets = ([term for term in terms if term not in LOW_TERMS] for terms in (cell_terms.ALL, interior))
-        return [*((batch, cell_terms.LOW_DEGREE) for batch in self.cells(low)),
+        form = self._form(cells, facets)
+        low_terms = list(cell_terms.LOW_DEGREE)
+        if self.problem.data["B0"].is_uniform:
+            low_terms.append(cell_terms.uniform_field)
+            form = self.terms(lambda term: term is not facet_terms.applied_field, form)
+        return [*((batch, low_terms) for batch in self.cells(low)),
                 *((batch, [term for term in interior if term in LOW_TERMS]) for batch in self._interior(low)),
-                *self._form(cells, facets)]
+                *form]
 
     def terms(self, wanted: Callable[[Term], bool], form: Form | None = None) -> Form:
         return [(batch, [term for term in terms if wanted(term)]) for batch, terms in form or self.form]
@@ -213,21 +239,45 @@ class System:
             assemble_matrices(form, self.evaluator(x, coefficients), targets)
         return blocks
 
-    @cached_property
-    def _coupled_layout(self) -> Layout:
-        return join_layouts([self.blocks[block].layout for block in PARTS["uEB"]])
+    def potential_blocks(self, x: Array, coefficients: Coefficients) -> Blocks:
+        """The rows and columns that the potential adds to the velocity's block."""
+        thin = [part for part, each in enumerate(self.problem.conditions) if each.conductance and not each.conducting]
+        form = [*((batch, potential.CELL_TERMS) for batch in self.cells(3 * self.degree)),
+                *((batch, [potential.WALL_CURRENT]) for batch in self.walls(thin, 2 * self.degree))]
+        blocks = {key: self.zero_matrix(*key) for key in (("u", "phi"), ("phi", "u"), ("phi", "phi"))}
+        spaces = {**self.spaces, "phi": self.space("phi")}
+        with phase("matrix assembly", self.level):
+            assemble_matrices(form, lambda batch: At(batch, spaces, self.split(x), self.problem, coefficients), blocks)
+        if not self.fixed["E"]:
+            potential.ground(blocks["phi", "phi"], self.measure ** (1 / self.mesh.dim))
+        return blocks
+
+    def damped(self, matrices: Blocks, coefficients: Coefficients) -> Blocks:
+        """The same blocks, with `patch_damping` added to a copy of that of (E, B)."""
+        form = [(batch, [cell_terms.patch_damping]) for batch in self.cells(2 * self.degree)]
+        copy = {("EB", "EB"): matrices["EB", "EB"].copy()}
+        return {**matrices, **self.assemble(form, np.zeros(self.size), coefficients, copy)}
 
     def diagonal_block(self, block: str, matrices: Blocks) -> Matrix:
-        """The matrix for a key of `PARTS`. That of (u, E, B) together is a copy."""
+        """The matrix for a key of `PARTS`. That of two parts is a copy."""
         parts = list(enumerate(PARTS[block]))
         if len(parts) == 1:
             return matrices[block, block]
+        if block not in self._joined_layouts:
+            self._joined_layouts[block] = join_layouts([self.space(part).layout for part in PARTS[block]])
         with phase("matrix assembly", self.level):
             square = {(i, j): matrices[row, column] for i, row in parts for j, column in parts}
-            return merge(square, self._coupled_layout)
+            return merge(square, self._joined_layouts[block])
+
+    def factorise(self, matrix: Matrix) -> SparseLU:
+        """The sparse LU of one of this level's matrices, with its size noted in `most_factorised`."""
+        with phase("factorisation", self.level):
+            inverse = SparseLU(matrix)
+        self.most_factorised = max(self.most_factorised, inverse.unknowns)
+        return inverse
 
     def zero_matrix(self, row: str, column: str) -> Matrix:
-        rows, columns = self.blocks[row], self.blocks[column]
+        rows, columns = self.space(row), self.space(column)
         if (row, column) not in self._patterns:
             with phase("sparsity patterns", self.level):
                 self._patterns[row, column] = coupling_pattern(rows, columns, across_facets=row == column == "u",

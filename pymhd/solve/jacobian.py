@@ -7,7 +7,6 @@ from itertools import product
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.direct import SparseLU
 from pymhd.linalg.operators import BlockOperator, block_diagonal
 from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
@@ -18,7 +17,10 @@ from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import norms
 from pymhd.mhd.gauge import Conserved
-from pymhd.mhd.system import BLOCKS, PARTS, System
+from pymhd.mhd.hierarchy import Link
+from pymhd.mhd.patches import Shape, may_be_harmonic
+from pymhd.mhd.system import BLOCKS, PARTS, Blocks, System
+from pymhd.precond.potential import PotentialSplitting
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.triangular import UpperTriangular
 from pymhd.solve.settings import Settings
@@ -70,45 +72,56 @@ class Jacobian(BlockOperator):
         """The weight of D in the Schur complement that remains when (E, B) is eliminated from a transient problem."""
         if self.settings.eliminate == "up" or not self.c.rate_B:
             return 1.0
-        h = (self.system.measure / self.system.mesh.totals[-1]) ** (1 / self.system.mesh.dim)
+        h = self.system.mean_cell_size
         speed = (2 * norms(self.system, self.x)["kinetic_energy"]) ** 0.5 * (not self.settings.picard)
         return 1 / (1 + (self.c.rate_B * h**2 + h * speed) / self.c.eta)
 
     def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, sawtooth: bool = False,
-                  stars: int = 0, lowest: int = 0) -> Multigrid:
-        """For the block "u", "EB" or "uEB", with patches around entities of dimension `stars`, down to level `lowest`.
+                  shape: Shape = Shape.VERTEX_STARS, lowest: int = 0) -> Multigrid:
+        """For a key of `PARTS`, with patches of this shape, down to level `lowest`.
 
         Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle smooths
         the finest level only after the coarse correction, and takes its coarse levels from `cycles` if it can.
         """
         c = replace(self.c, alpha=self.alpha) if block == "u" else self.c
         system, x, levels = self.system, self.x, []
-
-        def assemble(c: Coefficients) -> Matrix:
-            kept = system is self.system and c == self.c
-            return system.diagonal_block(block, self.matrices if kept else system.jacobian(
-                x, c, self.settings.picard, product(PARTS[block], PARTS[block])))
-
         for link in self.hierarchy.links(system, block, lowest):
-            matrix, prolongation = assemble(c), block_diagonal([link.transfers[part] for part in PARTS[block]])
-            with phase("patch set-up", system.level):
-                if block == "u" and system.continuous:
-                    interiors = AdditiveSchwarz(matrix, schedule(self.hierarchy.macro_cells(link), matrix))
-                    prolongation = CorrectedTransfer(link.transfers["u"], matrix, interiors)
-                levels.append(Level(matrix, smoother(matrix, self.hierarchy.schedule(system, block, stars, matrix)),
-                                    prolongation, system.level))
-            if sawtooth and (below := self.cycles.pop((block, stars, link.coarse.level, c), None)):
+            levels.append(self._smoothed_level(link, block, x, c, smoother, shape))
+            if sawtooth and (below := self.cycles.pop((block, shape, link.coarse.level, c), None)):
                 levels += [replace(level, presmooth=True) for level in below]
                 break
             system, x = link.coarse, link.inject(x)
         else:
-            matrix = assemble(self.regular(c))
-            with phase("factorisation", system.level):
-                levels.append(Level(matrix, SparseLU(matrix), None, system.level))
+            matrix = system.diagonal_block(block, self._blocks(system, block, x, self.regular(c)))
+            levels.append(Level(matrix, system.factorise(matrix), None, system.level))
         levels[0].presmooth = not sawtooth
         if sawtooth and self.system is not self.hierarchy.finest and not self.system.continuous:
-            self.cycles[block, stars, self.system.level, c] = levels
+            self.cycles[block, shape, self.system.level, c] = levels
         return Multigrid(levels[::-1], full)
+
+    def _smoothed_level(self, link: Link, block: str, x: Array, c: Coefficients, smoother: Smoother,
+                        shape: Shape) -> Level:
+        system = link.fine
+        blocks = self._blocks(system, block, x, c)
+        matrix = system.diagonal_block(block, blocks)
+        prolongation = block_diagonal([link.transfer(part) for part in PARTS[block]])
+        with phase("patch set-up", system.level):
+            if block == "u" and system.continuous:
+                interiors = AdditiveSchwarz(matrix, schedule(self.hierarchy.macro_cells(link), matrix))
+                prolongation = CorrectedTransfer(link.transfer("u"), matrix, interiors)
+            patches = self.hierarchy.patches.schedule(system, block, shape, matrix)
+            if "EB" in PARTS[block] and may_be_harmonic(system, shape):
+                patches = patches._replace(damped=system.diagonal_block(block, system.damped(blocks, c)))
+            return Level(matrix, smoother(matrix, patches), prolongation, system.level)
+
+    def _blocks(self, system: System, block: str, x: Array, c: Coefficients) -> Blocks:
+        """The matrices between the parts of a block, on any level. The Jacobian's own serve where they can."""
+        parts = [part for part in PARTS[block] if part in BLOCKS]
+        if system is self.system and c == self.c:
+            blocks = self.matrices
+        else:
+            blocks = system.jacobian(x, c, self.settings.picard, product(parts, parts))
+        return {**blocks, **system.potential_blocks(x, c)} if "phi" in PARTS[block] else blocks
 
     def pressure_schur(self) -> ScaledPressureMass:
         return ScaledPressureMass(self.system.mass[self.system.slices["p"]], self.c.nu, self.c.gamma)
@@ -122,6 +135,10 @@ class Jacobian(BlockOperator):
         """A preconditioner for the whole, from an approximate inverse of the (u, E, B) block."""
         return UpperTriangular(inverse, self.part(PARTS["uEB"], ("p",)), self.pressure_schur(), ("(u, E, B)", "p"),
                                swapped=True)
+
+    def with_potential(self, flow: LinearOperator, electromagnetic: LinearOperator) -> PotentialSplitting:
+        """A preconditioner for the whole in 3D, from approximate inverses of the (u, φ) and the (E, B) block."""
+        return PotentialSplitting(self, self.pressure_schur(), electromagnetic, flow, self.system.gradient)
 
     def outer(self, hydrodynamic: LinearOperator, electromagnetic: LinearOperator) -> UpperTriangular:
         """A preconditioner for the whole, from approximate inverses of the two diagonal blocks."""

@@ -21,6 +21,7 @@ ROUNDING = 1e-12  # of the largest residual so far; with a large γ, FGMRES stag
 MOST_ITERATIONS = 150
 RESTART = 40
 STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case
+STALE_FOR_COSTLY = 0.01  # the same where an assembly costs only a few iterations
 STALE_PRECONDITIONER = 0.6
 MOST_WASTED = 10  # iterations, which cost about as much as a new preconditioner
 
@@ -29,6 +30,7 @@ class Method(NamedTuple):
     name: str
     build: Callable[[Jacobian], LinearOperator]
     patience: int = 20  # it has stalled if this many iterations do not halve the residual twice
+    is_costly: bool = False  # whether an iteration takes a fair share of the time of an assembly
 
 
 class Stalled(Exception):
@@ -52,9 +54,14 @@ class LinearSolver:
         self._jacobian_age = self._preconditioner_age = 0.0
         self._first_iterations = self._first_digits = self._wasted = 0.0
 
-    def state_moved(self, distance: float) -> None:
-        self._jacobian_age += distance
-        self._preconditioner_age += distance
+    def state_moved(self, distance: float, sensitivity: float = 1.0) -> None:
+        """By this relative distance. A sensitivity below one says that the matrices seem to change less than that."""
+        self._jacobian_age += distance * (1.0 if self.method.is_costly else sensitivity)
+        self._preconditioner_age += distance * sensitivity
+
+    @property
+    def method(self) -> Method:
+        return self.methods[self.rung]
 
     def compare(self, promised: float, achieved: float) -> None:
         """Renew the Jacobian if a step reduced the residual much less than its linear solve did."""
@@ -73,11 +80,11 @@ class LinearSolver:
         if self.jacobian is None:
             self.jacobian = Jacobian(self.gauge.system, self.gauge.conserved, self.settings, x, c, self.cycles)
             self._jacobian_age = 0.0
-        elif afresh or not self._jacobian_age < STALE_JACOBIAN:
+        elif afresh or not self._jacobian_age < (STALE_FOR_COSTLY if self.method.is_costly else STALE_JACOBIAN):
             self.jacobian.move_to(x, c)
             self._jacobian_age = 0.0
         if self.preconditioner is None:
-            self.preconditioner = self.methods[self.rung].build(self.jacobian)
+            self.preconditioner = self.method.build(self.jacobian)
             self._preconditioner_age = self._first_iterations = self._first_digits = self._wasted = 0.0
         return self.jacobian, self.preconditioner
 
@@ -104,7 +111,7 @@ class LinearSolver:
 
     def _iterate(self, b: Array, tolerance: float, weights: Array) -> KrylovResult:
         def stalled(residuals: list[float]) -> bool:
-            patience = self.methods[self.rung].patience
+            patience = self.method.patience
             return len(residuals) > patience and residuals[-1] > residuals[-1 - patience] / 4
 
         def exhausted(residuals: list[float]) -> bool:

@@ -119,7 +119,7 @@ class Newton:
         """The matrices depend on u and B. A move that was all but exact shows that they hardly do."""
         if self._last is not None:
             distance = self.scales.relative(x - self._last, typical)[[0, 3]].max()
-            self.linear.state_moved(distance * min(1, 200 * contraction))
+            self.linear.state_moved(distance, min(1, 200 * contraction))
         self._last = x
 
     def _iterate(self, x: Array, given: Coefficients, load: Array | float, tolerance: float,

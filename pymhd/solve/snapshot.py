@@ -42,7 +42,7 @@ class Snapshot:
         system = next((each for each in hierarchy.systems if each.level == self.levels), None)
         if system is None:
             raise InputError(f"the state to start from has {self.levels} levels, but this solve can take one with "
-                             f"{hierarchy.systems[0].level} to {finest.level}")
+                             f"{max(hierarchy.systems[0].level, 0)} to {finest.level}")
         with system.ranks.agreeing():
             if any(len(ids) and not 0 <= ids.min() <= ids.max() < system.blocks[block].total
                    for block, ids in self.ids.items()):

@@ -31,6 +31,8 @@ class Solution:
     steps: int = 0
     nonlinear_iterations: int = 0
     linear_iterations: int = 0
+    total_linear_iterations: int = 0  # on the finest level, with every continuation step
+    factorised_dofs: int = 0
     seconds: float = 0.0
     convergence: Sequence[Progress] = ()  # the iterations on the finest level, of the last solve or step
     history: Sequence[dict[str, float]] = ()  # a row for the first time and for each step
@@ -72,6 +74,7 @@ class Solution:
         problem, system = self.problem, self.system
         summary = {**describe(system, self.settings), "converged": True,
                    "nonlinear_iterations": self.nonlinear_iterations, "linear_iterations": self.linear_iterations,
+                   "total_linear_iterations": self.total_linear_iterations, "factorised_dofs": self.factorised_dofs,
                    **diagnostics.norms(system, self.x)}
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)

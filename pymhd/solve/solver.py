@@ -21,9 +21,10 @@ from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.projection import current_functional
 from pymhd.mhd.system import System
+from pymhd.solve.choice import choose
 from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.jacobian import Jacobian
-from pymhd.solve.memory import check_memory
+from pymhd.solve.memory import plan_memory
 from pymhd.solve.newton import Newton, Parameters, Progress
 from pymhd.solve.settings import Settings
 from pymhd.solve.snapshot import Snapshot
@@ -35,7 +36,7 @@ class Solver:
     """A problem with its meshes and spaces. The keyword arguments are the fields of `Settings`.
 
     `comm` is the mpi4py communicator that shares the work; by default all ranks of the job. `monitor` is called
-    after each nonlinear iteration. Printing a solver shows the tree of its preconditioner.
+    after each nonlinear iteration. Printing a solver shows the tree of its preconditioner, and why it was chosen.
     """
 
     def __init__(self, problem: Problem, *, comm: Any = None, monitor: Callable[[Progress], None] | None = None,
@@ -49,11 +50,13 @@ class Solver:
         chosen = Settings(**settings)
         self.settings = replace(chosen, threads=chosen.threads or (threads.cores() if self.ranks.size == 1 else 1))
         _check_element(problem, self.settings)
-        check_memory(problem, self.settings, self.ranks)
+        coarsest = plan_memory(problem, self.settings, self.ranks)
         self.parameters = Parameters(problem.Re, problem.Rem, problem.S)
         with self._threads():
             self.hierarchy = Hierarchy(problem, self.ranks, self.settings.degree, self.settings.continuous)
             check_data(self.hierarchy.systems[0])
+            if coarsest and coarsest.degree < self.settings.degree:
+                self.hierarchy.add_degree_one()
             self._conserved = Conserved(self.hierarchy, problem.S)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
@@ -78,6 +81,7 @@ class Solver:
             if found is None:
                 return
             self._latest = Solution(system=self.hierarchy.finest, settings=self.settings,
+                                    factorised_dofs=self.hierarchy.most_factorised,
                                     convergence=self._convergence, seconds=time.perf_counter() - started, **found)
             yield self._latest
 
@@ -92,8 +96,11 @@ class Solver:
 
     def __str__(self) -> str:
         jacobian, preconditioner = self.preconditioner()
-        return (f"{self.settings.linearization.title()}'s method, {jacobian.describe()}\n"
-                f"FGMRES, preconditioned by {preconditioner}")
+        lines = [f"{self.settings.linearization.title()}'s method, {jacobian.describe()}",
+                 f"FGMRES, preconditioned by {preconditioner}"]
+        if self.settings.solver == "fast" and self.settings.preconditioner is None:
+            lines += ["Chosen for", *(f"  {reason}" for reason in choose(jacobian).reasons)]
+        return "\n".join(lines)
 
     @property
     def _rate(self) -> float:
@@ -119,7 +126,8 @@ class Solver:
         continuation = Continuation(self.hierarchy, self._newton, self.parameters, self.settings.tolerance)
         x = continuation.run(seed)
         yield {"moments": [Moment(0.0, x)], "coefficients": continuation.newton.coefficients(self.parameters),
-               "nonlinear_iterations": continuation.counts[0], "linear_iterations": continuation.counts[1]}
+               "nonlinear_iterations": continuation.counts[0], "linear_iterations": continuation.counts[1],
+               "total_linear_iterations": continuation.newton.linear.iterations}
 
     def _past(self, snapshot: Snapshot, t_end: float) -> list[Moment]:
         system, states = snapshot.states(self.hierarchy)
@@ -152,7 +160,7 @@ class Solver:
             history.append(row)
             yield {"moments": stepper.past[-2:], "coefficients": newton.coefficients(self.parameters, self._rate, t),
                    "steps": steps, "nonlinear_iterations": counts[0], "linear_iterations": counts[1],
-                   "history": history[:], "initial_current": first}
+                   "total_linear_iterations": counts[1], "history": history[:], "initial_current": first}
             if t >= problem.t_end:
                 return
             stepper.advance(next_time(t, problem.dt, problem.t_end))

@@ -8,7 +8,7 @@ from scipy.sparse import eye_array
 import pymhd
 from pymhd import Boundary, ConvergenceError, InputError, Problem
 from pymhd.linalg import threads
-from pymhd.solve import fast
+from pymhd.solve import fast, memory
 
 
 @pytest.fixture(scope="module", params=[(2, "bdm"), (2, "sv"), (3, "bdm")], ids=str)
@@ -140,7 +140,7 @@ def test_a_useless_preconditioner_ends_in_an_error(factor):
 
 def test_the_default_solver_moves_on_when_it_stalls(monkeypatch, caplog):
     expected = solve(cavity())
-    monkeypatch.setattr(fast, "lean_cycle", lambda jacobian: eye_array(jacobian.shape[0]))
+    monkeypatch.setattr(fast, "chosen_cycles", lambda jacobian: eye_array(jacobian.shape[0]))
     assert_same_fields(solve(cavity()), expected, 2e-7)
     assert "moving to" in caplog.text
 
@@ -148,6 +148,6 @@ def test_the_default_solver_moves_on_when_it_stalls(monkeypatch, caplog):
 def test_the_default_solver_persists_when_nothing_stronger_fits(monkeypatch):
     problem = pymhd.problems.hartmann(Ha=45, levels=1)
     expected = norms(solve(problem))[:2]
-    for check in "patches_fit", "factors_fit":
-        monkeypatch.setattr(fast, check, lambda *_, **__: False)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 0)
     assert norms(solve(problem))[:2] == pytest.approx(expected, rel=1e-6)
+    assert "lines would converge faster, but do not fit" in str(pymhd.Solver(problem))

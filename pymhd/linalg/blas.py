@@ -1,0 +1,52 @@
+"""SciPy's BLAS inside kernels, on parts of a square matrix that is stored row by row.
+
+BLAS stores by columns, so it sees every matrix transposed, and is given the transposed equation.
+"""
+
+import numpy as np
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.extending import get_cython_function_address
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.jit import kernel
+
+LETTERS = np.frombuffer(b"LRUN", dtype=np.uint8)
+LEFT, RIGHT, UPPER, NO = range(4)
+LOWER, UNIT = LEFT, UPPER  # they share their letters
+
+
+def _routine(name: str, arguments: int) -> types.ExternalFunction:
+    """A routine that takes addresses. It is linked by name, so that the kernels which call it can be cached."""
+    add_symbol(f"pymhd_{name}", get_cython_function_address("scipy.linalg.cython_blas", name))
+    return types.ExternalFunction(f"pymhd_{name}", types.void(*[types.intp] * arguments))
+
+
+_dgemm = _routine("dgemm", 13)
+_dtrsm = _routine("dtrsm", 11)
+
+
+@kernel
+def update_after_pivots(a: Array, n: int, first: int, last: int, end: int, integers: Array, signs: Array) -> None:
+    """One step of block LU on rows and columns `first` to `end` of the n × n matrix a.
+
+    The diagonal block up to `last` holds L₁₁ and U₁₁. Then A₁₂ ← L₁₁⁻¹ A₁₂, A₂₁ ← A₂₁ U₁₁⁻¹, and A₂₂ ← A₂₂ − A₂₁ A₁₂.
+    BLAS takes its numbers by address: `integers` is room for three of 32 bits, and `signs` holds 1 and −1.
+    """
+    integers[0] = n
+    integers[1] = last - first
+    integers[2] = end - last
+    stride = np.intp(integers.ctypes.data)
+    pivots = stride + 4
+    rest = stride + 8
+    one = np.intp(signs.ctypes.data)
+    minus_one = one + 8
+    letter = np.intp(LETTERS.ctypes.data)
+
+    a11 = np.intp(a.ctypes.data) + 8 * (first * n + first)
+    a12 = a11 + 8 * (last - first)
+    a21 = a11 + 8 * (last - first) * n
+    a22 = a21 + 8 * (last - first)
+    _dtrsm(letter + RIGHT, letter + UPPER, letter + NO, letter + UNIT, rest, pivots, one, a11, stride, a12, stride)
+    _dtrsm(letter + LEFT, letter + LOWER, letter + NO, letter + NO, pivots, rest, one, a11, stride, a21, stride)
+    _dgemm(letter + NO, letter + NO, rest, rest, pivots, minus_one, a12, stride, a21, stride, one, a22, stride)

@@ -1,0 +1,197 @@
+"""Multifrontal LU: a sparse factorisation as a tree of dense ones, which BLAS does at the processor's full speed.
+
+A front is the dense matrix of some pivots and their border. It sums the matrix's own entries and its children's Schur
+complements, eliminates its pivots, and leaves its own Schur complement on a stack. Pivots come from the diagonal, so
+scaling the rows or the columns changes nothing but rounding.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.blas import update_after_pivots
+from pymhd.linalg.dense import dot
+from pymhd.linalg.dissection import ROOT, Fronts
+from pymhd.linalg.jit import inlined, kernel
+
+PANEL = 32  # pivots that are eliminated one by one before BLAS takes over
+WIDE_PANEL = 256  # pivots that BLAS gets at once, as its products are faster than its triangular solves
+
+
+class Entries(NamedTuple):
+    """The entries of a matrix, with a list for each front: that of their row or their column, whichever is first."""
+
+    starts: Array
+    rows: Array
+    columns: Array
+    values: Array
+
+
+class MultifrontalLU:
+    """The factors of each front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁."""
+
+    def __init__(self, matrix: sparse.csr_array, fronts: Fronts) -> None:
+        self.fronts = fronts
+        self.starts = offsets(fronts.entries)
+        self.factors = np.empty(self.starts[-1])
+        entries = _entries(matrix, fronts)
+        front, stack = (np.empty(size) for size in _work_space(fronts))
+        with threads.threaded_blas(fronts.operations):
+            _factorise(entries, fronts, self.starts, self.factors, front, stack, np.array([1.0, -1.0]))
+
+    def solve(self, b: Array) -> Array:
+        y = b[self.fronts.order]
+        _substitute(self.fronts, self.starts, self.factors, y)
+        x = np.empty(len(b))
+        x[self.fronts.order] = y
+        return x
+
+
+def needed_bytes(fronts: Fronts, matrix_entries: int) -> int:
+    """The memory that a factorisation takes at its peak."""
+    return 8 * (int(fronts.entries.sum()) + sum(_work_space(fronts))) + 16 * matrix_entries
+
+
+def _work_space(fronts: Fronts) -> tuple[int, int]:
+    """The number of entries of the largest front, and of the stack at its highest."""
+    complements = fronts.borders.sizes**2
+    taken = np.bincount(fronts.parents + 1, complements, len(complements) + 1)[1:]
+    largest = (np.diff(fronts.pivots) + fronts.borders.sizes).max()
+    return int(largest) ** 2, int(np.cumsum(complements - taken).max())
+
+
+def _entries(matrix: sparse.csr_array, fronts: Fronts) -> Entries:
+    place = np.argsort(fronts.order)
+    front_of = np.repeat(np.arange(len(fronts.parents)), np.diff(fronts.pivots))
+    entries = Entries(np.zeros(len(fronts.parents) + 2, dtype=np.int64), np.empty(matrix.nnz, dtype=np.int32),
+                      np.empty(matrix.nnz, dtype=np.int32), np.empty(matrix.nnz))
+    _sort_entries(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data, place,
+                  front_of, entries)
+    return entries
+
+
+@kernel
+def _sort_entries(row_starts: Array, columns: Array, values: Array, place: Array, front_of: Array,
+                  entries: Entries) -> None:
+    """A counting sort. Filling the lists moves their starts down by one place, to where they belong."""
+    starts = entries.starts
+    for row in range(len(place)):
+        for k in range(row_starts[row], row_starts[row + 1]):
+            starts[front_of[min(place[row], place[columns[k]])] + 2] += 1
+    for front in range(2, len(starts)):
+        starts[front] += starts[front - 1]
+    for row in range(len(place)):
+        for k in range(row_starts[row], row_starts[row + 1]):
+            front = front_of[min(place[row], place[columns[k]])]
+            at = starts[front + 1]
+            starts[front + 1] += 1
+            entries.rows[at] = place[row]
+            entries.columns[at] = place[columns[k]]
+            entries.values[at] = values[k]
+
+
+@kernel
+def _factorise(entries: Entries, fronts: Fronts, starts: Array, factors: Array, a: Array, stack: Array,
+               signs: Array) -> None:
+    border_starts, borders = fronts.borders
+    local = np.empty(len(fronts.order), dtype=np.uint32)  # each unknown's place in the present front
+    places = np.empty(len(fronts.order), dtype=np.uint32)
+    integers = np.empty(3, dtype=np.int32)
+    waiting = np.full(len(fronts.parents), ROOT)  # the fronts whose Schur complements are on the stack
+    depth = 0
+    top = 0
+    for front in range(len(fronts.parents)):
+        border = borders[border_starts[front]:border_starts[front + 1]]
+        pivots = fronts.pivots[front + 1] - fronts.pivots[front]
+        n = pivots + len(border)
+        for i in range(pivots):
+            local[fronts.pivots[front] + i] = i
+        for i in range(len(border)):
+            local[border[i]] = pivots + i
+
+        a[:n * n] = 0
+        for k in range(entries.starts[front], entries.starts[front + 1]):
+            a[local[entries.rows[k]] * n + local[entries.columns[k]]] += entries.values[k]
+        while depth and fronts.parents[waiting[depth - 1]] == front:
+            depth -= 1
+            child = waiting[depth]
+            theirs = borders[border_starts[child]:border_starts[child + 1]]
+            top -= len(theirs) ** 2
+            for i in range(len(theirs)):
+                places[i] = local[theirs[i]]
+            _extend_add(stack[top:], places[:len(theirs)], a, n)
+
+        for first in range(0, pivots, WIDE_PANEL):
+            last = min(first + WIDE_PANEL, pivots)
+            for start in range(first, last, PANEL):
+                stop = min(start + PANEL, last)
+                _factorise_block(a, n, start, stop)
+                update_after_pivots(a, n, start, stop, last, integers, signs)
+            update_after_pivots(a, n, first, last, n, integers, signs)
+
+        _copy_block(a, n, pivots, n, factors[starts[front]:])
+        _copy_block(a[pivots * n:], n, len(border), pivots, factors[starts[front] + pivots * n:])
+        _copy_block(a[pivots * n + pivots:], n, len(border), len(border), stack[top:])
+        top += len(border) ** 2
+        waiting[depth] = front
+        depth += 1
+
+
+@inlined
+def _extend_add(complement: Array, places: Array, a: Array, n: int) -> None:
+    for i in range(len(places)):
+        source = complement[i * len(places):]
+        target = a[places[i] * n:]
+        for j in range(len(places)):
+            target[places[j]] += source[j]
+
+
+@inlined
+def _factorise_block(a: Array, n: int, start: int, stop: int) -> None:
+    for k in range(start, stop):
+        pivot_row = a[k * n + k + 1:k * n + stop]
+        for i in range(k + 1, stop):
+            multiplier = a[i * n + k] / a[k * n + k]
+            a[i * n + k] = multiplier
+            row = a[i * n + k + 1:]
+            for j in range(len(pivot_row)):
+                row[j] -= multiplier * pivot_row[j]
+
+
+@inlined
+def _copy_block(a: Array, n: int, rows: int, columns: int, packed: Array) -> None:
+    for i in range(rows):
+        source = a[i * n:]
+        target = packed[i * columns:]
+        for j in range(columns):
+            target[j] = source[j]
+
+
+@kernel
+def _substitute(fronts: Fronts, starts: Array, factors: Array, x: Array) -> None:
+    """Replace x by U⁻¹ L⁻¹ x."""
+    border_starts, borders = fronts.borders
+    gathered = np.empty(len(x))
+    for front in range(len(fronts.parents)):
+        border = borders[border_starts[front]:border_starts[front + 1]]
+        own = x[fronts.pivots[front]:fronts.pivots[front + 1]]
+        n = len(own) + len(border)
+        rows = factors[starts[front]:]
+        for i in range(len(own)):
+            own[i] -= dot(rows[i * n:], own[:i])
+        for i in range(len(border)):
+            x[border[i]] -= dot(rows[(n + i) * len(own):], own)
+    for front in range(len(fronts.parents) - 1, -1, -1):
+        border = borders[border_starts[front]:border_starts[front + 1]]
+        own = x[fronts.pivots[front]:fronts.pivots[front + 1]]
+        n = len(own) + len(border)
+        rows = factors[starts[front]:]
+        for i in range(len(border)):
+            gathered[i] = x[border[i]]
+        for i in range(len(own)):
+            own[i] -= dot(rows[i * n + len(own):], gathered[:len(border)])
+        for i in range(len(own) - 1, -1, -1):
+            own[i] = (own[i] - dot(rows[i * n + i + 1:], own[i + 1:])) / rows[i * n + i]

@@ -1,11 +1,14 @@
 """Sizes of states, updates and residuals that depend neither on the scaling of the basis nor on the units."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.patches import field_stiffness
 from pymhd.mhd.system import System
 
 ROUNDING = 1e-15
@@ -21,6 +24,17 @@ class Scales:
         self.smallest = -system.ranks.max(-self.heights.min())
         self._owned_fields = np.where(system.join(lambda space: space.layout.owned), system.fields, np.int8(-1))
         self._last_weights: tuple[Array, Array] | None = None
+
+    @cached_property
+    def field_spread(self) -> float:
+        """How much a strong field widens the range of errors that one size of residual can stand for.
+
+        The weights count the whole Lorentz force, but a flow that is constant along the field lines feels little of it.
+        """
+        system = self.system
+        centres = system.problem.mesh.corners.mean(axis=1).T
+        stiffness = field_stiffness(system.problem, centres, np.full(centres.shape[1], system.mean_cell_size))
+        return max(1.0, float(np.sqrt(np.mean(np.sum(stiffness**2, axis=0)))))
 
     def norms(self, x: Array) -> Array:
         parts = threads.over(threads.even(len(x), 2 * len(x)), _squares, x, self.system.mass, self._owned_fields)

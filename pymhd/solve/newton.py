@@ -125,6 +125,7 @@ class Newton:
     def _iterate(self, x: Array, given: Coefficients, load: Array | float, tolerance: float,
                  polish: Callable[[Array, Array], float] | None) -> Array:
         c, r, error, bold, safety = None, None, self.first_update, True, SAFETY
+        spread = self.scales.field_spread if self.linear.thrifty else 1.0
         sizes: list[float] = []
         contraction = 1.0
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
@@ -138,7 +139,7 @@ class Newton:
             if not np.isfinite(before):
                 raise Diverged("the residual is not finite")
             self._moved_to(x, typical, contraction)
-            result = self.linear.solve(x, c, -r, _forcing(error, tolerance / safety), weights)
+            result = self.linear.solve(x, c, -r, _forcing(error, tolerance / (safety * spread)), weights)
             update = self.system.fill(result.x)
             size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
             self.iterations += 1
@@ -155,7 +156,7 @@ class Newton:
             safety = TESTED_SAFETY if iteration > 1 and size < 2 * error else SAFETY
             error = size * min(ratio, 1)
             contraction = self._contraction(size, before, ratio)
-            remaining = min(safety * contraction, 10 if self.settings.picard else 1) * size
+            remaining = min(safety * spread * contraction, 10 if self.settings.picard else 1) * size
             if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):
                 return x
             if len(sizes) > PATIENCE and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE]) / 2:

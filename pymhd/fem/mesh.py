@@ -4,7 +4,7 @@ Neighbouring cells list the vertices of every shared edge and face in the same o
 or permutations. A cell keeps its own corners and the numbers of its entities; a periodic mesh is then no special case.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import factorial
@@ -16,6 +16,10 @@ from pymhd.fem import simplex
 from pymhd.linalg.arrays import Array
 
 INTERIOR = -1
+
+# From points (dim, n) and the widths of the mesh there, to vectors s (dim, n). The equations are stiff along s,
+# as if the cells were shorter that way by the factor √(1 + s²).
+Stiffness = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,6 +18,13 @@ def entities(dim: int, m: int) -> tuple[tuple[int, ...], ...]:
     return tuple(combinations(range(dim + 1), m + 1))
 
 
+@cache
+def rims(dim: int) -> Array:
+    """For each facet, the entities of one dimension less that bound it."""
+    return np.array([[entities(dim, dim - 2).index(rim) for rim in combinations(facet, dim - 1)]
+                     for facet in entities(dim, dim - 1)])
+
+
 def embed(corners: Array, points: Array) -> Array:
     """Map reference points (n, m) onto the simplices with these corners (..., m + 1, dim)."""
     return corners[..., :1, :] + points @ (corners[..., 1:, :] - corners[..., :1, :])

@@ -4,11 +4,12 @@ With D the diagonal blocks, the lower piece of a strip is its part of −L D⁻�
 The pieces are stored column by column, in the order in which a solve reads them: the lower ones from the first strip
 to the last, then the upper ones from the last to the first.
 
-Rounding the pieces spoils a solution by the precision times the square root of the condition number, so single
-precision will do for them. Rounding D⁻¹ costs the whole condition number, and it is kept apart in double precision.
+Dividing by D equilibrates the pieces. Rounding them spoils a solution by the precision times the square root of the
+condition number, so single precision will do. D⁻¹ carries the units and the whole condition number, and is kept apart
+in double precision.
 
 The strips are factorised one after the other, so the work space is one strip and the upper pieces. Pivots come from
-the diagonal: the caller's order must keep the leading blocks regular.
+the diagonal, so no step compares entries of different units. The caller's order must keep the leading blocks regular.
 """
 
 from typing import Any, NamedTuple

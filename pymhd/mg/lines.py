@@ -4,13 +4,12 @@ Stars cannot smooth an error that varies slowly along the short edges of stretch
 which the equations are stiff. A patch that is the union of the stars along such a line removes it at once.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.mesh import Mesh, Stiffness
 from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.jit import inlined, kernel
 
@@ -19,10 +18,6 @@ EXTENDS_LINE = 1.5  # and that which the others must have
 STRAIGHT = 0.6  # the cosine of the sharpest turn in a line; the diagonal of a square passes, that of a cube does not
 NEARBY = 6  # steps along a line; if it comes back to a vertex from further on, its matrix is no longer a narrow band
 NONE = -1
-
-# From points (dim, step) and the widths of the mesh there, to vectors s (dim, step). The equations are stiff along s,
-# as if the cells were shorter that way by the factor √(1 + s²).
-Stiffness = Callable[[Array, Array], Array]
 
 
 class Steps(NamedTuple):
@@ -34,6 +29,10 @@ class Steps(NamedTuple):
     vertices: Array  # (step, 2 + dim): the two ends, then those of the facet or NONE
     directions: Array  # unit vectors from the first end to the second
     strengths: Array  # the longest edge nearby over the step's own length
+
+    @property
+    def start_a_line(self) -> bool:
+        return bool(self.strengths.max(initial=0) > STARTS_LINE)
 
     def take(self, chosen: Array) -> "Steps":
         return Steps(*(array[chosen] for array in self))
@@ -59,7 +58,7 @@ def strong_steps(mesh: Mesh, stiffness: Stiffness | None = None) -> Steps:
     effective = effective * np.where(is_edge, 1, mesh.dim - 1)  # in 3D, a facet adds much to the patch
     # Single precision makes equal steps tie in any units.
     strengths = (widths(effective) / effective).astype(np.float32)
-    strong = np.flatnonzero((strengths > EXTENDS_LINE) & (vertices[:, 0] != vertices[:, 1]))
+    strong = np.flatnonzero(strengths > EXTENDS_LINE)
     order = np.argsort((effective[strong] / lengths.max()).astype(np.float32), kind="stable")
     return Steps(vertices, vectors / lengths[:, None], strengths).take(strong[order])
 
@@ -89,9 +88,10 @@ def find_lines(mesh: Mesh, steps: Steps, wanted: Array, longest: int) -> Lists:
 
     A vertex lies on up to dim − 1 lines, as a cell can be short in that many directions.
     """
-    steps = steps.take((wanted[steps.vertices] | (steps.vertices == NONE)).all(axis=1))
+    is_loop = steps.vertices[:, 0] == steps.vertices[:, 1]  # round a period of one cell
+    steps = steps.take((wanted[steps.vertices] | (steps.vertices == NONE)).all(axis=1) & ~is_loop)
     lines = Lists(np.zeros(1, dtype=np.int64), np.empty(0, dtype=np.int64))
-    if steps.strengths.max(initial=0) > STARTS_LINE:
+    if steps.start_a_line:
         passes = _unlinked_passes(len(wanted), mesh.dim)
         _link(steps, passes)
         neighbours = Lists.holders(mesh.cells, len(wanted))

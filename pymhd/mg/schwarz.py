@@ -17,7 +17,7 @@ SMALL_PATCH = 100  # unknowns; the processor fetches the factors of a larger one
 class AdditiveSchwarz(Operator):
     """The sum of the inverses of the matrix on the patches. With stars, it is the same on any number of ranks.
 
-    Their LU factors are computed in double precision, and stored in `dtype`.
+    Their LU factors are computed in double precision, and all but their diagonal blocks stored in `dtype`.
     """
 
     def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64) -> None:
@@ -84,18 +84,18 @@ def _sweep(pattern: Pattern, values: Array, factors: PatchFactors, b: Array, x: 
     Going forward, rows are first met in the order in which they are stored, and so are fetched at an even pace.
     """
     node_starts, column_starts, columns, value_starts, width = pattern
-    plan, scales = factors.plan, factors.scales
-    nodes, unknowns = plan.nodes.items, plan.unknowns.items
+    plan, inverses, pieces = factors
+    (patch_starts, nodes), (unknown_starts, unknowns), first_strips, fill, piece_starts, _ = plan
     residual = np.zeros(plan.largest + simd.PADDING)
     pace = len(values) // max(len(nodes), 1) + 8 & -8
     furthest = fetched = 0
     for step in range(start, stop):
         patch = start + stop - 1 - step if backward else step
-        top = simd.item(plan.unknowns.starts, patch)
-        n = simd.item(plan.unknowns.starts, patch + 1) - top
-        at = simd.item(plan.value_starts, patch)
+        top = simd.item(unknown_starts, patch)
+        n = simd.item(unknown_starts, patch + 1) - top
+        at = simd.item(piece_starts, patch)
         row = 0
-        for k in range(plan.nodes.starts[patch], plan.nodes.starts[patch + 1] if multiplicative else 0):
+        for k in range(patch_starts[patch], patch_starts[patch + 1] if multiplicative else 0):
             node = simd.item(nodes, k)
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             if n < SMALL_PATCH:
@@ -105,15 +105,12 @@ def _sweep(pattern: Pattern, values: Array, factors: PatchFactors, b: Array, x: 
                     furthest = max(furthest, simd.item(value_starts, node))
                     fetched = min(max(fetched, furthest + 512), furthest + 4096) + pace
                     prefetch_range(values, fetched - pace, fetched)
-                prefetch_range(factors.values, at + row * n, at + (row + size) * n)
+                prefetch_range(pieces, at + row * (n - 8), at + (row + size) * (n - 8))
             node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
                          simd.item(column_starts, node + 1), width, x, residual, row)
             row += size
         for i in range(n):
-            unknown = simd.item(unknowns, top + i)
-            residual[i] = scales[unknown] * (b[unknown] - (residual[i] if multiplicative else 0.0))
-        first_strip = simd.item(plan.first_strips, patch)
-        strip_lu.solve(plan.fill, first_strip, factors.inverses, factors.values, at, n, residual)
+            residual[i] = b[simd.item(unknowns, top + i)] - (residual[i] if multiplicative else 0.0)
+        strip_lu.solve(fill, simd.item(first_strips, patch), inverses, pieces, at, n, residual)
         for i in range(n):
-            unknown = simd.item(unknowns, top + i)
-            x[unknown] += scales[unknown] * residual[i]
+            x[simd.item(unknowns, top + i)] += residual[i]

@@ -76,16 +76,25 @@ def _all_stars(spaces: Sequence[Space], m: int, macro: Mesh, cuts: simplex.Cuts)
 def _elimination_order(space: Space) -> Array:
     """An order of the nodes in which a patch needs no pivoting. For one field, any will do.
 
-    Two fields are a potential and its curl, and a curl has no pivot until its potential is eliminated. So a facet
-    comes after the entities on its rim. A cell's own curls have their potentials inside it, and cells go first.
+    Two fields are a potential and its curl, and a curl has no pivot until its potential is eliminated. A cell and a
+    facet hold the potentials of their own curls. The flow round an edge in 3D, or round a vertex in 2D, passes through
+    all the facets there, and its potential has to come before the last of them. In 3D such loops also close round
+    several edges at once, so an edge comes before its first facet.
     """
-    count = len(space.layout.node_sizes)
     if len(space.elements) == 1:
-        return np.arange(count)
-    mesh = space.mesh
-    keys = np.full(count, -1)
-    for m in space.entity_nodes.keys() - {mesh.dim}:
-        vertices = np.sort(mesh.entity_vertices(m), axis=1).astype(np.int64)
-        second_highest = vertices[:, -2] + 1 if m else 0
-        keys[space.entity_nodes[m]] = (vertices[:, -1] * (len(mesh.ids[0]) + 1) + second_highest) * mesh.dim + m
-    return np.argsort(keys, kind="stable")
+        return np.arange(len(space.layout.node_sizes))
+    mesh, dim = space.mesh, space.mesh.dim
+    cells, places = mesh.holders(dim - 1)
+    facet_turns = np.empty(len(cells))  # by their last vertices, which sweeps through each star with a short front
+    facet_turns[np.lexsort(np.sort(mesh.entity_vertices(dim - 1), axis=1).T)] = np.arange(len(cells))
+
+    rims = mesh.entities[dim - 2][cells[:, None], simplex.rims(dim)[places]]
+    rim_turns = np.full(len(mesh.ids[dim - 2]), np.inf if dim == 3 else 0.0)
+    (np.minimum if dim == 3 else np.maximum).at(rim_turns, rims.ravel(), np.repeat(facet_turns, dim))
+    cell_turns = facet_turns[mesh.entities[dim - 1]].min(axis=1)
+
+    turns = np.empty(len(space.layout.node_sizes))
+    for m, values in {dim - 2: rim_turns - 1 / 3, dim - 1: facet_turns, dim: cell_turns - 2 / 3}.items():
+        if m in space.entity_nodes:
+            turns[space.entity_nodes[m]] = values
+    return np.argsort(turns, kind="stable")

@@ -3,6 +3,8 @@
 The Picard matrix applied to the state is the residual. The Newton terms complete it to the Jacobian.
 """
 
+import numpy as np
+
 from pymhd.fem.forms import Slot, cross, outer, term
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At
@@ -137,7 +139,7 @@ def uniform_field(_: None, at: At) -> Array:
 
     It cancels the bulk of `ampere` point by point. Summed apart, the two would leave rounding errors of size η in j.
     """
-    return at.c.eta * at.given("B0")
+    return at.c.eta * at.problem.data["B0"](np.zeros((at.batch.dim, 1, 1, 1)), at.c.t)
 
 
 @term("load", test=U, trial=None)

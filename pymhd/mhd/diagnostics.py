@@ -21,8 +21,8 @@ def divergences(system: System, x: Array) -> Array:
 
 
 def root_mean_squares(system: System, x: Array) -> Array:
-    """Of u and B, roughly."""
-    cells = system.cells(system.degree, owned=True)
+    """Of u and B, from their values at the centres of the cells."""
+    cells = system.cells(1, owned=True)
     return np.sqrt(system.integrate(cells, x, lambda at: [dot(at.u, at.u), dot(at.B, at.B)], 2) / system.measure)
 
 

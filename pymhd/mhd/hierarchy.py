@@ -1,5 +1,6 @@
 """The systems on all levels, and the transfers between them."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.mg.stars import star_patches
 from pymhd.mg.transfer import Transfer
-from pymhd.mhd.patches import Patches
+from pymhd.mhd.patches import Patches, field_stiffness
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import BLOCKS, System
 
@@ -48,14 +49,14 @@ class Hierarchy:
     def __init__(self, problem: Problem, ranks: Ranks, degree: int, continuous: bool) -> None:
         self.problem, self.ranks, self.length = problem, ranks, diameter(problem.mesh)
         with phase("meshes and spaces"):
-            meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks)
+            meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks, partial(field_stiffness, problem))
             self.systems = [System(problem, mesh, ranks, degree, continuous, i) for i, mesh in enumerate(meshes)]
             nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
             self._below = {"u": nested, "EB": nested, "uEB": {} if continuous else nested, "uphi": nested}
             self._macro: dict[System, Mesh] = {}
             if continuous:
                 self._split()
-            self.patches = Patches(self._macro)
+            self.patches = Patches(problem, self._macro)
 
     def add_degree_one(self) -> None:
         """Put the elements of degree 1 on the coarsest mesh below all other levels."""

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.mesh import Mesh, Stiffness
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.patch_fill import LARGEST_PATCH
@@ -30,10 +30,12 @@ class Shape(IntEnum):
 class Patches:
     """`macro` gives the mesh from which that of a Scott–Vogelius system was split."""
 
-    def __init__(self, macro: dict[System, Mesh]) -> None:
+    def __init__(self, problem: Problem, macro: dict[System, Mesh]) -> None:
+        self.problem = problem
         self.macro = macro
         self._schedules: dict[tuple[System, str, Shape, int], Schedule] = {}
         self._lines: dict[tuple[System, bool], Lists] = {}
+        self._is_anisotropic: dict[bool, bool] = {}
 
     def schedule(self, system: System, block: str, shape: Shape, matrix: Matrix) -> Schedule:
         """The patches in the order in which they are relaxed, worked out once."""
@@ -52,11 +54,11 @@ class Patches:
         return star_patches(spaces, 0 if macro else shape, macro, cuts)
 
     def lines(self, system: System, block: str) -> Lists:
-        """This rank's lines of vertices. The field stiffens the equations of the flow, but not its own."""
+        """This rank's lines of vertices."""
         has_flow = "u" in PARTS[block]
         if (system, has_flow) not in self._lines:
             mesh = self.macro.get(system, system.mesh) if has_flow else system.mesh
-            steps = strong_steps(mesh, partial(field_stiffness, system.problem) if has_flow else None)
+            steps = strong_steps(mesh, self._stiffness(block))
             wanted = _first_ranks(mesh) == system.ranks.rank
             longest = LARGEST_PATCH // _largest_star(system, mesh)
             self._lines[system, has_flow] = find_lines(mesh, steps, wanted, longest)
@@ -64,9 +66,22 @@ class Patches:
 
     def overlap(self, system: System, block: str) -> float:
         """On how many lines a vertex lies on average, over all ranks; zero if every line is a single vertex."""
+        if not self._may_have_lines(block):
+            return 0.0
         lines = self.lines(system, block)
         visits, count, vertices = system.ranks.sum([len(lines.items), len(lines.sizes), len(np.unique(lines.items))])
         return visits / vertices if visits > count else 0.0
+
+    def _stiffness(self, block: str) -> Stiffness | None:
+        """The field stiffens the equations of the flow, but not its own."""
+        return partial(field_stiffness, self.problem) if "u" in PARTS[block] else None
+
+    def _may_have_lines(self, block: str) -> bool:
+        """The coarse mesh tells, as refinement keeps the shapes of the cells and lowers their Hartmann numbers."""
+        has_flow = "u" in PARTS[block]
+        if has_flow not in self._is_anisotropic:
+            self._is_anisotropic[has_flow] = strong_steps(self.problem.mesh, self._stiffness(block)).start_a_line
+        return self._is_anisotropic[has_flow]
 
 
 def may_be_harmonic(system: System, shape: Shape) -> bool:
@@ -76,7 +91,7 @@ def may_be_harmonic(system: System, shape: Shape) -> bool:
     mesh is one periodic cell long, and can meet two such walls only at a vertex where conducting ones part them.
     """
     mesh = system.mesh
-    closes = (np.diff(np.sort(mesh.cells, axis=1), axis=1) == 0).any()
+    closes = system.level <= 0 and (np.diff(np.sort(mesh.cells, axis=1), axis=1) == 0).any()
     has_both_kinds = 0 < len(system.fixed["E"]) < len(mesh.parts)
     return shape == Shape.LINES or has_both_kinds or system.ranks.max(bool(closes))
 

@@ -70,6 +70,10 @@ class System:
         self._patterns: dict[tuple[str, str], Pattern] = {}
         self._joined_layouts: dict[str, Layout] = {}
 
+    @property
+    def name(self) -> str:
+        return f"level {self.level}" if self.level >= 0 else f"level {self.level} (degree {self.degree})"
+
     def space(self, block: str) -> Space:
         """Of a block of the vector, or of the potential."""
         return self._potential if block == "phi" else self.blocks[block]

@@ -19,12 +19,13 @@ class Choice(NamedTuple):
 
     shapes: dict[str, Shape]
     reasons: list[str]
+    presmooth: bool = False  # on the finest level too
 
 
 class Cells(NamedTuple):
     """What the cells of the finest level look like to the equations."""
 
-    aspect_ratio: float  # the largest
+    aspect_ratio: float  # the largest, on the coarse mesh
     hartmann: float  # these three with the root mean squares of the fields and the mean size of a cell
     reynolds: float
     peclet: float  # of the magnetic field
@@ -51,13 +52,14 @@ def choose(jacobian: Jacobian) -> Choice:
     reasons.append(reason)
     if links[-1].coarse.degree < system.degree:
         reasons.append("degree 1 below the coarse mesh: that mesh is too large to factorise cheaply")
-    return Choice(shapes, reasons)
+    presmooth = "uEB" in shapes and not jacobian.c.rate_u and cells.peclet > ADVECTIVE
+    return Choice(shapes, reasons, presmooth)
 
 
 def _cells(jacobian: Jacobian, speed: float, field: float) -> Cells:
     system, c = jacobian.system, jacobian.c
     h = system.mean_cell_size
-    aspect_ratio = system.ranks.max(system.mesh.aspect_ratios.max())
+    aspect_ratio = system.problem.mesh.aspect_ratios.max()
     return Cells(aspect_ratio, field * h * np.sqrt(c.S / c.nu), speed * h / c.nu, speed * h / c.eta)
 
 
@@ -65,8 +67,9 @@ def _blocks(jacobian: Jacobian, cells: Cells, field: float) -> tuple[tuple[str, 
     system, c, hierarchy = jacobian.system, jacobian.c, jacobian.hierarchy
     if jacobian.settings.eliminate != "up" or system.continuous:
         return ("u", "EB"), "the paper's blocks: the settings ask for them"
-    # In a time step the field lines move with the flow, and exert less drag than the D of the (u, p) block.
-    if c.rate_u and c.S * field**2 > c.rate_u + SLOWEST_DECAY * c.eta / hierarchy.length**2:
+    # In a step too short for them to diffuse, field lines move with the flow, and exert less drag than D says.
+    decay = SLOWEST_DECAY * c.eta / hierarchy.length**2
+    if c.rate_B > decay and c.S * field**2 > c.rate_u + decay:
         return ("uEB",), "one block for u, E and B: the time step is long for Alfvén waves"
     if system.mesh.dim == 3:
         return ("uphi", "EB"), "the potential in the flow's block: in 3D its gradient cancels most of u × B"

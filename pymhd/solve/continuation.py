@@ -70,7 +70,7 @@ class Continuation:
             return last.x
         if seed:
             return self.run()
-        reached = f"reached {last.parameters} on level {last.system.level}" if last else "found no start"
+        reached = f"reached {last.parameters} on {last.system.name}" if last else "found no start"
         raise ConvergenceError(f"no steady state at {self.target}: continuation {reached}, and then {self.reason}; "
                                "try a finer mesh, a finer coarse mesh, another solver, or time stepping")
 

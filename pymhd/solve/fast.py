@@ -46,9 +46,11 @@ def guarded_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
 
 
 def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
-    """A sawtooth cycle for each of the blocks that `choose` picks, and no inner Krylov method."""
-    cycles = {block: jacobian.multigrid(block, sweeps, sawtooth=True, shape=shape, lowest=DEGREE_ONE)
-              for block, shape in choose(jacobian).shapes.items()}
+    """A cycle for each of the blocks that `choose` picks, and no inner Krylov method."""
+    choice = choose(jacobian)
+    jacobian.reasons = choice.reasons
+    cycles = {block: jacobian.multigrid(block, sweeps, sawtooth=not choice.presmooth, shape=shape, lowest=DEGREE_ONE)
+              for block, shape in choice.shapes.items()}
     if "uEB" in cycles:
         return jacobian.monolithic(cycles["uEB"])
     if "uphi" in cycles:

@@ -39,6 +39,7 @@ class Jacobian(BlockOperator):
         self.cycles: Cycles = {} if handed_up is None else handed_up
         self.system, self.conserved, self.settings, self.x, self.c = system, conserved, settings, x.copy(), c
         self.hierarchy, self.ranks = conserved.hierarchy, system.ranks
+        self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
         self.matrices = system.jacobian(x, c, settings.picard)
         whole = self.part(BLOCKS, BLOCKS)
         super().__init__(whole.blocks, [system.blocks[block].size for block in BLOCKS])

@@ -150,7 +150,7 @@ class LinearSolver:
                 raise Stalled
             self.methods.append(following)
             system = self.gauge.system
-            system.ranks.notice(f"the linear solver stalled on level {system.level}; moving to {following.name}")
+            system.ranks.notice(f"the linear solver stalled on {system.name}; moving to {following.name}")
         self.use_rung(self.rung + 1)
 
 

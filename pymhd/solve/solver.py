@@ -21,7 +21,6 @@ from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.projection import current_functional
 from pymhd.mhd.system import System
-from pymhd.solve.choice import choose
 from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.jacobian import Jacobian
 from pymhd.solve.memory import plan_memory
@@ -98,8 +97,8 @@ class Solver:
         jacobian, preconditioner = self.preconditioner()
         lines = [f"{self.settings.linearization.title()}'s method, {jacobian.describe()}",
                  f"FGMRES, preconditioned by {preconditioner}"]
-        if self.settings.solver == "fast" and self.settings.preconditioner is None:
-            lines += ["Chosen for", *(f"  {reason}" for reason in choose(jacobian).reasons)]
+        if jacobian.reasons:
+            lines += ["Why:", *(f"  {reason}" for reason in jacobian.reasons)]
         return "\n".join(lines)
 
     @property

@@ -68,10 +68,10 @@ def test_the_factors_invert_a_sparse_matrix_in_any_order(sizes, density, seed):
 @repeatable
 @given(node_sizes, densities, seeds)
 def test_the_units_of_rows_and_columns_change_no_accuracy(sizes, density, seed):
-    """Their product, 1e±40 on the diagonal, is beyond the range of single precision."""
+    """The entries as a whole lie beyond the range of single precision."""
     graph, dense = dominant(sizes, density, seed)
     rng = np.random.default_rng(seed)
-    rows, columns = 10 ** (rng.uniform(-15, 15, len(dense)) + rng.uniform(-5, 5, (2, len(dense))))
+    rows, columns = 10 ** (rng.choice([-40, 40]) + rng.uniform(-12, 12, (2, len(dense))))
     x = random(len(dense), seed=seed)
     for inverse, tolerance in inverses(graph, rows[:, None] * dense * columns, sizes, seed):
         np.testing.assert_allclose(columns * (inverse @ (rows * (dense @ x))), x, atol=tolerance)
@@ -81,7 +81,7 @@ def test_the_factors_of_a_band_stay_in_the_band():
     sizes = np.ones(2000, dtype=int)
     dense = 4 * np.eye(2000) - np.eye(2000, k=1) - np.eye(2000, k=-1)
     inverse = one_patch(as_matrix(dense != 0, dense, sizes), np.arange(2000))
-    assert len(inverse.factors.values) + len(inverse.factors.inverses) <= 18 * 2000
+    assert len(inverse.factors.pieces) + len(inverse.factors.inverses) <= 18 * 2000
     np.testing.assert_allclose(inverse @ dense.sum(axis=1), 1)
 
 

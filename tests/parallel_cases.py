@@ -2,13 +2,16 @@
 
 import json
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
-from samples import STOKES, cavity, holed, norms, solve, unit_box
+from samples import STOKES, cavity, duct, holed, norms, solve, unit_box
 
 from pymhd import Boundary, Problem, Solver, problems
 from pymhd.mg.schwarz import AdditiveSchwarz
+from pymhd.solve import memory
 
 PROBES = [[0, 0], [0.5, 0.5], [-0.5, 0.1], [0.13, -0.27]]
 CHANNEL = {"xmin": Boundary(velocity=["y*(1 - y)", 0]), "xmax": Boundary(velocity="outflow"),
@@ -26,13 +29,18 @@ CASES = {
                                  initial_velocity=[1, 0]), {}),
     "open channel": (Problem(unit_box(2, 3), levels=1, B0=[0, 1], boundaries=CHANNEL, forces=["ymax"],
                              fluxes=["xmax"]), {}),
+    "lines and the potential": (duct(), {}),
+    "lines in 2D": (problems.hartmann(Ha=100, base=4, levels=1), {}),
+    "degree 1 below": (cavity(3, base=2, levels=0), {}),
     "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
 }
 
 
 def results(name):
     problem, settings = CASES[name]
-    solution = solve(problem, **settings)
+    budgets = dict.fromkeys(["CHEAP_OPERATIONS", "CHEAP_OPERATIONS_AN_UNKNOWN", "CHEAP_BESIDE_LINES"], 0)
+    with patch.multiple(memory, **budgets) if name == "degree 1 below" else nullcontext():
+        solution = solve(problem, **settings)
     summary = solution.summary
     values = [*norms(solution), *summary["mean_velocity"], *summary["fluxes"].values(), *summary["forces"].values(),
               *summary.get("errors", {}).values(), summary.get("j_origin", 0),

@@ -117,6 +117,18 @@ def cavity(dim=2, **options):
     return getattr(pymhd.problems, f"ldc{dim}d")(**{"base": 4 if dim == 2 else 1, "levels": 1, **options})
 
 
+def duct(dim=3, Ha=100, Re=100, Rem=1e-4, wall="insulating", levels=1, length=1, speed=1, field=1):
+    """A small graded duct from an inlet to an outlet. Its half-width, speed and field may be in any units."""
+    mesh = pymhd.box(length * np.array([[0, 4], [-1, 1], [-1, 1]])[:dim], [1, 3, 2] if dim == 3 else [2, 5],
+                     grading=[1, 20, 1][:dim])
+    inflow = [lambda y, z: speed * (1 - (y / length) ** 2) * (1 - (z / length) ** 2), 0, 0][:dim]
+    boundaries = {**dict.fromkeys(mesh.boundary_names, pymhd.Boundary(magnetic=wall)),
+                  "xmin": pymhd.Boundary(velocity=inflow, magnetic="insulating"),
+                  "xmax": pymhd.Boundary(velocity="outflow", magnetic="insulating")}
+    return pymhd.Problem(mesh, levels=levels, Re=Re / (speed * length), Rem=Rem / (speed * length),
+                         S=Ha**2 / Re * speed / (length * field**2), B0=[0, field, 0][:dim], boundaries=boundaries)
+
+
 def fail_newton(monkeypatch, when):
     """Make Newton's method diverge for the coefficients that `when` picks."""
     working = Newton.solve

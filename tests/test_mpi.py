@@ -50,6 +50,11 @@ def test_the_papers_solver_takes_the_serial_iterations(parallel, name):
     assert parallel[name]["iterations"] == pytest.approx(serial(name)["iterations"], abs=1)
 
 
+@pytest.mark.parametrize("name", ["lines in 2D", "degree 1 below"])
+def test_the_default_solver_takes_at_most_half_as_many_iterations_again(parallel, name):
+    assert parallel[name]["iterations"] <= 1.5 * serial(name)["iterations"]
+
+
 def test_every_rank_gets_the_same_answers(parallel):
     assert parallel["ranks agree"]
 

@@ -1,7 +1,7 @@
 """The patches of each block on each level: stars, or lines of stars where the mesh or the field calls for them."""
 
 from enum import IntEnum
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Patches:
         self.macro = macro
         self._schedules: dict[tuple[System, str, Shape, int], Schedule] = {}
         self._lines: dict[tuple[System, bool], Lists] = {}
-        self._is_anisotropic: dict[bool, bool] = {}
+        self._is_anisotropic = cache(partial(is_anisotropic, problem))
 
     def schedule(self, system: System, block: str, shape: Shape, matrix: Matrix) -> Schedule:
         """The patches in the order in which they are relaxed, worked out once."""
@@ -58,7 +58,7 @@ class Patches:
         has_flow = "u" in PARTS[block]
         if (system, has_flow) not in self._lines:
             mesh = self.macro.get(system, system.mesh) if has_flow else system.mesh
-            steps = strong_steps(mesh, self._stiffness(block))
+            steps = strong_steps(mesh, _stiffness(self.problem, has_flow))
             wanted = _first_ranks(mesh) == system.ranks.rank
             longest = LARGEST_PATCH // _largest_star(system, mesh)
             self._lines[system, has_flow] = find_lines(mesh, steps, wanted, longest)
@@ -66,22 +66,24 @@ class Patches:
 
     def overlap(self, system: System, block: str) -> float:
         """On how many lines a vertex lies on average, over all ranks; zero if every line is a single vertex."""
-        if not self._may_have_lines(block):
+        if not self._is_anisotropic("u" in PARTS[block]):
             return 0.0
         lines = self.lines(system, block)
         visits, count, vertices = system.ranks.sum([len(lines.items), len(lines.sizes), len(np.unique(lines.items))])
         return visits / vertices if visits > count else 0.0
 
-    def _stiffness(self, block: str) -> Stiffness | None:
-        """The field stiffens the equations of the flow, but not its own."""
-        return partial(field_stiffness, self.problem) if "u" in PARTS[block] else None
 
-    def _may_have_lines(self, block: str) -> bool:
-        """The coarse mesh tells, as refinement keeps the shapes of the cells and lowers their Hartmann numbers."""
-        has_flow = "u" in PARTS[block]
-        if has_flow not in self._is_anisotropic:
-            self._is_anisotropic[has_flow] = strong_steps(self.problem.mesh, self._stiffness(block)).start_a_line
-        return self._is_anisotropic[has_flow]
+def is_anisotropic(problem: Problem, has_flow: bool) -> bool:
+    """Whether a block may need lines.
+
+    The coarse mesh tells, as refinement keeps the shapes of the cells and lowers their Hartmann numbers.
+    """
+    return strong_steps(problem.mesh, _stiffness(problem, has_flow)).start_a_line
+
+
+def _stiffness(problem: Problem, has_flow: bool) -> Stiffness | None:
+    """The field stiffens the equations of the flow, but not its own."""
+    return partial(field_stiffness, problem) if has_flow else None
 
 
 def may_be_harmonic(system: System, shape: Shape) -> bool:

@@ -8,9 +8,11 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
+from pymhd.mhd.units import driving_speed, width
 from pymhd.solve.newton import FIRST_UPDATE, STALLED, Diverged, Newton, Parameters
 
 ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
+FROM_REST = 280  # the Reynolds numbers up to which Newton's method tends to converge without a path
 ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses,
 PASSING = 0.1  # and for those that are only handed from one level to the next
 LONGEST = 2.0  # step, in decades
@@ -106,13 +108,18 @@ class Continuation:
                 return True
             back = back + 1 if back < 3 else back * 3 // 2
         self.path = []
-        Re, Rem, S = self.target
-        starts = [self.target] if max(Re, Rem) <= 200 else []
-        starts += [Parameters(min(Re, 1) * ease, min(Rem, 1) * ease, S) for ease in (1, 1e-2, 1e-4)]
-        if any(self._attempt(start, self.newton.data.state()) for start in dict.fromkeys(starts)):
+        if any(self._attempt(start, self.newton.data.state()) for start in self._starts()):
             return True
         self.path = path
         return False
+
+    def _starts(self) -> list[Parameters]:
+        """The parameters to try from rest, in turn. Re and Rem are in the user's units until multiplied by U L."""
+        problem, (Re, Rem, S) = self.hierarchy.problem, self.target
+        unit = driving_speed(problem) * width(problem) or 1 / max(Re, Rem)
+        starts = [self.target] if max(Re, Rem) * unit < FROM_REST else []
+        starts += [Parameters(min(Re, 1 / unit) * ease, min(Rem, 1 / unit) * ease, S) for ease in (1, 1e-2, 1e-4)]
+        return list(dict.fromkeys(starts))
 
     def _advance(self) -> None:
         system, stalls = self.newton.system, 0

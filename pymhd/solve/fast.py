@@ -71,10 +71,12 @@ def guarded_cycle(jacobian: Jacobian) -> LinearOperator:
 def ladder(hierarchy: Hierarchy, system: System) -> Iterator[Method]:
     """Each method is asked for only when the one before it has stalled, and is left out if it does not fit."""
     has_levels = bool(hierarchy.links(system, "u"))
-    has_lines = has_levels and hierarchy.problem.dt is None and bool(hierarchy.patches.overlap(system, "u"))
-    yield Method("the chosen cycles", chosen_cycles, patience=8, is_costly=has_lines)
+    has_lines = has_levels and bool(hierarchy.patches.overlap(system, "u"))
+    is_costly = has_lines and hierarchy.problem.dt is None  # in a time step, the mass matrices keep a Jacobian good
+    patience = 20 if has_lines or system.mesh.dim == 3 else 8  # what comes next is cheap only for stars in 2D
+    yield Method("the chosen cycles", chosen_cycles, patience, is_costly)
     if has_levels and patches_fit(system, COUPLED_STARS):
-        yield Method("stronger smoothing", guarded_cycle, patience=10, is_costly=has_lines)
+        yield Method("stronger smoothing", guarded_cycle, 10, is_costly)
     if direct_solver_fits(system):
         yield Method("the direct solver", direct_preconditioner)
     else:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pymhd.fem.mesh import Mesh
 from pymhd.fem.refinement import refined_totals
 from pymhd.linalg.dissection import plan_fronts
 from pymhd.linalg.memory import available_bytes, require_memory
 from pymhd.linalg.ranks import Ranks
+from pymhd.mhd.patches import is_anisotropic
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System, field_elements
 from pymhd.solve.settings import Settings
@@ -27,6 +27,7 @@ FRONT_WIDTH = {1: 1.65, 2: 1.2}  # for degree 1, and for higher ones
 BYTES_AN_ENTRY = 14  # of those factors, with the work space and the smaller factors of (E, B)
 CHEAP_OPERATIONS = 3e10  # a second or two
 CHEAP_OPERATIONS_AN_UNKNOWN = 1e5  # of the finest mesh: about what the patches of stars take
+CHEAP_BESIDE_LINES = 1e6  # for each of its own unknowns: about what a solve with lines takes
 
 
 class Factorisation(NamedTuple):
@@ -85,16 +86,17 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisa
         require(_direct_bytes(dim, totals[-1], entries), "use a multigrid solver")
         return None
     require(0, "use fewer cells or levels, or more machines")
-    coarsest = ranks.broadcast(_coarsest_level(problem.mesh, settings, unknowns) if ranks.rank == 0 else None)
+    coarsest = ranks.broadcast(_coarsest_level(problem, settings, unknowns, spread) if ranks.rank == 0 else None)
     require(coarsest.bytes, "the coarse mesh is factorised: use a coarser one with more levels")
     return coarsest
 
 
-def _coarsest_level(mesh: Mesh, settings: Settings, finest_unknowns: int) -> Factorisation:
+def _coarsest_level(problem: Problem, settings: Settings, finest_unknowns: int, other_bytes: float) -> Factorisation:
     """The coarse mesh with its own elements if that is cheap, and else with those of degree 1.
 
     The graph of the cells stands in for the matrix, so a thin or a long domain counts as cheap as it is.
     """
+    mesh = problem.mesh
     count = mesh.totals[-1]
     cells = np.repeat(np.arange(count), mesh.dim + 1)
     graph = csr_array((np.ones(len(cells)), (cells, mesh.neighbours.ravel())), (count, count))
@@ -108,6 +110,9 @@ def _coarsest_level(mesh: Mesh, settings: Settings, finest_unknowns: int) -> Fac
         return Factorisation(degree, fronts.operations * width**3, BYTES_AN_ENTRY * fronts.entries.sum() * width**2)
 
     own = with_degree(settings.degree)
-    is_cheap = own.operations <= max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
-    may_lower = settings.solver == "fast" and not settings.continuous and settings.preconditioner is None
-    return with_degree(1) if may_lower and not is_cheap else own
+    if settings.solver != "fast" or settings.continuous or settings.preconditioner:
+        return own
+    budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
+    if own.operations > budget and is_anisotropic(problem, has_flow=True):
+        budget = CHEAP_BESIDE_LINES * _sizes(mesh.dim, settings.degree, False, totals)[0]
+    return own if own.operations <= budget and own.bytes + other_bytes < available_bytes() else with_degree(1)

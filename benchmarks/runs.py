@@ -159,10 +159,10 @@ def _read(path: Path) -> Result:
     return Result(**json.loads(path.read_text()))
 
 
-def execute(job: Job, timeout: float | None = None) -> Result:
-    """Run a job now, whatever is stored."""
+def execute(job: Job, timeout: float | None = None, root: Path = ROOT) -> Result:
+    """Run a job now, whatever is stored, with the pymhd in the folder `root`."""
     started, late = time.perf_counter(), False
-    with subprocess.Popen(job.command, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+    with subprocess.Popen(job.command, cwd=root, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                           stderr=subprocess.PIPE, env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
                           encoding="utf-8", errors="replace") as process:
         try:

@@ -3,6 +3,8 @@
 BLAS stores by columns, so it sees every matrix transposed, and is given the transposed equation.
 """
 
+from typing import Any
+
 import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
@@ -16,7 +18,7 @@ LEFT, RIGHT, UPPER, NO = range(4)
 LOWER, UNIT = LEFT, UPPER  # they share their letters
 
 
-def _routine(name: str, arguments: int) -> types.ExternalFunction:
+def _routine(name: str, arguments: int) -> Any:
     """A routine that takes addresses. It is linked by name, so that the kernels which call it can be cached."""
     add_symbol(f"pymhd_{name}", get_cython_function_address("scipy.linalg.cython_blas", name))
     return types.ExternalFunction(f"pymhd_{name}", types.void(*[types.intp] * arguments))

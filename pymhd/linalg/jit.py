@@ -23,8 +23,7 @@ DIRECT_LOADING = {(0, 68)}
 @cache
 def cache_folder() -> Path | None:
     """A writable folder named after the code that kernels share, since numba only watches a kernel's own file."""
-    texts = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    shared = b"".join(text for text in texts if b"inlined" in text or b"@intrinsic" in text)
+    shared = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     name = hashlib.sha256(shared).hexdigest()[:16]
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR", ""), user_cache_dir())):
         with suppress(OSError):

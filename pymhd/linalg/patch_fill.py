@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymhd.errors import InputError
 from pymhd.linalg import simd, threads
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.linalg.jit import kernel
@@ -33,7 +34,8 @@ def plan_patches(patches: Lists, pattern: Pattern) -> PatchPlan:
     sizes = unknowns.sizes
     largest = int(sizes.max(initial=0))
     if largest > LARGEST_PATCH:
-        raise ValueError(f"a patch has {largest:,} unknowns; the limit is {LARGEST_PATCH:,}")
+        raise InputError(f"too many cells meet at one vertex: its patch has {largest:,} unknowns, "
+                         f"and the limit is {LARGEST_PATCH:,}")
     first_strips = offsets((sizes + 7) // 8)
     lower_sizes, upper_sizes = np.zeros((2, first_strips[-1]), dtype=np.int64)
     parts = threads.over(threads.balanced(200 * unknowns.starts), _find_fill, pattern, patches, unknowns, largest,

@@ -154,11 +154,11 @@ def _substitute(rows: Array, left: int, uppers: Array, piece: int, columns: Arra
     for k in range(8):
         simd.store(rows, at + 8 * k, zero)
     while first < last:
-        at = 8 * np.int64(simd.item(columns, first))
-        total = simd.load(rows, at, zero)
+        column = 8 * np.int64(simd.item(columns, first))
+        total = simd.load(rows, column, zero)
         for k in range(8):
             total = simd.add_multiple(total, simd.item(uppers, piece + k), block[k])
-        simd.store(rows, at, total)
+        simd.store(rows, column, total)
         first += 1
         piece += 8
 

@@ -39,7 +39,9 @@ def schedule(patches: Lists, matrix: Matrix) -> Schedule:
         for groups in lanes.plan(stage, work[stage], partial(_clashes, patches, matrix)):
             phases[-1].append((sum(map(len, order)) + offsets([len(group) for group in groups])).tolist())
             order += groups
-    return Schedule(plan_patches(patches.take(np.concatenate(order)), matrix.pattern), phases)
+    with layout.ranks.agreeing():
+        plan = plan_patches(patches.take(np.concatenate(order)), matrix.pattern)
+    return Schedule(plan, phases)
 
 
 def _rank_colour(layout: Layout, takes_part: bool) -> tuple[int, int]:

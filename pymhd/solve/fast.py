@@ -53,6 +53,8 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
               for block, shape in choice.shapes.items()}
     if "uEB" in cycles:
         return jacobian.monolithic(cycles["uEB"])
+    for level in cycles["EB"].levels:
+        level.presmooth = False  # this cycle is still faster to converge than the flow's
     if "uphi" in cycles:
         return jacobian.with_potential(cycles["uphi"], cycles["EB"])
     return jacobian.outer(jacobian.hydrodynamic(cycles["u"]), cycles["EB"])

@@ -40,7 +40,7 @@ class Steps(NamedTuple):
 
 def strong_steps(mesh: Mesh, stiffness: Stiffness | None = None) -> Steps:
     """The steps that may belong to a line, shortest first."""
-    vertices, starts, vectors = map(np.concatenate, zip(_edges(mesh), _crossings(mesh), strict=True))
+    vertices, cells, vectors = map(np.concatenate, zip(_edges(mesh), _crossings(mesh), strict=True))
     is_edge = vertices[:, 2] == NONE
 
     def widths(lengths: Array) -> Array:
@@ -51,7 +51,7 @@ def strong_steps(mesh: Mesh, stiffness: Stiffness | None = None) -> Steps:
 
     lengths = effective = np.linalg.norm(vectors, axis=1)
     if stiffness:
-        s = stiffness((starts + vectors / 2).T, widths(lengths)).T
+        s = stiffness(mesh.corners.mean(axis=1)[cells].T, widths(lengths)).T
         s_squared = np.sum(s**2, axis=1)
         across_squared = np.maximum(s_squared * lengths**2 - np.sum(vectors * s, axis=1) ** 2, 0)
         effective = np.sqrt((lengths**2 + across_squared) / (1 + s_squared))
@@ -64,12 +64,12 @@ def strong_steps(mesh: Mesh, stiffness: Stiffness | None = None) -> Steps:
 
 
 def _edges(mesh: Mesh) -> tuple[Array, Array, Array]:
-    """The vertices of each step along an edge, the point at which it starts, and its vector."""
+    """The vertices of each step along an edge, a cell that it starts in, and its vector."""
     cells, places = mesh.holders(1)
     corners = cells[:, None], np.array(simplex.entities(mesh.dim, 1))[places]
     points = mesh.corners[corners]
     vertices = np.hstack([mesh.cells[corners], np.full((len(cells), mesh.dim), NONE)])
-    return vertices, points[:, 0], points[:, 1] - points[:, 0]
+    return vertices, cells, points[:, 1] - points[:, 0]
 
 
 def _crossings(mesh: Mesh) -> tuple[Array, Array, Array]:
@@ -80,7 +80,7 @@ def _crossings(mesh: Mesh) -> tuple[Array, Array, Array]:
     opposite = cells, mesh.dim - sides
     heights = mesh.corners[opposite] - mesh.corners[cells, facet[..., 0]]
     vertices = np.hstack([mesh.cells[opposite].T, mesh.cells[cells[0, :, None], facet[0]]])
-    return vertices, mesh.corners[opposite][0], heights[1] - heights[0]
+    return vertices, cells[0], heights[1] - heights[0]
 
 
 def find_lines(mesh: Mesh, steps: Steps, wanted: Array, longest: int) -> Lists:

@@ -15,7 +15,8 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.mg.stars import star_patches
 from pymhd.mg.transfer import Transfer
-from pymhd.mhd.patches import Patches, field_stiffness
+from pymhd.mhd.anisotropy import field_stiffness
+from pymhd.mhd.patches import Patches
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import BLOCKS, System
 

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from pymhd.fem.mesh import Mesh, Stiffness
+from pymhd.fem.mesh import Mesh
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.patch_fill import LARGEST_PATCH
@@ -13,10 +13,11 @@ from pymhd.linalg.sparse import Matrix
 from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import line_patches, star_patches
+from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
+from pymhd.mhd.cell_terms import patch_damping
+from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.system import PARTS, System
-
-WAVENUMBER = 2 * np.pi  # times the width of a cell, of the errors that relaxation has to remove
+from pymhd.mhd.system import PARTS, Blocks, System
 
 
 class Shape(IntEnum):
@@ -58,7 +59,7 @@ class Patches:
         has_flow = "u" in PARTS[block]
         if (system, has_flow) not in self._lines:
             mesh = self.macro.get(system, system.mesh) if has_flow else system.mesh
-            steps = strong_steps(mesh, _stiffness(self.problem, has_flow))
+            steps = strong_steps(mesh, block_stiffness(self.problem, has_flow))
             wanted = _first_ranks(mesh) == system.ranks.rank
             longest = LARGEST_PATCH // _largest_star(system, mesh)
             self._lines[system, has_flow] = find_lines(mesh, steps, wanted, longest)
@@ -73,19 +74,6 @@ class Patches:
         return visits / vertices if visits > count else 0.0
 
 
-def is_anisotropic(problem: Problem, has_flow: bool) -> bool:
-    """Whether a block may need lines.
-
-    The coarse mesh tells, as refinement keeps the shapes of the cells and lowers their Hartmann numbers.
-    """
-    return strong_steps(problem.mesh, _stiffness(problem, has_flow)).start_a_line
-
-
-def _stiffness(problem: Problem, has_flow: bool) -> Stiffness | None:
-    """The field stiffens the equations of the flow, but not its own."""
-    return partial(field_stiffness, problem) if has_flow else None
-
-
 def may_be_harmonic(system: System, shape: Shape) -> bool:
     """Whether a patch can carry a field without curl and divergence, and so be singular in (E, B).
 
@@ -98,16 +86,11 @@ def may_be_harmonic(system: System, shape: Shape) -> bool:
     return shape == Shape.LINES or has_both_kinds or system.ranks.max(bool(closes))
 
 
-def field_stiffness(problem: Problem, x: Array, widths: Array) -> Array:
-    """The Hartmann number of a cell's shortest wave, as a vector along the field.
-
-    For a wave k the Lorentz force is S (B·k)² / k², beside the viscous force ν k² and the inertia 1 / Δt. In a time
-    step it is weaker, as the field lines move with the flow for as long as they have not diffused.
-    """
-    k = WAVENUMBER / widths
-    rate = 1 / problem.dt if problem.dt else 0.0
-    lorentz = problem.S / (1 + rate * problem.Rem / k**2)
-    return problem.data["initial_B"](x) * np.sqrt(lorentz / (k**2 / problem.Re + rate))
+def damped(system: System, blocks: Blocks, coefficients: Coefficients) -> Blocks:
+    """The same blocks, with `patch_damping` added to a copy of that of (E, B). No patch of these is singular."""
+    form = [(batch, [patch_damping]) for batch in system.cells(2 * system.degree)]
+    copy = {("EB", "EB"): blocks["EB", "EB"].copy()}
+    return {**blocks, **system.assemble(form, np.zeros(system.size), coefficients, copy)}
 
 
 def _first_ranks(mesh: Mesh) -> Array:

@@ -13,11 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from pymhd.fem.assembly import assemble_matrices
 from pymhd.fem.forms import Slot, Term
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd import cell_terms, facet_terms
 from pymhd.mhd.cell_terms import E
+from pymhd.mhd.coefficients import At, Coefficients
+from pymhd.mhd.system import Blocks, System
 
 GRAD_PHI = Slot("phi", "grad")
 LEAK = 1e-6  # of the conductance of the whole domain: far above rounding, and far below that of a cell
@@ -37,7 +41,21 @@ CELL_TERMS = [_on_gradients(term) for term in (cell_terms.lorentz_of_E, cell_ter
 WALL_CURRENT = _on_gradients(facet_terms.wall_current)
 
 
-def ground(laplacian: Matrix, length: float) -> None:
+def potential_blocks(system: System, x: Array, coefficients: Coefficients) -> Blocks:
+    """The rows and columns that the potential adds to the velocity's block, at the state x."""
+    thin = [part for part, wall in enumerate(system.problem.conditions) if wall.conductance and not wall.conducting]
+    form = [*((batch, CELL_TERMS) for batch in system.cells(3 * system.degree)),
+            *((batch, [WALL_CURRENT]) for batch in system.walls(thin, 2 * system.degree))]
+    blocks = {key: system.zero_matrix(*key) for key in (("u", "phi"), ("phi", "u"), ("phi", "phi"))}
+    spaces = {**system.spaces, "phi": system.space("phi")}
+    with phase("matrix assembly", system.level):
+        assemble_matrices(form, lambda batch: At(batch, spaces, system.split(x), system.problem, coefficients), blocks)
+    if not system.fixed["E"]:
+        _ground(blocks["phi", "phi"], system.measure ** (1 / system.mesh.dim))
+    return blocks
+
+
+def _ground(laplacian: Matrix, length: float) -> None:
     """Fix the constant in φ by a leak at the first vertex, in place. No current takes it, as no other path leads out.
 
     That vertex is the same on every level, so the coarse matrices stay those of the fine one.

@@ -7,8 +7,8 @@ import numpy as np
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
+from pymhd.mhd.anisotropy import field_stiffness
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.patches import field_stiffness
 from pymhd.mhd.system import System
 
 ROUNDING = 1e-15

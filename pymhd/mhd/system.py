@@ -23,7 +23,7 @@ from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
-from pymhd.mhd import cell_terms, facet_terms, potential
+from pymhd.mhd import cell_terms, facet_terms
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.problem import Problem
 
@@ -242,25 +242,6 @@ class System:
                        if (BLOCK_OF[test], BLOCK_OF[trial]) in blocks}
             assemble_matrices(form, self.evaluator(x, coefficients), targets)
         return blocks
-
-    def potential_blocks(self, x: Array, coefficients: Coefficients) -> Blocks:
-        """The rows and columns that the potential adds to the velocity's block."""
-        thin = [part for part, each in enumerate(self.problem.conditions) if each.conductance and not each.conducting]
-        form = [*((batch, potential.CELL_TERMS) for batch in self.cells(3 * self.degree)),
-                *((batch, [potential.WALL_CURRENT]) for batch in self.walls(thin, 2 * self.degree))]
-        blocks = {key: self.zero_matrix(*key) for key in (("u", "phi"), ("phi", "u"), ("phi", "phi"))}
-        spaces = {**self.spaces, "phi": self.space("phi")}
-        with phase("matrix assembly", self.level):
-            assemble_matrices(form, lambda batch: At(batch, spaces, self.split(x), self.problem, coefficients), blocks)
-        if not self.fixed["E"]:
-            potential.ground(blocks["phi", "phi"], self.measure ** (1 / self.mesh.dim))
-        return blocks
-
-    def damped(self, matrices: Blocks, coefficients: Coefficients) -> Blocks:
-        """The same blocks, with `patch_damping` added to a copy of that of (E, B)."""
-        form = [(batch, [cell_terms.patch_damping]) for batch in self.cells(2 * self.degree)]
-        copy = {("EB", "EB"): matrices["EB", "EB"].copy()}
-        return {**matrices, **self.assemble(form, np.zeros(self.size), coefficients, copy)}
 
     def diagonal_block(self, block: str, matrices: Blocks) -> Matrix:
         """The matrix for a key of `PARTS`. That of two parts is a copy."""

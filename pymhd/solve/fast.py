@@ -51,6 +51,7 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     jacobian.reasons = choice.reasons
     cycles = {block: jacobian.multigrid(block, sweeps, sawtooth=not choice.presmooth, shape=shape, lowest=DEGREE_ONE)
               for block, shape in choice.shapes.items()}
+    jacobian.forget_coarser_cycles()
     if "uEB" in cycles:
         return jacobian.monolithic(cycles["uEB"])
     for level in cycles["EB"].levels:

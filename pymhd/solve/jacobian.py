@@ -18,7 +18,8 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import norms
 from pymhd.mhd.gauge import Conserved
 from pymhd.mhd.hierarchy import Link
-from pymhd.mhd.patches import Shape, may_be_harmonic
+from pymhd.mhd.patches import Shape, damped, may_be_harmonic
+from pymhd.mhd.potential import potential_blocks
 from pymhd.mhd.system import BLOCKS, PARTS, Blocks, System
 from pymhd.precond.potential import PotentialSplitting
 from pymhd.precond.schur import ScaledPressureMass
@@ -27,7 +28,7 @@ from pymhd.solve.settings import Settings
 
 Smoother = Callable[[Matrix, Schedule], LinearOperator]  # from a level's matrix and patches to an approximate inverse
 # The sawtooth cycles of a solve on one level, which can serve as the coarse levels of the next.
-Cycles = dict[tuple[str, int, int, Coefficients], list[Level]]  # by block, stars, finest level and coefficients
+Cycles = dict[tuple[str, Shape, int, Coefficients], list[Level]]  # by block, shape, finest level and coefficients
 SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
 
 
@@ -100,6 +101,11 @@ class Jacobian(BlockOperator):
             self.cycles[block, shape, self.system.level, c] = levels
         return Multigrid(levels[::-1], full)
 
+    def forget_coarser_cycles(self) -> None:
+        """Free those that were handed up, but found no use."""
+        for key in [key for key, levels in self.cycles.items() if levels[0].number < self.system.level]:
+            del self.cycles[key]
+
     def _smoothed_level(self, link: Link, block: str, x: Array, c: Coefficients, smoother: Smoother,
                         shape: Shape) -> Level:
         system = link.fine
@@ -112,7 +118,7 @@ class Jacobian(BlockOperator):
                 prolongation = CorrectedTransfer(link.transfer("u"), matrix, interiors)
             patches = self.hierarchy.patches.schedule(system, block, shape, matrix)
             if "EB" in PARTS[block] and may_be_harmonic(system, shape):
-                patches = patches._replace(damped=system.diagonal_block(block, system.damped(blocks, c)))
+                patches = patches._replace(damped=system.diagonal_block(block, damped(system, blocks, c)))
             return Level(matrix, smoother(matrix, patches), prolongation, system.level)
 
     def _blocks(self, system: System, block: str, x: Array, c: Coefficients) -> Blocks:
@@ -122,7 +128,7 @@ class Jacobian(BlockOperator):
             blocks = self.matrices
         else:
             blocks = system.jacobian(x, c, self.settings.picard, product(parts, parts))
-        return {**blocks, **system.potential_blocks(x, c)} if "phi" in PARTS[block] else blocks
+        return {**blocks, **potential_blocks(system, x, c)} if "phi" in PARTS[block] else blocks
 
     def pressure_schur(self) -> ScaledPressureMass:
         return ScaledPressureMass(self.system.mass[self.system.slices["p"]], self.c.nu, self.c.gamma)

@@ -9,7 +9,7 @@ from pymhd.fem.refinement import refined_totals
 from pymhd.linalg.dissection import plan_fronts
 from pymhd.linalg.memory import available_bytes, require_memory
 from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.patches import is_anisotropic
+from pymhd.mhd.anisotropy import is_anisotropic
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System, field_elements
 from pymhd.solve.settings import Settings

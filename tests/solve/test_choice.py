@@ -11,6 +11,7 @@ from samples import assert_same_fields, cavity, duct, holed, random, solve, unit
 import pymhd
 from pymhd import Boundary, Problem
 from pymhd.mhd.patches import Shape
+from pymhd.mhd.potential import potential_blocks
 from pymhd.solve import fast, memory
 
 
@@ -140,7 +141,7 @@ def test_the_potentials_matrices_are_those_of_E_on_gradients(wall):
     solver = pymhd.Solver(duct(wall=wall, levels=0))
     jacobian = solver.preconditioner(solver.solve())[0]
     system = jacobian.system
-    found = {key: matrix.to_scipy() for key, matrix in system.potential_blocks(jacobian.x, jacobian.c).items()}
+    found = {key: matrix.to_scipy() for key, matrix in potential_blocks(system, jacobian.x, jacobian.c).items()}
     free = np.flatnonzero(system.space("phi").layout.free)[1:]  # the first vertex may be grounded
     G = system.gradient.to_scipy()[:, free]
     of_E = {key: matrix.to_scipy() for key, matrix in jacobian.matrices.items()}

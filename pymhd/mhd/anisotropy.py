@@ -1,0 +1,37 @@
+"""How a magnetic field makes the equations of the flow stiff along itself."""
+
+from functools import partial
+
+import numpy as np
+
+from pymhd.fem.mesh import Stiffness
+from pymhd.linalg.arrays import Array
+from pymhd.mg.lines import strong_steps
+from pymhd.mhd.problem import Problem
+
+WAVENUMBER = 2 * np.pi  # times the width of a cell, of the errors that relaxation has to remove
+
+
+def field_stiffness(problem: Problem, x: Array, widths: Array) -> Array:
+    """The Hartmann number of a cell's shortest wave, as a vector along the field.
+
+    For a wave k the Lorentz force is S (B·k)² / k², beside the viscous force ν k² and the inertia 1 / Δt. In a time
+    step it is weaker, as the field lines move with the flow for as long as they have not diffused.
+    """
+    k = WAVENUMBER / widths
+    rate = 1 / problem.dt if problem.dt else 0.0
+    lorentz = problem.S / (1 + rate * problem.Rem / k**2)
+    return problem.data["initial_B"](x) * np.sqrt(lorentz / (k**2 / problem.Re + rate))
+
+
+def block_stiffness(problem: Problem, has_flow: bool) -> Stiffness | None:
+    """The field stiffens the equations of the flow, but not its own."""
+    return partial(field_stiffness, problem) if has_flow else None
+
+
+def is_anisotropic(problem: Problem, has_flow: bool) -> bool:
+    """Whether a block may need lines.
+
+    The coarse mesh tells, as refinement keeps the shapes of the cells and lowers their Hartmann numbers.
+    """
+    return strong_steps(problem.mesh, block_stiffness(problem, has_flow)).start_a_line

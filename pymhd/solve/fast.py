@@ -49,9 +49,9 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     """A cycle for each of the blocks that `choose` picks, and no inner Krylov method."""
     choice = choose(jacobian)
     jacobian.reasons = choice.reasons
+    jacobian.keep_cycles(choice.shapes)
     cycles = {block: jacobian.multigrid(block, sweeps, sawtooth=not choice.presmooth, shape=shape, lowest=DEGREE_ONE)
               for block, shape in choice.shapes.items()}
-    jacobian.forget_coarser_cycles()
     if "uEB" in cycles:
         return jacobian.monolithic(cycles["uEB"])
     for level in cycles["EB"].levels:

@@ -1,6 +1,6 @@
 """The Jacobian at a state, and the parts from which its preconditioners are put together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from itertools import product
 
@@ -28,7 +28,7 @@ from pymhd.solve.settings import Settings
 
 Smoother = Callable[[Matrix, Schedule], LinearOperator]  # from a level's matrix and patches to an approximate inverse
 # The sawtooth cycles of a solve on one level, which can serve as the coarse levels of the next.
-Cycles = dict[tuple[str, Shape, int, Coefficients], list[Level]]  # by block, shape, finest level and coefficients
+Cycles = dict[tuple[str, int, Coefficients], list[Level]]  # by block, finest level and coefficients
 SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
 
 
@@ -89,7 +89,7 @@ class Jacobian(BlockOperator):
         system, x, levels = self.system, self.x, []
         for link in self.hierarchy.links(system, block, lowest):
             levels.append(self._smoothed_level(link, block, x, c, smoother, shape))
-            if sawtooth and (below := self.cycles.pop((block, shape, link.coarse.level, c), None)):
+            if sawtooth and (below := self.cycles.pop((block, link.coarse.level, c), None)):
                 levels += [replace(level, presmooth=True) for level in below]
                 break
             system, x = link.coarse, link.inject(x)
@@ -98,12 +98,13 @@ class Jacobian(BlockOperator):
             levels.append(Level(matrix, system.factorise(matrix), None, system.level))
         levels[0].presmooth = not sawtooth
         if sawtooth and self.system is not self.hierarchy.finest and not self.system.continuous:
-            self.cycles[block, shape, self.system.level, c] = levels
+            self.cycles[block, self.system.level, c] = levels
         return Multigrid(levels[::-1], full)
 
-    def forget_coarser_cycles(self) -> None:
-        """Free those that were handed up, but found no use."""
-        for key in [key for key, levels in self.cycles.items() if levels[0].number < self.system.level]:
+    def keep_cycles(self, blocks: Collection[str]) -> None:
+        """Free the stored cycles, except those that can serve below these blocks."""
+        wanted = {(block, self.system.level - 1, self.c) for block in blocks}
+        for key in self.cycles.keys() - wanted:
             del self.cycles[key]
 
     def _smoothed_level(self, link: Link, block: str, x: Array, c: Coefficients, smoother: Smoother,

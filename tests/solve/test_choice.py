@@ -1,5 +1,6 @@
 """The default solver away from the cavity: ducts, stretched cells, strong fields, unrefined meshes and other units."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ import pymhd
 from pymhd import Boundary, Problem
 from pymhd.mhd.patches import Shape
 from pymhd.mhd.potential import potential_blocks
+from pymhd.mhd.system import System
 from pymhd.solve import fast, memory
 
 
@@ -88,6 +90,20 @@ def test_degree_one_serves_as_the_coarsest_level(problem, nothing_is_cheap, capl
     assert solution.summary["factorised_dofs"] < 0.3 * solution.summary["dofs"]
     assert "degree 1 below the coarse mesh" in str(solver)
     assert_same_fields(solution, solve(problem, solver="direct", tolerance=1e-9), 2e-7)
+
+
+def test_no_factorisation_outlives_its_use(nothing_is_cheap, monkeypatch):
+    """The coarse level's factors must be taken over or freed before a finer level builds its own."""
+    alive, most, factorise = weakref.WeakSet(), [], System.factorise
+
+    def counting(system, matrix):
+        alive.add(inverse := factorise(system, matrix))
+        most.append(len(alive))
+        return inverse
+
+    monkeypatch.setattr(System, "factorise", counting)
+    solve(duct(levels=0))
+    assert max(most) == 2  # one for each block
 
 
 def test_a_state_from_degree_one_multigrid_restarts(nothing_is_cheap):

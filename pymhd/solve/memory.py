@@ -17,9 +17,10 @@ from pymhd.solve.settings import Settings
 # Bytes for each cell and each entry of its element matrix for u, by dimension: bounds on measured peaks.
 LEAN = {2: 190, 3: 200}  # of a whole solve, with the smallest patches
 PAPER = {2: 260, 3: 520}  # of a whole solve by the paper's preconditioner
-MATRICES = {2: 90, 3: 140}  # of all that a preconditioner adds to its patches
+BESIDE_PATCHES = {2: 45, 3: 60}  # of a preconditioner's matrices, and the Krylov vectors
 STARS = {2: 60, 3: 130}  # of the vertex stars of the two blocks
 COUPLED_STARS = {2: 130, 3: 340}
+LINE_FILL = 1.5  # what a star takes in a line, over what it takes alone
 MACRO_STARS = {2: 1.3, 3: 2.5}  # the factor for Scott–Vogelius
 
 # The fronts of the flow's block, over those of a matrix that has its unknowns in the cells and couples neighbours.
@@ -58,11 +59,12 @@ def direct_solver_fits(system: System) -> bool:
     return system.ranks.broadcast(_direct_bytes(mesh.dim, mesh.totals[-1], entries) < 0.8 * available_bytes())
 
 
-def patches_fit(system: System, kind: dict[int, int], stars_a_vertex: float = 1.0) -> bool:
-    """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`. Lines hold a star more than once."""
+def patches_fit(system: System, kind: dict[int, int], lines_a_vertex: float = 0.0) -> bool:
+    """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`, or for lines of them."""
     mesh, ranks = system.mesh, system.ranks
     entries = _sizes(mesh.dim, system.degree, system.continuous, mesh.totals)[1] * ranks.on_this_machine / ranks.size
-    needed = (MATRICES[mesh.dim] / 2 + stars_a_vertex * kind[mesh.dim]) * entries
+    patches = kind[mesh.dim] * (LINE_FILL * lines_a_vertex or 1)
+    needed = (BESIDE_PATCHES[mesh.dim] + patches) * entries
     return not ranks.max(needed > available_bytes())
 
 

@@ -13,7 +13,7 @@ import meshio
 import numpy as np
 
 from pymhd.fem.boxes import box
-from pymhd.io.meshes import read_mesh
+from pymhd.io.meshes.read import read_mesh
 from pymhd.linalg.arrays import Array
 
 FORMATS = [("2.2", False), ("2.2", True), ("4.1", False), ("4.1", True)]

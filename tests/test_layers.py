@@ -7,7 +7,7 @@ import pytest
 import pymhd
 
 PACKAGE = Path(pymhd.__file__).parent
-LAYERS = ["errors", "linalg", "fem", "mg", "precond", "mhd", "solve", "problems", "io inspection", "cli run __main__"]
+LAYERS = ["errors", "linalg", "fem", "mg", "precond", "mhd", "solve", "problems", "io", "inspection plots", "recording", "cli run __main__"]
 HEIGHT = {"__version__": -1} | {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 

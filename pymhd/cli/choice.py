@@ -49,7 +49,7 @@ def problem(options: Namespace, combination: dict[str, float]) -> Problem:
     if "grading" in values and make is not problems.island:
         raise InputError("--grading belongs to the problem island; a case file sets `grading` in [mesh]")
     if make is None:
-        from pymhd.io.case import read_case
+        from pymhd.io.cases.read import read_case
 
         return read_case(options.problem, **values)
     accepted = inspect.signature(make).parameters

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pymhd.errors import InputError, printable
-from pymhd.io.checkpoint import has_checkpoint
-from pymhd.io.folder import check_folder
-from pymhd.io.writing import check_writable, writing
+from pymhd.io.results.checkpoint import has_checkpoint
+from pymhd.io.results.folder import check_folder
+from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks
 
 

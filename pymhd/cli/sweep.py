@@ -10,12 +10,12 @@ from pymhd.cli import choice, report
 from pymhd.cli.folders import Folders, folders
 from pymhd.cli.progress import Display
 from pymhd.errors import ConvergenceError
-from pymhd.io.checkpoint import load_checkpoint
 from pymhd.io.files import located
-from pymhd.io.output import record
+from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.linalg.launcher import own_rank, watch, world
 from pymhd.linalg.profile import recording
 from pymhd.linalg.ranks import Ranks
+from pymhd.recording import record
 from pymhd.solve.solution import Solution, describe
 from pymhd.solve.solver import Solver
 

@@ -1,6 +1,7 @@
 """Weak forms as sums of terms, each of which is written once and gives both a residual and a Jacobian."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ class Slot(NamedTuple):
     side: str = "mean"  # a key of SIDES
 
 
-class Term(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Term:
     """∫ apply(trial, at) · test, where `apply` is linear in the trial function and `at` holds its coefficients.
 
     A load has no trial function.

@@ -7,6 +7,8 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array
 
+ENTITIES = {2: ("vertex", "edge", "cell"), 3: ("vertex", "edge", "face", "cell")}
+
 
 def vertices(dim: int) -> Array:
     return np.vstack([np.zeros(dim), np.eye(dim)])

@@ -114,3 +114,12 @@ def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> A
         local = np.tensordot(metric, squares, ((0, 1), (0, 1)))
         diagonal += np.bincount(space.cell_unknowns[name].ravel(), local.ravel(), space.size)
     return diagonal
+
+
+def node_centres(space: Space) -> Array:
+    """The centre of each node's entity; of one that a periodic mesh has in two places, the lower."""
+    mesh = space.mesh
+    centres = np.full((len(space.layout.node_sizes), mesh.dim), np.inf)
+    for m, nodes in space.entity_nodes.items():
+        np.minimum.at(centres, nodes[mesh.entities[m]], mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2))
+    return centres

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pymhd.fem import simplex
-from pymhd.fem.space import Space
+from pymhd.fem.simplex import ENTITIES
+from pymhd.fem.space import node_centres
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.mhd.system import BLOCK_OF, System
-
-ENTITIES = {2: ("vertex", "edge", "cell"), 3: ("vertex", "edge", "face", "cell")}
 
 
 class Unknowns(NamedTuple):
@@ -73,12 +71,3 @@ class Numbering:
                 np.array(ENTITIES[mesh.dim])[dimension[nodes]], number[nodes], node_centres(space)[nodes])
         ids, *columns = map(np.concatenate, zip(*system.ranks.gather(mine) or [mine], strict=True))
         return Unknowns(*(column[np.argsort(ids)] for column in columns))
-
-
-def node_centres(space: Space) -> Array:
-    """The centre of each node's entity; of one that a periodic mesh has in two places, the lower."""
-    mesh = space.mesh
-    centres = np.full((len(space.layout.node_sizes), mesh.dim), np.inf)
-    for m, nodes in space.entity_nodes.items():
-        np.minimum.at(centres, nodes[mesh.entities[m]], mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2))
-    return centres

@@ -1,1 +1,1 @@
-"""Files: meshes, cases, results, checkpoints and pictures."""
+"""Files, in a folder for each job: meshes, cases and results."""

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pymhd.errors import InputError
-from pymhd.io.case import BOUNDARY_KEYS, TABLES, read_case
+from pymhd.io.cases.read import BOUNDARY_KEYS, TABLES, read_case
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests/data/meshes/saved"

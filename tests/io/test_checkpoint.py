@@ -48,7 +48,7 @@ def test_a_checkpoint_is_exact_and_replaces_the_last(tmp_path):
 
 
 def test_ranks_share_what_one_rank_wrote(tmp_path, monkeypatch):
-    monkeypatch.setattr("pymhd.io.checkpoint.SEGMENT", 50)
+    monkeypatch.setattr("pymhd.io.results.checkpoint.SEGMENT", 50)
     solution = pymhd.Solver(cavity(t_end=0), threads=1).solve()
     pymhd.save_checkpoint(solution, tmp_path)
     run = run_script("import sys, pymhd; ids = pymhd.load_checkpoint(sys.argv[1]).ids.values(); "

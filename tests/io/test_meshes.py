@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pymhd.errors import InputError
-from pymhd.io.meshes import read_mesh
+from pymhd.io.meshes.read import read_mesh
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests/data/meshes/saved"  # one 2 x 1 channel, as Gmsh saves it with many options

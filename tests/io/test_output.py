@@ -237,7 +237,7 @@ def test_a_full_disk_is_one_line_and_spares_the_checkpoint(tmp_path, capsys, mon
 
     def fill_disk(progress):
         if progress.t > 0.12:
-            monkeypatch.setattr("pymhd.io.writing.sync", full)
+            monkeypatch.setattr("pymhd.io.results.writing.sync", full)
 
     with pytest.raises(pymhd.InputError, match=r"^cannot write .*checkpoint: No space left on device$"):
         pymhd.record(solver(monitor=fill_disk), tmp_path, every=1)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import pymhd
-from pymhd.io.section import POINTS, section, stream_function
+from pymhd.plots.section import POINTS, section, stream_function
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,7 +10,7 @@ import pytest
 from launch import run_script
 
 import pymhd
-from pymhd.io.nodes import lattice
+from pymhd.io.results.nodes import lattice
 
 vtk = pytest.importorskip("vtk")
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy  # noqa: E402
@@ -96,7 +96,7 @@ def test_nodes_are_in_vtks_order(dim, degree):
 
 def test_batches_join_up(cavity, tmp_path, monkeypatch):
     whole = pymhd.write_vtk(cavity, tmp_path / "whole.vtu")
-    monkeypatch.setattr("pymhd.io.nodes.BATCH_NODES", 100)
+    monkeypatch.setattr("pymhd.io.results.nodes.BATCH_NODES", 100)
     path = pymhd.write_vtk(cavity, tmp_path / "batches.vtu")
     assert path.stat().st_size == whole.stat().st_size
     points = np.random.default_rng(1).uniform(-0.5, 0.5, (40, 2))

@@ -2,7 +2,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import SOLVERS, assert_same_fields, cavity, fail_newton, norms, shuffled, solve, unit_box
+from samples import (
+    SOLVERS,
+    assert_same_fields,
+    cavity,
+    fail_newton,
+    norms,
+    shuffled,
+    solve,
+    unit_box,
+)
 from scipy.sparse import eye_array
 
 import pymhd

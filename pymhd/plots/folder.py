@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from pymhd.io.plots import draw_section, plot_convergence, plot_history
-from pymhd.io.section import Section, section
-from pymhd.io.writing import replacing, writing
+from pymhd.io.results.writing import replacing, writing
+from pymhd.plots.section import Section, section
+from pymhd.plots.solution import draw_section, plot_convergence, plot_history
 from pymhd.solve.solution import Solution
 
 DPI = 200

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pymhd.errors import InputError, printable
-from pymhd.io.writing import replace_text, sync
+from pymhd.io.results.writing import replace_text, sync
 
 Row = dict[str, float]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pymhd.errors import InputError, keyword
 from pymhd.fem.mesh import INTERIOR, Mesh
-from pymhd.io.section import Section, section, stream_function
 from pymhd.linalg.arrays import Array
+from pymhd.plots.section import Section, section, stream_function
 from pymhd.solve.solution import Solution
 
 if TYPE_CHECKING:

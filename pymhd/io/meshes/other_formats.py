@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, printable
-from pymhd.io import raw_mesh
 from pymhd.io.files import plain_name
-from pymhd.io.raw_mesh import RawMesh, Shape
+from pymhd.io.meshes import raw_mesh
+from pymhd.io.meshes.raw_mesh import RawMesh, Shape
 from pymhd.linalg.arrays import Array
 
 SHAPES = {"vertex": raw_mesh.POINT, "line": raw_mesh.LINE, "curve": raw_mesh.LINE, "triangle": raw_mesh.TRIANGLE,

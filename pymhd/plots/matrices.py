@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.inspection.canvas import BLUE, GREY, ORANGE, axes
-from pymhd.inspection.matrices import Matrices
+from pymhd.plots.canvas import BLUE, GREY, ORANGE, axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from pymhd.inspection.matrices import Matrices
 
 PIXELS = 500  # a side; a pixel is marked if it holds an entry
 MOST_EIGENVALUES = 4000
@@ -18,7 +19,7 @@ LABELS = {"uu": "F + D", "up": r"B^\top", "uE": "J", "uB": r"\tilde J + \tilde D
 PICARD_LABELS = {**LABELS, "uB": "0", "EB": r"-A/\mathrm{Re}_m"}
 
 
-def plot_sparsity(matrices: Matrices, ax: "Axes | None" = None) -> "Axes":
+def plot_sparsity(matrices: "Matrices", ax: "Axes | None" = None) -> "Axes":
     """The Jacobian's entries, with each block labelled by the paper's operators."""
     from matplotlib.colors import ListedColormap
 
@@ -42,7 +43,7 @@ def plot_sparsity(matrices: Matrices, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_spectrum(matrices: Matrices, ax: "Axes | None" = None) -> "Axes":
+def plot_spectrum(matrices: "Matrices", ax: "Axes | None" = None) -> "Axes":
     """The eigenvalues of the preconditioned Jacobian, by a dense method, and so for small problems only.
 
     An enclosed flow has one at zero, for the constant pressure.

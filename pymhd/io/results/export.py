@@ -6,8 +6,8 @@ import numpy as np
 
 from pymhd.errors import InputError, printable
 from pymhd.fem import simplex
-from pymhd.io.nodes import components, lattice, nodal_values, node_numbers
-from pymhd.io.writing import writing
+from pymhd.io.results.nodes import components, lattice, nodal_values, node_numbers
+from pymhd.io.results.writing import writing
 from pymhd.linalg.arrays import Array
 from pymhd.solve.solution import Solution
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.io import raw_mesh
-from pymhd.io.gmsh_sections import Section
-from pymhd.io.raw_mesh import RawMesh, Shape
+from pymhd.io.meshes import raw_mesh
+from pymhd.io.meshes.gmsh_sections import Section
+from pymhd.io.meshes.raw_mesh import RawMesh, Shape
 from pymhd.linalg.arrays import Array
 
 NODE_COUNTS = {  # of each type; shapes that are refused are listed so that the refusal can name them

@@ -5,12 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from pymhd.errors import ConvergenceError, Interrupted, integer, printable
-from pymhd.io.checkpoint import load_checkpoint, save_checkpoint
-from pymhd.io.folder import FAILURE, HISTORY, SERIES, SUMMARY, check_folder, claimed, same_folder, set_aside
-from pymhd.io.history import Row, append_row, begin_history, flush_history
-from pymhd.io.signals import Signals
-from pymhd.io.vtk import cut_series, write_vtk
-from pymhd.io.writing import replace_text, writing
+from pymhd.io.results.checkpoint import load_checkpoint, save_checkpoint
+from pymhd.io.results.folder import (
+    FAILURE,
+    HISTORY,
+    SERIES,
+    SUMMARY,
+    check_folder,
+    claimed,
+    same_folder,
+    set_aside,
+)
+from pymhd.io.results.history import Row, append_row, begin_history, flush_history
+from pymhd.io.results.signals import Signals
+from pymhd.io.results.vtk import cut_series, write_vtk
+from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.profile import phase
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
@@ -46,7 +55,7 @@ def record(solver: Solver, folder: str | Path, *, every: int | None = None, plot
         solution = recorder.finish(solution)
         signals.check()
     if plot:
-        from pymhd.io.pictures import save_pictures
+        from pymhd.plots.folder import save_pictures
 
         with phase("output"):
             save_pictures(solution, folder)

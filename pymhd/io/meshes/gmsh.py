@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from pymhd.errors import InputError
-from pymhd.io import gmsh2
 from pymhd.io.files import decode, plain_name
-from pymhd.io.gmsh4 import Format4
-from pymhd.io.gmsh_elements import GmshMesh
-from pymhd.io.gmsh_sections import BinarySection, Section, TextSection, line_number
+from pymhd.io.meshes import gmsh2
+from pymhd.io.meshes.gmsh4 import Format4
+from pymhd.io.meshes.gmsh_elements import GmshMesh
+from pymhd.io.meshes.gmsh_sections import BinarySection, Section, TextSection, line_number
 
 Readers = Mapping[str, Callable[[Section, GmshMesh], None]]
 

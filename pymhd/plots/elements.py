@@ -8,9 +8,10 @@ import numpy as np
 from pymhd.errors import InputError, integer, keyword
 from pymhd.fem import elements, simplex
 from pymhd.fem.locate import check_points
-from pymhd.inspection.canvas import BLUE, GREY, ORANGE, axes, draw_cells
-from pymhd.inspection.numbering import ENTITIES, node_centres
+from pymhd.fem.simplex import ENTITIES
+from pymhd.fem.space import node_centres
 from pymhd.linalg.arrays import Array, offsets, ranges
+from pymhd.plots.canvas import BLUE, GREY, ORANGE, axes, draw_cells
 from pymhd.solve.settings import HIGHEST_DEGREE
 from pymhd.solve.solver import Solver
 

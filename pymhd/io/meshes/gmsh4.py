@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymhd.io.gmsh_elements import GmshMesh, element_type
-from pymhd.io.gmsh_sections import Section
+from pymhd.io.meshes.gmsh_elements import GmshMesh, element_type
+from pymhd.io.meshes.gmsh_sections import Section
 
 
 @dataclass(frozen=True)

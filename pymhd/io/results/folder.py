@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 
 from pymhd.errors import InputError, printable
-from pymhd.io import checkpoint
-from pymhd.io.writing import check_writable, writing
+from pymhd.io.results import checkpoint
+from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks
 
 SERIES, FRAMES, SUMMARY, HISTORY, FAILURE = "solution.pvd", "solution", "summary.json", "history.csv", "failed.txt"

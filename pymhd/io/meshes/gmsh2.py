@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.io.gmsh_elements import GmshMesh, element_type, node_counts
-from pymhd.io.gmsh_sections import BinarySection, Section, TextSection, record_starts
+from pymhd.io.meshes.gmsh_elements import GmshMesh, element_type, node_counts
+from pymhd.io.meshes.gmsh_sections import BinarySection, Section, TextSection, record_starts
 from pymhd.linalg.arrays import Array, ranges
 
 

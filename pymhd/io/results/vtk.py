@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from pymhd.errors import InputError, integer, printable
-from pymhd.io.nodes import components, lattice, nodal_values, owned_cells
-from pymhd.io.writing import replace_text, replacing, writing
+from pymhd.io.results.nodes import components, lattice, nodal_values, owned_cells
+from pymhd.io.results.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.solve.solution import Solution
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from pymhd.errors import printable
 from pymhd.fem.mesh import Mesh
 from pymhd.io.files import file_size, located, read_bytes
-from pymhd.io.gmsh import geometry_error, read_gmsh
-from pymhd.io.other_formats import read_other_format
+from pymhd.io.meshes.gmsh import geometry_error, read_gmsh
+from pymhd.io.meshes.other_formats import read_other_format
 from pymhd.linalg.memory import require_memory
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")

@@ -1,0 +1,1 @@
+"""Reading meshes: Gmsh files by our own reader, other formats through meshio."""

@@ -1,0 +1,1 @@
+"""Writing and reading results: VTK files, histories and checkpoints."""

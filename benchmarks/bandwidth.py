@@ -47,12 +47,23 @@ def main() -> None:
         for block in "u", "EB":
             A, x = jacobian.matrices[block, block], np.ones(jacobian.system.blocks[block].size)
             stars = solver.hierarchy.patches.schedule(jacobian.system, block, Shape.VERTEX_STARS, A)
-            double, single = (AdditiveSchwarz(A, stars, dtype) for dtype in (np.float64, np.float32))
-            kernels = {"product": (A, A.nbytes), "additive sweep": (double, double.nbytes),
-                       "multiplicative sweep": (MultiplicativeSchwarz(single), single.nbytes + A.nbytes)}
-            rows += [[problem.name, block, name, *against_streaming(partial(kernel.matvec, x), size + 2 * x.nbytes,
-                                                                    streamed)]
-                     for name, (kernel, size) in kernels.items()]
+            double, single = (
+                AdditiveSchwarz(A, stars, dtype) for dtype in (np.float64, np.float32)
+            )
+            kernels = {
+                "product": (A, A.nbytes),
+                "additive sweep": (double, double.nbytes),
+                "multiplicative sweep": (MultiplicativeSchwarz(single), single.nbytes + A.nbytes),
+            }
+            rows += [
+                [
+                    problem.name,
+                    block,
+                    name,
+                    *against_streaming(partial(kernel.matvec, x), size + 2 * x.nbytes, streamed),
+                ]
+                for name, (kernel, size) in kernels.items()
+            ]
     print_table(["problem", "block", "kernel", "MiB", "GB/s", "streaming GB/s", "share"], rows)
 
 

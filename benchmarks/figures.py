@@ -28,17 +28,31 @@ def _solved(results: Sequence[Result]) -> list[Result]:
     return [each for each in results if each.solved]
 
 
-def streamlines(store: Store, *, base: int = 16, levels: Sequence[int] = (2,),
-                Rem: Sequence[float] = (1, 500, 5000)) -> Figure | None:
+def streamlines(
+    store: Store,
+    *,
+    base: int = 16,
+    levels: Sequence[int] = (2,),
+    Rem: Sequence[float] = (1, 500, 5000),
+) -> Figure | None:
     """Lines of u and B in the steady cavity, at Re = Rem and S = 1."""
-    results = _solved(store.run(Job(f"ldc2d --base {base} --levels {levels[-1]} --Re {each} --Rem {each} --S 1",
-                                    "streamlines") for each in Rem))
+    results = _solved(
+        store.run(
+            Job(
+                f"ldc2d --base {base} --levels {levels[-1]} --Re {each} --Rem {each} --S 1",
+                "streamlines",
+            )
+            for each in Rem
+        )
+    )
     if not results:
         return None
     print(f"Mesh {command.mesh(base, levels[-1])}.\n")
     figure = Figure()
-    figure.figimage(np.hstack([imread(BytesIO(base64.b64decode(each.values["picture"]))) for each in results]),
-                    resize=True)
+    figure.figimage(
+        np.hstack([imread(BytesIO(base64.b64decode(each.values["picture"]))) for each in results]),
+        resize=True,
+    )
     return figure
 
 
@@ -47,33 +61,66 @@ def quadrature(store: Store, *, base: int = 4, levels: Sequence[int] = (0,)) -> 
     results = _solved(store.run([Job(f"mms2d --base {base} --levels {levels[-1]}", "quadrature")]))
     if not results:
         return None
-    rows, labels = results[0].values["quadrature"], ["the interpolant", "the least with its boundary values"]
-    command.print_table(["degree", *labels], [[str(degree), f"{a:.1e}", f"{b:.1e}"] for degree, a, b in rows])
+    rows, labels = (
+        results[0].values["quadrature"],
+        ["the interpolant", "the least with its boundary values"],
+    )
+    command.print_table(
+        ["degree", *labels], [[str(degree), f"{a:.1e}", f"{b:.1e}"] for degree, a, b in rows]
+    )
     figure, (degrees, *curves) = Figure((5.5, 4), 150, layout="constrained"), np.array(rows).T
     ax = figure.subplots()
     for curve, label in zip(curves, labels, strict=True):
         ax.semilogy(degrees, np.maximum(curve, 1e-17), "o-", label=label)
-    ax.axhline(results[0].number("div_B"), color="black", linestyle="--", label="the solution (adaptive degree)")
-    ax.set(xlabel="degree of the quadrature", ylabel=r"$\|\mathrm{div}\,B\|$", title=command.mesh(base, levels[-1]))
+    ax.axhline(
+        results[0].number("div_B"),
+        color="black",
+        linestyle="--",
+        label="the solution (adaptive degree)",
+    )
+    ax.set(
+        xlabel="degree of the quadrature",
+        ylabel=r"$\|\mathrm{div}\,B\|$",
+        title=command.mesh(base, levels[-1]),
+    )
     ax.legend()
     return figure
 
 
-def reconnection(store: Store, *, base: int = islands.BASE, levels: Sequence[int] = islands.LEVELS,
-                 Rem: Sequence[float] = (1000, 5000, 10_000), dt: float | None = None,
-                 t_end: float | None = None) -> Figure | None:
+def reconnection(
+    store: Store,
+    *,
+    base: int = islands.BASE,
+    levels: Sequence[int] = islands.LEVELS,
+    Rem: Sequence[float] = (1000, 5000, 10_000),
+    dt: float | None = None,
+    t_end: float | None = None,
+) -> Figure | None:
     """The reconnection rate of island coalescence at Re = Rem = S, refined in space and time together."""
     steps = {level: islands.time_step(base, level, dt, levels[0]) for level in levels}
     cases = list(product(levels, Rem))
-    results = store.run(islands.job(each, base, level, steps[level], t_end) for level, each in cases)
+    results = store.run(
+        islands.job(each, base, level, steps[level], t_end) for level, each in cases
+    )
     if not _solved(results):
         return None
     figure, rows = Figure((4.2 * len(Rem), 3.6), 150, layout="constrained"), []
     axes = dict(zip(Rem, figure.subplots(1, len(Rem), squeeze=False)[0], strict=True))
-    curves = [(each, f"{command.mesh(base, level)}, dt = {steps[level]:g}", result.values["history"],
-               f"C{levels.index(level)}")
-              for (level, each), result in zip(cases, results, strict=True) if result.solved]
-    curves += [(each, "spectral", islands.reference(each), "k:") for each in Rem if each in islands.REFERENCES]
+    curves = [
+        (
+            each,
+            f"{command.mesh(base, level)}, dt = {steps[level]:g}",
+            result.values["history"],
+            f"C{levels.index(level)}",
+        )
+        for (level, each), result in zip(cases, results, strict=True)
+        if result.solved
+    ]
+    curves += [
+        (each, "spectral", islands.reference(each), "k:")
+        for each in Rem
+        if each in islands.REFERENCES
+    ]
     for each, label, history, style in sorted(curves, key=lambda curve: curve[0]):
         axes[each].plot(history["t"], islands.rise(history) / each**0.5, style, label=label)
         axes[each].set(xlabel="$t$", ylabel="reconnection rate", title=f"Re = Rem = {each:,g}")
@@ -89,42 +136,89 @@ def _seconds_per_iteration(result: Result) -> float:
     if not result.solved:
         return math.nan
     history = result.values["history"]
-    return (history["seconds"][-1] - history["seconds"][1]) / (sum(history["linear_iterations"][2:]) or math.nan)
+    return (history["seconds"][-1] - history["seconds"][1]) / (
+        sum(history["linear_iterations"][2:]) or math.nan
+    )
 
 
-def timing(store: Store, *, base: int = islands.BASE, levels: Sequence[int] = (1, 2), steps: int = 3,
-           solver: str = "paper") -> Figure | None:
+def timing(
+    store: Store,
+    *,
+    base: int = islands.BASE,
+    levels: Sequence[int] = (1, 2),
+    steps: int = 3,
+    solver: str = "paper",
+) -> Figure | None:
     """Seconds for an outer linear iteration of island coalescence. Ours are on one core."""
     values, sizes = published.LOW, {level: islands.time_step(base, level) for level in levels}
-    results = store.run(Job(f"island --solver {solver} --base {base} --levels {level} --Re {Re} --Rem {Rem} --dt {dt} "
-                            f"--t-end {max(steps, 2) * dt}", "history")
-                        for (level, dt), Rem, Re in product(sizes.items(), values, values))
+    results = store.run(
+        Job(
+            f"island --solver {solver} --base {base} --levels {level} --Re {Re} --Rem {Rem} --dt {dt} "
+            f"--t-end {max(steps, 2) * dt}",
+            "history",
+        )
+        for (level, dt), Rem, Re in product(sizes.items(), values, values)
+    )
     if not _solved(results):
         return None
-    ours = np.reshape([_seconds_per_iteration(each) for each in results], (len(sizes), len(values), len(values)))
-    series = {f"pymhd, {solver}": {(base << level, 1): times for level, times in zip(sizes, ours, strict=True)},
-              "the paper": {key: 60 * np.array(minutes) for key, minutes in published.ISLAND_MINUTES.items()}}
+    ours = np.reshape(
+        [_seconds_per_iteration(each) for each in results], (len(sizes), len(values), len(values))
+    )
+    series = {
+        f"pymhd, {solver}": {
+            (base << level, 1): times for level, times in zip(sizes, ours, strict=True)
+        },
+        "the paper": {
+            key: 60 * np.array(minutes) for key, minutes in published.ISLAND_MINUTES.items()
+        },
+    }
     figure = Figure((5.5, 4), 150, layout="constrained")
     ax = figure.subplots()
     for i, (name, runs) in enumerate(series.items()):
         command.print_table(
-            [f"{name}: Rem \\ Re", *(f"{command.mesh(side, 0)} on {cores}, {Re:,}" for side, cores in runs
-                                     for Re in values)],
-            [[f"{Rem:,}", *("-" if np.isnan(each) else f"{each:.3g}" for times in runs.values() for each in times[row])]
-             for row, Rem in enumerate(values)])
-        points = [(dofs := published.UNKNOWNS_PER_SQUARE * side**2, 1e6 * each * cores / dofs)
-                  for (side, cores), times in runs.items() for each in times.flat]
+            [
+                f"{name}: Rem \\ Re",
+                *(
+                    f"{command.mesh(side, 0)} on {cores}, {Re:,}"
+                    for side, cores in runs
+                    for Re in values
+                ),
+            ],
+            [
+                [
+                    f"{Rem:,}",
+                    *(
+                        "-" if np.isnan(each) else f"{each:.3g}"
+                        for times in runs.values()
+                        for each in times[row]
+                    ),
+                ]
+                for row, Rem in enumerate(values)
+            ],
+        )
+        points = [
+            (dofs := published.UNKNOWNS_PER_SQUARE * side**2, 1e6 * each * cores / dofs)
+            for (side, cores), times in runs.items()
+            for each in times.flat
+        ]
         ax.loglog(*np.transpose(points), "o", color=f"C{i}", alpha=0.6, label=name)
-    ax.set(xlabel="unknowns", ylabel="core microseconds an unknown and iteration", title="On different machines")
+    ax.set(
+        xlabel="unknowns",
+        ylabel="core microseconds an unknown and iteration",
+        title="On different machines",
+    )
     ax.legend()
     return figure
 
 
 FIGURES: dict[str, Callable[..., Figure | None]] = {
-    each.__name__: each for each in (quadrature, timing, streamlines, reconnection)}
+    each.__name__: each for each in (quadrature, timing, streamlines, reconnection)
+}
 
 
-def figures(names: Iterable[str], store: Store, options: Mapping[str, Any], folder: Path = RESULTS) -> None:
+def figures(
+    names: Iterable[str], store: Store, options: Mapping[str, Any], folder: Path = RESULTS
+) -> None:
     for name in names:
         print(f"### {name}\n\n{FIGURES[name].__doc__}\n", flush=True)
         if figure := command.call(FIGURES[name], store, options):
@@ -139,8 +233,16 @@ def main() -> None:
     add("--base", type=int, metavar="N", help="cells a side on the coarse mesh")
     add("--levels", type=int, nargs="+", metavar="L", help="its refinements")
     add("--Rem", type=float, nargs="+", metavar="X", help="the values of Re = Rem")
-    add("--dt", type=float, help="on the first of the levels; by default 3.2 / cells a side, as in the paper")
-    add("--t-end", type=float, help="by default past the reference's peak, or else 8; the paper's is 15")
+    add(
+        "--dt",
+        type=float,
+        help="on the first of the levels; by default 3.2 / cells a side, as in the paper",
+    )
+    add(
+        "--t-end",
+        type=float,
+        help="by default past the reference's peak, or else 8; the paper's is 15",
+    )
     add("--steps", type=int, metavar="N", help="of each timed run; the first is not counted")
     add("--solver", choices=["paper", "fast"], help="of the timed runs")
     add("--output", type=Path, default=RESULTS, metavar="DIR", help="for the pictures")

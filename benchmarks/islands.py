@@ -23,7 +23,9 @@ History = Mapping[str, Any]  # by columns
 
 
 def reference(Rem: float) -> History:
-    table = np.genfromtxt(Path(__file__).parent / "data" / f"island_{Rem:g}.csv", delimiter=",", names=True)
+    table = np.genfromtxt(
+        Path(__file__).parent / "data" / f"island_{Rem:g}.csv", delimiter=",", names=True
+    )
     return {name: table[name] for name in table.dtype.names or ()}
 
 
@@ -38,7 +40,7 @@ def peak(history: History) -> tuple[float, float]:
     i = int(values.argmax())
     if not 0 < i < len(t) - 1:
         return float(t[i]), float(values[i])
-    a, b, c = np.polyfit(t[i - 1:i + 2] - t[i], values[i - 1:i + 2], 2)
+    a, b, c = np.polyfit(t[i - 1 : i + 2] - t[i], values[i - 1 : i + 2], 2)
     return float(t[i] - b / (2 * a)), float(c - b * b / (4 * a))
 
 
@@ -47,10 +49,15 @@ def time_step(base: int, levels: int, dt: float | None = None, coarsest: int = 0
     return DT_TIMES_CELLS / (base << levels) if dt is None else dt / 2 ** (levels - coarsest)
 
 
-def job(Rem: float, base: int, levels: int, dt: float, t_end: float | None, grading: float = 1) -> Job:
+def job(
+    Rem: float, base: int, levels: int, dt: float, t_end: float | None, grading: float = 1
+) -> Job:
     """By default it ends just past the reference's peak."""
     if t_end is None and Rem in REFERENCES:
         t_end = math.ceil(5 * (peak(reference(Rem))[0] + PAST_THE_PEAK)) / 5
     t_end = t_end or END_WITHOUT_REFERENCE
-    return Job(f"island --base {base} --levels {levels} --Re {Rem} --Rem {Rem} --dt {dt} --t-end {t_end}"
-               + f" --grading {grading}" * (grading != 1), "history")
+    return Job(
+        f"island --base {base} --levels {levels} --Re {Rem} --Rem {Rem} --dt {dt} --t-end {t_end}"
+        + f" --grading {grading}" * (grading != 1),
+        "history",
+    )

@@ -47,10 +47,16 @@ def counts(solver: Solver) -> Values:
     log: list[Progress] = []
     solver.monitor = log.append
     summary = solver.solve().summary
-    needed = [np.array(each.residuals[:-1]) for each in log[-summary["nonlinear_iterations"]:]
-              if each.residuals[0] > published.ABSOLUTE_NONLINEAR]
+    needed = [
+        np.array(each.residuals[:-1])
+        for each in log[-summary["nonlinear_iterations"] :]
+        if each.residuals[0] > published.ABSOLUTE_NONLINEAR
+    ]
     linear = sum(int((residuals > published.ABSOLUTE_LINEAR).sum()) for residuals in needed)
-    return {**summary, "absolute": {"nonlinear_iterations": len(needed), "linear_iterations": linear}}
+    return {
+        **summary,
+        "absolute": {"nonlinear_iterations": len(needed), "linear_iterations": linear},
+    }
 
 
 def coarsest(solver: Solver) -> Values:
@@ -59,14 +65,24 @@ def coarsest(solver: Solver) -> Values:
     The default solver finds the state. The system gives its tangent as Re and Rem rise together.
     """
     problem, settings = solver.problem, solver.settings
-    solution = Solver(problem, threads=settings.threads, velocity_element=settings.velocity_element).solve()
+    solution = Solver(
+        problem, threads=settings.threads, velocity_element=settings.velocity_element
+    ).solve()
     system, c, solves = solver.hierarchy.finest, solution.coefficients, []
-    b = system.residual(solution.x, replace(c, nu=c.nu / 2, eta=c.eta / 2)) - system.residual(solution.x, c)
+    b = system.residual(solution.x, replace(c, nu=c.nu / 2, eta=c.eta / 2)) - system.residual(
+        solution.x, c
+    )
     for lowest in range(problem.levels + 1):
         chosen = replace(settings, preconditioner=partial(paper_preconditioner, lowest=lowest))
         jacobian, preconditioner = Solver(problem, **vars(chosen)).preconditioner(solution)
-        result = fgmres(jacobian, b, preconditioner, solver.ranks, tolerance=PAPER_TOLERANCE,
-                        iterations=PAPER_ITERATIONS)
+        result = fgmres(
+            jacobian,
+            b,
+            preconditioner,
+            solver.ranks,
+            tolerance=PAPER_TOLERANCE,
+            iterations=PAPER_ITERATIONS,
+        )
         solves.append({"iterations": result.iterations, "reduction": result.reduction})
     return {**solution.summary, "solves": solves}
 
@@ -81,8 +97,13 @@ def centre_lines(solver: Solver) -> Values:
 def samples(solver: Solver) -> Values:
     """The fields at scattered points of a box, which are the same in every run."""
     solution, corners = solver.solve(), solver.problem.mesh.points
-    points = np.random.default_rng(0).uniform(corners.min(axis=0), corners.max(axis=0), (500, corners.shape[1]))
-    return {**solution.summary, "samples": {name: rows.tolist() for name, rows in solution.at(points).items()}}
+    points = np.random.default_rng(0).uniform(
+        corners.min(axis=0), corners.max(axis=0), (500, corners.shape[1])
+    )
+    return {
+        **solution.summary,
+        "samples": {name: rows.tolist() for name, rows in solution.at(points).items()},
+    }
 
 
 def streamlines(solver: Solver) -> Values:
@@ -106,8 +127,13 @@ def quadrature(solver: Solver) -> Values:
     cells, rows = system.cells(2 * system.degree, owned=True), []
     for degree in QUADRATURE_DEGREES:
         x = np.zeros(system.size)
-        interpolate(system.spaces["B"], "B", partial(solver.problem.data["B0"], t=0), system.split(x)["B"],
-                    degree=degree)
+        interpolate(
+            system.spaces["B"],
+            "B",
+            partial(solver.problem.data["B0"], t=0),
+            system.split(x)["B"],
+            degree=degree,
+        )
         square, flux = system.integrate(cells, x, lambda at: [at[DIV_B] ** 2, at[DIV_B]], 2)
         rows.append([degree, square**0.5, abs(flux) / system.measure**0.5])
     return {**solver.solve().summary, "quadrature": rows}
@@ -116,9 +142,13 @@ def quadrature(solver: Solver) -> Values:
 def _outer_iterations(solver: Solver) -> Callable[[], int]:
     """A function that does a few outer iterations at the initial state, and returns their number."""
     system, (jacobian, preconditioner) = solver.hierarchy.finest, solver.preconditioner()
-    b = jacobian @ (np.random.default_rng(solver.ranks.rank).standard_normal(system.size) * system.active)
+    b = jacobian @ (
+        np.random.default_rng(solver.ranks.rank).standard_normal(system.size) * system.active
+    )
     preconditioner @ b  # whatever is set up on first use is not counted
-    return lambda: fgmres(jacobian, b, preconditioner, solver.ranks, iterations=COUNTED_ITERATIONS).iterations
+    return lambda: (
+        fgmres(jacobian, b, preconditioner, solver.ranks, iterations=COUNTED_ITERATIONS).iterations
+    )
 
 
 def iteration(solver: Solver) -> Values:
@@ -134,16 +164,31 @@ def traffic(solver: Solver) -> Values:
     before = ranks.traffic.copy()
     iterations = iterate()
     sent, layouts = ranks.traffic - before, [space.layout for space in system.blocks.values()]
-    mine = {"unknowns": sum(int(layout.owned.sum()) for layout in layouts),
-            "ghosts": sum(len(layout.ghosts) for layout in layouts),
-            "neighbours": len({rank for layout in layouts for rank in layout.neighbours}),
-            **{name: sent[name] / iterations for name in ("messages", "bytes", "reductions", "gathers")}}
+    mine = {
+        "unknowns": sum(int(layout.owned.sum()) for layout in layouts),
+        "ghosts": sum(len(layout.ghosts) for layout in layouts),
+        "neighbours": len({rank for layout in layouts for rank in layout.neighbours}),
+        **{
+            name: sent[name] / iterations for name in ("messages", "bytes", "reductions", "gathers")
+        },
+    }
     return {"dofs": system.total, **{name: ranks.max(value) for name, value in mine.items()}}
 
 
 MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
     each.__name__: each
-    for each in (history, counts, coarsest, centre_lines, samples, streamlines, quadrature, iteration, traffic)}
+    for each in (
+        history,
+        counts,
+        coarsest,
+        centre_lines,
+        samples,
+        streamlines,
+        quadrature,
+        iteration,
+        traffic,
+    )
+}
 
 
 def main() -> None:

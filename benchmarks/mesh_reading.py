@@ -1,6 +1,6 @@
 """How the time to read a Gmsh file grows with its size. Linear growth shows as a constant time for each cell.
 
-    python benchmarks/mesh_reading.py [--cells 1e4 1e5 1e6]
+python benchmarks/mesh_reading.py [--cells 1e4 1e5 1e6]
 """
 
 import argparse
@@ -30,9 +30,14 @@ def shuffled_cube(dim: int, cells: float) -> tuple[Array, Array]:
 
 
 def write(path: Path, points: Array, cells: Array, version: str, binary: bool) -> None:
-    tags = {name: [np.ones(len(cells), dtype=int)] for name in ("gmsh:physical", "gmsh:geometrical")}
-    mesh = meshio.Mesh(points, [("triangle" if cells.shape[1] == 3 else "tetra", cells)],
-                       cell_data=tags if version == "2.2" else {})
+    tags = {
+        name: [np.ones(len(cells), dtype=int)] for name in ("gmsh:physical", "gmsh:geometrical")
+    }
+    mesh = meshio.Mesh(
+        points,
+        [("triangle" if cells.shape[1] == 3 else "tetra", cells)],
+        cell_data=tags if version == "2.2" else {},
+    )
     meshio.gmsh.write(path, mesh, fmt_version=version, binary=binary)
 
 
@@ -45,20 +50,31 @@ def seconds_to_read(path: Path, cells: int) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--cells", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="sizes of the meshes")
-    parser.add_argument("--repeats", type=int, default=2, help="the fastest of this many readings counts")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "--cells", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="sizes of the meshes"
+    )
+    parser.add_argument(
+        "--repeats", type=int, default=2, help="the fastest of this many readings counts"
+    )
     options = parser.parse_args()
 
-    print("| dim | format | cells | MB | seconds | microseconds a cell |\n|---|---|---|---|---|---|")
+    print(
+        "| dim | format | cells | MB | seconds | microseconds a cell |\n|---|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cube.msh"
         for dim, (version, binary), size in product((2, 3), FORMATS, options.cells):
             points, cells = shuffled_cube(dim, size)
             write(path, points, cells, version, binary)
             seconds = min(seconds_to_read(path, len(cells)) for _ in range(options.repeats))
-            print(f"| {dim} | {version} {'binary' if binary else 'text'} | {len(cells):,} "
-                  f"| {path.stat().st_size / 1e6:.1f} | {seconds:.3f} | {1e6 * seconds / len(cells):.1f} |", flush=True)
+            print(
+                f"| {dim} | {version} {'binary' if binary else 'text'} | {len(cells):,} "
+                f"| {path.stat().st_size / 1e6:.1f} | {seconds:.3f} | {1e6 * seconds / len(cells):.1f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Every table and figure of the paper, as Markdown. Run it again to resume.
 
-    python -m benchmarks.paper [--timeout 600] [--jobs 2]
+python -m benchmarks.paper [--timeout 600] [--jobs 2]
 """
 
 from pathlib import Path
@@ -22,8 +22,12 @@ def main() -> None:
     print("## Tables\n")
     tables.tables(list(TABLES), options)
     print("## Figures\n")
-    figures(FIGURES, Store.from_options(options),
-            {"base": options.figure_base, "levels": options.figure_levels, "solver": options.solver}, options.output)
+    figures(
+        FIGURES,
+        Store.from_options(options),
+        {"base": options.figure_base, "levels": options.figure_levels, "solver": options.solver},
+        options.output,
+    )
 
 
 if __name__ == "__main__":

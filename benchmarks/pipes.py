@@ -29,13 +29,17 @@ wall.magnetic = "insulating"
 def plain_pipe(folder: Path, cells: int, Re: float = 10, Ha: float = 10) -> Path:
     """The case file of an unstructured pipe of about this many tetrahedra."""
     name = f"pipe{cells}"
-    with _meshing(folder / f"{name}.msh", (CELLS_A_VOLUME * math.pi * LENGTH / cells) ** (1 / 3)) as model:
+    with _meshing(
+        folder / f"{name}.msh", (CELLS_A_VOLUME * math.pi * LENGTH / cells) ** (1 / 3)
+    ) as model:
         model.occ.addCylinder(0, 0, 0, LENGTH, 0, 0, 1)
         model.occ.synchronize()
     return _case(folder, name, Re, Ha)
 
 
-def layered_pipe(folder: Path, size: float = 0.4, layers: int = 5, Re: float = 100, Ha: float = 100) -> Path:
+def layered_pipe(
+    folder: Path, size: float = 0.4, layers: int = 5, Re: float = 100, Ha: float = 100
+) -> Path:
     """The same with layers of flat cells at the wall, the first 1/Ha thick, around an unstructured core."""
     name = f"layered{size}"
     depths = [(2 ** (layer + 1) - 1) / Ha for layer in range(layers)]
@@ -62,7 +66,11 @@ def _meshing(path: Path, size: float) -> Iterator[Any]:
 
     gmsh.initialize()
     try:
-        for option, value in {"General.Terminal": 0, "Mesh.MeshSizeMin": size, "Mesh.MeshSizeMax": size}.items():
+        for option, value in {
+            "General.Terminal": 0,
+            "Mesh.MeshSizeMin": size,
+            "Mesh.MeshSizeMax": size,
+        }.items():
             gmsh.option.setNumber(option, value)
         model = gmsh.model
         yield model
@@ -70,7 +78,13 @@ def _meshing(path: Path, size: float) -> Iterator[Any]:
         groups: dict[str, list[int]] = {"inlet": [], "outlet": [], "wall": []}
         for _, tag in model.getBoundary(model.getEntities(3), oriented=False):
             x = model.mesh.getNodes(2, tag, includeBoundary=True)[1][::3]
-            groups["inlet" if x.max() < size / 2 else "outlet" if x.min() > LENGTH - size / 2 else "wall"].append(tag)
+            groups[
+                "inlet"
+                if x.max() < size / 2
+                else "outlet"
+                if x.min() > LENGTH - size / 2
+                else "wall"
+            ].append(tag)
         for name, tags in groups.items():
             model.addPhysicalGroup(2, tags, name=name)
         model.addPhysicalGroup(3, [tag for _, tag in model.getEntities(3)], name="fluid")

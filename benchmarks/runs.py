@@ -30,7 +30,11 @@ from pymhd.solve.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = Path(os.environ.get("PYMHD_RESULTS", ROOT / "benchmarks" / "results")).resolve()
-INTERRUPTED = {status for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) for status in (-each, 128 + each)}
+INTERRUPTED = {
+    status
+    for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    for status in (-each, 128 + each)
+}
 
 
 @dataclass(frozen=True)
@@ -44,29 +48,51 @@ class Job:
     @property
     def normalised(self) -> list[str]:
         """The same words for any order of the options and spelling of the numbers, less the default settings."""
-        given, defaults = vars(parse(["--threads", "1", *shlex.split(self.arguments)])), asdict(Settings())
+        given, defaults = (
+            vars(parse(["--threads", "1", *shlex.split(self.arguments)])),
+            asdict(Settings()),
+        )
         words = [given.pop("problem")]
         for name, value in sorted(given.items()):
             if value is not None and value is not False and value != defaults.get(name):
                 values = [] if value is True else value if isinstance(value, list) else [value]
-                words += [f"--{name.replace('_', '-')}",
-                          *(f"{each:.12g}" if isinstance(each, float) else str(each) for each in values)]
+                words += [
+                    f"--{name.replace('_', '-')}",
+                    *(f"{each:.12g}" if isinstance(each, float) else str(each) for each in values),
+                ]
         return words
 
     @property
     def label(self) -> str:
-        return " ".join(filter(None, [f"{self.ranks} ranks:" * (self.ranks > 1), self.measurement, *self.normalised]))
+        return " ".join(
+            filter(
+                None,
+                [f"{self.ranks} ranks:" * (self.ranks > 1), self.measurement, *self.normalised],
+            )
+        )
 
     @property
     def path(self) -> Path:
-        return RESULTS / f"{Path(self.normalised[0]).stem}-{hashlib.sha256(self.label.encode()).hexdigest()[:16]}.json"
+        return (
+            RESULTS
+            / f"{Path(self.normalised[0]).stem}-{hashlib.sha256(self.label.encode()).hexdigest()[:16]}.json"
+        )
 
     @property
     def command(self) -> list[str]:
         mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-        module = ["benchmarks.measurements", self.measurement] if self.measurement else ["pymhd.run"]
-        return [*[mpiexec, "-n", str(self.ranks)] * (self.ranks > 1), sys.executable, "-m", *module, *self.normalised,
-                "--json", "--quiet"]
+        module = (
+            ["benchmarks.measurements", self.measurement] if self.measurement else ["pymhd.run"]
+        )
+        return [
+            *[mpiexec, "-n", str(self.ranks)] * (self.ranks > 1),
+            sys.executable,
+            "-m",
+            *module,
+            *self.normalised,
+            "--json",
+            "--quiet",
+        ]
 
 
 @dataclass(frozen=True)
@@ -139,7 +165,11 @@ class Store:
                 result, partial = execute(job, self.timeout), job.path.with_suffix(".partial")
                 partial.write_text(json.dumps(asdict(result)) + "\n")
                 partial.replace(job.path)
-                print(f"{result.seconds:7.1f} s  {result.outcome:9}  {job.label}", file=sys.stderr, flush=True)
+                print(
+                    f"{result.seconds:7.1f} s  {result.outcome:9}  {job.label}",
+                    file=sys.stderr,
+                    flush=True,
+                )
         return True
 
     def _is_due(self, job: Job, retry: bool) -> bool:
@@ -162,32 +192,56 @@ def _read(path: Path) -> Result:
 def execute(job: Job, timeout: float | None = None, root: Path = ROOT) -> Result:
     """Run a job now, whatever is stored, with the pymhd in the folder `root`."""
     started, late = time.perf_counter(), False
-    with subprocess.Popen(job.command, cwd=root, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                          stderr=subprocess.PIPE, env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-                          encoding="utf-8", errors="replace") as process:
+    with subprocess.Popen(
+        job.command,
+        cwd=root,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+        encoding="utf-8",
+        errors="replace",
+    ) as process:
         try:
             output, errors = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:
             late = True
-            (process.terminate if job.ranks > 1 else process.kill)()  # mpiexec must live to end its ranks
+            (
+                process.terminate if job.ranks > 1 else process.kill
+            )()  # mpiexec must live to end its ranks
             output, errors = process.communicate()
     if process.returncode in INTERRUPTED and not late:
         raise KeyboardInterrupt
     lines = errors.strip().splitlines()
     values = [json.loads(line) for line in output.splitlines() if line.startswith("{") and not late]
     outcome = "timed out" if late else "solved" if values and not process.returncode else "failed"
-    return Result(job.label, outcome, values[-1] if values else {},
-                  [line.removeprefix("note: ") for line in lines if line.startswith("note: ")], process.returncode,
-                  (lines or [f"exit status {process.returncode}"])[-1] if outcome == "failed" else "",
-                  time.perf_counter() - started, timeout)
+    return Result(
+        job.label,
+        outcome,
+        values[-1] if values else {},
+        [line.removeprefix("note: ") for line in lines if line.startswith("note: ")],
+        process.returncode,
+        (lines or [f"exit status {process.returncode}"])[-1] if outcome == "failed" else "",
+        time.perf_counter() - started,
+        timeout,
+    )
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
-    stored = sorted(((_read(path), path.name) for path in RESULTS.glob("*-" + "[0-9a-f]" * 16 + ".json")),
-                    key=lambda pair: pair[0].label)
-    print_table(["run", "outcome", "seconds", "file"],
-                [[each.label, each.remark or each.outcome, f"{each.seconds:.1f}", name] for each, name in stored])
+    argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    ).parse_args()
+    stored = sorted(
+        ((_read(path), path.name) for path in RESULTS.glob("*-" + "[0-9a-f]" * 16 + ".json")),
+        key=lambda pair: pair[0].label,
+    )
+    print_table(
+        ["run", "outcome", "seconds", "file"],
+        [
+            [each.label, each.remark or each.outcome, f"{each.seconds:.1f}", name]
+            for each, name in stored
+        ],
+    )
 
 
 if __name__ == "__main__":

@@ -23,15 +23,30 @@ def main() -> int:
     parser.add_argument("--levels", type=int, default=1, help="its refinements on one rank")
     parser.add_argument("--solver", nargs="+", default=["paper", "fast"], choices=["paper", "fast"])
     options = parser.parse_args()
-    cases = [(solver, ranks, options.levels + EXTRA_LEVELS[ranks])
-             for solver, ranks in product(options.solver, options.ranks)]
+    cases = [
+        (solver, ranks, options.levels + EXTRA_LEVELS[ranks])
+        for solver, ranks in product(options.solver, options.ranks)
+    ]
     results = Store.from_options(options).run(
         Job(f"ldc2d --solver {solver} --base {options.base} --levels {levels}", "traffic", ranks)
-        for solver, ranks, levels in cases)
-    command.print_table(["solver", "ranks", "mesh", "all unknowns", *COLUMNS], [
-        [solver, str(ranks), command.mesh(options.base, levels),
-         *((f"{result.number(name):,.0f}" for name in ("dofs", *COLUMNS)) if result.solved else [result.remark])]
-        for (solver, ranks, levels), result in zip(cases, results, strict=True)])
+        for solver, ranks, levels in cases
+    )
+    command.print_table(
+        ["solver", "ranks", "mesh", "all unknowns", *COLUMNS],
+        [
+            [
+                solver,
+                str(ranks),
+                command.mesh(options.base, levels),
+                *(
+                    (f"{result.number(name):,.0f}" for name in ("dofs", *COLUMNS))
+                    if result.solved
+                    else [result.remark]
+                ),
+            ]
+            for (solver, ranks, levels), result in zip(cases, results, strict=True)
+        ],
+    )
     return int(not all(result.solved for result in results))
 
 

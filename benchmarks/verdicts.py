@@ -21,17 +21,31 @@ class Row(NamedTuple):
 
     def of(self, *results: Result) -> "Row":
         """With what went wrong in the runs behind it, and their notices."""
-        remarks = [self.remarks, *(text for result in results for text in (result.remark, *result.notices))]
-        return self._replace(met=self.met and all(result.solved for result in results),
-                             remarks="; ".join(dict.fromkeys(filter(None, remarks))))
+        remarks = [
+            self.remarks,
+            *(text for result in results for text in (result.remark, *result.notices)),
+        ]
+        return self._replace(
+            met=self.met and all(result.solved for result in results),
+            remarks="; ".join(dict.fromkeys(filter(None, remarks))),
+        )
 
 
-def near(quantity: str, measured: float, reference: float, limit: float | None, relative: bool = True) -> Row:
+def near(
+    quantity: str, measured: float, reference: float, limit: float | None, relative: bool = True
+) -> Row:
     """Without a limit the row only informs."""
     error = abs(measured - reference) / (abs(reference) if relative else 1)
     if limit is None:
         return Row(quantity, measured, reference, error)
-    return Row(quantity, measured, reference, error, f"{'relative ' * relative}error ≤ {limit:g}", error <= limit)
+    return Row(
+        quantity,
+        measured,
+        reference,
+        error,
+        f"{'relative ' * relative}error ≤ {limit:g}",
+        error <= limit,
+    )
 
 
 def at_most(quantity: str, measured: float, limit: float) -> Row:
@@ -41,15 +55,36 @@ def at_most(quantity: str, measured: float, limit: float) -> Row:
 def order(quantity: str, coarse: float, fine: float, expected: int, slack: float = 0.3) -> Row:
     """From the errors before and after halving a step."""
     rate = math.log2(coarse / fine)
-    return Row(quantity, rate, expected, abs(rate - expected), f"> {expected - slack:g}", rate > expected - slack,
-               "" if math.isnan(rate) else f"{coarse:.2e} → {fine:.2e}")
+    return Row(
+        quantity,
+        rate,
+        expected,
+        abs(rate - expected),
+        f"> {expected - slack:g}",
+        rate > expected - slack,
+        "" if math.isnan(rate) else f"{coarse:.2e} → {fine:.2e}",
+    )
 
 
 def show(rows: Sequence[Row]) -> bool:
     """Print the table, and return whether every limit is met."""
+
     def text(value: float, form: str) -> str:
         return "" if math.isnan(value) else format(value, form)
 
-    print_table(HEADER, [[row.quantity, text(row.measured, ".7g"), text(row.reference, ".7g"), text(row.error, ".1e"),
-                          row.limit, "ok" * bool(row.limit) if row.met else "**miss**", row.remarks] for row in rows])
+    print_table(
+        HEADER,
+        [
+            [
+                row.quantity,
+                text(row.measured, ".7g"),
+                text(row.reference, ".7g"),
+                text(row.error, ".1e"),
+                row.limit,
+                "ok" * bool(row.limit) if row.met else "**miss**",
+                row.remarks,
+            ]
+            for row in rows
+        ],
+    )
     return all(row.met for row in rows)

@@ -6,8 +6,12 @@ import pymhd
 
 mesh = pymhd.read_mesh(Path(__file__).with_name("cylinder.msh"))
 wall = pymhd.Boundary(magnetic="insulating")
-boundaries = {"inlet": pymhd.Boundary(velocity=lambda y: (1.2 * y * (0.41 - y) / 0.41**2, 0)),
-              "outlet": pymhd.Boundary(velocity="outflow"), "walls": wall, "cylinder": wall}
+boundaries = {
+    "inlet": pymhd.Boundary(velocity=lambda y: (1.2 * y * (0.41 - y) / 0.41**2, 0)),
+    "outlet": pymhd.Boundary(velocity="outflow"),
+    "walls": wall,
+    "cylinder": wall,
+}
 
 solution = None
 for Ha in 0, 20, 50:

@@ -47,11 +47,15 @@ def keyword(what: str, value: object, known: Iterable[str]) -> str:
 def number(what: str, value: object, *, zero: bool = False) -> float:
     """`value` as a finite positive float, or a non-negative one if `zero` is allowed."""
     try:
-        result = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        result = (
+            float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        )
     except OverflowError:
         result = math.inf
     if not math.isfinite(result) or result < 0 or (result == 0 and not zero):
-        raise InputError(f"{what} must be a finite {'non-negative' if zero else 'positive'} number, not {value!r}")
+        raise InputError(
+            f"{what} must be a finite {'non-negative' if zero else 'positive'} number, not {value!r}"
+        )
     return result
 
 

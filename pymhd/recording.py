@@ -26,8 +26,14 @@ from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 
 
-def record(solver: Solver, folder: str | Path, *, every: int | None = None, plot: bool = False,
-           start: str | Path | Solution | Snapshot | None = None) -> Solution:
+def record(
+    solver: Solver,
+    folder: str | Path,
+    *,
+    every: int | None = None,
+    plot: bool = False,
+    start: str | Path | Solution | Snapshot | None = None,
+) -> Solution:
     """Solve, and fill a folder with VTK files, a summary, a history, a checkpoint and, with `plot`, pictures.
 
     Fields and a checkpoint are written at the start, after `every` so many steps, at the end, and when a signal or a
@@ -48,7 +54,9 @@ def record(solver: Solver, folder: str | Path, *, every: int | None = None, plot
                     solution = next(steps)
                 recorder.add(solution)
         except Interrupted as stop:
-            raise Interrupted(f"{stop}; {recorder.rescue() or 'there was no state to save yet'}", stop.signal) from None
+            raise Interrupted(
+                f"{stop}; {recorder.rescue() or 'there was no state to save yet'}", stop.signal
+            ) from None
         except ConvergenceError as failure:
             saved = recorder.rescue(failure)
             raise ConvergenceError(f"{failure}; {saved}" if saved else str(failure)) from None
@@ -102,9 +110,12 @@ class _Recorder:
         """The last solution, with the history and the iteration counts of the whole folder."""
         if self.earlier:
             history = [*self.earlier, *solution.history[1:]]
-            solution = replace(solution, history=history,
-                               nonlinear_iterations=int(sum(row["nonlinear_iterations"] for row in history)),
-                               linear_iterations=int(sum(row["linear_iterations"] for row in history)))
+            solution = replace(
+                solution,
+                history=history,
+                nonlinear_iterations=int(sum(row["nonlinear_iterations"] for row in history)),
+                linear_iterations=int(sum(row["linear_iterations"] for row in history)),
+            )
         self._write(SUMMARY, json.dumps(solution.summary, indent=2, allow_nan=False) + "\n")
         return solution
 
@@ -115,7 +126,9 @@ class _Recorder:
             with writing(folder, self.ranks):
                 if leads:
                     set_aside(folder)
-            save_checkpoint(solution, folder)  # first, as results without a checkpoint would only be in the way
+            save_checkpoint(
+                solution, folder
+            )  # first, as results without a checkpoint would only be in the way
         with writing(folder, self.ranks):
             if leads and self.t_end is not None:
                 self.earlier = begin_history(folder / HISTORY, solution.history[0])

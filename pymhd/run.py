@@ -43,7 +43,11 @@ def _fail(message: str, status: int) -> int:
     together = all_ranks_fail()
     if not together or own_rank() == 0:
         shown = "\n".join(map(printable, message.split("\n")))
-        print(f"pymhd{'' if together else f' (rank {own_rank()})'}: {shown}", file=sys.stderr, flush=True)
+        print(
+            f"pymhd{'' if together else f' (rank {own_rank()})'}: {shown}",
+            file=sys.stderr,
+            flush=True,
+        )
     if not together:
         abort(status)
     return status

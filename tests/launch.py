@@ -18,9 +18,15 @@ def start(*arguments, ranks=1, env=None, cwd=None):
     if ranks > 1 and not MPIEXEC:
         pytest.skip("there is no mpiexec")
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
-    return subprocess.Popen([*launcher, sys.executable, *map(str, arguments)], env={**os.environ, **(env or {})},
-                            cwd=cwd, encoding="utf-8", stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                            stderr=subprocess.PIPE)
+    return subprocess.Popen(
+        [*launcher, sys.executable, *map(str, arguments)],
+        env={**os.environ, **(env or {})},
+        cwd=cwd,
+        encoding="utf-8",
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    )
 
 
 def family(process):
@@ -29,9 +35,13 @@ def family(process):
         pairs = []
         for path in children:
             with suppress(OSError, IndexError):
-                pairs.append((int(path.parent.name), int(path.read_bytes().rpartition(b")")[2].split()[1])))
+                pairs.append(
+                    (int(path.parent.name), int(path.read_bytes().rpartition(b")")[2].split()[1]))
+                )
     else:
-        listing = subprocess.run(["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True).stdout
+        listing = subprocess.run(
+            ["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True
+        ).stdout
         pairs = [tuple(map(int, line.split())) for line in listing.splitlines()]
     found = [process.pid]
     for each in found:
@@ -64,4 +74,9 @@ def run_cli(*arguments, ranks=1, timeout=600, env=None, cwd=None):
 def run_script(script, *arguments, ranks=1, timeout=600, env=None, cwd=None):
     """`script` is a path, or the text of a program."""
     is_path = isinstance(script, Path) or ("\n" not in script and script.endswith(".py"))
-    return finish(start(*([script] if is_path else ["-c", script]), *arguments, ranks=ranks, env=env, cwd=cwd), timeout)
+    return finish(
+        start(
+            *([script] if is_path else ["-c", script]), *arguments, ranks=ranks, env=env, cwd=cwd
+        ),
+        timeout,
+    )

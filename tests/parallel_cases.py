@@ -14,8 +14,12 @@ from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.solve import memory
 
 PROBES = [[0, 0], [0.5, 0.5], [-0.5, 0.1], [0.13, -0.27]]
-CHANNEL = {"xmin": Boundary(velocity=["y*(1 - y)", 0]), "xmax": Boundary(velocity="outflow"),
-           "ymin": Boundary(velocity="slip", magnetic=0.1), "ymax": Boundary(magnetic="insulating")}
+CHANNEL = {
+    "xmin": Boundary(velocity=["y*(1 - y)", 0]),
+    "xmax": Boundary(velocity="outflow"),
+    "ymin": Boundary(velocity="slip", magnetic=0.1),
+    "ymax": Boundary(magnetic="insulating"),
+}
 CASES = {
     "paper in 2D": (cavity(Re=10, Rem=1, S=1), {"solver": "paper"}),
     "paper in 3D": (cavity(3, Re=1, Rem=1, S=1), {"solver": "paper"}),
@@ -23,12 +27,35 @@ CASES = {
     "direct": (cavity(Re=10), {"solver": "direct"}),
     "periodic and transient": (problems.island(base=2, levels=1, Re=20, Rem=20, t_end=0.1), {}),
     "Scott-Vogelius": (cavity(base=5, Re=5, Rem=1), {"velocity_element": "sv"}),
-    "Scott-Vogelius on a small coarse mesh": (cavity(base=2, Re=5, Rem=1), {"velocity_element": "sv"}),
-    "harmonic field": (Problem(holed(), levels=1, B0=[0.5, 1], boundaries={"ymax": Boundary(velocity=[1, 0])}), {}),
-    "free translation": (Problem(unit_box(2, 2, periodic="xy"), levels=1, B0=[0, 1], force=["sin(2*pi*y)", 0],
-                                 initial_velocity=[1, 0]), {}),
-    "open channel": (Problem(unit_box(2, 3), levels=1, B0=[0, 1], boundaries=CHANNEL, forces=["ymax"],
-                             fluxes=["xmax"]), {}),
+    "Scott-Vogelius on a small coarse mesh": (
+        cavity(base=2, Re=5, Rem=1),
+        {"velocity_element": "sv"},
+    ),
+    "harmonic field": (
+        Problem(holed(), levels=1, B0=[0.5, 1], boundaries={"ymax": Boundary(velocity=[1, 0])}),
+        {},
+    ),
+    "free translation": (
+        Problem(
+            unit_box(2, 2, periodic="xy"),
+            levels=1,
+            B0=[0, 1],
+            force=["sin(2*pi*y)", 0],
+            initial_velocity=[1, 0],
+        ),
+        {},
+    ),
+    "open channel": (
+        Problem(
+            unit_box(2, 3),
+            levels=1,
+            B0=[0, 1],
+            boundaries=CHANNEL,
+            forces=["ymax"],
+            fluxes=["xmax"],
+        ),
+        {},
+    ),
     "lines and the potential": (duct(), {}),
     "lines in 2D": (problems.hartmann(Ha=100, base=4, levels=1), {}),
     "degree 1 below": (cavity(3, base=2, levels=0), {}),
@@ -38,16 +65,28 @@ CASES = {
 
 def results(name):
     problem, settings = CASES[name]
-    budgets = dict.fromkeys(["CHEAP_OPERATIONS", "CHEAP_OPERATIONS_AN_UNKNOWN", "CHEAP_BESIDE_LINES"], 0)
+    budgets = dict.fromkeys(
+        ["CHEAP_OPERATIONS", "CHEAP_OPERATIONS_AN_UNKNOWN", "CHEAP_BESIDE_LINES"], 0
+    )
     with patch.multiple(memory, **budgets) if name == "degree 1 below" else nullcontext():
         solution = solve(problem, **settings)
     summary = solution.summary
-    values = [*norms(solution), *summary["mean_velocity"], *summary["fluxes"].values(), *summary["forces"].values(),
-              *summary.get("errors", {}).values(), summary.get("j_origin", 0),
-              *(value for probe in summary["probes"] for value in probe.values())]
-    return {"values": np.hstack(values).tolist(), "dofs": summary["dofs"], "ranks": summary["ranks"],
-            "divergence": max(summary["div_u"], summary["div_B"]),
-            "iterations": solution.linear_iterations / solution.nonlinear_iterations}
+    values = [
+        *norms(solution),
+        *summary["mean_velocity"],
+        *summary["fluxes"].values(),
+        *summary["forces"].values(),
+        *summary.get("errors", {}).values(),
+        summary.get("j_origin", 0),
+        *(value for probe in summary["probes"] for value in probe.values()),
+    ]
+    return {
+        "values": np.hstack(values).tolist(),
+        "dofs": summary["dofs"],
+        "ranks": summary["ranks"],
+        "divergence": max(summary["div_u"], summary["div_B"]),
+        "iterations": solution.linear_iterations / solution.nonlinear_iterations,
+    }
 
 
 def smoothed():
@@ -56,12 +95,16 @@ def smoothed():
     for problem in cavity(), cavity(3):
         hierarchy = Solver(problem, threads=1).hierarchy
         system = hierarchy.finest
-        matrices = system.jacobian(system.join(lambda space: np.cos(space.layout.ids)), replace(STOKES, gamma=10))
+        matrices = system.jacobian(
+            system.join(lambda space: np.cos(space.layout.ids)), replace(STOKES, gamma=10)
+        )
         for block in "u", "EB":
             matrix, layout = matrices[block, block], system.blocks[block].layout
             smoother = AdditiveSchwarz(matrix, hierarchy.patches.schedule(system, block, 0, matrix))
             y = smoother @ (np.sin(layout.ids) * layout.active)
-            found.append(system.ranks.sum(np.bincount(layout.ids, y, system.blocks[block].total)).tolist())
+            found.append(
+                system.ranks.sum(np.bincount(layout.ids, y, system.blocks[block].total)).tolist()
+            )
     return found
 
 
@@ -71,15 +114,21 @@ def restarted():
 
 def in_groups(world):
     """Rank 0 solves one problem while the others share another."""
-    summary = solve(cavity(Re=10 if world.rank else 1), comm=world.Split(min(world.rank, 1))).summary
+    summary = solve(
+        cavity(Re=10 if world.rank else 1), comm=world.Split(min(world.rank, 1))
+    ).summary
     return world.allgather([summary["ranks"], summary["kinetic_energy"]])
 
 
 if __name__ == "__main__":
     from mpi4py.MPI import COMM_WORLD
 
-    found = {**{name: results(name) for name in CASES}, "smoothed": smoothed(), "restarted": restarted(),
-             "groups": in_groups(COMM_WORLD)}
+    found = {
+        **{name: results(name) for name in CASES},
+        "smoothed": smoothed(),
+        "restarted": restarted(),
+        "groups": in_groups(COMM_WORLD),
+    }
     found["ranks agree"] = all(each == found for each in COMM_WORLD.allgather(found))
     if COMM_WORLD.rank == 0:
         json.dump(found, sys.stdout)

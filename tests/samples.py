@@ -39,8 +39,11 @@ def shuffled(mesh, seed=0, distortion=0.0):
     points = mesh.points + distortion * inner * rng.uniform(-1, 1, mesh.points.shape)
     order = rng.permutation(len(points))
     cells = rng.permuted(rng.permutation(np.argsort(order)[mesh.cells]), axis=1)
-    sides = {"xyz"[axis] + end: lambda *x, axis=axis, bound=bound: np.isclose(x[axis], bound[axis])
-             for axis in range(mesh.dim) for end, bound in (("min", low), ("max", high))}
+    sides = {
+        "xyz"[axis] + end: lambda *x, axis=axis, bound=bound: np.isclose(x[axis], bound[axis])
+        for axis in range(mesh.dim)
+        for end, bound in (("min", low), ("max", high))
+    }
     return pymhd.mesh_from_arrays(points[order], cells, sides)
 
 
@@ -52,16 +55,26 @@ def holed(dim=2):
     """The unit square or cube without its middle ninth or twenty-seventh."""
     mesh = unit_box(dim, 3)
     kept = np.abs(mesh.corners.mean(axis=1) - 0.5).max(axis=1) > 1 / 6
-    return pymhd.mesh_from_arrays(mesh.points, mesh.cells[kept], {
-        "hole": lambda *x: np.abs(np.array(x) - 0.5).max(axis=0) < 0.2,
-        "outside": lambda *x: np.abs(np.array(x) - 0.5).max(axis=0) > 0.4, "ymax": lambda *x: x[1] > 0.999})
+    return pymhd.mesh_from_arrays(
+        mesh.points,
+        mesh.cells[kept],
+        {
+            "hole": lambda *x: np.abs(np.array(x) - 0.5).max(axis=0) < 0.2,
+            "outside": lambda *x: np.abs(np.array(x) - 0.5).max(axis=0) > 0.4,
+            "ymax": lambda *x: x[1] > 0.999,
+        },
+    )
 
 
 def complex_of(mesh, degree):
     """The spaces of the de Rham complex, each with the one field "f"."""
     dim = mesh.dim
-    chain = [elements.lagrange(dim, degree), *[elements.nedelec(dim, degree)] * (dim - 2),
-             elements.raviart_thomas(dim, degree), elements.discontinuous(dim, degree - 1)]
+    chain = [
+        elements.lagrange(dim, degree),
+        *[elements.nedelec(dim, degree)] * (dim - 2),
+        elements.raviart_thomas(dim, degree),
+        elements.discontinuous(dim, degree - 1),
+    ]
     return [Space(mesh, {"f": element}) for element in chain]
 
 
@@ -75,10 +88,17 @@ def random_matrix(space, seed=0):
     size = unknowns.shape[1]
     blocks = random(len(unknowns), size, size, seed=seed) + size * np.eye(size) + 3 * np.eye(size)
     matrix = Matrix(coupling_pattern(space, space, across_facets=False), space.layout, space.layout)
-    fields = zip(space.elements, slices([element.size for element in space.elements.values()]), strict=True)
+    fields = zip(
+        space.elements, slices([element.size for element in space.elements.values()]), strict=True
+    )
     for (row, i), (column, j) in product(fields, repeat=2):
-        matrix.add(np.ascontiguousarray(blocks[:, i, j].swapaxes(1, 2)), space.cell_nodes[row], space.node_parts[row],
-                   space.cell_nodes[column], space.node_parts[column])
+        matrix.add(
+            np.ascontiguousarray(blocks[:, i, j].swapaxes(1, 2)),
+            space.cell_nodes[row],
+            space.node_parts[row],
+            space.cell_nodes[column],
+            space.node_parts[column],
+        )
     dense = np.zeros(matrix.shape)
     np.add.at(dense, (unknowns[:, :, None], unknowns[:, None]), blocks)
     return matrix, dense * np.outer(space.layout.free, space.layout.free)
@@ -99,7 +119,10 @@ def norms(solution):
 def differences(solution, other):
     """For each field, the norm of the difference and the norm of the second solution."""
     system = other.system
-    sizes = [np.sqrt(np.bincount(system.fields, system.mass * x * x)) for x in (solution.x - other.x, other.x)]
+    sizes = [
+        np.sqrt(np.bincount(system.fields, system.mass * x * x))
+        for x in (solution.x - other.x, other.x)
+    ]
     return dict(zip("upEB", zip(*sizes, strict=True), strict=True))
 
 
@@ -109,24 +132,40 @@ def assert_same_fields(solution, other, tolerance, fields="upEB"):
     motional = found["u"][1] * found["B"][1] / other.system.measure**0.5
     for name in fields:
         error, size = found[name]
-        assert error <= tolerance * max(size, motional * (name == "E")), f"{name} differs by {error:.2e} in {size:.2e}"
+        assert error <= tolerance * max(size, motional * (name == "E")), (
+            f"{name} differs by {error:.2e} in {size:.2e}"
+        )
 
 
 def cavity(dim=2, **options):
     """Small, but with a level above the coarse one."""
-    return getattr(pymhd.problems, f"ldc{dim}d")(**{"base": 4 if dim == 2 else 1, "levels": 1, **options})
+    return getattr(pymhd.problems, f"ldc{dim}d")(
+        **{"base": 4 if dim == 2 else 1, "levels": 1, **options}
+    )
 
 
 def duct(dim=3, Ha=100, Re=100, Rem=1e-4, wall="insulating", levels=1, length=1, speed=1, field=1):
     """A small graded duct from an inlet to an outlet. Its half-width, speed and field may be in any units."""
-    mesh = pymhd.box(length * np.array([[0, 4], [-1, 1], [-1, 1]])[:dim], [1, 3, 2] if dim == 3 else [2, 5],
-                     grading=[1, 20, 1][:dim])
+    mesh = pymhd.box(
+        length * np.array([[0, 4], [-1, 1], [-1, 1]])[:dim],
+        [1, 3, 2] if dim == 3 else [2, 5],
+        grading=[1, 20, 1][:dim],
+    )
     inflow = [lambda y, z: speed * (1 - (y / length) ** 2) * (1 - (z / length) ** 2), 0, 0][:dim]
-    boundaries = {**dict.fromkeys(mesh.boundary_names, pymhd.Boundary(magnetic=wall)),
-                  "xmin": pymhd.Boundary(velocity=inflow, magnetic="insulating"),
-                  "xmax": pymhd.Boundary(velocity="outflow", magnetic="insulating")}
-    return pymhd.Problem(mesh, levels=levels, Re=Re / (speed * length), Rem=Rem / (speed * length),
-                         S=Ha**2 / Re * speed / (length * field**2), B0=[0, field, 0][:dim], boundaries=boundaries)
+    boundaries = {
+        **dict.fromkeys(mesh.boundary_names, pymhd.Boundary(magnetic=wall)),
+        "xmin": pymhd.Boundary(velocity=inflow, magnetic="insulating"),
+        "xmax": pymhd.Boundary(velocity="outflow", magnetic="insulating"),
+    }
+    return pymhd.Problem(
+        mesh,
+        levels=levels,
+        Re=Re / (speed * length),
+        Rem=Rem / (speed * length),
+        S=Ha**2 / Re * speed / (length * field**2),
+        B0=[0, field, 0][:dim],
+        boundaries=boundaries,
+    )
 
 
 def fail_newton(monkeypatch, when):

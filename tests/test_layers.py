@@ -7,9 +7,26 @@ import pytest
 import pymhd
 
 PACKAGE = Path(pymhd.__file__).parent
-LAYERS = ["errors", "linalg", "fem", "mg", "precond", "mhd", "solve", "problems", "io", "inspection plots", "recording", "cli run __main__"]
-HEIGHT = {"__version__": -1} | {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
+LAYERS = [
+    "errors",
+    "linalg",
+    "fem",
+    "mg",
+    "precond",
+    "mhd",
+    "solve",
+    "problems",
+    "io",
+    "inspection plots",
+    "recording",
+    "cli run __main__",
+]
+HEIGHT = {"__version__": -1} | {
+    name: height for height, names in enumerate(LAYERS) for name in names.split()
+}
+MODULES = sorted(
+    path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"
+)
 
 
 def imports(module):
@@ -17,19 +34,31 @@ def imports(module):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            base = resolve_name("." * node.level + (node.module or ""), ".".join(["pymhd", *module.parts[:-1]]))
+            base = resolve_name(
+                "." * node.level + (node.module or ""), ".".join(["pymhd", *module.parts[:-1]])
+            )
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
 def test_imports_point_down():
-    upward = [f"{module} imports {name}" for module in MODULES for name in imports(module)
-              if name.split(".")[0] == "pymhd" and HEIGHT.get([*name.split("."), ""][1], len(LAYERS))
-              > HEIGHT[module.parts[0].removesuffix(".py")]]
+    upward = [
+        f"{module} imports {name}"
+        for module in MODULES
+        for name in imports(module)
+        if name.split(".")[0] == "pymhd"
+        and HEIGHT.get([*name.split("."), ""][1], len(LAYERS))
+        > HEIGHT[module.parts[0].removesuffix(".py")]
+    ]
     assert not upward
 
 
 def test_only_the_lowest_layer_knows_of_mpi():
-    users = {module.parts[0] for module in MODULES for name in imports(module) if name.startswith("mpi4py")}
+    users = {
+        module.parts[0]
+        for module in MODULES
+        for name in imports(module)
+        if name.startswith("mpi4py")
+    }
     assert users == {"linalg"}
 
 

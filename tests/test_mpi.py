@@ -9,7 +9,9 @@ from launch import run_cli, run_script
 from samples import cavity, solve
 
 TINY = ["ldc2d", "--base", 2, "--levels", 1, "--Re", 1]
-WITHOUT_MPI4PY = "import sys; sys.modules['mpi4py'] = None; from pymhd.run import main; sys.exit(main())"
+WITHOUT_MPI4PY = (
+    "import sys; sys.modules['mpi4py'] = None; from pymhd.run import main; sys.exit(main())"
+)
 FAILING_RANK = """
 import sys
 from mpi4py.MPI import COMM_WORLD
@@ -69,7 +71,9 @@ def test_starting_from_a_solution_that_was_shared_differently(parallel):
 
 
 def test_groups_of_ranks_solve_side_by_side(parallel):
-    first, second = (pytest.approx(solve(cavity(Re=Re)).summary["kinetic_energy"], rel=1e-6) for Re in (1, 10))
+    first, second = (
+        pytest.approx(solve(cavity(Re=Re)).summary["kinetic_energy"], rel=1e-6) for Re in (1, 10)
+    )
     others = parallel["ranks"] - 1
     assert parallel["groups"] == [[1, first]] + [[others, second]] * others
 
@@ -88,13 +92,19 @@ def test_an_exception_on_one_rank_ends_the_job(arguments):
     assert "only this rank is broken" in job.stderr
 
 
-@pytest.mark.parametrize(("arguments", "ranks", "message"), [
-    (["--base", 1, "--levels", 0], 5, "4 cells, too few for 5 ranks"), (["--Re", -1], 2, "Re must be"),
-    (["--nonsense"], 2, "unrecognized"),
-])
+@pytest.mark.parametrize(
+    ("arguments", "ranks", "message"),
+    [
+        (["--base", 1, "--levels", 0], 5, "4 cells, too few for 5 ranks"),
+        (["--Re", -1], 2, "Re must be"),
+        (["--nonsense"], 2, "unrecognized"),
+    ],
+)
 def test_bad_input_is_reported_once(arguments, ranks, message):
     job = run_cli("ldc2d", *arguments, ranks=ranks, timeout=120)
-    assert (job.returncode, job.stderr.count(message), len(job.stderr.splitlines())) == (2, 1, 1), job.stderr
+    assert (job.returncode, job.stderr.count(message), len(job.stderr.splitlines())) == (2, 1, 1), (
+        job.stderr
+    )
 
 
 def test_a_launcher_of_another_mpi_is_explained():

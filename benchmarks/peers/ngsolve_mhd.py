@@ -40,7 +40,9 @@ def to_ngsolve(points, cells, name_of=lambda centre: "wall", period=None):
     if period:
         sides = [np.flatnonzero(np.isclose(points[:, 0], x)) for x in period]
         for a, b in zip(*(s[np.argsort(points[s, 1])] for s in sides), strict=True):
-            mesh.AddPointIdentification(int(a) + 1, int(b) + 1, 1, netgen.IdentificationType.PERIODIC)
+            mesh.AddPointIdentification(
+                int(a) + 1, int(b) + 1, 1, netgen.IdentificationType.PERIODIC
+            )
     return ng.Mesh(mesh)
 
 
@@ -57,18 +59,35 @@ def curl(e):
 
 def to_scipy(matrix):
     values, columns, rows = matrix.CSR()
-    return sp.csr_array((np.array(values), np.array(columns), np.array(rows, dtype=np.int64)), shape=matrix.shape)
+    return sp.csr_array(
+        (np.array(values), np.array(columns), np.array(rows, dtype=np.int64)), shape=matrix.shape
+    )
 
 
 class Mhd:
     """Spaces, state and operators. `walls` names the Dirichlet boundary for the velocity."""
 
-    def __init__(self, mesh, velocity, *, degree=2, gamma=1e4, sigma=None, mu=1.5e-3, walls="wall",
-                 outflow=None, magnetic="wall", periodic=False):
+    def __init__(
+        self,
+        mesh,
+        velocity,
+        *,
+        degree=2,
+        gamma=1e4,
+        sigma=None,
+        mu=1.5e-3,
+        walls="wall",
+        outflow=None,
+        magnetic="wall",
+        periodic=False,
+    ):
         self.mesh, k, dim = mesh, degree, mesh.dim
         wrap = ng.Periodic if periodic else lambda space: space
-        electric = (ng.H1(mesh, order=k, dirichlet=magnetic) if dim == 2
-                    else ng.HCurl(mesh, order=k, type1=True, dirichlet=magnetic))
+        electric = (
+            ng.H1(mesh, order=k, dirichlet=magnetic)
+            if dim == 2
+            else ng.HCurl(mesh, order=k, type1=True, dirichlet=magnetic)
+        )
         self.spaces = [
             wrap(ng.HDiv(mesh, order=k, dirichlet=walls)),
             ng.L2(mesh, order=k - 1),
@@ -82,7 +101,9 @@ class Mhd:
         self.free = np.concatenate([np.array(list(s.FreeDofs())) for s in self.spaces])
         self.enclosed, self.gamma = outflow is None, gamma
         self.re, self.rem, self.s, self.rate = (ng.Parameter(x) for x in (1, 1, 1, 0))
-        self._define(velocity, k, gamma, max(6, 3 * k * k) if sigma is None else sigma, mu, walls, outflow)
+        self._define(
+            velocity, k, gamma, max(6, 3 * k * k) if sigma is None else sigma, mu, walls, outflow
+        )
 
     def _facet_sizes(self):
         """Per facet: the mean of |F|/|K| over its cells, and its diameter."""
@@ -109,55 +130,117 @@ class Mhd:
         inner, linear = dx(skeleton=True, bonus_intorder=k), dx(skeleton=True)
         wall = ds(skeleton=True, definedon=self.mesh.Boundaries(walls), bonus_intorder=2 * k)
 
-        def strain(a): return ng.Sym(Grad(a))
-        def jump(a): return a - a.Other()
-        def traction(a): return (strain(a) + strain(a.Other())) * n
-        def grad_jump(a): return Grad(a) - Grad(a.Other())
-        def upwind(here, there): return IfPos(w * n, here, there)
+        def strain(a):
+            return ng.Sym(Grad(a))
+
+        def jump(a):
+            return a - a.Other()
+
+        def traction(a):
+            return (strain(a) + strain(a.Other())) * n
+
+        def grad_jump(a):
+            return Grad(a) - Grad(a.Other())
+
+        def upwind(here, there):
+            return IfPos(w * n, here, there)
 
         momentum = (
-            (self.rate * u * v + 2 * nu * InnerProduct(strain(u), strain(v)) + gamma * div(u) * div(v)) * dx
+            (
+                self.rate * u * v
+                + 2 * nu * InnerProduct(strain(u), strain(v))
+                + gamma * div(u) * div(v)
+            )
+            * dx
             + (s * (cross(u, bn) * cross(v, bn)) - (Grad(v) * w) * u) * cell
-            + (nu * (sigma * inverse_h * jump(u) * jump(v) - traction(u) * jump(v) - traction(v) * jump(u))
-               + mu * diameter**2 * InnerProduct(grad_jump(u), grad_jump(v))) * linear
+            + (
+                nu
+                * (
+                    sigma * inverse_h * jump(u) * jump(v)
+                    - traction(u) * jump(v)
+                    - traction(v) * jump(u)
+                )
+                + mu * diameter**2 * InnerProduct(grad_jump(u), grad_jump(v))
+            )
+            * linear
             + (w * n) * (upwind(u, u.Other()) * jump(v)) * inner
-            + (nu * (sigma * inverse_h * u * v - 2 * (strain(u) * n) * v - 2 * (strain(v) * n) * u)
-               + upwind(w * n, 0) * (u * v)) * wall)
-        reaction = (-(Grad(v) * u) * w * cell + (u * n) * (upwind(w, w.Other()) * jump(v)) * inner
-                    + (u * n) * (upwind(w, g) * v) * wall)
+            + (
+                nu * (sigma * inverse_h * u * v - 2 * (strain(u) * n) * v - 2 * (strain(v) * n) * u)
+                + upwind(w * n, 0) * (u * v)
+            )
+            * wall
+        )
+        reaction = (
+            -(Grad(v) * u) * w * cell
+            + (u * n) * (upwind(w, w.Other()) * jump(v)) * inner
+            + (u * n) * (upwind(w, g) * v) * wall
+        )
         if outflow:
-            outlet = ds(skeleton=True, definedon=self.mesh.Boundaries(outflow), bonus_intorder=2 * k)
+            outlet = ds(
+                skeleton=True, definedon=self.mesh.Boundaries(outflow), bonus_intorder=2 * k
+            )
             momentum += ((w * n) * (u * v) - nu * (Grad(u).trans * n) * v) * outlet
             reaction += (u * n) * (w * v) * outlet
         self.load = ng.LinearForm(
-            (nu * (sigma * inverse_h * g * v - 2 * (strain(v) * n) * g) - upwind(0, w * n) * (g * v)) * wall)
+            (
+                nu * (sigma * inverse_h * g * v - 2 * (strain(v) * n) * g)
+                - upwind(0, w * n) * (g * v)
+            )
+            * wall
+        )
 
         # `lagged` applied to the state is the residual; `lagged + extra` is the Jacobian.
-        self.lagged = self._blocks({
-            (0, 0): momentum, (0, 1): -p * div(v) * dx, (1, 0): -div(u) * q * dx,
-            (0, 2): s * cross(bn, e) * v * cell, (2, 0): cross(u, bn) * f * cell,
-            (2, 2): e * f * cell, (2, 3): -eta * b * curl(f) * cell, (3, 2): curl(e) * c * cell,
-            (3, 3): (self.rate * b * c + eta * div(b) * div(c)) * cell})
-        self.extra = self._blocks({
-            (0, 0): reaction, (2, 3): cross(w, b) * f * cell,
-            (0, 3): s * (cross(b, en + cross(w, bn)) + cross(bn, cross(w, b))) * v * cell})
+        self.lagged = self._blocks(
+            {
+                (0, 0): momentum,
+                (0, 1): -p * div(v) * dx,
+                (1, 0): -div(u) * q * dx,
+                (0, 2): s * cross(bn, e) * v * cell,
+                (2, 0): cross(u, bn) * f * cell,
+                (2, 2): e * f * cell,
+                (2, 3): -eta * b * curl(f) * cell,
+                (3, 2): curl(e) * c * cell,
+                (3, 3): (self.rate * b * c + eta * div(b) * div(c)) * cell,
+            }
+        )
+        self.extra = self._blocks(
+            {
+                (0, 0): reaction,
+                (2, 3): cross(w, b) * f * cell,
+                (0, 3): s * (cross(b, en + cross(w, bn)) + cross(bn, cross(w, b))) * v * cell,
+            }
+        )
         self.mass = self.assemble(self._blocks({(0, 0): u * v * cell, (3, 3): b * c * cell}))
-        self.l2 = self.mass + self.assemble(self._blocks({(1, 1): p * q * cell, (2, 2): e * f * cell}))
+        self.l2 = self.mass + self.assemble(
+            self._blocks({(1, 1): p * q * cell, (2, 2): e * f * cell})
+        )
 
     def _blocks(self, integrals):
         forms = {}
         for (i, j), integral in integrals.items():
             test, trial = self.spaces[i], self.spaces[j]
-            forms[i, j] = (ng.BilinearForm(test if i else self.coupled) if i == j
-                           else ng.BilinearForm(trialspace=trial, testspace=test))
+            forms[i, j] = (
+                ng.BilinearForm(test if i else self.coupled)
+                if i == j
+                else ng.BilinearForm(trialspace=trial, testspace=test)
+            )
             forms[i, j] += integral.Compile()
         return forms
 
     def assemble(self, forms):
         sizes = np.diff(self.offsets)
-        matrix = sp.block_array([[
-            to_scipy(forms[i, j].Assemble().mat) if (i, j) in forms else sp.csr_array((sizes[i], sizes[j]))
-            for j in range(4)] for i in range(4)], format="csr")
+        matrix = sp.block_array(
+            [
+                [
+                    to_scipy(forms[i, j].Assemble().mat)
+                    if (i, j) in forms
+                    else sp.csr_array((sizes[i], sizes[j]))
+                    for j in range(4)
+                ]
+                for i in range(4)
+            ],
+            format="csr",
+        )
         matrix.eliminate_zeros()
         return matrix
 
@@ -174,7 +257,7 @@ class Mhd:
         """The residual and the Jacobian at the current state."""
         lagged = self.assemble(self.lagged)
         residual = lagged @ self.state - source
-        residual[:self.offsets[1]] -= self.load.Assemble().vec.FV().NumPy()
+        residual[: self.offsets[1]] -= self.load.Assemble().vec.FV().NumPy()
         return residual, lagged + self.assemble(self.extra)
 
     def solve(self, factor, jacobian, rhs):
@@ -185,9 +268,13 @@ class Mhd:
         """
         pressure = np.arange(*self.offsets[1:3])
         rest = np.setdiff1d(np.flatnonzero(self.free), pressure)
-        shift = 1e-3 / self.rem.Get() * (np.arange(len(rhs)) >= self.offsets[3]) * self.l2.diagonal()
+        shift = (
+            1e-3 / self.rem.Get() * (np.arange(len(rhs)) >= self.offsets[3]) * self.l2.diagonal()
+        )
         inverse = factor(sp.csr_matrix((jacobian + sp.diags_array(shift))[rest][:, rest]))
-        schur = -self.l2.diagonal()[pressure] / (self.gamma + 1 / self.re.Get())  # the L2 basis is orthogonal
+        schur = -self.l2.diagonal()[pressure] / (
+            self.gamma + 1 / self.re.Get()
+        )  # the L2 basis is orthogonal
 
         def precondition(r):
             x = np.zeros(len(r))
@@ -195,8 +282,12 @@ class Mhd:
             x[rest] = inverse((r - jacobian @ x)[rest])
             return x
 
-        operator = LinearOperator(jacobian.shape, lambda r: self.free * (jacobian @ precondition(r)), dtype=float)
-        return precondition(gmres(operator, self.free * rhs, rtol=1e-7, atol=1e-12, restart=12, maxiter=1)[0])
+        operator = LinearOperator(
+            jacobian.shape, lambda r: self.free * (jacobian @ precondition(r)), dtype=float
+        )
+        return precondition(
+            gmres(operator, self.free * rhs, rtol=1e-7, atol=1e-12, restart=12, maxiter=1)[0]
+        )
 
     def newton(self, factor, source=0.0, tolerance=1e-7):
         """Iterate until the L2 norm of the update of u and B is below `tolerance`."""
@@ -209,26 +300,39 @@ class Mhd:
             self.state = self.state + update
             size = np.sqrt(update @ self.mass @ update)
             if size < tolerance:
-                return {"newton": len(seconds), "cpu_seconds_per_linear_solve": round(min(seconds), 3)}
+                return {
+                    "newton": len(seconds),
+                    "cpu_seconds_per_linear_solve": round(min(seconds), 3),
+                }
             if not size < 1e3:
                 break
         raise RuntimeError("Newton did not converge")
 
     def values(self):
-        def integral(f): return ng.Integrate(f, self.mesh, order=8)
+        def integral(f):
+            return ng.Integrate(f, self.mesh, order=8)
+
         p = self.p - integral(self.p) / integral(CF(1)) if self.enclosed else self.p
-        return {"dofs": int(self.offsets[-1]), "kinetic_energy": integral(self.u * self.u) / 2,
-                "magnetic_energy": integral(self.b * self.b) / 2, "l2_p": integral(p * p) ** 0.5,
-                "l2_E": integral(self.e * self.e) ** 0.5, "div_u": integral(div(self.u) ** 2) ** 0.5,
-                "div_B": integral(div(self.b) ** 2) ** 0.5}
+        return {
+            "dofs": int(self.offsets[-1]),
+            "kinetic_energy": integral(self.u * self.u) / 2,
+            "magnetic_energy": integral(self.b * self.b) / 2,
+            "l2_p": integral(p * p) ** 0.5,
+            "l2_E": integral(self.e * self.e) ** 0.5,
+            "div_u": integral(div(self.u) ** 2) ** 0.5,
+            "div_B": integral(div(self.b) ** 2) ** 0.5,
+        }
 
 
 def direct_solver(name):
     """A function from a CSR matrix to a function that solves with it."""
     if name == "pardiso":
         import pypardiso
+
         return pypardiso.factorized
-    return lambda a: splu(a.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    return lambda a: (
+        splu(a.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    )
 
 
 def cavity(points, cells, **options):
@@ -248,7 +352,9 @@ def cavity_mesh(dim, base, levels):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("problem", choices=["ldc2d", "ldc3d"])
     for name, default in ("base", 8), ("levels", 1), ("degree", 2), ("steps", 0), ("threads", 1):
         parser.add_argument(f"--{name}", type=int, default=default)
@@ -263,8 +369,13 @@ def main():
     ng.SetHeapSize(200_000_000)
     factor = direct_solver(args.inverse)
     with ng.TaskManager():
-        mhd = cavity(*cavity_mesh(int(args.problem[3]), args.base, args.levels),
-                     degree=args.degree, gamma=args.gamma, sigma=args.sigma, mu=args.mu)
+        mhd = cavity(
+            *cavity_mesh(int(args.problem[3]), args.base, args.levels),
+            degree=args.degree,
+            gamma=args.gamma,
+            sigma=args.sigma,
+            mu=args.mu,
+        )
         mhd.rate.Set(1 / args.dt if args.steps else 0)
         for re, rem, s in np.broadcast(args.re, args.rem, args.s):
             mhd.re.Set(re), mhd.rem.Set(rem), mhd.s.Set(s)
@@ -272,8 +383,20 @@ def main():
                 history = mhd.mass @ mhd.state / args.dt if step else 0.0
                 counts = mhd.newton(factor, history)
                 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-                print(json.dumps({"re": re, "rem": rem, "s": s, "t": step * args.dt, **mhd.values(),
-                                  **counts, "peak_mb": peak}), flush=True)
+                print(
+                    json.dumps(
+                        {
+                            "re": re,
+                            "rem": rem,
+                            "s": s,
+                            "t": step * args.dt,
+                            **mhd.values(),
+                            **counts,
+                            "peak_mb": peak,
+                        }
+                    ),
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

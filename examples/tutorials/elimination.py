@@ -11,7 +11,9 @@ def neglected(problem, linearization):
     """What eliminating (E, B) adds to the velocity block F + D, relative to D."""
     solver = pymhd.Solver(problem, linearization=linearization, solver="direct", threads=1)
     m = Matrices(solver, solver.solve())
-    added = m.block("u", "EB") @ splu(m.block("EB", "EB").tocsc()).solve(m.block("EB", "u").toarray())
+    added = m.block("u", "EB") @ splu(m.block("EB", "EB").tocsc()).solve(
+        m.block("EB", "u").toarray()
+    )
     return abs(added).max() / abs(m["D"]).max()
 
 
@@ -24,8 +26,10 @@ def iterations(Rem, eliminate):
 
 square = pymhd.problems.ldc2d(base=3, levels=0, Re=1, Rem=1, S=1)
 cube = pymhd.problems.ldc3d(base=2, levels=0, Re=1, Rem=1, S=1)
-terms = {(problem.name, linearization): neglected(problem, linearization)
-         for problem, linearization in [(square, "picard"), (square, "newton"), (cube, "picard")]}
+terms = {
+    (problem.name, linearization): neglected(problem, linearization)
+    for problem, linearization in [(square, "picard"), (square, "newton"), (cube, "picard")]
+}
 for (name, linearization), size in terms.items():
     print(f"{name}, {linearization}: neglected term {size:.1e}")
 
@@ -34,7 +38,9 @@ counts = {order: [iterations(Rem, order) for Rem in Rems] for order in ("up", "E
 for Rem, up, EB in zip(Rems, counts["up"], counts["EB"], strict=True):
     print(f"Rem = {Rem:<4}  eliminate (u, p) {up:4.1f}  eliminate (E, B) {EB:4.1f}")
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 4.8), width_ratios=[5, 4], layout="constrained")
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(9.5, 4.8), width_ratios=[5, 4], layout="constrained"
+)
 solver = pymhd.Solver(square, threads=1)
 plot_sparsity(Matrices(solver, solver.solve()), ax=left)
 right.semilogx(Rems, counts["up"], "o-", color="#0072b2", label="eliminate $(u, p)$")

@@ -21,7 +21,9 @@ def stars(level):
     blocks.data[patch[blocks.row] != patch[blocks.col]] = 0
     blocks.eliminate_zeros()
     factors = splu(blocks.tocsc())
-    return LinearOperator(level.matrix.shape, lambda r: restriction.T @ factors.solve(restriction @ r), dtype=float)
+    return LinearOperator(
+        level.matrix.shape, lambda r: restriction.T @ factors.solve(restriction @ r), dtype=float
+    )
 
 
 def iterations(coarse, fine, relaxation):
@@ -29,7 +31,9 @@ def iterations(coarse, fine, relaxation):
     A, P, factors = fine.matrix, fine.prolongation, splu(coarse.matrix.tocsc())
     b = np.random.default_rng(0).standard_normal(A.shape[0])
     R = relaxation(fine)
-    R = R / abs(eigs(R @ aslinearoperator(A), 1, v0=b, tol=1e-2)[0][0])  # damped, so that it converges
+    R = R / abs(
+        eigs(R @ aslinearoperator(A), 1, v0=b, tol=1e-2)[0][0]
+    )  # damped, so that it converges
 
     def cycle(r):
         x = R @ r
@@ -51,7 +55,9 @@ for gamma in gammas:
     counts["stars"].append(iterations(*levels, stars))
     print(f"γ = {gamma:<6}  Jacobi {counts['Jacobi'][-1]:4}  stars {counts['stars'][-1]:3}")
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(8.5, 3.8), width_ratios=[4, 5], layout="constrained")
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(8.5, 3.8), width_ratios=[4, 5], layout="constrained"
+)
 plot_star(solver, "u", ax=left)
 for name, colour in {"Jacobi": "#d55e00", "stars": "#0072b2"}.items():
     right.loglog(gammas, counts[name], "o-", color=colour, label=name)

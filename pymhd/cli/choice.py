@@ -19,7 +19,9 @@ FIXED = ("base", "levels", "dt", "t_end", "scheme", "wall_conductance", "grading
 
 
 def _given(options: Namespace, names: Any) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names if getattr(options, name, None) is not None}
+    return {
+        name: getattr(options, name) for name in names if getattr(options, name, None) is not None
+    }
 
 
 def settings(options: Namespace) -> dict[str, Any]:
@@ -29,25 +31,37 @@ def settings(options: Namespace) -> dict[str, Any]:
 
 
 def combinations(options: Namespace) -> list[dict[str, float]]:
-    swept = {name: list(dict.fromkeys(number(name, value, zero=name in ("S", "Ha")) for value in values))
-             for name, values in _given(options, SWEPT).items()}
+    swept = {
+        name: list(dict.fromkeys(number(name, value, zero=name in ("S", "Ha")) for value in values))
+        for name, values in _given(options, SWEPT).items()
+    }
     return [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
 
 
 def case_file(options: Namespace) -> Path | None:
     path = Path(options.problem)
-    if options.problem.casefold() in PROBLEMS or not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):
+    if options.problem.casefold() in PROBLEMS or not (
+        path.suffix or len(path.parts) > 1 or os.path.isfile(path)
+    ):
         return None
     return path
 
 
 def problem(options: Namespace, combination: dict[str, float]) -> Problem:
     values, path = {**_given(options, FIXED), **combination}, case_file(options)
-    make = None if path else getattr(problems, keyword("problem", options.problem, PROBLEMS).replace("-", "_"))
+    make = (
+        None
+        if path
+        else getattr(problems, keyword("problem", options.problem, PROBLEMS).replace("-", "_"))
+    )
     if "wall_conductance" in values and make is not problems.duct:
-        raise InputError("--wall-conductance belongs to the problem duct; a case file sets `magnetic` on a boundary")
+        raise InputError(
+            "--wall-conductance belongs to the problem duct; a case file sets `magnetic` on a boundary"
+        )
     if "grading" in values and make is not problems.island:
-        raise InputError("--grading belongs to the problem island; a case file sets `grading` in [mesh]")
+        raise InputError(
+            "--grading belongs to the problem island; a case file sets `grading` in [mesh]"
+        )
     if make is None:
         from pymhd.io.cases.read import read_case
 

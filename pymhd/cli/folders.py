@@ -18,17 +18,28 @@ class Folders(NamedTuple):
     matrices: Path | None
 
 
-def folders(options: Namespace, combinations: list[dict[str, float]], ranks: Ranks) -> list[Folders]:
+def folders(
+    options: Namespace, combinations: list[dict[str, float]], ranks: Ranks
+) -> list[Folders]:
     """For each combination. All are checked now, so that no solve is spent on results that cannot be kept."""
-    given = {"output": options.output, "restart": options.restart, "export-matrices": options.export_matrices}
+    given = {
+        "output": options.output,
+        "restart": options.restart,
+        "export-matrices": options.export_matrices,
+    }
     for option, text in given.items():
         if text == "":
             raise InputError(f"--{option} needs the name of a folder")
     output, restart, matrices = (text and Path(os.path.expanduser(text)) for text in given.values())
-    names = ["_".join(f"{name}={value:.15g}" for name, value in combination.items()) * (len(combinations) > 1)
-             for combination in combinations]
-    chosen = [Folders(output and output / name, start, matrices and matrices / name)
-              for name, start in zip(names, _restarts(restart, names), strict=True)]
+    names = [
+        "_".join(f"{name}={value:.15g}" for name, value in combination.items())
+        * (len(combinations) > 1)
+        for combination in combinations
+    ]
+    chosen = [
+        Folders(output and output / name, start, matrices and matrices / name)
+        for name, start in zip(names, _restarts(restart, names), strict=True)
+    ]
     for each in chosen:
         if each.output:
             check_folder(each.output, each.restart, ranks)
@@ -47,4 +58,6 @@ def _check_matrices(folder: Path, ranks: Ranks) -> None:
     check_writable(folder, ranks)
     with writing(folder, ranks):
         if found := [*sorted(folder.glob("[upEB]_[upEB].mtx")), *folder.glob("key.csv")]:
-            raise InputError(f"{printable(folder)} already holds matrices ({found[0].name}); choose another folder")
+            raise InputError(
+                f"{printable(folder)} already holds matrices ({found[0].name}); choose another folder"
+            )

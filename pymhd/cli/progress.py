@@ -45,13 +45,21 @@ class Display(logging.Handler):
         self._t_end, self._first, self._next_line = problem.t_end, None, 0.0
         if not self.shows_progress:
             return
-        self.say(f"{problem.name}: Re = {problem.Re:g}, Rem = {problem.Rem:g}, S = {problem.S:g}, {dofs:,} unknowns")
+        self.say(
+            f"{problem.name}: Re = {problem.Re:g}, Rem = {problem.Rem:g}, S = {problem.S:g}, {dofs:,} unknowns"
+        )
         if sys.stderr.isatty():
             from rich import console, progress
 
             bar = [progress.BarColumn(20), progress.TaskProgressColumn()] if problem.t_end else []
-            self._live = progress.Progress(progress.SpinnerColumn(), *bar, progress.TextColumn("{task.description}"),
-                                           console=console.Console(stderr=True), transient=True, redirect_stdout=False)
+            self._live = progress.Progress(
+                progress.SpinnerColumn(),
+                *bar,
+                progress.TextColumn("{task.description}"),
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
             self._live.add_task("setting up", total=problem.t_end)
             self._live.start()
 
@@ -66,7 +74,11 @@ class Display(logging.Handler):
             self._first = self._first or (now, progress.t)
             text = f"t = {progress.t:.6g} of {self._t_end:g}, {text}"
             if progress.t > self._first[1]:
-                left = round((now - self._first[0]) * (self._t_end - progress.t) / (progress.t - self._first[1]))
+                left = round(
+                    (now - self._first[0])
+                    * (self._t_end - progress.t)
+                    / (progress.t - self._first[1])
+                )
                 text += f", {left // 3600}:{left // 60 % 60:02}:{left % 60:02} left"
         if self._live:
             self._live.update(self._live.task_ids[0], description=text, completed=progress.t)

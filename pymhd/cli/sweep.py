@@ -23,10 +23,16 @@ from pymhd.solve.solver import Solver
 def sweep(options: Namespace) -> int:
     """The exit status. A combination that fails is marked, and the others go on."""
     watch(world())
-    settings, combinations, speaks = choice.settings(options), choice.combinations(options), own_rank() == 0
+    settings, combinations, speaks = (
+        choice.settings(options),
+        choice.combinations(options),
+        own_rank() == 0,
+    )
     summaries, steps = [], []
     with Display(speaks, options.quiet) as display:
-        for combination, places in zip(combinations, folders(options, combinations, Ranks(world())), strict=True):
+        for combination, places in zip(
+            combinations, folders(options, combinations, Ranks(world())), strict=True
+        ):
             with recording() if options.profile else nullcontext() as profile:
                 summary, counted = _solve(options, combination, settings, places, display)
             summaries.append(summary)
@@ -41,8 +47,13 @@ def sweep(options: Namespace) -> int:
     return int(not all(summary["converged"] for summary in summaries))
 
 
-def _solve(options: Namespace, combination: dict[str, float], settings: dict[str, Any], places: Folders,
-           display: Display) -> tuple[dict[str, Any], int]:
+def _solve(
+    options: Namespace,
+    combination: dict[str, float],
+    settings: dict[str, Any],
+    places: Folders,
+    display: Display,
+) -> tuple[dict[str, Any], int]:
     """The summary, and the number of time steps that its iteration counts cover."""
     started, path = time.perf_counter(), choice.case_file(options)
     problem = choice.problem(options, combination)
@@ -54,14 +65,20 @@ def _solve(options: Namespace, combination: dict[str, float], settings: dict[str
         summary, steps = solution.summary, len(solution.history[1:])
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
-        summary = {**describe(solver.hierarchy.finest, solver.settings), "converged": False, "error": str(error)}
+        summary = {
+            **describe(solver.hierarchy.finest, solver.settings),
+            "converged": False,
+            "error": str(error),
+        }
         steps = 0
     return {**summary, "seconds": time.perf_counter() - started}, steps
 
 
 def _run(solver: Solver, options: Namespace, places: Folders) -> Solution:
     if places.output:
-        solution = record(solver, places.output, every=options.every, plot=options.plot, start=places.restart)
+        solution = record(
+            solver, places.output, every=options.every, plot=options.plot, start=places.restart
+        )
     else:
         solution = solver.solve(load_checkpoint(places.restart) if places.restart else None)
     if places.matrices:

@@ -29,28 +29,44 @@ Lanes = list[tuple[Lane, Array]]  # the entities in each
 
 def cell_maps(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
     """J[a, b, cell], its inverse and its determinant."""
-    return mesh.jacobians.take(cells, axis=2), mesh.inverse_jacobians.take(cells, axis=2), mesh.determinants.take(cells)
+    return (
+        mesh.jacobians.take(cells, axis=2),
+        mesh.inverse_jacobians.take(cells, axis=2),
+        mesh.determinants.take(cells),
+    )
 
 
 def place_points(dim: int, place: int, degree: int) -> Array:
     """The quadrature points on the reference cell or on one of its facets."""
     if place == CELL:
         return rule(dim, degree)[0]
-    return simplex.embed(simplex.vertices(dim)[list(simplex.entities(dim, dim - 1)[place])], rule(dim - 1, degree)[0])
+    return simplex.embed(
+        simplex.vertices(dim)[list(simplex.entities(dim, dim - 1)[place])], rule(dim - 1, degree)[0]
+    )
 
 
 @cache
 def table(element: Element, operator: str, place: int, degree: int) -> Array:
     """The basis at the quadrature points: (reference component × point, function)."""
-    return np.ascontiguousarray(element.tabulate(operator, place_points(element.dim, place, degree))
-                                .reshape(-1, element.size))
+    return np.ascontiguousarray(
+        element.tabulate(operator, place_points(element.dim, place, degree)).reshape(
+            -1, element.size
+        )
+    )
 
 
 class Batch:
     """Cells, boundary facets or interior facets, given by the cells (side, entity) and their places in them."""
 
-    def __init__(self, mesh: Mesh, cells: Array, places: Array, degree: int, lane: Lane,
-                 part: int | None = None) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        cells: Array,
+        places: Array,
+        degree: int,
+        lane: Lane,
+        part: int | None = None,
+    ) -> None:
         self.mesh, self.places, self.degree, self.lane = mesh, places, degree, lane
         self.cells = np.ascontiguousarray(cells, dtype=np.int32)
         self.part = part  # of the boundary
@@ -58,7 +74,9 @@ class Batch:
         self.size, self.weights = cells.shape[1], rule(self.dim, degree)[1]
         # Runs of entities with the same places share their reference tables.
         bounds = [0, *(np.flatnonzero(np.diff(places).any(axis=0)) + 1).tolist(), self.size]
-        self.runs = [(slice(start, stop), places[:, start].tolist()) for start, stop in pairwise(bounds)]
+        self.runs = [
+            (slice(start, stop), places[:, start].tolist()) for start, stop in pairwise(bounds)
+        ]
 
     @property
     def corners(self) -> Array:
@@ -69,7 +87,9 @@ class Batch:
 
     @property
     def x(self) -> Array:
-        return np.ascontiguousarray(simplex.embed(self.corners, rule(self.dim, self.degree)[0]).T[:, None])
+        return np.ascontiguousarray(
+            simplex.embed(self.corners, rule(self.dim, self.degree)[0]).T[:, None]
+        )
 
     @cached_property
     def measure(self) -> Array:
@@ -84,7 +104,9 @@ class Batch:
         normal = simplex.normal(corners).T
         opposite = self.mesh.corners[self.cells[0], self.mesh.dim - self.places[0]]
         outward = np.sign(np.einsum("an,na->n", normal, corners[:, 0] - opposite))
-        return np.ascontiguousarray(normal * (outward / np.linalg.norm(normal, axis=0)))[:, None, None]
+        return np.ascontiguousarray(normal * (outward / np.linalg.norm(normal, axis=0)))[
+            :, None, None
+        ]
 
     @cached_property
     def inverse_h(self) -> Array:
@@ -99,10 +121,17 @@ class Batch:
     def sample(self, element: Element, operator: str, unknowns: Array, x: Array) -> Array:
         """The reference values (side × reference component, point, entity) of a function with these cell unknowns."""
         rows = len(table(element, operator, self.runs[0][1][0], self.degree))
-        values, local = np.empty((len(self.cells), rows, self.size)), _gather(x, unknowns, self.cells)
+        values, local = (
+            np.empty((len(self.cells), rows, self.size)),
+            _gather(x, unknowns, self.cells),
+        )
         for run, places in self.runs:
             for side, place in enumerate(places):
-                np.matmul(table(element, operator, place, self.degree), local[side, run].T, out=values[side, :, run])
+                np.matmul(
+                    table(element, operator, place, self.degree),
+                    local[side, run].T,
+                    out=values[side, :, run],
+                )
         return values.reshape(-1, len(self.weights), self.size)
 
     def test(self, element: Element, operator: str, values: Array) -> Array:
@@ -111,14 +140,21 @@ class Batch:
         result = np.empty((len(self.cells), self.size, element.size))
         for run, places in self.runs:
             for side, place in enumerate(places):
-                np.matmul(values[side, :, run].T, table(element, operator, place, self.degree), out=result[side, run])
+                np.matmul(
+                    values[side, :, run].T,
+                    table(element, operator, place, self.degree),
+                    out=result[side, run],
+                )
         return result
 
 
 def in_lanes(mesh: Mesh, entities: Array, cells: Array, work: int) -> Lanes:
     """For entities that each take this work, and write to cells[:, entity]. Lanes of one round share no vertex."""
+
     def clashes(chosen: Array, runs: Array) -> Array:
-        return _meet_earlier_runs(mesh.cells, len(mesh.ids[0]), cells.take(chosen, axis=1).astype(np.int32), runs)
+        return _meet_earlier_runs(
+            mesh.cells, len(mesh.ids[0]), cells.take(chosen, axis=1).astype(np.int32), runs
+        )
 
     return lanes.labelled(lanes.plan(entities, np.full(len(entities), work), clashes))
 
@@ -142,14 +178,18 @@ def cell_batches(mesh: Mesh, cells: Lanes, degree: int, size: int) -> Iterator[B
             yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, lane)
 
 
-def facet_batches(mesh: Mesh, facets: Lanes, degree: int, size: int, part: int | None = None) -> Iterator[Batch]:
+def facet_batches(
+    mesh: Mesh, facets: Lanes, degree: int, size: int, part: int | None = None
+) -> Iterator[Batch]:
     """Of interior facets, or of facets in one part of the boundary."""
-    cells, places = (each[:2 if part is None else 1] for each in mesh.facet_cells)
+    cells, places = (each[: 2 if part is None else 1] for each in mesh.facet_cells)
     for lane, chosen in facets:
         # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
         for region in _split(chosen, size * mesh.dim**2):
             for some in _split(region[np.lexsort(places.take(region, axis=1)[::-1])], size):
-                yield Batch(mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part)
+                yield Batch(
+                    mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part
+                )
 
 
 def _split(items: Array, size: int) -> list[Array]:
@@ -162,8 +202,11 @@ def contract(matrices: Array, values: Array) -> Array:
     if values.shape[-1] != size:
         values = np.broadcast_to(values, (*values.shape[:-1], size)).copy()
     result = np.empty((len(matrices), *values.shape[1:]))
-    _contract(np.ascontiguousarray(matrices), np.ascontiguousarray(values).reshape(len(values), -1, size),
-              result.reshape(len(result), -1, size))
+    _contract(
+        np.ascontiguousarray(matrices),
+        np.ascontiguousarray(values).reshape(len(values), -1, size),
+        result.reshape(len(result), -1, size),
+    )
     return result
 
 

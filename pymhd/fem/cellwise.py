@@ -20,7 +20,9 @@ class CellwiseMap:
         self._strips, self._spans = in_strips(matrices), _spans(targets)
 
     def transposed(self) -> "CellwiseMap":
-        return CellwiseMap(self.sources, self.targets, self.matrices.swapaxes(1, 2), self.links[:, [1, 0, 2]])
+        return CellwiseMap(
+            self.sources, self.targets, self.matrices.swapaxes(1, 2), self.links[:, [1, 0, 2]]
+        )
 
     def add_to(self, y: Array, x: Array, start: int, stop: int) -> None:
         """Only the entries of y from start to stop."""
@@ -29,13 +31,16 @@ class CellwiseMap:
     def to_scipy(self, shape: tuple[int, int]) -> csr_array:
         target, source, which = self.links.T
         values = self.matrices[which]
-        rows, columns = np.broadcast_arrays(self.targets[target, :, None], self.sources[source, None])
+        rows, columns = np.broadcast_arrays(
+            self.targets[target, :, None], self.sources[source, None]
+        )
         kept = values != 0
         return coo_array((values[kept], (rows[kept], columns[kept])), shape).tocsr()
 
 
 def weighted_sum(maps: Sequence[CellwiseMap], x: Array, weights: Array) -> Array:
     """weights · Σ map x. Each thread fills its own part of the result."""
+
     def fill(start: int, stop: int) -> None:
         y[start:stop] = 0
         for each in maps:
@@ -43,7 +48,10 @@ def weighted_sum(maps: Sequence[CellwiseMap], x: Array, weights: Array) -> Array
         y[start:stop] *= weights[start:stop]
 
     y = np.empty(len(weights))
-    threads.over(threads.even(len(y), sum(len(each.links) * each.matrices[0].size for each in maps) / 2), fill)
+    threads.over(
+        threads.even(len(y), sum(len(each.links) * each.matrices[0].size for each in maps) / 2),
+        fill,
+    )
     return y
 
 
@@ -64,8 +72,17 @@ def _spans(table: Array) -> Array:
 
 
 @kernel
-def _apply(targets: Array, sources: Array, strips: Array, links: Array, spans: Array, x: Array, y: Array,
-           start: int, stop: int) -> None:
+def _apply(
+    targets: Array,
+    sources: Array,
+    strips: Array,
+    links: Array,
+    spans: Array,
+    x: Array,
+    y: Array,
+    start: int,
+    stop: int,
+) -> None:
     rows, columns = targets.shape[1], sources.shape[1]
     given, result = np.empty(columns), np.empty(rows + simd.PADDING)
     for link in range(len(links)):

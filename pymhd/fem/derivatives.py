@@ -14,13 +14,21 @@ from pymhd.linalg.operators import Operator
 class Derivative(Operator):
     """Takes the unknowns of a field to those of its derivative, exactly. The reference matrix serves every cell."""
 
-    def __init__(self, operator: str, source: Space, source_field: str, target: Space, target_field: str) -> None:
+    def __init__(
+        self, operator: str, source: Space, source_field: str, target: Space, target_field: str
+    ) -> None:
         super().__init__(target.size, source.size)
         element, image = source.elements[source_field], target.elements[target_field]
-        matrix = without_noise(image.interpolate(lambda x: element.tabulate(operator, x), element.degree))
+        matrix = without_noise(
+            image.interpolate(lambda x: element.tabulate(operator, x), element.degree)
+        )
         cells, rows = np.arange(len(target.mesh.cells)), target.cell_unknowns[target_field]
-        self._map = CellwiseMap(rows, source.cell_unknowns[source_field], matrix[None],
-                                np.column_stack([cells, cells, 0 * cells]))
+        self._map = CellwiseMap(
+            rows,
+            source.cell_unknowns[source_field],
+            matrix[None],
+            np.column_stack([cells, cells, 0 * cells]),
+        )
         self._weights = 1 / np.maximum(np.bincount(rows.ravel(), minlength=target.size), 1)
         if operator == "div":  # the one step at which the two sides are mapped differently
             self._weights[rows] /= target.mesh.determinants[:, None]
@@ -42,7 +50,9 @@ class Derivative(Operator):
 class FreeDerivative(Derivative):
     """The same for corrections, which are zero in ghosts and constrained unknowns. The transpose takes residuals."""
 
-    def __init__(self, operator: str, source: Space, source_field: str, target: Space, target_field: str) -> None:
+    def __init__(
+        self, operator: str, source: Space, source_field: str, target: Space, target_field: str
+    ) -> None:
         super().__init__(operator, source, source_field, target, target_field)
         self._source = source.layout
         self._weights *= target.layout.active

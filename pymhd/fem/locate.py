@@ -17,10 +17,19 @@ def locate(mesh: Mesh, points: Array, whole: Mesh) -> tuple[Array, Array, Array]
 
     `whole` is a coarser mesh of the whole domain. A point on a periodic side lies in the cells at both ends.
     """
-    size, low, high = diameter(whole), whole.corners.min(axis=(0, 1)), whole.corners.max(axis=(0, 1))
+    size, low, high = (
+        diameter(whole),
+        whole.corners.min(axis=(0, 1)),
+        whole.corners.max(axis=(0, 1)),
+    )
     numbers = np.arange(len(points))
-    for a in np.flatnonzero(np.abs(whole.corners - whole.points[whole.cells]).max(axis=(0, 1)) > REACH * size):
-        at_end = np.abs(np.abs(2 * points[:, a] - low[a] - high[a]) - (high[a] - low[a])) <= 2 * REACH * size
+    for a in np.flatnonzero(
+        np.abs(whole.corners - whole.points[whole.cells]).max(axis=(0, 1)) > REACH * size
+    ):
+        at_end = (
+            np.abs(np.abs(2 * points[:, a] - low[a] - high[a]) - (high[a] - low[a]))
+            <= 2 * REACH * size
+        )
         images = points[at_end]
         images[:, a] = low[a] + high[a] - images[:, a]
         points, numbers = np.vstack([points, images]), np.append(numbers, numbers[at_end])
@@ -33,7 +42,9 @@ def _search(mesh: Mesh, points: Array, size: float) -> tuple[Array, Array, Array
 
     centres = mesh.corners.mean(axis=1)
     radii = np.linalg.norm(mesh.corners - centres[:, None], axis=2).max(axis=1) + REACH * size
-    classes = np.ceil(np.log2(radii))  # cells of like size are searched together, so graded meshes stay cheap
+    classes = np.ceil(
+        np.log2(radii)
+    )  # cells of like size are searched together, so graded meshes stay cheap
     tree, found = KDTree(points), []
     for exponent in np.unique(classes):
         members = np.flatnonzero(classes == exponent)
@@ -43,13 +54,17 @@ def _search(mesh: Mesh, points: Array, size: float) -> tuple[Array, Array, Array
     which, cells = np.concatenate(found, axis=1)
 
     low, high = mesh.corners.min(axis=1) - REACH * size, mesh.corners.max(axis=1) + REACH * size
-    for a in range(mesh.dim):  # the ball around a stretched cell holds many points that its box does not
+    for a in range(
+        mesh.dim
+    ):  # the ball around a stretched cell holds many points that its box does not
         near = (low[cells, a] <= points[which, a]) & (points[which, a] <= high[cells, a])
         which, cells = which[near], cells[near]
     gradients = mesh.inverse_jacobians.take(cells, axis=2)  # of the reference coordinates
     reference = np.einsum("ban,na->bn", gradients, points[which] - mesh.corners[cells, 0])
     barycentric = np.vstack([reference, 1 - reference.sum(axis=0)])
-    slopes = np.linalg.norm(np.concatenate([gradients, gradients.sum(axis=0, keepdims=True)]), axis=1)
+    slopes = np.linalg.norm(
+        np.concatenate([gradients, gradients.sum(axis=0, keepdims=True)]), axis=1
+    )
     inside = (barycentric >= -REACH * size * slopes).all(axis=0)
     return which[inside], cells[inside], reference.T[inside]
 

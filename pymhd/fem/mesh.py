@@ -35,8 +35,12 @@ class Mesh:
     owners: tuple[Array, ...]  # each entity's rank
     totals: tuple[int, ...]  # how many entities the whole mesh has
     facet_parts: Array  # for each facet INTERIOR, or its place in `parts`
-    parts: tuple[frozenset[str], ...]  # the boundary, cut into parts whose facets bear the same names
-    aliases: Mapping[str, str] = field(default_factory=dict)  # further names of boundaries, such as Gmsh's numbers
+    parts: tuple[
+        frozenset[str], ...
+    ]  # the boundary, cut into parts whose facets bear the same names
+    aliases: Mapping[str, str] = field(
+        default_factory=dict
+    )  # further names of boundaries, such as Gmsh's numbers
 
     def __repr__(self) -> str:
         shape = "triangles" if self.dim == 2 else "tetrahedra"
@@ -91,13 +95,18 @@ class Mesh:
         J = self.jacobians
         if self.dim == 2:
             return np.array([[J[1, 1], -J[0, 1]], [-J[1, 0], J[0, 0]]]) / self.determinants
-        return np.array([np.cross(J[:, b - 2], J[:, b - 1], axis=0) for b in range(3)]) / self.determinants
+        return (
+            np.array([np.cross(J[:, b - 2], J[:, b - 1], axis=0) for b in range(3)])
+            / self.determinants
+        )
 
     @cached_property
     def determinants(self) -> Array:
         """det J, with its sign."""
         last = self.corners[:, -1] - self.corners[:, 0]
-        return (-1) ** (self.dim + 1) * np.einsum("ca,ca->c", simplex.normal(self.corners[:, :-1]), last)
+        return (-1) ** (self.dim + 1) * np.einsum(
+            "ca,ca->c", simplex.normal(self.corners[:, :-1]), last
+        )
 
     @cached_property
     def volumes(self) -> Array:
@@ -106,7 +115,9 @@ class Mesh:
     @property
     def heights(self) -> Array:
         """Of each cell, the smallest distance from a corner to the facet opposite it."""
-        gradients = np.concatenate([self.inverse_jacobians, -self.inverse_jacobians.sum(axis=0, keepdims=True)])
+        gradients = np.concatenate(
+            [self.inverse_jacobians, -self.inverse_jacobians.sum(axis=0, keepdims=True)]
+        )
         return 1 / np.linalg.norm(gradients, axis=1).max(axis=0)
 
     @cached_property
@@ -124,7 +135,9 @@ class Mesh:
         others = np.flatnonzero(places[0, facets] != np.arange(len(facets)))
         places[1, facets[others]] = others
         cells, sides = np.divmod(places, self.dim + 1)
-        swap = (cells[1] >= 0) & (sides[0] > sides[1])  # halves the number of pairs of sides that occur
+        swap = (cells[1] >= 0) & (
+            sides[0] > sides[1]
+        )  # halves the number of pairs of sides that occur
         cells[:, swap], sides[:, swap] = cells[::-1, swap], sides[::-1, swap]
         return cells.astype(np.int32), sides.astype(np.int8)
 
@@ -148,22 +161,32 @@ class Mesh:
     def first_vertices(self, m: int) -> Array:
         """The lowest vertex number of each m-dimensional entity."""
         first = np.empty(len(self.ids[m]), dtype=np.int32)
-        for entities, vertices in zip(self.entities[m].T, simplex.entities(self.dim, m), strict=True):
+        for entities, vertices in zip(
+            self.entities[m].T, simplex.entities(self.dim, m), strict=True
+        ):
             first[entities] = np.minimum.reduce([self.cells[:, vertex] for vertex in vertices])
         return first
 
     def facet_corners(self, facets: Array) -> Array:
         """The corners (facets, dim, dim), as the cell on the + side has them."""
         cells, sides = (table[0, facets] for table in self.facet_cells)
-        return self.corners[cells[:, None], np.array(simplex.entities(self.dim, self.dim - 1))[sides]]
+        return self.corners[
+            cells[:, None], np.array(simplex.entities(self.dim, self.dim - 1))[sides]
+        ]
 
     def select(self, cells: Array | slice) -> "Mesh":
         """The mesh of some cells, with its entities numbered in the order in which those cells first meet them."""
-        tables, kept = zip(*(number_by_first_use(table[cells]) for table in self.entities), strict=True)
+        tables, kept = zip(
+            *(number_by_first_use(table[cells]) for table in self.entities), strict=True
+        )
         return replace(
-            self, corners=self.corners[cells], entities=tables, facet_parts=self.facet_parts[kept[-2]],
+            self,
+            corners=self.corners[cells],
+            entities=tables,
+            facet_parts=self.facet_parts[kept[-2]],
             ids=tuple(ids[k] for ids, k in zip(self.ids, kept, strict=True)),
-            owners=tuple(owners[k] for owners, k in zip(self.owners, kept, strict=True)))
+            owners=tuple(owners[k] for owners, k in zip(self.owners, kept, strict=True)),
+        )
 
 
 def number_by_first_use(table: Array) -> tuple[Array, Array]:

@@ -18,7 +18,9 @@ WELL_SHAPED = 2  # a facet's width over a cell's height
 HEAVIEST_CUT = 1000  # METIS sums the weights in integers
 
 
-def mesh_hierarchy(mesh: Mesh, levels: int, ranks: Ranks, stiffness: Stiffness | None = None) -> list[Mesh]:
+def mesh_hierarchy(
+    mesh: Mesh, levels: int, ranks: Ranks, stiffness: Stiffness | None = None
+) -> list[Mesh]:
     """This rank's part of the mesh and of each refinement, coarsest first.
 
     The first level with enough cells is partitioned. The few cells of coarser levels belong to rank 0, and all ranks
@@ -26,12 +28,20 @@ def mesh_hierarchy(mesh: Mesh, levels: int, ranks: Ranks, stiffness: Stiffness |
     """
     cells = mesh.totals[-1] * 2 ** (mesh.dim * levels)
     if cells < ranks.size:
-        raise InputError(f"the mesh has {cells} cells, too few for {ranks.size} ranks; refine it or use fewer ranks")
+        raise InputError(
+            f"the mesh has {cells} cells, too few for {ranks.size} ranks; refine it or use fewer ranks"
+        )
     meshes, shared = [], False
     for level in range(levels + 1):
         mesh = refine(mesh) if level else mesh
-        if ranks.size > 1 and not shared and (mesh.totals[-1] >= CELLS_A_RANK * ranks.size or level == levels):
-            owners = ranks.broadcast(partition(mesh, ranks.size, stiffness) if ranks.rank == 0 else None)
+        if (
+            ranks.size > 1
+            and not shared
+            and (mesh.totals[-1] >= CELLS_A_RANK * ranks.size or level == levels)
+        ):
+            owners = ranks.broadcast(
+                partition(mesh, ranks.size, stiffness) if ranks.rank == 0 else None
+            )
             mesh, shared = _with_owners(mesh, owners), True
         if shared:
             mesh = mesh.select(_with_overlap(mesh, mesh.owners[-1] == ranks.rank))
@@ -50,11 +60,15 @@ def partition(mesh: Mesh, parts: int, stiffness: Stiffness | None = None) -> Arr
     count = mesh.totals[-1]
     inner = np.flatnonzero(mesh.facet_cells[0].min(axis=0) >= 0)
     plus, minus = mesh.facet_cells[0][:, inner]
-    weights = coo_array((_cut_weights(mesh, inner, stiffness) * (plus != minus), (plus, minus)), (count, count))
+    weights = coo_array(
+        (_cut_weights(mesh, inner, stiffness) * (plus != minus), (plus, minus)), (count, count)
+    )
     weights = (weights + weights.T).tocsr()
     if count >= 4 * parts:
         graph = pymetis.CSRAdjacency(weights.indptr, weights.indices)
-        owners = np.asarray(pymetis.part_graph(parts, graph, eweights=weights.data, recursive=True)[1])
+        owners = np.asarray(
+            pymetis.part_graph(parts, graph, eweights=weights.data, recursive=True)[1]
+        )
         if len(np.unique(owners)) == parts:
             return owners
     return np.arange(count) * parts // count

@@ -23,8 +23,12 @@ def entities(dim: int, m: int) -> tuple[tuple[int, ...], ...]:
 @cache
 def rims(dim: int) -> Array:
     """For each facet, the entities of one dimension less that bound it."""
-    return np.array([[entities(dim, dim - 2).index(rim) for rim in combinations(facet, dim - 1)]
-                     for facet in entities(dim, dim - 1)])
+    return np.array(
+        [
+            [entities(dim, dim - 2).index(rim) for rim in combinations(facet, dim - 1)]
+            for facet in entities(dim, dim - 1)
+        ]
+    )
 
 
 def embed(corners: Array, points: Array) -> Array:
@@ -43,7 +47,9 @@ def normal(corners: Array) -> Array:
 def subdivision(*cells: str) -> Array:
     """Barycentric corners (cells, dim + 1, dim + 1), each written as the digits of the vertices whose mean it is."""
     identity = np.eye(len(cells[0].split()))
-    return np.array([[identity[[*map(int, corner)]].mean(axis=0) for corner in cell.split()] for cell in cells])
+    return np.array(
+        [[identity[[*map(int, corner)]].mean(axis=0) for corner in cell.split()] for cell in cells]
+    )
 
 
 # In this order of vertices, children agree with their neighbours whenever their parents do.
@@ -51,8 +57,16 @@ CHILDREN = (
     subdivision("0"),
     subdivision("0 01", "01 1"),
     subdivision("0 01 02", "01 1 12", "02 12 2", "01 02 12"),
-    subdivision("0 01 02 03", "01 1 12 13", "02 12 2 23", "03 13 23 3",
-                "01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
+    subdivision(
+        "0 01 02 03",
+        "01 1 12 13",
+        "02 12 2 23",
+        "03 13 23 3",
+        "01 02 03 13",
+        "01 02 12 13",
+        "02 03 13 23",
+        "02 12 13 23",
+    ),
 )
 BARYCENTRIC = {
     2: subdivision("0 1 012", "0 2 012", "1 2 012"),
@@ -68,5 +82,7 @@ def pieces(dim: int, cuts: Cuts) -> Array:
     """The barycentric corners of what the cuts make of the simplex, in the order in which meshes number them."""
     corners = np.eye(dim + 1)[None]
     for cut in cuts:
-        corners = np.concatenate((CHILDREN if cut == "refine" else BARYCENTRIC)[dim] @ corners[:, None])
+        corners = np.concatenate(
+            (CHILDREN if cut == "refine" else BARYCENTRIC)[dim] @ corners[:, None]
+        )
     return corners

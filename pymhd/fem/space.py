@@ -23,18 +23,28 @@ class Space:
     The unknowns on the boundary parts in `fixed` are constrained.
     """
 
-    def __init__(self, mesh: Mesh, elements: Mapping[str, Element], ranks: Ranks | None = None,
-                 fixed: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        elements: Mapping[str, Element],
+        ranks: Ranks | None = None,
+        fixed: Sequence[int] = (),
+    ) -> None:
         self.mesh, self.elements = mesh, elements
-        sizes = np.array([element.entity_sizes for element in elements.values()])  # (field, entity dimension)
-        self._sizes, self._offsets = (dict(zip(elements, each, strict=True))
-                                      for each in (sizes, sizes.cumsum(axis=0) - sizes))
+        sizes = np.array(
+            [element.entity_sizes for element in elements.values()]
+        )  # (field, entity dimension)
+        self._sizes, self._offsets = (
+            dict(zip(elements, each, strict=True)) for each in (sizes, sizes.cumsum(axis=0) - sizes)
+        )
         used = np.flatnonzero(sizes.any(axis=0)).tolist()
         counts = [len(mesh.ids[m]) for m in used]
         order = np.argsort(np.concatenate([mesh.first_vertices(m) for m in used]), kind="stable")
         numbers = np.empty(len(order), dtype=np.int32)
         numbers[order] = np.arange(len(order))
-        self.entity_nodes = dict(zip(used, np.split(numbers, offsets(counts)[1:-1]), strict=True))  # by dimension
+        self.entity_nodes = dict(
+            zip(used, np.split(numbers, offsets(counts)[1:-1]), strict=True)
+        )  # by dimension
         self._nodes: dict[tuple[int, ...], Array] = {}
         self.cell_nodes = {name: self.nodes([name]) for name in elements}
         self._starts = offsets(np.repeat(sizes.sum(axis=0)[used], counts)[order])
@@ -43,10 +53,14 @@ class Space:
         ids = np.empty(self.size, dtype=np.int64)
         for name, m in product(elements, used):
             size = int(self._sizes[name][m])
-            ids[self.entity_unknowns(name, m)] = self.total + size * mesh.ids[m][:, None] + np.arange(size)
+            ids[self.entity_unknowns(name, m)] = (
+                self.total + size * mesh.ids[m][:, None] + np.arange(size)
+            )
             self.total += size * mesh.totals[m]
         free = np.ones(len(order), dtype=bool)
-        for m, entities in enumerate(closure(mesh, mesh.facets_of(list(fixed))) if len(fixed) else ()):
+        for m, entities in enumerate(
+            closure(mesh, mesh.facets_of(list(fixed))) if len(fixed) else ()
+        ):
             if m in used:
                 free[self.entity_nodes[m][entities]] = False
         owners = np.concatenate([mesh.owners[m] for m in used])[order]
@@ -64,22 +78,41 @@ class Space:
     def cell_unknowns(self) -> dict[str, Array]:
         """For each field, the unknowns (cell, basis function)."""
         mesh = self.mesh
-        return {name: np.ascontiguousarray(np.hstack([
-            self.entity_unknowns(name, m).take(mesh.entities[m], axis=0).reshape(len(mesh.cells), -1)
-            for m in self._dimensions([name])])) for name in self.elements}
+        return {
+            name: np.ascontiguousarray(
+                np.hstack(
+                    [
+                        self.entity_unknowns(name, m)
+                        .take(mesh.entities[m], axis=0)
+                        .reshape(len(mesh.cells), -1)
+                        for m in self._dimensions([name])
+                    ]
+                )
+            )
+            for name in self.elements
+        }
 
     @cached_property
     def node_parts(self) -> dict[str, Array]:
         """For each field and each of its nodes in a cell: where in the node its unknowns start, and their number."""
-        return {name: np.array([(self._offsets[name][m], self._sizes[name][m]) for m in self._dimensions([name])
-                                for _ in simplex.entities(self.mesh.dim, m)]) for name in self.elements}
+        return {
+            name: np.array(
+                [
+                    (self._offsets[name][m], self._sizes[name][m])
+                    for m in self._dimensions([name])
+                    for _ in simplex.entities(self.mesh.dim, m)
+                ]
+            )
+            for name in self.elements
+        }
 
     def nodes(self, fields: Sequence[str] | None = None) -> Array:
         """The nodes (cell, node) that hold some fields, or any."""
         dimensions = tuple(self._dimensions(fields or list(self.elements)))
         if dimensions not in self._nodes:
-            self._nodes[dimensions] = np.ascontiguousarray(np.hstack([
-                self.entity_nodes[m].take(self.mesh.entities[m]) for m in dimensions]))
+            self._nodes[dimensions] = np.ascontiguousarray(
+                np.hstack([self.entity_nodes[m].take(self.mesh.entities[m]) for m in dimensions])
+            )
         return self._nodes[dimensions]
 
     def _dimensions(self, fields: Sequence[str]) -> list[int]:
@@ -98,7 +131,9 @@ def closure(mesh: Mesh, facets: Array) -> list[Array]:
     found = []
     for m in range(mesh.dim):
         pairs = product(simplex.entities(mesh.dim, mesh.dim - 1), simplex.entities(mesh.dim, m))
-        inside = np.reshape([set(entity) <= set(facet) for facet, entity in pairs], (mesh.dim + 1, -1))
+        inside = np.reshape(
+            [set(entity) <= set(facet) for facet, entity in pairs], (mesh.dim + 1, -1)
+        )
         found.append(mesh.entities[m][cells][inside[sides]])
     return found
 
@@ -107,9 +142,15 @@ def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> A
     """The diagonal of the mass matrix, with a weight on each cell for each field if given."""
     mesh, diagonal = space.mesh, np.zeros(space.size)
     for name, element in space.elements.items():
-        push = element.push_forward("value", mesh.jacobians, mesh.inverse_jacobians, mesh.determinants)
-        metric = np.einsum("abc,adc->bdc", push, push) * (mesh.volumes * (weights[name] if weights else 1))
-        values = table(element, "value", CELL, 2 * element.degree).reshape(element.components, -1, element.size)
+        push = element.push_forward(
+            "value", mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
+        )
+        metric = np.einsum("abc,adc->bdc", push, push) * (
+            mesh.volumes * (weights[name] if weights else 1)
+        )
+        values = table(element, "value", CELL, 2 * element.degree).reshape(
+            element.components, -1, element.size
+        )
         squares = np.einsum("bqi,dqi,q->bdi", values, values, rule(mesh.dim, 2 * element.degree)[1])
         local = np.tensordot(metric, squares, ((0, 1), (0, 1)))
         diagonal += np.bincount(space.cell_unknowns[name].ravel(), local.ravel(), space.size)
@@ -121,5 +162,9 @@ def node_centres(space: Space) -> Array:
     mesh = space.mesh
     centres = np.full((len(space.layout.node_sizes), mesh.dim), np.inf)
     for m, nodes in space.entity_nodes.items():
-        np.minimum.at(centres, nodes[mesh.entities[m]], mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2))
+        np.minimum.at(
+            centres,
+            nodes[mesh.entities[m]],
+            mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2),
+        )
     return centres

@@ -7,5 +7,14 @@ from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.plots.elements import plot_basis, plot_star
 from pymhd.plots.matrices import plot_sparsity, plot_spectrum
 
-__all__ = ["AdditiveSchwarz", "Fgmres", "Matrices", "MultiplicativeSchwarz", "export_matrices", "plot_basis",
-           "plot_sparsity", "plot_spectrum", "plot_star"]
+__all__ = [
+    "AdditiveSchwarz",
+    "Fgmres",
+    "Matrices",
+    "MultiplicativeSchwarz",
+    "export_matrices",
+    "plot_basis",
+    "plot_sparsity",
+    "plot_spectrum",
+    "plot_star",
+]

@@ -21,21 +21,25 @@ class Level(NamedTuple):
 
 def multigrid_levels(jacobian: Jacobian, block: str, stars: int) -> list[Level]:
     """For the block "u" or "EB", coarsest first, with patches around the entities of dimension `stars`."""
+
     def no_smoother(matrix: LinearOperator, _: object) -> LinearOperator:
         return matrix
 
     hierarchy, levels = jacobian.hierarchy, []
     links = hierarchy.links(jacobian.system, block, lowest=0)
     systems = [jacobian.system, *(link.coarse for link in links)]
-    for system, link, level in zip(systems, [*links, None], jacobian.multigrid(block, no_smoother).levels[::-1],
-                                   strict=True):
+    for system, link, level in zip(
+        systems, [*links, None], jacobian.multigrid(block, no_smoother).levels[::-1], strict=True
+    ):
         numbering, prolongation = Numbering(system), None
         matrix = numbering.matrix(level.matrix.to_scipy(), block, block)
         if link:
             rows, columns = numbering.places(block), Numbering(link.coarse).places(block)
             prolongation = link.transfer(block).to_scipy()[rows][:, columns]
             if block == "u" and system.continuous:
-                interiors = _inverse_on(numbering.patches(block, hierarchy.macro_cells(link)), matrix)
+                interiors = _inverse_on(
+                    numbering.patches(block, hierarchy.macro_cells(link)), matrix
+                )
                 prolongation = (prolongation - interiors @ matrix @ prolongation).tocsr()
         patches = numbering.patches(block, hierarchy.patches.nodes(system, block, stars))
         levels.append(Level(matrix, prolongation, np.split(patches.items, patches.starts[1:])[:-1]))
@@ -48,4 +52,8 @@ def _inverse_on(patches: Lists, matrix: csr_array) -> csr_array:
     i, j = np.broadcast_arrays(rows[:, :, None], rows[:, None])
     inverses = np.linalg.inv(matrix[i.ravel(), j.ravel()].reshape(i.shape))
     restriction = eye_array(matrix.shape[0], format="csr")[patches.items]
-    return restriction.T @ bsr_array((inverses, np.arange(len(rows)), np.arange(len(rows) + 1))) @ restriction
+    return (
+        restriction.T
+        @ bsr_array((inverses, np.arange(len(rows)), np.arange(len(rows) + 1)))
+        @ restriction
+    )

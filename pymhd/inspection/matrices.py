@@ -27,8 +27,22 @@ from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 
 # The fields of each operator's rows and columns.
-OPERATORS = {"F": "uu", "D": "uu", "BT": "up", "J": "uE", "J~": "uB", "D1~": "uB", "D2~": "uB", "B": "pu",
-             "G": "Eu", "M_E": "EE", "G~": "EB", "A": "EB", "AT": "BE", "C": "BB"}
+OPERATORS = {
+    "F": "uu",
+    "D": "uu",
+    "BT": "up",
+    "J": "uE",
+    "J~": "uB",
+    "D1~": "uB",
+    "D2~": "uB",
+    "B": "pu",
+    "G": "Eu",
+    "M_E": "EE",
+    "G~": "EB",
+    "A": "EB",
+    "AT": "BE",
+    "C": "BB",
+}
 COMBINING_TILDE = "\u0303"
 
 
@@ -50,18 +64,32 @@ class Matrices:
         if not isinstance(solver, Solver):
             raise InputError(f"Matrices needs a Solver, not {solver!r:.60}")
         if solver.ranks.size > 1:
-            raise InputError(f"Matrices needs one rank, not {solver.ranks.size}; export_matrices works on several")
+            raise InputError(
+                f"Matrices needs one rank, not {solver.ranks.size}; export_matrices works on several"
+            )
         self._system = system = solver.hierarchy.finest
-        if solution is not None and not (isinstance(solution, Solution) and solution.system is system):
-            raise InputError(f"the solution must be one that this solver found, not {solution!r:.60}")
+        if solution is not None and not (
+            isinstance(solution, Solution) and solution.system is system
+        ):
+            raise InputError(
+                f"the solution must be one that this solver found, not {solution!r:.60}"
+            )
         self._jacobian, self._preconditioner = solver.preconditioner(solution)
-        self._numbering, self.settings, self.coefficients = Numbering(system), solver.settings, self._jacobian.c
-        places = [system.slices[BLOCK_OF[field]].start + self._numbering.places(field) for field in FIELDS]
+        self._numbering, self.settings, self.coefficients = (
+            Numbering(system),
+            solver.settings,
+            self._jacobian.c,
+        )
+        places = [
+            system.slices[BLOCK_OF[field]].start + self._numbering.places(field) for field in FIELDS
+        ]
         self._places = np.concatenate(places)
         self.slices = dict(zip(FIELDS, slices([len(each) for each in places]), strict=True))
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{field} {part.stop - part.start:,}" for field, part in self.slices.items())
+        sizes = ", ".join(
+            f"{field} {part.stop - part.start:,}" for field, part in self.slices.items()
+        )
         return f"<Matrices of {self._system.problem.name}; free unknowns: {sizes}>"
 
     def __getitem__(self, name: str) -> csr_array:
@@ -70,16 +98,29 @@ class Matrices:
         spelling = letters.replace("~", "") + "~" * letters.count("~")
         if spelling not in OPERATORS:
             raise unknown("operator", name, OPERATORS)
-        c = replace(self.coefficients, eta=-1) if spelling == "A" else self.coefficients  # its term is −η A
-        return self._assemble(self._system.terms(lambda term: term.operator == spelling), c, *OPERATORS[spelling])
+        c = (
+            replace(self.coefficients, eta=-1) if spelling == "A" else self.coefficients
+        )  # its term is −η A
+        return self._assemble(
+            self._system.terms(lambda term: term.operator == spelling), c, *OPERATORS[spelling]
+        )
 
     @cached_property
     def jacobian(self) -> csr_array:
         """In the order u, p, E, B."""
         stored = self._jacobian.matrices
-        return block_array([[self._numbering.matrix(stored[row, column].to_scipy(), row, column)
-                             if (row, column) in stored else None for column in ("u", "p", "EB")]
-                            for row in ("u", "p", "EB")], format="csr")
+        return block_array(
+            [
+                [
+                    self._numbering.matrix(stored[row, column].to_scipy(), row, column)
+                    if (row, column) in stored
+                    else None
+                    for column in ("u", "p", "EB")
+                ]
+                for row in ("u", "p", "EB")
+            ],
+            format="csr",
+        )
 
     def block(self, rows: str, columns: str) -> csr_array:
         """The Jacobian's part for some fields, such as `block("u", "B")` or `block("up", "EB")`."""
@@ -92,19 +133,27 @@ class Matrices:
     @property
     def residual(self) -> Array:
         """Of the equations without their time derivatives, so it vanishes at a steady solution."""
-        system, c, data = self._system, replace(self.coefficients, rate_u=0, rate_B=0), DiscreteData(self._system)
+        system, c, data = (
+            self._system,
+            replace(self.coefficients, rate_u=0, rate_B=0),
+            DiscreteData(self._system),
+        )
         with threads.using(self._threads):
-            load = data.force(c.t) + system.mass_times(np.zeros(system.size) + data.source(c.t), "B")
+            load = data.force(c.t) + system.mass_times(
+                np.zeros(system.size) + data.source(c.t), "B"
+            )
             return system.residual(self._jacobian.x, c, load)[self._places]
 
     @property
     def preconditioner(self) -> LinearOperator:
         """The solver's approximate inverse of `jacobian`. With inner Krylov iterations it is not quite linear."""
+
         def apply(b: Array) -> Array:
             padded = np.zeros(self._system.size, dtype=np.result_type(b, float))
             padded[self._places] = b.ravel()
             with threads.using(self._threads):
                 return (self._preconditioner @ padded)[self._places]
+
         return LinearOperator((len(self._places),) * 2, apply, dtype=float)
 
     def mass(self, field: str) -> csr_array:
@@ -121,13 +170,21 @@ class Matrices:
         name, system = keyword("derivative", name, ("grad", "curl", "div")), self._system
         if name == "grad":
             if system.mesh.dim == 2:
-                raise InputError("in 2D the de Rham complex has no grad: it begins with the curl of the scalar E")
+                raise InputError(
+                    "in 2D the de Rham complex has no grad: it begins with the curl of the scalar E"
+                )
             potentials = Space(system.mesh, {"φ": elements.lagrange(3, system.degree)})
             whole = Derivative(name, potentials, "φ", system.spaces["E"], "E").to_scipy()
-            return whole[self._numbering.places("E", free=False)][:, np.argsort(potentials.layout.ids)]
+            return whole[self._numbering.places("E", free=False)][
+                :, np.argsort(potentials.layout.ids)
+            ]
         source, target = ("E", "B") if name == "curl" else ("B", "p")
-        whole = Derivative(name, system.spaces[source], source, system.spaces[target], target).to_scipy()
-        return whole[self._numbering.places(target, free=False)][:, self._numbering.places(source, free=False)]
+        whole = Derivative(
+            name, system.spaces[source], source, system.spaces[target], target
+        ).to_scipy()
+        return whole[self._numbering.places(target, free=False)][
+            :, self._numbering.places(source, free=False)
+        ]
 
     def unknowns(self, field: str) -> Unknowns:
         """The `values`, `entity`, `number` and `position` of all a field's unknowns, and which are `free`."""
@@ -139,8 +196,11 @@ class Matrices:
         The patches are the stars of the vertices, or with `stars=1` those of the edges.
         """
         with threads.using(self._threads):
-            return multigrid_levels(self._jacobian, keyword("multigrid block", block, ("u", "EB")),
-                                    integer("stars", stars, 0, 1))
+            return multigrid_levels(
+                self._jacobian,
+                keyword("multigrid block", block, ("u", "EB")),
+                integer("stars", stars, 0, 1),
+            )
 
     @property
     def _threads(self) -> int:
@@ -152,7 +212,9 @@ class Matrices:
     def _assemble(self, form: Form, c: Coefficients, row: str, column: str) -> csr_array:
         key = BLOCK_OF[row], BLOCK_OF[column]
         with threads.using(self._threads):
-            blocks = self._system.assemble(form, self._jacobian.x, c, {key: self._system.zero_matrix(*key)})
+            blocks = self._system.assemble(
+                form, self._jacobian.x, c, {key: self._system.zero_matrix(*key)}
+            )
         return self._numbering.matrix(blocks[key].to_scipy(), row, column)
 
 

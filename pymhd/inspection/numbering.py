@@ -47,7 +47,9 @@ class Numbering:
         part = stored[self.places(rows)][:, self.places(columns)].tocoo()
         part.eliminate_zeros()
         mine = part.data, row_numbers[part.row], column_numbers[part.col]
-        values, i, j = map(np.concatenate, zip(*self.system.ranks.gather(mine) or [mine], strict=True))
+        values, i, j = map(
+            np.concatenate, zip(*self.system.ranks.gather(mine) or [mine], strict=True)
+        )
         return csr_array((values, (i, j)), shape=(height, width))
 
     def patches(self, block: str, nodes: Lists) -> Lists:
@@ -55,7 +57,9 @@ class Numbering:
         layout = self.system.blocks[block].layout
         row_of, sizes = np.full(layout.size, -1), layout.node_sizes[nodes.items]
         row_of[self.places(block)] = self.numbers(block)[0]
-        return Lists(offsets(sizes)[nodes.starts], row_of[ranges(layout.node_starts[nodes.items], sizes)])
+        return Lists(
+            offsets(sizes)[nodes.starts], row_of[ranges(layout.node_starts[nodes.items], sizes)]
+        )
 
     def unknowns(self, field: str, x: Array) -> Unknowns:
         """All those of a field, with their values in the state x."""
@@ -67,7 +71,13 @@ class Numbering:
         places = self.places(field, free=False)
         places = places[layout.owned[places]]
         nodes = np.repeat(np.arange(count), layout.node_sizes)[places]
-        mine = (layout.ids[places], system.split(x)[field][places], layout.free[places],
-                np.array(ENTITIES[mesh.dim])[dimension[nodes]], number[nodes], node_centres(space)[nodes])
+        mine = (
+            layout.ids[places],
+            system.split(x)[field][places],
+            layout.free[places],
+            np.array(ENTITIES[mesh.dim])[dimension[nodes]],
+            number[nodes],
+            node_centres(space)[nodes],
+        )
         ids, *columns = map(np.concatenate, zip(*system.ranks.gather(mine) or [mine], strict=True))
         return Unknowns(*(column[np.argsort(ids)] for column in columns))

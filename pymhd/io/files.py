@@ -11,8 +11,12 @@ from pathlib import Path
 from pymhd.errors import InputError, printable
 from pymhd.linalg.launcher import own_rank
 
-MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",  # first, as one begins like UTF-16's
-         codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",  # first, as one begins like UTF-16's
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 @contextmanager
@@ -39,7 +43,9 @@ def file_size(path: Path) -> int:
     except (OSError, ValueError) as error:
         raise _unreadable(error) from None
     if not path.is_file():
-        raise InputError("this is a folder, not a file" if path.is_dir() else "this is not an ordinary file")
+        raise InputError(
+            "this is a folder, not a file" if path.is_dir() else "this is not an ordinary file"
+        )
     if not size:
         raise InputError("the file is empty")
     return size
@@ -55,7 +61,9 @@ def read_bytes(path: Path) -> bytes:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
-            raise InputError(f"the file begins as {encoding.upper()} text, but is damaged or not text") from None
+            raise InputError(
+                f"the file begins as {encoding.upper()} text, but is damaged or not text"
+            ) from None
     return data.removeprefix(codecs.BOM_UTF8)
 
 

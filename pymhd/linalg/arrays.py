@@ -19,7 +19,7 @@ def offsets(sizes: Array | list[int]) -> Array:
 def aligned_zeros(size: int, dtype: type) -> Array:
     """Zeros that start on a cache line."""
     room: Array = np.zeros(size + 16, dtype=dtype)
-    return room[-room.ctypes.data % 64 // room.itemsize:][:size]
+    return room[-room.ctypes.data % 64 // room.itemsize :][:size]
 
 
 def ranges(starts: Array, sizes: Array) -> Array:
@@ -37,8 +37,13 @@ class Lists(NamedTuple):
     @classmethod
     def holders(cls, table: Array, count: int) -> "Lists":
         """For each number below `count`, the rows of `table` that hold it."""
-        starts = np.arange(len(table) + 1, dtype=np.int32 if table.size < 2**31 else np.int64) * table.shape[1]
-        held = csr_array((np.ones(table.size, dtype=bool), table.ravel(), starts), (len(table), count)).tocsc()
+        starts = (
+            np.arange(len(table) + 1, dtype=np.int32 if table.size < 2**31 else np.int64)
+            * table.shape[1]
+        )
+        held = csr_array(
+            (np.ones(table.size, dtype=bool), table.ravel(), starts), (len(table), count)
+        ).tocsc()
         return cls(held.indptr.astype(np.int64), held.indices.astype(np.int32))
 
     @property

@@ -29,7 +29,9 @@ _dtrsm = _routine("dtrsm", 11)
 
 
 @kernel
-def update_after_pivots(a: Array, n: int, first: int, last: int, end: int, integers: Array, signs: Array) -> None:
+def update_after_pivots(
+    a: Array, n: int, first: int, last: int, end: int, integers: Array, signs: Array
+) -> None:
     """One step of block LU on rows and columns `first` to `end` of the n × n matrix a.
 
     The diagonal block up to `last` holds L₁₁ and U₁₁. Then A₁₂ ← L₁₁⁻¹ A₁₂, A₂₁ ← A₂₁ U₁₁⁻¹, and A₂₂ ← A₂₂ − A₂₁ A₁₂.
@@ -49,6 +51,44 @@ def update_after_pivots(a: Array, n: int, first: int, last: int, end: int, integ
     a12 = a11 + 8 * (last - first)
     a21 = a11 + 8 * (last - first) * n
     a22 = a21 + 8 * (last - first)
-    _dtrsm(letter + RIGHT, letter + UPPER, letter + NO, letter + UNIT, rest, pivots, one, a11, stride, a12, stride)
-    _dtrsm(letter + LEFT, letter + LOWER, letter + NO, letter + NO, pivots, rest, one, a11, stride, a21, stride)
-    _dgemm(letter + NO, letter + NO, rest, rest, pivots, minus_one, a12, stride, a21, stride, one, a22, stride)
+    _dtrsm(
+        letter + RIGHT,
+        letter + UPPER,
+        letter + NO,
+        letter + UNIT,
+        rest,
+        pivots,
+        one,
+        a11,
+        stride,
+        a12,
+        stride,
+    )
+    _dtrsm(
+        letter + LEFT,
+        letter + LOWER,
+        letter + NO,
+        letter + NO,
+        pivots,
+        rest,
+        one,
+        a11,
+        stride,
+        a21,
+        stride,
+    )
+    _dgemm(
+        letter + NO,
+        letter + NO,
+        rest,
+        rest,
+        pivots,
+        minus_one,
+        a12,
+        stride,
+        a21,
+        stride,
+        one,
+        a22,
+        stride,
+    )

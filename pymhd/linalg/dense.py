@@ -12,8 +12,10 @@ from pymhd.linalg.jit import inlined
 
 def in_strips(matrices: Array) -> Array:
     """Matrices (count, rows, columns) in strips, one after the other, and padded."""
-    strips = [matrices[:, top:top + 8].transpose(0, 2, 1).reshape(len(matrices), -1)
-              for top in range(0, matrices.shape[1], 8)]
+    strips = [
+        matrices[:, top : top + 8].transpose(0, 2, 1).reshape(len(matrices), -1)
+        for top in range(0, matrices.shape[1], 8)
+    ]
     return np.append(np.hstack(strips), np.zeros(simd.PADDING))
 
 

@@ -35,15 +35,21 @@ class SparseLU(Operator):
         numbers = np.zeros(layout.size)  # the rows of the gathered matrix
         numbers[self.active] = self.starts[self.ranks.rank] + np.arange(len(self.active))
         rows = matrix.to_scipy()[self.active]
-        rows = sparse.csr_array((rows.data, layout.fill(numbers).astype(np.int32)[rows.indices], rows.indptr),
-                                (len(self.active), self.unknowns))
-        gathered = self.ranks.gather((rows, layout.node_sizes[layout.owned_nodes & layout.free_nodes]))
+        rows = sparse.csr_array(
+            (rows.data, layout.fill(numbers).astype(np.int32)[rows.indices], rows.indptr),
+            (len(self.active), self.unknowns),
+        )
+        gathered = self.ranks.gather(
+            (rows, layout.node_sizes[layout.owned_nodes & layout.free_nodes])
+        )
         self.factors: MultifrontalLU | None = None
         with self.ranks.agreeing():
             if gathered and self.unknowns:
                 parts, sizes = zip(*gathered, strict=True)
                 whole = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
-                self.factors = MultifrontalLU(whole, _plan(whole, np.concatenate(sizes), self.ranks))
+                self.factors = MultifrontalLU(
+                    whole, _plan(whole, np.concatenate(sizes), self.ranks)
+                )
 
     def describe(self) -> str:
         size = f", {self.factors.factors.nbytes / 2**20:.1f} MiB" if self.factors else ""
@@ -52,14 +58,18 @@ class SparseLU(Operator):
     def apply(self, x: Array) -> Array:
         whole = self.ranks.collect(x[self.active], self.starts)
         y = np.zeros(len(x))
-        y[self.active] = self.ranks.hand_out(self.factors.solve(whole) if self.factors else whole, self.starts)
+        y[self.active] = self.ranks.hand_out(
+            self.factors.solve(whole) if self.factors else whole, self.starts
+        )
         return y
 
 
 def _plan(matrix: sparse.csr_array, node_sizes: Array, ranks: Ranks) -> Fronts:
     """The fronts, which are kept for the next matrix with this pattern. A long factorisation is announced once."""
     leading = matrix[offsets(node_sizes)[:-1]]
-    key = hashlib.sha1(b"".join(each.tobytes() for each in (leading.indices, leading.indptr, node_sizes))).digest()
+    key = hashlib.sha1(
+        b"".join(each.tobytes() for each in (leading.indices, leading.indptr, node_sizes))
+    ).digest()
     is_new = key not in _plans
     if is_new:
         if len(_plans) >= PLANS_KEPT:
@@ -70,7 +80,9 @@ def _plan(matrix: sparse.csr_array, node_sizes: Array, ranks: Ranks) -> Fronts:
     needed = needed_bytes(fronts, matrix.nnz)
     require_memory(needed, what, "use a coarser mesh with more levels")
     if is_new and fronts.operations > LONG_FACTORISATION:
-        ranks.notice(f"starting {what}, which takes {needed / 2**30:.1f} GiB and {fronts.operations:.1e} operations")
+        ranks.notice(
+            f"starting {what}, which takes {needed / 2**30:.1f} GiB and {fronts.operations:.1e} operations"
+        )
     return fronts
 
 
@@ -78,6 +90,8 @@ def _node_graph(leading: sparse.csr_array, node_sizes: Array) -> sparse.csr_arra
     """`leading` holds the first row of each node."""
     count = len(node_sizes)
     nodes = np.repeat(np.arange(count), node_sizes)
-    graph = sparse.csr_array((np.ones(leading.nnz), nodes[leading.indices], leading.indptr), (count, count))
+    graph = sparse.csr_array(
+        (np.ones(leading.nnz), nodes[leading.indices], leading.indptr), (count, count)
+    )
     graph.sum_duplicates()
     return graph

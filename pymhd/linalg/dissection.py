@@ -12,7 +12,9 @@ from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.linalg.jit import kernel
 
 ROOT = -1
-ZEROS_ALLOWED = 0.1  # the share of a front's factors that may be zeros, stored for the sake of larger blocks
+ZEROS_ALLOWED = (
+    0.1  # the share of a front's factors that may be zeros, stored for the sake of larger blocks
+)
 SMALL_FRONT = 16  # pivots; up to this many are merged whatever zeros that brings
 
 
@@ -48,7 +50,9 @@ def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
     node_parents = _elimination_tree(neighbours)
 
     each_alone = np.arange(len(nodes))
-    border_sizes = _visit_borders(neighbours, each_alone, node_parents, sizes, np.zeros_like(sizes), sizes[:0])
+    border_sizes = _visit_borders(
+        neighbours, each_alone, node_parents, sizes, np.zeros_like(sizes), sizes[:0]
+    )
     begins = _begins_front(node_parents, sizes, border_sizes)
     front_of = np.cumsum(begins) - 1
     lasts = np.flatnonzero(np.append(begins[1:], True))
@@ -66,7 +70,9 @@ def _nested_dissection(graph: sparse.csr_array) -> Array:
 
     if not graph.nnz:
         return np.arange(graph.shape[0])
-    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])
+    return np.asarray(
+        pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0]
+    )
 
 
 def _reordered(graph: sparse.csr_array, nodes: Array) -> Lists:
@@ -111,8 +117,9 @@ def _postorder(parents: Array) -> Array:
 
 
 @kernel
-def _visit_borders(neighbours: Lists, front_of: Array, parents: Array, sizes: Array, ends: Array,
-                   borders: Array) -> Array:
+def _visit_borders(
+    neighbours: Lists, front_of: Array, parents: Array, sizes: Array, ends: Array, borders: Array
+) -> Array:
     """Append each node's unknowns to the borders that hold it, and return where those end. With no room, only count.
 
     They are the borders of the fronts on the paths from its earlier neighbours up to itself.

@@ -15,7 +15,11 @@ from typing import Any
 import numba
 from platformdirs import user_cache_dir
 
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+}
 # Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s. In these versions that can be skipped.
 DIRECT_LOADING = {(0, 68)}
 
@@ -42,7 +46,9 @@ def kernel(function: Callable[..., Any]) -> Any:
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         compiled.enable_caching()
         config.CACHE_DIR = usual
-        compiled._cache.load_overload = partial(_load_if_whole, compiled._cache, compiled._cache.load_overload)
+        compiled._cache.load_overload = partial(
+            _load_if_whole, compiled._cache, compiled._cache.load_overload
+        )
         compiled._cache.save_overload = partial(_save_alone, folder, compiled._cache.save_overload)
     return compiled
 

@@ -13,7 +13,9 @@ import numpy as np
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, offsets
 
-WIDE_SEAM = 0.03  # of a round's work; if more is put off, the lanes are cut again to even out the rest
+WIDE_SEAM = (
+    0.03  # of a round's work; if more is put off, the lanes are cut again to even out the rest
+)
 
 # From some items and the run of each, rising, to those that clash with an item of an earlier run.
 Clashes = Callable[[Array, Array], Array]
@@ -33,7 +35,9 @@ def plan(items: Array, work: Array, clashes: Clashes) -> list[list[Array]]:
             bounds = threads.balanced(offsets(work * ~late))
             if len(bounds) == 2:
                 return [*rounds, [items]]
-            late = clashes(items, np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds)))
+            late = clashes(
+                items, np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
+            )
             if work[late].sum() < WIDE_SEAM * work.sum():
                 break
         rounds.append([items[start:stop][~late[start:stop]] for start, stop in pairwise(bounds)])
@@ -42,12 +46,16 @@ def plan(items: Array, work: Array, clashes: Clashes) -> list[list[Array]]:
 
 
 def labelled(rounds: list[list[Array]]) -> list[tuple[Lane, Array]]:
-    return [(Lane(token, number), items) for token, lanes in [(object(), lanes) for lanes in rounds]
-            for number, items in enumerate(lanes)]
+    return [
+        (Lane(token, number), items)
+        for token, lanes in [(object(), lanes) for lanes in rounds]
+        for number, items in enumerate(lanes)
+    ]
 
 
 def run(job: Callable[[Any], Any], items: Sequence[Any], lanes: Sequence[Lane]) -> list[Any]:
     """job(item) for each item: round after round, the lanes side by side, and each lane in order."""
+
     def follow(places: list[int], thread: int) -> None:
         for i in places:
             if lanes[i].number % count == thread:
@@ -57,5 +65,10 @@ def run(job: Callable[[Any], Any], items: Sequence[Any], lanes: Sequence[Lane]) 
     count = threads.count()
     for _, group in groupby(range(len(items)), lambda i: lanes[i].round):
         places = list(group)
-        threads.together([partial(follow, places, thread) for thread in {lanes[i].number % count for i in places}])
+        threads.together(
+            [
+                partial(follow, places, thread)
+                for thread in {lanes[i].number % count for i in places}
+            ]
+        )
     return results

@@ -18,7 +18,9 @@ _alarm: list[Any] = []  # a communicator that only failing ranks use
 
 
 def _stated(names: Sequence[str], default: int) -> int:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), default)
+    return next(
+        (int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), default
+    )
 
 
 def own_rank() -> int:
@@ -27,21 +29,29 @@ def own_rank() -> int:
 
 def world() -> Any:
     """The communicator of the whole job under a launcher such as mpiexec, otherwise None."""
-    size = _stated(SIZE_VARIABLES, _stated(["SLURM_STEP_NUM_TASKS"], 1) if "PMIX_RANK" in os.environ else 1)
+    size = _stated(
+        SIZE_VARIABLES, _stated(["SLURM_STEP_NUM_TASKS"], 1) if "PMIX_RANK" in os.environ else 1
+    )
     if size == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
         return None
     try:
-        with warnings.catch_warnings(action="ignore"):  # of a mismatched launcher, which is explained below
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # of a mismatched launcher, which is explained below
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if size == 1:
             return None
-        raise InputError(f"started on {size} ranks, but mpi4py cannot be loaded ({str(error).splitlines()[0]}); "
-                         "install it with `pip install mpi4py`, and an MPI library") from None
+        raise InputError(
+            f"started on {size} ranks, but mpi4py cannot be loaded ({str(error).splitlines()[0]}); "
+            "install it with `pip install mpi4py`, and an MPI library"
+        ) from None
     if size > 1 and MPI.COMM_WORLD.Get_size() == 1:
         library = " ".join(MPI.Get_library_version().split()[:3])
-        raise InputError(f"the launcher started {size} ranks, but each is alone: it belongs to another MPI than "
-                         f"mpi4py's ({library}); use that library's mpiexec")
+        raise InputError(
+            f"the launcher started {size} ranks, but each is alone: it belongs to another MPI than "
+            f"mpi4py's ({library}); use that library's mpiexec"
+        )
     return MPI.COMM_WORLD
 
 

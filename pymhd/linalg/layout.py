@@ -18,7 +18,9 @@ from pymhd.linalg.ranks import Ranks
 class Layout:
     """The unknowns on this rank. They come in nodes, runs of unknowns that share an owner and a sparsity pattern."""
 
-    def __init__(self, ranks: Ranks, node_starts: Array, ids: Array, owners: Array, free_nodes: Array) -> None:
+    def __init__(
+        self, ranks: Ranks, node_starts: Array, ids: Array, owners: Array, free_nodes: Array
+    ) -> None:
         self.ranks, self.node_starts, self.free_nodes = ranks, node_starts, free_nodes
         self.ids = ids  # each unknown's number in the whole problem, which is the same on any number of ranks
         self.owners, self.size = owners, len(ids)
@@ -29,9 +31,18 @@ class Layout:
         self.free = np.repeat(free_nodes, self.node_sizes)
         self.ghosts = np.flatnonzero(~self.owned)
         ghost_owners = np.repeat(owners[~self.owned_nodes], self.node_sizes[~self.owned_nodes])
-        self._copies = {int(rank): self.ghosts[ghost_owners == rank] for rank in np.unique(ghost_owners)}
-        asked = ranks.swap([ids[self._copies[rank]] if rank in self._copies else None for rank in range(ranks.size)])
-        self._originals = {rank: self.find(wanted) for rank, wanted in enumerate(asked) if wanted is not None}
+        self._copies = {
+            int(rank): self.ghosts[ghost_owners == rank] for rank in np.unique(ghost_owners)
+        }
+        asked = ranks.swap(
+            [
+                ids[self._copies[rank]] if rank in self._copies else None
+                for rank in range(ranks.size)
+            ]
+        )
+        self._originals = {
+            rank: self.find(wanted) for rank, wanted in enumerate(asked) if wanted is not None
+        }
 
     @cached_property
     def active(self) -> Array:
@@ -50,7 +61,9 @@ class Layout:
         """The places on this rank of the unknowns with these numbers; −1 for those that it does not hold."""
         if not self.size:
             return np.full(len(ids), -1)
-        places = self._by_id[np.minimum(np.searchsorted(self.ids, ids, sorter=self._by_id), self.size - 1)]
+        places = self._by_id[
+            np.minimum(np.searchsorted(self.ids, ids, sorter=self._by_id), self.size - 1)
+        ]
         return np.where(self.ids[places] == ids, places, -1)
 
     def fill(self, x: Array) -> Array:
@@ -89,7 +102,9 @@ class Layout:
             return np.split(np.argsort(keepers, kind="stable"), ends[:-1])
 
         kept = np.full((*values.shape[:-1], share), np.nan)
-        for numbers, entries in ranks.swap([(ids[some], values[..., some]) for some in by_keeper(ids)]):
+        for numbers, entries in ranks.swap(
+            [(ids[some], values[..., some]) for some in by_keeper(ids)]
+        ):
             kept[..., numbers % share] = entries
         wanted, result = by_keeper(self.ids), np.empty((*values.shape[:-1], self.size))
         questions = ranks.swap([self.ids[some] for some in wanted])
@@ -97,7 +112,9 @@ class Layout:
         result[..., np.concatenate(wanted)] = np.concatenate(answers, axis=-1)
         return result
 
-    def _send(self, x: Array, sources: dict[int, Array], targets: dict[int, Array]) -> list[tuple[Array, Array]]:
+    def _send(
+        self, x: Array, sources: dict[int, Array], targets: dict[int, Array]
+    ) -> list[tuple[Array, Array]]:
         if not (sources or targets):
             return []
         incoming = {rank: np.empty(len(places)) for rank, places in targets.items()}

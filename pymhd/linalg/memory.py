@@ -55,5 +55,7 @@ def require_memory(needed: float, what: str, advice: str = "use a coarser mesh")
     """Refuse, before allocating, what cannot fit."""
     available = available_bytes()
     if needed > available:
-        raise InputError(f"{what} needs about {min(needed, 1e300) / 2**30:.3g} GiB of memory, "
-                         f"but {available / 2**30:.3g} GiB are available; {advice}")
+        raise InputError(
+            f"{what} needs about {min(needed, 1e300) / 2**30:.3g} GiB of memory, "
+            f"but {available / 2**30:.3g} GiB are available; {advice}"
+        )

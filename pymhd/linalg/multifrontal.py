@@ -18,7 +18,9 @@ from pymhd.linalg.dissection import ROOT, Fronts
 from pymhd.linalg.jit import inlined, kernel
 
 PANEL = 32  # pivots that are eliminated one by one before BLAS takes over
-WIDE_PANEL = 256  # pivots that BLAS gets at once, as its products are faster than its triangular solves
+WIDE_PANEL = (
+    256  # pivots that BLAS gets at once, as its products are faster than its triangular solves
+)
 
 
 class Entries(NamedTuple):
@@ -40,7 +42,9 @@ class MultifrontalLU:
         entries = _entries(matrix, fronts)
         front, stack = (np.empty(size) for size in _work_space(fronts))
         with threads.threaded_blas(fronts.operations):
-            _factorise(entries, fronts, self.starts, self.factors, front, stack, np.array([1.0, -1.0]))
+            _factorise(
+                entries, fronts, self.starts, self.factors, front, stack, np.array([1.0, -1.0])
+            )
 
     def solve(self, b: Array) -> Array:
         y = b[self.fronts.order]
@@ -66,16 +70,32 @@ def _work_space(fronts: Fronts) -> tuple[int, int]:
 def _entries(matrix: sparse.csr_array, fronts: Fronts) -> Entries:
     place = np.argsort(fronts.order)
     front_of = np.repeat(np.arange(len(fronts.parents)), np.diff(fronts.pivots))
-    entries = Entries(np.zeros(len(fronts.parents) + 2, dtype=np.int64), np.empty(matrix.nnz, dtype=np.int32),
-                      np.empty(matrix.nnz, dtype=np.int32), np.empty(matrix.nnz))
-    _sort_entries(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data, place,
-                  front_of, entries)
+    entries = Entries(
+        np.zeros(len(fronts.parents) + 2, dtype=np.int64),
+        np.empty(matrix.nnz, dtype=np.int32),
+        np.empty(matrix.nnz, dtype=np.int32),
+        np.empty(matrix.nnz),
+    )
+    _sort_entries(
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+        place,
+        front_of,
+        entries,
+    )
     return entries
 
 
 @kernel
-def _sort_entries(row_starts: Array, columns: Array, values: Array, place: Array, front_of: Array,
-                  entries: Entries) -> None:
+def _sort_entries(
+    row_starts: Array,
+    columns: Array,
+    values: Array,
+    place: Array,
+    front_of: Array,
+    entries: Entries,
+) -> None:
     """A counting sort. Filling the lists moves their starts down by one place, to where they belong."""
     starts = entries.starts
     for row in range(len(place)):
@@ -94,17 +114,28 @@ def _sort_entries(row_starts: Array, columns: Array, values: Array, place: Array
 
 
 @kernel
-def _factorise(entries: Entries, fronts: Fronts, starts: Array, factors: Array, a: Array, stack: Array,
-               signs: Array) -> None:
+def _factorise(
+    entries: Entries,
+    fronts: Fronts,
+    starts: Array,
+    factors: Array,
+    a: Array,
+    stack: Array,
+    signs: Array,
+) -> None:
     border_starts, borders = fronts.borders
-    local = np.empty(len(fronts.order), dtype=np.uint32)  # each unknown's place in the present front
+    local = np.empty(
+        len(fronts.order), dtype=np.uint32
+    )  # each unknown's place in the present front
     places = np.empty(len(fronts.order), dtype=np.uint32)
     integers = np.empty(3, dtype=np.int32)
-    waiting = np.full(len(fronts.parents), ROOT)  # the fronts whose Schur complements are on the stack
+    waiting = np.full(
+        len(fronts.parents), ROOT
+    )  # the fronts whose Schur complements are on the stack
     depth = 0
     top = 0
     for front in range(len(fronts.parents)):
-        border = borders[border_starts[front]:border_starts[front + 1]]
+        border = borders[border_starts[front] : border_starts[front + 1]]
         pivots = fronts.pivots[front + 1] - fronts.pivots[front]
         n = pivots + len(border)
         for i in range(pivots):
@@ -112,17 +143,17 @@ def _factorise(entries: Entries, fronts: Fronts, starts: Array, factors: Array, 
         for i in range(len(border)):
             local[border[i]] = pivots + i
 
-        a[:n * n] = 0
+        a[: n * n] = 0
         for k in range(entries.starts[front], entries.starts[front + 1]):
             a[local[entries.rows[k]] * n + local[entries.columns[k]]] += entries.values[k]
         while depth and fronts.parents[waiting[depth - 1]] == front:
             depth -= 1
             child = waiting[depth]
-            theirs = borders[border_starts[child]:border_starts[child + 1]]
+            theirs = borders[border_starts[child] : border_starts[child + 1]]
             top -= len(theirs) ** 2
             for i in range(len(theirs)):
                 places[i] = local[theirs[i]]
-            _extend_add(stack[top:], places[:len(theirs)], a, n)
+            _extend_add(stack[top:], places[: len(theirs)], a, n)
 
         for first in range(0, pivots, WIDE_PANEL):
             last = min(first + WIDE_PANEL, pivots)
@@ -132,9 +163,9 @@ def _factorise(entries: Entries, fronts: Fronts, starts: Array, factors: Array, 
                 update_after_pivots(a, n, start, stop, last, integers, signs)
             update_after_pivots(a, n, first, last, n, integers, signs)
 
-        _copy_block(a, n, pivots, n, factors[starts[front]:])
-        _copy_block(a[pivots * n:], n, len(border), pivots, factors[starts[front] + pivots * n:])
-        _copy_block(a[pivots * n + pivots:], n, len(border), len(border), stack[top:])
+        _copy_block(a, n, pivots, n, factors[starts[front] :])
+        _copy_block(a[pivots * n :], n, len(border), pivots, factors[starts[front] + pivots * n :])
+        _copy_block(a[pivots * n + pivots :], n, len(border), len(border), stack[top:])
         top += len(border) ** 2
         waiting[depth] = front
         depth += 1
@@ -143,8 +174,8 @@ def _factorise(entries: Entries, fronts: Fronts, starts: Array, factors: Array, 
 @inlined
 def _extend_add(complement: Array, places: Array, a: Array, n: int) -> None:
     for i in range(len(places)):
-        source = complement[i * len(places):]
-        target = a[places[i] * n:]
+        source = complement[i * len(places) :]
+        target = a[places[i] * n :]
         for j in range(len(places)):
             target[places[j]] += source[j]
 
@@ -152,11 +183,11 @@ def _extend_add(complement: Array, places: Array, a: Array, n: int) -> None:
 @inlined
 def _factorise_block(a: Array, n: int, start: int, stop: int) -> None:
     for k in range(start, stop):
-        pivot_row = a[k * n + k + 1:k * n + stop]
+        pivot_row = a[k * n + k + 1 : k * n + stop]
         for i in range(k + 1, stop):
             multiplier = a[i * n + k] / a[k * n + k]
             a[i * n + k] = multiplier
-            row = a[i * n + k + 1:]
+            row = a[i * n + k + 1 :]
             for j in range(len(pivot_row)):
                 row[j] -= multiplier * pivot_row[j]
 
@@ -164,8 +195,8 @@ def _factorise_block(a: Array, n: int, start: int, stop: int) -> None:
 @inlined
 def _copy_block(a: Array, n: int, rows: int, columns: int, packed: Array) -> None:
     for i in range(rows):
-        source = a[i * n:]
-        target = packed[i * columns:]
+        source = a[i * n :]
+        target = packed[i * columns :]
         for j in range(columns):
             target[j] = source[j]
 
@@ -176,22 +207,22 @@ def _substitute(fronts: Fronts, starts: Array, factors: Array, x: Array) -> None
     border_starts, borders = fronts.borders
     gathered = np.empty(len(x))
     for front in range(len(fronts.parents)):
-        border = borders[border_starts[front]:border_starts[front + 1]]
-        own = x[fronts.pivots[front]:fronts.pivots[front + 1]]
+        border = borders[border_starts[front] : border_starts[front + 1]]
+        own = x[fronts.pivots[front] : fronts.pivots[front + 1]]
         n = len(own) + len(border)
-        rows = factors[starts[front]:]
+        rows = factors[starts[front] :]
         for i in range(len(own)):
-            own[i] -= dot(rows[i * n:], own[:i])
+            own[i] -= dot(rows[i * n :], own[:i])
         for i in range(len(border)):
-            x[border[i]] -= dot(rows[(n + i) * len(own):], own)
+            x[border[i]] -= dot(rows[(n + i) * len(own) :], own)
     for front in range(len(fronts.parents) - 1, -1, -1):
-        border = borders[border_starts[front]:border_starts[front + 1]]
-        own = x[fronts.pivots[front]:fronts.pivots[front + 1]]
+        border = borders[border_starts[front] : border_starts[front + 1]]
+        own = x[fronts.pivots[front] : fronts.pivots[front + 1]]
         n = len(own) + len(border)
-        rows = factors[starts[front]:]
+        rows = factors[starts[front] :]
         for i in range(len(border)):
             gathered[i] = x[border[i]]
         for i in range(len(own)):
-            own[i] -= dot(rows[i * n + len(own):], gathered[:len(border)])
+            own[i] -= dot(rows[i * n + len(own) :], gathered[: len(border)])
         for i in range(len(own) - 1, -1, -1):
-            own[i] = (own[i] - dot(rows[i * n + i + 1:], own[i + 1:])) / rows[i * n + i]
+            own[i] = (own[i] - dot(rows[i * n + i + 1 :], own[i + 1 :])) / rows[i * n + i]

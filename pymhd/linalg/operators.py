@@ -65,8 +65,12 @@ def slices(sizes: Sequence[int]) -> list[slice]:
 class BlockOperator(Operator):
     """A matrix of operators, given by (row, column); those left out are zero."""
 
-    def __init__(self, blocks: Mapping[tuple[int, int], Operator], rows: Sequence[int],
-                 columns: Sequence[int] | None = None) -> None:
+    def __init__(
+        self,
+        blocks: Mapping[tuple[int, int], Operator],
+        rows: Sequence[int],
+        columns: Sequence[int] | None = None,
+    ) -> None:
         self.blocks, self.rows, self.columns = blocks, slices(rows), slices(columns or rows)
         super().__init__(self.rows[-1].stop, self.columns[-1].stop)
 
@@ -91,5 +95,7 @@ class BlockOperator(Operator):
 def block_diagonal(blocks: Sequence[Operator]) -> Operator:
     if len(blocks) == 1:
         return blocks[0]
-    return BlockOperator({(i, i): block for i, block in enumerate(blocks)},
-                         *zip(*(block.shape for block in blocks), strict=True))
+    return BlockOperator(
+        {(i, i): block for i, block in enumerate(blocks)},
+        *zip(*(block.shape for block in blocks), strict=True),
+    )

@@ -22,8 +22,11 @@ class PatchFactors(NamedTuple):
 
 def factorise_patches(matrix: Matrix, plan: PatchPlan, dtype: type) -> PatchFactors:
     """The factors are computed in double precision, and their pieces are stored in `dtype`."""
-    factors = PatchFactors(plan, aligned_zeros(64 * plan.first_strips[-1], np.float64),
-                           aligned_zeros(plan.value_starts[-1], dtype))
+    factors = PatchFactors(
+        plan,
+        aligned_zeros(64 * plan.first_strips[-1], np.float64),
+        aligned_zeros(plan.value_starts[-1], dtype),
+    )
     widest = int(np.diff(plan.fill.upper_starts[plan.first_strips]).max(initial=0))
 
     def factorise(start: int, stop: int) -> None:
@@ -36,12 +39,19 @@ def factorise_patches(matrix: Matrix, plan: PatchPlan, dtype: type) -> PatchFact
 
 
 @kernel
-def _factorise(pattern: Pattern, values: Array, factors: PatchFactors, rows: Array, uppers: Array,
-               start: int, stop: int) -> None:
+def _factorise(
+    pattern: Pattern,
+    values: Array,
+    factors: PatchFactors,
+    rows: Array,
+    uppers: Array,
+    start: int,
+    stop: int,
+) -> None:
     plan = factors.plan
     place_of = np.full(pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
     for patch in range(start, stop):
-        own = plan.unknowns.items[plan.unknowns.starts[patch]:plan.unknowns.starts[patch + 1]]
+        own = plan.unknowns.items[plan.unknowns.starts[patch] : plan.unknowns.starts[patch + 1]]
         for i in range(len(own)):
             place_of[own[i]] = i
         member = plan.nodes.starts[patch]
@@ -53,20 +63,45 @@ def _factorise(pattern: Pattern, values: Array, factors: PatchFactors, rows: Arr
                 node = plan.nodes.items[member]
                 node_end = place_of[pattern.node_starts[node + 1] - 1] + 1
                 count = min(node_end, bottom) - row
-                _copy_rows(pattern, values, node, np.int64(own[row]), count, place_of, rows, row - top)
+                _copy_rows(
+                    pattern, values, node, np.int64(own[row]), count, place_of, rows, row - top
+                )
                 row += count
                 member += node_end <= bottom
-            at = strip_lu.eliminate(plan.fill, plan.first_strips[patch], top, bottom - top, rows, uppers,
-                                    factors.pieces, at)
-        strip_lu.store_uppers(plan.fill, plan.first_strips[patch], len(own), uppers, factors.inverses,
-                              factors.pieces, at)
+            at = strip_lu.eliminate(
+                plan.fill,
+                plan.first_strips[patch],
+                top,
+                bottom - top,
+                rows,
+                uppers,
+                factors.pieces,
+                at,
+            )
+        strip_lu.store_uppers(
+            plan.fill,
+            plan.first_strips[patch],
+            len(own),
+            uppers,
+            factors.inverses,
+            factors.pieces,
+            at,
+        )
         for i in range(len(own)):
             place_of[own[i]] = OUTSIDE
 
 
 @inlined
-def _copy_rows(pattern: Pattern, values: Array, node: int, first_row: int, count: int, place_of: Array,
-               rows: Array, lane: int) -> None:
+def _copy_rows(
+    pattern: Pattern,
+    values: Array,
+    node: int,
+    first_row: int,
+    count: int,
+    place_of: Array,
+    rows: Array,
+    lane: int,
+) -> None:
     """Put some of a node's rows into a strip from its row `lane` on, without columns outside the patch."""
     size = pattern.node_starts[node + 1] - pattern.node_starts[node]
     at = pattern.value_starts[node] + first_row - pattern.node_starts[node]

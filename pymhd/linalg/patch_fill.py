@@ -29,29 +29,53 @@ class PatchPlan(NamedTuple):
 def plan_patches(patches: Lists, pattern: Pattern) -> PatchPlan:
     """For patches given as lists of nodes, which are eliminated in that order."""
     node_sizes = np.diff(pattern.node_starts)[patches.items]
-    unknowns = Lists(offsets(node_sizes)[patches.starts],
-                     ranges(pattern.node_starts[patches.items], node_sizes).astype(np.uint32))
+    unknowns = Lists(
+        offsets(node_sizes)[patches.starts],
+        ranges(pattern.node_starts[patches.items], node_sizes).astype(np.uint32),
+    )
     sizes = unknowns.sizes
     largest = int(sizes.max(initial=0))
     if largest > LARGEST_PATCH:
-        raise InputError(f"too many cells meet at one vertex: its patch has {largest:,} unknowns, "
-                         f"and the limit is {LARGEST_PATCH:,}")
+        raise InputError(
+            f"too many cells meet at one vertex: its patch has {largest:,} unknowns, "
+            f"and the limit is {LARGEST_PATCH:,}"
+        )
     first_strips = offsets((sizes + 7) // 8)
     lower_sizes, upper_sizes = np.zeros((2, first_strips[-1]), dtype=np.int64)
-    parts = threads.over(threads.balanced(200 * unknowns.starts), _find_fill, pattern, patches, unknowns, largest,
-                         first_strips, lower_sizes, upper_sizes)
+    parts = threads.over(
+        threads.balanced(200 * unknowns.starts),
+        _find_fill,
+        pattern,
+        patches,
+        unknowns,
+        largest,
+        first_strips,
+        lower_sizes,
+        upper_sizes,
+    )
     lower, upper = map(np.concatenate, zip(*parts, strict=True))
 
     heights = np.full(first_strips[-1], 8)
     heights[first_strips[1:] - 1] = (sizes - 1) % 8 + 1
     entries = np.diff(offsets(heights * (8 * lower_sizes + upper_sizes - heights))[first_strips])
     fill = Fill(offsets(lower_sizes), lower, offsets(upper_sizes), upper)
-    return PatchPlan(patches, unknowns, first_strips, fill, offsets(entries + simd.PADDING), largest)
+    return PatchPlan(
+        patches, unknowns, first_strips, fill, offsets(entries + simd.PADDING), largest
+    )
 
 
 @kernel
-def _find_fill(pattern: Pattern, patches: Lists, unknowns: Lists, largest: int, first_strips: Array,
-               lower_sizes: Array, upper_sizes: Array, start: int, stop: int) -> tuple[Array, Array]:
+def _find_fill(
+    pattern: Pattern,
+    patches: Lists,
+    unknowns: Lists,
+    largest: int,
+    first_strips: Array,
+    lower_sizes: Array,
+    upper_sizes: Array,
+    start: int,
+    stop: int,
+) -> tuple[Array, Array]:
     """The lists of these patches' strips, and their sizes in place.
 
     A strip has the columns of its own rows, and those of the upper piece of each earlier strip that it meets.
@@ -59,12 +83,14 @@ def _find_fill(pattern: Pattern, patches: Lists, unknowns: Lists, largest: int, 
     place_of = np.full(pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
     marked = np.zeros(largest + 16 & -8, dtype=np.uint8)
     marked_blocks = marked.view(np.uint64)
-    spans = np.empty((largest // 8 + 1, 2), dtype=np.int64)  # in `upper`, of what each strip of the patch passes on
+    spans = np.empty(
+        (largest // 8 + 1, 2), dtype=np.int64
+    )  # in `upper`, of what each strip of the patch passes on
     lower = np.empty(0, dtype=np.uint16)
     upper = np.empty(0, dtype=np.uint16)
     lower_end = upper_end = 0
     for patch in range(start, stop):
-        own = unknowns.items[unknowns.starts[patch]:unknowns.starts[patch + 1]]
+        own = unknowns.items[unknowns.starts[patch] : unknowns.starts[patch + 1]]
         for i in range(len(own)):
             place_of[own[i]] = i
         member = patches.starts[patch]
@@ -75,7 +101,9 @@ def _find_fill(pattern: Pattern, patches: Lists, unknowns: Lists, largest: int, 
                 lower = _enlarged(lower, lower_end, len(own) + 1)
             strip = first_strips[patch] + top // 8
             bottom = min(top + 8, len(own))
-            member, leftmost, end = _mark_rows(pattern, patches.items, member, place_of, top, bottom, marked)
+            member, leftmost, end = _mark_rows(
+                pattern, patches.items, member, place_of, top, bottom, marked
+            )
             for earlier in range(leftmost // 8, top // 8):
                 if marked_blocks[earlier]:
                     end = max(end, _mark_fill(upper, spans, earlier, top, bottom, marked))
@@ -98,8 +126,15 @@ def _find_fill(pattern: Pattern, patches: Lists, unknowns: Lists, largest: int, 
 
 
 @inlined
-def _mark_rows(pattern: Pattern, nodes: Array, member: int, place_of: Array, top: int, bottom: int,
-               marked: Array) -> tuple[int, int, int]:
+def _mark_rows(
+    pattern: Pattern,
+    nodes: Array,
+    member: int,
+    place_of: Array,
+    top: int,
+    bottom: int,
+    marked: Array,
+) -> tuple[int, int, int]:
     """Mark the columns of a strip's own rows, the first of which belongs to nodes[member].
 
     Return the member with which the next strip begins, and the range of the columns.
@@ -121,7 +156,9 @@ def _mark_rows(pattern: Pattern, nodes: Array, member: int, place_of: Array, top
 
 
 @inlined
-def _mark_fill(upper: Array, spans: Array, earlier: int, top: int, bottom: int, marked: Array) -> int:
+def _mark_fill(
+    upper: Array, spans: Array, earlier: int, top: int, bottom: int, marked: Array
+) -> int:
     """Mark the columns that an earlier strip passes on to the one from `top` to `bottom`, and return their end.
 
     If they include some of that strip's own, later strips will get the rest from it: Eisenstat and Liu's pruning.

@@ -28,11 +28,20 @@ class Pattern(NamedTuple):
         return self.width * np.diff(self.column_starts)
 
 
-def build_pattern(rows: Layout, row_nodes: Array, columns: Layout, column_nodes: Array, reach: Array) -> Pattern:
+def build_pattern(
+    rows: Layout, row_nodes: Array, columns: Layout, column_nodes: Array, reach: Array
+) -> Pattern:
     """Couple the free nodes row_nodes[cell] to the free nodes column_nodes[other] for each other in reach[cell]."""
     count, width = len(rows.free_nodes), 1 if (columns.node_sizes % 3).any() else 3
-    given = (*Lists.holders(row_nodes, count), rows.free_nodes, reach, column_nodes, columns.free_nodes,
-             columns.node_starts, width)
+    given = (
+        *Lists.holders(row_nodes, count),
+        rows.free_nodes,
+        reach,
+        column_nodes,
+        columns.free_nodes,
+        columns.node_starts,
+        width,
+    )
     bounds = threads.even(count, 10 * row_nodes.size * reach.shape[1] * column_nodes.shape[1])
     sizes = np.zeros(count, dtype=np.int64)
     threads.over(bounds, _list_columns, *given, sizes, np.empty(0, dtype=np.uint32))
@@ -40,12 +49,26 @@ def build_pattern(rows: Layout, row_nodes: Array, columns: Layout, column_nodes:
     listed = np.empty(starts[-1], dtype=np.uint32)
     if len(listed):
         threads.over(bounds, _list_columns, *given, starts, listed)
-    return Pattern(rows.node_starts, starts, listed, offsets(width * sizes * rows.node_sizes), width)
+    return Pattern(
+        rows.node_starts, starts, listed, offsets(width * sizes * rows.node_sizes), width
+    )
 
 
 @kernel
-def _list_columns(cell_starts: Array, cells: Array, wanted: Array, reach: Array, column_nodes: Array, free: Array,
-                  node_starts: Array, width: int, places: Array, columns: Array, start: int, stop: int) -> None:
+def _list_columns(
+    cell_starts: Array,
+    cells: Array,
+    wanted: Array,
+    reach: Array,
+    column_nodes: Array,
+    free: Array,
+    node_starts: Array,
+    width: int,
+    places: Array,
+    columns: Array,
+    start: int,
+    stop: int,
+) -> None:
     """Write each node's columns from its place on; with no room for columns, count them into `places` instead."""
     last_row = np.full(len(free), -1, dtype=np.int32)
     found = np.empty(len(free), dtype=np.int32)

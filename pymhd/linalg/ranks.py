@@ -78,7 +78,9 @@ class Ranks:
         """Send and receive buffers, by the rank at the other end, all at once."""
         requests = [self.comm.Irecv(buffer, rank, tag=7301) for rank, buffer in incoming.items()]
         requests += [self.comm.Isend(buffer, rank, tag=7301) for rank, buffer in outgoing.items()]
-        self.traffic.update(messages=len(outgoing), bytes=sum(buffer.nbytes for buffer in outgoing.values()))
+        self.traffic.update(
+            messages=len(outgoing), bytes=sum(buffer.nbytes for buffer in outgoing.values())
+        )
         if requests:
             requests[0].Waitall(requests)
 

@@ -33,13 +33,23 @@ class Fill(NamedTuple):
 
 
 @inlined
-def solve(fill: Fill, first_strip: int, inverses: Array, values: Array, at: int, n: int, x: Array) -> None:
+def solve(
+    fill: Fill, first_strip: int, inverses: Array, values: Array, at: int, n: int, x: Array
+) -> None:
     """Replace the padded array x by A⁻¹ x. The pieces of the n × n matrix A start at values[at]."""
     zero = simd.zeros(8)
     for top in range(8, n, 8):
         strip = first_strip + (top >> 3)
-        total, at = _add_blocks(simd.load(x, top, zero), values, at, min(8, n - top), fill.lower,
-                                simd.item(fill.lower_starts, strip), simd.item(fill.lower_starts, strip + 1), x)
+        total, at = _add_blocks(
+            simd.load(x, top, zero),
+            values,
+            at,
+            min(8, n - top),
+            fill.lower,
+            simd.item(fill.lower_starts, strip),
+            simd.item(fill.lower_starts, strip + 1),
+            x,
+        )
         simd.store(x, top, total)
     for top in range((n - 1) & -8, -1, -8):
         strip = first_strip + (top >> 3)
@@ -47,9 +57,19 @@ def solve(fill: Fill, first_strip: int, inverses: Array, values: Array, at: int,
         total = zero
         for j in range(height):
             simd.prefetch(inverses, 64 * (strip + n // 8 + 1) + 8 * j)
-            total = simd.add_multiple(total, simd.item(x, top + j), simd.load(inverses, 64 * strip + 8 * j, zero))
-        total, at = _add_columns(total, values, at, height, fill.upper, simd.item(fill.upper_starts, strip) + height,
-                                 simd.item(fill.upper_starts, strip + 1), x)
+            total = simd.add_multiple(
+                total, simd.item(x, top + j), simd.load(inverses, 64 * strip + 8 * j, zero)
+            )
+        total, at = _add_columns(
+            total,
+            values,
+            at,
+            height,
+            fill.upper,
+            simd.item(fill.upper_starts, strip) + height,
+            simd.item(fill.upper_starts, strip + 1),
+            x,
+        )
         simd.store(x, top, total)
 
 
@@ -60,7 +80,9 @@ def _fetch_four_columns(values: Array, at: int) -> None:
 
 
 @inlined
-def _add_blocks(a: Any, values: Array, at: int, height: int, blocks: Array, first: int, last: int, x: Array) -> Any:
+def _add_blocks(
+    a: Any, values: Array, at: int, height: int, blocks: Array, first: int, last: int, x: Array
+) -> Any:
     """Four separate sums let the multiplications overlap."""
     b = c = d = zero = simd.zeros(8)
     while first < last:
@@ -77,14 +99,20 @@ def _add_blocks(a: Any, values: Array, at: int, height: int, blocks: Array, firs
 
 
 @inlined
-def _add_columns(a: Any, values: Array, at: int, height: int, columns: Array, j: int, last: int, x: Array) -> Any:
+def _add_columns(
+    a: Any, values: Array, at: int, height: int, columns: Array, j: int, last: int, x: Array
+) -> Any:
     b = c = d = zero = simd.zeros(8)
     while j + 3 < last:
         _fetch_four_columns(values, at)
         a = simd.add_multiple(a, x[simd.item(columns, j)], simd.load(values, at, zero))
         b = simd.add_multiple(b, x[simd.item(columns, j + 1)], simd.load(values, at + height, zero))
-        c = simd.add_multiple(c, x[simd.item(columns, j + 2)], simd.load(values, at + 2 * height, zero))
-        d = simd.add_multiple(d, x[simd.item(columns, j + 3)], simd.load(values, at + 3 * height, zero))
+        c = simd.add_multiple(
+            c, x[simd.item(columns, j + 2)], simd.load(values, at + 2 * height, zero)
+        )
+        d = simd.add_multiple(
+            d, x[simd.item(columns, j + 3)], simd.load(values, at + 3 * height, zero)
+        )
         j += 4
         at += 4 * height
     while j < last:
@@ -95,8 +123,16 @@ def _add_columns(a: Any, values: Array, at: int, height: int, columns: Array, j:
 
 
 @inlined
-def eliminate(fill: Fill, first_strip: int, top: int, height: int, rows: Array, uppers: Array, values: Array,
-              at: int) -> int:
+def eliminate(
+    fill: Fill,
+    first_strip: int,
+    top: int,
+    height: int,
+    rows: Array,
+    uppers: Array,
+    values: Array,
+    at: int,
+) -> int:
     """Factorise the strip that starts in row `top`, whose entry (i, j) is rows[8 j + i]. That array is left zero.
 
     The lower piece goes to `values` from `at` on, and its end is returned. D⁻¹ and the upper piece join the
@@ -105,7 +141,9 @@ def eliminate(fill: Fill, first_strip: int, top: int, height: int, rows: Array, 
     zero = simd.zeros(8)
     strip = first_strip + (top >> 3)
     origin = simd.item(fill.upper_starts, first_strip)
-    for block in range(simd.item(fill.lower_starts, strip), simd.item(fill.lower_starts, strip + 1)):
+    for block in range(
+        simd.item(fill.lower_starts, strip), simd.item(fill.lower_starts, strip + 1)
+    ):
         left = np.int64(simd.item(fill.lower, block))
         first = simd.item(fill.upper_starts, first_strip + (left >> 3))
         last = simd.item(fill.upper_starts, first_strip + (left >> 3) + 1)
@@ -128,7 +166,9 @@ def eliminate(fill: Fill, first_strip: int, top: int, height: int, rows: Array, 
 
 
 @inlined
-def store_uppers(fill: Fill, first_strip: int, n: int, uppers: Array, inverses: Array, values: Array, at: int) -> None:
+def store_uppers(
+    fill: Fill, first_strip: int, n: int, uppers: Array, inverses: Array, values: Array, at: int
+) -> None:
     """Put each D⁻¹ of a patch in its place, and append the upper pieces to the lower ones, which end at `at`."""
     zero = simd.zeros(8)
     origin = simd.item(fill.upper_starts, first_strip)
@@ -144,13 +184,22 @@ def store_uppers(fill: Fill, first_strip: int, n: int, uppers: Array, inverses: 
 
 
 @inlined
-def _substitute(rows: Array, left: int, uppers: Array, piece: int, columns: Array, first: int, last: int) -> None:
+def _substitute(
+    rows: Array, left: int, uppers: Array, piece: int, columns: Array, first: int, last: int
+) -> None:
     """Put the 8 unknowns from `left` on into a later strip's equations, with their columns held in registers."""
     zero = simd.zeros(8)
     at = 8 * left
-    block = (simd.load(rows, at, zero), simd.load(rows, at + 8, zero), simd.load(rows, at + 16, zero),
-             simd.load(rows, at + 24, zero), simd.load(rows, at + 32, zero), simd.load(rows, at + 40, zero),
-             simd.load(rows, at + 48, zero), simd.load(rows, at + 56, zero))
+    block = (
+        simd.load(rows, at, zero),
+        simd.load(rows, at + 8, zero),
+        simd.load(rows, at + 16, zero),
+        simd.load(rows, at + 24, zero),
+        simd.load(rows, at + 32, zero),
+        simd.load(rows, at + 40, zero),
+        simd.load(rows, at + 48, zero),
+        simd.load(rows, at + 56, zero),
+    )
     for k in range(8):
         simd.store(rows, at + 8 * k, zero)
     while first < last:

@@ -15,7 +15,9 @@ from threadpoolctl import ThreadpoolController
 from pymhd.linalg.arrays import Array
 
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
-BLAS_ADVANTAGE = 1e5  # a factorisation wakes its threads for each of its many fronts, and does more in the time
+BLAS_ADVANTAGE = (
+    1e5  # a factorisation wakes its threads for each of its many fronts, and does more in the time
+)
 
 _count = ContextVar("threads", default=1)
 
@@ -63,7 +65,11 @@ def shares(work: float) -> int:
 def balanced(totals: Array) -> list[int]:
     """Bounds that share items evenly among threads, given the running total of their work from zero."""
     pieces = shares(totals[-1])
-    inner = np.searchsorted(totals, np.arange(1, pieces) * int(totals[-1]) // pieces).tolist() if pieces > 1 else []
+    inner = (
+        np.searchsorted(totals, np.arange(1, pieces) * int(totals[-1]) // pieces).tolist()
+        if pieces > 1
+        else []
+    )
     return [0, *inner, len(totals) - 1]
 
 
@@ -87,7 +93,9 @@ def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
 
 def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -> list[Any]:
     """Call function(*arguments, start, stop) for each pair of consecutive bounds, at the same time."""
-    return together([partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)])
+    return together(
+        [partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)]
+    )
 
 
 def each(job: Callable[[Any], Any], items: Sequence[Any], work: float) -> list[Any]:
@@ -100,8 +108,12 @@ def each(job: Callable[[Any], Any], items: Sequence[Any], work: float) -> list[A
 def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:
     """A NumPy ufunc of vectors of doubles."""
     result = np.empty(len(vectors[0])) if out is None else out
-    over(even(len(result), 2 * len(result)),
-         lambda start, stop: function(*(vector[start:stop] for vector in vectors), out=result[start:stop]))
+    over(
+        even(len(result), 2 * len(result)),
+        lambda start, stop: function(
+            *(vector[start:stop] for vector in vectors), out=result[start:stop]
+        ),
+    )
     return result
 
 

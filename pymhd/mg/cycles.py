@@ -34,8 +34,10 @@ class Multigrid(Operator):
         return f"{'full multigrid' if self.full else 'V-cycle'} on {len(self.levels)} level(s)"
 
     def pieces(self) -> Mapping[str, LinearOperator]:
-        return {f"level {i} ({level.matrix.describe()})": level.smoother
-                for i, level in reversed(list(enumerate(self.levels)))}
+        return {
+            f"level {i} ({level.matrix.describe()})": level.smoother
+            for i, level in reversed(list(enumerate(self.levels)))
+        }
 
     def apply(self, x: Array) -> Array:
         return (full_cycle if self.full else v_cycle)(self.levels, x)

@@ -13,7 +13,9 @@ from pymhd.fem.mesh import Mesh, Stiffness
 from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.jit import inlined, kernel
 
-STARTS_LINE = 4  # the strength that one step of a line must have; meshes of well-shaped cells reach 2 or 3
+STARTS_LINE = (
+    4  # the strength that one step of a line must have; meshes of well-shaped cells reach 2 or 3
+)
 EXTENDS_LINE = 1.5  # and that which the others must have
 STRAIGHT = 0.6  # the cosine of the sharpest turn in a line; the diagonal of a square passes, that of a cube does not
 NEARBY = 6  # steps along a line; if it comes back to a vertex from further on, its matrix is no longer a narrow band
@@ -55,7 +57,9 @@ def strong_steps(mesh: Mesh, stiffness: Stiffness | None = None) -> Steps:
         s_squared = np.sum(s**2, axis=1)
         across_squared = np.maximum(s_squared * lengths**2 - np.sum(vectors * s, axis=1) ** 2, 0)
         effective = np.sqrt((lengths**2 + across_squared) / (1 + s_squared))
-    effective = effective * np.where(is_edge, 1, mesh.dim - 1)  # in 3D, a facet adds much to the patch
+    effective = effective * np.where(
+        is_edge, 1, mesh.dim - 1
+    )  # in 3D, a facet adds much to the patch
     # Single precision makes equal steps tie in any units.
     strengths = (widths(effective) / effective).astype(np.float32)
     strong = np.flatnonzero(strengths > EXTENDS_LINE)
@@ -100,7 +104,9 @@ def find_lines(mesh: Mesh, steps: Steps, wanted: Array, longest: int) -> Lists:
     alone = wanted.copy()
     alone[lines.items] = False
     singles = np.flatnonzero(alone)
-    return Lists(offsets(np.append(lines.sizes, np.ones_like(singles))), np.append(lines.items, singles))
+    return Lists(
+        offsets(np.append(lines.sizes, np.ones_like(singles))), np.append(lines.items, singles)
+    )
 
 
 class Passes(NamedTuple):
@@ -116,8 +122,14 @@ class Passes(NamedTuple):
 
 def _unlinked_passes(vertices: int, dim: int) -> Passes:
     count = vertices * (dim - 1)
-    return Passes(dim - 1, np.full((count, 2), NONE), np.full((count, 2), NONE), np.zeros((count, 2, dim)),
-                  np.arange(count), np.zeros(count))
+    return Passes(
+        dim - 1,
+        np.full((count, 2), NONE),
+        np.full((count, 2), NONE),
+        np.zeros((count, 2, dim)),
+        np.arange(count),
+        np.zeros(count),
+    )
 
 
 @kernel
@@ -166,15 +178,21 @@ def _follow(steps: Steps, passes: Passes, neighbours: Lists, longest: int) -> Li
     most_a_step = steps.vertices.shape[1]
     starts = np.full(len(passes.links) + 1, 0)
     vertices = np.full(len(passes.links) * most_a_step, 0)
-    passed_at = np.full(len(neighbours.starts), NONE)  # the clock at which the present line first came beside a vertex
+    passed_at = np.full(
+        len(neighbours.starts), NONE
+    )  # the clock at which the present line first came beside a vertex
     lines = count = clock = 0
     for start in range(len(passes.links)):
-        if passes.links[start, 1] != NONE or passes.other_end[start] < start or passes.strengths[start] <= STARTS_LINE:
+        if (
+            passes.links[start, 1] != NONE
+            or passes.other_end[start] < start
+            or passes.strengths[start] <= STARTS_LINE
+        ):
             continue
         previous, here, began = NONE, start, clock
         while here != NONE:
             vertex = here // passes.each
-            beside = neighbours.items[neighbours.starts[vertex]:neighbours.starts[vertex + 1]]
+            beside = neighbours.items[neighbours.starts[vertex] : neighbours.starts[vertex + 1]]
             is_cut = previous != NONE and count - starts[lines] + most_a_step > longest
             for other in beside:
                 is_cut |= began <= passed_at[other] < clock - NEARBY
@@ -196,4 +214,4 @@ def _follow(steps: Steps, passes: Passes, neighbours: Lists, longest: int) -> Li
             previous, here = here, passes.links[here, side]
         lines += 1
         starts[lines] = count
-    return Lists(starts[:lines + 1], vertices[:count])
+    return Lists(starts[: lines + 1], vertices[:count])

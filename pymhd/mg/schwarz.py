@@ -11,7 +11,9 @@ from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.sparse import Matrix, node_product, prefetch_node, prefetch_range
 from pymhd.mg.schedule import Schedule
 
-SMALL_PATCH = 100  # unknowns; the processor fetches the factors of a larger one well enough by itself
+SMALL_PATCH = (
+    100  # unknowns; the processor fetches the factors of a larger one well enough by itself
+)
 
 
 class AdditiveSchwarz(Operator):
@@ -33,8 +35,10 @@ class AdditiveSchwarz(Operator):
 
     def describe(self) -> str:
         plan = self.factors.plan
-        return (f"additive Schwarz, {len(plan.nodes.sizes):,} patches of up to {plan.largest:,} unknowns, "
-                f"{self.nbytes / 2**20:.1f} MiB")
+        return (
+            f"additive Schwarz, {len(plan.nodes.sizes):,} patches of up to {plan.largest:,} unknowns, "
+            f"{self.nbytes / 2**20:.1f} MiB"
+        )
 
     def apply(self, x: Array) -> Array:
         y = np.zeros(len(x))
@@ -43,10 +47,21 @@ class AdditiveSchwarz(Operator):
                 self.visit(rounds, x, y, multiplicative=False, backward=False)
         return self.matrix.rows.accumulate(y)
 
-    def visit(self, rounds: list[list[int]], b: Array, x: Array, multiplicative: bool, backward: bool) -> None:
+    def visit(
+        self, rounds: list[list[int]], b: Array, x: Array, multiplicative: bool, backward: bool
+    ) -> None:
         for bounds in rounds[::-1] if backward else rounds:
-            threads.over(bounds, _sweep, self.matrix.pattern, self.matrix.values, self.factors, b, x,
-                         multiplicative, backward)
+            threads.over(
+                bounds,
+                _sweep,
+                self.matrix.pattern,
+                self.matrix.values,
+                self.factors,
+                b,
+                x,
+                multiplicative,
+                backward,
+            )
 
 
 class MultiplicativeSchwarz(Operator):
@@ -57,7 +72,9 @@ class MultiplicativeSchwarz(Operator):
         self.patches, self.sweeps = patches, sweeps
 
     def describe(self) -> str:
-        return f"{self.sweeps} sweep(s) of " + self.patches.describe().replace("additive", "multiplicative")
+        return f"{self.sweeps} sweep(s) of " + self.patches.describe().replace(
+            "additive", "multiplicative"
+        )
 
     def apply(self, x: Array) -> Array:
         return self.improve(x, np.zeros(len(x)))
@@ -77,8 +94,17 @@ class MultiplicativeSchwarz(Operator):
 
 
 @kernel
-def _sweep(pattern: Pattern, values: Array, factors: PatchFactors, b: Array, x: Array, multiplicative: bool,
-           backward: bool, start: int, stop: int) -> None:
+def _sweep(
+    pattern: Pattern,
+    values: Array,
+    factors: PatchFactors,
+    b: Array,
+    x: Array,
+    multiplicative: bool,
+    backward: bool,
+    start: int,
+    stop: int,
+) -> None:
     """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loop over the rows fetches the factors meanwhile.
 
     Going forward, rows are first met in the order in which they are stored, and so are fetched at an even pace.
@@ -100,14 +126,30 @@ def _sweep(pattern: Pattern, values: Array, factors: PatchFactors, b: Array, x: 
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             if n < SMALL_PATCH:
                 if backward:
-                    prefetch_node(column_starts, columns, value_starts, values, simd.item(nodes, max(k - 28, 0)))
+                    prefetch_node(
+                        column_starts,
+                        columns,
+                        value_starts,
+                        values,
+                        simd.item(nodes, max(k - 28, 0)),
+                    )
                 else:
                     furthest = max(furthest, simd.item(value_starts, node))
                     fetched = min(max(fetched, furthest + 512), furthest + 4096) + pace
                     prefetch_range(values, fetched - pace, fetched)
                 prefetch_range(pieces, at + row * (n - 8), at + (row + size) * (n - 8))
-            node_product(size, values, simd.item(value_starts, node), columns, simd.item(column_starts, node),
-                         simd.item(column_starts, node + 1), width, x, residual, row)
+            node_product(
+                size,
+                values,
+                simd.item(value_starts, node),
+                columns,
+                simd.item(column_starts, node),
+                simd.item(column_starts, node + 1),
+                width,
+                x,
+                residual,
+                row,
+            )
             row += size
         for i in range(n):
             residual[i] = b[simd.item(unknowns, top + i)] - (residual[i] if multiplicative else 0.0)

@@ -22,25 +22,36 @@ from pymhd.linalg.operators import Operator
 
 
 @cache
-def _reference_matrices(target_element: Element, target_cuts: Cuts, element: Element, source_cuts: Cuts) -> Array:
+def _reference_matrices(
+    target_element: Element, target_cuts: Cuts, element: Element, source_cuts: Cuts
+) -> Array:
     """Matrices [t, s] that give the moments on target piece t of the basis on source piece s."""
-    targets, sources = (simplex.pieces(element.dim, cuts)[..., 1:] for cuts in (target_cuts, source_cuts))
+    targets, sources = (
+        simplex.pieces(element.dim, cuts)[..., 1:] for cuts in (target_cuts, source_cuts)
+    )
     to_source = np.linalg.inv(sources[:, 1:] - sources[:, :1])
 
     def rules(m: int, degree: int) -> Rule:
         """Split cells leave their facets whole."""
-        return composite_rule(m, degree, tuple(cut for cut in source_cuts if cut == "refine" or m == element.dim))
+        return composite_rule(
+            m, degree, tuple(cut for cut in source_cuts if cut == "refine" or m == element.dim)
+        )
 
     def on_piece(target: Array) -> Array:
         def basis(points: Array) -> Array:
             local = (simplex.embed(target, points) - sources[:, :1]) @ to_source
             depth = np.minimum(local.min(axis=2), 1 - local.sum(axis=2))
-            holder = np.argmax(depth > -1e-10, axis=0)  # a point on a face counts for one piece only
+            holder = np.argmax(
+                depth > -1e-10, axis=0
+            )  # a point on a face counts for one piece only
             values = element.tabulate("value", local[holder, np.arange(len(points))])
             maps = np.linalg.inv((target[1:] - target[0]) @ to_source).T
-            push = element.push_forward("value", maps, np.linalg.inv(maps.T).T, np.linalg.det(maps.T))
+            push = element.push_forward(
+                "value", maps, np.linalg.inv(maps.T).T, np.linalg.det(maps.T)
+            )
             pushed = np.einsum("abq,bqi->aqi", push[..., holder], values)
             return pushed[:, :, None] * (holder[:, None] == np.arange(len(sources)))[..., None]
+
         return target_element.interpolate(basis, element.degree, rules).swapaxes(0, 1)
 
     return without_noise(np.array([on_piece(target) for target in targets]))
@@ -53,7 +64,9 @@ class Transfer(Operator):
     differ too.
     """
 
-    def __init__(self, coarse: Space, fine: Space, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)) -> None:
+    def __init__(
+        self, coarse: Space, fine: Space, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)
+    ) -> None:
         super().__init__(fine.size, coarse.size)
         self.coarse, self.fine, self._cuts = coarse, fine, (coarse_cuts, fine_cuts)
         self._up = [self._map(field, upward=True) for field in fine.elements]
@@ -66,23 +79,36 @@ class Transfer(Operator):
         coarse, fine = self.coarse, self.fine
         below = coarse.elements[field], self._cuts[0]
         above = fine.elements[field], self._cuts[1]
-        matrices = _reference_matrices(*above, *below) if upward else _reference_matrices(*below, *above).swapaxes(0, 1)
+        matrices = (
+            _reference_matrices(*above, *below)
+            if upward
+            else _reference_matrices(*below, *above).swapaxes(0, 1)
+        )
         fine_count, coarse_count = matrices.shape[:2]
         common, piece = np.divmod(fine.mesh.ids[-1], fine_count)
         counted = upward | (fine.mesh.owners[-1] == fine.layout.ranks.rank)
-        cells, others = np.nonzero(np.abs(matrices).max(axis=(2, 3))[piece].astype(bool) & counted[:, None])
+        cells, others = np.nonzero(
+            np.abs(matrices).max(axis=(2, 3))[piece].astype(bool) & counted[:, None]
+        )
         parents = find_cells(coarse.mesh, common[cells] * coarse_count + others)
         pair = [(fine.cell_unknowns[field], cells), (coarse.cell_unknowns[field], parents)]
         (targets, target), (sources, source) = pair if upward else pair[::-1]
-        return CellwiseMap(targets, sources, np.concatenate(matrices),
-                           np.column_stack([target, source, piece[cells] * coarse_count + others]))
+        return CellwiseMap(
+            targets,
+            sources,
+            np.concatenate(matrices),
+            np.column_stack([target, source, piece[cells] * coarse_count + others]),
+        )
 
     def apply(self, x: Array) -> Array:
         with self.coarse.layout.filled(x):
             return weighted_sum(self._up, x, self._weights)
 
     def _rmatvec(self, x: Array) -> Array:
-        layout, weighted = self.coarse.layout, threads.elementwise(np.multiply, x.ravel(), self._weights)
+        layout, weighted = (
+            self.coarse.layout,
+            threads.elementwise(np.multiply, x.ravel(), self._weights),
+        )
         return layout.accumulate(weighted_sum(self._down, weighted, layout.free))
 
     def lift(self, state: Array) -> Array:
@@ -93,8 +119,10 @@ class Transfer(Operator):
     def _injection(self) -> tuple[list[CellwiseMap], Array]:
         layout, mesh = self.coarse.layout, self.coarse.mesh
         owned = mesh.owners[-1] == layout.ranks.rank
-        cells = sum(np.bincount(table[owned].ravel(), minlength=layout.size)
-                    for table in self.coarse.cell_unknowns.values())
+        cells = sum(
+            np.bincount(table[owned].ravel(), minlength=layout.size)
+            for table in self.coarse.cell_unknowns.values()
+        )
         shares = 1 / layout.fill(layout.accumulate(np.array(cells, dtype=float)))
         return [self._map(field, upward=False) for field in self.fine.elements], shares
 
@@ -109,13 +137,17 @@ class Transfer(Operator):
 
     def to_scipy(self) -> csr_array:
         whole = sum(each.to_scipy(self.shape) for each in self._up)
-        return (diags_array(self._weights) @ whole @ diags_array(1.0 * self.coarse.layout.free)).tocsr()
+        return (
+            diags_array(self._weights) @ whole @ diags_array(1.0 * self.coarse.layout.free)
+        ).tocsr()
 
 
 class CorrectedTransfer(Operator):
     """A prolongation followed by a solve inside each coarse macro cell, which removes the divergence that it made."""
 
-    def __init__(self, transfer: Transfer, matrix: LinearOperator, interiors: LinearOperator) -> None:
+    def __init__(
+        self, transfer: Transfer, matrix: LinearOperator, interiors: LinearOperator
+    ) -> None:
         super().__init__(*transfer.shape)
         self.transfer, self.matrix, self.interiors = transfer, matrix, interiors
 

@@ -50,7 +50,10 @@ def resolve_boundaries(mesh: Mesh, boundaries: Mapping[Any, Boundary]) -> tuple[
         if not isinstance(boundary, Boundary):
             raise InputError(f"boundary {name!r} must be a Boundary, not {boundary!r:.60}")
         stated.append((mesh.boundary_name(name), _normalised(name, boundary, mesh.dim)))
-    return tuple(_merge([(name, values) for name, values in stated if name in part], mesh.dim) for part in mesh.parts)
+    return tuple(
+        _merge([(name, values) for name, values in stated if name in part], mesh.dim)
+        for part in mesh.parts
+    )
 
 
 def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
@@ -58,7 +61,9 @@ def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
     velocity: Any = boundary.velocity
     magnetic: Any = boundary.magnetic
     if isinstance(velocity, str):
-        velocity = keyword(f"velocity on boundary {name!r}:", velocity, ("no-slip", "slip", "outflow"))
+        velocity = keyword(
+            f"velocity on boundary {name!r}:", velocity, ("no-slip", "slip", "outflow")
+        )
         velocity = (0,) * dim if velocity == "no-slip" else velocity
     if isinstance(magnetic, str):
         kinds = {"conducting": np.inf, "insulating": 0.0}
@@ -66,8 +71,11 @@ def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
     elif magnetic is not None and not (isinstance(magnetic, float) and magnetic == np.inf):
         magnetic = number(f"the conductance ratio on boundary {name!r}", magnetic, zero=True)
     values = {"velocity": velocity, "magnetic": magnetic, "E": boundary.E}
-    return {key: tuple(value) if isinstance(value, list | np.ndarray) else value
-            for key, value in values.items() if value is not None}
+    return {
+        key: tuple(value) if isinstance(value, list | np.ndarray) else value
+        for key, value in values.items()
+        if value is not None
+    }
 
 
 def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
@@ -76,12 +84,20 @@ def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
     for name, given in stated:
         for key, value in given.items():
             if key in sources and values[key] != value:
-                raise InputError(f"boundaries {sources[key]!r} and {name!r} share facets "
-                                 f"but set conflicting {key} conditions")
+                raise InputError(
+                    f"boundaries {sources[key]!r} and {name!r} share facets "
+                    f"but set conflicting {key} conditions"
+                )
             values[key], sources[key] = value, name
     if "E" in sources and values["magnetic"] != np.inf:
-        raise InputError(f"E on boundary {sources['E']!r} can only be given where the wall is conducting")
+        raise InputError(
+            f"E on boundary {sources['E']!r} can only be given where the wall is conducting"
+        )
     flow = values["velocity"] if isinstance(values["velocity"], str) else "given"
     velocity = values["velocity"] if flow == "given" else (0,) * dim
-    return Condition(flow, Data(f"velocity on boundary {sources.get('velocity')!r}", velocity, dim, dim),
-                     values["magnetic"], Data(f"E on boundary {sources.get('E')!r}", values["E"], 2 * dim - 3, dim))
+    return Condition(
+        flow,
+        Data(f"velocity on boundary {sources.get('velocity')!r}", velocity, dim, dim),
+        values["magnetic"],
+        Data(f"E on boundary {sources.get('E')!r}", values["E"], 2 * dim - 3, dim),
+    )

@@ -148,11 +148,35 @@ def body_force(_: None, at: At) -> Array:
     return at.given("force")
 
 
-LINEAR = (acceleration, viscosity, augmentation, pressure, incompressibility,
-          electric_mass, ampere, faraday, magnetic_change, magnetic_augmentation)
+LINEAR = (
+    acceleration,
+    viscosity,
+    augmentation,
+    pressure,
+    incompressibility,
+    electric_mass,
+    ampere,
+    faraday,
+    magnetic_change,
+    magnetic_augmentation,
+)
 PICARD = (advection, lorentz_of_u, lorentz_of_E, induction_of_u)
 # As in the paper, Picard's iteration still linearises the advection fully. It drops only the terms with a tilde.
-NEWTON = (advection_of_state, lorentz_with_E, lorentz_of_outer_B, lorentz_of_inner_B, induction_of_B)
+NEWTON = (
+    advection_of_state,
+    lorentz_with_E,
+    lorentz_of_outer_B,
+    lorentz_of_inner_B,
+    induction_of_B,
+)
 ALL = LINEAR + PICARD + NEWTON
 # Their integrands have a degree below 2k.
-LOW_DEGREE = (viscosity, augmentation, pressure, incompressibility, ampere, faraday, magnetic_augmentation)
+LOW_DEGREE = (
+    viscosity,
+    augmentation,
+    pressure,
+    incompressibility,
+    ampere,
+    faraday,
+    magnetic_augmentation,
+)

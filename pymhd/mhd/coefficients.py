@@ -17,20 +17,30 @@ class Coefficients:
     eta: float  # 1/Rem
     S: float
     gamma: float  # the weight of (div u, div v)
-    gamma_B: float  # the weight of (div B, div C); η in the paper. Neither weight changes the solution
+    gamma_B: (
+        float  # the weight of (div B, div C); η in the paper. Neither weight changes the solution
+    )
     sigma: float
     mu: float
     rate_u: float = 0.0  # the weight of the new value in the time derivative, such as 1/Δt
     rate_B: float = 0.0
-    alpha: float = 1.0  # the weight of D, which differs from one only in an approximate Schur complement
+    alpha: float = (
+        1.0  # the weight of D, which differs from one only in an approximate Schur complement
+    )
     t: float = 0.0
 
 
 class At(Values):
     """The state and the data at the points of a batch."""
 
-    def __init__(self, batch: Batch, spaces: Mapping[str, Space], vectors: Mapping[str, Array], problem: Problem,
-                 coefficients: Coefficients) -> None:
+    def __init__(
+        self,
+        batch: Batch,
+        spaces: Mapping[str, Space],
+        vectors: Mapping[str, Array],
+        problem: Problem,
+        coefficients: Coefficients,
+    ) -> None:
         super().__init__(batch, spaces, vectors)
         self.problem, self.c = problem, coefficients
 

@@ -23,7 +23,10 @@ def divergences(system: System, x: Array) -> Array:
 def root_mean_squares(system: System, x: Array) -> Array:
     """Of u and B, from their values at the centres of the cells."""
     cells = system.cells(1, owned=True)
-    return np.sqrt(system.integrate(cells, x, lambda at: [dot(at.u, at.u), dot(at.B, at.B)], 2) / system.measure)
+    return np.sqrt(
+        system.integrate(cells, x, lambda at: [dot(at.u, at.u), dot(at.B, at.B)], 2)
+        / system.measure
+    )
 
 
 def norms(system: System, x: Array) -> dict[str, Any]:
@@ -33,8 +36,15 @@ def norms(system: System, x: Array) -> dict[str, Any]:
     cells = system.cells(2 * system.degree, owned=True)
     u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim).tolist()
     div_u, div_B = divergences(system, x).tolist()
-    return {"kinetic_energy": u / 2, "magnetic_energy": B / 2, "l2_p": p**0.5, "l2_E": E**0.5, "div_u": div_u,
-            "div_B": div_B, "mean_velocity": [each / system.measure for each in momentum]}
+    return {
+        "kinetic_energy": u / 2,
+        "magnetic_energy": B / 2,
+        "l2_p": p**0.5,
+        "l2_E": E**0.5,
+        "div_u": div_u,
+        "div_B": div_B,
+        "mean_velocity": [each / system.measure for each in momentum],
+    }
 
 
 def errors(system: System, x: Array, coefficients: Coefficients) -> dict[str, float]:
@@ -47,14 +57,23 @@ def errors(system: System, x: Array, coefficients: Coefficients) -> dict[str, fl
 
     offset = dict.fromkeys(known, 0.0)
     if "p" in known and system.enclosed:
-        offset["p"] = system.integrate(cells, x, lambda at: [error(at, "p")], 1, coefficients)[0] / system.measure
-    squares = system.integrate(cells, x, lambda at: [((error(at, name) - offset[name]) ** 2).sum(axis=0)
-                                                     for name in known], len(known), coefficients)
+        offset["p"] = (
+            system.integrate(cells, x, lambda at: [error(at, "p")], 1, coefficients)[0]
+            / system.measure
+        )
+    squares = system.integrate(
+        cells,
+        x,
+        lambda at: [((error(at, name) - offset[name]) ** 2).sum(axis=0) for name in known],
+        len(known),
+        coefficients,
+    )
     return dict(zip(known, np.sqrt(squares).tolist(), strict=True))
 
 
 def force(system: System, x: Array, coefficients: Coefficients, boundary: str | int) -> list[float]:
     """∫ p n − 2ν ε(u) n + ν σ/h (u − u_D): the force of the fluid on a boundary, without the Maxwell stress."""
+
     def stress(at: At) -> list[Array]:
         slip = penalty.apply(at.u - at.wall_velocity, at) if at.wall.flow == "given" else 0
         return [at.p * at.n + traction.apply(at[GRAD_U], at) + slip]
@@ -76,7 +95,9 @@ def values_in_cells(system: System, x: Array, cells: Array, reference: Array) ->
         basis = element.tabulate("value", reference.reshape(-1, system.mesh.dim))
         basis = basis.reshape(element.components, *reference.shape[:2], element.size)
         local = (basis @ vector[system.spaces[name].cell_unknowns[name][cells]][..., None])[..., 0]
-        values[name] = np.einsum("abc,bcq->acq", element.push_forward("value", *cell_maps(system.mesh, cells)), local)
+        values[name] = np.einsum(
+            "abc,bcq->acq", element.push_forward("value", *cell_maps(system.mesh, cells)), local
+        )
     return {**values, "j": values["E"] + cross(values["u"], values["B"])}
 
 
@@ -87,5 +108,10 @@ def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
     which, values = which[mine], values_in_cells(system, x, cells[mine], reference[mine, None])
     counts = system.ranks.sum(np.bincount(which, minlength=len(points)))
     counts = np.where(counts > 0, counts, np.nan)
-    return {name: (system.ranks.sum(np.array([np.bincount(which, row[:, 0], len(points)) for row in rows])) / counts).T
-            for name, rows in values.items()}
+    return {
+        name: (
+            system.ranks.sum(np.array([np.bincount(which, row[:, 0], len(points)) for row in rows]))
+            / counts
+        ).T
+        for name, rows in values.items()
+    }

@@ -21,7 +21,11 @@ class DiscreteData:
     """What does not depend on time is computed once."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.data, self.conditions = system, system.problem.data, system.problem.conditions
+        self.system, self.data, self.conditions = (
+            system,
+            system.problem.data,
+            system.problem.conditions,
+        )
         self._kept: dict[str, Array] = {}
 
     def _at(self, key: str, sources: list[Data], compute: Callable[[], Array]) -> Array:
@@ -31,11 +35,19 @@ class DiscreteData:
             self._kept[key] = compute()
         return self._kept[key]
 
-    def set_field(self, x: Array, field: str, data: Data, t: float, facets: Array | None = None) -> Array:
+    def set_field(
+        self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
+    ) -> Array:
         system = self.system
         if not data.is_zero or facets is not None:
-            interpolate(system.spaces[field], field, partial(data, t=t), system.split(x)[field], facets=facets,
-                        degree=2 * system.degree if data.is_uniform else None)
+            interpolate(
+                system.spaces[field],
+                field,
+                partial(data, t=t),
+                system.split(x)[field],
+                facets=facets,
+                degree=2 * system.degree if data.is_uniform else None,
+            )
         return x
 
     def state(self, B: str = "initial_B") -> Array:
@@ -48,15 +60,26 @@ class DiscreteData:
         g = self.data["source"]
         if g.is_zero:
             return 0.0
-        return self._at("source", [g], lambda: self.system.fill(self.set_field(np.zeros(self.system.size), "B", g, t)))
+        return self._at(
+            "source",
+            [g],
+            lambda: self.system.fill(self.set_field(np.zeros(self.system.size), "B", g, t)),
+        )
 
     def force(self, t: float) -> Array | float:
         system, f = self.system, self.data["force"]
         if f.is_zero:
             return 0.0
         batches = system.cells(system.degree if f.is_uniform else 2 * system.degree + 4)
-        return self._at("force", [f], lambda: system.vector([(batch, [body_force]) for batch in batches],
-                                                            np.zeros(system.size), replace(UNUSED, t=t)))
+        return self._at(
+            "force",
+            [f],
+            lambda: system.vector(
+                [(batch, [body_force]) for batch in batches],
+                np.zeros(system.size),
+                replace(UNUSED, t=t),
+            ),
+        )
 
     def steady_load(self) -> Array | float:
         g = self.source(0)
@@ -72,7 +95,9 @@ class DiscreteData:
     def _boundary_values(self, t: float) -> Array:
         system, x = self.system, np.zeros(self.system.size)
         # Where parts meet, a wall at rest has the last word on u, and a given E on E.
-        for part in sorted(system.fixed["u"], key=lambda part: self.conditions[part].velocity.is_zero):
+        for part in sorted(
+            system.fixed["u"], key=lambda part: self.conditions[part].velocity.is_zero
+        ):
             self.set_field(x, "u", self.conditions[part].velocity, t, system.mesh.facets_of([part]))
         for part in system.fixed["E"]:
             if not self.conditions[part].E.is_zero:
@@ -89,8 +114,17 @@ class DiscreteData:
         """Make the net flux through a closed boundary zero to rounding, by scaling what comes in and goes out."""
         system = self.system
         outflow = [Term(lambda _, at: at.n, Slot(field), None, "flux")]
-        weights = self._at(f"flux of {field}", [], lambda: system.vector(
-            [(batch, outflow) for batch in system.walls(range(len(self.conditions)), system.degree)], x))
+        weights = self._at(
+            f"flux of {field}",
+            [],
+            lambda: system.vector(
+                [
+                    (batch, outflow)
+                    for batch in system.walls(range(len(self.conditions)), system.degree)
+                ],
+                x,
+            ),
+        )
         used = np.flatnonzero(weights != 0)
         weights, fluxes = weights[used], weights[used] * x[used]
         owned = system.join(lambda space: space.layout.owned)[used]
@@ -99,11 +133,17 @@ class DiscreteData:
         if abs(net) > max(IMBALANCE * gross, noise):
             if field == "B":
                 raise InputError(f"B0 is not divergence-free: its net flux is {net:.6g}")
-            excess = f"{'outflow' if net > 0 else 'inflow'} of {abs(net):.6g}" + (f" at t = {t:g}" if t else "")
-            raise InputError(f"the boundary velocities give a net {excess}, but the flow is enclosed; "
-                             "balance them, or make one boundary an outflow")
+            excess = f"{'outflow' if net > 0 else 'inflow'} of {abs(net):.6g}" + (
+                f" at t = {t:g}" if t else ""
+            )
+            raise InputError(
+                f"the boundary velocities give a net {excess}, but the flow is enclosed; "
+                "balance them, or make one boundary an outflow"
+            )
         if abs(net) > noise:
-            x[used] *= 1 - net / gross * np.sign(fluxes) * (np.abs(weights) > 1e-9 * np.abs(weights).max(initial=0))
+            x[used] *= 1 - net / gross * np.sign(fluxes) * (
+                np.abs(weights) > 1e-9 * np.abs(weights).max(initial=0)
+            )
             system.fill(x)
 
     def _strength(self, field: str, t: float) -> float:
@@ -111,5 +151,8 @@ class DiscreteData:
         mesh, largest = self.system.problem.mesh, 0.0
         for part, condition in enumerate(self.conditions):
             data = condition.velocity if field == "u" else self.data["B0"]
-            largest = max(largest, np.abs(data(mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T, t)).max())
+            largest = max(
+                largest,
+                np.abs(data(mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T, t)).max(),
+            )
         return largest

@@ -78,7 +78,9 @@ def outlet_stress(grad_u: Array, at: At) -> Array:
 @term("load", test=JUMP_U, trial=None)
 def wall_pull(_: None, at: At) -> Array:
     """min(uⁿ·n, 0) u_D·v − ν σ/h u_D·v"""
-    return np.minimum(at.normal_velocity, 0) * at.wall_velocity - penalty.apply(at.wall_velocity, at)
+    return np.minimum(at.normal_velocity, 0) * at.wall_velocity - penalty.apply(
+        at.wall_velocity, at
+    )
 
 
 @term("load", test=GRAD_U, trial=None)

@@ -28,15 +28,47 @@ def _step(value: Any) -> Any:
 VARIABLES = ("x", "y", "z", "t")
 CONSTANTS = {"pi": math.pi, "e": math.e}
 UNARY: dict[str, Callable[..., Any]] = {
-    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
-    "exp": np.exp, "log": np.log, "ln": np.log, "log10": np.log10, "sqrt": np.sqrt, "abs": np.abs, "sign": np.sign,
-    "floor": np.floor, "ceil": np.ceil, "step": _step, "heaviside": _step}
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "exp": np.exp,
+    "log": np.log,
+    "ln": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "step": _step,
+    "heaviside": _step,
+}
 BINARY: dict[str, Callable[..., Any]] = {
-    "atan2": np.arctan2, "hypot": np.hypot, "pow": np.power, "mod": np.mod, "min": np.minimum, "max": np.maximum}
-OPERATORS = {ast.Add: Operation(np.add, 2), ast.Sub: Operation(np.subtract, 2), ast.Mult: Operation(np.multiply, 2),
-             ast.Div: Operation(np.divide, 2), ast.Pow: Operation(np.power, 2),
-             ast.USub: Operation(np.negative, 1), ast.UAdd: Operation(np.positive, 1)}
+    "atan2": np.arctan2,
+    "hypot": np.hypot,
+    "pow": np.power,
+    "mod": np.mod,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+OPERATORS = {
+    ast.Add: Operation(np.add, 2),
+    ast.Sub: Operation(np.subtract, 2),
+    ast.Mult: Operation(np.multiply, 2),
+    ast.Div: Operation(np.divide, 2),
+    ast.Pow: Operation(np.power, 2),
+    ast.USub: Operation(np.negative, 1),
+    ast.UAdd: Operation(np.positive, 1),
+}
 SPELLINGS = str.maketrans({"^": "**", "π": "pi", "−": "-", "×": "*", "·": "*"})
 
 Step = float | str | Operation  # push a number, push a variable, or apply an operation
@@ -66,9 +98,11 @@ class Formula:
         with np.errstate(all="ignore"):
             for step in self._steps:
                 if isinstance(step, Operation):
-                    stack[-step.arity:] = [step.function(*stack[-step.arity:])]
+                    stack[-step.arity :] = [step.function(*stack[-step.arity :])]
                 else:
-                    stack.append(np.asarray(variables[step], dtype=float) if isinstance(step, str) else step)
+                    stack.append(
+                        np.asarray(variables[step], dtype=float) if isinstance(step, str) else step
+                    )
         return stack[0]
 
 
@@ -95,7 +129,9 @@ def _parse(text: str) -> ast.expr:
         if "nested" in error.msg:
             raise _too_deep() from None
         start = max((error.offset or len(source)) - 6, 0)
-        raise InputError(f"cannot read it near {source[start:start + 12]!r}; write a product as 2*x") from None
+        raise InputError(
+            f"cannot read it near {source[start : start + 12]!r}; write a product as 2*x"
+        ) from None
 
 
 def _too_deep() -> InputError:
@@ -112,7 +148,9 @@ def _postfix(root: ast.expr) -> list[Step]:
             raise _too_deep()
         own, operands = _translate(node)
         steps += own
-        chain = node.left if isinstance(node, ast.BinOp) else None  # a + b + c leans left, but is not nested
+        chain = (
+            node.left if isinstance(node, ast.BinOp) else None
+        )  # a + b + c leans left, but is not nested
         pending += [(operand, depth + (operand is not chain)) for operand in operands]
     return steps[::-1]
 
@@ -139,8 +177,10 @@ def _translate(node: ast.expr) -> tuple[list[Step], list[ast.expr]]:
         case ast.Call(func=ast.Constant() | ast.BinOp() | ast.UnaryOp() | ast.Call()):
             raise InputError("a * is missing before a parenthesis")
         case ast.Tuple():
-            raise InputError("a comma only separates a function's arguments; write decimals with a point, "
-                             "and a vector as a list of formulas")
+            raise InputError(
+                "a comma only separates a function's arguments; write decimals with a point, "
+                "and a vector as a list of formulas"
+            )
     raise InputError("only numbers, x, y, z, t, pi, e, + - * / ^ and named functions are allowed")
 
 

@@ -37,7 +37,9 @@ def free_translations(problem: Problem, S: float) -> Array:
     blocked, step = [np.zeros((1, mesh.dim))], 1e-4 * mesh.volumes.min() ** (1 / mesh.dim)
     if strength and not B0.is_uniform:
         changes = [B0(centres + step * axis) - B0(centres - step * axis) for axis in axes]
-        blocked.append(np.reshape(changes, (mesh.dim, -1)).T * diameter(mesh) / (2 * step * strength))
+        blocked.append(
+            np.reshape(changes, (mesh.dim, -1)).T * diameter(mesh) / (2 * step * strength)
+        )
     for part, condition in enumerate(problem.conditions):
         corners = mesh.facet_corners(mesh.facets_of([part]))
         normals = simplex.normal(corners).T
@@ -63,10 +65,16 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
         return fields, duals
     layout, x = system.blocks["EB"].layout, np.zeros(system.size)
     # A thin wall carries no current in such a field, and would make others decay slowly enough to pass for one.
-    laplacian = system.assemble(system.terms(lambda term: term is not wall_current), x,
-                                replace(UNUSED, eta=1, gamma_B=1, rate_B=shift),
-                                {("EB", "EB"): system.zero_matrix("EB", "EB")})
-    inverse, is_B = system.factorise(laplacian["EB", "EB"]), system.blocks["EB"].holds("B") & layout.active
+    laplacian = system.assemble(
+        system.terms(lambda term: term is not wall_current),
+        x,
+        replace(UNUSED, eta=1, gamma_B=1, rate_B=shift),
+        {("EB", "EB"): system.zero_matrix("EB", "EB")},
+    )
+    inverse, is_B = (
+        system.factorise(laplacian["EB", "EB"]),
+        system.blocks["EB"].holds("B") & layout.active,
+    )
     while True:
         dual, growth = np.sin((len(fields) + 1.0) * (layout.ids + 1.0) ** 2 % 1e6) * is_B, 0.0
         for _ in range(4):
@@ -88,7 +96,10 @@ def _has_plain_topology(problem: Problem) -> bool:
         return False
     cells, sides = (table[0, facets] for table in mesh.facet_cells)
     vertices = mesh.cells[cells[:, None], np.array(simplex.entities(mesh.dim, mesh.dim - 1))[sides]]
-    return sum((-1) ** m * total for m, total in enumerate(mesh.totals)) == 1 and count_pieces(vertices) == 1
+    return (
+        sum((-1) ** m * total for m, total in enumerate(mesh.totals)) == 1
+        and count_pieces(vertices) == 1
+    )
 
 
 class Conserved:
@@ -96,7 +107,10 @@ class Conserved:
 
     def __init__(self, hierarchy: Hierarchy, S: float) -> None:
         self.hierarchy, self.translations = hierarchy, np.empty((0, 0))
-        self.harmonic = np.empty(0), np.empty(0)  # on the coarsest level; the prolonged fields carry the same fluxes
+        self.harmonic = (
+            np.empty(0),
+            np.empty(0),
+        )  # on the coarsest level; the prolonged fields carry the same fluxes
         if hierarchy.problem.dt is None:
             links = hierarchy.links(hierarchy.finest, "EB")
             coarsest = links[-1].coarse if links else hierarchy.finest
@@ -117,20 +131,32 @@ def _check_no_net_force(system: System, translations: Array) -> None:
     unresisted = translations @ force @ translations
     if (size := np.linalg.norm(unresisted)) > 1e-6 * gross:
         along = ", ".join(f"{each:.3g}" for each in np.round(unresisted / size, 6) + 0.0)
-        raise InputError(f"no steady state exists: nothing resists the net force along ({along}); "
-                         "add a no-slip wall, or give a time step")
+        raise InputError(
+            f"no steady state exists: nothing resists the net force along ({along}); "
+            "add a no-slip wall, or give a time step"
+        )
 
 
 def _check_no_pumping(system: System, harmonic: Array) -> None:
     """Faraday's law, tested with a harmonic field, involves the data alone."""
     data, block = DiscreteData(system), system.slices["EB"]
-    of_walls = system.vector(system.terms(lambda term: term is faraday), data.impose(np.zeros(system.size), 0))[block]
+    of_walls = system.vector(
+        system.terms(lambda term: term is faraday), data.impose(np.zeros(system.size), 0)
+    )[block]
     of_source = system.mass_times(np.zeros(system.size) + data.source(0), "B")[block]
-    net, gross = system.ranks.sum(np.array([harmonic @ (of_walls - of_source),
-                                            np.abs(harmonic) @ (np.abs(of_walls) + np.abs(of_source))]))
+    net, gross = system.ranks.sum(
+        np.array(
+            [
+                harmonic @ (of_walls - of_source),
+                np.abs(harmonic) @ (np.abs(of_walls) + np.abs(of_source)),
+            ]
+        )
+    )
     if np.abs(net).max() > 1e-6 * gross.max():
-        raise InputError("no steady state exists: the source, or E on the walls, changes the magnetic flux through a "
-                         "hole or a periodic direction for ever; balance them, or give a time step")
+        raise InputError(
+            "no steady state exists: the source, or E on the walls, changes the magnetic flux through a "
+            "hole or a periodic direction for ever; balance them, or give a time step"
+        )
 
 
 class Gauge:
@@ -139,9 +165,13 @@ class Gauge:
     def __init__(self, system: System, conserved: Conserved) -> None:
         self.system, self.conserved = system, conserved
         self.links = conserved.hierarchy.links(system, "EB")
-        constants = [("p", np.ones(1))] * system.enclosed + [("u", each) for each in conserved.translations]
+        constants = [("p", np.ones(1))] * system.enclosed + [
+            ("u", each) for each in conserved.translations
+        ]
         # Each as its block, its unknowns with unit L2 norm, and the mass matrix times those.
-        self.modes = [self._mode(field, value / np.sqrt(system.measure)) for field, value in constants]
+        self.modes = [
+            self._mode(field, value / np.sqrt(system.measure)) for field, value in constants
+        ]
 
     def _mode(self, field: str, value: Array) -> tuple[slice, Array, Array]:
         def constant(points: Array) -> Array:
@@ -150,7 +180,9 @@ class Gauge:
         system, x = self.system, np.zeros(self.system.size)
         space, block = system.spaces[field], system.slices[field]
         if field == "p":  # its moments are the same in every cell, and its mass matrix is diagonal
-            x[block][space.cell_unknowns["p"]] = space.elements["p"].interpolate(lambda points: constant(points.T), 0)
+            x[block][space.cell_unknowns["p"]] = space.elements["p"].interpolate(
+                lambda points: constant(points.T), 0
+            )
             dual = system.mass[block] * x[block]
         else:
             interpolate(space, field, constant, x[block], degree=2 * system.degree)
@@ -170,7 +202,9 @@ class Gauge:
         if len(fields):
             magnetic = coarse = update[self.system.slices["EB"]]
             for link in self.links:
-                coarse = link.transfer("EB").inject(link.fine.blocks["EB"].layout.fill(coarse.copy()))
+                coarse = link.transfer("EB").inject(
+                    link.fine.blocks["EB"].layout.fill(coarse.copy())
+                )
             flux = self.system.ranks.sum(duals @ coarse) @ fields
             for link in reversed(self.links):
                 flux = link.transfer("EB") @ flux

@@ -26,18 +26,24 @@ DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
 class Link:
     """Two systems whose meshes come from the same cells by the given cuts."""
 
-    def __init__(self, coarse: System, fine: System, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)) -> None:
+    def __init__(
+        self, coarse: System, fine: System, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)
+    ) -> None:
         self.coarse, self.fine, self.cuts = coarse, fine, (coarse_cuts, fine_cuts)
         self._transfers: dict[str, Transfer] = {}
 
     def transfer(self, block: str) -> Transfer:
         if block not in self._transfers:
             with phase("meshes and spaces", self.fine.level):
-                self._transfers[block] = Transfer(self.coarse.space(block), self.fine.space(block), *self.cuts)
+                self._transfers[block] = Transfer(
+                    self.coarse.space(block), self.fine.space(block), *self.cuts
+                )
         return self._transfers[block]
 
     def inject(self, x: Array) -> Array:
-        return np.concatenate([self.transfer(block).inject(x[self.fine.slices[block]]) for block in BLOCKS])
+        return np.concatenate(
+            [self.transfer(block).inject(x[self.fine.slices[block]]) for block in BLOCKS]
+        )
 
 
 class Hierarchy:
@@ -50,10 +56,19 @@ class Hierarchy:
     def __init__(self, problem: Problem, ranks: Ranks, degree: int, continuous: bool) -> None:
         self.problem, self.ranks, self.length = problem, ranks, diameter(problem.mesh)
         with phase("meshes and spaces"):
-            meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks, partial(field_stiffness, problem))
-            self.systems = [System(problem, mesh, ranks, degree, continuous, i) for i, mesh in enumerate(meshes)]
+            meshes = mesh_hierarchy(
+                problem.mesh, problem.levels, ranks, partial(field_stiffness, problem)
+            )
+            self.systems = [
+                System(problem, mesh, ranks, degree, continuous, i) for i, mesh in enumerate(meshes)
+            ]
             nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
-            self._below = {"u": nested, "EB": nested, "uEB": {} if continuous else nested, "uphi": nested}
+            self._below = {
+                "u": nested,
+                "EB": nested,
+                "uEB": {} if continuous else nested,
+                "uphi": nested,
+            }
             self._macro: dict[System, Mesh] = {}
             if continuous:
                 self._split()
@@ -71,14 +86,26 @@ class Hierarchy:
 
     def _split(self) -> None:
         # A macro cell's pieces must lie on one rank, which holds from the partitioned level on.
-        whole = [each for each in self.systems if self.ranks.size == 1 or self.ranks.max(each.mesh.owners[-1].any())]
-        self.systems = [System(self.problem, refine(each.mesh, "split"), self.ranks, each.degree, True, each.level)
-                        for each in whole]
+        whole = [
+            each
+            for each in self.systems
+            if self.ranks.size == 1 or self.ranks.max(each.mesh.owners[-1].any())
+        ]
+        self.systems = [
+            System(
+                self.problem, refine(each.mesh, "split"), self.ranks, each.degree, True, each.level
+            )
+            for each in whole
+        ]
         pairs = list(zip(whole, self.systems, strict=True))
         self._macro = {split: each.mesh for each, split in pairs}
-        self._below["EB"].update({split: Link(each, split, (), ("split",)) for each, split in pairs})
-        self._below["u"] = {fine: Link(coarse, fine, ("split",), ("refine", "split"))
-                            for coarse, fine in pairwise(self.systems)}
+        self._below["EB"].update(
+            {split: Link(each, split, (), ("split",)) for each, split in pairs}
+        )
+        self._below["u"] = {
+            fine: Link(coarse, fine, ("split",), ("refine", "split"))
+            for coarse, fine in pairwise(self.systems)
+        }
 
     @property
     def finest(self) -> System:
@@ -93,7 +120,11 @@ class Hierarchy:
     def links(self, system: System, block: str = "u", lowest: int = DEGREE_ONE) -> list[Link]:
         """The steps down from a system that the multigrid for a block takes, as far as the level `lowest`."""
         link = self._below[block].get(system)
-        return [link, *self.links(link.coarse, block, lowest)] if link and link.coarse.level >= lowest else []
+        return (
+            [link, *self.links(link.coarse, block, lowest)]
+            if link and link.coarse.level >= lowest
+            else []
+        )
 
     def lift(self, x: Array, coarse: System, fine: System) -> Array:
         """A state on a finer level. B passes through nested spaces only, and so stays free of divergence."""
@@ -112,4 +143,6 @@ class Hierarchy:
 
     def macro_cells(self, link: Link) -> Lists:
         """The fine velocity's nodes inside each coarse macro cell."""
-        return star_patches(link.fine.blocks["u"], link.fine.mesh.dim, self._macro[link.coarse], link.cuts[1])
+        return star_patches(
+            link.fine.blocks["u"], link.fine.mesh.dim, self._macro[link.coarse], link.cuts[1]
+        )

@@ -70,7 +70,9 @@ class Patches:
         if not self._is_anisotropic("u" in PARTS[block]):
             return 0.0
         lines = self.lines(system, block)
-        visits, count, vertices = system.ranks.sum([len(lines.items), len(lines.sizes), len(np.unique(lines.items))])
+        visits, count, vertices = system.ranks.sum(
+            [len(lines.items), len(lines.sizes), len(np.unique(lines.items))]
+        )
         return visits / vertices if visits > count else 0.0
 
 

@@ -46,7 +46,9 @@ class Problem:
     scheme: str = "bdf2"
     initial_velocity: Given | None = None
     initial_B: Given | None = None
-    exact: Mapping[str, Given] = field(default_factory=dict)  # known fields, whose errors are reported
+    exact: Mapping[str, Given] = field(
+        default_factory=dict
+    )  # known fields, whose errors are reported
     probes: Sequence[Sequence[float]] = ()  # points at which the fields are reported
     forces: Sequence[str | int] = ()  # boundaries whose force is reported
     fluxes: Sequence[str | int] = ()  # boundaries whose volume flux is reported
@@ -55,14 +57,22 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
-            raise InputError(f"mesh must come from box, read_mesh or mesh_from_arrays, not be {self.mesh!r:.60}")
+            raise InputError(
+                f"mesh must come from box, read_mesh or mesh_from_arrays, not be {self.mesh!r:.60}"
+            )
         checked: dict[str, Any] = {
-            "levels": integer("levels", self.levels, 0, MOST_LEVELS), "Re": number("Re", self.Re),
-            "Rem": number("Rem", self.Rem), "S": number("S", self.S, zero=True),
-            "scheme": keyword("scheme", self.scheme, SCHEMES), **self._checked_times()}
+            "levels": integer("levels", self.levels, 0, MOST_LEVELS),
+            "Re": number("Re", self.Re),
+            "Rem": number("Rem", self.Rem),
+            "S": number("S", self.S, zero=True),
+            "scheme": keyword("scheme", self.scheme, SCHEMES),
+            **self._checked_times(),
+        }
         for name in "Re", "Rem", "S":
             if checked[name] and not 1 / WIDEST <= checked[name] <= WIDEST:
-                raise InputError(f"{name} must lie between {1 / WIDEST:g} and {WIDEST:g}, not {checked[name]:g}")
+                raise InputError(
+                    f"{name} must lie between {1 / WIDEST:g} and {WIDEST:g}, not {checked[name]:g}"
+                )
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         for boundary in (*self.forces, *self.fluxes):
@@ -75,7 +85,9 @@ class Problem:
         given = [*self.data.values(), *(data for part in self.conditions for data in part.data)]
         for data in given:
             if data.varies_in_time and self.dt is None:
-                raise InputError(f"{data.what} depends on t, but the problem is steady; give a time step")
+                raise InputError(
+                    f"{data.what} depends on t, but the problem is steady; give a time step"
+                )
 
     def _checked_times(self) -> dict[str, float]:
         if self.dt is None and self.t_end is None:
@@ -84,7 +96,9 @@ class Problem:
             raise InputError("a transient problem needs both a time step dt and an end time")
         dt, t_end = number("dt", self.dt), number("the end time", self.t_end, zero=True)
         if t_end / dt > MOST_STEPS:
-            raise InputError(f"dt = {dt:g} takes {t_end / dt:.3g} steps to the end time; the limit is {MOST_STEPS:.0e}")
+            raise InputError(
+                f"dt = {dt:g} takes {t_end / dt:.3g} steps to the end time; the limit is {MOST_STEPS:.0e}"
+            )
         return {"dt": dt, "t_end": t_end}
 
     @cached_property
@@ -95,17 +109,25 @@ class Problem:
     @cached_property
     def wall_delay(self) -> float:
         """How many times longer than through the fluid a magnetic field takes to diffuse through a thin wall."""
-        return 1 + max((c.conductance for c in self.conditions if not c.conducting), default=0) / diameter(self.mesh)
+        return 1 + max(
+            (c.conductance for c in self.conditions if not c.conducting), default=0
+        ) / diameter(self.mesh)
 
     @cached_property
     def data(self) -> dict[str, Data]:
         """The given fields by the names of their arguments, and the exact ones as "exact u" and so on."""
         dim = self.mesh.dim
-        vectors = {"B0": self.B0, "force": self.force, "source": self.source,
-                   "initial_velocity": self.initial_velocity,
-                   "initial_B": self.B0 if self.initial_B is None else self.initial_B}
-        data = {name: Data(name, np.zeros(dim) if given is None else given, dim, dim)
-                for name, given in vectors.items()}
+        vectors = {
+            "B0": self.B0,
+            "force": self.force,
+            "source": self.source,
+            "initial_velocity": self.initial_velocity,
+            "initial_B": self.B0 if self.initial_B is None else self.initial_B,
+        }
+        data = {
+            name: Data(name, np.zeros(dim) if given is None else given, dim, dim)
+            for name, given in vectors.items()
+        }
         components = {"u": dim, "p": 1, "E": 2 * dim - 3, "B": dim}
         for name, given in self.exact.items():
             name = keyword("exact field", name, FIELDS)

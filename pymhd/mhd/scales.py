@@ -22,7 +22,9 @@ class Scales:
         self.system, self.length = system, length
         self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
         self.smallest = -system.ranks.max(-self.heights.min())
-        self._owned_fields = np.where(system.join(lambda space: space.layout.owned), system.fields, np.int8(-1))
+        self._owned_fields = np.where(
+            system.join(lambda space: space.layout.owned), system.fields, np.int8(-1)
+        )
         self._last_weights: tuple[Array, Array] | None = None
 
     @cached_property
@@ -33,11 +35,15 @@ class Scales:
         """
         system = self.system
         centres = system.problem.mesh.corners.mean(axis=1).T
-        stiffness = field_stiffness(system.problem, centres, np.full(centres.shape[1], system.mean_cell_size))
+        stiffness = field_stiffness(
+            system.problem, centres, np.full(centres.shape[1], system.mean_cell_size)
+        )
         return max(1.0, float(np.sqrt(np.mean(np.sum(stiffness**2, axis=0)))))
 
     def norms(self, x: Array) -> Array:
-        parts = threads.over(threads.even(len(x), 2 * len(x)), _squares, x, self.system.mass, self._owned_fields)
+        parts = threads.over(
+            threads.even(len(x), 2 * len(x)), _squares, x, self.system.mass, self._owned_fields
+        )
         return np.sqrt(self.system.ranks.sum(np.sum(parts, axis=0)) / self.system.measure)
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Array:
@@ -46,10 +52,18 @@ class Scales:
         L, h = self.length, self.smallest
         noise_E = ROUNDING * B * (c.eta / h + u)
         noise_p = ROUNDING * (p + c.gamma * u / h) + c.S * B * noise_E * L
-        noise_u = (ROUNDING * p / h + c.S * B * noise_E) / (10 * c.nu / L**2 + c.rate_u + u / L + c.S * B**2)
+        noise_u = (ROUNDING * p / h + c.S * B * noise_E) / (
+            10 * c.nu / L**2 + c.rate_u + u / L + c.S * B**2
+        )
         u = max(u, noise_u / tolerance)
-        return np.array([u, max(p, SMALL_SHARE * u * (u + c.nu / L), noise_p / tolerance),
-                         max(E, SMALL_SHARE * u * B, noise_E / tolerance), B])
+        return np.array(
+            [
+                u,
+                max(p, SMALL_SHARE * u * (u + c.nu / L), noise_p / tolerance),
+                max(E, SMALL_SHARE * u * B, noise_E / tolerance),
+                B,
+            ]
+        )
 
     def relative(self, update: Array, typical: Array) -> Array:
         norms = self.norms(update)
@@ -61,25 +75,41 @@ class Scales:
         weights = self._weights(u or 1.0, p, B, c)
         # A fluid at rest has no size to measure by, but the residual tells the least by which it is about to move.
         momentum = (weights * residual)[self.system.slices["u"]]
-        change = np.sqrt(self.system.ranks.sum(momentum @ momentum) / self.system.measure) * self.smallest
-        return weights if u and change < 10 else self._weights((u or 1.0) * (change or 1.0), p, B, c)
+        change = (
+            np.sqrt(self.system.ranks.sum(momentum @ momentum) / self.system.measure)
+            * self.smallest
+        )
+        return (
+            weights if u and change < 10 else self._weights((u or 1.0) * (change or 1.0), p, B, c)
+        )
 
     def _weights(self, u: float, p: float, B: float, c: Coefficients) -> Array:
         """The last ones serve again while the sizes and the coefficients stay within a tenth of theirs."""
-        divergence = min(u, max(p * self.length, u * c.nu) / (c.gamma + c.nu))  # an error of u, and γ times it one of p
+        divergence = min(
+            u, max(p * self.length, u * c.nu) / (c.gamma + c.nu)
+        )  # an error of u, and γ times it one of p
         given = np.array([u, divergence, B, c.nu, c.eta, c.S, c.rate_u, c.rate_B])
         if self._last_weights and np.allclose(given, self._last_weights[0], rtol=0.1, atol=0):
             return self._last_weights[1]
         h = self.heights
-        viscosity, resistivity = c.nu + u * h + (c.rate_u + c.S * B**2) * h**2, c.eta + u * h + c.rate_B * h**2
-        squares = {"u": (u * viscosity / h) ** 2, "p": np.full(len(h), divergence**2),
-                   "E": ((B or 1.0) * resistivity) ** 2, "B": ((B or 1.0) * resistivity / h) ** 2}
+        viscosity, resistivity = (
+            c.nu + u * h + (c.rate_u + c.S * B**2) * h**2,
+            c.eta + u * h + c.rate_B * h**2,
+        )
+        squares = {
+            "u": (u * viscosity / h) ** 2,
+            "p": np.full(len(h), divergence**2),
+            "E": ((B or 1.0) * resistivity) ** 2,
+            "B": ((B or 1.0) * resistivity / h) ** 2,
+        }
         self._last_weights = given, 1 / np.sqrt(self.system.weighted_mass(squares))
         return self._last_weights[1]
 
 
 @kernel
-def _squares(x: Array, mass: Array, fields: Array, start: int, stop: int) -> tuple[float, float, float, float]:
+def _squares(
+    x: Array, mass: Array, fields: Array, start: int, stop: int
+) -> tuple[float, float, float, float]:
     u = p = E = B = 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
         square = mass[i] * x[i] * x[i]

@@ -42,17 +42,28 @@ Blocks = dict[tuple[str, str], Matrix]
 
 
 def field_elements(dim: int, degree: int, continuous: bool) -> dict[str, elements.Element]:
-    return {"u": elements.lagrange(dim, degree, dim) if continuous else elements.brezzi_douglas_marini(dim, degree),
-            "p": elements.discontinuous(dim, degree - 1),
-            "E": elements.lagrange(dim, degree) if dim == 2 else elements.nedelec(dim, degree),
-            "B": elements.raviart_thomas(dim, degree)}
+    return {
+        "u": elements.lagrange(dim, degree, dim)
+        if continuous
+        else elements.brezzi_douglas_marini(dim, degree),
+        "p": elements.discontinuous(dim, degree - 1),
+        "E": elements.lagrange(dim, degree) if dim == 2 else elements.nedelec(dim, degree),
+        "B": elements.raviart_thomas(dim, degree),
+    }
 
 
 class System:
     """A problem discretised on this rank's part of a mesh. With `continuous` the velocity is Scott–Vogelius's."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, ranks: Ranks, degree: int, continuous: bool = False,
-                 level: int = 0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        ranks: Ranks,
+        degree: int,
+        continuous: bool = False,
+        level: int = 0,
+    ) -> None:
         self.problem, self.mesh, self.ranks, self.degree = problem, mesh, ranks, degree
         self.continuous, self.level = continuous, level
         self.elements = field_elements(mesh.dim, degree, continuous)
@@ -60,10 +71,16 @@ class System:
         conducting = [i for i, condition in enumerate(problem.conditions) if condition.conducting]
         self.fixed = {"u": walls, "p": [], "E": conducting, "B": conducting}
         self.enclosed = len(walls) == len(problem.conditions)
-        self.blocks = {block: Space(mesh, {name: self.elements[name] for name in block}, ranks, self.fixed[block[0]])
-                       for block in BLOCKS}
+        self.blocks = {
+            block: Space(
+                mesh, {name: self.elements[name] for name in block}, ranks, self.fixed[block[0]]
+            )
+            for block in BLOCKS
+        }
         self.spaces = {name: self.blocks[block] for name, block in BLOCK_OF.items()}
-        self.slices = dict(zip(BLOCKS, slices([space.size for space in self.blocks.values()]), strict=True))
+        self.slices = dict(
+            zip(BLOCKS, slices([space.size for space in self.blocks.values()]), strict=True)
+        )
         self.size = self.slices[BLOCKS[-1]].stop
         self.total = sum(space.total for space in self.blocks.values())
         self.most_factorised = 0  # unknowns in one sparse LU
@@ -72,7 +89,11 @@ class System:
 
     @property
     def name(self) -> str:
-        return f"level {self.level}" if self.level >= 0 else f"level {self.level} (degree {self.degree})"
+        return (
+            f"level {self.level}"
+            if self.level >= 0
+            else f"level {self.level} (degree {self.degree})"
+        )
 
     def space(self, block: str) -> Space:
         """Of a block of the vector, or of the potential."""
@@ -80,7 +101,12 @@ class System:
 
     @cached_property
     def _potential(self) -> Space:
-        return Space(self.mesh, {"phi": elements.lagrange(self.mesh.dim, self.degree)}, self.ranks, self.fixed["E"])
+        return Space(
+            self.mesh,
+            {"phi": elements.lagrange(self.mesh.dim, self.degree)},
+            self.ranks,
+            self.fixed["E"],
+        )
 
     def split(self, x: Array) -> dict[str, Array]:
         """For each field, the block of the vector that holds it, as a view."""
@@ -113,7 +139,11 @@ class System:
 
     def weighted_mass(self, weights: Mapping[str, Array] | None) -> Array:
         """With a weight for each field on each cell."""
-        return np.concatenate(threads.each(partial(mass_diagonal, weights=weights), [*self.blocks.values()], self.size))
+        return np.concatenate(
+            threads.each(
+                partial(mass_diagonal, weights=weights), [*self.blocks.values()], self.size
+            )
+        )
 
     @cached_property
     def curl(self) -> Derivative:
@@ -127,7 +157,9 @@ class System:
 
     @cached_property
     def measure(self) -> float:
-        return float(self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum()))
+        return float(
+            self.ranks.sum(self.mesh.volumes[self.mesh.owners[-1] == self.ranks.rank].sum())
+        )
 
     @property
     def mean_cell_size(self) -> float:
@@ -136,12 +168,14 @@ class System:
     @cached_property
     def _cell_lanes(self) -> Lanes:
         cells = np.arange(len(self.mesh.cells), dtype=np.int32)
-        return in_lanes(self.mesh, cells, cells[None], self.elements["u"].size**2)
+        return in_lanes(self.mesh, cells, cells[None], self.elements["u"].size ** 2)
 
     @cached_property
     def _facet_lanes(self) -> Lanes:
         facets, cells = self.mesh.facets_of([INTERIOR]), self.mesh.facet_cells[0]
-        return in_lanes(self.mesh, facets[cells[1, facets] >= 0], cells, 2 * self.elements["u"].size**2)
+        return in_lanes(
+            self.mesh, facets[cells[1, facets] >= 0], cells, 2 * self.elements["u"].size ** 2
+        )
 
     def _batch_size(self, entries: int) -> int:
         """For entities that each take this many entries. Threads need larger batches, or they queue for the GIL."""
@@ -162,10 +196,19 @@ class System:
 
     def walls(self, parts: Iterable[int], degree: int, owned: bool = False) -> list[Batch]:
         counted = (self.mesh.owners[-2] == self.ranks.rank) | (not owned)
-        mesh, entries = self.mesh, 2 * self.elements["u"].size**2
+        mesh, entries = self.mesh, 2 * self.elements["u"].size ** 2
         chosen = {part: np.flatnonzero((mesh.facet_parts == part) & counted) for part in parts}
-        return [batch for part, facets in chosen.items() for batch in facet_batches(
-            mesh, in_lanes(mesh, facets, mesh.facet_cells[0][:1], entries), degree, self._batch_size(entries), part)]
+        return [
+            batch
+            for part, facets in chosen.items()
+            for batch in facet_batches(
+                mesh,
+                in_lanes(mesh, facets, mesh.facet_cells[0][:1], entries),
+                degree,
+                self._batch_size(entries),
+                part,
+            )
+        ]
 
     def _form(self, on_cells: Sequence[Term], on_facets: Sequence[Term], entries: int = 0) -> Form:
         """These terms and the boundary's, on batches whose quadrature integrates a polynomial term exactly.
@@ -173,32 +216,53 @@ class System:
         On cells the degree 4k − 1 is enough, because a Bⁿ without divergence has the degree k − 1.
         """
         k, conditions = self.degree, self.problem.conditions
-        degree = 3 * k if self.mesh.dim == 2 else max(3 * k, 6)  # a triangle's smallest rule is too lopsided for |u·n|
-        return [*((batch, on_cells) for batch in self.cells(4 * k - 1, entries=entries)),
-                *((batch, on_facets) for batch in self._interior(degree, entries)),
-                *((batch, facet_terms.boundary_terms(condition, self.continuous))
-                  for part, condition in enumerate(conditions) for batch in self.walls([part], 4 * k))]
+        degree = (
+            3 * k if self.mesh.dim == 2 else max(3 * k, 6)
+        )  # a triangle's smallest rule is too lopsided for |u·n|
+        return [
+            *((batch, on_cells) for batch in self.cells(4 * k - 1, entries=entries)),
+            *((batch, on_facets) for batch in self._interior(degree, entries)),
+            *(
+                (batch, facet_terms.boundary_terms(condition, self.continuous))
+                for part, condition in enumerate(conditions)
+                for batch in self.walls([part], 4 * k)
+            ),
+        ]
 
     @cached_property
     def form(self) -> Form:
-        return self._form(cell_terms.ALL, facet_terms.interior_terms(self.continuous), 2 * self.elements["u"].size**2)
+        return self._form(
+            cell_terms.ALL,
+            facet_terms.interior_terms(self.continuous),
+            2 * self.elements["u"].size ** 2,
+        )
 
     @cached_property
     def _residual_form(self) -> Form:
         """The terms of low degree take nearly all the derivatives, and get a rule with a fraction of the points."""
         low, interior = 2 * self.degree - 1, facet_terms.interior_terms(self.continuous)
-        cells, facets = ([term for term in terms if term not in LOW_TERMS] for terms in (cell_terms.ALL, interior))
+        cells, facets = (
+            [term for term in terms if term not in LOW_TERMS]
+            for terms in (cell_terms.ALL, interior)
+        )
         form = self._form(cells, facets)
         low_terms = list(cell_terms.LOW_DEGREE)
         if self.problem.data["B0"].is_uniform:
             low_terms.append(cell_terms.uniform_field)
             form = self.terms(lambda term: term is not facet_terms.applied_field, form)
-        return [*((batch, low_terms) for batch in self.cells(low)),
-                *((batch, [term for term in interior if term in LOW_TERMS]) for batch in self._interior(low)),
-                *form]
+        return [
+            *((batch, low_terms) for batch in self.cells(low)),
+            *(
+                (batch, [term for term in interior if term in LOW_TERMS])
+                for batch in self._interior(low)
+            ),
+            *form,
+        ]
 
     def terms(self, wanted: Callable[[Term], bool], form: Form | None = None) -> Form:
-        return [(batch, [term for term in terms if wanted(term)]) for batch, terms in form or self.form]
+        return [
+            (batch, [term for term in terms if wanted(term)]) for batch, terms in form or self.form
+        ]
 
     def evaluator(self, x: Array, coefficients: Coefficients = UNUSED) -> Callable[[Batch], At]:
         vectors = self.split(x)
@@ -214,32 +278,56 @@ class System:
         terms = [Term(lambda values, at: values, Slot(name), Slot(name), "mass") for name in fields]
         return self.vector([(batch, terms) for batch in self.cells(2 * self.degree)], x)
 
-    def integrate(self, batches: Sequence[Batch], x: Array, integrand: Callable[[Any], Sequence[Array]], count: int,
-                  coefficients: Coefficients = UNUSED) -> Array:
+    def integrate(
+        self,
+        batches: Sequence[Batch],
+        x: Array,
+        integrand: Callable[[Any], Sequence[Array]],
+        count: int,
+        coefficients: Coefficients = UNUSED,
+    ) -> Array:
         """Integrals over all ranks, whose batches hold owned entities only."""
         return self.ranks.sum(integrate(batches, self.evaluator(x, coefficients), integrand, count))
 
     def residual(self, x: Array, coefficients: Coefficients, load: Array | float = 0.0) -> Array:
         """Of the equations of this rank's free unknowns, with `load` as their right-hand side."""
         with phase("residual", self.level):
-            form = self.terms(lambda term: term not in NEWTON_TERMS and not _vanishes(term, coefficients),
-                              self._residual_form)
+            form = self.terms(
+                lambda term: term not in NEWTON_TERMS and not _vanishes(term, coefficients),
+                self._residual_form,
+            )
             r = self.vector(form, x, coefficients)
             return np.multiply(np.subtract(r, load, out=r), self.active, out=r)
 
-    def jacobian(self, x: Array, coefficients: Coefficients, picard: bool = False,
-                 couplings: Iterable[tuple[str, str]] = COUPLINGS, into: Blocks | None = None) -> Blocks:
+    def jacobian(
+        self,
+        x: Array,
+        coefficients: Coefficients,
+        picard: bool = False,
+        couplings: Iterable[tuple[str, str]] = COUPLINGS,
+        into: Blocks | None = None,
+    ) -> Blocks:
         """Some blocks of the Jacobian, or of Picard's matrix; or in their place the blocks `into`, overwritten."""
-        form = self.terms(lambda term: not ((picard and term.operator.endswith("~")) or _vanishes(term, coefficients)))
+        form = self.terms(
+            lambda term: (
+                not ((picard and term.operator.endswith("~")) or _vanishes(term, coefficients))
+            )
+        )
         for matrix in (into or {}).values():
             threads.copy(np.broadcast_to(0.0, len(matrix.values)), into=matrix.values)
-        return self.assemble(form, x, coefficients, into or {key: self.zero_matrix(*key) for key in couplings})
+        return self.assemble(
+            form, x, coefficients, into or {key: self.zero_matrix(*key) for key in couplings}
+        )
 
     def assemble(self, form: Form, x: Array, coefficients: Coefficients, blocks: Blocks) -> Blocks:
         """Add the matrices of the terms at the state x to the blocks."""
         with phase("matrix assembly", self.level):
-            targets = {(test, trial): blocks[BLOCK_OF[test], BLOCK_OF[trial]] for test in BLOCK_OF for trial in BLOCK_OF
-                       if (BLOCK_OF[test], BLOCK_OF[trial]) in blocks}
+            targets = {
+                (test, trial): blocks[BLOCK_OF[test], BLOCK_OF[trial]]
+                for test in BLOCK_OF
+                for trial in BLOCK_OF
+                if (BLOCK_OF[test], BLOCK_OF[trial]) in blocks
+            }
             assemble_matrices(form, self.evaluator(x, coefficients), targets)
         return blocks
 
@@ -249,7 +337,9 @@ class System:
         if len(parts) == 1:
             return matrices[block, block]
         if block not in self._joined_layouts:
-            self._joined_layouts[block] = join_layouts([self.space(part).layout for part in PARTS[block]])
+            self._joined_layouts[block] = join_layouts(
+                [self.space(part).layout for part in PARTS[block]]
+            )
         with phase("matrix assembly", self.level):
             square = {(i, j): matrices[row, column] for i, row in parts for j, column in parts}
             return merge(square, self._joined_layouts[block])
@@ -265,8 +355,12 @@ class System:
         rows, columns = self.space(row), self.space(column)
         if (row, column) not in self._patterns:
             with phase("sparsity patterns", self.level):
-                self._patterns[row, column] = coupling_pattern(rows, columns, across_facets=row == column == "u",
-                                                               row_fields="E" if (row, column) == ("EB", "u") else None)
+                self._patterns[row, column] = coupling_pattern(
+                    rows,
+                    columns,
+                    across_facets=row == column == "u",
+                    row_fields="E" if (row, column) == ("EB", "u") else None,
+                )
         return Matrix(self._patterns[row, column], rows.layout, columns.layout)
 
 
@@ -274,5 +368,9 @@ def _vanishes(term: Term, c: Coefficients) -> bool:
     """Whether a term can be skipped because its factor is zero."""
     if term.operator in ("D", "J", "J~", "D1~", "D2~"):
         return not c.S
-    factors = {cell_terms.acceleration: c.rate_u, cell_terms.magnetic_change: c.rate_B, facet_terms.stabilisation: c.mu}
+    factors = {
+        cell_terms.acceleration: c.rate_u,
+        cell_terms.magnetic_change: c.rate_B,
+        facet_terms.stabilisation: c.mu,
+    }
     return not factors.get(term, True)

@@ -18,14 +18,20 @@ def axes(ax: "Axes | None", width: float, height: float, dim: int = 2) -> Any:
     if ax is not None:
         return ax
     from matplotlib import pyplot
+
     return pyplot.figure(figsize=(width, height), layout="constrained").add_subplot(
-        projection="3d" if dim == 3 else None)
+        projection="3d" if dim == 3 else None
+    )
 
 
 def draw_cells(ax: Any, corners: Array, colour: str, width: float) -> None:
     """The edges of triangles or tetrahedra, as one broken line."""
     dim = corners.shape[-1]
     edges = corners[:, simplex.entities(dim, 1)].reshape(-1, 2, dim)
-    ax.plot(*np.concatenate([edges, np.nan * edges[:, :1]], axis=1).reshape(-1, dim).T, color=colour, linewidth=width)
+    ax.plot(
+        *np.concatenate([edges, np.nan * edges[:, :1]], axis=1).reshape(-1, dim).T,
+        color=colour,
+        linewidth=width,
+    )
     ax.set_aspect("equal")
     ax.set_axis_off()

@@ -12,7 +12,13 @@ from pymhd.plots.solution import draw_section, plot_convergence, plot_history
 from pymhd.solve.solution import Solution
 
 DPI = 200
-HISTORY_PANELS = ("reconnection_rate", "kinetic_energy", "magnetic_energy", "div_B", "linear_iterations")
+HISTORY_PANELS = (
+    "reconnection_rate",
+    "kinetic_energy",
+    "magnetic_energy",
+    "div_B",
+    "linear_iterations",
+)
 
 
 def save_pictures(solution: Solution, folder: Path) -> None:
@@ -24,7 +30,10 @@ def save_pictures(solution: Solution, folder: Path) -> None:
 
 
 def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
-    grids = [section(solution, normal) for normal in ((2,) if solution.problem.mesh.dim == 2 else (2, 1, 0))]
+    grids = [
+        section(solution, normal)
+        for normal in ((2,) if solution.problem.mesh.dim == 2 else (2, 1, 0))
+    ]
     for field in ("u", "B"):
         yield f"{field}.png", _fields(solution, grids, field)
     figure = Figure((5.5, 3.8), layout="constrained")
@@ -32,8 +41,11 @@ def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
     yield "convergence.png", figure
     if solution.history:
         figure, columns = Figure((8.5, 5.5), layout="constrained"), solution.history[0]
-        for ax, column in zip(figure.subplots(2, 2, sharex=True).flat, filter(columns.__contains__, HISTORY_PANELS),
-                              strict=False):
+        for ax, column in zip(
+            figure.subplots(2, 2, sharex=True).flat,
+            filter(columns.__contains__, HISTORY_PANELS),
+            strict=False,
+        ):
             plot_history(solution, column, ax)
         yield "history.png", figure
 
@@ -43,6 +55,8 @@ def _fields(solution: Solution, grids: list[Section], field: str) -> Figure:
     widths = np.clip([np.ptp(grid.x) / np.ptp(grid.y) for grid in grids], 0.3, 8)
     height = min(3.6, (7 + len(grids)) / widths.sum())
     figure = Figure((height * widths.sum() + 1.7 * len(grids), height + 0.9), layout="constrained")
-    for ax, grid in zip(figure.subplots(1, len(grids), squeeze=False, width_ratios=widths).flat, grids, strict=True):
+    for ax, grid in zip(
+        figure.subplots(1, len(grids), squeeze=False, width_ratios=widths).flat, grids, strict=True
+    ):
         draw_section(solution, grid, field, ax)
     return figure

@@ -29,15 +29,26 @@ def section(solution: Solution, normal: int) -> Section:
     mesh, axes = solution.problem.mesh, [axis for axis in range(3) if axis != normal]
     low, high = mesh.corners.min(axis=(0, 1)), mesh.corners.max(axis=(0, 1))
     sides = (high - low)[axes]
-    counts = np.clip(np.sqrt(POINTS[mesh.dim] * sides / sides[::-1]), 50, POINTS[mesh.dim] // 50).astype(int)
-    x, y = (np.linspace(low[axis], high[axis], count) for axis, count in zip(axes, counts, strict=True))
+    counts = np.clip(
+        np.sqrt(POINTS[mesh.dim] * sides / sides[::-1]), 50, POINTS[mesh.dim] // 50
+    ).astype(int)
+    x, y = (
+        np.linspace(low[axis], high[axis], count) for axis, count in zip(axes, counts, strict=True)
+    )
     points = np.tile((low + high) / 2, (len(x) * len(y), 1))
     points[:, axes] = np.reshape(np.meshgrid(x, y), (2, -1)).T
     cuts = range(BATCH, len(points), BATCH)
     batches = [values_at(solution.system, solution.x, some) for some in np.split(points, cuts)]
-    return Section(axes, float(points[0, normal]) if mesh.dim == 3 else 0.0, x, y,
-                   {name: np.vstack([batch[name] for batch in batches]).T.reshape(-1, len(y), len(x))
-                    for name in batches[0]})
+    return Section(
+        axes,
+        float(points[0, normal]) if mesh.dim == 3 else 0.0,
+        x,
+        y,
+        {
+            name: np.vstack([batch[name] for batch in batches]).T.reshape(-1, len(y), len(x))
+            for name in batches[0]
+        },
+    )
 
 
 def stream_function(grid: Section, name: str) -> Array:
@@ -49,11 +60,20 @@ def stream_function(grid: Section, name: str) -> Array:
         return sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
 
     (vx, vy), x, y = grid.fields[name], grid.x, grid.y
-    rises = np.concatenate([-(vy[:, 1:] + vy[:, :-1]) / 2 * (x[1] - x[0]), (vx[1:] + vx[:-1]) / 2 * (y[1] - y[0])],
-                           axis=None)
-    gradient = sparse.vstack([sparse.kron(sparse.eye_array(len(y)), differences(len(x))),
-                              sparse.kron(differences(len(y)), sparse.eye_array(len(x)))], format="csr")
+    rises = np.concatenate(
+        [-(vy[:, 1:] + vy[:, :-1]) / 2 * (x[1] - x[0]), (vx[1:] + vx[:-1]) / 2 * (y[1] - y[0])],
+        axis=None,
+    )
+    gradient = sparse.vstack(
+        [
+            sparse.kron(sparse.eye_array(len(y)), differences(len(x))),
+            sparse.kron(differences(len(y)), sparse.eye_array(len(x))),
+        ],
+        format="csr",
+    )
     gradient, rises = gradient[np.isfinite(rises)], rises[np.isfinite(rises)]
-    laplacian = gradient.T @ gradient + 1e-12 * sparse.eye_array(vx.size)  # the shift picks the constant
+    laplacian = gradient.T @ gradient + 1e-12 * sparse.eye_array(
+        vx.size
+    )  # the shift picks the constant
     psi = splu(laplacian.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(gradient.T @ rises)
     return np.where(grid.inside, psi.reshape(vx.shape), np.nan)

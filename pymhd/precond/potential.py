@@ -17,8 +17,14 @@ class PotentialSplitting(Operator):
     `gradient` takes φ to the (E, B) block, where ∇φ is added to E.
     """
 
-    def __init__(self, jacobian: BlockOperator, pressure: LinearOperator, electromagnetic: LinearOperator,
-                 flow: LinearOperator, gradient: LinearOperator) -> None:
+    def __init__(
+        self,
+        jacobian: BlockOperator,
+        pressure: LinearOperator,
+        electromagnetic: LinearOperator,
+        flow: LinearOperator,
+        gradient: LinearOperator,
+    ) -> None:
         super().__init__(jacobian.shape[0])
         self.blocks = jacobian.blocks
         self.slices = jacobian.rows
@@ -31,7 +37,11 @@ class PotentialSplitting(Operator):
         return "block triangular, with the electric potential in the flow's block"
 
     def pieces(self) -> Mapping[str, LinearOperator]:
-        return {"(u, φ)": self.flow, "(E, B)": self.electromagnetic, "Schur complement for p": self.pressure}
+        return {
+            "(u, φ)": self.flow,
+            "(E, B)": self.electromagnetic,
+            "Schur complement for p": self.pressure,
+        }
 
     def apply(self, x: Array) -> Array:
         r_p, r_u, r_EB = (x[block] for block in self.slices)

@@ -16,8 +16,14 @@ class UpperTriangular(Operator):
     A is the block that is eliminated. With `swapped`, its unknowns come last in the vector.
     """
 
-    def __init__(self, eliminated: LinearOperator, coupling: LinearOperator, schur: LinearOperator,
-                 names: tuple[str, str], swapped: bool = False) -> None:
+    def __init__(
+        self,
+        eliminated: LinearOperator,
+        coupling: LinearOperator,
+        schur: LinearOperator,
+        names: tuple[str, str],
+        swapped: bool = False,
+    ) -> None:
         super().__init__(eliminated.shape[0] + schur.shape[0])
         self.eliminated, self.coupling, self.schur, self.names = eliminated, coupling, schur, names
         order = -1 if swapped else 1
@@ -32,5 +38,7 @@ class UpperTriangular(Operator):
     def apply(self, x: Array) -> Array:
         y = np.empty(len(x))
         second = threads.copy(self.schur @ x[self._second], into=y[self._second])
-        threads.copy(self.eliminated @ residual(self.coupling, x[self._first], second), into=y[self._first])
+        threads.copy(
+            self.eliminated @ residual(self.coupling, x[self._first], second), into=y[self._first]
+        )
         return y

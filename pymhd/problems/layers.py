@@ -7,7 +7,9 @@ from pymhd.errors import InputError, integer, number
 HIGHEST_HA = 1e8
 
 
-def coupling(Re: float, S: float | None, Ha: float | None, default_Ha: float) -> tuple[float, float]:
+def coupling(
+    Re: float, S: float | None, Ha: float | None, default_Ha: float
+) -> tuple[float, float]:
     """S and Ha = √(S Re) in a field of unit strength, from whichever is given."""
     if S is not None and Ha is not None:
         raise InputError("give S or Ha, not both: Ha = √(S Re)")
@@ -15,7 +17,9 @@ def coupling(Re: float, S: float | None, Ha: float | None, default_Ha: float) ->
         Ha = (number("S", S, zero=True) * number("Re", Re)) ** 0.5
     Ha = number("Ha", default_Ha if Ha is None else Ha, zero=True)
     if Ha > HIGHEST_HA:
-        raise InputError(f"Ha = {Ha:g} makes layers too thin for any mesh; the limit is {HIGHEST_HA:g}")
+        raise InputError(
+            f"Ha = {Ha:g} makes layers too thin for any mesh; the limit is {HIGHEST_HA:g}"
+        )
     return Ha * Ha / number("Re", Re) if S is None else S, Ha
 
 

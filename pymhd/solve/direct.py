@@ -10,4 +10,6 @@ def direct_preconditioner(jacobian: Jacobian) -> UpperTriangular:
 
     That is faster and safer than factorising the saddle-point matrix, and FGMRES checks the residual.
     """
-    return jacobian.monolithic(jacobian.multigrid("uEB", star_gmres, lowest=jacobian.system.level).levels[0].smoother)
+    return jacobian.monolithic(
+        jacobian.multigrid("uEB", star_gmres, lowest=jacobian.system.level).levels[0].smoother
+    )

@@ -26,7 +26,9 @@ from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.triangular import UpperTriangular
 from pymhd.solve.settings import Settings
 
-Smoother = Callable[[Matrix, Schedule], LinearOperator]  # from a level's matrix and patches to an approximate inverse
+Smoother = Callable[
+    [Matrix, Schedule], LinearOperator
+]  # from a level's matrix and patches to an approximate inverse
 # The sawtooth cycles of a solve on one level, which can serve as the coarse levels of the next.
 Cycles = dict[tuple[str, int, Coefficients], list[Level]]  # by block, finest level and coefficients
 SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
@@ -35,10 +37,23 @@ SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth 
 class Jacobian(BlockOperator):
     """An operator on vectors [p, u, EB], whose matrices are `matrices[row, column]`."""
 
-    def __init__(self, system: System, conserved: Conserved, settings: Settings, x: Array, c: Coefficients,
-                 handed_up: Cycles | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        conserved: Conserved,
+        settings: Settings,
+        x: Array,
+        c: Coefficients,
+        handed_up: Cycles | None = None,
+    ) -> None:
         self.cycles: Cycles = {} if handed_up is None else handed_up
-        self.system, self.conserved, self.settings, self.x, self.c = system, conserved, settings, x.copy(), c
+        self.system, self.conserved, self.settings, self.x, self.c = (
+            system,
+            conserved,
+            settings,
+            x.copy(),
+            c,
+        )
         self.hierarchy, self.ranks = conserved.hierarchy, system.ranks
         self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
         self.matrices = system.jacobian(x, c, settings.picard)
@@ -56,18 +71,28 @@ class Jacobian(BlockOperator):
         changing = {key: matrix for key, matrix in self.matrices.items() if "p" not in key}
         self.system.jacobian(x, c, self.settings.picard, into=changing)
 
-    def part(self, rows: tuple[str, ...], columns: tuple[str, ...], velocity: Matrix | None = None) -> BlockOperator:
+    def part(
+        self, rows: tuple[str, ...], columns: tuple[str, ...], velocity: Matrix | None = None
+    ) -> BlockOperator:
         """Some rows and columns of blocks, with another matrix for the velocity if one is given."""
         matrices = {**self.matrices, **({} if velocity is None else {("u", "u"): velocity})}
-        return BlockOperator({(rows.index(row), columns.index(column)): matrix
-                              for (row, column), matrix in matrices.items() if row in rows and column in columns},
-                             *([self.system.blocks[block].size for block in each] for each in (rows, columns)))
+        return BlockOperator(
+            {
+                (rows.index(row), columns.index(column)): matrix
+                for (row, column), matrix in matrices.items()
+                if row in rows and column in columns
+            },
+            *([self.system.blocks[block].size for block in each] for each in (rows, columns)),
+        )
 
     def regular(self, c: Coefficients) -> Coefficients:
         """With a little of the mass matrices added, so that LU needs no pivoting and meets no singular direction."""
         rate = SHIFT / self.hierarchy.length**2
-        return replace(c, rate_B=max(c.rate_B, rate * c.eta / self.system.problem.wall_delay),
-                       rate_u=max(c.rate_u, rate * c.nu * bool(len(self.conserved.translations))))
+        return replace(
+            c,
+            rate_B=max(c.rate_B, rate * c.eta / self.system.problem.wall_delay),
+            rate_u=max(c.rate_u, rate * c.nu * bool(len(self.conserved.translations))),
+        )
 
     @property
     def alpha(self) -> float:
@@ -75,11 +100,21 @@ class Jacobian(BlockOperator):
         if self.settings.eliminate == "up" or not self.c.rate_B:
             return 1.0
         h = self.system.mean_cell_size
-        speed = (2 * norms(self.system, self.x)["kinetic_energy"]) ** 0.5 * (not self.settings.picard)
+        speed = (2 * norms(self.system, self.x)["kinetic_energy"]) ** 0.5 * (
+            not self.settings.picard
+        )
         return 1 / (1 + (self.c.rate_B * h**2 + h * speed) / self.c.eta)
 
-    def multigrid(self, block: str, smoother: Smoother, *, full: bool = False, sawtooth: bool = False,
-                  shape: Shape = Shape.VERTEX_STARS, lowest: int = 0) -> Multigrid:
+    def multigrid(
+        self,
+        block: str,
+        smoother: Smoother,
+        *,
+        full: bool = False,
+        sawtooth: bool = False,
+        shape: Shape = Shape.VERTEX_STARS,
+        lowest: int = 0,
+    ) -> Multigrid:
         """For a key of `PARTS`, with patches of this shape, down to level `lowest`.
 
         Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle smooths
@@ -107,19 +142,24 @@ class Jacobian(BlockOperator):
         for key in self.cycles.keys() - wanted:
             del self.cycles[key]
 
-    def _smoothed_level(self, link: Link, block: str, x: Array, c: Coefficients, smoother: Smoother,
-                        shape: Shape) -> Level:
+    def _smoothed_level(
+        self, link: Link, block: str, x: Array, c: Coefficients, smoother: Smoother, shape: Shape
+    ) -> Level:
         system = link.fine
         blocks = self._blocks(system, block, x, c)
         matrix = system.diagonal_block(block, blocks)
         prolongation = block_diagonal([link.transfer(part) for part in PARTS[block]])
         with phase("patch set-up", system.level):
             if block == "u" and system.continuous:
-                interiors = AdditiveSchwarz(matrix, schedule(self.hierarchy.macro_cells(link), matrix))
+                interiors = AdditiveSchwarz(
+                    matrix, schedule(self.hierarchy.macro_cells(link), matrix)
+                )
                 prolongation = CorrectedTransfer(link.transfer("u"), matrix, interiors)
             patches = self.hierarchy.patches.schedule(system, block, shape, matrix)
             if "EB" in PARTS[block] and may_be_harmonic(system, shape):
-                patches = patches._replace(damped=system.diagonal_block(block, damped(system, blocks, c)))
+                patches = patches._replace(
+                    damped=system.diagonal_block(block, damped(system, blocks, c))
+                )
             return Level(matrix, smoother(matrix, patches), prolongation, system.level)
 
     def _blocks(self, system: System, block: str, x: Array, c: Coefficients) -> Blocks:
@@ -132,25 +172,52 @@ class Jacobian(BlockOperator):
         return {**blocks, **potential_blocks(system, x, c)} if "phi" in PARTS[block] else blocks
 
     def pressure_schur(self) -> ScaledPressureMass:
-        return ScaledPressureMass(self.system.mass[self.system.slices["p"]], self.c.nu, self.c.gamma)
+        return ScaledPressureMass(
+            self.system.mass[self.system.slices["p"]], self.c.nu, self.c.gamma
+        )
 
-    def hydrodynamic(self, velocity: LinearOperator, schur: LinearOperator | None = None) -> UpperTriangular:
+    def hydrodynamic(
+        self, velocity: LinearOperator, schur: LinearOperator | None = None
+    ) -> UpperTriangular:
         """A preconditioner for the (u, p) block, from one for the augmented velocity block."""
-        return UpperTriangular(velocity, self.matrices["u", "p"], self.pressure_schur() if schur is None else schur,
-                               ("u", "p"), swapped=True)
+        return UpperTriangular(
+            velocity,
+            self.matrices["u", "p"],
+            self.pressure_schur() if schur is None else schur,
+            ("u", "p"),
+            swapped=True,
+        )
 
     def monolithic(self, inverse: LinearOperator) -> UpperTriangular:
         """A preconditioner for the whole, from an approximate inverse of the (u, E, B) block."""
-        return UpperTriangular(inverse, self.part(PARTS["uEB"], ("p",)), self.pressure_schur(), ("(u, E, B)", "p"),
-                               swapped=True)
+        return UpperTriangular(
+            inverse,
+            self.part(PARTS["uEB"], ("p",)),
+            self.pressure_schur(),
+            ("(u, E, B)", "p"),
+            swapped=True,
+        )
 
-    def with_potential(self, flow: LinearOperator, electromagnetic: LinearOperator) -> PotentialSplitting:
+    def with_potential(
+        self, flow: LinearOperator, electromagnetic: LinearOperator
+    ) -> PotentialSplitting:
         """A preconditioner for the whole in 3D, from approximate inverses of the (u, φ) and the (E, B) block."""
-        return PotentialSplitting(self, self.pressure_schur(), electromagnetic, flow, self.system.gradient)
+        return PotentialSplitting(
+            self, self.pressure_schur(), electromagnetic, flow, self.system.gradient
+        )
 
-    def outer(self, hydrodynamic: LinearOperator, electromagnetic: LinearOperator) -> UpperTriangular:
+    def outer(
+        self, hydrodynamic: LinearOperator, electromagnetic: LinearOperator
+    ) -> UpperTriangular:
         """A preconditioner for the whole, from approximate inverses of the two diagonal blocks."""
         if self.settings.eliminate == "up":
-            return UpperTriangular(hydrodynamic, self.part(("p", "u"), ("EB",)), electromagnetic, ("(u, p)", "(E, B)"))
-        return UpperTriangular(electromagnetic, self.part(("EB",), ("p", "u")), hydrodynamic, ("(E, B)", "(u, p)"),
-                               swapped=True)
+            return UpperTriangular(
+                hydrodynamic, self.part(("p", "u"), ("EB",)), electromagnetic, ("(u, p)", "(E, B)")
+            )
+        return UpperTriangular(
+            electromagnetic,
+            self.part(("EB",), ("p", "u")),
+            hydrodynamic,
+            ("(E, B)", "(u, p)"),
+            swapped=True,
+        )

@@ -20,7 +20,9 @@ PAPER_ITERATIONS = 50
 ROUNDING = 1e-12  # of the largest residual so far; with a large γ, FGMRES stagnates at up to a tenth of this
 MOST_ITERATIONS = 150
 RESTART = 40
-STALE_JACOBIAN = 0.1  # the relative change of the state after which it is assembled again in any case
+STALE_JACOBIAN = (
+    0.1  # the relative change of the state after which it is assembled again in any case
+)
 STALE_FOR_COSTLY = 0.01  # the same where an assembly costs only a few iterations
 STALE_PRECONDITIONER = 0.6
 MOST_WASTED = 10  # iterations, which cost about as much as a new preconditioner
@@ -72,25 +74,41 @@ class LinearSolver:
         if rung != self.rung:
             self.rung, self.preconditioner = rung, None
 
-    def prepare(self, x: Array, c: Coefficients, afresh: bool = False) -> tuple[Jacobian, LinearOperator]:
+    def prepare(
+        self, x: Array, c: Coefficients, afresh: bool = False
+    ) -> tuple[Jacobian, LinearOperator]:
         other = self.jacobian is None or not _alike(c, self.jacobian.c, 1e-6)
         afresh = afresh or not self.thrifty or other
-        if afresh or not self._preconditioner_age < STALE_PRECONDITIONER or self._wasted > MOST_WASTED:
+        if (
+            afresh
+            or not self._preconditioner_age < STALE_PRECONDITIONER
+            or self._wasted > MOST_WASTED
+        ):
             self.preconditioner = None  # frees its memory before the next is built
         if self.jacobian is None:
-            self.jacobian = Jacobian(self.gauge.system, self.gauge.conserved, self.settings, x, c, self.cycles)
+            self.jacobian = Jacobian(
+                self.gauge.system, self.gauge.conserved, self.settings, x, c, self.cycles
+            )
             self._jacobian_age = 0.0
-        elif afresh or not self._jacobian_age < (STALE_FOR_COSTLY if self.method.is_costly else STALE_JACOBIAN):
+        elif afresh or not self._jacobian_age < (
+            STALE_FOR_COSTLY if self.method.is_costly else STALE_JACOBIAN
+        ):
             self.jacobian.move_to(x, c)
             self._jacobian_age = 0.0
         if self.preconditioner is None:
             self.preconditioner = self.method.build(self.jacobian)
-            self._preconditioner_age = self._first_iterations = self._first_digits = self._wasted = 0.0
+            self._preconditioner_age = self._first_iterations = self._first_digits = (
+                self._wasted
+            ) = 0.0
         return self.jacobian, self.preconditioner
 
-    def solve(self, x: Array, c: Coefficients, b: Array, tolerance: float, weights: Array) -> KrylovResult:
+    def solve(
+        self, x: Array, c: Coefficients, b: Array, tolerance: float, weights: Array
+    ) -> KrylovResult:
         self.prepare(x, c)
-        tolerance = max(tolerance, min(0.2 * self._jacobian_age, 0.01))  # an old Jacobian's step is no better than this
+        tolerance = max(
+            tolerance, min(0.2 * self._jacobian_age, 0.01)
+        )  # an old Jacobian's step is no better than this
         while True:
             result = self._iterate(b, tolerance, weights)
             if self._is_solved(result, tolerance):
@@ -116,19 +134,43 @@ class LinearSolver:
 
         def exhausted(residuals: list[float]) -> bool:
             """Further iterations would only amplify rounding errors."""
-            return 0.9 * residuals[-2] < residuals[-1] <= min(ROUNDING * self._largest, 0.02 * residuals[0])
+            return (
+                0.9 * residuals[-2]
+                < residuals[-1]
+                <= min(ROUNDING * self._largest, 0.02 * residuals[0])
+            )
 
         jacobian, preconditioner, gauge = self.jacobian, self.preconditioner, self.gauge
         assert jacobian is not None and preconditioner is not None
-        A = LinearOperator(jacobian.shape, lambda z: gauge.project_residual(jacobian @ z), dtype=float)
-        M = LinearOperator(jacobian.shape, lambda r: gauge.project_update(preconditioner @ r), dtype=float)
+        A = LinearOperator(
+            jacobian.shape, lambda z: gauge.project_residual(jacobian @ z), dtype=float
+        )
+        M = LinearOperator(
+            jacobian.shape, lambda r: gauge.project_update(preconditioner @ r), dtype=float
+        )
         with phase("outer FGMRES", gauge.system.level):
             if self.thrifty:
-                result = fgmres(A, b, M, jacobian.ranks, tolerance=tolerance, iterations=MOST_ITERATIONS,
-                                restart=RESTART, weights=weights, give_up=stalled)
+                result = fgmres(
+                    A,
+                    b,
+                    M,
+                    jacobian.ranks,
+                    tolerance=tolerance,
+                    iterations=MOST_ITERATIONS,
+                    restart=RESTART,
+                    weights=weights,
+                    give_up=stalled,
+                )
             else:
-                result = fgmres(A, b, M, jacobian.ranks, tolerance=PAPER_TOLERANCE, iterations=PAPER_ITERATIONS,
-                                give_up=exhausted)
+                result = fgmres(
+                    A,
+                    b,
+                    M,
+                    jacobian.ranks,
+                    tolerance=PAPER_TOLERANCE,
+                    iterations=PAPER_ITERATIONS,
+                    give_up=exhausted,
+                )
         self.iterations += result.iterations
         return result
 
@@ -150,7 +192,9 @@ class LinearSolver:
                 raise Stalled
             self.methods.append(following)
             system = self.gauge.system
-            system.ranks.notice(f"the linear solver stalled on {system.name}; moving to {following.name}")
+            system.ranks.notice(
+                f"the linear solver stalled on {system.name}; moving to {following.name}"
+            )
         self.use_rung(self.rung + 1)
 
 

@@ -42,8 +42,11 @@ class Factorisation(NamedTuple):
 def _sizes(dim: int, degree: int, continuous: bool, totals: tuple[int, ...]) -> tuple[int, int]:
     """The number of unknowns, and of the entries of all element matrices for u."""
     elements = field_elements(dim, degree, continuous)
-    unknowns = sum(size * total for element in elements.values()
-                   for size, total in zip(element.entity_sizes, totals, strict=True))
+    unknowns = sum(
+        size * total
+        for element in elements.values()
+        for size, total in zip(element.entity_sizes, totals, strict=True)
+    )
     return unknowns, totals[-1] * elements["u"].size ** 2
 
 
@@ -56,13 +59,19 @@ def direct_solver_fits(system: System) -> bool:
     """Whether rank 0 can factorise a system's (u, E, B) block."""
     mesh = system.mesh
     entries = _sizes(mesh.dim, system.degree, system.continuous, mesh.totals)[1]
-    return system.ranks.broadcast(_direct_bytes(mesh.dim, mesh.totals[-1], entries) < 0.8 * available_bytes())
+    return system.ranks.broadcast(
+        _direct_bytes(mesh.dim, mesh.totals[-1], entries) < 0.8 * available_bytes()
+    )
 
 
 def patches_fit(system: System, kind: dict[int, int], lines_a_vertex: float = 0.0) -> bool:
     """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`, or for lines of them."""
     mesh, ranks = system.mesh, system.ranks
-    entries = _sizes(mesh.dim, system.degree, system.continuous, mesh.totals)[1] * ranks.on_this_machine / ranks.size
+    entries = (
+        _sizes(mesh.dim, system.degree, system.continuous, mesh.totals)[1]
+        * ranks.on_this_machine
+        / ranks.size
+    )
     patches = kind[mesh.dim] * (LINE_FILL * lines_a_vertex or 1)
     needed = (BESIDE_PATCHES[mesh.dim] + patches) * entries
     return not ranks.max(needed > available_bytes())
@@ -77,23 +86,33 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisa
     if settings.continuous:
         totals = refined_totals(totals, "split")
     unknowns, entries = _sizes(dim, settings.degree, settings.continuous, totals)
-    each = (LEAN if settings.solver == "fast" else PAPER)[dim] * (MACRO_STARS[dim] if settings.continuous else 1)
+    each = (LEAN if settings.solver == "fast" else PAPER)[dim] * (
+        MACRO_STARS[dim] if settings.continuous else 1
+    )
     spread = each * entries * ranks.on_this_machine / ranks.size
 
     def require(on_rank_zero: float, advice: str) -> None:
         with ranks.agreeing():
-            require_memory(spread + on_rank_zero * (ranks.rank == 0), f"a solve with {unknowns:,} unknowns", advice)
+            require_memory(
+                spread + on_rank_zero * (ranks.rank == 0),
+                f"a solve with {unknowns:,} unknowns",
+                advice,
+            )
 
     if settings.solver == "direct":
         require(_direct_bytes(dim, totals[-1], entries), "use a multigrid solver")
         return None
     require(0, "use fewer cells or levels, or more machines")
-    coarsest = ranks.broadcast(_coarsest_level(problem, settings, unknowns, spread) if ranks.rank == 0 else None)
+    coarsest = ranks.broadcast(
+        _coarsest_level(problem, settings, unknowns, spread) if ranks.rank == 0 else None
+    )
     require(coarsest.bytes, "the coarse mesh is factorised: use a coarser one with more levels")
     return coarsest
 
 
-def _coarsest_level(problem: Problem, settings: Settings, finest_unknowns: int, other_bytes: float) -> Factorisation:
+def _coarsest_level(
+    problem: Problem, settings: Settings, finest_unknowns: int, other_bytes: float
+) -> Factorisation:
     """The coarse mesh with its own elements if that is cheap, and else with those of degree 1.
 
     The graph of the cells stands in for the matrix, so a thin or a long domain counts as cheap as it is.
@@ -109,7 +128,9 @@ def _coarsest_level(problem: Problem, settings: Settings, finest_unknowns: int, 
         element = field_elements(mesh.dim, degree, settings.continuous)["u"]
         width = FRONT_WIDTH[min(degree, 2)] * np.dot(element.entity_sizes, totals) / count
         width /= 2 if settings.continuous else 1  # most of these unknowns lie inside a cell
-        return Factorisation(degree, fronts.operations * width**3, BYTES_AN_ENTRY * fronts.entries.sum() * width**2)
+        return Factorisation(
+            degree, fronts.operations * width**3, BYTES_AN_ENTRY * fronts.entries.sum() * width**2
+        )
 
     own = with_degree(settings.degree)
     if settings.solver != "fast" or settings.continuous or settings.preconditioner:
@@ -117,4 +138,8 @@ def _coarsest_level(problem: Problem, settings: Settings, finest_unknowns: int, 
     budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
     if own.operations > budget and is_anisotropic(problem, has_flow=True):
         budget = CHEAP_BESIDE_LINES * _sizes(mesh.dim, settings.degree, False, totals)[0]
-    return own if own.operations <= budget and own.bytes + other_bytes < available_bytes() else with_degree(1)
+    return (
+        own
+        if own.operations <= budget and own.bytes + other_bytes < available_bytes()
+        else with_degree(1)
+    )

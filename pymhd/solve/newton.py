@@ -27,7 +27,9 @@ PATIENCE = 7  # iterations in which the updates must halve
 SAFETY = 10  # the error may fall this much less than the residual does,
 TESTED_SAFETY = 3  # or this much, if the residual foretold the size of the last update
 BEST_CONTRACTION = 1e-4  # no step is trusted to gain more
-ROUGHEST = 100  # the largest weighted residual of an error of size one, times the smallest cell height
+ROUGHEST = (
+    100  # the largest weighted residual of an error of size one, times the smallest cell height
+)
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
 
 
@@ -61,13 +63,20 @@ class Diverged(Exception):
 class Newton:
     """Stops on an estimate of the relative L2 error of each field, which no scaling of the basis affects."""
 
-    def __init__(self, system: System, conserved: Conserved, settings: Settings,
-                 monitor: Callable[[Progress], None]) -> None:
+    def __init__(
+        self,
+        system: System,
+        conserved: Conserved,
+        settings: Settings,
+        monitor: Callable[[Progress], None],
+    ) -> None:
         self.system, self.settings, self.monitor = system, settings, monitor
         self.data, self.gauge = DiscreteData(system), Gauge(system, conserved)
         self.scales = Scales(system, conserved.hierarchy.length)
-        recipe = settings.preconditioner or {"paper": paper_preconditioner, "direct": direct_preconditioner}.get(
-            settings.solver)
+        recipe = settings.preconditioner or {
+            "paper": paper_preconditioner,
+            "direct": direct_preconditioner,
+        }.get(settings.solver)
         methods = iter([Method("", recipe)]) if recipe else fast.ladder(conserved.hierarchy, system)
         self.linear = LinearSolver(self.gauge, settings, methods)
         self.iterations = 0
@@ -79,11 +88,22 @@ class Newton:
         """Take over what the solve on the level below has set up."""
         self._gamma, self.linear.cycles = coarser._gamma, coarser.linear.cycles
 
-    def coefficients(self, parameters: Parameters, rate: float = 0.0, t: float = 0.0) -> Coefficients:
+    def coefficients(
+        self, parameters: Parameters, rate: float = 0.0, t: float = 0.0
+    ) -> Coefficients:
         settings, eta = self.settings, 1 / parameters.Rem
-        return Coefficients(nu=1 / parameters.Re, eta=eta, S=parameters.S, gamma_B=eta, sigma=settings.penalty,
-                            gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma, mu=settings.mu,
-                            rate_u=rate, rate_B=rate, t=t)
+        return Coefficients(
+            nu=1 / parameters.Re,
+            eta=eta,
+            S=parameters.S,
+            gamma_B=eta,
+            sigma=settings.penalty,
+            gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma,
+            mu=settings.mu,
+            rate_u=rate,
+            rate_B=rate,
+            t=t,
+        )
 
     def tuned(self, c: Coefficients, x: Array) -> Coefficients:
         """With the div–div weights that suit the state. The paper's solver keeps its own, and a given γ is kept."""
@@ -95,8 +115,14 @@ class Newton:
             chosen = replace(c, gamma=max(c.gamma, chosen.gamma))
         return chosen if self.settings.gamma is None else replace(chosen, gamma=c.gamma)
 
-    def solve(self, guess: Array, c: Coefficients, load: Array | float, tolerance: float,
-              polish: Callable[[Array, Array], float] | None = None) -> Array:
+    def solve(
+        self,
+        guess: Array,
+        c: Coefficients,
+        load: Array | float,
+        tolerance: float,
+        polish: Callable[[Array, Array], float] | None = None,
+    ) -> Array:
         """The solution near a guess that has the right boundary values.
 
         `polish` may improve a converged state in place, and returns how much div B the data force on it.
@@ -105,7 +131,9 @@ class Newton:
             with np.errstate(all="ignore"):
                 return self._iterate(guess, c, load, tolerance, polish)
         except (Stalled, Diverged) as failure:
-            self.linear.use_rung(self._trusted_rung)  # a wild iterate says little about the next attempt
+            self.linear.use_rung(
+                self._trusted_rung
+            )  # a wild iterate says little about the next attempt
             self.linear.state_moved(np.inf)
             raise Diverged(str(failure) or STALLED) from None
 
@@ -122,8 +150,14 @@ class Newton:
             self.linear.state_moved(distance, min(1, 200 * contraction))
         self._last = x
 
-    def _iterate(self, x: Array, given: Coefficients, load: Array | float, tolerance: float,
-                 polish: Callable[[Array, Array], float] | None) -> Array:
+    def _iterate(
+        self,
+        x: Array,
+        given: Coefficients,
+        load: Array | float,
+        tolerance: float,
+        polish: Callable[[Array, Array], float] | None,
+    ) -> Array:
         c, r, error, bold, safety = None, None, self.first_update, True, SAFETY
         spread = self.scales.field_spread if self.linear.thrifty else 1.0
         sizes: list[float] = []
@@ -139,32 +173,58 @@ class Newton:
             if not np.isfinite(before):
                 raise Diverged("the residual is not finite")
             self._moved_to(x, typical, contraction)
-            result = self.linear.solve(x, c, -r, _forcing(error, tolerance / (safety * spread)), weights)
+            result = self.linear.solve(
+                x, c, -r, _forcing(error, tolerance / (safety * spread)), weights
+            )
             update = self.system.fill(result.x)
             size = self.scales.relative(update, self.scales.typical(x + update, c, tolerance)).max()
             self.iterations += 1
             sizes.append(size)
             if iteration == 1:
                 self.first_update, self._trusted_rung = size, self.linear.rung
-            self.monitor(Progress(self.system.level, self.system.total, 1 / c.nu, 1 / c.eta, c.S, c.t, iteration,
-                                  float(size), result.residuals))
+            self.monitor(
+                Progress(
+                    self.system.level,
+                    self.system.total,
+                    1 / c.nu,
+                    1 / c.eta,
+                    c.S,
+                    c.t,
+                    iteration,
+                    float(size),
+                    result.residuals,
+                )
+            )
 
             # A good step can raise the residual, by terms that the pressure takes up next; so one is let through.
-            length, r, ratio = self._line_search(x, update, c, load, weights / (before or 1), bold or size < 1e-3)
+            length, r, ratio = self._line_search(
+                x, update, c, load, weights / (before or 1), bold or size < 1e-3
+            )
             x, bold = x + length * update, bold and (ratio < 1 or size < 1e-3)
             self.linear.compare(result.reduction, ratio)
             safety = TESTED_SAFETY if iteration > 1 and size < 2 * error else SAFETY
             error = size * min(ratio, 1)
             contraction = self._contraction(size, before, ratio)
             remaining = min(safety * spread * contraction, 10 if self.settings.picard else 1) * size
-            if length == 1 and remaining <= tolerance and self._is_solenoidal(x, c, tolerance, polish):
+            if (
+                length == 1
+                and remaining <= tolerance
+                and self._is_solenoidal(x, c, tolerance, polish)
+            ):
                 return x
             if len(sizes) > PATIENCE and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE]) / 2:
                 break
         raise Diverged("the nonlinear iteration converged too slowly")
 
-    def _line_search(self, x: Array, update: Array, c: Coefficients, load: Array | float, weights: Array,
-                     may_rise: bool) -> tuple[float, Array, float]:
+    def _line_search(
+        self,
+        x: Array,
+        update: Array,
+        c: Coefficients,
+        load: Array | float,
+        weights: Array,
+        may_rise: bool,
+    ) -> tuple[float, Array, float]:
         """A step length, the residual there, and its norm under weights that give the last residual the norm one."""
         for length in STEP_LENGTHS:
             r = self._residual(x + length * update, c, load)
@@ -182,8 +242,13 @@ class Newton:
         contraction = max(ratio, ratio * before / (explained + 1e-300), BEST_CONTRACTION)
         return contraction / max(1 - contraction, 0.01)
 
-    def _is_solenoidal(self, x: Array, c: Coefficients, tolerance: float,
-                       polish: Callable[[Array, Array], float] | None) -> bool:
+    def _is_solenoidal(
+        self,
+        x: Array,
+        c: Coefficients,
+        tolerance: float,
+        polish: Callable[[Array, Array], float] | None,
+    ) -> bool:
         typical, polished = self.scales.typical(x, c, tolerance), x.copy()
         forced = polish(polished, typical) if polish else 0.0
         scale = max(DIVERGENCE * tolerance / self.scales.length, 3e-14 / self.scales.smallest)
@@ -195,4 +260,6 @@ class Newton:
 
 def _forcing(error: float, tolerance: float) -> float:
     """How far to solve: enough to finish if that is in reach, but not beyond what the nonlinearity spoils."""
-    return float(np.clip(max(0.5 * tolerance / (error + 1e-300), 0.1 * error), BEST_CONTRACTION, 0.02))
+    return float(
+        np.clip(max(0.5 * tolerance / (error + 1e-300), 0.1 * error), BEST_CONTRACTION, 0.02)
+    )

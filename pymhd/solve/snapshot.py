@@ -34,21 +34,33 @@ class Snapshot:
         """The system on which the snapshot was taken, and its states (state, unknown) as this rank holds them."""
         finest, mesh = hierarchy.finest, hierarchy.problem.mesh
         element = "sv" if finest.continuous else "bdm"
-        if self.mesh != fingerprint(mesh) or not np.allclose(self.extent, extent(mesh), 0, 1e-9 * hierarchy.length):
+        if self.mesh != fingerprint(mesh) or not np.allclose(
+            self.extent, extent(mesh), 0, 1e-9 * hierarchy.length
+        ):
             raise InputError("the state to start from belongs to another coarse mesh")
         if (self.degree, self.velocity_element) != (finest.degree, element):
-            raise InputError(f"the state to start from has {self.velocity_element} elements of degree {self.degree}, "
-                             f"not {element} of degree {finest.degree}")
+            raise InputError(
+                f"the state to start from has {self.velocity_element} elements of degree {self.degree}, "
+                f"not {element} of degree {finest.degree}"
+            )
         system = next((each for each in hierarchy.systems if each.level == self.levels), None)
         if system is None:
-            raise InputError(f"the state to start from has {self.levels} levels, but this solve can take one with "
-                             f"{max(hierarchy.systems[0].level, 0)} to {finest.level}")
+            raise InputError(
+                f"the state to start from has {self.levels} levels, but this solve can take one with "
+                f"{max(hierarchy.systems[0].level, 0)} to {finest.level}"
+            )
         with system.ranks.agreeing():
-            if any(len(ids) and not 0 <= ids.min() <= ids.max() < system.blocks[block].total
-                   for block, ids in self.ids.items()):
+            if any(
+                len(ids) and not 0 <= ids.min() <= ids.max() < system.blocks[block].total
+                for block, ids in self.ids.items()
+            ):
                 raise InputError("the state to start from names unknowns that do not exist")
-        states = np.hstack([space.layout.fetch(self.ids[block], self.values[block], space.total)
-                            for block, space in system.blocks.items()])
+        states = np.hstack(
+            [
+                space.layout.fetch(self.ids[block], self.values[block], space.total)
+                for block, space in system.blocks.items()
+            ]
+        )
         with system.ranks.agreeing():
             if not np.isfinite(states).all():
                 raise InputError("the state to start from is incomplete")
@@ -57,7 +69,9 @@ class Snapshot:
 
 def fingerprint(mesh: Mesh) -> str:
     """Of the mesh's connections and numbering."""
-    return hashlib.sha256(b"".join(table.astype("<i8").tobytes() for table in mesh.entities)).hexdigest()
+    return hashlib.sha256(
+        b"".join(table.astype("<i8").tobytes() for table in mesh.entities)
+    ).hexdigest()
 
 
 def extent(mesh: Mesh) -> list[float]:

@@ -34,7 +34,9 @@ class Solution:
     total_linear_iterations: int = 0  # on the finest level, with every continuation step
     factorised_dofs: int = 0
     seconds: float = 0.0
-    convergence: Sequence[Progress] = ()  # the iterations on the finest level, of the last solve or step
+    convergence: Sequence[
+        Progress
+    ] = ()  # the iterations on the finest level, of the last solve or step
     history: Sequence[dict[str, float]] = ()  # a row for the first time and for each step
     initial_current: float | None = None
 
@@ -57,7 +59,9 @@ class Solution:
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
         """u, p, E, B and j, with a row for each point: the mean over the cells that hold it. Scalars are flat."""
-        values = diagnostics.values_at(self.system, self.x, check_points(self.problem.mesh, points, "point"))
+        values = diagnostics.values_at(
+            self.system, self.x, check_points(self.problem.mesh, points, "point")
+        )
         return {name: rows[:, 0] if rows.shape[1] == 1 else rows for name, rows in values.items()}
 
     def force(self, boundary: str | int) -> list[float]:
@@ -72,41 +76,78 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         problem, system = self.problem, self.system
-        summary = {**describe(system, self.settings), "converged": True,
-                   "nonlinear_iterations": self.nonlinear_iterations, "linear_iterations": self.linear_iterations,
-                   "total_linear_iterations": self.total_linear_iterations, "factorised_dofs": self.factorised_dofs,
-                   **diagnostics.norms(system, self.x)}
+        summary = {
+            **describe(system, self.settings),
+            "converged": True,
+            "nonlinear_iterations": self.nonlinear_iterations,
+            "linear_iterations": self.linear_iterations,
+            "total_linear_iterations": self.total_linear_iterations,
+            "factorised_dofs": self.factorised_dofs,
+            **diagnostics.norms(system, self.x),
+        }
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)
-            summary.update({key: row[key] for row in self.history[-1:] for key in ("j_origin", "reconnection_rate")
-                            if key in row})
+            summary.update(
+                {
+                    key: row[key]
+                    for row in self.history[-1:]
+                    for key in ("j_origin", "reconnection_rate")
+                    if key in row
+                }
+            )
         if problem.exact:
             summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
         values = self.at(problem.probes) if len(problem.probes) else {}
-        summary["probes"] = [{"point": [float(each) for each in point],
-                              **{name: rows[i].tolist() for name, rows in values.items()}}
-                             for i, point in enumerate(problem.probes)]
+        summary["probes"] = [
+            {
+                "point": [float(each) for each in point],
+                **{name: rows[i].tolist() for name, rows in values.items()},
+            }
+            for i, point in enumerate(problem.probes)
+        ]
         summary["forces"] = {str(name): self.force(name) for name in problem.forces}
         summary["fluxes"] = {str(name): self.flux(name) for name in problem.fluxes}
-        return {**summary, "seconds": self.seconds, "peak_mb": system.ranks.max(peak_bytes()) / 2**20}
+        return {
+            **summary,
+            "seconds": self.seconds,
+            "peak_mb": system.ranks.max(peak_bytes()) / 2**20,
+        }
 
     def snapshot(self) -> Snapshot:
         problem, system = self.problem, self.system
         states = np.array([moment.x for moment in self.moments])
         owned = {block: space.layout.owned for block, space in system.blocks.items()}
         return Snapshot(
-            mesh=fingerprint(problem.mesh), extent=extent(problem.mesh), levels=system.level, degree=system.degree,
-            velocity_element=self.settings.velocity_element, Re=problem.Re, Rem=problem.Rem, S=problem.S,
-            times=[] if problem.dt is None else [moment.t for moment in self.moments], steps=self.steps,
+            mesh=fingerprint(problem.mesh),
+            extent=extent(problem.mesh),
+            levels=system.level,
+            degree=system.degree,
+            velocity_element=self.settings.velocity_element,
+            Re=problem.Re,
+            Rem=problem.Rem,
+            S=problem.S,
+            times=[] if problem.dt is None else [moment.t for moment in self.moments],
+            steps=self.steps,
             initial_current=self.initial_current,
             ids={block: space.layout.ids[owned[block]] for block, space in system.blocks.items()},
-            values={block: states[:, system.slices[block]][:, mine] for block, mine in owned.items()})
+            values={
+                block: states[:, system.slices[block]][:, mine] for block, mine in owned.items()
+            },
+        )
 
 
 def describe(system: System, settings: Settings) -> dict[str, Any]:
     """The part of a summary that is known before the solve."""
     problem = system.problem
-    return {"problem": problem.name, "Re": problem.Re, "Rem": problem.Rem, "S": problem.S, "ranks": system.ranks.size,
-            "threads": settings.threads, "dofs": system.total, "cells": system.mesh.totals[-1],
-            "measure": system.measure,
-            "boundaries": {name: len(facets) for name, facets in problem.mesh.boundaries.items()}}
+    return {
+        "problem": problem.name,
+        "Re": problem.Re,
+        "Rem": problem.Rem,
+        "S": problem.S,
+        "ranks": system.ranks.size,
+        "threads": settings.threads,
+        "dofs": system.total,
+        "cells": system.mesh.totals[-1],
+        "measure": system.measure,
+        "boundaries": {name: len(facets) for name, facets in problem.mesh.boundaries.items()},
+    }

@@ -32,7 +32,10 @@ class Stepper:
     def __init__(self, newton: Newton, past: list[Moment] | None = None) -> None:
         self.newton, self.system, self.data = newton, newton.system, newton.data
         problem = self.system.problem
-        self.scheme, self.parameters = problem.scheme, Parameters(problem.Re, problem.Rem, problem.S)
+        self.scheme, self.parameters = (
+            problem.scheme,
+            Parameters(problem.Re, problem.Rem, problem.S),
+        )
         self.is_B = self.system.fields == 3
         self.past = past or [Moment(0.0, self.data.state())]
         if len(self.past) == 1:
@@ -49,8 +52,10 @@ class Stepper:
             return Moment(t, self._step(past, t))
         except Diverged as failure:
             if halvings == self.newton.settings.halvings:
-                raise ConvergenceError(f"time stepping reached t = {past[-1].t:.6g}, where {failure} with a step of "
-                                       f"{t - past[-1].t:.3g}; try a finer mesh or a smaller time step") from None
+                raise ConvergenceError(
+                    f"time stepping reached t = {past[-1].t:.6g}, where {failure} with a step of "
+                    f"{t - past[-1].t:.3g}; try a finer mesh or a smaller time step"
+                ) from None
         if not halvings:
             self.system.ranks.notice(f"the step to t = {t:.6g} failed; taking it in smaller steps")
         middle = self._reach(past, (past[-1].t + t) / 2, halvings + 1)
@@ -69,8 +74,11 @@ class Stepper:
         trapezoidal = self.scheme == "cn" or (self.scheme == "bdf2" and len(past) == 1)
         if trapezoidal:  # doubled, so the solve finds twice the pressure of the half step
             rate, known = 2 / dt, 2 / dt * x + data.source(now) - self._curl(x)
-            old = system.residual(x * (system.fields != 1), replace(self.newton.coefficients(self.parameters, t=now),
-                                                                    gamma=0), data.force(now))
+            old = system.residual(
+                x * (system.fields != 1),
+                replace(self.newton.coefficients(self.parameters, t=now), gamma=0),
+                data.force(now),
+            )
             load = load - old * (system.fields == 0)
         elif self.scheme == "euler":
             rate, known = 1 / dt, x / dt
@@ -86,7 +94,10 @@ class Stepper:
 
         def polish(state: Array, typical: Array) -> float:
             exact = np.where(self.is_B, faraday(state), state)
-            if self.newton.scales.relative(exact - state, typical).max() <= self.newton.settings.tolerance:
+            if (
+                self.newton.scales.relative(exact - state, typical).max()
+                <= self.newton.settings.tolerance
+            ):
                 state[:] = system.fill(exact)
             return divergences(system, known)[1] / rate
 
@@ -95,17 +106,27 @@ class Stepper:
             guess = data.impose(self._extrapolate(past, t) * pressure_factor, t)
         walls = self.is_B & ~system.join(lambda space: space.layout.free)
         guess[walls] = faraday(guess)[walls]
-        solution = self.newton.solve(system.fill(guess), self.newton.coefficients(self.parameters, rate, t),
-                                     load + system.mass_times(known), self.newton.settings.tolerance, polish)
+        solution = self.newton.solve(
+            system.fill(guess),
+            self.newton.coefficients(self.parameters, rate, t),
+            load + system.mass_times(known),
+            self.newton.settings.tolerance,
+            polish,
+        )
         return solution / pressure_factor
 
     def _extrapolate(self, past: list[Moment], t: float) -> Array:
         """By divided differences, to the order at which the terms stop shrinking. The initial state has no pressure."""
         past = [moment for moment in past[::-1] if moment.t > 0] or past[-1:]
-        times, differences = np.array([moment.t for moment in past]), np.array([moment.x for moment in past])
+        times, differences = (
+            np.array([moment.t for moment in past]),
+            np.array([moment.x for moment in past]),
+        )
         guess, sizes, last = differences[0].copy(), self.newton.scales.norms(differences[0]), np.inf
         for order in range(1, len(past)):
-            differences = (differences[:-1] - differences[1:]) / (times[:-order] - times[order:])[:, None]
+            differences = (differences[:-1] - differences[1:]) / (times[:-order] - times[order:])[
+                :, None
+            ]
             term = differences[0] * np.prod(t - times[:order])
             size = self.newton.scales.relative(term, sizes)[[0, 3]].max()
             if not size < 0.7 * last:

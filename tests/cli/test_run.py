@@ -9,9 +9,33 @@ from pymhd.cli.arguments import PROBLEMS
 from pymhd.run import main
 
 TINY = "ldc2d --base 2 --levels 1"
-KEYS = {"problem", "Re", "Rem", "S", "converged", "ranks", "threads", "dofs", "cells", "measure", "boundaries",
-        "nonlinear_iterations", "linear_iterations", "kinetic_energy", "magnetic_energy", "l2_p", "l2_E", "div_u",
-        "div_B", "seconds", "peak_mb", "probes", "forces", "fluxes", "mean_velocity"}
+KEYS = {
+    "problem",
+    "Re",
+    "Rem",
+    "S",
+    "converged",
+    "ranks",
+    "threads",
+    "dofs",
+    "cells",
+    "measure",
+    "boundaries",
+    "nonlinear_iterations",
+    "linear_iterations",
+    "kinetic_energy",
+    "magnetic_energy",
+    "l2_p",
+    "l2_E",
+    "div_u",
+    "div_B",
+    "seconds",
+    "peak_mb",
+    "probes",
+    "forces",
+    "fluxes",
+    "mean_velocity",
+}
 CASE = """
 [mesh]
 box = [[0, 2], [0, 1]]
@@ -50,8 +74,18 @@ def test_a_steady_json_line(run, tmp_path):
     output = run(f"{TINY} --re 3 --rem 2 --s 0 --json")
     (line,) = lines(output)
     assert line.keys() >= KEYS and not line.keys() & {"t", "steps", "errors"}
-    expected = {"problem": "ldc2d", "Re": 3, "Rem": 2, "S": 0, "converged": True, "ranks": 1, "threads": 1, "cells": 64,
-                "measure": pytest.approx(1), "boundaries": dict.fromkeys(["xmin", "xmax", "ymin", "ymax"], 2)}
+    expected = {
+        "problem": "ldc2d",
+        "Re": 3,
+        "Rem": 2,
+        "S": 0,
+        "converged": True,
+        "ranks": 1,
+        "threads": 1,
+        "cells": 64,
+        "measure": pytest.approx(1),
+        "boundaries": dict.fromkeys(["xmin", "xmax", "ymin", "ymax"], 2),
+    }
     assert {key: line[key] for key in expected} == expected
     assert "iteration 1" in output.err
     assert not list(tmp_path.iterdir())
@@ -87,7 +121,12 @@ def test_the_hartmann_number_sets_the_coupling(run):
 def test_a_table_has_the_papers_layout(run):
     arguments = "ldc2d --base 2 --levels 0 --Re 1 30 --S 2 2000"
     summaries, table = lines(run(f"{arguments} --json")), run(arguments).out
-    assert [(each["S"], each["Re"]) for each in summaries] == [(2, 1), (2, 30), (2000, 1), (2000, 30)]
+    assert [(each["S"], each["Re"]) for each in summaries] == [
+        (2, 1),
+        (2, 30),
+        (2000, 1),
+        (2000, 30),
+    ]
     counts = [(each["nonlinear_iterations"], each["linear_iterations"]) for each in summaries]
     cells = [re.escape(f"({outer}) {inner / outer:.1f}") for outer, inner in counts]
     assert re.search(r"S \\ Re +1 +30\W+2 +{} +{}\s+2,000 +{} +{}".format(*cells), table)
@@ -96,14 +135,29 @@ def test_a_table_has_the_papers_layout(run):
 def test_a_failure_marks_its_cell_and_the_rest_goes_on(run, monkeypatch):
     fail_newton(monkeypatch, lambda c: c.nu < 1 / 5)
     arguments = "ldc2d --base 2 --levels 0 --Re 1 10 2"
-    assert [each["converged"] for each in lines(run(f"{arguments} --json", status=1))] == [True, False, True]
+    assert [each["converged"] for each in lines(run(f"{arguments} --json", status=1))] == [
+        True,
+        False,
+        True,
+    ]
     output = run(arguments, status=1)
     assert re.search(r"\(\d+\) [\d.]+ +failed +\(\d+\)", output.out)
     assert "continuation reached Re = " in output.err
 
 
-@pytest.mark.parametrize("arguments", ["--Re 1e-300", "--Rem 1e-300", "--S 1e300", "--Re 1e-320", "--gamma 1e300",
-                                       "--sigma 1e300", "--dt 1e-300", "--dt 1e300"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--Re 1e-300",
+        "--Rem 1e-300",
+        "--S 1e300",
+        "--Re 1e-320",
+        "--gamma 1e300",
+        "--sigma 1e300",
+        "--dt 1e-300",
+        "--dt 1e300",
+    ],
+)
 def test_extreme_numbers_end_without_a_traceback_or_a_nan(arguments, capsys):
     status = main(f"ldc2d --base 1 --levels 0 --threads 1 --json --quiet {arguments}".split())
     output = capsys.readouterr()
@@ -111,27 +165,61 @@ def test_extreme_numbers_end_without_a_traceback_or_a_nan(arguments, capsys):
     assert [each["converged"] for each in lines(output)] == {0: [True], 1: [False], 2: []}[status]
 
 
-@pytest.mark.parametrize(("arguments", "cause"), [
-    ("", "PROBLEM"), ("ldc2", "did you mean 'ldc2d'"), ("missing.toml", "missing.toml"),
-    ("ldc2d --reynolds 1", "--reynolds"), ("ldc2d --Re x", "--Re"), ("ldc2d --Re 0", "Re must"),
-    ("ldc2d --Re 1 -1", "Re must"), ("ldc2d --Re -1e3", "Re"), ("ldc2d --Rem nan", "Rem must"),
-    ("ldc2d --S inf", "S must"), ("ldc2d --S 1e999", "S must"), ("ldc2d --S 1 --Ha 1", "not both"),
-    ("ldc2d --Ha 1e200", "must be a finite"), ("ldc2d --gamma -1", "gamma"), ("ldc2d --sigma 0", "sigma"),
-    ("ldc2d --mu nan", "mu"), ("ldc2d --tolerance 0", "tolerance"), ("ldc2d --threads 0", "threads"),
-    ("ldc2d --degree 0", "degree"), ("ldc2d --degree 1000", "degree"), ("ldc2d --levels -1", "levels"),
-    ("ldc2d --solver fats", "did you mean 'fast'"), ("ldc2d --scheme rk4", "bdf2, cn, euler"),
-    ("ldc2d --eliminate p", "up, EB"), ("ldc2d --linearization x", "newton, picard"),
-    ("ldc3d --velocity-element sv", "degree 3"), ("ldc2d --wall-conductance 1", "duct"),
-    ("ldc2d --grading 2", "island"), ("island --grading 0.5", "grading"),
-    ("duct --wall-conductance -1", "conductance"), ("duct --wall-conductance nan", "conductance"),
-    ("ldc2d --dt 0", "dt"), ("ldc2d --dt -1", "dt"), ("ldc2d --dt nan", "dt"), ("ldc2d --t-end 1", "dt"),
-    ("island --t-end -1", "end time"), ("island --dt 1e-300", "steps"), ("ldc2d --plot", "--output"),
-    ("ldc2d --levels 15", "memory"), ("ldc3d --levels 20", "memory"), ("ldc2d --levels 1000000000", "levels"),
-    ("ldc2d --base 1000000", "memory"), ("ldc3d --solver direct --levels 7", "memory"),
-    *((f"{name} --base {base}", "cells|base|memory") for name in ("ldc2d", "hartmann", "duct")
-      for base in (0, -2, 10**30, 10**400)),
-    *((f"{name} --Ha {Ha}", "") for name in ("hartmann", "duct") for Ha in (1e100, 1e200)),
-], ids=lambda text: text[:40])
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("", "PROBLEM"),
+        ("ldc2", "did you mean 'ldc2d'"),
+        ("missing.toml", "missing.toml"),
+        ("ldc2d --reynolds 1", "--reynolds"),
+        ("ldc2d --Re x", "--Re"),
+        ("ldc2d --Re 0", "Re must"),
+        ("ldc2d --Re 1 -1", "Re must"),
+        ("ldc2d --Re -1e3", "Re"),
+        ("ldc2d --Rem nan", "Rem must"),
+        ("ldc2d --S inf", "S must"),
+        ("ldc2d --S 1e999", "S must"),
+        ("ldc2d --S 1 --Ha 1", "not both"),
+        ("ldc2d --Ha 1e200", "must be a finite"),
+        ("ldc2d --gamma -1", "gamma"),
+        ("ldc2d --sigma 0", "sigma"),
+        ("ldc2d --mu nan", "mu"),
+        ("ldc2d --tolerance 0", "tolerance"),
+        ("ldc2d --threads 0", "threads"),
+        ("ldc2d --degree 0", "degree"),
+        ("ldc2d --degree 1000", "degree"),
+        ("ldc2d --levels -1", "levels"),
+        ("ldc2d --solver fats", "did you mean 'fast'"),
+        ("ldc2d --scheme rk4", "bdf2, cn, euler"),
+        ("ldc2d --eliminate p", "up, EB"),
+        ("ldc2d --linearization x", "newton, picard"),
+        ("ldc3d --velocity-element sv", "degree 3"),
+        ("ldc2d --wall-conductance 1", "duct"),
+        ("ldc2d --grading 2", "island"),
+        ("island --grading 0.5", "grading"),
+        ("duct --wall-conductance -1", "conductance"),
+        ("duct --wall-conductance nan", "conductance"),
+        ("ldc2d --dt 0", "dt"),
+        ("ldc2d --dt -1", "dt"),
+        ("ldc2d --dt nan", "dt"),
+        ("ldc2d --t-end 1", "dt"),
+        ("island --t-end -1", "end time"),
+        ("island --dt 1e-300", "steps"),
+        ("ldc2d --plot", "--output"),
+        ("ldc2d --levels 15", "memory"),
+        ("ldc3d --levels 20", "memory"),
+        ("ldc2d --levels 1000000000", "levels"),
+        ("ldc2d --base 1000000", "memory"),
+        ("ldc3d --solver direct --levels 7", "memory"),
+        *(
+            (f"{name} --base {base}", "cells|base|memory")
+            for name in ("ldc2d", "hartmann", "duct")
+            for base in (0, -2, 10**30, 10**400)
+        ),
+        *((f"{name} --Ha {Ha}", "") for name in ("hartmann", "duct") for Ha in (1e100, 1e200)),
+    ],
+    ids=lambda text: text[:40],
+)
 def test_bad_input_gets_one_line_and_status_2(run, arguments, cause):
     output = run(arguments, status=2)
     assert re.fullmatch(r"pymhd: error: .+\n", output.err)
@@ -139,7 +227,9 @@ def test_bad_input_gets_one_line_and_status_2(run, arguments, cause):
     assert not output.out
 
 
-@pytest.mark.parametrize(("option", "expected"), [("--help", [*PROBLEMS, "--Re"]), ("--version", [pymhd.__version__])])
+@pytest.mark.parametrize(
+    ("option", "expected"), [("--help", [*PROBLEMS, "--Re"]), ("--version", [pymhd.__version__])]
+)
 def test_help_and_version(option, expected, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([option])

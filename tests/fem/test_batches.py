@@ -7,14 +7,22 @@ from pymhd.fem.mesh import INTERIOR
 from pymhd.linalg import threads
 
 
-@pytest.mark.parametrize("mesh", [unit_box(2, 9), shuffled(unit_box(3, 4)), unit_box(2, 8, periodic="xy")])
+@pytest.mark.parametrize(
+    "mesh", [unit_box(2, 9), shuffled(unit_box(3, 4)), unit_box(2, 8, periodic="xy")]
+)
 @threads.using(3)
 def test_batches_cover_the_mesh_once_and_no_two_lanes_of_a_round_write_to_one_unknown(mesh):
-    cells, facets, work = np.arange(len(mesh.cells)), mesh.facets_of([INTERIOR]), threads.SMALLEST_SHARE // 10
+    cells, facets, work = (
+        np.arange(len(mesh.cells)),
+        mesh.facets_of([INTERIOR]),
+        threads.SMALLEST_SHARE // 10,
+    )
     on_cells = list(cell_batches(mesh, in_lanes(mesh, cells, cells[None], work), 1, 7))
     on_facets = list(facet_batches(mesh, in_lanes(mesh, facets, mesh.facet_cells[0], work), 1, 7))
     assert sorted(np.hstack([batch.cells[0] for batch in on_cells])) == [*cells]
-    assert sorted(np.hstack([mesh.entities[-2][batch.cells[0], batch.places[0]] for batch in on_facets])) == [*facets]
+    assert sorted(
+        np.hstack([mesh.entities[-2][batch.cells[0], batch.places[0]] for batch in on_facets])
+    ) == [*facets]
     assert {batch.lane.number for batch in on_cells} == {0, 1, 2}
     for space in complex_of(mesh, 2):
         written = {}

@@ -13,18 +13,37 @@ from pymhd.fem.space import Space
 OPERATORS = {2: ["curl", "div"], 3: ["grad", "curl", "div"]}
 # For each step of the complex, a field and its derivative.
 FIELDS = {
-    2: [(lambda x, y: [sin(2 * x) * exp(y)], lambda x, y: [sin(2 * x) * exp(y), -2 * cos(2 * x) * exp(y)]),
-        (lambda x, y: [sin(x * y), exp(x - y)], lambda x, y: [y * cos(x * y) - exp(x - y)])],
-    3: [(lambda x, y, z: [sin(x * y) + exp(z)], lambda x, y, z: [y * cos(x * y), x * cos(x * y), exp(z)]),
-        (lambda x, y, z: [sin(y * z), exp(x), cos(y)],
-         lambda x, y, z: [-sin(y), y * cos(y * z), exp(x) - z * cos(y * z)]),
-        (lambda x, y, z: [sin(x * z), exp(x - y), cos(z)], lambda x, y, z: [z * cos(x * z) - exp(x - y) - sin(z)])],
+    2: [
+        (
+            lambda x, y: [sin(2 * x) * exp(y)],
+            lambda x, y: [sin(2 * x) * exp(y), -2 * cos(2 * x) * exp(y)],
+        ),
+        (lambda x, y: [sin(x * y), exp(x - y)], lambda x, y: [y * cos(x * y) - exp(x - y)]),
+    ],
+    3: [
+        (
+            lambda x, y, z: [sin(x * y) + exp(z)],
+            lambda x, y, z: [y * cos(x * y), x * cos(x * y), exp(z)],
+        ),
+        (
+            lambda x, y, z: [sin(y * z), exp(x), cos(y)],
+            lambda x, y, z: [-sin(y), y * cos(y * z), exp(x) - z * cos(y * z)],
+        ),
+        (
+            lambda x, y, z: [sin(x * z), exp(x - y), cos(z)],
+            lambda x, y, z: [z * cos(x * z) - exp(x - y) - sin(z)],
+        ),
+    ],
 }
 
 
 def derivatives(spaces):
-    return [Derivative(operator, source, "f", target, "f")
-            for operator, (source, target) in zip(OPERATORS[spaces[0].mesh.dim], pairwise(spaces), strict=True)]
+    return [
+        Derivative(operator, source, "f", target, "f")
+        for operator, (source, target) in zip(
+            OPERATORS[spaces[0].mesh.dim], pairwise(spaces), strict=True
+        )
+    ]
 
 
 def betti_numbers(mesh, degree):
@@ -34,7 +53,10 @@ def betti_numbers(mesh, degree):
     for first, second in pairwise(matrices):
         assert abs(second @ first).max() < 1e-12 * abs(second).max() * abs(first).max()
     ranks = [0, *(np.linalg.matrix_rank(matrix.toarray(), rtol=1e-10) for matrix in matrices), 0]
-    return [space.size - before - after for space, (before, after) in zip(spaces, pairwise(ranks), strict=True)]
+    return [
+        space.size - before - after
+        for space, (before, after) in zip(spaces, pairwise(ranks), strict=True)
+    ]
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
@@ -47,7 +69,9 @@ def test_the_sequence_is_exact(dim, degree):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_interpolation_commutes_with_the_derivatives(dim, degree):
     spaces = complex_of(distorted(dim, seed=degree), degree)
-    for d, (source, target), (field, image) in zip(derivatives(spaces), pairwise(spaces), FIELDS[dim], strict=True):
+    for d, (source, target), (field, image) in zip(
+        derivatives(spaces), pairwise(spaces), FIELDS[dim], strict=True
+    ):
         x = interpolant(source, field)
         np.testing.assert_allclose(d @ x, interpolant(target, image), atol=1e-10)
         np.testing.assert_allclose(d.to_scipy() @ x, d @ x, atol=1e-11)
@@ -59,16 +83,24 @@ def test_the_divergence_of_bdm_commutes_too(dim, degree):
     pressure = complex_of(distorted(dim), degree)[-1]
     velocity = Space(pressure.mesh, {"f": elements.brezzi_douglas_marini(dim, degree)})
     field, image = FIELDS[dim][-1]
-    np.testing.assert_allclose(Derivative("div", velocity, "f", pressure, "f") @ interpolant(velocity, field),
-                               interpolant(pressure, image), atol=1e-10)
+    np.testing.assert_allclose(
+        Derivative("div", velocity, "f", pressure, "f") @ interpolant(velocity, field),
+        interpolant(pressure, image),
+        atol=1e-10,
+    )
 
 
 @pytest.mark.parametrize("cells", [1, 2, 3])
-@pytest.mark.parametrize(("periodic", "expected"), [("x", [1, 1, 0]), ("xy", [1, 2, 1]), ("z", [1, 1, 0, 0]),
-                                                    ("xyz", [1, 3, 3, 1])])
+@pytest.mark.parametrize(
+    ("periodic", "expected"),
+    [("x", [1, 1, 0]), ("xy", [1, 2, 1]), ("z", [1, 1, 0, 0]), ("xyz", [1, 3, 3, 1])],
+)
 def test_periodic_meshes_have_the_cohomology_of_tori(cells, periodic, expected):
     dim = len(expected) - 1
-    assert betti_numbers(unit_box(dim, cells, periodic=periodic), 1 if cells == dim == 3 else 2) == expected
+    assert (
+        betti_numbers(unit_box(dim, cells, periodic=periodic), 1 if cells == dim == 3 else 2)
+        == expected
+    )
 
 
 @pytest.mark.parametrize(("dim", "expected"), [(2, [1, 1, 0]), (3, [1, 0, 1, 0])])

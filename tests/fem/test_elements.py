@@ -14,7 +14,9 @@ SIZES = {
     elements.raviart_thomas: lambda d, k: (k + d) * comb(k + d - 2, d - 1),
     elements.nedelec: lambda d, k: k * (k + 2) if d == 2 else k * (k + 2) * (k + 3) // 2,
 }
-every_element = pytest.mark.parametrize(("family", "dim", "degree"), list(product(SIZES, [2, 3], [1, 2, 3, 4])))
+every_element = pytest.mark.parametrize(
+    ("family", "dim", "degree"), list(product(SIZES, [2, 3], [1, 2, 3, 4]))
+)
 
 
 def assert_exact(points, weights, degree):
@@ -50,8 +52,10 @@ def test_polynomials_are_orthonormal(dim):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_gradients_match_differences_at_the_vertices_too(dim):
     points = np.vstack([simplex.vertices(dim), rule(dim, 2)[0]])
-    slopes = [(polynomials.values(4, points + step) - polynomials.values(4, points - step)) / 2e-6
-              for step in 1e-6 * np.eye(dim)]
+    slopes = [
+        (polynomials.values(4, points + step) - polynomials.values(4, points - step)) / 2e-6
+        for step in 1e-6 * np.eye(dim)
+    ]
     np.testing.assert_allclose(polynomials.gradients(4, points), slopes, atol=1e-6)
 
 
@@ -59,7 +63,9 @@ def test_gradients_match_differences_at_the_vertices_too(dim):
 def test_the_basis_is_dual_to_the_moments(family, dim, degree):
     element = family(dim, degree)
     assert element.size == SIZES[family](dim, degree)
-    assert element.size == sum(size * comb(dim + 1, m + 1) for m, size in enumerate(element.entity_sizes))
+    assert element.size == sum(
+        size * comb(dim + 1, m + 1) for m, size in enumerate(element.entity_sizes)
+    )
     moments = element.interpolate(lambda x: element.tabulate("value", x), degree + 2)
     np.testing.assert_allclose(moments, np.eye(element.size), atol=1e-10)
 
@@ -70,22 +76,40 @@ def test_polynomials_are_reproduced(family, dim, degree):
     power = degree - (family in (elements.raviart_thomas, elements.nedelec))
 
     def polynomial(x):
-        return np.array([(0.3 + x @ np.cos(c + np.arange(dim))) ** power for c in range(element.components)])
+        return np.array(
+            [(0.3 + x @ np.cos(c + np.arange(dim))) ** power for c in range(element.components)]
+        )
 
     points = rule(dim, 5)[0]
-    np.testing.assert_allclose(element.tabulate("value", points) @ element.interpolate(polynomial, degree),
-                               polynomial(points), atol=1e-11)
+    np.testing.assert_allclose(
+        element.tabulate("value", points) @ element.interpolate(polynomial, degree),
+        polynomial(points),
+        atol=1e-11,
+    )
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("family", [family for family in SIZES if family is not elements.discontinuous])
+@pytest.mark.parametrize(
+    "family", [family for family in SIZES if family is not elements.discontinuous]
+)
 def test_a_trace_depends_only_on_the_unknowns_of_its_facet(family, dim):
     element = family(dim, 3)
-    entities = [set(entity) for m, size in enumerate(element.entity_sizes)
-                for entity in simplex.entities(dim, m) for _ in range(size)]
+    entities = [
+        set(entity)
+        for m, size in enumerate(element.entity_sizes)
+        for entity in simplex.entities(dim, m)
+        for _ in range(size)
+    ]
     for facet in simplex.entities(dim, dim - 1):
         corners = simplex.vertices(dim)[list(facet)]
-        directions = {"identity": [[1]], "covariant": corners[1:] - corners[0],
-                      "contravariant": [simplex.normal(corners)]}[element.mapping]
-        traces = np.tensordot(directions, element.tabulate("value", simplex.embed(corners, rule(dim - 1, 8)[0])), 1)
-        assert (np.abs(traces).max(axis=(0, 1)) > 1e-10).tolist() == [entity <= set(facet) for entity in entities]
+        directions = {
+            "identity": [[1]],
+            "covariant": corners[1:] - corners[0],
+            "contravariant": [simplex.normal(corners)],
+        }[element.mapping]
+        traces = np.tensordot(
+            directions, element.tabulate("value", simplex.embed(corners, rule(dim - 1, 8)[0])), 1
+        )
+        assert (np.abs(traces).max(axis=(0, 1)) > 1e-10).tolist() == [
+            entity <= set(facet) for entity in entities
+        ]

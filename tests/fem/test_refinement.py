@@ -27,11 +27,17 @@ def shapes(mesh):
 def test_pieces_fill_their_parents_and_conform(dim, cut):
     coarse = refine(distorted(dim))
     fine = refine(coarse, cut)
-    np.testing.assert_allclose(fine.volumes.reshape(len(coarse.cells), -1).sum(axis=1), coarse.volumes)
+    np.testing.assert_allclose(
+        fine.volumes.reshape(len(coarse.cells), -1).sum(axis=1), coarse.volumes
+    )
     assert fine.totals == refined_totals(coarse.totals, cut)
-    assert all(sorted(ids) == list(range(total)) for ids, total in zip(fine.ids, fine.totals, strict=True))
+    assert all(
+        sorted(ids) == list(range(total)) for ids, total in zip(fine.ids, fine.totals, strict=True)
+    )
     assert len(np.unique(np.round(fine.corners, 10).reshape(-1, dim), axis=0)) == fine.totals[0]
-    np.testing.assert_array_equal(np.bincount(fine.entities[-2].ravel()), 1 + (fine.facet_parts == INTERIOR))
+    np.testing.assert_array_equal(
+        np.bincount(fine.entities[-2].ravel()), 1 + (fine.facet_parts == INTERIOR)
+    )
     assert_neighbours_agree(fine)
 
 
@@ -40,7 +46,9 @@ def test_boundaries_are_inherited(dim):
     fine = refine(coarse)
     for name, facets in fine.boundaries.items():
         assert len(facets) == 2 ** (dim - 1) * len(coarse.boundaries[name])
-        np.testing.assert_allclose(fine.facet_corners(facets)[..., "xyz".index(name[0])], float(name[1:] == "max"))
+        np.testing.assert_allclose(
+            fine.facet_corners(facets)[..., "xyz".index(name[0])], float(name[1:] == "max")
+        )
 
 
 @pytest.mark.parametrize("cells", [1, 2, 3])
@@ -63,8 +71,11 @@ def test_a_vertex_lies_in_all_its_cells_and_an_outer_point_in_none(dim):
     points = np.vstack([mesh.points, np.full(dim, 1 + 1e-6)])
     which, cells, reference = locate(mesh, points, mesh)
     assert sorted(zip(which, cells, strict=True)) == sorted(
-        (vertex, cell) for cell, vertices in enumerate(mesh.cells) for vertex in vertices)
-    np.testing.assert_allclose(simplex.embed(mesh.corners[cells], reference[:, None])[:, 0], points[which], atol=1e-14)
+        (vertex, cell) for cell, vertices in enumerate(mesh.cells) for vertex in vertices
+    )
+    np.testing.assert_allclose(
+        simplex.embed(mesh.corners[cells], reference[:, None])[:, 0], points[which], atol=1e-14
+    )
 
 
 @pytest.mark.parametrize("parts", [2, 3, 7])

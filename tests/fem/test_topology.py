@@ -30,8 +30,16 @@ def test_neighbours_agree_however_the_input_is_numbered(dim):
 
 
 def test_boundaries_by_vertices_or_by_function_may_overlap():
-    mesh = mesh_from_arrays([*SQUARE, (9, 9)], HALVES, {"walls": [(1, 0), (2, 3), (0, 2)], 7: lambda x, y: y > 0.9,
-                                                        "inside": [(0, 2)], "empty": []})
+    mesh = mesh_from_arrays(
+        [*SQUARE, (9, 9)],
+        HALVES,
+        {
+            "walls": [(1, 0), (2, 3), (0, 2)],
+            7: lambda x, y: y > 0.9,
+            "inside": [(0, 2)],
+            "empty": [],
+        },
+    )
     assert mesh.totals == (4, 5, 2)
     assert set(mesh.parts) == {frozenset(), frozenset(["walls"]), frozenset(["walls", "7"])}
     assert mesh.facet_corners(mesh.boundaries["7"]).tolist() == [[[1, 1], [0, 1]]]
@@ -44,16 +52,28 @@ def test_stretched_cells_of_any_size_are_not_degenerate(scale):
 
 def test_equal_rows_get_equal_labels():
     rows = np.random.default_rng(0).integers(0, 3, (200, 4)) * 10**9
-    np.testing.assert_array_equal(row_labels(rows), np.unique(rows, axis=0, return_inverse=True)[1].ravel())
+    np.testing.assert_array_equal(
+        row_labels(rows), np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    )
 
 
-@pytest.mark.parametrize(("arguments", "cause"), [
-    (([(0, 0), (1,)], HALVES), "rectangular"), (([0, 1, 2], HALVES), "shape"), ((SQUARE, [(0, 1, 2, 3)]), "shape"),
-    ((SQUARE, [(0.0, 1.0, 2.0)]), "integers"), ((SQUARE, [(1, 2, 4)]), "there are 0 to 3"),
-    (([*SQUARE[:3], (0, np.inf)], HALVES), "not finite"), ((SQUARE, [(0, 1, 1)]), "degenerate"),
-    ((SQUARE, [(0, 1, 2), (2, 1, 0)]), "repeated"), ((SQUARE, [(0, 1, 2), (0, 1, 3)]), "tangled"),
-    ((SQUARE * 2, [(0, 1, 2), (4, 6, 7)]), "2 pieces"), ((SQUARE, HALVES, {"a": [0, 1]}), "boundary 'a' must"),
-    ((SQUARE, HALVES, {"a": [(0, 9)]}), "does not exist")])
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([(0, 0), (1,)], HALVES), "rectangular"),
+        (([0, 1, 2], HALVES), "shape"),
+        ((SQUARE, [(0, 1, 2, 3)]), "shape"),
+        ((SQUARE, [(0.0, 1.0, 2.0)]), "integers"),
+        ((SQUARE, [(1, 2, 4)]), "there are 0 to 3"),
+        (([*SQUARE[:3], (0, np.inf)], HALVES), "not finite"),
+        ((SQUARE, [(0, 1, 1)]), "degenerate"),
+        ((SQUARE, [(0, 1, 2), (2, 1, 0)]), "repeated"),
+        ((SQUARE, [(0, 1, 2), (0, 1, 3)]), "tangled"),
+        ((SQUARE * 2, [(0, 1, 2), (4, 6, 7)]), "2 pieces"),
+        ((SQUARE, HALVES, {"a": [0, 1]}), "boundary 'a' must"),
+        ((SQUARE, HALVES, {"a": [(0, 9)]}), "does not exist"),
+    ],
+)
 def test_refusals(arguments, cause):
     with pytest.raises(InputError, match=cause):
         mesh_from_arrays(*arguments)

@@ -7,8 +7,10 @@ from pymhd import InputError, Solver
 from pymhd.inspection import Matrices, export_matrices
 from pymhd.problems import mms2d
 
-PROBLEMS = {"periodic": "island(base=3, levels=1, Re=10, Rem=10, S=10, dt=0.1, t_end=0.1)",
-            "3D": "mms3d(base=1, levels=1)"}
+PROBLEMS = {
+    "periodic": "island(base=3, levels=1, Re=10, Rem=10, S=10, dt=0.1, t_end=0.1)",
+    "3D": "mms3d(base=1, levels=1)",
+}
 SCRIPT = """
 import sys
 import pymhd
@@ -26,7 +28,9 @@ for serial in (Matrices, plot_star) if solver.ranks.size > 1 else ():
 
 
 def read_key(folder):
-    return np.genfromtxt(folder / "key.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    return np.genfromtxt(
+        folder / "key.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
+    )
 
 
 def test_the_files_hold_the_jacobian_and_its_key(tmp_path):
@@ -36,7 +40,9 @@ def test_the_files_hold_the_jacobian_and_its_key(tmp_path):
     for row in "upEB":
         for column in "upEB":
             path, block = tmp_path / "new" / f"{row}_{column}.mtx", m.block(row, column).toarray()
-            assert np.allclose(mmread(path).toarray() if path.exists() else 0, block, rtol=1e-13, atol=0)
+            assert np.allclose(
+                mmread(path).toarray() if path.exists() else 0, block, rtol=1e-13, atol=0
+            )
         unknowns, lines = m.unknowns(row), key[m.slices[row]]
         assert set(lines["field"]) == {row} and list(lines["row"]) == list(range(1, len(lines) + 1))
         assert np.allclose(np.transpose([lines["x"], lines["y"]]), unknowns.position[unknowns.free])

@@ -27,8 +27,10 @@ def test_sparsity_labels_every_block(solver):
     assert drawn(plot_sparsity(Matrices(solver), ax)) is ax and len(ax.texts) == 10
 
 
-@pytest.mark.parametrize(("family", "degree", "dim", "size"), [
-    ("CG", 1, 2, 3), ("DG", 0, 2, 1), ("bdm", 1, 2, 6), ("NED", 1, 3, 6), ("CG", 1, 3, 4)])
+@pytest.mark.parametrize(
+    ("family", "degree", "dim", "size"),
+    [("CG", 1, 2, 3), ("DG", 0, 2, 1), ("bdm", 1, 2, 6), ("NED", 1, 3, 6), ("CG", 1, 3, 4)],
+)
 def test_a_basis_has_a_panel_for_each_function(family, degree, dim, size):
     assert len(drawn(plot_basis(family, degree, dim)).child_axes) == size
 
@@ -48,11 +50,21 @@ def test_the_spectrum_gathers_at_one():
     assert len(x) == len(matrices.state) and (abs(x + 1j * y - 1) > 0.9).sum() == 1
 
 
-@pytest.mark.parametrize(("draw", "message"), [
-    (lambda: plot_spectrum(Matrices(Solver(ldc2d(base=5, levels=1), threads=1))), "too many"),
-    (lambda: plot_spectrum(Matrices(Solver(ldc2d(base=2, levels=1), solver="paper", threads=1))), "not linear"),
-    (lambda: plot_basis("Hermite"), "unknown element family"), (lambda: plot_basis("RT", 0), "degree"),
-    (lambda: plot_star(Solver(ldc2d(base=2, levels=0), threads=1), point=(3, 0)), "point")])
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: plot_spectrum(Matrices(Solver(ldc2d(base=5, levels=1), threads=1))), "too many"),
+        (
+            lambda: plot_spectrum(
+                Matrices(Solver(ldc2d(base=2, levels=1), solver="paper", threads=1))
+            ),
+            "not linear",
+        ),
+        (lambda: plot_basis("Hermite"), "unknown element family"),
+        (lambda: plot_basis("RT", 0), "degree"),
+        (lambda: plot_star(Solver(ldc2d(base=2, levels=0), threads=1), point=(3, 0)), "point"),
+    ],
+)
 def test_what_cannot_be_drawn_is_refused(draw, message):
     with pytest.raises(InputError, match=message):
         draw()

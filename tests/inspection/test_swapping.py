@@ -22,11 +22,18 @@ def halved_schur(jacobian):
     return paper_preconditioner(jacobian, pressure_schur=0.5 * jacobian.pressure_schur())
 
 
-@pytest.mark.parametrize(("recipe", "shown"), [
-    (partial(paper_preconditioner, smoother=sweeps), "multiplicative Schwarz"),
-    (partial(paper_preconditioner, smoother=short_gmres), "3 iterations of FGMRES"),
-    (halved_schur, "ScaledLinearOperator")])
+@pytest.mark.parametrize(
+    ("recipe", "shown"),
+    [
+        (partial(paper_preconditioner, smoother=sweeps), "multiplicative Schwarz"),
+        (partial(paper_preconditioner, smoother=short_gmres), "3 iterations of FGMRES"),
+        (halved_schur, "ScaledLinearOperator"),
+    ],
+)
 def test_a_swapped_piece_is_used_and_gives_the_same_solution(recipe, shown):
-    usual, swapped = Solver(PROBLEM, solver="paper", threads=1), Solver(PROBLEM, preconditioner=recipe, threads=1)
+    usual, swapped = (
+        Solver(PROBLEM, solver="paper", threads=1),
+        Solver(PROBLEM, preconditioner=recipe, threads=1),
+    )
     assert np.allclose(swapped.solve().x, usual.solve().x, atol=1e-5)
     assert shown in str(swapped) and shown not in str(usual)

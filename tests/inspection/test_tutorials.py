@@ -28,13 +28,19 @@ def test_de_rham(run):
     found = run("de_rham")
     assert found.ranks == {"grad": 26, "curl": 48, "div": 24}
     assert found.kernels == {"grad": 1, "curl": 26, "div": 48}
-    assert max(*found.products, found.mismatch, found.divergence) < 1e-11 and abs(found.change).max() > 1e-3
+    assert (
+        max(*found.products, found.mismatch, found.divergence) < 1e-11
+        and abs(found.change).max() > 1e-3
+    )
 
 
 def test_augmentation(run):
     distances = run("augmentation").distances
     assert distances[0] > 0.9
-    assert all(gamma * distances[gamma] == pytest.approx(0.13, rel=0.05) for gamma in (10, 100, 1000, 10000))
+    assert all(
+        gamma * distances[gamma] == pytest.approx(0.13, rel=0.05)
+        for gamma in (10, 100, 1000, 10000)
+    )
 
 
 def test_stars(run):

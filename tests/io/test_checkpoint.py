@@ -18,24 +18,44 @@ import pymhd
 from pymhd.mhd.diagnostics import values_at
 
 KEPT = Path(__file__).parents[1] / "data" / "checkpoints"
-TRANSIENT, STEADY = KEPT / "format1_2d_transient", KEPT / "format1_3d_steady"  # written by two ranks, and by one
+TRANSIENT, STEADY = (
+    KEPT / "format1_2d_transient",
+    KEPT / "format1_3d_steady",
+)  # written by two ranks, and by one
 SETTINGS = {"threads": 1, "sigma": 12, "mu": 1.5e-3, "tolerance": 1e-9}
 
 
 def cavity(**values):
-    return pymhd.problems.ldc2d(**{"base": 2, "levels": 1, "Re": 100, "Rem": 10, "S": 10, "dt": 0.05, "t_end": 0.2,
-                                   **values})
+    return pymhd.problems.ldc2d(
+        **{
+            "base": 2,
+            "levels": 1,
+            "Re": 100,
+            "Rem": 10,
+            "S": 10,
+            "dt": 0.05,
+            "t_end": 0.2,
+            **values,
+        }
+    )
 
 
-@pytest.mark.parametrize(("folder", "problem"), [(TRANSIENT, cavity()),
-                                                 (STEADY, pymhd.problems.ldc3d(base=1, levels=1, Re=1, Rem=1, S=10))])
+@pytest.mark.parametrize(
+    ("folder", "problem"),
+    [(TRANSIENT, cavity()), (STEADY, pymhd.problems.ldc3d(base=1, levels=1, Re=1, Rem=1, S=10))],
+)
 def test_format_1_is_read(folder, problem):
-    expected, snapshot = json.loads((folder / "values.json").read_text()), pymhd.load_checkpoint(folder)
+    expected, snapshot = (
+        json.loads((folder / "values.json").read_text()),
+        pymhd.load_checkpoint(folder),
+    )
     solver, points = pymhd.Solver(problem, **SETTINGS), np.array(expected["points"])
     system, states = snapshot.states(solver.hierarchy)
     saved, solved = values_at(system, states[-1], points), solver.solve(snapshot).at(points)
     for name in "upEBj":
-        np.testing.assert_allclose(saved[name].squeeze(), expected["saved"][name], rtol=0, atol=1e-11)
+        np.testing.assert_allclose(
+            saved[name].squeeze(), expected["saved"][name], rtol=0, atol=1e-11
+        )
         np.testing.assert_allclose(solved[name], expected["solved"][name], rtol=1e-6, atol=1e-7)
 
 
@@ -51,17 +71,25 @@ def test_ranks_share_what_one_rank_wrote(tmp_path, monkeypatch):
     monkeypatch.setattr("pymhd.io.results.checkpoint.SEGMENT", 50)
     solution = pymhd.Solver(cavity(t_end=0), threads=1).solve()
     pymhd.save_checkpoint(solution, tmp_path)
-    run = run_script("import sys, pymhd; ids = pymhd.load_checkpoint(sys.argv[1]).ids.values(); "
-                     "print(f' {sum(map(len, ids))} ')", tmp_path, ranks=3)
+    run = run_script(
+        "import sys, pymhd; ids = pymhd.load_checkpoint(sys.argv[1]).ids.values(); "
+        "print(f' {sum(map(len, ids))} ')",
+        tmp_path,
+        ranks=3,
+    )
     shares = [*map(int, run.stdout.split())]
-    assert sum(shares) == solution.system.total and max(shares) < 0.4 * solution.system.total, run.stderr
+    assert sum(shares) == solution.system.total and max(shares) < 0.4 * solution.system.total, (
+        run.stderr
+    )
 
 
 def test_it_seeds_other_parameters_and_more_levels():
     problem = cavity(levels=2, Re=50, dt=None, t_end=None)
     solver = pymhd.Solver(problem, threads=1)
     seeded = solver.solve(pymhd.load_checkpoint(TRANSIENT))
-    assert seeded.summary["kinetic_energy"] == pytest.approx(solver.solve().summary["kinetic_energy"], rel=1e-6)
+    assert seeded.summary["kinetic_energy"] == pytest.approx(
+        solver.solve().summary["kinetic_energy"], rel=1e-6
+    )
 
 
 def resigned(change):
@@ -70,24 +98,54 @@ def resigned(change):
         del manifest["sha256"]
         change(manifest)
         text = json.dumps(manifest, sort_keys=True, separators=(",", ":"))
-        return json.dumps({**manifest, "sha256": hashlib.sha256(text.encode()).hexdigest()}).encode()
+        return json.dumps(
+            {**manifest, "sha256": hashlib.sha256(text.encode()).hexdigest()}
+        ).encode()
+
     return rewrite
 
 
-@pytest.mark.parametrize(("name", "damage", "reason"), [
-    ("manifest.json", None, "no checkpoint here"),
-    ("manifest.json", lambda data: data[:100], "not JSON"),
-    ("manifest.json", lambda data: b"[]", "names no format"),
-    ("manifest.json", lambda data: data.replace(b'"Re": 100', b'"Re": 200'), "does not match its checksum"),
-    ("manifest.json", lambda data: data.replace(b'"format": 1', b'"format": 2'), "format 2.*upgrade"),
-    ("manifest.json", resigned(lambda manifest: manifest.pop("times")), "does not follow format"),
-    ("manifest.json", resigned(lambda manifest: manifest.update(Re="high")), "does not follow format"),
-    ("manifest.json", resigned(lambda manifest: manifest["segments"][0].update(file="../x")), "does not follow format"),
-    ("manifest.json", resigned(lambda manifest: manifest["segments"].pop()), "incomplete"),
-    ("1_1.bin", None, "1_1.bin is missing"),
-    ("1_1.bin", lambda data: data[:-1], "cut short"),
-    ("1_0.bin", lambda data: data[:999] + bytes([data[999] ^ 1]) + data[1000:], "does not match its checksum"),
-])
+@pytest.mark.parametrize(
+    ("name", "damage", "reason"),
+    [
+        ("manifest.json", None, "no checkpoint here"),
+        ("manifest.json", lambda data: data[:100], "not JSON"),
+        ("manifest.json", lambda data: b"[]", "names no format"),
+        (
+            "manifest.json",
+            lambda data: data.replace(b'"Re": 100', b'"Re": 200'),
+            "does not match its checksum",
+        ),
+        (
+            "manifest.json",
+            lambda data: data.replace(b'"format": 1', b'"format": 2'),
+            "format 2.*upgrade",
+        ),
+        (
+            "manifest.json",
+            resigned(lambda manifest: manifest.pop("times")),
+            "does not follow format",
+        ),
+        (
+            "manifest.json",
+            resigned(lambda manifest: manifest.update(Re="high")),
+            "does not follow format",
+        ),
+        (
+            "manifest.json",
+            resigned(lambda manifest: manifest["segments"][0].update(file="../x")),
+            "does not follow format",
+        ),
+        ("manifest.json", resigned(lambda manifest: manifest["segments"].pop()), "incomplete"),
+        ("1_1.bin", None, "1_1.bin is missing"),
+        ("1_1.bin", lambda data: data[:-1], "cut short"),
+        (
+            "1_0.bin",
+            lambda data: data[:999] + bytes([data[999] ^ 1]) + data[1000:],
+            "does not match its checksum",
+        ),
+    ],
+)
 def test_damage_is_refused(tmp_path, name, damage, reason):
     path = shutil.copytree(TRANSIENT, tmp_path / "copy") / "checkpoint" / name
     if damage:
@@ -99,9 +157,18 @@ def test_damage_is_refused(tmp_path, name, damage, reason):
         pymhd.Solver(cavity(), threads=1).solve(snapshot)
 
 
-@pytest.mark.parametrize(("values", "settings", "reason"), [
-    ({"base": 3}, {}, "another coarse mesh"), ({"levels": 0}, {}, "1 levels"), ({"t_end": 0.05}, {}, "end time"),
-    ({}, {"degree": 3}, "degree 2"), ({}, {"velocity_element": "sv"}, "bdm elements")])
+@pytest.mark.parametrize(
+    ("values", "settings", "reason"),
+    [
+        ({"base": 3}, {}, "another coarse mesh"),
+        ({"levels": 0}, {}, "1 levels"),
+        ({"t_end": 0.05}, {}, "end time"),
+        ({}, {"degree": 3}, "degree 2"),
+        ({}, {"velocity_element": "sv"}, "bdm elements"),
+    ],
+)
 def test_a_mismatch_is_refused(values, settings, reason):
     with pytest.raises(pymhd.InputError, match=reason):
-        pymhd.Solver(cavity(**values), threads=1, **settings).solve(pymhd.load_checkpoint(TRANSIENT))
+        pymhd.Solver(cavity(**values), threads=1, **settings).solve(
+            pymhd.load_checkpoint(TRANSIENT)
+        )

@@ -14,8 +14,11 @@ ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests/data/meshes/saved"  # one 2 x 1 channel, as Gmsh saves it with many options
 CHANNELS = sorted(path.name for path in SAVED.glob("*.msh"))
 SIDES = {"inlet": 4, "outlet": 4, "walls": 14}
-OTHER_SIDES = {"accented_name": {"entrée gauche": 4, "outlet": 4, "walls": 14},
-               "curve_in_two_groups": SIDES | {"bottom": 7}, "no_groups": {}}
+OTHER_SIDES = {
+    "accented_name": {"entrée gauche": 4, "outlet": 4, "walls": 14},
+    "curve_in_two_groups": SIDES | {"bottom": 7},
+    "no_groups": {},
+}
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
 
 
@@ -36,9 +39,13 @@ def written(folder, contents, name="mesh.msh"):
 def format2(points, *elements):
     """A file of elements given as: type, nodes."""
     nodes = "".join(f"{i} {x} {y} {z}\n" for i, (x, y, z) in enumerate(points, 1))
-    rows = "".join(f"{i} {kind} 0 {' '.join(map(str, row))}\n" for i, (kind, *row) in enumerate(elements, 1))
-    return (f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}\n{nodes}$EndNodes\n"
-            f"$Elements\n{len(elements)}\n{rows}$EndElements\n")
+    rows = "".join(
+        f"{i} {kind} 0 {' '.join(map(str, row))}\n" for i, (kind, *row) in enumerate(elements, 1)
+    )
+    return (
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}\n{nodes}$EndNodes\n"
+        f"$Elements\n{len(elements)}\n{rows}$EndElements\n"
+    )
 
 
 def refusal(path):
@@ -61,14 +68,25 @@ def test_every_way_of_saving_gives_the_same_channel(name, channel):
     assert mesh.volumes.sum() == pytest.approx(2, rel=1e-12)
     np.testing.assert_allclose(centres(mesh), centres(channel), atol=1e-8)
     # With "save all", Gmsh drops every tag from format 2.2.
-    assert facet_counts(mesh) == ({} if name == "v22_save_all.msh" else OTHER_SIDES.get(name[4:-4], SIDES))
+    assert facet_counts(mesh) == (
+        {} if name == "v22_save_all.msh" else OTHER_SIDES.get(name[4:-4], SIDES)
+    )
     if "outlet" in mesh.boundaries:
         assert (mesh.facet_corners(mesh.boundaries["outlet"])[..., 0] == 2).all()
 
 
-@pytest.mark.parametrize(("name", "cells", "measure", "sides"), [
-    ("cylinder.msh", 1164, 0.894158628774, {"cylinder": 64, "inlet": 8, "outlet": 6, "walls": 62}),
-    ("pipe.msh", 543, 6.15072849875, {"inlet": 57, "outlet": 57, "wall": 184})])
+@pytest.mark.parametrize(
+    ("name", "cells", "measure", "sides"),
+    [
+        (
+            "cylinder.msh",
+            1164,
+            0.894158628774,
+            {"cylinder": 64, "inlet": 8, "outlet": 6, "walls": 62},
+        ),
+        ("pipe.msh", 543, 6.15072849875, {"inlet": 57, "outlet": 57, "wall": 184}),
+    ],
+)
 def test_example_meshes(name, cells, measure, sides):
     mesh = read_mesh(ROOT / "examples" / name)
     assert (mesh.totals[-1], facet_counts(mesh)) == (cells, sides)
@@ -76,11 +94,20 @@ def test_example_meshes(name, cells, measure, sides):
 
 
 def test_boundaries_go_by_number_and_in_any_letter_case(channel):
-    assert [channel.boundary_name(name) for name in (1, "2", "WALLS")] == ["inlet", "outlet", "walls"]
+    assert [channel.boundary_name(name) for name in (1, "2", "WALLS")] == [
+        "inlet",
+        "outlet",
+        "walls",
+    ]
 
 
-@pytest.mark.parametrize(("name", "notice"), [("v41_second_order.msh", "straightened"),
-                                              ("v22_save_all.msh", "ignored: 'inlet', 'outlet', 'walls'")])
+@pytest.mark.parametrize(
+    ("name", "notice"),
+    [
+        ("v41_second_order.msh", "straightened"),
+        ("v22_save_all.msh", "ignored: 'inlet', 'outlet', 'walls'"),
+    ],
+)
 def test_notices(name, notice, caplog):
     with caplog.at_level(logging.WARNING, "pymhd"):
         read_mesh(SAVED / "v41_ascii.msh")
@@ -92,49 +119,77 @@ def test_notices(name, notice, caplog):
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, line_end, tmp_path):
     text = (SAVED / "v41_accented_name.msh").read_text(encoding="utf-8").replace("\n", line_end)
-    assert facet_counts(read_mesh(written(tmp_path, text.encode(encoding)))) == OTHER_SIDES["accented_name"]
+    assert (
+        facet_counts(read_mesh(written(tmp_path, text.encode(encoding))))
+        == OTHER_SIDES["accented_name"]
+    )
 
 
 @pytest.mark.parametrize("order", "<>")
 def test_both_byte_orders(order, tmp_path):
     nodes = b"".join(struct.pack(order + "i3d", i, *point) for i, point in enumerate(SQUARE, 1))
     elements = struct.pack(order + "11i", 2, 2, 0, 1, 1, 2, 3, 2, 1, 3, 4)
-    data = (b"$MeshFormat\n2.2 1 8\n%b\n$EndMeshFormat\n$Nodes\n4\n%b\n$EndNodes\n$Elements\n2\n%b\n$EndElements\n"
-            % (struct.pack(order + "i", 1), nodes, elements))
+    data = (
+        b"$MeshFormat\n2.2 1 8\n%b\n$EndMeshFormat\n$Nodes\n4\n%b\n$EndNodes\n$Elements\n2\n%b\n$EndElements\n"
+        % (struct.pack(order + "i", 1), nodes, elements)
+    )
     assert read_mesh(written(tmp_path, data)).volumes.tolist() == [0.5, 0.5]
 
 
 def test_binary_format_40(tmp_path):
-    square = meshio.Mesh(np.array(SQUARE, float), [("triangle", np.array([[0, 1, 2], [0, 2, 3]], np.int32))])
+    square = meshio.Mesh(
+        np.array(SQUARE, float), [("triangle", np.array([[0, 1, 2], [0, 2, 3]], np.int32))]
+    )
     meshio.gmsh.write(tmp_path / "square.msh", square, fmt_version="4.0", binary=True)
     assert read_mesh(tmp_path / "square.msh").volumes.tolist() == [0.5, 0.5]
 
 
-@pytest.mark.parametrize(("suffix", "tag"), [(".vtu", "markers"), (".vtk", "CellEntityIds"), (".mesh", "medit:ref")])
+@pytest.mark.parametrize(
+    ("suffix", "tag"), [(".vtu", "markers"), (".vtk", "CellEntityIds"), (".mesh", "medit:ref")]
+)
 def test_other_formats_keep_their_tags(suffix, tag, tmp_path):
     cells = [("line", [[0, 1], [1, 2], [2, 3]]), ("triangle", [[0, 1, 2], [0, 2, 3]])]
-    meshio.write(tmp_path / f"square{suffix}",
-                 meshio.Mesh(np.array(SQUARE, float), cells, cell_data={tag: [[7, 8, 7], [1, 1]]}))
+    meshio.write(
+        tmp_path / f"square{suffix}",
+        meshio.Mesh(np.array(SQUARE, float), cells, cell_data={tag: [[7, 8, 7], [1, 1]]}),
+    )
     assert facet_counts(read_mesh(tmp_path / f"square{suffix}")) == {"7": 2, "8": 1}
 
 
-@pytest.mark.parametrize(("contents", "cause"), [
-    (format2(SQUARE, (3, 1, 2, 3, 4)), "1 quadrilaterals"),
-    (format2(SQUARE + [(x, y, 1) for x, y, _ in SQUARE], (5, *range(1, 9))), "1 hexahedra"),
-    (format2([*SQUARE[:3], (0, 1, 1)], (2, 1, 2, 3), (2, 1, 3, 4)), "surface in 3D"),
-    (format2([*SQUARE[:2], (2, 0, 0)], (2, 1, 2, 3)), "degenerate"),
-    (format2(SQUARE, (2, 1, 2, 3), (2, 1, 2, 4)), "tangled"),
-    (format2(SQUARE, (1, 1, 2)), "no triangles or tetrahedra"),
-    (format2(SQUARE, (2, 1, 2, 9)), "line 13, in $Elements: an element names node 9"),
-    (format2(SQUARE, (999, 1, 2, 3)), "line 13, in $Elements: element type 999"),
-    (format2([*SQUARE[:2], ("nan", 1, 0)], (2, 1, 2, 3)), "node 3 has a coordinate that is not finite"),
-    (format2([*SQUARE[:2], ("0,5", 1, 0)], (2, 1, 2, 3)), "line 8, in $Nodes: '0,5' is not a number"),
-    (format2(SQUARE, (2, 1, 2, 3)).replace("$Nodes\n4", "$Nodes\n4000000000000"), "line 5, in $Nodes: a count"),
-    (format2(SQUARE, (2, 1, 2, 3))[:-15], "line 11: $Elements has no $EndElements; the file is truncated"),
-    (format2(SQUARE, (2, 1, 2, 3)).replace("2.2", "3.0"), "format 3 is not supported"),
-    ("Point(1) = {0, 0, 0};", "a geometry, not a mesh"),
-    ('(0 "Fluent")', "Fluent"),
-    ("", "empty")], ids=lambda value: value if len(value) < 30 else "")
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        (format2(SQUARE, (3, 1, 2, 3, 4)), "1 quadrilaterals"),
+        (format2(SQUARE + [(x, y, 1) for x, y, _ in SQUARE], (5, *range(1, 9))), "1 hexahedra"),
+        (format2([*SQUARE[:3], (0, 1, 1)], (2, 1, 2, 3), (2, 1, 3, 4)), "surface in 3D"),
+        (format2([*SQUARE[:2], (2, 0, 0)], (2, 1, 2, 3)), "degenerate"),
+        (format2(SQUARE, (2, 1, 2, 3), (2, 1, 2, 4)), "tangled"),
+        (format2(SQUARE, (1, 1, 2)), "no triangles or tetrahedra"),
+        (format2(SQUARE, (2, 1, 2, 9)), "line 13, in $Elements: an element names node 9"),
+        (format2(SQUARE, (999, 1, 2, 3)), "line 13, in $Elements: element type 999"),
+        (
+            format2([*SQUARE[:2], ("nan", 1, 0)], (2, 1, 2, 3)),
+            "node 3 has a coordinate that is not finite",
+        ),
+        (
+            format2([*SQUARE[:2], ("0,5", 1, 0)], (2, 1, 2, 3)),
+            "line 8, in $Nodes: '0,5' is not a number",
+        ),
+        (
+            format2(SQUARE, (2, 1, 2, 3)).replace("$Nodes\n4", "$Nodes\n4000000000000"),
+            "line 5, in $Nodes: a count",
+        ),
+        (
+            format2(SQUARE, (2, 1, 2, 3))[:-15],
+            "line 11: $Elements has no $EndElements; the file is truncated",
+        ),
+        (format2(SQUARE, (2, 1, 2, 3)).replace("2.2", "3.0"), "format 3 is not supported"),
+        ("Point(1) = {0, 0, 0};", "a geometry, not a mesh"),
+        ('(0 "Fluent")', "Fluent"),
+        ("", "empty"),
+    ],
+    ids=lambda value: value if len(value) < 30 else "",
+)
 def test_refusals_name_the_place_and_the_cause(contents, cause, tmp_path):
     assert cause in refusal(written(tmp_path, contents))
 
@@ -147,10 +202,17 @@ def test_files_that_are_not_meshes(tmp_path, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".mesh", ".ply", ".mdpa", ".off", ".dat", ".vol"])
+@pytest.mark.parametrize(
+    "suffix", [".vtu", ".vtk", ".mesh", ".ply", ".mdpa", ".off", ".dat", ".vol"]
+)
 def test_truncated_files_in_other_formats(suffix, tmp_path):
     path = tmp_path / f"square{suffix}"
-    meshio.write(path, meshio.Mesh(np.array(SQUARE, float), [("triangle", np.array([[0, 1, 2], [0, 2, 3]], np.int32))]))
+    meshio.write(
+        path,
+        meshio.Mesh(
+            np.array(SQUARE, float), [("triangle", np.array([[0, 1, 2], [0, 2, 3]], np.int32))]
+        ),
+    )
     assert read_mesh(path).totals[-1] == 2
     data = path.read_bytes()
     for length in range(4, len(data) * 3 // 4, len(data) // 12):
@@ -164,17 +226,48 @@ def mutated(data, chance):
         separator = chance.choice([b" ", b"\n"])
         pieces = data.split(separator)
         pieces[chance.randrange(len(pieces))] = chance.choice(
-            [b"", b"0", b"-1", b"3", b"0.5", b"nan", b"1e308", b"9" * 18, b"9" * 30, b"$", chance.choice(pieces)])
-        extreme = struct.pack("<q", chance.choice([-1, 2**31 - 1, 2**62, -2**63]))
-        data = chance.choice([data[:at], data[:at] + data[at + length:], data[:at + length] + data[at:],
-                              data[:at] + chance.randbytes(1) + data[at + 1:], data[:at] + extreme + data[at + 8:],
-                              *3 * [separator.join(pieces)]])
+            [
+                b"",
+                b"0",
+                b"-1",
+                b"3",
+                b"0.5",
+                b"nan",
+                b"1e308",
+                b"9" * 18,
+                b"9" * 30,
+                b"$",
+                chance.choice(pieces),
+            ]
+        )
+        extreme = struct.pack("<q", chance.choice([-1, 2**31 - 1, 2**62, -(2**63)]))
+        data = chance.choice(
+            [
+                data[:at],
+                data[:at] + data[at + length :],
+                data[: at + length] + data[at:],
+                data[:at] + chance.randbytes(1) + data[at + 1 :],
+                data[:at] + extreme + data[at + 8 :],
+                *3 * [separator.join(pieces)],
+            ]
+        )
     return data
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["v22_ascii", "v22_binary", "v22_parametric", "v40_ascii", "v41_ascii", "v41_binary",
-                                  "v41_parametric", "v41_partitioned"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "v22_ascii",
+        "v22_binary",
+        "v22_parametric",
+        "v40_ascii",
+        "v41_ascii",
+        "v41_binary",
+        "v41_parametric",
+        "v41_partitioned",
+    ],
+)
 def test_damaged_files_give_a_mesh_or_an_input_error(name, tmp_path):
     data, chance = (SAVED / f"{name}.msh").read_bytes(), random.Random(name)
     for _ in range(150):

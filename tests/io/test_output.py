@@ -25,7 +25,9 @@ VALUES = ("t", "kinetic_energy", "magnetic_energy")
 
 
 def solver(t_end=0.3, monitor=None, **values):
-    problem = pymhd.problems.ldc2d(**{"base": 2, "levels": 1, "dt": t_end and 0.05, "t_end": t_end, **values})
+    problem = pymhd.problems.ldc2d(
+        **{"base": 2, "levels": 1, "dt": t_end and 0.05, "t_end": t_end, **values}
+    )
     return pymhd.Solver(problem, threads=1, monitor=monitor)
 
 
@@ -40,13 +42,17 @@ def frames(folder):
 
 
 def contents(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
 
 
 def wait_for_rows(process, folder, count):
     path, deadline = folder / "history.csv", time.monotonic() + 600
     while not path.exists() or path.read_bytes().count(b"\n") <= count:
-        assert process.poll() is None and time.monotonic() < deadline, launch.finish(process, 1).stderr
+        assert process.poll() is None and time.monotonic() < deadline, launch.finish(
+            process, 1
+        ).stderr
         time.sleep(0.002)
 
 
@@ -66,7 +72,13 @@ def check_run(folder, reference):
 
 def test_a_transient_folder(tmp_path, uninterrupted):
     pymhd.record(solver(), tmp_path, every=4)
-    assert sorted(os.listdir(tmp_path)) == ["checkpoint", "history.csv", "solution", "solution.pvd", "summary.json"]
+    assert sorted(os.listdir(tmp_path)) == [
+        "checkpoint",
+        "history.csv",
+        "solution",
+        "solution.pvd",
+        "summary.json",
+    ]
     assert frames(tmp_path) == [0, 4, 6]
     check_run(tmp_path, uninterrupted[6])
 
@@ -90,6 +102,7 @@ def test_a_crash_before_any_file_operation_is_mended(tmp_path, uninterrupted, mo
             if folder.exists():
                 crashes.append(shutil.copytree(folder, tmp_path / str(len(crashes))))
             return operation(*arguments, **keywords)
+
         return copy_and_operate
 
     with monkeypatch.context() as patch:
@@ -99,7 +112,12 @@ def test_a_crash_before_any_file_operation_is_mended(tmp_path, uninterrupted, mo
     assert len(crashes) > 20
     again = solver(0.15)
     for crash in crashes:
-        pymhd.record(again, crash, every=2, start=crash if (crash / "checkpoint/manifest.json").exists() else None)
+        pymhd.record(
+            again,
+            crash,
+            every=2,
+            start=crash if (crash / "checkpoint/manifest.json").exists() else None,
+        )
         assert frames(crash) == [0, 2, 3]
         check_run(crash, uninterrupted[3])
 
@@ -121,11 +139,15 @@ def test_killed_runs_go_on_with_other_ranks(tmp_path, uninterrupted):
     check_run(tmp_path, uninterrupted[-1])
 
 
-@pytest.mark.parametrize(("ranks", "number", "target"), [(1, signal.SIGINT, 0), (2, signal.SIGTERM, 0),
-                                                         (2, signal.SIGTERM, -1)])
+@pytest.mark.parametrize(
+    ("ranks", "number", "target"),
+    [(1, signal.SIGINT, 0), (2, signal.SIGTERM, 0), (2, signal.SIGTERM, -1)],
+)
 def test_a_signal_saves_a_checkpoint(tmp_path, ranks, number, target):
     """The target is the launcher, or only the last rank."""
-    process = launch.start("-m", "pymhd.run", *TRANSIENT, "--t-end", "1e5", "--output", tmp_path, ranks=ranks)
+    process = launch.start(
+        "-m", "pymhd.run", *TRANSIENT, "--t-end", "1e5", "--output", tmp_path, ranks=ranks
+    )
     try:
         wait_for_rows(process, tmp_path, 3)
         os.kill(launch.family(process)[target], number)
@@ -134,7 +156,9 @@ def test_a_signal_saves_a_checkpoint(tmp_path, ranks, number, target):
         if process.poll() is None:
             launch.kill(process)
     assert run.stderr.count("is saved in") == 1 and "Traceback" not in run.stderr
-    assert run.returncode == 128 + number or (ranks > 1 and target == 0)  # a signalled launcher picks its own status
+    assert run.returncode == 128 + number or (
+        ranks > 1 and target == 0
+    )  # a signalled launcher picks its own status
     assert pymhd.load_checkpoint(tmp_path).times[-1] == history(tmp_path)["t"][-1] > 0
     assert not (tmp_path / "summary.json").exists()
 
@@ -153,7 +177,10 @@ def test_a_failed_run_keeps_its_last_state_and_blocks_nothing(tmp_path, uninterr
         advance(stepper, t)
 
     first, second = tmp_path / "first", tmp_path / "second"
-    with monkeypatch.context() as patch, pytest.raises(pymhd.ConvergenceError, match=r"stuck; .* t = 0\.1 is saved"):
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(pymhd.ConvergenceError, match=r"stuck; .* t = 0\.1 is saved"),
+    ):
         patch.setattr(Stepper, "advance", advance)
         pymhd.record(solver(), first)
     assert not (first / "summary.json").exists()
@@ -239,6 +266,8 @@ def test_a_full_disk_is_one_line_and_spares_the_checkpoint(tmp_path, capsys, mon
         if progress.t > 0.12:
             monkeypatch.setattr("pymhd.io.results.writing.sync", full)
 
-    with pytest.raises(pymhd.InputError, match=r"^cannot write .*checkpoint: No space left on device$"):
+    with pytest.raises(
+        pymhd.InputError, match=r"^cannot write .*checkpoint: No space left on device$"
+    ):
         pymhd.record(solver(monitor=fill_disk), tmp_path, every=1)
     assert pymhd.load_checkpoint(tmp_path).times[-1] == 0.1 and not list(tmp_path.rglob("*.part"))

@@ -43,7 +43,9 @@ def test_a_hole_and_a_fluid_at_rest():
     mesh = pymhd.box([[0, 3], [0, 3]], 3)
     kept = np.abs(mesh.corners.mean(axis=1) - 1.5).max(axis=1) > 0.5
     used, cells = np.unique(mesh.cells[kept], return_inverse=True)
-    solution = solve(pymhd.Problem(pymhd.mesh_from_arrays(mesh.points[used], cells.reshape(-1, 3)), B0=[1, 2]))
+    solution = solve(
+        pymhd.Problem(pymhd.mesh_from_arrays(mesh.points[used], cells.reshape(-1, 3)), B0=[1, 2])
+    )
     grid = section(solution, 2)
     x, y = np.meshgrid(grid.x, grid.y)
     assert np.array_equal(grid.inside, np.maximum(abs(x - 1.5), abs(y - 1.5)) >= 0.5)
@@ -56,18 +58,38 @@ def test_a_hole_and_a_fluid_at_rest():
 def test_mid_planes():
     solution = solve(pymhd.problems.ldc3d(base=2, levels=0, Re=1, Rem=1))
     ax = pymhd.plot_streamlines(solution, "B", axes(), normal="x")
-    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == ("$y$", "$z$", "Magnetic field, $x = 0$")
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == (
+        "$y$",
+        "$z$",
+        "Magnetic field, $x = 0$",
+    )
 
 
 def test_history():
     solution = solve(pymhd.problems.island(base=4, levels=0, t_end=0.1))
     ax = pymhd.plot_history(solution, "reconnection_rate", axes())
-    assert ax.lines[0].get_xydata().tolist() == [[row["t"], row["reconnection_rate"]] for row in solution.history]
+    assert ax.lines[0].get_xydata().tolist() == [
+        [row["t"], row["reconnection_rate"]] for row in solution.history
+    ]
 
 
 def test_pictures_from_two_ranks_without_a_display(tmp_path):
-    run = run_cli("ldc2d", "--base", 2, "--levels", 1, "--dt", 0.1, "--t-end", 0.2, "--output", tmp_path, "--plot",
-                  ranks=2, env={"DISPLAY": "", "MPLBACKEND": "TkAgg"})
+    run = run_cli(
+        "ldc2d",
+        "--base",
+        2,
+        "--levels",
+        1,
+        "--dt",
+        0.1,
+        "--t-end",
+        0.2,
+        "--output",
+        tmp_path,
+        "--plot",
+        ranks=2,
+        env={"DISPLAY": "", "MPLBACKEND": "TkAgg"},
+    )
     assert run.returncode == 0 and "Warning" not in run.stderr, run.stderr
     for name in "u", "B", "convergence", "history":
         assert imread(tmp_path / f"{name}.png").std() > 0.05

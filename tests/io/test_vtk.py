@@ -36,7 +36,11 @@ def cavity():
 
 
 def read(path):
-    reader = vtk.vtkXMLPUnstructuredGridReader() if path.suffix == ".pvtu" else vtk.vtkXMLUnstructuredGridReader()
+    reader = (
+        vtk.vtkXMLPUnstructuredGridReader()
+        if path.suffix == ".pvtu"
+        else vtk.vtkXMLUnstructuredGridReader()
+    )
     reader.SetFileName(str(path))
     reader.Update()
     return reader.GetOutput()
@@ -76,15 +80,23 @@ def test_the_reader_returns_the_probe_values(tmp_path, ranks):
         grid, exported = read(tmp_path / path), meshio.read(tmp_path / f"{name}.vtk")
         assert grid.GetNumberOfCells() == cells
         check_probes(grid, points, values)
-        corners = vtk_to_numpy(grid.GetPoints().GetData()).reshape(cells, -1, 3)[:, :len(points[0]) + 1]
-        for volumes in signed_volumes(corners), signed_volumes(exported.points[exported.cells[0].data]):
+        corners = vtk_to_numpy(grid.GetPoints().GetData()).reshape(cells, -1, 3)[
+            :, : len(points[0]) + 1
+        ]
+        for volumes in (
+            signed_volumes(corners),
+            signed_volumes(exported.points[exported.cells[0].data]),
+        ):
             assert volumes.min() > 0 and volumes.sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("degree", range(1, 11))
 def test_nodes_are_in_vtks_order(dim, degree):
-    nodes, cell = lattice(dim, degree), vtk.vtkLagrangeTriangle() if dim == 2 else vtk.vtkLagrangeTetra()
+    nodes, cell = (
+        lattice(dim, degree),
+        vtk.vtkLagrangeTriangle() if dim == 2 else vtk.vtkLagrangeTetra(),
+    )
     cell.GetPointIds().SetNumberOfIds(len(nodes))
     cell.GetPoints().SetNumberOfPoints(len(nodes))
     cell.Initialize()
@@ -122,7 +134,9 @@ def test_the_export_holds_the_fields(cavity, tmp_path, suffix):
     assert set("upEBj") <= set(mesh.point_data)
     corners = mesh.points[mesh.cells[0].data]
     pressure = mesh.point_data["p"].ravel()[mesh.cells[0].data]
-    np.testing.assert_allclose(pressure.mean(axis=1), cavity.at(corners.mean(axis=1)[:, :2])["p"], atol=1e-12)
+    np.testing.assert_allclose(
+        pressure.mean(axis=1), cavity.at(corners.mean(axis=1)[:, :2])["p"], atol=1e-12
+    )
 
 
 def test_refusals(cavity, tmp_path):

@@ -18,7 +18,11 @@ def multiply(strips, at, rows, columns, x, out):
 @repeatable
 @given(sizes, sizes, seeds)
 def test_products_in_strips(rows, columns, seed):
-    matrices, x, out = random(2, rows, columns, seed=seed), random(columns), np.empty(rows + simd.PADDING)
+    matrices, x, out = (
+        random(2, rows, columns, seed=seed),
+        random(columns),
+        np.empty(rows + simd.PADDING),
+    )
     for i, matrix in enumerate(matrices):
         multiply(dense.in_strips(matrices), i * matrix.size, rows, columns, x, out)
         np.testing.assert_allclose(out[:rows], matrix @ x, atol=1e-13)

@@ -28,32 +28,52 @@ densities = st.sampled_from([0, 0.05, 0.2, 1])
 
 def dominant(sizes, density, seed):
     """A graph of nodes that need not be symmetric, and a dense array with that pattern and a strong diagonal."""
-    graph = (np.random.default_rng(seed).random((len(sizes),) * 2) < density) | np.eye(len(sizes), dtype=bool)
-    dense = graph.repeat(sizes, axis=0).repeat(sizes, axis=1) * random(sizes.sum(), sizes.sum(), seed=seed)
+    graph = (np.random.default_rng(seed).random((len(sizes),) * 2) < density) | np.eye(
+        len(sizes), dtype=bool
+    )
+    dense = graph.repeat(sizes, axis=0).repeat(sizes, axis=1) * random(
+        sizes.sum(), sizes.sum(), seed=seed
+    )
     return graph, dense + np.diag(np.abs(dense).sum(axis=1) + 1)
 
 
 def as_matrix(graph, dense, sizes):
     starts = offsets(sizes)
-    layout = Layout(Ranks(), starts, np.arange(len(dense)), np.zeros(len(sizes), int), np.ones(len(sizes), bool))
+    layout = Layout(
+        Ranks(), starts, np.arange(len(dense)), np.zeros(len(sizes), int), np.ones(len(sizes), bool)
+    )
     columns = [np.flatnonzero(row.repeat(sizes)) for row in graph]
     lengths = np.array([len(each) for each in columns])
-    pattern = Pattern(starts, offsets(lengths), np.concatenate(columns).astype(np.uint32), offsets(lengths * sizes))
+    pattern = Pattern(
+        starts,
+        offsets(lengths),
+        np.concatenate(columns).astype(np.uint32),
+        offsets(lengths * sizes),
+    )
     matrix = Matrix(pattern, layout, layout)
-    matrix.values[:pattern.value_starts[-1]] = np.concatenate([
-        dense[starts[node]:starts[node + 1], each].T.ravel() for node, each in enumerate(columns)])
+    matrix.values[: pattern.value_starts[-1]] = np.concatenate(
+        [
+            dense[starts[node] : starts[node + 1], each].T.ravel()
+            for node, each in enumerate(columns)
+        ]
+    )
     return matrix
 
 
 def one_patch(matrix, nodes, dtype=np.float64):
-    return AdditiveSchwarz(matrix, schedule(Lists(np.array([0, len(nodes)]), nodes.astype(np.int32)), matrix), dtype)
+    return AdditiveSchwarz(
+        matrix, schedule(Lists(np.array([0, len(nodes)]), nodes.astype(np.int32)), matrix), dtype
+    )
 
 
 def inverses(graph, dense, sizes, seed):
     matrix = as_matrix(graph, dense, sizes)
     order = np.random.default_rng(seed).permutation(len(sizes))
-    return [(direct.SparseLU(matrix), 1e-13), (one_patch(matrix, order), 1e-13),
-            (one_patch(matrix, order, np.float32), 1e-6)]
+    return [
+        (direct.SparseLU(matrix), 1e-13),
+        (one_patch(matrix, order), 1e-13),
+        (one_patch(matrix, order, np.float32), 1e-6),
+    ]
 
 
 @repeatable
@@ -95,13 +115,20 @@ def test_a_singular_matrix_gives_no_finite_solution():
 def test_a_front_may_be_wider_than_its_panels():
     sizes = np.full(multifrontal.WIDE_PANEL // 4, 9)
     graph, dense = dominant(sizes, 1, 0)
-    np.testing.assert_allclose(direct.SparseLU(as_matrix(graph, dense, sizes)) @ dense.sum(axis=1), 1)
+    np.testing.assert_allclose(
+        direct.SparseLU(as_matrix(graph, dense, sizes)) @ dense.sum(axis=1), 1
+    )
 
 
 def test_nested_dissection_fills_a_grid_like_n_log_n():
     def entries_a_node(side):
         path = sparse.eye_array(side, k=1)
-        return plan_fronts(sparse.csr_array(sparse.kronsum(path, path)), np.ones(side**2, int)).entries.sum() / side**2
+        return (
+            plan_fronts(
+                sparse.csr_array(sparse.kronsum(path, path)), np.ones(side**2, int)
+            ).entries.sum()
+            / side**2
+        )
 
     assert entries_a_node(160) < 1.7 * entries_a_node(40)  # a band would give 4
 

@@ -11,13 +11,27 @@ from pymhd.linalg.merge import join_layouts, merge
 from pymhd.linalg.operators import BlockOperator, residual
 
 
-@pytest.fixture(params=[(2, 1, "ab"), (2, 2, "ab"), (2, 4, "ab"), (3, 1, "ab"), (3, 3, "ab"), (2, 2, "b"), (3, 2, "b")],
-                ids=str)
+@pytest.fixture(
+    params=[
+        (2, 1, "ab"),
+        (2, 2, "ab"),
+        (2, 4, "ab"),
+        (3, 1, "ab"),
+        (3, 3, "ab"),
+        (2, 2, "b"),
+        (3, 2, "b"),
+    ],
+    ids=str,
+)
 def space(request):
     """Nodes of 1 to 20 unknowns, some of them constrained. With one field, the columns come in threes."""
     dim, degree, names = request.param
     fields = {"a": elements.lagrange(dim, degree), "b": elements.brezzi_douglas_marini(dim, degree)}
-    return Space(distorted(2) if dim == 2 else unit_box(3, 1), {name: fields[name] for name in names}, fixed=[0, 2])
+    return Space(
+        distorted(2) if dim == 2 else unit_box(3, 1),
+        {name: fields[name] for name in names},
+        fixed=[0, 2],
+    )
 
 
 def test_products_and_copies_match_the_dense_matrix(space):
@@ -39,7 +53,13 @@ def test_threads_give_the_same_product(space, monkeypatch):
 def test_products_take_whatever_scipy_passes(space):
     matrix, dense = random_matrix(space)
     columns = random(space.size, 2)
-    for x in columns, columns[:, 0], columns @ [1, 1j], np.arange(space.size), np.broadcast_to(1.0, space.size):
+    for x in (
+        columns,
+        columns[:, 0],
+        columns @ [1, 1j],
+        np.arange(space.size),
+        np.broadcast_to(1.0, space.size),
+    ):
         np.testing.assert_allclose(matrix @ x, dense @ x, atol=1e-9)
 
 
@@ -50,10 +70,15 @@ def test_lu_inverts_on_the_free_unknowns(space):
 
 
 def test_lu_of_blocks(space):
-    blocks = {key: random_matrix(space, seed)[0] for seed, key in enumerate([(0, 0), (0, 1), (1, 0), (1, 1)])}
+    blocks = {
+        key: random_matrix(space, seed)[0]
+        for seed, key in enumerate([(0, 0), (0, 1), (1, 0), (1, 1)])
+    }
     x = (random(2, space.size) * space.layout.free).ravel()
     merged = merge(blocks, join_layouts([space.layout] * 2))
-    np.testing.assert_allclose(SparseLU(merged) @ (BlockOperator(blocks, [space.size] * 2) @ x), x, atol=1e-11)
+    np.testing.assert_allclose(
+        SparseLU(merged) @ (BlockOperator(blocks, [space.size] * 2) @ x), x, atol=1e-11
+    )
 
 
 def test_lu_of_a_singular_matrix_gives_no_numbers(space):

@@ -82,7 +82,9 @@ def test_rounds_follow_each_other_and_lanes_keep_their_order():
     done, given = [], [lanes.Lane(turn, number) for turn in "aba" for number in (2, 0, 4, 2, 1, 0)]
     assert lanes.run(lambda i: done.append(i) or i, range(18), given) == [*range(18)]
     assert done == sorted(done, key=lambda i: i // 6)
-    assert all(done.index(i) < done.index(j) for i, j in combinations(range(18), 2) if given[i] == given[j])
+    assert all(
+        done.index(i) < done.index(j) for i, j in combinations(range(18), 2) if given[i] == given[j]
+    )
 
 
 def test_lanes_run_at_the_same_time():

@@ -17,40 +17,63 @@ from pymhd.solve.jacobian import Jacobian
 def multigrid(mesh, levels, block, gamma=1e4, continuous=False, full=False):
     """For a fluid at rest, where the augmentation is the only difficulty."""
     hierarchy = Hierarchy(pymhd.Problem(mesh, levels=levels), Ranks(), 2, continuous)
-    jacobian = Jacobian(hierarchy.finest, Conserved(hierarchy, 0), pymhd.Settings(), np.zeros(hierarchy.finest.size),
-                        replace(STOKES, gamma=gamma))
-    return jacobian, jacobian.multigrid(block, lambda *given: MultiplicativeSchwarz(AdditiveSchwarz(*given)), full=full)
+    jacobian = Jacobian(
+        hierarchy.finest,
+        Conserved(hierarchy, 0),
+        pymhd.Settings(),
+        np.zeros(hierarchy.finest.size),
+        replace(STOKES, gamma=gamma),
+    )
+    return jacobian, jacobian.multigrid(
+        block, lambda *given: MultiplicativeSchwarz(AdditiveSchwarz(*given)), full=full
+    )
 
 
 def iterations(*arguments, **options):
     cycle = multigrid(*arguments, **options)[1]
     matrix = cycle.levels[-1].matrix
-    result = fgmres(matrix, random(matrix.shape[0]) * matrix.rows.free, cycle, Ranks(), tolerance=1e-6)
+    result = fgmres(
+        matrix, random(matrix.shape[0]) * matrix.rows.free, cycle, Ranks(), tolerance=1e-6
+    )
     assert result.reduction <= 1e-6
     return result.iterations
 
 
 @pytest.mark.parametrize("full", [False, True])
-@pytest.mark.parametrize(("block", "continuous"), [("u", False), ("EB", False), ("u", True), ("EB", True)])
+@pytest.mark.parametrize(
+    ("block", "continuous"), [("u", False), ("EB", False), ("u", True), ("EB", True)]
+)
 def test_iterations_do_not_grow_with_the_levels(block, continuous, full):
-    few, many = (iterations(unit_box(2, 2), levels, block, continuous=continuous, full=full) for levels in (2, 3))
+    few, many = (
+        iterations(unit_box(2, 2), levels, block, continuous=continuous, full=full)
+        for levels in (2, 3)
+    )
     assert many <= min(few + 2, 20)
 
 
 @pytest.mark.parametrize(("dim", "continuous"), [(2, False), (2, True), (3, False)])
 def test_iterations_do_not_grow_with_the_augmentation(dim, continuous):
-    weak, strong = (iterations(distorted(dim), 4 - dim, "u", gamma, continuous) for gamma in (1e2, 1e6))
+    weak, strong = (
+        iterations(distorted(dim), 4 - dim, "u", gamma, continuous) for gamma in (1e2, 1e6)
+    )
     assert strong <= weak + 3
 
 
 def test_the_corrected_prolongation_removes_the_divergence():
     jacobian, cycle = multigrid(distorted(2), 1, "u", gamma=1e8, continuous=True)
     corrected, coarse = cycle.levels[-1].prolongation, jacobian.hierarchy.systems[0]
-    div = coarse.jacobian(np.zeros(coarse.size), STOKES, couplings=[("p", "u")])["p", "u"].to_scipy().toarray()
+    div = (
+        coarse.jacobian(np.zeros(coarse.size), STOKES, couplings=[("p", "u")])["p", "u"]
+        .to_scipy()
+        .toarray()
+    )
     free = coarse.blocks["u"].layout.free
     kernel, x = null_space(div[:, free]), np.zeros(len(free))
     x[free] = kernel @ random(kernel.shape[1])
-    plain, left = (np.linalg.norm(jacobian.matrices["p", "u"] @ (each @ x)) for each in (corrected.transfer, corrected))
+    plain, left = (
+        np.linalg.norm(jacobian.matrices["p", "u"] @ (each @ x))
+        for each in (corrected.transfer, corrected)
+    )
     assert left < 1e-5 * plain
     y = random(corrected.shape[0]) * jacobian.system.blocks["u"].layout.free
     assert y @ (corrected @ x) == pytest.approx(corrected.rmatvec(y) @ x, rel=1e-5)

@@ -25,11 +25,16 @@ def along(*direction):
 
 
 def extents(mesh, lines):
-    return sorted(tuple(np.ptp(mesh.points[line], axis=0).round(9).tolist()) for line in listed(lines))
+    return sorted(
+        tuple(np.ptp(mesh.points[line], axis=0).round(9).tolist()) for line in listed(lines)
+    )
 
 
-@pytest.mark.parametrize("mesh", [unit_box(2, 4), refine(unit_box(3, 2)), shuffled(unit_box(3, 4), distortion=0.03)],
-                         ids=["2D", "3D", "distorted"])
+@pytest.mark.parametrize(
+    "mesh",
+    [unit_box(2, 4), refine(unit_box(3, 2)), shuffled(unit_box(3, 4), distortion=0.03)],
+    ids=["2D", "3D", "distorted"],
+)
 def test_well_shaped_cells_keep_their_stars(mesh):
     assert set(lines_of(mesh).sizes) == {1}
 
@@ -53,7 +58,9 @@ def test_lines_follow_a_stiff_direction():
 def test_lines_cross_the_flat_triangles_that_have_no_short_edge():
     mesh = refine(refine(pymhd.box([[0, 1], [0, 0.01]], [1, 3])))
     heights = [height for _, height in extents(mesh, lines_of(mesh))]
-    assert heights == pytest.approx([0.01] * 9, rel=1 / 11)  # every second column ends half a row from each wall
+    assert heights == pytest.approx(
+        [0.01] * 9, rel=1 / 11
+    )  # every second column ends half a row from each wall
 
 
 def test_a_line_round_a_period_stays_open():
@@ -88,9 +95,14 @@ def test_a_line_holds_the_nodes_of_its_stars_once_each(dim):
         assert sorted(patch) == sorted(set().union(*(stars[vertex] for vertex in line)))
 
 
-@pytest.mark.parametrize(("mesh", "stiffness"), [
-    (pymhd.box([[0, 1], [0, 0.01], [0, 1]], [4, 12, 4]), None), (unit_box(3, [4, 12, 4]), along(0, 100, 0)),
-], ids=["flat cells", "a field"])
+@pytest.mark.parametrize(
+    ("mesh", "stiffness"),
+    [
+        (pymhd.box([[0, 1], [0, 0.01], [0, 1]], [4, 12, 4]), None),
+        (unit_box(3, [4, 12, 4]), along(0, 100, 0)),
+    ],
+    ids=["flat cells", "a field"],
+)
 def test_a_partition_spares_the_lines(mesh, stiffness):
     """The smallest cut would be across y, and leave the upper half to one part."""
     upper = mesh.corners[:, :, 1].mean(axis=1) > mesh.points[:, 1].mean()

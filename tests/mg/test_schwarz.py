@@ -16,8 +16,10 @@ from pymhd.mg.stars import star_patches
 
 
 def unknowns_of(patches, layout):
-    return [ranges(layout.node_starts[nodes], layout.node_sizes[nodes])
-            for nodes in np.split(patches.items, patches.starts[1:-1])]
+    return [
+        ranges(layout.node_starts[nodes], layout.node_sizes[nodes])
+        for nodes in np.split(patches.items, patches.starts[1:-1])
+    ]
 
 
 def relax(dense, patches, b, x):
@@ -39,11 +41,19 @@ def test_a_star_holds_the_free_unknowns_on_the_entities_around_its_centre(space,
     mesh, around = space.mesh, {}
     for n, nodes in space.entity_nodes.items():
         for cell, vertices in enumerate(mesh.cells):
-            for entity, corners in zip(mesh.entities[n][cell], simplex.entities(mesh.dim, n), strict=True):
-                for centre in simplex.entities(n, m) if space.layout.free_nodes[nodes[entity]] else ():
-                    around.setdefault(frozenset(vertices[[corners[i] for i in centre]]), set()).add(nodes[entity])
+            for entity, corners in zip(
+                mesh.entities[n][cell], simplex.entities(mesh.dim, n), strict=True
+            ):
+                for centre in (
+                    simplex.entities(n, m) if space.layout.free_nodes[nodes[entity]] else ()
+                ):
+                    around.setdefault(frozenset(vertices[[corners[i] for i in centre]]), set()).add(
+                        nodes[entity]
+                    )
     stars = star_patches(space, m)
-    assert sorted(map(sorted, np.split(stars.items, stars.starts[1:-1]))) == sorted(map(sorted, around.values()))
+    assert sorted(map(sorted, np.split(stars.items, stars.starts[1:-1]))) == sorted(
+        map(sorted, around.values())
+    )
 
 
 def test_the_macro_star_of_a_vertex_holds_what_is_inside_its_macro_cells():
@@ -57,12 +67,16 @@ def test_the_macro_star_of_a_vertex_holds_what_is_inside_its_macro_cells():
 def test_additive_schwarz_sums_the_dense_solves(space, dtype, tolerance):
     (matrix, dense), stars, b = random_matrix(space), star_patches(space), random(space.size)
     expected = sum(relax(dense, [patch], b, 0 * b) for patch in unknowns_of(stars, space.layout))
-    np.testing.assert_allclose(AdditiveSchwarz(matrix, schedule(stars, matrix), dtype) @ b, expected, atol=tolerance)
+    np.testing.assert_allclose(
+        AdditiveSchwarz(matrix, schedule(stars, matrix), dtype) @ b, expected, atol=tolerance
+    )
 
 
 @pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("sweeps", [1, 2])
-def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(space, sweeps, count, monkeypatch):
+def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(
+    space, sweeps, count, monkeypatch
+):
     monkeypatch.setattr(threads, "SMALLEST_SHARE", 1)
     (matrix, dense), stars = random_matrix(space), star_patches(space)
     b, x = random(2, space.size) * space.layout.free
@@ -73,7 +87,9 @@ def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(s
     patches = unknowns_of(order.patches, space.layout)
     assert sorted(map(tuple, patches)) == sorted(map(tuple, unknowns_of(stars, space.layout)))
     for found, start in (from_zero, 0 * b), (from_x, x):
-        np.testing.assert_allclose(found, relax(dense, patches + patches[::-1] * (sweeps - 1), b, start), atol=1e-13)
+        np.testing.assert_allclose(
+            found, relax(dense, patches + patches[::-1] * (sweeps - 1), b, start), atol=1e-13
+        )
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -81,16 +97,27 @@ def test_the_error_of_single_precision_grows_only_linearly_with_the_augmentation
     system = pymhd.Solver(cavity(dim, base=4 if dim == 2 else 2, levels=0)).hierarchy.finest
     for gamma in 1e3, 1e5:
         A = system.jacobian(np.zeros(system.size), replace(STOKES, gamma=gamma))["u", "u"]
-        stars, r = schedule(star_patches(system.blocks["u"]), A), A @ (random(A.shape[0]) * A.rows.free)
-        single, double = (AdditiveSchwarz(A, stars, dtype) @ r for dtype in (np.float32, np.float64))
-        assert np.linalg.norm(single - double) < np.finfo(np.float32).eps * gamma * np.linalg.norm(double)
+        stars, r = (
+            schedule(star_patches(system.blocks["u"]), A),
+            A @ (random(A.shape[0]) * A.rows.free),
+        )
+        single, double = (
+            AdditiveSchwarz(A, stars, dtype) @ r for dtype in (np.float32, np.float64)
+        )
+        assert np.linalg.norm(single - double) < np.finfo(np.float32).eps * gamma * np.linalg.norm(
+            double
+        )
 
 
 @pytest.mark.parametrize("h", [1 / 8, 1 / 24, 1 / 64])
 def test_single_precision_serves_the_electromagnetic_stars_of_small_cells(h):
-    system = pymhd.Solver(pymhd.Problem(pymhd.box([[0, 3 * h]] * 3, 3), B0=[0, 1, 0])).hierarchy.finest
+    system = pymhd.Solver(
+        pymhd.Problem(pymhd.box([[0, 3 * h]] * 3, 3), B0=[0, 1, 0])
+    ).hierarchy.finest
     A = system.jacobian(np.zeros(system.size), replace(STOKES, eta=0.1, gamma_B=10))["EB", "EB"]
     space, scale = system.blocks["EB"], np.sqrt(system.mass[system.slices["EB"]])
     stars, r = schedule(star_patches(space), A), A @ (random(space.size) / scale * A.rows.free)
-    single, double = (scale * (AdditiveSchwarz(A, stars, dtype) @ r) for dtype in (np.float32, np.float64))
+    single, double = (
+        scale * (AdditiveSchwarz(A, stars, dtype) @ r) for dtype in (np.float32, np.float64)
+    )
     assert np.linalg.norm(single - double) < 1e-3 * np.linalg.norm(double)

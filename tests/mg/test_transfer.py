@@ -11,10 +11,15 @@ from pymhd.mg.transfer import Transfer
 
 @pytest.mark.parametrize("cut", ["refine", "split"])
 @pytest.mark.parametrize("degree", [1, 2, 3])
-@pytest.mark.parametrize("mesh", [distorted(2), distorted(3), unit_box(2, 1, periodic="xy")], ids=["2D", "3D", "torus"])
+@pytest.mark.parametrize(
+    "mesh", [distorted(2), distorted(3), unit_box(2, 1, periodic="xy")], ids=["2D", "3D", "torus"]
+)
 def test_transfers_commute_with_curl_and_keep_fields_free_of_divergence(mesh, degree, cut):
     levels = [complex_of(each, degree)[-3:] for each in (mesh, refine(mesh, cut))]
-    potential, field = (Transfer(coarse, fine, (), (cut,)) for coarse, fine, _ in zip(*levels, range(2), strict=False))
+    potential, field = (
+        Transfer(coarse, fine, (), (cut,))
+        for coarse, fine, _ in zip(*levels, range(2), strict=False)
+    )
     curl, fine_curl = (Derivative("curl", E, "f", B, "f") for E, B, _ in levels)
     div, fine_div = (Derivative("div", B, "f", p, "f") for _, B, p in levels)
     x, y = random(curl.shape[1]), random(fine_curl.shape[1])
@@ -25,8 +30,16 @@ def test_transfers_commute_with_curl_and_keep_fields_free_of_divergence(mesh, de
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("family", [elements.lagrange, elements.discontinuous, elements.nedelec,
-                                    elements.raviart_thomas, elements.brezzi_douglas_marini])
+@pytest.mark.parametrize(
+    "family",
+    [
+        elements.lagrange,
+        elements.discontinuous,
+        elements.nedelec,
+        elements.raviart_thomas,
+        elements.brezzi_douglas_marini,
+    ],
+)
 def test_nested_transfers(family, dim):
     mesh, element = distorted(dim), family(dim, 2)
     coarse, fine = (Space(each, {"f": element}, fixed=[0, 1]) for each in (mesh, refine(mesh)))
@@ -35,7 +48,9 @@ def test_nested_transfers(family, dim):
     def linear(*x):
         return [1 + c + x[c] - 2 * x[c - 1] for c in range(element.components)]
 
-    np.testing.assert_allclose(transfer.lift(interpolant(coarse, linear)), interpolant(fine, linear), atol=1e-12)
+    np.testing.assert_allclose(
+        transfer.lift(interpolant(coarse, linear)), interpolant(fine, linear), atol=1e-12
+    )
     np.testing.assert_allclose(transfer.inject(transfer.lift(x)), x, atol=1e-11)
     correction = x * coarse.layout.free
     np.testing.assert_allclose(transfer @ correction, transfer.lift(correction), atol=1e-12)

@@ -8,11 +8,29 @@ from pymhd.errors import InputError
 from pymhd.mhd.formula import BINARY, MOST_CHARACTERS, MOST_DEPTH, MOST_OPERATORS, UNARY, Formula
 
 
-@pytest.mark.parametrize(("text", "value"), [
-    ("1 + 2*3 - 4/8", 6.5), ("8 - 2 - 1", 5), ("8/2/2", 2), ("-x^2", -4), ("2^3^2", 512), ("2*x^2 + 1", 9),
-    ("x**-1", 0.5), ("4*Y*(1 - y)", -24), ("SIN(Pi/2)", 1), ("2×π − 1", 2 * math.pi - 1), ("007 + 1.05e-01", 7.105),
-    (" x\n + t ", 7), ("ln(e)", 1), ("arctan2(y, x)", math.atan2(3, 2)), ("min(y, t, x, 9)", 2), ("mod(-1, y)", 2),
-    ("step(-x) + step(0) + step(x)", 1.5), ("pow(x, y)", 8)])
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1 + 2*3 - 4/8", 6.5),
+        ("8 - 2 - 1", 5),
+        ("8/2/2", 2),
+        ("-x^2", -4),
+        ("2^3^2", 512),
+        ("2*x^2 + 1", 9),
+        ("x**-1", 0.5),
+        ("4*Y*(1 - y)", -24),
+        ("SIN(Pi/2)", 1),
+        ("2×π − 1", 2 * math.pi - 1),
+        ("007 + 1.05e-01", 7.105),
+        (" x\n + t ", 7),
+        ("ln(e)", 1),
+        ("arctan2(y, x)", math.atan2(3, 2)),
+        ("min(y, t, x, 9)", 2),
+        ("mod(-1, y)", 2),
+        ("step(-x) + step(0) + step(x)", 1.5),
+        ("pow(x, y)", 8),
+    ],
+)
 def test_values(text, value):
     assert Formula(text)(x=2, y=3, t=5) == pytest.approx(value)
 
@@ -35,12 +53,30 @@ def test_impossible_arithmetic_is_not_finite(text):
     assert not np.isfinite(Formula(text)())
 
 
-@pytest.mark.parametrize(("text", "cause"), [
-    ("", "empty"), ("2x", r"2\*x"), ("2(x)", "missing"), ("x(1 - x)", "missing after x"), ("(x", "parentheses"),
-    ("1,5", "decimals"), ("x > 0", "step"), ("sin", "is a function"), ("sin(x, y)", "takes 1"), ("r", "unknown name"),
-    ("sine(x)", "did you mean 'sin'"), ("1j", "only numbers"), ("x // 2", "only numbers"), ("x.real", "only numbers"),
-    ("x if y else z", "only numbers"), ("sin(*x)", "only numbers"), ("exit()", "unknown function"),
-    ("__import__('os')", "not allowed"), ("[x]", "not allowed")])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "empty"),
+        ("2x", r"2\*x"),
+        ("2(x)", "missing"),
+        ("x(1 - x)", "missing after x"),
+        ("(x", "parentheses"),
+        ("1,5", "decimals"),
+        ("x > 0", "step"),
+        ("sin", "is a function"),
+        ("sin(x, y)", "takes 1"),
+        ("r", "unknown name"),
+        ("sine(x)", "did you mean 'sin'"),
+        ("1j", "only numbers"),
+        ("x // 2", "only numbers"),
+        ("x.real", "only numbers"),
+        ("x if y else z", "only numbers"),
+        ("sin(*x)", "only numbers"),
+        ("exit()", "unknown function"),
+        ("__import__('os')", "not allowed"),
+        ("[x]", "not allowed"),
+    ],
+)
 def test_refusals(text, cause):
     with pytest.raises(InputError, match=cause):
         Formula(text)
@@ -51,9 +87,18 @@ def test_formulas_reach_the_stated_limits():
     assert Formula("abs(" * MOST_DEPTH + "x" + ")" * MOST_DEPTH)(x=-1) == 1
 
 
-@pytest.mark.parametrize("text", [
-    "1" * (MOST_CHARACTERS + 1), "x" + "+x" * (MOST_OPERATORS + 1), "(" * 5000 + "x" + ")" * 5000, "-" * 1999 + "x",
-    "x^" * 1999 + "x", "abs(" * (MOST_DEPTH + 1) + "x" + ")" * (MOST_DEPTH + 1)], ids=lambda text: text[:6])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1" * (MOST_CHARACTERS + 1),
+        "x" + "+x" * (MOST_OPERATORS + 1),
+        "(" * 5000 + "x" + ")" * 5000,
+        "-" * 1999 + "x",
+        "x^" * 1999 + "x",
+        "abs(" * (MOST_DEPTH + 1) + "x" + ")" * (MOST_DEPTH + 1),
+    ],
+    ids=lambda text: text[:6],
+)
 def test_beyond_the_limits(text):
     with pytest.raises(InputError, match="limit"):
         Formula(text)
@@ -61,10 +106,21 @@ def test_beyond_the_limits(text):
 
 @pytest.mark.filterwarnings("error")
 def test_random_text_gives_a_value_or_an_input_error():
-    words = [*"xyzte0129.,+-*/^()() ", "**", "1e9", "sin(", "not ", " if ", " for ", *(f"{name}(" for name in BINARY)]
+    words = [
+        *"xyzte0129.,+-*/^()() ",
+        "**",
+        "1e9",
+        "sin(",
+        "not ",
+        " if ",
+        " for ",
+        *(f"{name}(" for name in BINARY),
+    ]
     chance = random.Random(0)
     for _ in range(3000):
         try:
-            float(Formula("".join(chance.choices(words, k=chance.randint(1, 7))))(x=1, y=0, z=-1, t=2))
+            float(
+                Formula("".join(chance.choices(words, k=chance.randint(1, 7))))(x=1, y=0, z=-1, t=2)
+            )
         except InputError as error:
             assert str(error).isprintable()

@@ -10,14 +10,19 @@ from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
 
 POINT = np.array([[0.5], [0.25]])
-SQUARE = mesh_from_arrays([(0, 0), (1, 0), (1, 1), (0, 1)], [(0, 1, 2), (0, 2, 3)],
-                          {"walls": [(0, 1), (2, 3)], "top": [(2, 3)], "outlet": [(1, 2)]})
+SQUARE = mesh_from_arrays(
+    [(0, 0), (1, 0), (1, 1), (0, 1)],
+    [(0, 1, 2), (0, 2, 3)],
+    {"walls": [(0, 1), (2, 3)], "top": [(2, 3)], "outlet": [(1, 2)]},
+)
 
 
 def conditions(**boundaries):
     problem = Problem(SQUARE, boundaries=boundaries)
-    return {" ".join(sorted(names)): (each.flow, each.velocity(POINT)[0, 0], each.conductance)
-            for names, each in zip(SQUARE.parts, problem.conditions, strict=True)}
+    return {
+        " ".join(sorted(names)): (each.flow, each.velocity(POINT)[0, 0], each.conductance)
+        for names, each in zip(SQUARE.parts, problem.conditions, strict=True)
+    }
 
 
 def test_walls_are_at_rest_and_conducting_by_default():
@@ -25,14 +30,23 @@ def test_walls_are_at_rest_and_conducting_by_default():
 
 
 def test_overlapping_boundaries_complete_each_other():
-    assert conditions(walls=Boundary(magnetic="Insulating"), TOP=Boundary(velocity=["4*x", 0]),
-                      outlet=Boundary(velocity="outflow", magnetic=0.1)) == {
-        "": ("given", 0, np.inf), "walls": ("given", 0, 0), "top walls": ("given", 2, 0), "outlet": ("outflow", 0, 0.1)}
+    assert conditions(
+        walls=Boundary(magnetic="Insulating"),
+        TOP=Boundary(velocity=["4*x", 0]),
+        outlet=Boundary(velocity="outflow", magnetic=0.1),
+    ) == {
+        "": ("given", 0, np.inf),
+        "walls": ("given", 0, 0),
+        "top walls": ("given", 2, 0),
+        "outlet": ("outflow", 0, 0.1),
+    }
 
 
 def test_equal_conditions_in_other_words_do_not_conflict():
-    assert conditions(walls=Boundary(velocity="no-slip", magnetic="insulating"),
-                      top=Boundary(velocity=np.zeros(2), magnetic=0))["top walls"] == ("given", 0, 0)
+    assert conditions(
+        walls=Boundary(velocity="no-slip", magnetic="insulating"),
+        top=Boundary(velocity=np.zeros(2), magnetic=0),
+    )["top walls"] == ("given", 0, 0)
 
 
 def test_the_initial_field_follows_the_applied_one():
@@ -51,18 +65,34 @@ def test_probes_may_lie_on_the_boundary():
     assert len(Problem(SQUARE, probes=[(0, 0), (1, 0.3), (0.5, 0.5)]).probes) == 3
 
 
-@pytest.mark.parametrize(("settings", "cause"), [
-    ({"Re": 0}, "Re must"), ({"Rem": np.inf}, "Rem must"), ({"S": -1}, "S must"), ({"levels": 1.5}, "levels must"),
-    ({"dt": 0.1}, "needs both"), ({"dt": 1e-30, "t_end": 1}, "limit"), ({"scheme": "rk4"}, "known: bdf2, cn, euler"),
-    ({"B0": [0, 0, 1]}, "B0 needs 2"), ({"force": ["t", 0]}, "steady"), ({"exact": {"q": 0}}, "unknown exact field"),
-    ({"probes": [(2, 0)]}, "outside"), ({"probes": [(0, 0, 0)]}, "2 finite"), ({"forces": ["wall"]}, "'walls'"),
-    ({"boundaries": {"inlet": Boundary()}}, "known: outlet, top, walls"),
-    ({"boundaries": {"top": "slip"}}, "must be a Boundary"),
-    ({"boundaries": {"top": Boundary(velocity="free")}}, "known: no-slip, slip, outflow"),
-    ({"boundaries": {"top": Boundary(velocity=["t", 0])}}, "'top' depends on t"),
-    ({"boundaries": {"top": Boundary(magnetic=-1)}}, "conductance ratio"),
-    ({"boundaries": {"top": Boundary(E=1), "walls": Boundary(magnetic=0)}}, "conducting"),
-    ({"boundaries": {"top": Boundary(velocity=[1, 0]), "walls": Boundary(velocity="slip")}}, "'top' and 'walls'")])
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"Re": 0}, "Re must"),
+        ({"Rem": np.inf}, "Rem must"),
+        ({"S": -1}, "S must"),
+        ({"levels": 1.5}, "levels must"),
+        ({"dt": 0.1}, "needs both"),
+        ({"dt": 1e-30, "t_end": 1}, "limit"),
+        ({"scheme": "rk4"}, "known: bdf2, cn, euler"),
+        ({"B0": [0, 0, 1]}, "B0 needs 2"),
+        ({"force": ["t", 0]}, "steady"),
+        ({"exact": {"q": 0}}, "unknown exact field"),
+        ({"probes": [(2, 0)]}, "outside"),
+        ({"probes": [(0, 0, 0)]}, "2 finite"),
+        ({"forces": ["wall"]}, "'walls'"),
+        ({"boundaries": {"inlet": Boundary()}}, "known: outlet, top, walls"),
+        ({"boundaries": {"top": "slip"}}, "must be a Boundary"),
+        ({"boundaries": {"top": Boundary(velocity="free")}}, "known: no-slip, slip, outflow"),
+        ({"boundaries": {"top": Boundary(velocity=["t", 0])}}, "'top' depends on t"),
+        ({"boundaries": {"top": Boundary(magnetic=-1)}}, "conductance ratio"),
+        ({"boundaries": {"top": Boundary(E=1), "walls": Boundary(magnetic=0)}}, "conducting"),
+        (
+            {"boundaries": {"top": Boundary(velocity=[1, 0]), "walls": Boundary(velocity="slip")}},
+            "'top' and 'walls'",
+        ),
+    ],
+)
 def test_refusals(settings, cause):
     with pytest.raises(InputError, match=cause):
         Problem(SQUARE, **settings)

@@ -7,12 +7,26 @@ from samples import distorted, random, shuffled, system_of, unit_box
 from pymhd import Boundary, Problem, Settings
 from pymhd.mhd.coefficients import Coefficients
 
-C = Coefficients(nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate_u=1.7, rate_B=0.6)
+C = Coefficients(
+    nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate_u=1.7, rate_B=0.6
+)
 CONDITIONS = {
-    "no-slip": {}, "given": {"velocity": ["sin(y)", "1 + x", "x*y"]}, "slip": {"velocity": "slip"},
-    "outflow": {"velocity": "outflow"}, "insulating": {"magnetic": "insulating"}, "thin": {"magnetic": 0.3},
+    "no-slip": {},
+    "given": {"velocity": ["sin(y)", "1 + x", "x*y"]},
+    "slip": {"velocity": "slip"},
+    "outflow": {"velocity": "outflow"},
+    "insulating": {"magnetic": "insulating"},
+    "thin": {"magnetic": 0.3},
 }
-ELEMENTS = [(2, 1, False), (2, 2, False), (2, 3, False), (2, 2, True), (3, 1, False), (3, 2, False), (3, 3, True)]
+ELEMENTS = [
+    (2, 1, False),
+    (2, 2, False),
+    (2, 3, False),
+    (2, 2, True),
+    (3, 1, False),
+    (3, 2, False),
+    (3, 3, True),
+]
 
 
 def times(system, blocks, x):
@@ -25,7 +39,9 @@ def times(system, blocks, x):
 def assert_rows_match(system, found, expected, tolerance):
     for field in range(4):
         rows = system.fields == field
-        assert np.linalg.norm((found - expected)[rows]) <= tolerance * np.linalg.norm(expected[rows]), "upEB"[field]
+        assert np.linalg.norm((found - expected)[rows]) <= tolerance * np.linalg.norm(
+            expected[rows]
+        ), "upEB"[field]
 
 
 def assert_jacobian_matches_differences(system):
@@ -37,17 +53,33 @@ def assert_jacobian_matches_differences(system):
         found = times(system, blocks, step)
         assert np.linalg.norm(found - expected) <= 1e-6 * np.linalg.norm(expected), "upEB"[field]
     step = 1e-6 * direction * system.active
-    assert_rows_match(system, times(system, blocks, step),
-                      (system.residual(x + step, C) - system.residual(x - step, C)) / 2, 1e-6)
+    assert_rows_match(
+        system,
+        times(system, blocks, step),
+        (system.residual(x + step, C) - system.residual(x - step, C)) / 2,
+        1e-6,
+    )
 
 
-@pytest.mark.parametrize(("dim", "degree", "continuous", "condition"), [
-    (*element, condition) for element in ELEMENTS for condition in CONDITIONS
-    if not (element[2] and condition == "slip")])
+@pytest.mark.parametrize(
+    ("dim", "degree", "continuous", "condition"),
+    [
+        (*element, condition)
+        for element in ELEMENTS
+        for condition in CONDITIONS
+        if not (element[2] and condition == "slip")
+    ],
+)
 def test_the_jacobian_matches_finite_differences(dim, degree, continuous, condition):
-    given = {key: value[:dim] if isinstance(value, list) else value for key, value in CONDITIONS[condition].items()}
-    problem = Problem(distorted(2) if dim == 2 else shuffled(unit_box(3, 1)), B0=["y", "x", 1][:dim],
-                      boundaries=dict.fromkeys(["xmax", "ymin"], Boundary(**given)))
+    given = {
+        key: value[:dim] if isinstance(value, list) else value
+        for key, value in CONDITIONS[condition].items()
+    }
+    problem = Problem(
+        distorted(2) if dim == 2 else shuffled(unit_box(3, 1)),
+        B0=["y", "x", 1][:dim],
+        boundaries=dict.fromkeys(["xmax", "ymin"], Boundary(**given)),
+    )
     assert_jacobian_matches_differences(system_of(problem, degree, continuous))
 
 
@@ -62,17 +94,24 @@ def test_assembling_into_old_matrices_forgets_them():
     system = system_of(Problem(distorted(2)))
     old, new = random(2, system.size)
     reused = system.jacobian(new, C, into=system.jacobian(old, C))
-    np.testing.assert_array_equal(times(system, reused, old), times(system, system.jacobian(new, C), old))
+    np.testing.assert_array_equal(
+        times(system, reused, old), times(system, system.jacobian(new, C), old)
+    )
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
-@pytest.mark.parametrize("mesh", [distorted(2), unit_box(2, 4, grading=[1, 1000]), unit_box(3, 1)],
-                         ids=["distorted", "stretched", "3D"])
+@pytest.mark.parametrize(
+    "mesh",
+    [distorted(2), unit_box(2, 4, grading=[1, 1000]), unit_box(3, 1)],
+    ids=["distorted", "stretched", "3D"],
+)
 def test_the_viscous_term_is_symmetric_and_positive_with_the_default_penalty(mesh, degree):
     system = system_of(Problem(mesh), degree)
     c = replace(C, S=0, gamma=0, mu=0, rate_u=0, sigma=Settings(degree=degree).penalty)
     free = system.blocks["u"].layout.free
-    matrix = system.jacobian(np.zeros(system.size), c)["u", "u"].to_scipy().toarray()[np.ix_(free, free)]
+    matrix = (
+        system.jacobian(np.zeros(system.size), c)["u", "u"].to_scipy().toarray()[np.ix_(free, free)]
+    )
     assert matrix.diagonal().min() > 0
     matrix /= np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-12)

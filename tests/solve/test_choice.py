@@ -23,22 +23,31 @@ def nothing_is_cheap(monkeypatch):
         monkeypatch.setattr(memory, name, 0)
 
 
-@pytest.mark.parametrize("physics", [
-    {"Ha": 1, "Re": 100, "Rem": 0.1}, {"Ha": 100, "Re": 100, "Rem": 1e-4, "wall": 0.02},
-    {"Ha": 1000, "Re": 1, "Rem": 1e-7},
-], ids=str)
+@pytest.mark.parametrize(
+    "physics",
+    [
+        {"Ha": 1, "Re": 100, "Rem": 0.1},
+        {"Ha": 100, "Re": 100, "Rem": 1e-4, "wall": 0.02},
+        {"Ha": 1000, "Re": 1, "Rem": 1e-7},
+    ],
+    ids=str,
+)
 def test_a_duct_is_solved_by_multigrid(physics, caplog):
     solution = solve(duct(**physics))
     summary = solution.summary
     assert not caplog.text
     assert summary["total_linear_iterations"] <= 40
     assert 0 < summary["factorised_dofs"] <= summary["dofs"] / 5
-    assert_same_fields(solution, solve(solution.problem, solution, solver="direct", tolerance=1e-9), 1e-6)
+    assert_same_fields(
+        solution, solve(solution.problem, solution, solver="direct", tolerance=1e-9), 1e-6
+    )
 
 
 def test_the_count_for_hartmann_flow_hardly_depends_on_the_field(caplog):
-    weak, *strong = (solve(pymhd.problems.hartmann(Ha=Ha, levels=1)).summary["total_linear_iterations"]
-                     for Ha in (8, 100, 1000, 10_000))
+    weak, *strong = (
+        solve(pymhd.problems.hartmann(Ha=Ha, levels=1)).summary["total_linear_iterations"]
+        for Ha in (8, 100, 1000, 10_000)
+    )
     assert max(strong) <= 2 * weak
     assert not caplog.text
 
@@ -49,16 +58,24 @@ def test_a_strong_field_does_not_end_the_iteration_early():
 
 
 def test_a_tiny_Rem_leaves_no_rounding_in_the_current():
-    small, tiny = (solve(pymhd.problems.hartmann(Rem=Rem, base=4, levels=1)) for Rem in (1e-6, 1e-11))
-    assert tiny.summary["mean_velocity"][0] == pytest.approx(small.summary["mean_velocity"][0], rel=1e-6)
+    small, tiny = (
+        solve(pymhd.problems.hartmann(Rem=Rem, base=4, levels=1)) for Rem in (1e-6, 1e-11)
+    )
+    assert tiny.summary["mean_velocity"][0] == pytest.approx(
+        small.summary["mean_velocity"][0], rel=1e-6
+    )
 
 
 def counts(problem, speed=1.0):
     found = []
     pymhd.Solver(problem, threads=1, mu=1.5e-3 * speed, monitor=found.append).solve()
     levels = range(found[0].level, found[-1].level + 1)
-    return np.array([[len(mine), sum(len(each.residuals) - 1 for each in mine)]
-                     for mine in ([each for each in found if each.level == level] for level in levels)])
+    return np.array(
+        [
+            [len(mine), sum(len(each.residuals) - 1 for each in mine)]
+            for mine in ([each for each in found if each.level == level] for level in levels)
+        ]
+    )
 
 
 @pytest.fixture(scope="module", params=[2, 3], ids=["2D", "3D"])
@@ -69,7 +86,13 @@ def unscaled(request):
 decades = st.floats(-6, 6)
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=4, phases=[Phase.explicit, Phase.generate])
+@settings(
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=4,
+    phases=[Phase.explicit, Phase.generate],
+)
 @given(decades, decades, decades)
 @example(-6, 6, -6)
 @example(6, -6, 6)
@@ -79,10 +102,17 @@ def test_units_change_no_iteration_count_by_more_than_two(unscaled, length, spee
     assert np.abs(found - expected).max() <= 2
 
 
-@pytest.mark.parametrize("problem", [
-    cavity(3, base=3, levels=0), cavity(base=8, levels=0), cavity(), cavity(3, base=2, levels=0, dt=0.1, t_end=0.1),
-    Problem(holed(3), B0=[0.5, 1, 0], boundaries={"ymax": Boundary(velocity=[1, 0, 0])}),
-], ids=["3D", "2D", "refined", "transient", "harmonic field"])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        cavity(3, base=3, levels=0),
+        cavity(base=8, levels=0),
+        cavity(),
+        cavity(3, base=2, levels=0, dt=0.1, t_end=0.1),
+        Problem(holed(3), B0=[0.5, 1, 0], boundaries={"ymax": Boundary(velocity=[1, 0, 0])}),
+    ],
+    ids=["3D", "2D", "refined", "transient", "harmonic field"],
+)
 def test_degree_one_serves_as_the_coarsest_level(problem, nothing_is_cheap, caplog):
     solver = pymhd.Solver(problem, threads=1)
     solution = solver.solve()
@@ -123,12 +153,19 @@ def test_only_a_mesh_that_is_costly_to_factorise_gets_degree_one():
 INSULATING = Boundary(magnetic="insulating")
 
 
-@pytest.mark.parametrize(("mesh", "shape"), [
-    (pymhd.box([[0, 1], [0, 0.01], [0, 1]], 2), Shape.LINES), (pymhd.box([[0, 1], [0, 0.01]], 3), Shape.LINES),
-    (unit_box(3, [3, 3, 1], periodic="z"), Shape.VERTEX_STARS),
-], ids=["wall to wall", "the same in 2D", "round a period"])
+@pytest.mark.parametrize(
+    ("mesh", "shape"),
+    [
+        (pymhd.box([[0, 1], [0, 0.01], [0, 1]], 2), Shape.LINES),
+        (pymhd.box([[0, 1], [0, 0.01]], 3), Shape.LINES),
+        (unit_box(3, [3, 3, 1], periodic="z"), Shape.VERTEX_STARS),
+    ],
+    ids=["wall to wall", "the same in 2D", "round a period"],
+)
 def test_patches_that_carry_a_harmonic_field_stay_regular(mesh, shape, nothing_is_cheap):
-    problem = Problem(mesh, B0=np.eye(mesh.dim)[1], boundaries=dict.fromkeys(mesh.boundary_names, INSULATING))
+    problem = Problem(
+        mesh, B0=np.eye(mesh.dim)[1], boundaries=dict.fromkeys(mesh.boundary_names, INSULATING)
+    )
     jacobian = pymhd.Solver(problem, threads=1).preconditioner()[0]
     level = jacobian.multigrid("EB", fast.sweeps, shape=shape, lowest=-1).levels[-1]
     field = random(level.matrix.shape[0]) * level.matrix.rows.free
@@ -139,14 +176,19 @@ def test_patches_that_carry_a_harmonic_field_stay_regular(mesh, shape, nothing_i
     assert (mass * is_B) @ relaxed**2 < 4 * mass @ field**2  # undamped, the factor is above 1e13
 
 
-@pytest.mark.parametrize(("problem", "reasons"), [
-    (cavity(), ["the paper's blocks", "vertex stars"]), (cavity(3, Re=1), ["the potential", "vertex stars"]),
-    (duct(), ["aspect ratios up to", "the potential", "lines of stars"]),
-    (cavity(Re=1000, S=1e4), ["the paper's blocks", "lines of stars"]),
-    (pymhd.problems.hartmann(Ha=1000, levels=1), ["no wall conducts", "lines of stars"]),
-    (pymhd.problems.island(base=4, levels=1), ["Alfvén waves", "vertex stars"]),
-    (replace(duct(Rem=1e-6, Ha=1000), dt=1, t_end=1), ["the potential"]),
-], ids=["2D", "3D", "duct", "strong field", "hartmann", "island", "liquid metal in time"])
+@pytest.mark.parametrize(
+    ("problem", "reasons"),
+    [
+        (cavity(), ["the paper's blocks", "vertex stars"]),
+        (cavity(3, Re=1), ["the potential", "vertex stars"]),
+        (duct(), ["aspect ratios up to", "the potential", "lines of stars"]),
+        (cavity(Re=1000, S=1e4), ["the paper's blocks", "lines of stars"]),
+        (pymhd.problems.hartmann(Ha=1000, levels=1), ["no wall conducts", "lines of stars"]),
+        (pymhd.problems.island(base=4, levels=1), ["Alfvén waves", "vertex stars"]),
+        (replace(duct(Rem=1e-6, Ha=1000), dt=1, t_end=1), ["the potential"]),
+    ],
+    ids=["2D", "3D", "duct", "strong field", "hartmann", "island", "liquid metal in time"],
+)
 def test_a_solver_says_why_it_chose_its_preconditioner(problem, reasons):
     why = str(pymhd.Solver(problem)).split("Why:")[1]
     assert all(reason in why for reason in reasons), why
@@ -157,13 +199,18 @@ def test_the_potentials_matrices_are_those_of_E_on_gradients(wall):
     solver = pymhd.Solver(duct(wall=wall, levels=0))
     jacobian = solver.preconditioner(solver.solve())[0]
     system = jacobian.system
-    found = {key: matrix.to_scipy() for key, matrix in potential_blocks(system, jacobian.x, jacobian.c).items()}
+    found = {
+        key: matrix.to_scipy()
+        for key, matrix in potential_blocks(system, jacobian.x, jacobian.c).items()
+    }
     free = np.flatnonzero(system.space("phi").layout.free)[1:]  # the first vertex may be grounded
     G = system.gradient.to_scipy()[:, free]
     of_E = {key: matrix.to_scipy() for key, matrix in jacobian.matrices.items()}
-    for part, expected in [(found["u", "phi"][:, free], of_E["u", "EB"] @ G),
-                           (found["phi", "u"][free], G.T @ of_E["EB", "u"]),
-                           (found["phi", "phi"][free][:, free], G.T @ of_E["EB", "EB"] @ G)]:
+    for part, expected in [
+        (found["u", "phi"][:, free], of_E["u", "EB"] @ G),
+        (found["phi", "u"][free], G.T @ of_E["EB", "u"]),
+        (found["phi", "phi"][free][:, free], G.T @ of_E["EB", "EB"] @ G),
+    ]:
         assert abs(part - expected).max() < 1e-11 * abs(expected).max()
 
 

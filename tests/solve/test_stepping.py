@@ -8,16 +8,33 @@ from pymhd import Boundary, ConvergenceError, InputError, Problem, Solver, probl
 
 
 def orders(problem, steps, fields):
-    coarse, middle, fine = (solve(replace(problem, dt=problem.t_end / (steps * n)), tolerance=1e-9) for n in (1, 2, 4))
-    return [np.log2(differences(coarse, middle)[field][0] / differences(middle, fine)[field][0]) for field in fields]
+    coarse, middle, fine = (
+        solve(replace(problem, dt=problem.t_end / (steps * n)), tolerance=1e-9) for n in (1, 2, 4)
+    )
+    return [
+        np.log2(differences(coarse, middle)[field][0] / differences(middle, fine)[field][0])
+        for field in fields
+    ]
 
 
-@pytest.mark.parametrize(("scheme", "order", "fields"), [("euler", 1, "upEB"), ("bdf2", 2, "upEB"), ("cn", 2, "uEB")])
+@pytest.mark.parametrize(
+    ("scheme", "order", "fields"), [("euler", 1, "upEB"), ("bdf2", 2, "upEB"), ("cn", 2, "uEB")]
+)
 def test_orders_in_time(scheme, order, fields):
     """All data change, and start smoothly from rest. Crank–Nicolson's pressure belongs to the half step."""
-    problem = Problem(unit_box(2, 2, periodic="x"), Re=20, Rem=20, S=5, B0=["t^3", 1], source=["t^2*cos(3*y)", 0],
-                      force=["t^2*sin(2*pi*y)", "t^2*cos(2*pi*x)"], dt=0.1, t_end=0.5, scheme=scheme,
-                      boundaries={"ymax": Boundary(velocity=["t^3", 0], magnetic="insulating")})
+    problem = Problem(
+        unit_box(2, 2, periodic="x"),
+        Re=20,
+        Rem=20,
+        S=5,
+        B0=["t^3", 1],
+        source=["t^2*cos(3*y)", 0],
+        force=["t^2*sin(2*pi*y)", "t^2*cos(2*pi*x)"],
+        dt=0.1,
+        t_end=0.5,
+        scheme=scheme,
+        boundaries={"ymax": Boundary(velocity=["t^3", 0], magnetic="insulating")},
+    )
     assert orders(problem, 8, fields) == pytest.approx([order] * len(fields), abs=0.25)
 
 
@@ -26,9 +43,13 @@ def test_second_order_when_E_on_the_walls_changes_the_normal_field():
     assert orders(problem, 4, "B") == pytest.approx([2], abs=0.25)
 
 
-@pytest.mark.parametrize(("scheme", "speed"), [("euler", 0.3**2 + 0.1 * 0.3), ("bdf2", 0.3**2), ("cn", 0.3**2)])
+@pytest.mark.parametrize(
+    ("scheme", "speed"), [("euler", 0.3**2 + 0.1 * 0.3), ("bdf2", 0.3**2), ("cn", 0.3**2)]
+)
 def test_a_uniform_acceleration_that_grows(scheme, speed):
-    problem = Problem(unit_box(2, 2, periodic="xy"), force=["2*t", 0], dt=0.1, t_end=0.3, scheme=scheme)
+    problem = Problem(
+        unit_box(2, 2, periodic="xy"), force=["2*t", 0], dt=0.1, t_end=0.3, scheme=scheme
+    )
     assert solve(problem).summary["mean_velocity"] == pytest.approx([speed, 0], abs=1e-8)
 
 
@@ -39,11 +60,16 @@ def test_the_last_step_is_shortened_and_keeps_the_order():
     assert solution.summary["mean_velocity"] == pytest.approx([0.33**2, 0], abs=1e-8)
 
 
-@pytest.mark.parametrize("settings", [{}, {"solver": "paper"}, {"solver": "paper", "eliminate": "EB"},
-                                      {"linearization": "picard"}], ids=str)
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"solver": "paper"}, {"solver": "paper", "eliminate": "EB"}, {"linearization": "picard"}],
+    ids=str,
+)
 def test_every_method_takes_the_same_steps(settings):
     problem = cavity(base=3, dt=0.05, t_end=0.15)
-    assert_same_fields(solve(problem, **settings), solve(problem, solver="direct", tolerance=1e-10), 3e-7)
+    assert_same_fields(
+        solve(problem, **settings), solve(problem, solver="direct", tolerance=1e-10), 3e-7
+    )
 
 
 @pytest.mark.parametrize("scheme", ["bdf2", "cn"])
@@ -55,7 +81,9 @@ def test_div_B_stays_at_rounding_level_even_with_loose_solves(scheme):
 
 
 def test_energy_decays_without_forcing():
-    history = solve(problems.orszag_tang(base=4, levels=0, Re=1e4, Rem=1e4, dt=0.1, t_end=1, scheme="euler")).history
+    history = solve(
+        problems.orszag_tang(base=4, levels=0, Re=1e4, Rem=1e4, dt=0.1, t_end=1, scheme="euler")
+    ).history
     assert (np.diff([row["kinetic_energy"] + row["magnetic_energy"] for row in history]) < 0).all()
 
 
@@ -96,24 +124,36 @@ def test_going_on_from_a_solution_equals_one_run(scheme):
 @pytest.mark.parametrize("scheme", ["euler", "bdf2", "cn"])
 def test_a_steady_state_does_not_move(scheme):
     steady = solve(cavity(base=2), tolerance=1e-10)
-    assert_same_fields(solve(cavity(base=2, dt=0.1, t_end=0.3, scheme=scheme), steady), steady, 3e-7)
+    assert_same_fields(
+        solve(cavity(base=2, dt=0.1, t_end=0.3, scheme=scheme), steady), steady, 3e-7
+    )
 
 
 def test_going_on_with_more_levels_keeps_B_free_of_divergence():
-    solution = solve(cavity(base=2, dt=0.1, t_end=0.3), solve(cavity(base=2, levels=0, dt=0.1, t_end=0.1)))
+    solution = solve(
+        cavity(base=2, dt=0.1, t_end=0.3), solve(cavity(base=2, levels=0, dt=0.1, t_end=0.1))
+    )
     assert max(row["div_B"] for row in solution.history) < 1e-10
 
 
 def test_earlier_solutions_are_left_alone():
-    steps = [(each, each.x.copy()) for each in Solver(cavity(base=2, dt=0.1, t_end=0.3), threads=1).steps()]
+    steps = [
+        (each, each.x.copy())
+        for each in Solver(cavity(base=2, dt=0.1, t_end=0.3), threads=1).steps()
+    ]
     assert [len(each.history) for each, _ in steps] == [1, 2, 3, 4]
     assert all(np.array_equal(each.x, copy) for each, copy in steps)
 
 
 def test_an_inflow_that_starts_at_once_gives_plug_flow():
     """The initial state misses the boundary values, which only implicit Euler forgets in one step."""
-    sides = {"xmin": Boundary(velocity=[1, 0]), "xmax": Boundary(velocity="outflow"),
-             **dict.fromkeys(["ymin", "ymax"], Boundary(velocity="slip"))}
-    summary = solve(Problem(unit_box(2, 2), levels=1, boundaries=sides, dt=0.1, t_end=0.4, scheme="euler")).summary
+    sides = {
+        "xmin": Boundary(velocity=[1, 0]),
+        "xmax": Boundary(velocity="outflow"),
+        **dict.fromkeys(["ymin", "ymax"], Boundary(velocity="slip")),
+    }
+    summary = solve(
+        Problem(unit_box(2, 2), levels=1, boundaries=sides, dt=0.1, t_end=0.4, scheme="euler")
+    ).summary
     assert summary["kinetic_energy"] == pytest.approx(0.5, rel=1e-6)
     assert summary["l2_p"] < 1e-5

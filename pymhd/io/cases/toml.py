@@ -15,21 +15,30 @@ MOST_BYTES = 2**20
 MOST_DEPTH = 10  # of brackets, and of dots in a key
 MOST_WORD = 300  # characters in a number or key without quotes
 
-TOKEN = re.compile(r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | \'\'\'.*?(?:'{3,5}|\Z)  # strings of several lines
+TOKEN = re.compile(
+    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | \'\'\'.*?(?:'{3,5}|\Z)  # strings of several lines
                      | "(?:\\.|[^"\\\n])*+"? | '[^'\n]*'? | \#[^\n]*             # other strings, and comments
-                     | (?P<word>\w+) | (?P<mark>[][{}.,=\n]) | (?P<space>[^\S ])''', re.VERBOSE | re.DOTALL)
-HINTS = {r"[“”‘’„]": 'use straight quotes, "like these"',
-         r'"[^"]*\\': "write a path with / in place of \\",
-         r"=\s*[-+]?\d+,\d": "write decimals with a point, and a list in [brackets]",
-         r"[\s=[,+-]\.\d|\d\.(?!\w)": "a number needs digits on both sides of its point, as in 0.5 and 1.0",
-         r"""=[^"']*(?:[*/^(]|(?<![\d.])[A-Za-z])""": "put words and formulas in quotes"}
+                     | (?P<word>\w+) | (?P<mark>[][{}.,=\n]) | (?P<space>[^\S ])''',
+    re.VERBOSE | re.DOTALL,
+)
+HINTS = {
+    r"[“”‘’„]": 'use straight quotes, "like these"',
+    r'"[^"]*\\': "write a path with / in place of \\",
+    r"=\s*[-+]?\d+,\d": "write decimals with a point, and a list in [brackets]",
+    r"[\s=[,+-]\.\d|\d\.(?!\w)": "a number needs digits on both sides of its point, as in 0.5 and 1.0",
+    r"""=[^"']*(?:[*/^(]|(?<![\d.])[A-Za-z])""": "put words and formulas in quotes",
+}
 
-Reader = Callable[[str, Any], Any]  # from a key's name, for messages, and its value to what the value means
+Reader = Callable[
+    [str, Any], Any
+]  # from a key's name, for messages, and its value to what the value means
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     if (size := file_size(path)) > MOST_BYTES:
-        raise InputError(f"the file has {size:,} bytes; the limit for a case file is {MOST_BYTES:,}")
+        raise InputError(
+            f"the file has {size:,} bytes; the limit for a case file is {MOST_BYTES:,}"
+        )
     lines = [decode(line) for line in read_bytes(path).splitlines()]
     # Text pasted from a web page has no-break spaces.
     text = TOKEN.sub(lambda token: " " if token["space"] else token[0], "\n".join(lines) + "\n")
@@ -61,11 +70,15 @@ def _syntax_error(message: str, lines: list[str]) -> InputError:
     cause, _, place = message.rpartition(" (at ")
     cause = printable(cause[:1].lower() + cause[1:200])
     if not (numbered := re.match(r"line (\d+)", place)):
-        return InputError(f"line {len(lines)}: {cause} at the end of the file; a bracket or quote may be left open")
+        return InputError(
+            f"line {len(lines)}: {cause} at the end of the file; a bracket or quote may be left open"
+        )
     line = lines[int(numbered[1]) - 1].strip()[:200]
     if cause.startswith(("cannot overwrite", "cannot declare")):
         return InputError(f"{numbered[0]}: {shown(line)} repeats a key or table")
-    hints = [f"; {hint}" for pattern, hint in HINTS.items() if re.search(pattern, line.partition("#")[0])]
+    hints = [
+        f"; {hint}" for pattern, hint in HINTS.items() if re.search(pattern, line.partition("#")[0])
+    ]
     return InputError(f"{numbered[0]}: {cause} in {shown(line)}{hints[0] if hints else ''}")
 
 
@@ -75,16 +88,23 @@ class Table:
     `homes` tells in which table a key belongs, for the message about one that has strayed.
     """
 
-    def __init__(self, name: str, entries: dict[str, Any], keys: Sequence[str], homes: Mapping[str, str]) -> None:
+    def __init__(
+        self, name: str, entries: dict[str, Any], keys: Sequence[str], homes: Mapping[str, str]
+    ) -> None:
         self.name = name
         self._entries: dict[str, Any] = {}
         spellings = {key.casefold(): key for key in keys}
         for typed, value in entries.items():
             key = spellings.get(typed.strip().casefold())
             if key is None:
-                hint = "".join(f"; {stray} belongs in {home}" for stray, home in homes.items()
-                               if stray.casefold() == typed.casefold())
-                raise InputError(f"{unknown(f'{name} key' if name else 'table', typed[:60], keys)}{hint}")
+                hint = "".join(
+                    f"; {stray} belongs in {home}"
+                    for stray, home in homes.items()
+                    if stray.casefold() == typed.casefold()
+                )
+                raise InputError(
+                    f"{unknown(f'{name} key' if name else 'table', typed[:60], keys)}{hint}"
+                )
             if key in self._entries:
                 raise InputError(f"{self.name_of(key)} is given twice, in different letter case")
             self._entries[key] = value
@@ -142,7 +162,9 @@ def as_number(what: str, value: Any) -> float:
     """A number, which may be written as a formula such as "2*pi"."""
     result = as_component(what, value)
     if isinstance(result, str):
-        raise InputError(f"{what} must be a number, and cannot depend on x, y, z or t as {shown(value)} does")
+        raise InputError(
+            f"{what} must be a number, and cannot depend on x, y, z or t as {shown(value)} does"
+        )
     return result
 
 
@@ -155,7 +177,10 @@ def as_count(what: str, value: Any) -> int:
 
 def each(reader: Reader) -> Reader:
     """The reader of one value, or of lists of them to any depth."""
+
     def read(what: str, value: Any) -> Any:
-        return [read(what, item) for item in value] if isinstance(value, list) else reader(what, value)
+        return (
+            [read(what, item) for item in value] if isinstance(value, list) else reader(what, value)
+        )
 
     return read

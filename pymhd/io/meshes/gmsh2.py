@@ -19,9 +19,9 @@ def read_parametric_nodes(section: Section, mesh: GmshMesh) -> None:
     count = section.leading_count()
     values, unit = section.remaining()
     double = 2 if isinstance(section, BinarySection) else 1  # entries that a double takes
-    dims = values[1 + 3 * double:]
+    dims = values[1 + 3 * double :]
     lengths = np.zeros(len(values), dtype=np.int64)
-    lengths[:len(dims)] = 3 + double * (3 + (dims == 1) + 2 * (dims == 2))
+    lengths[: len(dims)] = 3 + double * (3 + (dims == 1) + 2 * (dims == 2))
     starts = record_starts(lengths)
     section.require(count, len(starts) - 1)
     rows = values[starts[:count, None] + np.arange(1 + 3 * double)]
@@ -43,13 +43,17 @@ class Elements(NamedTuple):
 def read_elements(section: Section, mesh: GmshMesh) -> None:
     count = section.leading_count()
     values, unit = section.remaining()
-    elements, stop = (_binary_elements if isinstance(section, BinarySection) else _text_elements)(values)
+    elements, stop = (_binary_elements if isinstance(section, BinarySection) else _text_elements)(
+        values
+    )
     if len(elements.types) < count and stop + 2 < len(values):
         position = section.position + unit * stop
         element_type(int(values[stop + isinstance(section, TextSection)]), section, position)
         raise section.error("an element is incomplete, or has an impossible count", position)
     if len(elements.types) != count:
-        raise section.error(f"the count is {count:,} elements, but the section holds {len(elements.types):,}")
+        raise section.error(
+            f"the count is {count:,} elements, but the section holds {len(elements.types):,}"
+        )
 
     for number in np.unique(elements.types).tolist():
         shape, width = element_type(number, section)

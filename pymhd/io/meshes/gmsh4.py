@@ -15,8 +15,12 @@ class Format4:
 
     @property
     def readers(self) -> dict[str, Callable[[Section, GmshMesh], None]]:
-        return {"Entities": self.read_entities, "PartitionedEntities": self.read_entities,
-                "Nodes": self.read_nodes, "Elements": self.read_elements}
+        return {
+            "Entities": self.read_entities,
+            "PartitionedEntities": self.read_entities,
+            "Nodes": self.read_nodes,
+            "Elements": self.read_elements,
+        }
 
     def read_entities(self, section: Section, mesh: GmshMesh) -> None:
         partitioned = section.name == "PartitionedEntities"
@@ -29,8 +33,12 @@ class Format4:
                 if partitioned:
                     parent_dim, _parent = section.integers("int", 2)
                     section.counted()  # the partitions
-                section.take("double", 3 if dim == 0 and self.minor else 6)  # the position or bounding box
-                groups = {abs(group) for group in section.counted()}  # a sign only tells the orientation
+                section.take(
+                    "double", 3 if dim == 0 and self.minor else 6
+                )  # the position or bounding box
+                groups = {
+                    abs(group) for group in section.counted()
+                }  # a sign only tells the orientation
                 if dim:
                     section.counted()  # the bounding entities
                 # The cut between two partitions may bear the groups of the domain that it cuts.
@@ -58,8 +66,10 @@ class Format4:
             dim, entity, number, count = self._block_header(section)
             shape, width = element_type(number, section)
             start = section.position
-            rows, = section.table(count, ("size" if self.minor else "int", 1 + width))
-            nodes = mesh.indices(rows[:, 1:], section, np.linspace(start, section.position, count + 1, dtype=int))
+            (rows,) = section.table(count, ("size" if self.minor else "int", 1 + width))
+            nodes = mesh.indices(
+                rows[:, 1:], section, np.linspace(start, section.position, count + 1, dtype=int)
+            )
             mesh.add(shape, nodes)
             for group in mesh.entity_groups.get((dim, entity), ()):
                 mesh.add_to_group(shape, nodes, group)
@@ -81,4 +91,6 @@ class Format4:
 
 def _check_total(section: Section, total: int, found: int) -> None:
     if total != found:
-        raise section.error(f"the count is {total:,} {section.name.lower()}, but the section holds {found:,}", 0)
+        raise section.error(
+            f"the count is {total:,} {section.name.lower()}, but the section holds {found:,}", 0
+        )

@@ -73,17 +73,23 @@ class Section(ABC):
             wrong = ~(np.abs(values) < 2**53) | (values != np.rint(values))
             if wrong.any():
                 row = wrong.any(axis=1).argmax()
-                raise self.error(f"expected a whole number below 2^53, not {values[wrong][0]:g}", positions[row])
+                raise self.error(
+                    f"expected a whole number below 2^53, not {values[wrong][0]:g}", positions[row]
+                )
         return values.astype(np.int64, copy=False)
 
     def error(self, cause: str, position: int | None = None) -> InputError:
         """An error at a position, by default that of the last number read."""
-        return InputError(f"{self.place(max(self.position - 1, 0) if position is None else position)}: {cause}")
+        return InputError(
+            f"{self.place(max(self.position - 1, 0) if position is None else position)}: {cause}"
+        )
 
     def require(self, count: int, room: int) -> None:
         """Refuse a count before anything is allocated for it."""
         if not 0 <= count <= room:
-            raise self.error(f"a count asks for {count:,} more entries, but the section can hold at most {room:,}")
+            raise self.error(
+                f"a count asks for {count:,} more entries, but the section can hold at most {room:,}"
+            )
 
     def _surplus(self) -> InputError:
         return self.error("the section holds more than its counts announce", self.position)
@@ -92,7 +98,7 @@ class Section(ABC):
 class TextSection(Section):
     @cached_property
     def numbers(self) -> Array:
-        body = self.data[self.start:self.end]
+        body = self.data[self.start : self.end]
         if not body or body.isspace():
             return np.empty(0, dtype=np.int64)
         whole = self.name == "Elements"  # integers are parsed several times as fast
@@ -109,10 +115,10 @@ class TextSection(Section):
     def table(self, count: int, *columns: tuple[Kind, int]) -> list[Array]:
         length = sum(width for _, width in columns)
         self.require(count, self.room // length)
-        rows = self.numbers[self.position:self.position + count * length].reshape(count, length)
+        rows = self.numbers[self.position : self.position + count * length].reshape(count, length)
         arrays, first = [], 0
         for kind, width in columns:
-            values = rows[:, first:first + width]
+            values = rows[:, first : first + width]
             if kind != "double":
                 values = self.whole(values, self.position + first + length * np.arange(count))
             arrays.append(values)
@@ -121,7 +127,7 @@ class TextSection(Section):
         return arrays
 
     def remaining(self) -> tuple[Array, int]:
-        return self.numbers[self.position:], 1
+        return self.numbers[self.position :], 1
 
     def leading_count(self) -> int:
         return self.integers("size", 1)[0]
@@ -139,21 +145,28 @@ class TextSection(Section):
         return f"line {line_number(self.data, offset)}, in ${self.name}"
 
     def _not_a_number(self, number: bytes) -> InputError:
-        wrong = re.compile(rb"(?<!\S)(?!%b(?!\S))\S+" % number).search(self.data, self.start, self.end)
+        wrong = re.compile(rb"(?<!\S)(?!%b(?!\S))\S+" % number).search(
+            self.data, self.start, self.end
+        )
         word, offset = (wrong[0], wrong.start()) if wrong else (b"", self.start)
         what = "a whole number" if number == WHOLE else "a number"
         return InputError(f"{self._line(offset)}: {decode(word[:30])!r} is not {what}")
 
 
 class BinarySection(Section):
-    def __init__(self, name: str, data: bytes, start: int, end: int, byte_order: str, size_bytes: int) -> None:
+    def __init__(
+        self, name: str, data: bytes, start: int, end: int, byte_order: str, size_bytes: int
+    ) -> None:
         super().__init__(name, data, start, end)
-        self.types = {"int": np.dtype(f"{byte_order}i4"), "size": np.dtype(f"{byte_order}i{size_bytes}"),
-                      "double": np.dtype(f"{byte_order}f8")}
+        self.types = {
+            "int": np.dtype(f"{byte_order}i4"),
+            "size": np.dtype(f"{byte_order}i{size_bytes}"),
+            "double": np.dtype(f"{byte_order}f8"),
+        }
 
     @property
     def rest(self) -> memoryview:
-        return memoryview(self.data)[self.start + self.position:self.end]
+        return memoryview(self.data)[self.start + self.position : self.end]
 
     @property
     def room(self) -> int:
@@ -167,7 +180,10 @@ class BinarySection(Section):
         self.require(count, self.room // row.itemsize)
         rows = np.frombuffer(self.rest, row, count)
         self.position += rows.nbytes
-        return [rows[f"f{i}"].astype(float if kind == "double" else np.int64) for i, (kind, _) in enumerate(columns)]
+        return [
+            rows[f"f{i}"].astype(float if kind == "double" else np.int64)
+            for i, (kind, _) in enumerate(columns)
+        ]
 
     def leading_count(self) -> int:
         line = re.match(rb"\s*(\d{1,18})[ \t\r]*\n", self.rest)
@@ -197,5 +213,7 @@ def record_starts(lengths: Array) -> Array:
     count = len(lengths)
     targets = np.arange(count + 1)
     targets[:-1] += np.where((lengths > 0) & (lengths <= count - targets[:-1]), lengths, 0)
-    graph = csr_array((np.ones(count + 1), targets, np.arange(count + 2)), shape=(count + 1, count + 1))
+    graph = csr_array(
+        (np.ones(count + 1), targets, np.arange(count + 2)), shape=(count + 1, count + 1)
+    )
     return breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)

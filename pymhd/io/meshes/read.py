@@ -12,7 +12,9 @@ from pymhd.linalg.memory import require_memory
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
 GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep")
-MEMORY_PER_BYTE = 8  # reading takes at least this many times the size of a file that holds only a mesh
+MEMORY_PER_BYTE = (
+    8  # reading takes at least this many times the size of a file that holds only a mesh
+)
 
 
 def read_mesh(path: str | PathLike[str]) -> Mesh:

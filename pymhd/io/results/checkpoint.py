@@ -25,12 +25,24 @@ from pymhd.solve.solution import Solution
 FORMAT = 1
 FOLDER, MANIFEST = "checkpoint", "manifest.json"
 DATA_FILE = re.compile(r"(\d+)_\d+\.bin(\.part)?")  # the generation and the rank
-SEGMENT = 2**16  # unknowns; the ranks that read share the segments out, however few ranks wrote them
+SEGMENT = (
+    2**16
+)  # unknowns; the ranks that read share the segments out, however few ranks wrote them
 BLOCKS = ("p", "u", "EB")
 REAL = (int, float)
 STATE: dict[str, Any] = {  # what the manifest says of the snapshot, with the types
-    "mesh": str, "extent": list, "levels": int, "degree": int, "velocity_element": str, "Re": REAL, "Rem": REAL,
-    "S": REAL, "times": list, "steps": int, "initial_current": (*REAL, type(None))}
+    "mesh": str,
+    "extent": list,
+    "levels": int,
+    "degree": int,
+    "velocity_element": str,
+    "Re": REAL,
+    "Rem": REAL,
+    "S": REAL,
+    "times": list,
+    "steps": int,
+    "initial_current": (*REAL, type(None)),
+}
 
 
 def has_checkpoint(folder: Path) -> bool:
@@ -44,17 +56,32 @@ def save_checkpoint(solution: Solution, folder: str | Path) -> None:
     """Write `folder`/checkpoint, in place of any that is there. All ranks must see the same folder."""
     home, ranks, snapshot = Path(folder) / FOLDER, solution.system.ranks, solution.snapshot()
     with writing(home, ranks):
-        older = {} if ranks.rank else {path: int(match[1]) for path in home.glob("*")
-                                       if (match := DATA_FILE.fullmatch(path.name))}
+        older = (
+            {}
+            if ranks.rank
+            else {
+                path: int(match[1])
+                for path in home.glob("*")
+                if (match := DATA_FILE.fullmatch(path.name))
+            }
+        )
     generation = ranks.broadcast(max(older.values(), default=0) + 1)
     with writing(home, ranks):
         mine = _write_segments(snapshot, home / f"{generation}_{ranks.rank}.bin")
     segments = [segment for some in ranks.gather(mine) for segment in some]
     with writing(home, ranks):
         if ranks.rank == 0:
-            manifest = {"format": FORMAT, "pymhd": __version__, "problem": solution.problem.name,
-                        **{key: getattr(snapshot, key) for key in STATE}, "segments": segments}
-            replace_text(home / MANIFEST, json.dumps({**manifest, "sha256": _checksum(manifest)}, indent=1) + "\n")
+            manifest = {
+                "format": FORMAT,
+                "pymhd": __version__,
+                "problem": solution.problem.name,
+                **{key: getattr(snapshot, key) for key in STATE},
+                "segments": segments,
+            }
+            replace_text(
+                home / MANIFEST,
+                json.dumps({**manifest, "sha256": _checksum(manifest)}, indent=1) + "\n",
+            )
             for path in older:
                 path.unlink(missing_ok=True)
 
@@ -78,10 +105,20 @@ def _write_segments(snapshot: Snapshot, path: Path) -> list[dict[str, Any]]:
     with replacing(path) as file:
         for block in BLOCKS:
             for first in range(0, len(snapshot.ids[block]), SEGMENT):
-                ids, values = (array[block][..., first:first + SEGMENT] for array in (snapshot.ids, snapshot.values))
+                ids, values = (
+                    array[block][..., first : first + SEGMENT]
+                    for array in (snapshot.ids, snapshot.values)
+                )
                 data = ids.astype("<i8").tobytes() + values.astype("<f8").tobytes()
-                segments.append({"file": path.name, "offset": file.tell(), "block": block, "count": len(ids),
-                                 "sha256": hashlib.sha256(data).hexdigest()})
+                segments.append(
+                    {
+                        "file": path.name,
+                        "offset": file.tell(),
+                        "block": block,
+                        "count": len(ids),
+                        "sha256": hashlib.sha256(data).hexdigest(),
+                    }
+                )
                 file.write(data)
     return segments
 
@@ -99,8 +136,10 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     if not isinstance(version, int) or version < 1:
         raise _damaged(f"{MANIFEST} names no format")
     if version > FORMAT:
-        raise InputError(f"the checkpoint has format {version}, but pymhd {__version__} reads none newer than "
-                         f"{FORMAT}; upgrade pymhd")
+        raise InputError(
+            f"the checkpoint has format {version}, but pymhd {__version__} reads none newer than "
+            f"{FORMAT}; upgrade pymhd"
+        )
     if manifest.pop("sha256", None) != _checksum(manifest):
         raise _damaged(f"{MANIFEST} does not match its checksum")
     return manifest
@@ -111,11 +150,13 @@ def _read_snapshot(home: Path, manifest: dict[str, Any], ranks: Ranks) -> Snapsh
         raise TypeError
     states = max(len(manifest["times"]), 1)
     parts = {block: [(np.empty(0, dtype=np.int64), np.empty((states, 0)))] for block in BLOCKS}
-    for segment in manifest["segments"][ranks.rank::ranks.size]:
+    for segment in manifest["segments"][ranks.rank :: ranks.size]:
         parts[segment["block"]].append(_read_segment(home, segment, states))
-    return Snapshot(**{key: manifest[key] for key in STATE},
-                    ids={block: np.hstack([ids for ids, _ in parts[block]]) for block in BLOCKS},
-                    values={block: np.hstack([values for _, values in parts[block]]) for block in BLOCKS})
+    return Snapshot(
+        **{key: manifest[key] for key in STATE},
+        ids={block: np.hstack([ids for ids, _ in parts[block]]) for block in BLOCKS},
+        values={block: np.hstack([values for _, values in parts[block]]) for block in BLOCKS},
+    )
 
 
 def _read_segment(home: Path, segment: dict[str, Any], states: int) -> tuple[Array, Array]:
@@ -135,11 +176,15 @@ def _read_segment(home: Path, segment: dict[str, Any], states: int) -> tuple[Arr
         raise _damaged(f"{name} is cut short")
     if hashlib.sha256(data).hexdigest() != segment["sha256"]:
         raise _damaged(f"{name} does not match its checksum")
-    return np.frombuffer(data, "<i8", count), np.frombuffer(data, "<f8", offset=8 * count).reshape(states, count)
+    return np.frombuffer(data, "<i8", count), np.frombuffer(data, "<f8", offset=8 * count).reshape(
+        states, count
+    )
 
 
 def _checksum(manifest: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(manifest, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps(manifest, sort_keys=True, separators=(",", ":")).encode()
+    ).hexdigest()
 
 
 def _damaged(reason: str) -> InputError:

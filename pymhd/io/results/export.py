@@ -20,12 +20,21 @@ def export_mesh(solution: Solution, path: str | Path, *, file_format: str | None
     """
     path, ranks, dim = Path(path), solution.system.ranks, solution.system.mesh.dim
     cuts = (solution.system.degree - 1).bit_length()
-    gathered = [batch for batches in ranks.gather(list(nodal_values(solution, 2**cuts))) for batch in batches]
+    gathered = [
+        batch
+        for batches in ranks.gather(list(nodal_values(solution, 2**cuts)))
+        for batch in batches
+    ]
     with writing(path, ranks):
         if ranks.rank == 0:
-            arrays = {name: np.concatenate([batch[name] for batch in gathered]).squeeze() for name in components(dim)}
+            arrays = {
+                name: np.concatenate([batch[name] for batch in gathered]).squeeze()
+                for name in components(dim)
+            }
             points = arrays.pop("points")
-            cells = np.arange(0, len(points), len(lattice(dim, 2**cuts)))[:, None, None] + _pieces(dim, cuts)
+            cells = np.arange(0, len(points), len(lattice(dim, 2**cuts)))[:, None, None] + _pieces(
+                dim, cuts
+            )
             _write(path, points, cells.reshape(-1, dim + 1), arrays, file_format)
 
 
@@ -33,17 +42,25 @@ def _pieces(dim: int, cuts: int) -> Array:
     """The nodes of the pieces of a cell, each of positive volume."""
     corners = simplex.pieces(dim, ("refine",) * cuts)
     nodes = node_numbers(dim, 2**cuts, np.rint(corners * 2**cuts).astype(int))
-    return np.where(np.linalg.det(corners)[:, None] < 0, nodes[:, [1, 0, *range(2, dim + 1)]], nodes)
+    return np.where(
+        np.linalg.det(corners)[:, None] < 0, nodes[:, [1, 0, *range(2, dim + 1)]], nodes
+    )
 
 
-def _write(path: Path, points: Array, cells: Array, fields: dict[str, Array], file_format: str | None) -> None:
+def _write(
+    path: Path, points: Array, cells: Array, fields: dict[str, Array], file_format: str | None
+) -> None:
     import meshio
 
-    mesh = meshio.Mesh(points, [("triangle" if cells.shape[1] == 3 else "tetra", cells)], point_data=fields)
+    mesh = meshio.Mesh(
+        points, [("triangle" if cells.shape[1] == 3 else "tetra", cells)], point_data=fields
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         meshio.write(path, mesh, file_format or ("gmsh" if path.suffix == ".msh" else None))
     except ImportError as error:
-        raise InputError(f"to write {printable(path)}, meshio needs the package {error.name}") from None
+        raise InputError(
+            f"to write {printable(path)}, meshio needs the package {error.name}"
+        ) from None
     except (meshio.ReadError, meshio.WriteError, KeyError, ValueError) as error:
         raise InputError(f"meshio cannot write {printable(path)}: {error}") from None

@@ -14,7 +14,13 @@ from pymhd.io.results import checkpoint
 from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks
 
-SERIES, FRAMES, SUMMARY, HISTORY, FAILURE = "solution.pvd", "solution", "summary.json", "history.csv", "failed.txt"
+SERIES, FRAMES, SUMMARY, HISTORY, FAILURE = (
+    "solution.pvd",
+    "solution",
+    "summary.json",
+    "history.csv",
+    "failed.txt",
+)
 PICTURES = ("u.png", "B.png", "convergence.png", "history.png")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
@@ -22,12 +28,15 @@ RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 def results(folder: Path) -> list[str]:
     """What a run would overwrite."""
     return [name for name in RESULTS if os.path.lexists(folder / name)] + (
-        [checkpoint.FOLDER] if checkpoint.has_checkpoint(folder) else [])
+        [checkpoint.FOLDER] if checkpoint.has_checkpoint(folder) else []
+    )
 
 
 def same_folder(one: Path, other: Path | None) -> bool:
     """Whether `other` names the folder `one`, or the checkpoint in it."""
-    return other is not None and os.path.realpath(other) in map(os.path.realpath, (one, one / checkpoint.FOLDER))
+    return other is not None and os.path.realpath(other) in map(
+        os.path.realpath, (one, one / checkpoint.FOLDER)
+    )
 
 
 def check_folder(folder: Path, restart: Path | None, ranks: Ranks) -> None:
@@ -35,10 +44,16 @@ def check_folder(folder: Path, restart: Path | None, ranks: Ranks) -> None:
     for place in (folder, folder / checkpoint.FOLDER, folder / FRAMES):
         check_writable(place, ranks)
     with writing(folder, ranks):
-        if (found := results(folder)) and not same_folder(folder, restart) and not (folder / FAILURE).exists():
+        if (
+            (found := results(folder))
+            and not same_folder(folder, restart)
+            and not (folder / FAILURE).exists()
+        ):
             go_on = ". To continue it, restart from it" * checkpoint.has_checkpoint(folder)
-            raise InputError(f"{printable(folder)} already holds results ({found[0]}); choose another output folder "
-                             f"or remove this one{go_on}")
+            raise InputError(
+                f"{printable(folder)} already holds results ({found[0]}); choose another output folder "
+                f"or remove this one{go_on}"
+            )
 
 
 @contextmanager
@@ -59,8 +74,10 @@ def claimed(folder: Path, ranks: Ranks) -> Iterator[None]:
                     try:
                         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     except BlockingIOError:
-                        raise InputError(f"another run is writing to {printable(folder)}; wait for it, or choose "
-                                         "another output folder") from None
+                        raise InputError(
+                            f"another run is writing to {printable(folder)}; wait for it, or choose "
+                            "another output folder"
+                        ) from None
         yield
 
 

@@ -33,16 +33,26 @@ def _line(row: Row) -> str:
 
 def _read(path: Path, last: Row) -> list[Row]:
     """The rows up to the time of `last`, and like it in their columns."""
-    lines = path.read_text("utf-8-sig", "replace").split("\n")[:-1]  # a crash may leave a line without its end
+    lines = path.read_text("utf-8-sig", "replace").split("\n")[
+        :-1
+    ]  # a crash may leave a line without its end
     if lines and lines[0].split(",") != list(last):
-        raise InputError(f"{printable(path)} has other columns than this run writes; choose another output folder")
+        raise InputError(
+            f"{printable(path)} has other columns than this run writes; choose another output folder"
+        )
     rows: list[Row] = []
     for number, line in enumerate(lines[1:], start=2):
         if rows and rows[-1]["t"] >= last["t"]:
             break
         try:
-            rows.append({name: type(like)(text) for (name, like), text in zip(last.items(), line.split(","),
-                                                                              strict=True)})
+            rows.append(
+                {
+                    name: type(like)(text)
+                    for (name, like), text in zip(last.items(), line.split(","), strict=True)
+                }
+            )
         except ValueError:
-            raise InputError(f"{printable(path)} is damaged in line {number}; mend or remove it") from None
+            raise InputError(
+                f"{printable(path)} is damaged in line {number}; mend or remove it"
+            ) from None
     return [row for row in rows if row["t"] <= last["t"]]

@@ -20,7 +20,9 @@ def lattice(dim: int, degree: int) -> Array:
     if degree <= 0:
         return np.zeros((int(degree == 0), dim + 1), dtype=int)
     vertices, along = np.eye(dim + 1, dtype=int), np.arange(1, degree)[:, None]
-    edges = [(degree - along) * vertices[a] + along * vertices[b] for a, b in EDGES if max(a, b) <= dim]
+    edges = [
+        (degree - along) * vertices[a] + along * vertices[b] for a, b in EDGES if max(a, b) <= dim
+    ]
     faces = [(lattice(2, degree - 3) + 1) @ vertices[list(face)] for face in FACES if dim == 3]
     return np.vstack([degree * vertices, *edges, *faces, lattice(dim, degree - dim - 1) + 1])
 
@@ -51,12 +53,14 @@ def nodal_values(solution: Solution, degree: int) -> Iterator[dict[str, Array]]:
     mirrored = node_numbers(mesh.dim, degree, nodes[:, [1, 0, *range(2, mesh.dim + 1)]])
     batch = max(1, BATCH_NODES // len(nodes))
     for first in range(0, len(owned), batch):
-        cells = owned[first:first + batch]
+        cells = owned[first : first + batch]
         values = values_in_cells(solution.system, solution.x, cells, nodes[None, :, 1:] / degree)
         values["points"] = np.moveaxis(nodes / degree @ mesh.corners[cells], 2, 0)
         negative, arrays = mesh.determinants[cells, None] < 0, {}
         for name, width in components(mesh.dim).items():
-            rows = np.where(negative, values[name][..., mirrored], values[name]).reshape(len(values[name]), -1)
+            rows = np.where(negative, values[name][..., mirrored], values[name]).reshape(
+                len(values[name]), -1
+            )
             arrays[name] = np.zeros((rows.shape[1], width))
-            arrays[name][:, :len(rows)] = rows.T
+            arrays[name][:, : len(rows)] = rows.T
         yield arrays

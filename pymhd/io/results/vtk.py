@@ -16,7 +16,11 @@ from pymhd.linalg.arrays import Array, offsets
 from pymhd.solve.solution import Solution
 
 CELL_TYPES = {2: 69, 3: 71}  # the Lagrange triangle and tetrahedron
-TYPES: dict[str, np.dtype] = {"Float64": np.dtype("<f8"), "Int64": np.dtype("<i8"), "UInt8": np.dtype("u1")}
+TYPES: dict[str, np.dtype] = {
+    "Float64": np.dtype("<f8"),
+    "Int64": np.dtype("<i8"),
+    "UInt8": np.dtype("u1"),
+}
 FRAME_FILE = re.compile(r"(\d{6,})(_\d+)?\.p?vtu(\.part)?")  # the step, and the rank of a piece
 MOST_DEGREE = 20
 
@@ -37,9 +41,13 @@ def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None
     degree of the elements, which holds j = E + u×B exactly; the elements' own `degree` suffices for the other fields.
     """
     path, ranks = Path(path), solution.system.ranks
-    degree = 2 * solution.system.degree if degree is None else integer("degree", degree, 1, MOST_DEGREE)
+    degree = (
+        2 * solution.system.degree if degree is None else integer("degree", degree, 1, MOST_DEGREE)
+    )
     if path.suffix not in (".vtu", ".pvtu", ".pvd"):
-        raise InputError(f"{printable(path)} must end in .vtu, .pvtu or .pvd; export_mesh writes other formats")
+        raise InputError(
+            f"{printable(path)} must end in .vtu, .pvtu or .pvd; export_mesh writes other formats"
+        )
     if path.suffix != ".pvd":
         return _write_frame(solution, path, degree)
     with writing(path, ranks):
@@ -48,7 +56,9 @@ def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None
     frame = _write_frame(solution, path.with_suffix("") / f"{solution.steps:06}.vtu", degree)
     with writing(path, ranks):
         if ranks.rank == 0:
-            _write_series(path, {**_read_series(path), solution.t: frame.relative_to(path.parent).as_posix()})
+            _write_series(
+                path, {**_read_series(path), solution.t: frame.relative_to(path.parent).as_posix()}
+            )
     return path
 
 
@@ -69,10 +79,14 @@ def _read_series(path: Path) -> dict[float, str]:
     if not path.exists():
         return {}
     try:
-        return {float(frame.attrib["timestep"]): frame.attrib["file"]
-                for frame in ElementTree.parse(path).iter("DataSet")}
+        return {
+            float(frame.attrib["timestep"]): frame.attrib["file"]
+            for frame in ElementTree.parse(path).iter("DataSet")
+        }
     except (ElementTree.ParseError, KeyError, ValueError):
-        raise InputError(f"{printable(path)} is damaged or not a series; remove it to begin a new one") from None
+        raise InputError(
+            f"{printable(path)} is damaged or not a series; remove it to begin a new one"
+        ) from None
 
 
 def _write_series(path: Path, frames: dict[float, str]) -> None:
@@ -85,7 +99,11 @@ def _write_series(path: Path, frames: dict[float, str]) -> None:
 def _write_frame(solution: Solution, path: Path, degree: int) -> Path:
     ranks, columns = solution.system.ranks, _columns(solution, degree)
     indexed = ranks.size > 1 or path.suffix == ".pvtu"
-    pieces = [path.with_name(f"{path.stem}_{rank}.vtu") for rank in range(ranks.size)] if indexed else [path]
+    pieces = (
+        [path.with_name(f"{path.stem}_{rank}.vtu") for rank in range(ranks.size)]
+        if indexed
+        else [path]
+    )
     with writing(path, ranks):
         _write_piece(pieces[ranks.rank], columns, _contents(solution, degree))
     if not indexed:
@@ -100,10 +118,15 @@ def _write_frame(solution: Solution, path: Path, degree: int) -> Path:
 def _columns(solution: Solution, degree: int) -> dict[str, Column]:
     dim, cells = solution.system.mesh.dim, len(owned_cells(solution))
     nodes = cells * len(lattice(dim, degree))
-    return {**{name: Column("Points" if name == "points" else "PointData", "Float64", nodes, width)
-               for name, width in components(dim).items()},
-            "connectivity": Column("Cells", "Int64", nodes), "offsets": Column("Cells", "Int64", cells),
-            "types": Column("Cells", "UInt8", cells)}
+    return {
+        **{
+            name: Column("Points" if name == "points" else "PointData", "Float64", nodes, width)
+            for name, width in components(dim).items()
+        },
+        "connectivity": Column("Cells", "Int64", nodes),
+        "offsets": Column("Cells", "Int64", cells),
+        "types": Column("Cells", "UInt8", cells),
+    }
 
 
 def _contents(solution: Solution, degree: int) -> Iterator[dict[str, Array]]:
@@ -113,32 +136,50 @@ def _contents(solution: Solution, degree: int) -> Iterator[dict[str, Array]]:
     for values in nodal_values(solution, degree):
         nodes = first + np.arange(len(values["points"]))
         ends = nodes[::size] + size
-        yield {**values, "connectivity": nodes, "offsets": ends, "types": np.full(len(ends), CELL_TYPES[dim])}
+        yield {
+            **values,
+            "connectivity": nodes,
+            "offsets": ends,
+            "types": np.full(len(ends), CELL_TYPES[dim]),
+        }
         first += len(nodes)
 
 
-def _write_piece(path: Path, columns: dict[str, Column], contents: Iterator[dict[str, Array]]) -> None:
+def _write_piece(
+    path: Path, columns: dict[str, Column], contents: Iterator[dict[str, Array]]
+) -> None:
     """After the XML come the columns as raw bytes, each after its length."""
-    lengths = [column.rows * column.width * TYPES[column.type].itemsize for column in columns.values()]
+    lengths = [
+        column.rows * column.width * TYPES[column.type].itemsize for column in columns.values()
+    ]
     starts = offsets([8 + length for length in lengths]).tolist()
     root, grid = _document("UnstructuredGrid")
-    piece = SubElement(grid, "Piece", NumberOfPoints=str(columns["points"].rows),
-                       NumberOfCells=str(columns["types"].rows))
+    piece = SubElement(
+        grid,
+        "Piece",
+        NumberOfPoints=str(columns["points"].rows),
+        NumberOfCells=str(columns["types"].rows),
+    )
     for (name, column), start in zip(columns.items(), starts, strict=False):
         _declare(piece, name, column).attrib.update(format="appended", offset=str(start))
     SubElement(root, "AppendedData", encoding="raw").text = "_DATA\n"
     head, tail = _text(root).encode().split(b"DATA")
     with replacing(path) as file:
+
         def put(place: int, data: bytes) -> int:
             file.seek(place)
             return place + file.write(data)
 
         put(0, head)
-        places = {name: put(len(head) + start, length.to_bytes(8, "little"))
-                  for name, start, length in zip(columns, starts, lengths, strict=False)}
+        places = {
+            name: put(len(head) + start, length.to_bytes(8, "little"))
+            for name, start, length in zip(columns, starts, lengths, strict=False)
+        }
         for batch in contents:
             for name, rows in batch.items():
-                places[name] = put(places[name], rows.astype(TYPES[columns[name].type], copy=False).tobytes())
+                places[name] = put(
+                    places[name], rows.astype(TYPES[columns[name].type], copy=False).tobytes()
+                )
         put(len(head) + starts[-1], tail)
 
 
@@ -161,7 +202,9 @@ def _declare(parent: Element, name: str, column: Column, prefix: str = "") -> El
 
 
 def _document(kind: str) -> tuple[Element, Element]:
-    root = Element("VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64")
+    root = Element(
+        "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
+    )
     return root, SubElement(root, kind)
 
 

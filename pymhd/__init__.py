@@ -22,7 +22,7 @@ _HOMES = {
     "io.results.vtk": ("write_vtk",),
     "mhd.boundary": ("Boundary",),
     "mhd.problem": ("Problem",),
-    "solve.paper": ("paper_preconditioner",),
+    "precond.paper": ("paper_preconditioner",),
     "solve.settings": ("Settings",),
     "solve.solution": ("Solution",),
     "solve.solver": ("Solver",),

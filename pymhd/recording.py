@@ -1,5 +1,7 @@
 """A solve that writes its results as it goes: what `--output` does."""
 
+from __future__ import annotations
+
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -34,19 +36,43 @@ def record(
     plot: bool = False,
     start: str | Path | Solution | Snapshot | None = None,
 ) -> Solution:
-    """Solve, and fill a folder with VTK files, a summary, a history, a checkpoint and, with `plot`, pictures.
+    """Solve, and fill a folder with VTK files, a summary, a history and a checkpoint.
 
-    Fields and a checkpoint are written at the start, after `every` so many steps, at the end, and when a signal or a
-    failure stops a transient run. `start` is as for `Solver.solve`, or a folder with a checkpoint. If that is `folder`
-    itself, the run continues it; otherwise `folder` must hold no results.
+    Fields and a checkpoint are written at the start, at the end, and when a signal or a failure
+    stops a transient run.
+
+    Parameters
+    ----------
+    solver : Solver
+    folder : str or Path
+        It must hold no results, unless it is `start` too. Then the run continues it.
+    every : int, optional
+        Write them also after every so many time steps.
+    plot : bool
+        Whether to add pictures.
+    start : Solution, checkpoint or folder, optional
+        As for `Solver.solve`, or a folder with a checkpoint.
+
+    Returns
+    -------
+    Solution
+        The last one, with the history of the whole folder.
+
+    Examples
+    --------
+    >>> vortex = pymhd.problems.orszag_tang(base=3, levels=0, dt=0.01, t_end=0.02)
+    >>> pymhd.record(pymhd.Solver(vortex), "vortex", every=1).steps
+    2
     """
-    folder, restart = Path(folder), Path(start) if isinstance(start, str | Path) else None
+    folder = Path(folder)
+    restart = Path(start) if isinstance(start, str | Path) else None
     every = None if every is None else integer("every", every, 1)
     check_folder(folder, restart, solver.ranks)
     state = load_checkpoint(start, solver.ranks.comm) if isinstance(start, str | Path) else start
     in_time = isinstance(state, Snapshot) and bool(state.times) and solver.problem.dt is not None
     continues = in_time and same_folder(folder, restart)  # any other run replaces what is there
-    recorder, steps = _Recorder(solver, folder, every, continues), solver.steps(state)
+    recorder = _Recorder(solver, folder, every, continues)
+    steps = solver.steps(state)
     with claimed(folder, solver.ranks), Signals(solver) as signals:
         try:
             while not recorder.complete:
@@ -54,9 +80,8 @@ def record(
                     solution = next(steps)
                 recorder.add(solution)
         except Interrupted as stop:
-            raise Interrupted(
-                f"{stop}; {recorder.rescue() or 'there was no state to save yet'}", stop.signal
-            ) from None
+            outcome = recorder.rescue() or "there was no state to save yet"
+            raise Interrupted(f"{stop}; {outcome}", stop.signal) from None
         except ConvergenceError as failure:
             saved = recorder.rescue(failure)
             raise ConvergenceError(f"{failure}; {saved}" if saved else str(failure)) from None
@@ -71,11 +96,14 @@ def record(
 
 
 class _Recorder:
-    """Writes in an order that lets a restart mend whatever a crash leaves: history, checkpoint, fields, summary."""
+    """Writes history, checkpoint, fields and summary in this order, so a restart mends a crash."""
 
     def __init__(self, solver: Solver, folder: Path, every: int | None, continues: bool) -> None:
-        self.ranks, self.t_end = solver.ranks, solver.problem.t_end
-        self.folder, self.every, self.continues = folder, every, continues
+        self.ranks = solver.ranks
+        self.t_end = solver.problem.t_end
+        self.folder = folder
+        self.every = every
+        self.continues = continues
         self.latest: Solution | None = None
         self.saved = False
         self.earlier: list[Row] = []  # the history up to this run's first time, and including it
@@ -85,7 +113,9 @@ class _Recorder:
         return self.latest is not None and (self.t_end is None or self.latest.t >= self.t_end)
 
     def add(self, solution: Solution) -> None:
-        first, self.latest, self.saved = self.latest is None, solution, False
+        first = self.latest is None
+        self.latest = solution
+        self.saved = False
         with phase("output"):
             if first:
                 self._begin(solution)
@@ -104,7 +134,8 @@ class _Recorder:
             self._save(self.latest)
         if failure:
             self._write(FAILURE, f"{failure}\n")
-        return f"the state at t = {self.latest.t:g} is saved in {printable(self.folder)}, ready for a restart"
+        place = printable(self.folder)
+        return f"the state at t = {self.latest.t:g} is saved in {place}, ready for a restart"
 
     def finish(self, solution: Solution) -> Solution:
         """The last solution, with the history and the iteration counts of the whole folder."""
@@ -120,15 +151,16 @@ class _Recorder:
         return solution
 
     def _begin(self, solution: Solution) -> None:
-        """Nothing in the folder is touched until now, when the solver has accepted the state to start from."""
-        folder, leads, drawn = self.folder, self.ranks.rank == 0, False
+        """Nothing in the folder is touched until now, when the solver has accepted its start."""
+        folder = self.folder
+        leads = self.ranks.rank == 0
+        drawn = False  # whether the series has this time already
         if not self.continues:
             with writing(folder, self.ranks):
                 if leads:
                     set_aside(folder)
-            save_checkpoint(
-                solution, folder
-            )  # first, as results without a checkpoint would only be in the way
+            # First, as results without a checkpoint would only be in the way.
+            save_checkpoint(solution, folder)
         with writing(folder, self.ranks):
             if leads and self.t_end is not None:
                 self.earlier = begin_history(folder / HISTORY, solution.history[0])

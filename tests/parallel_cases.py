@@ -11,7 +11,7 @@ from samples import STOKES, cavity, duct, holed, norms, solve, unit_box
 
 from pymhd import Boundary, Problem, Solver, problems
 from pymhd.mg.schwarz import AdditiveSchwarz
-from pymhd.solve import memory
+from pymhd.precond import memory
 
 PROBES = [[0, 0], [0.5, 0.5], [-0.5, 0.1], [0.13, -0.27]]
 CHANNEL = {

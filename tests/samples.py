@@ -15,7 +15,8 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.system import System
-from pymhd.solve.newton import Diverged, Newton
+from pymhd.solve.failures import Diverged
+from pymhd.solve.newton import Newton
 
 DATA = Path(__file__).parent / "data"
 NORMS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
@@ -120,10 +121,10 @@ def differences(solution, other):
     """For each field, the norm of the difference and the norm of the second solution."""
     system = other.system
     sizes = [
-        np.sqrt(np.bincount(system.fields, system.mass * x * x))
+        np.sqrt(np.bincount(system.field_numbers, system.mass * x * x))
         for x in (solution.x - other.x, other.x)
     ]
-    return dict(zip("upEB", zip(*sizes, strict=True), strict=True))
+    return dict(zip(system.model.names, zip(*sizes, strict=True), strict=True))
 
 
 def assert_same_fields(solution, other, tolerance, fields="upEB"):

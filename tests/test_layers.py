@@ -9,11 +9,12 @@ import pymhd
 PACKAGE = Path(pymhd.__file__).parent
 LAYERS = [
     "errors",
+    "settings",
     "linalg",
     "fem",
     "mg",
-    "precond",
     "mhd",
+    "precond",
     "solve",
     "problems",
     "io",

@@ -1,5 +1,7 @@
 """The Jacobian's blocks as Matrix Market files, for other programs to read."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
@@ -11,8 +13,6 @@ from scipy.io import mmwrite
 
 from pymhd.errors import InputError
 from pymhd.inspection.numbering import Numbering, Unknowns
-from pymhd.mhd.problem import FIELDS
-from pymhd.mhd.system import BLOCK_OF
 from pymhd.solve.solution import Solution
 
 # The blocks that are not zero by construction, by their test and trial field.
@@ -31,33 +31,46 @@ CONTENTS = {
 
 
 def export_matrices(solution: Solution, folder: str | PathLike[str]) -> None:
-    """Write the Jacobian at a solution, as `u_u.mtx`, `u_p.mtx` and so on, and `key.csv`, which says what each row is.
+    """Write the Jacobian at a solution, as `u_u.mtx`, `u_p.mtx` and so on.
 
-    Constrained unknowns are left out. Under MPI every rank must call it; rank 0 gathers one block at a time and writes
-    what a serial run would.
+    Constrained unknowns are left out, and `key.csv` says what each row is. Under MPI every rank
+    must call this; rank 0 gathers one block at a time, and writes what a serial run would.
+
+    Parameters
+    ----------
+    solution : Solution
+    folder : str or Path
+
+    Examples
+    --------
+    >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+    >>> pymhd.inspection.export_matrices(solution, "matrices")
     """
+    system = solution.system
+    model = system.model
+    c = solution.coefficients
+    picard = solution.settings.picard
 
     def write(name: str, contents: Callable[[BinaryIO], None]) -> None:
         with system.ranks.agreeing():
             if system.ranks.rank == 0:
                 _write(Path(folder), name, contents)
 
-    system, c, picard = solution.system, solution.coefficients, solution.settings.picard
     numbering = Numbering(system)
-    write(
-        "key.csv",
-        partial(_write_key, {field: numbering.unknowns(field, solution.x) for field in FIELDS}),
-    )
+    unknowns = {field: numbering.unknowns(field, solution.x) for field in model.names}
+    write("key.csv", partial(_write_key, unknowns))
     blocks = system.jacobian(solution.x, c, picard)
+    remark = " (Picard: no term with ~)" if picard else ""
+    parameters = (
+        f"Re = {1 / c.nu:g}, Rem = {1 / c.eta:g}, S = {c.S:g}, "
+        f"gamma = {c.gamma:g}, t = {solution.t:g}"
+    )
     for (row, column), contents in CONTENTS.items():
-        matrix = numbering.matrix(blocks[BLOCK_OF[row], BLOCK_OF[column]].to_scipy(), row, column)
-        comment = (
-            f" rows {row}, columns {column}: {contents}{' (Picard: no term with ~)' * picard}\n"
-            f" Re = {1 / c.nu:g}, Rem = {1 / c.eta:g}, S = {c.S:g}, gamma = {c.gamma:g}, t = {solution.t:g}"
-        )
-        write(
-            f"{row}_{column}.mtx", partial(mmwrite, a=matrix, comment=comment, symmetry="general")
-        )
+        stored = blocks[model[row].block, model[column].block].to_scipy()
+        matrix = numbering.matrix(stored, row, column)
+        comment = f" rows {row}, columns {column}: {contents}{remark}\n {parameters}"
+        write_matrix = partial(mmwrite, a=matrix, comment=comment, symmetry="general")
+        write(f"{row}_{column}.mtx", write_matrix)
 
 
 def _write(folder: Path, name: str, contents: Callable[[BinaryIO], None]) -> None:
@@ -76,7 +89,6 @@ def _write_key(unknowns: dict[str, Unknowns], file: BinaryIO) -> None:
     axes = "xyz"[: unknowns["u"].position.shape[1]]
     file.write(f"field,row,entity,number,{','.join(axes)},value\n".encode())
     for field, each in unknowns.items():
-        table = np.rec.fromarrays(
-            [np.cumsum(each.free), each.entity, each.number, *each.position.T, each.values]
-        )
+        rows = np.cumsum(each.free)
+        table = np.rec.fromarrays([rows, each.entity, each.number, *each.position.T, each.values])
         np.savetxt(file, table[each.free], fmt=f"{field},%d,%s,%d,{'%.15g,' * len(axes)}%.17g")

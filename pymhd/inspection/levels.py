@@ -8,11 +8,14 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.inspection.numbering import Numbering
 from pymhd.linalg.arrays import Array, Lists
-from pymhd.solve.jacobian import Jacobian
+from pymhd.mhd.hierarchy import Link
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.multigrid import multigrid
+from pymhd.precond.patches import Patches
 
 
 class Level(NamedTuple):
-    """The coarsest level is factorised, and has no prolongation; its patches are those that it would relax."""
+    """The coarsest is factorised, and has no prolongation; its patches are not used."""
 
     matrix: csr_array
     prolongation: csr_array | None  # from the level below; its transpose restricts
@@ -20,30 +23,33 @@ class Level(NamedTuple):
 
 
 def multigrid_levels(jacobian: Jacobian, block: str, stars: int) -> list[Level]:
-    """For the block "u" or "EB", coarsest first, with patches around the entities of dimension `stars`."""
+    """Return the levels for "u" or "EB", coarsest first, with stars of that dimension."""
 
     def no_smoother(matrix: LinearOperator, _: object) -> LinearOperator:
         return matrix
 
-    hierarchy, levels = jacobian.hierarchy, []
-    links = hierarchy.links(jacobian.system, block, lowest=0)
-    systems = [jacobian.system, *(link.coarse for link in links)]
-    for system, link, level in zip(
-        systems, [*links, None], jacobian.multigrid(block, no_smoother).levels[::-1], strict=True
-    ):
-        numbering, prolongation = Numbering(system), None
+    patches = jacobian.setup.patches
+    links = jacobian.setup.hierarchy.links(jacobian.system, (block,), lowest=0)[::-1]
+    systems = [*(link.coarse for link in links), jacobian.system]
+    cycle = multigrid(jacobian, (block,), no_smoother)
+    levels = []
+    for system, link, level in zip(systems, [None, *links], cycle.levels, strict=True):
+        numbering = Numbering(system)
         matrix = numbering.matrix(level.matrix.to_scipy(), block, block)
-        if link:
-            rows, columns = numbering.places(block), Numbering(link.coarse).places(block)
-            prolongation = link.transfer(block).to_scipy()[rows][:, columns]
-            if block == "u" and system.continuous:
-                interiors = _inverse_on(
-                    numbering.patches(block, hierarchy.macro_cells(link)), matrix
-                )
-                prolongation = (prolongation - interiors @ matrix @ prolongation).tocsr()
-        patches = numbering.patches(block, hierarchy.patches.nodes(system, block, stars))
-        levels.append(Level(matrix, prolongation, np.split(patches.items, patches.starts[1:])[:-1]))
-    return levels[::-1]
+        prolongation = _prolongation(link, block, matrix, patches) if link else None
+        rows = numbering.patches(block, patches.nodes(system, (block,), stars))
+        levels.append(Level(matrix, prolongation, np.split(rows.items, rows.starts[1:])[:-1]))
+    return levels
+
+
+def _prolongation(link: Link, block: str, matrix: csr_array, patches: Patches) -> csr_array:
+    fine = Numbering(link.fine)
+    coarse = Numbering(link.coarse)
+    plain = link.transfer(block).to_scipy()[fine.places(block)][:, coarse.places(block)]
+    if block != "u" or not link.fine.continuous:
+        return plain
+    interiors = _inverse_on(fine.patches(block, patches.macro_cells(link)), matrix)
+    return (plain - interiors @ matrix @ plain).tocsr()
 
 
 def _inverse_on(patches: Lists, matrix: csr_array) -> csr_array:
@@ -51,9 +57,6 @@ def _inverse_on(patches: Lists, matrix: csr_array) -> csr_array:
     rows = patches.items.reshape(len(patches.sizes), -1)
     i, j = np.broadcast_arrays(rows[:, :, None], rows[:, None])
     inverses = np.linalg.inv(matrix[i.ravel(), j.ravel()].reshape(i.shape))
+    block_diagonal = bsr_array((inverses, np.arange(len(rows)), np.arange(len(rows) + 1)))
     restriction = eye_array(matrix.shape[0], format="csr")[patches.items]
-    return (
-        restriction.T
-        @ bsr_array((inverses, np.arange(len(rows)), np.arange(len(rows) + 1)))
-        @ restriction
-    )
+    return restriction.T @ block_diagonal @ restriction

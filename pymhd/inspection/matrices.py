@@ -1,5 +1,7 @@
 """The matrices of the paper at a state, assembled by the kernels that the solver runs."""
 
+from __future__ import annotations
+
 import unicodedata
 from dataclasses import replace
 from functools import cached_property
@@ -9,11 +11,8 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.errors import InputError, integer, keyword, unknown
-from pymhd.fem import elements
 from pymhd.fem.assembly import Form
 from pymhd.fem.derivatives import Derivative
-from pymhd.fem.forms import Slot, Term
-from pymhd.fem.space import Space
 from pymhd.inspection.levels import Level, multigrid_levels
 from pymhd.inspection.numbering import Numbering, Unknowns
 from pymhd.linalg import threads
@@ -21,8 +20,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.problem import FIELDS
-from pymhd.mhd.system import BLOCK_OF
+from pymhd.mhd.terms import mass_term
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 
@@ -43,21 +41,43 @@ OPERATORS = {
     "AT": "BE",
     "C": "BB",
 }
+DERIVATIVES = {"grad": ("phi", "E"), "curl": ("E", "B"), "div": ("B", "p")}  # from, to
 COMBINING_TILDE = "\u0303"
 
 
 class Matrices:
-    """The linearised equations at a solution: by default the solver's latest, or else the initial state.
+    """The linearised equations at a solution, as SciPy sparse arrays.
 
-    `matrices["F"]` is an operator of the paper's table, as a SciPy sparse array. The Jacobian is
+    `matrices["F"]` is an operator of the paper's table. The Jacobian is::
 
         u    F + D   BT   J     J~ + D1~ + D2~
         p    B       0    0     0
         E    G       0    M_E   G~ − A/Rem
         B    0       0    AT    C
 
-    and Picard's matrix leaves out the operators with a tilde. Rows and columns are the free unknowns, field by field;
-    `slices` says where each field lies. `coefficients` holds the weights in use, such as `gamma`.
+    Picard's matrix leaves out the operators with a tilde. Rows and columns are the free unknowns,
+    field by field.
+
+    Parameters
+    ----------
+    solver : Solver
+        On one rank.
+    solution : Solution, optional
+        By default the solver's latest, or else the initial state.
+
+    Attributes
+    ----------
+    slices : dict
+        Where each field lies in the rows and columns.
+    coefficients
+        The weights in use, such as `gamma`.
+
+    Examples
+    --------
+    >>> solver = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0))
+    >>> matrices = pymhd.inspection.Matrices(solver, solver.solve())
+    >>> print(abs(matrices["BT"] - matrices["B"].T).max() < 1e-10)
+    True
     """
 
     def __init__(self, solver: Solver, solution: Solution | None = None) -> None:
@@ -65,26 +85,26 @@ class Matrices:
             raise InputError(f"Matrices needs a Solver, not {solver!r:.60}")
         if solver.ranks.size > 1:
             raise InputError(
-                f"Matrices needs one rank, not {solver.ranks.size}; export_matrices works on several"
+                f"Matrices needs one rank, not {solver.ranks.size}; "
+                "export_matrices works on several"
             )
         self._system = system = solver.hierarchy.finest
-        if solution is not None and not (
-            isinstance(solution, Solution) and solution.system is system
-        ):
+        is_own = isinstance(solution, Solution) and solution.system is system
+        if solution is not None and not is_own:
             raise InputError(
                 f"the solution must be one that this solver found, not {solution!r:.60}"
             )
         self._jacobian, self._preconditioner = solver.preconditioner(solution)
-        self._numbering, self.settings, self.coefficients = (
-            Numbering(system),
-            solver.settings,
-            self._jacobian.c,
-        )
+        self._numbering = Numbering(system)
+        self.settings = solver.settings
+        self.coefficients = self._jacobian.c
         places = [
-            system.slices[BLOCK_OF[field]].start + self._numbering.places(field) for field in FIELDS
+            system.slices[field.block].start + self._numbering.places(field.name)
+            for field in system.model.fields
         ]
         self._places = np.concatenate(places)
-        self.slices = dict(zip(FIELDS, slices([len(each) for each in places]), strict=True))
+        parts = slices([len(each) for each in places])
+        self.slices = dict(zip(system.model.names, parts, strict=True))
 
     def __repr__(self) -> str:
         sizes = ", ".join(
@@ -93,60 +113,48 @@ class Matrices:
         return f"<Matrices of {self._system.problem.name}; free unknowns: {sizes}>"
 
     def __getitem__(self, name: str) -> csr_array:
-        """F, D, J, J~, D1~, D2~, M_E, G, G~, A, C or B; or AT or BT, which are assembled from their own terms."""
+        """Return F, D, J, J~, D1~, D2~, M_E, G, G~, A, C or B; or AT or BT, from their terms."""
         letters = unicodedata.normalize("NFKD", str(name)).replace(COMBINING_TILDE, "~")
         spelling = letters.replace("~", "") + "~" * letters.count("~")
         if spelling not in OPERATORS:
             raise unknown("operator", name, OPERATORS)
-        c = (
-            replace(self.coefficients, eta=-1) if spelling == "A" else self.coefficients
-        )  # its term is −η A
-        return self._assemble(
-            self._system.terms(lambda term: term.operator == spelling), c, *OPERATORS[spelling]
-        )
+        c = self.coefficients
+        if spelling == "A":
+            c = replace(c, eta=-1)  # its term is −η A
+        form = self._system.form(lambda term: term.operator == spelling)
+        return self._assemble(form, c, *OPERATORS[spelling])
 
     @cached_property
     def jacobian(self) -> csr_array:
-        """In the order u, p, E, B."""
-        stored = self._jacobian.matrices
-        return block_array(
-            [
-                [
-                    self._numbering.matrix(stored[row, column].to_scipy(), row, column)
-                    if (row, column) in stored
-                    else None
-                    for column in ("u", "p", "EB")
-                ]
-                for row in ("u", "p", "EB")
-            ],
-            format="csr",
-        )
+        """The whole matrix, in the order u, p, E, B."""
+        blocks = list(dict.fromkeys(field.block for field in self._system.model.fields))
+        shown = {
+            key: self._numbering.matrix(matrix.to_scipy(), *key)
+            for key, matrix in self._jacobian.matrices.items()
+        }
+        table = [[shown.get((row, column)) for column in blocks] for row in blocks]
+        return block_array(table, format="csr")
 
     def block(self, rows: str, columns: str) -> csr_array:
-        """The Jacobian's part for some fields, such as `block("u", "B")` or `block("up", "EB")`."""
+        """Return the Jacobian's part for some fields, such as `block("up", "EB")`."""
         return self.jacobian[self._rows(rows)][:, self._rows(columns)]
 
     @property
     def state(self) -> Array:
+        """The free unknowns of the solution."""
         return self._jacobian.x[self._places]
 
     @property
     def residual(self) -> Array:
-        """Of the equations without their time derivatives, so it vanishes at a steady solution."""
-        system, c, data = (
-            self._system,
-            replace(self.coefficients, rate_u=0, rate_B=0),
-            DiscreteData(self._system),
-        )
+        """That of the equations without their time derivatives; zero at a steady solution."""
+        c = replace(self.coefficients, rate=0)
         with threads.using(self._threads):
-            load = data.force(c.t) + system.mass_times(
-                np.zeros(system.size) + data.source(c.t), "B"
-            )
-            return system.residual(self._jacobian.x, c, load)[self._places]
+            load = DiscreteData(self._system).load(c.t)
+            return self._system.residual(self._jacobian.x, c, load)[self._places]
 
     @property
     def preconditioner(self) -> LinearOperator:
-        """The solver's approximate inverse of `jacobian`. With inner Krylov iterations it is not quite linear."""
+        """The solver's approximate inverse of `jacobian`; nonlinear if it has inner FGMRES."""
 
         def apply(b: Array) -> Array:
             padded = np.zeros(self._system.size, dtype=np.result_type(b, float))
@@ -157,68 +165,63 @@ class Matrices:
         return LinearOperator((len(self._places),) * 2, apply, dtype=float)
 
     def mass(self, field: str) -> csr_array:
-        identity = Term(lambda values, at: values, Slot(_field(field)), Slot(field), "mass")
-        form = [(batch, [identity]) for batch in self._system.cells(2 * self._system.degree)]
+        """Return a field's mass matrix."""
+        form = self._system.on_cells([mass_term(self._field(field))], 2 * self._system.degree)
         return self._assemble(form, self.coefficients, field, field)
 
     def derivative(self, name: str) -> csr_array:
-        """A map of the de Rham complex, on all unknowns, whether free or not.
+        """Return a map of the de Rham complex, on all unknowns, whether free or not.
 
-        "curl" goes from the space of E to that of B, and "div" from there to that of p. In 3D, "grad" goes from the
-        continuous functions of the same degree to the space of E.
+        "curl" goes from the space of E to that of B, and "div" from there to that of p. In 3D,
+        "grad" goes from the continuous functions of the same degree to the space of E.
         """
-        name, system = keyword("derivative", name, ("grad", "curl", "div")), self._system
-        if name == "grad":
-            if system.mesh.dim == 2:
-                raise InputError(
-                    "in 2D the de Rham complex has no grad: it begins with the curl of the scalar E"
-                )
-            potentials = Space(system.mesh, {"φ": elements.lagrange(3, system.degree)})
-            whole = Derivative(name, potentials, "φ", system.spaces["E"], "E").to_scipy()
-            return whole[self._numbering.places("E", free=False)][
-                :, np.argsort(potentials.layout.ids)
-            ]
-        source, target = ("E", "B") if name == "curl" else ("B", "p")
-        whole = Derivative(
-            name, system.spaces[source], source, system.spaces[target], target
-        ).to_scipy()
-        return whole[self._numbering.places(target, free=False)][
-            :, self._numbering.places(source, free=False)
-        ]
+        name = keyword("derivative", name, ("grad", "curl", "div"))
+        system = self._system
+        source, target = DERIVATIVES[name]
+        if name != "grad":
+            space = system.spaces[source]
+            columns = self._numbering.places(source, free=False)
+        elif system.mesh.dim == 3:
+            space = system.space(source)
+            columns = np.argsort(space.layout.ids)
+        else:
+            raise InputError(
+                "in 2D the de Rham complex has no grad: it begins with the curl of the scalar E"
+            )
+        whole = Derivative(name, space, source, system.spaces[target], target).to_scipy()
+        return whole[self._numbering.places(target, free=False)][:, columns]
 
     def unknowns(self, field: str) -> Unknowns:
-        """The `values`, `entity`, `number` and `position` of all a field's unknowns, and which are `free`."""
-        return self._numbering.unknowns(_field(field), self._jacobian.x)
+        """Return the `values`, `free`, `entity`, `number` and `position` of a field's unknowns."""
+        return self._numbering.unknowns(self._field(field), self._jacobian.x)
 
     def levels(self, block: str, stars: int = 0) -> list[Level]:
-        """The `matrix`, `prolongation` and `patches` of each multigrid level for "u" or "EB", coarsest first.
+        """Return the multigrid levels for "u" or "EB", coarsest first.
 
-        The patches are the stars of the vertices, or with `stars=1` those of the edges.
+        Each has a `matrix`, a `prolongation` and `patches`. Those are the stars of the vertices,
+        or with `stars=1` of the edges.
         """
+        block = keyword("multigrid block", block, ("u", "EB"))
         with threads.using(self._threads):
-            return multigrid_levels(
-                self._jacobian,
-                keyword("multigrid block", block, ("u", "EB")),
-                integer("stars", stars, 0, 1),
-            )
+            return multigrid_levels(self._jacobian, block, integer("stars", stars, 0, 1))
 
     @property
     def _threads(self) -> int:
         return self.settings.threads or 1
 
+    def _field(self, name: str) -> str:
+        known = self._system.model.names
+        if name not in known:
+            raise unknown("field", name, known)
+        return name
+
     def _rows(self, fields: str) -> Array:
-        return np.r_[tuple(self.slices[_field(field)] for field in fields or [fields])]
+        names = [self._field(letter) for letter in fields or [fields]]
+        return np.r_[tuple(self.slices[name] for name in names)]
 
     def _assemble(self, form: Form, c: Coefficients, row: str, column: str) -> csr_array:
-        key = BLOCK_OF[row], BLOCK_OF[column]
+        system = self._system
+        key = system.model[row].block, system.model[column].block
         with threads.using(self._threads):
-            blocks = self._system.assemble(
-                form, self._jacobian.x, c, {key: self._system.zero_matrix(*key)}
-            )
+            blocks = system.assemble(form, self._jacobian.x, c, system.zero_matrices([key]))
         return self._numbering.matrix(blocks[key].to_scipy(), row, column)
-
-
-def _field(name: str) -> str:
-    if name not in FIELDS:
-        raise unknown("field", name, FIELDS)
-    return name

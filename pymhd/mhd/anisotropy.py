@@ -13,10 +13,10 @@ WAVENUMBER = 2 * np.pi  # times the width of a cell, of the errors that relaxati
 
 
 def field_stiffness(problem: Problem, x: Array, widths: Array) -> Array:
-    """The Hartmann number of a cell's shortest wave, as a vector along the field.
+    """Return the Hartmann number of a cell's shortest wave, as a vector along the field.
 
-    For a wave k the Lorentz force is S (B·k)² / k², beside the viscous force ν k² and the inertia 1 / Δt. In a time
-    step it is weaker, as the field lines move with the flow for as long as they have not diffused.
+    For a wave k the Lorentz force is S (B·k)² / k², beside the viscous force ν k² and the inertia
+    1 / Δt. In a time step it is weaker, as the field lines move with the flow until they diffuse.
     """
     k = WAVENUMBER / widths
     rate = 1 / problem.dt if problem.dt else 0.0
@@ -32,6 +32,6 @@ def block_stiffness(problem: Problem, has_flow: bool) -> Stiffness | None:
 def is_anisotropic(problem: Problem, has_flow: bool) -> bool:
     """Whether a block may need lines.
 
-    The coarse mesh tells, as refinement keeps the shapes of the cells and lowers their Hartmann numbers.
+    The coarse mesh tells, as refinement keeps the cells' shapes and lowers their Hartmann numbers.
     """
     return strong_steps(problem.mesh, block_stiffness(problem, has_flow)).start_a_line

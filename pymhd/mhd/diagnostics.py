@@ -1,117 +1,93 @@
-"""The numbers that a run reports. Each is global: all ranks take part, and all get the result."""
+"""The numbers that a run reports. All ranks take part in each, and all get the result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pymhd.fem.batches import cell_maps
-from pymhd.fem.forms import cross, dot
-from pymhd.fem.locate import locate
+from pymhd.fem.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import DIV_B, DIV_U, GRAD_U
+from pymhd.mhd.cell_terms import GRAD_U
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.facet_terms import penalty, traction
 from pymhd.mhd.system import System
 
 
-def divergences(system: System, x: Array) -> Array:
-    """The L2 norms of div u and div B."""
-    cells = system.cells(2 * system.degree - 2, owned=True)
-    return np.sqrt(system.integrate(cells, x, lambda at: [at[DIV_U] ** 2, at[DIV_B] ** 2], 2))
+def l2_norms(system: System, x: Array, slots: Sequence[Slot], degree: int) -> list[float]:
+    """Return the L2 norms of some fields or their derivatives, by quadrature of this degree."""
+
+    def squares(at: At) -> list[Array]:
+        return [dot(at[slot], at[slot]) for slot in slots]
+
+    cells = system.regions.cells(degree, owned=True)
+    return np.sqrt(system.integrate(cells, x, squares, len(slots))).tolist()
 
 
-def root_mean_squares(system: System, x: Array) -> Array:
-    """Of u and B, from their values at the centres of the cells."""
-    cells = system.cells(1, owned=True)
-    return np.sqrt(
-        system.integrate(cells, x, lambda at: [dot(at.u, at.u), dot(at.B, at.B)], 2)
-        / system.measure
-    )
+def divergences(system: System, x: Array) -> dict[str, float]:
+    """Return the L2 norm of the divergence of each field that should have none."""
+    names = system.model.solenoidal
+    slots = [Slot(name, "div") for name in names]
+    return dict(zip(names, l2_norms(system, x, slots, 2 * system.degree - 2), strict=True))
+
+
+def root_mean_squares(system: System, x: Array, fields: Sequence[str]) -> list[float]:
+    """Estimate the root mean squares of some fields from the centres of the cells."""
+    norms = l2_norms(system, x, [Slot(name) for name in fields], degree=1)
+    return [norm / system.measure**0.5 for norm in norms]
 
 
 def norms(system: System, x: Array) -> dict[str, Any]:
-    def integrand(at: At) -> list[Array]:
-        return [*(dot(field, field) for field in (at.u, at.B, at.p, at.E)), at.u]
+    """Return the energies, norms, divergences and the mean velocity."""
 
-    cells = system.cells(2 * system.degree, owned=True)
+    def integrand(at: At) -> list[Array]:
+        squares = [dot(field, field) for field in (at.u, at.B, at.p, at.E)]
+        return [*squares, at.u]
+
+    cells = system.regions.cells(2 * system.degree, owned=True)
     u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim).tolist()
-    div_u, div_B = divergences(system, x).tolist()
+    divergence = divergences(system, x)
     return {
         "kinetic_energy": u / 2,
         "magnetic_energy": B / 2,
         "l2_p": p**0.5,
         "l2_E": E**0.5,
-        "div_u": div_u,
-        "div_B": div_B,
+        "div_u": divergence["u"],
+        "div_B": divergence["B"],
         "mean_velocity": [each / system.measure for each in momentum],
     }
 
 
-def errors(system: System, x: Array, coefficients: Coefficients) -> dict[str, float]:
-    """The L2 errors of the fields that are known exactly; of the pressure up to a constant, if the flow is enclosed."""
-    known = [name for name in system.spaces if f"exact {name}" in system.problem.data]
-    cells = system.cells(2 * system.degree + 4, owned=True)
+def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+    """Return the L2 errors of the known fields; in an enclosed flow, of p up to a constant."""
+    known = [name for name in system.model.names if f"exact {name}" in system.problem.data]
+    cells = system.regions.cells(2 * system.degree + 4, owned=True)
+    offsets = dict.fromkeys(known, 0.0)
 
     def error(at: At, name: str) -> Array:
-        return getattr(at, name) - at.given(f"exact {name}")
+        return at[Slot(name)] - at.given(f"exact {name}") - offsets[name]
 
-    offset = dict.fromkeys(known, 0.0)
-    if "p" in known and system.enclosed:
-        offset["p"] = (
-            system.integrate(cells, x, lambda at: [error(at, "p")], 1, coefficients)[0]
-            / system.measure
-        )
-    squares = system.integrate(
-        cells,
-        x,
-        lambda at: [((error(at, name) - offset[name]) ** 2).sum(axis=0) for name in known],
-        len(known),
-        coefficients,
-    )
-    return dict(zip(known, np.sqrt(squares).tolist(), strict=True))
+    def squares(at: At) -> list[Array]:
+        return [(error(at, name) ** 2).sum(axis=0) for name in known]
+
+    if "p" in known and system.is_enclosed("u"):
+        integral = system.integrate(cells, x, lambda at: [error(at, "p")], 1, c)[0]
+        offsets["p"] = integral / system.measure
+    sizes = np.sqrt(system.integrate(cells, x, squares, len(known), c))
+    return dict(zip(known, sizes.tolist(), strict=True))
 
 
-def force(system: System, x: Array, coefficients: Coefficients, boundary: str | int) -> list[float]:
-    """∫ p n − 2ν ε(u) n + ν σ/h (u − u_D): the force of the fluid on a boundary, without the Maxwell stress."""
+def force(system: System, x: Array, c: Coefficients, boundary: str | int) -> list[float]:
+    """Return ∫ p n − 2ν ε(u) n + ν σ/h (u − u_D), the force of the fluid on a boundary."""
 
     def stress(at: At) -> list[Array]:
         slip = penalty.apply(at.u - at.wall_velocity, at) if at.wall.flow == "given" else 0
         return [at.p * at.n + traction.apply(at[GRAD_U], at) + slip]
 
-    walls = system.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
-    return system.integrate(walls, x, stress, system.mesh.dim, coefficients).tolist()
+    walls = system.regions.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
+    return system.integrate(walls, x, stress, system.mesh.dim, c).tolist()
 
 
 def flux(system: System, x: Array, boundary: str | int) -> float:
-    walls = system.walls(system.mesh.parts_named(boundary), system.degree, owned=True)
+    """Return ∫ u·n over a boundary."""
+    walls = system.regions.walls(system.mesh.parts_named(boundary), system.degree, owned=True)
     return float(system.integrate(walls, x, lambda at: [at.normal_velocity], 1)[0])
-
-
-def values_in_cells(system: System, x: Array, cells: Array, reference: Array) -> dict[str, Array]:
-    """u, p, E, B and j as (component, cell, point), at reference points (cell or 1, point, dim)."""
-    values = {}
-    for name, vector in system.split(x).items():
-        element = system.elements[name]
-        basis = element.tabulate("value", reference.reshape(-1, system.mesh.dim))
-        basis = basis.reshape(element.components, *reference.shape[:2], element.size)
-        local = (basis @ vector[system.spaces[name].cell_unknowns[name][cells]][..., None])[..., 0]
-        values[name] = np.einsum(
-            "abc,bcq->acq", element.push_forward("value", *cell_maps(system.mesh, cells)), local
-        )
-    return {**values, "j": values["E"] + cross(values["u"], values["B"])}
-
-
-def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
-    """u, p, E, B and j as (point, component): the mean over the cells that hold each point, NaN if none does."""
-    which, cells, reference = locate(system.mesh, points, system.problem.mesh)
-    mine = system.mesh.owners[-1][cells] == system.ranks.rank
-    which, values = which[mine], values_in_cells(system, x, cells[mine], reference[mine, None])
-    counts = system.ranks.sum(np.bincount(which, minlength=len(points)))
-    counts = np.where(counts > 0, counts, np.nan)
-    return {
-        name: (
-            system.ranks.sum(np.array([np.bincount(which, row[:, 0], len(points)) for row in rows]))
-            / counts
-        ).T
-        for name, rows in values.items()
-    }

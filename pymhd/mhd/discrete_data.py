@@ -1,158 +1,154 @@
-"""The problem's data as discrete vectors: initial states, boundary values and loads."""
+"""A problem's data as discrete vectors: initial states, boundary values and loads."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import dropwhile
 
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.forms import Slot, Term
+from pymhd.fem.forms import Slot
 from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import body_force
 from pymhd.mhd.data import Data
-from pymhd.mhd.system import UNUSED, System
+from pymhd.mhd.system import System
+from pymhd.mhd.terms import ModelTerm
 
-IMBALANCE = 1e-3  # of the net flux over the gross flux; up to this it counts as an error of the data's quadrature
+IMBALANCE = 1e-3  # net flux over gross flux, up to which it counts as an error of quadrature
+FLUX_ROUNDING = 1e-14
+NO_FLUX = 1e-9  # relative; a basis function with less flux than this has none
 
 
 class DiscreteData:
-    """What does not depend on time is computed once."""
+    """The data of one system. What does not depend on time is computed once."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.data, self.conditions = (
-            system,
-            system.problem.data,
-            system.problem.conditions,
-        )
+        self.system = system
+        self.model = model = system.model
+        problem = system.problem
+        self._boundaries = {field.name: field.boundary(problem) for field in model.fields}
+        sources = {field.name: field.source(problem) for field in model.fields if field.source}
+        self._sources = {name: data for name, data in sources.items() if not data.is_zero}
         self._kept: dict[str, Array] = {}
 
-    def _at(self, key: str, sources: list[Data], compute: Callable[[], Array]) -> Array:
-        if any(data.varies_in_time for data in sources):
+    def interpolant(self, fields: dict[str, Data], t: float = 0.0) -> Array:
+        """Return a state with these data in the place of some fields, and zero elsewhere."""
+        x = np.zeros(self.system.size)
+        for name, data in fields.items():
+            if not data.is_zero:
+                self._set(x, name, data, t)
+        return self.system.fill(x)
+
+    def state(self, **instead: Data) -> Array:
+        """Return the initial state, with other data for any fields that are named."""
+        problem = self.system.problem
+        given = {field.name: field.initial(problem) for field in self.model.fields if field.initial}
+        return self.interpolant({**given, **instead})
+
+    def strong_source(self, t: float) -> Array | float:
+        """Return the interpolants of the sources of the strong forms.
+
+        Integrating such a source itself would give its field a divergence.
+        """
+        sources = {name: data for name, data in self._sources.items() if name in self.model.strong}
+        if not sources:
+            return 0.0
+        return self._once("strong source", sources.values(), lambda: self.interpolant(sources, t))
+
+    def weak_load(self, t: float) -> Array | float:
+        """Return the other sources, integrated against the test functions."""
+        load: Array | float = 0.0
+        for name, data in self._sources.items():
+            if name not in self.model.strong:
+                integrate = partial(self._integrated, name, data, t)
+                load = load + self._once(f"source of {name}", [data], integrate)
+        return load
+
+    def load(self, t: float = 0.0) -> Array | float:
+        """Return the right-hand side of the equations without their time derivatives."""
+        source = self.strong_source(t)
+        if isinstance(source, float):
+            return self.weak_load(t)
+        return self.weak_load(t) + self.system.mass_times(source, self.model.strong)
+
+    def impose(self, x: Array, t: float) -> Array:
+        """Set the constrained unknowns in place.
+
+        A field with a strong form gets its values at t = 0, as its equation gives the later ones.
+        """
+        given = [
+            data
+            for name, parts in self._boundaries.items()
+            if name not in self.model.strong
+            for data in parts.values()
+        ]
+        fixed = ~self.system.free
+        x[fixed] = self._once("boundary", given, lambda: self._boundary_values(t)[fixed])
+        return x
+
+    def _once(self, key: str, given: Iterable[Data], compute: Callable[[], Array]) -> Array:
+        if any(data.varies_in_time for data in given):
             return compute()
         if key not in self._kept:
             self._kept[key] = compute()
         return self._kept[key]
 
-    def set_field(
-        self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
-    ) -> Array:
+    def _set(self, x: Array, field: str, data: Data, t: float, facets: Array | None = None) -> None:
         system = self.system
-        if not data.is_zero or facets is not None:
-            interpolate(
-                system.spaces[field],
-                field,
-                partial(data, t=t),
-                system.split(x)[field],
-                facets=facets,
-                degree=2 * system.degree if data.is_uniform else None,
-            )
-        return x
+        degree = 2 * system.degree if data.is_uniform else None
+        block = system.split(x)[field]
+        function = partial(data, t=t)
+        interpolate(system.spaces[field], field, function, block, facets=facets, degree=degree)
 
-    def state(self, B: str = "initial_B") -> Array:
-        """The initial velocity and one of the given magnetic fields, at t = 0."""
-        x = self.set_field(np.zeros(self.system.size), "u", self.data["initial_velocity"], 0)
-        return self.system.fill(self.set_field(x, "B", self.data[B], 0))
-
-    def source(self, t: float) -> Array | float:
-        """The interpolant of g, in the place of B. Integrating g itself would give B a divergence."""
-        g = self.data["source"]
-        if g.is_zero:
-            return 0.0
-        return self._at(
-            "source",
-            [g],
-            lambda: self.system.fill(self.set_field(np.zeros(self.system.size), "B", g, t)),
-        )
-
-    def force(self, t: float) -> Array | float:
-        system, f = self.system, self.data["force"]
-        if f.is_zero:
-            return 0.0
-        batches = system.cells(system.degree if f.is_uniform else 2 * system.degree + 4)
-        return self._at(
-            "force",
-            [f],
-            lambda: system.vector(
-                [(batch, [body_force]) for batch in batches],
-                np.zeros(system.size),
-                replace(UNUSED, t=t),
-            ),
-        )
-
-    def steady_load(self) -> Array | float:
-        g = self.source(0)
-        return self.force(0) + (g if isinstance(g, float) else self.system.mass_times(g, "B"))
-
-    def impose(self, x: Array, t: float) -> Array:
-        """Set the constrained unknowns of x in place. Those of B take B0·n as it is at t = 0."""
-        sources = [data for condition in self.conditions for data in condition.data]
-        fixed = ~self.system.join(lambda space: space.layout.free)
-        x[fixed] = self._at("boundary", sources, lambda: self._boundary_values(t)[fixed])
-        return x
+    def _integrated(self, field: str, data: Data, t: float) -> Array:
+        system = self.system
+        load = ModelTerm(lambda _, at: data(at.batch.x, t), Slot(field), None, "load")
+        degree = system.degree if data.is_uniform else 2 * system.degree + 4
+        return system.vector(system.on_cells([load], degree), np.zeros(system.size))
 
     def _boundary_values(self, t: float) -> Array:
-        system, x = self.system, np.zeros(self.system.size)
-        # Where parts meet, a wall at rest has the last word on u, and a given E on E.
-        for part in sorted(
-            system.fixed["u"], key=lambda part: self.conditions[part].velocity.is_zero
-        ):
-            self.set_field(x, "u", self.conditions[part].velocity, t, system.mesh.facets_of([part]))
-        for part in system.fixed["E"]:
-            if not self.conditions[part].E.is_zero:
-                self.set_field(x, "E", self.conditions[part].E, t, system.mesh.facets_of([part]))
-        self.set_field(x, "B", self.data["B0"], 0, system.mesh.facets_of(system.fixed["B"]))
+        system = self.system
+        x = np.zeros(system.size)
+        times = {name: 0.0 if name in self.model.strong else t for name in self.model.names}
+        for name, parts in self._boundaries.items():
+            for part, data in dropwhile(lambda item: item[1].is_zero, parts.items()):
+                self._set(x, name, data, times[name], system.mesh.facets_of([part]))
         system.fill(x)
-        if system.enclosed:
-            self._balance(x, "u", t)
-        if len(system.fixed["B"]) == len(self.conditions):
-            self._balance(x, "B", 0)
+        for name in self.model.solenoidal:
+            if system.is_enclosed(name):
+                self._balance(x, name, times[name])
         return x
 
     def _balance(self, x: Array, field: str, t: float) -> None:
-        """Make the net flux through a closed boundary zero to rounding, by scaling what comes in and goes out."""
+        """Make the net flux through the boundary zero, by scaling what comes in and goes out."""
         system = self.system
-        outflow = [Term(lambda _, at: at.n, Slot(field), None, "flux")]
-        weights = self._at(
-            f"flux of {field}",
-            [],
-            lambda: system.vector(
-                [
-                    (batch, outflow)
-                    for batch in system.walls(range(len(self.conditions)), system.degree)
-                ],
-                x,
-            ),
-        )
-        used = np.flatnonzero(weights != 0)
-        weights, fluxes = weights[used], weights[used] * x[used]
+        weights = self._once(f"flux of {field}", [], partial(self._basis_fluxes, field))
+        used = np.flatnonzero(weights)
+        fluxes = weights[used] * x[used]
         owned = system.join(lambda space: space.layout.owned)[used]
         net, gross = system.ranks.sum([fluxes @ owned, np.abs(fluxes) @ owned])
-        noise = 1e-14 * self._strength(field, t) * system.measure ** (1 - 1 / system.mesh.dim)
+        area = system.measure ** (1 - 1 / system.mesh.dim)
+        noise = FLUX_ROUNDING * self._strength(field, t) * area
         if abs(net) > max(IMBALANCE * gross, noise):
-            if field == "B":
-                raise InputError(f"B0 is not divergence-free: its net flux is {net:.6g}")
-            excess = f"{'outflow' if net > 0 else 'inflow'} of {abs(net):.6g}" + (
-                f" at t = {t:g}" if t else ""
-            )
-            raise InputError(
-                f"the boundary velocities give a net {excess}, but the flow is enclosed; "
-                "balance them, or make one boundary an outflow"
-            )
+            raise InputError(self.model[field].net_flux_error(net, t))
         if abs(net) > noise:
-            x[used] *= 1 - net / gross * np.sign(fluxes) * (
-                np.abs(weights) > 1e-9 * np.abs(weights).max(initial=0)
-            )
+            sizes = np.abs(weights[used])
+            carries_flux = sizes > NO_FLUX * sizes.max(initial=0)
+            x[used] *= 1 - net / gross * np.sign(fluxes) * carries_flux
             system.fill(x)
 
+    def _basis_fluxes(self, field: str) -> Array:
+        """The flux of each basis function out of the domain."""
+        system = self.system
+        normal = ModelTerm(lambda _, at: at.n, Slot(field), None, "flux")
+        walls = system.regions.walls(system.fixed[field], system.degree)
+        return system.vector([(batch, [normal]) for batch in walls], np.zeros(system.size))
+
     def _strength(self, field: str, t: float) -> float:
-        """The largest boundary value of u or B, at the centres of the coarse facets."""
-        mesh, largest = self.system.problem.mesh, 0.0
-        for part, condition in enumerate(self.conditions):
-            data = condition.velocity if field == "u" else self.data["B0"]
-            largest = max(
-                largest,
-                np.abs(data(mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T, t)).max(),
-            )
+        """The field's largest boundary value, at the centres of the coarse facets."""
+        mesh = self.system.problem.mesh
+        largest = 0.0
+        for part, data in self._boundaries[field].items():
+            centres = mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T
+            largest = max(largest, np.abs(data(centres, t)).max())
         return largest

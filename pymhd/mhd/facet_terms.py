@@ -1,17 +1,20 @@
 """The terms of the weak form that are integrals over facets.
 
-n points from side + to side −, [a] = a⁺ − a⁻ and {a} is the mean. On the boundary both are the value inside.
+n points from side + to side −, [a] = a⁺ − a⁻ and {a} is the mean.
+On the boundary both are the value inside.
 """
 
 import numpy as np
 
-from pymhd.fem.forms import Slot, Term, cross, dot, matvec, outer, term
+from pymhd.fem.forms import Slot, cross, dot, matvec, outer
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Condition
 from pymhd.mhd.cell_terms import GRAD_U, E, U
 from pymhd.mhd.coefficients import At
+from pymhd.mhd.terms import ModelTerm, term
 
-JUMP_U, JUMP_GRAD_U = Slot("u", "value", "jump"), Slot("u", "grad", "jump")
+JUMP_U = Slot("u", "value", "jump")
+JUMP_GRAD_U = Slot("u", "grad", "jump")
 
 
 @term("F", test=JUMP_U, trial=JUMP_U)
@@ -20,20 +23,20 @@ def penalty(jump: Array, at: At) -> Array:
     return at.c.nu * at.c.sigma * at.batch.inverse_h * jump
 
 
-@term("F", test=JUMP_U, trial=GRAD_U)
+@term("F", test=JUMP_U, trial=GRAD_U, low_degree=True)
 def traction(grad_u: Array, at: At) -> Array:
     """−2ν {ε(u)}n·[v]"""
     return matvec(grad_u + grad_u.swapaxes(0, 1), -at.c.nu * at.n)
 
 
-@term("F", test=GRAD_U, trial=JUMP_U)
+@term("F", test=GRAD_U, trial=JUMP_U, low_degree=True)
 def symmetry(jump: Array, at: At) -> Array:
     """−2ν {ε(v)}n·[u]"""
     half = outer(jump, -at.c.nu * at.n)
     return half + half.swapaxes(0, 1)
 
 
-@term("F", test=JUMP_GRAD_U, trial=JUMP_GRAD_U)
+@term("F", test=JUMP_GRAD_U, trial=JUMP_GRAD_U, low_degree=True, factor="mu")
 def stabilisation(jump: Array, at: At) -> Array:
     """μ diam(F)² [∇u]:[∇v]"""
     return at.c.mu * at.batch.diameter**2 * jump
@@ -51,7 +54,7 @@ def upwinding(jump: Array, at: At) -> Array:
     return np.abs(at.normal_velocity) / 2 * jump
 
 
-@term("F", test=JUMP_U, trial=U)
+@term("F", test=JUMP_U, trial=U, jacobian_only=True)
 def flux_of_state(u: Array, at: At) -> Array:
     """(u·n) uⁿ_upwind·[v]"""
     return dot(u, at.n) * (at.u + np.sign(at.normal_velocity) / 2 * at[JUMP_U])
@@ -63,7 +66,7 @@ def outflow(u: Array, at: At) -> Array:
     return np.maximum(at.normal_velocity, 0) * u
 
 
-@term("F", test=JUMP_U, trial=JUMP_U)
+@term("F", test=JUMP_U, trial=JUMP_U, jacobian_only=True)
 def outflow_of_state(u: Array, at: At) -> Array:
     """(u·n) uⁿ·v, where the flow leaves"""
     return dot(u, at.n) * (at.u * (at.normal_velocity > 0))
@@ -78,9 +81,8 @@ def outlet_stress(grad_u: Array, at: At) -> Array:
 @term("load", test=JUMP_U, trial=None)
 def wall_pull(_: None, at: At) -> Array:
     """min(uⁿ·n, 0) u_D·v − ν σ/h u_D·v"""
-    return np.minimum(at.normal_velocity, 0) * at.wall_velocity - penalty.apply(
-        at.wall_velocity, at
-    )
+    inflow = np.minimum(at.normal_velocity, 0) * at.wall_velocity
+    return inflow - penalty.apply(at.wall_velocity, at)
 
 
 @term("load", test=GRAD_U, trial=None)
@@ -98,25 +100,27 @@ def applied_field(_: None, at: At) -> Array:
 @term("M_E", test=E, trial=E)
 def wall_current(E: Array, at: At) -> Array:
     """c E_t·F_t"""
-    return at.wall.conductance * (E - dot(E, at.n) * at.n if len(E) == 3 else E)
+    tangential = E - dot(E, at.n) * at.n if len(E) == 3 else E
+    return at.wall.conductance * tangential
 
 
-NEWTON = (flux_of_state, outflow_of_state)
-LOW_DEGREE = (traction, symmetry, stabilisation)  # below 2k
+def interior_terms(continuous: bool) -> list[ModelTerm]:
+    if continuous:
+        return [stabilisation]
+    return [stabilisation, penalty, traction, symmetry, central_flux, upwinding, flux_of_state]
 
 
-def interior_terms(continuous: bool) -> list[Term]:
-    jumps = [penalty, traction, symmetry, central_flux, upwinding, flux_of_state]
-    return [stabilisation] if continuous else [stabilisation, *jumps]
-
-
-def boundary_terms(condition: Condition, continuous: bool) -> list[Term]:
+def boundary_terms(wall: Condition, continuous: bool, uniform_B0: bool) -> list[ModelTerm]:
+    """The terms on one part of the boundary. A uniform B0 has its term on the cells instead."""
     terms = []
-    if condition.flow == "given" and not continuous:
+    if wall.flow == "given" and not continuous:
         terms += [penalty, traction, symmetry, outflow]
-        terms += [] if condition.velocity.is_zero else [wall_pull, wall_symmetry]
-    if condition.flow == "outflow":
+        if not wall.velocity.is_zero:
+            terms += [wall_pull, wall_symmetry]
+    if wall.flow == "outflow":
         terms += [outflow, outflow_of_state, outlet_stress]
-    if not condition.conducting:
-        terms += [applied_field, wall_current] if condition.conductance else [applied_field]
+    if not wall.conducting and not uniform_B0:
+        terms.append(applied_field)
+    if not wall.conducting and wall.conductance:
+        terms.append(wall_current)
     return terms

@@ -1,4 +1,4 @@
-"""Solves with a mass matrix: the electric field that belongs to u and B, and the current at a point."""
+"""Solves with a mass matrix: the E that belongs to u and B, and the current at a point."""
 
 from dataclasses import replace
 
@@ -17,77 +17,77 @@ from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.stars import star_patches
 from pymhd.mhd.cell_terms import electric_mass, faraday, magnetic_change
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import UNUSED, System
+from pymhd.mhd.coefficients import UNUSED, Coefficients
+from pymhd.mhd.facet_terms import wall_current
+from pymhd.mhd.system import System
+
+# Reductions of the residual.
+WANTED = 1e-13
+ACCEPTED = 1e-10
 
 
-def _solve_mass(space: Space, matrix: Matrix, b: Array) -> Array:
-    stars = MultiplicativeSchwarz(
-        AdditiveSchwarz(matrix, schedule(star_patches(space), matrix), np.float64), 2
-    )
-    result = fgmres(
-        matrix,
-        b * space.layout.active,
-        stars,
-        space.layout.ranks,
-        tolerance=1e-13,
-        iterations=300,
-        restart=15,
-    )
-    if not result.reduction < 1e-10:
-        raise ConvergenceError(
-            "a solve with the mass matrix failed; are the data of a sensible size?"
-        )
-    return space.layout.fill(result.x)
-
-
-def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
-    """M_E⁻¹ b, with or without the currents in thin walls. B's mass matrix only keeps the block regular."""
-    form = system.terms(
-        lambda term: term in (electric_mass, magnetic_change) or (walls and term.operator == "M_E")
-    )
-    blocks = system.assemble(
-        form,
-        np.zeros(system.size),
-        replace(UNUSED, rate_B=1),
-        {("EB", "EB"): system.zero_matrix("EB", "EB")},
-    )
-    return _solve_mass(system.blocks["EB"], blocks["EB", "EB"], b * system.blocks["EB"].holds("E"))
-
-
-def complete_E(system: System, x: Array, coefficients: Coefficients) -> None:
-    """In place, make E obey Ohm's and Ampère's laws with the u and B of the state."""
+def complete_E(system: System, x: Array, c: Coefficients) -> None:
+    """Make E obey Ohm's and Ampère's laws with the u and B of the state, in place."""
     block = system.slices["EB"]
-    x[block] -= _solve_for_E(system, system.residual(x, coefficients)[block], walls=True)
+    x[block] -= _solve_for_E(system, system.residual(x, c)[block], walls=True)
 
 
 def current_functional(system: System, point: Array) -> Array:
-    """The vector whose product with a state is the weak curl of B, projected to continuous linears, at a point.
+    """Return the vector whose product with a state is curl B at a point, in 2D.
 
-    It is made once, by the transposes of the two projections.
+    That is the weak curl, projected to continuous linears. The vector is made by the transposes
+    of the two projections.
     """
-    mesh, ranks = system.mesh, system.ranks
-    linears = Space(mesh, {"w": lagrange(2, 1)}, ranks)
-    _, cells, reference = locate(mesh, point[None], system.problem.mesh)
-    mine = mesh.owners[-1][cells] == ranks.rank
-    delta = np.bincount(
-        linears.cell_unknowns["w"][cells[mine]].ravel(),
-        lagrange(2, 1).tabulate("value", reference[mine]).ravel(),
-        linears.size,
-    )
-    delta = linears.layout.accumulate(delta / ranks.sum(mine.sum()))
+    linears = Space(system.mesh, {"w": lagrange(2, 1)}, system.ranks)
+    spaces = {**system.spaces, "w": linears}
+    cells = system.regions.cells(2 * system.degree)
 
     def mass(test: str) -> Form:
-        return [
-            (batch, [Term(lambda w, at: w, Slot(test), Slot("w"), "mass")]) for batch in batches
-        ]
+        product = Term(lambda w, at: w, Slot(test), Slot("w"), "mass")
+        return [(batch, [product]) for batch in cells]
 
-    batches, spaces = system.cells(2 * system.degree), {**system.spaces, "w": linears}
     matrix = Matrix(coupling_pattern(linears, linears), linears.layout, linears.layout)
     assemble_matrices(mass("w"), lambda batch: Values(batch, spaces, {}), {("w", "w"): matrix})
-    w, x = _solve_mass(linears, matrix, delta), np.zeros(system.size)
+    w = _solve_mass(linears, matrix, _point_values(system, linears, point))
+
+    x = np.zeros(system.size)
+    block = system.slices["EB"]
     assemble_vector(mass("E"), lambda batch: Values(batch, spaces, {"w": w}), system.split(x))
-    x[system.slices["EB"]] = _solve_for_E(system, x[system.slices["EB"]], walls=False)
-    return system.vector(system.terms(lambda term: term is faraday), x) * system.join(
-        lambda space: space.layout.owned
-    )
+    x[block] = _solve_for_E(system, x[block], walls=False)
+    curl = system.vector(system.form(lambda term: term is faraday), x)
+    return curl * system.join(lambda space: space.layout.owned)
+
+
+def _point_values(system: System, linears: Space, point: Array) -> Array:
+    """The value of each basis function at a point."""
+    _, cells, reference = locate(system.mesh, point[None], system.problem.mesh)
+    mine = system.mesh.owners[-1][cells] == system.ranks.rank
+    unknowns = linears.cell_unknowns["w"][cells[mine]]
+    values = linears.elements["w"].tabulate("value", reference[mine])
+    sums = np.bincount(unknowns.ravel(), values.ravel(), linears.size)
+    return linears.layout.accumulate(sums / system.ranks.sum(mine.sum()))
+
+
+def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
+    """M_E⁻¹ b, with or without the currents in thin walls."""
+    terms = [electric_mass, magnetic_change]  # B's mass matrix only keeps the block regular
+    if walls:
+        terms.append(wall_current)
+    blocks = system.zero_matrices([("EB", "EB")])
+    form = system.form(lambda term: term in terms)
+    system.assemble(form, np.zeros(system.size), replace(UNUSED, rate=1), blocks)
+    space = system.blocks["EB"]
+    return _solve_mass(space, blocks["EB", "EB"], b * space.holds("E"))
+
+
+def _solve_mass(space: Space, matrix: Matrix, b: Array) -> Array:
+    layout = space.layout
+    stars = AdditiveSchwarz(matrix, schedule(star_patches(space), matrix), np.float64)
+    sweeps = MultiplicativeSchwarz(stars, 2)
+    b = b * layout.active
+    result = fgmres(matrix, b, sweeps, layout.ranks, tolerance=WANTED, iterations=300, restart=15)
+    if not result.reduction < ACCEPTED:
+        raise ConvergenceError(
+            "a solve with the mass matrix failed; are the data of a sensible size?"
+        )
+    return layout.fill(result.x)

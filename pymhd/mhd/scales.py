@@ -1,5 +1,8 @@
-"""Sizes of states, updates and residuals that depend neither on the scaling of the basis nor on the units."""
+"""Norms of states, updates and residuals that depend neither on the basis nor on the units."""
 
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,108 +14,117 @@ from pymhd.mhd.anisotropy import field_stiffness
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.system import System
 
-ROUNDING = 1e-15
-SMALL_SHARE = 0.03  # p and E can vanish in a flow, so they count as at least this share of the terms beside them
+Sizes = Mapping[str, float]  # by field
+NOT_OWNED = np.int8(-1)
+AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
+WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
+
+
+@dataclass(frozen=True)
+class Magnitudes:
+    """What a field's scales are worked out from. `magnitudes[name]` is the size of a field."""
+
+    sizes: Sizes
+    c: Coefficients
+    length: float  # of the domain
+    smallest: float  # the least height of a cell
+    tolerance: float
+
+    def __getitem__(self, name: str) -> float:
+        return self.sizes[name]
 
 
 class Scales:
-    """Root-mean-square sizes of u, p, E and B, in that order, with the diagonal of the mass matrix in its place."""
+    """Root mean squares of the fields, with the mass matrix replaced by its diagonal."""
 
     def __init__(self, system: System, length: float) -> None:
-        self.system, self.length = system, length
+        self.system = system
+        self.length = length
         self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
         self.smallest = -system.ranks.max(-self.heights.min())
-        self._owned_fields = np.where(
-            system.join(lambda space: space.layout.owned), system.fields, np.int8(-1)
-        )
-        self._last_weights: tuple[Array, Array] | None = None
+        self._extreme_heights = np.array([self.smallest, system.ranks.max(self.heights.max())])
+        owned = system.join(lambda space: space.layout.owned)
+        self._owned_fields = np.where(owned, system.field_numbers, NOT_OWNED)
+        blocks = [system.slices[field.block] for field in system.model.fields]
+        self._spans = np.array([(block.start, block.stop) for block in blocks])
+        self._cached: tuple[Array, Array] | None = None  # scales at the extreme heights; weights
 
     @cached_property
     def field_spread(self) -> float:
-        """How much a strong field widens the range of errors that one size of residual can stand for.
+        """How much a strong field widens the range of errors that one residual can stand for.
 
-        The weights count the whole Lorentz force, but a flow that is constant along the field lines feels little of it.
+        The weights count the whole Lorentz force, but a flow that is constant along the field
+        lines feels little of it.
+        """
+        problem = self.system.problem
+        centres = problem.mesh.corners.mean(axis=1).T
+        widths = np.full(centres.shape[1], self.system.mean_cell_size)
+        hartmann = field_stiffness(problem, centres, widths)
+        return max(1.0, math.sqrt(np.mean(np.sum(hartmann**2, axis=0))))
+
+    def norms(self, x: Array) -> Sizes:
+        system = self.system
+        partition = threads.even(len(x), 2 * len(x))
+        parts = threads.over(partition, _squares, x, system.mass, self._owned_fields, self._spans)
+        mean_squares = system.ranks.sum(np.sum(parts, axis=0)) / system.measure
+        return dict(zip(system.model.names, np.sqrt(mean_squares), strict=True))
+
+    def typical(self, norms: Sizes, c: Coefficients, tolerance: float) -> Magnitudes:
+        """Return the size against which each field's error is measured."""
+        actual = Magnitudes(norms, c, self.length, self.smallest, tolerance)
+        typical = {
+            field.name: field.typical(actual) if field.typical else actual[field.name]
+            for field in self.system.model.fields
+        }
+        return replace(actual, sizes=typical)
+
+    def relative(self, change: Array, sizes: Sizes, fields: Iterable[str] | None = None) -> float:
+        """Return the largest norm of a change over the size of its field, among some or all."""
+        norms = self.norms(change)
+        changed = [name for name in fields or norms if norms[name] != 0]
+        ratios = [norms[name] / sizes[name] if sizes[name] else math.inf for name in changed]
+        return float(np.max(ratios, initial=0.0))
+
+    def residual_weights(self, typical: Magnitudes, residual: Array) -> Array:
+        """Return weights under which a residual estimates the gradient of the relative error.
+
+        A field at rest has no size to measure by. Its residual tells the least by which it is
+        about to move, and that serves instead.
         """
         system = self.system
-        centres = system.problem.mesh.corners.mean(axis=1).T
-        stiffness = field_stiffness(
-            system.problem, centres, np.full(centres.shape[1], system.mean_cell_size)
-        )
-        return max(1.0, float(np.sqrt(np.mean(np.sum(stiffness**2, axis=0)))))
+        resting = [field for field in system.model.fields if field.may_rest]
+        sizes = {**typical.sizes, **{field.name: typical[field.name] or 1.0 for field in resting}}
+        weights = self._weights(replace(typical, sizes=sizes))
+        for field in resting:
+            block = system.slices[field.block]
+            weighted = weights[block] * residual[block]
+            change = system.norm(weighted) / math.sqrt(system.measure) * self.smallest
+            if change and (not typical[field.name] or change >= AT_REST):
+                sizes[field.name] *= change
+        return self._weights(replace(typical, sizes=sizes))
 
-    def norms(self, x: Array) -> Array:
-        parts = threads.over(
-            threads.even(len(x), 2 * len(x)), _squares, x, self.system.mass, self._owned_fields
-        )
-        return np.sqrt(self.system.ranks.sum(np.sum(parts, axis=0)) / self.system.measure)
-
-    def typical(self, x: Array, c: Coefficients, tolerance: float) -> Array:
-        """What each field's error is measured against: its size, unless rounding puts the tolerance out of reach."""
-        u, p, E, B = self.norms(x)
-        L, h = self.length, self.smallest
-        noise_E = ROUNDING * B * (c.eta / h + u)
-        noise_p = ROUNDING * (p + c.gamma * u / h) + c.S * B * noise_E * L
-        noise_u = (ROUNDING * p / h + c.S * B * noise_E) / (
-            10 * c.nu / L**2 + c.rate_u + u / L + c.S * B**2
-        )
-        u = max(u, noise_u / tolerance)
-        return np.array(
-            [
-                u,
-                max(p, SMALL_SHARE * u * (u + c.nu / L), noise_p / tolerance),
-                max(E, SMALL_SHARE * u * B, noise_E / tolerance),
-                B,
-            ]
-        )
-
-    def relative(self, update: Array, typical: Array) -> Array:
-        norms = self.norms(update)
-        return np.divide(norms, typical, out=np.where(norms > 0, np.inf, norms), where=typical > 0)
-
-    def residual_weights(self, typical: Array, c: Coefficients, residual: Array) -> Array:
-        """Weights under which each equation's residual estimates the gradient of the relative error that it causes."""
-        u, p, _, B = typical
-        weights = self._weights(u or 1.0, p, B, c)
-        # A fluid at rest has no size to measure by, but the residual tells the least by which it is about to move.
-        momentum = (weights * residual)[self.system.slices["u"]]
-        change = (
-            np.sqrt(self.system.ranks.sum(momentum @ momentum) / self.system.measure)
-            * self.smallest
-        )
-        return (
-            weights if u and change < 10 else self._weights((u or 1.0) * (change or 1.0), p, B, c)
-        )
-
-    def _weights(self, u: float, p: float, B: float, c: Coefficients) -> Array:
-        """The last ones serve again while the sizes and the coefficients stay within a tenth of theirs."""
-        divergence = min(
-            u, max(p * self.length, u * c.nu) / (c.gamma + c.nu)
-        )  # an error of u, and γ times it one of p
-        given = np.array([u, divergence, B, c.nu, c.eta, c.S, c.rate_u, c.rate_B])
-        if self._last_weights and np.allclose(given, self._last_weights[0], rtol=0.1, atol=0):
-            return self._last_weights[1]
-        h = self.heights
-        viscosity, resistivity = (
-            c.nu + u * h + (c.rate_u + c.S * B**2) * h**2,
-            c.eta + u * h + c.rate_B * h**2,
-        )
-        squares = {
-            "u": (u * viscosity / h) ** 2,
-            "p": np.full(len(h), divergence**2),
-            "E": ((B or 1.0) * resistivity) ** 2,
-            "B": ((B or 1.0) * resistivity / h) ** 2,
-        }
-        self._last_weights = given, 1 / np.sqrt(self.system.weighted_mass(squares))
-        return self._last_weights[1]
+    def _weights(self, typical: Magnitudes) -> Array:
+        """Return the residual weights, cached until a scale changes by `WEIGHT_DRIFT`."""
+        fields = self.system.model.fields
+        scales = np.array([field.residual(typical, self._extreme_heights) for field in fields])
+        if self._cached and (np.abs(scales - self._cached[0]) <= WEIGHT_DRIFT * scales).all():
+            return self._cached[1]
+        squares = {field.name: field.residual(typical, self.heights) ** 2 for field in fields}
+        weights = 1 / np.sqrt(self.system.weighted_mass(squares))
+        self._cached = scales, weights
+        return weights
 
 
 @kernel
-def _squares(
-    x: Array, mass: Array, fields: Array, start: int, stop: int
-) -> tuple[float, float, float, float]:
-    u = p = E = B = 0.0
-    for i in range(np.uint64(start), np.uint64(stop)):
-        square = mass[i] * x[i] * x[i]
-        u, p = u + (square if fields[i] == 0 else 0.0), p + (square if fields[i] == 1 else 0.0)
-        E, B = E + (square if fields[i] == 2 else 0.0), B + (square if fields[i] == 3 else 0.0)
-    return u, p, E, B
+def _squares(x: Array, mass: Array, fields: Array, spans: Array, start: int, stop: int) -> Array:
+    """Σ mass · x² for each field, whose unknowns lie within its span."""
+    sums = np.empty(len(spans))
+    for field in range(len(spans)):
+        first = np.uint64(max(start, spans[field, 0]))
+        last = np.uint64(min(stop, spans[field, 1]))
+        total = 0.0
+        for i in range(first, last):
+            square = mass[i] * x[i] * x[i]
+            total += square if fields[i] == field else 0.0
+        sums[field] = total
+    return sums

@@ -119,7 +119,7 @@ def plot_star(
         if point is None
         else check_points(system.problem.mesh, [point], "point")[0]
     )
-    patches, position = solver.hierarchy.patches.nodes(system, block), node_centres(space)
+    patches, position = solver.setup.patches.nodes(system, (block,)), node_centres(space)
     if not len(patches.items):
         raise InputError(f"this mesh is too coarse to have a free unknown of {block}")
     middles = np.add.reduceat(position[patches.items], patches.starts[:-1]) / patches.sizes[:, None]

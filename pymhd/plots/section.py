@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.diagnostics import values_at
+from pymhd.mhd.sampling import values_at
 from pymhd.solve.solution import Solution
 
 POINTS = {2: 60_000, 3: 20_000}

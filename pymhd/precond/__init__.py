@@ -1,1 +1,1 @@
-"""Preconditioners for operators in blocks."""
+"""Every preconditioner: the recipes `paper`, `fast` and `direct`, and the pieces of them."""

@@ -5,7 +5,10 @@ from pymhd.linalg.operators import Operator
 
 
 class ScaledPressureMass(Operator):
-    """S⁻¹ ≈ −(ν + γ) M_p⁻¹, which becomes exact as γ grows. The pressure basis is orthogonal, so M_p is diagonal."""
+    """S⁻¹ ≈ −(ν + γ) M_p⁻¹, which becomes exact as γ grows.
+
+    The pressure basis is orthogonal, so M_p is diagonal.
+    """
 
     def __init__(self, mass_diagonal: Array, viscosity: float, gamma: float) -> None:
         super().__init__(len(mass_diagonal))

@@ -11,9 +11,10 @@ from pymhd.linalg.operators import Operator, residual, slices
 
 
 class UpperTriangular(Operator):
-    """The inverse of [[A, K], [0, S]], from approximate inverses of A and of the Schur complement S.
+    """The inverse of [[A, K], [0, S]], from approximate inverses of A and of S.
 
-    A is the block that is eliminated. With `swapped`, its unknowns come last in the vector.
+    A is the block that is eliminated, and S the Schur complement.
+    With `swapped`, its unknowns come last in the vector.
     """
 
     def __init__(
@@ -25,9 +26,14 @@ class UpperTriangular(Operator):
         swapped: bool = False,
     ) -> None:
         super().__init__(eliminated.shape[0] + schur.shape[0])
-        self.eliminated, self.coupling, self.schur, self.names = eliminated, coupling, schur, names
-        order = -1 if swapped else 1
-        self._first, self._second = slices([eliminated.shape[0], schur.shape[0]][::order])[::order]
+        self.eliminated = eliminated
+        self.coupling = coupling
+        self.schur = schur
+        self.names = names
+        if swapped:
+            self._second, self._first = slices([schur.shape[0], eliminated.shape[0]])
+        else:
+            self._first, self._second = slices([eliminated.shape[0], schur.shape[0]])
 
     def describe(self) -> str:
         return "block upper-triangular"
@@ -38,7 +44,6 @@ class UpperTriangular(Operator):
     def apply(self, x: Array) -> Array:
         y = np.empty(len(x))
         second = threads.copy(self.schur @ x[self._second], into=y[self._second])
-        threads.copy(
-            self.eliminated @ residual(self.coupling, x[self._first], second), into=y[self._first]
-        )
+        rest = residual(self.coupling, x[self._first], second)
+        threads.copy(self.eliminated @ rest, into=y[self._first])
         return y

@@ -1,7 +1,6 @@
-"""Steady states by continuation in the parameters, done on the coarsest mesh that can follow the path."""
+"""Steady states by continuation in the parameters, on the coarsest mesh that can follow."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from pymhd.errors import ConvergenceError
@@ -9,20 +8,27 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
 from pymhd.mhd.units import driving_speed, width
-from pymhd.solve.newton import FIRST_UPDATE, STALLED, Diverged, Newton, Parameters
+from pymhd.precond.setup import Setup
+from pymhd.solve.failures import Diverged, Stalled
+from pymhd.solve.newton import Newton, Progress
+from pymhd.solve.parameters import Parameters
+from pymhd.solve.step_control import LONGEST, StepControl, distance, toward
 
-ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
 FROM_REST = 280  # the Reynolds numbers up to which Newton's method tends to converge without a path
-ON_THE_WAY = 1e-2  # the tolerance for states that only serve as guesses,
-PASSING = 0.1  # and for those that are only handed from one level to the next
-LONGEST = 2.0  # step, in decades
-SHORTEST = {True: 0.003, False: 0.03}  # on the finest level, and on others
-SHORTEST_PICARD = (
-    0.3  # in Rem and S, which decide whether Picard's iteration contracts, whatever the guess
-)
-TELLING_CELLS = 1000  # a coarser mesh says little about that limit
+EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
+
+# Tolerances.
+ON_THE_WAY = 1e-2  # for states that only serve as guesses
+PASSING = 0.1  # for those that are only handed from one level to the next
+
+# Steps, in decades.
+SHORTEST = 0.03  # below which the next level takes over
+SHORTEST_ON_FINEST = 0.003
+SHORTEST_PICARD = 0.3  # in Rem and S, which decide whether it contracts, whatever the guess
+SECANT_RANGE = 0.35
+
+TELLING_CELLS = 1000  # a coarser mesh says little about the limit of Picard's iteration
 MOST_STEPS = 400
-MOST_STALLS = 3  # on one level; a shorter step does not mend a linear solver either
 
 
 class Point(NamedTuple):
@@ -31,166 +37,148 @@ class Point(NamedTuple):
     parameters: Parameters
     system: System
     x: Array
-
-
-def toward(here: Parameters, target: Parameters, decades: float) -> Parameters:
-    """The next parameters: the first one in `ORDER` that is not at its target moves, by at most this step."""
-    for name in ORDER:
-        now, goal = getattr(here, name), getattr(target, name)
-        if now != goal:
-            start, end = now or min(goal, 1) / 100, goal or min(now, 1) / 100  # S can be zero
-            distance = math.log10(end) - math.log10(start)
-            value = (
-                goal
-                if abs(distance) <= 1.2 * decades
-                else start * 10 ** math.copysign(decades, distance)
-            )
-            return here._replace(**{name: value})
-    return target
+    nonlinear_iterations: int = 0
+    linear_iterations: int = 0
 
 
 class Continuation:
-    """Each level takes over the path of the one below, at the furthest point from which Newton's method converges."""
+    """Each level takes over the path of the one below, at the furthest point that it can."""
 
     def __init__(
-        self,
-        hierarchy: Hierarchy,
-        make_newton: Callable[[System], Newton],
-        target: Parameters,
-        tolerance: float,
+        self, setup: Setup, target: Parameters, monitor: Callable[[Progress], None]
     ) -> None:
-        self.hierarchy, self.make_newton, self.target, self.tolerance = (
-            hierarchy,
-            make_newton,
-            target,
-            tolerance,
-        )
-        self.path: list[Point] = []
-        self.counts = (0, 0)  # nonlinear and linear iterations of the last solve
-        self.reason = ""
+        self.setup = setup
+        self.hierarchy: Hierarchy = setup.hierarchy
+        self.settings = setup.settings
+        self.target = target
+        self.monitor = monitor
+        self.total_linear_iterations = 0  # on the last level
+        self._path: list[Point] = []
+        self._failure: Diverged | None = None  # the latest
 
-    def run(self, seed: Point | None = None) -> Array:
-        self.path = [seed] if seed else []
-        systems = [
-            each
-            for each in self.hierarchy.systems
-            if seed is None or each.level >= seed.system.level
-        ]
+    def run(self, seed: Point | None = None) -> Point:
+        """Return the solution on the finest level. A seed that leads nowhere is dropped."""
+        self._path = [seed] if seed else []
+        systems = self.hierarchy.systems
+        if seed:
+            systems = systems[systems.index(seed.system) :]
+        newton = None
         for system in systems:
-            newton = self.make_newton(system)
-            if system is not systems[0]:
-                newton.follow(self.newton)
-            self.newton: Newton = newton
-            if self._take_over():
-                start = self.path[-1]
-                self._advance()
-                stuck = self.path[-1] is start and self._lagging and self.reason != STALLED
-                if stuck and system is not systems[0] and system.mesh.totals[-1] >= TELLING_CELLS:
-                    break  # Picard's iteration has met the same limit on two meshes, and would on finer ones
-        last = self.path[-1] if self.path else None
-        if (
-            last
-            and last.parameters == self.target
-            and last.system is self.hierarchy.finest
-            and last is not seed
-        ):
-            return last.x
+            newton = Newton(system, self.setup, self.monitor, coarser=newton)
+            is_stuck = self._take_over(newton) and not self._advance(newton)
+            self.total_linear_iterations = newton.linear.iterations
+            if is_stuck and system is not systems[0] and self._has_met_picards_limit(system):
+                break
+
+        last = self._path[-1] if self._path else None
+        if last and last is not seed and self._is_final(last.parameters, last.system):
+            return last
         if seed:
             return self.run()
         reached = f"reached {last.parameters} on {last.system.name}" if last else "found no start"
         raise ConvergenceError(
-            f"no steady state at {self.target}: continuation {reached}, and then {self.reason}; "
+            f"no steady state at {self.target}: continuation {reached}, and then {self._failure}; "
             "try a finer mesh, a finer coarse mesh, another solver, or time stepping"
         )
 
-    @property
-    def _lagging(self) -> bool:
-        """Whether Rem or S has yet to rise under Picard's iteration, which leaves out the terms that they weigh."""
-        return self.newton.settings.picard and self.path[-1].parameters[1:] != self.target[1:]
-
-    def _attempt(self, parameters: Parameters, guess: Array, tolerance: float = ON_THE_WAY) -> bool:
-        newton, system = self.newton, self.newton.system
-        final = parameters == self.target and system is self.hierarchy.finest
-        before = newton.iterations, newton.linear.iterations
-        try:
-            x = newton.solve(
-                newton.gauge.align(newton.data.impose(guess, 0), newton.data),
-                newton.coefficients(parameters),
-                newton.data.steady_load(),
-                self.tolerance if final else tolerance,
-            )
-        except Diverged as failure:
-            self.reason = str(failure)
-            return False
-        finally:
-            newton.first_update = FIRST_UPDATE
-        self.counts = newton.iterations - before[0], newton.linear.iterations - before[1]
-        self.path.append(Point(parameters, system, x))
-        return True
-
-    def _take_over(self) -> bool:
-        """Find a first solution on this level: from the path so far, further back each time, or else from rest."""
-        system, path, back = self.newton.system, self.path, 1
-        while back <= len(path):
-            point, self.path = path[-back], path[:-back]
-            if self._attempt(
-                point.parameters,
-                self.hierarchy.lift(point.x, point.system, system),
-                PASSING if len(path) == 1 and point.parameters == self.target else ON_THE_WAY,
-            ):
+    def _take_over(self, newton: Newton) -> bool:
+        """Find a first solution on a level: from the path, ever further back, or else from rest."""
+        path = self._path
+        for back in _steps_back(len(path)):
+            point = path[-back]
+            self._path = path[:-back]
+            guess = self.hierarchy.lift(point.x, point.system, newton.system)
+            needs_no_path = len(path) == 1 and point.parameters == self.target
+            tolerance = PASSING if needs_no_path else ON_THE_WAY
+            if self._attempt(newton, point.parameters, guess, tolerance):
                 return True
-            back = back + 1 if back < 3 else back * 3 // 2
-        self.path = []
-        if any(self._attempt(start, self.newton.data.state()) for start in self._starts()):
+        self._path = []
+        if any(self._attempt(newton, start, newton.data.state()) for start in self._starts()):
             return True
-        self.path = path
+        self._path = path
         return False
 
+    def _advance(self, newton: Newton) -> bool:
+        """Go toward the target as far as this level can, and say whether any step succeeded."""
+        start = self._path[-1]
+        is_coarsest = newton.system is self.hierarchy.systems[0]
+        control = StepControl(LONGEST if is_coarsest else LONGEST / 2)
+        for _ in range(MOST_STEPS):
+            here = self._path[-1].parameters
+            lags = self._picard_lags()
+            if here == self.target or not control.can_go_on(self._shortest_step(newton.system)):
+                break
+            there = toward(here, self.target, control.step)
+            if self._attempt(newton, there, self._predict(there)):
+                control.succeeded(0 if lags else self._path[-1].nonlinear_iterations)
+            else:
+                control.failed(distance(here, there), isinstance(self._failure, Stalled))
+        return self._path[-1] is not start
+
+    def _attempt(
+        self, newton: Newton, parameters: Parameters, guess: Array, tolerance: float = ON_THE_WAY
+    ) -> bool:
+        """Try to add a point to the path."""
+        if self._is_final(parameters, newton.system):
+            tolerance = self.settings.tolerance
+        guess = newton.gauge.align(newton.data.impose(guess, 0), newton.data)
+        c = parameters.coefficients(self.settings)
+        nonlinear = newton.iterations
+        linear = newton.linear.iterations
+        try:
+            x = newton.solve(guess, c, newton.data.load(), tolerance).x
+        except Diverged as failure:
+            self._failure = failure.with_traceback(None)  # its frames would keep their vectors
+            return False
+        counts = newton.iterations - nonlinear, newton.linear.iterations - linear
+        self._path.append(Point(parameters, newton.system, x, *counts))
+        return True
+
     def _starts(self) -> list[Parameters]:
-        """The parameters to try from rest, in turn. Re and Rem are in the user's units until multiplied by U L."""
-        problem, (Re, Rem, S) = self.hierarchy.problem, self.target
+        """The parameters to try from rest, in turn."""
+        problem = self.hierarchy.problem
+        Re, Rem, S = self.target
+        # Re and Rem are in the user's units until they are multiplied by a speed and a length.
         unit = driving_speed(problem) * width(problem) or 1 / max(Re, Rem)
         starts = [self.target] if max(Re, Rem) * unit < FROM_REST else []
-        starts += [
-            Parameters(min(Re, 1 / unit) * ease, min(Rem, 1 / unit) * ease, S)
-            for ease in (1, 1e-2, 1e-4)
-        ]
+        for ease in EASY_STARTS:
+            starts.append(Parameters(min(Re, 1 / unit) * ease, min(Rem, 1 / unit) * ease, S))
         return list(dict.fromkeys(starts))
 
-    def _advance(self) -> None:
-        system, stalls = self.newton.system, 0
-        step = LONGEST if system is self.hierarchy.systems[0] else LONGEST / 2
-        for _ in range(MOST_STEPS):
-            here, lagging = self.path[-1].parameters, self._lagging
-            shortest = SHORTEST_PICARD if lagging else SHORTEST[system is self.hierarchy.finest]
-            if here == self.target or step < shortest or stalls == MOST_STALLS:
-                return
-            parameters = toward(here, self.target, step)
-            if self._attempt(parameters, self._predict(parameters)):
-                effort = 0 if lagging else self.counts[0]
-                step = min(LONGEST, step * (1.5 if effort <= 3 else 1.2 if effort <= 5 else 0.8))
-            else:
-                step, stalls = (
-                    min(step, _distance(here, parameters)) / 2.5,
-                    stalls + (self.reason == STALLED),
-                )
-
     def _predict(self, parameters: Parameters) -> Array:
-        """Along the secant through the last two solutions, if they lie close together on the same leg."""
-        first, last = self.path[max(-2, -len(self.path))], self.path[-1]
-        behind, ahead = (
-            _distance(first.parameters, last.parameters),
-            _distance(last.parameters, parameters),
-        )
-        legs = sum(a != b for a, b in zip(first.parameters, parameters, strict=True))
-        if first.system is last.system and legs == 1 and behind > 0 and max(behind, ahead) < 0.35:
-            return last.x + ahead / behind * (last.x - first.x)
+        """Along the secant through the last two solutions, if they are close and on one leg."""
+        last = self._path[-1]
+        before = self._path[-2:][0]
+        behind = distance(before.parameters, last.parameters)
+        ahead = distance(last.parameters, parameters)
+        changing = sum(a != b for a, b in zip(before.parameters, parameters, strict=True))
+        is_close = behind > 0 and max(behind, ahead) < SECANT_RANGE
+        if before.system is last.system and changing == 1 and is_close:
+            return last.x + ahead / behind * (last.x - before.x)
         return last.x.copy()
 
+    def _is_final(self, parameters: Parameters, system: System) -> bool:
+        return parameters == self.target and system is self.hierarchy.finest
 
-def _distance(a: Parameters, b: Parameters) -> float:
-    return sum(
-        abs(math.log10(x) - math.log10(y)) if x and y else 2.0
-        for x, y in zip(a, b, strict=True)
-        if x != y
-    )
+    def _shortest_step(self, system: System) -> float:
+        if self._picard_lags():
+            return SHORTEST_PICARD
+        return SHORTEST_ON_FINEST if system is self.hierarchy.finest else SHORTEST
+
+    def _picard_lags(self) -> bool:
+        """Whether Rem or S has yet to rise under Picard's iteration, which omits their terms."""
+        here = self._path[-1].parameters
+        return self.settings.picard and (here.Rem, here.S) != (self.target.Rem, self.target.S)
+
+    def _has_met_picards_limit(self, system: System) -> bool:
+        """Where it stops contracting on two meshes, it would on finer ones too."""
+        is_telling = system.mesh.totals[-1] >= TELLING_CELLS
+        return self._picard_lags() and is_telling and not isinstance(self._failure, Stalled)
+
+
+def _steps_back(length: int) -> Iterator[int]:
+    """1, 2, 3, 4, 6, 9, 13, …, up to the length of the path."""
+    back = 1
+    while back <= length:
+        yield back
+        back = max(back + 1, back * 3 // 2)

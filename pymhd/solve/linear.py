@@ -1,203 +1,100 @@
-"""Solving Newton's linear systems, while keeping the Jacobian and the preconditioner as long as they serve."""
+"""Solving Newton's linear systems on one level."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.krylov import KrylovResult, fgmres
+from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.profile import phase
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.gauge import Gauge
-from pymhd.solve.jacobian import Cycles, Jacobian
-from pymhd.solve.settings import Settings
-
-PAPER_TOLERANCE = 1e-7
-PAPER_ITERATIONS = 50
-ROUNDING = 1e-12  # of the largest residual so far; with a large γ, FGMRES stagnates at up to a tenth of this
-MOST_ITERATIONS = 150
-RESTART = 40
-STALE_JACOBIAN = (
-    0.1  # the relative change of the state after which it is assembled again in any case
-)
-STALE_FOR_COSTLY = 0.01  # the same where an assembly costs only a few iterations
-STALE_PRECONDITIONER = 0.6
-MOST_WASTED = 10  # iterations, which cost about as much as a new preconditioner
-
-
-class Method(NamedTuple):
-    name: str
-    build: Callable[[Jacobian], LinearOperator]
-    patience: int = 20  # it has stalled if this many iterations do not halve the residual twice
-    is_costly: bool = False  # whether an iteration takes a fair share of the time of an assembly
-
-
-class Stalled(Exception):
-    """No method could solve a linear system."""
+from pymhd.mhd.system import System
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.methods import Method, methods
+from pymhd.precond.setup import CoarseCycles, Setup
+from pymhd.solve.equations import State
+from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
+from pymhd.solve.ladder import Ladder
+from pymhd.solve.reuse import Reuse, have_same_matrices
 
 
 class LinearSolver:
-    """FGMRES with the first of some methods that does not stall.
+    """FGMRES with the first preconditioner of the ladder that does not stall.
 
-    A thrifty solver stops at the tolerance that Newton's method asks for, in a weighted norm, and reuses its work.
-    Otherwise every system is set up afresh and solved as in the paper.
+    The default solver is inexact: it stops where Newton's method asks, and reuses its matrices.
+    The others set up every system afresh, and solve it as the paper does.
     """
 
-    def __init__(self, gauge: Gauge, settings: Settings, methods: Iterator[Method]) -> None:
-        self.gauge, self.settings, self.thrifty = gauge, settings, settings.solver == "fast"
-        self._unseen, self.methods, self.rung = methods, [next(methods)], 0
-        self.jacobian: Jacobian | None = None
-        self.preconditioner: LinearOperator | None = None
-        self.cycles: Cycles = {}
-        self.iterations, self._largest = 0, 0.0
-        self._jacobian_age = self._preconditioner_age = 0.0
-        self._first_iterations = self._first_digits = self._wasted = 0.0
+    def __init__(self, gauge: Gauge, setup: Setup, cycles: CoarseCycles) -> None:
+        self.gauge = gauge
+        self.system = system = gauge.system
+        self.setup = setup
+        self.cycles = cycles
+        self.is_inexact = setup.settings.solver == "fast"
+        self.rule = InexactRule(system.ranks) if self.is_inexact else PaperRule(system.ranks)
+        self.ladder = Ladder(methods(setup, system), partial(_announce, system))
+        self.reuse = Reuse()
+        self.iterations = 0  # of all solves so far
+        self._jacobian: Jacobian | None = None
+        self._preconditioner: LinearOperator | None = None
 
-    def state_moved(self, distance: float, sensitivity: float = 1.0) -> None:
-        """By this relative distance. A sensitivity below one says that the matrices seem to change less than that."""
-        self._jacobian_age += distance * (1.0 if self.method.is_costly else sensitivity)
-        self._preconditioner_age += distance * sensitivity
-
-    @property
-    def method(self) -> Method:
-        return self.methods[self.rung]
-
-    def compare(self, promised: float, achieved: float) -> None:
-        """Renew the Jacobian if a step reduced the residual much less than its linear solve did."""
-        if achieved > max(3 * promised, 0.02):
-            self._jacobian_age = math.inf
-
-    def use_rung(self, rung: int) -> None:
-        if rung != self.rung:
-            self.rung, self.preconditioner = rung, None
-
-    def prepare(
-        self, x: Array, c: Coefficients, afresh: bool = False
-    ) -> tuple[Jacobian, LinearOperator]:
-        other = self.jacobian is None or not _alike(c, self.jacobian.c, 1e-6)
-        afresh = afresh or not self.thrifty or other
-        if (
-            afresh
-            or not self._preconditioner_age < STALE_PRECONDITIONER
-            or self._wasted > MOST_WASTED
-        ):
-            self.preconditioner = None  # frees its memory before the next is built
-        if self.jacobian is None:
-            self.jacobian = Jacobian(
-                self.gauge.system, self.gauge.conserved, self.settings, x, c, self.cycles
-            )
-            self._jacobian_age = 0.0
-        elif afresh or not self._jacobian_age < (
-            STALE_FOR_COSTLY if self.method.is_costly else STALE_JACOBIAN
-        ):
-            self.jacobian.move_to(x, c)
-            self._jacobian_age = 0.0
-        if self.preconditioner is None:
-            self.preconditioner = self.method.build(self.jacobian)
-            self._preconditioner_age = self._first_iterations = self._first_digits = (
-                self._wasted
-            ) = 0.0
-        return self.jacobian, self.preconditioner
-
-    def solve(
-        self, x: Array, c: Coefficients, b: Array, tolerance: float, weights: Array
-    ) -> KrylovResult:
-        self.prepare(x, c)
-        tolerance = max(
-            tolerance, min(0.2 * self._jacobian_age, 0.01)
-        )  # an old Jacobian's step is no better than this
+    def solve(self, state: State, tolerance: float) -> KrylovResult:
+        """Return Newton's update at a state, or raise Stalled."""
+        self.prepare(state.x, state.c)
+        tolerance = max(tolerance, self.reuse.jacobian_error)
+        request = Request(-state.residual, state.weights, tolerance)
         while True:
-            result = self._iterate(b, tolerance, weights)
-            if self._is_solved(result, tolerance):
-                self._note_speed(result)
+            result, is_solved = self._iterate(request)
+            self.iterations += result.iterations
+            if is_solved:
+                self.reuse.note_solve(result)
                 return result
-            if self._preconditioner_age:
-                self.prepare(x, c, afresh=True)
-                continue
-            self._climb()
-            self.prepare(x, c)
-
-    def _is_solved(self, result: KrylovResult, tolerance: float) -> bool:
-        """A residual that is rounding beside an earlier one cannot be reduced by the paper's factor."""
-        self._largest = max(self._largest, result.residuals[0])
-        if self.thrifty or result.residuals[-1] <= ROUNDING * self._largest:
-            return result.reduction <= max(tolerance, 0.02)
-        return result.reduction <= PAPER_TOLERANCE
-
-    def _iterate(self, b: Array, tolerance: float, weights: Array) -> KrylovResult:
-        def stalled(residuals: list[float]) -> bool:
-            patience = self.method.patience
-            return len(residuals) > patience and residuals[-1] > residuals[-1 - patience] / 4
-
-        def exhausted(residuals: list[float]) -> bool:
-            """Further iterations would only amplify rounding errors."""
-            return (
-                0.9 * residuals[-2]
-                < residuals[-1]
-                <= min(ROUNDING * self._largest, 0.02 * residuals[0])
-            )
-
-        jacobian, preconditioner, gauge = self.jacobian, self.preconditioner, self.gauge
-        assert jacobian is not None and preconditioner is not None
-        A = LinearOperator(
-            jacobian.shape, lambda z: gauge.project_residual(jacobian @ z), dtype=float
-        )
-        M = LinearOperator(
-            jacobian.shape, lambda r: gauge.project_update(preconditioner @ r), dtype=float
-        )
-        with phase("outer FGMRES", gauge.system.level):
-            if self.thrifty:
-                result = fgmres(
-                    A,
-                    b,
-                    M,
-                    jacobian.ranks,
-                    tolerance=tolerance,
-                    iterations=MOST_ITERATIONS,
-                    restart=RESTART,
-                    weights=weights,
-                    give_up=stalled,
-                )
+            self._preconditioner = None  # its memory is free for the next
+            if self.reuse.preconditioner_age:
+                self.reuse.forget()
             else:
-                result = fgmres(
-                    A,
-                    b,
-                    M,
-                    jacobian.ranks,
-                    tolerance=PAPER_TOLERANCE,
-                    iterations=PAPER_ITERATIONS,
-                    give_up=exhausted,
-                )
-        self.iterations += result.iterations
-        return result
+                self.ladder.climb()
+            self.prepare(state.x, state.c)
 
-    def _note_speed(self, result: KrylovResult) -> None:
-        """Count the iterations that a preconditioner has lost against the pace of its first ten."""
-        digits = -math.log10(result.reduction or 1)
-        if self._first_iterations < 10:
-            self._first_iterations += result.iterations
-            self._first_digits += digits
-        elif self._first_digits:
-            lost = result.iterations - digits * self._first_iterations / self._first_digits - 1
-            self._wasted = max(0.0, self._wasted + lost)
+    def prepare(self, x: Array, c: Coefficients) -> tuple[Jacobian, LinearOperator]:
+        """Return a Jacobian and a preconditioner that serve at x; the last ones if they do."""
+        method = self.ladder.method
+        if not (self.is_inexact and self._jacobian and have_same_matrices(c, self._jacobian.c)):
+            self.reuse.forget()
+        if self.reuse.needs_preconditioner():
+            self._preconditioner = None  # its memory is free for the next
+        if self._jacobian is None:
+            self._jacobian = Jacobian(self.system, self.setup, x, c, self.cycles)
+            self.reuse.note_jacobian()
+        elif self.reuse.needs_jacobian(method.is_costly):
+            self._jacobian.move_to(x, c)
+            self.reuse.note_jacobian()
+        if self._preconditioner is None:
+            self._preconditioner = method.build(self._jacobian)
+            self.reuse.note_preconditioner()
+        return self._jacobian, self._preconditioner
 
-    def _climb(self) -> None:
-        self.preconditioner = None  # its memory is free for the next
-        if self.rung + 1 == len(self.methods):
-            following = next(self._unseen, None)
-            if following is None:
-                raise Stalled
-            self.methods.append(following)
-            system = self.gauge.system
-            system.ranks.notice(
-                f"the linear solver stalled on {system.name}; moving to {following.name}"
-            )
-        self.use_rung(self.rung + 1)
+    def start_again(self) -> None:
+        """Drop what a failed nonlinear solve has left."""
+        self.ladder.go_back()
+        self.reuse.forget()
+
+    def _iterate(self, request: Request) -> tuple[KrylovResult, bool]:
+        jacobian, preconditioner = self._jacobian, self._preconditioner
+        assert jacobian is not None and preconditioner is not None
+
+        def multiply(update: Array) -> Array:
+            return self.gauge.project_residual(jacobian @ update)
+
+        def precondition(residual: Array) -> Array:
+            return self.gauge.project_update(preconditioner @ residual)
+
+        A = LinearOperator(jacobian.shape, multiply, dtype=float)
+        M = LinearOperator(jacobian.shape, precondition, dtype=float)
+        with phase("outer FGMRES", self.system.level):
+            return self.rule.run(A, M, request, self.ladder.method.patience)
 
 
-def _alike(a: Coefficients, b: Coefficients, tolerance: float) -> bool:
-    pairs = zip(vars(replace(a, t=0)).values(), vars(replace(b, t=0)).values(), strict=True)
-    return all(math.isclose(x, y, rel_tol=tolerance) for x, y in pairs)
+def _announce(system: System, method: Method) -> None:
+    system.ranks.notice(f"the linear solver stalled on {system.name}; moving to {method.name}")

@@ -10,11 +10,15 @@ from pymhd.fem.mesh import Mesh
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
+from pymhd.solve.parameters import Parameters
+
+SAME_PLACE = 1e-9  # of the domain's size
+EXTENT_FREQUENCIES = (0, 1, 2.3, 7.7)  # part of the checkpoint format
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Snapshot:
-    """The ranks together hold each unknown once, by its number within its block, no matter which holds which."""
+    """The ranks together hold each unknown once, by its number within its block."""
 
     mesh: str  # the fingerprint of the coarse mesh
     extent: list[float]  # of the coarse mesh, see `extent`
@@ -30,52 +34,65 @@ class Snapshot:
     ids: dict[str, Array]  # by block
     values: dict[str, Array]  # by block: (state, unknown)
 
+    def __repr__(self) -> str:
+        when = f"t = {self.times[-1]:g}" if self.times else "steady"
+        return f"<Snapshot: {when}, {self.levels} level(s), {self.parameters}>"
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(self.Re, self.Rem, self.S)
+
     def states(self, hierarchy: Hierarchy) -> tuple[System, Array]:
-        """The system on which the snapshot was taken, and its states (state, unknown) as this rank holds them."""
-        finest, mesh = hierarchy.finest, hierarchy.problem.mesh
-        element = "sv" if finest.continuous else "bdm"
-        if self.mesh != fingerprint(mesh) or not np.allclose(
-            self.extent, extent(mesh), 0, 1e-9 * hierarchy.length
-        ):
-            raise InputError("the state to start from belongs to another coarse mesh")
-        if (self.degree, self.velocity_element) != (finest.degree, element):
-            raise InputError(
-                f"the state to start from has {self.velocity_element} elements of degree {self.degree}, "
-                f"not {element} of degree {finest.degree}"
-            )
-        system = next((each for each in hierarchy.systems if each.level == self.levels), None)
-        if system is None:
-            raise InputError(
-                f"the state to start from has {self.levels} levels, but this solve can take one with "
-                f"{max(hierarchy.systems[0].level, 0)} to {finest.level}"
-            )
+        """Return the system of the snapshot, and its states (state, unknown) on this rank."""
+        system = self._system(hierarchy)
         with system.ranks.agreeing():
-            if any(
-                len(ids) and not 0 <= ids.min() <= ids.max() < system.blocks[block].total
-                for block, ids in self.ids.items()
-            ):
-                raise InputError("the state to start from names unknowns that do not exist")
-        states = np.hstack(
-            [
-                space.layout.fetch(self.ids[block], self.values[block], space.total)
-                for block, space in system.blocks.items()
-            ]
-        )
+            for block, ids in self.ids.items():
+                if len(ids) and not 0 <= ids.min() <= ids.max() < system.blocks[block].total:
+                    raise InputError("the state to start from names unknowns that do not exist")
+        blocks = [
+            space.layout.fetch(self.ids[block], self.values[block], space.total)
+            for block, space in system.blocks.items()
+        ]
+        states = np.hstack(blocks)
         with system.ranks.agreeing():
             if not np.isfinite(states).all():
                 raise InputError("the state to start from is incomplete")
         return system, states
 
+    def _system(self, hierarchy: Hierarchy) -> System:
+        finest = hierarchy.finest
+        mesh = hierarchy.problem.mesh
+        slack = SAME_PLACE * hierarchy.length
+        if self.mesh != fingerprint(mesh) or not np.allclose(self.extent, extent(mesh), 0, slack):
+            raise InputError("the state to start from belongs to another coarse mesh")
+        element = "sv" if finest.continuous else "bdm"
+        if (self.degree, self.velocity_element) != (finest.degree, element):
+            raise InputError(
+                f"the state to start from has {self.velocity_element} elements of degree "
+                f"{self.degree}, not {element} of degree {finest.degree}"
+            )
+        if missing := sorted(finest.blocks.keys() - self.ids.keys()):
+            raise InputError(f"the state to start from is incomplete: it has no {missing[0]}")
+        if extra := sorted(self.ids.keys() - finest.blocks.keys()):
+            raise InputError(f"the state to start from has {extra[0]!r}, which this problem lacks")
+        for system in hierarchy.systems:
+            if system.level == self.levels:
+                return system
+        raise InputError(
+            f"the state to start from has {self.levels} levels, but this solve can take one with "
+            f"{max(hierarchy.systems[0].level, 0)} to {finest.level}"
+        )
+
 
 def fingerprint(mesh: Mesh) -> str:
-    """Of the mesh's connections and numbering."""
-    return hashlib.sha256(
-        b"".join(table.astype("<i8").tobytes() for table in mesh.entities)
-    ).hexdigest()
+    """Return a digest of the mesh's connections and numbering."""
+    tables = b"".join(table.astype("<i8").tobytes() for table in mesh.entities)
+    return hashlib.sha256(tables).hexdigest()
 
 
 def extent(mesh: Mesh) -> list[float]:
-    """A few weighted means of the corners, which tell meshes apart but survive another machine's rounding."""
+    """Return weighted means of the corners, which tell meshes apart but survive rounding."""
     corners = mesh.corners.reshape(-1, mesh.dim)
-    weights = np.cos(np.outer([0, 1, 2.3, 7.7], np.arange(len(corners))))
-    return [*(weights @ corners / len(corners)).ravel().tolist(), *corners.std(axis=0).tolist()]
+    weights = np.cos(np.outer(EXTENT_FREQUENCIES, np.arange(len(corners))))
+    means = weights @ corners / len(corners)
+    return [*means.ravel().tolist(), *corners.std(axis=0).tolist()]

@@ -1,5 +1,7 @@
 """A converged state, and what can be asked of it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,16 +15,44 @@ from pymhd.linalg.memory import peak_bytes
 from pymhd.mhd import diagnostics
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.sampling import values_at
 from pymhd.mhd.system import System
+from pymhd.solve.history import RECONNECTION
 from pymhd.solve.newton import Progress
+from pymhd.solve.schemes import Moment
 from pymhd.solve.settings import Settings
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
-from pymhd.solve.stepping import Moment
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
-    """Under MPI, every rank must make the same calls, and every rank gets the same answers."""
+    """A converged state, as a `Solver` returns it.
+
+    Under MPI every rank must make the same calls, and every rank gets the same answers.
+
+    Attributes
+    ----------
+    summary : dict
+        What `--json` prints.
+    problem : Problem
+    t : float
+    steps : int
+        The time steps so far.
+    history : list of dict
+        A row for the first time and for each step.
+    convergence : list
+        The monitor's records of the last nonlinear solve.
+
+    Examples
+    --------
+    >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve()
+    >>> solution
+    <Solution of ldc2d, 1,145 unknowns>
+    >>> solution.at([[0, 0], [0.1, 0.2]])["u"].shape
+    (2, 2)
+    >>> abs(solution.flux("ymax")) < 1e-12
+    True
+    """
 
     system: System
     settings: Settings  # with the number of threads that was used
@@ -34,10 +64,8 @@ class Solution:
     total_linear_iterations: int = 0  # on the finest level, with every continuation step
     factorised_dofs: int = 0
     seconds: float = 0.0
-    convergence: Sequence[
-        Progress
-    ] = ()  # the iterations on the finest level, of the last solve or step
-    history: Sequence[dict[str, float]] = ()  # a row for the first time and for each step
+    convergence: Sequence[Progress] = ()
+    history: Sequence[dict[str, float]] = ()
     initial_current: float | None = None
 
     def __repr__(self) -> str:
@@ -54,22 +82,24 @@ class Solution:
 
     @property
     def x(self) -> Array:
-        """This rank's unknowns, in the blocks p, u and (E, B)."""
+        """This rank's unknowns, block after block."""
         return self.moments[-1].x
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
-        """u, p, E, B and j, with a row for each point: the mean over the cells that hold it. Scalars are flat."""
-        values = diagnostics.values_at(
-            self.system, self.x, check_points(self.problem.mesh, points, "point")
-        )
+        """Return u, p, E, B and j at some points.
+
+        Each has a row for each point, and scalars are flat. A value is the mean over the cells
+        that hold the point.
+        """
+        values = values_at(self.system, self.x, check_points(self.problem.mesh, points, "point"))
         return {name: rows[:, 0] if rows.shape[1] == 1 else rows for name, rows in values.items()}
 
     def force(self, boundary: str | int) -> list[float]:
-        """Of the fluid on a boundary, without the Maxwell stress."""
+        """Return the force of the fluid on a boundary, without the Maxwell stress."""
         return diagnostics.force(self.system, self.x, self.coefficients, boundary)
 
     def flux(self, boundary: str | int) -> float:
-        """The volume that leaves through a boundary in unit time."""
+        """Return the volume that leaves through a boundary in unit time."""
         return diagnostics.flux(self.system, self.x, boundary)
 
     @cached_property
@@ -83,40 +113,38 @@ class Solution:
             "linear_iterations": self.linear_iterations,
             "total_linear_iterations": self.total_linear_iterations,
             "factorised_dofs": self.factorised_dofs,
-            **diagnostics.norms(system, self.x),
+            **system.model.summary(system, self.x),
         }
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)
-            summary.update(
-                {
-                    key: row[key]
-                    for row in self.history[-1:]
-                    for key in ("j_origin", "reconnection_rate")
-                    if key in row
-                }
-            )
+            row = self.history[-1]
+            summary.update({key: row[key] for key in RECONNECTION if key in row})
         if problem.exact:
             summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
-        values = self.at(problem.probes) if len(problem.probes) else {}
-        summary["probes"] = [
-            {
-                "point": [float(each) for each in point],
-                **{name: rows[i].tolist() for name, rows in values.items()},
-            }
-            for i, point in enumerate(problem.probes)
-        ]
+        summary["probes"] = self._probes()
         summary["forces"] = {str(name): self.force(name) for name in problem.forces}
         summary["fluxes"] = {str(name): self.flux(name) for name in problem.fluxes}
-        return {
-            **summary,
-            "seconds": self.seconds,
-            "peak_mb": system.ranks.max(peak_bytes()) / 2**20,
-        }
+        summary["seconds"] = self.seconds
+        summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
+        return summary
+
+    def _probes(self) -> list[dict[str, Any]]:
+        if not len(self.problem.probes):
+            return []
+        points = np.array(self.problem.probes, dtype=float)
+        columns = {"point": points, **self.at(points)}
+        return [
+            {name: rows[i].tolist() for name, rows in columns.items()} for i in range(len(points))
+        ]
 
     def snapshot(self) -> Snapshot:
+        """Return the state in the form that a checkpoint stores."""
         problem, system = self.problem, self.system
         states = np.array([moment.x for moment in self.moments])
-        owned = {block: space.layout.owned for block, space in system.blocks.items()}
+        ids, values = {}, {}
+        for block, space in system.blocks.items():
+            ids[block] = space.layout.ids[space.layout.owned]
+            values[block] = states[:, system.slices[block]][:, space.layout.owned]
         return Snapshot(
             mesh=fingerprint(problem.mesh),
             extent=extent(problem.mesh),
@@ -129,15 +157,13 @@ class Solution:
             times=[] if problem.dt is None else [moment.t for moment in self.moments],
             steps=self.steps,
             initial_current=self.initial_current,
-            ids={block: space.layout.ids[owned[block]] for block, space in system.blocks.items()},
-            values={
-                block: states[:, system.slices[block]][:, mine] for block, mine in owned.items()
-            },
+            ids=ids,
+            values=values,
         )
 
 
 def describe(system: System, settings: Settings) -> dict[str, Any]:
-    """The part of a summary that is known before the solve."""
+    """Return the part of a summary that is known before the solve."""
     problem = system.problem
     return {
         "problem": problem.name,

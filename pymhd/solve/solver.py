@@ -1,41 +1,65 @@
 """The entry point of the library: from a problem to its solution."""
 
+from __future__ import annotations
+
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.errors import InputError, unknown
 from pymhd.linalg import threads
-from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import world
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
-from pymhd.mhd.diagnostics import norms
-from pymhd.mhd.gauge import Conserved
+from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.projection import current_functional
-from pymhd.mhd.system import System
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.memory import plan_memory
+from pymhd.precond.setup import Setup
 from pymhd.solve.continuation import Continuation, Point
-from pymhd.solve.jacobian import Jacobian
-from pymhd.solve.memory import plan_memory
-from pymhd.solve.newton import Newton, Parameters, Progress
+from pymhd.solve.history import History
+from pymhd.solve.newton import Newton, Progress
+from pymhd.solve.parameters import Parameters
+from pymhd.solve.schemes import RATES, Moment, next_time
 from pymhd.solve.settings import Settings
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
-from pymhd.solve.stepping import Moment, Stepper, next_time
+from pymhd.solve.stepping import Stepper
 
 
 class Solver:
-    """A problem with its meshes and spaces. The keyword arguments are the fields of `Settings`.
+    """A problem with its meshes and spaces, ready to be solved.
 
-    `comm` is the mpi4py communicator that shares the work; by default all ranks of the job. `monitor` is called
-    after each nonlinear iteration. Printing a solver shows the tree of its preconditioner, and why it was chosen.
+    Printing a solver shows the tree of its preconditioner, and why that was chosen.
+
+    Parameters
+    ----------
+    problem : Problem
+    comm : mpi4py communicator, optional
+        The ranks that share the work; by default all those of the job.
+    monitor : function, optional
+        Called with a record after each nonlinear iteration.
+    **settings
+        The fields of `Settings`, such as `degree`, `solver` and `tolerance`.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid, the data admit no solution, or the solve cannot fit in memory.
+
+    Examples
+    --------
+    >>> solver = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1), tolerance=1e-8)
+    >>> solver
+    <Solver of ldc2d: fast, degree 2, 1,145 unknowns>
+    >>> solver.solve().summary["div_B"] < 1e-8
+    True
     """
 
     def __init__(
@@ -46,46 +70,54 @@ class Solver:
         monitor: Callable[[Progress], None] | None = None,
         **settings: Any,
     ) -> None:
-        started, known = time.perf_counter(), [field.name for field in fields(Settings)]
+        started = time.perf_counter()
         if not isinstance(problem, Problem):
             raise InputError(f"a Solver needs a Problem, not {problem!r:.60}")
-        for name in settings.keys() - known:
-            raise unknown("setting", name, known)
-        self.problem, self.monitor, self.ranks = (
-            problem,
-            monitor,
-            Ranks(world() if comm is None else comm),
-        )
-        chosen = Settings(**settings)
-        self.settings = replace(
-            chosen, threads=chosen.threads or (threads.cores() if self.ranks.size == 1 else 1)
-        )
-        _check_element(problem, self.settings)
-        coarsest = plan_memory(problem, self.settings, self.ranks)
+        self.problem = problem
+        self.monitor = monitor
+        self.ranks = Ranks(world() if comm is None else comm)
+        self.settings = _settings(problem, settings, self.ranks)
         self.parameters = Parameters(problem.Re, problem.Rem, problem.S)
+        degree = self.settings.degree
+        coarsest = plan_memory(problem, self.settings, self.ranks)
         with self._threads():
-            self.hierarchy = Hierarchy(
-                problem, self.ranks, self.settings.degree, self.settings.continuous
-            )
+            self.hierarchy = Hierarchy(problem, self.ranks, degree, self.settings.continuous)
             check_data(self.hierarchy.systems[0])
-            if coarsest and coarsest.degree < self.settings.degree:
+            if coarsest and coarsest.degree < degree:
                 self.hierarchy.add_degree_one()
-            self._conserved = Conserved(self.hierarchy, problem.S)
+            self.setup = Setup(self.hierarchy, self.settings)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
-        self._set_up = time.perf_counter() - started
+        self._set_up_seconds = time.perf_counter() - started
 
     def solve(self, start: Solution | Snapshot | None = None) -> Solution:
-        """The steady state, or the state at the end time. Raises ConvergenceError rather than return anything else.
+        """Return the steady state, or the state at the end time.
 
-        `start` is an earlier solution or a checkpoint on the same coarse mesh, with as many levels or fewer. It is the
-        first guess of a steady problem. A transient one goes on from its time, which is zero for a steady state.
+        Parameters
+        ----------
+        start : Solution or checkpoint, optional
+            A state on the same coarse mesh, with as many levels or fewer. It is the first guess
+            of a steady problem. A transient one goes on from its time, or from zero if it has none.
+
+        Raises
+        ------
+        ConvergenceError
+            Rather than return anything but a solution.
         """
         return deque(self.steps(start), maxlen=1)[0]
 
     def steps(self, start: Solution | Snapshot | None = None) -> Iterator[Solution]:
-        """The solution at the first time and after each step; for a steady problem, the one solution."""
-        started = time.perf_counter() - self._set_up
+        """Yield the solution at the first time and after each step, or the one steady solution.
+
+        `start` is as for `solve`.
+
+        Examples
+        --------
+        >>> vortex = pymhd.problems.orszag_tang(base=3, levels=0, dt=0.01, t_end=0.02)
+        >>> [solution.t for solution in pymhd.Solver(vortex).steps()]
+        [0.0, 0.01, 0.02]
+        """
+        started = time.perf_counter() - self._set_up_seconds
         snapshot = start.snapshot() if isinstance(start, Solution) else start
         states = self._steady(snapshot) if self.problem.dt is None else self._transient(snapshot)
         while True:
@@ -104,17 +136,22 @@ class Solver:
             yield self._latest
 
     def preconditioner(self, solution: Solution | None = None) -> tuple[Jacobian, LinearOperator]:
-        """The Jacobian and its preconditioner at a solution: by default the latest, or else the initial state."""
+        """Return the Jacobian and its preconditioner at a solution.
+
+        By default that is the latest solution, or else the initial state.
+        """
         solution = solution or self._latest
         with self._threads():
-            newton = self._newton(self.hierarchy.finest)
+            newton = Newton(self.hierarchy.finest, self.setup, self._note)
             x = solution.x if solution else newton.data.impose(newton.data.state(), 0)
-            c = (
-                solution.coefficients
-                if solution
-                else newton.coefficients(self.parameters, self._rate)
-            )
-            return newton.linear.prepare(x, newton.tuned(c, x))
+            c = solution.coefficients if solution else self._coefficients()
+            return newton.linear.prepare(x, newton.augmentation.suited(c, newton.scales.norms(x)))
+
+    def __repr__(self) -> str:
+        method = f"{self.settings.solver}, degree {self.settings.degree}"
+        return (
+            f"<Solver of {self.problem.name}: {method}, {self.hierarchy.finest.total:,} unknowns>"
+        )
 
     def __str__(self) -> str:
         jacobian, preconditioner = self.preconditioner()
@@ -126,109 +163,101 @@ class Solver:
             lines += ["Why:", *(f"  {reason}" for reason in jacobian.reasons)]
         return "\n".join(lines)
 
-    @property
-    def _rate(self) -> float:
-        """The weight of the new state in the time derivative of a regular step."""
-        dt = self.problem.dt
-        return 0.0 if dt is None else {"euler": 1, "bdf2": 1.5, "cn": 2}[self.problem.scheme] / dt
-
-    def _threads(self) -> Any:
-        return threads.using(self.settings.threads or 1)
-
-    def _newton(self, system: System) -> Newton:
-        def note(progress: Progress) -> None:
-            self._convergence = [*(self._convergence if progress.iteration > 1 else ()), progress]
-            if self.monitor:
-                self.monitor(progress)
-
-        return Newton(system, self._conserved, self.settings, note)
-
     def _steady(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
         seed = None
         if snapshot:
             system, states = snapshot.states(self.hierarchy)
-            seed = Point(Parameters(snapshot.Re, snapshot.Rem, snapshot.S), system, states[-1])
-        continuation = Continuation(
-            self.hierarchy, self._newton, self.parameters, self.settings.tolerance
-        )
-        x = continuation.run(seed)
+            seed = Point(snapshot.parameters, system, states[-1])
+        continuation = Continuation(self.setup, self.parameters, self._note)
+        end = continuation.run(seed)
         yield {
-            "moments": [Moment(0.0, x)],
-            "coefficients": continuation.newton.coefficients(self.parameters),
-            "nonlinear_iterations": continuation.counts[0],
-            "linear_iterations": continuation.counts[1],
-            "total_linear_iterations": continuation.newton.linear.iterations,
+            "moments": [Moment(0.0, end.x)],
+            "coefficients": self._coefficients(),
+            "nonlinear_iterations": end.nonlinear_iterations,
+            "linear_iterations": end.linear_iterations,
+            "total_linear_iterations": continuation.total_linear_iterations,
         }
 
+    def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
+        dt, t_end = self.problem.dt, self.problem.t_end
+        assert dt is not None and t_end is not None
+        newton = Newton(self.hierarchy.finest, self.setup, self._note)
+        past = self._past(snapshot, t_end) if snapshot else None
+        stepper = Stepper(newton, self.parameters, past)
+        history = History(newton.system, snapshot.initial_current if snapshot else None)
+        history.add(stepper.past[-1], 0, 0)
+        steps = snapshot.steps if snapshot else 0
+        while True:
+            t = stepper.past[-1].t
+            nonlinear = newton.iterations
+            linear = newton.linear.iterations
+            yield {
+                "moments": stepper.past[-2:],
+                "coefficients": self._coefficients(t),
+                "steps": steps,
+                "nonlinear_iterations": nonlinear,
+                "linear_iterations": linear,
+                "total_linear_iterations": linear,
+                "history": history.rows[:],
+                "initial_current": history.initial_current,
+            }
+            if t >= t_end:
+                return
+            stepper.advance(next_time(t, dt, t_end))
+            steps += 1
+            counts = newton.iterations - nonlinear, newton.linear.iterations - linear
+            history.add(stepper.past[-1], *counts)
+
     def _past(self, snapshot: Snapshot, t_end: float) -> list[Moment]:
+        """The snapshot's states on the finest level; only the last, if the problem has changed."""
         system, states = snapshot.states(self.hierarchy)
-        times, finest = snapshot.times or [0.0], self.hierarchy.finest
-        same = (
-            Parameters(snapshot.Re, snapshot.Rem, snapshot.S) == self.parameters
-            and system is finest
-        )
-        if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not same)):
+        finest = self.hierarchy.finest
+        is_same = snapshot.parameters == self.parameters and system is finest
+        times = snapshot.times or [0.0]
+        if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not is_same)):
             raise InputError(
                 f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
             )
-        past = [
-            Moment(t, self.hierarchy.lift(x, system, finest))
-            for t, x in zip(times, states, strict=True)
-        ]
-        return past if same else past[-1:]
+        lifted = [self.hierarchy.lift(x, system, finest) for x in states]
+        past = [Moment(t, x) for t, x in zip(times, lifted, strict=True)]
+        return past if is_same else past[-1:]
 
-    def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
-        problem, system = self.problem, self.hierarchy.finest
-        assert problem.dt is not None and problem.t_end is not None
-        newton = self._newton(system)
-        stepper = Stepper(newton, self._past(snapshot, problem.t_end) if snapshot else None)
-        point = problem.reconnection_point
-        current: Array | None = (
-            None if point is None else current_functional(system, np.array(point, dtype=float))
-        )
-        steps, first = (snapshot.steps, snapshot.initial_current) if snapshot else (0, None)
-        history: list[dict[str, float]] = []
-        before = (0, 0)
-        while True:
-            (t, x), counts = stepper.past[-1], (newton.iterations, newton.linear.iterations)
-            values = norms(system, x)
-            row = {
-                "t": t,
-                **{key: values[key] for key in ("kinetic_energy", "magnetic_energy", "div_B")},
-                "nonlinear_iterations": counts[0] - before[0],
-                "linear_iterations": counts[1] - before[1],
-            }
-            if current is not None:
-                row["j_origin"] = float(self.ranks.sum(current @ x))
-                first = row["j_origin"] if first is None else first
-                row["reconnection_rate"] = (row["j_origin"] - first) / problem.Rem**0.5
-            history.append(row)
-            yield {
-                "moments": stepper.past[-2:],
-                "coefficients": newton.coefficients(self.parameters, self._rate, t),
-                "steps": steps,
-                "nonlinear_iterations": counts[0],
-                "linear_iterations": counts[1],
-                "total_linear_iterations": counts[1],
-                "history": history[:],
-                "initial_current": first,
-            }
-            if t >= problem.t_end:
-                return
-            stepper.advance(next_time(t, problem.dt, problem.t_end))
-            steps, before = steps + 1, counts
+    def _coefficients(self, t: float = 0.0) -> Coefficients:
+        """Those of the steady problem, or of a regular time step."""
+        dt = self.problem.dt
+        rate = 0.0 if dt is None else RATES[self.problem.scheme] / dt
+        return self.parameters.coefficients(self.settings, rate, t)
+
+    def _note(self, progress: Progress) -> None:
+        earlier = self._convergence if progress.iteration > 1 else []
+        self._convergence = [*earlier, progress]
+        if self.monitor:
+            self.monitor(progress)
+
+    def _threads(self) -> AbstractContextManager[Any]:
+        return threads.using(self.settings.threads or 1)
 
 
-def _check_element(problem: Problem, settings: Settings) -> None:
-    if not settings.continuous:
-        return
+def _settings(problem: Problem, given: dict[str, Any], ranks: Ranks) -> Settings:
+    """The checked settings, with the number of threads filled in."""
+    known = [field.name for field in fields(Settings)]
+    for name in given.keys() - known:
+        raise unknown("setting", name, known)
+    settings = Settings(**given)
+    if settings.continuous:
+        _check_scott_vogelius(problem, settings.degree)
+    usual = threads.cores() if ranks.size == 1 else 1
+    return replace(settings, threads=settings.threads or usual)
+
+
+def _check_scott_vogelius(problem: Problem, degree: int) -> None:
     dim = problem.mesh.dim
-    if settings.degree < dim:
+    if degree < dim:
         raise InputError(
-            f"Scott–Vogelius elements in {dim}D need degree {dim} or more: below that, the pair is not "
-            "inf-sup stable on a barycentric split"
+            f"Scott–Vogelius elements in {dim}D need degree {dim} or more: below that, the pair "
+            "is not inf-sup stable on a barycentric split"
         )
-    if any(condition.flow == "slip" for condition in problem.conditions):
+    if any(wall.flow == "slip" for wall in problem.conditions):
         raise InputError(
             "slip walls need the bdm velocity element, whose unknowns are normal components"
         )

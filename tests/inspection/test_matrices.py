@@ -129,7 +129,7 @@ def test_levels_are_those_of_the_solver(element, block):
         set(np.concatenate(level.patches)) == set(range(level.matrix.shape[0])) for level in levels
     )
 
-    coarse, fine = jacobian.multigrid(block, lambda matrix, stars: matrix).levels[-2:]
+    coarse, fine = multigrid(jacobian, (block,), lambda matrix, stars: matrix).levels[-2:]
     columns, rows = (
         np.flatnonzero(each.free)[np.argsort(each.ids[each.free])]
         for each in (coarse.matrix.rows, fine.matrix.rows)

@@ -15,7 +15,7 @@ import pytest
 from launch import run_script
 
 import pymhd
-from pymhd.mhd.diagnostics import values_at
+from pymhd.mhd.sampling import values_at
 
 KEPT = Path(__file__).parents[1] / "data" / "checkpoints"
 TRANSIENT, STEADY = (

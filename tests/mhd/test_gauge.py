@@ -6,7 +6,7 @@ from samples import SOLVERS, assert_same_fields, holed, solve, system_of, unit_b
 
 from pymhd import Boundary, InputError, Problem, box
 from pymhd.fem.locate import diameter
-from pymhd.mhd.gauge import harmonic_fields
+from pymhd.mhd.conserved import harmonic_fields
 
 INSULATING, SLIPPERY = (
     Boundary(magnetic="insulating"),

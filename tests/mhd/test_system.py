@@ -8,7 +8,7 @@ from pymhd import Boundary, Problem, Settings
 from pymhd.mhd.coefficients import Coefficients
 
 C = Coefficients(
-    nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate_u=1.7, rate_B=0.6
+    nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate=0.6, shift_u=1.1
 )
 CONDITIONS = {
     "no-slip": {},
@@ -37,21 +37,21 @@ def times(system, blocks, x):
 
 
 def assert_rows_match(system, found, expected, tolerance):
-    for field in range(4):
-        rows = system.fields == field
+    for field in system.model.names:
+        rows = system.holds(field)
         assert np.linalg.norm((found - expected)[rows]) <= tolerance * np.linalg.norm(
             expected[rows]
-        ), "upEB"[field]
+        ), field
 
 
 def assert_jacobian_matches_differences(system):
     x, direction = random(2, system.size)
     blocks = system.jacobian(x, C)
-    for field in range(4):
-        step = 1e-6 * direction * system.active * (system.fields == field)
+    for field in system.model.names:
+        step = 1e-6 * direction * system.active * system.holds(field)
         expected = (system.residual(x + step, C) - system.residual(x - step, C)) / 2
         found = times(system, blocks, step)
-        assert np.linalg.norm(found - expected) <= 1e-6 * np.linalg.norm(expected), "upEB"[field]
+        assert np.linalg.norm(found - expected) <= 1e-6 * np.linalg.norm(expected), field
     step = 1e-6 * direction * system.active
     assert_rows_match(
         system,
@@ -107,7 +107,7 @@ def test_assembling_into_old_matrices_forgets_them():
 )
 def test_the_viscous_term_is_symmetric_and_positive_with_the_default_penalty(mesh, degree):
     system = system_of(Problem(mesh), degree)
-    c = replace(C, S=0, gamma=0, mu=0, rate_u=0, sigma=Settings(degree=degree).penalty)
+    c = replace(C, S=0, gamma=0, mu=0, rate=0, shift_u=0, sigma=Settings(degree=degree).penalty)
     free = system.blocks["u"].layout.free
     matrix = (
         system.jacobian(np.zeros(system.size), c)["u", "u"].to_scipy().toarray()[np.ix_(free, free)]

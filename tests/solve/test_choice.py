@@ -11,10 +11,11 @@ from samples import assert_same_fields, cavity, duct, holed, random, solve, unit
 
 import pymhd
 from pymhd import Boundary, Problem
-from pymhd.mhd.patches import Shape
-from pymhd.mhd.potential import potential_blocks
+from pymhd.precond.patches import Shape
+from pymhd.precond.potential import potential_blocks
 from pymhd.mhd.system import System
-from pymhd.solve import fast, memory
+from pymhd.precond import fast, memory
+from pymhd.precond.multigrid import multigrid
 
 
 @pytest.fixture
@@ -167,7 +168,7 @@ def test_patches_that_carry_a_harmonic_field_stay_regular(mesh, shape, nothing_i
         mesh, B0=np.eye(mesh.dim)[1], boundaries=dict.fromkeys(mesh.boundary_names, INSULATING)
     )
     jacobian = pymhd.Solver(problem, threads=1).preconditioner()[0]
-    level = jacobian.multigrid("EB", fast.sweeps, shape=shape, lowest=-1).levels[-1]
+    level = multigrid(jacobian, ("EB",), fast.sweeps, shape=shape, lowest=-1).levels[-1]
     field = random(level.matrix.shape[0]) * level.matrix.rows.free
     mass = jacobian.system.mass[jacobian.system.slices["EB"]]
     is_B = jacobian.system.blocks["EB"].holds("B")
@@ -204,7 +205,7 @@ def test_the_potentials_matrices_are_those_of_E_on_gradients(wall):
         for key, matrix in potential_blocks(system, jacobian.x, jacobian.c).items()
     }
     free = np.flatnonzero(system.space("phi").layout.free)[1:]  # the first vertex may be grounded
-    G = system.gradient.to_scipy()[:, free]
+    G = solver.setup.gradient(system).to_scipy()[:, free]
     of_E = {key: matrix.to_scipy() for key, matrix in jacobian.matrices.items()}
     for part, expected in [
         (found["u", "phi"][:, free], of_E["u", "EB"] @ G),

@@ -17,7 +17,7 @@ from scipy.sparse import eye_array
 import pymhd
 from pymhd import Boundary, ConvergenceError, InputError, Problem
 from pymhd.linalg import threads
-from pymhd.solve import fast, memory
+from pymhd.precond import fast, memory
 
 
 @pytest.fixture(scope="module", params=[(2, "bdm"), (2, "sv"), (3, "bdm")], ids=str)

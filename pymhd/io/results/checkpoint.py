@@ -1,8 +1,11 @@
-"""Checkpoints: a snapshot on disk, which survives a crash at any moment and is read on any number of ranks.
+"""Checkpoints: a snapshot on disk, which survives a crash and is read on any number of ranks.
 
-Each rank writes its unknowns under the name of a new generation. Replacing the manifest then makes that generation
-the checkpoint, and only afterwards are the older ones removed. docs/output.md defines the format.
+Each rank writes its unknowns under the name of a new generation. Replacing the manifest then makes
+that generation the checkpoint, and only afterwards are the older ones removed. docs/output.md
+defines the format.
 """
+
+from __future__ import annotations
 
 import hashlib
 import json
@@ -23,12 +26,10 @@ from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 
 FORMAT = 1
-FOLDER, MANIFEST = "checkpoint", "manifest.json"
+FOLDER = "checkpoint"
+MANIFEST = "manifest.json"
 DATA_FILE = re.compile(r"(\d+)_\d+\.bin(\.part)?")  # the generation and the rank
-SEGMENT = (
-    2**16
-)  # unknowns; the ranks that read share the segments out, however few ranks wrote them
-BLOCKS = ("p", "u", "EB")
+SEGMENT = 2**16  # unknowns; the ranks that read share the segments out, however few wrote them
 REAL = (int, float)
 STATE: dict[str, Any] = {  # what the manifest says of the snapshot, with the types
     "mesh": str,
@@ -53,18 +54,24 @@ def has_checkpoint(folder: Path) -> bool:
 
 
 def save_checkpoint(solution: Solution, folder: str | Path) -> None:
-    """Write `folder`/checkpoint, in place of any that is there. All ranks must see the same folder."""
-    home, ranks, snapshot = Path(folder) / FOLDER, solution.system.ranks, solution.snapshot()
+    """Write a solution to `folder`/checkpoint, in place of any that is there.
+
+    Parameters
+    ----------
+    solution : Solution
+    folder : str or Path
+        Under MPI, one that all ranks see.
+
+    Examples
+    --------
+    >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+    >>> pymhd.save_checkpoint(solution, "cavity")
+    """
+    home = Path(folder) / FOLDER
+    ranks = solution.system.ranks
+    snapshot = solution.snapshot()
     with writing(home, ranks):
-        older = (
-            {}
-            if ranks.rank
-            else {
-                path: int(match[1])
-                for path in home.glob("*")
-                if (match := DATA_FILE.fullmatch(path.name))
-            }
-        )
+        older = _generations(home) if ranks.rank == 0 else {}
     generation = ranks.broadcast(max(older.values(), default=0) + 1)
     with writing(home, ranks):
         mine = _write_segments(snapshot, home / f"{generation}_{ranks.rank}.bin")
@@ -78,17 +85,35 @@ def save_checkpoint(solution: Solution, folder: str | Path) -> None:
                 **{key: getattr(snapshot, key) for key in STATE},
                 "segments": segments,
             }
-            replace_text(
-                home / MANIFEST,
-                json.dumps({**manifest, "sha256": _checksum(manifest)}, indent=1) + "\n",
-            )
+            manifest["sha256"] = _checksum(manifest)
+            replace_text(home / MANIFEST, json.dumps(manifest, indent=1) + "\n")
             for path in older:
                 path.unlink(missing_ok=True)
 
 
 def load_checkpoint(folder: str | Path, comm: Any = None) -> Snapshot:
-    """The state in `folder`/checkpoint, for `Solver.solve(start=...)`. `comm` must be the solver's."""
-    folder, ranks = Path(folder), Ranks(world() if comm is None else comm)
+    """Return the state in `folder`/checkpoint, for `Solver.solve(start=...)`.
+
+    Parameters
+    ----------
+    folder : str or Path
+    comm : mpi4py communicator, optional
+        That of the solver.
+
+    Raises
+    ------
+    InputError
+        If the checkpoint is missing, damaged, or of a later format.
+
+    Examples
+    --------
+    >>> coarse = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+    >>> pymhd.save_checkpoint(coarse, "coarse")
+    >>> start = pymhd.load_checkpoint("coarse")
+    >>> fine = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve(start)
+    """
+    folder = Path(folder)
+    ranks = Ranks(world() if comm is None else comm)
     home = folder if folder.name == FOLDER and not has_checkpoint(folder) else folder / FOLDER
     with located(folder), ranks.agreeing():
         manifest = _read_manifest(home / MANIFEST)
@@ -100,25 +125,28 @@ def load_checkpoint(folder: str | Path, comm: Any = None) -> Snapshot:
             raise _damaged(f"{MANIFEST} does not follow format {FORMAT}") from None
 
 
+def _generations(home: Path) -> dict[Path, int]:
+    """The data files in a checkpoint's folder, each with its generation."""
+    matches = {path: DATA_FILE.fullmatch(path.name) for path in home.glob("*")}
+    return {path: int(match[1]) for path, match in matches.items() if match}
+
+
 def _write_segments(snapshot: Snapshot, path: Path) -> list[dict[str, Any]]:
     segments = []
     with replacing(path) as file:
-        for block in BLOCKS:
+        for block in snapshot.ids:
             for first in range(0, len(snapshot.ids[block]), SEGMENT):
-                ids, values = (
-                    array[block][..., first : first + SEGMENT]
-                    for array in (snapshot.ids, snapshot.values)
-                )
+                ids = snapshot.ids[block][first : first + SEGMENT]
+                values = snapshot.values[block][:, first : first + SEGMENT]
                 data = ids.astype("<i8").tobytes() + values.astype("<f8").tobytes()
-                segments.append(
-                    {
-                        "file": path.name,
-                        "offset": file.tell(),
-                        "block": block,
-                        "count": len(ids),
-                        "sha256": hashlib.sha256(data).hexdigest(),
-                    }
-                )
+                segment = {
+                    "file": path.name,
+                    "offset": file.tell(),
+                    "block": block,
+                    "count": len(ids),
+                    "sha256": hashlib.sha256(data).hexdigest(),
+                }
+                segments.append(segment)
                 file.write(data)
     return segments
 
@@ -149,18 +177,25 @@ def _read_snapshot(home: Path, manifest: dict[str, Any], ranks: Ranks) -> Snapsh
     if not all(isinstance(manifest[key], kind) for key, kind in STATE.items()):
         raise TypeError
     states = max(len(manifest["times"]), 1)
-    parts = {block: [(np.empty(0, dtype=np.int64), np.empty((states, 0)))] for block in BLOCKS}
+    blocks = [segment["block"] for segment in manifest["segments"]]
+    if not all(isinstance(block, str) for block in blocks):
+        raise TypeError
+    ids = {block: [np.empty(0, dtype=np.int64)] for block in blocks}
+    values = {block: [np.empty((states, 0))] for block in blocks}
     for segment in manifest["segments"][ranks.rank :: ranks.size]:
-        parts[segment["block"]].append(_read_segment(home, segment, states))
+        its_ids, its_values = _read_segment(home, segment, states)
+        ids[segment["block"]].append(its_ids)
+        values[segment["block"]].append(its_values)
     return Snapshot(
         **{key: manifest[key] for key in STATE},
-        ids={block: np.hstack([ids for ids, _ in parts[block]]) for block in BLOCKS},
-        values={block: np.hstack([values for _, values in parts[block]]) for block in BLOCKS},
+        ids={block: np.hstack(parts) for block, parts in ids.items()},
+        values={block: np.hstack(parts) for block, parts in values.items()},
     )
 
 
 def _read_segment(home: Path, segment: dict[str, Any], states: int) -> tuple[Array, Array]:
-    name, count = segment["file"], segment["count"]
+    name = segment["file"]
+    count = segment["count"]
     if not DATA_FILE.fullmatch(name) or not 0 < count <= SEGMENT:
         raise ValueError
     length = 8 * count * (1 + states)
@@ -176,15 +211,14 @@ def _read_segment(home: Path, segment: dict[str, Any], states: int) -> tuple[Arr
         raise _damaged(f"{name} is cut short")
     if hashlib.sha256(data).hexdigest() != segment["sha256"]:
         raise _damaged(f"{name} does not match its checksum")
-    return np.frombuffer(data, "<i8", count), np.frombuffer(data, "<f8", offset=8 * count).reshape(
-        states, count
-    )
+    ids = np.frombuffer(data, "<i8", count)
+    values = np.frombuffer(data, "<f8", offset=ids.nbytes)
+    return ids, values.reshape(states, count)
 
 
 def _checksum(manifest: dict[str, Any]) -> str:
-    return hashlib.sha256(
-        json.dumps(manifest, sort_keys=True, separators=(",", ":")).encode()
-    ).hexdigest()
+    text = json.dumps(manifest, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _damaged(reason: str) -> InputError:

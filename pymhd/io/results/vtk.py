@@ -1,4 +1,7 @@
-"""VTK's XML files: Lagrange cells in a piece for each rank (.vtu), their index (.pvtu), and a series in time (.pvd)."""
+"""VTK's XML files: Lagrange cells in a piece for each rank (.vtu), their index (.pvtu), and a
+series in time (.pvd)."""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterator
@@ -10,7 +13,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from pymhd.errors import InputError, integer, printable
-from pymhd.io.results.nodes import components, lattice, nodal_values, owned_cells
+from pymhd.io.results.nodes import lattice, nodal_values, owned_cells, widths
 from pymhd.io.results.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.solve.solution import Solution
@@ -23,6 +26,7 @@ TYPES: dict[str, np.dtype] = {
 }
 FRAME_FILE = re.compile(r"(\d{6,})(_\d+)?\.p?vtu(\.part)?")  # the step, and the rank of a piece
 MOST_DEGREE = 20
+HEADER = 8  # bytes, which give the length of the column after them
 
 
 class Column(NamedTuple):
@@ -33,17 +37,41 @@ class Column(NamedTuple):
     rows: int
     width: int = 1
 
+    @property
+    def bytes(self) -> int:
+        return self.rows * self.width * TYPES[self.type].itemsize
+
 
 def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None) -> Path:
-    """Write u, p, E, B and j for ParaView, and return the file to open. Under MPI a .vtu becomes a .pvtu.
+    """Write all fields for ParaView.
 
-    A path that ends in .pvd is a series, which gains this time and loses any later ones. The cells have twice the
-    degree of the elements, which holds j = E + u×B exactly; the elements' own `degree` suffices for the other fields.
+    Parameters
+    ----------
+    solution : Solution
+    path : str or Path
+        A .vtu file, which under MPI becomes a .pvtu. One that ends in .pvd is a series, which
+        gains this time and loses any later ones.
+    degree : int, optional
+        Of the Lagrange cells. By default it is twice that of the elements, which holds
+        j = E + u×B exactly. The elements' own suffices for the other fields.
+
+    Returns
+    -------
+    Path
+        The file to open.
+
+    Examples
+    --------
+    >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+    >>> pymhd.write_vtk(solution, "cavity.vtu").name
+    'cavity.vtu'
     """
-    path, ranks = Path(path), solution.system.ranks
-    degree = (
-        2 * solution.system.degree if degree is None else integer("degree", degree, 1, MOST_DEGREE)
-    )
+    path = Path(path)
+    ranks = solution.system.ranks
+    if degree is None:
+        degree = 2 * solution.system.degree
+    else:
+        degree = integer("degree", degree, 1, MOST_DEGREE)
     if path.suffix not in (".vtu", ".pvtu", ".pvd"):
         raise InputError(
             f"{printable(path)} must end in .vtu, .pvtu or .pvd; export_mesh writes other formats"
@@ -56,14 +84,14 @@ def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None
     frame = _write_frame(solution, path.with_suffix("") / f"{solution.steps:06}.vtu", degree)
     with writing(path, ranks):
         if ranks.rank == 0:
-            _write_series(
-                path, {**_read_series(path), solution.t: frame.relative_to(path.parent).as_posix()}
-            )
+            frames = _read_series(path)
+            frames[solution.t] = frame.relative_to(path.parent).as_posix()
+            _write_series(path, frames)
     return path
 
 
 def cut_series(path: Path, t: float) -> list[float]:
-    """Remove the frames after a time from a series, with their files, and return the times that are left."""
+    """Remove a series' frames after a time, with their files. Return the times that are left."""
     frames = _read_series(path)
     kept = {time: name for time, name in frames.items() if time <= t}
     if len(kept) < len(frames):
@@ -79,10 +107,8 @@ def _read_series(path: Path) -> dict[float, str]:
     if not path.exists():
         return {}
     try:
-        return {
-            float(frame.attrib["timestep"]): frame.attrib["file"]
-            for frame in ElementTree.parse(path).iter("DataSet")
-        }
+        frames = ElementTree.parse(path).iter("DataSet")
+        return {float(frame.attrib["timestep"]): frame.attrib["file"] for frame in frames}
     except (ElementTree.ParseError, KeyError, ValueError):
         raise InputError(
             f"{printable(path)} is damaged or not a series; remove it to begin a new one"
@@ -97,13 +123,12 @@ def _write_series(path: Path, frames: dict[float, str]) -> None:
 
 
 def _write_frame(solution: Solution, path: Path, degree: int) -> Path:
-    ranks, columns = solution.system.ranks, _columns(solution, degree)
+    ranks = solution.system.ranks
+    columns = _columns(solution, degree)
     indexed = ranks.size > 1 or path.suffix == ".pvtu"
-    pieces = (
-        [path.with_name(f"{path.stem}_{rank}.vtu") for rank in range(ranks.size)]
-        if indexed
-        else [path]
-    )
+    pieces = [path]
+    if indexed:
+        pieces = [path.with_name(f"{path.stem}_{rank}.vtu") for rank in range(ranks.size)]
     with writing(path, ranks):
         _write_piece(pieces[ranks.rank], columns, _contents(solution, degree))
     if not indexed:
@@ -116,13 +141,14 @@ def _write_frame(solution: Solution, path: Path, degree: int) -> Path:
 
 
 def _columns(solution: Solution, degree: int) -> dict[str, Column]:
-    dim, cells = solution.system.mesh.dim, len(owned_cells(solution))
-    nodes = cells * len(lattice(dim, degree))
+    cells = len(owned_cells(solution))
+    nodes = cells * len(lattice(solution.system.mesh.dim, degree))
+    at_nodes = {
+        name: Column("Points" if name == "points" else "PointData", "Float64", nodes, width)
+        for name, width in widths(solution).items()
+    }
     return {
-        **{
-            name: Column("Points" if name == "points" else "PointData", "Float64", nodes, width)
-            for name, width in components(dim).items()
-        },
+        **at_nodes,
         "connectivity": Column("Cells", "Int64", nodes),
         "offsets": Column("Cells", "Int64", cells),
         "types": Column("Cells", "UInt8", cells),
@@ -131,8 +157,9 @@ def _columns(solution: Solution, degree: int) -> dict[str, Column]:
 
 def _contents(solution: Solution, degree: int) -> Iterator[dict[str, Array]]:
     """The next rows of each column, so that the memory needed does not grow with the mesh."""
-    dim, first = solution.system.mesh.dim, 0
+    dim = solution.system.mesh.dim
     size = len(lattice(dim, degree))
+    first = 0
     for values in nodal_values(solution, degree):
         nodes = first + np.arange(len(values["points"]))
         ends = nodes[::size] + size
@@ -149,21 +176,8 @@ def _write_piece(
     path: Path, columns: dict[str, Column], contents: Iterator[dict[str, Array]]
 ) -> None:
     """After the XML come the columns as raw bytes, each after its length."""
-    lengths = [
-        column.rows * column.width * TYPES[column.type].itemsize for column in columns.values()
-    ]
-    starts = offsets([8 + length for length in lengths]).tolist()
-    root, grid = _document("UnstructuredGrid")
-    piece = SubElement(
-        grid,
-        "Piece",
-        NumberOfPoints=str(columns["points"].rows),
-        NumberOfCells=str(columns["types"].rows),
-    )
-    for (name, column), start in zip(columns.items(), starts, strict=False):
-        _declare(piece, name, column).attrib.update(format="appended", offset=str(start))
-    SubElement(root, "AppendedData", encoding="raw").text = "_DATA\n"
-    head, tail = _text(root).encode().split(b"DATA")
+    *starts, end = offsets([HEADER + column.bytes for column in columns.values()]).tolist()
+    head, tail = _xml_around_data(columns, starts)
     with replacing(path) as file:
 
         def put(place: int, data: bytes) -> int:
@@ -171,16 +185,26 @@ def _write_piece(
             return place + file.write(data)
 
         put(0, head)
-        places = {
-            name: put(len(head) + start, length.to_bytes(8, "little"))
-            for name, start, length in zip(columns, starts, lengths, strict=False)
-        }
+        places = {}  # where each column goes on
+        for (name, column), start in zip(columns.items(), starts, strict=True):
+            places[name] = put(len(head) + start, column.bytes.to_bytes(HEADER, "little"))
         for batch in contents:
             for name, rows in batch.items():
-                places[name] = put(
-                    places[name], rows.astype(TYPES[columns[name].type], copy=False).tobytes()
-                )
-        put(len(head) + starts[-1], tail)
+                data = rows.astype(TYPES[columns[name].type], copy=False).tobytes()
+                places[name] = put(places[name], data)
+        put(len(head) + end, tail)
+
+
+def _xml_around_data(columns: dict[str, Column], starts: list[int]) -> tuple[bytes, bytes]:
+    root, grid = _document("UnstructuredGrid")
+    piece = SubElement(grid, "Piece")
+    piece.set("NumberOfPoints", str(columns["points"].rows))
+    piece.set("NumberOfCells", str(columns["types"].rows))
+    for (name, column), start in zip(columns.items(), starts, strict=True):
+        _declare(piece, name, column).attrib.update(format="appended", offset=str(start))
+    SubElement(root, "AppendedData", encoding="raw").text = "_DATA\n"
+    head, _, tail = _text(root).encode().rpartition(b"DATA")
+    return head, tail
 
 
 def _write_index(path: Path, columns: dict[str, Column], pieces: list[Path]) -> None:

@@ -1,0 +1,167 @@
+"""What a steady state keeps from the start.
+
+A steady state is the limit of the evolution, and keeps what that conserves: the magnetic flux
+through holes and periodic directions, and momentum that nothing resists.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymhd.errors import InputError
+from pymhd.fem import simplex
+from pymhd.fem.forms import cross
+from pymhd.fem.locate import diameter
+from pymhd.fem.topology import count_pieces
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.cell_terms import faraday
+from pymhd.mhd.coefficients import UNUSED, At
+from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.facet_terms import wall_current
+from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.problem import Problem
+from pymhd.mhd.system import System
+
+NEGLIGIBLE = 1e-6  # a net quantity over the gross one
+DIFFERENCE_STEP = 1e-4  # of a cell's size, for the gradient of B0
+SHIFT = 1e-4  # over length²: far below the Laplacian's smallest positive eigenvalue
+INVERSE_ITERATIONS = 4
+FORCE_DEGREE = 20  # of the quadrature for the net force
+
+
+class Conserved:
+    """The conserved directions of a problem. Data that drive them for ever are refused."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy = hierarchy
+        self.translations = np.empty((0, 0))
+        # On the coarsest level, as the prolonged fields carry the same fluxes.
+        self.harmonic = np.empty(0)
+        self.harmonic_duals = np.empty(0)
+        if hierarchy.problem.dt is not None:
+            return
+        links = hierarchy.links(hierarchy.finest, ("EB",))
+        coarsest = links[-1].coarse if links else hierarchy.finest
+        self.translations = free_translations(hierarchy.problem)
+        self.harmonic, self.harmonic_duals = harmonic_fields(coarsest, hierarchy.length)
+        if len(self.translations):
+            _check_no_net_force(coarsest, self.translations)
+        if len(self.harmonic):
+            _check_no_pumping(coarsest, self.harmonic)
+
+
+def free_translations(problem: Problem) -> Array:
+    """Return an orthonormal basis (direction, dim) of the uniform flows a that nothing resists.
+
+    The walls must let a through, and it must induce no current: E = −a × B0 has to be free of
+    curl, and normal to every wall that conducts.
+    """
+    mesh = problem.mesh
+    B0 = problem.data["B0"]
+    centres = mesh.corners.mean(axis=1).T
+    axes = np.eye(mesh.dim)[..., None]
+    strength = np.abs(B0(centres)).max() if problem.S else 0.0
+
+    # Each row is a quantity that has to vanish. It is linear in a, and of order one.
+    blocked = [np.zeros((1, mesh.dim))]
+    if strength and not B0.is_uniform:
+        step = DIFFERENCE_STEP * mesh.volumes.min() ** (1 / mesh.dim)
+        changes = [B0(centres + step * axis) - B0(centres - step * axis) for axis in axes]
+        gradient = np.reshape(changes, (mesh.dim, -1)).T / (2 * step)
+        blocked.append(gradient * diameter(mesh) / strength)
+    for part, wall in enumerate(problem.conditions):
+        corners = mesh.facet_corners(mesh.facets_of([part]))
+        normals = simplex.normal(corners).T
+        normals /= np.linalg.norm(normals, axis=0)
+        if wall.flow != "outflow":
+            blocked.append(normals.T if wall.flow == "slip" else np.eye(mesh.dim))
+        if strength and wall.conductance:
+            field = B0(corners.mean(axis=1).T)
+            tangential = [cross(normals, cross(axis, field)) for axis in axes]
+            blocked.append(np.reshape(tangential, (mesh.dim, -1)).T / strength)
+    rows = np.vstack(blocked)
+    squares, directions = np.linalg.eigh(rows.T @ rows)
+    return directions.T[squares < NEGLIGIBLE**2 * len(rows)]
+
+
+def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
+    """Return an orthonormal basis of the B without curl and divergence, and its dual basis.
+
+    These are the null vectors of the vector Laplacian, found one by one by inverse iteration.
+    A dual vector is the mass matrix times a field.
+    """
+    space = system.blocks["EB"]
+    fields, duals = np.empty((2, 0, space.size))
+    if _has_plain_topology(system.problem):
+        return fields, duals
+    x = np.zeros(system.size)
+    block = system.slices["EB"]
+    is_B = space.holds("B") & space.layout.active
+
+    # A thin wall carries no current in such a field, and would slow others enough to pass for one.
+    form = system.form(lambda term: term is not wall_current)
+    c = replace(UNUSED, eta=1, gamma_B=1, shift_B=SHIFT / length**2)
+    laplacian = system.assemble(form, x, c, system.zero_matrices([("EB", "EB")]))
+    inverse = system.factorise(laplacian["EB", "EB"])
+    while True:
+        # A start that looks random, but is the same on any number of ranks.
+        dual = np.sin((len(fields) + 1.0) * (space.layout.ids + 1.0) ** 2 % 1e6) * is_B
+        for _ in range(INVERSE_ITERATIONS):
+            field = c.shift_B * (inverse @ dual) * is_B
+            field -= system.ranks.sum(duals @ field) @ fields
+            x[block] = field
+            dual = system.mass_times(system.fill(x), ["B"])[block] * is_B
+            growth = np.sqrt(system.ranks.sum(field @ dual))  # one for a null vector, else tiny
+            field /= growth or 1
+            dual /= growth or 1
+        if not growth > 0.5:
+            return fields, duals
+        fields = np.vstack([fields, field])
+        duals = np.vstack([duals, dual])
+
+
+def _has_plain_topology(problem: Problem) -> bool:
+    """Whether the domain is a ball, with walls that all conduct or all do not."""
+    mesh = problem.mesh
+    if len({wall.conducting for wall in problem.conditions}) != 1:
+        return False
+    facets = mesh.facets_of(list(range(len(mesh.parts))))
+    cells, sides = (table[0, facets] for table in mesh.facet_cells)
+    corners_of_side = np.array(simplex.entities(mesh.dim, mesh.dim - 1))
+    boundary = mesh.cells[cells[:, None], corners_of_side[sides]]
+    euler_characteristic = sum((-1) ** m * total for m, total in enumerate(mesh.totals))
+    return euler_characteristic == 1 and count_pieces(boundary) == 1
+
+
+def _check_no_net_force(system: System, translations: Array) -> None:
+    def integrand(at: At) -> list[Array]:
+        return [at.given("force"), np.abs(at.given("force")).sum(axis=0)]
+
+    cells = system.regions.cells(FORCE_DEGREE, owned=True)
+    *force, gross = system.integrate(cells, np.zeros(system.size), integrand, system.mesh.dim + 1)
+    unresisted = translations @ force @ translations
+    size = np.linalg.norm(unresisted)
+    if size > NEGLIGIBLE * gross:
+        direction = np.round(unresisted / size, 6) + 0.0  # without a negative zero
+        along = ", ".join(f"{each:.3g}" for each in direction)
+        raise InputError(
+            f"no steady state exists: nothing resists the net force along ({along}); "
+            "add a no-slip wall, or give a time step"
+        )
+
+
+def _check_no_pumping(system: System, harmonic: Array) -> None:
+    """Faraday's law, tested with a harmonic field, involves the data alone."""
+    data = DiscreteData(system)
+    block = system.slices["EB"]
+    on_walls = data.impose(np.zeros(system.size), 0)
+    source = np.zeros(system.size) + data.strong_source(0)
+    of_walls = system.vector(system.form(lambda term: term is faraday), on_walls)[block]
+    of_source = system.mass_times(source, ["B"])[block]
+    net = system.ranks.sum(harmonic @ (of_walls - of_source))
+    gross = system.ranks.sum(np.abs(harmonic) @ (np.abs(of_walls) + np.abs(of_source)))
+    if np.abs(net).max() > NEGLIGIBLE * gross.max():
+        raise InputError(
+            "no steady state exists: the source, or E on the walls, changes the magnetic flux "
+            "through a hole or a periodic direction for ever; balance them, or give a time step"
+        )

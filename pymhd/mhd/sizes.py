@@ -1,0 +1,70 @@
+"""How large the fields of MHD and the residuals of their equations count.
+
+A field's typical size is its root mean square, unless it all but vanishes, or rounding puts the
+tolerance out of reach. A residual's size comes from the largest terms of its equation.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymhd.linalg.arrays import Array
+
+if TYPE_CHECKING:
+    from pymhd.mhd.scales import Magnitudes
+
+ROUNDING = 1e-15
+# p and E can vanish in a flow, so they count as at least this share of the terms beside them.
+SMALL_SHARE = 0.03
+SLOWEST_DECAY = np.pi**2  # of a diffusing field, over its diffusivity / length²
+
+
+def _electric_noise(m: Magnitudes) -> float:
+    """The rounding error of E, from η curl B and u × B."""
+    return ROUNDING * m["B"] * (m.c.eta / m.smallest + m["u"])
+
+
+def _lorentz_noise(m: Magnitudes) -> float:
+    return m.c.S * m["B"] * _electric_noise(m)
+
+
+def typical_velocity(m: Magnitudes) -> float:
+    c = m.c
+    stray_force = ROUNDING * m["p"] / m.smallest + _lorentz_noise(m)
+    drag = SLOWEST_DECAY * c.nu / m.length**2 + c.rate_u + m["u"] / m.length + c.S * m["B"] ** 2
+    return max(m["u"], stray_force / drag / m.tolerance)
+
+
+def typical_pressure(m: Magnitudes) -> float:
+    u = typical_velocity(m)
+    stress = u * (u + m.c.nu / m.length)
+    noise = ROUNDING * (m["p"] + m.c.gamma * m["u"] / m.smallest) + _lorentz_noise(m) * m.length
+    return max(m["p"], SMALL_SHARE * stress, noise / m.tolerance)
+
+
+def typical_electric_field(m: Magnitudes) -> float:
+    motional = typical_velocity(m) * m["B"]
+    return max(m["E"], SMALL_SHARE * motional, _electric_noise(m) / m.tolerance)
+
+
+def momentum_residual(m: Magnitudes, h: Array) -> Array:
+    c = m.c
+    viscosity = c.nu + m["u"] * h + (c.rate_u + c.S * m["B"] ** 2) * h**2
+    return m["u"] * viscosity / h
+
+
+def continuity_residual(m: Magnitudes, h: Array) -> Array:
+    """A divergence is an error of u, and γ + ν times it is an error of p."""
+    pressure = max(m["p"] * m.length, m["u"] * m.c.nu)
+    return np.full(len(h), min(m["u"], pressure / (m.c.gamma + m.c.nu)))
+
+
+def ohm_residual(m: Magnitudes, h: Array) -> Array:
+    resistivity = m.c.eta + m["u"] * h + m.c.rate_B * h**2
+    return (m["B"] or 1.0) * resistivity
+
+
+def faraday_residual(m: Magnitudes, h: Array) -> Array:
+    return ohm_residual(m, h) / h

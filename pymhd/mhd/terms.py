@@ -1,0 +1,62 @@
+"""The terms of a model's weak form, and where each is integrated."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pymhd.fem.forms import Slot, Term
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import At, Coefficients
+
+Integrand = Callable[[Any, At], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelTerm(Term):
+    """A term with what assembly should know of it.
+
+    A nonlinear term is written with the state in its coefficients. Applied to the state it gives
+    the residual, and further terms that are `jacobian_only` complete it to the derivative.
+    """
+
+    jacobian_only: bool = False
+    low_degree: bool = False  # below 2k, so that the residual can use fewer quadrature points
+    factor: str | None = None  # a coefficient; where that is zero, the term is skipped
+
+    @property
+    def has_tilde(self) -> bool:
+        """Whether the paper writes its matrix with a tilde. Picard's iteration leaves those out."""
+        return self.operator.endswith("~")
+
+    def vanishes(self, c: Coefficients) -> bool:
+        return self.factor is not None and not getattr(c, self.factor)
+
+
+def term(
+    operator: str, test: Slot, trial: Slot | None, **traits: Any
+) -> Callable[[Integrand], ModelTerm]:
+    """Make a function into a term of the matrix `operator`. The traits are those of `ModelTerm`."""
+    return lambda apply: ModelTerm(apply, test, trial, operator, **traits)
+
+
+def mass_term(name: str) -> ModelTerm:
+    """The L2 inner product of a field with its test function."""
+    return ModelTerm(lambda values, at: values, Slot(name), Slot(name), "mass")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Terms by the place of their integrals."""
+
+    cells: Sequence[ModelTerm] = ()
+    interior: Sequence[ModelTerm] = ()  # the facets between two cells
+    walls: Mapping[int, Sequence[ModelTerm]] = field(default_factory=dict)  # by boundary part
+
+    def __iter__(self) -> Iterator[ModelTerm]:
+        for terms in (self.cells, self.interior, *self.walls.values()):
+            yield from terms
+
+    def __add__(self, other: "Terms") -> "Terms":
+        parts = sorted({*self.walls, *other.walls})
+        walls = {part: [*self.walls.get(part, ()), *other.walls.get(part, ())] for part in parts}
+        return Terms([*self.cells, *other.cells], [*self.interior, *other.interior], walls)

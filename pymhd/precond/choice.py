@@ -1,0 +1,137 @@
+"""Which preconditioner the default solver builds, from the mesh, the state and the memory."""
+
+import math
+from typing import NamedTuple
+
+from pymhd.mhd.diagnostics import root_mean_squares
+from pymhd.mhd.sizes import SLOWEST_DECAY
+from pymhd.mhd.system import System
+from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, VELOCITY, WITH_POTENTIAL, Group
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.memory import COUPLED_STARS, STARS, direct_solver_fits, patches_fit
+from pymhd.precond.patches import Shape
+
+ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
+
+Shapes = dict[Group, Shape]
+
+
+class Choice(NamedTuple):
+    shapes: Shapes  # the groups of blocks that get a cycle, each with the shape of its patches
+    reasons: list[str]
+    presmooth: bool = False  # on the finest level too
+
+
+class Splitting(NamedTuple):
+    groups: tuple[Group, ...]  # the flow's first
+    reason: str
+
+
+class Cells(NamedTuple):
+    """What a cell of mean size looks like to the equations, with the fields' root mean squares."""
+
+    field: float  # the size of B
+    aspect_ratio: float  # the largest, on the coarse mesh
+    hartmann: float
+    reynolds: float
+    peclet: float  # of the magnetic field
+
+    def __str__(self) -> str:
+        return (
+            f"cells: aspect ratios up to {self.aspect_ratio:.3g}, "
+            f"Hartmann number {self.hartmann:.2g}, Reynolds number {self.reynolds:.2g}, "
+            f"magnetic Péclet number {self.peclet:.2g}"
+        )
+
+
+def choose(jacobian: Jacobian) -> Choice:
+    system = jacobian.system
+    cells = _cells(jacobian)
+    splitting = _splitting(jacobian, cells)
+    links = jacobian.setup.hierarchy.links(system, VELOCITY)
+    if not links:
+        # Two factorisations take a third of the time of one, but must be close to exact.
+        is_close = WITH_POTENTIAL in splitting.groups and cells.peclet < ADVECTIVE
+        if not is_close and direct_solver_fits(system):
+            splitting = _one_block("the mesh is small enough to factorise")
+        return Choice(_vertex_stars(splitting.groups), [str(cells), splitting.reason])
+
+    shapes, shape_reason = _shapes(jacobian, splitting.groups)
+    if shapes.get(WITH_POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
+        splitting = _papers_blocks("the potential needs vertex stars")
+        shapes = {VELOCITY: Shape.EDGE_STARS, ELECTROMAGNETIC: Shape.VERTEX_STARS}
+    reasons = [str(cells), splitting.reason, shape_reason]
+    if links[-1].coarse.degree < system.degree:
+        reasons.append(
+            "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
+        )
+    presmooth = COUPLED in shapes and not jacobian.c.rate and cells.peclet > ADVECTIVE
+    return Choice(shapes, reasons, presmooth)
+
+
+def _cells(jacobian: Jacobian) -> Cells:
+    system, c = jacobian.system, jacobian.c
+    speed, field = root_mean_squares(system, jacobian.x, ["u", "B"])
+    h = system.mean_cell_size
+    return Cells(
+        field=field,
+        aspect_ratio=system.problem.mesh.aspect_ratios.max(),
+        hartmann=field * h * math.sqrt(c.S / c.nu),
+        reynolds=speed * h / c.nu,
+        peclet=speed * h / c.eta,
+    )
+
+
+def _papers_blocks(why: str) -> Splitting:
+    return Splitting((VELOCITY, ELECTROMAGNETIC), f"the paper's blocks: {why}")
+
+
+def _one_block(why: str) -> Splitting:
+    return Splitting((COUPLED,), f"one block for u, E and B: {why}")
+
+
+def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
+    system, c = jacobian.system, jacobian.c
+    if jacobian.settings.eliminate != "up" or system.continuous:
+        return _papers_blocks("the settings ask for them")
+    # Field lines that have no time to diffuse move with the flow, and exert less drag than D says.
+    decay = SLOWEST_DECAY * c.eta / jacobian.setup.hierarchy.length**2
+    if c.rate > decay and c.S * cells.field**2 > c.rate + decay:
+        return _one_block("the time step is long for Alfvén waves")
+    if system.mesh.dim == 3:
+        reason = "the potential in the flow's block: in 3D its gradient cancels most of u × B"
+        return Splitting((WITH_POTENTIAL, ELECTROMAGNETIC), reason)
+    if patches_fit(system, COUPLED_STARS):
+        if c.S and not system.fixed["E"] and jacobian.setup.patches.overlap(system, COUPLED):
+            return _one_block("no wall conducts, so a uniform E cancels most of u × B")
+        if not c.rate and cells.peclet > ADVECTIVE:
+            return _one_block("the flow carries the field further than it diffuses")
+    return _papers_blocks("in 2D they are close to exact")
+
+
+def _shapes(jacobian: Jacobian, groups: tuple[Group, ...]) -> tuple[Shapes, str]:
+    system = jacobian.system
+    overlaps = {blocks: jacobian.setup.patches.overlap(system, blocks) for blocks in groups}
+    if not any(overlaps.values()):
+        return _stars(system, groups)
+    kind = COUPLED_STARS if COUPLED in groups else STARS
+    if not patches_fit(system, kind, max(overlaps.values())):
+        stars, _ = _stars(system, groups)
+        return stars, "stars: lines would converge faster, but do not fit in memory"
+    lines = {blocks: Shape.LINES for blocks in groups if overlaps[blocks]}
+    reason = "lines of stars: the cells are stretched, or wide beside the Hartmann layers"
+    return {**_vertex_stars(groups), **lines}, reason
+
+
+def _stars(system: System, groups: tuple[Group, ...]) -> tuple[Shapes, str]:
+    shapes = _vertex_stars(groups)
+    has_edge_stars = system.mesh.dim == 3 and not system.continuous
+    if has_edge_stars and (COUPLED in groups or not patches_fit(system, STARS)):
+        shapes[groups[0]] = Shape.EDGE_STARS
+        return shapes, "edge stars: those of vertices take too much memory"
+    reason = "vertex stars: the cells are well shaped, and the field is not strong on their scale"
+    return shapes, reason
+
+
+def _vertex_stars(groups: tuple[Group, ...]) -> Shapes:
+    return dict.fromkeys(groups, Shape.VERTEX_STARS)

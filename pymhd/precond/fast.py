@@ -1,0 +1,71 @@
+"""The default preconditioner, with one light multigrid cycle for each block, and a stronger one."""
+
+from functools import partial
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.linalg.krylov import Fgmres
+from pymhd.linalg.sparse import Matrix
+from pymhd.mg.schedule import Schedule
+from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
+from pymhd.mhd.hierarchy import DEGREE_ONE
+from pymhd.precond import outer
+from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, VELOCITY, WITH_POTENTIAL
+from pymhd.precond.choice import choose
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.memory import COUPLED_STARS, patches_fit
+from pymhd.precond.multigrid import multigrid
+from pymhd.precond.patches import Shape
+
+
+def sweeps(matrix: Matrix, patches: Schedule, count: int = 1) -> LinearOperator:
+    """A smoother: multiplicative sweeps over the patches, with factors in single precision."""
+    return MultiplicativeSchwarz(AdditiveSchwarz(matrix, patches, np.float32), count)
+
+
+def guarded_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
+    """Where advection makes a sweep amplify some errors, FGMRES keeps it from doing harm."""
+    return Fgmres(matrix, sweeps(matrix, patches, 2), matrix.rows.ranks, iterations=2)
+
+
+def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
+    """Return a cycle for each group of blocks that `choose` picks, with no inner Krylov method."""
+    choice = choose(jacobian)
+    jacobian.reasons = choice.reasons
+    jacobian.cycles.keep_only(choice.shapes, jacobian.system.level - 1, jacobian.c)
+    cycle = partial(multigrid, jacobian, smoother=sweeps, lowest=DEGREE_ONE)
+    cycles = {
+        blocks: cycle(blocks, sawtooth=not choice.presmooth, shape=shape)
+        for blocks, shape in choice.shapes.items()
+    }
+    mhd: LinearOperator
+    if COUPLED in cycles:
+        mhd = outer.monolithic(jacobian, cycles[COUPLED])
+    else:
+        fields = cycles[ELECTROMAGNETIC]
+        for level in fields.levels:
+            level.presmooth = False  # this cycle still converges faster than the flow's
+        if WITH_POTENTIAL in cycles:
+            mhd = outer.with_potential(jacobian, cycles[WITH_POTENTIAL], fields)
+        else:
+            mhd = outer.two_blocks(jacobian, outer.saddle_point(jacobian, cycles[VELOCITY]), fields)
+    return outer.with_further_blocks(jacobian, mhd, cycle)
+
+
+def guarded_cycle(jacobian: Jacobian) -> LinearOperator:
+    """Return one V-cycle on (u, E, B) together, which needs no outer Schur complement.
+
+    Scott–Vogelius keeps its two blocks, as they go down through different meshes.
+    """
+    system = jacobian.system
+    cycle = partial(multigrid, jacobian, smoother=guarded_sweeps, lowest=DEGREE_ONE)
+    if system.continuous:
+        flow = outer.saddle_point(jacobian, cycle(VELOCITY))
+        mhd = outer.two_blocks(jacobian, flow, cycle(ELECTROMAGNETIC))
+    else:
+        overlap = jacobian.setup.patches.overlap(system, COUPLED)
+        has_lines = overlap and patches_fit(system, COUPLED_STARS, overlap)
+        shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
+        mhd = outer.monolithic(jacobian, cycle(COUPLED, shape=shape))
+    return outer.with_further_blocks(jacobian, mhd, cycle)

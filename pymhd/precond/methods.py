@@ -1,0 +1,58 @@
+"""The preconditioners that a solve may use, in the order in which it tries them."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.mhd.system import System
+from pymhd.precond import fast
+from pymhd.precond.blocks import VELOCITY
+from pymhd.precond.direct import direct_preconditioner
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.memory import COUPLED_STARS, direct_solver_fits, patches_fit
+from pymhd.precond.paper import paper_preconditioner
+from pymhd.precond.setup import Setup
+
+# Iterations in which the residual must fall fourfold.
+PATIENCE = 20
+SHORT_PATIENCE = 8  # where the next method is cheap
+LAST_PATIENCE = 50  # where there is none
+
+
+class Method(NamedTuple):
+    name: str
+    build: Callable[[Jacobian], LinearOperator]
+    patience: int = PATIENCE
+    is_costly: bool = False  # whether an iteration takes a fair share of the time of an assembly
+
+
+def methods(setup: Setup, system: System) -> Iterator[Method]:
+    """Yield the methods for one level. Only `fast` has more than one."""
+    settings = setup.settings
+    if settings.preconditioner:
+        yield Method("your own", settings.preconditioner)
+    elif settings.solver == "paper":
+        yield Method("the paper's preconditioner", paper_preconditioner)
+    elif settings.solver == "direct":
+        yield Method("the direct solver", direct_preconditioner)
+    else:
+        yield from _fast_methods(setup, system)
+
+
+def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
+    """Each is asked for when the one before it has stalled, and is left out if it does not fit."""
+    has_levels = bool(setup.hierarchy.links(system, VELOCITY))
+    has_lines = has_levels and bool(setup.patches.overlap(system, VELOCITY))
+    is_costly = has_lines and system.problem.dt is None  # in a time step a Jacobian stays good
+    next_is_cheap = system.mesh.dim == 2 and not has_lines
+    patience = SHORT_PATIENCE if next_is_cheap else PATIENCE
+
+    yield Method("the chosen cycles", fast.chosen_cycles, patience, is_costly)
+    if has_levels and patches_fit(system, COUPLED_STARS):
+        yield Method("stronger smoothing", fast.guarded_cycle, 10, is_costly)
+    if direct_solver_fits(system):
+        yield Method("the direct solver", direct_preconditioner)
+    else:
+        name = "more iterations, as nothing stronger fits in memory"
+        yield Method(name, fast.chosen_cycles, LAST_PATIENCE)

@@ -1,0 +1,71 @@
+"""The preconditioner of Laakmann, Farrell and Mitchell."""
+
+from __future__ import annotations
+
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.linalg.krylov import Fgmres
+from pymhd.linalg.sparse import Matrix
+from pymhd.mg.cycles import Multigrid
+from pymhd.mg.schedule import Schedule
+from pymhd.mg.schwarz import AdditiveSchwarz
+from pymhd.precond import outer
+from pymhd.precond.blocks import ELECTROMAGNETIC, HYDRODYNAMIC, VELOCITY, Group
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.multigrid import Smoother, lorentz_weight, multigrid
+
+
+def star_gmres(matrix: Matrix, stars: Schedule) -> LinearOperator:
+    """The paper's smoother: six iterations of GMRES, preconditioned by additive vertex stars."""
+    return Fgmres(matrix, AdditiveSchwarz(matrix, stars), matrix.rows.ranks, iterations=6)
+
+
+def paper_preconditioner(
+    jacobian: Jacobian,
+    *,
+    smoother: Smoother = star_gmres,
+    pressure_schur: LinearOperator | None = None,
+    lowest: int = 0,
+) -> LinearOperator:
+    """Return the paper's block triangular preconditioner.
+
+    Each diagonal block gets two iterations of FGMRES, with full multigrid beneath them.
+
+    Parameters
+    ----------
+    jacobian : LinearOperator
+        What a `Solver` passes to its `preconditioner`.
+    smoother : function
+        From a level's matrix and its stars to an approximate inverse of that matrix.
+    pressure_schur : LinearOperator, optional
+        The inverse of the pressure's Schur complement; by default `jacobian.pressure_schur()`.
+    lowest : int
+        The level that is factorised.
+
+    Returns
+    -------
+    LinearOperator
+        An approximate inverse of the Jacobian. Printing it shows its tree.
+
+    Examples
+    --------
+    >>> def two_grid(jacobian):
+    ...     return pymhd.paper_preconditioner(jacobian, lowest=1)
+    >>> cavity = pymhd.problems.ldc2d(base=1, levels=2)
+    >>> solver = pymhd.Solver(cavity, solver="paper", preconditioner=two_grid)
+    >>> "full multigrid on 2 level(s)" in str(solver)
+    True
+    """
+
+    def cycle(blocks: Group) -> Multigrid:
+        return multigrid(jacobian, blocks, smoother, full=True, lowest=lowest)
+
+    velocity = cycle(VELOCITY)
+    weighted = velocity.levels[-1].matrix if lorentz_weight(jacobian) != 1 else None
+    flow_block = jacobian.part(HYDRODYNAMIC, HYDRODYNAMIC, velocity=weighted)
+    saddle_point = outer.saddle_point(jacobian, velocity, pressure_schur)
+    flow = Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)
+
+    field_block = jacobian.matrices["EB", "EB"]
+    fields = Fgmres(field_block, cycle(ELECTROMAGNETIC), jacobian.ranks, iterations=2)
+    return outer.with_further_blocks(jacobian, outer.two_blocks(jacobian, flow, fields), cycle)

@@ -1,0 +1,123 @@
+"""The patches on each level: stars, or lines of stars where the mesh or the field needs them."""
+
+from enum import IntEnum
+from functools import cache, partial
+
+import numpy as np
+
+from pymhd.fem.mesh import Mesh
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array, Lists
+from pymhd.linalg.patch_fill import LARGEST_PATCH
+from pymhd.linalg.sparse import Matrix
+from pymhd.mg.lines import find_lines, strong_steps
+from pymhd.mg.schedule import Schedule, schedule
+from pymhd.mg.stars import line_patches, star_patches
+from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
+from pymhd.mhd.cell_terms import B
+from pymhd.mhd.coefficients import At, Coefficients
+from pymhd.mhd.hierarchy import Hierarchy, Link
+from pymhd.mhd.system import Blocks, System
+from pymhd.mhd.terms import term
+from pymhd.precond.blocks import VELOCITY, Group
+
+
+class Shape(IntEnum):
+    """A star's value is the dimension of its centre."""
+
+    VERTEX_STARS = 0
+    EDGE_STARS = 1
+    LINES = 2
+
+
+class Patches:
+    """The patches for any group of blocks on any level of a hierarchy, each worked out once."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.problem = hierarchy.problem
+        self.macro = hierarchy.macro
+        self._schedules: dict[tuple[System, Group, Shape, int], Schedule] = {}
+        self._lines: dict[tuple[System, bool], Lists] = {}
+        self._is_anisotropic = cache(partial(is_anisotropic, self.problem))
+
+    def schedule(self, system: System, blocks: Group, shape: Shape, matrix: Matrix) -> Schedule:
+        """Return the patches in the order in which they are relaxed."""
+        key = system, blocks, shape, threads.count()
+        if key not in self._schedules:
+            self._schedules[key] = schedule(self.nodes(system, blocks, shape), matrix)
+        return self._schedules[key]
+
+    def nodes(self, system: System, blocks: Group, shape: int = Shape.VERTEX_STARS) -> Lists:
+        """Return the nodes of each patch. A Scott–Vogelius velocity has macro stars of vertices."""
+        spaces = [system.space(block) for block in blocks]
+        macro = self.macro.get(system) if blocks == VELOCITY else None
+        cuts = ("split",) if macro else ()
+        if shape == Shape.LINES:
+            return line_patches(spaces, self.lines(system, blocks), macro, cuts)
+        return star_patches(spaces, Shape.VERTEX_STARS if macro else shape, macro, cuts)
+
+    def macro_cells(self, link: Link) -> Lists:
+        """Return the fine Scott–Vogelius velocity's nodes inside each coarse macro cell."""
+        fine = link.fine
+        return star_patches(fine.space("u"), fine.mesh.dim, self.macro[link.coarse], link.fine_cuts)
+
+    def lines(self, system: System, blocks: Group) -> Lists:
+        """Return this rank's lines of vertices."""
+        has_flow = "u" in blocks
+        if (system, has_flow) not in self._lines:
+            mesh = self.macro.get(system, system.mesh) if has_flow else system.mesh
+            steps = strong_steps(mesh, block_stiffness(self.problem, has_flow))
+            wanted = _first_ranks(mesh) == system.ranks.rank
+            longest = LARGEST_PATCH // _largest_star(system, mesh)
+            self._lines[system, has_flow] = find_lines(mesh, steps, wanted, longest)
+        return self._lines[system, has_flow]
+
+    def overlap(self, system: System, blocks: Group) -> float:
+        """Return on how many lines a vertex lies on average; zero if each is a single vertex."""
+        if not self._is_anisotropic("u" in blocks):
+            return 0.0
+        lines = self.lines(system, blocks)
+        mine = [len(lines.items), len(lines.sizes), len(np.unique(lines.items))]
+        visits, count, vertices = system.ranks.sum(mine)
+        return visits / vertices if visits > count else 0.0
+
+
+def may_be_harmonic(system: System, shape: Shape) -> bool:
+    """Whether a patch can carry a field without curl and divergence, and so be singular in (E, B).
+
+    It must join two separate insulating walls, or close on itself. A line can do both. A star
+    closes on itself if the mesh is one periodic cell long, and can meet two such walls only at a
+    vertex where conducting ones part them.
+    """
+    mesh = system.mesh
+    closes = system.level <= 0 and (np.diff(np.sort(mesh.cells, axis=1), axis=1) == 0).any()
+    has_both_kinds = 0 < len(system.fixed["E"]) < len(mesh.parts)
+    return shape == Shape.LINES or has_both_kinds or system.ranks.max(bool(closes))
+
+
+@term("damping", test=B, trial=B)
+def patch_damping(B: Array, at: At) -> Array:
+    """η (B, C) / diam(K)², about the energy that a harmonic field lacks at the rim of a patch"""
+    return at.c.eta / at.batch.diameter**2 * B
+
+
+def damped(system: System, matrices: Blocks, c: Coefficients) -> Blocks:
+    """Return the matrices with `patch_damping` added to a copy of that of (E, B)."""
+    form = system.on_cells([patch_damping], 2 * system.degree)
+    copy = {("EB", "EB"): matrices["EB", "EB"].copy()}
+    return {**matrices, **system.assemble(form, np.zeros(system.size), c, copy)}
+
+
+def _first_ranks(mesh: Mesh) -> Array:
+    """The lowest rank that owns a cell at each vertex, so that lines on an interface stay whole."""
+    ranks = np.full(len(mesh.ids[0]), mesh.owners[-1].max())
+    np.minimum.at(ranks, mesh.cells.ravel(), np.repeat(mesh.owners[-1], mesh.dim + 1))
+    return ranks
+
+
+def _largest_star(system: System, mesh: Mesh) -> int:
+    """A bound on the unknowns that a star of this mesh adds to a line, in any block."""
+    pieces = system.mesh.totals[-1] // mesh.totals[-1]
+    cell_unknowns = pieces * sum(element.size for element in system.elements.values())
+    most_cells = int(np.bincount(mesh.cells.ravel()).max())
+    return most_cells * cell_unknowns * 2 // 3  # cells share at least a third of theirs

@@ -1,0 +1,56 @@
+"""What the preconditioners of one problem share."""
+
+from collections.abc import Collection
+
+from pymhd.fem.derivatives import FreeDerivative
+from pymhd.mg.cycles import Level
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.conserved import Conserved
+from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.system import System
+from pymhd.precond.blocks import Group
+from pymhd.precond.patches import Patches
+from pymhd.solve.settings import Settings
+
+
+class Setup:
+    """All that depends on the problem and its meshes, but not on the state."""
+
+    def __init__(self, hierarchy: Hierarchy, settings: Settings) -> None:
+        self.hierarchy = hierarchy
+        self.settings = settings
+        self.conserved = Conserved(hierarchy)
+        self.patches = Patches(hierarchy)
+        self._gradients: dict[System, FreeDerivative] = {}
+
+    def gradient(self, system: System) -> FreeDerivative:
+        """Return the map from the potential to E, in 3D."""
+        if system not in self._gradients:
+            gradient = FreeDerivative("grad", system.space("phi"), "phi", system.spaces["E"], "E")
+            self._gradients[system] = gradient
+        return self._gradients[system]
+
+
+class CoarseCycles:
+    """The cycles of a solve on one level, kept to be the coarse levels of the solve on the next.
+
+    They hold for one set of coefficients. Each is handed out once, and then belongs to its taker.
+    """
+
+    def __init__(self) -> None:
+        self._levels: dict[tuple[Group, int, Coefficients], list[Level]] = {}
+
+    def put(self, blocks: Group, level: int, c: Coefficients, levels: list[Level]) -> None:
+        self._levels[blocks, level, c] = levels
+
+    def take(self, blocks: Group, level: int, c: Coefficients) -> list[Level]:
+        """Return the levels from this one down, or none."""
+        return self._levels.pop((blocks, level, c), [])
+
+    def keep_only(self, groups: Collection[Group], level: int, c: Coefficients) -> None:
+        """Free all others, so that their memory is there for what replaces them."""
+        wanted = {(blocks, level, c) for blocks in groups}
+        self._levels = {key: levels for key, levels in self._levels.items() if key in wanted}
+
+    def clear(self) -> None:
+        self._levels.clear()

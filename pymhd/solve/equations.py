@@ -1,0 +1,91 @@
+"""One set of nonlinear equations, with the norms in which Newton's method judges them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.diagnostics import divergences
+from pymhd.mhd.gauge import Gauge
+from pymhd.mhd.scales import Magnitudes, Scales, Sizes
+from pymhd.precond.augmentation import Augmentation
+from pymhd.solve.failures import Diverged
+from pymhd.solve.line_search import Step
+
+DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
+DIVERGENCE_ROUNDING = 3e-14  # relative to a field's size over the smallest cell's
+FORCED_MARGIN = 1.01
+
+# It may improve a converged state in place, and returns the divergences that the data force on it.
+Polish = Callable[[Array, Sizes], Sizes]
+
+
+class State(NamedTuple):
+    """An iterate, with all that is measured of it."""
+
+    x: Array
+    c: Coefficients  # with div–div weights that suit x
+    residual: Array
+    typical: Magnitudes  # the sizes of its fields
+    weights: Array
+    norm: float  # of the weighted residual
+
+
+@dataclass(frozen=True)
+class Equations:
+    """residual(x) = load, to be solved to a tolerance on the relative error of each field."""
+
+    gauge: Gauge
+    scales: Scales
+    augmentation: Augmentation
+    c: Coefficients
+    load: Array | float
+    tolerance: float
+    polish: Polish | None = None
+
+    def state(self, x: Array, known: tuple[Coefficients, Array] | None = None) -> State:
+        """Measure an iterate. A `known` residual serves if its coefficients still suit."""
+        sizes = self.scales.norms(x)
+        c = self.augmentation.suited(self.c, sizes)
+        residual = known[1] if known and known[0] == c else self._residual(x, c)
+        typical = self.scales.typical(sizes, c, self.tolerance)
+        weights = self.scales.residual_weights(typical, residual)
+        norm = self.scales.system.norm(weights * residual)
+        if not math.isfinite(norm):
+            raise Diverged("the residual is not finite")
+        return State(x, c, residual, typical, weights, norm)
+
+    def size(self, state: State, update: Array) -> float:
+        """Return the largest relative change that an update makes to a field."""
+        return self.scales.relative(update, self._typical(state.x + update, state.c))
+
+    def step(self, state: State, update: Array, length: float) -> Step:
+        x = state.x + length * update
+        residual = self._residual(x, state.c)
+        norm = self.scales.system.norm(state.weights * residual)
+        return Step(length, x, residual, ratio=norm / (state.norm or 1))
+
+    def solenoidal(self, x: Array, c: Coefficients) -> Array | None:
+        """Return the polished state if its divergences are negligible, and else None."""
+        scales = self.scales
+        typical = self._typical(x, c)
+        polished = x.copy()
+        forced = self.polish(polished, typical) if self.polish else {}
+        allowed = max(
+            DIVERGENCE * self.tolerance / scales.length, DIVERGENCE_ROUNDING / scales.smallest
+        )
+        for name, divergence in divergences(scales.system, polished).items():
+            norm = typical[name] * np.sqrt(scales.system.measure)
+            if not divergence <= allowed * norm + FORCED_MARGIN * forced.get(name, 0.0):
+                return None
+        return polished
+
+    def _typical(self, x: Array, c: Coefficients) -> Sizes:
+        return self.scales.typical(self.scales.norms(x), c, self.tolerance).sizes
+
+    def _residual(self, x: Array, c: Coefficients) -> Array:
+        return self.gauge.project_residual(self.scales.system.residual(x, c, self.load))

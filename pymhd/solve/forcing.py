@@ -1,0 +1,18 @@
+"""How accurately to solve each of Newton's linear systems."""
+
+from pymhd.solve.stopping import BEST_CONTRACTION
+
+LOOSEST = 0.02  # the least that a linear solve must gain
+NONLINEARITY = 0.1  # a step leaves about this much of the square of the error, however exact it is
+MARGIN = 0.5
+
+
+def forcing(error: float, goal: float) -> float:
+    """Return the factor by which a linear solve should reduce its residual.
+
+    That is enough to bring the error to the goal if that is in reach, but no more than the
+    nonlinearity would spoil.
+    """
+    to_finish = MARGIN * goal / error if error else LOOSEST
+    worthwhile = NONLINEARITY * error
+    return min(max(to_finish, worthwhile, BEST_CONTRACTION), LOOSEST)

@@ -1,0 +1,29 @@
+"""Re, Rem and S, and the coefficients of the weak form that they give."""
+
+from typing import NamedTuple
+
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.solve.settings import PAPER_GAMMA, Settings
+
+
+class Parameters(NamedTuple):
+    Re: float
+    Rem: float
+    S: float
+
+    def __str__(self) -> str:
+        return f"Re = {self.Re:.4g}, Rem = {self.Rem:.4g}, S = {self.S:.4g}"
+
+    def coefficients(self, settings: Settings, rate: float = 0.0, t: float = 0.0) -> Coefficients:
+        """Return the coefficients, with the paper's weights for the div–div terms."""
+        return Coefficients(
+            nu=1 / self.Re,
+            eta=1 / self.Rem,
+            S=self.S,
+            gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma,
+            gamma_B=1 / self.Rem,
+            sigma=settings.penalty,
+            mu=settings.mu,
+            rate=rate,
+            t=t,
+        )

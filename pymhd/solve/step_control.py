@@ -1,0 +1,53 @@
+"""The steps of continuation, which are measured in decades of a parameter."""
+
+import math
+
+from pymhd.solve.parameters import Parameters
+
+ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
+LONGEST = 2.0
+ZERO_DECADES = 2.0  # S can be zero, which counts as this far below one, or below a smaller S
+STRETCH = 1.2  # a step may be this much longer, if it then reaches the target
+SHRINK = 2.5
+MOST_STALLS = 3  # a shorter step does not mend a linear solver
+
+
+class StepControl:
+    """Lengthens the step after an easy solve, and shortens it after a hard or a failed one."""
+
+    def __init__(self, first: float) -> None:
+        self.step = first
+        self._stalls = 0
+
+    def can_go_on(self, shortest: float) -> bool:
+        return self.step >= shortest and self._stalls < MOST_STALLS
+
+    def succeeded(self, iterations: int) -> None:
+        growth = 1.5 if iterations <= 3 else 1.2 if iterations <= 5 else 0.8
+        self.step = min(LONGEST, self.step * growth)
+
+    def failed(self, tried: float, stalled: bool) -> None:
+        """`tried` is the step that was taken, which is shorter than `step` at a target."""
+        self.step = min(self.step, tried) / SHRINK
+        self._stalls += stalled
+
+
+def toward(here: Parameters, target: Parameters, step: float) -> Parameters:
+    """Return the next parameters: the first in `ORDER` that is not at its target moves."""
+    for name in ORDER:
+        now = getattr(here, name)
+        goal = getattr(target, name)
+        if now == goal:
+            continue
+        zero = min(now or goal, 1) / 10**ZERO_DECADES
+        decades = math.log10(goal or zero) - math.log10(now or zero)
+        if abs(decades) <= STRETCH * step:
+            return here._replace(**{name: goal})
+        return here._replace(**{name: (now or zero) * 10 ** math.copysign(step, decades)})
+    return target
+
+
+def distance(a: Parameters, b: Parameters) -> float:
+    """Return the decades between two sets of parameters."""
+    pairs = [(x, y) for x, y in zip(a, b, strict=True) if x != y]
+    return sum(abs(math.log10(x) - math.log10(y)) if x and y else ZERO_DECADES for x, y in pairs)

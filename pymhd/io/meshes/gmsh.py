@@ -1,4 +1,7 @@
-"""Gmsh's .msh files: formats 2.2, 4.0 and 4.1, as text or binary. A file is a series of $Name ... $EndName."""
+"""Gmsh's .msh files: formats 2.2, 4.0 and 4.1, as text or binary.
+
+A file is a series of sections, each from a line $Name to a line $EndName.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -8,44 +11,57 @@ from pymhd.errors import InputError
 from pymhd.io.files import decode, plain_name
 from pymhd.io.meshes import gmsh2
 from pymhd.io.meshes.gmsh4 import Format4
-from pymhd.io.meshes.gmsh_elements import GmshMesh
+from pymhd.io.meshes.gmsh_mesh import GmshMesh
 from pymhd.io.meshes.gmsh_sections import BinarySection, Section, TextSection, line_number
+from pymhd.io.meshes.raw_mesh import Group
 
-Readers = Mapping[str, Callable[[Section, GmshMesh], None]]
+Readers = Mapping[str, Callable[[Section, GmshMesh], None]]  # by the name of the section
+SectionType = Callable[[str, bytes, int, int], Section]
 
 VERSIONS: dict[float, Readers] = {
     2.0: gmsh2.READERS,
     2.1: gmsh2.READERS,
     2.2: gmsh2.READERS,
-    4.0: Format4(0).readers,
-    4.1: Format4(1).readers,
+    4.0: Format4(minor=0).readers,
+    4.1: Format4(minor=1).readers,
 }
-BYTE_ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
-OPENING = re.compile(rb"^[ \t]*\$(\w{1,80})[^\n]*\n?", re.MULTILINE)
-FORMAT = re.compile(
-    rb"\s*(\d{1,3}(?:\.\d{0,9})?)[ \t]+([01])[ \t]+(\d{1,3})[ \t\r]*\n(.{0,4})", re.DOTALL
+BYTE_ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}  # a binary file shows how it writes 1
+HEAD_BYTES = 4096  # enough to recognise a file of another kind
+
+OPENING_LINE = re.compile(rb"^[ \t]*\$(?P<name>\w{1,80})[^\n]*\n?", re.MULTILINE)
+FORMAT_LINE = re.compile(
+    rb"\s*(?P<version>\d{1,3}(?:\.\d{0,9})?)"
+    rb"[ \t]+(?P<binary>[01])"
+    rb"[ \t]+(?P<size>\d{1,3})[ \t\r]*\n"
+    rb"(?P<one>.{0,4})",
+    re.DOTALL,
 )
-NAME = re.compile(rb'\s*(\d)\s+[-+]?(\d{1,18})\s+(?:"(.*)"|([^"\s].*))\s*')
+NAME_LINE = re.compile(
+    rb"\s*(?P<dim>\d)"
+    rb"\s+[-+]?(?P<number>\d{1,18})"
+    rb'\s+(?:"(?P<quoted>.*)"|(?P<bare>[^"\s].*))\s*'
+)
 
 
 def read_gmsh(data: bytes) -> GmshMesh:
-    """The nodes, elements and physical groups in the contents of a file. Other sections are passed over."""
-    _check_kind(data)
+    """Return the nodes, elements and physical groups in a file's contents. Skip other sections."""
+    _check_is_gmsh(data)
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
-    mesh, seen = GmshMesh(), set()
+    mesh = GmshMesh()
     readers: Readers = {}
+    seen = set()
     for name, start, end in _sections(data):
         if name == "MeshFormat":
-            readers, open_section = _read_format(data[start:end])
+            readers, section_type = _read_format(data[start:end])
         elif name == "PhysicalNames":
             mesh.names |= _read_names(data, start, end)
         elif name == "Periodic":
-            mesh.periodic = bool(data[start:end].strip(b"0\0 \r\n"))
+            mesh.periodic = bool(data[start:end].strip(b"0\0 \r\n"))  # more than a count of 0
         elif name in readers:
             if name.endswith("Entities") and name not in seen and "Elements" in seen:
                 raise InputError(f"${name} must come before $Elements")
-            section = open_section(name, data, start, end)
+            section = section_type(name, data, start, end)
             readers[name](section, mesh)
             section.finish()
             seen.add(name)
@@ -56,10 +72,19 @@ def read_gmsh(data: bytes) -> GmshMesh:
     return mesh
 
 
-def _check_kind(data: bytes) -> None:
+def geometry_error() -> InputError:
+    """Return the error for a geometry file that was given in place of its mesh."""
+    return InputError(
+        "this is a geometry, not a mesh; mesh it first, as with `gmsh -2` or `gmsh -3`, "
+        "and give the .msh file"
+    )
+
+
+def _check_is_gmsh(data: bytes) -> None:
+    """Refuse a file without $MeshFormat, and say what it seems to be."""
     if b"$MeshFormat" in data:
         return
-    head = data[:4096].lstrip()
+    head = data[:HEAD_BYTES].lstrip()
     if not head:
         raise InputError("the file is empty")
     if head.startswith(b"$NOD"):
@@ -73,65 +98,61 @@ def _check_kind(data: bytes) -> None:
     raise InputError("there is no $MeshFormat section, so this is not a Gmsh mesh")
 
 
-def geometry_error() -> InputError:
-    return InputError(
-        "this is a geometry, not a mesh; mesh it first, as with `gmsh -2` or `gmsh -3`, "
-        "and give the .msh file"
-    )
-
-
 def _sections(data: bytes) -> Iterator[tuple[str, int, int]]:
-    """The name of each section, and where its body starts and ends."""
+    """Yield the name of each section, and the offsets at which its body starts and ends."""
     position = 0
-    while opening := OPENING.search(data, position):
-        name = opening[1].decode()
-        end = data.find(b"$End" + opening[1], opening.end())
+    while opening := OPENING_LINE.search(data, position):
+        name = opening["name"].decode()
+        end = data.find(b"$End" + opening["name"], opening.end())
         if end < 0:
-            cause = (
-                "closes no section"
-                if name.startswith("End")
-                else f"has no $End{name}; the file is truncated"
-            )
-            raise InputError(f"line {line_number(data, opening.start())}: ${name} {cause}")
+            line = line_number(data, opening.start())
+            if name.startswith("End"):
+                raise InputError(f"line {line}: ${name} closes no section")
+            raise InputError(f"line {line}: ${name} has no $End{name}; the file is truncated")
         yield name, opening.end(), end
         position = end + 1
 
 
-def _read_format(body: bytes) -> tuple[Readers, Callable[[str, bytes, int, int], Section]]:
-    """The readers of this version's sections, and the way to get at their numbers."""
-    header = FORMAT.match(body)
+def _read_format(body: bytes) -> tuple[Readers, SectionType]:
+    """Return the readers for the file's version, and its type of section: text or binary."""
+    header = FORMAT_LINE.match(body)
     if not header:
-        raise InputError(
-            f"in $MeshFormat: expected a line such as '4.1 0 8', not {decode(body[:30].strip())!r}"
-        )
-    version, binary, size = float(header[1]), header[2] == b"1", int(header[3])
+        found = decode(body[:30].strip())
+        raise InputError(f"in $MeshFormat: expected a line such as '4.1 0 8', not {found!r}")
+    version = float(header["version"])
     if version not in VERSIONS:
         raise InputError(
-            f"in $MeshFormat: format {version:g} is not supported; save the mesh in format 4.1 or 2.2"
+            f"in $MeshFormat: format {version:g} is not supported; "
+            "save the mesh in format 4.1 or 2.2"
         )
-    if not binary:
+    if header["binary"] == b"0":
         return VERSIONS[version], TextSection
-    if header[4] not in BYTE_ORDERS:
+
+    byte_order = BYTE_ORDERS.get(header["one"])
+    if byte_order is None:
         raise InputError("in $MeshFormat: the binary 1 that tells the byte order is damaged")
-    if size != 8 and (version, size) != (
-        4.1,
-        4,
-    ):  # the size of a size_t in 4.1, and of a double before
+    size = int(header["size"])  # of a size_t in format 4.1, and of a double before it
+    supported_sizes = (4, 8) if version == 4.1 else (8,)
+    if size not in supported_sizes:
         raise InputError(f"in $MeshFormat: a data size of {size} bytes is not supported")
-    return VERSIONS[version], partial(
-        BinarySection, byte_order=BYTE_ORDERS[header[4]], size_bytes=size
-    )
+    return VERSIONS[version], partial(BinarySection, byte_order=byte_order, size_bytes=size)
 
 
-def _read_names(data: bytes, start: int, end: int) -> dict[tuple[int, int | str], str]:
-    """Lines of: dimension, number, "name". They are text even in a binary file, and follow a line with their count."""
-    names: dict[tuple[int, int | str], str] = {}
+def _read_names(data: bytes, start: int, end: int) -> dict[Group, str]:
+    """Return the names of the physical groups.
+
+    The section is text even in a binary file: a count, then lines of dimension, number and "name".
+    """
+    names: dict[Group, str] = {}
     for index, line in enumerate(data[start:end].split(b"\n")):
-        if entry := NAME.fullmatch(line):
-            names[int(entry[1]), int(entry[2])] = plain_name(decode(entry[3] or entry[4] or b""))
-        elif line.strip() and (names or not line.strip().isdigit()):
+        entry = NAME_LINE.fullmatch(line)
+        is_count = not names and line.strip().isdigit()
+        if entry:
+            name = decode(entry["quoted"] or entry["bare"] or b"")
+            names[int(entry["dim"]), int(entry["number"])] = plain_name(name)
+        elif line.strip() and not is_count:
             raise InputError(
-                f"line {line_number(data, start) + index}, in $PhysicalNames: expected a dimension, "
-                f"a number and a name in quotes, not {decode(line[:60].strip())!r}"
+                f"line {line_number(data, start) + index}, in $PhysicalNames: expected "
+                f"a dimension, a number and a name in quotes, not {decode(line[:60].strip())!r}"
             )
     return names

@@ -1,92 +1,138 @@
-"""The nodes and elements of Gmsh's format 2.2, where each element bears its own type and physical group."""
+"""The nodes and elements of Gmsh's format 2.2, where each element has its own type and group.
+
+Records differ in length, so the start of one depends on all before it. To avoid a Python loop,
+the readers compute the length that a record would have at every entry, and then follow those.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
-from pymhd.io.meshes.gmsh_elements import GmshMesh, element_type, node_counts
-from pymhd.io.meshes.gmsh_sections import BinarySection, Section, TextSection, record_starts
+from pymhd.io.meshes.gmsh_mesh import GmshMesh
+from pymhd.io.meshes.gmsh_sections import BinarySection, Section
+from pymhd.io.meshes.gmsh_types import element_type, node_counts
 from pymhd.linalg.arrays import Array, ranges
+
+HEADER = 3  # entries before the tags of an element in text, or before a run of elements in binary
+
+
+class Elements(NamedTuple):
+    """The layout of the elements among a section's entries. An element's nodes follow its tags."""
+
+    types: Array
+    tag_counts: Array
+    tag_starts: Array
+    stop: int  # the entry after the last complete element
 
 
 def read_nodes(section: Section, mesh: GmshMesh) -> None:
+    """Read nodes of the form: number, x, y, z."""
     numbers, points = section.table(section.leading_count(), ("int", 1), ("double", 3))
     mesh.add_nodes(numbers[:, 0], points, section)
 
 
 def read_parametric_nodes(section: Section, mesh: GmshMesh) -> None:
-    """A node is: number, x, y, z, its entity's dimension and number, and on curves and surfaces 1 or 2 parameters."""
+    """Read nodes of the form: number, x, y, z, entity's dimension, entity's number, parameters."""
     count = section.leading_count()
     values, unit = section.remaining()
-    double = 2 if isinstance(section, BinarySection) else 1  # entries that a double takes
-    dims = values[1 + 3 * double :]
+    per_double = 2 if isinstance(section, BinarySection) else 1  # entries that a double takes
+    width = 1 + 3 * per_double  # of the number and the coordinates
+
+    dims = values[width:]
+    parameters = (dims == 1) + 2 * (dims == 2)  # one on a curve, two on a surface
     lengths = np.zeros(len(values), dtype=np.int64)
-    lengths[: len(dims)] = 3 + double * (3 + (dims == 1) + 2 * (dims == 2))
-    starts = record_starts(lengths)
+    lengths[: len(dims)] = width + 2 + per_double * parameters
+    starts = _record_starts(lengths)
     section.require(count, len(starts) - 1)
-    rows = values[starts[:count, None] + np.arange(1 + 3 * double)]
-    numbers, points = section.whole(rows[:, :1], section.position + starts), rows[:, 1:]
+
+    rows = values[starts[:count, None] + np.arange(width)]
+    numbers = section.as_integers(rows[:, :1], section.position + starts)
+    points = rows[:, 1:]
     if isinstance(section, BinarySection):
         points = points.copy().view(section.types["double"])
     section.position += unit * int(starts[count])
     mesh.add_nodes(numbers[:, 0], points, section)
 
 
-class Elements(NamedTuple):
-    """For each element: its type, how many tags it has, and where they start. Its nodes follow its tags."""
-
-    types: Array
-    tag_counts: Array
-    tag_starts: Array
-
-
 def read_elements(section: Section, mesh: GmshMesh) -> None:
+    """Read the elements. The first tag of each is its physical group."""
     count = section.leading_count()
     values, unit = section.remaining()
-    elements, stop = (_binary_elements if isinstance(section, BinarySection) else _text_elements)(
-        values
-    )
-    if len(elements.types) < count and stop + 2 < len(values):
-        position = section.position + unit * stop
-        element_type(int(values[stop + isinstance(section, TextSection)]), section, position)
-        raise section.error("an element is incomplete, or has an impossible count", position)
-    if len(elements.types) != count:
-        raise section.error(
-            f"the count is {count:,} elements, but the section holds {len(elements.types):,}"
-        )
+    binary = isinstance(section, BinarySection)
+    elements = _binary_elements(values) if binary else _text_elements(values)
+
+    found = len(elements.types)
+    end = section.position + unit * elements.stop
+    if found < count and elements.stop + HEADER <= len(values):
+        type_entry = elements.stop if binary else elements.stop + 1
+        element_type(int(values[type_entry]), section, end)  # refuses an unknown type
+        raise section.error("an element is incomplete, or has an impossible count", end)
+    if found != count:
+        raise section.error(f"the count is {count:,} elements, but the section holds {found:,}")
 
     for number in np.unique(elements.types).tolist():
         shape, width = element_type(number, section)
-        _, tag_counts, starts = (column[elements.types == number] for column in elements)
-        nodes = values[(starts + tag_counts)[:, None] + np.arange(width)].astype(np.int64)
-        nodes = mesh.indices(nodes, section, section.position + unit * starts)
+        chosen = elements.types == number
+        tag_counts = elements.tag_counts[chosen]
+        tag_starts = elements.tag_starts[chosen]
+        node_starts = tag_starts + tag_counts
+        nodes = values[node_starts[:, None] + np.arange(width)].astype(np.int64)
+        nodes = mesh.indices(nodes, section, section.position + unit * tag_starts)
         mesh.add(shape, nodes)
-        groups = np.where(tag_counts > 0, values[starts], 0).astype(np.int64)
+        groups = np.where(tag_counts > 0, values[tag_starts], 0).astype(np.int64)
         mesh.add_to_groups(shape, nodes, np.abs(groups))  # a sign only tells the orientation
-    section.position += unit * stop
+    section.position = end
 
 
-def _text_elements(values: Array) -> tuple[Elements, int]:
-    """An element is: number, type, count of tags, tags, nodes. Also gives the place where elements stop."""
-    nodes, tags = node_counts(values[1:-1]), values[2:]
+def _text_elements(values: Array) -> Elements:
+    """Find elements of the form: number, type, tag count, tags, nodes."""
+    types = values[1:-1]
+    tag_counts = values[2:]
+    nodes = node_counts(types)
+    valid = (nodes > 0) & (tag_counts >= 0)
     lengths = np.zeros(len(values), dtype=np.int64)
-    lengths[:-2] = np.where((nodes > 0) & (tags >= 0), 3 + tags + nodes, 0)
-    starts = record_starts(lengths)
+    lengths[:-2] = np.where(valid, HEADER + tag_counts + nodes, 0)
+
+    starts = _record_starts(lengths)
     heads = starts[:-1]
-    return Elements(values[heads + 1], values[heads + 2], heads + 3), int(starts[-1])
+    return Elements(types[heads], tag_counts[heads], heads + HEADER, stop=int(starts[-1]))
 
 
-def _binary_elements(values: Array) -> tuple[Elements, int]:
-    """A header (type, count of elements, count of tags) precedes elements of the form: number, tags, nodes."""
-    nodes, counts, tags = node_counts(values[:-2]), values[1:-1], values[2:]
-    widths = 1 + nodes + tags
+def _binary_elements(values: Array) -> Elements:
+    """Find runs of the form: type, element count, tag count, then each number, tags, nodes."""
+    types = values[:-2]
+    counts = values[1:-1]
+    tag_counts = values[2:]
+    nodes = node_counts(types)
+    widths = 1 + nodes + tag_counts
+    valid = (nodes > 0) & (counts >= 0) & (tag_counts >= 0)
     lengths = np.zeros(len(values), dtype=np.int64)
-    lengths[:-2] = np.where((nodes > 0) & (counts >= 0) & (tags >= 0), 3 + counts * widths, 0)
-    starts = record_starts(lengths)
-    sizes = counts[starts[:-1]].astype(np.int64)
-    heads = np.repeat(starts[:-1], sizes)
-    ranks = ranges(np.zeros_like(sizes), sizes)
-    return Elements(values[heads], tags[heads], heads + 4 + ranks * widths[heads]), int(starts[-1])
+    lengths[:-2] = np.where(valid, HEADER + counts * widths, 0)
+
+    starts = _record_starts(lengths)
+    run_sizes = counts[starts[:-1]].astype(np.int64)
+    heads = np.repeat(starts[:-1], run_sizes)  # where each element's run starts
+    index_in_run = ranges(np.zeros_like(run_sizes), run_sizes)
+    element_starts = heads + HEADER + index_in_run * widths[heads]
+    return Elements(types[heads], tag_counts[heads], element_starts + 1, stop=int(starts[-1]))
+
+
+def _record_starts(lengths: Array) -> Array:
+    """Return where consecutive records start, from 0, and lastly where they stop.
+
+    A record that starts at i has lengths[i] entries. The records stop at the end, or at one that
+    has no positive length or does not fit. This is a walk along the graph i → i + lengths[i],
+    which SciPy makes in compiled code however often the length changes.
+    """
+    count = len(lengths)
+    targets = np.arange(count + 1)
+    fits = (lengths > 0) & (lengths <= count - targets[:-1])
+    targets[:-1] += np.where(fits, lengths, 0)
+    row_starts = np.arange(count + 2)  # one edge from each vertex
+    graph = csr_array((np.ones(count + 1), targets, row_starts), shape=(count + 1, count + 1))
+    return breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)
 
 
 READERS = {"Nodes": read_nodes, "ParametricNodes": read_parametric_nodes, "Elements": read_elements}

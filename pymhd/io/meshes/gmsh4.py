@@ -1,16 +1,23 @@
-"""Gmsh's formats 4.0 and 4.1, where nodes and elements come in blocks, and physical groups belong to entities."""
+"""Gmsh's formats 4.0 and 4.1, where nodes and elements come in blocks.
+
+A block belongs to a geometric entity (a point, curve, surface or volume), and the entity belongs
+to physical groups.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pymhd.io.meshes.gmsh_elements import GmshMesh, element_type
+from pymhd.io.meshes.gmsh_mesh import GmshMesh
 from pymhd.io.meshes.gmsh_sections import Section
+from pymhd.io.meshes.gmsh_types import element_type
 
 
 @dataclass(frozen=True)
 class Format4:
+    """The readers of the sections of format 4.`minor`."""
+
     minor: int
 
     @property
@@ -23,74 +30,83 @@ class Format4:
         }
 
     def read_entities(self, section: Section, mesh: GmshMesh) -> None:
+        """Read the physical groups of the points, curves, surfaces and volumes."""
         partitioned = section.name == "PartitionedEntities"
         if partitioned:
-            _, ghosts = section.integers("size", 2)
+            _partitions, ghosts = section.integers("size", 2)
             section.table(ghosts, ("int", 2))
         for dim, count in enumerate(section.integers("size", 4)):
-            for _ in section.each(count):
-                number, parent_dim = section.integers("int", 1)[0], dim
-                if partitioned:
-                    parent_dim, _parent = section.integers("int", 2)
-                    section.counted()  # the partitions
-                section.take(
-                    "double", 3 if dim == 0 and self.minor else 6
-                )  # the position or bounding box
-                groups = {
-                    abs(group) for group in section.counted()
-                }  # a sign only tells the orientation
-                if dim:
-                    section.counted()  # the bounding entities
-                # The cut between two partitions may bear the groups of the domain that it cuts.
-                mesh.entity_groups[dim, number] = groups if parent_dim == dim else set()
+            for _ in section.checked_range(count):
+                self._read_entity(section, mesh, dim, partitioned)
 
     def read_nodes(self, section: Section, mesh: GmshMesh) -> None:
         blocks, total = self._header(section)
-        numbers, points = [np.empty((0, 1), dtype=np.int64)], [np.empty((0, 3))]
-        for _ in section.each(blocks):
+        all_numbers = [np.empty((0, 1), dtype=np.int64)]
+        all_points = [np.empty((0, 3))]
+        for _ in section.checked_range(blocks):
             dim, _entity, parametric, count = self._block_header(section)
-            width = 3 + (dim if parametric else 0)
-            if self.minor:
-                block = section.table(count, ("size", 1)) + section.table(count, ("double", width))
+            width = 3 + dim if parametric else 3
+            if self.minor == 0:
+                numbers, coordinates = section.table(count, ("int", 1), ("double", width))
             else:
-                block = section.table(count, ("int", 1), ("double", width))
-            numbers.append(block[0])
-            points.append(block[1][:, :3])
-        _check_total(section, total, sum(map(len, numbers)))
-        mesh.add_nodes(np.concatenate(numbers)[:, 0], np.concatenate(points), section)
+                (numbers,) = section.table(count, ("size", 1))
+                (coordinates,) = section.table(count, ("double", width))
+            all_numbers.append(numbers)
+            all_points.append(coordinates[:, :3])
+        _check_total(section, total, sum(map(len, all_numbers)))
+        mesh.add_nodes(np.concatenate(all_numbers)[:, 0], np.concatenate(all_points), section)
 
     def read_elements(self, section: Section, mesh: GmshMesh) -> None:
         blocks, total = self._header(section)
         found = 0
-        for _ in section.each(blocks):
-            dim, entity, number, count = self._block_header(section)
-            shape, width = element_type(number, section)
+        for _ in section.checked_range(blocks):
+            dim, entity, type_number, count = self._block_header(section)
+            shape, width = element_type(type_number, section)
             start = section.position
-            (rows,) = section.table(count, ("size" if self.minor else "int", 1 + width))
-            nodes = mesh.indices(
-                rows[:, 1:], section, np.linspace(start, section.position, count + 1, dtype=int)
-            )
+            (rows,) = section.table(count, ("int" if self.minor == 0 else "size", 1 + width))
+            positions = np.linspace(start, section.position, count + 1, dtype=int)
+            nodes = mesh.indices(rows[:, 1:], section, positions)  # after the element's number
             mesh.add(shape, nodes)
             for group in mesh.entity_groups.get((dim, entity), ()):
                 mesh.add_to_group(shape, nodes, group)
             found += count
         _check_total(section, total, found)
 
+    def _read_entity(self, section: Section, mesh: GmshMesh, dim: int, partitioned: bool) -> None:
+        number = section.integer("int")
+        parent_dim = dim
+        if partitioned:
+            parent_dim, _parent = section.integers("int", 2)
+            section.counted_integers()  # the partitions
+        has_bounding_box = dim > 0 or self.minor == 0  # otherwise a position
+        section.take("double", 6 if has_bounding_box else 3)
+        # The sign of a group only tells the orientation.
+        groups = {abs(group) for group in section.counted_integers()}
+        if dim > 0:
+            section.counted_integers()  # the bounding entities
+        # The cut between two partitions may list the groups of the domain that it cuts.
+        mesh.entity_groups[dim, number] = groups if parent_dim == dim else set()
+
     def _header(self, section: Section) -> list[int]:
-        """How many blocks there are, and how many nodes or elements in all."""
-        return section.integers("size", 4 if self.minor else 2)[:2]
+        """Read the number of blocks, and the total number of nodes or elements."""
+        length = 2 if self.minor == 0 else 4  # 4.1 adds the lowest and the highest number
+        return section.integers("size", length)[:2]
 
     def _block_header(self, section: Section) -> tuple[int, int, int, int]:
-        """The entity's dimension and number, the elements' type or whether nodes are parametric, and the count."""
-        first, second, kind = section.integers("int", 3)
-        dim, entity = (first, second) if self.minor else (second, first)
+        """Read the dimension and number of a block's entity, the block's kind, and its size.
+
+        The kind is the type of the elements, or tells whether the nodes are parametric.
+        """
+        if self.minor == 0:
+            entity, dim, kind = section.integers("int", 3)
+        else:
+            dim, entity, kind = section.integers("int", 3)
         if not 0 <= dim <= 3:
             raise section.error(f"a block's dimension must be from 0 to 3, not {dim}")
-        return dim, entity, kind, section.integers("size", 1)[0]
+        return dim, entity, kind, section.integer("size")
 
 
 def _check_total(section: Section, total: int, found: int) -> None:
     if total != found:
-        raise section.error(
-            f"the count is {total:,} {section.name.lower()}, but the section holds {found:,}", 0
-        )
+        things = section.name.lower()
+        raise section.error(f"the count is {total:,} {things}, but the section holds {found:,}", 0)

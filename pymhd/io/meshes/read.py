@@ -1,5 +1,7 @@
 """Reading a mesh from a file."""
 
+from __future__ import annotations
+
 from os import PathLike
 from pathlib import Path
 
@@ -12,24 +14,66 @@ from pymhd.linalg.memory import require_memory
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
 GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep")
-MEMORY_PER_BYTE = (
-    8  # reading takes at least this many times the size of a file that holds only a mesh
-)
+# Reading takes at least this many times the size of a file that holds only a mesh.
+MEMORY_PER_BYTE = 8
 
 
 def read_mesh(path: str | PathLike[str]) -> Mesh:
-    """The mesh of triangles or tetrahedra in a Gmsh file, or in any format that meshio reads.
+    """Read a mesh of triangles or tetrahedra from a file.
 
-    Groups of boundary facets go by their names, or by their numbers. Triangles with a constant z make a 2D mesh.
-    Curved cells are straightened, with a notice to the logger "pymhd".
+    Parameters
+    ----------
+    path : str or path-like
+        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, or a file in any format that
+        meshio reads. The extension tells which.
+
+    Returns
+    -------
+    Mesh
+        Its boundaries are the file's groups of facets, by name or by number. Triangles with a
+        constant z make a 2D mesh. Curved cells are straightened, with a notice to the logger
+        "pymhd".
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or too large, or has cells of another shape.
+
+    Examples
+    --------
+    A square of two triangles, whose lower edge is in group 7:
+
+    >>> from pathlib import Path
+    >>> _ = Path("square.msh").write_text('''
+    ... $MeshFormat
+    ... 2.2 0 8
+    ... $EndMeshFormat
+    ... $Nodes
+    ... 4
+    ... 1  0 0 0
+    ... 2  1 0 0
+    ... 3  1 1 0
+    ... 4  0 1 0
+    ... $EndNodes
+    ... $Elements
+    ... 3
+    ... 1  1  1 7  1 2
+    ... 2  2  0    1 2 3
+    ... 3  2  0    1 3 4
+    ... $EndElements
+    ... ''')
+    >>> mesh = pymhd.read_mesh("square.msh")
+    >>> mesh.dim, len(mesh.cells), mesh.boundary_names
+    (2, 2, ['7'])
     """
     path = Path(path)
+    suffix = path.suffix.lower()
     with located(path):
         size = file_size(path)
-        if path.suffix.lower() in GEOMETRIES:
+        if suffix in GEOMETRIES:
             raise geometry_error()
         require_memory(MEMORY_PER_BYTE * size, "reading it")
-        if path.suffix.lower() not in GMSH:
+        if suffix not in GMSH:
             return read_other_format(path).build(printable(path))
         raw = read_gmsh(read_bytes(path))
         with located("in $Elements"):

@@ -1,0 +1,50 @@
+"""The mesh that the sections of a Gmsh file fill, with its map from node numbers to points."""
+
+import numpy as np
+
+from pymhd.errors import InputError
+from pymhd.io.meshes.gmsh_sections import Section
+from pymhd.io.meshes.raw_mesh import RawMesh
+from pymhd.linalg.arrays import Array
+
+
+class GmshMesh(RawMesh):
+    """A raw mesh whose points have the file's node numbers, which may be unordered, with gaps."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        # The physical groups of each geometric entity, by the entity's dimension and number.
+        self.entity_groups: dict[tuple[int, int], set[int]] = {}
+        self._numbers: Array = np.empty(0, dtype=np.int64)  # sorted, one for each of `points`
+
+    def add_nodes(self, numbers: Array, points: Array, section: Section) -> None:
+        """Add numbered points. A number may be repeated, but only for the same point."""
+        numbers = np.append(self._numbers, numbers)
+        points = np.vstack([self.points, points])
+        if not np.isfinite(points).all():
+            node = numbers[np.isfinite(points).all(axis=1).argmin()]
+            raise InputError(f"in ${section.name}: node {node} has a coordinate that is not finite")
+
+        self._numbers, first, indices = np.unique(numbers, return_index=True, return_inverse=True)
+        self.points = points[first]
+        moved = (self.points[indices] != points).any(axis=1)
+        if moved.any():
+            node = numbers[moved.argmax()]
+            raise InputError(f"in ${section.name}: node {node} is given at two different points")
+
+    def indices(self, nodes: Array, section: Section, positions: Array) -> Array:
+        """Return the indices into `points` of rows of node numbers.
+
+        `positions` tells where each row stands in the section, for the error message.
+        """
+        known = self._numbers
+        if not len(known):
+            raise section.error("no $Nodes come before the elements", 0)
+        gapless = int(known[-1]) - int(known[0]) == len(known) - 1
+        indices = nodes - known[0] if gapless else np.searchsorted(known, nodes)
+        missing = known.take(indices, mode="clip") != nodes
+        if missing.any():
+            row = missing.any(axis=1).argmax()
+            cause = f"an element names node {nodes[missing][0]}, which is not in $Nodes"
+            raise section.error(cause, positions[row])
+        return indices

@@ -1,7 +1,9 @@
 """Boundary conditions: as the user names them, and resolved for each part of the boundary."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,24 +12,54 @@ from pymhd.errors import InputError, keyword, number
 from pymhd.fem.mesh import Mesh
 from pymhd.mhd.data import Data, Given
 
+VELOCITY_KINDS = ("no-slip", "slip", "outflow")
+CONDUCTANCES = {"conducting": np.inf, "insulating": 0.0}  # the limits of a thin wall
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Boundary:
-    """The conditions on a named boundary. What is left out comes from an overlapping boundary, or is the default.
+    """The conditions on a named boundary, for the `boundaries` of a `Problem`.
 
-    velocity: "no-slip" (the default), "slip", "outflow", or the velocity itself.
-    magnetic: "conducting" (the default), "insulating", or the conductance ratio of a thin wall.
-    E: on a conducting boundary, the electric field whose tangential part is imposed in place of zero.
+    What is left out comes from an overlapping boundary, or is the default: a no-slip, perfectly
+    conducting wall. The values are checked when the problem is made.
+
+    Parameters
+    ----------
+    velocity : {"no-slip", "slip", "outflow"} or field, optional
+        "no-slip" is u = 0. "slip" is u·n = 0 with no tangential stress. "outflow" is
+        (1/Re) ∂u/∂n − p n = 0. A field is the velocity itself: a list of numbers, formulas and
+        functions, or one function of any of x, y, z and t that returns all components.
+    magnetic : {"conducting", "insulating"} or float, optional
+        "conducting" is B·n = B0·n and E×n = 0. "insulating" is B×n = B0×n. A number is the
+        conductance ratio of a thin wall.
+    E : field, optional
+        On a conducting boundary, the electric field whose tangential part is imposed in place
+        of zero. It has one component in 2D.
+
+    Examples
+    --------
+    >>> inlet = pymhd.Boundary(velocity=["1 - y^2", 0])
+    >>> outlet = pymhd.Boundary(velocity="outflow")
+    >>> wall = pymhd.Boundary(magnetic="insulating")
+    >>> wall
+    Boundary(magnetic='insulating')
+    >>> sides = {"xmin": inlet, "xmax": outlet, "ymin": wall, "ymax": wall}
+    >>> channel = pymhd.Problem(pymhd.box([[0, 4], [-1, 1]], 2), B0=[0, 1], boundaries=sides)
     """
 
     velocity: Given | None = None
     magnetic: str | float | None = None
     E: Given | None = None
 
+    def __repr__(self) -> str:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        given = [f"{name}={value!r}" for name, value in values.items() if value is not None]
+        return f"Boundary({', '.join(given)})"
+
 
 @dataclass(frozen=True)
 class Condition:
-    """What holds on one part of the boundary."""
+    """The complete conditions on one part of the boundary."""
 
     flow: str  # "given", "slip" or "outflow"
     velocity: Data  # zero unless given
@@ -43,34 +75,33 @@ class Condition:
         return self.velocity, self.E
 
 
+def electric_components(dim: int) -> int:
+    """Return the number of components of E. In 2D it has one, which points out of the plane."""
+    return 1 if dim == 2 else 3
+
+
 def resolve_boundaries(mesh: Mesh, boundaries: Mapping[Any, Boundary]) -> tuple[Condition, ...]:
-    """One condition for each part of the mesh's boundary. Boundaries that overlap must agree."""
+    """Return the condition on each of `mesh.parts`. Boundaries that overlap must agree."""
     stated = []
     for name, boundary in boundaries.items():
         if not isinstance(boundary, Boundary):
             raise InputError(f"boundary {name!r} must be a Boundary, not {boundary!r:.60}")
         stated.append((mesh.boundary_name(name), _normalised(name, boundary, mesh.dim)))
-    return tuple(
-        _merge([(name, values) for name, values in stated if name in part], mesh.dim)
-        for part in mesh.parts
-    )
+
+    conditions = []
+    for part in mesh.parts:
+        overlapping = [(name, values) for name, values in stated if name in part]
+        conditions.append(_merge(overlapping, mesh.dim))
+    return tuple(conditions)
 
 
 def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
-    """The stated values, in a form in which equal conditions compare equal."""
-    velocity: Any = boundary.velocity
-    magnetic: Any = boundary.magnetic
-    if isinstance(velocity, str):
-        velocity = keyword(
-            f"velocity on boundary {name!r}:", velocity, ("no-slip", "slip", "outflow")
-        )
-        velocity = (0,) * dim if velocity == "no-slip" else velocity
-    if isinstance(magnetic, str):
-        kinds = {"conducting": np.inf, "insulating": 0.0}
-        magnetic = kinds[keyword(f"magnetic condition on boundary {name!r}:", magnetic, kinds)]
-    elif magnetic is not None and not (isinstance(magnetic, float) and magnetic == np.inf):
-        magnetic = number(f"the conductance ratio on boundary {name!r}", magnetic, zero=True)
-    values = {"velocity": velocity, "magnetic": magnetic, "E": boundary.E}
+    """Return the stated values, in a form in which equal conditions compare equal."""
+    values = {
+        "velocity": _velocity(name, boundary.velocity, dim),
+        "magnetic": _conductance(name, boundary.magnetic),
+        "E": boundary.E,
+    }
     return {
         key: tuple(value) if isinstance(value, list | np.ndarray) else value
         for key, value in values.items()
@@ -78,26 +109,51 @@ def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
     }
 
 
+def _velocity(name: str, velocity: Given | None, dim: int) -> Given | None:
+    """Return "slip", "outflow" or a field, which is zero for "no-slip"."""
+    if not isinstance(velocity, str):
+        return velocity
+    kind = keyword(f"velocity on boundary {name!r}:", velocity, VELOCITY_KINDS)
+    return (0,) * dim if kind == "no-slip" else kind
+
+
+def _conductance(name: str, magnetic: str | float | None) -> float | None:
+    """Return the conductance ratio that a magnetic condition stands for."""
+    if magnetic is None:
+        return None
+    if isinstance(magnetic, str):
+        kind = keyword(f"magnetic condition on boundary {name!r}:", magnetic, CONDUCTANCES)
+        return CONDUCTANCES[kind]
+    if isinstance(magnetic, float) and magnetic == np.inf:
+        return magnetic
+    return number(f"the conductance ratio on boundary {name!r}", magnetic, zero=True)
+
+
 def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
-    values: dict[str, Any] = {"velocity": (0,) * dim, "magnetic": np.inf, "E": (0,) * (2 * dim - 3)}
-    sources: dict[str, str] = {}
+    """Return the condition that overlapping boundaries and the defaults make together."""
+    at_rest = (0,) * dim
+    E_components = electric_components(dim)
+    values: dict[str, Any] = {"velocity": at_rest, "magnetic": np.inf, "E": (0,) * E_components}
+    set_by: dict[str, str] = {}  # the boundary that gave each value
     for name, given in stated:
         for key, value in given.items():
-            if key in sources and values[key] != value:
+            if key in set_by and values[key] != value:
                 raise InputError(
-                    f"boundaries {sources[key]!r} and {name!r} share facets "
+                    f"boundaries {set_by[key]!r} and {name!r} share facets "
                     f"but set conflicting {key} conditions"
                 )
-            values[key], sources[key] = value, name
-    if "E" in sources and values["magnetic"] != np.inf:
+            values[key] = value
+            set_by[key] = name
+    if "E" in set_by and values["magnetic"] != np.inf:
         raise InputError(
-            f"E on boundary {sources['E']!r} can only be given where the wall is conducting"
+            f"E on boundary {set_by['E']!r} can only be given where the wall is conducting"
         )
+
     flow = values["velocity"] if isinstance(values["velocity"], str) else "given"
-    velocity = values["velocity"] if flow == "given" else (0,) * dim
+    velocity = values["velocity"] if flow == "given" else at_rest
     return Condition(
-        flow,
-        Data(f"velocity on boundary {sources.get('velocity')!r}", velocity, dim, dim),
-        values["magnetic"],
-        Data(f"E on boundary {sources.get('E')!r}", values["E"], 2 * dim - 3, dim),
+        flow=flow,
+        velocity=Data(f"velocity on boundary {set_by.get('velocity')!r}", velocity, dim, dim),
+        conductance=values["magnetic"],
+        E=Data(f"E on boundary {set_by.get('E')!r}", values["E"], E_components, dim),
     )

@@ -3,89 +3,116 @@
 import inspect
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.formula import Formula
+from pymhd.mhd.formula import VARIABLES, parse_formula
 
 Component = float | str | Callable[..., Any]
 Given = Component | Sequence[Component] | Array
 
 
-class Data:
-    """A checked field with a fixed number of components.
+class Entry(NamedTuple):
+    """A number, a formula or a function, as a function with the names of its variables."""
 
-    A function takes any of the arguments x, y, z and t, by those names, as arrays. It may return one component or all.
+    function: Callable[..., Any]
+    variables: Sequence[str]
+
+    def evaluate(self, values: dict[str, Any]) -> Any:
+        return self.function(**{name: values[name] for name in self.variables})
+
+
+class Data:
+    """A checked field with a fixed number of components. `what` names it in error messages.
+
+    It is given by an entry for each component, or by one function that returns them all.
+    A function takes any of the arguments x, y, z and t, by those names, as arrays.
     """
 
     def __init__(self, what: str, given: Given, components: int, dim: int) -> None:
-        self.what, self.components, self.dim = what, components, dim
-        listed = isinstance(given, list | tuple) or (
-            isinstance(given, np.ndarray) and given.ndim > 0
-        )
-        entries: list[Any] = list(given) if listed else [given]  # type: ignore[arg-type]
-        self._whole = callable(given) and components > 1
-        if len(entries) != components and not self._whole:
+        self.what = what
+        self.components = components
+        self.dim = dim
+        self._is_vector_function = callable(given) and components > 1
+
+        entries = _as_list(given)
+        if len(entries) != components and not self._is_vector_function:
             raise InputError(
                 f"{what} needs {components} component(s) in {dim}D, not {len(entries)}"
             )
-        self._entries = [self._prepare(entry) for entry in entries]
-        self.varies_in_time = any("t" in names for _, names in self._entries)
-        self.is_uniform = all(set(names) <= {"t"} for _, names in self._entries)
-        self.is_zero = (
-            not any(names for _, names in self._entries) and not self(np.zeros((dim, 1))).any()
-        )
+        self._entries = [_as_entry(what, entry) for entry in entries]
 
-    def _prepare(self, entry: Any) -> tuple[Callable[..., Any], Sequence[str]]:
-        """The entry as a function, with the variables that it takes."""
-        if isinstance(entry, str):
-            try:
-                formula = Formula(entry)
-            except InputError as error:
-                raise InputError(f"{self.what}: {error}") from None
-            return formula, sorted(formula.variables)
-        if isinstance(entry, Real) and not isinstance(entry, bool):
-            return lambda: entry, []
-        if not callable(entry):
-            raise InputError(f"{self.what}: {entry!r} is not a number, a formula or a function")
-        names = [
-            name
-            for name, argument in inspect.signature(entry).parameters.items()
-            if name in ("x", "y", "z", "t") or argument.default is argument.empty
-        ]
-        if not set(names) <= set("xyzt"):
-            raise InputError(
-                f"{self.what}: the function's arguments must be among x, y, z and t, "
-                f"not ({', '.join(names)})"
-            )
-        return entry, names
+        variables = {name for entry in self._entries for name in entry.variables}
+        self.varies_in_time = "t" in variables
+        self.is_uniform = variables <= {"t"}
+        origin = np.zeros((dim, 1))
+        self.is_zero = not variables and not self(origin).any()
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
-        """The values (components, ...) at the points x (dim, ...)."""
-        variables = {"z": 0.0, "t": np.float64(t), **dict(zip("xyz", x, strict=False))}
+        """Return the values (components, ...) at the points x (dim, ...)."""
+        coordinates = dict(zip("xyz", x, strict=False))
+        variables = {"z": 0.0, "t": np.float64(t)} | coordinates  # z is 0 in 2D
         with np.errstate(all="ignore"):
-            results = [
-                function(**{name: variables[name] for name in names})
-                for function, names in self._entries
-            ]
-        values = np.empty((self.components, *x.shape[1:]))
+            results = [entry.evaluate(variables) for entry in self._entries]
+        values = self._stacked(results, x.shape[1:])
+        self._check_finite(values, x, t)
+        return values
+
+    def _stacked(self, results: list[Any], shape: tuple[int, ...]) -> Array:
+        """Return the entries' results as an array (components, *shape)."""
+        if self._is_vector_function:
+            (results,) = results
+            # The rows of one scalar field must not be mistaken for components.
+            if len(shape) > 1 and getattr(results, "shape", None) == shape:
+                raise self._shape_error()
+        values = np.empty((self.components, *shape))
         try:
-            if self._whole and getattr(results[0], "shape", None) == x.shape[1:] and x.ndim > 2:
-                raise ValueError
-            for row, result in zip(values, results[0] if self._whole else results, strict=True):
+            for row, result in zip(values, results, strict=True):
                 np.copyto(row, result)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"{self.what} must give {self.components} real component(s) at each point"
-            ) from None
-        if not np.isfinite(values).all():
-            first = np.argmin(np.isfinite(values).all(axis=0))
-            when = f", t = {t:g}" if self.varies_in_time else ""
-            raise InputError(
-                f"{self.what} is not finite at {place_name(x.reshape(self.dim, -1)[:, first])}{when}"
-            )
+            raise self._shape_error() from None
         return values
+
+    def _shape_error(self) -> InputError:
+        return InputError(
+            f"{self.what} must give {self.components} real component(s) at each point"
+        )
+
+    def _check_finite(self, values: Array, x: Array, t: float) -> None:
+        if np.isfinite(values).all():
+            return
+        first = np.argmin(np.isfinite(values).all(axis=0))
+        where = place_name(x.reshape(self.dim, -1)[:, first])
+        when = f", t = {t:g}" if self.varies_in_time else ""
+        raise InputError(f"{self.what} is not finite at {where}{when}")
+
+
+def _as_list(given: Any) -> list[Any]:
+    is_array = isinstance(given, np.ndarray) and given.ndim > 0
+    return list(given) if is_array or isinstance(given, list | tuple) else [given]
+
+
+def _as_entry(what: str, given: Any) -> Entry:
+    if isinstance(given, str):
+        formula = parse_formula(what, given)
+        return Entry(formula, sorted(formula.variables))
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return Entry(lambda: given, [])
+    if not callable(given):
+        raise InputError(f"{what}: {given!r} is not a number, a formula or a function")
+    # A function may have other arguments too, if they have defaults.
+    names = [
+        name
+        for name, argument in inspect.signature(given).parameters.items()
+        if name in VARIABLES or argument.default is argument.empty
+    ]
+    if not set(names) <= set(VARIABLES):
+        raise InputError(
+            f"{what}: the function's arguments must be among x, y, z and t, "
+            f"not ({', '.join(names)})"
+        )
+    return Entry(given, names)

@@ -1,4 +1,7 @@
-"""Formulas in x, y, z and t. They are parsed into a list of NumPy operations; the text itself is never run."""
+"""Formulas in x, y, z and t.
+
+A formula is parsed into a list of NumPy operations on a stack. The text itself is never run.
+"""
 
 import ast
 import math
@@ -9,11 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymhd.errors import InputError, unknown
+from pymhd.errors import InputError, shortened, unknown
 
 MOST_CHARACTERS = 20_000
 MOST_OPERATORS = 2_000  # Python's parser gives up on a chain of about 3,000
 MOST_DEPTH = 100
+LARGEST_NUMBER = 1e308  # near the largest float; from here on a number counts as infinite
+EXCERPT_LENGTH = 12  # characters quoted around a syntax error
 
 
 class Operation(NamedTuple):
@@ -21,7 +26,7 @@ class Operation(NamedTuple):
     arity: int
 
 
-def _step(value: Any) -> Any:
+def _heaviside(value: Any) -> Any:
     return np.heaviside(value, 0.5)
 
 
@@ -49,8 +54,8 @@ UNARY: dict[str, Callable[..., Any]] = {
     "sign": np.sign,
     "floor": np.floor,
     "ceil": np.ceil,
-    "step": _step,
-    "heaviside": _step,
+    "step": _heaviside,
+    "heaviside": _heaviside,
 }
 BINARY: dict[str, Callable[..., Any]] = {
     "atan2": np.arctan2,
@@ -75,9 +80,10 @@ Step = float | str | Operation  # push a number, push a variable, or apply an op
 
 
 class Formula:
-    """Arithmetic and named functions of x, y, z and t, in any letter case, such as "4*y*(1 - y)" or "exp(-x^2)".
+    """An expression in x, y, z and t, in any letter case, such as "4*y*(1 - y)" or "exp(-x^2)".
 
-    All numbers are floats, so an overflow or a division by zero gives inf or nan, for the caller to refuse.
+    All numbers are floats, so an overflow or a division by zero gives inf or nan, for the caller
+    to refuse.
     """
 
     def __init__(self, text: str) -> None:
@@ -85,28 +91,53 @@ class Formula:
         try:
             self._steps = _postfix(_parse(text))
         except InputError as error:
-            shown = text if len(text) <= 60 else text[:57] + "..."
-            raise InputError(f"formula {shown!r}: {error}") from None
+            raise InputError(f"formula {shortened(text, 60)!r}: {error}") from None
         self.variables = {step for step in self._steps if isinstance(step, str)}
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
 
     def __call__(self, **variables: Any) -> Any:
-        """The value, given a number or an array for each of `variables`."""
+        """Return the value, given a number or an array for each of `self.variables`."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self._steps:
                 if isinstance(step, Operation):
                     stack[-step.arity :] = [step.function(*stack[-step.arity :])]
+                elif isinstance(step, str):
+                    stack.append(np.asarray(variables[step], dtype=float))
                 else:
-                    stack.append(
-                        np.asarray(variables[step], dtype=float) if isinstance(step, str) else step
-                    )
+                    stack.append(step)
         return stack[0]
 
 
+def parse_formula(what: str, text: str) -> Formula:
+    """Return the formula in a text, or raise an InputError that begins with `what`."""
+    try:
+        return Formula(text)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+
+
 def _parse(text: str) -> ast.expr:
+    """Return the syntax tree of a formula, from Python's own parser."""
+    source = _python_source(text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except SyntaxError as error:
+        if "nested" in error.msg:
+            raise _too_deep() from None
+        column = error.offset or len(source)
+        start = max(column - EXCERPT_LENGTH // 2, 0)
+        excerpt = source[start : start + EXCERPT_LENGTH]
+        raise InputError(f"cannot read it near {excerpt!r}; write a product as 2*x") from None
+
+
+def _python_source(text: str) -> str:
+    """Return a formula in Python's spelling, after checking its size and its characters."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
     source = " ".join(text.lower().translate(SPELLINGS).split())
@@ -119,19 +150,7 @@ def _parse(text: str) -> ast.expr:
         raise InputError(f"it has more than the limit of {MOST_OPERATORS:,} operators")
     if source.count("(") != source.count(")"):
         raise InputError("its parentheses do not match")
-    source = re.sub(r"(?<![\w.])0+(?=\d)", "", source)  # Python refuses leading zeros
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source, mode="eval").body
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    except SyntaxError as error:
-        if "nested" in error.msg:
-            raise _too_deep() from None
-        start = max((error.offset or len(source)) - 6, 0)
-        raise InputError(
-            f"cannot read it near {source[start : start + 12]!r}; write a product as 2*x"
-        ) from None
+    return re.sub(r"(?<![\w.])0+(?=\d)", "", source)  # Python refuses leading zeros
 
 
 def _too_deep() -> InputError:
@@ -139,27 +158,27 @@ def _too_deep() -> InputError:
 
 
 def _postfix(root: ast.expr) -> list[Step]:
-    """The steps of a stack machine. There is no recursion, since a long sum is a tall tree."""
+    """Return a tree's steps in postfix order, without recursion: a long sum is a tall tree."""
     steps: list[Step] = []
     pending = [(root, 0)]
     while pending:
         node, depth = pending.pop()
         if depth > MOST_DEPTH:
             raise _too_deep()
-        own, operands = _translate(node)
-        steps += own
-        chain = (
-            node.left if isinstance(node, ast.BinOp) else None
-        )  # a + b + c leans left, but is not nested
-        pending += [(operand, depth + (operand is not chain)) for operand in operands]
+        node_steps, operands = _translate(node)
+        steps += node_steps
+        for operand in operands:
+            # The tree of a + b + c leans left, but that does not count as nesting.
+            is_chained = isinstance(node, ast.BinOp) and operand is node.left
+            pending.append((operand, depth if is_chained else depth + 1))
     return steps[::-1]
 
 
 def _translate(node: ast.expr) -> tuple[list[Step], list[ast.expr]]:
-    """The steps of one node and its operands. Whatever is not listed here is refused."""
+    """Return the steps of one node, and its operands. Whatever is not listed here is refused."""
     match node:
         case ast.Constant(value=int() | float() as value):
-            return [float(value) if value < 1e308 else math.inf], []
+            return [float(value) if value < LARGEST_NUMBER else math.inf], []
         case ast.Name(id=name) if name in VARIABLES:
             return [name], []
         case ast.Name(id=name) if name in CONSTANTS:
@@ -185,9 +204,10 @@ def _translate(node: ast.expr) -> tuple[list[Step], list[ast.expr]]:
 
 
 def _call(name: str, count: int) -> list[Step]:
+    """Return the steps that apply a named function to `count` arguments."""
     if name in VARIABLES or name in CONSTANTS:
         raise InputError(f"a * is missing after {name}")
-    name = re.sub("^arc", "a", name)
+    name = re.sub("^arc", "a", name)  # arcsin is asin
     if name not in UNARY and name not in BINARY:
         raise unknown("function", name[:40], [*UNARY, *BINARY])
     if name in ("min", "max") and count > 2:

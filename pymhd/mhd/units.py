@@ -1,4 +1,7 @@
-"""A length and a speed that a problem's data suggest. Both are one for the cavities, and both scale with the units."""
+"""A problem's characteristic length and speed.
+
+Both are 1 for the cavities, and both scale with the units in which a problem is given.
+"""
 
 import numpy as np
 
@@ -8,25 +11,31 @@ from pymhd.mhd.problem import Problem
 
 
 def width(problem: Problem) -> float:
-    """The shortest side of the box round the domain."""
+    """Return the shortest side of the domain's bounding box."""
     return float(np.ptp(problem.mesh.corners, axis=(0, 1)).min())
 
 
 def driving_speed(problem: Problem) -> float:
-    """The largest of an inlet's or a wall's mean speed, the initial speed, and that of a free fall under the force.
+    """Return the largest speed that the data suggest, or 0 if only electromagnetic data drive.
 
-    It is zero if only electromagnetic data drive the flow.
+    The candidates are the mean initial speed, the mean speed on each part of the boundary, and
+    the speed √(|f| width) of a free fall under the mean force.
     """
     mesh = problem.mesh
     centres = mesh.corners.mean(axis=1).T
+    initial_speed = _mean_norm(problem.data["initial_velocity"](centres), mesh.volumes)
 
-    def mean(vectors: Array, weights: Array) -> float:
-        return float(np.average(np.linalg.norm(vectors, axis=0), weights=weights))
-
-    speeds = [mean(problem.data["initial_velocity"](centres), mesh.volumes)]
+    boundary_speeds = []
     for part, condition in enumerate(problem.conditions):
         corners = mesh.facet_corners(mesh.facets_of([part]))
         areas = np.linalg.norm(simplex.normal(corners), axis=1)
-        speeds.append(mean(condition.velocity(corners.mean(axis=1).T), areas))
-    acceleration = mean(problem.data["force"](centres), mesh.volumes)
-    return max(*speeds, np.sqrt(acceleration * width(problem)))
+        velocities = condition.velocity(corners.mean(axis=1).T)
+        boundary_speeds.append(_mean_norm(velocities, areas))
+
+    acceleration = _mean_norm(problem.data["force"](centres), mesh.volumes)
+    free_fall_speed = np.sqrt(acceleration * width(problem))
+    return max(initial_speed, *boundary_speeds, free_fall_speed)
+
+
+def _mean_norm(vectors: Array, weights: Array) -> float:
+    return float(np.average(np.linalg.norm(vectors, axis=0), weights=weights))

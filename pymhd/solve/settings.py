@@ -1,7 +1,9 @@
 """How a problem is discretised and solved."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from pymhd.errors import InputError, integer, keyword, number
@@ -13,27 +15,73 @@ CHOICES = {
     "eliminate": ("up", "EB"),
 }
 HIGHEST_DEGREE = 6
+MOST_HALVINGS = 30
+MOST_THREADS = 1024
+TIGHTEST_TOLERANCE = 1e-12
+LOOSEST_TOLERANCE = 0.1
 PAPER_GAMMA = 1e4
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
+    """The choices of discretisation and solver. `Solver` takes them as keyword arguments.
+
+    Parameters
+    ----------
+    degree : int, default 2
+        The polynomial degree k of the elements, from 1 to 6.
+    gamma : float, optional
+        The weight γ of the augmented Lagrangian term (div u, div v). By default it is 1e4, and
+        the solver "fast" picks one to suit the flow. The solution does not depend on it.
+    sigma : float, optional
+        The interior penalty σ. By default it is max(6, 3k²).
+    mu : float, default 1.5e-3
+        The weight μ of the stabilising jumps of the velocity gradient.
+    velocity_element : {"bdm", "sv"}, default "bdm"
+        Brezzi–Douglas–Marini or Scott–Vogelius.
+    linearization : {"newton", "picard"}, default "newton"
+        Picard's iteration leaves out the derivatives with respect to B.
+    solver : {"fast", "paper", "direct"}, default "fast"
+        The linear solver: pymhd's own, the paper's, or a sparse factorisation.
+    eliminate : {"up", "EB"}, default "up"
+        The block that the outer Schur complement eliminates.
+    tolerance : float, default 1e-7
+        The relative error that the iterations may leave in each field, from 1e-12 to 0.1.
+    halvings : int, default 8
+        How often a time step that fails may be halved.
+    threads : int, optional
+        By default every core, or one thread a rank under MPI.
+    preconditioner : callable, optional
+        Your own preconditioner: a function from the Jacobian to a `LinearOperator`.
+
+    Raises
+    ------
+    InputError
+        If a value is unknown or out of range.
+
+    Examples
+    --------
+    The repr shows what differs from the defaults. Keywords may be in any letter case.
+
+    >>> settings = pymhd.Settings(degree=3, solver="Paper")
+    >>> settings
+    Settings(degree=3, solver='paper')
+    >>> settings.tolerance
+    1e-07
+    """
+
     degree: int = 2
-    gamma: float | None = (
-        None  # by default 1e4, or what suits the flow in `fast`; the solution does not depend on it
-    )
-    sigma: float | None = None  # by default max(6, 3 degree²)
+    gamma: float | None = None
+    sigma: float | None = None
     mu: float = 1.5e-3
     velocity_element: str = "bdm"
     linearization: str = "newton"
     solver: str = "fast"
     eliminate: str = "up"
-    tolerance: float = 1e-7  # on the relative error that the iterations leave in each field
-    halvings: int = 8  # how often a time step that fails may be halved
-    threads: int | None = None  # by default every core, or one for each of several ranks
-    preconditioner: Callable[[Any], Any] | None = (
-        None  # your own: from the Jacobian to a LinearOperator
-    )
+    tolerance: float = 1e-7
+    halvings: int = 8
+    threads: int | None = None
+    preconditioner: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -41,34 +89,46 @@ class Settings:
             for name, known in CHOICES.items()
         }
         checked["degree"] = integer("degree", self.degree, 1, HIGHEST_DEGREE)
-        checked["mu"], checked["tolerance"] = (
-            number("mu", self.mu, zero=True),
-            number("tolerance", self.tolerance),
-        )
-        checked["halvings"] = integer("halvings", self.halvings, 0, 30)
+        checked["mu"] = number("mu", self.mu, zero=True)
+        checked["tolerance"] = number("tolerance", self.tolerance)
+        checked["halvings"] = integer("halvings", self.halvings, 0, MOST_HALVINGS)
         if self.gamma is not None:
             checked["gamma"] = number("gamma", self.gamma, zero=True)
         if self.sigma is not None:
             checked["sigma"] = number("sigma", self.sigma)
         if self.threads is not None:
-            checked["threads"] = integer("threads", self.threads, 1, 1024)
-        if not 1e-12 <= checked["tolerance"] <= 0.1:
-            raise InputError(f"tolerance must lie between 1e-12 and 0.1, not {self.tolerance!r}")
+            checked["threads"] = integer("threads", self.threads, 1, MOST_THREADS)
+        if not TIGHTEST_TOLERANCE <= checked["tolerance"] <= LOOSEST_TOLERANCE:
+            raise InputError(
+                f"tolerance must lie between {TIGHTEST_TOLERANCE} and {LOOSEST_TOLERANCE}, "
+                f"not {self.tolerance!r}"
+            )
         if self.preconditioner is not None and not callable(self.preconditioner):
             raise InputError(
                 "preconditioner must be a function from a Jacobian to a LinearOperator"
             )
         for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            object.__setattr__(self, name, value)  # the class is frozen
+
+    def __repr__(self) -> str:
+        changed = [
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in fields(self)
+            if getattr(self, field.name) != field.default
+        ]
+        return f"Settings({', '.join(changed)})"
 
     @property
     def continuous(self) -> bool:
+        """Whether the velocity element is continuous."""
         return self.velocity_element == "sv"
 
     @property
     def picard(self) -> bool:
+        """Whether the linearisation is Picard's."""
         return self.linearization == "picard"
 
     @property
     def penalty(self) -> float:
+        """The interior penalty σ: `sigma`, or its default for this degree."""
         return max(6, 3 * self.degree**2) if self.sigma is None else self.sigma

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from pymhd.errors import InputError
-from pymhd.io.cases.read import BOUNDARY_KEYS, TABLES, read_case
+from pymhd.io.cases.read import read_case
+from pymhd.io.cases.tables import BOUNDARY_KEYS, TABLES
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests/data/meshes/saved"
@@ -211,8 +212,9 @@ REFUSALS = {
     BOX.replace("= 2", "= 1000000"): "memory",
     BOX + "[physic]": "unknown table 'physic' (did you mean 'physics'?)",
     BOX + "[[physics]]": "[physics] must be a table",
-    BOX
-    + "[physics]\nforse = 1": "'forse' (did you mean 'force'?); known: Re, Rem, S, Ha, B0, force, source",
+    BOX + "[physics]\nforse = 1": (
+        "'forse' (did you mean 'force'?); known: Re, Rem, S, Ha, B0, force, source"
+    ),
     BOX + "[physics]\nRe = -1": "[physics] Re must be a finite positive number",
     BOX + "[physics]\nRe = nan": "[physics] Re must be a finite number",
     BOX + "[physics]\nRe = true": "[physics] Re must be a finite number",
@@ -231,14 +233,16 @@ REFUSALS = {
     BOX + '[boundary]\nvelocity = "slip"': "as in [boundary.walls]",
     BOX + "[boundary.xmin]\nvelocity = slip": "put words and formulas in quotes",
     BOX + "[boundary.xmin]\nvelocity = “slip”": "straight quotes",
-    BOX
-    + '[boundary.xmin]\nvelocity = "outlet"': "[boundary.xmin] velocity 'outlet' (did you mean 'outflow'?)",
+    BOX + '[boundary.xmin]\nvelocity = "outlet"': (
+        "[boundary.xmin] velocity 'outlet' (did you mean 'outflow'?)"
+    ),
     BOX + '[boundary.xmin]\nvelocity = ["1/x", 0]': "[boundary.xmin] velocity is not finite at",
     BOX + '[boundary.xmin]\nmagnetic = "insulated"': "did you mean 'insulating'?",
     BOX
     + "[boundary.xmin]\nmagnetic = -1": "[boundary.xmin] magnetic must be a finite non-negative",
-    BOX
-    + '[boundary.xmin]\nvelocity = "slip"\n[boundary.XMIN]\nvelocity = "outflow"': "conflicting velocity",
+    BOX + '[boundary.xmin]\nvelocity = "slip"\n[boundary.XMIN]\nvelocity = "outflow"': (
+        "conflicting velocity"
+    ),
     BOX + "[report]\nprobes = [[3, 0]]": "[report] probes: the probe at (3, 0) lies outside",
     BOX + '[report]\nforces = ["wall"]': "[report] forces: unknown boundary 'wall'",
     BOX
@@ -295,7 +299,7 @@ VALUES = [
 
 
 def mutated(text, chance):
-    """The text with one or two slips: another value, a line lost or moved, or a changed character."""
+    """The text with one or two slips: another value, a lost or moved line, a changed character."""
     for _ in range(chance.randint(1, 2)):
         value = chance.choice(list(re.finditer(r'(?<== ).*|(?<=[ \[])(?:[-\d.]+|"[^"\n]*")', text)))
         lines = text.split("\n")

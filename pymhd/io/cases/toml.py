@@ -1,47 +1,53 @@
-"""TOML as people type and save it: in any encoding, with keys in any letter case and numbers in quotes."""
+"""Parsing TOML as people type and save it: in any encoding, with a hint for each common slip."""
 
-import math
 import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pymhd.errors import InputError, printable, unknown
+from pymhd.errors import InputError, printable
+from pymhd.io.cases.values import quoted
 from pymhd.io.files import decode, file_size, read_bytes
-from pymhd.mhd.formula import Formula
 
 MOST_BYTES = 2**20
 MOST_DEPTH = 10  # of brackets, and of dots in a key
 MOST_WORD = 300  # characters in a number or key without quotes
 
+# Strings and comments are matched whole, so that nothing inside them counts as a token.
 TOKEN = re.compile(
-    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | \'\'\'.*?(?:'{3,5}|\Z)  # strings of several lines
-                     | "(?:\\.|[^"\\\n])*+"? | '[^'\n]*'? | \#[^\n]*             # other strings, and comments
-                     | (?P<word>\w+) | (?P<mark>[][{}.,=\n]) | (?P<space>[^\S ])''',
+    r'''
+      """(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)  # a basic string of several lines
+    | \'\'\'.*?(?:'{3,5}|\Z)              # a literal string of several lines
+    | "(?:\\.|[^"\\\n])*+"?               # a basic string
+    | '[^'\n]*'?                          # a literal string
+    | \#[^\n]*                            # a comment
+    | (?P<word>\w+)
+    | (?P<mark>[][{}.,=\n])
+    | (?P<space>[^\S ])                   # white space other than a plain blank
+    ''',
     re.VERBOSE | re.DOTALL,
 )
+# A pattern in a line that cannot be parsed, and the advice for it. The first match is used.
 HINTS = {
     r"[“”‘’„]": 'use straight quotes, "like these"',
     r'"[^"]*\\': "write a path with / in place of \\",
     r"=\s*[-+]?\d+,\d": "write decimals with a point, and a list in [brackets]",
-    r"[\s=[,+-]\.\d|\d\.(?!\w)": "a number needs digits on both sides of its point, as in 0.5 and 1.0",
+    r"[\s=[,+-]\.\d|\d\.(?!\w)": (
+        "a number needs digits on both sides of its point, as in 0.5 and 1.0"
+    ),
     r"""=[^"']*(?:[*/^(]|(?<![\d.])[A-Za-z])""": "put words and formulas in quotes",
 }
 
-Reader = Callable[
-    [str, Any], Any
-]  # from a key's name, for messages, and its value to what the value means
-
 
 def read_toml(path: Path) -> dict[str, Any]:
-    if (size := file_size(path)) > MOST_BYTES:
+    """Return the contents of a TOML file, or raise an InputError that names the line."""
+    size = file_size(path)
+    if size > MOST_BYTES:
         raise InputError(
             f"the file has {size:,} bytes; the limit for a case file is {MOST_BYTES:,}"
         )
     lines = [decode(line) for line in read_bytes(path).splitlines()]
-    # Text pasted from a web page has no-break spaces.
-    text = TOKEN.sub(lambda token: " " if token["space"] else token[0], "\n".join(lines) + "\n")
+    text = _with_plain_spaces("\n".join(lines) + "\n")
     _check_limits(text)
     try:
         return tomllib.loads(text)
@@ -49,13 +55,27 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise _syntax_error(str(error), lines) from None
 
 
+def _with_plain_spaces(text: str) -> str:
+    """Replace unusual spaces outside strings: text pasted from a web page has no-break spaces."""
+    return TOKEN.sub(lambda token: " " if token["space"] else token[0], text)
+
+
 def _check_limits(text: str) -> None:
-    """The parser recurses on brackets, and takes quadratic time on dotted keys and long numbers."""
-    depth = dots = 0
+    """Refuse deep brackets, on which the parser recurses, and long dotted keys and numbers.
+
+    The parser takes quadratic time on the last two.
+    """
+    depth = 0
+    dots = 0
     for token in TOKEN.finditer(text):
-        if mark := token["mark"]:
-            depth += (mark in "[{") - (mark in "]}")
+        mark = token["mark"]
+        if mark in ("[", "{"):
+            depth += 1
+        elif mark in ("]", "}"):
+            depth -= 1
+        if mark:
             dots = dots + 1 if mark == "." else 0
+
         if max(depth, dots) > MOST_DEPTH:
             cause = f"brackets or dotted keys are nested deeper than the limit of {MOST_DEPTH}"
         elif len(token["word"] or "") > MOST_WORD:
@@ -67,120 +87,25 @@ def _check_limits(text: str) -> None:
 
 
 def _syntax_error(message: str, lines: list[str]) -> InputError:
+    """Reword tomllib's "Cause (at line 3, column 7)", with the line itself and a hint."""
     cause, _, place = message.rpartition(" (at ")
     cause = printable(cause[:1].lower() + cause[1:200])
-    if not (numbered := re.match(r"line (\d+)", place)):
+    numbered = re.match(r"line (\d+)", place)
+    if not numbered:
         return InputError(
-            f"line {len(lines)}: {cause} at the end of the file; a bracket or quote may be left open"
+            f"line {len(lines)}: {cause} at the end of the file; "
+            "a bracket or quote may be left open"
         )
-    line = lines[int(numbered[1]) - 1].strip()[:200]
+    number = int(numbered[1])
+    line = lines[number - 1].strip()[:200]
     if cause.startswith(("cannot overwrite", "cannot declare")):
-        return InputError(f"{numbered[0]}: {shown(line)} repeats a key or table")
-    hints = [
-        f"; {hint}" for pattern, hint in HINTS.items() if re.search(pattern, line.partition("#")[0])
-    ]
-    return InputError(f"{numbered[0]}: {cause} in {shown(line)}{hints[0] if hints else ''}")
+        return InputError(f"line {number}: {quoted(line)} repeats a key or table")
+    return InputError(f"line {number}: {cause} in {quoted(line)}{_hint(line)}")
 
 
-class Table:
-    """The entries of one table under the proper spellings of their keys. Other keys are refused.
-
-    `homes` tells in which table a key belongs, for the message about one that has strayed.
-    """
-
-    def __init__(
-        self, name: str, entries: dict[str, Any], keys: Sequence[str], homes: Mapping[str, str]
-    ) -> None:
-        self.name = name
-        self._entries: dict[str, Any] = {}
-        spellings = {key.casefold(): key for key in keys}
-        for typed, value in entries.items():
-            key = spellings.get(typed.strip().casefold())
-            if key is None:
-                hint = "".join(
-                    f"; {stray} belongs in {home}"
-                    for stray, home in homes.items()
-                    if stray.casefold() == typed.casefold()
-                )
-                raise InputError(
-                    f"{unknown(f'{name} key' if name else 'table', typed[:60], keys)}{hint}"
-                )
-            if key in self._entries:
-                raise InputError(f"{self.name_of(key)} is given twice, in different letter case")
-            self._entries[key] = value
-
-    def __contains__(self, key: str) -> bool:
-        return key in self._entries
-
-    def name_of(self, key: str) -> str:
-        return f"{self.name} {key}" if self.name else f"[{key}]"
-
-    def get(self, key: str, reader: Reader, default: Any = None) -> Any:
-        return reader(self.name_of(key), self._entries[key]) if key in self else default
-
-
-def shown(value: Any) -> str:
-    """A value as a message quotes it: on one line, and short."""
-    text = repr(value)
-    return text if len(text) <= 80 else text[:77] + "..."
-
-
-def as_table(what: str, value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"{what} must be a table of keys and values, not {shown(value)}")
-    return value
-
-
-def as_text(what: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{what} must be a word or name in quotes, not {shown(value)}")
-    return value.strip()
-
-
-def as_list(value: Any) -> list[Any]:
-    """A lone value stands for a list of one."""
-    return value if isinstance(value, list) else [value]
-
-
-def as_component(what: str, value: Any) -> float | str:
-    """A finite number, or the text of a formula that has variables."""
-    result = value
-    if isinstance(value, str):
-        try:
-            formula = Formula(value)
-        except InputError as error:
-            raise InputError(f"{what}: {error}") from None
-        if formula.variables:
-            return value
-        result = float(formula())
-    if type(result) not in (int, float) or not abs(result) < 1e308:
-        raise InputError(f"{what} must be a finite number, not {shown(value)}")
-    return float(result)
-
-
-def as_number(what: str, value: Any) -> float:
-    """A number, which may be written as a formula such as "2*pi"."""
-    result = as_component(what, value)
-    if isinstance(result, str):
-        raise InputError(
-            f"{what} must be a number, and cannot depend on x, y, z or t as {shown(value)} does"
-        )
-    return result
-
-
-def as_count(what: str, value: Any) -> int:
-    result = as_number(what, value)
-    if result != math.floor(result) or abs(result) > 2**53:
-        raise InputError(f"{what} must be a whole number below 2^53, not {shown(value)}")
-    return int(result)
-
-
-def each(reader: Reader) -> Reader:
-    """The reader of one value, or of lists of them to any depth."""
-
-    def read(what: str, value: Any) -> Any:
-        return (
-            [read(what, item) for item in value] if isinstance(value, list) else reader(what, value)
-        )
-
-    return read
+def _hint(line: str) -> str:
+    before_comment = line.partition("#")[0]
+    for pattern, hint in HINTS.items():
+        if re.search(pattern, before_comment):
+            return f"; {hint}"
+    return ""

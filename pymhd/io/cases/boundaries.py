@@ -1,0 +1,72 @@
+"""The tables [boundary.NAME] of a case file."""
+
+import math
+import re
+from functools import partial
+from typing import Any
+
+from pymhd.errors import InputError, number, printable, unknown
+from pymhd.fem.mesh import Mesh
+from pymhd.io.cases.tables import BOUNDARY_KEYS, Table
+from pymhd.io.cases.values import as_field, as_number
+from pymhd.io.files import located, plain_name
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.boundary import CONDUCTANCES, VELOCITY_KINDS, Boundary, electric_components
+
+
+def read_boundaries(tables: dict[str, Any], mesh: Mesh) -> dict[str, Boundary]:
+    """Return the conditions on each named boundary."""
+    boundaries = {}
+    for typed, entries in tables.items():
+        name = plain_name(typed)
+        if name in boundaries:
+            raise InputError(f"boundary {name!r} is given twice")
+        boundaries[name] = _boundary(name, entries, mesh)
+    return boundaries
+
+
+def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
+    short_name = printable(name[:80])
+    if not isinstance(entries, dict):
+        raise InputError(
+            f"[boundary] {short_name} must stand under a boundary's name, "
+            f"as in [boundary.walls], with keys among {', '.join(BOUNDARY_KEYS)}"
+        )
+    heading = f"[boundary.{short_name}]"
+    with located(heading):
+        corners = mesh.facet_corners(mesh.facets_of(mesh.parts_named(name)))
+    table = Table(heading, entries, BOUNDARY_KEYS)
+    as_electric = partial(as_field, components=electric_components(mesh.dim), corners=corners)
+    return Boundary(
+        velocity=table.get("velocity", partial(_as_velocity, corners=corners)),
+        magnetic=table.get("magnetic", _as_magnetic),
+        E=table.get("E", as_electric),
+    )
+
+
+def _as_velocity(what: str, value: Any, corners: Array) -> Any:
+    """Return one of `VELOCITY_KINDS`, or the components of a velocity."""
+    dim = corners.shape[2]
+    if not isinstance(value, str):
+        return as_field(what, value, dim, corners)
+    for kind in VELOCITY_KINDS:
+        if _without_separators(kind) == _without_separators(value):
+            return kind
+    raise InputError(f"{unknown(what, value[:60], VELOCITY_KINDS)}, or a list of {dim} components")
+
+
+def _without_separators(word: str) -> str:
+    """Return one spelling for "no-slip", "No slip" and "no_slip"."""
+    return re.sub(r"[\s_-]", "", word.casefold())
+
+
+def _as_magnetic(what: str, value: Any) -> str | float:
+    """Return "conducting", "insulating" or a conductance ratio."""
+    word = value.strip().casefold() if isinstance(value, str) else value
+    if word in ("conducting", "inf", math.inf):
+        return "conducting"
+    if word == "insulating":
+        return word
+    if isinstance(word, str) and word.isalpha():
+        raise InputError(f"{unknown(what, value[:60], CONDUCTANCES)}, or a conductance ratio")
+    return number(what, as_number(what, value), zero=True)

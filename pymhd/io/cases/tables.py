@@ -1,0 +1,61 @@
+"""The tables of a case file and their keys, which may be typed in any letter case."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pymhd.errors import InputError, unknown
+from pymhd.io.cases.values import Reader
+from pymhd.mhd.problem import FIELDS
+
+BOX_KEYS = ("box", "cells", "grading", "periodic")
+BOUNDARY_KEYS = ("velocity", "magnetic", "E")
+TABLES = {
+    "mesh": ("file", *BOX_KEYS, "levels"),
+    "physics": ("Re", "Rem", "S", "Ha", "B0", "force", "source"),
+    "time": ("dt", "end", "scheme"),
+    "initial": ("velocity", "B"),
+    "exact": FIELDS,
+    "report": ("probes", "forces", "fluxes"),
+}
+
+
+class Table:
+    """The entries of one table, under the proper spellings of `keys`. Other keys are refused.
+
+    `name` is the table's heading, such as "[mesh]", and is empty for the top level of the file.
+    """
+
+    def __init__(self, name: str, entries: dict[str, Any], keys: Sequence[str]) -> None:
+        self.name = name
+        self._entries: dict[str, Any] = {}
+        spellings = {key.casefold(): key for key in keys}
+        for typed, value in entries.items():
+            key = spellings.get(typed.strip().casefold())
+            if key is None:
+                what = f"{name} key" if name else "table"
+                raise InputError(f"{unknown(what, typed[:60], keys)}{_misplaced_hint(typed)}")
+            if key in self._entries:
+                raise InputError(f"{self.name_of(key)} is given twice, in different letter case")
+            self._entries[key] = value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
+    def name_of(self, key: str) -> str:
+        """Return a key as a message names it."""
+        return f"{self.name} {key}" if self.name else f"[{key}]"
+
+    def get(self, key: str, reader: Reader, default: Any = None) -> Any:
+        """Return a key's value as `reader` converts it, or `default` if the key is absent."""
+        if key not in self:
+            return default
+        return reader(self.name_of(key), self._entries[key])
+
+
+def _misplaced_hint(typed: str) -> str:
+    """Return the end of a message that says in which table a key belongs, if in only one."""
+    for name in ("mesh", "physics", "time", "report"):
+        for key in TABLES[name]:
+            if key.casefold() == typed.casefold():
+                return f"; {key} belongs in [{name}]"
+    return ""

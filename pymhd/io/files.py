@@ -11,12 +11,14 @@ from pathlib import Path
 from pymhd.errors import InputError, printable
 from pymhd.linalg.launcher import own_rank
 
-MARKS = {
+# UTF-32 comes first, since one of its marks begins with one of UTF-16's.
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",  # first, as one begins like UTF-16's
+    codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+HEAD_BYTES = 20  # even a binary Gmsh file begins with this much text
 
 
 @contextmanager
@@ -35,24 +37,24 @@ def notice(message: str, *values: object) -> None:
 
 
 def file_size(path: Path) -> int:
-    """The size in bytes of an ordinary file that has some."""
+    """Return a file's size in bytes. Refuse one that is missing, empty or not an ordinary file."""
     try:
         size = path.stat().st_size
     except FileNotFoundError:
         raise InputError("there is no such file") from None
     except (OSError, ValueError) as error:
         raise _unreadable(error) from None
+    if path.is_dir():
+        raise InputError("this is a folder, not a file")
     if not path.is_file():
-        raise InputError(
-            "this is a folder, not a file" if path.is_dir() else "this is not an ordinary file"
-        )
+        raise InputError("this is not an ordinary file")
     if not size:
         raise InputError("the file is empty")
     return size
 
 
 def read_bytes(path: Path) -> bytes:
-    """The contents without a byte-order mark. UTF-16 and UTF-32 become UTF-8; all else is left as it is."""
+    """Return a file's contents without a byte-order mark, and with UTF-16 or UTF-32 as UTF-8."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -61,14 +63,13 @@ def read_bytes(path: Path) -> bytes:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
-            raise InputError(
-                f"the file begins as {encoding.upper()} text, but is damaged or not text"
-            ) from None
+            message = f"the file begins as {encoding.upper()} text, but is damaged or not text"
+            raise InputError(message) from None
     return data.removeprefix(codecs.BOM_UTF8)
 
 
 def decode(data: bytes) -> str:
-    """Text in UTF-8, or else in this machine's code page, or else in the Western one."""
+    """Decode text as UTF-8, or else in this machine's code page, or else in the Western one."""
     for encoding in ("utf-8", locale.getencoding(), "cp1252"):
         with suppress(UnicodeError):
             return data.decode(encoding)
@@ -76,18 +77,23 @@ def decode(data: bytes) -> str:
 
 
 def plain_name(name: str) -> str:
-    """A boundary's name in one spelling: some systems store é as two characters."""
+    """Return a boundary's name in one spelling: some systems store é as two characters."""
     return unicodedata.normalize("NFC", name.strip())
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS.items():
+    """Return the name of the encoding if it is UTF-16 or UTF-32, and otherwise None."""
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    # With no mark, UTF-16 shows in the zero half of each ASCII character. A binary Gmsh file begins with 20 of text.
-    even, odd = data[0:20:2].count(0), data[1:20:2].count(0)
-    return None if even == odd else "utf-16-le" if odd > even else "utf-16-be"
+    # With no mark, UTF-16 shows in the zero half of each ASCII character.
+    even_zeros = data[0:HEAD_BYTES:2].count(0)
+    odd_zeros = data[1:HEAD_BYTES:2].count(0)
+    if even_zeros == odd_zeros:
+        return None
+    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
 
 
 def _unreadable(error: Exception) -> InputError:
-    return InputError(f"the file cannot be read: {getattr(error, 'strerror', None) or error}")
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"the file cannot be read: {cause}")

@@ -130,9 +130,10 @@ def test_both_byte_orders(order, tmp_path):
     nodes = b"".join(struct.pack(order + "i3d", i, *point) for i, point in enumerate(SQUARE, 1))
     elements = struct.pack(order + "11i", 2, 2, 0, 1, 1, 2, 3, 2, 1, 3, 4)
     data = (
-        b"$MeshFormat\n2.2 1 8\n%b\n$EndMeshFormat\n$Nodes\n4\n%b\n$EndNodes\n$Elements\n2\n%b\n$EndElements\n"
-        % (struct.pack(order + "i", 1), nodes, elements)
-    )
+        b"$MeshFormat\n2.2 1 8\n%b\n$EndMeshFormat\n"
+        b"$Nodes\n4\n%b\n$EndNodes\n"
+        b"$Elements\n2\n%b\n$EndElements\n"
+    ) % (struct.pack(order + "i", 1), nodes, elements)
     assert read_mesh(written(tmp_path, data)).volumes.tolist() == [0.5, 0.5]
 
 

@@ -1,4 +1,4 @@
-"""Output folders: what they hold, and how a run goes on in them after a signal, a crash or a failure."""
+"""Output folders: what they hold, and how a run goes on after a signal, a crash or a failure."""
 
 import errno
 import json

@@ -1,4 +1,4 @@
-"""Against the values that a separate program, written on NGSolve, finds for the same discrete problems."""
+"""Against the values that a separate program on NGSolve finds for the same discrete problems."""
 
 import json
 

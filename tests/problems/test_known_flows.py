@@ -17,7 +17,10 @@ def rates(coarse, fine, **settings):
     ("degree", "element", "base"), [(1, "bdm", 8), (2, "bdm", 2), (3, "bdm", 2), (2, "sv", 2)]
 )
 def test_manufactured_rates_in_2D(degree, element, base):
-    """The coarse mesh is doubled: more levels would change the pattern of the cells, which delays the rate of p."""
+    """The rates are taken by doubling the coarse mesh.
+
+    More levels would change the pattern of the cells, which delays the rate of p.
+    """
     found = rates(
         *(problems.mms2d(base=each, levels=1, Re=2, Rem=3, S=5) for each in (base, 2 * base)),
         degree=degree,

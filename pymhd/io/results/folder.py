@@ -1,4 +1,4 @@
-"""An output folder: the names in it, and the care for what an earlier run left there."""
+"""An output folder: the names of its files, and their protection from other runs."""
 
 import logging
 import os
@@ -14,83 +14,70 @@ from pymhd.io.results import checkpoint
 from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks
 
-SERIES, FRAMES, SUMMARY, HISTORY, FAILURE = (
-    "solution.pvd",
-    "solution",
-    "summary.json",
-    "history.csv",
-    "failed.txt",
-)
+SERIES = "solution.pvd"
+FRAMES = "solution"  # the subfolder of the files that SERIES lists
+SUMMARY = "summary.json"
+HISTORY = "history.csv"
+FAILURE = "failed.txt"
 PICTURES = ("u.png", "B.png", "convergence.png", "history.png")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
 
 def results(folder: Path) -> list[str]:
-    """What a run would overwrite."""
-    return [name for name in RESULTS if os.path.lexists(folder / name)] + (
-        [checkpoint.FOLDER] if checkpoint.has_checkpoint(folder) else []
-    )
+    """Return the names in a folder that a run would overwrite."""
+    found = [name for name in RESULTS if os.path.lexists(folder / name)]
+    if checkpoint.has_checkpoint(folder):
+        found.append(checkpoint.FOLDER)
+    return found
 
 
 def same_folder(one: Path, other: Path | None) -> bool:
-    """Whether `other` names the folder `one`, or the checkpoint in it."""
-    return other is not None and os.path.realpath(other) in map(
-        os.path.realpath, (one, one / checkpoint.FOLDER)
-    )
+    """Return whether `other` names the folder `one`, or the checkpoint in it."""
+    if other is None:
+        return False
+    own_paths = (os.path.realpath(one), os.path.realpath(one / checkpoint.FOLDER))
+    return os.path.realpath(other) in own_paths
 
 
 def check_folder(folder: Path, restart: Path | None, ranks: Ranks) -> None:
-    """Refuse a folder that cannot be written, or whose results this run neither continues nor tries again."""
+    """Refuse a folder that cannot be written, or that holds results.
+
+    Results are allowed if this run restarts from them, or if they are those of a failed run.
+    """
     for place in (folder, folder / checkpoint.FOLDER, folder / FRAMES):
         check_writable(place, ranks)
     with writing(folder, ranks):
-        if (
-            (found := results(folder))
-            and not same_folder(folder, restart)
-            and not (folder / FAILURE).exists()
-        ):
-            go_on = ". To continue it, restart from it" * checkpoint.has_checkpoint(folder)
-            raise InputError(
-                f"{printable(folder)} already holds results ({found[0]}); choose another output folder "
-                f"or remove this one{go_on}"
-            )
+        found = results(folder)
+        if not found or same_folder(folder, restart) or (folder / FAILURE).exists():
+            return
+        message = (
+            f"{printable(folder)} already holds results ({found[0]}); "
+            "choose another output folder or remove this one"
+        )
+        if checkpoint.has_checkpoint(folder):
+            message += ". To continue it, restart from it"
+        raise InputError(message)
 
 
 @contextmanager
 def claimed(folder: Path, ranks: Ranks) -> Iterator[None]:
-    """Keep other runs out of a folder, where the file system can lock one. The lock ends with the process."""
-    with ExitStack() as held:
+    """Lock a folder against other runs, where the file system can. A crash releases the lock."""
+    with ExitStack() as cleanup:
         with writing(folder, ranks):
-            if ranks.rank == 0 and sys.platform != "win32":
-                import fcntl
-
-                for place in (*reversed(folder.parents), folder):
-                    if not place.is_dir():
-                        place.mkdir(exist_ok=True)
-                        held.callback(_remove_if_empty, place)
-                descriptor = os.open(folder, os.O_RDONLY)
-                held.callback(os.close, descriptor)
-                with suppress(OSError):
-                    try:
-                        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    except BlockingIOError:
-                        raise InputError(
-                            f"another run is writing to {printable(folder)}; wait for it, or choose "
-                            "another output folder"
-                        ) from None
+            if ranks.rank == 0:
+                _lock(folder, cleanup)
         yield
 
 
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
-
-
 def set_aside(folder: Path) -> None:
-    """Move earlier results into a subfolder. The checkpoint is copied, so that there is one at every moment."""
+    """Move earlier results into a new subfolder, earlier-N.
+
+    The checkpoint is copied, so that the folder has one at every moment.
+    """
     if not results(folder):
         return
-    aside = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
+    candidates = (folder / f"earlier-{number}" for number in count(1))
+    aside = next(path for path in candidates if not path.exists())
     aside.mkdir()
     if checkpoint.has_checkpoint(folder):
         shutil.copytree(folder / checkpoint.FOLDER, aside / checkpoint.FOLDER)
@@ -98,3 +85,31 @@ def set_aside(folder: Path) -> None:
         if os.path.lexists(folder / name):
             (folder / name).rename(aside / name)
     logging.getLogger("pymhd").warning("the earlier results are kept in %s", printable(aside))
+
+
+def _lock(folder: Path, cleanup: ExitStack) -> None:
+    """Make and lock a folder. `cleanup` unlocks it, and removes what was made but left empty."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    for place in (*reversed(folder.parents), folder):
+        if not place.is_dir():
+            place.mkdir(exist_ok=True)
+            cleanup.callback(_remove_if_empty, place)
+    descriptor = os.open(folder, os.O_RDONLY)
+    cleanup.callback(os.close, descriptor)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"another run is writing to {printable(folder)}; "
+            "wait for it, or choose another output folder"
+        ) from None
+    except OSError:
+        pass  # this file system has no locks
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

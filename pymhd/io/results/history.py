@@ -9,11 +9,12 @@ Row = dict[str, float]
 
 
 def begin_history(path: Path, first: Row) -> list[Row]:
-    """Make the file end at the time of a run's first row, keeping what it says up to then. Returns all its rows."""
+    """Cut or extend the file so that it ends at the time of a run's first row. Return its rows."""
     rows = _read(path, first) if path.exists() else []
     if not rows or rows[-1]["t"] < first["t"]:
         rows.append(first)
-    replace_text(path, ",".join(first) + "\n" + "".join(map(_line, rows)))
+    header = ",".join(first) + "\n"
+    replace_text(path, header + "".join(map(_line, rows)))
     return rows
 
 
@@ -23,6 +24,7 @@ def append_row(path: Path, row: Row) -> None:
 
 
 def flush_history(path: Path) -> None:
+    """Wait until the appended rows are on the disk."""
     with path.open("ab") as file:
         sync(file)
 
@@ -32,27 +34,27 @@ def _line(row: Row) -> str:
 
 
 def _read(path: Path, last: Row) -> list[Row]:
-    """The rows up to the time of `last`, and like it in their columns."""
-    lines = path.read_text("utf-8-sig", "replace").split("\n")[
-        :-1
-    ]  # a crash may leave a line without its end
+    """Return the rows up to the time of `last`, whose columns they must have."""
+    text = path.read_text("utf-8-sig", "replace")
+    *lines, _unfinished = text.split("\n")  # a crash may leave a line without its end
     if lines and lines[0].split(",") != list(last):
         raise InputError(
-            f"{printable(path)} has other columns than this run writes; choose another output folder"
+            f"{printable(path)} has other columns than this run writes; "
+            "choose another output folder"
         )
     rows: list[Row] = []
     for number, line in enumerate(lines[1:], start=2):
         if rows and rows[-1]["t"] >= last["t"]:
             break
         try:
-            rows.append(
-                {
-                    name: type(like)(text)
-                    for (name, like), text in zip(last.items(), line.split(","), strict=True)
-                }
-            )
+            rows.append(_parse_row(line, like=last))
         except ValueError:
-            raise InputError(
-                f"{printable(path)} is damaged in line {number}; mend or remove it"
-            ) from None
+            message = f"{printable(path)} is damaged in line {number}; mend or remove it"
+            raise InputError(message) from None
     return [row for row in rows if row["t"] <= last["t"]]
+
+
+def _parse_row(line: str, like: Row) -> Row:
+    """Return a line's values, with the names and the types (int or float) of another row."""
+    texts = line.split(",")
+    return {name: type(like[name])(text) for name, text in zip(like, texts, strict=True)}

@@ -1,4 +1,7 @@
-"""Writing files so that a crash leaves the old contents or the new, and a failure is one line on every rank."""
+"""Writing files atomically, so that a crash leaves either the old contents or the new.
+
+A failure to write is an InputError of one line, on every rank.
+"""
 
 import os
 import tempfile
@@ -13,7 +16,10 @@ from pymhd.linalg.ranks import Ranks
 
 @contextmanager
 def writing(path: Path, ranks: Ranks) -> Iterator[None]:
-    """All ranks leave together, with an InputError if the system refused any. What runs inside must not communicate."""
+    """Turn an OSError on any rank into an InputError on all of them.
+
+    The ranks leave this context together, so the code inside must not communicate.
+    """
     with ranks.agreeing():
         try:
             yield
@@ -24,19 +30,17 @@ def writing(path: Path, ranks: Ranks) -> Iterator[None]:
 def check_writable(folder: Path, ranks: Ranks) -> None:
     """Refuse a folder that can be neither used nor made. Leaves nothing behind."""
     with writing(folder, ranks):
-        for place in (folder, *folder.parents):
-            with suppress(FileNotFoundError, NotADirectoryError):
-                place.lstat()
-                break
+        place = _nearest_existing(folder)
         if not place.is_dir():
-            raise OSError(f"{'it' if place == folder else printable(place)} is not a folder")
+            name = "it" if place == folder else printable(place)
+            raise OSError(f"{name} is not a folder")
         with tempfile.TemporaryFile(dir=place, buffering=0) as probe:
             probe.write(b"room")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is whole and on the disk."""
+    """Yield a file that replaces `path` once it is complete and on the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{path.name}.part")
     try:
@@ -47,11 +51,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     finally:
         draft.unlink(missing_ok=True)
     with suppress(OSError):  # not every system can flush a folder
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        _sync_folder(path.parent)
 
 
 def replace_text(path: Path, text: str) -> None:
@@ -60,5 +60,24 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def sync(file: IO[Any]) -> None:
+    """Wait until a file's contents are on the disk."""
     file.flush()
     os.fsync(file.fileno())
+
+
+def _sync_folder(folder: Path) -> None:
+    """Wait until the names in a folder are on the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _nearest_existing(path: Path) -> Path:
+    """Return the path, or its nearest ancestor that exists. A broken link counts as existing."""
+    for place in (path, *path.parents):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            place.lstat()
+            break
+    return place

@@ -4,52 +4,65 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from signal import SIGINT
 
 from pymhd.cli.arguments import parse
 from pymhd.errors import InputError, Interrupted, printable
 
+# Exit statuses.
+INTERNAL_ERROR = 1
 BAD_INPUT = 2
+SIGNALLED = 128  # plus the number of the signal, as in a shell
+SIGPIPE = 13  # the module `signal` lacks it on Windows
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run, and return the exit status: 0 solved, 1 not converged, 2 bad input or too large for this machine."""
+    """Run the command, and return its exit status.
+
+    That is 0 if all was solved, 1 if a solve did not converge, and 2 for bad input or a problem
+    too large for this machine.
+    """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # pymhd brings its own threads
     try:
-        options = parse(argv)
-        from pymhd.cli.sweep import sweep
-        from pymhd.linalg.memory import keep_freed_memory
-
-        keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
-        return sweep(options)
+        return _run(argv)
     except InputError as error:
         return _fail(f"error: {error}", BAD_INPUT)
     except MemoryError:
         return _fail("error: out of memory; use a coarser mesh, or more machines", BAD_INPUT)
     except Interrupted as error:
-        return _fail(str(error), 128 + error.signal)
+        return _fail(str(error), SIGNALLED + error.signal)
     except KeyboardInterrupt:
-        return _fail("interrupted", 130)
+        return _fail("interrupted", SIGNALLED + SIGINT)
     except BrokenPipeError:  # the reader of the output has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _fail("standard output was closed", 141)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it at exit
+        return _fail("standard output was closed", SIGNALLED + SIGPIPE)
     except Exception:
-        return _fail(traceback.format_exc(), 1)
+        return _fail(traceback.format_exc(), INTERNAL_ERROR)
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    options = parse(argv)
+    # These imports are slow, so --help and a bad option do not wait for them.
+    from pymhd.cli.sweep import sweep
+    from pymhd.linalg.memory import keep_freed_memory
+
+    keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
+    return sweep(options)
 
 
 def _fail(message: str, status: int) -> int:
-    """Say it once if every rank has failed. A rank that fails alone says so itself, and ends the job."""
+    """Print a message, and return the status.
+
+    If every rank has failed, rank 0 prints it. A rank that fails alone prints it and ends the job.
+    """
     from pymhd.linalg.launcher import abort, all_ranks_fail, own_rank
 
-    together = all_ranks_fail()
-    if not together or own_rank() == 0:
-        shown = "\n".join(map(printable, message.split("\n")))
-        print(
-            f"pymhd{'' if together else f' (rank {own_rank()})'}: {shown}",
-            file=sys.stderr,
-            flush=True,
-        )
-    if not together:
+    text = "\n".join(map(printable, message.split("\n")))
+    if not all_ranks_fail():
+        print(f"pymhd (rank {own_rank()}): {text}", file=sys.stderr, flush=True)
         abort(status)
+    elif own_rank() == 0:
+        print(f"pymhd: {text}", file=sys.stderr, flush=True)
     return status
 
 

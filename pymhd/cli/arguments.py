@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from pymhd import __version__
 from pymhd.errors import InputError
@@ -28,7 +28,75 @@ Progress goes to standard error. Exit status: 0 solved, 1 not converged,
 2 bad input or too large for this machine."""
 
 
+class Option(NamedTuple):
+    """An option with one value, or a switch if its type is bool."""
+
+    flag: str
+    value_type: type
+    metavar: str | None
+    help: str
+
+
+# These take several values, and may be spelt in lower case.
+SWEPT_OPTIONS = {
+    "--Re": "Reynolds number",
+    "--Rem": "magnetic Reynolds number",
+    "--S": "coupling number",
+    "--Ha": "Hartmann number, |B| sqrt(S Re), in place of --S",
+}
+PHYSICS = [
+    Option("--wall-conductance", float, "C", "of the duct's walls across the field; may be inf"),
+]
+DISCRETISATION = [
+    Option("--grading", float, "R", "of the island's mesh: the widest over the narrowest cell"),
+    Option("--base", int, "N", "cells a side on the coarse mesh"),
+    Option("--levels", int, "L", "how often the coarse mesh is refined"),
+    Option("--degree", int, "K", "of the elements (default 2)"),
+    Option(
+        "--velocity-element", str, "bdm|sv", "Brezzi-Douglas-Marini (default) or Scott-Vogelius"
+    ),
+    Option("--sigma", float, "X", "interior penalty (default max(6, 3 K^2))"),
+    Option("--mu", float, "X", "weight of the jumps of the velocity gradient (default 1.5e-3)"),
+    Option("--dt", float, "X", "time step; makes a steady problem transient"),
+    Option("--t-end", float, "X", "end time"),
+    Option("--scheme", str, "bdf2|cn|euler", "time stepping (default bdf2)"),
+]
+SOLVER = [
+    Option(
+        "--solver",
+        str,
+        "fast|paper|direct",
+        "the default, the paper's linear solver, or a factorisation",
+    ),
+    Option("--linearization", str, "newton|picard", "default newton"),
+    Option(
+        "--eliminate",
+        str,
+        "up|EB",
+        "the block that the outer Schur complement eliminates (default up)",
+    ),
+    Option("--gamma", float, "X", "augmentation (default 1e4; fast picks its own)"),
+    Option("--tolerance", float, "X", "relative error left in each field (default 1e-7)"),
+    Option("--halvings", int, "N", "how often a time step that fails may be halved (default 8)"),
+    Option("--threads", int, "N", "default: every core, or one a rank under MPI"),
+]
+OUTPUT = [
+    Option("--json", bool, None, "print only JSON, one line for each combination"),
+    Option("--output", str, "DIR", "write VTK files, a summary, a history and a checkpoint there"),
+    Option("--every", int, "N", "write every N steps, besides the start and the end"),
+    Option("--plot", bool, None, "draw pictures into the output folder"),
+    Option(
+        "--restart", str, "DIR", "go on from the checkpoint there, or take it as the first guess"
+    ),
+    Option("--export-matrices", str, "DIR", "write the Jacobian's blocks as Matrix Market files"),
+    Option("--profile", bool, None, "show where the time and the memory went"),
+    Option("--quiet", bool, None, "show no progress"),
+]
+
+
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises InputError in place of exiting, and prints on rank 0 only."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see --help)")
 
@@ -38,124 +106,53 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    listed = "\n".join(
-        f"  {name:12} {text}"
-        for name, text in {**PROBLEMS, "FILE.toml": "your own case file"}.items()
-    )
+    """Return the parser of all options."""
     root = _Parser(
         prog="pymhd",
         usage="pymhd PROBLEM [options]",
-        allow_abbrev=False,
+        description=_description(),
         epilog=EXAMPLES,
-        description=f"Solve incompressible magnetohydrodynamics in 2D and 3D.\n\nproblems:\n{listed}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     root.add_argument(
         "problem", metavar="PROBLEM", help="one of the above; options override its values"
     )
     root.add_argument("--version", action="version", version=f"pymhd {__version__}")
 
-    add = root.add_argument_group(
-        "physics (several values make a table of all combinations)"
-    ).add_argument
-    for name, text in {
-        "Re": "Reynolds number",
-        "Rem": "magnetic Reynolds number",
-        "S": "coupling number",
-        "Ha": "Hartmann number, |B| sqrt(S Re), in place of --S",
-    }.items():
-        add(f"--{name}", f"--{name.lower()}", type=float, nargs="+", metavar="X", help=text)
-    add(
-        "--wall-conductance",
-        type=float,
-        metavar="C",
-        help="of the duct's walls across the field; may be inf",
-    )
-
-    add = root.add_argument_group("discretisation").add_argument
-    add(
-        "--grading",
-        type=float,
-        metavar="R",
-        help="of the island's mesh: the widest over the narrowest cell",
-    )
-    add("--base", type=int, metavar="N", help="cells a side on the coarse mesh")
-    add("--levels", type=int, metavar="L", help="how often the coarse mesh is refined")
-    add("--degree", type=int, metavar="K", help="of the elements (default 2)")
-    add(
-        "--velocity-element",
-        metavar="bdm|sv",
-        help="Brezzi-Douglas-Marini (default) or Scott-Vogelius",
-    )
-    add("--sigma", type=float, metavar="X", help="interior penalty (default max(6, 3 K^2))")
-    add(
-        "--mu",
-        type=float,
-        metavar="X",
-        help="weight of the jumps of the velocity gradient (default 1.5e-3)",
-    )
-    add("--dt", type=float, metavar="X", help="time step; makes a steady problem transient")
-    add("--t-end", type=float, metavar="X", help="end time")
-    add("--scheme", metavar="bdf2|cn|euler", help="time stepping (default bdf2)")
-
-    add = root.add_argument_group("solver").add_argument
-    add(
-        "--solver",
-        metavar="fast|paper|direct",
-        help="the default, the paper's linear solver, or a factorisation",
-    )
-    add("--linearization", metavar="newton|picard", help="default newton")
-    add(
-        "--eliminate",
-        metavar="up|EB",
-        help="the block that the outer Schur complement eliminates (default up)",
-    )
-    add("--gamma", type=float, metavar="X", help="augmentation (default 1e4; fast picks its own)")
-    add(
-        "--tolerance",
-        type=float,
-        metavar="X",
-        help="relative error left in each field (default 1e-7)",
-    )
-    add(
-        "--halvings",
-        type=int,
-        metavar="N",
-        help="how often a time step that fails may be halved (default 8)",
-    )
-    add("--threads", type=int, metavar="N", help="default: every core, or one a rank under MPI")
-
-    add = root.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print only JSON, one line for each combination")
-    add(
-        "--output",
-        metavar="DIR",
-        help="write VTK files, a summary, a history and a checkpoint there",
-    )
-    add("--every", type=int, metavar="N", help="write every N steps, besides the start and the end")
-    add("--plot", action="store_true", help="draw pictures into the output folder")
-    add(
-        "--restart",
-        metavar="DIR",
-        help="go on from the checkpoint there, or take it as the first guess",
-    )
-    add(
-        "--export-matrices",
-        metavar="DIR",
-        help="write the Jacobian's blocks as Matrix Market files",
-    )
-    add("--profile", action="store_true", help="show where the time and the memory went")
-    add("--quiet", action="store_true", help="show no progress")
+    physics = root.add_argument_group("physics (several values make a table of all combinations)")
+    for flag, text in SWEPT_OPTIONS.items():
+        physics.add_argument(flag, flag.lower(), type=float, nargs="+", metavar="X", help=text)
+    _add_options(physics, PHYSICS)
+    _add_options(root.add_argument_group("discretisation"), DISCRETISATION)
+    _add_options(root.add_argument_group("solver"), SOLVER)
+    _add_options(root.add_argument_group("output"), OUTPUT)
     return root
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the options, or raise an InputError if they are wrong or contradict each other."""
     options = parser().parse_args(argv)
-    for name in "every", "plot":
-        if getattr(options, name) not in (None, False) and options.output is None:
-            raise InputError(f"--{name} needs --output DIR")
+    if options.every and options.output is None:
+        raise InputError("--every needs --output DIR")
+    if options.plot and options.output is None:
+        raise InputError("--plot needs --output DIR")
     if options.every is not None and options.every < 1:
         raise InputError(f"--every must be at least 1, not {options.every}")
     if options.S and options.Ha:
         raise InputError("give --S or --Ha, not both: Ha = |B| sqrt(S Re)")
     return options
+
+
+def _description() -> str:
+    problems = PROBLEMS | {"FILE.toml": "your own case file"}
+    listed = "\n".join(f"  {name:12} {text}" for name, text in problems.items())
+    return f"Solve incompressible magnetohydrodynamics in 2D and 3D.\n\nproblems:\n{listed}"
+
+
+def _add_options(group: Any, options: list[Option]) -> None:
+    for flag, value_type, metavar, text in options:
+        if value_type is bool:
+            group.add_argument(flag, action="store_true", help=text)
+        else:
+            group.add_argument(flag, type=value_type, metavar=metavar, help=text)

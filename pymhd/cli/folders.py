@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
+from pymhd.cli.choice import Combination
 from pymhd.errors import InputError, printable
 from pymhd.io.results.checkpoint import has_checkpoint
 from pymhd.io.results.folder import check_folder
@@ -13,51 +14,73 @@ from pymhd.linalg.ranks import Ranks
 
 
 class Folders(NamedTuple):
+    """The folders of one combination. Each is None unless its option is given."""
+
     output: Path | None
     restart: Path | None
     matrices: Path | None
 
 
-def folders(
-    options: Namespace, combinations: list[dict[str, float]], ranks: Ranks
+def checked_folders(
+    options: Namespace, combinations: list[Combination], ranks: Ranks
 ) -> list[Folders]:
-    """For each combination. All are checked now, so that no solve is spent on results that cannot be kept."""
-    given = {
-        "output": options.output,
-        "restart": options.restart,
-        "export-matrices": options.export_matrices,
-    }
-    for option, text in given.items():
-        if text == "":
-            raise InputError(f"--{option} needs the name of a folder")
-    output, restart, matrices = (text and Path(os.path.expanduser(text)) for text in given.values())
-    names = [
-        "_".join(f"{name}={value:.15g}" for name, value in combination.items())
-        * (len(combinations) > 1)
-        for combination in combinations
-    ]
+    """Return the folders of each combination.
+
+    All are checked now, so that no solve is spent on results that cannot be kept.
+    """
+    output = _folder("--output", options.output)
+    restart = _folder("--restart", options.restart)
+    matrices = _folder("--export-matrices", options.export_matrices)
+    names = _subfolder_names(combinations)
     chosen = [
-        Folders(output and output / name, start, matrices and matrices / name)
+        Folders(_subfolder(output, name), start, _subfolder(matrices, name))
         for name, start in zip(names, _restarts(restart, names), strict=True)
     ]
-    for each in chosen:
-        if each.output:
-            check_folder(each.output, each.restart, ranks)
-        if each.matrices:
-            _check_matrices(each.matrices, ranks)
+    for folders in chosen:
+        if folders.output:
+            check_folder(folders.output, folders.restart, ranks)
+        if folders.matrices:
+            _check_matrices(folders.matrices, ranks)
     return chosen
 
 
+def _folder(option: str, text: str | None) -> Path | None:
+    if text == "":
+        raise InputError(f"{option} needs the name of a folder")
+    return None if text is None else Path(os.path.expanduser(text))
+
+
+def _subfolder(folder: Path | None, name: str) -> Path | None:
+    return None if folder is None else folder / name
+
+
+def _subfolder_names(combinations: list[Combination]) -> list[str]:
+    """Return names such as "S=10_Re=100". A lone combination uses the folder itself."""
+    if len(combinations) == 1:
+        return [""]
+    return [
+        "_".join(f"{name}={value:.15g}" for name, value in combination.items())
+        for combination in combinations
+    ]
+
+
 def _restarts(folder: Path | None, names: list[str]) -> list[Path | None]:
-    """In a table's folder each combination takes its own checkpoint, if it has one; otherwise all take the same."""
+    """Return the folder from which each combination restarts.
+
+    In the folder of a table, each takes its own checkpoint if it has one. Any other folder
+    serves them all.
+    """
     own = [folder / name if folder and has_checkpoint(folder / name) else None for name in names]
     return own if any(own) else [folder] * len(names)
 
 
 def _check_matrices(folder: Path, ranks: Ranks) -> None:
+    """Refuse a folder that cannot be written, or that already holds exported matrices."""
     check_writable(folder, ranks)
     with writing(folder, ranks):
-        if found := [*sorted(folder.glob("[upEB]_[upEB].mtx")), *folder.glob("key.csv")]:
+        found = [*sorted(folder.glob("[upEB]_[upEB].mtx")), *folder.glob("key.csv")]
+        if found:
             raise InputError(
-                f"{printable(folder)} already holds matrices ({found[0].name}); choose another folder"
+                f"{printable(folder)} already holds matrices ({found[0].name}); "
+                "choose another folder"
             )

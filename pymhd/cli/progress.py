@@ -10,19 +10,24 @@ from pymhd.mhd.problem import Problem
 from pymhd.solve.newton import Progress
 
 LOG_INTERVAL = 5.0  # seconds between the lines of a transient run in a log
+BAR_WIDTH = 20
 
 
 class Display(logging.Handler):
-    """While it is entered, it also shows the library's notices, each once."""
+    """The progress of the solves. While it is entered, it also shows each notice once.
+
+    It prints only if it `speaks`, which one rank does, and shows no progress if it is `quiet`.
+    """
 
     def __init__(self, speaks: bool, quiet: bool) -> None:
         super().__init__()
-        self.speaks, self.shows_progress = speaks, speaks and not quiet
-        self._said: set[str] = set()
-        self._live: Any = None
+        self.speaks = speaks
+        self.shows_progress = speaks and not quiet
+        self._notices: set[str] = set()
+        self._live: Any = None  # the live line, on a terminal
         self._t_end: float | None = None
         self._first: tuple[float, float] | None = None  # the clock and t at the first iteration
-        self._next_line = 0.0
+        self._next_line = 0.0  # the clock at which a log gets its next line
 
     def __enter__(self) -> "Display":
         logging.getLogger("pymhd").addHandler(self)
@@ -33,8 +38,10 @@ class Display(logging.Handler):
         logging.getLogger("pymhd").removeHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
+        """Show a notice from the logger, unless it has been shown."""
+        message = record.getMessage()
+        if message not in self._notices:
+            self._notices.add(message)
             self.say(f"note: {message}")
 
     def say(self, text: str) -> None:
@@ -42,44 +49,24 @@ class Display(logging.Handler):
             print(printable(text), file=sys.stderr, flush=True)
 
     def start(self, problem: Problem, dofs: int) -> None:
-        self._t_end, self._first, self._next_line = problem.t_end, None, 0.0
+        """Announce a solve."""
+        self._t_end = problem.t_end
+        self._first = None
+        self._next_line = 0.0
         if not self.shows_progress:
             return
-        self.say(
-            f"{problem.name}: Re = {problem.Re:g}, Rem = {problem.Rem:g}, S = {problem.S:g}, {dofs:,} unknowns"
-        )
+        parameters = f"Re = {problem.Re:g}, Rem = {problem.Rem:g}, S = {problem.S:g}"
+        self.say(f"{problem.name}: {parameters}, {dofs:,} unknowns")
         if sys.stderr.isatty():
-            from rich import console, progress
-
-            bar = [progress.BarColumn(20), progress.TaskProgressColumn()] if problem.t_end else []
-            self._live = progress.Progress(
-                progress.SpinnerColumn(),
-                *bar,
-                progress.TextColumn("{task.description}"),
-                console=console.Console(stderr=True),
-                transient=True,
-                redirect_stdout=False,
-            )
-            self._live.add_task("setting up", total=problem.t_end)
+            self._live = _live_line(problem.t_end)
             self._live.start()
 
     def iteration(self, progress: Progress) -> None:
+        """Show a nonlinear iteration. This is the solver's monitor."""
         if not self.shows_progress:
             return
         now = time.perf_counter()
-        text = f"iteration {progress.iteration}: change {progress.update:.1e}, {len(progress.residuals) - 1} linear"
-        if self._t_end is None:
-            text = f"level {progress.level}, Re {progress.Re:.4g}, Rem {progress.Rem:.4g}, S {progress.S:.4g}, {text}"
-        else:
-            self._first = self._first or (now, progress.t)
-            text = f"t = {progress.t:.6g} of {self._t_end:g}, {text}"
-            if progress.t > self._first[1]:
-                left = round(
-                    (now - self._first[0])
-                    * (self._t_end - progress.t)
-                    / (progress.t - self._first[1])
-                )
-                text += f", {left // 3600}:{left // 60 % 60:02}:{left % 60:02} left"
+        text = self._describe(progress, now)
         if self._live:
             self._live.update(self._live.task_ids[0], description=text, completed=progress.t)
         elif self._t_end is None or now >= self._next_line:
@@ -87,6 +74,47 @@ class Display(logging.Handler):
             self.say(f"  {text}")
 
     def finish(self) -> None:
+        """Remove the live line."""
         if self._live:
             self._live.stop()
             self._live = None
+
+    def _describe(self, progress: Progress, now: float) -> str:
+        linear = len(progress.residuals) - 1
+        iteration = f"iteration {progress.iteration}: change {progress.update:.1e}, {linear} linear"
+        if self._t_end is None:
+            parameters = f"Re {progress.Re:.4g}, Rem {progress.Rem:.4g}, S {progress.S:.4g}"
+            return f"level {progress.level}, {parameters}, {iteration}"
+
+        if self._first is None:
+            self._first = (now, progress.t)
+        first_clock, first_t = self._first
+        text = f"t = {progress.t:.6g} of {self._t_end:g}, {iteration}"
+        if progress.t > first_t:
+            seconds_left = (now - first_clock) * (self._t_end - progress.t) / (progress.t - first_t)
+            text += f", {_duration(seconds_left)} left"
+        return text
+
+
+def _live_line(t_end: float | None) -> Any:
+    """Return a line with a spinner and a text, and for a transient run a bar."""
+    from rich import console, progress
+
+    bar = [progress.BarColumn(BAR_WIDTH), progress.TaskProgressColumn()] if t_end else []
+    line = progress.Progress(
+        progress.SpinnerColumn(),
+        *bar,
+        progress.TextColumn("{task.description}"),
+        console=console.Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    line.add_task("setting up", total=t_end)
+    return line
+
+
+def _duration(seconds: float) -> str:
+    """Return a time as hours:minutes:seconds."""
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}"

@@ -1,11 +1,150 @@
 """Results as text: a summary, tables of iteration counts in the paper's layout, and the profile."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
-from typing import Any
+from itertools import islice, product
+from typing import Any, NamedTuple
 
 from pymhd.errors import printable
 from pymhd.linalg.profile import Profile
+
+RESULT_COLUMNS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
+UNLIMITED_WIDTH = 10_000  # so that a table is never wrapped or cut to fit the terminal
+MIB = 2**20
+
+
+class Result(NamedTuple):
+    """The outcome of one combination of the parameters."""
+
+    combination: dict[str, float]
+    summary: dict[str, Any]
+    steps: int  # the time steps that the summary's iteration counts cover
+
+
+def show(results: list[Result]) -> None:
+    """Print the summary of a lone result, or tables of several."""
+    if len(results) == 1:
+        _show_summary(results[0].summary)
+        return
+    varied = _varied_parameters(results)
+    _show_iterations(results, varied)
+    _show_results(results, varied)
+
+
+def iteration_cell(summary: dict[str, Any], steps: int | None = None) -> str:
+    """Return "(nonlinear iterations) linear iterations for each", as in the paper's tables.
+
+    A transient run gives its nonlinear iterations for each time step. After a restart, the counts
+    may cover fewer `steps` than the summary has.
+    """
+    if not summary["converged"]:
+        return "failed"
+    nonlinear = summary["nonlinear_iterations"]
+    mean_linear = summary["linear_iterations"] / max(nonlinear, 1)
+    if "steps" not in summary:
+        return f"({nonlinear}) {mean_linear:.1f}"
+    mean_nonlinear = nonlinear / max(steps or summary["steps"], 1)
+    return f"({mean_nonlinear:.1f}) {mean_linear:.1f}"
+
+
+def show_profile(profile: Profile) -> None:
+    """Print the time and memory of each phase on standard error, the slowest first."""
+    total = sum(profile.seconds.values())
+    header = ["phase", "level", "calls", "seconds", "share", "resident MiB"]
+    rows = [
+        [
+            name,
+            "" if level is None else str(level),
+            str(profile.calls[name, level] or ""),
+            f"{seconds:.3f}",
+            f"{seconds / total:.1%}",
+            f"{profile.bytes[name, level] / MIB:+.0f}",
+        ]
+        for (name, level), seconds in profile.seconds.most_common()
+    ]
+    _print_table(f"profile of rank 0, {total:.2f} s", header, rows, stderr=True)
+
+
+def _show_summary(summary: dict[str, Any]) -> None:
+    if not summary["converged"]:
+        return
+    lines = [(printable(key), printable(_text(value))) for key, value in _flattened(summary)]
+    width = max(len(key) for key, _ in lines)
+    for key, value in lines:
+        print(f"{key:{width}}  {value}")
+
+
+def _flattened(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield a label and a value for each line of a summary."""
+    for key, value in summary.items():
+        if key in ("converged", "boundaries"):
+            continue
+        if key == "probes":
+            for probe in value:
+                yield from _probe_lines(probe)
+        elif isinstance(value, dict):
+            for name, entry in value.items():
+                yield f"{key}: {name}", entry
+        elif key in ("seconds", "peak_mb"):
+            yield key, round(value, 2)
+        else:
+            yield key, value
+
+
+def _probe_lines(probe: dict[str, Any]) -> list[tuple[str, Any]]:
+    point = _text(probe["point"])
+    return [(f"{name} at {point}", value) for name, value in probe.items() if name != "point"]
+
+
+def _varied_parameters(results: list[Result]) -> dict[str, list[float]]:
+    """Return the values of each parameter that has several. The last one varies fastest."""
+    varied = {}
+    for name in results[0].combination:
+        values = list(dict.fromkeys(result.combination[name] for result in results))
+        if len(values) > 1:
+            varied[name] = values
+    return varied
+
+
+def _show_iterations(results: list[Result], varied: dict[str, list[float]]) -> None:
+    """Print the iteration counts, with the last parameter across and the one before it down.
+
+    Each combination of any further parameters gets a table of its own.
+    """
+    *outer, across = varied
+    if outer:
+        down = outer.pop()
+        corner = f"{down} \\ {across}"
+        row_labels = [f"{value:,g}" for value in varied[down]]
+    else:
+        corner = across
+        row_labels = [""]
+    header = [corner, *(f"{value:,g}" for value in varied[across])]
+
+    # The results come in the order in which the cells are read.
+    cells = (iteration_cell(result.summary, result.steps) for result in results)
+    for fixed in product(*(varied[name] for name in outer)):
+        prefix = "".join(f"{name} = {value:g}: " for name, value in zip(outer, fixed, strict=True))
+        rows = [[label, *islice(cells, len(varied[across]))] for label in row_labels]
+        _print_table(f"{prefix}(nonlinear iterations) linear iterations for each", header, rows)
+
+
+def _show_results(results: list[Result], varied: dict[str, list[float]]) -> None:
+    header = [*varied, *RESULT_COLUMNS]
+    rows = []
+    for result in results:
+        values = result.summary | result.combination
+        rows.append([_text(values.get(key, "-")) for key in header])
+    _print_table("results", header, rows)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return "(" + ", ".join(map(_text, value)) + ")"
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return str(value)
 
 
 def _print_table(
@@ -16,112 +155,10 @@ def _print_table(
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD)
-    for i, name in enumerate(header):
-        table.add_column(name, justify="right" if i else "left")
+    table.add_column(header[0], justify="left")
+    for name in header[1:]:
+        table.add_column(name, justify="right")
     for row in rows:
         table.add_row(*row)
-    console = Console(stderr=stderr, markup=False, highlight=False, width=10_000)
+    console = Console(stderr=stderr, markup=False, highlight=False, width=UNLIMITED_WIDTH)
     console.print(title, table)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return "(" + ", ".join(map(_text, value)) + ")"
-    return (
-        f"{value:.8g}"
-        if isinstance(value, float)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
-
-
-def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, value in summary.items():
-        if key == "probes":
-            yield from (
-                (f"{name} at {_text(probe['point'])}", each)
-                for probe in value
-                for name, each in probe.items()
-                if name != "point"
-            )
-        elif isinstance(value, dict):
-            yield from (
-                (f"{key}: {name}", each) for name, each in value.items() if key != "boundaries"
-            )
-        elif key != "converged":
-            yield key, round(value, 2) if key in ("seconds", "peak_mb") else value
-
-
-def iteration_cell(summary: dict[str, Any], steps: int | None = None) -> str:
-    """(nonlinear iterations, for each time step) linear iterations for each nonlinear one.
-
-    After a restart the counts may cover fewer `steps` than the summary has.
-    """
-    if not summary["converged"]:
-        return "failed"
-    nonlinear, linear = summary["nonlinear_iterations"], summary["linear_iterations"]
-    outer = (
-        f"{nonlinear / max(steps or summary['steps'], 1):.1f}" if "steps" in summary else nonlinear
-    )
-    return f"({outer}) {linear / max(nonlinear, 1):.1f}"
-
-
-def show(
-    combinations: list[dict[str, float]], summaries: list[dict[str, Any]], steps: list[int]
-) -> None:
-    if len(summaries) == 1:
-        lines = [(printable(key), printable(_text(value))) for key, value in _lines(summaries[0])]
-        for key, value in lines if summaries[0]["converged"] else []:
-            print(f"{key:{max(len(key) for key, _ in lines)}}  {value}")
-        return
-    values = {
-        name: list(dict.fromkeys(each[name] for each in combinations)) for name in combinations[0]
-    }
-    varied = [name for name in values if len(values[name]) > 1]
-    *outer, across = varied
-    down = outer.pop() if outer else None
-    cells = map(iteration_cell, summaries, steps)
-    for fixed in product(*(values[name] for name in outer)):
-        title = "".join(f"{name} = {value:g}: " for name, value in zip(outer, fixed, strict=True))
-        _print_table(
-            f"{title}(nonlinear iterations) linear iterations for each",
-            [
-                f"{down} \\ {across}" if down else across,
-                *(f"{value:,g}" for value in values[across]),
-            ],
-            [
-                [label, *(next(cells) for _ in values[across])]
-                for label in ([f"{value:,g}" for value in values[down]] if down else [""])
-            ],
-        )
-    shown = [*varied, "kinetic_energy", "magnetic_energy", "l2_p", "l2_E"]
-    _print_table(
-        "results",
-        shown,
-        [
-            [_text({**summary, **each}.get(key, "-")) for key in shown]
-            for each, summary in zip(combinations, summaries, strict=True)
-        ],
-    )
-
-
-def show_profile(profile: Profile) -> None:
-    total = sum(profile.seconds.values())
-    rows = [
-        [
-            name,
-            "" if level is None else str(level),
-            str(profile.calls[name, level] or ""),
-            f"{seconds:.3f}",
-            f"{seconds / total:.1%}",
-            f"{profile.bytes[name, level] / 2**20:+.0f}",
-        ]
-        for (name, level), seconds in profile.seconds.most_common()
-    ]
-    _print_table(
-        f"profile of rank 0, {total:.2f} s",
-        ["phase", "level", "calls", "seconds", "share", "resident MiB"],
-        rows,
-        stderr=True,
-    )

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from pymhd.cli import choice, report
-from pymhd.cli.folders import Folders, folders
+from pymhd.cli.folders import Folders, checked_folders
 from pymhd.cli.progress import Display
 from pymhd.errors import ConvergenceError
 from pymhd.io.files import located
@@ -19,70 +19,72 @@ from pymhd.recording import record
 from pymhd.solve.solution import Solution, describe
 from pymhd.solve.solver import Solver
 
+SOLVED = 0
+NOT_CONVERGED = 1
+
 
 def sweep(options: Namespace) -> int:
-    """The exit status. A combination that fails is marked, and the others go on."""
+    """Solve every combination, and return the exit status. The others go on if one fails."""
     watch(world())
-    settings, combinations, speaks = (
-        choice.settings(options),
-        choice.combinations(options),
-        own_rank() == 0,
-    )
-    summaries, steps = [], []
+    settings = choice.settings(options)
+    combinations = choice.combinations(options)
+    speaks = own_rank() == 0
+
+    results = []
     with Display(speaks, options.quiet) as display:
-        for combination, places in zip(
-            combinations, folders(options, combinations, Ranks(world())), strict=True
-        ):
+        all_folders = checked_folders(options, combinations, Ranks(world()))
+        for combination, folders in zip(combinations, all_folders, strict=True):
             with recording() if options.profile else nullcontext() as profile:
-                summary, counted = _solve(options, combination, settings, places, display)
-            summaries.append(summary)
-            steps.append(counted)
+                result = _solve_combination(options, combination, settings, folders, display)
+            results.append(result)
             display.finish()
             if speaks and options.json:
-                print(json.dumps(summary, allow_nan=False), flush=True)
+                print(json.dumps(result.summary, allow_nan=False), flush=True)
             if speaks and profile:
                 report.show_profile(profile)
+
     if speaks and not options.json:
-        report.show(combinations, summaries, steps)
-    return int(not all(summary["converged"] for summary in summaries))
+        report.show(results)
+    return SOLVED if all(result.summary["converged"] for result in results) else NOT_CONVERGED
 
 
-def _solve(
+def _solve_combination(
     options: Namespace,
-    combination: dict[str, float],
+    combination: choice.Combination,
     settings: dict[str, Any],
-    places: Folders,
+    folders: Folders,
     display: Display,
-) -> tuple[dict[str, Any], int]:
-    """The summary, and the number of time steps that its iteration counts cover."""
-    started, path = time.perf_counter(), choice.case_file(options)
+) -> report.Result:
+    """Set up and solve one problem. A failure to converge is a result too."""
+    started = time.perf_counter()
+    case_file = choice.case_file(options)
     problem = choice.problem(options, combination)
-    with located(path) if path else nullcontext():
+    with located(case_file) if case_file else nullcontext():
         solver = Solver(problem, monitor=display.iteration, **settings)
     display.start(problem, solver.hierarchy.finest.total)
     try:
-        solution = _run(solver, options, places)
-        summary, steps = solution.summary, len(solution.history[1:])
+        solution = _solve_and_write(solver, options, folders)
+        summary = solution.summary
+        steps = len(solution.history[1:])  # the first row is the starting state
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
-        summary = {
-            **describe(solver.hierarchy.finest, solver.settings),
-            "converged": False,
-            "error": str(error),
-        }
+        description = describe(solver.hierarchy.finest, solver.settings)
+        summary = {**description, "converged": False, "error": str(error)}
         steps = 0
-    return {**summary, "seconds": time.perf_counter() - started}, steps
+    seconds = time.perf_counter() - started
+    return report.Result(combination, {**summary, "seconds": seconds}, steps)
 
 
-def _run(solver: Solver, options: Namespace, places: Folders) -> Solution:
-    if places.output:
+def _solve_and_write(solver: Solver, options: Namespace, folders: Folders) -> Solution:
+    if folders.output:
         solution = record(
-            solver, places.output, every=options.every, plot=options.plot, start=places.restart
+            solver, folders.output, every=options.every, plot=options.plot, start=folders.restart
         )
     else:
-        solution = solver.solve(load_checkpoint(places.restart) if places.restart else None)
-    if places.matrices:
+        start = load_checkpoint(folders.restart) if folders.restart else None
+        solution = solver.solve(start)
+    if folders.matrices:
         from pymhd.inspection.export import export_matrices
 
-        export_matrices(solution, places.matrices)
+        export_matrices(solution, folders.matrices)
     return solution

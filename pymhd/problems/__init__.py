@@ -1,4 +1,7 @@
-"""The built-in problems. Each is a function of its parameters that returns a `Problem`, written as a user would."""
+"""The built-in problems.
+
+Each is a function of its parameters that returns a `Problem`, written as a user would write it.
+"""
 
 from pymhd.problems.cavity import ldc2d, ldc3d
 from pymhd.problems.duct import duct

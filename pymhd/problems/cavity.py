@@ -1,10 +1,12 @@
-"""The lid-driven cavity (−½, ½)^d in the field B0 = e_y, with conducting walls. The lid y = ½ moves along x."""
+"""The lid-driven cavity (−½, ½)^d in the field B0 = e_y, with conducting walls."""
 
 import numpy as np
 
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
+
+DEFAULT_STEPS = 10  # of a transient run without an end time
 
 
 def ldc2d(
@@ -18,7 +20,36 @@ def ldc2d(
     t_end: float | None = None,
     scheme: str = "bdf2",
 ) -> Problem:
-    """The lid-driven square cavity."""
+    """Return the lid-driven cavity in the square (−½, ½)².
+
+    The lid y = ½ moves along x at unit speed. The applied field is e_y, and the walls conduct.
+
+    Parameters
+    ----------
+    base : int
+        The number of squares a side on the coarse mesh. Each is cut into four triangles.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S : float
+        The coupling number.
+    dt, t_end : float, optional
+        The time step and the end time. Without them the problem is steady.
+        With `dt` alone, the run takes ten steps.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> cavity = pymhd.problems.ldc2d(Re=1000, levels=2)
+    >>> cavity.Re, cavity.Rem, cavity.S
+    (1000.0, 10.0, 10.0)
+    """
     return _cavity(2, base, levels, Re, Rem, S, dt, t_end, scheme)
 
 
@@ -33,7 +64,36 @@ def ldc3d(
     t_end: float | None = None,
     scheme: str = "bdf2",
 ) -> Problem:
-    """The lid-driven cubic cavity."""
+    """Return the lid-driven cavity in the cube (−½, ½)³.
+
+    The lid y = ½ moves along x at unit speed. The applied field is e_y, and the walls conduct.
+
+    Parameters
+    ----------
+    base : int
+        The number of cubes a side on the coarse mesh. Each is cut into six tetrahedra.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S : float
+        The coupling number.
+    dt, t_end : float, optional
+        The time step and the end time. Without them the problem is steady.
+        With `dt` alone, the run takes ten steps.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> cavity = pymhd.problems.ldc3d(dt=0.1)
+    >>> len(cavity.mesh.cells), cavity.t_end
+    (48, 1.0)
+    """
     return _cavity(3, base, levels, Re, Rem, S, dt, t_end, scheme)
 
 
@@ -49,6 +109,8 @@ def _cavity(
     scheme: str,
 ) -> Problem:
     e_x, e_y = np.eye(dim)[:2]
+    if dt and t_end is None:
+        t_end = DEFAULT_STEPS * dt
     return Problem(
         box([[-0.5, 0.5]] * dim, base),
         levels=levels,
@@ -58,7 +120,7 @@ def _cavity(
         B0=e_y,
         boundaries={"ymax": Boundary(velocity=e_x)},
         dt=dt,
-        t_end=10 * dt if dt and t_end is None else t_end,
+        t_end=t_end,
         scheme=scheme,
         name=f"ldc{dim}d",
     )

@@ -1,9 +1,14 @@
-"""Developed flow along z in the square duct (−1, 1)², across the field e_y: the flows of Shercliff and Hunt."""
+"""The flows of Shercliff and Hunt: developed flow in a square duct, across a uniform field."""
 
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
+
+DEFAULT_HA = 20
+# The cells at the walls, as a share of the mean width, follow the thickness of the layers there:
+SIDE_CELLS = 1.5  # over √Ha, at the walls along the field
+HARTMANN_CELLS = 9  # over Ha, at the walls across the field
 
 
 def duct(
@@ -19,20 +24,46 @@ def duct(
     t_end: float | None = None,
     scheme: str = "bdf2",
 ) -> Problem:
-    """Flow in a square duct. Ha is 20 by default.
+    """Return developed flow along z in the duct (−1, 1)², across the field e_y.
 
-    The side walls insulate, and the walls across the field have the given conductance ratio, which may be infinite.
+    The side walls x = ±1 insulate. The mesh is graded to suit Ha, and is one periodic cell long.
     The force is 1/Re, so the flow rate, four times the mean velocity, is the Q of the usual tables.
+
+    Parameters
+    ----------
+    base : int
+        The number of cells a side in the cross-section of the coarse mesh.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S, Ha : float, optional
+        The coupling number, or the Hartmann number Ha = √(S Re). By default Ha = 20.
+    wall_conductance : float
+        The conductance ratio of the walls y = ±1: 0 for Shercliff's flow, and up to infinity
+        for Hunt's.
+    dt, t_end : float, optional
+        The time step and the end time. Without them the problem is steady.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> hunt = pymhd.problems.duct(base=4, Ha=10, wall_conductance=np.inf)
+    >>> hunt.S, hunt.boundaries["ymax"]
+    (100.0, Boundary(magnetic=inf))
     """
-    S, Ha = coupling(Re, S, Ha, 20)
-    layers = [1.5 / max(Ha, 1) ** 0.5, 9 / max(Ha, 1)]  # of the side layers and the Hartmann layers
-    mesh = box(
-        [[-1, 1], [-1, 1], [0, 1]],
-        [base, base, 1],
-        periodic="z",
-        grading=[*(grading(base, share) for share in layers), 1],
-    )
-    side, across = Boundary(magnetic="insulating"), Boundary(magnetic=wall_conductance)
+    S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
+    x_grading = grading(base, SIDE_CELLS / max(Ha, 1) ** 0.5)
+    y_grading = grading(base, HARTMANN_CELLS / max(Ha, 1))
+    extent = [[-1, 1], [-1, 1], [0, 1]]
+    mesh = box(extent, [base, base, 1], grading=[x_grading, y_grading, 1], periodic="z")
+    side = Boundary(magnetic="insulating")
+    across = Boundary(magnetic=wall_conductance)
     return Problem(
         mesh,
         levels=levels,

@@ -1,4 +1,4 @@
-"""Hartmann flow between insulating walls y = ±1, driven by a force along x across the field e_y."""
+"""Hartmann flow: a channel between insulating walls, across a uniform field."""
 
 import numpy as np
 
@@ -8,6 +8,10 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
+
+DEFAULT_HA = 10
+LOWEST_HA = 1e-4  # below this the profiles are those of Poiseuille flow, to eight digits
+WALL_CELLS = 8  # over Ha: the cells at the walls, as a share of the mean width
 
 
 def hartmann(
@@ -22,21 +26,59 @@ def hartmann(
     t_end: float | None = None,
     scheme: str = "bdf2",
 ) -> Problem:
-    """Hartmann's channel flow, with its exact solution. Ha is 10 by default; the velocity at the centre is 1."""
-    S, Ha = coupling(Re, S, Ha, 10)
-    H = max(Ha, 1e-4)  # below this the profiles are those of Poiseuille flow, to eight digits
-    G = H / (Re * np.tanh(H / 2))
-    mean = (H / np.tanh(H) - 1) / H**2
+    """Return Hartmann's channel flow in (−1, 1)², with its exact solution.
 
+    A force along the periodic x axis drives the flow between the insulating walls y = ±1, across
+    the field e_y. The velocity at the centre is 1. The mesh is graded to suit Ha.
+
+    Parameters
+    ----------
+    base : int
+        The number of squares a side on the coarse mesh. Each is cut into four triangles.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S, Ha : float, optional
+        The coupling number, or the Hartmann number Ha = √(S Re). By default Ha = 10.
+    dt, t_end : float, optional
+        The time step and the end time. Without them the problem is steady.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+        Its solutions report their errors.
+
+    Examples
+    --------
+    >>> channel = pymhd.problems.hartmann(Re=4, Ha=20)
+    >>> channel.S, sorted(channel.exact)
+    (100.0, ['B', 'E', 'p', 'u'])
+    """
+    S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
+    Ha = max(Ha, LOWEST_HA)
+    G = Ha / (Re * np.tanh(Ha / 2))  # the force
+    E = -G * Re * ((Ha / np.tanh(Ha) - 1) / Ha**2)
+
+    # The hyperbolic functions are written with expm1, so that they cannot overflow.
     def u(y: Array) -> Array:
-        return np.expm1(-H * (1 + y)) * np.expm1(-H * (1 - y)) / np.expm1(-H) ** 2
+        """u_x = (cosh Ha − cosh(Ha y)) / (cosh Ha − 1)"""
+        return np.expm1(-Ha * (1 + y)) * np.expm1(-Ha * (1 - y)) / np.expm1(-Ha) ** 2
 
     def B(y: Array) -> Array:
-        ratio = np.sign(y) * np.exp(H * (abs(y) - 1)) * np.expm1(-2 * H * abs(y)) / np.expm1(-2 * H)
-        return G * Re * number("Rem", Rem) * (ratio - y) / H**2
+        """B_x = G Re Rem (sinh(Ha y) / sinh Ha − y) / Ha²"""
+        layer = np.sign(y) * np.exp(Ha * (abs(y) - 1))
+        sinh_ratio = layer * np.expm1(-2 * Ha * abs(y)) / np.expm1(-2 * Ha)
+        return G * Re * number("Rem", Rem) * (sinh_ratio - y) / Ha**2
+
+    def p(y: Array) -> Array:
+        return -S * B(y) ** 2 / (2 * Rem)
 
     wall = Boundary(magnetic="insulating")
-    mesh = box([[-1, 1], [-1, 1]], base, grading=[1, grading(base, 8 / H)], periodic="x")
+    y_grading = grading(base, WALL_CELLS / Ha)
+    mesh = box([[-1, 1], [-1, 1]], base, grading=[1, y_grading], periodic="x")
     return Problem(
         mesh,
         levels=levels,
@@ -50,10 +92,5 @@ def hartmann(
         t_end=t_end,
         scheme=scheme,
         name="hartmann",
-        exact={
-            "u": [u, 0],
-            "p": lambda y: -S * B(y) ** 2 / (2 * Rem),
-            "E": -G * Re * mean,
-            "B": [B, 1],
-        },
+        exact={"u": [u, 0], "p": p, "E": E, "B": [B, 1]},
     )

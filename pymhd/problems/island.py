@@ -1,4 +1,4 @@
-"""Two magnetic islands of Fadeev's equilibrium, pushed together until they reconnect at the origin."""
+"""Island coalescence: the reconnection of two magnetic islands in Fadeev's equilibrium."""
 
 import numpy as np
 from numpy import cos, cosh, pi, sin, sinh
@@ -8,8 +8,8 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
 
-K = 0.2
-PUSH = -0.01  # with the other sign, the islands merge at x = ±1
+K = 0.2  # sets the width of the islands; 0 would give a plain current sheet
+PUSH = -0.01  # the size of the perturbation; with the other sign, the islands merge at x = ±1
 
 
 def island(
@@ -24,9 +24,39 @@ def island(
     scheme: str = "bdf2",
     grading: float = 1,
 ) -> Problem:
-    """Island coalescence. The equilibrium needs S = Rem, which is the default.
+    """Return the coalescence of two magnetic islands in (−1, 1)², which is periodic in x.
 
-    `grading` is the widest over the narrowest cell, with the narrow ones on the axes, where the current sheet forms.
+    A source holds Fadeev's equilibrium against diffusion. A small perturbation pushes the islands
+    together until they reconnect at the origin.
+
+    Parameters
+    ----------
+    base : int
+        The number of squares a side on the coarse mesh. Each is cut into four triangles.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S : float, optional
+        The coupling number. The equilibrium needs S = Rem, which is the default.
+    dt, t_end : float
+        The time step and the end time.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+    grading : float
+        The widest over the narrowest cell. The narrow ones lie on the axes, where the current
+        sheet forms.
+
+    Returns
+    -------
+    Problem
+        Its solutions report the reconnection rate.
+
+    Examples
+    --------
+    >>> islands = pymhd.problems.island(Rem=5000, grading=4)
+    >>> islands.S, islands.t_end
+    (5000.0, 7.0)
     """
 
     def D(x: Array, y: Array) -> Array:
@@ -42,9 +72,9 @@ def island(
         return -4 * pi * E(x, y) * B(x, y)
 
     def pushed(x: Array, y: Array) -> Array:
-        return B(x, y) + PUSH / pi * np.array(
-            [-cos(pi * x) * sin(pi * y / 2), 2 * sin(pi * x) * cos(pi * y / 2)]
-        )
+        push_x = -cos(pi * x) * sin(pi * y / 2)
+        push_y = 2 * sin(pi * x) * cos(pi * y / 2)
+        return B(x, y) + PUSH / pi * np.array([push_x, push_y])
 
     mesh = box([[-1, 1], [-1, 1]], base, grading=grading, narrowest="middle", periodic="x")
     return Problem(

@@ -5,12 +5,13 @@ import numpy as np
 from pymhd.errors import InputError, integer, number
 
 HIGHEST_HA = 1e8
+MOST_CELLS = 10**6  # from wall to wall
 
 
 def coupling(
     Re: float, S: float | None, Ha: float | None, default_Ha: float
 ) -> tuple[float, float]:
-    """S and Ha = √(S Re) in a field of unit strength, from whichever is given."""
+    """Return S and Ha = √(S Re) in a field of unit strength, from whichever is given."""
     if S is not None and Ha is not None:
         raise InputError("give S or Ha, not both: Ha = √(S Re)")
     if S is not None:
@@ -20,15 +21,23 @@ def coupling(
         raise InputError(
             f"Ha = {Ha:g} makes layers too thin for any mesh; the limit is {HIGHEST_HA:g}"
         )
-    return Ha * Ha / number("Re", Re) if S is None else S, Ha
+    if S is None:
+        S = Ha * Ha / number("Re", Re)
+    return S, Ha
 
 
 def grading(base: int, wall_share: float) -> float:
-    """The grading that makes the cells at the walls this share of the mean width; 1 if that is no narrower."""
-    base = integer("base", base, 1, 10**6)
+    """Return the grading of `base` cells that makes those at the walls this share of the mean.
+
+    It is 1 if that is no narrower than the mean.
+    """
+    base = integer("base", base, 1, MOST_CELLS)
     if base < 3 or wall_share >= 1:
         return 1.0
     from scipy.optimize import brentq
 
-    depths = np.minimum(np.arange(base), np.arange(base)[::-1]) / ((base - 1) // 2)
+    # A cell is ratio**depth times as wide as one at a wall, with a depth of 1 in the middle.
+    index = np.arange(base)
+    cells_to_wall = np.minimum(index, index[::-1])
+    depths = cells_to_wall / cells_to_wall.max()
     return brentq(lambda ratio: wall_share * np.mean(ratio**depths) - 1, 1, base / wall_share)

@@ -1,11 +1,11 @@
 """Manufactured solutions on (−½, ½)^d, in which every field and every coupling is active.
 
-u and B are sums of plane waves a sin(k·x + φ) with a ⟂ k, so they have no divergence and are easy to differentiate.
-E follows from Ohm's law, and the force and the source from the two other equations.
+u, B and p are plane waves. E follows from Ohm's law, the force from the momentum equation, and
+the source from Faraday's law.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,112 +14,19 @@ from pymhd.fem.forms import cross, matvec
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
+from pymhd.problems.plane_waves import Field, Wave, sum_of_waves
 
-
-class Field(NamedTuple):
-    """A vector field with three components, and its derivatives."""
-
-    value: Array
-    grad: Array
-    laplacian: Array
-    rate: Array
-
-    @property
-    def curl(self) -> Array:
-        return self.grad[[2, 0, 1], [1, 2, 0]] - self.grad[[1, 2, 0], [2, 0, 1]]
-
-
-def _waves(
-    dim: int, waves: list[tuple[list[float], list[float], float]], x: Array, t: float
-) -> Field:
-    """Each wave is given by k, by a vector whose product with k is the amplitude, and by its phase."""
-    k = np.array([wave[0] for wave in waves]) * [1, 1, dim == 3]
-    a = np.cross(k, np.array([wave[1] for wave in waves]) * [dim == 3, dim == 3, 1])
-    phase = (np.tensordot(k, x, 1).T + [wave[2] for wave in waves]).T + t
-    sines, cosines = np.sin(phase), np.cos(phase)
-    return Field(
-        np.tensordot(a.T, sines, 1),
-        np.tensordot(a.T[:, None] * k.T, cosines, 1),
-        np.tensordot(-a.T * (k * k).sum(axis=1), sines, 1),
-        np.tensordot(a.T, cosines, 1),
-    )
-
-
-VELOCITY = [([2, 1, 1.5], [0.1, -0.2, 0.4], 0.3), ([-1, 2.5, 1], [0.3, 0.1, 0.3], 1.1)]
-MAGNETIC = [([1.5, -2, 1], [0.2, 0.1, 0.3], 0.7), ([1, 1.5, -2], [-0.1, 0.3, 0.4], 2.0)]
-PRESSURE, AMPLITUDE = np.array([3, -2.5, 2]), 20
-
-
-def _manufactured(
-    dim: int,
-    base: int,
-    levels: int,
-    Re: float,
-    Rem: float,
-    S: float,
-    dt: float | None,
-    t_end: float | None,
-    scheme: str,
-) -> Problem:
-    moving = dt is not None
-    k = PRESSURE * [1, 1, dim == 3]
-
-    def given(
-        formula: Callable[[Field, Field, Array], Array], part: slice = slice(dim)
-    ) -> Callable[..., Any]:
-        """A formula in u, B and the phase of p, as a function of position and, if transient, of time."""
-
-        def at(x: Array, y: Array, z: Array, t: float) -> Array:
-            points = np.array(np.broadcast_arrays(x, y, z))
-            values = formula(
-                _waves(dim, VELOCITY, points, t),
-                _waves(dim, MAGNETIC, points, t),
-                np.tensordot(k, points, 1) + t,
-            )[part]
-            return values[0] if len(values) == 1 else values
-
-        return at if moving else lambda x, y, z: at(x, y, z, 0)
-
-    def force(u: Field, B: Field, phase: Array) -> Array:
-        return (
-            moving * u.rate
-            - u.laplacian / Re
-            + matvec(u.grad, u.value)
-            + np.multiply.outer(AMPLITUDE * k, np.cos(phase))
-            + S / Rem * cross(B.value, B.curl)
-        )
-
-    def source(u: Field, B: Field, _: Array) -> Array:
-        return (
-            moving * B.rate - B.laplacian / Rem + matvec(B.grad, u.value) - matvec(u.grad, B.value)
-        )
-
-    exact = {
-        "u": given(lambda u, B, _: u.value),
-        "B": given(lambda u, B, _: B.value),
-        "p": given(lambda u, B, phase: AMPLITUDE * np.sin(phase)[None]),
-        "E": given(
-            lambda u, B, _: B.curl / Rem - cross(u.value, B.value), slice(0 if dim == 3 else 2, 3)
-        ),
-    }
-    mesh = box([[-0.5, 0.5]] * dim, base)
-    return Problem(
-        mesh,
-        levels=levels,
-        Re=Re,
-        Rem=Rem,
-        S=S,
-        B0=exact["B"],
-        force=given(force),
-        source=given(source),
-        boundaries=dict.fromkeys(mesh.boundary_names, Boundary(velocity=exact["u"], E=exact["E"])),
-        initial_velocity=exact["u"] if moving else None,
-        exact=exact,
-        dt=dt,
-        t_end=1 if moving and t_end is None else t_end,
-        scheme=scheme,
-        name=f"mms{dim}d",
-    )
+VELOCITY_WAVES = [
+    Wave(k=[2, 1, 1.5], axis=[0.1, -0.2, 0.4], phase=0.3),
+    Wave(k=[-1, 2.5, 1], axis=[0.3, 0.1, 0.3], phase=1.1),
+]
+MAGNETIC_WAVES = [
+    Wave(k=[1.5, -2, 1], axis=[0.2, 0.1, 0.3], phase=0.7),
+    Wave(k=[1, 1.5, -2], axis=[-0.1, 0.3, 0.4], phase=2.0),
+]
+PRESSURE_K = np.array([3, -2.5, 2])
+PRESSURE_AMPLITUDE = 20
+DEFAULT_END = 1
 
 
 def mms2d(
@@ -133,7 +40,37 @@ def mms2d(
     t_end: float | None = None,
     scheme: str = "bdf2",
 ) -> Problem:
-    """A manufactured solution in 2D. With a time step, its waves travel."""
+    """Return a manufactured solution in the square (−½, ½)², made of plane waves.
+
+    Every field and every coupling is active, so its errors test the rates of convergence.
+
+    Parameters
+    ----------
+    base : int
+        The number of squares a side on the coarse mesh. Each is cut into four triangles.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S : float
+        The coupling number.
+    dt, t_end : float, optional
+        The time step and the end time. Without them the problem is steady.
+        With `dt` alone, the waves travel until t = 1.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+        Its solutions report their errors.
+
+    Examples
+    --------
+    >>> problem = pymhd.problems.mms2d(levels=1)
+    >>> sorted(problem.exact)
+    ['B', 'E', 'p', 'u']
+    """
     return _manufactured(2, base, levels, Re, Rem, S, dt, t_end, scheme)
 
 
@@ -148,5 +85,137 @@ def mms3d(
     t_end: float | None = None,
     scheme: str = "bdf2",
 ) -> Problem:
-    """A manufactured solution in 3D. With a time step, its waves travel."""
+    """Return a manufactured solution in the cube (−½, ½)³, made of plane waves.
+
+    Every field and every coupling is active, so its errors test the rates of convergence.
+
+    Parameters
+    ----------
+    base : int
+        The number of cubes a side on the coarse mesh. Each is cut into six tetrahedra.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S : float
+        The coupling number.
+    dt, t_end : float, optional
+        The time step and the end time. Without them the problem is steady.
+        With `dt` alone, the waves travel until t = 1.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+        Its solutions report their errors.
+
+    Examples
+    --------
+    >>> problem = pymhd.problems.mms3d(dt=0.1)
+    >>> problem.mesh.dim, problem.t_end
+    (3, 1.0)
+    """
     return _manufactured(3, base, levels, Re, Rem, S, dt, t_end, scheme)
+
+
+@dataclass(frozen=True)
+class ExactSolution:
+    """The exact fields, and the data that produce them, at points x (3, ...) and a time t."""
+
+    dim: int
+    Re: float
+    Rem: float
+    S: float
+    transient: bool
+
+    def u(self, x: Array, t: float) -> Array:
+        u, _ = self._waves(x, t)
+        return u.value[: self.dim]
+
+    def B(self, x: Array, t: float) -> Array:
+        _, B = self._waves(x, t)
+        return B.value[: self.dim]
+
+    def p(self, x: Array, t: float) -> Array:
+        return PRESSURE_AMPLITUDE * np.sin(np.tensordot(self._pressure_k, x, 1) + t)
+
+    def E(self, x: Array, t: float) -> Array:
+        """E = (1/Rem) curl B − u×B"""
+        u, B = self._waves(x, t)
+        E = B.curl / self.Rem - cross(u.value, B.value)
+        return E if self.dim == 3 else E[2]
+
+    def force(self, x: Array, t: float) -> Array:
+        """f = ∂u/∂t − (1/Re) Δu + u·∇u + ∇p + (S/Rem) B × curl B"""
+        u, B = self._waves(x, t)
+        k = self._pressure_k
+        rate = u.rate if self.transient else 0
+        grad_p = np.multiply.outer(PRESSURE_AMPLITUDE * k, np.cos(np.tensordot(k, x, 1) + t))
+        lorentz = self.S / self.Rem * cross(B.value, B.curl)
+        force = rate - u.laplacian / self.Re + matvec(u.grad, u.value) + grad_p + lorentz
+        return force[: self.dim]
+
+    def source(self, x: Array, t: float) -> Array:
+        """g = ∂B/∂t + curl E = ∂B/∂t − (1/Rem) ΔB + u·∇B − B·∇u"""
+        u, B = self._waves(x, t)
+        rate = B.rate if self.transient else 0
+        source = rate - B.laplacian / self.Rem + matvec(B.grad, u.value) - matvec(u.grad, B.value)
+        return source[: self.dim]
+
+    @property
+    def _pressure_k(self) -> Array:
+        return PRESSURE_K if self.dim == 3 else PRESSURE_K * [1, 1, 0]
+
+    def _waves(self, x: Array, t: float) -> tuple[Field, Field]:
+        u = sum_of_waves(VELOCITY_WAVES, self.dim, x, t)
+        B = sum_of_waves(MAGNETIC_WAVES, self.dim, x, t)
+        return u, B
+
+
+def _manufactured(
+    dim: int,
+    base: int,
+    levels: int,
+    Re: float,
+    Rem: float,
+    S: float,
+    dt: float | None,
+    t_end: float | None,
+    scheme: str,
+) -> Problem:
+    transient = dt is not None
+    if transient and t_end is None:
+        t_end = DEFAULT_END
+    exact = ExactSolution(dim, Re, Rem, S, transient)
+    u, B, p, E = (_as_data(field, transient) for field in (exact.u, exact.B, exact.p, exact.E))
+    mesh = box([[-0.5, 0.5]] * dim, base)
+    return Problem(
+        mesh,
+        levels=levels,
+        Re=Re,
+        Rem=Rem,
+        S=S,
+        B0=B,
+        force=_as_data(exact.force, transient),
+        source=_as_data(exact.source, transient),
+        boundaries=dict.fromkeys(mesh.boundary_names, Boundary(velocity=u, E=E)),
+        initial_velocity=u if transient else None,
+        exact={"u": u, "B": B, "p": p, "E": E},
+        dt=dt,
+        t_end=t_end,
+        scheme=scheme,
+        name=f"mms{dim}d",
+    )
+
+
+def _as_data(field: Callable[[Array, float], Array], transient: bool) -> Callable[..., Array]:
+    """Return a field as a function of x, y and z, and of t only if the problem is transient."""
+
+    def moving(x: Array, y: Array, z: Array, t: float) -> Array:
+        return field(np.array(np.broadcast_arrays(x, y, z)), t)
+
+    def steady(x: Array, y: Array, z: Array) -> Array:
+        return moving(x, y, z, t=0)
+
+    return moving if transient else steady

@@ -17,7 +17,35 @@ def orszag_tang(
     t_end: float = 2,
     scheme: str = "bdf2",
 ) -> Problem:
-    """The Orszag–Tang vortex. With the default S = Rem, B is in units of the Alfvén speed."""
+    """Return the Orszag–Tang vortex on the doubly periodic square (0, 2π)².
+
+    It starts from u = (−sin y, sin x) and B = (−sin y, sin 2x).
+
+    Parameters
+    ----------
+    base : int
+        The number of squares a side on the coarse mesh. Each is cut into four triangles.
+    levels : int
+        How often the coarse mesh is refined.
+    Re, Rem : float
+        The Reynolds number and the magnetic Reynolds number.
+    S : float, optional
+        The coupling number. With the default S = Rem, B is in units of the Alfvén speed.
+    dt, t_end : float
+        The time step and the end time.
+    scheme : {"bdf2", "cn", "euler"}
+        The time stepping scheme.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> vortex = pymhd.problems.orszag_tang(Re=100, Rem=100)
+    >>> vortex.S, vortex.mesh.boundary_names
+    (100.0, [])
+    """
     return Problem(
         box([[0, tau], [0, tau]], base, periodic="xy"),
         levels=levels,

@@ -23,7 +23,7 @@ _HOMES = {
     "mhd.boundary": ("Boundary",),
     "mhd.problem": ("Problem",),
     "precond.paper": ("paper_preconditioner",),
-    "solve.settings": ("Settings",),
+    "settings": ("Settings",),
     "solve.solution": ("Solution",),
     "solve.solver": ("Solver",),
 }

@@ -93,14 +93,15 @@ def smoothed():
     """The additive smoother of each block on one vector, in the order of the unknowns' numbers."""
     found = []
     for problem in cavity(), cavity(3):
-        hierarchy = Solver(problem, threads=1).hierarchy
-        system = hierarchy.finest
+        solver = Solver(problem, threads=1)
+        system = solver.hierarchy.finest
         matrices = system.jacobian(
             system.join(lambda space: np.cos(space.layout.ids)), replace(STOKES, gamma=10)
         )
         for block in "u", "EB":
             matrix, layout = matrices[block, block], system.blocks[block].layout
-            smoother = AdditiveSchwarz(matrix, hierarchy.patches.schedule(system, block, 0, matrix))
+            stars = solver.setup.patches.schedule(system, (block,), 0, matrix)
+            smoother = AdditiveSchwarz(matrix, stars)
             y = smoother @ (np.sin(layout.ids) * layout.active)
             found.append(
                 system.ranks.sum(np.bincount(layout.ids, y, system.blocks[block].total)).tolist()

@@ -13,7 +13,7 @@ from pymhd import problems
 from pymhd.cli.arguments import PROBLEMS
 from pymhd.errors import InputError, keyword, number
 from pymhd.mhd.problem import Problem
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 
 SWEPT = ("Rem", "S", "Ha", "Re")  # the last varies fastest, along the rows of a table
 FIXED = ("base", "levels", "dt", "t_end", "scheme", "wall_conductance", "grading")

@@ -12,7 +12,7 @@ from pymhd.fem.simplex import ENTITIES
 from pymhd.fem.space import node_centres
 from pymhd.linalg.arrays import Array, offsets, ranges
 from pymhd.plots.canvas import BLUE, GREY, ORANGE, axes, draw_cells
-from pymhd.solve.settings import HIGHEST_DEGREE
+from pymhd.settings import HIGHEST_DEGREE
 from pymhd.solve.solver import Solver
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.scales import Sizes
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 
 STRENGTH = 100  # γ over the largest effective viscosity, and γ_B over η
 WAVES = 4  # across the domain, of the flow for which that viscosity is taken

@@ -12,7 +12,7 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 
 # Bounds on measured peaks, by dimension: bytes for each entry of the element matrices for u.
 LEAN = {2: 190, 3: 200}  # of a whole solve, with the smallest patches

@@ -10,7 +10,7 @@ from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
 from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 
 
 class Setup:

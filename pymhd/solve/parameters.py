@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.solve.settings import PAPER_GAMMA, Settings
+from pymhd.settings import PAPER_GAMMA, Settings
 
 
 class Parameters(NamedTuple):

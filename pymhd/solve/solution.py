@@ -20,7 +20,7 @@ from pymhd.mhd.system import System
 from pymhd.solve.history import RECONNECTION
 from pymhd.solve.newton import Progress
 from pymhd.solve.schemes import Moment
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 
 

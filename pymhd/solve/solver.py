@@ -27,7 +27,7 @@ from pymhd.solve.history import History
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.schemes import RATES, Moment, next_time
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.stepping import Stepper

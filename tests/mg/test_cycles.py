@@ -9,28 +9,28 @@ import pymhd
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.ranks import Ranks
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
-from pymhd.mhd.gauge import Conserved
 from pymhd.mhd.hierarchy import Hierarchy
-from pymhd.solve.jacobian import Jacobian
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.multigrid import multigrid
+from pymhd.precond.setup import Setup
 
 
-def multigrid(mesh, levels, block, gamma=1e4, continuous=False, full=False):
+def cycle_for(mesh, levels, block, gamma=1e4, continuous=False, full=False):
     """For a fluid at rest, where the augmentation is the only difficulty."""
     hierarchy = Hierarchy(pymhd.Problem(mesh, levels=levels), Ranks(), 2, continuous)
     jacobian = Jacobian(
         hierarchy.finest,
-        Conserved(hierarchy, 0),
-        pymhd.Settings(),
+        Setup(hierarchy, pymhd.Settings()),
         np.zeros(hierarchy.finest.size),
         replace(STOKES, gamma=gamma),
     )
-    return jacobian, jacobian.multigrid(
-        block, lambda *given: MultiplicativeSchwarz(AdditiveSchwarz(*given)), full=full
+    return jacobian, multigrid(
+        jacobian, (block,), lambda *given: MultiplicativeSchwarz(AdditiveSchwarz(*given)), full=full
     )
 
 
 def iterations(*arguments, **options):
-    cycle = multigrid(*arguments, **options)[1]
+    cycle = cycle_for(*arguments, **options)[1]
     matrix = cycle.levels[-1].matrix
     result = fgmres(
         matrix, random(matrix.shape[0]) * matrix.rows.free, cycle, Ranks(), tolerance=1e-6
@@ -60,10 +60,10 @@ def test_iterations_do_not_grow_with_the_augmentation(dim, continuous):
 
 
 def test_the_corrected_prolongation_removes_the_divergence():
-    jacobian, cycle = multigrid(distorted(2), 1, "u", gamma=1e8, continuous=True)
-    corrected, coarse = cycle.levels[-1].prolongation, jacobian.hierarchy.systems[0]
+    jacobian, cycle = cycle_for(distorted(2), 1, "u", gamma=1e8, continuous=True)
+    corrected, coarse = cycle.levels[-1].prolongation, jacobian.setup.hierarchy.systems[0]
     div = (
-        coarse.jacobian(np.zeros(coarse.size), STOKES, couplings=[("p", "u")])["p", "u"]
+        coarse.jacobian(np.zeros(coarse.size), STOKES)["p", "u"]
         .to_scipy()
         .toarray()
     )

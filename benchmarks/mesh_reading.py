@@ -1,7 +1,4 @@
-"""How the time to read a Gmsh file grows with its size. Linear growth shows as a constant time for each cell.
-
-python benchmarks/mesh_reading.py [--cells 1e4 1e5 1e6]
-"""
+"""Time to read a Gmsh file, against its size. Linear growth shows as a constant time a cell."""
 
 import argparse
 import tempfile
@@ -16,15 +13,17 @@ from pymhd.fem.boxes import box
 from pymhd.io.meshes.read import read_mesh
 from pymhd.linalg.arrays import Array
 
-FORMATS = [("2.2", False), ("2.2", True), ("4.1", False), ("4.1", True)]
+FORMATS = [("2.2", False), ("2.2", True), ("4.1", False), ("4.1", True)]  # version, binary
 SIMPLICES = {2: 4, 3: 6}  # in each square or cube of a box
 
 
 def shuffled_cube(dim: int, cells: float) -> tuple[Array, Array]:
-    """Points and about this many cells, in a random order, which is the hardest for a reader."""
+    """Return points and about this many cells, in a random order: the hardest for a reader."""
     side = max(round((cells / SIMPLICES[dim]) ** (1 / dim)), 1)
-    mesh, rng = box([[0, 1]] * dim, side), np.random.default_rng(0)
-    numbers, points = rng.permutation(len(mesh.points)), np.zeros((len(mesh.points), 3))
+    mesh = box([[0, 1]] * dim, side)
+    rng = np.random.default_rng(0)
+    numbers = rng.permutation(len(mesh.points))
+    points = np.zeros((len(mesh.points), 3))
     points[numbers, :dim] = mesh.points
     return points, rng.permutation(numbers[mesh.cells])
 
@@ -61,9 +60,8 @@ def main() -> None:
     )
     options = parser.parse_args()
 
-    print(
-        "| dim | format | cells | MB | seconds | microseconds a cell |\n|---|---|---|---|---|---|"
-    )
+    print("| dim | format | cells | MB | seconds | microseconds a cell |")
+    print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cube.msh"
         for dim, (version, binary), size in product((2, 3), FORMATS, options.cells):
@@ -72,7 +70,8 @@ def main() -> None:
             seconds = min(seconds_to_read(path, len(cells)) for _ in range(options.repeats))
             print(
                 f"| {dim} | {version} {'binary' if binary else 'text'} | {len(cells):,} "
-                f"| {path.stat().st_size / 1e6:.1f} | {seconds:.3f} | {1e6 * seconds / len(cells):.1f} |",
+                f"| {path.stat().st_size / 1e6:.1f} | {seconds:.3f} | "
+                f"{1e6 * seconds / len(cells):.1f} |",
                 flush=True,
             )
 

@@ -1,7 +1,4 @@
-"""The paper's tables of iteration counts, with its linear solver, and ours beside its own.
-
-python -m benchmarks.tables [NAME ...] [--levels 3] [--timeout 600] [--jobs 2] [--causes]
-"""
+"""The paper's tables of iteration counts, with its linear solver: ours beside its own."""
 
 import argparse
 import math
@@ -9,22 +6,30 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from benchmarks import command, published
-from benchmarks.published import TABLES, Table
-from benchmarks.runs import Job, Result, Store
+from benchmarks.machinery.jobs import Job, Result
+from benchmarks.machinery.markdown import mesh_name, print_table
+from benchmarks.machinery.options import store_parser
+from benchmarks.machinery.store import Store
+from benchmarks.references import published
+from benchmarks.references.published import TABLES, Table
 from pymhd.cli.report import iteration_cell
 from pymhd.solve.linear import PAPER_TOLERANCE
 
+# By the suffix of their options: the kinds of table, with their default base and levels.
 SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)}
+STANDS_OUT = 2  # times one of the paper's counts
 LEGEND = (
-    "A cell is (nonlinear iterations, for each time step if transient) linear iterations for each nonlinear one: "
-    "ours, then the paper's in brackets, where - and >50 are its failures. **Bold** marks a failure, a timeout, "
-    "or more than twice one of the paper's counts. After → stands what is left of ours under the paper's "
-    "absolute tolerances. Where the paper fails in a transient table, ours is the first time step alone.\n"
+    "A cell is (nonlinear iterations, for each time step if transient) linear iterations for each "
+    "nonlinear one: ours, then the paper's in brackets, where - and >50 are its failures. **Bold** "
+    "marks a failure, a timeout, or more than twice one of the paper's counts. After → stands what "
+    "is left of ours under the paper's absolute tolerances. Where the paper fails in a transient "
+    "table, ours is the first time step alone.\n"
 )
 
 
 class Cell(NamedTuple):
+    """An entry of a table: the values on its axes, our run, and the paper's text."""
+
     row: int
     column: int
     job: Job
@@ -66,6 +71,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _size(table: Table, options: argparse.Namespace) -> tuple[int, int]:
+    """Return the base and the levels of a table's mesh."""
     suffix = "_3d" if table.dim == 3 else "_sv" if table.element == "sv" else ""
     return getattr(options, f"base{suffix}"), getattr(options, f"levels{suffix}")
 
@@ -75,153 +81,127 @@ def _counts(text: str) -> list[float]:
     return [float(each) for each in re.findall(r"[\d.]+", text)] if text.startswith("(") else []
 
 
+def _cell(
+    table: Table, variant: str, row: int, column: int, paper: str, options: argparse.Namespace
+) -> Cell:
+    base, levels = _size(table, options)
+    values = {"Re": 1, "Rem": 1, "S": 1, table.down.name: row, table.across.name: column}
+    arguments = [
+        f"ldc{table.dim}d --solver {options.solver} --base {base} --levels {levels}",
+        f"--velocity-element {table.element}",
+        *(f"--{name} {value}" for name, value in values.items()),
+        published.VARIANTS[variant],
+    ]
+    paper_fails = not _counts(paper)
+    if table.transient:
+        steps = 1 if paper_fails else options.steps  # there, one step can take minutes
+        arguments.append(f"--dt {published.DT} --t-end {steps * published.DT} --halvings 0")
+        work = float(steps)
+    else:
+        work = 1 + math.log10(math.prod(values.values()) * values["Rem"])
+    cost = paper_fails, table.dim, table.element == "sv", work
+    return Cell(row, column, Job(" ".join(arguments), "counts"), paper, cost)
+
+
 def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
-    (base, levels), (down, rows), (across, columns) = (
-        _size(table, options),
-        table.down,
-        table.across,
-    )
-    common = (
-        f"ldc{table.dim}d --solver {options.solver} --base {base} --levels {levels} "
-        f"--velocity-element {table.element}"
-    )
     for variant, lines in table.variants.items():
-        for row, line in zip(rows, lines, strict=True):
-            for column, paper in zip(columns, line.split(" | "), strict=True):
-                values = {"Re": 1, "Rem": 1, "S": 1, down: row, across: column}
-                physics = " ".join(f"--{name} {value}" for name, value in values.items())
-                steps = (
-                    options.steps if _counts(paper) else 1
-                )  # where the paper fails, one step can take minutes
-                physics += (
-                    f" --dt {published.DT} --t-end {steps * published.DT} --halvings 0"
-                    * table.transient
-                )
-                work = (
-                    steps
-                    if table.transient
-                    else 1 + math.log10(math.prod(values.values()) * values["Rem"])
-                )
-                yield Cell(
-                    row,
-                    column,
-                    Job(f"{common} {physics} {published.VARIANTS[variant]}", "counts"),
-                    paper,
-                    (not _counts(paper), table.dim, table.element == "sv", work),
-                )
+        for row, line in zip(table.down.values, lines, strict=True):
+            for column, paper in zip(table.across.values, line.split(" | "), strict=True):
+                yield _cell(table, variant, row, column, paper, options)
 
 
 def _stands_out(result: Result, paper: str) -> bool:
     if not result.solved:
         return result.outcome != "not run"
-    return any(
-        a > 2 * b
-        for a, b in zip(_counts(iteration_cell(result.values)), _counts(paper), strict=False)
-    )
+    pairs = zip(_counts(iteration_cell(result.values)), _counts(paper), strict=False)
+    return any(ours > STANDS_OUT * theirs for ours, theirs in pairs)
 
 
 def _text(result: Result, paper: str) -> str:
     ours = iteration_cell(result.values) if result.solved else result.outcome
     if not _stands_out(result, paper):
         return f"{ours} [{paper}]"
-    left = (
-        f" → {iteration_cell({**result.values, **result.values['absolute']})}"
-        if result.solved
-        else ""
-    )
-    return f"**{ours}**{left} [{paper}]"
+    if not result.solved:
+        return f"**{ours}** [{paper}]"
+    left = iteration_cell({**result.values, **result.values["absolute"]})
+    return f"**{ours}** → {left} [{paper}]"
 
 
-def _causes(table: Table, cells: Sequence[Cell], options: argparse.Namespace) -> None:
-    """If a count stays high with exact blocks, multigrid is not to blame, but the Schur complements."""
+def _print_causes(table: Table, cells: Sequence[Cell], options: argparse.Namespace) -> None:
+    """Print the counts of some cells with finer coarse meshes, and with exact blocks.
+
+    If a count stays high with exact blocks, multigrid is not to blame, but the Schur complements.
+    """
 
     def count(solve: dict[str, float]) -> str:
-        return f"{solve['iterations']}" + f", to {solve['reduction']:.0e}" * (
-            solve["reduction"] > PAPER_TOLERANCE
-        )
+        if solve["reduction"] > PAPER_TOLERANCE:
+            return f"{solve['iterations']}, to {solve['reduction']:.0e}"
+        return f"{solve['iterations']}"
 
     base, levels = _size(table, options)
     results = Store.from_options(options).run(Job(cell.job.arguments, "coarsest") for cell in cells)
-    command.print_table(
-        [
-            f"{table.down[0]}, {table.across[0]}",
-            *(f"from {command.mesh(base, level, table.dim)}" for level in range(levels)),
-            "exact blocks",
-        ],
-        [
-            [
-                f"{cell.row:,}, {cell.column:,}",
-                *(
-                    map(count, result.values["solves"])
-                    if result.solved
-                    else [result.outcome] * (levels + 1)
-                ),
-            ]
-            for cell, result in zip(cells, results, strict=True)
-        ],
-    )
+    rows = []
+    for cell, result in zip(cells, results, strict=True):
+        if result.solved:
+            counts = [count(solve) for solve in result.values["solves"]]
+        else:
+            counts = [result.outcome] * (levels + 1)
+        rows.append([f"{cell.row:,}, {cell.column:,}", *counts])
+    coarsest = [f"from {mesh_name(base, level, table.dim)}" for level in range(levels)]
+    print_table([f"{table.down.name}, {table.across.name}", *coarsest, "exact blocks"], rows)
 
 
-def _show(name: str, options: argparse.Namespace) -> None:
+def _print_heading(name: str, results: Sequence[Result], options: argparse.Namespace) -> None:
     table = TABLES[name]
-    cells, (base, levels) = list(_cells(table, options)), _size(table, options)
-    results = Store(cached=True).run(cell.job for cell in cells)
-    (down, rows), (across, columns) = table.down, table.across
-    (fixed,) = {"Re", "Rem", "S"} - {down, across}
+    kind = f"{options.steps} steps of {published.DT}" if table.transient else "steady"
+    if table.element == "sv":
+        kind += ", Scott–Vogelius"
+    (fixed,) = {"Re", "Rem", "S"} - {table.down.name, table.across.name}
+    print(f"### {name}: {table.dim}D cavity, {kind}, {fixed} = 1\n")
+
+    base, levels = _size(table, options)
+    ours = f"{mesh_name(base, levels, table.dim)} (base {base}, levels {levels})"
     dofs = next((f", {each.values['dofs']:,} unknowns" for each in results if each.values), "")
-    print(
-        f"### {name}: {table.dim}D cavity, "
-        f"{f'{options.steps} steps of {published.DT}' if table.transient else 'steady'}"
-        f"{', Scott–Vogelius' * (table.element == 'sv')}, {fixed} = 1\n\n"
-        f"Mesh {command.mesh(base, levels, table.dim)} (base {base}, levels {levels}){dofs}, solver "
-        f"`{options.solver}`. The paper's mesh is {command.mesh(*published.MESHES[table.dim], table.dim)}.\n"
-    )
-    command.print_table(
-        [
-            f"{down} \\ {across}",
-            *(f"{variant}, {column:,}" for variant in table.variants for column in columns),
-        ],
-        [
-            [
-                f"{row:,}",
-                *(
-                    _text(result, cell.paper)
-                    for cell, result in zip(cells, results, strict=True)
-                    if cell.row == row
-                ),
-            ]
-            for row in rows
-        ],
-    )
-    if failures := [
-        f"- `{each.label}` {each.remark}\n"
-        for each in results
-        if each.outcome in ("failed", "timed out")
-    ]:
-        print("".join(failures), flush=True)
-    marked = [
-        cell
-        for cell, result in zip(cells, results, strict=True)
-        if _counts(cell.paper) and _stands_out(result, cell.paper)
-    ]
+    theirs = mesh_name(*published.MESHES[table.dim], table.dim)
+    print(f"Mesh {ours}{dofs}, solver `{options.solver}`. The paper's mesh is {theirs}.\n")
+
+
+def _print_one(name: str, options: argparse.Namespace) -> None:
+    """Print a table from the store, with its failures."""
+    table = TABLES[name]
+    cells = list(_cells(table, options))
+    results = Store(cached=True).run(cell.job for cell in cells)
+    _print_heading(name, results, options)
+
+    rows = {value: [f"{value:,}"] for value in table.down.values}
+    marked = []
+    for cell, result in zip(cells, results, strict=True):
+        rows[cell.row].append(_text(result, cell.paper))
+        if _counts(cell.paper) and _stands_out(result, cell.paper):
+            marked.append(cell)
+    columns = [f"{each}, {value:,}" for each in table.variants for value in table.across.values]
+    print_table([f"{table.down.name} \\ {table.across.name}", *columns], rows.values())
+
+    if failures := [each for each in results if each.outcome in ("failed", "timed out")]:
+        print("".join(f"- `{each.label}` {each.remark}\n" for each in failures), flush=True)
     if options.causes and marked and not table.transient:
-        _causes(table, marked, options)
+        _print_causes(table, marked, options)
 
 
-def tables(names: Sequence[str], options: argparse.Namespace) -> None:
-    """Run the cheap cells first, and last those where the paper reports a failure."""
+def print_tables(names: Sequence[str], options: argparse.Namespace) -> None:
+    """Run and print some tables: the cheap cells first, and last those where the paper fails."""
     cells = [cell for name in names for cell in _cells(TABLES[name], options)]
     Store.from_options(options).run(cell.job for cell in sorted(cells, key=lambda cell: cell.cost))
     print(LEGEND)
     for name in names:
-        _show(name, options)
+        _print_one(name, options)
 
 
 def main() -> None:
-    parser = command.parser(__doc__, TABLES)
+    parser = store_parser(__doc__, TABLES)
     add_options(parser)
     options = parser.parse_args()
-    tables(options.names, options)
+    print_tables(options.names, options)
 
 
 if __name__ == "__main__":

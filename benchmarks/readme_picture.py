@@ -1,4 +1,4 @@
-"""Draw docs/images/cavity.png: python benchmarks/readme_picture.py"""
+"""Draw the README's picture, docs/images/cavity.png."""
 
 from io import BytesIO
 from pathlib import Path
@@ -7,15 +7,18 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import pymhd
+from benchmarks.machinery.options import plain_parser
 
 PATH = Path(__file__).parents[1] / "docs" / "images" / "cavity.png"
 
 
 def main() -> None:
+    plain_parser(__doc__).parse_args()
     solution = pymhd.Solver(pymhd.problems.ldc2d(levels=3, Re=500, Rem=100, S=0.2)).solve()
-    figure, picture = Figure((9.6, 4), layout="constrained"), BytesIO()
+    figure = Figure((9.6, 4), layout="constrained")
     for field, ax in zip("uB", figure.subplots(1, 2), strict=True):
         pymhd.plot_streamlines(solution, field, ax)
+    picture = BytesIO()
     figure.savefig(picture, format="png", dpi=150, bbox_inches="tight")
     Image.open(picture).convert("RGB").quantize(256, kmeans=1).save(PATH, optimize=True)
 

@@ -1,10 +1,9 @@
-"""Checks against published values, exact solutions and other programs. The exit status is 1 if one misses.
+"""Checks against published values, exact solutions and other programs.
 
-    python -m benchmarks.validation [NAME ...] [--base N] [--levels L ...]
-
-A check on one mesh takes the last of the levels.
+The exit status is 1 if one misses. A check on one mesh takes the last of the levels.
 """
 
+import inspect
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -12,16 +11,23 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from benchmarks import command, islands, references
-from benchmarks.command import mesh
-from benchmarks.runs import Job, Result, Store
-from benchmarks.verdicts import Row, at_most, near, order, show
+from benchmarks.machinery import islands
+from benchmarks.machinery.agreement import NORMS
+from benchmarks.machinery.jobs import Job, Result
+from benchmarks.machinery.markdown import mesh_name
+from benchmarks.machinery.options import call_with, describe_defaults, store_parser
+from benchmarks.machinery.store import Store
+from benchmarks.machinery.verdicts import Row, at_most, near, order, show
+from benchmarks.references import values as references
 
 Rows = Iterator[Row]
 Levels = Sequence[int]
-NORMS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
+ENERGIES = ("kinetic_energy", "magnetic_energy")
 ORDERS = {"u": 3, "p": 2, "E": 2, "B": 2}
 ZERO = 1e-8
+MOST_OUTER_ITERATIONS = 10
+STRONG_HA = 1000
+CYLINDER_LIMITS = {"drag": 0.003, "lift": 0.03, "pressure drop": 0.01}
 
 
 def _size(base: int, levels: int) -> str:
@@ -36,80 +42,77 @@ def _rates(
     fields: str,
     dim: int = 2,
 ) -> Rows:
+    """Yield the rates of convergence of some fields between two meshes, and the larger div B."""
     coarse, fine = store.run(Job(f"{problem} {_size(*size)}") for size in sizes)
-    name = f"{name}, {' to '.join(mesh(*size, dim) for size in sizes)}"
+    name = f"{name}, {' to '.join(mesh_name(*size, dim) for size in sizes)}"
     for field in fields:
         errors = coarse.number("errors", field), fine.number("errors", field)
         yield order(f"{name}: L2 rate of {field}", *errors, ORDERS[field]).of(coarse, fine)
-    yield at_most(f"{name}: div_B", max(coarse.number("div_B"), fine.number("div_B")), ZERO).of(
-        coarse, fine
-    )
+    divergence = max(coarse.number("div_B"), fine.number("div_B"))
+    yield at_most(f"{name}: div_B", divergence, ZERO).of(coarse, fine)
 
 
 def cavity(store: Store, *, solver: str = "fast", lines: int | None = None) -> Rows:
     """The discrete cavity, against a separate program on NGSolve."""
     chosen = references.cavity_lines()[:lines]
-    for line, result in zip(
-        chosen,
-        store.run(Job(f"{line['arguments']} --solver {solver}") for line in chosen),
-        strict=True,
-    ):
+    results = store.run(Job(f"{line['arguments']} --solver {solver}") for line in chosen)
+    for line, result in zip(chosen, results, strict=True):
         name = f"`{line['arguments']}`"
         for key in NORMS:
-            yield near(
-                f"{name} {key}",
-                result.number(key),
-                line[key],
-                2e-4 if line[key] else ZERO,
-                relative=bool(line[key]),
-            ).of(result)
-        yield at_most(
-            f"{name} div_u, div_B", max(result.number("div_u"), result.number("div_B")), ZERO
-        ).of(result)
+            vanishes = not line[key]
+            limit = ZERO if vanishes else 2e-4
+            row = near(f"{name} {key}", result.number(key), line[key], limit, relative=not vanishes)
+            yield row.of(result)
+        divergence = max(result.number("div_u"), result.number("div_B"))
+        yield at_most(f"{name} div_u, div_B", divergence, ZERO).of(result)
 
 
 def botella(store: Store, *, base: int = 16, levels: Levels = (2,)) -> Rows:
-    """The cavity without a field at Re = 1000: extrema on the centre lines, against Botella and Peyret (1998)."""
-    (result,) = store.run(
-        [Job(f"ldc2d {_size(base, levels[-1])} --Re 1000 --Rem 1 --S 0", "centre_lines")]
-    )
+    """The cavity without a field at Re = 1000, against Botella and Peyret (1998).
+
+    The values are the extrema on the centre lines.
+    """
+    job = Job(f"ldc2d {_size(base, levels[-1])} --Re 1000 --Rem 1 --S 0", "centre_lines")
+    (result,) = store.run([job])
     for key, reference in references.BOTELLA.items():
-        yield near(f"{mesh(base, levels[-1])}: {key}", result.number(key), reference, 0.005).of(
-            result
-        )
+        name = f"{mesh_name(base, levels[-1])}: {key}"
+        yield near(name, result.number(key), reference, limit=0.005).of(result)
 
 
 def refinements(store: Store, *, base: int = 8, levels: Levels = (1, 2, 3, 4)) -> Rows:
-    """The paper's solver: outer iterations for a Newton step stay under 10, and within one of the first mesh's."""
+    """Outer iterations of the paper's solver for a Newton step, as the mesh is refined.
+
+    They stay under 10, and within one of the first mesh's.
+    """
     for value in 1, 1000:
         results = store.run(
             Job(f"ldc2d --solver paper {_size(base, level)} --Re {value} --Rem 1 --S {value}")
             for level in levels
         )
+        limit = min(MOST_OUTER_ITERATIONS, results[0].linear_per_step + 1)
         for level, result in zip(levels, results, strict=True):
-            name, limit = (
-                f"Re = S = {value}, {mesh(base, level)}",
-                min(10, results[0].linear_per_step + 1),
-            )
+            name = f"Re = S = {value}, {mesh_name(base, level)}"
             yield at_most(name, result.linear_per_step, limit).of(result, results[0])
 
 
 def rates(
     store: Store, *, base: int = 8, levels: Levels = (1,), base_3d: int = 2, levels_3d: int = 2
 ) -> Rows:
-    """Manufactured solutions at degree 2. In 2D the coarse mesh is doubled, which keeps the pattern of the cells."""
+    """Rates of convergence to manufactured solutions, at degree 2.
+
+    In 2D the coarse mesh is doubled, which keeps the pattern of the cells.
+    """
     sizes = [(base, levels[-1]), (2 * base, levels[-1])]
     yield from _rates(store, "2D", "mms2d", sizes, "upEB")
     yield from _rates(store, "Scott–Vogelius", "mms2d --velocity-element sv", sizes, "upEB")
-    yield from _rates(
-        store, "3D", "mms3d", [(base_3d, levels_3d - 1), (base_3d, levels_3d)], "upEB", 3
-    )
+    cubes = [(base_3d, levels_3d - 1), (base_3d, levels_3d)]
+    yield from _rates(store, "3D", "mms3d", cubes, "upEB", dim=3)
 
 
 def time_order(
     store: Store, *, base: int = 4, levels: Levels = (1,), dt: float = 0.025, t_end: float = 0.5
 ) -> Rows:
-    """The Orszag–Tang vortex on one mesh: the order at which the fields settle as the time step is halved twice."""
+    """The order in time of the Orszag–Tang vortex on one mesh, as the step is halved twice."""
     for scheme in "bdf2", "cn":
         results = store.run(
             Job(
@@ -122,9 +125,8 @@ def time_order(
         for field in "uEB":
             values = [np.array(result.number("samples", field)) for result in results]
             coarse, fine = (float(np.sqrt(np.mean((a - b) ** 2))) for a, b in pairwise(values))
-            yield order(f"{scheme}, dt = {dt:g} to {dt / 4:g}: {field}", coarse, fine, 2, 0.2).of(
-                *results
-            )
+            name = f"{scheme}, dt = {dt:g} to {dt / 4:g}: {field}"
+            yield order(name, coarse, fine, expected=2, slack=0.2).of(*results)
 
 
 def orszag_tang(
@@ -134,11 +136,14 @@ def orszag_tang(
     (result,) = store.run(
         [Job(f"orszag-tang {_size(base, levels[-1])} --dt {dt} --t-end {t_end}", "history")]
     )
-    name, history = f"{mesh(base, levels[-1])}, dt = {dt:g}", result.values.get("history")
+    name = f"{mesh_name(base, levels[-1])}, dt = {dt:g}"
+    history = result.values.get("history")
     for t, energies in references.ORSZAG_TANG.items():
-        for key, reference in zip(NORMS[:2], energies, strict=True) if t <= t_end else ():
+        if t > t_end:
+            continue
+        for key, reference in zip(ENERGIES, energies, strict=True):
             measured = float(np.interp(t, history["t"], history[key])) if history else math.nan
-            yield near(f"{name}: {key} at t = {t}", measured, reference, 0.002).of(result)
+            yield near(f"{name}: {key} at t = {t}", measured, reference, limit=0.002).of(result)
 
 
 def island(
@@ -151,7 +156,10 @@ def island(
     t_end: float | None = None,
     grading: float | None = None,
 ) -> Rows:
-    """The peak of j_origin(t) − j_origin(0), against a spectral solution. The limits hold on the finest mesh."""
+    """The peak of j_origin(t) − j_origin(0), against a spectral solution.
+
+    The limits hold on the finest mesh.
+    """
     cases = [
         (each, level, islands.time_step(base, level, dt, levels[0]))
         for level, each in product(levels, Rem)
@@ -167,18 +175,18 @@ def island(
             islands.peak(result.values["history"]) if result.solved else (math.nan, math.nan)
         )
         exact_t, exact_height = islands.peak(islands.reference(each))
-        name = f"Rem = {each}, {mesh(base, level)}, grading {gradings[each]:g}, dt = {step:g}"
+        name = f"Rem = {each}, {mesh_name(base, level)}, grading {gradings[each]:g}, dt = {step:g}"
         finest = level == max(levels)
-        yield near(f"{name}: peak", height, exact_height, 0.03 if finest else None).of(result)
-        yield near(f"{name}: its time", t, exact_t, 0.3 if finest else None, relative=False).of(
-            result
-        )
+        height_limit = 0.03 if finest else None
+        time_limit = 0.3 if finest else None
+        yield near(f"{name}: peak", height, exact_height, height_limit).of(result)
+        yield near(f"{name}: its time", t, exact_t, time_limit, relative=False).of(result)
 
 
 def hard(
     store: Store, *, base: int = 8, levels: Levels = (3,), base_3d: int = 2, levels_3d: int = 2
 ) -> Rows:
-    """The default solver on steady cavities, given only the targets. The measured value is the time in seconds."""
+    """Seconds of the default solver on hard steady cavities, given only the parameters."""
     cases = [(2, base, levels[-1], Re, Rem, 1) for Rem, Re in product((1, 1000, 10_000), repeat=2)]
     cases += [(3, base_3d, levels_3d, 1000, 1, S) for S in (1, 1000)]
     results = store.run(
@@ -187,7 +195,7 @@ def hard(
     )
     for (dim, n, level, Re, Rem, S), result in zip(cases, results, strict=True):
         yield Row(
-            f"{mesh(n, level, dim)}, Re = {Re}, Rem = {Rem}, S = {S}",
+            f"{mesh_name(n, level, dim)}, Re = {Re}, Rem = {Rem}, S = {S}",
             round(result.number("seconds"), 1),
             limit="converges",
         ).of(result)
@@ -200,38 +208,36 @@ def magnetic_3d(
     levels_3d: int = 1,
     values: Sequence[int] = (300, 500, 700, 1000, 1500, 2000),
 ) -> Rows:
-    """How far in Rem multigrid gets in 3D, at Re = S = 1: the paper's solver, in outer iterations for a Newton step."""
+    """How far in Rem multigrid gets in 3D, at Re = S = 1.
+
+    The values are outer iterations of the paper's solver for a Newton step.
+    """
     for Rem in values:
         (result,) = store.run(
             [Job(f"ldc3d --solver paper {_size(base_3d, levels_3d)} --Re 1 --Rem {Rem} --S 1")]
         )
         if not result.solved:
-            yield Row(f"{mesh(base_3d, levels_3d, 3)}, Rem = {Rem}: {result.remark}", math.nan)
+            yield Row(f"{mesh_name(base_3d, levels_3d, 3)}, Rem = {Rem}: {result.remark}", math.nan)
             return
-        yield Row(f"{mesh(base_3d, levels_3d, 3)}, Rem = {Rem}", result.linear_per_step)
+        yield Row(f"{mesh_name(base_3d, levels_3d, 3)}, Rem = {Rem}", result.linear_per_step)
 
 
 def hartmann(store: Store, *, base: int = 8, levels: Levels = (2,)) -> Rows:
-    """Hartmann flow against its closed form: rates on uniform meshes, and errors on a graded one."""
-    yield from _rates(
-        store, "Ha = 3", "hartmann --Ha 3", [(base, levels[-1]), (2 * base, levels[-1])], "upB"
-    )
-    (result,) = store.run([Job(f"hartmann --Ha 1000 {_size(base, levels[-1])}")])
+    """Hartmann flow against its closed form: rates on uniform meshes, errors on a graded one."""
+    sizes = [(base, levels[-1]), (2 * base, levels[-1])]
+    yield from _rates(store, "Ha = 3", "hartmann --Ha 3", sizes, "upB")
+    (result,) = store.run([Job(f"hartmann --Ha {STRONG_HA} {_size(base, levels[-1])}")])
     for field, key in zip("uBpE", NORMS, strict=True):
-        norm = (2 * result.number(key)) ** 0.5 if field in "uB" else result.number(key)
-        quantity, error = (
-            f"Ha = 1000, {mesh(base, levels[-1])}: L2 error of {field}",
-            result.number("errors", field),
-        )
-        if (
-            field == "p"
-        ):  # the exact p is a thousandth of the viscous stress, whose error it takes up
-            yield Row(f"{quantity}, over the computed p", error / norm)
-            quantity, norm = (
-                f"{quantity}, over the wall stress",
-                1000 * result.number("measure") ** 0.5,
-            )
-        yield at_most(quantity + ", relative" * (field != "p"), error / norm, 0.01).of(result)
+        norm = (2 * result.number(key)) ** 0.5 if key in ENERGIES else result.number(key)
+        name = f"Ha = {STRONG_HA}, {mesh_name(base, levels[-1])}: L2 error of {field}"
+        error = result.number("errors", field)
+        if field == "p":
+            # The exact p is a thousandth of the viscous stress, whose error it takes up.
+            stress = STRONG_HA * result.number("measure") ** 0.5
+            yield Row(f"{name}, over the computed p", error / norm)
+            yield at_most(f"{name}, over the wall stress", error / stress, limit=0.01).of(result)
+        else:
+            yield at_most(f"{name}, relative", error / norm, limit=0.01).of(result)
 
 
 def duct(
@@ -241,7 +247,7 @@ def duct(
     levels: Levels = (0,),
     Ha: Sequence[int] = tuple(references.DUCT),
 ) -> Rows:
-    """The flow rate in a square duct, against the series of Hunt (1965); c is the wall conductance ratio."""
+    """The flow rate in a square duct, against Hunt (1965); c is the wall conductance ratio."""
     cases = [
         (each, c, Q)
         for each in Ha
@@ -252,12 +258,9 @@ def duct(
         for each, c, _ in cases
     )
     for (each, c, Q), result in zip(cases, results, strict=True):
-        yield near(
-            f"{mesh(base, levels[-1])}, Ha = {each}, c = {c}",
-            4 * result.number("mean_velocity", 2),
-            Q,
-            0.01,
-        ).of(result)
+        name = f"{mesh_name(base, levels[-1])}, Ha = {each}, c = {c}"
+        flow_rate = 4 * result.number("mean_velocity", 2)  # the section is 2 × 2
+        yield near(name, flow_rate, Q, limit=0.01).of(result)
 
 
 def _coefficients(result: Result) -> dict[str, float]:
@@ -273,14 +276,13 @@ def _coefficients(result: Result) -> dict[str, float]:
 
 
 def cylinder(store: Store, *, levels: Levels = (1,), dt: float = 2, t_end: float = 60) -> Rows:
-    """DFG 2D-1 against Nabh (1998); then, in a field, the state at a late time against the steady one."""
+    """DFG 2D-1 against Nabh (1998); then, in a field, a late state against the steady one."""
     case = f"examples/cylinder.toml --levels {levels[-1]}"
     transient = f"{case} --scheme euler --dt {dt} --t-end {t_end}"
     plain, steady, late = store.run(map(Job, [f"{case} --Ha 0", case, transient]))
-    for (key, measured), limit in zip(
-        _coefficients(plain).items(), (0.003, 0.03, 0.01), strict=True
-    ):
-        yield near(f"S = 0: {key}", measured, references.CYLINDER[key], limit).of(plain)
+    for key, measured in _coefficients(plain).items():
+        reference = references.CYLINDER[key]
+        yield near(f"S = 0: {key}", measured, reference, CYLINDER_LIMITS[key]).of(plain)
     measured_late, expected = (
         {**_coefficients(each), **{key: each.number(key) for key in NORMS}}
         for each in (late, steady)
@@ -313,7 +315,7 @@ CHECKS: dict[str, Callable[..., Rows]] = {
 
 
 def main() -> int:
-    parser = command.parser(f"{__doc__}\n{command.defaults(CHECKS)}", CHECKS)
+    parser = store_parser(f"{__doc__}\n{describe_defaults(CHECKS)}", CHECKS)
     add = parser.add_argument
     add("--base", type=int, metavar="N", help="cells a side on the coarse mesh")
     add("--levels", type=int, nargs="+", metavar="L", help="its refinements")
@@ -326,10 +328,12 @@ def main() -> int:
     add("--Ha", type=int, nargs="+", choices=references.DUCT)
     add("--solver", choices=["fast", "paper", "direct"])
     add("--lines", type=int, metavar="N", help="only the first N of the cavity's reference")
-    options, missed = parser.parse_args(), []
+    options = parser.parse_args()
+    store = Store.from_options(options)
+    missed = []
     for name in options.names:
-        print(f"### {name}\n\n{CHECKS[name].__doc__}\n", flush=True)
-        if not show(list(command.call(CHECKS[name], Store.from_options(options), vars(options)))):
+        print(f"### {name}\n\n{inspect.getdoc(CHECKS[name])}\n", flush=True)
+        if not show(list(call_with(CHECKS[name], store, vars(options)))):
             missed.append(name)
     print(f"Missed: {', '.join(missed)}." if missed else "Every limit is met.")
     return int(bool(missed))

@@ -1,6 +1,6 @@
-"""Measurements that need more than the command line's summary. The store runs each as
+"""Measurements that need more than the command line's summary. A job runs each as
 
-    python -m benchmarks.measurements NAME PROBLEM [options of pymhd]
+    python -m benchmarks.machinery.measurements NAME PROBLEM [options of pymhd]
 
 and keeps the line of JSON that it prints.
 """
@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import published
+from benchmarks.references import published
 from pymhd import ConvergenceError, Solver, paper_preconditioner, plot_streamlines
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
@@ -31,6 +31,9 @@ from pymhd.solve.newton import Progress
 Values = dict[str, Any]
 QUADRATURE_DEGREES = range(2, 17, 2)
 COUNTED_ITERATIONS = 3
+POINTS_A_LINE = 2001
+SCATTERED_POINTS = 500
+SENT = ("messages", "bytes", "reductions", "gathers")
 
 
 def history(solver: Solver) -> Values:
@@ -43,7 +46,7 @@ def history(solver: Solver) -> Values:
 
 
 def counts(solver: Solver) -> Values:
-    """The summary, and how many of its iterations were done above the paper's absolute tolerances."""
+    """The summary, and the iterations that were done above the paper's absolute tolerances."""
     log: list[Progress] = []
     solver.monitor = log.append
     summary = solver.solve().summary
@@ -60,18 +63,21 @@ def counts(solver: Solver) -> Values:
 
 
 def coarsest(solver: Solver) -> Values:
-    """The paper's preconditioner on one linear system, with each level as the coarsest; the last makes blocks exact.
+    """Iterations of the paper's preconditioner on one system, with each level as the coarsest.
 
-    The default solver finds the state. The system gives its tangent as Re and Rem rise together.
+    The last level makes the blocks exact. The default solver finds the state, and the system gives
+    its tangent as Re and Rem rise together.
     """
-    problem, settings = solver.problem, solver.settings
+    problem = solver.problem
+    settings = solver.settings
     solution = Solver(
         problem, threads=settings.threads, velocity_element=settings.velocity_element
     ).solve()
-    system, c, solves = solver.hierarchy.finest, solution.coefficients, []
-    b = system.residual(solution.x, replace(c, nu=c.nu / 2, eta=c.eta / 2)) - system.residual(
-        solution.x, c
-    )
+    system = solver.hierarchy.finest
+    c = solution.coefficients
+    doubled = replace(c, nu=c.nu / 2, eta=c.eta / 2)  # Re and Rem
+    b = system.residual(solution.x, doubled) - system.residual(solution.x, c)
+    solves = []
     for lowest in range(problem.levels + 1):
         chosen = replace(settings, preconditioner=partial(paper_preconditioner, lowest=lowest))
         jacobian, preconditioner = Solver(problem, **vars(chosen)).preconditioner(solution)
@@ -89,17 +95,20 @@ def coarsest(solver: Solver) -> Values:
 
 def centre_lines(solver: Solver) -> Values:
     """The extrema of the velocity across the two centre lines of the square cavity."""
-    solution, line = solver.solve(), np.outer(np.linspace(-0.5, 0.5, 2001), [1, 0])
-    u, v = solution.at(line[:, ::-1])["u"][:, 0], solution.at(line)["u"][:, 1]
+    solution = solver.solve()
+    horizontal = np.outer(np.linspace(-0.5, 0.5, POINTS_A_LINE), [1, 0])
+    vertical = horizontal[:, ::-1]
+    u = solution.at(vertical)["u"][:, 0]
+    v = solution.at(horizontal)["u"][:, 1]
     return {**solution.summary, "u_min": u.min(), "v_max": v.max(), "v_min": v.min()}
 
 
 def samples(solver: Solver) -> Values:
     """The fields at scattered points of a box, which are the same in every run."""
-    solution, corners = solver.solve(), solver.problem.mesh.points
-    points = np.random.default_rng(0).uniform(
-        corners.min(axis=0), corners.max(axis=0), (500, corners.shape[1])
-    )
+    solution = solver.solve()
+    corners = solver.problem.mesh.points
+    shape = SCATTERED_POINTS, solver.problem.mesh.dim
+    points = np.random.default_rng(0).uniform(corners.min(axis=0), corners.max(axis=0), shape)
     return {
         **solution.summary,
         "samples": {name: rows.tolist() for name, rows in solution.at(points).items()},
@@ -110,21 +119,25 @@ def streamlines(solver: Solver) -> Values:
     """A picture of the lines of u above those of B, as PNG in base 64."""
     from matplotlib.figure import Figure
 
-    solution, figure, picture = solver.solve(), Figure((4.8, 8), layout="constrained"), BytesIO()
+    solution = solver.solve()
+    figure = Figure((4.8, 8), layout="constrained")
     for field, ax in zip("uB", figure.subplots(2), strict=True):
         plot_streamlines(solution, field, ax)
     figure.suptitle(f"Re = {solver.problem.Re:,g}, Rem = {solver.problem.Rem:,g}")
+    picture = BytesIO()
     figure.savefig(picture, format="png", dpi=130)
     return {**solution.summary, "picture": base64.b64encode(picture.getvalue()).decode()}
 
 
 def quadrature(solver: Solver) -> Values:
-    """‖div B‖ of the interpolant of B0 for each degree of quadrature, and the least that its boundary values allow.
+    """‖div B‖ of the interpolant of B0 for each degree of quadrature, and the least possible.
 
-    The least is that of a constant divergence, which carries the net flux through the boundary.
+    The least that the boundary values allow is that of a constant divergence, which carries the
+    net flux through the boundary.
     """
     system = solver.hierarchy.finest
-    cells, rows = system.cells(2 * system.degree, owned=True), []
+    cells = system.cells(2 * system.degree, owned=True)
+    rows = []
     for degree in QUADRATURE_DEGREES:
         x = np.zeros(system.size)
         interpolate(
@@ -140,11 +153,11 @@ def quadrature(solver: Solver) -> Values:
 
 
 def _outer_iterations(solver: Solver) -> Callable[[], int]:
-    """A function that does a few outer iterations at the initial state, and returns their number."""
-    system, (jacobian, preconditioner) = solver.hierarchy.finest, solver.preconditioner()
-    b = jacobian @ (
-        np.random.default_rng(solver.ranks.rank).standard_normal(system.size) * system.active
-    )
+    """Return a function that does a few outer iterations at the initial state, and counts them."""
+    system = solver.hierarchy.finest
+    jacobian, preconditioner = solver.preconditioner()
+    random = np.random.default_rng(solver.ranks.rank).standard_normal(system.size)
+    b = jacobian @ (random * system.active)
     preconditioner @ b  # whatever is set up on first use is not counted
     return lambda: (
         fgmres(jacobian, b, preconditioner, solver.ranks, iterations=COUNTED_ITERATIONS).iterations
@@ -153,24 +166,26 @@ def _outer_iterations(solver: Solver) -> Callable[[], int]:
 
 def iteration(solver: Solver) -> Values:
     """The time of one outer iteration, without assembly and factorisation."""
-    iterate, started = _outer_iterations(solver), time.perf_counter()
+    iterate = _outer_iterations(solver)
+    started = time.perf_counter()
     iterations = iterate()
     return {"seconds_per_iteration": (time.perf_counter() - started) / iterations}
 
 
 def traffic(solver: Solver) -> Values:
-    """The largest share of any rank: of the finest level, and of what is sent in an outer iteration."""
-    system, ranks, iterate = solver.hierarchy.finest, solver.ranks, _outer_iterations(solver)
+    """The largest share of any rank: of the finest level, and of what an outer iteration sends."""
+    system = solver.hierarchy.finest
+    ranks = solver.ranks
+    iterate = _outer_iterations(solver)
     before = ranks.traffic.copy()
     iterations = iterate()
-    sent, layouts = ranks.traffic - before, [space.layout for space in system.blocks.values()]
+    sent = ranks.traffic - before
+    layouts = [space.layout for space in system.blocks.values()]
     mine = {
         "unknowns": sum(int(layout.owned.sum()) for layout in layouts),
         "ghosts": sum(len(layout.ghosts) for layout in layouts),
         "neighbours": len({rank for layout in layouts for rank in layout.neighbours}),
-        **{
-            name: sent[name] / iterations for name in ("messages", "bytes", "reductions", "gathers")
-        },
+        **{name: sent[name] / iterations for name in SENT},
     }
     return {"dofs": system.total, **{name: ranks.max(value) for name, value in mine.items()}}
 
@@ -192,7 +207,8 @@ MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
 
 
 def main() -> None:
-    measure, options = MEASUREMENTS[sys.argv[1]], parse(sys.argv[2:])
+    measure = MEASUREMENTS[sys.argv[1]]
+    options = parse(sys.argv[2:])
     (combination,) = choice.combinations(options)
     with Display(speaks=True, quiet=True):
         solver = Solver(choice.problem(options, combination), **choice.settings(options))

@@ -1,28 +1,51 @@
-"""What the benchmarks' command lines share: options, the choice by name, and Markdown."""
+"""The options that the benchmarks' command lines share."""
 
 import argparse
 import inspect
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 
-def parser(description: str | None, names: Collection[str] = ()) -> argparse.ArgumentParser:
-    """With the options of the store, and with a choice among the names if there are any."""
+def plain_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser whose --help keeps the lines of the description."""
+    return argparse.ArgumentParser(
+        description=description,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def timing_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser for runs that are timed one at a time."""
+    parser = plain_parser(description)
+    parser.add_argument(
+        "--repeats", type=int, default=3, metavar="N", help="the median of this many runs counts"
+    )
+    return parser
+
+
+def batch_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser for a list of runs that may go side by side."""
+    parser = plain_parser(description)
+    add = parser.add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="runs side by side, each on one thread")
+    add("--timeout", type=float, metavar="SECONDS", help="for each run")
+    return parser
+
+
+def store_parser(description: str | None, names: Collection[str] = ()) -> argparse.ArgumentParser:
+    """Return a parser with the options of the store, and a choice among the names if any."""
 
     def known(name: str) -> str:
         if name not in names:
             raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(names)}")
         return name
 
-    root = argparse.ArgumentParser(
-        description=description,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
+    parser = plain_parser(description)
     if names:
-        root.add_argument(
+        parser.add_argument(
             "names",
             nargs="*",
             type=known,
@@ -30,7 +53,7 @@ def parser(description: str | None, names: Collection[str] = ()) -> argparse.Arg
             metavar="NAME",
             help=f"{', '.join(names)}; by default all",
         )
-    add = root.add_argument_group("stored runs").add_argument
+    add = parser.add_argument_group("stored runs").add_argument
     add(
         "--timeout",
         type=float,
@@ -40,43 +63,26 @@ def parser(description: str | None, names: Collection[str] = ()) -> argparse.Arg
     add("--jobs", type=int, default=1, metavar="N", help="runs side by side, each on one thread")
     add("--cached", action="store_true", help="run nothing, and report what is stored")
     add("--retry", action="store_true", help="repeat the runs that failed or timed out")
-    return root
+    return parser
 
 
-def defaults(functions: Mapping[str, Callable[..., Any]]) -> str:
-    """For --help: the options that each function takes, with their defaults."""
-
-    def options(function: Callable[..., Any]) -> Iterable[str]:
-        for name, parameter in inspect.signature(function).parameters.items():
-            if parameter.kind is parameter.KEYWORD_ONLY:
-                values = (
-                    parameter.default
-                    if isinstance(parameter.default, tuple)
-                    else [parameter.default]
-                )
-                yield f"--{name.replace('_', '-')} {' '.join('auto' if each is None else str(each) for each in values)}"
-
-    return "options and defaults:\n" + "\n".join(
-        f"  {name:14}{' '.join(options(function))}" for name, function in functions.items()
-    )
+def describe_defaults(functions: Mapping[str, Callable[..., Any]]) -> str:
+    """Return a text for --help: the options that each function takes, with their defaults."""
+    lines = [f"  {name:14}{' '.join(_defaults(function))}" for name, function in functions.items()]
+    return "\n".join(["options and defaults:", *lines])
 
 
-def call(function: Callable[..., T], first: Any, options: Mapping[str, Any]) -> T:
-    """Call with those of the options that were given and that the function takes."""
+def _defaults(function: Callable[..., Any]) -> Iterable[str]:
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY:
+            default = parameter.default
+            values = default if isinstance(default, tuple) else [default]
+            yield f"--{name.replace('_', '-')}"
+            yield from ("auto" if each is None else str(each) for each in values)
+
+
+def call_with(function: Callable[..., T], first: Any, options: Mapping[str, Any]) -> T:
+    """Call a function with those of the options that were given and that it takes."""
     accepted = inspect.signature(function).parameters
-    return function(
-        first,
-        **{
-            name: value for name, value in options.items() if name in accepted and value is not None
-        },
-    )
-
-
-def mesh(base: int, levels: int, dim: int = 2) -> str:
-    return "×".join([str(base << levels)] * dim)
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |")
-    print(flush=True)
+    given = {name: value for name, value in options.items() if value is not None}
+    return function(first, **{name: value for name, value in given.items() if name in accepted})

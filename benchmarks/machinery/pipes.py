@@ -1,4 +1,4 @@
-"""Gmsh meshes of a pipe of radius one, and case files for the flow through them. Needs `pip install gmsh`."""
+"""Gmsh meshes of a pipe of radius one, with their case files. Needs `pip install gmsh`."""
 
 import math
 from collections.abc import Iterator
@@ -27,11 +27,10 @@ wall.magnetic = "insulating"
 
 
 def plain_pipe(folder: Path, cells: int, Re: float = 10, Ha: float = 10) -> Path:
-    """The case file of an unstructured pipe of about this many tetrahedra."""
+    """Write an unstructured pipe of about this many tetrahedra, and return its case file."""
     name = f"pipe{cells}"
-    with _meshing(
-        folder / f"{name}.msh", (CELLS_A_VOLUME * math.pi * LENGTH / cells) ** (1 / 3)
-    ) as model:
+    size = (CELLS_A_VOLUME * math.pi * LENGTH / cells) ** (1 / 3)
+    with _meshing(folder / f"{name}.msh", size) as model:
         model.occ.addCylinder(0, 0, 0, LENGTH, 0, 0, 1)
         model.occ.synchronize()
     return _case(folder, name, Re, Ha)
@@ -40,7 +39,10 @@ def plain_pipe(folder: Path, cells: int, Re: float = 10, Ha: float = 10) -> Path
 def layered_pipe(
     folder: Path, size: float = 0.4, layers: int = 5, Re: float = 100, Ha: float = 100
 ) -> Path:
-    """The same with layers of flat cells at the wall, the first 1/Ha thick, around an unstructured core."""
+    """Write a pipe with layers of flat cells at its wall, and return its case file.
+
+    The first layer is 1/Ha thick, and the core is unstructured.
+    """
     name = f"layered{size}"
     depths = [(2 ** (layer + 1) - 1) / Ha for layer in range(layers)]
     with _meshing(folder / f"{name}.msh", size) as model:
@@ -66,25 +68,21 @@ def _meshing(path: Path, size: float) -> Iterator[Any]:
 
     gmsh.initialize()
     try:
-        for option, value in {
-            "General.Terminal": 0,
-            "Mesh.MeshSizeMin": size,
-            "Mesh.MeshSizeMax": size,
-        }.items():
-            gmsh.option.setNumber(option, value)
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("Mesh.MeshSizeMin", size)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
         model = gmsh.model
         yield model
         model.mesh.generate(3)
         groups: dict[str, list[int]] = {"inlet": [], "outlet": [], "wall": []}
         for _, tag in model.getBoundary(model.getEntities(3), oriented=False):
             x = model.mesh.getNodes(2, tag, includeBoundary=True)[1][::3]
-            groups[
-                "inlet"
-                if x.max() < size / 2
-                else "outlet"
-                if x.min() > LENGTH - size / 2
-                else "wall"
-            ].append(tag)
+            if x.max() < size / 2:
+                groups["inlet"].append(tag)
+            elif x.min() > LENGTH - size / 2:
+                groups["outlet"].append(tag)
+            else:
+                groups["wall"].append(tag)
         for name, tags in groups.items():
             model.addPhysicalGroup(2, tags, name=name)
         model.addPhysicalGroup(3, [tag for _, tag in model.getEntities(3)], name="fluid")

@@ -1,11 +1,11 @@
-"""A measured value against its reference and limit: one row of a validation table. NaN always misses."""
+"""Rows of a validation table: a value against its reference and limit. NaN always misses."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from benchmarks.command import print_table
-from benchmarks.runs import Result
+from benchmarks.machinery.jobs import Result
+from benchmarks.machinery.markdown import print_table
 
 HEADER = ("quantity", "measured", "reference", "error", "limit", "verdict", "remarks")
 
@@ -20,7 +20,7 @@ class Row(NamedTuple):
     remarks: str = ""
 
     def of(self, *results: Result) -> "Row":
-        """With what went wrong in the runs behind it, and their notices."""
+        """Return the row with what went wrong in the runs behind it, and with their notices."""
         remarks = [
             self.remarks,
             *(text for result in results for text in (result.remark, *result.notices)),
@@ -34,18 +34,12 @@ class Row(NamedTuple):
 def near(
     quantity: str, measured: float, reference: float, limit: float | None, relative: bool = True
 ) -> Row:
-    """Without a limit the row only informs."""
+    """Return a row whose error has a limit. Without one, the row only informs."""
     error = abs(measured - reference) / (abs(reference) if relative else 1)
     if limit is None:
         return Row(quantity, measured, reference, error)
-    return Row(
-        quantity,
-        measured,
-        reference,
-        error,
-        f"{'relative ' * relative}error ≤ {limit:g}",
-        error <= limit,
-    )
+    kind = "relative error" if relative else "error"
+    return Row(quantity, measured, reference, error, f"{kind} ≤ {limit:g}", error <= limit)
 
 
 def at_most(quantity: str, measured: float, limit: float) -> Row:
@@ -53,16 +47,16 @@ def at_most(quantity: str, measured: float, limit: float) -> Row:
 
 
 def order(quantity: str, coarse: float, fine: float, expected: int, slack: float = 0.3) -> Row:
-    """From the errors before and after halving a step."""
+    """Return a row for the order of convergence, from the errors before and after a halving."""
     rate = math.log2(coarse / fine)
     return Row(
         quantity,
-        rate,
-        expected,
-        abs(rate - expected),
-        f"> {expected - slack:g}",
-        rate > expected - slack,
-        "" if math.isnan(rate) else f"{coarse:.2e} → {fine:.2e}",
+        measured=rate,
+        reference=expected,
+        error=abs(rate - expected),
+        limit=f"> {expected - slack:g}",
+        met=rate > expected - slack,
+        remarks="" if math.isnan(rate) else f"{coarse:.2e} → {fine:.2e}",
     )
 
 

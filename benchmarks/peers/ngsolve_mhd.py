@@ -94,7 +94,8 @@ class Mhd:
             wrap(electric),
             wrap(ng.HDiv(mesh, order=k - 1, RT=k > 1, dirichlet=magnetic)),
         ]
-        # Only the velocity block couples neighbouring cells; NGSolve's rectangular forms crash on `dgjumps`.
+        # Only the velocity block couples neighbouring cells;
+        # NGSolve's rectangular forms crash on `dgjumps`.
         self.coupled = wrap(ng.HDiv(mesh, order=k, dgjumps=True))
         self.fields = self.u, self.p, self.e, self.b = [ng.GridFunction(s) for s in self.spaces]
         self.offsets = np.cumsum([0, *(s.ndof for s in self.spaces)])
@@ -261,7 +262,7 @@ class Mhd:
         return residual, lagged + self.assemble(self.extra)
 
     def solve(self, factor, jacobian, rhs):
-        """Factor the (u, E, B) block; a few GMRES steps then recover the pressure and full accuracy.
+        """Factor the (u, E, B) block; a few GMRES steps recover the pressure and full accuracy.
 
         With a large gamma this is both faster and safer than factoring the saddle-point matrix.
         The small mass shift on B spares the factorisation its zero pivots.

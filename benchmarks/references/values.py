@@ -1,19 +1,21 @@
-"""Values from outside pymhd that the validation compares with."""
+"""Published and independently computed values, which the validation compares with."""
 
 import json
 import math
 from typing import Any
 
-from benchmarks.runs import ROOT
+from benchmarks.machinery.jobs import ROOT
 
-# Botella and Peyret (1998), Re = 1000, mirrored so that the lid moves in +x: the extrema on the centre lines.
+# Botella and Peyret (1998), Re = 1000, mirrored so that the lid moves in +x:
+# the extrema on the centre lines.
 BOTELLA = {"u_min": -0.3885698, "v_max": 0.3769447, "v_min": -0.527077}
 
 # The benchmark 2D-1 of Schäfer and Turek (1996), with the values of Nabh (1998).
 CYLINDER = {"drag": 5.57953523, "lift": 0.01061895, "pressure drop": 0.11752017}
 FORCE_TO_COEFFICIENT = 2 / (0.2**2 * 0.1)  # by the mean inflow and the diameter
 
-# Flow rates in the square duct, summed from the series of Hunt (1965): Ha → Q for each wall conductance ratio.
+# Flow rates in the square duct, summed from the series of Hunt (1965):
+# Ha → Q for each wall conductance ratio.
 CONDUCTANCES = (0, 0.01, 0.1, math.inf)
 DUCT = {
     5: (3.9277128e-1, 3.8400861e-1, 3.2828737e-1, 1.7296763e-1),
@@ -24,7 +26,8 @@ DUCT = {
     500: (7.6798924e-3, 1.4053512e-3),
 }
 
-# A dealiased Fourier solution at Re = Rem = S = 20, resolved to 2e-9: t → the kinetic and the magnetic energy.
+# A dealiased Fourier solution at Re = Rem = S = 20, resolved to 2e-9:
+# t → the kinetic and the magnetic energy.
 ORSZAG_TANG = {
     0.5: (18.2357140, 17.8223101),
     1: (15.0989173, 16.9977945),
@@ -33,7 +36,7 @@ ORSZAG_TANG = {
 
 
 def cavity_lines() -> list[dict[str, Any]]:
-    """Options, and what a separate program on NGSolve finds for the same discrete problem."""
+    """Return options, and what a separate program on NGSolve finds for each discrete problem."""
     return [
         json.loads(line)
         for line in (ROOT / "tests" / "data" / "cavity.jsonl").read_text().splitlines()

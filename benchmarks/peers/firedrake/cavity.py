@@ -81,7 +81,7 @@ def residual(z):
 
 
 class PressureMass(fd.AuxiliaryOperatorPC):
-    """Schur complement of the augmented flow block; diagonal, as the pressure basis is orthogonal."""
+    """Schur complement of the augmented flow block: diagonal in the orthogonal pressure basis."""
 
     def form(self, pc, q, p):
         return -p * q / (args.gamma + 1 / Re) * dx, None
@@ -136,8 +136,8 @@ def options():
             "pc_python_type": f"{__name__}.PressureMass",
         },
     }
-    # Solving for (E, B) and then for (u, p) is the upper triangular preconditioner with (u, p) first;
-    # the paper's approximate Schur complement is the (E, B) block of the Jacobian itself.
+    # Solving for (E, B) and then for (u, p) is the upper triangular preconditioner with (u, p)
+    # first; the paper's approximate Schur complement is the (E, B) block of the Jacobian itself.
     return {
         "snes_type": "newtonls",
         "snes_linesearch_type": "basic",

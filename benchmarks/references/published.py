@@ -1,16 +1,24 @@
-"""The tables of Laakmann, Farrell and Mitchell, "An augmented Lagrangian preconditioner for the magnetohydrodynamics
-equations at high Reynolds and coupling numbers". The numbers are theirs.
+"""The tables of the paper. The numbers are its authors'.
 
-A cell is "(nonlinear iterations) linear iterations for each"; "-" and ">50" mark a nonlinear and a linear failure.
+Laakmann, Farrell and Mitchell, "An augmented Lagrangian preconditioner for the magnetohydrodynamics
+equations at high Reynolds and coupling numbers".
+
+A cell is "(nonlinear iterations) linear iterations for each"; "-" and ">50" mark a nonlinear and a
+linear failure.
 """
 
 from typing import NamedTuple
 
-Axis = tuple[str, tuple[int, ...]]
+
+class Axis(NamedTuple):
+    """The parameter along the rows or the columns of a table."""
+
+    name: str
+    values: tuple[int, ...]
 
 
 class Table(NamedTuple):
-    """Of Re, Rem and S, the one that is on neither axis is 1."""
+    """A table of iteration counts. Of Re, Rem and S, the one that is on neither axis is 1."""
 
     dim: int
     down: Axis
@@ -27,16 +35,20 @@ VARIANTS = {
     "(E, B) eliminated": "--eliminate EB",
 }
 MESHES = {2: (16, 6), 3: (8, 3)}  # cells a side on the coarse mesh, and refinements
-DT, STEPS = 0.01, 10
-ABSOLUTE_NONLINEAR, ABSOLUTE_LINEAR = 1e-6, 1e-7  # tolerances on the Euclidean norm of the residual
-LOW, HIGH = (1, 1000, 10_000), (1, 10_000, 100_000)
+DT = 0.01
+STEPS = 10
+# Tolerances on the Euclidean norm of the residual.
+ABSOLUTE_NONLINEAR = 1e-6
+ABSOLUTE_LINEAR = 1e-7
+LOW = (1, 1000, 10_000)
+HIGH = (1, 10_000, 100_000)
 FAILED = "- | - | -"
 
 TABLES = {
     "2d-S-Re": Table(
         2,
-        ("S", LOW),
-        ("Re", LOW),
+        Axis("S", LOW),
+        Axis("Re", LOW),
         {
             "Picard": (
                 "(3) 5.3 | (4) 3.5 | (3) 4.3",
@@ -52,8 +64,8 @@ TABLES = {
     ),
     "2d-Rem-Re": Table(
         2,
-        ("Rem", LOW),
-        ("Re", LOW),
+        Axis("Rem", LOW),
+        Axis("Re", LOW),
         {
             "Picard": ("(3) 5.3 | (4) 3.5 | (3) 4.3", FAILED, FAILED),
             "Newton": (
@@ -65,8 +77,8 @@ TABLES = {
     ),
     "2d-sv": Table(
         2,
-        ("Rem", LOW),
-        ("Re", LOW),
+        Axis("Rem", LOW),
+        Axis("Re", LOW),
         {
             "Picard": ("(2) 4.0 | (2) 2.5 | (2) 8.5", FAILED, FAILED),
             "Newton": (
@@ -79,8 +91,8 @@ TABLES = {
     ),
     "2d-transient-S-Re": Table(
         2,
-        ("S", LOW),
-        ("Re", HIGH),
+        Axis("S", LOW),
+        Axis("Re", HIGH),
         {
             "Picard": (
                 "(2.0) 3.0 | (2.2) 3.6 | (3.1) 3.3",
@@ -97,8 +109,8 @@ TABLES = {
     ),
     "2d-transient-Rem-Re": Table(
         2,
-        ("Rem", HIGH),
-        ("Re", HIGH),
+        Axis("Rem", HIGH),
+        Axis("Re", HIGH),
         {
             "Picard": ("(2.0) 3.0 | (2.2) 3.6 | (3.1) 3.3", FAILED, FAILED),
             "Newton": (
@@ -111,8 +123,8 @@ TABLES = {
     ),
     "2d-transient-Rem-S": Table(
         2,
-        ("Rem", LOW),
-        ("S", LOW),
+        Axis("Rem", LOW),
+        Axis("S", LOW),
         {
             "Picard": ("(2.0) 3.0 | (3.0) 4.0 | -", "(3.0) 2.5 | - | -", FAILED),
             "Newton": (
@@ -125,8 +137,8 @@ TABLES = {
     ),
     "3d-S-Re": Table(
         3,
-        ("S", LOW),
-        ("Re", LOW),
+        Axis("S", LOW),
+        Axis("Re", LOW),
         {
             "(u, p) eliminated": (
                 "(3) 6.0 | (3) 7.0 | (4) 20.0",
@@ -142,8 +154,8 @@ TABLES = {
     ),
     "3d-transient-S-Re": Table(
         3,
-        ("S", LOW),
-        ("Re", HIGH),
+        Axis("S", LOW),
+        Axis("Re", HIGH),
         {
             "Newton": (
                 "(2.1) 7.3 | (3.2) 2.1 | (3.3) 2.0",
@@ -155,8 +167,8 @@ TABLES = {
     ),
     "3d-transient-Rem-Re": Table(
         3,
-        ("Rem", HIGH),
-        ("Re", HIGH),
+        Axis("Rem", HIGH),
+        Axis("Re", HIGH),
         {
             "Newton": (
                 "(2.1) 7.3 | (3.2) 2.1 | (3.3) 2.0",
@@ -168,8 +180,8 @@ TABLES = {
     ),
     "3d-transient-Rem-S": Table(
         3,
-        ("Rem", LOW),
-        ("S", (1, 100, 1000)),
+        Axis("Rem", LOW),
+        Axis("S", (1, 100, 1000)),
         {
             "Newton": (
                 "(2.1) 7.3 | (2.1) 7.3 | (3.0) 8.6",
@@ -181,7 +193,8 @@ TABLES = {
     ),
 }
 
-# Island coalescence: (cells a side, cores) → minutes for a linear iteration, with Rem down and Re across, both LOW.
+# Island coalescence: (cells a side, cores) → minutes for a linear iteration,
+# with Rem down and Re across, both LOW.
 ISLAND_MINUTES = {
     (128, 16): ((0.13, 0.12, 0.13), (0.13, 0.12, 0.12), (0.12, 0.11, 0.12)),
     (256, 64): ((0.14, 0.14, 0.14), (0.14, 0.13, 0.13), (0.14, 0.13, 0.13)),

@@ -1,0 +1,71 @@
+"""Speed-up and memory of the cavity on threads and on ranks. Run it on an idle machine.
+
+The ways take turns, so that a slow minute meets all of them. Two separate solves at once show what
+a second core is worth on this machine, with nothing to share.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmarks.machinery.jobs import Result
+from benchmarks.machinery.markdown import print_table
+from benchmarks.machinery.options import timing_parser
+from benchmarks.machinery.timing import compile_kernels, median_run, timed
+
+CAVITIES = {
+    "128²": "ldc2d --base 8 --levels 4",
+    "256²": "ldc2d --base 8 --levels 5",
+    "16³": "ldc3d --base 2 --levels 3",
+}
+ON_FOUR_RANKS = "128²"
+SERIAL = "one core"
+SEPARATE = "two separate solves"
+
+
+def one_turn(mesh: str) -> dict[str, Result]:
+    """Return a run of a cavity in each way."""
+    one_thread = f"{CAVITIES[mesh]} --threads 1"
+    runs = {
+        SERIAL: timed(one_thread),
+        "two threads": timed(f"{CAVITIES[mesh]} --threads 2"),
+        "two ranks": timed(one_thread, ranks=2),
+    }
+    if mesh == ON_FOUR_RANKS:
+        runs["four ranks"] = timed(one_thread, ranks=4)
+    with ThreadPoolExecutor(2) as pool:
+        runs[SEPARATE] = median_run(list(pool.map(timed, [one_thread] * 2)))
+    return runs
+
+
+def speed_up(way: str, run: Result, serial: Result) -> float:
+    solves = 2 if way == SEPARATE else 1
+    return solves * serial.number("seconds") / run.number("seconds")
+
+
+def rows(mesh: str, repeats: int) -> Iterator[list[str]]:
+    turns = [one_turn(mesh) for _ in range(repeats)]
+    serial = median_run([turn[SERIAL] for turn in turns])
+    for way in turns[0]:
+        run = median_run([turn[way] for turn in turns])
+        gains = [speed_up(way, turn[way], turn[SERIAL]) for turn in turns]
+        yield [
+            mesh,
+            way,
+            f"{run.number('seconds'):.1f}",
+            f"{speed_up(way, run, serial):.2f}",
+            f"{min(gains):.2f} to {max(gains):.2f}",
+            f"{run.number('peak_mb'):,.0f}",
+        ]
+
+
+def main() -> None:
+    options = timing_parser(__doc__).parse_args()
+    compile_kernels()
+    print_table(
+        ["mesh", "way", "seconds", "speed-up", "in single turns", "largest peak, MiB"],
+        [row for mesh in CAVITIES for row in rows(mesh, options.repeats)],
+    )
+
+
+if __name__ == "__main__":
+    main()

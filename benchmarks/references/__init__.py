@@ -1,0 +1,1 @@
+"""Values from outside pymhd that the benchmarks compare with."""

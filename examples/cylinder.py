@@ -1,4 +1,7 @@
-"""How a transverse field raises the drag on a cylinder in a channel. cylinder.toml is the same case as a file."""
+"""How a transverse field raises the drag on a cylinder in a channel.
+
+cylinder.toml is the same case as a file.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,7 @@
-"""Flow into an insulating pipe, whose profile a transverse field flattens. pipe.toml is the same case as a file."""
+"""Flow into an insulating pipe, whose profile a transverse field flattens.
+
+pipe.toml is the same case as a file.
+"""
 
 from pathlib import Path
 

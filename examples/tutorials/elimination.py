@@ -11,9 +11,8 @@ def neglected(problem, linearization):
     """What eliminating (E, B) adds to the velocity block F + D, relative to D."""
     solver = pymhd.Solver(problem, linearization=linearization, solver="direct", threads=1)
     m = Matrices(solver, solver.solve())
-    added = m.block("u", "EB") @ splu(m.block("EB", "EB").tocsc()).solve(
-        m.block("EB", "u").toarray()
-    )
+    factors = splu(m.block("EB", "EB").tocsc())
+    added = m.block("u", "EB") @ factors.solve(m.block("EB", "u").toarray())
     return abs(added).max() / abs(m["D"]).max()
 
 

@@ -14,7 +14,10 @@ def jacobi(level):
 
 
 def stars(level):
-    """The sum of the inverses on the patches, whose matrices are set side by side and factorised as one."""
+    """Return the sum of the inverses on the patches.
+
+    Their matrices are set side by side and factorised as one.
+    """
     restriction = eye_array(level.matrix.shape[0], format="csr")[np.concatenate(level.patches)]
     patch = np.repeat(np.arange(len(level.patches)), list(map(len, level.patches)))
     blocks = (restriction @ level.matrix @ restriction.T).tocoo()
@@ -27,13 +30,14 @@ def stars(level):
 
 
 def iterations(coarse, fine, relaxation):
-    """Of conjugate gradients with a two-level cycle, to reduce a random residual by 1e-6."""
-    A, P, factors = fine.matrix, fine.prolongation, splu(coarse.matrix.tocsc())
+    """Return the steps of CG with a two-level cycle that reduce a random residual by 1e-6."""
+    A = fine.matrix
+    P = fine.prolongation
+    factors = splu(coarse.matrix.tocsc())
     b = np.random.default_rng(0).standard_normal(A.shape[0])
     R = relaxation(fine)
-    R = R / abs(
-        eigs(R @ aslinearoperator(A), 1, v0=b, tol=1e-2)[0][0]
-    )  # damped, so that it converges
+    (largest,), _ = eigs(R @ aslinearoperator(A), 1, v0=b, tol=1e-2)
+    R = R / abs(largest)  # damped, so that it converges
 
     def cycle(r):
         x = R @ r
@@ -45,9 +49,11 @@ def iterations(coarse, fine, relaxation):
     return len(steps)
 
 
-# At rest and without a Lorentz force, the velocity block is symmetric: 2 (ε(u), ε(v)) + γ (div u, div v).
+# At rest and without a Lorentz force, the velocity block is symmetric:
+# 2 (ε(u), ε(v)) + γ (div u, div v).
 problem = pymhd.problems.ldc2d(base=4, levels=1, Re=1, S=0)
-gammas, counts = (1, 10, 100, 1000, 10000, 100000), {"Jacobi": [], "stars": []}
+gammas = (1, 10, 100, 1000, 10000, 100000)
+counts = {"Jacobi": [], "stars": []}
 for gamma in gammas:
     solver = pymhd.Solver(problem, gamma=gamma, threads=1)
     levels = Matrices(solver).levels("u")

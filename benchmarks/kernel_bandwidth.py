@@ -16,7 +16,7 @@ from benchmarks.machinery.options import plain_parser
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
-from pymhd.mhd.patches import Shape
+from pymhd.precond.patches import Shape
 
 REPEATS = 9
 STREAMED_DOUBLES = 2**25
@@ -49,7 +49,7 @@ def kernel_rows(problem: pymhd.Problem, streamed: Array) -> Iterator[list[str]]:
     for block in "u", "EB":
         A = jacobian.matrices[block, block]
         x = np.ones(jacobian.system.blocks[block].size)
-        stars = solver.hierarchy.patches.schedule(jacobian.system, block, Shape.VERTEX_STARS, A)
+        stars = solver.setup.patches.schedule(jacobian.system, (block,), Shape.VERTEX_STARS, A)
         double = AdditiveSchwarz(A, stars, np.float64)
         single = AdditiveSchwarz(A, stars, np.float32)
         kernels = {

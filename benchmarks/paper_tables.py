@@ -13,7 +13,7 @@ from benchmarks.machinery.store import Store
 from benchmarks.references import published
 from benchmarks.references.published import TABLES, Table
 from pymhd.cli.report import iteration_cell
-from pymhd.solve.linear import PAPER_TOLERANCE
+from pymhd.solve.krylov_rules import PAPER_TOLERANCE
 
 # By the suffix of their options: the kinds of table, with their default base and levels.
 SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)}

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from pymhd.cli.arguments import parse
-from pymhd.solve.settings import Settings
+from pymhd.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[2]
 INTERRUPTED = {

@@ -25,7 +25,7 @@ from pymhd.cli.progress import Display
 from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.krylov import fgmres
 from pymhd.mhd.cell_terms import DIV_B
-from pymhd.solve.linear import PAPER_ITERATIONS, PAPER_TOLERANCE
+from pymhd.solve.krylov_rules import PAPER_ITERATIONS, PAPER_TOLERANCE
 from pymhd.solve.newton import Progress
 
 Values = dict[str, Any]
@@ -136,7 +136,7 @@ def quadrature(solver: Solver) -> Values:
     net flux through the boundary.
     """
     system = solver.hierarchy.finest
-    cells = system.cells(2 * system.degree, owned=True)
+    cells = system.regions.cells(2 * system.degree, owned=True)
     rows = []
     for degree in QUADRATURE_DEGREES:
         x = np.zeros(system.size)

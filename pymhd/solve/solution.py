@@ -17,10 +17,10 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.sampling import values_at
 from pymhd.mhd.system import System
+from pymhd.settings import Settings
 from pymhd.solve.history import RECONNECTION
 from pymhd.solve.newton import Progress
 from pymhd.solve.schemes import Moment
-from pymhd.settings import Settings
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 
 

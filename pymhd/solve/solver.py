@@ -22,12 +22,12 @@ from pymhd.mhd.problem import Problem
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.setup import Setup
+from pymhd.settings import Settings
 from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.history import History
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.schemes import RATES, Moment, next_time
-from pymhd.settings import Settings
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.stepping import Stepper

@@ -4,8 +4,8 @@ from scipy.sparse import block_array
 from scipy.sparse.linalg import gcrotmk, splu
 
 from pymhd import InputError, Solver
-from pymhd.precond.multigrid import multigrid
 from pymhd.inspection import Matrices
+from pymhd.precond.multigrid import multigrid
 from pymhd.problems import ldc2d, ldc3d, mms2d, mms3d
 
 PARAMETERS = {"Re": 2, "Rem": 3, "S": 5}

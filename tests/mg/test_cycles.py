@@ -62,11 +62,7 @@ def test_iterations_do_not_grow_with_the_augmentation(dim, continuous):
 def test_the_corrected_prolongation_removes_the_divergence():
     jacobian, cycle = cycle_for(distorted(2), 1, "u", gamma=1e8, continuous=True)
     corrected, coarse = cycle.levels[-1].prolongation, jacobian.setup.hierarchy.systems[0]
-    div = (
-        coarse.jacobian(np.zeros(coarse.size), STOKES)["p", "u"]
-        .to_scipy()
-        .toarray()
-    )
+    div = coarse.jacobian(np.zeros(coarse.size), STOKES)["p", "u"].to_scipy().toarray()
     free = coarse.blocks["u"].layout.free
     kernel, x = null_space(div[:, free]), np.zeros(len(free))
     x[free] = kernel @ random(kernel.shape[1])

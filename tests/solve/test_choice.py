@@ -11,11 +11,11 @@ from samples import assert_same_fields, cavity, duct, holed, random, solve, unit
 
 import pymhd
 from pymhd import Boundary, Problem
-from pymhd.precond.patches import Shape
-from pymhd.precond.potential import potential_blocks
 from pymhd.mhd.system import System
 from pymhd.precond import fast, memory
 from pymhd.precond.multigrid import multigrid
+from pymhd.precond.patches import Shape
+from pymhd.precond.potential import potential_blocks
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """The array type, and lists of lists kept in two flat arrays."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,49 +10,60 @@ from scipy.sparse import csr_array
 
 Array = NDArray[Any]
 
+CACHE_LINE = 64  # bytes
+
 
 def offsets(sizes: Array | list[int]) -> Array:
-    """Where each of several consecutive pieces starts, followed by the end of the last."""
+    """Return where each of several consecutive pieces starts, followed by the end of the last."""
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
 
 
-def aligned_zeros(size: int, dtype: type) -> Array:
-    """Zeros that start on a cache line."""
-    room: Array = np.zeros(size + 16, dtype=dtype)
-    return room[-room.ctypes.data % 64 // room.itemsize :][:size]
+def segment_sums(values: Array, starts: Array) -> Array:
+    """Return the sum of the integers values[starts[i]:starts[i + 1]] for each i."""
+    return np.diff(offsets(values)[starts])
 
 
 def ranges(starts: Array, sizes: Array) -> Array:
-    """The concatenation of arange(start, start + size) over the pairs."""
-    ends = offsets(sizes)
-    return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
+    """Return the concatenation of arange(start, start + size) over the pairs."""
+    places = offsets(sizes)
+    return np.repeat(starts - places[:-1], sizes) + np.arange(places[-1])
+
+
+def index_type(largest: int) -> type:
+    """Return int32 if it can hold this index, and int64 otherwise."""
+    return np.int32 if largest <= np.iinfo(np.int32).max else np.int64
+
+
+def aligned_zeros(size: int, dtype: type) -> Array:
+    """Return an array of zeros that starts on a cache line."""
+    itemsize = np.dtype(dtype).itemsize
+    room: Array = np.zeros(size + CACHE_LINE // itemsize, dtype=dtype)
+    skipped = (-room.ctypes.data % CACHE_LINE) // itemsize
+    return room[skipped : skipped + size]
 
 
 class Lists(NamedTuple):
-    """List i is items[starts[i]:starts[i + 1]]."""
+    """Lists of integers. List i is items[starts[i]:starts[i + 1]]."""
 
     starts: Array
     items: Array
 
     @classmethod
-    def holders(cls, table: Array, count: int) -> "Lists":
-        """For each number below `count`, the rows of `table` that hold it."""
-        starts = (
-            np.arange(len(table) + 1, dtype=np.int32 if table.size < 2**31 else np.int64)
-            * table.shape[1]
-        )
-        held = csr_array(
-            (np.ones(table.size, dtype=bool), table.ravel(), starts), (len(table), count)
-        ).tocsc()
-        return cls(held.indptr.astype(np.int64), held.indices.astype(np.int32))
+    def holders(cls, table: Array, count: int) -> Lists:
+        """Return, for each number below `count`, the rows of `table` that hold it."""
+        rows, width = table.shape
+        starts = width * np.arange(rows + 1, dtype=index_type(table.size))
+        ones = np.ones(table.size, dtype=bool)
+        incidence = csr_array((ones, table.ravel(), starts), (rows, count)).tocsc()
+        return cls(incidence.indptr.astype(np.int64), incidence.indices.astype(np.int32))
 
     @property
     def sizes(self) -> Array:
         return np.diff(self.starts)
 
-    def take(self, chosen: Array) -> "Lists":
-        """The chosen lists, in that order."""
+    def take(self, chosen: Array) -> Lists:
+        """Return the chosen lists, in that order."""
         sizes = self.sizes[chosen]
         return Lists(offsets(sizes), self.items[ranges(self.starts[chosen], sizes)])

@@ -1,6 +1,10 @@
 """How kernels are compiled and cached.
 
-A kernel takes its sizes at run time, so one compilation serves every dimension and degree, and it releases the GIL.
+A kernel takes its sizes at run time, so one compilation serves every dimension and degree. It
+releases the GIL. Its arrays come in named tuples, which it unpacks before its loops.
+
+Kernels index with unsigned integers or with `simd.item` where speed matters, because numba tests
+every signed index for being negative.
 """
 
 import hashlib
@@ -20,16 +24,22 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
 }
-# Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s. In these versions that can be skipped.
+# Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s.
+# In these versions that can be skipped.
 DIRECT_LOADING = {(0, 68)}
 
 
 @cache
 def cache_folder() -> Path | None:
-    """A writable folder named after the code that kernels share, since numba only watches a kernel's own file."""
-    shared = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    name = hashlib.sha256(shared).hexdigest()[:16]
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR", ""), user_cache_dir())):
+    """Return a writable folder for compiled kernels, or None if there is none.
+
+    It is named by a hash of this package's code, because numba only watches a kernel's own file,
+    and not those of the functions that it inlines.
+    """
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    name = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    roots = os.environ.get("NUMBA_CACHE_DIR", ""), user_cache_dir()
+    for root in filter(None, roots):
         with suppress(OSError):
             folder = Path(root, "pymhd", name)
             folder.mkdir(parents=True, exist_ok=True)
@@ -39,28 +49,37 @@ def cache_folder() -> Path | None:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function on its first call, and keep the result on disk if there is a place for it."""
+    """Compile a function on its first call, and cache the result on disk if possible."""
     compiled: Any = numba.njit(**OPTIONS)(function)
     if folder := cache_folder():
-        config: Any = numba.config
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        compiled.enable_caching()
-        config.CACHE_DIR = usual
-        compiled._cache.load_overload = partial(
-            _load_if_whole, compiled._cache, compiled._cache.load_overload
-        )
-        compiled._cache.save_overload = partial(_save_alone, folder, compiled._cache.save_overload)
+        _cache_in(folder, compiled)
     return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a kernel. It allocates nothing, and so counts no references."""
+    """Compile a function that is inlined into kernels, without reference counting.
+
+    It must not allocate, and cannot be called from Python.
+    """
     options = {**OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 
+def _cache_in(folder: Path, compiled: Any) -> None:
+    """Turn on numba's cache for one kernel, with guards that numba has no public hooks for."""
+    config: Any = numba.config
+    usual = config.CACHE_DIR
+    config.CACHE_DIR = str(folder)
+    compiled.enable_caching()
+    config.CACHE_DIR = usual
+
+    store = compiled._cache
+    store.load_overload = partial(_load_if_whole, store, store.load_overload)
+    store.save_overload = partial(_save_alone, folder, store.save_overload)
+
+
 def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context: Any) -> Any:
-    """A file that a crash left damaged only means that the kernel is compiled again."""
+    """Return a cached kernel. If its file is damaged, return None, so that it is compiled anew."""
     try:
         if numba.version_info.short in DIRECT_LOADING:
             from numba.core.runtime import rtsys
@@ -75,7 +94,7 @@ def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context
 
 
 def _save_alone(folder: Path, save: Callable[..., None], *result: Any) -> None:
-    """Ranks that compile at the same time take turns to write. A kernel that cannot be saved still runs."""
+    """Save a kernel under a lock, as ranks compile at the same time. Failure does no harm."""
     from filelock import FileLock
 
     with suppress(OSError, NotImplementedError), FileLock(folder / "lock", timeout=10):

@@ -1,6 +1,7 @@
-"""Sharing among threads items of work that clash with their neighbours, such as cells or patches.
+"""A thread partition for items of work that clash with their neighbours, such as cells or patches.
 
-The work is done in rounds. In each, every thread has a lane of items that clash with none in another lane.
+The work is done in rounds. In each round every thread has a lane: a list of items, none of which
+clashes with an item in another lane.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,62 +14,69 @@ import numpy as np
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, offsets
 
-WIDE_SEAM = (
-    0.03  # of a round's work; if more is put off, the lanes are cut again to even out the rest
-)
+WIDE_SEAM = 0.03  # if more than this share of a round's work is deferred, the lanes are rebalanced
+MOST_CUTS = 2  # of one round: the first, and one to rebalance
 
-# From some items and the run of each, rising, to those that clash with an item of an earlier run.
+# Given some items and the rising number of each one's run, which clash with an earlier run.
 Clashes = Callable[[Array, Array], Array]
 
 
 class Lane(NamedTuple):
+    """The label of one lane."""
+
     round: object  # the same for lanes that may run side by side
-    number: int
+    number: int  # within the round
 
 
 def plan(items: Array, work: Array, clashes: Clashes) -> list[list[Array]]:
-    """The lanes of each round: cut the items into a run for each thread, and put off the seams between the runs."""
+    """Return the lanes of each round.
+
+    The items are cut into a run for each thread. Those on the seams, which clash with an earlier
+    run, are deferred to the next round.
+    """
     rounds: list[list[Array]] = []
     while len(items):
-        late = np.zeros(len(items), dtype=bool)
-        for _ in range(2):
-            bounds = threads.balanced(offsets(work * ~late))
-            if len(bounds) == 2:
+        deferred = np.zeros(len(items), dtype=bool)
+        for _ in range(MOST_CUTS):
+            bounds = threads.balanced(offsets(work * ~deferred))
+            count = len(bounds) - 1
+            if count == 1:
                 return [*rounds, [items]]
-            late = clashes(
-                items, np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
-            )
-            if work[late].sum() < WIDE_SEAM * work.sum():
+            runs = np.repeat(np.arange(count, dtype=np.int32), np.diff(bounds))
+            deferred = clashes(items, runs)
+            if work[deferred].sum() < WIDE_SEAM * work.sum():
                 break
-        rounds.append([items[start:stop][~late[start:stop]] for start, stop in pairwise(bounds)])
-        items, work = items[late], work[late]
+        kept = ~deferred
+        rounds.append([items[start:stop][kept[start:stop]] for start, stop in pairwise(bounds)])
+        items = items[deferred]
+        work = work[deferred]
     return rounds
 
 
 def labelled(rounds: list[list[Array]]) -> list[tuple[Lane, Array]]:
-    return [
-        (Lane(token, number), items)
-        for token, lanes in [(object(), lanes) for lanes in rounds]
-        for number, items in enumerate(lanes)
-    ]
+    """Return the lanes of a plan in one list, each with its label."""
+    result = []
+    for lanes in rounds:
+        token = object()  # unique, so that the rounds of different plans stay apart
+        result += [(Lane(token, number), items) for number, items in enumerate(lanes)]
+    return result
 
 
 def run(job: Callable[[Any], Any], items: Sequence[Any], lanes: Sequence[Lane]) -> list[Any]:
-    """job(item) for each item: round after round, the lanes side by side, and each lane in order."""
+    """Return job(item) for each item, where items[i] belongs to lanes[i].
 
-    def follow(places: list[int], thread: int) -> None:
-        for i in places:
-            if lanes[i].number % count == thread:
-                results[i] = job(items[i])
-
+    The rounds follow each other. Their lanes run side by side, each in the order of its items.
+    """
     results: list[Any] = [None] * len(items)
     count = threads.count()
-    for _, group in groupby(range(len(items)), lambda i: lanes[i].round):
-        places = list(group)
-        threads.together(
-            [
-                partial(follow, places, thread)
-                for thread in {lanes[i].number % count for i in places}
-            ]
-        )
+
+    def follow(places: list[int]) -> None:
+        for i in places:
+            results[i] = job(items[i])
+
+    for _, one_round in groupby(range(len(items)), lambda i: lanes[i].round):
+        by_thread: dict[int, list[int]] = {}
+        for i in one_round:
+            by_thread.setdefault(lanes[i].number % count, []).append(i)
+        threads.together([partial(follow, places) for places in by_thread.values()])
     return results

@@ -1,9 +1,11 @@
 """How a vector is spread over the ranks.
 
-A rank stores the entries that it owns, mixed with ghosts: copies of its neighbours' entries. In residuals and
-corrections the ghosts and the constrained entries are zero, so a dot product is a plain one followed by a sum over
-the ranks. A state has its ghosts filled.
+A rank stores the entries that it owns, mixed with ghosts: copies of its neighbours' entries. In
+residuals and corrections the ghosts and the constrained entries are zero, so a dot product is a
+plain one followed by a sum over the ranks. A state has its ghosts filled.
 """
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,41 +18,72 @@ from pymhd.linalg.ranks import Ranks
 
 
 class Layout:
-    """The unknowns on this rank. They come in nodes, runs of unknowns that share an owner and a sparsity pattern."""
+    """The unknowns that one rank holds.
+
+    They come in nodes: runs of unknowns that share an owner and a sparsity pattern. A smoother
+    finds the layout of its vectors as `matrix.rows`.
+
+    Attributes
+    ----------
+    ranks : Ranks
+        The processes over which the vector is spread.
+    size : int
+        The length of this rank's vector, with its ghosts and constrained unknowns.
+    ids : ndarray
+        Each unknown's number in the whole problem, which is the same on any number of ranks.
+    owned, free : ndarray of bool
+        For each unknown, whether this rank owns it, and whether no boundary condition fixes it.
+    ghosts : ndarray
+        The places of the unknowns that other ranks own.
+    node_starts, node_sizes, owners, owned_nodes, free_nodes : ndarray
+        For each node: its first unknown, how many it has, its owner's rank, and the two flags.
+    """
 
     def __init__(
         self, ranks: Ranks, node_starts: Array, ids: Array, owners: Array, free_nodes: Array
     ) -> None:
-        self.ranks, self.node_starts, self.free_nodes = ranks, node_starts, free_nodes
-        self.ids = ids  # each unknown's number in the whole problem, which is the same on any number of ranks
-        self.owners, self.size = owners, len(ids)
+        self.ranks = ranks
+        self.node_starts = node_starts
         self.node_sizes = np.diff(node_starts).astype(np.int32)
         self.largest_node = int(self.node_sizes.max(initial=0))
+        self.owners = owners
         self.owned_nodes = owners == ranks.rank
+        self.free_nodes = free_nodes
+
+        self.ids = ids
+        self.size = len(ids)
         self.owned = np.repeat(self.owned_nodes, self.node_sizes)
         self.free = np.repeat(free_nodes, self.node_sizes)
         self.ghosts = np.flatnonzero(~self.owned)
-        ghost_owners = np.repeat(owners[~self.owned_nodes], self.node_sizes[~self.owned_nodes])
-        self._copies = {
-            int(rank): self.ghosts[ghost_owners == rank] for rank in np.unique(ghost_owners)
-        }
-        asked = ranks.swap(
-            [
-                ids[self._copies[rank]] if rank in self._copies else None
-                for rank in range(ranks.size)
-            ]
-        )
-        self._originals = {
-            rank: self.find(wanted) for rank, wanted in enumerate(asked) if wanted is not None
-        }
+
+        self._copies = self._ghosts_by_owner()
+        self._originals = self._copied_by_rank()
+
+    def _ghosts_by_owner(self) -> dict[int, Array]:
+        """Return, for each neighbouring rank, the places of the ghosts that it owns."""
+        ghost_nodes = ~self.owned_nodes
+        owners = np.repeat(self.owners[ghost_nodes], self.node_sizes[ghost_nodes])
+        return {int(rank): self.ghosts[owners == rank] for rank in np.unique(owners)}
+
+    def _copied_by_rank(self) -> dict[int, Array]:
+        """Return, for each neighbouring rank, the places of the unknowns that it has as ghosts."""
+        requests: list[Array | None] = [None] * self.ranks.size
+        for rank, places in self._copies.items():
+            requests[rank] = self.ids[places]
+        received = self.ranks.swap(requests)
+        return {rank: self.find(ids) for rank, ids in enumerate(received) if ids is not None}
+
+    def __repr__(self) -> str:
+        return f"<Layout: {self.size:,} unknowns on rank {self.ranks.rank} of {self.ranks.size}>"
 
     @cached_property
     def active(self) -> Array:
-        """Where a residual or a correction may differ from zero."""
+        """For each unknown, whether a residual or a correction may differ from zero there."""
         return self.owned & self.free
 
     @property
     def neighbours(self) -> list[int]:
+        """The ranks with which this one exchanges ghosts."""
         return sorted({*self._copies, *self._originals})
 
     @cached_property
@@ -58,12 +91,11 @@ class Layout:
         return np.argsort(self.ids).astype(np.int32)
 
     def find(self, ids: Array) -> Array:
-        """The places on this rank of the unknowns with these numbers; −1 for those that it does not hold."""
+        """Return the places of the unknowns with these numbers; −1 if this rank lacks one."""
         if not self.size:
             return np.full(len(ids), -1)
-        places = self._by_id[
-            np.minimum(np.searchsorted(self.ids, ids, sorter=self._by_id), self.size - 1)
-        ]
+        sorted_places = np.searchsorted(self.ids, ids, sorter=self._by_id)
+        places = self._by_id[np.minimum(sorted_places, self.size - 1)]
         return np.where(self.ids[places] == ids, places, -1)
 
     def fill(self, x: Array) -> Array:
@@ -79,42 +111,48 @@ class Layout:
         return self.clear(x)
 
     def clear(self, x: Array) -> Array:
+        """Set the ghosts to zero, in place."""
         x[self.ghosts] = 0
         return x
 
     @contextmanager
     def filled(self, x: Array) -> Iterator[Array]:
-        """Fill the ghosts for a while."""
+        """Fill the ghosts within a `with` block, and restore them after it."""
         before = x[self.ghosts]
         yield self.fill(x)
         x[self.ghosts] = before
 
     def fetch(self, ids: Array, values: Array, total: int) -> Array:
-        """The vectors (..., size), ghosts filled, whose entries (..., id) lie scattered over the ranks in any way.
+        """Return vectors (..., size) in this layout, with their ghosts filled.
 
-        Each entry goes to a rank that its number names, and is asked for there. Missing ones are NaN.
+        Each rank gives `values` (..., len(ids)) for any of the `total` unknowns. An entry that no
+        rank gives is NaN. Entries travel by way of a keeper, the rank that their number determines.
         """
-        ranks, share = self.ranks, -(-total // self.ranks.size)
+        ranks = self.ranks
+        share = (total + ranks.size - 1) // ranks.size  # how many numbers each rank keeps
+        leading = values.shape[:-1]
 
         def by_keeper(numbers: Array) -> list[Array]:
             keepers = numbers // share
             ends = np.bincount(keepers, minlength=ranks.size).cumsum()
             return np.split(np.argsort(keepers, kind="stable"), ends[:-1])
 
-        kept = np.full((*values.shape[:-1], share), np.nan)
-        for numbers, entries in ranks.swap(
-            [(ids[some], values[..., some]) for some in by_keeper(ids)]
-        ):
+        parcels = [(ids[some], values[..., some]) for some in by_keeper(ids)]
+        kept = np.full((*leading, share), np.nan)
+        for numbers, entries in ranks.swap(parcels):
             kept[..., numbers % share] = entries
-        wanted, result = by_keeper(self.ids), np.empty((*values.shape[:-1], self.size))
+
+        wanted = by_keeper(self.ids)
         questions = ranks.swap([self.ids[some] for some in wanted])
         answers = ranks.swap([kept[..., numbers % share] for numbers in questions])
+        result = np.empty((*leading, self.size))
         result[..., np.concatenate(wanted)] = np.concatenate(answers, axis=-1)
         return result
 
     def _send(
         self, x: Array, sources: dict[int, Array], targets: dict[int, Array]
     ) -> list[tuple[Array, Array]]:
+        """Send x[sources[rank]] to each rank. Return each targets[rank] with the values for it."""
         if not (sources or targets):
             return []
         incoming = {rank: np.empty(len(places)) for rank, places in targets.items()}

@@ -1,5 +1,7 @@
 """The base of every solver piece: a SciPy LinearOperator that can describe itself."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
@@ -12,28 +14,37 @@ ZERO = np.empty(0)  # stands for a vector of zeros of any length
 
 
 class Operator(LinearOperator):
-    """Subclasses define `apply`, which returns a new vector, and say in `describe` and `pieces` what they are."""
+    """A real `LinearOperator` that prints as a tree of its pieces.
+
+    A subclass defines `apply`, and may define `describe` and `pieces`.
+    """
 
     def __init__(self, rows: int, columns: int | None = None) -> None:
-        super().__init__(np.float64, (int(rows), int(rows if columns is None else columns)))
+        columns = rows if columns is None else columns
+        super().__init__(np.float64, (int(rows), int(columns)))
 
     def apply(self, x: Array) -> Array:
+        """Return A x as a new vector, for a contiguous vector of doubles. `A @ x` takes any."""
         raise NotImplementedError
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
-        """y = b + sign · A x, where b may be y itself, or `ZERO`."""
+        """Set y = b + sign · A x, and return y. The vector b may be y itself, or `ZERO`."""
         return np.add(b if len(b) else 0.0, sign * self.apply(x), out=y)
 
     def describe(self) -> str:
+        """Return one line that says what this operator is."""
         return type(self).__name__
 
     def pieces(self) -> Mapping[str, LinearOperator]:
+        """Return the operators that this one is made of, by name."""
         return {}
 
     def _matvec(self, x: Array) -> Array:
         if x.dtype.kind == "c":
             return self._matvec(x.real) + 1j * self._matvec(x.imag)
-        if x.ndim != 1 or x.dtype != np.float64 or not (x.flags.c_contiguous and x.flags.writeable):
+        # Kernels are compiled for one type of array, and ghosts are filled in place.
+        is_plain = x.ndim == 1 and x.dtype == np.float64 and x.flags.c_contiguous
+        if not (is_plain and x.flags.writeable):
             x = np.array(x, dtype=float).ravel()
         return self.apply(x)
 
@@ -42,23 +53,28 @@ class Operator(LinearOperator):
 
 
 def _tree(operator: LinearOperator) -> Iterator[str]:
+    """Yield the lines that describe an operator and, indented, its pieces."""
     if not isinstance(operator, Operator):
         yield repr(operator)
         return
     yield operator.describe()
     pieces = operator.pieces()
     for i, (name, piece) in enumerate(pieces.items(), 1):
+        branch, indent = ("└─", "   ") if i == len(pieces) else ("├─", "│  ")
         first, *rest = _tree(piece)
-        yield f"{'└─' if i == len(pieces) else '├─'} {name}: {first}"
-        yield from (("   " if i == len(pieces) else "│  ") + line for line in rest)
+        yield f"{branch} {name}: {first}"
+        yield from (indent + line for line in rest)
 
 
 def residual(A: LinearOperator, b: Array, x: Array) -> Array:
-    """b − A x, in one pass if A allows it."""
-    return A.combine(b, -1.0, x, np.empty(len(b))) if isinstance(A, Operator) else b - A @ x
+    """Return b − A x, in one pass over the vectors if A allows it."""
+    if isinstance(A, Operator):
+        return A.combine(b, -1.0, x, np.empty(len(b)))
+    return b - A @ x
 
 
 def slices(sizes: Sequence[int]) -> list[slice]:
+    """Return the slices of consecutive pieces of these sizes."""
     return [slice(start, stop) for start, stop in pairwise(offsets(list(sizes)).tolist())]
 
 
@@ -71,7 +87,9 @@ class BlockOperator(Operator):
         rows: Sequence[int],
         columns: Sequence[int] | None = None,
     ) -> None:
-        self.blocks, self.rows, self.columns = blocks, slices(rows), slices(columns or rows)
+        self.blocks = blocks
+        self.rows = slices(rows)
+        self.columns = slices(columns or rows)
         super().__init__(self.rows[-1].stop, self.columns[-1].stop)
 
     def apply(self, x: Array) -> Array:
@@ -81,7 +99,8 @@ class BlockOperator(Operator):
         sums = [b[rows] for rows in self.rows]
         for (i, j), block in self.blocks.items():
             sums[i] = block.combine(sums[i], sign, x[self.columns[j]], y[self.rows[i]])
-        for i in set(range(len(sums))) - {i for i, _ in self.blocks}:
+        empty_rows = set(range(len(sums))) - {i for i, _ in self.blocks}
+        for i in empty_rows:
             y[self.rows[i]] = sums[i] if len(b) else 0.0
         return y
 
@@ -93,9 +112,8 @@ class BlockOperator(Operator):
 
 
 def block_diagonal(blocks: Sequence[Operator]) -> Operator:
+    """Return the operator with these blocks on its diagonal."""
     if len(blocks) == 1:
         return blocks[0]
-    return BlockOperator(
-        {(i, i): block for i, block in enumerate(blocks)},
-        *zip(*(block.shape for block in blocks), strict=True),
-    )
+    rows, columns = zip(*(block.shape for block in blocks), strict=True)
+    return BlockOperator({(i, i): block for i, block in enumerate(blocks)}, rows, columns)

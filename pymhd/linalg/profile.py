@@ -12,7 +12,10 @@ Key = tuple[str, int | None]  # the phase, and the level if it has one
 
 
 class Profile:
-    """Seconds, calls and growth of resident memory. What a phase spends in another counts for that one only."""
+    """The seconds, calls and growth of resident memory of each phase.
+
+    They are exclusive: what is spent in a nested phase counts for that one only.
+    """
 
     def __init__(self) -> None:
         self.seconds: Counter[Key] = Counter()
@@ -20,13 +23,29 @@ class Profile:
         self.calls: Counter[Key] = Counter()
         self._open: list[Key] = [("other", None)]
         self._process = psutil.Process()
-        self._last = perf_counter(), self._process.memory_info().rss
+        self._time = perf_counter()
+        self._resident = self._process.memory_info().rss
 
-    def _book(self) -> None:
-        now = perf_counter(), self._process.memory_info().rss
-        self.seconds[self._open[-1]] += now[0] - self._last[0]  # type: ignore[assignment]
-        self.bytes[self._open[-1]] += now[1] - self._last[1]
-        self._last = now
+    def enter(self, key: Key) -> None:
+        """Begin a phase inside the present one."""
+        self.update()
+        self._open.append(key)
+        self.calls[key] += 1
+
+    def leave(self) -> None:
+        """End the present phase."""
+        self.update()
+        self._open.pop()
+
+    def update(self) -> None:
+        """Charge the time and the memory since the last update to the present phase."""
+        time = perf_counter()
+        resident = self._process.memory_info().rss
+        present = self._open[-1]
+        self.seconds[present] += time - self._time  # type: ignore[assignment]
+        self.bytes[present] += resident - self._resident
+        self._time = time
+        self._resident = resident
 
 
 _current: ContextVar[Profile | None] = ContextVar("profile", default=None)
@@ -34,12 +53,13 @@ _current: ContextVar[Profile | None] = ContextVar("profile", default=None)
 
 @contextmanager
 def recording() -> Iterator[Profile]:
+    """Record the phases within a `with` block in a new profile."""
     profile = Profile()
     token = _current.set(profile)
     try:
         yield profile
     finally:
-        profile._book()
+        profile.update()
         _current.reset(token)
 
 
@@ -50,11 +70,8 @@ def phase(name: str, level: int | None = None) -> Iterator[None]:
     if profile is None:
         yield
         return
-    profile._book()
-    profile._open.append((name, level))
-    profile.calls[name, level] += 1
+    profile.enter((name, level))
     try:
         yield
     finally:
-        profile._book()
-        profile._open.pop()
+        profile.leave()

@@ -1,5 +1,7 @@
 """The processes that share a solve. Serial is the case of one rank, and needs no MPI."""
 
+from __future__ import annotations
+
 import logging
 import platform
 from collections import Counter
@@ -13,9 +15,36 @@ from pymhd.errors import InputError
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import end_job_on_uncaught_errors
 
+GHOST_TAG = 7301  # keeps the messages of `exchange` apart from a user's own on the communicator
+
 
 class Ranks:
-    """Collective operations on an mpi4py communicator, or on none, with a count of the traffic."""
+    """The processes that share a solve, and their collective operations.
+
+    A smoother finds them as `matrix.rows.ranks`. Every rank must make the same calls.
+
+    Parameters
+    ----------
+    comm : mpi4py.MPI.Comm, optional
+        The communicator. Without one there is a single rank, and MPI is not needed.
+
+    Attributes
+    ----------
+    rank, size : int
+        The number of this process, and how many there are.
+    traffic : collections.Counter
+        The number of reductions, gathers, messages and bytes so far.
+
+    Examples
+    --------
+    The dot product of distributed residuals is a local one, summed over the ranks.
+
+    >>> from pymhd.linalg.ranks import Ranks
+    >>> ranks = Ranks()
+    >>> r = np.array([3.0, 4.0])
+    >>> float(ranks.sum(r @ r))
+    25.0
+    """
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
@@ -25,13 +54,16 @@ class Ranks:
         if self.size > 1:
             end_job_on_uncaught_errors()
 
+    def __repr__(self) -> str:
+        return f"<Ranks: rank {self.rank} of {self.size}>"
+
     def notice(self, message: str) -> None:
-        """Tell the user, from rank 0 only."""
+        """Log a warning, on rank 0 only."""
         if self.rank == 0:
             logging.getLogger("pymhd").warning("%s", message)
 
     def sum(self, values: Any) -> Any:
-        """The sum over the ranks of a number or an array."""
+        """Return the sum over the ranks of a number or an array."""
         self.traffic["reductions"] += 1
         if self.size == 1:
             return values
@@ -41,20 +73,26 @@ class Ranks:
         return total if total.ndim else float(total)
 
     def max(self, value: Any) -> Any:
+        """Return the largest of the ranks' values."""
         return max(self.everyones(value))
 
     def everyones(self, value: Any) -> list[Any]:
+        """Return the list of all ranks' values, on every rank."""
         return [value] if self.size == 1 else self.comm.allgather(value)
 
     def broadcast(self, value: Any) -> Any:
+        """Return the value of rank 0, on every rank."""
         return value if self.size == 1 else self.comm.bcast(value)
 
     def gather(self, value: Any) -> list[Any]:
-        """Every rank's value on rank 0; an empty list elsewhere."""
+        """Return the list of all ranks' values on rank 0, and an empty list elsewhere."""
         return [value] if self.size == 1 else self.comm.gather(value) or []
 
     def collect(self, part: Array, starts: Array) -> Array:
-        """On rank 0, the vector whose entries from starts[rank] on are that rank's part; elsewhere an empty one."""
+        """Return the ranks' parts as one vector on rank 0, and an empty vector elsewhere.
+
+        The part of each rank begins at starts[rank].
+        """
         if self.size == 1:
             return part
         whole = np.empty(0 if self.rank else starts[-1])
@@ -63,7 +101,7 @@ class Ranks:
         return whole
 
     def hand_out(self, whole: Array, starts: Array) -> Array:
-        """The reverse of `collect`."""
+        """Return this rank's part of the vector on rank 0: the reverse of `collect`."""
         if self.size == 1:
             return whole
         part = np.empty(starts[self.rank + 1] - starts[self.rank])
@@ -76,17 +114,19 @@ class Ranks:
 
     def exchange(self, outgoing: dict[int, Array], incoming: dict[int, Array]) -> None:
         """Send and receive buffers, by the rank at the other end, all at once."""
-        requests = [self.comm.Irecv(buffer, rank, tag=7301) for rank, buffer in incoming.items()]
-        requests += [self.comm.Isend(buffer, rank, tag=7301) for rank, buffer in outgoing.items()]
-        self.traffic.update(
-            messages=len(outgoing), bytes=sum(buffer.nbytes for buffer in outgoing.values())
-        )
+        requests = [self.comm.Irecv(buffer, rank, GHOST_TAG) for rank, buffer in incoming.items()]
+        requests += [self.comm.Isend(buffer, rank, GHOST_TAG) for rank, buffer in outgoing.items()]
+        self.traffic["messages"] += len(outgoing)
+        self.traffic["bytes"] += sum(buffer.nbytes for buffer in outgoing.values())
         if requests:
             requests[0].Waitall(requests)
 
     @contextmanager
     def agreeing(self) -> Iterator[None]:
-        """Raise on every rank the InputError that any one meets. What runs inside must not communicate."""
+        """Raise on every rank an InputError that any of them meets within a `with` block.
+
+        The block must not communicate.
+        """
         message = None
         try:
             yield

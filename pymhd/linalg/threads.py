@@ -15,25 +15,29 @@ from threadpoolctl import ThreadpoolController
 from pymhd.linalg.arrays import Array
 
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
-BLAS_ADVANTAGE = (
-    1e5  # a factorisation wakes its threads for each of its many fronts, and does more in the time
-)
+# BLAS needs this many times more, as it is faster, and wakes its threads for each of many fronts.
+BLAS_ADVANTAGE = 1e5
+MOST_THREADS = 1024  # the pool starts them only as they are needed
 
 _count = ContextVar("threads", default=1)
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def count() -> int:
+    """Return the number of threads that `using` has set, or 1."""
     return _count.get()
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(1024, "pymhd")
+    """Return the pool of a process. Each has its own, because threads do not survive a fork."""
+    return ThreadPoolExecutor(MOST_THREADS, "pymhd")
 
 
 @cache
@@ -53,34 +57,39 @@ def using(threads: int) -> Iterator[None]:
 
 
 def threaded_blas(work: float) -> AbstractContextManager[Any]:
-    """Hand the threads to BLAS for a job of this many operations, if its products are large enough to share."""
+    """Return a context in which BLAS has the threads that this many operations repay."""
     return _libraries().limit(limits=shares(work / BLAS_ADVANTAGE), user_api="blas")
 
 
 def shares(work: float) -> int:
-    """Among how many threads this many operations are worth sharing."""
+    """Return the number of threads among which this many operations are worth sharing."""
     return int(max(1, min(count(), work // SMALLEST_SHARE)))
 
 
 def balanced(totals: Array) -> list[int]:
-    """Bounds that share items evenly among threads, given the running total of their work from zero."""
+    """Return the bounds of a thread partition with equal work in each part.
+
+    totals[i] is the work of the items before item i, and totals[-1] that of all.
+    """
+    items = len(totals) - 1
     pieces = shares(totals[-1])
-    inner = (
-        np.searchsorted(totals, np.arange(1, pieces) * int(totals[-1]) // pieces).tolist()
-        if pieces > 1
-        else []
-    )
-    return [0, *inner, len(totals) - 1]
+    if pieces == 1:
+        return [0, items]
+    targets = np.arange(1, pieces) * int(totals[-1]) // pieces
+    return [0, *np.searchsorted(totals, targets).tolist(), items]
 
 
 def even(items: int, work: float) -> list[int]:
-    """Bounds that share items of like cost among threads."""
+    """Return the bounds of a thread partition of items that cost the same, and `work` in all."""
     pieces = shares(work)
     return [items * i // pieces for i in range(pieces + 1)]
 
 
 def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-    """Run jobs at the same time, the first on this thread. All see its context, such as `np.errstate`."""
+    """Run the jobs at the same time, and return their results.
+
+    The first runs on this thread. All see its context variables, such as `np.errstate`.
+    """
     if len(jobs) == 1:
         return [jobs[0]()]
     futures = [_pool(os.getpid()).submit(copy_context().run, job) for job in jobs[1:]]
@@ -92,30 +101,33 @@ def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
 
 
 def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """Call function(*arguments, start, stop) for each pair of consecutive bounds, at the same time."""
-    return together(
-        [partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)]
-    )
+    """Return function(*arguments, start, stop) for each part of a thread partition."""
+    jobs = [partial(function, *arguments, start, stop) for start, stop in pairwise(bounds)]
+    return together(jobs)
 
 
 def each(job: Callable[[Any], Any], items: Sequence[Any], work: float) -> list[Any]:
-    """job(item) for a few independent items, which together take this many operations."""
-    count = min(shares(work), len(items))
-    done = together([partial(list, map(job, items[first::count])) for first in range(count)])
-    return [done[i % count][i // count] for i in range(len(items))]
+    """Return job(item) for a few independent items, which take `work` operations in all."""
+    used = min(shares(work), len(items))
+
+    def share(thread: int) -> list[Any]:
+        return [job(item) for item in items[thread::used]]
+
+    done = together([partial(share, thread) for thread in range(used)])
+    return [done[i % used][i // used] for i in range(len(items))]
 
 
 def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:
-    """A NumPy ufunc of vectors of doubles."""
+    """Return a NumPy ufunc of vectors of doubles, computed on the threads."""
     result = np.empty(len(vectors[0])) if out is None else out
-    over(
-        even(len(result), 2 * len(result)),
-        lambda start, stop: function(
-            *(vector[start:stop] for vector in vectors), out=result[start:stop]
-        ),
-    )
+
+    def compute(start: int, stop: int) -> None:
+        function(*(vector[start:stop] for vector in vectors), out=result[start:stop])
+
+    over(even(len(result), 2 * len(result)), compute)
     return result
 
 
 def copy(vector: Array, into: Array) -> Array:
+    """Copy a vector on the threads, and return `into`."""
     return elementwise(lambda part, out: np.copyto(out, part), vector, out=into)

@@ -13,13 +13,19 @@ from numba.extending import get_cython_function_address
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 
+DOUBLE = 8  # bytes
+INTEGER = 4
+
+# BLAS takes its options as the addresses of letters.
 LETTERS = np.frombuffer(b"LRUN", dtype=np.uint8)
-LEFT, RIGHT, UPPER, NO = range(4)
-LOWER, UNIT = LEFT, UPPER  # they share their letters
+L, R, U, N = range(len(LETTERS))
 
 
 def _routine(name: str, arguments: int) -> Any:
-    """A routine that takes addresses. It is linked by name, so that the kernels which call it can be cached."""
+    """Return a BLAS routine whose arguments are all addresses.
+
+    It is linked by name, so that the kernels which call it can be cached.
+    """
     add_symbol(f"pymhd_{name}", get_cython_function_address("scipy.linalg.cython_blas", name))
     return types.ExternalFunction(f"pymhd_{name}", types.void(*[types.intp] * arguments))
 
@@ -32,63 +38,33 @@ _dtrsm = _routine("dtrsm", 11)
 def update_after_pivots(
     a: Array, n: int, first: int, last: int, end: int, integers: Array, signs: Array
 ) -> None:
-    """One step of block LU on rows and columns `first` to `end` of the n × n matrix a.
+    """Do one step of block LU on rows and columns `first` to `end` of the n × n matrix a.
 
-    The diagonal block up to `last` holds L₁₁ and U₁₁. Then A₁₂ ← L₁₁⁻¹ A₁₂, A₂₁ ← A₂₁ U₁₁⁻¹, and A₂₂ ← A₂₂ − A₂₁ A₁₂.
-    BLAS takes its numbers by address: `integers` is room for three of 32 bits, and `signs` holds 1 and −1.
+    The diagonal block up to `last` holds L₁₁ and U₁₁. Then
+
+        A₁₂ ← L₁₁⁻¹ A₁₂,   A₂₁ ← A₂₁ U₁₁⁻¹,   A₂₂ ← A₂₂ − A₂₁ A₁₂.
+
+    BLAS takes its numbers by address: `integers` is room for three of 32 bits, and `signs` holds
+    1 and −1.
     """
     integers[0] = n
     integers[1] = last - first
     integers[2] = end - last
     stride = np.intp(integers.ctypes.data)
-    pivots = stride + 4
-    rest = stride + 8
+    pivots = stride + INTEGER
+    rest = stride + 2 * INTEGER
     one = np.intp(signs.ctypes.data)
-    minus_one = one + 8
-    letter = np.intp(LETTERS.ctypes.data)
+    minus_one = one + DOUBLE
+    letters = np.intp(LETTERS.ctypes.data)
+    left = lower = letters + L
+    right = letters + R
+    upper = unit = letters + U
+    as_is = nonunit = letters + N  # "as is": not transposed
 
-    a11 = np.intp(a.ctypes.data) + 8 * (first * n + first)
-    a12 = a11 + 8 * (last - first)
-    a21 = a11 + 8 * (last - first) * n
-    a22 = a21 + 8 * (last - first)
-    _dtrsm(
-        letter + RIGHT,
-        letter + UPPER,
-        letter + NO,
-        letter + UNIT,
-        rest,
-        pivots,
-        one,
-        a11,
-        stride,
-        a12,
-        stride,
-    )
-    _dtrsm(
-        letter + LEFT,
-        letter + LOWER,
-        letter + NO,
-        letter + NO,
-        pivots,
-        rest,
-        one,
-        a11,
-        stride,
-        a21,
-        stride,
-    )
-    _dgemm(
-        letter + NO,
-        letter + NO,
-        rest,
-        rest,
-        pivots,
-        minus_one,
-        a12,
-        stride,
-        a21,
-        stride,
-        one,
-        a22,
-        stride,
-    )
+    a11 = np.intp(a.ctypes.data) + DOUBLE * (first * n + first)
+    a12 = a11 + DOUBLE * (last - first)
+    a21 = a11 + DOUBLE * (last - first) * n
+    a22 = a21 + DOUBLE * (last - first)
+    _dtrsm(right, upper, as_is, unit, rest, pivots, one, a11, stride, a12, stride)
+    _dtrsm(left, lower, as_is, nonunit, pivots, rest, one, a11, stride, a21, stride)
+    _dgemm(as_is, as_is, rest, rest, pivots, minus_one, a12, stride, a21, stride, one, a22, stride)

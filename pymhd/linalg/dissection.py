@@ -1,4 +1,4 @@
-"""The plan of a sparse factorisation: an order with little fill, and the tree of dense fronts that follows from it.
+"""The symbolic phase of the multifrontal LU: a fill-reducing order, and its tree of fronts.
 
 All of it works on the graph of the nodes, which is much smaller than that of the unknowns.
 """
@@ -11,36 +11,38 @@ from scipy import sparse
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.linalg.jit import kernel
 
-ROOT = -1
-ZEROS_ALLOWED = (
-    0.1  # the share of a front's factors that may be zeros, stored for the sake of larger blocks
-)
+ROOT = -1  # the parent of a node that has none
+
+# Relaxed supernodes: a front may store some zeros for the sake of larger blocks.
+ZEROS_ALLOWED = 0.1  # as a share of its factors
 SMALL_FRONT = 16  # pivots; up to this many are merged whatever zeros that brings
 
 
 class Fronts(NamedTuple):
-    """Front i eliminates the unknowns order[pivots[i]:pivots[i + 1]]. Children come before their parents."""
+    """The assembly tree of a multifrontal factorisation. Children come before their parents."""
 
-    order: Array
-    pivots: Array
+    order: Array  # the unknowns in the order of their elimination
+    pivots: Array  # front i eliminates order[pivots[i]:pivots[i + 1]]
     borders: Lists  # the later unknowns that each front updates, as rising places in `order`
-    parents: Array
+    parents: Array  # the front that receives each one's Schur complement, or ROOT
 
     @property
     def entries(self) -> Array:
-        """Of each front's factors."""
+        """The number of entries in each front's factors."""
         pivots = np.diff(self.pivots)
         return pivots * (pivots + 2 * self.borders.sizes)
 
     @property
     def operations(self) -> float:
-        """Floating-point operations of the whole factorisation."""
+        """The number of floating-point operations of the whole factorisation."""
         borders = self.borders.sizes.astype(float)
-        return 2 / 3 * float(np.sum((np.diff(self.pivots) + borders) ** 3 - borders**3))
+        sizes = np.diff(self.pivots) + borders
+        return 2 / 3 * float(np.sum(sizes**3 - borders**3))
 
 
 def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
-    """The fronts for a matrix whose nodes have these numbers of unknowns, and are coupled as in the graph."""
+    """Return the fronts for nodes of these sizes that are coupled as in the graph."""
+    # METIS needs a symmetric graph without loops.
     graph = sparse.triu(graph + graph.T, 1)
     graph = (graph + graph.T).tocsr()
     nodes = _nested_dissection(graph)
@@ -49,40 +51,48 @@ def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
     sizes = node_sizes[nodes].astype(np.int64)
     node_parents = _elimination_tree(neighbours)
 
+    # Count the border that each node would have as a front by itself.
     each_alone = np.arange(len(nodes))
-    border_sizes = _visit_borders(
-        neighbours, each_alone, node_parents, sizes, np.zeros_like(sizes), sizes[:0]
-    )
+    border_sizes = np.zeros_like(sizes)
+    no_room = np.empty(0, dtype=np.int64)
+    _append_to_borders(neighbours, each_alone, node_parents, sizes, border_sizes, no_room)
+
+    # Merge runs of nodes into fronts. A front has the parent and the border of its last node.
     begins = _begins_front(node_parents, sizes, border_sizes)
     front_of = np.cumsum(begins) - 1
     lasts = np.flatnonzero(np.append(begins[1:], True))
     parents = np.where(node_parents[lasts] == ROOT, ROOT, front_of[node_parents[lasts]])
-
     starts = offsets(border_sizes[lasts])
-    borders = Lists(starts, np.empty(starts[-1], dtype=np.int64))
-    _visit_borders(neighbours, front_of, parents, sizes, starts[:-1].copy(), borders.items)
+    borders = np.empty(starts[-1], dtype=np.int64)
+    _append_to_borders(neighbours, front_of, parents, sizes, starts[:-1].copy(), borders)
+
     order = ranges(offsets(node_sizes)[nodes], sizes)
-    return Fronts(order, offsets(sizes)[np.append(0, lasts + 1)], borders, parents)
+    pivots = offsets(sizes)[np.append(0, lasts + 1)]
+    return Fronts(order, pivots, Lists(starts, borders), parents)
 
 
 def _nested_dissection(graph: sparse.csr_array) -> Array:
+    """Return the nodes in METIS's nested dissection order."""
     import pymetis
 
     if not graph.nnz:
         return np.arange(graph.shape[0])
-    return np.asarray(
-        pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0]
-    )
+    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
+    return np.asarray(order)
 
 
 def _reordered(graph: sparse.csr_array, nodes: Array) -> Lists:
+    """Return the neighbours of each node, with the nodes renumbered in this order."""
     graph = graph[nodes][:, nodes]
     return Lists(graph.indptr.astype(np.int64), graph.indices.astype(np.int32))
 
 
 @kernel
 def _elimination_tree(neighbours: Lists) -> Array:
-    """The parent of a node is the first later one that its elimination updates. Liu's algorithm."""
+    """Return each node's parent: the first later node that its elimination updates.
+
+    This is Liu's algorithm, in which `ancestors` compresses the paths.
+    """
     count = len(neighbours.starts) - 1
     parents = np.full(count, ROOT)
     ancestors = np.full(count, ROOT)
@@ -100,9 +110,12 @@ def _elimination_tree(neighbours: Lists) -> Array:
 
 @kernel
 def _postorder(parents: Array) -> Array:
-    """An order in which every subtree is one run that ends with its root. Parents must follow their children."""
+    """Return an order in which every subtree is one run that ends with its root.
+
+    Parents must have higher numbers than their children.
+    """
     count = len(parents)
-    subtree = np.full(count, 1)
+    subtree = np.full(count, 1)  # the size of each
     for node in range(count):
         if parents[node] != ROOT:
             subtree[parents[node]] += subtree[node]
@@ -117,12 +130,13 @@ def _postorder(parents: Array) -> Array:
 
 
 @kernel
-def _visit_borders(
+def _append_to_borders(
     neighbours: Lists, front_of: Array, parents: Array, sizes: Array, ends: Array, borders: Array
-) -> Array:
-    """Append each node's unknowns to the borders that hold it, and return where those end. With no room, only count.
+) -> None:
+    """Write each front's border from borders[ends[front]] on, and advance `ends`.
 
-    They are the borders of the fronts on the paths from its earlier neighbours up to itself.
+    If `borders` is empty, only advance `ends`. A node lies in the borders of the fronts on the
+    paths from its earlier neighbours up to its own front.
     """
     last_visitor = np.full(len(parents), ROOT)
     first_unknown = 0
@@ -136,12 +150,14 @@ def _visit_borders(
                 ends[front] += sizes[node]
                 front = parents[front]
         first_unknown += sizes[node]
-    return ends
 
 
 @kernel
 def _begins_front(parents: Array, sizes: Array, border_sizes: Array) -> Array:
-    """Which nodes begin a front. A parent joins the front of its last child if that adds few zeros."""
+    """Return 1 for each node that begins a front, and 0 for the others.
+
+    A parent joins the front of its last child if that adds few zeros.
+    """
     begins = np.full(len(parents), 1)
     pivots = sizes[0]
     zeros = 0

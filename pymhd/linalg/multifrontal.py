@@ -1,8 +1,8 @@
-"""Multifrontal LU: a sparse factorisation as a tree of dense ones, which BLAS does at the processor's full speed.
+"""Multifrontal LU: a sparse factorisation as a tree of dense ones, which BLAS does at full speed.
 
-A front is the dense matrix of some pivots and their border. It sums the matrix's own entries and its children's Schur
-complements, eliminates its pivots, and leaves its own Schur complement on a stack. Pivots come from the diagonal, so
-scaling the rows or the columns changes nothing but rounding.
+A front is the dense matrix of some pivots and their border. It sums the matrix's own entries and
+its children's Schur complements, eliminates its pivots, and leaves its own Schur complement on a
+stack. There is no pivoting, so scaling the rows or the columns changes nothing but rounding.
 """
 
 from typing import NamedTuple
@@ -12,41 +12,51 @@ from scipy import sparse
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, offsets
-from pymhd.linalg.blas import update_after_pivots
+from pymhd.linalg.blas import DOUBLE, update_after_pivots
 from pymhd.linalg.dense import dot
 from pymhd.linalg.dissection import ROOT, Fronts
 from pymhd.linalg.jit import inlined, kernel
 
 PANEL = 32  # pivots that are eliminated one by one before BLAS takes over
-WIDE_PANEL = (
-    256  # pivots that BLAS gets at once, as its products are faster than its triangular solves
-)
+WIDE_PANEL = 256  # pivots that BLAS gets at once, as its products beat its triangular solves
+ENTRY_BYTES = 16  # a row, a column and a value in `Entries`
 
 
 class Entries(NamedTuple):
-    """The entries of a matrix, with a list for each front: that of their row or their column, whichever is first."""
+    """The entries of a matrix, sorted by the front that eliminates their row or column first."""
 
-    starts: Array
-    rows: Array
+    starts: Array  # where each front's entries begin
+    rows: Array  # as places in the order of elimination
     columns: Array
     values: Array
 
 
+class Workspace(NamedTuple):
+    """The arrays that a factorisation works in."""
+
+    front: Array  # the present front, row by row
+    stack: Array  # the Schur complements that wait for their parents
+    signs: Array  # 1 and −1, which BLAS takes by address
+
+
 class MultifrontalLU:
-    """The factors of each front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁."""
+    """The LU factors of a sparse matrix, front after front.
+
+    Those of a front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁.
+    """
 
     def __init__(self, matrix: sparse.csr_array, fronts: Fronts) -> None:
         self.fronts = fronts
         self.starts = offsets(fronts.entries)
         self.factors = np.empty(self.starts[-1])
         entries = _entries(matrix, fronts)
-        front, stack = (np.empty(size) for size in _work_space(fronts))
+        front_size, stack_size = _workspace_sizes(fronts)
+        work = Workspace(np.empty(front_size), np.empty(stack_size), np.array([1.0, -1.0]))
         with threads.threaded_blas(fronts.operations):
-            _factorise(
-                entries, fronts, self.starts, self.factors, front, stack, np.array([1.0, -1.0])
-            )
+            _factorise(entries, fronts, self.starts, self.factors, work)
 
     def solve(self, b: Array) -> Array:
+        """Return A⁻¹ b."""
         y = b[self.fronts.order]
         _substitute(self.fronts, self.starts, self.factors, y)
         x = np.empty(len(b))
@@ -55,35 +65,32 @@ class MultifrontalLU:
 
 
 def needed_bytes(fronts: Fronts, matrix_entries: int) -> int:
-    """The memory that a factorisation takes at its peak."""
-    return 8 * (int(fronts.entries.sum()) + sum(_work_space(fronts))) + 16 * matrix_entries
+    """Return the memory that a factorisation takes at its peak."""
+    doubles = int(fronts.entries.sum()) + sum(_workspace_sizes(fronts))
+    return DOUBLE * doubles + ENTRY_BYTES * matrix_entries
 
 
-def _work_space(fronts: Fronts) -> tuple[int, int]:
-    """The number of entries of the largest front, and of the stack at its highest."""
-    complements = fronts.borders.sizes**2
-    taken = np.bincount(fronts.parents + 1, complements, len(complements) + 1)[1:]
+def _workspace_sizes(fronts: Fronts) -> tuple[int, int]:
+    """Return the number of entries of the largest front, and of the stack at its highest."""
+    pushed = fronts.borders.sizes**2
+    popped = np.bincount(fronts.parents + 1, pushed, len(pushed) + 1)[1:]  # bin 0 is ROOT's
     largest = (np.diff(fronts.pivots) + fronts.borders.sizes).max()
-    return int(largest) ** 2, int(np.cumsum(complements - taken).max())
+    return int(largest) ** 2, int(np.cumsum(pushed - popped).max())
 
 
 def _entries(matrix: sparse.csr_array, fronts: Fronts) -> Entries:
+    """Return the matrix's entries, sorted by front."""
     place = np.argsort(fronts.order)
     front_of = np.repeat(np.arange(len(fronts.parents)), np.diff(fronts.pivots))
     entries = Entries(
-        np.zeros(len(fronts.parents) + 2, dtype=np.int64),
-        np.empty(matrix.nnz, dtype=np.int32),
-        np.empty(matrix.nnz, dtype=np.int32),
-        np.empty(matrix.nnz),
+        starts=np.zeros(len(fronts.parents) + 2, dtype=np.int64),
+        rows=np.empty(matrix.nnz, dtype=np.int32),
+        columns=np.empty(matrix.nnz, dtype=np.int32),
+        values=np.empty(matrix.nnz),
     )
-    _sort_entries(
-        matrix.indptr.astype(np.int64),
-        matrix.indices.astype(np.int32, copy=False),
-        matrix.data,
-        place,
-        front_of,
-        entries,
-    )
+    row_starts = matrix.indptr.astype(np.int64)
+    columns = matrix.indices.astype(np.int32, copy=False)
+    _sort_entries(row_starts, columns, matrix.data, place, front_of, entries)
     return entries
 
 
@@ -96,7 +103,10 @@ def _sort_entries(
     front_of: Array,
     entries: Entries,
 ) -> None:
-    """A counting sort. Filling the lists moves their starts down by one place, to where they belong."""
+    """Fill `entries` from compressed rows, by a counting sort.
+
+    The starts are first stored one place too high. Filling the lists moves them to their places.
+    """
     starts = entries.starts
     for row in range(len(place)):
         for k in range(row_starts[row], row_starts[row + 1]):
@@ -115,25 +125,17 @@ def _sort_entries(
 
 @kernel
 def _factorise(
-    entries: Entries,
-    fronts: Fronts,
-    starts: Array,
-    factors: Array,
-    a: Array,
-    stack: Array,
-    signs: Array,
+    entries: Entries, fronts: Fronts, starts: Array, factors: Array, work: Workspace
 ) -> None:
+    """Compute the factors of each front, and store them from factors[starts[front]] on."""
     border_starts, borders = fronts.borders
-    local = np.empty(
-        len(fronts.order), dtype=np.uint32
-    )  # each unknown's place in the present front
-    places = np.empty(len(fronts.order), dtype=np.uint32)
-    integers = np.empty(3, dtype=np.int32)
-    waiting = np.full(
-        len(fronts.parents), ROOT
-    )  # the fronts whose Schur complements are on the stack
-    depth = 0
-    top = 0
+    a, stack, signs = work
+    local = np.empty(len(fronts.order), dtype=np.uint32)  # each unknown's place in the front
+    places = np.empty(len(fronts.order), dtype=np.uint32)  # those of a child's border
+    integers = np.empty(3, dtype=np.int32)  # which BLAS takes by address
+    waiting = np.full(len(fronts.parents), ROOT)  # the fronts whose complements are on the stack
+    depth = 0  # how many those are
+    top = 0  # the end of the last one in `stack`
     for front in range(len(fronts.parents)):
         border = borders[border_starts[front] : border_starts[front + 1]]
         pivots = fronts.pivots[front + 1] - fronts.pivots[front]
@@ -143,6 +145,7 @@ def _factorise(
         for i in range(len(border)):
             local[border[i]] = pivots + i
 
+        # Assemble the front from the matrix's entries and the children's Schur complements.
         a[: n * n] = 0
         for k in range(entries.starts[front], entries.starts[front + 1]):
             a[local[entries.rows[k]] * n + local[entries.columns[k]]] += entries.values[k]
@@ -155,6 +158,7 @@ def _factorise(
                 places[i] = local[theirs[i]]
             _extend_add(stack[top:], places[: len(theirs)], a, n)
 
+        # Eliminate its pivots.
         for first in range(0, pivots, WIDE_PANEL):
             last = min(first + WIDE_PANEL, pivots)
             for start in range(first, last, PANEL):
@@ -163,6 +167,7 @@ def _factorise(
                 update_after_pivots(a, n, start, stop, last, integers, signs)
             update_after_pivots(a, n, first, last, n, integers, signs)
 
+        # Store the factors, and push the Schur complement.
         _copy_block(a, n, pivots, n, factors[starts[front] :])
         _copy_block(a[pivots * n :], n, len(border), pivots, factors[starts[front] + pivots * n :])
         _copy_block(a[pivots * n + pivots :], n, len(border), len(border), stack[top:])
@@ -173,6 +178,7 @@ def _factorise(
 
 @inlined
 def _extend_add(complement: Array, places: Array, a: Array, n: int) -> None:
+    """Add a child's Schur complement to these rows and columns of the n × n matrix a."""
     for i in range(len(places)):
         source = complement[i * len(places) :]
         target = a[places[i] * n :]
@@ -182,6 +188,7 @@ def _extend_add(complement: Array, places: Array, a: Array, n: int) -> None:
 
 @inlined
 def _factorise_block(a: Array, n: int, start: int, stop: int) -> None:
+    """Replace the diagonal block a[start:stop, start:stop] by its LU factors."""
     for k in range(start, stop):
         pivot_row = a[k * n + k + 1 : k * n + stop]
         for i in range(k + 1, stop):
@@ -194,6 +201,7 @@ def _factorise_block(a: Array, n: int, start: int, stop: int) -> None:
 
 @inlined
 def _copy_block(a: Array, n: int, rows: int, columns: int, packed: Array) -> None:
+    """Copy a[:rows, :columns] to `packed`, without gaps. The rows of a are n entries apart."""
     for i in range(rows):
         source = a[i * n :]
         target = packed[i * columns :]
@@ -206,6 +214,8 @@ def _substitute(fronts: Fronts, starts: Array, factors: Array, x: Array) -> None
     """Replace x by U⁻¹ L⁻¹ x."""
     border_starts, borders = fronts.borders
     gathered = np.empty(len(x))
+
+    # Forward substitution, from the leaves to the roots.
     for front in range(len(fronts.parents)):
         border = borders[border_starts[front] : border_starts[front + 1]]
         own = x[fronts.pivots[front] : fronts.pivots[front + 1]]
@@ -215,6 +225,8 @@ def _substitute(fronts: Fronts, starts: Array, factors: Array, x: Array) -> None
             own[i] -= dot(rows[i * n :], own[:i])
         for i in range(len(border)):
             x[border[i]] -= dot(rows[(n + i) * len(own) :], own)
+
+    # Back substitution.
     for front in range(len(fronts.parents) - 1, -1, -1):
         border = borders[border_starts[front] : border_starts[front + 1]]
         own = x[fronts.pivots[front] : fronts.pivots[front + 1]]

@@ -1,5 +1,7 @@
 """Flexible GMRES on distributed vectors."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -10,17 +12,18 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.dense import dot
-from pymhd.linalg.jit import kernel
+from pymhd.linalg.gram_schmidt import add_combination, extend_basis
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.ranks import Ranks
 
-STRETCH = 2048  # entries of a vector that stay in the first cache while the basis streams past
+SMALLEST_TOLERANCE = 1e-15  # a residual that has fallen this far is rounding error
 
 
 class KrylovResult(NamedTuple):
+    """An approximate solution, and the history of its convergence."""
+
     x: Array
-    residuals: list[float]  # before the first iteration and after each
+    residuals: list[float]  # their norms, before the first iteration and after each
 
     @property
     def iterations(self) -> int:
@@ -28,6 +31,7 @@ class KrylovResult(NamedTuple):
 
     @property
     def reduction(self) -> float:
+        """The last residual norm over the first."""
         return self.residuals[-1] / self.residuals[0] if self.residuals[0] else 0.0
 
 
@@ -43,155 +47,118 @@ def fgmres(
     weights: Array | None = None,
     give_up: Callable[[list[float]], bool] | None = None,
 ) -> KrylovResult:
-    """Solve A x = b from zero, until ‖weights · residual‖ has fallen by `tolerance` or the iterations are used up.
+    """Solve A x = b by restarted flexible GMRES, from x = 0.
 
-    The preconditioner acts on the right and may vary. Classical Gram–Schmidt costs two reductions an iteration.
+    The preconditioner acts on the right, and may vary. The iteration minimises
+    ‖weights · (b − A x)‖. It stops when that norm has fallen by the factor `tolerance`, after
+    `iterations` in all, or when `give_up` returns True for the norms so far.
     """
     restart = min(restart, iterations)
-    basis, x = np.empty((restart + 1, len(b))), np.zeros(len(b))
+    basis = np.empty((restart + 1, len(b)))  # orthonormal, for the weighted residuals
+    x = np.zeros(len(b))
     residuals: list[float] = []
+
+    def unweighted(vector: Array) -> Array:
+        return vector if weights is None else threads.elementwise(np.divide, vector, weights)
+
     while True:
         r = b - A @ x if residuals else b
-        norm = _extend(basis, 0, r, weights, ranks)[0]
-        residuals[-1:] = [norm]
-        goal = max(tolerance, 1e-15) * residuals[0]
+        (norm,) = extend_basis(basis, 0, r, weights, ranks)
+        residuals[-1:] = [norm]  # at a restart, the true norm replaces the estimate
+        goal = max(tolerance, SMALLEST_TOLERANCE) * residuals[0]
+        going = math.isfinite(norm) and norm > goal
+
         least_squares = _LeastSquares(norm, restart)
         directions: list[Array] = []
-        going = math.isfinite(norm) and norm > goal
-        while going and least_squares.size < restart:
-            j = least_squares.size
-            directions.append(
-                preconditioner
-                @ (
-                    basis[j]
-                    if weights is None
-                    else threads.elementwise(np.divide, basis[j], weights)
-                )
-            )
-            residuals.append(
-                least_squares.append(_extend(basis, j + 1, A @ directions[j], weights, ranks))
-            )
-            going = (
-                residuals[-1] > goal
-                and len(residuals) <= iterations
-                and not (give_up and give_up(residuals))
-            )
-        threads.over(
-            threads.even(len(x), len(x) * len(directions)),
-            _advance,
-            x,
-            least_squares.solve(),
-            directions,
-        )
+        while going and len(directions) < restart:
+            j = len(directions)
+            directions.append(preconditioner @ unweighted(basis[j]))
+            hessenberg_column = extend_basis(basis, j + 1, A @ directions[j], weights, ranks)
+            residuals.append(least_squares.append(hessenberg_column))
+            going = residuals[-1] > goal and len(residuals) <= iterations  # False after a NaN
+            if going and give_up:
+                going = not give_up(residuals)
+
+        add_combination(x, least_squares.solve(), directions)
         if not going:
             return KrylovResult(x, residuals)
 
 
-def _advance(x: Array, factors: Array, directions: list[Array], start: int, stop: int) -> None:
-    for factor, direction in zip(factors, directions, strict=False):
-        _add_multiple(
-            x[start:stop], factor, np.ascontiguousarray(direction[start:stop], dtype=float)
-        )
-
-
-@kernel
-def _add_multiple(x: Array, factor: float, direction: Array) -> None:
-    for k in range(len(x)):
-        x[k] += factor * direction[k]
-
-
-def _extend(
-    basis: Array, j: int, vector: Array, weights: Array | None, ranks: Ranks
-) -> list[float]:
-    """Orthonormalise the weighted vector against the first j of the basis, as the next. Return its coordinates."""
-
-    def project(start: int, stop: int) -> Array:
-        np.multiply(
-            vector[start:stop], 1.0 if weights is None else weights[start:stop], out=new[start:stop]
-        )
-        return _inner_products(basis, j, start, stop)
-
-    new, bounds = basis[j], threads.even(len(vector), len(vector) * (j + 1) / 2)
-    coordinates = np.sum(threads.over(bounds, project), axis=0)
-    if j:
-        coordinates = ranks.sum(coordinates)
-    norm = math.sqrt(ranks.sum(sum(threads.over(bounds, _subtract, basis, coordinates))))
-    threads.over(
-        bounds,
-        lambda start, stop: np.multiply(
-            new[start:stop], 1 / norm if norm else 0, out=new[start:stop]
-        ),
-    )
-    return [*coordinates.tolist(), norm]
-
-
-@kernel
-def _inner_products(basis: Array, j: int, start: int, stop: int) -> Array:
-    """Of vector j with those before it. NumPy would hold the GIL for so short a result."""
-    products = np.zeros(j)
-    for first in range(start, stop, STRETCH):
-        new = basis[j, first : min(first + STRETCH, stop)]
-        for i in range(j):
-            products[i] += dot(basis[i, first:], new)
-    return products
-
-
-@kernel
-def _subtract(basis: Array, coordinates: Array, start: int, stop: int) -> float:
-    """Take this combination of the first vectors from the next, and return the square of what is left."""
-    j, square = len(coordinates), 0.0
-    for first in range(start, stop, STRETCH):
-        new = basis[j, first : min(first + STRETCH, stop)]
-        for i in range(j):
-            factor, old = coordinates[i], basis[i, first:]
-            for k in range(len(new)):
-                new[k] -= factor * old[k]
-        square += dot(new, new)
-    return square
-
-
 class _LeastSquares:
-    """min ‖β e₁ − H y‖ for a growing Hessenberg matrix H, kept triangular by Givens rotations."""
+    """The problem min ‖β e₁ − H y‖ for a growing Hessenberg matrix H.
 
-    def __init__(self, beta: float, most: int) -> None:
-        self.triangle, self.rhs, self.size = np.zeros((most, most)), [beta], 0
-        self.rotations: list[tuple[float, float]] = []
+    Givens rotations keep H triangular. The minimum is then the last entry of the right-hand side.
+    """
+
+    def __init__(self, beta: float, most_columns: int) -> None:
+        self.triangle = np.zeros((most_columns, most_columns))
+        self.rhs = [beta]
+        self.rotations: list[tuple[float, float]] = []  # the cosine and sine of each
 
     def append(self, h: list[float]) -> float:
-        """Add a column, and return the new minimum; NaN if the column is of no use."""
+        """Add a column to H, and return the new minimum. At a breakdown, only return NaN."""
         for i, (c, s) in enumerate(self.rotations):
             h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
         length = math.hypot(h[-2], h[-1])
         if not 0 < length < math.inf:
             return math.nan
-        c, s = h[-2] / length, h[-1] / length
+        c = h[-2] / length
+        s = h[-1] / length
+        j = len(self.rotations)
         self.rotations.append((c, s))
-        self.triangle[: self.size + 1, self.size] = [*h[:-2], length]
+        self.triangle[: j + 1, j] = [*h[:-2], length]
         self.rhs[-1:] = c * self.rhs[-1], -s * self.rhs[-1]
-        self.size += 1
         return abs(self.rhs[-1])
 
     def solve(self) -> Array:
-        return (
-            dtrtrs(self.triangle[: self.size, : self.size], self.rhs[:-1])[0]
-            if self.size
-            else np.empty(0)
-        )
+        """Return the minimiser y."""
+        size = len(self.rotations)
+        if not size:
+            return np.empty(0)
+        y, _ = dtrtrs(self.triangle[:size, :size], self.rhs[:-1])
+        return y
 
 
 class Fgmres(Operator):
-    """A fixed number of iterations as an approximate inverse of A. It is not quite linear, so FGMRES must drive it."""
+    """A fixed number of iterations of flexible GMRES from zero, as an approximate inverse of A.
+
+    This operator is not quite linear, so an outer Krylov method must be flexible too.
+
+    Parameters
+    ----------
+    A : LinearOperator
+        The square matrix to invert.
+    preconditioner : LinearOperator
+        An approximate inverse of A. It acts on the right, and may vary between iterations.
+    ranks : Ranks
+        The processes over which dot products are summed: `matrix.rows.ranks` in a smoother,
+        `jacobian.ranks` in a recipe, and `Ranks()` for one process.
+    iterations : int
+        The number of iterations. Fewer are done if the residual falls to rounding error.
+
+    Examples
+    --------
+    A matrix with two distinct eigenvalues is inverted in two iterations.
+
+    >>> from pymhd.inspection import Fgmres
+    >>> from pymhd.linalg.ranks import Ranks
+    >>> A = np.diag([1.0, 2.0, 2.0])
+    >>> inverse = Fgmres(A, np.eye(3), Ranks(), iterations=2)
+    >>> inverse @ np.ones(3)
+    array([1. , 0.5, 0.5])
+
+    The paper's smoother is
+    ``Fgmres(matrix, AdditiveSchwarz(matrix, stars), matrix.rows.ranks, iterations=6)``.
+    """
 
     def __init__(
         self, A: LinearOperator, preconditioner: LinearOperator, ranks: Ranks, iterations: int
     ) -> None:
         super().__init__(A.shape[0])
-        self.A, self.preconditioner, self.ranks, self.iterations = (
-            A,
-            preconditioner,
-            ranks,
-            iterations,
-        )
+        self.A = A
+        self.preconditioner = preconditioner
+        self.ranks = ranks
+        self.iterations = iterations
 
     def describe(self) -> str:
         return f"{self.iterations} iterations of FGMRES"

@@ -1,6 +1,7 @@
-"""Small dense matrices inside kernels: products with matrices stored in strips.
+"""Small dense matrices inside kernels.
 
-A matrix in strips holds its first 8 rows column by column, then the next 8, and so on, with no gaps.
+A matrix "in strips" holds its first `STRIP` rows column by column, then the next `STRIP`, and so
+on, with no gaps. Each column of a strip is then one vector load.
 """
 
 import numpy as np
@@ -8,35 +9,40 @@ import numpy as np
 from pymhd.linalg import simd
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined
+from pymhd.linalg.simd import STRIP
 
 
 def in_strips(matrices: Array) -> Array:
-    """Matrices (count, rows, columns) in strips, one after the other, and padded."""
+    """Return the matrices (count, rows, columns) in strips, one after the other, and padded."""
+    count, rows, _ = matrices.shape
     strips = [
-        matrices[:, top : top + 8].transpose(0, 2, 1).reshape(len(matrices), -1)
-        for top in range(0, matrices.shape[1], 8)
+        matrices[:, top : top + STRIP].transpose(0, 2, 1).reshape(count, -1)
+        for top in range(0, rows, STRIP)
     ]
     return np.append(np.hstack(strips), np.zeros(simd.PADDING))
 
 
 @inlined
 def strips_product(values: Array, at: int, rows: int, columns: int, x: Array, out: Array) -> None:
-    """Put the matrix that starts at values[at] times x into the padded array `out`."""
-    for top in range(0, rows, 8):
-        a = b = zero = simd.zeros(8)
-        height, j = min(8, rows - top), 0
+    """Put A x into the padded array `out`, where A is stored in strips from values[at] on."""
+    for top in range(0, rows, STRIP):
+        height = min(STRIP, rows - top)
+        a = b = simd.zeros(STRIP)  # separate sums let the multiplications overlap
+        j = 0
         while j + 1 < columns:
-            a = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero))
-            b = simd.add_multiple(b, simd.item(x, j + 1), simd.load(values, at + height, zero))
-            j, at = j + 2, at + 2 * height
+            a = simd.add_column(a, simd.item(x, j), values, at)
+            b = simd.add_column(b, simd.item(x, j + 1), values, at + height)
+            j += 2
+            at += 2 * height
         if j < columns:
-            a, at = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero)), at + height
+            a = simd.add_column(a, simd.item(x, j), values, at)
+            at += height
         simd.store(out, top, simd.add(a, b))
 
 
 @inlined
 def dot(a: Array, b: Array) -> float:
-    """Over the length of b."""
+    """Return the dot product of b with the first len(b) entries of a."""
     total = 0.0
     for k in range(len(b)):
         total += a[k] * b[k]

@@ -1,4 +1,4 @@
-"""The LU factors of a matrix on each of many patches."""
+"""The numerical LU factorisation of a matrix on each of many patches."""
 
 from typing import NamedTuple
 
@@ -8,110 +8,100 @@ from pymhd.linalg import simd, strip_lu, threads
 from pymhd.linalg.arrays import Array, aligned_zeros
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.patch_fill import OUTSIDE, PatchPlan
-from pymhd.linalg.pattern import Pattern
+from pymhd.linalg.pattern import Storage
+from pymhd.linalg.simd import STRIP
 from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.strip_lu import BLOCK, Workspace
+
+ENTRY_WORK = 8  # operations for each entry of the factors, for the thread partition
 
 
 class PatchFactors(NamedTuple):
-    """As `strip_lu` stores them, one patch after the other."""
+    """The factors as `strip_lu` stores them, one patch after the other."""
 
     plan: PatchPlan
     inverses: Array  # of the diagonal blocks
-    pieces: Array
+    pieces: Array  # the lower and upper pieces
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that a solve on every patch reads."""
+        arrays = self.inverses, self.pieces, self.plan.unknowns.items, *self.plan.fill
+        return sum(array.nbytes for array in arrays)
 
 
 def factorise_patches(matrix: Matrix, plan: PatchPlan, dtype: type) -> PatchFactors:
-    """The factors are computed in double precision, and their pieces are stored in `dtype`."""
-    factors = PatchFactors(
-        plan,
-        aligned_zeros(64 * plan.first_strips[-1], np.float64),
-        aligned_zeros(plan.value_starts[-1], dtype),
-    )
-    widest = int(np.diff(plan.fill.upper_starts[plan.first_strips]).max(initial=0))
+    """Return the factors, computed in double precision, with their pieces stored in `dtype`."""
+    inverses = aligned_zeros(BLOCK * plan.first_strips[-1], np.float64)
+    pieces = aligned_zeros(plan.value_starts[-1], dtype)
+    factors = PatchFactors(plan, inverses, pieces)
+    upper_columns = np.diff(plan.fill.upper_starts[plan.first_strips])  # of each patch
+    widest = int(upper_columns.max(initial=0))
 
     def factorise(start: int, stop: int) -> None:
-        rows = aligned_zeros(8 * (plan.largest + 1), np.float64)
-        uppers = aligned_zeros(8 * widest, np.float64)
-        _factorise(matrix.pattern, matrix.values, factors, rows, uppers, start, stop)
+        work = Workspace(
+            rows=aligned_zeros(STRIP * (plan.largest + 1), np.float64),
+            uppers=aligned_zeros(STRIP * widest, np.float64),
+        )
+        _factorise(matrix.storage, factors, work, start, stop)
 
-    threads.over(threads.balanced(8 * plan.value_starts), factorise)
+    threads.over(threads.balanced(ENTRY_WORK * plan.value_starts), factorise)
     return factors
 
 
 @kernel
 def _factorise(
-    pattern: Pattern,
-    values: Array,
-    factors: PatchFactors,
-    rows: Array,
-    uppers: Array,
-    start: int,
-    stop: int,
+    matrix: Storage, factors: PatchFactors, work: Workspace, start: int, stop: int
 ) -> None:
-    plan = factors.plan
-    place_of = np.full(pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
+    """Gather and factorise the patches from `start` to `stop`, strip by strip."""
+    node_starts = matrix.pattern.node_starts
+    plan, inverses, pieces = factors
+    (member_starts, nodes), (unknown_starts, unknowns), first_strips, fill, piece_starts, _ = plan
+    rows, uppers = work
+    place_of = np.full(node_starts[-1], OUTSIDE, dtype=np.int32)  # each unknown's, in the patch
     for patch in range(start, stop):
-        own = plan.unknowns.items[plan.unknowns.starts[patch] : plan.unknowns.starts[patch + 1]]
+        own = unknowns[unknown_starts[patch] : unknown_starts[patch + 1]]
         for i in range(len(own)):
             place_of[own[i]] = i
-        member = plan.nodes.starts[patch]
-        at = plan.value_starts[patch]
-        for top in range(0, len(own), 8):
-            bottom = min(top + 8, len(own))
+        first_strip = first_strips[patch]
+        member = member_starts[patch]
+        at = piece_starts[patch]
+        for top in range(0, len(own), STRIP):
+            bottom = min(top + STRIP, len(own))
             row = top
             while row < bottom:
-                node = plan.nodes.items[member]
-                node_end = place_of[pattern.node_starts[node + 1] - 1] + 1
+                node = nodes[member]
+                node_end = place_of[node_starts[node + 1] - 1] + 1
                 count = min(node_end, bottom) - row
-                _copy_rows(
-                    pattern, values, node, np.int64(own[row]), count, place_of, rows, row - top
-                )
+                _gather_rows(matrix, node, np.int64(own[row]), count, place_of, rows, row - top)
                 row += count
-                member += node_end <= bottom
-            at = strip_lu.eliminate(
-                plan.fill,
-                plan.first_strips[patch],
-                top,
-                bottom - top,
-                rows,
-                uppers,
-                factors.pieces,
-                at,
-            )
-        strip_lu.store_uppers(
-            plan.fill,
-            plan.first_strips[patch],
-            len(own),
-            uppers,
-            factors.inverses,
-            factors.pieces,
-            at,
-        )
+                member += node_end <= bottom  # otherwise the node goes on in the next strip
+            at = strip_lu.eliminate(fill, first_strip, top, bottom - top, work, pieces, at)
+        strip_lu.store_uppers(fill, first_strip, len(own), uppers, inverses, pieces, at)
         for i in range(len(own)):
             place_of[own[i]] = OUTSIDE
 
 
 @inlined
-def _copy_rows(
-    pattern: Pattern,
-    values: Array,
-    node: int,
-    first_row: int,
-    count: int,
-    place_of: Array,
-    rows: Array,
-    lane: int,
+def _gather_rows(
+    matrix: Storage, node: int, first_row: int, count: int, place_of: Array, rows: Array, lane: int
 ) -> None:
-    """Put some of a node's rows into a strip from its row `lane` on, without columns outside the patch."""
-    size = pattern.node_starts[node + 1] - pattern.node_starts[node]
-    at = pattern.value_starts[node] + first_row - pattern.node_starts[node]
-    for k in range(pattern.column_starts[node], pattern.column_starts[node + 1]):
-        place = place_of[simd.item(pattern.columns, k)]
+    """Copy `count` of a node's rows, from the matrix's `first_row` on, into the strip `rows`.
+
+    They become its rows from `lane` on. Columns outside the patch are left out.
+    """
+    (node_starts, column_starts, columns, value_starts, width), values = matrix
+    size = node_starts[node + 1] - node_starts[node]
+    at = value_starts[node] + first_row - node_starts[node]
+    for k in range(column_starts[node], column_starts[node + 1]):
+        place = place_of[simd.item(columns, k)]
         j = 0
-        while j < pattern.width and place != OUTSIDE:
+        while j < width and place != OUTSIDE:
+            target = STRIP * (place + j) + lane
+            source = at + j * size
             i = 0
             while i < count:
-                rows[np.uint64(8 * (place + j) + lane + i)] = simd.item(values, at + j * size + i)
+                rows[np.uint64(target + i)] = simd.item(values, source + i)
                 i += 1
             j += 1
-        at += size * pattern.width
+        at += size * width

@@ -1,4 +1,7 @@
-"""The symbolic factorisation of patches: which entries their factors have. It serves every matrix with one pattern."""
+"""The symbolic factorisation of patches: which entries their LU factors have.
+
+It is done once, and serves every matrix with the same sparsity pattern.
+"""
 
 from typing import NamedTuple
 
@@ -6,62 +9,73 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.linalg import simd, threads
-from pymhd.linalg.arrays import Array, Lists, offsets, ranges
+from pymhd.linalg.arrays import Array, Lists, offsets, ranges, segment_sums
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.pattern import Pattern
+from pymhd.linalg.simd import STRIP
 from pymhd.linalg.strip_lu import Fill
 
 LARGEST_PATCH = 2**16  # unknowns, whose places are stored in 16 bits
-OUTSIDE = -1
+OUTSIDE = -1  # the place of an unknown that is not in the patch
+UNKNOWN_WORK = 200  # operations for each unknown of a patch, for the thread partition
 
 
 class PatchPlan(NamedTuple):
-    """Patches with their unknowns in the order of elimination, and the shape of their factors."""
+    """Patches in the order of their elimination, and the pattern of their factors."""
 
-    nodes: Lists
-    unknowns: Lists
-    first_strips: Array
+    nodes: Lists  # of each patch
+    unknowns: Lists  # of each patch
+    first_strips: Array  # the number of each patch's first strip
     fill: Fill
-    value_starts: Array  # where each patch's factors begin
+    value_starts: Array  # where each patch's pieces begin
     largest: int  # the most unknowns in a patch
+
+    def describe(self) -> str:
+        return f"{len(self.nodes.sizes):,} patches of up to {self.largest:,} unknowns"
+
+
+class StripSizes(NamedTuple):
+    """The length of each strip's list in `Fill.lower` and in `Fill.upper`."""
+
+    first_strips: Array  # the number of each patch's first strip
+    lower: Array
+    upper: Array
 
 
 def plan_patches(patches: Lists, pattern: Pattern) -> PatchPlan:
-    """For patches given as lists of nodes, which are eliminated in that order."""
-    node_sizes = np.diff(pattern.node_starts)[patches.items]
-    unknowns = Lists(
-        offsets(node_sizes)[patches.starts],
-        ranges(pattern.node_starts[patches.items], node_sizes).astype(np.uint32),
-    )
-    sizes = unknowns.sizes
-    largest = int(sizes.max(initial=0))
+    """Return the plan for patches given as lists of nodes, which are eliminated in that order."""
+    unknowns = _unknowns(patches, pattern)
+    largest = int(unknowns.sizes.max(initial=0))
     if largest > LARGEST_PATCH:
         raise InputError(
             f"too many cells meet at one vertex: its patch has {largest:,} unknowns, "
             f"and the limit is {LARGEST_PATCH:,}"
         )
-    first_strips = offsets((sizes + 7) // 8)
-    lower_sizes, upper_sizes = np.zeros((2, first_strips[-1]), dtype=np.int64)
-    parts = threads.over(
-        threads.balanced(200 * unknowns.starts),
-        _find_fill,
-        pattern,
-        patches,
-        unknowns,
-        largest,
-        first_strips,
-        lower_sizes,
-        upper_sizes,
-    )
+    first_strips = offsets((unknowns.sizes + STRIP - 1) // STRIP)
+    sizes = StripSizes(first_strips, *np.zeros((2, first_strips[-1]), dtype=np.int64))
+    bounds = threads.balanced(UNKNOWN_WORK * unknowns.starts)
+    parts = threads.over(bounds, _find_fill, pattern, patches, unknowns, largest, sizes)
     lower, upper = map(np.concatenate, zip(*parts, strict=True))
 
-    heights = np.full(first_strips[-1], 8)
-    heights[first_strips[1:] - 1] = (sizes - 1) % 8 + 1
-    entries = np.diff(offsets(heights * (8 * lower_sizes + upper_sizes - heights))[first_strips])
-    fill = Fill(offsets(lower_sizes), lower, offsets(upper_sizes), upper)
-    return PatchPlan(
-        patches, unknowns, first_strips, fill, offsets(entries + simd.PADDING), largest
-    )
+    fill = Fill(offsets(sizes.lower), lower, offsets(sizes.upper), upper)
+    value_starts = offsets(_entries(unknowns.sizes, sizes) + simd.PADDING)
+    return PatchPlan(patches, unknowns, first_strips, fill, value_starts, largest)
+
+
+def _unknowns(patches: Lists, pattern: Pattern) -> Lists:
+    """Return the unknowns of each patch, node by node."""
+    node_sizes = np.diff(pattern.node_starts)[patches.items]
+    unknowns = ranges(pattern.node_starts[patches.items], node_sizes)
+    return Lists(offsets(node_sizes)[patches.starts], unknowns.astype(np.uint32))
+
+
+def _entries(patch_sizes: Array, sizes: StripSizes) -> Array:
+    """Return the number of entries in each patch's lower and upper pieces."""
+    heights = np.full(len(sizes.upper), STRIP)
+    last_strips = sizes.first_strips[1:] - 1
+    heights[last_strips] = (patch_sizes - 1) % STRIP + 1
+    columns = STRIP * sizes.lower + sizes.upper - heights  # the diagonal block is stored apart
+    return segment_sums(heights * columns, sizes.first_strips)
 
 
 @kernel
@@ -70,22 +84,22 @@ def _find_fill(
     patches: Lists,
     unknowns: Lists,
     largest: int,
-    first_strips: Array,
-    lower_sizes: Array,
-    upper_sizes: Array,
+    sizes: StripSizes,
     start: int,
     stop: int,
 ) -> tuple[Array, Array]:
-    """The lists of these patches' strips, and their sizes in place.
+    """Return `Fill.lower` and `Fill.upper` for the patches from `start` to `stop`; set `sizes`.
 
-    A strip has the columns of its own rows, and those of the upper piece of each earlier strip that it meets.
+    A strip has the columns of its own rows, and those of the upper piece of each earlier strip that
+    it is coupled to.
     """
+    first_strips, lower_sizes, upper_sizes = sizes
     place_of = np.full(pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
-    marked = np.zeros(largest + 16 & -8, dtype=np.uint8)
+    # A byte for each column of the present strip, so that one word tests a block of them.
+    marked = np.zeros((largest + 2 * STRIP) & -STRIP, dtype=np.uint8)
     marked_blocks = marked.view(np.uint64)
-    spans = np.empty(
-        (largest // 8 + 1, 2), dtype=np.int64
-    )  # in `upper`, of what each strip of the patch passes on
+    # For each strip of the patch, the range in `upper` of the columns that it fills in later ones.
+    spans = np.empty((largest // STRIP + 1, 2), dtype=np.int64)
     lower = np.empty(0, dtype=np.uint16)
     upper = np.empty(0, dtype=np.uint16)
     lower_end = upper_end = 0
@@ -94,32 +108,36 @@ def _find_fill(
         for i in range(len(own)):
             place_of[own[i]] = i
         member = patches.starts[patch]
-        for top in range(0, len(own), 8):
+        for top in range(0, len(own), STRIP):
             if upper_end + len(own) >= len(upper):
                 upper = _enlarged(upper, upper_end, len(own) + 1)
             if lower_end + len(own) >= len(lower):
                 lower = _enlarged(lower, lower_end, len(own) + 1)
-            strip = first_strips[patch] + top // 8
-            bottom = min(top + 8, len(own))
+            present = top // STRIP
+            strip = first_strips[patch] + present
+            bottom = min(top + STRIP, len(own))
             member, leftmost, end = _mark_rows(
                 pattern, patches.items, member, place_of, top, bottom, marked
             )
-            for earlier in range(leftmost // 8, top // 8):
+
+            # The lower piece: the marked blocks left of the diagonal, each of which brings fill.
+            for earlier in range(leftmost // STRIP, present):
                 if marked_blocks[earlier]:
                     end = max(end, _mark_fill(upper, spans, earlier, top, bottom, marked))
                     marked_blocks[earlier] = 0
-                    lower[lower_end] = 8 * earlier
+                    lower[lower_end] = STRIP * earlier
                     lower_end += 1
                     lower_sizes[strip] += 1
 
+            # The whole diagonal block, and the marked columns to its right.
             first = upper_end
             for column in range(top, end):
                 upper[np.uint64(upper_end)] = column
                 upper_end += column < bottom or marked[np.uint64(column)] != 0
                 marked[np.uint64(column)] = 0
             upper_sizes[strip] = upper_end - first
-            spans[top // 8, 0] = first + 8
-            spans[top // 8, 1] = upper_end
+            spans[present, 0] = first + STRIP
+            spans[present, 1] = upper_end
         for i in range(len(own)):
             place_of[own[i]] = OUTSIDE
     return lower[:lower_end], upper[:upper_end]
@@ -135,11 +153,12 @@ def _mark_rows(
     bottom: int,
     marked: Array,
 ) -> tuple[int, int, int]:
-    """Mark the columns of a strip's own rows, the first of which belongs to nodes[member].
+    """Mark the columns of the rows from `top` to `bottom`, which begin in nodes[member].
 
-    Return the member with which the next strip begins, and the range of the columns.
+    Return the member with which the next strip begins, and the range of the marked columns.
     """
-    leftmost, end = top, bottom
+    leftmost = top
+    end = bottom
     row = top
     while row < bottom:
         node = nodes[member]
@@ -151,7 +170,7 @@ def _mark_rows(
                 leftmost = min(leftmost, column)
                 end = max(end, column + pattern.width)
         row = place_of[pattern.node_starts[node + 1] - 1] + 1
-        member += row <= bottom
+        member += row <= bottom  # otherwise the node goes on in the next strip
     return member, leftmost, end
 
 
@@ -159,9 +178,10 @@ def _mark_rows(
 def _mark_fill(
     upper: Array, spans: Array, earlier: int, top: int, bottom: int, marked: Array
 ) -> int:
-    """Mark the columns that an earlier strip passes on to the one from `top` to `bottom`, and return their end.
+    """Mark the fill that an earlier strip causes in rows `top` to `bottom`, and return its end.
 
-    If they include some of that strip's own, later strips will get the rest from it: Eisenstat and Liu's pruning.
+    If that fill reaches the present diagonal block, later strips get the rest of it through the
+    present strip. The earlier one's span is then cut short: Eisenstat and Liu's symmetric pruning.
     """
     column = 0
     for k in range(spans[earlier, 0], spans[earlier, 1]):
@@ -174,6 +194,7 @@ def _mark_fill(
 
 @kernel
 def _enlarged(items: Array, used: int, more: int) -> Array:
+    """Return a copy of items[:used], with room for as many again and `more`."""
     larger = np.empty(2 * used + more, dtype=np.uint16)
     for i in range(used):
         larger[i] = items[i]

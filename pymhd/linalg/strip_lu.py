@@ -1,15 +1,16 @@
-"""Sparse LU factors of a patch's matrix, in strips of 8 rows that leave out their columns of zeros.
+"""Sparse LU factors of a patch's matrix, in strips of 8 rows that leave out their zero columns.
 
-With D the diagonal blocks, the lower piece of a strip is its part of −L D⁻¹, and the upper piece that of −D⁻¹U.
-The pieces are stored column by column, in the order in which a solve reads them: the lower ones from the first strip
-to the last, then the upper ones from the last to the first.
+With D the diagonal blocks, the lower piece of a strip is its part of −L D⁻¹, and the upper piece
+that of −D⁻¹U. The pieces are stored column by column, in the order in which a solve reads them:
+the lower ones from the first strip to the last, then the upper ones from the last to the first.
 
-Dividing by D equilibrates the pieces. Rounding them spoils a solution by the precision times the square root of the
-condition number, so single precision will do. D⁻¹ carries the units and the whole condition number, and is kept apart
-in double precision.
+Dividing by D equilibrates the pieces. Rounding them perturbs a solution by the unit roundoff times
+the square root of the condition number, so single precision will do. D⁻¹ carries the units and the
+whole condition number, and is kept apart in double precision.
 
-The strips are factorised one after the other, so the work space is one strip and the upper pieces. Pivots come from
-the diagonal, so no step compares entries of different units. The caller's order must keep the leading blocks regular.
+The strips are factorised one after the other, so the work space is one strip and the upper pieces.
+There is no pivoting, so no step compares entries of different units. The caller's order must keep
+the leading blocks nonsingular.
 """
 
 from typing import Any, NamedTuple
@@ -17,14 +18,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.linalg import simd
-from pymhd.linalg.arrays import Array
+from pymhd.linalg.arrays import CACHE_LINE, Array
 from pymhd.linalg.jit import inlined
+from pymhd.linalg.simd import STRIP
 
-AHEAD = 2048  # bytes; factors that come from memory are asked for this far before they are needed
+BLOCK = STRIP * STRIP  # the entries of a diagonal block
+STRIP_BITS = STRIP.bit_length() - 1  # row >> STRIP_BITS is row // STRIP, without a test of the sign
+PREFETCH_DISTANCE = 2048  # bytes
 
 
 class Fill(NamedTuple):
-    """Where the factors of many patches are not zero. Their strips are numbered through, their columns from zero."""
+    """The sparsity pattern of the factors of many patches.
+
+    Strips are numbered through all the patches, and columns from zero within each patch.
+    """
 
     lower_starts: Array
     lower: Array  # for each strip, the first column of each 8 × 8 block of its lower piece
@@ -32,133 +39,140 @@ class Fill(NamedTuple):
     upper: Array  # for each strip, the columns of D and then those of its upper piece
 
 
+class Piece(NamedTuple):
+    """Where the lower or the upper piece of one strip is stored."""
+
+    at: int  # it begins at values[at]
+    height: int  # the number of its rows
+    first: int  # its columns are listed from `first` to `last` in `Fill.lower` or `Fill.upper`
+    last: int
+
+
+class Workspace(NamedTuple):
+    """What the factorisation of a patch keeps in double precision."""
+
+    rows: Array  # the present strip, with its entry (i, j) at rows[STRIP · j + i]
+    uppers: Array  # D⁻¹ and the upper piece of each strip so far, with STRIP entries a column
+
+
 @inlined
 def solve(
     fill: Fill, first_strip: int, inverses: Array, values: Array, at: int, n: int, x: Array
 ) -> None:
     """Replace the padded array x by A⁻¹ x. The pieces of the n × n matrix A start at values[at]."""
-    zero = simd.zeros(8)
-    for top in range(8, n, 8):
-        strip = first_strip + (top >> 3)
-        total, at = _add_blocks(
-            simd.load(x, top, zero),
-            values,
-            at,
-            min(8, n - top),
-            fill.lower,
-            simd.item(fill.lower_starts, strip),
-            simd.item(fill.lower_starts, strip + 1),
-            x,
-        )
+    # Forward substitution.
+    for top in range(STRIP, n, STRIP):
+        strip = first_strip + (top >> STRIP_BITS)
+        height = min(STRIP, n - top)
+        first = simd.item(fill.lower_starts, strip)
+        last = simd.item(fill.lower_starts, strip + 1)
+        piece = Piece(at, height, first, last)
+        total, at = _add_lower(simd.load(x, top), piece, fill.lower, values, x)
         simd.store(x, top, total)
-    for top in range((n - 1) & -8, -1, -8):
-        strip = first_strip + (top >> 3)
-        height = min(8, n - top)
-        total = zero
+
+    # Back substitution. It prefetches the next patch's D⁻¹, about this many strips further on.
+    ahead = n // STRIP + 1
+    last_top = (n - 1) & -STRIP
+    for top in range(last_top, -1, -STRIP):
+        strip = first_strip + (top >> STRIP_BITS)
+        height = min(STRIP, n - top)
+        total = simd.zeros(STRIP)
         for j in range(height):
-            simd.prefetch(inverses, 64 * (strip + n // 8 + 1) + 8 * j)
-            total = simd.add_multiple(
-                total, simd.item(x, top + j), simd.load(inverses, 64 * strip + 8 * j, zero)
-            )
-        total, at = _add_columns(
-            total,
-            values,
-            at,
-            height,
-            fill.upper,
-            simd.item(fill.upper_starts, strip) + height,
-            simd.item(fill.upper_starts, strip + 1),
-            x,
-        )
+            simd.prefetch(inverses, BLOCK * (strip + ahead) + STRIP * j)
+            factor = simd.item(x, top + j)
+            total = simd.add_column(total, factor, inverses, BLOCK * strip + STRIP * j)
+        first = simd.item(fill.upper_starts, strip) + height
+        last = simd.item(fill.upper_starts, strip + 1)
+        piece = Piece(at, height, first, last)
+        total, at = _add_upper(total, piece, fill.upper, values, x)
         simd.store(x, top, total)
 
 
 @inlined
-def _fetch_four_columns(values: Array, at: int) -> None:
-    for offset in range(0, 32, 64 // simd.entry_bytes(values)):
-        simd.prefetch(values, at + offset + AHEAD // simd.entry_bytes(values))
+def _add_lower(total: Any, piece: Piece, blocks: Array, values: Array, x: Array) -> Any:
+    """Return total + piece · x, and where the piece ends in `values`.
 
-
-@inlined
-def _add_blocks(
-    a: Any, values: Array, at: int, height: int, blocks: Array, first: int, last: int, x: Array
-) -> Any:
-    """Four separate sums let the multiplications overlap."""
-    b = c = d = zero = simd.zeros(8)
-    while first < last:
+    Four separate sums let the multiplications overlap.
+    """
+    at, height, k, last = piece
+    a = total
+    b = c = d = simd.zeros(STRIP)
+    while k < last:
         for half in range(2):
-            j = np.int64(simd.item(blocks, first)) + 4 * half
-            _fetch_four_columns(values, at)
-            a = simd.add_multiple(a, simd.item(x, j), simd.load(values, at, zero))
-            b = simd.add_multiple(b, simd.item(x, j + 1), simd.load(values, at + height, zero))
-            c = simd.add_multiple(c, simd.item(x, j + 2), simd.load(values, at + 2 * height, zero))
-            d = simd.add_multiple(d, simd.item(x, j + 3), simd.load(values, at + 3 * height, zero))
+            j = np.int64(simd.item(blocks, k)) + 4 * half
+            _prefetch_four_columns(values, at)
+            a = simd.add_column(a, simd.item(x, j), values, at)
+            b = simd.add_column(b, simd.item(x, j + 1), values, at + height)
+            c = simd.add_column(c, simd.item(x, j + 2), values, at + 2 * height)
+            d = simd.add_column(d, simd.item(x, j + 3), values, at + 3 * height)
             at += 4 * height
-        first += 1
+        k += 1
     return simd.add(simd.add(b, c), simd.add(d, a)), at
 
 
 @inlined
-def _add_columns(
-    a: Any, values: Array, at: int, height: int, columns: Array, j: int, last: int, x: Array
-) -> Any:
-    b = c = d = zero = simd.zeros(8)
-    while j + 3 < last:
-        _fetch_four_columns(values, at)
-        a = simd.add_multiple(a, x[simd.item(columns, j)], simd.load(values, at, zero))
-        b = simd.add_multiple(b, x[simd.item(columns, j + 1)], simd.load(values, at + height, zero))
-        c = simd.add_multiple(
-            c, x[simd.item(columns, j + 2)], simd.load(values, at + 2 * height, zero)
-        )
-        d = simd.add_multiple(
-            d, x[simd.item(columns, j + 3)], simd.load(values, at + 3 * height, zero)
-        )
-        j += 4
+def _add_upper(total: Any, piece: Piece, columns: Array, values: Array, x: Array) -> Any:
+    """As `_add_lower`, for a piece whose columns are listed one by one."""
+    at, height, k, last = piece
+    a = total
+    b = c = d = simd.zeros(STRIP)
+    while k + 3 < last:
+        _prefetch_four_columns(values, at)
+        a = simd.add_column(a, x[simd.item(columns, k)], values, at)
+        b = simd.add_column(b, x[simd.item(columns, k + 1)], values, at + height)
+        c = simd.add_column(c, x[simd.item(columns, k + 2)], values, at + 2 * height)
+        d = simd.add_column(d, x[simd.item(columns, k + 3)], values, at + 3 * height)
+        k += 4
         at += 4 * height
-    while j < last:
-        a = simd.add_multiple(a, x[simd.item(columns, j)], simd.load(values, at, zero))
-        j += 1
+    while k < last:
+        a = simd.add_column(a, x[simd.item(columns, k)], values, at)
+        k += 1
         at += height
     return simd.add(simd.add(b, c), simd.add(d, a)), at
 
 
 @inlined
-def eliminate(
-    fill: Fill,
-    first_strip: int,
-    top: int,
-    height: int,
-    rows: Array,
-    uppers: Array,
-    values: Array,
-    at: int,
-) -> int:
-    """Factorise the strip that starts in row `top`, whose entry (i, j) is rows[8 j + i]. That array is left zero.
+def _prefetch_four_columns(values: Array, at: int) -> None:
+    """Prefetch as many entries as four columns have, `PREFETCH_DISTANCE` beyond values[at]."""
+    itemsize = simd.entry_bytes(values)
+    for offset in range(0, 4 * STRIP, CACHE_LINE // itemsize):
+        simd.prefetch(values, at + offset + PREFETCH_DISTANCE // itemsize)
 
-    The lower piece goes to `values` from `at` on, and its end is returned. D⁻¹ and the upper piece join the
-    patch's earlier ones in `uppers`, in double precision.
+
+@inlined
+def eliminate(
+    fill: Fill, first_strip: int, top: int, height: int, work: Workspace, values: Array, at: int
+) -> int:
+    """Factorise the strip in `work.rows`, which starts in row `top`, and leave that array zero.
+
+    The lower piece goes to `values` from `at` on, and its end is returned. D⁻¹ and the upper piece
+    are appended to `work.uppers`.
     """
-    zero = simd.zeros(8)
-    strip = first_strip + (top >> 3)
-    origin = simd.item(fill.upper_starts, first_strip)
-    for block in range(
-        simd.item(fill.lower_starts, strip), simd.item(fill.lower_starts, strip + 1)
-    ):
-        left = np.int64(simd.item(fill.lower, block))
-        first = simd.item(fill.upper_starts, first_strip + (left >> 3))
-        last = simd.item(fill.upper_starts, first_strip + (left >> 3) + 1)
-        _substitute(rows, left, uppers, 8 * (first - origin), fill.upper, first, last)
-        for j in range(left, left + 8):
-            simd.store(values, at, simd.add_multiple(zero, -1.0, simd.load(rows, 8 * j, zero)))
-            simd.store(rows, 8 * j, zero)
+    lower_starts, lower, upper_starts, upper = fill
+    rows, uppers = work
+    zero = simd.zeros(STRIP)
+    strip = first_strip + (top >> STRIP_BITS)
+    origin = simd.item(upper_starts, first_strip)
+
+    # Eliminate the unknowns of each earlier strip that this one is coupled to.
+    for block in range(simd.item(lower_starts, strip), simd.item(lower_starts, strip + 1)):
+        left = np.int64(simd.item(lower, block))
+        earlier = first_strip + (left >> STRIP_BITS)
+        first = simd.item(upper_starts, earlier)
+        last = simd.item(upper_starts, earlier + 1)
+        _substitute(work, left, STRIP * (first - origin), upper, first, last)
+        for j in range(left, left + STRIP):
+            simd.store(values, at, simd.add_column(zero, -1.0, rows, STRIP * j))
+            simd.store(rows, STRIP * j, zero)
             at += height
 
-    first = simd.item(fill.upper_starts, strip)
-    count = simd.item(fill.upper_starts, strip + 1) - first
-    piece = 8 * (first - origin)
+    # What is left is D and the strip's part of U. Pack them, and solve for the strip's unknowns.
+    first = simd.item(upper_starts, strip)
+    count = simd.item(upper_starts, strip + 1) - first
+    piece = STRIP * (first - origin)
     for k in range(count):
-        column = 8 * np.int64(simd.item(fill.upper, first + k))
-        simd.store(uppers, piece + 8 * k, simd.load(rows, column, zero))
+        column = STRIP * np.int64(simd.item(upper, first + k))
+        simd.store(uppers, piece + STRIP * k, simd.load(rows, column))
         simd.store(rows, column, zero)
     for k in range(height):
         _solve_equation(uppers, piece, count, k)
@@ -169,58 +183,66 @@ def eliminate(
 def store_uppers(
     fill: Fill, first_strip: int, n: int, uppers: Array, inverses: Array, values: Array, at: int
 ) -> None:
-    """Put each D⁻¹ of a patch in its place, and append the upper pieces to the lower ones, which end at `at`."""
-    zero = simd.zeros(8)
+    """Copy a patch's D⁻¹ to `inverses`, and its upper pieces to `values` from `at` on."""
     origin = simd.item(fill.upper_starts, first_strip)
-    for top in range((n - 1) & -8, -1, -8):
-        strip = first_strip + (top >> 3)
-        height = min(8, n - top)
+    last_top = (n - 1) & -STRIP
+    for top in range(last_top, -1, -STRIP):
+        strip = first_strip + (top >> STRIP_BITS)
+        height = min(STRIP, n - top)
         first = simd.item(fill.upper_starts, strip) - origin
+        last = simd.item(fill.upper_starts, strip + 1) - origin
         for j in range(height):
-            simd.store(inverses, 64 * strip + 8 * j, simd.load(uppers, 8 * (first + j), zero))
-        for k in range(first + height, simd.item(fill.upper_starts, strip + 1) - origin):
-            simd.store(values, at, simd.load(uppers, 8 * k, zero))
+            simd.store(inverses, BLOCK * strip + STRIP * j, simd.load(uppers, STRIP * (first + j)))
+        for k in range(first + height, last):
+            simd.store(values, at, simd.load(uppers, STRIP * k))
             at += height
 
 
 @inlined
 def _substitute(
-    rows: Array, left: int, uppers: Array, piece: int, columns: Array, first: int, last: int
+    work: Workspace, left: int, piece: int, columns: Array, first: int, last: int
 ) -> None:
-    """Put the 8 unknowns from `left` on into a later strip's equations, with their columns held in registers."""
-    zero = simd.zeros(8)
-    at = 8 * left
+    """Eliminate the 8 unknowns from `left` on from the present strip.
+
+    Their own strip begins at work.uppers[piece], and has the columns columns[first:last]. The
+    present strip's block at `left` is held in registers, and multiplies all of that strip.
+    """
+    rows, uppers = work
+    at = STRIP * left
     block = (
-        simd.load(rows, at, zero),
-        simd.load(rows, at + 8, zero),
-        simd.load(rows, at + 16, zero),
-        simd.load(rows, at + 24, zero),
-        simd.load(rows, at + 32, zero),
-        simd.load(rows, at + 40, zero),
-        simd.load(rows, at + 48, zero),
-        simd.load(rows, at + 56, zero),
+        simd.load(rows, at),
+        simd.load(rows, at + STRIP),
+        simd.load(rows, at + 2 * STRIP),
+        simd.load(rows, at + 3 * STRIP),
+        simd.load(rows, at + 4 * STRIP),
+        simd.load(rows, at + 5 * STRIP),
+        simd.load(rows, at + 6 * STRIP),
+        simd.load(rows, at + 7 * STRIP),
     )
-    for k in range(8):
-        simd.store(rows, at + 8 * k, zero)
+    for k in range(STRIP):
+        simd.store(rows, at + STRIP * k, simd.zeros(STRIP))
     while first < last:
-        column = 8 * np.int64(simd.item(columns, first))
-        total = simd.load(rows, column, zero)
-        for k in range(8):
+        column = STRIP * np.int64(simd.item(columns, first))
+        total = simd.load(rows, column)
+        for k in range(STRIP):
             total = simd.add_multiple(total, simd.item(uppers, piece + k), block[k])
         simd.store(rows, column, total)
         first += 1
-        piece += 8
+        piece += STRIP
 
 
 @inlined
 def _solve_equation(uppers: Array, piece: int, count: int, k: int) -> None:
-    """Solve equation k of a strip for unknown k, and put that into its other equations: Gauss–Jordan elimination."""
-    zero = simd.zeros(8)
-    pivot = np.uint64(piece + 9 * k)
+    """Do step k of Gauss–Jordan elimination on the `count` columns from uppers[piece] on.
+
+    Equation k is solved for unknown k, which is then eliminated from the strip's other equations.
+    """
+    pivot_column = piece + STRIP * k
+    pivot = np.uint64(pivot_column + k)
     scale = 1 / uppers[pivot]
     uppers[pivot] = 1
-    column = simd.add_multiple(zero, scale, simd.load(uppers, piece + 8 * k, zero))
-    for at in range(piece, piece + 8 * count, 8):
-        rest = simd.without(simd.load(uppers, at, zero), k)
+    column = simd.add_column(simd.zeros(STRIP), scale, uppers, pivot_column)
+    for at in range(piece, piece + STRIP * count, STRIP):
+        rest = simd.without(simd.load(uppers, at), k)
         simd.store(uppers, at, simd.add_multiple(rest, -simd.item(uppers, at + k), column))
-    simd.store(uppers, piece + 8 * k, column)
+    simd.store(uppers, pivot_column, column)

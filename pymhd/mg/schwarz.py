@@ -1,25 +1,64 @@
-"""Schwarz relaxation: exact solves on overlapping patches, with stored factors."""
+"""Schwarz relaxation: exact solves on overlapping patches, with stored LU factors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.linalg import simd, strip_lu, threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
+from pymhd.linalg.memory import MIB
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.patch_factors import PatchFactors, factorise_patches
-from pymhd.linalg.pattern import Pattern
-from pymhd.linalg.sparse import Matrix, node_product, prefetch_node, prefetch_range
+from pymhd.linalg.pattern import Storage
+from pymhd.linalg.prefetch import prefetch_node, prefetch_range
+from pymhd.linalg.product import node_product
+from pymhd.linalg.simd import STRIP
+from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schedule import Schedule
 
-SMALL_PATCH = (
-    100  # unknowns; the processor fetches the factors of a larger one well enough by itself
-)
+# How a multiplicative sweep prefetches.
+SMALL_PATCH = 100  # unknowns; for a larger patch the hardware's prefetching is good enough
+NODES_AHEAD = 28  # in a backward sweep
+LEAST_LEAD = 512  # values; in a forward sweep, from the furthest node so far to the prefetch
+MOST_LEAD = 4096
 
 
 class AdditiveSchwarz(Operator):
-    """The sum of the inverses of the matrix on the patches. With stars, it is the same on any number of ranks.
+    """The additive Schwarz preconditioner Σᵢ Rᵢᵀ (Rᵢ A Rᵢᵀ)⁻¹ Rᵢ, where Rᵢ restricts to patch i.
 
-    Their LU factors are computed in double precision, and all but their diagonal blocks stored in `dtype`.
+    The patches are factorised here, once. The sum is not damped, so as a smoother it belongs inside
+    a Krylov method such as `Fgmres`. With stars, it is the same on any number of ranks.
+
+    Parameters
+    ----------
+    matrix : Matrix
+        The matrix A of a multigrid level: a smoother's first argument.
+    schedule : Schedule
+        The patches, and the order in which they are visited: a smoother's second argument.
+    dtype : {numpy.float64, numpy.float32}, optional
+        The precision in which the factors are stored, apart from their diagonal blocks. They are
+        always computed in double precision.
+
+    See Also
+    --------
+    MultiplicativeSchwarz : Gauss–Seidel sweeps with the same factors.
+
+    Examples
+    --------
+    The paper's smoother, with its factors in single precision:
+
+    >>> from pymhd.inspection import AdditiveSchwarz, Fgmres
+    >>> def smoother(matrix, stars):
+    ...     schwarz = AdditiveSchwarz(matrix, stars, dtype=np.float32)
+    ...     return Fgmres(matrix, schwarz, matrix.rows.ranks, iterations=6)
+    >>> def recipe(jacobian):
+    ...     return pymhd.paper_preconditioner(jacobian, smoother=smoother)
+    >>> problem = pymhd.problems.ldc2d(base=2, levels=1, Re=1)
+    >>> pymhd.Solver(problem, preconditioner=recipe).solve().linear_iterations < 30
+    True
     """
 
     def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64) -> None:
@@ -30,15 +69,11 @@ class AdditiveSchwarz(Operator):
 
     @property
     def nbytes(self) -> int:
-        plan, *arrays = self.factors
-        return sum(array.nbytes for array in (*arrays, plan.unknowns.items, *plan.fill))
+        """The memory that the factors take."""
+        return self.factors.nbytes
 
     def describe(self) -> str:
-        plan = self.factors.plan
-        return (
-            f"additive Schwarz, {len(plan.nodes.sizes):,} patches of up to {plan.largest:,} unknowns, "
-            f"{self.nbytes / 2**20:.1f} MiB"
-        )
+        return f"additive Schwarz, {_summary(self.factors)}"
 
     def apply(self, x: Array) -> Array:
         y = np.zeros(len(x))
@@ -50,107 +85,111 @@ class AdditiveSchwarz(Operator):
     def visit(
         self, rounds: list[list[int]], b: Array, x: Array, multiplicative: bool, backward: bool
     ) -> None:
+        """Add to x the corrections from the patches of one phase of the schedule."""
+        sweep = Sweep(b, x, multiplicative, backward)
         for bounds in rounds[::-1] if backward else rounds:
-            threads.over(
-                bounds,
-                _sweep,
-                self.matrix.pattern,
-                self.matrix.values,
-                self.factors,
-                b,
-                x,
-                multiplicative,
-                backward,
-            )
+            threads.over(bounds, _relax, self.matrix.storage, self.factors, sweep)
 
 
 class MultiplicativeSchwarz(Operator):
-    """Sweeps in which each patch sees the corrections made before it. Every second one runs backward."""
+    """Block Gauss–Seidel over the patches: each one sees the corrections made before it.
+
+    The order of the patches, and so the operator, depends on the numbers of threads and ranks.
+
+    Parameters
+    ----------
+    patches : AdditiveSchwarz
+        It provides the matrix, the patches and their factors, which are shared and not copied.
+    sweeps : int, optional
+        The number of sweeps. Every second one runs backward, so two make a symmetric sweep.
+
+    Examples
+    --------
+    >>> from pymhd.inspection import AdditiveSchwarz, MultiplicativeSchwarz
+    >>> def smoother(matrix, stars):
+    ...     return MultiplicativeSchwarz(AdditiveSchwarz(matrix, stars), sweeps=2)
+    >>> def recipe(jacobian):
+    ...     return pymhd.paper_preconditioner(jacobian, smoother=smoother)
+    >>> problem = pymhd.problems.ldc2d(base=2, levels=1, Re=1)
+    >>> pymhd.Solver(problem, preconditioner=recipe).solve().linear_iterations < 30
+    True
+    """
 
     def __init__(self, patches: AdditiveSchwarz, sweeps: int = 1) -> None:
         super().__init__(patches.shape[0])
-        self.patches, self.sweeps = patches, sweeps
+        self.patches = patches
+        self.sweeps = sweeps
 
     def describe(self) -> str:
-        return f"{self.sweeps} sweep(s) of " + self.patches.describe().replace(
-            "additive", "multiplicative"
-        )
+        return f"{self.sweeps} sweep(s) of multiplicative Schwarz, {_summary(self.patches.factors)}"
 
     def apply(self, x: Array) -> Array:
         return self.improve(x, np.zeros(len(x)))
 
     def improve(self, b: Array, x: Array) -> Array:
-        """Relax A x = b in place."""
-        layout, phases = self.patches.matrix.rows, self.patches.phases
+        """Relax A x = b from the initial guess x, in place, and return x."""
+        layout = self.patches.matrix.rows
+        phases = self.patches.phases
         with layout.filled(b):
             for sweep in range(self.sweeps):
                 backward = bool(sweep % 2)
                 for rounds in phases[::-1] if backward else phases:
                     before = layout.fill(x)[layout.ghosts]
                     self.patches.visit(rounds, b, x, multiplicative=True, backward=backward)
-                    x[layout.ghosts] -= before
+                    x[layout.ghosts] -= before  # only the corrections go back to the owners
                     layout.accumulate(x)
         return x
 
 
-@kernel
-def _sweep(
-    pattern: Pattern,
-    values: Array,
-    factors: PatchFactors,
-    b: Array,
-    x: Array,
-    multiplicative: bool,
-    backward: bool,
-    start: int,
-    stop: int,
-) -> None:
-    """On each patch, x += A⁻¹ (b − A x), or x += A⁻¹ b. The loop over the rows fetches the factors meanwhile.
+def _summary(factors: PatchFactors) -> str:
+    return f"{factors.plan.describe()}, {factors.nbytes / MIB:.1f} MiB"
 
-    Going forward, rows are first met in the order in which they are stored, and so are fetched at an even pace.
-    """
-    node_starts, column_starts, columns, value_starts, width = pattern
+
+class Sweep(NamedTuple):
+    """One pass over the patches, for A x = b."""
+
+    b: Array
+    x: Array  # which receives the corrections
+    multiplicative: bool  # whether a patch solves for the residual b − A x, or for b
+    backward: bool  # whether the last patch comes first
+
+
+@kernel
+def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, stop: int) -> None:
+    """On each patch from `start` to `stop`, do x += Aᵢ⁻¹ (b − A x), or x += Aᵢ⁻¹ b."""
+    (node_starts, _, _, value_starts, _), values = matrix
     plan, inverses, pieces = factors
-    (patch_starts, nodes), (unknown_starts, unknowns), first_strips, fill, piece_starts, _ = plan
+    (member_starts, nodes), (unknown_starts, unknowns), first_strips, fill, piece_starts, _ = plan
+    b, x, multiplicative, backward = sweep
     residual = np.zeros(plan.largest + simd.PADDING)
-    pace = len(values) // max(len(nodes), 1) + 8 & -8
+
+    # A forward sweep first meets the rows in the order in which they are stored. So it prefetches
+    # them as one stream, at this many values for each node that it visits.
+    pace = (len(values) // max(len(nodes), 1) + STRIP) & -STRIP
     furthest = fetched = 0
+
     for step in range(start, stop):
         patch = start + stop - 1 - step if backward else step
         top = simd.item(unknown_starts, patch)
         n = simd.item(unknown_starts, patch + 1) - top
         at = simd.item(piece_starts, patch)
+
+        # The patch's rows of A x. Its factors, about n − STRIP entries a row, arrive meanwhile.
         row = 0
-        for k in range(patch_starts[patch], patch_starts[patch + 1] if multiplicative else 0):
+        for k in range(member_starts[patch], member_starts[patch + 1] if multiplicative else 0):
             node = simd.item(nodes, k)
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             if n < SMALL_PATCH:
                 if backward:
-                    prefetch_node(
-                        column_starts,
-                        columns,
-                        value_starts,
-                        values,
-                        simd.item(nodes, max(k - 28, 0)),
-                    )
+                    prefetch_node(matrix, simd.item(nodes, max(k - NODES_AHEAD, 0)))
                 else:
                     furthest = max(furthest, simd.item(value_starts, node))
-                    fetched = min(max(fetched, furthest + 512), furthest + 4096) + pace
+                    fetched = min(max(fetched, furthest + LEAST_LEAD), furthest + MOST_LEAD) + pace
                     prefetch_range(values, fetched - pace, fetched)
-                prefetch_range(pieces, at + row * (n - 8), at + (row + size) * (n - 8))
-            node_product(
-                size,
-                values,
-                simd.item(value_starts, node),
-                columns,
-                simd.item(column_starts, node),
-                simd.item(column_starts, node + 1),
-                width,
-                x,
-                residual,
-                row,
-            )
+                prefetch_range(pieces, at + row * (n - STRIP), at + (row + size) * (n - STRIP))
+            node_product(matrix, node, x, residual, row)
             row += size
+
         for i in range(n):
             residual[i] = b[simd.item(unknowns, top + i)] - (residual[i] if multiplicative else 0.0)
         strip_lu.solve(fill, simd.item(first_strips, patch), inverses, pieces, at, n, residual)

@@ -27,7 +27,7 @@ densities = st.sampled_from([0, 0.05, 0.2, 1])
 
 
 def dominant(sizes, density, seed):
-    """A graph of nodes that need not be symmetric, and a dense array with that pattern and a strong diagonal."""
+    """A directed graph of nodes, and a dense array with that pattern and a strong diagonal."""
     graph = (np.random.default_rng(seed).random((len(sizes),) * 2) < density) | np.eye(
         len(sizes), dtype=bool
     )

@@ -24,7 +24,7 @@ from pymhd.linalg.operators import BlockOperator, residual
     ids=str,
 )
 def space(request):
-    """Nodes of 1 to 20 unknowns, some of them constrained. With one field, the columns come in threes."""
+    """Nodes of 1 to 20 unknowns, some constrained. With one field, the columns come in threes."""
     dim, degree, names = request.param
     fields = {"a": elements.lagrange(dim, degree), "b": elements.brezzi_douglas_marini(dim, degree)}
     return Space(

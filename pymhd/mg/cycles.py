@@ -14,24 +14,30 @@ from pymhd.mg.schwarz import MultiplicativeSchwarz
 
 @dataclass
 class Level:
-    """Any approximate inverse of the matrix can be the smoother. On the coarsest level it is the exact one."""
+    """One level of a multigrid hierarchy.
+
+    Any approximate inverse of the matrix can be the smoother. On the coarsest level, which has no
+    prolongation, it is the exact inverse.
+    """
 
     matrix: Matrix
     smoother: LinearOperator
     prolongation: LinearOperator | None = None  # from the level below
     number: int = 0  # how often its mesh was refined
-    presmooth: bool = True
+    presmooth: bool = True  # whether to smooth before the coarse correction too
 
 
 class Multigrid(Operator):
-    """One V-cycle, or with `full` one cycle of full multigrid: a V-cycle on each level in turn, coarsest first."""
+    """One V-cycle, or one cycle of full multigrid, on levels that are listed coarsest first."""
 
     def __init__(self, levels: list[Level], full: bool = False) -> None:
         super().__init__(levels[-1].matrix.shape[0])
-        self.levels, self.full = levels, full
+        self.levels = levels
+        self.full = full
 
     def describe(self) -> str:
-        return f"{'full multigrid' if self.full else 'V-cycle'} on {len(self.levels)} level(s)"
+        kind = "full multigrid" if self.full else "V-cycle"
+        return f"{kind} on {len(self.levels)} level(s)"
 
     def pieces(self) -> Mapping[str, LinearOperator]:
         return {
@@ -40,28 +46,34 @@ class Multigrid(Operator):
         }
 
     def apply(self, x: Array) -> Array:
-        return (full_cycle if self.full else v_cycle)(self.levels, x)
+        cycle = full_cycle if self.full else v_cycle
+        return cycle(self.levels, x)
 
 
 def v_cycle(levels: list[Level], b: Array) -> Array:
+    """Return an approximation to A⁻¹ b: smooth, correct from the coarser levels, and smooth."""
     *coarser, level = levels
     if level.prolongation is None:
         with phase("coarse solve", level.number):
             return level.smoother @ b
+
     with phase("smoothing", level.number):
-        first = level.smoother @ b if level.presmooth else None
+        smoothed = level.smoother @ b if level.presmooth else None
+
     with phase("residuals and transfers", level.number):
-        rest = b if first is None else residual(level.matrix, b, first)
-        x = level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(rest))
-        if first is not None:
-            x += first
+        r = b if smoothed is None else residual(level.matrix, b, smoothed)
+        x = level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(r))
+        if smoothed is not None:
+            x += smoothed
+
     with phase("smoothing", level.number):
         if isinstance(level.smoother, MultiplicativeSchwarz):
-            return level.smoother.improve(b, x)  # needs no residual
+            return level.smoother.improve(b, x)  # it computes its own residuals
         return x + level.smoother @ residual(level.matrix, b, x)
 
 
 def full_cycle(levels: list[Level], b: Array) -> Array:
+    """Return an approximation to A⁻¹ b: a V-cycle on each level in turn, coarsest first."""
     *coarser, level = levels
     if level.prolongation is None:
         return v_cycle(levels, b)

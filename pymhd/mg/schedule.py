@@ -1,4 +1,10 @@
-"""The order in which ranks and threads visit the patches, such that no two of them work on the same unknowns."""
+"""The order in which ranks and threads visit the patches.
+
+No two of them may work on coupled unknowns at the same time. Ranks take turns in phases, with an
+exchange of ghosts after each. Within a phase, threads take turns in rounds.
+"""
+
+from __future__ import annotations
 
 from functools import partial
 from typing import NamedTuple
@@ -6,85 +12,104 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.linalg import lanes, threads
-from pymhd.linalg.arrays import Array, Lists, offsets
+from pymhd.linalg.arrays import Array, Lists, offsets, segment_sums
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.patch_fill import PatchPlan, plan_patches
 from pymhd.linalg.sparse import Matrix
 
+NO_COLOUR = -1
+
 
 class Schedule(NamedTuple):
-    """Ranks exchange values after each phase. A phase is a list of rounds, and a round gives each thread a range."""
+    """The patches of a level in the order of their relaxation: a smoother's second argument.
+
+    Attributes
+    ----------
+    plan : PatchPlan
+        The nodes and unknowns of each patch, and the pattern of its factors.
+    phases : list
+        For each phase and each of its rounds, the bounds of the threads' ranges of patches.
+    damped : Matrix or None
+        What is factorised in place of the level's matrix, if that is singular on a patch.
+    """
 
     plan: PatchPlan
     phases: list[list[list[int]]]
-    damped: Matrix | None = (
-        None  # factorised in place of the level's matrix, where that is singular on a patch
-    )
+    damped: Matrix | None = None
 
-    @property
-    def patches(self) -> Lists:
-        return self.plan.nodes
+    def __repr__(self) -> str:
+        return f"<Schedule: {self.plan.describe()}>"
 
 
 def schedule(patches: Lists, matrix: Matrix) -> Schedule:
-    """First all ranks take the patches that they own whole. The others follow, with neighbouring ranks in turn."""
-    layout = matrix.rows
-    shared = np.diff(offsets(~layout.owned_nodes[patches.items])[patches.starts]) > 0
-    colour, colours = _rank_colour(layout, bool(shared.any()))
-    stages = [
-        np.flatnonzero(~shared),
-        *(np.flatnonzero(shared & (colour == turn)) for turn in range(colours)),
-    ]
+    """Return the schedule for these lists of nodes. It serves any matrix with the same pattern."""
+    node_entries = np.diff(matrix.pattern.value_starts)
+    work = segment_sums(node_entries[patches.items], patches.starts)
+    clashes = partial(_clashes, patches, matrix)
+
     order: list[Array] = [np.empty(0, dtype=np.int64)]
-    phases: list[list[list[int]]] = []
-    work = np.diff(offsets(np.diff(matrix.pattern.value_starts)[patches.items])[patches.starts])
-    for stage in stages:
-        phases.append([])
-        for groups in lanes.plan(stage, work[stage], partial(_clashes, patches, matrix)):
-            phases[-1].append(
-                (sum(map(len, order)) + offsets([len(group) for group in groups])).tolist()
-            )
-            order += groups
-    with layout.ranks.agreeing():
+    placed = 0
+    phases = []
+    for members in _patches_by_phase(patches, matrix.rows):
+        rounds = []
+        for round_lanes in lanes.plan(members, work[members], clashes):
+            bounds = placed + offsets([len(lane) for lane in round_lanes])
+            rounds.append(bounds.tolist())
+            order += round_lanes
+            placed = bounds[-1]
+        phases.append(rounds)
+
+    with matrix.rows.ranks.agreeing():
         plan = plan_patches(patches.take(np.concatenate(order)), matrix.pattern)
     return Schedule(plan, phases)
 
 
+def _patches_by_phase(patches: Lists, layout: Layout) -> list[Array]:
+    """Return this rank's patches for each phase.
+
+    In the first, all ranks take the patches without ghosts. Then there is a phase for each colour,
+    in which the ranks of that colour take the rest of theirs.
+    """
+    has_ghosts = segment_sums(~layout.owned_nodes[patches.items], patches.starts) > 0
+    own_colour, colours = _rank_colour(layout, bool(has_ghosts.any()))
+    later = [np.flatnonzero(has_ghosts & (own_colour == colour)) for colour in range(colours)]
+    return [np.flatnonzero(~has_ghosts), *later]
+
+
 def _rank_colour(layout: Layout, takes_part: bool) -> tuple[int, int]:
-    """A colour that differs from those of the neighbouring ranks, and the number of colours."""
+    """Return this rank's colour in a greedy colouring of the ranks, and the number of colours."""
+    graph = layout.ranks.everyones(layout.neighbours if takes_part else None)
     colours: dict[int, int] = {}
-    for rank, neighbours in enumerate(
-        layout.ranks.everyones(layout.neighbours if takes_part else None)
-    ):
+    for rank, neighbours in enumerate(graph):
         if neighbours is not None:
-            colours[rank] = min(
-                set(range(len(neighbours) + 1)) - {colours.get(other, -1) for other in neighbours}
-            )
-    return colours.get(layout.ranks.rank, -1), max(colours.values(), default=-1) + 1
+            taken = {colours.get(other, NO_COLOUR) for other in neighbours}
+            colours[rank] = min(set(range(len(neighbours) + 1)) - taken)
+    return colours.get(layout.ranks.rank, NO_COLOUR), len(set(colours.values()))
 
 
 def _clashes(patches: Lists, matrix: Matrix, chosen: Array, runs: Array) -> Array:
-    """Which of the chosen patches read what an earlier run writes."""
+    """Return which of the chosen patches read an unknown that an earlier run writes."""
     some = patches.take(chosen)
-    writer = np.full(len(matrix.rows.node_sizes), runs[-1], dtype=np.int32)
-    np.minimum.at(writer, some.items, np.repeat(runs, some.sizes))
-    threads.over(
-        threads.balanced(matrix.pattern.column_starts),
-        _row_minima,
-        *matrix.pattern[1:3],
-        np.repeat(writer, matrix.rows.node_sizes),
-        writer,
-    )
-    return np.minimum.reduceat(writer[some.items], some.starts[:-1]) < runs
+    node_sizes = matrix.rows.node_sizes
+    pattern = matrix.pattern
+
+    # The first run that writes each node, and then the first that writes any column of its rows.
+    first_run = np.full(len(node_sizes), runs[-1], dtype=np.int32)
+    np.minimum.at(first_run, some.items, np.repeat(runs, some.sizes))
+    by_column = np.repeat(first_run, node_sizes)
+    columns = Lists(pattern.column_starts, pattern.columns)
+    threads.over(threads.balanced(columns.starts), _row_minima, columns, by_column, first_run)
+
+    return np.minimum.reduceat(first_run[some.items], some.starts[:-1]) < runs
 
 
 @kernel
-def _row_minima(
-    column_starts: Array, columns: Array, values: Array, minima: Array, start: int, stop: int
-) -> None:
+def _row_minima(columns: Lists, values: Array, minima: Array, start: int, stop: int) -> None:
+    """Lower each node's entry of `minima` to the least of the values in its columns."""
+    starts, items = columns
     for node in range(start, stop):
         least = minima[node]
-        for column in columns[column_starts[node] : column_starts[node + 1]]:
+        for column in items[starts[node] : starts[node + 1]]:
             least = min(least, values[column])
         minima[node] = least

@@ -1,5 +1,7 @@
-"""Patches of unknowns. The star of a vertex or an edge holds the unknowns on the entities that contain it, and so the
-curls of the potentials around it: the kernel of the divergence splits over the stars.
+"""Patches of unknowns: stars, and unions of stars along lines.
+
+The star of a vertex or an edge holds the unknowns on the entities that contain it, and so the curls
+of the potentials around it. The kernel of the divergence therefore splits over the stars.
 """
 
 from collections.abc import Sequence
@@ -14,110 +16,131 @@ from pymhd.fem.space import Space
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists, offsets
 
+NODE_WORK = 3  # operations for each node, for the thread partition
+
 
 def star_patches(
     spaces: Space | Sequence[Space], m: int = 0, macro: Mesh | None = None, cuts: simplex.Cuts = ()
 ) -> Lists:
-    """The free nodes in the star of each m-dimensional entity that this rank owns, empty stars left out.
+    """Return the free nodes in the star of each m-dimensional entity that this rank owns.
 
-    The nodes of several spaces are numbered one space after the other. If their mesh was made by cutting the cells of
-    `macro`, the stars can be those of that mesh's entities. The star of a macro cell is its interior.
+    Empty stars are left out. The nodes of several spaces are numbered one space after the other.
+    If their mesh was made from `macro` by `cuts`, the stars are those of the macro mesh's entities.
+    The star of a macro cell is its interior.
     """
     spaces = [spaces] if isinstance(spaces, Space) else spaces
     macro = macro or spaces[0].mesh
     stars = _all_stars(spaces, m, macro, cuts)
-    centres = np.argsort(macro.first_vertices(m), kind="stable")
     owned = macro.owners[m] == spaces[0].layout.ranks.rank
-    return stars.take(centres[(owned & (stars.sizes > 0))[centres]])
+    kept = owned & (stars.sizes > 0)
+    # Nodes are numbered by their first vertex too, so a sweep streams through memory.
+    centres = np.argsort(macro.first_vertices(m), kind="stable")
+    return stars.take(centres[kept[centres]])
 
 
 def line_patches(
     spaces: Sequence[Space], lines: Lists, macro: Mesh | None = None, cuts: simplex.Cuts = ()
 ) -> Lists:
-    """The union of the stars along each line of vertices, empty ones left out.
+    """Return the union of the stars along each line of vertices. Empty ones are left out.
 
-    The stars follow each other, and a node goes with the last one that holds it. So a line's matrix is banded.
+    The stars follow each other, and a node goes with the last one that holds it. So a line's matrix
+    is banded.
     """
-    members = _all_stars(spaces, 0, macro or spaces[0].mesh, cuts).take(lines.items)
-    line_of = np.repeat(np.arange(len(lines.sizes)), np.diff(members.starts[lines.starts]))
-    keys = line_of * (int(members.items.max(initial=0)) + 1) + members.items
-    from_the_end = np.unique(keys[::-1], return_index=True)[1]
+    stars = _all_stars(spaces, 0, macro or spaces[0].mesh, cuts).take(lines.items)
+    nodes = stars.items
+    line_of = np.repeat(np.arange(len(lines.sizes)), np.diff(stars.starts[lines.starts]))
+
+    # Keep the last occurrence of each pair (line, node).
+    keys = line_of * (int(nodes.max(initial=0)) + 1) + nodes
+    _, from_the_end = np.unique(keys[::-1], return_index=True)
     kept = np.sort(len(keys) - 1 - from_the_end)
     sizes = np.bincount(line_of[kept])
-    return Lists(offsets(sizes[sizes > 0]), members.items[kept])
+    return Lists(offsets(sizes[sizes > 0]), nodes[kept])
 
 
 def _all_stars(spaces: Sequence[Space], m: int, macro: Mesh, cuts: simplex.Cuts) -> Lists:
-    """The free nodes in the star of each of the macro mesh's m-dimensional entities, in the order of elimination."""
+    """Return the free nodes in the star of each m-dimensional entity of the macro mesh.
+
+    Each star lists them in the order of their elimination.
+    """
     mesh = spaces[0].mesh
-    firsts = offsets([len(space.layout.node_sizes) for space in spaces])
-    order = np.concatenate(
-        [first + _elimination_order(space) for first, space in zip(firsts, spaces, strict=False)]
-    )
-    turn = np.empty_like(order)
+    starts = offsets([len(space.layout.node_sizes) for space in spaces])
+    node_count = starts[-1]
+    numbered = list(zip(starts[:-1], spaces, strict=True))  # each space, after its first node
+    order = np.concatenate([first + _elimination_order(space) for first, space in numbered])
+    turn = np.empty_like(order)  # each node's place in that order
     turn[order] = np.arange(len(order))
+
     pieces = simplex.pieces(mesh.dim, cuts)
-    parents, piece = np.divmod(mesh.ids[-1], len(pieces))
-    parents = find_cells(macro, parents)
+    parent_ids, piece = np.divmod(mesh.ids[-1], len(pieces))
+    parents = find_cells(macro, parent_ids)
 
     def memberships(n: int) -> list[Array]:
-        """Of the nodes on n-dimensional entities, as keys that sort by star and then by turn."""
-        # Which of the macro cell's m-entities each n-entity of each piece touches in all their vertices.
-        support = pieces[:, simplex.entities(mesh.dim, n)].max(axis=2)
-        touched = support[..., simplex.entities(mesh.dim, m)].min(axis=3) > 0
+        """Return star · node_count + turn for each star of each node on an n-dimensional entity."""
+        table = _in_stars(pieces, mesh.dim, n, m)
+        _, entities, stars = table.shape
         cells, places = mesh.holders(n)
-        inside = touched.reshape(-1, touched.shape[2]).take(
-            piece[cells] * touched.shape[1] + places, axis=0
-        )
+        inside = table.reshape(-1, stars).take(piece[cells] * entities + places, axis=0)
         centres = macro.entities[m].take(parents[cells], axis=0)
-        return [
-            (centres * firsts[-1] + turn[first + space.entity_nodes[n], None])[
-                inside & space.layout.free_nodes[space.entity_nodes[n], None]
-            ]
-            for first, space in zip(firsts, spaces, strict=False)
-            if n in space.entity_nodes
-        ]
+        keys = []
+        for first, space in numbered:
+            if n in space.entity_nodes:
+                nodes = space.entity_nodes[n][:, None]
+                candidates = centres * node_count + turn[first + nodes]
+                keys.append(candidates[inside & space.layout.free_nodes[nodes]])
+        return keys
 
     dimensions = sorted({n for space in spaces for n in space.entity_nodes})
-    keys = np.sort(np.concatenate([*chain(*threads.each(memberships, dimensions, 3 * firsts[-1]))]))
-    stars, turns = np.divmod(keys[np.diff(keys, prepend=-1) > 0], firsts[-1])
-    return Lists(
-        offsets(np.bincount(stars, minlength=len(macro.ids[m]))), order[turns].astype(np.int32)
-    )
+    found = threads.each(memberships, dimensions, NODE_WORK * node_count)
+    keys = np.sort(np.concatenate([*chain(*found)]))
+    distinct = keys[np.diff(keys, prepend=-1) > 0]
+    stars, turns = np.divmod(distinct, node_count)
+    sizes = np.bincount(stars, minlength=len(macro.ids[m]))
+    return Lists(offsets(sizes), order[turns].astype(np.int32))
+
+
+def _in_stars(pieces: Array, dim: int, n: int, m: int) -> Array:
+    """Return a table [piece, i, j]: whether the piece's n-entity i is in the star of m-entity j.
+
+    The pieces of a macro cell are given by the barycentric coordinates of their corners. An entity
+    is in the star if the coordinate of each vertex of the star's centre is positive inside it.
+    """
+    support = pieces[:, simplex.entities(dim, n)].max(axis=2)
+    return support[..., simplex.entities(dim, m)].min(axis=3) > 0
 
 
 def _elimination_order(space: Space) -> Array:
-    """An order of the nodes in which a patch needs no pivoting. For one field, any will do.
+    """Return an order of the nodes in which a patch needs no pivoting. For one field, any will do.
 
-    Two fields are a potential and its curl, and a curl has no pivot until its potential is eliminated. A cell and a
-    facet hold the potentials of their own curls. The flow round an edge in 3D, or round a vertex in 2D, passes through
-    all the facets there, and its potential has to come before the last of them. In 3D such loops also close round
-    several edges at once, so an edge comes before its first facet.
+    Two fields are a potential and its curl, and a curl has no pivot until its potential is
+    eliminated. A cell and a facet hold the potentials of their own curls. The flow round a rim (an
+    edge in 3D, a vertex in 2D) passes through all the facets there, and its potential has to come
+    before the last of them. In 3D such loops also close round several edges at once, so an edge
+    comes before its first facet.
     """
+    node_count = len(space.layout.node_sizes)
     if len(space.elements) == 1:
-        return np.arange(len(space.layout.node_sizes))
-    mesh, dim = space.mesh, space.mesh.dim
-    cells, places = mesh.holders(dim - 1)
-    facet_turns = np.empty(
-        len(cells)
-    )  # by their last vertices, which sweeps through each star with a short front
-    facet_turns[np.lexsort(np.sort(mesh.entity_vertices(dim - 1), axis=1).T)] = np.arange(
-        len(cells)
-    )
+        return np.arange(node_count)
+    mesh = space.mesh
+    dim = mesh.dim
 
-    rims = mesh.entities[dim - 2][cells[:, None], simplex.rims(dim)[places]]
-    rim_turns = np.full(len(mesh.ids[dim - 2]), np.inf if dim == 3 else 0.0)
-    (np.minimum if dim == 3 else np.maximum).at(
-        rim_turns, rims.ravel(), np.repeat(facet_turns, dim)
-    )
+    # Facets go by their last vertices, which sweeps through each star with a short front.
+    facet_vertices = np.sort(mesh.entity_vertices(dim - 1), axis=1)
+    facet_turns = np.empty(len(facet_vertices))
+    facet_turns[np.lexsort(facet_vertices.T)] = np.arange(len(facet_vertices))
+
+    cells, places = mesh.holders(dim - 1)
+    rims = mesh.entities[dim - 2][cells[:, None], simplex.rims(dim)[places]]  # of each facet
+    choose, initial = (np.minimum, np.inf) if dim == 3 else (np.maximum, 0.0)
+    rim_turns = np.full(len(mesh.ids[dim - 2]), initial)
+    choose.at(rim_turns, rims.ravel(), np.repeat(facet_turns, dim))
+
     cell_turns = facet_turns[mesh.entities[dim - 1]].min(axis=1)
 
-    turns = np.empty(len(space.layout.node_sizes))
-    for m, values in {
-        dim - 2: rim_turns - 1 / 3,
-        dim - 1: facet_turns,
-        dim: cell_turns - 2 / 3,
-    }.items():
+    # Within one facet's turn come first the cells, then the rims, and then the facet itself.
+    entity_turns = {dim: cell_turns - 2 / 3, dim - 2: rim_turns - 1 / 3, dim - 1: facet_turns}
+    turns = np.empty(node_count)
+    for m, values in entity_turns.items():
         if m in space.entity_nodes:
             turns[space.entity_nodes[m]] = values
     return np.argsort(turns, kind="stable")

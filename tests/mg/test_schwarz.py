@@ -84,7 +84,7 @@ def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(
         order = schedule(stars, matrix)
         smoother = MultiplicativeSchwarz(AdditiveSchwarz(matrix, order), sweeps)
         from_zero, from_x = smoother @ b, smoother.improve(b, x.copy())
-    patches = unknowns_of(order.patches, space.layout)
+    patches = unknowns_of(order.plan.nodes, space.layout)
     assert sorted(map(tuple, patches)) == sorted(map(tuple, unknowns_of(stars, space.layout)))
     for found, start in (from_zero, 0 * b), (from_x, x):
         np.testing.assert_allclose(

@@ -27,7 +27,7 @@ _HOMES = {
     "solve.solution": ("Solution",),
     "solve.solver": ("Solver",),
 }
-_PACKAGES = ("inspection", "problems")
+_PACKAGES = ("fem", "inspection", "problems")
 __all__ = sorted([*_PACKAGES, *(name for names in _HOMES.values() for name in names)])
 
 

@@ -20,10 +20,12 @@ from pymhd.fem.space import Space
 from pymhd.linalg import lanes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
+from pymhd.linalg.memory import require_memory
 from pymhd.linalg.pattern import Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
 ROUNDING = 1e-13
+LARGE_TENSOR = 2**28  # bytes
 Form = Sequence[tuple[Batch, Sequence[Term]]]
 Evaluator = Callable[[Batch], Values]
 
@@ -101,7 +103,7 @@ class Factor(NamedTuple):
 
     @property
     def degree(self) -> int:
-        return self.element.degree - (self.operator != "value")
+        return max(self.element.degree - (self.operator != "value"), 0)
 
 
 @cache
@@ -119,6 +121,9 @@ def _reference_tensor(test: Factor, trial: Factor, places: tuple[int, int], degr
         table(*factor, place, exact).reshape(-1, expansion.shape[1], factor.element.size)
         for factor, place in zip((test, trial), places, strict=True)
     )
+    needed = 2 * 8 * len(v) * len(u) * len(expansion) * test.element.size * trial.element.size
+    if needed > LARGE_TENSOR:
+        require_memory(needed, f"a variable coefficient with {test.element}", "use a lower degree")
     tensor = np.tensordot(expansion[:, :, None] * v[:, None], u, (2, 1))
     return np.ascontiguousarray(tensor.transpose(0, 3, 1, 4, 2)).reshape(
         -1, test.element.size * trial.element.size

@@ -30,7 +30,7 @@ class Derivative(Operator):
             np.column_stack([cells, cells, 0 * cells]),
         )
         self._weights = 1 / np.maximum(np.bincount(rows.ravel(), minlength=target.size), 1)
-        if operator == "div":  # the one step at which the two sides are mapped differently
+        if image.family == "DG":  # the one step at which the two sides are mapped differently
             self._weights[rows] /= target.mesh.determinants[:, None]
 
     def apply(self, x: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Finite elements, all from one construction: a span of polynomials, moments on the entities, and a map to the cell.
+"""Finite elements, all from one construction: polynomials, moments, and a map to the cell.
 
-The basis is dual to the moments. The moments are those whose interpolation commutes with grad, curl and div.
+The basis is dual to the moments. They are chosen so that interpolation commutes with grad, curl
+and div.
 """
 
 from collections.abc import Callable
@@ -9,20 +10,29 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from pymhd.errors import integer, keyword
 from pymhd.fem import polynomials, simplex
 from pymhd.fem.quadrature import Rule, rule
 from pymhd.linalg.arrays import Array
 
+HIGHEST_DEGREE = 6
+RANK_TOLERANCE = 1e-10  # a smaller singular value belongs to a dependent polynomial
+
+# From an entity's corners and points on its own reference simplex, to the functions (moment,
+# component, point) against which the entity's unknowns are integrals.
+Moments = Callable[[Array, Array], Array]
+
 
 @dataclass(frozen=True, eq=False)
 class Element:
+    """A finite element on the reference simplex."""
+
     family: str
     dim: int
     degree: int
-    mapping: str  # "identity", "covariant" or "contravariant"
+    mapping: str  # "identity", or the "covariant" or "contravariant" Piola map
     span: Array  # (function, component, orthonormal polynomial)
-    # Given an entity's corners and points on its own reference simplex: the weights (moment, component, point).
-    moments: Callable[[Array, Array], Array]
+    moments: Moments
 
     def __repr__(self) -> str:
         return f"{self.family}{self.degree} in {self.dim}D"
@@ -37,12 +47,16 @@ class Element:
 
     @cached_property
     def entity_sizes(self) -> tuple[int, ...]:
-        """The number of unknowns on one entity of each dimension. A cell lists them entity by entity."""
-        return tuple(len(self.functionals(m, 0, rule(m, 0))[1]) for m in range(self.dim + 1))
+        """The number of unknowns on one vertex, one edge, and so on."""
+        sizes = []
+        for m in range(self.dim + 1):
+            _, weights = self.functionals(m, 0, rule(m, 0))
+            sizes.append(len(weights))
+        return tuple(sizes)
 
     def functionals(self, m: int, entity: int, quadrature: Rule) -> tuple[Array, Array]:
-        """One entity's moments as points in the cell and weights (moment, component, point)."""
-        corners = simplex.vertices(self.dim)[list(simplex.entities(self.dim, m)[entity])]
+        """Return one entity's moments, as points and weights (moment, component, point)."""
+        corners = simplex.entity_corners(self.dim, m, entity)
         points, weights = quadrature
         return simplex.embed(corners, points), self.moments(corners, points) * weights
 
@@ -52,173 +66,197 @@ class Element:
         degree: int,
         rules: Callable[[int, int], Rule] = rule,
     ) -> Array:
-        """The unknowns (unknown, ...) of functions on the reference cell with values (component, point, ...)."""
+        """Return the moments (unknown, ...) of polynomials with values (component, point, ...).
+
+        The unknowns are listed entity by entity, vertices first.
+        """
         functionals = [
             self.functionals(m, entity, rules(m, degree + self.degree))
             for m, size in enumerate(self.entity_sizes)
             if size
             for entity in range(len(simplex.entities(self.dim, m)))
         ]
-        values = function(np.concatenate([points for points, _ in functionals]))
-        parts = np.split(values, np.cumsum([len(points) for points, _ in functionals])[:-1], axis=1)
-        return np.concatenate(
-            [
-                np.tensordot(weights, part)
-                for (_, weights), part in zip(functionals, parts, strict=True)
-            ]
-        )
+        points, weights = zip(*functionals, strict=True)
+        values = function(np.concatenate(points))
+        ends = np.cumsum([len(each) for each in points])
+        by_entity = np.split(values, ends[:-1], axis=1)
+        return np.concatenate(list(map(np.tensordot, weights, by_entity)))
 
     @cached_property
     def basis(self) -> Array:
-        """The basis functions, in the form of `span`."""
-        dual = self.interpolate(
-            lambda x: (self.span @ polynomials.values(self.degree, x)).transpose(1, 2, 0),
-            self.degree,
-        )
-        return np.tensordot(np.linalg.inv(dual).T, self.span, 1)
+        """The basis that is dual to the moments, in the form of `span`."""
+        vandermonde = self.interpolate(lambda x: self._values(self.span, x), self.degree)
+        return np.tensordot(np.linalg.inv(vandermonde).T, self.span, 1)
+
+    def _values(self, functions: Array, points: Array) -> Array:
+        return (functions @ polynomials.values(self.degree, points)).transpose(1, 2, 0)
+
+    def _commutes_with(self, operator: str) -> bool:
+        """Return whether the curl or div on a cell follows from that on the reference cell."""
+        if operator == "curl":
+            return self.mapping == "covariant" or self.components == 1
+        return operator == "div" and self.mapping == "contravariant"
 
     def tabulate(self, operator: str, points: Array) -> Array:
-        """The "value", "grad", "curl" or "div" of the basis on the reference cell: (component, point, function)."""
+        """Return the "value", "grad", "curl" or "div" of the basis: (component, point, function).
+
+        For a derivative that does not commute with the map, this is the whole gradient.
+        """
         if operator == "value":
-            return (self.basis @ polynomials.values(self.degree, points)).transpose(1, 2, 0)
+            return self._values(self.basis, points)
         grad = np.einsum("icm,amq->caqi", self.basis, polynomials.gradients(self.degree, points))
-        if operator == "curl":
-            if self.dim == 2:
-                return np.array([grad[0, 1], -grad[0, 0]])
-            return grad[[2, 0, 1], [1, 2, 0]] - grad[[1, 2, 0], [2, 0, 1]]
-        if operator == "div" and self.mapping == "contravariant":
-            return np.trace(grad)[None]
-        return grad.reshape(
-            -1, *grad.shape[2:]
-        )  # without a Piola map, the divergence needs the whole gradient
+        if self._commutes_with(operator):
+            return _from_gradient(operator, grad)
+        return grad.reshape(-1, *grad.shape[2:])
 
     def push_forward(
         self, operator: str, jacobian: Array, inverse: Array, determinant: Array
     ) -> Array:
-        """The matrices (component..., reference component, cell) that carry `tabulate` onto cells."""
+        """Return the maps (component..., reference component, cell) from `tabulate` to cells."""
         inverse_transpose = inverse.swapaxes(0, 1)
-        if operator == "curl" or self.mapping == "contravariant":
+        if self._commutes_with(operator):
+            if operator == "curl" and (self.dim == 3 or self.components == 1):
+                return jacobian / determinant  # a curl that is a vector maps like a flux
+            return (1 / determinant).reshape(1, 1, -1)  # and a scalar like a density
+        if operator == "div" and self.mapping == "identity":
+            return inverse_transpose.reshape(1, -1, len(determinant))
+
+        if self.mapping == "contravariant":
             value = jacobian / determinant
         elif self.mapping == "covariant":
             value = inverse_transpose
         else:
             value = np.eye(self.components)[..., None] * np.ones_like(determinant)
-        if operator == "grad":
-            both = value[:, None, :, None] * inverse_transpose[:, None]
-            return both.reshape(len(value), self.dim, -1, len(determinant))
-        if operator == "div":
-            piola = self.mapping == "contravariant"
-            return (1 / determinant if piola else inverse_transpose).reshape(
-                1, -1, len(determinant)
-            )
-        return value
+        if operator == "value":
+            return value
+        chain_rule = value[:, None, :, None] * inverse_transpose[:, None]
+        grad = chain_rule.reshape(len(value), self.dim, -1, len(determinant))
+        return _from_gradient(operator, grad)
+
+
+def _from_gradient(operator: str, grad: Array) -> Array:
+    """Return the grad, div or curl from the derivatives grad[i, j] = ∂u_i/∂x_j."""
+    if operator == "grad":
+        return grad
+    if operator == "div":
+        return np.trace(grad)[None]
+    if len(grad) == 1:  # of a scalar in 2D
+        return np.array([grad[0, 1], -grad[0, 0]])
+    if len(grad) == 2:
+        return np.array([grad[1, 0] - grad[0, 1]])
+    return grad[[2, 0, 1], [1, 2, 0]] - grad[[1, 2, 0], [2, 0, 1]]
 
 
 def _along(directions: Array, degree: int, points: Array) -> Array:
-    """Each direction times each polynomial up to the degree: (function, component, point)."""
-    weights = polynomials.values(degree, points)[:, None, None] * directions[..., None]
-    return weights.reshape(len(weights) * len(directions), directions.shape[1], len(points))
+    """Return each direction times each polynomial up to a degree: (function, component, point).
+
+    For a negative degree there are none.
+    """
+    products = polynomials.values(degree, points)[:, None, None] * directions[..., None]
+    return products.reshape(len(products) * len(directions), directions.shape[1], len(points))
 
 
 def _full(dim: int, degree: int, components: int) -> Array:
+    """Return the span of all the polynomials up to a degree."""
     size = components * polynomials.count(dim, degree)
     return np.eye(size).reshape(size, components, -1)
 
 
 def _trimmed(dim: int, degree: int, extra: Callable[[Array, Array], Array]) -> Array:
-    """An orthonormal basis of the vectors p of one degree less together with extra(x, p)."""
+    """Return an orthonormal span of the vectors p of one degree less, and of extra(x, p)."""
     points, weights = rule(dim, 2 * degree)
     lower = _along(np.eye(dim), degree - 1, points)
-    spanning = (
-        np.concatenate([lower, extra(points.T, lower)])
-        * weights
-        @ polynomials.values(degree, points).T
-    )
+    values = np.concatenate([lower, extra(points.T, lower)])
+    spanning = values * weights @ polynomials.values(degree, points).T
     _, sizes, rows = np.linalg.svd(spanning.reshape(len(spanning), -1), full_matrices=False)
-    return rows[sizes > 1e-10].reshape(-1, *spanning.shape[1:])
+    return rows[sizes > RANK_TOLERANCE].reshape(-1, *spanning.shape[1:])
 
 
-def _rotations(x: Array, p: Array) -> Array:
-    return np.cross(x[None], p, axis=1) if len(x) == 3 else np.array([-x[1], x[0]]) * p[:, :1]
+def _normal_moments(degree: int, inside: Callable[[Array], Array]) -> Moments:
+    """Return moments of the normal component up to a degree on facets, and `inside` on cells."""
 
-
-def _normal_moments(
-    degree: int, inside: Callable[[Array], Array]
-) -> Callable[[Array, Array], Array]:
     def moments(corners: Array, points: Array) -> Array:
         count, dim = corners.shape
         if count > dim:
             return inside(points)
-        return _along(
-            simplex.normal(corners)[None] if count == dim else np.empty((0, dim)), degree, points
-        )
+        normals = simplex.normal(corners)[None] if count == dim else np.empty((0, dim))
+        return _along(normals, degree, points)
 
     return moments
 
 
 @cache
 def lagrange(dim: int, degree: int, components: int = 1) -> Element:
-    return Element(
-        "CG",
-        dim,
-        degree,
-        "identity",
-        _full(dim, degree, components),
-        lambda corners, points: _along(np.eye(components), degree - len(corners), points),
-    )
+    """Return the continuous element of H¹. Its unknowns are vertex values and moments."""
+
+    def moments(corners: Array, points: Array) -> Array:
+        return _along(np.eye(components), degree - len(corners), points)
+
+    return Element("CG", dim, degree, "identity", _full(dim, degree, components), moments)
 
 
 @cache
 def discontinuous(dim: int, degree: int, components: int = 1) -> Element:
-    """Its basis is orthonormal, so a cell's mass matrix is its volume times the identity."""
-    return Element(
-        "DG",
-        dim,
-        degree,
-        "identity",
-        _full(dim, degree, components),
-        lambda corners, points: _along(
-            np.eye(components), degree if len(corners) > dim else -1, points
-        ),
-    )
+    """Return the element of L². A cell's mass matrix is its volume times the identity."""
+
+    def moments(corners: Array, points: Array) -> Array:
+        is_cell = len(corners) > dim
+        return _along(np.eye(components), degree if is_cell else -1, points)
+
+    return Element("DG", dim, degree, "identity", _full(dim, degree, components), moments)
 
 
 @cache
 def nedelec(dim: int, degree: int) -> Element:
-    return Element(
-        "NED",
-        dim,
-        degree,
-        "covariant",
-        _trimmed(dim, degree, _rotations),
-        lambda corners, points: _along(corners[1:] - corners[0], degree + 1 - len(corners), points),
-    )
+    """Return the H(curl) element of the first kind, p + x × q with p and q of one degree less."""
+
+    def rotations(x: Array, q: Array) -> Array:
+        if dim == 3:
+            return np.cross(x[None], q, axis=1)
+        return np.array([-x[1], x[0]]) * q[:, :1]
+
+    def moments(corners: Array, points: Array) -> Array:
+        tangents = corners[1:] - corners[0]
+        return _along(tangents, degree - len(tangents), points)
+
+    return Element("NED", dim, degree, "covariant", _trimmed(dim, degree, rotations), moments)
 
 
 @cache
 def raviart_thomas(dim: int, degree: int) -> Element:
-    return Element(
-        "RT",
-        dim,
-        degree,
-        "contravariant",
-        _trimmed(dim, degree, lambda x, p: x * p[:, :1]),
-        _normal_moments(degree - 1, lambda points: _along(np.eye(dim), degree - 2, points)),
-    )
+    """Return the H(div) element p + x q, with a vector p and a scalar q of one degree less."""
+    span = _trimmed(dim, degree, lambda x, q: x * q[:, :1])
+    moments = _normal_moments(degree - 1, lambda points: _along(np.eye(dim), degree - 2, points))
+    return Element("RT", dim, degree, "contravariant", span, moments)
 
 
 @cache
 def brezzi_douglas_marini(dim: int, degree: int) -> Element:
+    """Return the H(div) element of all the vector polynomials up to a degree."""
+
     def inside(points: Array) -> Array:
         if degree == 1:
             return np.empty((0, dim, len(points)))
         return nedelec(dim, degree - 1).span @ polynomials.values(degree - 1, points)
 
-    return Element(
-        "BDM",
-        dim,
-        degree,
-        "contravariant",
-        _full(dim, degree, dim),
-        _normal_moments(degree, inside),
-    )
+    moments = _normal_moments(degree, inside)
+    return Element("BDM", dim, degree, "contravariant", _full(dim, degree, dim), moments)
+
+
+FAMILIES: dict[str, Callable[..., Element]] = {
+    "CG": lagrange,
+    "DG": discontinuous,
+    "NED": nedelec,
+    "RT": raviart_thomas,
+    "BDM": brezzi_douglas_marini,
+}
+
+
+def named_element(family: str, dim: int, degree: int, vector: bool = False) -> Element:
+    """Return the element that a user asks for. `vector` matters to CG and DG only."""
+    family = keyword("element family", family, FAMILIES)
+    lowest = 0 if family == "DG" else 1
+    degree = integer(f"the degree of {family}", degree, lowest, HIGHEST_DEGREE)
+    if vector and family in ("CG", "DG"):
+        return FAMILIES[family](dim, degree, dim)
+    return FAMILIES[family](dim, degree)

@@ -1,6 +1,7 @@
 """Which cells hold a point."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def diameter(mesh: Mesh) -> float:
     return float(np.linalg.norm(np.ptp(mesh.corners, axis=(0, 1))))
 
 
-def as_points(points: Sequence[Sequence[float]] | Array, dim: int, what: str) -> Array:
+def as_points(points: Any, dim: int, what: str) -> Array:
     """The points as an array (n, dim)."""
     try:
         array = np.array(points, dtype=float) if len(points) else np.empty((0, dim))

@@ -20,6 +20,11 @@ def entities(dim: int, m: int) -> tuple[tuple[int, ...], ...]:
     return tuple(combinations(range(dim + 1), m + 1))
 
 
+def entity_corners(dim: int, m: int, entity: int) -> Array:
+    """Return the corners (m + 1, dim) of one m-dimensional entity."""
+    return vertices(dim)[list(entities(dim, m)[entity])]
+
+
 @cache
 def rims(dim: int) -> Array:
     """For each facet, the entities of one dimension less that bound it."""
@@ -42,6 +47,12 @@ def normal(corners: Array) -> Array:
     if corners.shape[-1] == 3:
         return np.cross(spans[..., 0, :], spans[..., 1, :])
     return np.stack([spans[..., 0, 1], -spans[..., 0, 0]], axis=-1)
+
+
+def diameter(corners: Array) -> Array:
+    """Return the longest edge of each simplex with these corners (simplex, corner, dim)."""
+    ends = corners[:, entities(corners.shape[1] - 1, 1)]
+    return np.linalg.norm(ends[:, :, 1] - ends[:, :, 0], axis=2).max(axis=1)
 
 
 def subdivision(*cells: str) -> Array:

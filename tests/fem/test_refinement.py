@@ -12,7 +12,7 @@ pytestmark = pytest.mark.parametrize("dim", [2, 3])
 
 
 def assert_neighbours_agree(mesh):
-    """All cells give an entity the same corners in the same order, but for a shift by whole periods."""
+    """All cells give an entity the same corners in the same order, up to whole periods."""
     for m, table in enumerate(mesh.entities):
         corners = mesh.corners[:, simplex.entities(mesh.dim, m)]
         shifts = corners - corners[mesh.holders(m)][table]

@@ -94,6 +94,18 @@ def test_matrix_vector_and_integral_agree_on_an_unsymmetric_mixed_form(dim):
     assert fem.integral(form, V.mesh, u=(V, u), v=(W, v), w=(W, w)) == pytest.approx(v @ b)
 
 
+def test_a_form_may_read_its_functions_repeatedly_and_change_its_arguments():
+    V = FunctionSpace(MESHES[2], "CG", 2)
+
+    def form(u, v, x):
+        x += 1
+        diffusion = u.grad[0] * v.grad[0] + u.grad[1] * v.grad[1]
+        return diffusion + x * u.value * v.value - u.value * v.value
+
+    expected = fem.matrix(laplace, V) + fem.matrix(lambda u, v, x: x * mass(u, v), V)
+    assert close(fem.matrix(form, V), expected)
+
+
 @both_dimensions
 def test_dirichlet_neumann_and_robin_data_give_a_quadratic_exactly(dim):
     def exact(x, y, z):

@@ -71,6 +71,7 @@ class UnitVectors:
         self.axis = axis
         self.rows: dict[Slot, slice] = {}
         self.count = 0
+        self.missing: dict[Slot, int] = {}  # read, but without rows yet; with their components
 
     @property
     def combination(self) -> Array:
@@ -81,13 +82,19 @@ class UnitVectors:
         shape = self.space._shape(operator)
         slot = Slot(self.space._name, operator, side)
         if slot not in self.rows:
-            self.rows[slot] = slice(self.count, self.count + prod(shape))
-            self.count += prod(shape)
+            self.missing[slot] = prod(shape)
             return np.zeros(shape + (1,) * POINT_AXES)  # the form will be called again
         vectors = np.column_stack([np.eye(self.count), self.combination])[self.rows[slot]]
         axes = [1] * POINT_AXES
         axes[self.axis] = self.count + 1
         return vectors.reshape(*shape, *axes)
+
+    def add_missing(self) -> None:
+        """Give the new slots their rows. This lengthens the axis, so it comes between calls."""
+        for slot, components in self.missing.items():
+            self.rows[slot] = slice(self.count, self.count + components)
+            self.count += components
+        self.missing.clear()
 
 
 class Integrand:
@@ -120,11 +127,12 @@ class Integrand:
         """Call the form until it reads no new slot, so that it has seen all the unit vectors."""
         functions = [Argument(units.read, batch) for units in self.units]
         while True:
-            counts = [units.count for units in self.units]
             with np.errstate(all="ignore"):
                 result = self.form(*functions, **self._named(batch))
-            if counts == [units.count for units in self.units]:
+            if not any(units.missing for units in self.units):
                 return pointwise.as_tensor(result, "the form's result")
+            for units in self.units:
+                units.add_missing()
 
     def _named(self, batch: Batch) -> dict[str, Any]:
         """Return the geometry and the known functions that the form asks for, as its own copies."""

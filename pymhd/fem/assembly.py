@@ -1,8 +1,9 @@
-"""Vectors and matrices from terms, batch by batch.
+"""Assembly of vectors and matrices from terms, batch by batch.
 
-A term is evaluated at the quadrature points and pulled back to the reference cell. For a matrix, the resulting
-coefficients are expanded in orthonormal polynomials, so that one product with a reference tensor gives the element
-matrices of a whole batch; a constant coefficient needs only the first polynomial.
+A term is evaluated at the quadrature points and pulled back to the reference cell. For a matrix,
+the resulting coefficients are expanded in orthonormal polynomials. One product with a reference
+tensor then gives the element matrices of a whole batch. A constant coefficient needs only the
+first polynomial.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -24,13 +25,15 @@ from pymhd.linalg.memory import require_memory
 from pymhd.linalg.pattern import Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
-ROUNDING = 1e-13
-LARGE_TENSOR = 2**28  # bytes
+ROUNDING = 1e-13  # relative; smaller coefficients of an expansion are dropped
+LARGE_TENSOR = 2**28  # bytes; the memory is checked before a larger one is built
+
 Form = Sequence[tuple[Batch, Sequence[Term]]]
 Evaluator = Callable[[Batch], Values]
 
 
 def _for_each(form: Form, job: Callable[[Batch, Sequence[Term]], None]) -> None:
+    """Call job(batch, terms) for each batch that has terms, on the thread of its lane."""
     pieces = [(batch, terms) for batch, terms in form if terms]
     lanes.run(lambda piece: job(*piece), pieces, [batch.lane for batch, _ in pieces])
 
@@ -40,38 +43,38 @@ def _add(totals: dict[Any, Array], key: Any, values: Array) -> None:
 
 
 def assemble_vector(form: Form, evaluate: Evaluator, into: Mapping[str, Array]) -> None:
-    """Add the terms, with the evaluated functions as trial functions, to the vector of each test field."""
+    """Apply the terms to the evaluated functions, and add them to their test field's vector."""
 
     def add(batch: Batch, terms: Sequence[Term]) -> None:
         at = evaluate(batch)
-        pointwise: dict[Slot, Array] = {}
-        for term in terms:
-            _add(pointwise, term.test, term.apply(term.trial and at[term.trial], at))
-        pulled: dict[tuple[str, str], Array] = {}
-        for slot, values in pointwise.items():
-            _add(pulled, slot[:2], at.pull_back(slot, values))
-        local: dict[str, Array] = {}
-        for (field, operator), values in pulled.items():
-            _add(
-                local,
-                field,
-                batch.test(
-                    at.spaces[field].elements[field], operator, values * batch.weights[:, None]
-                ),
-            )
-        for field, values in local.items():
-            _add_at(
-                into[field],
-                at.spaces[field].cell_unknowns[field],
-                batch.cells.ravel(),
-                values.ravel(),
-            )
+        for field, vectors in _element_vectors(at, terms).items():
+            unknowns = at.spaces[field].cell_unknowns[field]
+            _add_at(into[field], unknowns, batch.cells.ravel(), vectors.ravel())
 
     _for_each(form, add)
 
 
+def _element_vectors(at: Values, terms: Sequence[Term]) -> dict[str, Array]:
+    """Return (side, entity, basis function) for each test field, summing as early as possible."""
+    pointwise: dict[Slot, Array] = {}
+    for term in terms:
+        trial = at[term.trial] if term.trial else None
+        _add(pointwise, term.test, term.apply(trial, at))
+
+    pulled_back: dict[tuple[str, str], Array] = {}
+    for slot, values in pointwise.items():
+        _add(pulled_back, (slot.field, slot.operator), at.pull_back(slot, values))
+
+    vectors: dict[str, Array] = {}
+    for (field, operator), values in pulled_back.items():
+        weighted = values * at.batch.weights[:, None]
+        _add(vectors, field, at.batch.test(at.element(field), operator, weighted))
+    return vectors
+
+
 @kernel
 def _add_at(vector: Array, unknowns: Array, cells: Array, values: Array) -> None:
+    """np.add.at(vector, unknowns[cells].ravel(), values)"""
     count = unknowns.shape[1]
     for i, cell in enumerate(cells):
         for j in range(count):
@@ -84,15 +87,16 @@ def integrate(
     integrand: Callable[[Any], Sequence[Array]],
     count: int,
 ) -> Array:
-    """This rank's integrals of several quantities, which have `count` components in all."""
+    """Return this rank's integrals of several quantities, which have `count` components in all."""
 
     def compute(batch: Batch) -> Array:
         weights = batch.weights[:, None] * batch.measure
-        return np.concatenate(
-            [(values * weights).sum(axis=(-2, -1)).ravel() for values in integrand(evaluate(batch))]
-        )
+        quantities = integrand(evaluate(batch))
+        integrals = [(values * weights).sum(axis=(-2, -1)) for values in quantities]
+        return np.concatenate(integrals, axis=None)
 
-    return sum(lanes.run(compute, batches, [batch.lane for batch in batches]), np.zeros(count))
+    by_batch = lanes.run(compute, batches, [batch.lane for batch in batches])
+    return sum(by_batch, np.zeros(count))
 
 
 class Factor(NamedTuple):
@@ -103,137 +107,134 @@ class Factor(NamedTuple):
 
     @property
     def degree(self) -> int:
-        return max(self.element.degree - (self.operator != "value"), 0)
+        derivatives = 0 if self.operator == "value" else 1
+        return max(self.element.degree - derivatives, 0)
 
 
-@cache
-def _expansion(dim: int, degree: int, rule_degree: int) -> Array:
-    """The matrix from values at the quadrature points to coefficients of the orthonormal polynomials."""
-    points, weights = rule(dim, rule_degree)
-    return polynomials.values(degree, points) * weights
+class Product(NamedTuple):
+    """What a reference tensor integrates: test function × trial function × polynomial."""
+
+    test: Factor
+    trial: Factor
+    degree: int  # of the polynomials
 
 
-def _reference_tensor(test: Factor, trial: Factor, places: tuple[int, int], degree: int) -> Array:
-    """Means of polynomial × test × trial function, as (test component × trial component × polynomial, j × i)."""
-    exact = test.degree + trial.degree + degree
-    expansion = _expansion(test.element.dim - (places[0] != CELL), degree, exact)
-    v, u = (
-        table(*factor, place, exact).reshape(-1, expansion.shape[1], factor.element.size)
-        for factor, place in zip((test, trial), places, strict=True)
-    )
-    needed = 2 * 8 * len(v) * len(u) * len(expansion) * test.element.size * trial.element.size
-    if needed > LARGE_TENSOR:
-        require_memory(needed, f"a variable coefficient with {test.element}", "use a lower degree")
-    tensor = np.tensordot(expansion[:, :, None] * v[:, None], u, (2, 1))
-    return np.ascontiguousarray(tensor.transpose(0, 3, 1, 4, 2)).reshape(
-        -1, test.element.size * trial.element.size
-    )
+# Arrays (side × test component, side × trial component, polynomial, entity).
+Coefficients = dict[Product, Array]
 
 
 def assemble_matrices(
     form: Form, evaluate: Evaluator, into: Mapping[tuple[str, str], Matrix]
 ) -> None:
-    """Add the terms to the matrix for their test and trial field; pairs without a matrix are left out."""
+    """Add each term to the matrix of its test and trial field, if there is one."""
+
+    def has_matrix(term: Term) -> bool:
+        return term.trial is not None and (term.test.field, term.trial.field) in into
 
     def add(batch: Batch, terms: Sequence[Term]) -> None:
         at = evaluate(batch)
         for (row, column), coefficients in _coefficients(at, terms).items():
-            row_nodes, column_nodes = (
-                at.spaces[name].cell_nodes[name].take(batch.cells, axis=0) for name in (row, column)
-            )
-            columns = (
-                np.hstack([*column_nodes]),
-                np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1)),
-            )
-            for s, nodes in enumerate(row_nodes):
-                into[row, column].add(
-                    _blocks(batch, coefficients, s), nodes, at.spaces[row].node_parts[row], *columns
-                )
+            row_nodes = at.spaces[row].cell_nodes[row].take(batch.cells, axis=0)
+            row_parts = at.spaces[row].node_parts[row]
+            # The rows of each side meet the columns of all sides.
+            nodes_by_side = at.spaces[column].cell_nodes[column].take(batch.cells, axis=0)
+            column_nodes = np.hstack(list(nodes_by_side))
+            column_parts = np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1))
+            for side, nodes in enumerate(row_nodes):
+                blocks = _element_matrices(batch, coefficients, side)
+                into[row, column].add(blocks, nodes, row_parts, column_nodes, column_parts)
 
-    _for_each(
-        [
-            (
-                batch,
-                [
-                    term
-                    for term in terms
-                    if term.trial and (term.test.field, term.trial.field) in into
-                ],
-            )
-            for batch, terms in form
-        ],
-        add,
-    )
-
-
-Coefficients = dict[tuple[Factor, Factor, int], Array]  # by test factor, trial factor and degree
+    _for_each([(batch, list(filter(has_matrix, terms))) for batch, terms in form], add)
 
 
 def _coefficients(at: Values, terms: Sequence[Term]) -> dict[tuple[str, str], Coefficients]:
-    """For each pair of fields, arrays (side × test component, side × trial component, polynomial, entity)."""
+    """Return the coefficients of the reference tensors, for each test and trial field."""
     pointwise: dict[tuple[Slot, Slot, bool], Array] = {}
     for term in terms:
         assert term.trial is not None
-        values = term.apply(at.push_forward(term.trial)[..., None, :], at)
-        _add(pointwise, (term.test, term.trial._replace(side=""), values.shape[-2] > 1), values)
+        directions = at.push_forward(term.trial)[..., None, :]
+        values = term.apply(directions, at)
+        varies = values.shape[-2] > 1
+        # The directions already weigh the two sides, so jumps and means can be summed.
+        _add(pointwise, (term.test, term.trial._replace(side=""), varies), values)
+
     found: dict[tuple[str, str], Coefficients] = {}
     for (test, trial, varies), values in pointwise.items():
-        v, u = (
-            Factor(at.spaces[slot.field].elements[slot.field], slot.operator)
-            for slot in (test, trial)
-        )
-        degree, values = _expanded(at.batch, values, v.degree + u.degree) if varies else (0, values)
-        _add(
-            found.setdefault((test.field, trial.field), {}),
-            (v, u, degree),
-            at.pull_back(test, values),
-        )
+        v = Factor(at.element(test.field), test.operator)
+        u = Factor(at.element(trial.field), trial.operator)
+        degree = 0
+        if varies:
+            degree, values = _expanded(at.batch, values, v.degree + u.degree)
+        coefficients = found.setdefault((test.field, trial.field), {})
+        _add(coefficients, Product(v, u, degree), at.pull_back(test, values))
     return found
 
 
+@cache
+def _expansion(dim: int, degree: int, rule_degree: int) -> Array:
+    """Return the L² projection from values at quadrature points onto orthonormal polynomials."""
+    points, weights = rule(dim, rule_degree)
+    return polynomials.values(degree, points) * weights
+
+
 def _expanded(batch: Batch, values: Array, degree: int) -> tuple[int, Array]:
-    """The coefficients of the polynomials up to a degree, or to the lowest that leaves out nothing but rounding."""
+    """Expand point values up to a degree; return the degree that matters, and its coefficients."""
     coefficients = _expansion(batch.dim, degree, batch.degree) @ values
     sizes = np.abs(coefficients.reshape(-1, *coefficients.shape[-2:])).max(axis=0).max(axis=1)
-    while (
-        degree
-        and sizes[polynomials.count(batch.dim, degree - 1) :].max()
-        <= ROUNDING * sizes.max()
-        < np.inf
-    ):
+    noise = ROUNDING * sizes.max()
+    while degree and np.isfinite(noise):
+        highest = sizes[polynomials.count(batch.dim, degree - 1) :]
+        if highest.max() > noise:
+            break
         degree -= 1
     return degree, coefficients[..., : polynomials.count(batch.dim, degree), :]
 
 
+def _reference_tensor(product: Product, places: tuple[int, int]) -> Array:
+    """Return the means of a product over the reference cell, or over a facet at these places.
+
+    The axes are (test component × trial component × polynomial, trial function × test function).
+    """
+    test, trial, degree = product
+    test_place, trial_place = places
+    dim = test.element.dim if test_place == CELL else test.element.dim - 1
+    exact = test.degree + trial.degree + degree
+    expansion = _expansion(dim, degree, exact)
+    points = expansion.shape[1]
+    v = table(*test, test_place, exact).reshape(-1, points, test.element.size)
+    u = table(*trial, trial_place, exact).reshape(-1, points, trial.element.size)
+
+    entries = test.element.size * trial.element.size
+    needed = 2 * u.itemsize * len(v) * len(u) * len(expansion) * entries  # with its transpose
+    if needed > LARGE_TENSOR:
+        require_memory(needed, f"a variable coefficient with {test.element}", "use a lower degree")
+    tensor = np.tensordot(expansion[:, :, None] * v[:, None], u, (2, 1))
+    return np.ascontiguousarray(tensor.transpose(0, 3, 1, 4, 2)).reshape(-1, entries)
+
+
 @lru_cache(maxsize=128)
-def _stacked_tensors(
-    keys: tuple[tuple[Factor, Factor, int], ...], places: tuple[int, int]
-) -> Array:
-    return np.concatenate(
-        [_reference_tensor(test, trial, places, degree) for test, trial, degree in keys]
-    )
+def _stacked_tensors(products: tuple[Product, ...], places: tuple[int, int]) -> Array:
+    return np.concatenate([_reference_tensor(product, places) for product in products])
 
 
-def _blocks(batch: Batch, coefficients: Coefficients, s: int) -> Array:
-    """The element matrices [entity, j, i] between the test functions of side s and the trial functions of all sides."""
-    sides, keys = len(batch.cells), tuple(coefficients)
-    stacked = np.concatenate(
-        [
-            values.reshape(sides, len(values) // sides, sides, -1, batch.size)[s]
-            .swapaxes(0, 1)
-            .reshape(sides, -1, batch.size)
-            for values in coefficients.values()
-        ],
-        axis=1,
-    )
-    height = keys[0][0].element.size
-    blocks = np.empty((batch.size, sides, keys[0][1].element.size * height))
+def _element_matrices(batch: Batch, coefficients: Coefficients, test_side: int) -> Array:
+    """Return the blocks (entity, side × trial function, test function) for one test side."""
+    sides = len(batch.cells)
+
+    def by_trial_side(values: Array) -> Array:
+        split = values.reshape(sides, len(values) // sides, sides, -1, batch.size)
+        return split[test_side].swapaxes(0, 1).reshape(sides, -1, batch.size)
+
+    stacked = np.concatenate([by_trial_side(values) for values in coefficients.values()], axis=1)
+    products = tuple(coefficients)
+    rows = products[0].test.element.size
+    columns = products[0].trial.element.size
+    blocks = np.empty((batch.size, sides, columns * rows))
     for run, places in batch.runs:
-        for t, place in enumerate(places):
-            np.matmul(
-                stacked[t, :, run].T, _stacked_tensors(keys, (places[s], place)), out=blocks[run, t]
-            )
-    return blocks.reshape(batch.size, -1, height)
+        for trial_side, trial_place in enumerate(places):
+            tensors = _stacked_tensors(products, (places[test_side], trial_place))
+            np.matmul(stacked[trial_side, :, run].T, tensors, out=blocks[run, trial_side])
+    return blocks.reshape(batch.size, -1, rows)
 
 
 def coupling_pattern(
@@ -242,13 +243,9 @@ def coupling_pattern(
     across_facets: bool = False,
     row_fields: Sequence[str] | None = None,
 ) -> Pattern:
-    """The entries that terms on cells can reach, and terms on interior facets if asked."""
+    """Return the sparsity pattern of terms on cells, and on interior facets if asked."""
     cells = np.arange(len(rows.mesh.cells), dtype=np.int32)[:, None]
     reach = np.hstack([cells, rows.mesh.neighbours]) if across_facets else cells
-    return build_pattern(
-        rows.layout,
-        rows.nodes(row_fields),
-        columns.layout,
-        columns.nodes(),
-        np.ascontiguousarray(reach),
-    )
+    reach = np.ascontiguousarray(reach)
+    row_nodes = rows.nodes(row_fields)
+    return build_pattern(rows.layout, row_nodes, columns.layout, columns.nodes(), reach)

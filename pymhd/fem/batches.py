@@ -1,13 +1,14 @@
 """Batches of cells or facets with their quadrature points, small enough to stay in the cache.
 
-Values on a batch have the axes (component..., direction, point, entity). The direction axis has length one for a
-function, and runs over the reference components when a Jacobian is assembled. Axes of length one broadcast.
+Values on a batch have the axes (component..., direction, point, entity). The direction axis has
+length one for a function, and runs over the reference components when a Jacobian is assembled.
+Axes of length one broadcast.
 """
 
 from collections.abc import Iterator
 from functools import cache, cached_property
 from itertools import pairwise
-from math import factorial
+from math import ceil, factorial
 
 import numpy as np
 
@@ -20,15 +21,16 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.lanes import Lane
 
-CELL = -1  # in place of a facet's number within its cell: the cell itself
-# How the + and − sides of an interior facet are combined. Elsewhere there is one side, and it counts once.
+# A facet's place is its number within a cell. This place stands for the cell itself.
+CELL = -1
+# The weights of the + and − sides of an interior facet. Elsewhere the one side has weight one.
 SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5)}
 
-Lanes = list[tuple[Lane, Array]]  # the entities in each
+Lanes = list[tuple[Lane, Array]]  # each with its entities
 
 
 def cell_maps(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
-    """J[a, b, cell], its inverse and its determinant."""
+    """Return the Jacobians J[a, b, cell] of some cells, their inverses and their determinants."""
     return (
         mesh.jacobians.take(cells, axis=2),
         mesh.inverse_jacobians.take(cells, axis=2),
@@ -37,26 +39,25 @@ def cell_maps(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
 
 
 def place_points(dim: int, place: int, degree: int) -> Array:
-    """The quadrature points on the reference cell or on one of its facets."""
+    """Return the quadrature points on the reference cell or on one of its facets."""
     if place == CELL:
         return rule(dim, degree)[0]
-    return simplex.embed(
-        simplex.vertices(dim)[list(simplex.entities(dim, dim - 1)[place])], rule(dim - 1, degree)[0]
-    )
+    points, _ = rule(dim - 1, degree)
+    return simplex.embed(simplex.entity_corners(dim, dim - 1, place), points)
 
 
 @cache
 def table(element: Element, operator: str, place: int, degree: int) -> Array:
-    """The basis at the quadrature points: (reference component × point, function)."""
-    return np.ascontiguousarray(
-        element.tabulate(operator, place_points(element.dim, place, degree)).reshape(
-            -1, element.size
-        )
-    )
+    """Return the basis at the quadrature points: (reference component × point, function)."""
+    values = element.tabulate(operator, place_points(element.dim, place, degree))
+    return np.ascontiguousarray(values.reshape(-1, element.size))
 
 
 class Batch:
-    """Cells, boundary facets or interior facets, given by the cells (side, entity) and their places in them."""
+    """Some cells, boundary facets or interior facets, with a quadrature rule of some degree.
+
+    `cells` and `places` have the axes (side, entity). Only interior facets have two sides.
+    """
 
     def __init__(
         self,
@@ -67,19 +68,23 @@ class Batch:
         lane: Lane,
         part: int | None = None,
     ) -> None:
-        self.mesh, self.places, self.degree, self.lane = mesh, places, degree, lane
+        self.mesh = mesh
         self.cells = np.ascontiguousarray(cells, dtype=np.int32)
+        self.places = places
+        self.degree = degree
+        self.lane = lane
         self.part = part  # of the boundary
-        self.dim = mesh.dim - (places[0, 0] != CELL)
-        self.size, self.weights = cells.shape[1], rule(self.dim, degree)[1]
-        # Runs of entities with the same places share their reference tables.
-        bounds = [0, *(np.flatnonzero(np.diff(places).any(axis=0)) + 1).tolist(), self.size]
-        self.runs = [
-            (slice(start, stop), places[:, start].tolist()) for start, stop in pairwise(bounds)
-        ]
+        self.size = cells.shape[1]
+        self.dim = mesh.dim if places[0, 0] == CELL else mesh.dim - 1
+        self._points, self.weights = rule(self.dim, degree)
+        # A run is a slice of entities with the same places, which share their reference tables.
+        changes = np.flatnonzero(np.diff(places).any(axis=0)) + 1
+        bounds = pairwise([0, *changes.tolist(), self.size])
+        self.runs = [(slice(start, stop), places[:, start].tolist()) for start, stop in bounds]
 
     @property
     def corners(self) -> Array:
+        """The corners (entity, corner, axis), as the cell on the + side has them."""
         if self.dim == self.mesh.dim:
             return self.mesh.corners[self.cells[0]]
         vertices = np.array(simplex.entities(self.mesh.dim, self.dim))[self.places[0]]
@@ -87,12 +92,13 @@ class Batch:
 
     @property
     def x(self) -> Array:
-        return np.ascontiguousarray(
-            simplex.embed(self.corners, rule(self.dim, self.degree)[0]).T[:, None]
-        )
+        """The coordinates of the quadrature points."""
+        points = simplex.embed(self.corners, self._points)
+        return np.ascontiguousarray(points.T[:, None])
 
     @cached_property
     def measure(self) -> Array:
+        """The length, area or volume of each entity."""
         if self.dim == self.mesh.dim:
             return self.mesh.volumes[self.cells[0]]
         return np.linalg.norm(simplex.normal(self.corners), axis=1) / factorial(self.dim)
@@ -104,75 +110,77 @@ class Batch:
         normal = simplex.normal(corners).T
         opposite = self.mesh.corners[self.cells[0], self.mesh.dim - self.places[0]]
         outward = np.sign(np.einsum("an,na->n", normal, corners[:, 0] - opposite))
-        return np.ascontiguousarray(normal * (outward / np.linalg.norm(normal, axis=0)))[
-            :, None, None
-        ]
+        unit = normal * (outward / np.linalg.norm(normal, axis=0))
+        return np.ascontiguousarray(unit)[:, None, None]
 
     @cached_property
     def inverse_h(self) -> Array:
-        """The mean of |F| / |K| over the cells at each facet."""
+        """The mean of |F| / |K| over the cells K at each facet F."""
         return self.measure * (1 / self.mesh.volumes[self.cells]).mean(axis=0)
 
     @cached_property
     def diameter(self) -> Array:
+        """The longest edge between consecutive corners, which skips two of a tetrahedron's six."""
         corners = self.corners
         return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
 
     def sample(self, element: Element, operator: str, unknowns: Array, x: Array) -> Array:
-        """The reference values (side × reference component, point, entity) of a function with these cell unknowns."""
-        rows = len(table(element, operator, self.runs[0][1][0], self.degree))
-        values, local = (
-            np.empty((len(self.cells), rows, self.size)),
-            _gather(x, unknowns, self.cells),
-        )
+        """Return the reference values (side × component, point, entity) of the function x.
+
+        `unknowns` (cell, basis function) says where in x each cell's coefficients are.
+        """
+        local = _gather(x, unknowns, self.cells)
+        rows = len(table(element, operator, int(self.places[0, 0]), self.degree))
+        values = np.empty((len(self.cells), rows, self.size))
         for run, places in self.runs:
             for side, place in enumerate(places):
-                np.matmul(
-                    table(element, operator, place, self.degree),
-                    local[side, run].T,
-                    out=values[side, :, run],
-                )
+                basis = table(element, operator, place, self.degree)
+                np.matmul(basis, local[side, run].T, out=values[side, :, run])
         return values.reshape(-1, len(self.weights), self.size)
 
     def test(self, element: Element, operator: str, values: Array) -> Array:
-        """The transpose of `sample`: from weighted reference values to (side, entity, function)."""
+        """Return the sums (side, entity, function) of values × basis: the transpose of `sample`."""
         values = values.reshape(len(self.cells), -1, self.size)
         result = np.empty((len(self.cells), self.size, element.size))
         for run, places in self.runs:
             for side, place in enumerate(places):
-                np.matmul(
-                    values[side, :, run].T,
-                    table(element, operator, place, self.degree),
-                    out=result[side, run],
-                )
+                basis = table(element, operator, place, self.degree)
+                np.matmul(values[side, :, run].T, basis, out=result[side, run])
         return result
 
 
 def in_lanes(mesh: Mesh, entities: Array, cells: Array, work: int) -> Lanes:
-    """For entities that each take this work, and write to cells[:, entity]. Lanes of one round share no vertex."""
+    """Partition entities among the threads, such that the lanes of one round share no vertex.
+
+    Each entity takes this much work, and writes to the unknowns of cells[:, entity].
+    """
 
     def clashes(chosen: Array, runs: Array) -> Array:
-        return _meet_earlier_runs(
-            mesh.cells, len(mesh.ids[0]), cells.take(chosen, axis=1).astype(np.int32), runs
-        )
+        written = cells.take(chosen, axis=1).astype(np.int32)
+        return _meet_earlier_runs(mesh.cells, len(mesh.ids[0]), written, runs)
 
     return lanes.labelled(lanes.plan(entities, np.full(len(entities), work), clashes))
 
 
 @kernel
-def _meet_earlier_runs(vertices: Array, count: int, cells: Array, runs: Array) -> Array:
-    first, late = np.full(count, runs[-1]), np.zeros(len(runs), dtype=np.bool_)
+def _meet_earlier_runs(vertices: Array, vertex_count: int, cells: Array, runs: Array) -> Array:
+    """Return which entities touch a vertex that an earlier run has claimed."""
+    claimed_by = np.full(vertex_count, runs[-1])
+    late = np.zeros(len(runs), dtype=np.bool_)
     for n, run in enumerate(runs):
         for side in range(len(cells)):
             for j in range(vertices.shape[1]):
-                late[n] |= first[vertices[cells[side, n], j]] < run
-        for side in range(0 if late[n] else len(cells)):
+                late[n] |= claimed_by[vertices[cells[side, n], j]] < run
+        if late[n]:
+            continue
+        for side in range(len(cells)):
             for j in range(vertices.shape[1]):
-                first[vertices[cells[side, n], j]] = run
+                claimed_by[vertices[cells[side, n], j]] = run
     return late
 
 
 def cell_batches(mesh: Mesh, cells: Lanes, degree: int, size: int) -> Iterator[Batch]:
+    """Yield batches of up to `size` cells."""
     for lane, chosen in cells:
         for some in _split(chosen, size):
             yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, lane)
@@ -181,23 +189,25 @@ def cell_batches(mesh: Mesh, cells: Lanes, degree: int, size: int) -> Iterator[B
 def facet_batches(
     mesh: Mesh, facets: Lanes, degree: int, size: int, part: int | None = None
 ) -> Iterator[Batch]:
-    """Of interior facets, or of facets in one part of the boundary."""
-    cells, places = (each[: 2 if part is None else 1] for each in mesh.facet_cells)
+    """Yield batches of up to `size` interior facets, or facets in one part of the boundary."""
+    sides = 2 if part is None else 1
+    cells, places = (each[:sides] for each in mesh.facet_cells)
     for lane, chosen in facets:
-        # Sorting several batches together makes long runs, and still keeps each batch in one region of the mesh.
+        # Sorting several batches together by place makes long runs, and keeps each batch local.
         for region in _split(chosen, size * mesh.dim**2):
-            for some in _split(region[np.lexsort(places.take(region, axis=1)[::-1])], size):
-                yield Batch(
-                    mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part
-                )
+            by_place = np.lexsort(places.take(region, axis=1)[::-1])
+            for some in _split(region[by_place], size):
+                some_cells = cells.take(some, axis=1)
+                some_places = places.take(some, axis=1)
+                yield Batch(mesh, some_cells, some_places, degree, lane, part)
 
 
 def _split(items: Array, size: int) -> list[Array]:
-    return np.array_split(items, -(-len(items) // size)) if len(items) else []
+    return np.array_split(items, ceil(len(items) / size)) if len(items) else []
 
 
 def contract(matrices: Array, values: Array) -> Array:
-    """For each entity, its matrix (a, b, entity) times its values (b, ..., entity)."""
+    """Return each entity's matrix (a, b, entity) times its values (b, ..., entity)."""
     size = matrices.shape[-1]
     if values.shape[-1] != size:
         values = np.broadcast_to(values, (*values.shape[:-1], size)).copy()

@@ -1,5 +1,7 @@
 """Rectangles and cuboids, graded and periodic on request."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import pairwise, permutations
 from math import prod
@@ -9,16 +11,14 @@ from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem import simplex
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.mesh import LARGEST_COORDINATE, Mesh
 from pymhd.fem.topology import check_shapes, connect, locality_order, row_labels, with_names
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import require_memory
 
 AXES = "xyz"
-SOLVE_BYTES = {
-    2: 8_000,
-    3: 40_000,
-}  # no solve on a box takes less memory than this for each square or cube
+SOLVE_BYTES = {2: 8_000, 3: 40_000}  # for each square or cube; no solve takes less
+STEPS = 2  # of the integer lattice along a square or cube, so that its centre lies on it
 
 
 def box(
@@ -29,11 +29,33 @@ def box(
     narrowest: str = "ends",
     periodic: str | Sequence[str] = (),
 ) -> Mesh:
-    """The box [[x0, x1], [y0, y1](, [z0, z1])], with sides named xmin, xmax, ymin, ymax, zmin and zmax.
+    """Return a mesh of a rectangle or a cuboid.
 
-    Each square is cut into four triangles at its centre, each cube into six tetrahedra around its diagonal.
-    `cells` and `grading` hold for all axes or are given for each. `grading` is the widest over the narrowest cell,
-    and `narrowest` puts the narrow ones at the "ends" or in the "middle". `periodic` names the axes to be joined.
+    Each square is cut into four triangles at its centre, and each cube into six tetrahedra around
+    its diagonal.
+
+    Parameters
+    ----------
+    extent : array of shape (2, 2) or (3, 2)
+        [[x0, x1], [y0, y1]], and [z0, z1] in 3D.
+    cells : int or list of int
+        The number of squares or cubes along every axis, or along each.
+    grading : float or list of float, optional
+        The widest cell over the narrowest, along every axis or along each.
+    narrowest : {"ends", "middle"}, optional
+        Where the narrow cells lie.
+    periodic : str or list of str, optional
+        The axes whose ends are joined, such as "xy".
+
+    Returns
+    -------
+    Mesh
+        Its sides are named xmin, xmax, ymin, ymax, zmin and zmax, except for periodic ones.
+
+    Examples
+    --------
+    >>> pymhd.box([[0, 4], [-1, 1]], [8, 6], grading=[1, 10], periodic="x")
+    <Mesh of 192 triangles, boundaries ['ymax', 'ymin']>
     """
     bounds = _checked_extent(extent)
     dim = len(bounds)
@@ -41,40 +63,33 @@ def box(
     ratios = [number("grading", ratio) for ratio in _per_axis("grading", grading, dim)]
     inward = keyword("narrowest", narrowest, ("ends", "middle")) == "middle"
     joined = [AXES.index(keyword("periodic axis", axis, AXES[:dim])) for axis in periodic]
-    require_memory(
-        prod(counts) * SOLVE_BYTES[dim], f"a box of {' x '.join(map(str, counts))} cells"
-    )
+    name = f"a box of {' x '.join(map(str, counts))} cells"
+    require_memory(prod(counts) * SOLVE_BYTES[dim], name)
 
-    # The lattice has two steps a cell, so that the centres of squares lie on it.
-    lattice = (2 * np.indices(counts).reshape(dim, -1).T[:, None, None] + _unit_cells(dim)).reshape(
-        -1, dim + 1, dim
-    )
-    lattice = lattice[locality_order(lattice.mean(axis=1))]
-    corners = np.stack(
-        [
-            _ticks(low, high, counts[a], ratios[a], inward)[lattice[..., a]]
-            for a, (low, high) in enumerate(bounds)
-        ],
-        axis=-1,
-    )
+    lattice = _lattice_cells(counts)
+    corners = np.empty(lattice.shape)
+    for axis, (low, high) in enumerate(bounds):
+        ticks = _ticks(low, high, counts[axis], ratios[axis], inward)
+        corners[..., axis] = ticks[lattice[..., axis]]
     check_shapes(corners)
+
+    # An entity is known by the sum of its corners, wrapped round the periodic axes.
+    lengths = STEPS * np.array(counts)
     labels = []
-    for m in range(dim + 1):  # an entity is known by its centre, wrapped round the periodic axes
-        centres = lattice[:, simplex.entities(dim, m)].sum(axis=2)
-        centres[..., joined] %= 2 * (m + 1) * np.array(counts)[joined]
-        labels.append(row_labels(centres))
+    for m in range(dim + 1):
+        sums = lattice[:, simplex.entities(dim, m)].sum(axis=2)
+        sums[..., joined] %= (m + 1) * lengths[joined]
+        labels.append(row_labels(sums))
     mesh = connect(corners, labels)
 
     facets = lattice[:, simplex.entities(dim, dim - 1)]
-    return with_names(
-        mesh,
-        {
-            AXES[a] + end: mesh.entities[-2][(facets[..., a] == place).all(axis=2)]
-            for a in range(dim)
-            if a not in joined
-            for end, place in (("min", 0), ("max", 2 * counts[a]))
-        },
-    )
+    sides = {}
+    for axis in range(dim):
+        if axis not in joined:
+            for end, position in (("min", 0), ("max", lengths[axis])):
+                on_side = (facets[..., axis] == position).all(axis=2)
+                sides[AXES[axis] + end] = mesh.entities[-2][on_side]
+    return with_names(mesh, sides)
 
 
 def _checked_extent(extent: ArrayLike) -> Array:
@@ -82,11 +97,8 @@ def _checked_extent(extent: ArrayLike) -> Array:
         bounds = np.array(extent, dtype=float)
     except (TypeError, ValueError, OverflowError):
         bounds = np.empty(0)
-    if (
-        bounds.shape not in ((2, 2), (3, 2))
-        or not (np.abs(bounds) < 1e50).all()
-        or (np.diff(bounds) <= 0).any()
-    ):
+    is_finite = (np.abs(bounds) < LARGEST_COORDINATE).all()
+    if bounds.shape not in ((2, 2), (3, 2)) or not is_finite or (np.diff(bounds) <= 0).any():
         raise InputError(
             f"a box needs a finite pair [low, high] for each of 2 or 3 axes, not {extent!r}"
         )
@@ -100,24 +112,37 @@ def _per_axis(what: str, value: float | Sequence[float], dim: int) -> list[float
     return values
 
 
+def _lattice_cells(counts: list[int]) -> Array:
+    """Return the integer corners (cell, corner, axis), with neighbours close in the order."""
+    dim = len(counts)
+    origins = STEPS * np.indices(counts).reshape(dim, -1).T
+    cells = (origins[:, None, None] + _unit_cells(dim)).reshape(-1, dim + 1, dim)
+    return cells[locality_order(cells.mean(axis=1))]
+
+
 def _unit_cells(dim: int) -> Array:
-    """The simplices of the square or cube [0, 2]^dim, with vertices in an order that translation keeps."""
+    """Return the simplices of one square or cube, in a vertex order that translation keeps."""
     if dim == 2:
-        ring = [(0, 0), (2, 0), (2, 2), (0, 2), (0, 0)]
-        return np.array([[*sorted(edge), (1, 1)] for edge in pairwise(ring)])
-    return np.array(
-        [np.cumsum([[0, 0, 0], *steps], axis=0) for steps in permutations(2 * np.eye(3, dtype=int))]
-    )
+        ring = [(0, 0), (STEPS, 0), (STEPS, STEPS), (0, STEPS), (0, 0)]
+        centre = (STEPS // 2, STEPS // 2)
+        return np.array([[*sorted(edge), centre] for edge in pairwise(ring)])
+    # Each tetrahedron is a path to the opposite corner, along the axes in some order.
+    paths = permutations(STEPS * np.eye(3, dtype=int))
+    return np.array([np.cumsum([[0, 0, 0], *path], axis=0) for path in paths])
 
 
 def _ticks(low: float, high: float, count: int, ratio: float, inward: bool) -> Array:
-    """The ends and centres of cells whose widths grow geometrically towards the middle, or shrink if `inward`."""
-    depth = np.minimum(np.arange(count), np.arange(count)[::-1])
+    """Return the lattice's coordinates along one axis.
+
+    The widths grow geometrically from the ends to the middle, or shrink if `inward`.
+    """
     if ratio < 1 or (ratio > 1 and count < 3):
         raise InputError(
-            f"grading is the widest over the narrowest cell: {ratio:g} is impossible with {count} cells"
+            "grading is the widest over the narrowest cell: "
+            f"{ratio:g} is impossible with {count} cells"
         )
-    halves = np.repeat(ratio ** ((-1) ** inward * depth / max(depth.max(), 1)), 2)
-    fractions = np.append(0, np.cumsum(halves))
+    depth = np.minimum(np.arange(count), np.arange(count)[::-1])  # in cells from the nearer end
+    exponents = (-depth if inward else depth) / max(depth.max(), 1)
+    fractions = np.append(0, np.cumsum(np.repeat(ratio**exponents, STEPS)))
     fractions /= fractions[-1]
     return low * (1 - fractions) + high * fractions

@@ -1,6 +1,7 @@
-"""Linear maps between spaces that act cell by cell with a few reference matrices: transfers and derivatives."""
+"""Linear maps that act cell by cell with a few reference matrices: transfers and derivatives."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -10,36 +11,49 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.dense import in_strips, strips_product
 from pymhd.linalg.jit import kernel
 
+NOISE = 1e-12  # a smaller entry of a reference matrix is a rounding error
+
+
+class MapArrays(NamedTuple):
+    """A `CellwiseMap` as its kernel takes it."""
+
+    targets: Array
+    sources: Array
+    links: Array
+    strips: Array  # the matrices, in the layout of `strips_product`
+    spans: Array  # the lowest and the highest unknown of each row of `targets`
+
 
 class CellwiseMap:
-    """y[targets[t]] += matrices[k] @ x[sources[s]], for each row (t, s, k) of `links`."""
+    """The map y[targets[t]] += matrices[k] @ x[sources[s]], for each row (t, s, k) of `links`."""
 
     def __init__(self, targets: Array, sources: Array, matrices: Array, links: Array) -> None:
-        self.targets, self.sources, self.matrices = targets, sources, matrices
+        self.targets = targets
+        self.sources = sources
+        self.matrices = matrices
         self.links = np.ascontiguousarray(links, dtype=np.int32)
-        self._strips, self._spans = in_strips(matrices), _spans(targets)
+        self._arrays = MapArrays(targets, sources, self.links, in_strips(matrices), _spans(targets))
 
     def transposed(self) -> "CellwiseMap":
-        return CellwiseMap(
-            self.sources, self.targets, self.matrices.swapaxes(1, 2), self.links[:, [1, 0, 2]]
-        )
+        links = self.links[:, [1, 0, 2]]
+        return CellwiseMap(self.sources, self.targets, self.matrices.swapaxes(1, 2), links)
 
     def add_to(self, y: Array, x: Array, start: int, stop: int) -> None:
-        """Only the entries of y from start to stop."""
-        _apply(self.targets, self.sources, self._strips, self.links, self._spans, x, y, start, stop)
+        """Add the image of x to y[start:stop], and leave the rest of y alone."""
+        _apply(self._arrays, x, y, start, stop)
 
     def to_scipy(self, shape: tuple[int, int]) -> csr_array:
         target, source, which = self.links.T
         values = self.matrices[which]
-        rows, columns = np.broadcast_arrays(
-            self.targets[target, :, None], self.sources[source, None]
-        )
+        rows = np.broadcast_to(self.targets[target, :, None], values.shape)
+        columns = np.broadcast_to(self.sources[source, None], values.shape)
         kept = values != 0
         return coo_array((values[kept], (rows[kept], columns[kept])), shape).tocsr()
 
 
 def weighted_sum(maps: Sequence[CellwiseMap], x: Array, weights: Array) -> Array:
-    """weights · Σ map x. Each thread fills its own part of the result."""
+    """Return weights · Σ map x. Each thread fills its own part of the result."""
+    y = np.empty(len(weights))
 
     def fill(start: int, stop: int) -> None:
         y[start:stop] = 0
@@ -47,46 +61,41 @@ def weighted_sum(maps: Sequence[CellwiseMap], x: Array, weights: Array) -> Array
             each.add_to(y, x, start, stop)
         y[start:stop] *= weights[start:stop]
 
-    y = np.empty(len(weights))
-    threads.over(
-        threads.even(len(y), sum(len(each.links) * each.matrices[0].size for each in maps) / 2),
-        fill,
-    )
+    entries = sum(len(each.links) * each.matrices[0].size for each in maps)
+    threads.over(threads.even(len(y), entries / 2), fill)
     return y
 
 
 def without_noise(matrices: Array) -> Array:
-    """Reference matrices with the entries that are zero but for rounding set to zero."""
-    return np.where(np.abs(matrices) > 1e-12, matrices, 0.0)
+    """Return reference matrices with their rounding errors set to zero."""
+    return np.where(np.abs(matrices) > NOISE, matrices, 0.0)
 
 
 @kernel
 def _spans(table: Array) -> Array:
+    """Return the minimum and the maximum of each row."""
     spans = np.empty((len(table), 2), dtype=np.int32)
     for row in range(len(table)):
         low = high = table[row, 0]
         for i in range(1, table.shape[1]):
-            low, high = min(low, table[row, i]), max(high, table[row, i])
-        spans[row, 0], spans[row, 1] = low, high
+            low = min(low, table[row, i])
+            high = max(high, table[row, i])
+        spans[row, 0] = low
+        spans[row, 1] = high
     return spans
 
 
 @kernel
-def _apply(
-    targets: Array,
-    sources: Array,
-    strips: Array,
-    links: Array,
-    spans: Array,
-    x: Array,
-    y: Array,
-    start: int,
-    stop: int,
-) -> None:
-    rows, columns = targets.shape[1], sources.shape[1]
-    given, result = np.empty(columns), np.empty(rows + simd.PADDING)
+def _apply(arrays: MapArrays, x: Array, y: Array, start: int, stop: int) -> None:
+    targets, sources, links, strips, spans = arrays
+    rows = targets.shape[1]
+    columns = sources.shape[1]
+    given = np.empty(columns)
+    result = np.empty(rows + simd.PADDING)
     for link in range(len(links)):
-        target, source, which = np.uint32(links[link, 0]), np.uint32(links[link, 1]), links[link, 2]
+        target = np.uint32(links[link, 0])
+        source = np.uint32(links[link, 1])
+        which = links[link, 2]
         if spans[target, 0] < stop and spans[target, 1] >= start:
             for j in range(columns):
                 given[j] = simd.item(x, sources[source, j])

@@ -1,4 +1,4 @@
-"""The exterior derivatives grad, curl and div as maps between the spaces of a de Rham complex."""
+"""The exterior derivatives grad, curl and div, between the spaces of a de Rham complex."""
 
 from functools import cached_property
 
@@ -12,25 +12,24 @@ from pymhd.linalg.operators import Operator
 
 
 class Derivative(Operator):
-    """Takes the unknowns of a field to those of its derivative, exactly. The reference matrix serves every cell."""
+    """The exact map from a field's unknowns to its derivative's, by one reference matrix."""
 
     def __init__(
         self, operator: str, source: Space, source_field: str, target: Space, target_field: str
     ) -> None:
         super().__init__(target.size, source.size)
-        element, image = source.elements[source_field], target.elements[target_field]
-        matrix = without_noise(
-            image.interpolate(lambda x: element.tabulate(operator, x), element.degree)
-        )
-        cells, rows = np.arange(len(target.mesh.cells)), target.cell_unknowns[target_field]
-        self._map = CellwiseMap(
-            rows,
-            source.cell_unknowns[source_field],
-            matrix[None],
-            np.column_stack([cells, cells, 0 * cells]),
-        )
-        self._weights = 1 / np.maximum(np.bincount(rows.ravel(), minlength=target.size), 1)
-        if image.family == "DG":  # the one step at which the two sides are mapped differently
+        element = source.elements[source_field]
+        image = target.elements[target_field]
+        moments = image.interpolate(lambda x: element.tabulate(operator, x), element.degree)
+        rows = target.cell_unknowns[target_field]
+        columns = source.cell_unknowns[source_field]
+        cells = np.arange(len(target.mesh.cells))
+        links = np.column_stack([cells, cells, np.zeros_like(cells)])
+        self._map = CellwiseMap(rows, columns, without_noise(moments)[None], links)
+        # Every cell that holds an unknown gives it the same value, so their sum is averaged.
+        holders = np.bincount(rows.ravel(), minlength=target.size)
+        self._weights = 1 / np.maximum(holders, 1)
+        if image.family == "DG":  # the derivative maps like a density, but DG like a value
             self._weights[rows] /= target.mesh.determinants[:, None]
 
     def apply(self, x: Array) -> Array:
@@ -48,7 +47,10 @@ class Derivative(Operator):
 
 
 class FreeDerivative(Derivative):
-    """The same for corrections, which are zero in ghosts and constrained unknowns. The transpose takes residuals."""
+    """The derivative of corrections, which are zero in ghosts and constrained unknowns.
+
+    Its transpose takes residuals.
+    """
 
     def __init__(
         self, operator: str, source: Space, source_field: str, target: Space, target_field: str

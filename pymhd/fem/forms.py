@@ -1,4 +1,4 @@
-"""Weak forms as sums of terms, each of which is written once and gives both a residual and a Jacobian."""
+"""Weak forms as sums of terms. A term is written once, and gives a residual and a Jacobian."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.fem.batches import SIDES, Batch, cell_maps, contract
+from pymhd.fem.elements import Element
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 
+# By dimension, the (i, j) for which each component of a × b is a_i b_j − a_j b_i.
+CROSS_PAIRS = {2: [(0, 1)], 3: [(1, 2), (2, 0), (0, 1)]}
+
 
 class Slot(NamedTuple):
-    """What a term takes of a field."""
+    """What a term takes of a field: its value or a derivative, and on facets its jump or mean."""
 
     field: str
     operator: str = "value"  # or "grad", "curl", "div"
@@ -21,9 +25,10 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """∫ apply(trial, at) · test, where `apply` is linear in the trial function and `at` holds its coefficients.
+    """The integral of apply(trial, at) · test.
 
-    A load has no trial function.
+    `apply` is linear in the trial function, and finds its coefficients in `at`. A load has no
+    trial function.
     """
 
     apply: Callable[[Any, Any], Array]
@@ -35,16 +40,22 @@ class Term:
 def term(
     operator: str, test: Slot, trial: Slot | None
 ) -> Callable[[Callable[[Any, Any], Array]], Term]:
+    """Return a decorator that turns a function into a `Term`."""
     return lambda apply: Term(apply, test, trial, operator)
 
 
 class Values:
-    """Finite element functions at the points of a batch. `vectors` holds the unknowns of each field, ghosts filled."""
+    """Finite element functions at the quadrature points of a batch, each computed on first use.
+
+    `vectors` holds the unknowns of each field, with their ghosts filled.
+    """
 
     def __init__(
         self, batch: Batch, spaces: Mapping[str, Space], vectors: Mapping[str, Array]
     ) -> None:
-        self.batch, self.spaces, self.vectors = batch, spaces, vectors
+        self.batch = batch
+        self.spaces = spaces
+        self.vectors = vectors
         self._maps = cell_maps(batch.mesh, batch.cells.ravel())
         self._kept: dict[tuple[str, ...], Array] = {}
 
@@ -53,49 +64,58 @@ class Values:
             self._kept[key] = compute()
         return self._kept[key]
 
-    def push_forward(self, slot: Slot) -> Array:
-        """The map (component..., side × reference component, entity) from the reference cells to the slot."""
-
-        def combine() -> Array:
-            element, size = self.spaces[slot.field].elements[slot.field], self.batch.size
-            push = self._keep(
-                ("sides", *slot[:2]), lambda: element.push_forward(slot.operator, *self._maps)
-            )
-            if len(self.batch.cells) == 1:
-                return push
-            sides = push.reshape(*push.shape[:-1], 2, size).swapaxes(-2, -3)
-            weighted = np.multiply(sides, np.array(SIDES[slot.side])[:, None, None], order="C")
-            return weighted.reshape(*push.shape[:-2], -1, size)
-
-        return self._keep(("push", *slot), combine)
+    def element(self, field: str) -> Element:
+        return self.spaces[field].elements[field]
 
     def __getitem__(self, slot: Slot) -> Array:
+        """Return the values (component..., 1, point, entity)."""
+        field, operator, _ = slot
+
+        def sample() -> Array:
+            unknowns = self.spaces[field].cell_unknowns[field]
+            return self.batch.sample(self.element(field), operator, unknowns, self.vectors[field])
+
         def evaluate() -> Array:
-            space, push = self.spaces[slot.field], self.push_forward(slot)
-            reference = self._keep(
-                ("sample", *slot[:2]),
-                lambda: self.batch.sample(
-                    space.elements[slot.field],
-                    slot.operator,
-                    space.cell_unknowns[slot.field],
-                    self.vectors[slot.field],
-                ),
-            )
+            push = self.push_forward(slot)
+            reference = self._keep(("sample", field, operator), sample)
             values = contract(push.reshape(-1, *push.shape[-2:]), reference)
             return values.reshape(*push.shape[:-2], 1, *values.shape[1:])
 
         return self._keep(("values", *slot), evaluate)
 
+    def push_forward(self, slot: Slot) -> Array:
+        """Return the map (component..., side × reference component, entity) to a slot's values."""
+        field, operator, side = slot
+
+        def on_each_side() -> Array:
+            return self.element(field).push_forward(operator, *self._maps)
+
+        def combine() -> Array:
+            push = self._keep(("sides", field, operator), on_each_side)
+            if len(self.batch.cells) == 1:
+                return push
+            by_side = push.reshape(*push.shape[:-1], 2, self.batch.size).swapaxes(-2, -3)
+            weighted = np.multiply(by_side, np.array(SIDES[side])[:, None, None], order="C")
+            return weighted.reshape(*push.shape[:-2], -1, self.batch.size)
+
+        return self._keep(("push", *slot), combine)
+
     def pull_back(self, slot: Slot, values: Array) -> Array:
-        """From values that multiply the slot to those (side × reference component, ...) that multiply its tables."""
+        """Return the transpose of the push-forward times some values, times the entity's measure.
+
+        The values multiply a test slot, and the result multiplies its reference basis.
+        """
         push = self.push_forward(slot)
         matrices = push.reshape(-1, *push.shape[-2:]).swapaxes(0, 1) * self.batch.measure
         return contract(matrices, values.reshape(-1, *values.shape[-3:]))
 
 
 def dot(a: Array, b: Array) -> Array:
-    """A scalar, with one component."""
-    return sum((a[i : i + 1] * b[i] for i in range(1, len(a))), a[:1] * b[0])
+    """Return a · b, as a scalar with one component."""
+    total = a[:1] * b[0]
+    for i in range(1, len(a)):
+        total = total + a[i : i + 1] * b[i]
+    return total
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
@@ -107,11 +127,12 @@ def outer(a: Array, b: Array) -> Array:
 
 
 def cross(a: Array, b: Array) -> Array:
-    """a × b. In 2D a vector with one component points out of the plane."""
+    """Return a × b. In 2D a vector with one component points out of the plane."""
     if len(a) == 2 and len(b) == 1:
         return np.stack([a[1], -a[0]]) * b
-    result = np.empty((2 * len(a) - 3, *np.broadcast_shapes(a.shape[1:], b.shape[1:])))
-    for component, (i, j) in zip(result, [(1, 2), (2, 0), (0, 1)][-len(result) :], strict=True):
+    pairs = CROSS_PAIRS[len(a)]
+    result = np.empty((len(pairs), *np.broadcast_shapes(a.shape[1:], b.shape[1:])))
+    for component, (i, j) in zip(result, pairs, strict=True):
         np.multiply(a[i], b[j], out=component)
         component -= a[j] * b[i]
     return result

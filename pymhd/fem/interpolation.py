@@ -1,4 +1,4 @@
-"""Interpolation of given functions by moments, integrated to rounding so that it commutes with the derivatives."""
+"""Interpolation by moments, integrated to rounding so that it commutes with the derivatives."""
 
 from collections.abc import Callable
 
@@ -6,20 +6,17 @@ import numpy as np
 
 from pymhd.fem import simplex
 from pymhd.fem.batches import cell_maps, contract
+from pymhd.fem.elements import Element
+from pymhd.fem.mesh import Mesh
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space, closure
 from pymhd.linalg.arrays import Array
 
 Function = Callable[[Array], Array]  # from points (dim, ...) to values (component, ...)
-DEGREES = (
-    6,
-    8,
-    12,
-    18,
-    26,
-    38,
-)  # an entity's quadrature is raised through these until its moments settle
-SETTLED = 1e-12
+
+# An entity's quadrature is raised through these degrees until its moments settle.
+DEGREES = (6, 8, 12, 18, 26, 38)
+SETTLED = 1e-12  # their change, relative to the function's size on the entity
 POINTS_AT_ONCE = 20_000
 
 
@@ -36,60 +33,58 @@ def interpolate(
 
     `degree` fixes the degree of the quadrature, for functions that are polynomials.
     """
-    mesh, x = space.mesh, np.zeros(space.size) if into is None else into
+    mesh = space.mesh
+    element = space.elements[field]
+    x = np.zeros(space.size) if into is None else into
+    degrees = DEGREES if degree is None else (degree,)
     chosen = [np.arange(len(ids)) for ids in mesh.ids] if facets is None else closure(mesh, facets)
     for m, entities in enumerate(chosen):
-        if not space.elements[field].entity_sizes[m] or not len(entities):
+        if not element.entity_sizes[m] or not len(entities):
             continue
         cells, places = (each[entities] for each in mesh.holders(m))
         unknowns = space.entity_unknowns(field, m, entities)
+        tried = degrees if m else (0,)  # a vertex needs no quadrature
         for place in np.unique(places):
             here = places == place
-            x[unknowns[here]] = _settled_moments(
-                space,
-                field,
-                function,
-                m,
-                place,
-                cells[here],
-                DEGREES if degree is None and m else (degree or 0,),
-            )
+            moments = _settled_moments(mesh, element, function, (m, place), cells[here], tried)
+            x[unknowns[here]] = moments
     return x
 
 
 def _settled_moments(
-    space: Space,
-    field: str,
+    mesh: Mesh,
+    element: Element,
     function: Function,
-    m: int,
-    place: int,
+    entity: tuple[int, int],
     cells: Array,
     degrees: tuple[int, ...],
 ) -> Array:
-    element = space.elements[field]
-    moments, unsettled = (
-        np.full((len(cells), element.entity_sizes[m]), np.inf),
-        np.arange(len(cells)),
-    )
+    """Return the moments (cell, moment) on one entity of each cell, by adaptive quadrature."""
+    m, place = entity
+    moments = np.full((len(cells), element.entity_sizes[m]), np.inf)
+    unsettled = np.arange(len(cells))
     for degree in degrees:
         points, weights = element.functionals(m, place, rule(m, degree))
+        pieces = 1 + len(unsettled) * len(points) // POINTS_AT_ONCE
         changed = []
-        for some in np.array_split(unsettled, 1 + len(unsettled) * len(points) // POINTS_AT_ONCE):
-            values = function(
-                simplex.embed(space.mesh.corners[cells[some]], points).transpose(2, 0, 1)
-            )
-            jacobian, inverse, determinant = cell_maps(space.mesh, cells[some])
-            pull_back = element.push_forward("value", inverse, jacobian, 1 / determinant)
-            values = contract(pull_back, values.swapaxes(1, 2)).transpose(2, 0, 1)
+        for some in np.array_split(unsettled, pieces):
+            values = _pulled_back(mesh, element, function, cells[some], points)
             better = np.tensordot(values, weights, ((1, 2), (1, 2)))
-            changed.append(
-                some[
-                    np.abs(better - moments[some]).max(axis=1)
-                    > SETTLED * np.abs(values).max(axis=(1, 2))
-                ]
-            )
+            change = np.abs(better - moments[some]).max(axis=1)
+            changed.append(some[change > SETTLED * np.abs(values).max(axis=(1, 2))])
             moments[some] = better
         unsettled = np.concatenate(changed)
         if not len(unsettled):
             break
     return moments
+
+
+def _pulled_back(
+    mesh: Mesh, element: Element, function: Function, cells: Array, points: Array
+) -> Array:
+    """Return the function on the reference cell, at some points: (cell, component, point)."""
+    values = function(simplex.embed(mesh.corners[cells], points).transpose(2, 0, 1))
+    jacobian, inverse, determinant = cell_maps(mesh, cells)
+    # The pull-back is the push-forward of the inverse map.
+    pull_back = element.push_forward("value", inverse, jacobian, 1 / determinant)
+    return contract(pull_back, values.swapaxes(1, 2)).transpose(2, 0, 1)

@@ -7,38 +7,47 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array
 
+COMPLEX_STEP = 1e-30
+INVERSE_STEP = 1e30
+
 
 def count(dim: int, degree: int) -> int:
+    """Return the number of polynomials up to a degree."""
     return comb(degree + dim, dim) if degree >= 0 else 0
 
 
 def values(degree: int, points: Array) -> Array:
-    """The values (polynomial, point), lowest degrees first. φ_0 is 1, and the mean of φ_i φ_j is δ_ij."""
+    """Return the values (polynomial, point), lowest degrees first.
+
+    φ_0 is 1, and the mean of φ_i φ_j is δ_ij. Each is a product of one Jacobi polynomial an axis.
+    """
     dim = points.shape[1]
-    orders = sorted(
-        (each for each in product(range(degree + 1), repeat=dim) if sum(each) <= degree), key=sum
-    )
-    table = np.ones((count(dim, degree), len(points)), dtype=points.dtype) / np.sqrt(factorial(dim))
-    for m in range(dim):
-        width = 1 - points[:, m + 1 :].sum(axis=1)
+    orders = [each for each in product(range(degree + 1), repeat=dim) if sum(each) <= degree]
+    orders.sort(key=sum)
+    table = np.ones((len(orders), len(points)), dtype=points.dtype) / np.sqrt(factorial(dim))
+    for axis in range(dim):
+        width = 1 - points[:, axis + 1 :].sum(axis=1)  # of the simplex's section
+        centred = 2 * points[:, axis] - width
         for row, order in zip(table, orders, strict=True):
-            alpha = 2 * sum(order[:m]) + m
-            row *= np.sqrt(2 * order[m] + alpha + 1) * _jacobi(
-                order[m], alpha, 2 * points[:, m] - width, width
-            )
+            alpha = 2 * sum(order[:axis]) + axis
+            norm = np.sqrt(2 * order[axis] + alpha + 1)
+            row *= norm * _jacobi(order[axis], alpha, centred, width)
     return table
 
 
 def gradients(degree: int, points: Array) -> Array:
-    """The derivatives (direction, polynomial, point), by a complex step, which is exact for polynomials."""
-    return np.array(
-        [values(degree, points + 1e-30j * step).imag * 1e30 for step in np.eye(points.shape[1])]
-    )
+    """Return the derivatives (axis, polynomial, point), exact to rounding by a complex step."""
+    steps = 1j * COMPLEX_STEP * np.eye(points.shape[1])
+    return np.array([values(degree, points + step).imag * INVERSE_STEP for step in steps])
 
 
 def _jacobi(order: int, alpha: int, x: Array, width: Array) -> Array:
-    """width^order · P(x / width) for the Jacobi polynomial P with the weight (1 − x)^α, without dividing."""
-    before, now = np.ones_like(x), ((alpha + 2) * x + alpha * width) / 2
+    """Return width^order · P(x / width), for the Jacobi polynomial P of the weight (1 − x)^α.
+
+    The three-term recurrence is scaled so that it never divides by the width.
+    """
+    before = np.ones_like(x)
+    now = ((alpha + 2) * x + alpha * width) / 2
     for n in range(2, order + 1):
         s = 2 * n + alpha
         after = (s - 1) * (s * (s - 2) * x + alpha**2 * width) * now

@@ -11,12 +11,13 @@ ENTITIES = {2: ("vertex", "edge", "cell"), 3: ("vertex", "edge", "face", "cell")
 
 
 def vertices(dim: int) -> Array:
+    """Return the corners (dim + 1, dim)."""
     return np.vstack([np.zeros(dim), np.eye(dim)])
 
 
 @cache
 def entities(dim: int, m: int) -> tuple[tuple[int, ...], ...]:
-    """The vertices of each m-dimensional entity. Facet i lies opposite vertex dim − i."""
+    """Return the vertices of each m-dimensional entity. Facet i lies opposite vertex dim − i."""
     return tuple(combinations(range(dim + 1), m + 1))
 
 
@@ -27,13 +28,10 @@ def entity_corners(dim: int, m: int, entity: int) -> Array:
 
 @cache
 def rims(dim: int) -> Array:
-    """For each facet, the entities of one dimension less that bound it."""
-    return np.array(
-        [
-            [entities(dim, dim - 2).index(rim) for rim in combinations(facet, dim - 1)]
-            for facet in entities(dim, dim - 1)
-        ]
-    )
+    """Return, for each facet, the entities of one dimension less that bound it."""
+    numbers = {rim: number for number, rim in enumerate(entities(dim, dim - 2))}
+    facets = entities(dim, dim - 1)
+    return np.array([[numbers[rim] for rim in combinations(facet, dim - 1)] for facet in facets])
 
 
 def embed(corners: Array, points: Array) -> Array:
@@ -42,7 +40,7 @@ def embed(corners: Array, points: Array) -> Array:
 
 
 def normal(corners: Array) -> Array:
-    """The normal that the order of a facet's corners (..., dim, dim) defines, of length (dim − 1)! |F|."""
+    """Return a normal of length (dim − 1)! |F|, oriented by F's corners (..., dim, dim)."""
     spans = corners[..., 1:, :] - corners[..., :1, :]
     if corners.shape[-1] == 3:
         return np.cross(spans[..., 0, :], spans[..., 1, :])
@@ -56,14 +54,19 @@ def diameter(corners: Array) -> Array:
 
 
 def subdivision(*cells: str) -> Array:
-    """Barycentric corners (cells, dim + 1, dim + 1), each written as the digits of the vertices whose mean it is."""
+    """Return barycentric corners (cell, corner, coordinate) from a notation such as "0 01 02".
+
+    Each word is a corner: the mean of the vertices that its digits name.
+    """
     identity = np.eye(len(cells[0].split()))
-    return np.array(
-        [[identity[[*map(int, corner)]].mean(axis=0) for corner in cell.split()] for cell in cells]
-    )
+
+    def corner(digits: str) -> Array:
+        return identity[[int(digit) for digit in digits]].mean(axis=0)
+
+    return np.array([[corner(word) for word in cell.split()] for cell in cells])
 
 
-# In this order of vertices, children agree with their neighbours whenever their parents do.
+# By dimension. In this vertex order, neighbouring children agree whenever their parents do.
 CHILDREN = (
     subdivision("0"),
     subdivision("0 01", "01 1"),
@@ -90,10 +93,9 @@ Cuts = tuple[str, ...]
 
 @cache
 def pieces(dim: int, cuts: Cuts) -> Array:
-    """The barycentric corners of what the cuts make of the simplex, in the order in which meshes number them."""
+    """Return the barycentric corners of the simplex's pieces, in the order that meshes use."""
     corners = np.eye(dim + 1)[None]
     for cut in cuts:
-        corners = np.concatenate(
-            (CHILDREN if cut == "refine" else BARYCENTRIC)[dim] @ corners[:, None]
-        )
+        children = CHILDREN[dim] if cut == "refine" else BARYCENTRIC[dim]
+        corners = np.concatenate(children @ corners[:, None])
     return corners

@@ -17,10 +17,10 @@ from pymhd.linalg.ranks import Ranks
 
 
 class Space:
-    """A node is the unknowns on one entity, field after field. Nodes are ordered by their first vertex, so that a sweep
-    over the stars of the vertices streams through memory.
+    """The numbering of some fields' unknowns. Those on the boundary parts `fixed` are constrained.
 
-    The unknowns on the boundary parts in `fixed` are constrained.
+    A node is the unknowns on one entity, field after field. Nodes are ordered by their first
+    vertex, so that a sweep over the stars of the vertices streams through memory.
     """
 
     def __init__(
@@ -30,141 +30,143 @@ class Space:
         ranks: Ranks | None = None,
         fixed: Sequence[int] = (),
     ) -> None:
-        self.mesh, self.elements = mesh, elements
-        sizes = np.array(
-            [element.entity_sizes for element in elements.values()]
-        )  # (field, entity dimension)
-        self._sizes, self._offsets = (
-            dict(zip(elements, each, strict=True)) for each in (sizes, sizes.cumsum(axis=0) - sizes)
-        )
-        used = np.flatnonzero(sizes.any(axis=0)).tolist()
-        counts = [len(mesh.ids[m]) for m in used]
-        order = np.argsort(np.concatenate([mesh.first_vertices(m) for m in used]), kind="stable")
+        self.mesh = mesh
+        self.elements = elements
+        # By field and entity dimension: how many unknowns a node has, and where in it they start.
+        sizes = np.array([element.entity_sizes for element in elements.values()])
+        self._sizes = dict(zip(elements, sizes, strict=True))
+        self._offsets = dict(zip(elements, sizes.cumsum(axis=0) - sizes, strict=True))
+
+        dimensions = np.flatnonzero(sizes.any(axis=0)).tolist()
+        counts = [len(mesh.ids[m]) for m in dimensions]
+        first_vertices = np.concatenate([mesh.first_vertices(m) for m in dimensions])
+        order = np.argsort(first_vertices, kind="stable")
         numbers = np.empty(len(order), dtype=np.int32)
         numbers[order] = np.arange(len(order))
-        self.entity_nodes = dict(
-            zip(used, np.split(numbers, offsets(counts)[1:-1]), strict=True)
-        )  # by dimension
+        by_dimension = np.split(numbers, offsets(counts)[1:-1])
+        self.entity_nodes = dict(zip(dimensions, by_dimension, strict=True))
+
         self._nodes: dict[tuple[int, ...], Array] = {}
         self.cell_nodes = {name: self.nodes([name]) for name in elements}
-        self._starts = offsets(np.repeat(sizes.sum(axis=0)[used], counts)[order])
-        self.size, self.total = int(self._starts[-1]), 0
-
-        ids = np.empty(self.size, dtype=np.int64)
-        for name, m in product(elements, used):
-            size = int(self._sizes[name][m])
-            ids[self.entity_unknowns(name, m)] = (
-                self.total + size * mesh.ids[m][:, None] + np.arange(size)
-            )
-            self.total += size * mesh.totals[m]
-        free = np.ones(len(order), dtype=bool)
-        for m, entities in enumerate(
-            closure(mesh, mesh.facets_of(list(fixed))) if len(fixed) else ()
-        ):
-            if m in used:
-                free[self.entity_nodes[m][entities]] = False
-        owners = np.concatenate([mesh.owners[m] for m in used])[order]
-        self.layout = Layout(ranks or Ranks(), self._starts, ids, owners, free)
+        node_sizes = np.repeat(sizes.sum(axis=0)[dimensions], counts)[order]
+        self._starts = offsets(node_sizes)
+        self.size = int(self._starts[-1])  # on this rank
+        ids, self.total = self._global_numbering()
+        owners = np.concatenate([mesh.owners[m] for m in dimensions])[order]
+        self.layout = Layout(ranks or Ranks(), self._starts, ids, owners, self._free_nodes(fixed))
 
     def __repr__(self) -> str:
         return f"<Space {dict(self.elements)}, {self.total:,} unknowns>"
 
+    def _global_numbering(self) -> tuple[Array, int]:
+        """Return each unknown's number on the whole mesh, and how many there are.
+
+        They run by field, then by dimension, then by entity. Checkpoints depend on this order.
+        """
+        ids = np.empty(self.size, dtype=np.int64)
+        total = 0
+        for name, m in product(self.elements, self.entity_nodes):
+            size = int(self._sizes[name][m])
+            firsts = total + size * self.mesh.ids[m]
+            ids[self.entity_unknowns(name, m)] = firsts[:, None] + np.arange(size)
+            total += size * self.mesh.totals[m]
+        return ids, total
+
+    def _free_nodes(self, fixed: Sequence[int]) -> Array:
+        free = np.ones(len(self._starts) - 1, dtype=bool)
+        if len(fixed):
+            facets = self.mesh.facets_of(list(fixed))
+            for m, entities in enumerate(closure(self.mesh, facets)):
+                if m in self.entity_nodes:
+                    free[self.entity_nodes[m][entities]] = False
+        return free
+
     def entity_unknowns(self, field: str, m: int, entities: Array | slice = slice(None)) -> Array:
-        """The field's unknowns (entity, moment) on entities of dimension m."""
+        """Return a field's unknowns (entity, moment) on entities of dimension m."""
         firsts = self._starts[self.entity_nodes[m][entities]] + self._offsets[field][m]
         return firsts.astype(np.int32)[:, None] + np.arange(self._sizes[field][m], dtype=np.int32)
 
     @cached_property
     def cell_unknowns(self) -> dict[str, Array]:
-        """For each field, the unknowns (cell, basis function)."""
-        mesh = self.mesh
-        return {
-            name: np.ascontiguousarray(
-                np.hstack(
-                    [
-                        self.entity_unknowns(name, m)
-                        .take(mesh.entities[m], axis=0)
-                        .reshape(len(mesh.cells), -1)
-                        for m in self._dimensions([name])
-                    ]
-                )
-            )
-            for name in self.elements
-        }
+        """For each field, its unknowns (cell, basis function)."""
+        found = {}
+        for name in self.elements:
+            columns = []
+            for m in self._dimensions([name]):
+                unknowns = self.entity_unknowns(name, m).take(self.mesh.entities[m], axis=0)
+                columns.append(unknowns.reshape(len(self.mesh.cells), -1))
+            found[name] = np.ascontiguousarray(np.hstack(columns))
+        return found
 
     @cached_property
     def node_parts(self) -> dict[str, Array]:
-        """For each field and each of its nodes in a cell: where in the node its unknowns start, and their number."""
-        return {
-            name: np.array(
-                [
-                    (self._offsets[name][m], self._sizes[name][m])
-                    for m in self._dimensions([name])
-                    for _ in simplex.entities(self.mesh.dim, m)
-                ]
-            )
-            for name in self.elements
-        }
+        """For each field, the start and the number of its unknowns within each node of a cell."""
+        found = {}
+        for name in self.elements:
+            parts = []
+            for m in self._dimensions([name]):
+                part = (self._offsets[name][m], self._sizes[name][m])
+                parts += [part] * len(simplex.entities(self.mesh.dim, m))
+            found[name] = np.array(parts)
+        return found
 
     def nodes(self, fields: Sequence[str] | None = None) -> Array:
-        """The nodes (cell, node) that hold some fields, or any."""
+        """Return the nodes (cell, node) that hold some fields; by default, any field."""
         dimensions = tuple(self._dimensions(fields or list(self.elements)))
         if dimensions not in self._nodes:
-            self._nodes[dimensions] = np.ascontiguousarray(
-                np.hstack([self.entity_nodes[m].take(self.mesh.entities[m]) for m in dimensions])
-            )
+            columns = [self.entity_nodes[m].take(self.mesh.entities[m]) for m in dimensions]
+            self._nodes[dimensions] = np.ascontiguousarray(np.hstack(columns))
         return self._nodes[dimensions]
 
     def _dimensions(self, fields: Sequence[str]) -> list[int]:
+        """Return the dimensions of the entities on which these fields have unknowns."""
         return [m for m in self.entity_nodes if any(self._sizes[name][m] for name in fields)]
 
     def holds(self, field: str) -> Array:
-        """Which unknowns belong to the field."""
+        """Return the mask of a field's unknowns."""
         mask = np.zeros(self.size, dtype=bool)
         mask[self.cell_unknowns[field]] = True
         return mask
 
 
 def closure(mesh: Mesh, facets: Array) -> list[Array]:
-    """The entities of each dimension that lie in these facets, some of them more than once."""
-    cells, sides = (table[0, facets] for table in mesh.facet_cells)
+    """Return the entities of each dimension that lie in these facets, with repetitions."""
+    cells, places = (each[0, facets] for each in mesh.facet_cells)
     found = []
     for m in range(mesh.dim):
-        pairs = product(simplex.entities(mesh.dim, mesh.dim - 1), simplex.entities(mesh.dim, m))
-        inside = np.reshape(
-            [set(entity) <= set(facet) for facet, entity in pairs], (mesh.dim + 1, -1)
-        )
-        found.append(mesh.entities[m][cells][inside[sides]])
+        contains = [
+            [set(entity) <= set(facet) for entity in simplex.entities(mesh.dim, m)]
+            for facet in simplex.entities(mesh.dim, mesh.dim - 1)
+        ]
+        found.append(mesh.entities[m][cells][np.array(contains)[places]])
     return found
 
 
 def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> Array:
-    """The diagonal of the mass matrix, with a weight on each cell for each field if given."""
-    mesh, diagonal = space.mesh, np.zeros(space.size)
+    """Return the diagonal of the mass matrix, optionally with weights by field and cell."""
+    mesh = space.mesh
+    maps = (mesh.jacobians, mesh.inverse_jacobians, mesh.determinants)
+    diagonal = np.zeros(space.size)
     for name, element in space.elements.items():
-        push = element.push_forward(
-            "value", mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
-        )
-        metric = np.einsum("abc,adc->bdc", push, push) * (
-            mesh.volumes * (weights[name] if weights else 1)
-        )
-        values = table(element, "value", CELL, 2 * element.degree).reshape(
-            element.components, -1, element.size
-        )
-        squares = np.einsum("bqi,dqi,q->bdi", values, values, rule(mesh.dim, 2 * element.degree)[1])
+        push = element.push_forward("value", *maps)
+        volumes = mesh.volumes * weights[name] if weights else mesh.volumes
+        metric = np.einsum("abc,adc->bdc", push, push) * volumes
+
+        degree = 2 * element.degree
+        _, point_weights = rule(mesh.dim, degree)
+        basis = table(element, "value", CELL, degree).reshape(element.components, -1, element.size)
+        squares = np.einsum("bqi,dqi,q->bdi", basis, basis, point_weights)
+
         local = np.tensordot(metric, squares, ((0, 1), (0, 1)))
         diagonal += np.bincount(space.cell_unknowns[name].ravel(), local.ravel(), space.size)
     return diagonal
 
 
 def node_centres(space: Space) -> Array:
-    """The centre of each node's entity; of one that a periodic mesh has in two places, the lower."""
+    """Return the centre of each node's entity; the lower of the two on a periodic side."""
     mesh = space.mesh
     centres = np.full((len(space.layout.node_sizes), mesh.dim), np.inf)
     for m, nodes in space.entity_nodes.items():
-        np.minimum.at(
-            centres,
-            nodes[mesh.entities[m]],
-            mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2),
-        )
+        in_each_cell = mesh.corners[:, simplex.entities(mesh.dim, m)].mean(axis=2)
+        np.minimum.at(centres, nodes[mesh.entities[m]], in_each_cell)
     return centres

@@ -1,7 +1,10 @@
 """From points and cells to a `Mesh`: checks, ordering, entities and named boundaries."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,48 +13,70 @@ from scipy.sparse.csgraph import connected_components
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.mesh import INTERIOR, Mesh, number_by_first_use
+from pymhd.fem.mesh import INTERIOR, LARGEST_COORDINATE, Mesh, number_by_first_use
 from pymhd.linalg.arrays import Array
 
-FLATTEST = (
-    1e-12  # a cell whose volume over its longest edge to the power dim is below this is degenerate
-)
+FLATTEST = 1e-12  # a cell with a smaller det J / width^dim is degenerate
+UNNAMED = 0  # the one part of a boundary that has no names yet
+MORTON_BITS = 20  # for each axis
 
 
 def mesh_from_arrays(
     points: ArrayLike,
     cells: ArrayLike,
-    boundaries: Mapping[str, ArrayLike | Callable[..., Any]] | None = None,
+    boundaries: Mapping[str, ArrayLike | Callable] | None = None,
 ) -> Mesh:
-    """A mesh from points (n, dim) and the vertices (m, dim + 1) of its triangles or tetrahedra, counted from 0.
+    """Return a mesh of triangles or tetrahedra from its points and cells.
 
-    `boundaries` maps a name to the vertices (k, dim) of its facets, or to a function of x, y(, z) that is true at
-    their centres. Boundaries may overlap. Facets inside the domain are ignored, as is a name with no others.
+    Parameters
+    ----------
+    points : array of shape (n, 2) or (n, 3)
+    cells : array of int, of shape (m, 3) or (m, 4)
+        The vertices of each cell, counted from 0, in any order.
+    boundaries : dict, optional
+        Maps a name to the vertices (k, dim) of its facets, or to a function of x, y (and z in 3D)
+        that is true at their centres. Boundaries may overlap. Facets inside the domain are
+        ignored, as is a name with no others.
+
+    Returns
+    -------
+    Mesh
+        With its points and cells renumbered.
+
+    Examples
+    --------
+    >>> points = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    >>> cells = [[0, 1, 2], [0, 2, 3]]
+    >>> pymhd.mesh_from_arrays(points, cells, {"floor": [[0, 1]], "lid": lambda x, y: y > 0.99})
+    <Mesh of 2 triangles, boundaries ['floor', 'lid']>
     """
     points, cells = _checked_arrays(points, cells)
-    cells = np.sort(cells, axis=1)
+    dim = points.shape[1]
+    cells = np.sort(cells, axis=1)  # so neighbours agree on the order of shared vertices
     check_shapes(points[cells])
     cells = cells[locality_order(points[cells].mean(axis=1))]
-    dim = points.shape[1]
-    rows = [cells[:, simplex.entities(dim, m)] for m in range(dim + 1)]
-    mesh = connect(points[cells], [row_labels(each) for each in rows])
+    entity_vertices = [cells[:, simplex.entities(dim, m)] for m in range(dim + 1)]
+    mesh = connect(points[cells], [row_labels(each) for each in entity_vertices])
     _check_folds(mesh)
 
-    facets = mesh.facets_of([0])
-    plus, side = (table[0, facets] for table in mesh.facet_cells)
-    vertices = rows[-2][plus, side]
-    return with_names(
-        mesh,
-        {
-            str(name): facets[_members(str(name), given, points, vertices)]
-            for name, given in (boundaries or {}).items()
-        },
-    )
+    facets = mesh.facets_of([UNNAMED])
+    holders, places = (each[0, facets] for each in mesh.facet_cells)
+    vertices = entity_vertices[-2][holders, places]
+    named = {
+        str(name): facets[_members(str(name), given, points, vertices)]
+        for name, given in (boundaries or {}).items()
+    }
+    return with_names(mesh, named)
+
+
+def _is_index_table(table: Array, width: int) -> bool:
+    return table.ndim == 2 and table.shape[1] == width and table.dtype.kind in "iu"
 
 
 def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
     try:
-        points, cells = np.asarray(points, dtype=float), np.asarray(cells)
+        points = np.asarray(points, dtype=float)
+        cells = np.asarray(cells)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"points and cells must be rectangular arrays of numbers: {error}"
@@ -59,150 +84,149 @@ def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise InputError(f"points must have shape (n, 2) or (n, 3), not {points.shape}")
     dim = points.shape[1]
-    if (
-        cells.ndim != 2
-        or cells.shape[1] != dim + 1
-        or not len(cells)
-        or cells.dtype.kind not in "iu"
-    ):
+    if not _is_index_table(cells, dim + 1) or not len(cells):
         raise InputError(
-            f"cells in {dim}D must be integers of shape (m, {dim + 1}), not {cells.dtype} {cells.shape}"
+            f"cells in {dim}D must be integers of shape (m, {dim + 1}), "
+            f"not {cells.dtype} {cells.shape}"
         )
     if cells.min() < 0 or cells.max() >= len(points):
         raise InputError(
-            f"cells name points {cells.min()} to {cells.max()}, but there are 0 to {len(points) - 1}"
+            f"cells name points {cells.min()} to {cells.max()}, "
+            f"but there are 0 to {len(points) - 1}"
         )
     check_finite(points[cells])
     return points, cells.astype(np.int64)
 
 
 def check_finite(corners: Array) -> None:
-    if not (np.abs(corners) < 1e50).all():
+    if not (np.abs(corners) < LARGEST_COORDINATE).all():
         raise InputError("a point of the mesh is not finite, or lies beyond 1e50")
 
 
-def _members(
-    name: str, given: ArrayLike | Callable[..., Any], points: Array, vertices: Array
-) -> Array:
-    """Which of the boundary facets, given by their vertices, belong to one named boundary."""
+def _members(name: str, given: ArrayLike | Callable, points: Array, vertices: Array) -> Array:
+    """Return which of the boundary facets, given by their vertices, a named boundary holds."""
+    count, dim = vertices.shape
     if callable(given):
-        return np.broadcast_to(given(*points[vertices].mean(axis=1).T), len(vertices)).astype(bool)
-    rows = np.asarray(given)
-    if not rows.size:
-        return np.zeros(len(vertices), dtype=bool)
-    if rows.ndim != 2 or rows.shape[1] != points.shape[1] or rows.dtype.kind not in "iu":
-        raise InputError(
-            f"boundary {name!r} must be a function, or integers of shape (k, {points.shape[1]})"
-        )
-    if rows.min() < 0 or rows.max() >= len(points):
+        centres = points[vertices].mean(axis=1)
+        return np.broadcast_to(given(*centres.T), count).astype(bool)
+    listed = np.asarray(given)
+    if not listed.size:
+        return np.zeros(count, dtype=bool)
+    if not _is_index_table(listed, dim):
+        raise InputError(f"boundary {name!r} must be a function, or integers of shape (k, {dim})")
+    if listed.min() < 0 or listed.max() >= len(points):
         raise InputError(f"boundary {name!r} names a point that does not exist")
-    labels = row_labels(np.vstack([vertices, np.sort(rows).astype(np.int64)]))
-    return np.isin(labels[: len(vertices)], labels[len(vertices) :])
+    labels = row_labels(np.vstack([vertices, np.sort(listed).astype(np.int64)]))
+    return np.isin(labels[:count], labels[count:])
 
 
 def place_name(point: Array) -> str:
+    """Return a point's coordinates for a message."""
     return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 
+def _first_place(corners: Array, marked: Array) -> str:
+    return place_name(corners[marked.argmax()].mean(axis=0))
+
+
 def check_shapes(corners: Array) -> None:
+    """Refuse degenerate cells."""
+    dim = corners.shape[2]
     spans = corners[:, 1:] - corners[:, :1]
-    flat = (
-        np.abs(np.linalg.det(spans))
-        <= FLATTEST * np.abs(spans).max(axis=(1, 2)) ** corners.shape[2]
-    )
+    widths = np.abs(spans).max(axis=(1, 2))
+    flat = np.abs(np.linalg.det(spans)) <= FLATTEST * widths**dim
     if flat.any():
         raise InputError(
             f"the mesh has {flat.sum()} degenerate cell(s) with no volume, "
-            f"the first near {place_name(corners[flat.argmax()].mean(axis=0))}"
+            f"the first near {_first_place(corners, flat)}"
         )
 
 
 def _check_folds(mesh: Mesh) -> None:
-    """The two cells at a facet must lie on opposite sides of it."""
-    sides = np.sign(mesh.determinants)[:, None] * (-1) ** np.arange(mesh.dim + 1)
+    """Refuse a mesh in which the two cells at a facet lie on the same side of it."""
+    orientations = np.sign(mesh.determinants)[:, None] * (-1) ** np.arange(mesh.dim + 1)
     facets = mesh.entities[-2]
-    folded = (np.abs(np.bincount(facets.ravel(), sides.ravel()))[facets] > 1).any(axis=1)
+    sums = np.bincount(facets.ravel(), orientations.ravel())
+    folded = np.abs(sums[facets]).max(axis=1) > 1
     if folded.any():
-        raise InputError(
-            f"the mesh is tangled: cells fold over each other near "
-            f"{place_name(mesh.corners[folded.argmax()].mean(axis=0))}"
-        )
+        place = _first_place(mesh.corners, folded)
+        raise InputError(f"the mesh is tangled: cells fold over each other near {place}")
 
 
 def locality_order(centres: Array) -> Array:
-    """An order along a Z-shaped curve, which keeps neighbours close in memory."""
-    low, dim = centres.min(axis=0), centres.shape[1]
-    lattice = np.rint((centres - low) / (np.ptp(centres, axis=0).max() or 1) * (2**20 - 1)).astype(
-        np.int64
-    )
-    keys = sum(
-        ((lattice[:, a] >> bit) & 1) << (dim * bit + a) for bit in range(20) for a in range(dim)
-    )
+    """Return the order along Morton's Z-shaped curve, which keeps neighbours close in memory."""
+    dim = centres.shape[1]
+    width = np.ptp(centres, axis=0).max() or 1
+    fractions = (centres - centres.min(axis=0)) / width
+    lattice = np.rint(fractions * (2**MORTON_BITS - 1)).astype(np.int64)
+    keys = np.zeros(len(centres), dtype=np.int64)
+    for bit in range(MORTON_BITS):  # a key interleaves the bits of the coordinates
+        for axis in range(dim):
+            keys |= ((lattice[:, axis] >> bit) & 1) << (dim * bit + axis)
     return np.argsort(keys, kind="stable")
 
 
 def row_labels(rows: Array) -> Array:
-    """Label rows of non-negative integers (..., width) from 0 up, equal rows alike."""
+    """Return labels from 0 up for rows (..., width) of non-negative integers, equal rows alike."""
     labels = np.zeros(rows.shape[:-1], dtype=np.int64)
     for column in np.moveaxis(rows, -1, 0):
-        labels = np.unique(labels * (column.max() + 1) + column, return_inverse=True)[1].reshape(
-            labels.shape
-        )
+        keys = labels * (column.max() + 1) + column
+        labels = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
     return labels
 
 
 def connect(corners: Array, labels: list[Array]) -> Mesh:
-    """The mesh whose cells share the entities that bear equal labels. Its boundary is one part with no name."""
+    """Return the mesh whose cells share the entities with equal labels. No boundary is named."""
     tables = [number_by_first_use(each)[0] for each in labels]
     totals = tuple(int(table.max()) + 1 for table in tables)
-    uses = np.bincount(tables[-2].ravel())
-    crowded = (uses[tables[-2]] > 2).any(axis=1) | (
-        np.bincount(tables[-1].ravel())[tables[-1][:, 0]] > 1
-    )
-    if crowded.any():
-        raise InputError(
-            f"cells are repeated or overlap near {place_name(corners[crowded.argmax()].mean(axis=0))}"
-        )
-    mesh = Mesh(
-        corners,
-        tuple(tables),
-        tuple(np.arange(n) for n in totals),
-        tuple(np.zeros(n, dtype=np.int32) for n in totals),
-        totals,
-        np.where(uses == 1, 0, INTERIOR).astype(np.int32),
-        (frozenset(),) if (uses == 1).any() else (),
-    )
-    pieces = count_pieces(tables[-2])
+    facets = tables[-2]
+    cells = tables[-1].ravel()
+    cells_at_facet = np.bincount(facets.ravel())
+    crowded = (cells_at_facet[facets] > 2).any(axis=1)
+    repeated = np.bincount(cells)[cells] > 1
+    if crowded.any() or repeated.any():
+        place = _first_place(corners, crowded | repeated)
+        raise InputError(f"cells are repeated or overlap near {place}")
+    pieces = count_pieces(facets)
     if pieces > 1:
         raise InputError(
             f"the mesh falls into {pieces} pieces that share no facet; merge its duplicate points, "
             "or solve each piece alone"
         )
-    return mesh
+    on_boundary = cells_at_facet == 1
+    return Mesh(
+        corners=corners,
+        entities=tuple(tables),
+        ids=tuple(np.arange(n) for n in totals),
+        owners=tuple(np.zeros(n, dtype=np.int32) for n in totals),
+        totals=totals,
+        facet_parts=np.where(on_boundary, UNNAMED, INTERIOR).astype(np.int32),
+        parts=(frozenset(),) if on_boundary.any() else (),
+    )
 
 
 def count_pieces(table: Array) -> int:
-    """Into how many groups the rows of a table fall, if rows that share an entry belong together."""
+    """Return the number of connected components, if rows that share an entry are connected."""
     table, used = number_by_first_use(table)
-    links = np.repeat(table[:, 0], table.shape[1]), table.ravel()
-    return connected_components(
-        coo_array((np.ones(table.size), links), shape=(len(used),) * 2), directed=False
-    )[0]
+    firsts = np.repeat(table[:, 0], table.shape[1])
+    graph = coo_array((np.ones(table.size), (firsts, table.ravel())), shape=(len(used), len(used)))
+    return connected_components(graph, directed=False)[0]
 
 
 def with_names(mesh: Mesh, boundaries: Mapping[str, Array]) -> Mesh:
-    """The mesh with names on sets of its boundary facets."""
-    facets = mesh.facets_of([0])
+    """Return the mesh with names on sets of its boundary facets.
+
+    Facets that bear the same names form one part of the boundary.
+    """
+    facets = mesh.facets_of([UNNAMED])
     if not len(facets):
         return mesh
-    member = np.zeros((len(facets), len(boundaries)), dtype=bool)
-    for column, named in zip(member.T, boundaries.values(), strict=True):
-        column[np.searchsorted(facets, named)] = True
-    labels = row_labels(member)
+    bears_name = np.zeros((len(facets), len(boundaries)), dtype=bool)
+    for column, named in enumerate(boundaries.values()):
+        bears_name[np.searchsorted(facets, named), column] = True
+    labels = row_labels(bears_name)
     facet_parts = mesh.facet_parts.copy()
     facet_parts[facets] = labels
-    parts = tuple(
-        frozenset(name for name, inside in zip(boundaries, row, strict=True) if inside)
-        for row in member[np.unique(labels, return_index=True)[1]]
-    )
-    return Mesh(mesh.corners, mesh.entities, mesh.ids, mesh.owners, mesh.totals, facet_parts, parts)
+    _, first_of_part = np.unique(labels, return_index=True)
+    parts = tuple(frozenset(compress(boundaries, row)) for row in bears_name[first_of_part])
+    return replace(mesh, facet_parts=facet_parts, parts=parts)

@@ -1,4 +1,6 @@
-"""What the pictures share. Matplotlib is imported only when one is drawn."""
+"""What the pictures share: colours, new axes, and the edges of cells."""
+
+from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
@@ -10,28 +12,28 @@ from pymhd.linalg.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # distinct to colour-blind eyes too
+# These are distinct to colour-blind eyes too.
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREY = "#555555"
 
 
-def axes(ax: "Axes | None", width: float, height: float, dim: int = 2) -> Any:
-    """Those given, or those of a new figure of this many inches."""
+def axes(ax: Axes | None, size: tuple[float, float] | None = None, dim: int = 2) -> Any:
+    """Return the given axes, or those of a new figure of this width and height in inches."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained").add_subplot(
-        projection="3d" if dim == 3 else None
-    )
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    return figure.add_subplot(projection="3d" if dim == 3 else None)
 
 
 def draw_cells(ax: Any, corners: Array, colour: str, width: float) -> None:
-    """The edges of triangles or tetrahedra, as one broken line."""
+    """Draw the edges of triangles or tetrahedra, as one line that NaNs break."""
     dim = corners.shape[-1]
     edges = corners[:, simplex.entities(dim, 1)].reshape(-1, 2, dim)
-    ax.plot(
-        *np.concatenate([edges, np.nan * edges[:, :1]], axis=1).reshape(-1, dim).T,
-        color=colour,
-        linewidth=width,
-    )
+    breaks = np.full((len(edges), 1, dim), np.nan)
+    line = np.concatenate([edges, breaks], axis=1).reshape(-1, dim)
+    ax.plot(*line.T, color=colour, linewidth=width)
     ax.set_aspect("equal")
     ax.set_axis_off()

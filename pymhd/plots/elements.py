@@ -1,170 +1,213 @@
 """Pictures of a discretisation: the basis of an element, and the unknowns in a star."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymhd.errors import InputError, integer, keyword
-from pymhd.fem import elements, simplex
+from pymhd.fem import simplex
+from pymhd.fem.elements import named_element
 from pymhd.fem.locate import check_points
-from pymhd.fem.simplex import ENTITIES
+from pymhd.fem.mesh import Mesh
 from pymhd.fem.space import node_centres
-from pymhd.linalg.arrays import Array, offsets, ranges
+from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.plots.canvas import BLUE, GREY, ORANGE, axes, draw_cells
-from pymhd.solve.settings import HIGHEST_DEGREE
 from pymhd.solve.solver import Solver
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FAMILIES = {
-    "CG": elements.lagrange,
-    "DG": elements.discontinuous,
-    "NED": elements.nedelec,
-    "RT": elements.raviart_thomas,
-    "BDM": elements.brezzi_douglas_marini,
-}
+# By dimension, the steps along an edge of the lattice on which a basis function is drawn.
+SCALAR_STEPS = {2: 24, 3: 8}
+VECTOR_STEPS = {2: 7, 3: 4}
+PANEL_HEIGHT = 0.86  # of its row; the rest is for its title
 MARKS = {"u": ("o", BLUE), "E": ("s", ORANGE), "B": ("o", BLUE)}
+STAR_COLOUR = "#fdf3d8"
+SPREAD = 0.02  # the radius on which an entity's marks lie, relative to the star's width
 
 
-def plot_basis(family: str, degree: int = 2, dim: int = 2, ax: "Axes | None" = None) -> "Axes":
-    """The basis of "CG", "DG", "NED", "RT" or "BDM" on the reference cell, each function scaled to its own size.
+def plot_basis(family: str, degree: int = 2, dim: int = 2, ax: Axes | None = None) -> Axes:
+    """Draw an element's basis on the reference cell, each function scaled to its own size.
 
-    Each panel is titled with the entity that the function belongs to. A vertex or an edge is also marked.
+    Each panel is titled with the entity that its function belongs to. A vertex or an edge is also
+    marked.
+
+    Parameters
+    ----------
+    family : {"CG", "DG", "NED", "RT", "BDM"}
+    degree : int, optional
+    dim : {2, 3}, optional
+    ax : matplotlib.axes.Axes, optional
+        The axes that hold the panels; by default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> pymhd.inspection.plot_basis("RT", 1).figure.savefig("basis.png")
     """
-    family, dim = keyword("element family", family, FAMILIES), integer("dim", dim, 2, 3)
-    element = FAMILIES[family](dim, integer("degree", degree, int(family != "DG"), HIGHEST_DEGREE))
-    owners = [
-        (m, i)
+    dim = integer("dim", dim, 2, 3)
+    element = named_element(family, dim, degree)
+    entities = [
+        (m, number)
         for m, size in enumerate(element.entity_sizes)
-        for i in range(len(simplex.entities(dim, m)))
+        for number in range(len(simplex.entities(dim, m)))
         for _ in range(size)
     ]
     rows = max(1, round((element.size / 2) ** 0.5))
-    columns = -(-element.size // rows)
-    ax = axes(ax, 1.7 * columns, 1.8 * rows + 0.3)
+    columns = ceil(element.size / rows)
+    ax = axes(ax, (1.7 * columns, 1.8 * rows + 0.3))
     ax.set_axis_off()
-    ax.set_title(f"{family}$_{element.degree}$ in {dim}D")
-    points = _lattice(
-        dim,
-        {(2, True): 24, (2, False): 7, (3, True): 8, (3, False): 4}[dim, element.components == 1],
-    )
+    ax.set_title(f"{element.family}$_{element.degree}$ in {dim}D")
+
+    steps = SCALAR_STEPS if element.components == 1 else VECTOR_STEPS
+    points = _lattice(dim, steps[dim])
     functions = element.tabulate("value", points).transpose(2, 0, 1)
-    for k, ((m, i), values) in enumerate(zip(owners, functions, strict=True)):
-        place = (k % columns / columns, 1 - (k // columns + 1) / rows, 1 / columns, 0.86 / rows)
-        panel = ax.inset_axes(place, projection="3d" if dim == 3 else None)
+    draw_function = _draw_in_2d if dim == 2 else _draw_in_3d
+    for k, (entity, values) in enumerate(zip(entities, functions, strict=True)):
+        row, column = divmod(k, columns)
+        bounds = (column / columns, 1 - (row + 1) / rows, 1 / columns, PANEL_HEIGHT / rows)
+        panel = ax.inset_axes(bounds, projection="3d" if dim == 3 else None)
         draw_cells(panel, simplex.vertices(dim)[None], GREY, 0.8)
-        _draw_function(panel, points, values / np.linalg.norm(values, axis=0).max())
-        if m < 2:
-            panel.plot(
-                *simplex.vertices(dim)[list(simplex.entities(dim, m)[i])].T,
-                "-" if m else "o",
-                color=ORANGE,
-                linewidth=2,
-                markersize=5,
-                zorder=2,
-            )
-        panel.set_title(ENTITIES[dim][m] + f" {i}" * (m < dim), fontsize=9, pad=0)
+        draw_function(panel, points, values / np.linalg.norm(values, axis=0).max())
+        _mark_entity(panel, dim, *entity)
     return ax
 
 
 def _lattice(dim: int, steps: int) -> Array:
+    """Return evenly spaced points (n, dim) in the reference cell."""
     points = np.indices((steps + 1,) * dim).reshape(dim, -1).T
     return points[points.sum(axis=1) <= steps] / steps
 
 
-def _draw_function(panel: Any, points: Array, values: Array) -> None:
-    """A scalar in colours or a vector as arrows, of size one at most."""
-    if points.shape[1] == 3:
-        if len(values) == 1:
-            panel.scatter(
-                *points.T, c=values[0], s=8, cmap="RdBu_r", vmin=-1, vmax=1, depthshade=False
-            )
-        else:
-            panel.quiver(*points.T, *values, length=0.3, color=BLUE, linewidth=0.8)
-        panel.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1))
-        panel.set_box_aspect((1, 1, 1), zoom=1.2)
-        panel.view_init(20, 25)
-        return
+def _draw_in_2d(panel: Any, points: Array, values: Array) -> None:
+    """Draw a scalar in colours or a vector as arrows, of size one at most."""
     if len(values) == 1:
         panel.tricontourf(*points.T, values[0], np.linspace(-1.05, 1.05, 22), cmap="RdBu_r")
     else:
-        panel.quiver(
-            *points.T,
-            *values,
-            color=BLUE,
-            angles="xy",
-            scale_units="xy",
-            scale=4,
-            width=0.011,
-            zorder=3,
-        )
+        arrows = {"angles": "xy", "scale_units": "xy", "scale": 4, "width": 0.011}
+        panel.quiver(*points.T, *values, color=BLUE, zorder=3, **arrows)
     panel.set(xlim=(-0.25, 1.25), ylim=(-0.25, 1.25))
 
 
-def plot_star(
-    solver: Solver, block: str = "u", point: Sequence[float] | None = None, ax: "Axes | None" = None
-) -> "Axes":
-    """The patch of "u" or "EB" on the finest mesh that lies nearest a point, by default the middle of the domain.
+def _draw_in_3d(panel: Any, points: Array, values: Array) -> None:
+    if len(values) == 1:
+        panel.scatter(*points.T, c=values[0], s=8, cmap="RdBu_r", vmin=-1, vmax=1, depthshade=False)
+    else:
+        panel.quiver(*points.T, *values, length=0.3, color=BLUE, linewidth=0.8)
+    panel.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1))
+    panel.set_box_aspect((1, 1, 1), zoom=1.2)
+    panel.view_init(elev=20, azim=25)
 
-    There is a mark for each unknown, around the centre of its entity. In 3D, `ax` must be 3D axes.
+
+def _mark_entity(panel: Any, dim: int, m: int, number: int) -> None:
+    if m < 2:
+        corners = simplex.entity_corners(dim, m, number)
+        style = "-" if m else "o"
+        panel.plot(*corners.T, style, color=ORANGE, linewidth=2, markersize=5, zorder=2)
+    name = simplex.ENTITIES[dim][m]
+    panel.set_title(name if m == dim else f"{name} {number}", fontsize=9, pad=0)
+
+
+def plot_star(
+    solver: Solver, block: str = "u", point: Sequence[float] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw one patch of the finest mesh, with a mark for each unknown near its entity's centre.
+
+    Parameters
+    ----------
+    solver : Solver
+        On one rank.
+    block : {"u", "EB"}, optional
+    point : list of float, optional
+        The patch nearest to this point is drawn; by default, to the middle of the domain.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure. For a 3D mesh they must be 3D axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> solver = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1))
+    >>> pymhd.inspection.plot_star(solver, "EB").figure.savefig("star.png")
     """
-    block, system = keyword("multigrid block", block, ("u", "EB")), solver.hierarchy.finest
+    block = keyword("multigrid block", block, ("u", "EB"))
+    system = solver.hierarchy.finest
     if solver.ranks.size > 1:
         raise InputError(f"plot_star needs one rank, not {solver.ranks.size}")
-    mesh, space = system.mesh, system.blocks[block]
-    target = (
-        mesh.corners.mean(axis=(0, 1))
-        if point is None
-        else check_points(system.problem.mesh, [point], "point")[0]
-    )
-    patches, position = solver.hierarchy.patches.nodes(system, block), node_centres(space)
+    mesh = system.mesh
+    space = system.blocks[block]
+    if point is None:
+        target = mesh.corners.mean(axis=(0, 1))
+    else:
+        (target,) = check_points(system.problem.mesh, [point], "point")
+    patches = solver.hierarchy.patches.nodes(system, block)
     if not len(patches.items):
         raise InputError(f"this mesh is too coarse to have a free unknown of {block}")
-    middles = np.add.reduceat(position[patches.items], patches.starts[:-1]) / patches.sizes[:, None]
-    nodes = patches.take(np.linalg.norm(middles - target, axis=1).argmin(keepdims=True)).items
-    inside = np.isin(space.nodes(), nodes).any(axis=1)
+    centres = node_centres(space)
+    nodes = _nearest_patch(patches, centres, target)
+    in_star = np.flatnonzero(np.isin(space.nodes(), nodes).any(axis=1))
 
-    ax = axes(ax, 4.4, 4.6, mesh.dim)
-    low, high = mesh.corners[inside].min(axis=(0, 1)), mesh.corners[inside].max(axis=(0, 1))
+    ax = axes(ax, (4.4, 4.6), mesh.dim)
     if mesh.dim == 2:
-        xlim, ylim = np.transpose([low - (high - low) / 5, high + (high - low) / 5])
-        ax.set(xlim=xlim, ylim=ylim)
-        draw_cells(
-            ax, mesh.corners[np.isin(mesh.cells, mesh.cells[inside]).any(axis=1)], "0.8", 0.7
-        )
-        ax.fill(
-            *mesh.corners[inside].transpose(0, 2, 1).reshape(-1, 3),
-            color="#fdf3d8",
-            linewidth=0,
-            zorder=0,
-        )
-    draw_cells(ax, mesh.corners[inside], GREY, 1.0 if mesh.dim == 2 else 0.5)
+        _draw_surroundings(ax, mesh, in_star)
+    draw_cells(ax, mesh.corners[in_star], GREY, 1.0 if mesh.dim == 2 else 0.5)
+
     sizes = space.layout.node_sizes[nodes]
     unknowns = ranges(space.layout.node_starts[nodes], sizes)
-    spots = _spread(np.repeat(position[nodes], sizes, axis=0), 0.02 * (high - low).max())
+    width = np.ptp(mesh.corners[in_star], axis=(0, 1)).max()
+    spots = _spread(np.repeat(centres[nodes], sizes, axis=0), SPREAD * width)
     for field in block:
-        (marker, colour), mine = MARKS[field], space.holds(field)[unknowns]
+        marker, colour = MARKS[field]
+        of_field = space.holds(field)[unknowns]
         ax.plot(
-            *spots[mine].T,
+            *spots[of_field].T,
             marker,
             color=colour,
             markersize=5 if mesh.dim == 2 else 2.5,
             markeredgewidth=0,
-            label=f"${field}$: {mine.sum()} unknowns",
+            label=f"${field}$: {of_field.sum()} unknowns",
         )
     ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, handletextpad=0)
     return ax
+
+
+def _nearest_patch(patches: Lists, centres: Array, target: Array) -> Array:
+    """Return the nodes of the patch whose middle is nearest to a point."""
+    sums = np.add.reduceat(centres[patches.items], patches.starts[:-1])
+    distances = np.linalg.norm(sums / patches.sizes[:, None] - target, axis=1)
+    return patches.take(distances.argmin(keepdims=True)).items
+
+
+def _draw_surroundings(ax: Axes, mesh: Mesh, in_star: Array) -> None:
+    """Shade a 2D star, and draw the cells around it faintly."""
+    corners = mesh.corners[in_star]
+    low = corners.min(axis=(0, 1))
+    high = corners.max(axis=(0, 1))
+    margin = (high - low) / 5
+    xlim, ylim = np.transpose([low - margin, high + margin])
+    ax.set(xlim=xlim, ylim=ylim)
+    touching = np.isin(mesh.cells, mesh.cells[in_star]).any(axis=1)
+    draw_cells(ax, mesh.corners[touching], "0.8", 0.7)
+    x_then_y = corners.transpose(0, 2, 1).reshape(-1, 3)  # of each triangle in turn
+    ax.fill(*x_then_y, color=STAR_COLOUR, linewidth=0, zorder=0)
 
 
 def _spread(points: Array, radius: float) -> Array:
     """Move points that coincide onto a small circle, in place."""
     _, group, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
     group = group.ravel()
-    turn = np.argsort(np.argsort(group, kind="stable")) - offsets(counts)[group]
-    angle = 2 * np.pi * turn / counts[group]
-    points[:, [0, -1]] += (
-        radius * (counts[group] > 1) * np.array([np.sin(angle), np.cos(angle)])
-    ).T
+    within_group = np.argsort(np.argsort(group, kind="stable")) - offsets(counts)[group]
+    angles = 2 * np.pi * within_group / counts[group]
+    radii = np.where(counts[group] > 1, radius, 0)
+    points[:, 0] += radii * np.sin(angles)
+    points[:, -1] += radii * np.cos(angles)
     return points

@@ -53,7 +53,7 @@ def plot(space: FunctionSpace, u: ArrayLike, ax: Axes | None = None, *, normal: 
     if not inside.any():
         raise InputError(f"the mid-plane across {normal} misses the mesh; choose another normal")
 
-    ax = axes(ax, 5.0, 4.0)
+    ax = axes(ax, (5.0, 4.0))
     is_vector = len(values) > 1
     shown = np.linalg.norm(values, axis=0) if is_vector else values[0]
     limits, colours = _colour_scale(shown[inside])

@@ -1,23 +1,30 @@
-"""Plots of a solution. Each draws into the given matplotlib axes, or into new ones, and returns them.
+"""Plots of a solution. Each draws into the given axes, or into new ones, and returns them.
 
 Under MPI every rank makes the call, and every rank gets the whole picture.
 """
 
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pymhd.errors import InputError, keyword
-from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
+from pymhd.plots.canvas import axes
+from pymhd.plots.plane import cut_to_domain, label_axes, plane_name, shade
 from pymhd.plots.section import Section, section, stream_function
 from pymhd.solve.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
 
 LINES = 20
-IN_PLANE = 0.02  # with less of a field within the plane, its lines would show only the error of the discretisation
+IN_PLANE = 0.02  # with less of a field within the plane, its lines would show only its error
+SHORTEST_WITH_ARROW = 40  # points on a line
+GOLDEN_RATIO = 0.618  # its multiples modulo one spread evenly
+MOST_MARKED = 30  # a history with fewer rows gets a dot for each
 LABELS = {
     "kinetic_energy": r"kinetic energy $\frac{1}{2}\|u\|^2$",
     "magnetic_energy": r"magnetic energy $\frac{1}{2}\|B\|^2$",
@@ -27,82 +34,101 @@ LABELS = {
 
 
 def plot_streamlines(
-    solution: Solution, field: str = "u", ax: "Axes | None" = None, *, normal: str = "z"
-) -> "Axes":
-    """The lines of u over the speed, or those of B over the current j.
+    solution: Solution, field: str = "u", ax: Axes | None = None, *, normal: str = "z"
+) -> Axes:
+    """Draw the streamlines of u over the speed, or the field lines of B over the current j.
 
-    In 2D they are contours of the stream function, at uneven levels so that slow regions have lines too. In 3D they
-    follow the components within the mid-plane across the axis `normal`, and the colour is the whole vector's length.
+    In 2D they are contours of the stream function, at uneven levels so that slow regions have
+    lines too. In 3D they follow the components within a mid-plane, and the colour is the whole
+    vector's length.
+
+    Parameters
+    ----------
+    solution : Solution
+    field : {"u", "B"}, optional
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+    normal : {"x", "y", "z"}, optional
+        In 3D, the picture shows the mid-plane across this axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve()
+    >>> pymhd.plot_streamlines(solution, "B").figure.savefig("field.png")
     """
     field = keyword("field", field, ("u", "B"))
     normal = keyword("normal", normal, "xyz" if solution.problem.mesh.dim == 3 else "z")
-    return draw_section(solution, section(solution, "xyz".index(normal)), field, _axes(ax))
+    return draw_section(solution, section(solution, "xyz".index(normal)), field, axes(ax))
 
 
-def draw_section(solution: Solution, grid: Section, field: str, ax: "Axes") -> "Axes":
-    mesh, drawn = solution.problem.mesh, len(ax.collections)
+def draw_section(solution: Solution, grid: Section, field: str, ax: Axes) -> Axes:
+    mesh = solution.problem.mesh
+    plane = grid.plane
+    drawn_before = len(ax.collections)
     image = _shade(ax, grid, field)
-    colour = "black" if (field, mesh.dim) == ("B", 2) else "white"
+    colour = "black" if field == "B" and mesh.dim == 2 else "white"
     vectors = np.nan_to_num(grid.fields[field])
-    if np.linalg.norm(vectors[grid.axes]) > IN_PLANE * np.linalg.norm(vectors):
+    if np.linalg.norm(vectors[plane.axes]) > IN_PLANE * np.linalg.norm(vectors):
         if mesh.dim == 2:
-            _contours(ax, grid, field, colour)
+            _draw_contours(ax, grid, field, colour)
         else:
-            vx, vy = np.ma.masked_invalid(grid.fields[field][grid.axes])
-            ax.streamplot(grid.x, grid.y, vx, vy, color=colour, linewidth=0.5, arrowsize=0.7)
-    if mesh.dim == 2 and not grid.inside.all():
-        _outline(ax, mesh, [image, *ax.collections[drawn:]])
-    elif not grid.inside.all():
-        image.set_alpha(grid.inside.astype(float))
+            vx, vy = np.ma.masked_invalid(grid.fields[field][plane.axes])
+            ax.streamplot(plane.x, plane.y, vx, vy, color=colour, linewidth=0.5, arrowsize=0.7)
+    cut_to_domain(ax, mesh, grid.inside, image, list(ax.collections[drawn_before:]))
+    label_axes(ax, plane)
+
     title = ["Velocity" if field == "u" else "Magnetic field"]
-    title += [f"${'xyz'[3 - sum(grid.axes)]} = {round(grid.position, 12) + 0:.4g}$"] * (
-        mesh.dim == 3
-    )
-    title += [f"$t = {solution.t:.6g}$"] * (solution.problem.dt is not None)
-    ax.set(
-        xlim=grid.x[[0, -1]],
-        ylim=grid.y[[0, -1]],
-        title=", ".join(title),
-        xlabel=f"${'xyz'[grid.axes[0]]}$",
-        ylabel=f"${'xyz'[grid.axes[1]]}$",
-    )
-    ax.locator_params(nbins=5, steps=[1, 2, 2.5, 5, 10])
+    if mesh.dim == 3:
+        title.append(plane_name(plane))
+    if solution.problem.dt is not None:
+        title.append(f"$t = {solution.t:.6g}$")
+    ax.set_title(", ".join(title))
     return ax
 
 
-def plot_convergence(solution: Solution, ax: "Axes | None" = None) -> "Axes":
-    """Of the last nonlinear solve: each linear solve's relative residuals, and the change of the state that it gave."""
-    ax, iterations = _axes(ax), solution.convergence
+def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Draw the convergence of the last nonlinear solve, against the count of linear iterations.
+
+    It shows each linear solve's relative residuals, and the relative update that it gave.
+
+    Parameters
+    ----------
+    solution : Solution
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve()
+    >>> pymhd.plot_convergence(solution).figure.savefig("convergence.png")
+    """
+    ax = axes(ax)
+    iterations = solution.convergence
     ends = np.cumsum([len(each.residuals) - 1 for each in iterations])
     for i, (each, end) in enumerate(zip(iterations, ends, strict=True)):
         residuals = np.array(each.residuals) / (each.residuals[0] or 1)
-        ax.plot(
-            np.arange(end + 1 - len(residuals), end + 1),
-            residuals,
-            ".-",
-            color="C0",
-            linewidth=1,
-            markersize=4,
-            label=None if i else "linear residual",
-        )
-    ax.plot(
-        ends,
-        [each.update for each in iterations],
-        "o--",
-        color="C3",
-        linewidth=1,
-        label=f"{solution.settings.linearization.title()} update",
-    )
-    if not any(each.update > 0 for each in iterations):
+        counts = np.arange(end + 1 - len(residuals), end + 1)
+        label = "linear residual" if i == 0 else None
+        ax.plot(counts, residuals, ".-", color="C0", linewidth=1, markersize=4, label=label)
+    updates = [each.update for each in iterations]
+    method = solution.settings.linearization.title()
+    ax.plot(ends, updates, "o--", color="C3", linewidth=1, label=f"{method} update")
+    if not any(update > 0 for update in updates):  # a log scale finds no limits by itself
         ax.set_ylim(1e-16, 1)
     ax.set_yscale("log", nonpositive="mask")
-    ax.set(
-        xlabel="linear iterations",
-        ylabel="relative size",
-        title="Convergence"
-        if solution.problem.dt is None
-        else f"Convergence of the step to $t = {solution.t:.6g}$",
-    )
+
+    title = "Convergence"
+    if solution.problem.dt is not None:
+        title += f" of the step to $t = {solution.t:.6g}$"
+    ax.set(xlabel="linear iterations", ylabel="relative size", title=title)
     ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.3)
     ax.legend(loc="lower left")
@@ -110,111 +136,104 @@ def plot_convergence(solution: Solution, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_history(
-    solution: Solution, column: str = "kinetic_energy", ax: "Axes | None" = None
-) -> "Axes":
-    """A column of a transient run's history, against time."""
+    solution: Solution, column: str = "kinetic_energy", ax: Axes | None = None
+) -> Axes:
+    """Draw a column of a transient run's history against time.
+
+    Parameters
+    ----------
+    solution : Solution
+        Of a transient problem.
+    column : str, optional
+        A key of the rows in `solution.history`.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> problem = pymhd.problems.ldc2d(base=2, levels=0, dt=0.1, t_end=0.3)
+    >>> solution = pymhd.Solver(problem).solve()
+    >>> pymhd.plot_history(solution, "magnetic_energy").figure.savefig("history.png")
+    """
     if not solution.history:
         raise InputError("a steady solution has no history")
-    column, ax = keyword("column", column, solution.history[0]), _axes(ax)
-    rows = (
-        solution.history[1:] if column.endswith("iterations") else solution.history
-    )  # the start takes none
-    ax.plot(
-        [row["t"] for row in rows],
-        [row[column] for row in rows],
-        ".-" if len(rows) < 30 else "-",
-        linewidth=1.3,
-    )
+    column = keyword("column", column, solution.history[0])
+    ax = axes(ax)
+    rows = solution.history
+    if column.endswith("iterations"):
+        rows = rows[1:]  # the initial state takes none
+    times = [row["t"] for row in rows]
+    values = [row[column] for row in rows]
+    ax.plot(times, values, ".-" if len(rows) < MOST_MARKED else "-", linewidth=1.3)
     ax.set(xlabel="$t$", ylabel=LABELS.get(column, column.replace("_", " ")))
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True, useOffset=False)
     ax.grid(alpha=0.3)
     return ax
 
 
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def _shade(ax: "Axes", grid: Section, field: str) -> Any:
-    """The speed or the current, with its colour bar. Points outside the domain take the nearest value inside."""
-    from scipy.ndimage import distance_transform_edt
-
-    values = grid.fields["u" if field == "u" else "j"]
-    signed = len(values) == 1
-    values = np.nan_to_num(values[0] if signed else np.linalg.norm(values, axis=0))
+def _shade(ax: Axes, grid: Section, field: str) -> AxesImage:
+    """Draw the speed for u, or the current for B, which has a sign in 2D."""
+    vectors = grid.fields["u" if field == "u" else "j"]
+    signed = len(vectors) == 1
+    values = np.nan_to_num(vectors[0] if signed else np.linalg.norm(vectors, axis=0))
     sizes = np.abs(values[grid.inside]) if grid.inside.any() else np.zeros(1)
-    top = (
-        min(sizes.max(), 1.5 * np.quantile(sizes, 0.99)) or 1.0
-    )  # a singular corner does not take the whole scale
-    nearest = distance_transform_edt(~grid.inside, return_distances=False, return_indices=True)
-    dx, dy = (grid.x[1] - grid.x[0]) / 2, (grid.y[1] - grid.y[0]) / 2
-    image = ax.imshow(
-        values[tuple(nearest)],
-        origin="lower",
-        interpolation="bilinear",
-        vmin=-top * signed,
-        vmax=top,
-        extent=(grid.x[0] - dx, grid.x[-1] + dx, grid.y[0] - dy, grid.y[-1] + dy),
-        cmap="RdBu_r" if signed else "viridis" if field == "u" else "magma",
-    )
-    across = np.ptp(grid.y) / np.ptp(grid.x)
-    ax.set_aspect("equal" if 0.1 < across < 10 else "auto")
-    thickness = 0.04 * float(np.clip(across, 0.5, 4))
-    beyond = ("neither", "min", "max", "both")[
-        int(values.min() < -top) + 2 * int(values.max() > top)
-    ]
-    bar = ax.figure.colorbar(
-        image,
-        cax=ax.inset_axes((1 + 0.7 * thickness, 0, thickness, 1)),
-        extend=beyond,
-        label="speed $|u|$" if field == "u" else "current $j$" if signed else "current $|j|$",
-    )
-    bar.ax.ticklabel_format(scilimits=(-3, 4), useMathText=True)
-    return image
+    # The quantile keeps a singular corner from taking the whole scale.
+    top = min(sizes.max(), 1.5 * np.quantile(sizes, 0.99)) or 1.0
+    if field == "u":
+        colours, label = "viridis", "speed $|u|$"
+    elif signed:
+        colours, label = "RdBu_r", "current $j$"
+    else:
+        colours, label = "magma", "current $|j|$"
+    limits = (-top if signed else 0.0, top)
+    return shade(ax, grid.plane, values, grid.inside, limits=limits, colours=colours, label=label)
 
 
-def _contours(ax: "Axes", grid: Section, field: str, colour: str) -> None:
-    """Each line that is long enough has an arrowhead."""
+def _draw_contours(ax: Axes, grid: Section, field: str, colour: str) -> None:
+    """Draw contours of the stream function, with an arrowhead on each that is long enough."""
     psi = stream_function(grid, field)
-    shares = (np.arange(LINES) + 0.5) / LINES
-    by_area, by_flux = (
-        np.quantile(psi[grid.inside], shares),
-        np.nanmin(psi) + shares * np.ptp(psi[grid.inside]),
-    )
-    blend = (
-        0.2 * np.sin(np.pi * shares) ** 2
-    )  # the outermost levels go by area alone, to catch weak eddies
     contours = ax.contour(
-        grid.x,
-        grid.y,
+        grid.plane.x,
+        grid.plane.y,
         psi,
-        np.unique(by_area + blend * (by_flux - by_area)),
+        _contour_levels(psi[grid.inside]),
         colors=colour,
         linewidths=0.5,
         linestyles="solid",
         alpha=0.75,
     )
-    lines = [line for level in contours.allsegs for line in level if len(line) > 40]
-    if not lines:
-        return
-    places = 0.15 + 0.7 * (
-        0.618 * np.arange(len(lines)) % 1
-    )  # staggered, so that they do not crowd
-    points = np.array(
-        [line[int(place * len(line))] for line, place in zip(lines, places, strict=True)]
-    )
-    columns, rows = (
-        np.searchsorted(along[:-1], at)
-        for along, at in zip((grid.x, grid.y), points.T, strict=True)
-    )
-    directions: Array = grid.fields[field][:, rows, columns]
-    directions = directions / np.maximum(np.hypot(*directions), np.finfo(float).tiny)
+    lines = [line for level in contours.allsegs for line in level]
+    long_lines = [line for line in lines if len(line) > SHORTEST_WITH_ARROW]
+    if long_lines:
+        _draw_arrowheads(ax, grid, field, long_lines, colour)
+
+
+def _contour_levels(psi: Array) -> Array:
+    """Return levels between those that enclose equal areas and those that enclose equal fluxes."""
+    shares = (np.arange(LINES) + 0.5) / LINES
+    by_area = np.quantile(psi, shares)
+    by_flux = psi.min() + shares * np.ptp(psi)
+    # The outermost levels go by area alone, to catch weak eddies.
+    blend = 0.2 * np.sin(np.pi * shares) ** 2
+    return np.unique(by_area + blend * (by_flux - by_area))
+
+
+def _draw_arrowheads(ax: Axes, grid: Section, field: str, lines: list[Array], colour: str) -> None:
+    # The arrowheads are staggered along the lines, so that they do not crowd.
+    fractions = 0.15 + 0.7 * (GOLDEN_RATIO * np.arange(len(lines)) % 1)
+    points = [line[int(part * len(line))] for line, part in zip(lines, fractions, strict=True)]
+    x, y = np.transpose(points)
+    columns = np.searchsorted(grid.plane.x[:-1], x)
+    rows = np.searchsorted(grid.plane.y[:-1], y)
+    vectors = grid.fields[field][:, rows, columns]
+    directions = vectors / np.maximum(np.hypot(*vectors), np.finfo(float).tiny)
     ax.quiver(
-        *points.T,
+        x,
+        y,
         *directions,
         color=colour,
         pivot="middle",
@@ -228,15 +247,3 @@ def _contours(ax: "Axes", grid: Section, field: str, colour: str) -> None:
         headaxislength=5,
         zorder=2,
     )
-
-
-def _outline(ax: "Axes", mesh: Mesh, artists: list[Any]) -> None:
-    """Cut a picture to the shape of a 2D mesh, and draw its boundary."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.path import Path
-
-    triangles = np.where(mesh.determinants[:, None, None] > 0, mesh.corners, mesh.corners[:, ::-1])
-    for artist in artists:
-        artist.set_clip_path(Path.make_compound_path_from_polys(triangles), ax.transData)
-    walls = mesh.facet_corners(np.flatnonzero(mesh.facet_parts != INTERIOR))
-    ax.add_collection(LineCollection(list(walls), colors="black", linewidths=0.8, capstyle="round"))

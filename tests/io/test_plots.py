@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import pymhd
-from pymhd.plots.section import POINTS, section, stream_function
+from pymhd.plots.plane import POINTS
+from pymhd.plots.section import section, stream_function
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -47,7 +48,7 @@ def test_a_hole_and_a_fluid_at_rest():
         pymhd.Problem(pymhd.mesh_from_arrays(mesh.points[used], cells.reshape(-1, 3)), B0=[1, 2])
     )
     grid = section(solution, 2)
-    x, y = np.meshgrid(grid.x, grid.y)
+    x, y = np.meshgrid(grid.plane.x, grid.plane.y)
     assert np.array_equal(grid.inside, np.maximum(abs(x - 1.5), abs(y - 1.5)) >= 0.5)
     assert np.ptp((stream_function(grid, "B") - (y - 2 * x))[grid.inside]) < 1e-6
     for field in "uB":

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from pymhd.errors import InputError, integer, keyword, number
+from pymhd.fem.elements import HIGHEST_DEGREE
 
 CHOICES = {
     "velocity_element": ("bdm", "sv"),
@@ -14,7 +15,6 @@ CHOICES = {
     "solver": ("fast", "paper", "direct"),
     "eliminate": ("up", "EB"),
 }
-HIGHEST_DEGREE = 6
 MOST_HALVINGS = 30
 MOST_THREADS = 1024
 TIGHTEST_TOLERANCE = 1e-12

@@ -9,10 +9,10 @@ import pymhd
 PACKAGE = Path(pymhd.__file__).parent
 LAYERS = [
     "errors",
-    "settings",
     "linalg",
     "fem",
     "mg",
+    "settings",
     "mhd",
     "precond",
     "solve",

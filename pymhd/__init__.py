@@ -1,6 +1,7 @@
-"""Incompressible viscoresistive magnetohydrodynamics, with an augmented Lagrangian multigrid preconditioner.
+"""Incompressible magnetohydrodynamics, with an augmented Lagrangian multigrid preconditioner.
 
-The names in `__all__` are the public interface. Each is imported on first use, so that the command starts quickly.
+The names in `__all__` are the public interface. Each is imported on first use, so that the
+command starts quickly.
 """
 
 from importlib import import_module

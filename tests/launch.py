@@ -1,4 +1,4 @@
-"""Running the command line or a script in new processes, under the real mpiexec if several ranks are asked for."""
+"""Running the command line or a script in new processes; for several ranks, under mpiexec."""
 
 import os
 import shutil

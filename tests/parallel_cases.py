@@ -1,4 +1,4 @@
-"""Solves whose results must not depend on the number of ranks. As a script, prints them as one line of JSON."""
+"""Solves whose results must not depend on the ranks. As a script, it prints them as JSON."""
 
 import json
 import sys

@@ -84,7 +84,7 @@ def interpolant(space, function):
 
 
 def random_matrix(space, seed=0):
-    """A matrix with the space's pattern and a positive definite symmetric part, and the same as a dense array."""
+    """A matrix with the space's pattern and a positive definite symmetric part; also dense."""
     unknowns = np.hstack(list(space.cell_unknowns.values()))
     size = unknowns.shape[1]
     blocks = random(len(unknowns), size, size, seed=seed) + size * np.eye(size) + 3 * np.eye(size)
@@ -146,7 +146,7 @@ def cavity(dim=2, **options):
 
 
 def duct(dim=3, Ha=100, Re=100, Rem=1e-4, wall="insulating", levels=1, length=1, speed=1, field=1):
-    """A small graded duct from an inlet to an outlet. Its half-width, speed and field may be in any units."""
+    """A small graded duct from an inlet to an outlet, in any units of length, speed and field."""
     mesh = pymhd.box(
         length * np.array([[0, 4], [-1, 1], [-1, 1]])[:dim],
         [1, 3, 2] if dim == 3 else [2, 5],

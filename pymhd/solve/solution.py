@@ -47,7 +47,7 @@ class Solution:
     --------
     >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve()
     >>> solution
-    <Solution of ldc2d, 1,145 unknowns>
+    <Solution of ldc2d, 1,177 unknowns>
     >>> solution.at([[0, 0], [0.1, 0.2]])["u"].shape
     (2, 2)
     >>> abs(solution.flux("ymax")) < 1e-12

@@ -57,7 +57,7 @@ class Solver:
     --------
     >>> solver = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1), tolerance=1e-8)
     >>> solver
-    <Solver of ldc2d: fast, degree 2, 1,145 unknowns>
+    <Solver of ldc2d: fast, degree 2, 1,177 unknowns>
     >>> solver.solve().summary["div_B"] < 1e-8
     True
     """

@@ -1,7 +1,8 @@
 """Checkpoints: those of format 1 stay readable, and damaged or mismatched ones are refused.
 
-The files in data/checkpoints are never made anew. If a change to the elements, the meshes or the numbering of the
-unknowns fails their test, it breaks users' checkpoints too: it needs a new format, and a conversion from this one.
+The files in data/checkpoints are never made anew. If a change to the elements, the meshes or the
+numbering of the unknowns fails their test, it breaks users' checkpoints too: it needs a new
+format, and a conversion from this one.
 """
 
 import hashlib

@@ -19,14 +19,17 @@ WRITE = """
 import json, sys
 import numpy as np
 import pymhd
-for problem in pymhd.problems.ldc2d(base=2, levels=1), pymhd.problems.ldc3d(base=1, levels=1, Re=1, Rem=1):
+square = pymhd.problems.ldc2d(base=2, levels=1)
+cube = pymhd.problems.ldc3d(base=1, levels=1, Re=1, Rem=1)
+for problem in square, cube:
     solution = pymhd.Solver(problem, threads=1).solve()
     path = pymhd.write_vtk(solution, f"{problem.name} <&'é.vtu")
     pymhd.export_mesh(solution, f"{problem.name}.vtk")
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (40, problem.mesh.dim))
     values = {name: rows.tolist() for name, rows in solution.at(points).items()}
     if solution.system.ranks.rank == 0:
-        print(json.dumps([problem.name, str(path), solution.system.mesh.totals[-1], points.tolist(), values]))
+        cells = solution.system.mesh.totals[-1]
+        print(json.dumps([problem.name, str(path), cells, points.tolist(), values]))
 """
 
 

@@ -45,9 +45,7 @@ def test_each_scheme_has_its_order(scheme, order):
     exact = "x^2 * exp(-t)"
     model = with_scalar(0.5, {"xmin": 0, "xmax": exact}, exact, "(2*x - x^2 - 1) * exp(-t)")
     problem = plug_flow(0, model, exact={"c": exact}, scheme=scheme, dt=1, t_end=0.8)
-    long, short = (
-        solve(replace(problem, dt=dt)).summary["errors"]["c"] for dt in (0.1, 0.05)
-    )
+    long, short = (solve(replace(problem, dt=dt)).summary["errors"]["c"] for dt in (0.1, 0.05))
     assert np.log2(long / short) == pytest.approx(order, abs=0.2)
 
 

@@ -132,7 +132,7 @@ def test_a_thin_wall_tends_to_the_insulating_and_the_conducting_one():
 
 @pytest.mark.parametrize("conductance", [1e4, 1e6, 1e9])
 def test_flux_diffuses_through_a_thin_wall_however_slowly(conductance):
-    """E is zero in a steady plane flow, so the wall carries no current and its conductance cannot matter."""
+    """E is zero in a steady plane flow, so the wall carries no current at any conductance."""
 
     def flow(magnetic):
         cavity = pymhd.problems.ldc2d(base=4, levels=1, Re=10, Rem=5, S=3)

@@ -1,4 +1,4 @@
-"""The default solver away from the cavity: ducts, stretched cells, strong fields, unrefined meshes and other units."""
+"""The default solver on ducts, stretched cells, strong fields, unrefined meshes and other units."""
 
 import weakref
 from dataclasses import replace
@@ -124,7 +124,7 @@ def test_degree_one_serves_as_the_coarsest_level(problem, nothing_is_cheap, capl
 
 
 def test_no_factorisation_outlives_its_use(nothing_is_cheap, monkeypatch):
-    """The coarse level's factors must be taken over or freed before a finer level builds its own."""
+    """A coarse level's factors must be taken over or freed before a finer one builds its own."""
     alive, most, factorise = weakref.WeakSet(), [], System.factorise
 
     def counting(system, matrix):

@@ -130,7 +130,7 @@ def test_a_fluid_at_rest_stays_at_rest(given, expected, solver):
 
 @pytest.mark.parametrize("problem", [cavity(), cavity(3, base=2, levels=0)], ids=["2D", "3D"])
 def test_the_numbering_of_the_mesh_does_not_matter(problem):
-    """To the accuracy of the facet quadrature, which is not exact for the upwind flux and not symmetric in 3D."""
+    """To the accuracy of the upwind flux's quadrature, whose points are not symmetric in 3D."""
     found, expected = (
         norms(solve(each, tolerance=1e-9))
         for each in (replace(problem, mesh=shuffled(problem.mesh)), problem)

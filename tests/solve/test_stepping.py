@@ -21,7 +21,7 @@ def orders(problem, steps, fields):
     ("scheme", "order", "fields"), [("euler", 1, "upEB"), ("bdf2", 2, "upEB"), ("cn", 2, "uEB")]
 )
 def test_orders_in_time(scheme, order, fields):
-    """All data change, and start smoothly from rest. Crank–Nicolson's pressure belongs to the half step."""
+    """All data change smoothly from rest. Crank–Nicolson's pressure is that of the half step."""
     problem = Problem(
         unit_box(2, 2, periodic="x"),
         Re=20,
@@ -146,7 +146,7 @@ def test_earlier_solutions_are_left_alone():
 
 
 def test_an_inflow_that_starts_at_once_gives_plug_flow():
-    """The initial state misses the boundary values, which only implicit Euler forgets in one step."""
+    """The initial state misses the boundary values, which only Euler forgets in one step."""
     sides = {
         "xmin": Boundary(velocity=[1, 0]),
         "xmax": Boundary(velocity="outflow"),

@@ -8,10 +8,10 @@ from pymhd.io.cases.values import Reader
 from pymhd.mhd.problem import FIELDS
 
 BOX_KEYS = ("box", "cells", "grading", "periodic")
-BOUNDARY_KEYS = ("velocity", "magnetic", "E")
+BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E")
 TABLES = {
     "mesh": ("file", *BOX_KEYS, "levels"),
-    "physics": ("Re", "Rem", "S", "Ha", "B0", "force", "source"),
+    "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
     "time": ("dt", "end", "scheme"),
     "initial": ("velocity", "B"),
     "exact": FIELDS,

@@ -22,6 +22,10 @@ LOOSEST_TOLERANCE = 0.1
 PAPER_GAMMA = 1e4
 
 
+class Implied(float):
+    """A number that the user did not give. It reads as any other, but yields to a rule."""
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
     """The choices of discretisation and solver. `Solver` takes them as keyword arguments.
@@ -35,8 +39,9 @@ class Settings:
         the solver "fast" picks one to suit the flow. The solution does not depend on it.
     sigma : float, optional
         The interior penalty σ. By default it is max(6, 3k²).
-    mu : float, default 1.5e-3
-        The weight μ of the stabilising jumps of the velocity gradient.
+    mu : float, optional
+        The weight μ of the stabilising jumps of the velocity gradient, which is a speed. By
+        default it is 1.5e-3 times the problem's `speed`.
     velocity_element : {"bdm", "sv"}, default "bdm"
         Brezzi–Douglas–Marini or Scott–Vogelius.
     linearization : {"newton", "picard"}, default "newton"
@@ -73,7 +78,7 @@ class Settings:
     degree: int = 2
     gamma: float | None = None
     sigma: float | None = None
-    mu: float = 1.5e-3
+    mu: float = Implied(1.5e-3)
     velocity_element: str = "bdm"
     linearization: str = "newton"
     solver: str = "fast"
@@ -89,7 +94,8 @@ class Settings:
             for name, known in CHOICES.items()
         }
         checked["degree"] = integer("degree", self.degree, 1, HIGHEST_DEGREE)
-        checked["mu"] = number("mu", self.mu, zero=True)
+        if not isinstance(self.mu, Implied):
+            checked["mu"] = number("mu", self.mu, zero=True)
         checked["tolerance"] = number("tolerance", self.tolerance)
         checked["halvings"] = integer("halvings", self.halvings, 0, MOST_HALVINGS)
         if self.gamma is not None:
@@ -117,6 +123,10 @@ class Settings:
             if getattr(self, field.name) != field.default
         ]
         return f"Settings({', '.join(changed)})"
+
+    def stabilisation(self, speed: Callable[[], float]) -> float:
+        """Return μ: as it was given, or else its default times the problem's speed."""
+        return self.mu * speed() if isinstance(self.mu, Implied) else self.mu
 
     @property
     def continuous(self) -> bool:

@@ -27,8 +27,12 @@ class Boundary:
     ----------
     velocity : {"no-slip", "slip", "outflow"} or field, optional
         "no-slip" is u = 0. "slip" is u·n = 0 with no tangential stress. "outflow" is
-        (1/Re) ∂u/∂n − p n = 0. A field is the velocity itself: a list of numbers, formulas and
-        functions, or one function of any of x, y, z and t that returns all components.
+        (1/Re) ∂u/∂n − p n = 0 where fluid leaves, and resists fluid that enters. A field is the
+        velocity itself: a list of numbers, formulas and functions, or one function of any of x,
+        y, z and t that returns all components.
+    pressure : number, formula or function, optional
+        In place of a velocity, an open boundary for flow either way, with
+        (1/Re) ∂u/∂n − p n = −pressure n. Beside "outflow" it is the pressure of that outlet.
     magnetic : {"conducting", "insulating"} or float, optional
         "conducting" is B·n = B0·n and E×n = 0. "insulating" is B×n = B0×n. A number is the
         conductance ratio of a thin wall.
@@ -48,6 +52,7 @@ class Boundary:
     """
 
     velocity: Given | None = None
+    pressure: Given | None = None
     magnetic: str | float | None = None
     E: Given | None = None
 
@@ -61,18 +66,24 @@ class Boundary:
 class Condition:
     """The complete conditions on one part of the boundary."""
 
-    flow: str  # "given", "slip" or "outflow"
+    flow: str  # "given", "slip", "outflow" or "pressure"
     velocity: Data  # zero unless given
+    pressure: Data  # zero unless the boundary is open
     conductance: float  # 0 for an insulating wall, infinite for a conducting one
     E: Data
+    conducts_by_default: bool
+
+    @property
+    def is_open(self) -> bool:
+        return self.flow in ("outflow", "pressure")
 
     @property
     def conducting(self) -> bool:
         return self.conductance == np.inf
 
     @property
-    def data(self) -> tuple[Data, Data]:
-        return self.velocity, self.E
+    def data(self) -> tuple[Data, ...]:
+        return self.velocity, self.pressure, self.E
 
 
 def electric_components(dim: int) -> int:
@@ -99,6 +110,7 @@ def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
     """Return the stated values, in a form in which equal conditions compare equal."""
     values = {
         "velocity": _velocity(name, boundary.velocity, dim),
+        "pressure": boundary.pressure,
         "magnetic": _conductance(name, boundary.magnetic),
         "E": boundary.E,
     }
@@ -133,7 +145,12 @@ def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
     """Return the condition that overlapping boundaries and the defaults make together."""
     at_rest = (0,) * dim
     E_components = electric_components(dim)
-    values: dict[str, Any] = {"velocity": at_rest, "magnetic": np.inf, "E": (0,) * E_components}
+    values: dict[str, Any] = {
+        "velocity": at_rest,
+        "pressure": 0,
+        "magnetic": np.inf,
+        "E": (0,) * E_components,
+    }
     set_by: dict[str, str] = {}  # the boundary that gave each value
     for name, given in stated:
         for key, value in given.items():
@@ -150,10 +167,21 @@ def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
         )
 
     flow = values["velocity"] if isinstance(values["velocity"], str) else "given"
+    if "pressure" in set_by and flow != "outflow":
+        if "velocity" in set_by:
+            raise InputError(
+                f"the pressure on boundary {set_by['pressure']!r} makes it open, so it cannot "
+                f"have the velocity condition of boundary {set_by['velocity']!r} too"
+            )
+        flow = "pressure"
     velocity = values["velocity"] if flow == "given" else at_rest
     return Condition(
         flow=flow,
         velocity=Data(f"velocity on boundary {set_by.get('velocity')!r}", velocity, dim, dim),
+        pressure=Data(
+            f"pressure on boundary {set_by.get('pressure')!r}", values["pressure"], 1, dim
+        ),
         conductance=values["magnetic"],
         E=Data(f"E on boundary {set_by.get('E')!r}", values["E"], E_components, dim),
+        conducts_by_default=not {"magnetic", "E"} & set_by.keys(),
     )

@@ -4,8 +4,6 @@ uⁿ, Eⁿ and Bⁿ are the state; v, q, F and C are the test functions for u, p
 paper, Picard's iteration drops only the terms with a tilde, and so linearises the advection fully.
 """
 
-import numpy as np
-
 from pymhd.fem.forms import Slot, cross, outer
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At
@@ -111,9 +109,9 @@ def induction_of_B(B: Array, at: At) -> Array:
     return cross(at.u, B)
 
 
-@term("A", test=CURL_E, trial=B, low_degree=True)
+@term("A", test=CURL_E, trial=B, low_degree=True, on_deviation=True)
 def ampere(B: Array, at: At) -> Array:
-    """−η (B, curl F), which is −η times the paper's A"""
+    """−η (B − B0_h, curl F), with a magnet's field B0_h or else zero; −η times the paper's A"""
     return -at.c.eta * B
 
 
@@ -129,21 +127,10 @@ def magnetic_change(B: Array, at: At) -> Array:
     return at.c.rate_B * B
 
 
-@term("C", test=DIV_B, trial=DIV_B, low_degree=True)
+@term("C", test=DIV_B, trial=DIV_B, low_degree=True, on_deviation=True)
 def magnetic_augmentation(div_B: Array, at: At) -> Array:
     """η (div B, div C)"""
     return at.c.gamma_B * div_B
-
-
-@term("load", test=CURL_E, trial=None, low_degree=True)
-def uniform_field(_: None, at: At) -> Array:
-    """η (B0, curl F), which for a uniform B0 equals the walls' term −η (n × B0)·F
-
-    It cancels the bulk of `ampere` point by point. Summed apart, the two would leave rounding
-    errors of size η in j.
-    """
-    anywhere = np.zeros((at.batch.dim, 1, 1, 1))
-    return at.c.eta * at.problem.data["B0"](anywhere, at.c.t)
 
 
 MOMENTUM = (acceleration, viscosity, augmentation, advection, advection_of_state, pressure)

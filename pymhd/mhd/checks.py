@@ -6,20 +6,19 @@ from pymhd.errors import InputError
 from pymhd.fem.forms import dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.cell_terms import DIV_B, B
-from pymhd.mhd.diagnostics import l2_norms
 from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.notices import notice_data
 from pymhd.mhd.system import System
 
 # Relative; smooth data that meet a condition do so to rounding.
 FLUX_SLACK = 1e-6
 DIVERGENCE_SLACK = 1e-4
-SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
 
 
 def check_data(system: System) -> None:
     problem = system.problem
     data = DiscreteData(system)
-    times = [0.0] if problem.t_end is None else [problem.t_end * share for share in SAMPLED_TIMES]
+    times = problem.sampled_times
     _check_divergences(data, times)
     data.weak_load(0)  # raises if a source is not finite
     for t in reversed(times):
@@ -28,6 +27,7 @@ def check_data(system: System) -> None:
         _check_steady_walls(data)
     else:
         _check_transient_walls(data, times)
+    notice_data(system)
 
 
 def _in_place_of_B(data: DiscreteData, name: str, t: float = 0.0) -> Array:
@@ -40,16 +40,21 @@ def _check_divergences(data: DiscreteData, times: list[float]) -> None:
     length = system.measure ** (1 / system.mesh.dim)
     for name in "B0", "initial_B", "source", "initial_velocity":
         given = system.problem.data[name]
-        if given.is_uniform:
+        is_repeat = name == "initial_B" and given is system.problem.data["B0"]
+        if given.is_uniform or is_repeat or given.what == "magnet":  # a magnet's is projected
             continue
         for t in times if given.varies_in_time else [0]:
-            x = _in_place_of_B(data, name, t)
-            divergence, size = l2_norms(system, x, [DIV_B, B], 2 * system.degree)
+            x = np.zeros(system.size)
+            system.interpolate(x, "B", given, t)
+            system.fill(x)
+            divergence, size = system.l2_norms(x, [DIV_B, B], 2 * system.degree)
             if not divergence * length > DIVERGENCE_SLACK * size:
                 continue
             message = (
                 f"{name} is not divergence-free: the L2 norm of its divergence is {divergence:.3g}"
             )
+            if name == "B0":
+                raise InputError(f"{message}; given as magnet, it would be projected")
             if name != "initial_velocity":
                 raise InputError(message)
             system.ranks.notice(f"{message}, which the first step removes")
@@ -70,8 +75,8 @@ def _check_transient_walls(data: DiscreteData, times: list[float]) -> None:
         for t in times[1:]:
             if _differ_on_walls(system, applied, _in_place_of_B(data, "B0", t), without_E):
                 raise InputError(
-                    "B0·n varies in time on a conducting wall, which Faraday's law forbids; "
-                    "make the wall insulating"
+                    f"{problem.data['B0'].what}·n varies in time on a conducting wall, "
+                    "which Faraday's law forbids; make the wall insulating"
                 )
 
 

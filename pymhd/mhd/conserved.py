@@ -4,12 +4,14 @@ A steady state is the limit of the evolution, and keeps what that conserves: the
 through holes and periodic directions, and momentum that nothing resists.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
+from pymhd.fem.batches import Batch
 from pymhd.fem.forms import cross
 from pymhd.fem.locate import diameter
 from pymhd.fem.topology import count_pieces
@@ -17,7 +19,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.cell_terms import faraday
 from pymhd.mhd.coefficients import UNUSED, At
 from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.facet_terms import wall_current
+from pymhd.mhd.facet_terms import given_pressure, wall_current
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
@@ -73,7 +75,7 @@ def free_translations(problem: Problem) -> Array:
         corners = mesh.facet_corners(mesh.facets_of([part]))
         normals = simplex.normal(corners).T
         normals /= np.linalg.norm(normals, axis=0)
-        if wall.flow != "outflow":
+        if not wall.is_open:
             blocked.append(normals.T if wall.flow == "slip" else np.eye(mesh.dim))
         if strength and wall.conductance:
             field = B0(corners.mean(axis=1).T)
@@ -134,11 +136,17 @@ def _has_plain_topology(problem: Problem) -> bool:
 
 
 def _check_no_net_force(system: System, translations: Array) -> None:
-    def integrand(at: At) -> list[Array]:
-        return [at.given("force"), np.abs(at.given("force")).sum(axis=0)]
+    def net_and_gross(batches: list[Batch], density: Callable[[At], Array]) -> Array:
+        def integrand(at: At) -> list[Array]:
+            return [density(at), np.abs(density(at)).sum(axis=0)]
+
+        return system.integrate(batches, np.zeros(system.size), integrand, system.mesh.dim + 1)
 
     cells = system.regions.cells(FORCE_DEGREE, owned=True)
-    *force, gross = system.integrate(cells, np.zeros(system.size), integrand, system.mesh.dim + 1)
+    walls = system.regions.walls(range(len(system.mesh.parts)), FORCE_DEGREE, owned=True)
+    in_cells = net_and_gross(cells, lambda at: at.given("force"))
+    on_walls = net_and_gross(walls, lambda at: -given_pressure.apply(None, at))
+    *force, gross = in_cells + on_walls
     unresisted = translations @ force @ translations
     size = np.linalg.norm(unresisted)
     if size > NEGLIGIBLE * gross:

@@ -13,26 +13,16 @@ from pymhd.mhd.facet_terms import penalty, traction
 from pymhd.mhd.system import System
 
 
-def l2_norms(system: System, x: Array, slots: Sequence[Slot], degree: int) -> list[float]:
-    """Return the L2 norms of some fields or their derivatives, by quadrature of this degree."""
-
-    def squares(at: At) -> list[Array]:
-        return [dot(at[slot], at[slot]) for slot in slots]
-
-    cells = system.regions.cells(degree, owned=True)
-    return np.sqrt(system.integrate(cells, x, squares, len(slots))).tolist()
-
-
 def divergences(system: System, x: Array) -> dict[str, float]:
     """Return the L2 norm of the divergence of each field that should have none."""
     names = system.model.solenoidal
     slots = [Slot(name, "div") for name in names]
-    return dict(zip(names, l2_norms(system, x, slots, 2 * system.degree - 2), strict=True))
+    return dict(zip(names, system.l2_norms(x, slots, 2 * system.degree - 2), strict=True))
 
 
 def root_mean_squares(system: System, x: Array, fields: Sequence[str]) -> list[float]:
     """Estimate the root mean squares of some fields from the centres of the cells."""
-    norms = l2_norms(system, x, [Slot(name) for name in fields], degree=1)
+    norms = system.l2_norms(x, [Slot(name) for name in fields], degree=1)
     return [norm / system.measure**0.5 for norm in norms]
 
 

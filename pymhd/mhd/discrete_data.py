@@ -8,7 +8,6 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.forms import Slot
-from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.data import Data
 from pymhd.mhd.system import System
@@ -95,10 +94,11 @@ class DiscreteData:
 
     def _set(self, x: Array, field: str, data: Data, t: float, facets: Array | None = None) -> None:
         system = self.system
-        degree = 2 * system.degree if data.is_uniform else None
-        block = system.split(x)[field]
-        function = partial(data, t=t)
-        interpolate(system.spaces[field], field, function, block, facets=facets, degree=degree)
+        if data is system.references.data.get(field):
+            # The very same numbers, so that the deviation is zero and not just small.
+            np.copyto(x, system.reference(t), where=system.holds(field))
+        else:
+            system.interpolate(x, field, data, t, facets)
 
     def _integrated(self, field: str, data: Data, t: float) -> Array:
         system = self.system
@@ -115,7 +115,8 @@ class DiscreteData:
                 self._set(x, name, data, times[name], system.mesh.facets_of([part]))
         system.fill(x)
         for name in self.model.solenoidal:
-            if system.is_enclosed(name):
+            is_balanced = name in system.references.data  # a reference has no divergence
+            if system.is_enclosed(name) and not is_balanced:
                 self._balance(x, name, times[name])
         return x
 

@@ -72,6 +72,24 @@ def outflow_of_state(u: Array, at: At) -> Array:
     return dot(u, at.n) * (at.u * (at.normal_velocity > 0))
 
 
+@term("F", test=JUMP_U, trial=JUMP_U)
+def open_flux(u: Array, at: At) -> Array:
+    """(uⁿ·n) u·v"""
+    return at.normal_velocity * u
+
+
+@term("F", test=JUMP_U, trial=JUMP_U, jacobian_only=True)
+def open_flux_of_state(u: Array, at: At) -> Array:
+    """(u·n) uⁿ·v"""
+    return dot(u, at.n) * at.u
+
+
+@term("load", test=JUMP_U, trial=None)
+def given_pressure(_: None, at: At) -> Array:
+    """p_D n·v"""
+    return at.wall.pressure(at.batch.x, at.c.t) * at.n
+
+
 @term("F", test=JUMP_U, trial=GRAD_U)
 def outlet_stress(grad_u: Array, at: At) -> Array:
     """−ν (∇u)ᵀn·v, which turns zero traction into ν ∂u/∂n = p n"""
@@ -110,8 +128,8 @@ def interior_terms(continuous: bool) -> list[ModelTerm]:
     return [stabilisation, penalty, traction, symmetry, central_flux, upwinding, flux_of_state]
 
 
-def boundary_terms(wall: Condition, continuous: bool, uniform_B0: bool) -> list[ModelTerm]:
-    """The terms on one part of the boundary. A uniform B0 has its term on the cells instead."""
+def boundary_terms(wall: Condition, continuous: bool, has_curl: bool) -> list[ModelTerm]:
+    """The terms on one part of the boundary. `has_curl` says whether B0 has one."""
     terms = []
     if wall.flow == "given" and not continuous:
         terms += [penalty, traction, symmetry, outflow]
@@ -119,7 +137,11 @@ def boundary_terms(wall: Condition, continuous: bool, uniform_B0: bool) -> list[
             terms += [wall_pull, wall_symmetry]
     if wall.flow == "outflow":
         terms += [outflow, outflow_of_state, outlet_stress]
-    if not wall.conducting and not uniform_B0:
+    if wall.flow == "pressure":
+        terms += [open_flux, open_flux_of_state, outlet_stress]
+    if not wall.pressure.is_zero:
+        terms.append(given_pressure)
+    if not wall.conducting and has_curl:
         terms.append(applied_field)
     if not wall.conducting and wall.conductance:
         terms.append(wall_current)

@@ -125,10 +125,15 @@ class Hierarchy:
             system = below[system].coarse
         return links
 
-    def lift(self, x: Array, coarse: System, fine: System) -> Array:
-        """Return a state on a finer level. B passes through nested spaces, and stays solenoidal."""
+    def lift(self, x: Array, coarse: System, fine: System, t: float = 0.0) -> Array:
+        """Return a state at the time t on a finer level.
+
+        Each level has its own reference, so only the deviation from that is lifted. B passes
+        through nested spaces, and stays solenoidal.
+        """
         if fine is coarse:
             return x.copy()
+        x = x - coarse.reference(t)
         lifted = []
         for block, place in coarse.slices.items():
             part = x[place]
@@ -137,4 +142,4 @@ class Hierarchy:
             for link in reversed(self.links(fine, (block,), coarse.level)):
                 part = link.transfer(block).lift(part)
             lifted.append(part)
-        return np.concatenate(lifted)
+        return np.concatenate(lifted) + fine.reference(t)

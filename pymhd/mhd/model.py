@@ -37,6 +37,8 @@ class Field:
     boundary: Callable[[Problem], Mapping[int, Data]] = lambda problem: {}
     initial: Callable[[Problem], Data] | None = None
     source: Callable[[Problem], Data] | None = None  # the right-hand side of its equation
+    # A given part that is kept apart from the rest; see `reference.py`.
+    reference: Callable[[Problem], Data | None] = lambda problem: None
 
     evolves: bool = False  # whether its equation has a time derivative
     multiplier: bool = False  # whether it only enforces a constraint, as the pressure does
@@ -48,6 +50,8 @@ class Field:
 
     # What its error is measured against; by default its root mean square.
     typical: Callable[[Magnitudes], float] | None = None
+    # The size that its deviation from the reference may reach; by default the typical one.
+    induced: Callable[[Magnitudes], float] | None = None
     # For each cell height h, the residual that a relative error with a gradient of one causes.
     residual: Callable[[Magnitudes, Array], Array] = lambda magnitudes, h: h**0
     may_rest: bool = False  # whether it can be zero in a first guess and not in the solution

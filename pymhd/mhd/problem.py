@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -12,15 +13,19 @@ import numpy as np
 from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem.locate import check_points, diameter
 from pymhd.fem.mesh import Mesh
+from pymhd.linalg.launcher import own_rank
 from pymhd.mhd.boundary import Boundary, Condition, resolve_boundaries
+from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
 from pymhd.mhd.model import Model
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
+from pymhd.settings import Implied
 
 FIELDS = VISCORESISTIVE.names
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 MOST_STEPS = 10**9
+SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
 WIDEST = 1e30  # the range of the parameters, far beyond what can be solved but safe from overflow
 
 
@@ -42,8 +47,14 @@ class Problem:
         How many times it is refined.
     Re, Rem, S : float
         The Reynolds number, the magnetic Reynolds number and the coupling number.
+    Ha : float, optional
+        In place of S, the Hartmann number |B0| √(S Re). It holds when Re is replaced.
     B0, force, source : field, optional
         The applied magnetic field and the right-hand sides. They are zero by default.
+    magnet : field, optional
+        In place of B0, the field of magnets outside the fluid. Its curl is no current.
+    speed : float, optional
+        The flow's characteristic speed, which sets the default `mu`. By default the data tell.
     boundaries : dict
         A `Boundary` for each name or number. Other walls are no-slip and conducting.
     dt, t_end : float, optional
@@ -79,8 +90,11 @@ class Problem:
     levels: int = 0
     Re: float = 1.0
     Rem: float = 1.0
-    S: float = 1.0
+    S: float = Implied(1.0)
+    Ha: float | None = None
     B0: Given | None = None
+    magnet: Given | None = None
+    speed: float | None = None
     force: Given | None = None
     source: Given | None = None
     boundaries: Mapping[Any, Boundary] = field(default_factory=dict)
@@ -106,20 +120,37 @@ class Problem:
             "levels": integer("levels", self.levels, 0, MOST_LEVELS),
             "Re": _parameter("Re", self.Re),
             "Rem": _parameter("Rem", self.Rem),
-            "S": _parameter("S", self.S, zero=True),
+            "speed": None if self.speed is None else _parameter("speed", self.speed),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
             **self._checked_times(),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.B0 is not None and self.magnet is not None:
+            raise InputError("give either B0 or magnet, not both")
         self._check_reports()
         self._check_data()
+        self._set_coupling()
 
     def __repr__(self) -> str:
         grid = f"{self.mesh.dim}D, {self.levels} level(s)"
         parameters = f"Re = {self.Re:g}, Rem = {self.Rem:g}, S = {self.S:g}"
         time = "steady" if self.dt is None else f"dt = {self.dt:g} to t = {self.t_end:g}"
         return f"<Problem {self.name}: {grid}, {parameters}, {time}>"
+
+    def _set_coupling(self) -> None:
+        """Both are stored as `Implied`, so that in `dataclasses.replace` a new one wins."""
+        Ha = self.Ha
+        if not isinstance(self.S, Implied):
+            if Ha is not None and not isinstance(Ha, Implied):
+                raise InputError("give either S or Ha, not both")
+            Ha = None
+        S = self.S
+        if Ha is not None:
+            Ha = Implied(number("Ha", Ha, zero=True))
+            S = coupling_number(Ha, self.Re, self.data["B0"], self.mesh)
+        object.__setattr__(self, "S", Implied(_parameter("S", S, zero=True)))
+        object.__setattr__(self, "Ha", Ha)
 
     def _checked_times(self) -> dict[str, float]:
         if self.dt is None and self.t_end is None:
@@ -157,6 +188,25 @@ class Problem:
         """The condition on each of the mesh's boundary parts."""
         return resolve_boundaries(self.mesh, self.boundaries)
 
+    @property
+    def sampled_times(self) -> list[float]:
+        """The times at which the data are checked."""
+        return [0.0] if self.t_end is None else [self.t_end * share for share in SAMPLED_TIMES]
+
+    @cached_property
+    def applied_curl(self) -> float:
+        """The largest curl of B0, which is a current in the fluid. That of a magnet is none."""
+        if self.magnet is not None:
+            return 0.0
+        B0 = self.data["B0"]
+        times = self.sampled_times if B0.varies_in_time else [0.0]
+        return max(largest_curl(B0, self.mesh, t) for t in times)
+
+    @property
+    def has_magnet(self) -> bool:
+        """Whether there is an applied field whose currents are all outside the fluid."""
+        return not self.data["B0"].is_zero and not self.applied_curl
+
     @cached_property
     def wall_delay(self) -> float:
         """The factor by which thin conducting walls slow the decay of a magnetic field."""
@@ -165,24 +215,40 @@ class Problem:
 
     @cached_property
     def data(self) -> dict[str, Data]:
-        """The given fields by the names of their arguments; the exact ones as "exact u" etc."""
+        """The given fields by the names of their arguments; the exact ones as "exact u" etc.
+
+        A magnet is under "B0".
+        """
         dim = self.mesh.dim
-        vectors = {
-            "B0": self.B0,
-            "force": self.force,
-            "source": self.source,
-            "initial_velocity": self.initial_velocity,
-            "initial_B": self.B0 if self.initial_B is None else self.initial_B,
-        }
-        data = {
-            name: Data(name, np.zeros(dim) if given is None else given, dim, dim)
-            for name, given in vectors.items()
-        }
+
+        def vector(name: str) -> Data:
+            given = getattr(self, name)
+            return Data(name, np.zeros(dim) if given is None else given, dim, dim)
+
+        data = {"B0": vector("B0" if self.magnet is None else "magnet")}
+        data.update({name: vector(name) for name in ("force", "source", "initial_velocity")})
+        data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
         for name, given in self.exact.items():
             name = keyword("exact field", name, self.model.names)
             components = self.model[name].element(dim, 1, False).components
             data[f"exact {name}"] = Data(f"exact {name}", given, components, dim)
         return data
+
+
+def coupling_number(Ha: float, Re: float, applied: Data, mesh: Mesh) -> float:
+    """Return S = Ha² / (Re |B0|²), with the largest |B0| at the vertices at t = 0."""
+    if Ha == 0:
+        return 0.0
+    strength = float(np.hypot.reduce(applied(mesh.corners.T)).max())
+    if strength == 0:
+        raise InputError(
+            "Ha needs an applied field that is not zero at t = 0; "
+            "give B0 or magnet, or S in place of Ha"
+        )
+    if (not applied.is_uniform or applied.varies_in_time) and own_rank() == 0:
+        message = "%s varies, so Ha refers to its largest strength at the vertices at t = 0, %.6g"
+        logging.getLogger("pymhd").warning(message, applied.what, strength)
+    return number("S = Ha^2 / (Re |B0|^2)", Ha / strength * Ha / strength / Re)
 
 
 def _parameter(name: str, given: Any, zero: bool = False) -> float:

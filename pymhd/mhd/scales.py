@@ -16,6 +16,7 @@ from pymhd.mhd.system import System
 
 Sizes = Mapping[str, float]  # by field
 NOT_OWNED = np.int8(-1)
+UNREACHABLE = 1e-20  # a tolerance at which rounding sets every field's typical size
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
 WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
 
@@ -25,6 +26,7 @@ class Magnitudes:
     """What a field's scales are worked out from. `magnitudes[name]` is the size of a field."""
 
     sizes: Sizes
+    deviations: Sizes  # from the reference state
     c: Coefficients
     length: float  # of the domain
     smallest: float  # the least height of a cell
@@ -69,14 +71,29 @@ class Scales:
         mean_squares = system.ranks.sum(np.sum(parts, axis=0)) / system.measure
         return dict(zip(system.model.names, np.sqrt(mean_squares), strict=True))
 
-    def typical(self, norms: Sizes, c: Coefficients, tolerance: float) -> Magnitudes:
+    def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
         """Return the size against which each field's error is measured."""
-        actual = Magnitudes(norms, c, self.length, self.smallest, tolerance)
+        norms = self.norms(x)
+        deviations = self.norms(x - self.system.reference(c.t))
+        actual = Magnitudes(norms, deviations, c, self.length, self.smallest, tolerance)
         typical = {
             field.name: field.typical(actual) if field.typical else actual[field.name]
             for field in self.system.model.fields
         }
         return replace(actual, sizes=typical)
+
+    def induced(self, typical: Magnitudes) -> Sizes:
+        """Return the size that each field's deviation from its reference may reach."""
+        fields = self.system.model.fields
+        return {f.name: f.induced(typical) if f.induced else typical[f.name] for f in fields}
+
+    def rounding(self, x: Array, c: Coefficients) -> Sizes:
+        """Return a bound on each field's rounding error, relative to its size."""
+        sizes = self.typical(x, c, tolerance=math.inf)
+        floors = self.typical(x, c, tolerance=UNREACHABLE)
+        return {
+            name: UNREACHABLE * floors[name] / size for name, size in sizes.sizes.items() if size
+        }
 
     def relative(self, change: Array, sizes: Sizes, fields: Iterable[str] | None = None) -> float:
         """Return the largest norm of a change over the size of its field, among some or all."""

@@ -23,7 +23,7 @@ SLOWEST_DECAY = np.pi**2  # of a diffusing field, over its diffusivity / length�
 
 def _electric_noise(m: Magnitudes) -> float:
     """The rounding error of E, from η curl B and u × B."""
-    return ROUNDING * m["B"] * (m.c.eta / m.smallest + m["u"])
+    return ROUNDING * (m.deviations["B"] * m.c.eta / m.smallest + m["u"] * m["B"])
 
 
 def _lorentz_noise(m: Magnitudes) -> float:
@@ -49,6 +49,12 @@ def typical_electric_field(m: Magnitudes) -> float:
     return max(m["E"], SMALL_SHARE * motional, _electric_noise(m) / m.tolerance)
 
 
+def induced_field(m: Magnitudes) -> float:
+    """The field that the current can make. At a small Rem it is a small part of B."""
+    current = m["u"] * m["B"] + m["E"]
+    return min(m["B"], max(m.deviations["B"], current * m.length / m.c.eta))
+
+
 def momentum_residual(m: Magnitudes, h: Array) -> Array:
     c = m.c
     viscosity = c.nu + m["u"] * h + (c.rate_u + c.S * m["B"] ** 2) * h**2
@@ -63,7 +69,7 @@ def continuity_residual(m: Magnitudes, h: Array) -> Array:
 
 def ohm_residual(m: Magnitudes, h: Array) -> Array:
     resistivity = m.c.eta + m["u"] * h + m.c.rate_B * h**2
-    return (m["B"] or 1.0) * resistivity
+    return (induced_field(m) or m["B"] or 1.0) * resistivity
 
 
 def faraday_residual(m: Magnitudes, h: Array) -> Array:

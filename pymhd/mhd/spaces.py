@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pymhd.fem.derivatives import Derivative
+from pymhd.fem.interpolation import interpolate
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.space import Space, mass_diagonal
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
 from pymhd.linalg.ranks import Ranks
+from pymhd.mhd.data import Data
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
@@ -80,6 +82,15 @@ class Spaces:
         for block, space in self.blocks.items():
             space.layout.fill(x[self.slices[block]])
         return x
+
+    def interpolate(
+        self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
+    ) -> None:
+        """Set a field of x to the data's interpolant, everywhere or on some facets."""
+        degree = 2 * self.degree if data.is_uniform else None
+        block = self.split(x)[field]
+        function = partial(data, t=t)
+        interpolate(self.spaces[field], field, function, block, facets=facets, degree=degree)
 
     def norm(self, vector: Array) -> float:
         """Return the Euclidean norm over all ranks of a vector whose ghosts are zero."""

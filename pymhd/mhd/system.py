@@ -11,6 +11,7 @@ import numpy as np
 
 from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern, integrate
 from pymhd.fem.batches import Batch
+from pymhd.fem.forms import Slot, dot
 from pymhd.fem.mesh import Mesh
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
@@ -22,6 +23,7 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.coefficients import UNUSED, At, Coefficients
+from pymhd.mhd.reference import References
 from pymhd.mhd.regions import Regions
 from pymhd.mhd.spaces import Spaces
 from pymhd.mhd.terms import ModelTerm, Terms, mass_term
@@ -52,6 +54,7 @@ class System(Spaces):
         self.terms = sum((make(problem, continuous) for make in self.model.terms), Terms())
         largest = max(element.size for element in self.elements.values())
         self.regions = Regions(mesh, ranks.rank, largest**2)
+        self.references = References(self)
         self.most_factorised = 0  # unknowns in one sparse LU
         self._patterns: dict[Coupling, Pattern] = {}
         self._joined_layouts: dict[tuple[str, ...], Layout] = {}
@@ -61,11 +64,24 @@ class System(Spaces):
         degree = f" (degree {self.degree})" if self.level < 0 else ""
         return f"level {self.level}{degree}"
 
-    def residual(self, x: Array, c: Coefficients, load: Array | float = 0.0) -> Array:
-        """Return the residual in this rank's free unknowns, with `load` as the right-hand side."""
+    def reference(self, t: float = 0.0) -> Array | float:
+        """Return the state that holds the fields' references at a time, and zero elsewhere."""
+        return self.references.at(self, t)
+
+    def residual(
+        self, x: Array, c: Coefficients, load: Array | float = 0.0, deviation: Array | None = None
+    ) -> Array:
+        """Return the residual in this rank's free unknowns, with `load` as the right-hand side.
+
+        `deviation` is x less the reference, if the caller has more digits of that than x holds.
+        """
         with phase("residual", self.level):
+            if deviation is None:
+                deviation = x - self.reference(c.t)
             form = _select(self._residual_form, lambda term: not term.vanishes(c))
-            residual = self.vector(form, x, c)
+            residual = self.vector(_select(form, lambda term: not term.on_deviation), x, c)
+            on_deviation = _select(form, lambda term: term.on_deviation)
+            assemble_vector(on_deviation, self._evaluator(deviation, c), self.split(residual))
             residual -= load
             residual *= self.active
             return residual
@@ -113,6 +129,15 @@ class System(Spaces):
     ) -> Array:
         """Return `count` integrals over all ranks, whose batches hold owned entities only."""
         return self.ranks.sum(integrate(batches, self._evaluator(x, c), integrand, count))
+
+    def l2_norms(self, x: Array, slots: Sequence[Slot], degree: int) -> list[float]:
+        """Return the L2 norms of some fields or their derivatives, by quadrature of this degree."""
+
+        def squares(at: At) -> list[Array]:
+            return [_square(at[slot]) for slot in slots]
+
+        cells = self.regions.cells(degree, owned=True)
+        return np.sqrt(self.integrate(cells, x, squares, len(slots))).tolist()
 
     def assemble(self, form: Form, x: Array, c: Coefficients, blocks: Blocks) -> Blocks:
         """Add the matrices of a form at the state x to the blocks."""
@@ -220,6 +245,12 @@ class System(Spaces):
                 pattern = coupling_pattern(rows, columns, across_facets, sorted(tested) or None)
             self._patterns[coupling] = pattern
         return self._patterns[coupling]
+
+
+def _square(values: Array) -> Array:
+    """The sum over all components of values (component..., 1, point, entity) squared."""
+    components = values.reshape(-1, *values.shape[-3:])
+    return dot(components, components)
 
 
 def _select(form: ModelForm, wanted: Callable[[ModelTerm], bool]) -> ModelForm:

@@ -21,6 +21,7 @@ class ModelTerm(Term):
 
     jacobian_only: bool = False
     low_degree: bool = False  # below 2k, so that the residual can use fewer quadrature points
+    on_deviation: bool = False  # in the residual, applied to the state less its reference
     factor: str | None = None  # a coefficient; where that is zero, the term is skipped
 
     @property

@@ -1,41 +1,161 @@
 """A problem's characteristic length and speed.
 
-Both are 1 for the cavities, and both scale with the units in which a problem is given.
+Both are 1 for the cavities. Both scale with the units, and neither changes in a rigid motion.
 """
 
+import math
+from functools import cached_property
+from itertools import combinations
+
 import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import splu
 
 from pymhd.fem import simplex
+from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.circulation import largest_curl, line_integrals
+from pymhd.mhd.data import Data
 from pymhd.mhd.problem import Problem
 
+VISCOUS_DRAG = 8  # over ν / width²: the force that gives a channel flow a peak speed of one
+FORCE_DEGREE = 7  # of the quadrature along an edge
+INSIDE = 1e-4  # of the way from a corner to the centre
 
-def width(problem: Problem) -> float:
-    """Return the shortest side of the domain's bounding box."""
-    return float(np.ptp(problem.mesh.corners, axis=(0, 1)).min())
+
+def width(mesh: Mesh) -> float:
+    """Return the side of the square or cube with the same ratio of volume to boundary."""
+    volume = mesh.volumes.sum()
+    facets = np.flatnonzero(mesh.facet_parts != INTERIOR)
+    if not len(facets):
+        return float(volume ** (1 / mesh.dim))
+    normals = simplex.normal(mesh.facet_corners(facets))
+    area = np.linalg.norm(normals, axis=1).sum() / math.factorial(mesh.dim - 1)
+    return float(2 * mesh.dim * volume / area)
 
 
-def driving_speed(problem: Problem) -> float:
-    """Return the largest speed that the data suggest, or 0 if only electromagnetic data drive.
+class Speed:
+    """The largest speed that a problem's data suggest at a time, unless the problem states one.
 
-    The candidates are the mean initial speed, the mean speed on each part of the boundary, and
-    the speed √(|f| width) of a free fall under the mean force.
+    The candidates are the given velocities, the speed that forces and pressures can drive, the
+    drift E / B at the walls, and the Alfvén speed of a field that carries a current at the start.
     """
-    mesh = problem.mesh
-    centres = mesh.corners.mean(axis=1).T
-    initial_speed = _mean_norm(problem.data["initial_velocity"](centres), mesh.volumes)
 
-    boundary_speeds = []
-    for part, condition in enumerate(problem.conditions):
-        corners = mesh.facet_corners(mesh.facets_of([part]))
-        areas = np.linalg.norm(simplex.normal(corners), axis=1)
-        velocities = condition.velocity(corners.mean(axis=1).T)
-        boundary_speeds.append(_mean_norm(velocities, areas))
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.mesh = problem.mesh
+        self.width = width(problem.mesh)
+        given = [
+            problem.data["force"],
+            *(data for wall in problem.conditions for data in wall.data),
+        ]
+        self._varies = any(data.varies_in_time for data in given)
 
-    acceleration = _mean_norm(problem.data["force"](centres), mesh.volumes)
-    free_fall_speed = np.sqrt(acceleration * width(problem))
-    return max(initial_speed, *boundary_speeds, free_fall_speed)
+    def __call__(self, t: float = 0.0) -> float:
+        if self.problem.speed is not None:
+            return self.problem.speed
+        return self._at(t) if self._varies else self._constant
+
+    @cached_property
+    def _constant(self) -> float:
+        return self._at(0.0)
+
+    def _at(self, t: float) -> float:
+        speeds = [self._initial, self._driven(t)]
+        for part, wall in enumerate(self.problem.conditions):
+            corners = self.mesh.facet_corners(self.mesh.facets_of([part]))
+            speeds.append(_largest(wall.velocity, corners, t))
+            if self._field:
+                speeds.append(_largest(wall.E, corners, t) / self._field)
+        return max(speeds)
+
+    @cached_property
+    def _field(self) -> float:
+        """The largest initial B, or zero if it exerts no force."""
+        if not self.problem.S:
+            return 0.0
+        return _largest(self.problem.data["initial_B"], self.mesh.corners)
+
+    @cached_property
+    def _initial(self) -> float:
+        problem = self.problem
+        B = problem.data["initial_B"]
+        is_magnet = B is problem.data["B0"] and problem.has_magnet
+        bent = 0.0 if is_magnet else min(largest_curl(B, self.mesh) * self.width, self._field)
+        alfven = bent * math.sqrt(problem.S / problem.Rem)
+        return max(alfven, _largest(problem.data["initial_velocity"], self.mesh.corners))
+
+    def _driven(self, t: float) -> float:
+        """The speed at which inertia, or viscous and magnetic drag, balances the drive."""
+        problem = self.problem
+        if problem.data["force"].is_zero and all(w.pressure.is_zero for w in problem.conditions):
+            return 0.0
+        drive = self._balance.unbalanced_force(t)
+        drag = VISCOUS_DRAG / (problem.Re * self.width**2) + problem.S * self._field**2
+        return min(math.sqrt(drive * self.width), drive / drag)
+
+    @cached_property
+    def _balance(self) -> "_PressureBalance":
+        return _PressureBalance(self.problem)
 
 
-def _mean_norm(vectors: Array, weights: Array) -> float:
-    return float(np.average(np.linalg.norm(vectors, axis=0), weights=weights))
+class _PressureBalance:
+    """The pressure at the vertices that best balances the force along the edges.
+
+    It takes the given values on open boundaries. What it cannot balance drives a flow; gravity in
+    a closed vessel does not.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        mesh = problem.mesh
+        first, second = np.transpose(list(combinations(range(mesh.dim + 1), 2)))
+        self.starts = mesh.corners[:, first].reshape(-1, mesh.dim)
+        self.ends = mesh.corners[:, second].reshape(-1, mesh.dim)
+        # With these weights, Σ (weight · line integral)² is near the mean square of a force.
+        shares = np.repeat(mesh.volumes, len(first)) / (len(first) * mesh.volumes.sum())
+        self.weights = np.sqrt(mesh.dim * shares) / np.linalg.norm(self.ends - self.starts, axis=1)
+
+        edges = np.arange(len(self.weights))
+        shape = len(edges), len(mesh.points)
+        at_start, at_end = (
+            csr_array((self.weights, (edges, mesh.cells[:, corner].ravel())), shape)
+            for corner in (first, second)
+        )
+        self.gradient = at_end - at_start
+
+        vertices = mesh.entity_vertices(mesh.dim - 1)
+        self.open_vertices = {
+            part: np.unique(vertices[mesh.facets_of([part])])
+            for part, wall in enumerate(problem.conditions)
+            if wall.is_open
+        }
+        free = np.ones(len(mesh.points))
+        free[np.concatenate([*self.open_vertices.values()] or [np.zeros(1, dtype=int)])] = 0
+        self.free_gradient = self.gradient @ diags_array(free)
+        laplacian = self.free_gradient.T @ self.free_gradient + diags_array(1 - free)
+        self.inverse = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
+
+    def unbalanced_force(self, t: float) -> float:
+        """Return the root mean square of the force less the pressure's gradient."""
+        problem = self.problem
+        points = problem.mesh.points
+        given = np.zeros(len(points))
+        for part, vertices in self.open_vertices.items():
+            given[vertices] = problem.conditions[part].pressure(points[vertices].T, t)[0]
+        work = line_integrals(problem.data["force"], self.starts, self.ends, t, FORCE_DEGREE)
+        rest = self.weights * work - self.gradient @ given
+        rest -= self.free_gradient @ self.inverse.solve(self.free_gradient.T @ rest)
+        return float(np.linalg.norm(rest))
+
+
+def _largest(field: Data, corners: Array, t: float = 0.0) -> float:
+    """The field's largest norm at the centres of some cells or facets, and next to their corners.
+
+    At a corner itself a formula may be singular, as it is never evaluated there otherwise.
+    """
+    if field.is_zero:
+        return 0.0
+    centres = corners.mean(axis=1, keepdims=True)
+    points = np.concatenate([centres, corners + INSIDE * (centres - corners)], axis=1)
+    return float(np.linalg.norm(field(points.T, t), axis=0).max())

@@ -30,9 +30,9 @@ def electric_element(dim: int, degree: int, _: bool) -> Element:
 
 
 def wall_velocities(problem: Problem) -> dict[int, Data]:
-    """u on all parts but the outlets. Where parts meet, one at rest wins."""
+    """u on all parts that are not open. Where parts meet, one at rest wins."""
     conditions = enumerate(problem.conditions)
-    walls = [(part, wall.velocity) for part, wall in conditions if wall.flow != "outflow"]
+    walls = [(part, wall.velocity) for part, wall in conditions if not wall.is_open]
     return dict(sorted(walls, key=lambda item: item[1].is_zero))
 
 
@@ -52,18 +52,17 @@ def unbalanced_flow(net: float, t: float) -> str:
     when = f" at t = {t:g}" if t else ""
     return (
         f"the boundary velocities give a net {direction} of {abs(net):.6g}{when}, "
-        "but the flow is enclosed; balance them, or make one boundary an outflow"
+        "but the flow is enclosed; balance them, or open a boundary with outflow or a pressure"
     )
 
 
 def weak_form(problem: Problem, continuous: bool) -> Terms:
-    uniform_B0 = problem.data["B0"].is_uniform
-    cells = [*cell_terms.ALL, cell_terms.uniform_field] if uniform_B0 else cell_terms.ALL
+    has_curl = bool(problem.applied_curl)
     walls = {
-        part: facet_terms.boundary_terms(condition, continuous, uniform_B0)
+        part: facet_terms.boundary_terms(condition, continuous, has_curl)
         for part, condition in enumerate(problem.conditions)
     }
-    return Terms(cells, facet_terms.interior_terms(continuous), walls)
+    return Terms(cell_terms.ALL, facet_terms.interior_terms(continuous), walls)
 
 
 def current_density(values: Mapping[str, Array]) -> Array:
@@ -108,10 +107,12 @@ MAGNETIC_FIELD = Field(
     boundary=wall_magnetic_fields,
     initial=lambda problem: problem.data["initial_B"],
     source=lambda problem: problem.data["source"],
+    reference=lambda problem: problem.data["B0"] if problem.has_magnet else None,
     evolves=True,
     strong_form=cell_terms.CURL_E,
     solenoidal=True,
     net_flux_error=lambda net, t: f"B0 is not divergence-free: its net flux is {net:.6g}",
+    induced=sizes.induced_field,
     residual=sizes.faraday_residual,
 )
 POTENTIAL = Field(

@@ -16,8 +16,7 @@ from pymhd.precond.setup import Setup
 
 # Iterations in which the residual must fall fourfold.
 PATIENCE = 20
-SHORT_PATIENCE = 8  # where the next method is cheap
-LAST_PATIENCE = 50  # where there is none
+LAST_PATIENCE = 50  # where no stronger method is left
 
 
 class Method(NamedTuple):
@@ -45,12 +44,10 @@ def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
     has_levels = bool(setup.hierarchy.links(system, VELOCITY))
     has_lines = has_levels and bool(setup.patches.overlap(system, VELOCITY))
     is_costly = has_lines and system.problem.dt is None  # in a time step a Jacobian stays good
-    next_is_cheap = system.mesh.dim == 2 and not has_lines
-    patience = SHORT_PATIENCE if next_is_cheap else PATIENCE
 
-    yield Method("the chosen cycles", fast.chosen_cycles, patience, is_costly)
+    yield Method("the chosen cycles", fast.chosen_cycles, is_costly=is_costly)
     if has_levels and patches_fit(system, COUPLED_STARS):
-        yield Method("stronger smoothing", fast.guarded_cycle, 10, is_costly)
+        yield Method("stronger smoothing", fast.guarded_cycle, is_costly=is_costly)
     if direct_solver_fits(system):
         yield Method("the direct solver", direct_preconditioner)
     else:

@@ -16,7 +16,6 @@ from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.cell_terms import U
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.diagnostics import l2_norms
 from pymhd.mhd.hierarchy import Link
 from pymhd.mhd.system import Blocks, System
 from pymhd.precond.blocks import VELOCITY, WITH_POTENTIAL, Group
@@ -78,7 +77,7 @@ def lorentz_weight(jacobian: Jacobian) -> float:
     h = system.mean_cell_size
     diffusion = c.rate * h**2
     if not jacobian.settings.picard:
-        diffusion += h * l2_norms(system, jacobian.x, [U], 2 * system.degree)[0]
+        diffusion += h * system.l2_norms(jacobian.x, [U], 2 * system.degree)[0]
     return 1 / (1 + diffusion / c.eta)
 
 

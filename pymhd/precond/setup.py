@@ -8,6 +8,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.conserved import Conserved
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
+from pymhd.mhd.units import Speed
 from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches
 from pymhd.settings import Settings
@@ -20,6 +21,7 @@ class Setup:
         self.hierarchy = hierarchy
         self.settings = settings
         self.conserved = Conserved(hierarchy)
+        self.speed = Speed(hierarchy.problem)
         self.patches = Patches(hierarchy)
         self._gradients: dict[System, FreeDerivative] = {}
 

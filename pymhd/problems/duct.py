@@ -76,5 +76,6 @@ def duct(
         dt=dt,
         t_end=t_end,
         scheme=scheme,
+        speed=1,
         name="duct",
     )

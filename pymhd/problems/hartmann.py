@@ -91,6 +91,7 @@ def hartmann(
         dt=dt,
         t_end=t_end,
         scheme=scheme,
+        speed=1,
         name="hartmann",
         exact={"u": [u, 0], "p": p, "E": E, "B": [B, 1]},
     )

@@ -91,5 +91,6 @@ def island(
         t_end=t_end,
         scheme=scheme,
         reconnection_point=(0, 0),
+        speed=1,
         name="island",
     )

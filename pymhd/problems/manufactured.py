@@ -205,6 +205,7 @@ def _manufactured(
         dt=dt,
         t_end=t_end,
         scheme=scheme,
+        speed=1,
         name=f"mms{dim}d",
     )
 

@@ -57,5 +57,6 @@ def orszag_tang(
         dt=dt,
         t_end=t_end,
         scheme=scheme,
+        speed=1,
         name="orszag-tang",
     )

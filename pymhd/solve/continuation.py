@@ -7,12 +7,12 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
-from pymhd.mhd.units import driving_speed, width
 from pymhd.precond.setup import Setup
 from pymhd.solve.failures import Diverged, Stalled
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.step_control import LONGEST, StepControl, distance, toward
+from pymhd.solve.stopping import Experience
 
 FROM_REST = 280  # the Reynolds numbers up to which Newton's method tends to converge without a path
 EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
@@ -119,14 +119,17 @@ class Continuation:
         self, newton: Newton, parameters: Parameters, guess: Array, tolerance: float = ON_THE_WAY
     ) -> bool:
         """Try to add a point to the path."""
+        experience = Experience(error_per_residual=0)  # a guess may stop after any good step
         if self._is_final(parameters, newton.system):
             tolerance = self.settings.tolerance
+            experience = Experience()
         guess = newton.gauge.align(newton.data.impose(guess, 0), newton.data)
-        c = parameters.coefficients(self.settings)
+        guess -= newton.system.reference()
+        c = parameters.coefficients(self.setup)
         nonlinear = newton.iterations
         linear = newton.linear.iterations
         try:
-            x = newton.solve(guess, c, newton.data.load(), tolerance).x
+            x = newton.solve(guess, c, newton.data.load(), tolerance, experience=experience).x
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
@@ -136,10 +139,9 @@ class Continuation:
 
     def _starts(self) -> list[Parameters]:
         """The parameters to try from rest, in turn."""
-        problem = self.hierarchy.problem
         Re, Rem, S = self.target
         # Re and Rem are in the user's units until they are multiplied by a speed and a length.
-        unit = driving_speed(problem) * width(problem) or 1 / max(Re, Rem)
+        unit = self.setup.speed() * self.setup.speed.width or 1 / max(Re, Rem)
         starts = [self.target] if max(Re, Rem) * unit < FROM_REST else []
         for ease in EASY_STARTS:
             starts.append(Parameters(min(Re, 1 / unit) * ease, min(Rem, 1 / unit) * ease, S))

@@ -21,13 +21,14 @@ DIVERGENCE_ROUNDING = 3e-14  # relative to a field's size over the smallest cell
 FORCED_MARGIN = 1.01
 
 # It may improve a converged state in place, and returns the divergences that the data force on it.
-Polish = Callable[[Array, Sizes], Sizes]
+Polish = Callable[[Array, Magnitudes], Sizes]
 
 
 class State(NamedTuple):
     """An iterate, with all that is measured of it."""
 
     x: Array
+    deviation: Array  # from the reference; it has digits that x has lost
     c: Coefficients  # with div–div weights that suit x
     residual: Array
     typical: Magnitudes  # the sizes of its fields
@@ -47,45 +48,48 @@ class Equations:
     tolerance: float
     polish: Polish | None = None
 
-    def state(self, x: Array, known: tuple[Coefficients, Array] | None = None) -> State:
+    @property
+    def reference(self) -> Array | float:
+        return self.scales.system.reference(self.c.t)
+
+    def state(self, deviation: Array, known: tuple[Coefficients, Array] | None = None) -> State:
         """Measure an iterate. A `known` residual serves if its coefficients still suit."""
-        sizes = self.scales.norms(x)
-        c = self.augmentation.suited(self.c, sizes)
-        residual = known[1] if known and known[0] == c else self._residual(x, c)
-        typical = self.scales.typical(sizes, c, self.tolerance)
+        x = deviation + self.reference
+        c = self.augmentation.suited(self.c, self.scales.norms(x))
+        residual = known[1] if known and known[0] == c else self._residual(deviation, c)
+        typical = self.scales.typical(x, c, self.tolerance)
         weights = self.scales.residual_weights(typical, residual)
         norm = self.scales.system.norm(weights * residual)
         if not math.isfinite(norm):
             raise Diverged("the residual is not finite")
-        return State(x, c, residual, typical, weights, norm)
+        return State(x, deviation, c, residual, typical, weights, norm)
 
     def size(self, state: State, update: Array) -> float:
         """Return the largest relative change that an update makes to a field."""
-        return self.scales.relative(update, self._typical(state.x + update, state.c))
+        typical = self.scales.typical(state.x + update, state.c, self.tolerance)
+        return self.scales.relative(update, typical.sizes)
 
     def step(self, state: State, update: Array, length: float) -> Step:
-        x = state.x + length * update
-        residual = self._residual(x, state.c)
+        deviation = state.deviation + length * update
+        residual = self._residual(deviation, state.c)
         norm = self.scales.system.norm(state.weights * residual)
-        return Step(length, x, residual, ratio=norm / (state.norm or 1))
+        return Step(length, deviation, residual, ratio=norm / (state.norm or 1))
 
-    def solenoidal(self, x: Array, c: Coefficients) -> Array | None:
+    def solution(self, deviation: Array, c: Coefficients) -> Array | None:
         """Return the polished state if its divergences are negligible, and else None."""
         scales = self.scales
-        typical = self._typical(x, c)
-        polished = x.copy()
-        forced = self.polish(polished, typical) if self.polish else {}
+        x = deviation + self.reference
+        typical = scales.typical(x, c, self.tolerance)
+        forced = self.polish(x, typical) if self.polish else {}
         allowed = max(
             DIVERGENCE * self.tolerance / scales.length, DIVERGENCE_ROUNDING / scales.smallest
         )
-        for name, divergence in divergences(scales.system, polished).items():
+        for name, divergence in divergences(scales.system, x - self.reference).items():
             norm = typical[name] * np.sqrt(scales.system.measure)
             if not divergence <= allowed * norm + FORCED_MARGIN * forced.get(name, 0.0):
                 return None
-        return polished
+        return x
 
-    def _typical(self, x: Array, c: Coefficients) -> Sizes:
-        return self.scales.typical(self.scales.norms(x), c, self.tolerance).sizes
-
-    def _residual(self, x: Array, c: Coefficients) -> Array:
-        return self.gauge.project_residual(self.scales.system.residual(x, c, self.load))
+    def _residual(self, deviation: Array, c: Coefficients) -> Array:
+        x = deviation + self.reference
+        return self.gauge.project_residual(self.scales.system.residual(x, c, self.load, deviation))

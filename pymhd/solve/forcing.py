@@ -1,10 +1,8 @@
 """How accurately to solve each of Newton's linear systems."""
 
-from pymhd.solve.stopping import BEST_CONTRACTION
-
 LOOSEST = 0.02  # the least that a linear solve must gain
 NONLINEARITY = 0.1  # a step leaves about this much of the square of the error, however exact it is
-MARGIN = 0.5
+MARGIN = 0.5  # the share of the goal that a finishing step aims at
 
 
 def forcing(error: float, goal: float) -> float:
@@ -15,4 +13,4 @@ def forcing(error: float, goal: float) -> float:
     """
     to_finish = MARGIN * goal / error if error else LOOSEST
     worthwhile = NONLINEARITY * error
-    return min(max(to_finish, worthwhile, BEST_CONTRACTION), LOOSEST)
+    return min(max(to_finish, worthwhile), LOOSEST)

@@ -48,7 +48,6 @@ class LinearSolver:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations
             if is_solved:
-                self.reuse.note_solve(result)
                 return result
             self._preconditioner = None  # its memory is free for the next
             if self.reuse.preconditioner_age:

@@ -1,6 +1,5 @@
 """Newton's method on one level. Each of its policies is in a file of its own."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +19,9 @@ from pymhd.solve.failures import Diverged
 from pymhd.solve.forcing import forcing
 from pymhd.solve.line_search import LineSearch
 from pymhd.solve.linear import LinearSolver
-from pymhd.solve.stopping import FIRST_UPDATE, Stagnation, Stopping
+from pymhd.solve.stopping import Experience, Stopping
+
+MOST_ITERATIONS = {"newton": 20, "picard": 80}
 
 
 class Progress(NamedTuple):
@@ -39,7 +40,8 @@ class Progress(NamedTuple):
 
 class Converged(NamedTuple):
     x: Array
-    first_update: float  # its relative size, which tells how good the guess was
+    deviation: Array  # from the reference, with all its digits
+    experience: Experience
 
 
 class Newton:
@@ -57,6 +59,7 @@ class Newton:
     ) -> None:
         length = setup.hierarchy.length
         self.system = system
+        self.setup = setup
         self.settings = setup.settings
         self.monitor = monitor
         self.data = DiscreteData(system)
@@ -77,21 +80,16 @@ class Newton:
         load: Array | float,
         tolerance: float,
         polish: Polish | None = None,
-        first_update: float = FIRST_UPDATE,
+        experience: Experience | None = None,
     ) -> Converged:
-        """Return the solution near a guess that has the right boundary values, or raise Diverged.
+        """Return the solution near a guess, or raise Diverged.
 
-        `first_update` is the relative error that the guess is expected to have.
+        The guess is a deviation from the reference state, and has the right boundary values.
         """
         scales = self.scales
         equations = Equations(self.gauge, scales, self.augmentation, c, load, tolerance, polish)
-        stopping = Stopping(
-            tolerance,
-            self.settings.linearization,
-            roughness=math.sqrt(self.system.measure) / scales.smallest,
-            spread=scales.field_spread if self.linear.is_inexact else 1.0,
-            first_update=first_update,
-        )
+        spread = scales.field_spread if self.linear.is_inexact else 1.0
+        stopping = Stopping(tolerance, experience or Experience(), spread)
         try:
             with np.errstate(all="ignore"):
                 return self._iterate(equations, stopping, guess)
@@ -100,29 +98,28 @@ class Newton:
             raise
 
     def _iterate(self, equations: Equations, stopping: Stopping, guess: Array) -> Converged:
-        line_search = LineSearch()
-        stagnation = Stagnation(self.settings.linearization)
+        line_search = LineSearch(equations.tolerance)
         state = equations.state(guess)
-        iteration = 0
-        while True:
-            iteration += 1
-            self._note_move(state, stopping.contraction)
+        self._note_move(state, contraction=1)
+        for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             solved = self.linear.solve(state, forcing(stopping.error, stopping.goal))
             update = self.system.fill(solved.x)
             size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
             if iteration == 1:
-                first_update = size
                 self.linear.ladder.trust()
 
             step = line_search(partial(equations.step, state, update), size)
-            self.linear.reuse.note_step(promised=solved.reduction, achieved=step.ratio)
+            self.linear.reuse.note_step(step.ratio)
             if stopping.is_met(step, size, state.norm):
-                solution = equations.solenoidal(step.x, state.c)
+                solution = equations.solution(step.deviation, state.c)
                 if solution is not None:
-                    return Converged(solution, first_update)
-            stagnation.check(size)
-            state = equations.state(step.x, known=(state.c, step.residual))
+                    return Converged(solution, step.deviation, stopping.experience)
+            residual_before = state.residual
+            state = equations.state(step.deviation, known=(state.c, step.residual))
+            norm_before = self.system.norm(state.weights * residual_before) or 1
+            self._note_move(state, contraction=state.norm / norm_before)
+        raise Diverged("the nonlinear iteration converged too slowly")
 
     def _note_move(self, state: State, contraction: float) -> None:
         """The matrices depend on the fields that evolve."""

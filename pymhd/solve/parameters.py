@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.settings import PAPER_GAMMA, Settings
+from pymhd.precond.setup import Setup
+from pymhd.settings import PAPER_GAMMA
 
 
 class Parameters(NamedTuple):
@@ -14,8 +15,9 @@ class Parameters(NamedTuple):
     def __str__(self) -> str:
         return f"Re = {self.Re:.4g}, Rem = {self.Rem:.4g}, S = {self.S:.4g}"
 
-    def coefficients(self, settings: Settings, rate: float = 0.0, t: float = 0.0) -> Coefficients:
+    def coefficients(self, setup: Setup, rate: float = 0.0, t: float = 0.0) -> Coefficients:
         """Return the coefficients, with the paper's weights for the div–div terms."""
+        settings = setup.settings
         return Coefficients(
             nu=1 / self.Re,
             eta=1 / self.Rem,
@@ -23,7 +25,7 @@ class Parameters(NamedTuple):
             gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma,
             gamma_B=1 / self.Rem,
             sigma=settings.penalty,
-            mu=settings.mu,
+            mu=settings.stabilisation(lambda: setup.speed(t)),
             rate=rate,
             t=t,
         )

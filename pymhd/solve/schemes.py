@@ -11,13 +11,13 @@ from pymhd.linalg.arrays import Array
 # The weight of the new state in the time derivative, times Δt, where all steps are alike.
 RATES = {"euler": 1.0, "bdf2": 1.5, "cn": 2.0}
 ON_GRID = 1e-9  # of a step
-SLIVER = 1e-6
-SHRINKING = 0.7  # the ratio of successive terms, up to which extrapolation goes on
+SLIVER = 0.01  # of a step; a rest that is shorter goes with the step before it
 
 
 class Moment(NamedTuple):
     t: float
     x: Array
+    deviation: Array | None = None  # from the reference, if more digits of it are known
 
 
 class Difference(NamedTuple):
@@ -34,7 +34,8 @@ class Difference(NamedTuple):
 
 def difference(scheme: str, past: Sequence[Moment], t: float) -> Difference:
     """Return the derivative for the step to t. BDF2 starts with Crank–Nicolson."""
-    now, x = past[-1]
+    now = past[-1].t
+    x = past[-1].x
     dt = t - now
     if scheme == "euler":
         return Difference(1 / dt, x / dt)
@@ -65,7 +66,7 @@ def extrapolate(past: Sequence[Moment], t: float, size: Callable[[Array], float]
         differences = (differences[:-1] - differences[1:]) / spans[:, None]
         term = differences[0] * np.prod(t - times[:order])
         term_size = size(term)
-        if not term_size < SHRINKING * last_size:
+        if not term_size < last_size:
             break
         guess += term
         last_size = term_size

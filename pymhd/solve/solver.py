@@ -18,6 +18,7 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.notices import notice_backflow
 from pymhd.mhd.problem import Problem
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
@@ -170,6 +171,7 @@ class Solver:
             seed = Point(snapshot.parameters, system, states[-1])
         continuation = Continuation(self.setup, self.parameters, self._note)
         end = continuation.run(seed)
+        notice_backflow(end.system, end.x)
         yield {
             "moments": [Moment(0.0, end.x)],
             "coefficients": self._coefficients(),
@@ -218,15 +220,17 @@ class Solver:
             raise InputError(
                 f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
             )
-        lifted = [self.hierarchy.lift(x, system, finest) for x in states]
-        past = [Moment(t, x) for t, x in zip(times, lifted, strict=True)]
+        past = [
+            Moment(t, self.hierarchy.lift(x, system, finest, t))
+            for t, x in zip(times, states, strict=True)
+        ]
         return past if is_same else past[-1:]
 
     def _coefficients(self, t: float = 0.0) -> Coefficients:
         """Those of the steady problem, or of a regular time step."""
         dt = self.problem.dt
         rate = 0.0 if dt is None else RATES[self.problem.scheme] / dt
-        return self.parameters.coefficients(self.settings, rate, t)
+        return self.parameters.coefficients(self.setup, rate, t)
 
     def _note(self, progress: Progress) -> None:
         earlier = self._convergence if progress.iteration > 1 else []

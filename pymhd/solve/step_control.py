@@ -6,7 +6,7 @@ from pymhd.solve.parameters import Parameters
 
 ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
 LONGEST = 2.0
-ZERO_DECADES = 2.0  # S can be zero, which counts as this far below one, or below a smaller S
+ZERO_DECADES = 2.0  # S can be zero, which counts as this far below the other end of its leg
 STRETCH = 1.2  # a step may be this much longer, if it then reaches the target
 SHRINK = 2.5
 MOST_STALLS = 3  # a shorter step does not mend a linear solver
@@ -39,7 +39,7 @@ def toward(here: Parameters, target: Parameters, step: float) -> Parameters:
         goal = getattr(target, name)
         if now == goal:
             continue
-        zero = min(now or goal, 1) / 10**ZERO_DECADES
+        zero = (now or goal) / 10**ZERO_DECADES
         decades = math.log10(goal or zero) - math.log10(now or zero)
         if abs(decades) <= STRETCH * step:
             return here._replace(**{name: goal})

@@ -7,15 +7,18 @@ import numpy as np
 
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
-from pymhd.mhd.scales import Sizes
+from pymhd.mhd.scales import Magnitudes, Sizes
+from pymhd.solve.abrupt_start import starts_abruptly
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.schemes import Difference, Moment, difference, extrapolate
-from pymhd.solve.stopping import FIRST_UPDATE
+from pymhd.solve.stopping import Experience
 
 REMEMBERED = 5  # states, for the first guess
+DAMPING_STEPS = 4  # of implicit Euler, into which the first step after an abrupt start is cut
 
 
 class Stepper:
@@ -31,26 +34,47 @@ class Stepper:
         self.data = newton.data
         self.settings = newton.settings
         self._is_strong = system.holds(*model.strong)
-        self._first_update = FIRST_UPDATE  # of the last step: the best guess of the next one's
+        self._experience = Experience()  # of the last step
         self.past = past or [Moment(0.0, self.data.state())]
+        self._is_first = True
         if len(self.past) == 1:
             self._complete(self.past[0])
 
     def advance(self, t: float) -> None:
         """Take the step to t, or raise ConvergenceError."""
-        self.past = [*self.past, self._reach(self.past, t, halvings=0)][-REMEMBERED:]
+        is_abrupt = self._is_first and starts_abruptly(self.newton, self.past, t, self._at(t))
+        self._is_first = False
+        if is_abrupt:
+            self.past = self._damped_start(t)
+        else:
+            reached = self._reach(self.system.problem.scheme, self.past, t)
+            self.past = [*self.past, reached][-REMEMBERED:]
+
+    def _damped_start(self, t: float) -> list[Moment]:
+        """Rannacher's start, whose short Euler steps take up a jump and damp what it excites.
+
+        Crank–Nicolson would ring for ever, and BDF2 would carry the jump into its second step.
+        So the past begins anew, with the middle and the end of this step.
+        """
+        moments = [self.past[-1]]
+        for time in np.linspace(self.past[-1].t, t, DAMPING_STEPS + 1)[1:]:
+            moments.append(self._reach("euler", moments[-1:], float(time)))
+        return [moments[DAMPING_STEPS // 2], moments[-1]]
+
+    def _at(self, t: float, rate: float = 0.0) -> Coefficients:
+        return self.parameters.coefficients(self.newton.setup, rate, t)
 
     def _complete(self, start: Moment) -> None:
         """Set the fields that do not evolve from those that do, in place."""
-        t, x = start
+        t, x, _ = start
         follows = ~self.system.holds(*self.model.evolving)
         x[follows] = self.data.impose(x.copy(), t)[follows]
-        self.model.complete(self.system, x, self.parameters.coefficients(self.settings, t=t))
+        self.model.complete(self.system, x, self._at(t))
 
-    def _reach(self, past: list[Moment], t: float, halvings: int) -> Moment:
+    def _reach(self, scheme: str, past: list[Moment], t: float, halvings: int = 0) -> Moment:
         now = past[-1].t
         try:
-            return Moment(t, self._step(past, t))
+            return self._step(scheme, past, t)
         except Diverged as failure:
             if halvings == self.settings.halvings:
                 raise ConvergenceError(
@@ -59,38 +83,42 @@ class Stepper:
                 ) from None
         if not halvings:
             self.system.ranks.notice(f"the step to t = {t:.6g} failed; taking it in smaller steps")
-        middle = self._reach(past, (now + t) / 2, halvings + 1)
-        return self._reach([past[-1], middle], t, halvings + 1)
+        middle = self._reach(scheme, past, (now + t) / 2, halvings + 1)
+        return self._reach(scheme, [past[-1], middle], t, halvings + 1)
 
-    def _step(self, past: list[Moment], t: float) -> Array:
+    def _step(self, scheme: str, past: list[Moment], t: float) -> Moment:
         """Solve rate · x + (the spatial terms at x) = known + sources."""
         system, data = self.system, self.data
-        rate, known, trapezoidal = difference(system.problem.scheme, past, t)
+        rate, known, trapezoidal = difference(scheme, past, t)
         known += data.strong_source(t)
         load = data.weak_load(t)
         doubling: Array | float = 1.0
         if trapezoidal:
-            now, x = past[-1]
+            now, x, _ = past[-1]
             known += data.strong_source(now) - system.strong_terms(x)
             load = load - self._weak_terms(past[-1])
             doubling = np.where(system.holds(*self.model.multipliers), 2.0, 1.0)
         derivative = Difference(rate, known)
 
         with np.errstate(all="ignore"):
-            guess = data.impose(self._extrapolate(past, t) * doubling, t)
-        on_walls = self._is_strong & ~system.free
-        guess[on_walls] = self._strong_step(derivative, guess)[on_walls]
-
+            guess = self._extrapolate(past, t) * doubling
         solution = self.newton.solve(
-            system.fill(guess),
-            self.parameters.coefficients(self.settings, rate, t),
+            self._with_boundary_values(guess, derivative, t),
+            self._at(t, rate),
             load + system.mass_times(known, self.model.evolving),
             self.settings.tolerance,
             polish=partial(self._polish, derivative),
-            first_update=self._first_update,
+            experience=self._experience,
         )
-        self._first_update = solution.first_update
-        return solution.x / doubling
+        self._experience = solution.experience
+        return Moment(t, solution.x / doubling, solution.deviation / doubling)
+
+    def _with_boundary_values(self, deviation: Array, derivative: Difference, t: float) -> Array:
+        """Those of a field with a strong form follow from it, as B·n does from E on the walls."""
+        system = self.system
+        x = self.data.impose(deviation + system.reference(t), t)
+        np.copyto(x, self._strong_step(derivative, x), where=self._is_strong)
+        return system.fill(np.where(system.free, deviation, x - system.reference(t)))
 
     def _weak_terms(self, moment: Moment) -> Array:
         """The spatial terms and sources of the evolution equations that have no strong form.
@@ -99,7 +127,7 @@ class Stepper:
         the doubled equation finds twice its value.
         """
         system, model = self.system, self.model
-        c = replace(self.parameters.coefficients(self.settings, t=moment.t), gamma=0)
+        c = replace(self._at(moment.t), gamma=0)
         x = moment.x * ~system.holds(*model.multipliers)
         terms = system.residual(x, c, self.data.weak_load(moment.t))
         return terms * (system.holds(*model.evolving) & ~self._is_strong)
@@ -108,21 +136,30 @@ class Stepper:
         """What the strong forms make of a state: for B, Faraday's law with the state's E."""
         return (derivative.known - self.system.strong_terms(x)) / derivative.rate
 
-    def _polish(self, derivative: Difference, x: Array, typical: Sizes) -> Sizes:
+    def _polish(self, derivative: Difference, x: Array, typical: Magnitudes) -> Sizes:
         """Make the strong forms exact, if that changes less than the tolerance.
 
         Their fields then have exactly the divergence of the past, which is returned.
         """
         exact = np.where(self._is_strong, self._strong_step(derivative, x), x)
-        if self.newton.scales.relative(exact - x, typical) <= self.settings.tolerance:
+        scales = self.newton.scales
+        if scales.relative(exact - x, scales.induced(typical)) <= self.settings.tolerance:
             x[:] = self.system.fill(exact)
-        inherited = divergences(self.system, derivative.known)
+        reference = self.system.reference(typical.c.t)
+        inherited = divergences(self.system, derivative.known - derivative.rate * reference)
         strong = inherited.keys() & self.model.strong
         return {name: inherited[name] / derivative.rate for name in strong}
 
     def _extrapolate(self, past: list[Moment], t: float) -> Array:
+        """The deviation from the reference at t."""
         scales = self.newton.scales
         solved = [moment for moment in past if moment.t > 0]  # the initial state has no multipliers
+        deviations = [Moment(each.t, self._deviation(each)) for each in solved or past[-1:]]
         sizes = scales.norms(past[-1].x)
         size = partial(scales.relative, sizes=sizes, fields=self.model.evolving)
-        return extrapolate(solved or past[-1:], t, size)
+        return extrapolate(deviations, t, size)
+
+    def _deviation(self, moment: Moment) -> Array:
+        if moment.deviation is None:
+            return moment.x - self.system.reference(moment.t)
+        return moment.deviation

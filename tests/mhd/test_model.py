@@ -7,13 +7,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 from passive_scalar import with_scalar
-from samples import SOLVERS, assert_same_fields, cavity, distorted, norms, random, solve, system_of
+from samples import (
+    SOLVERS,
+    STOKES,
+    assert_same_fields,
+    cavity,
+    distorted,
+    norms,
+    random,
+    solve,
+    system_of,
+)
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pymhd
 from pymhd import Boundary, InputError, Problem
-from pymhd.solve.parameters import Parameters
 
 HEATED = with_scalar(0.05, {"xmin": 1, "xmax": 0})
 
@@ -51,7 +60,7 @@ def test_each_scheme_has_its_order(scheme, order):
 
 def test_the_jacobian_matches_finite_differences():
     system = system_of(Problem(distorted(2), B0=[0, 1], model=HEATED))
-    c = Parameters(2, 3, 4).coefficients(pymhd.Settings(gamma=1), rate=5)
+    c = replace(STOKES, S=4, gamma=1, rate=5)
     x, direction = random(2, system.size)
     step = 1e-6 * direction * system.active
     blocks = system.jacobian(x, c)

@@ -39,6 +39,7 @@ def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
     as_electric = partial(as_field, components=electric_components(mesh.dim), corners=corners)
     return Boundary(
         velocity=table.get("velocity", partial(_as_velocity, corners=corners)),
+        pressure=table.get("pressure", partial(as_field, components=1, corners=corners)),
         magnetic=table.get("magnetic", _as_magnetic),
         E=table.get("E", as_electric),
     )

@@ -1,17 +1,12 @@
-"""The parameters of a case file that arguments and options can override."""
+"""The parameters of a case file, most of which arguments and options can override."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pymhd.errors import InputError, integer, keyword, number
-from pymhd.fem.mesh import Mesh
 from pymhd.io.cases.tables import Table
 from pymhd.io.cases.values import Reader, as_count, as_number, as_text
-from pymhd.io.files import notice
-from pymhd.mhd.data import Data, Given
 from pymhd.mhd.problem import MOST_LEVELS, SCHEMES
 
 
@@ -22,7 +17,7 @@ class Parameter(NamedTuple):
     check: Callable[[str, Any], Any]  # applies to an override too
 
 
-# By the names of the arguments of `read_case`.
+# By the names of the arguments of `Problem`.
 PARAMETERS = {
     "levels": Parameter("mesh", "levels", as_count, partial(integer, least=0, most=MOST_LEVELS)),
     "scheme": Parameter("time", "scheme", as_text, partial(keyword, known=SCHEMES)),
@@ -32,6 +27,7 @@ PARAMETERS = {
     "Rem": Parameter("physics", "Rem", as_number, number),
     "S": Parameter("physics", "S", as_number, partial(number, zero=True)),
     "Ha": Parameter("physics", "Ha", as_number, partial(number, zero=True)),
+    "speed": Parameter("physics", "speed", as_number, number),
 }
 
 
@@ -66,25 +62,6 @@ def read_parameters(tables: dict[str, Table], overrides: dict[str, Any]) -> dict
     if "t_end" in values and "dt" not in values:
         raise _missing_time("dt", "--dt")
     return values
-
-
-def coupling_number(Ha: float, Re: float, B0: Given | None, mesh: Mesh) -> float:
-    """Return S = Ha² / (Re |B0|²), with the largest |B0| at the vertices at t = 0."""
-    if Ha == 0:
-        return 0.0
-    field = Data("[physics] B0", np.zeros(mesh.dim) if B0 is None else B0, mesh.dim, mesh.dim)
-    strength = float(np.hypot.reduce(field(mesh.corners.T)).max())
-    if strength == 0:
-        raise InputError(
-            "Ha needs an applied field that is not zero at t = 0; "
-            "give [physics] B0, or S in place of Ha"
-        )
-    if not field.is_uniform or field.varies_in_time:
-        notice(
-            "B0 varies, so Ha refers to its largest strength at the vertices at t = 0, %.6g",
-            strength,
-        )
-    return number("S = Ha^2 / (Re |B0|^2)", Ha / strength * Ha / strength / Re)
 
 
 def _missing_time(key: str, option: str) -> InputError:

@@ -12,13 +12,14 @@ from pymhd.fem.locate import check_points
 from pymhd.fem.mesh import Mesh
 from pymhd.io.cases.boundaries import read_boundaries
 from pymhd.io.cases.mesh import read_mesh_table
-from pymhd.io.cases.parameters import checked_overrides, coupling_number, read_parameters
+from pymhd.io.cases.parameters import checked_overrides, read_parameters
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, each
 from pymhd.io.files import located, plain_name
 from pymhd.mhd.boundary import electric_components
-from pymhd.mhd.problem import FIELDS, Problem
+from pymhd.mhd.data import Data
+from pymhd.mhd.problem import FIELDS, Problem, coupling_number
 
 
 def read_case(
@@ -104,11 +105,18 @@ def _problem(path: Path, base: int | None, overrides: dict[str, Any]) -> Problem
     mesh = read_mesh_table(tables["mesh"], path.parent, base)
     fields = _fields(tables, mesh)
     if "Ha" in parameters:
-        Re = parameters.get("Re", Problem.Re)
-        parameters["S"] = coupling_number(parameters.pop("Ha"), Re, fields["B0"], mesh)
+        parameters["S"] = _coupling(parameters.pop("Ha"), parameters, fields, mesh)
     boundaries = read_boundaries(root.get("boundary", as_table, default={}), mesh)
     report = _report(tables["report"], mesh)
     return Problem(mesh, name=path.stem, boundaries=boundaries, **parameters, **fields, **report)
+
+
+def _coupling(Ha: float, parameters: dict[str, Any], fields: dict[str, Any], mesh: Mesh) -> float:
+    """Return the S that gives a Hartmann number."""
+    name = "B0" if fields["magnet"] is None else "magnet"
+    given = [0] * mesh.dim if fields[name] is None else fields[name]
+    applied = Data(name, given, mesh.dim, mesh.dim)
+    return coupling_number(Ha, parameters.get("Re", Problem.Re), applied, mesh)
 
 
 def _fields(tables: dict[str, Table], mesh: Mesh) -> dict[str, Any]:
@@ -121,6 +129,7 @@ def _fields(tables: dict[str, Table], mesh: Mesh) -> dict[str, Any]:
 
     return {
         "B0": read("physics", "B0"),
+        "magnet": read("physics", "magnet"),
         "force": read("physics", "force"),
         "source": read("physics", "source"),
         "initial_velocity": read("initial", "velocity"),

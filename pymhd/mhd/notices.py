@@ -1,0 +1,145 @@
+"""Notices about inputs that are valid, but seldom mean what their author wants."""
+
+import numpy as np
+
+from pymhd.fem import simplex
+from pymhd.fem.forms import Slot
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import At
+from pymhd.mhd.problem import Problem
+from pymhd.mhd.system import System
+
+NEGLIGIBLE = 1e-6  # relative
+BACKFLOW = 1e-3  # of the gross flux through the whole boundary
+THROUGH = 0.1  # u·n over |u|; a moving wall has a little, from the facets of a curved one
+
+
+def notice_data(system: System) -> None:
+    """Tell of what the data alone show. The system is a coarse one."""
+    problem = system.problem
+    for message in (
+        _projected_magnet(system),
+        _current_of_B0(problem),
+        _short_circuit(problem),
+        _force_along_outflow(problem),
+    ):
+        if message:
+            system.ranks.notice(message)
+
+
+def notice_backflow(system: System, x: Array) -> None:
+    """Tell if a steady flow enters through an outflow boundary."""
+    conditions = system.problem.conditions
+    outlets = [part for part, wall in enumerate(conditions) if wall.flow == "outflow"]
+    if not outlets:
+        return
+
+    def both_ways(at: At) -> list[Array]:
+        return [np.maximum(-at.normal_velocity, 0), np.abs(at.normal_velocity)]
+
+    def fluxes(parts: list[int]) -> Array:
+        walls = system.regions.walls(parts, 2 * system.degree, owned=True)
+        return system.integrate(walls, x, both_ways, 2)
+
+    _, gross = fluxes(list(range(len(conditions))))
+    inflows = {part: fluxes([part])[0] for part in outlets}
+    entered = [part for part in outlets if inflows[part] > BACKFLOW * gross]
+    if entered:
+        inflow = sum(inflows[part] for part in entered)
+        where = _names(system.problem, entered)
+        system.ranks.notice(
+            f"a flux of {inflow:.3g} enters through the outflow at {where}, "
+            "which resists it with an extra pressure of about u²; "
+            "for flow either way, give that boundary a pressure instead"
+        )
+
+
+def _projected_magnet(system: System) -> str | None:
+    field = system.problem.data["B0"]
+    if system.problem.magnet is None or field.is_uniform:
+        return None
+    given = np.zeros(system.size)
+    system.interpolate(given, "B", field, 0.0)
+    system.fill(given)
+    (size,) = system.l2_norms(given, [Slot("B")], 2 * system.degree)
+    (change,) = system.l2_norms(given - system.reference(), [Slot("B")], 2 * system.degree)
+    if change <= NEGLIGIBLE * size:
+        return None
+    return (
+        "the magnet's field is not free of divergence; "
+        f"making it so changes it by {100 * change / size:.2g}% in the L2 norm"
+    )
+
+
+def _current_of_B0(problem: Problem) -> str | None:
+    if not problem.applied_curl or all(wall.conducting for wall in problem.conditions):
+        return None
+    return (
+        f"B0 has a curl, so it drives a current of about {problem.applied_curl / problem.Rem:.2g} "
+        "in the fluid; if it is the field of magnets outside, give it as magnet in place of B0"
+    )
+
+
+def _short_circuit(problem: Problem) -> str | None:
+    has_field = not (problem.data["B0"].is_zero and problem.data["initial_B"].is_zero)
+    if not problem.S or not has_field:
+        return None
+    conditions = problem.conditions
+    ends = [part for part in range(len(conditions)) if _lets_fluid_through(problem, part)]
+    shorted = [part for part in ends if conditions[part].conducts_by_default]
+    walls = [wall for part, wall in enumerate(conditions) if part not in ends]
+    if not shorted or all(wall.conducting for wall in walls):
+        return None
+    return (
+        f"the inlet or outlet at {_names(problem, shorted)} conducts by default, and so "
+        'short-circuits walls that do not; give it magnetic = "insulating", '
+        'or "conducting" if that is meant'
+    )
+
+
+def _lets_fluid_through(problem: Problem, part: int) -> bool:
+    wall = problem.conditions[part]
+    if wall.is_open:
+        return True
+    centres, normals = _facets(problem, part)
+    for t in problem.sampled_times:
+        velocities = wall.velocity(centres, t)
+        normal = np.sum(velocities * normals, axis=0)
+        if np.abs(normal).max() > THROUGH * np.linalg.norm(velocities, axis=0).max():
+            return True
+    return False
+
+
+def _force_along_outflow(problem: Problem) -> str | None:
+    """A uniform force, such as gravity, needs a pressure that varies along an outlet."""
+    force = problem.data["force"]
+    if not force.is_uniform:
+        return None
+    tilted = []
+    for part, wall in enumerate(problem.conditions):
+        if wall.flow == "outflow" and wall.pressure.is_zero:
+            centres, normals = _facets(problem, part)
+            values = force(centres, problem.sampled_times[-1])
+            along = values - normals * np.sum(values * normals, axis=0)
+            if np.abs(along).max() > NEGLIGIBLE * np.abs(values).max():
+                tilted.append(part)
+    if not tilted:
+        return None
+    return (
+        f"the force acts along the outflow at {_names(problem, tilted)}, which holds a uniform "
+        "pressure; if the force is gravity, give that boundary the hydrostatic pressure"
+    )
+
+
+def _facets(problem: Problem, part: int) -> tuple[Array, Array]:
+    """The centres and the unit normals (dim, facet) of a part of the boundary."""
+    corners = problem.mesh.facet_corners(problem.mesh.facets_of([part]))
+    normals = simplex.normal(corners).T
+    return corners.mean(axis=1).T, normals / np.linalg.norm(normals, axis=0)
+
+
+def _names(problem: Problem, parts: list[int]) -> str:
+    """A name for each part, from among those that the problem gives a condition."""
+    stated = {problem.mesh.boundary_name(name) for name in problem.boundaries}
+    names = {min(problem.mesh.parts[part] & stated) for part in parts}
+    return " and ".join(repr(name) for name in sorted(names))

@@ -121,7 +121,7 @@ def faraday(curl_E: Array, at: At) -> Array:
     return curl_E
 
 
-@term("C", test=B, trial=B, factor="rate_B")
+@term("C", test=B, trial=B, on_deviation=True, factor="rate_B")
 def magnetic_change(B: Array, at: At) -> Array:
     """(B, C) / Δt"""
     return at.c.rate_B * B

@@ -37,7 +37,8 @@ class Field:
     boundary: Callable[[Problem], Mapping[int, Data]] = lambda problem: {}
     initial: Callable[[Problem], Data] | None = None
     source: Callable[[Problem], Data] | None = None  # the right-hand side of its equation
-    # A given part that is kept apart from the rest; see `reference.py`.
+    # A given part that is kept apart from the rest; see `reference.py`. The field's time
+    # derivative must then be a term `on_deviation`.
     reference: Callable[[Problem], Data | None] = lambda problem: None
 
     evolves: bool = False  # whether its equation has a time derivative

@@ -1,4 +1,4 @@
-"""Notices about inputs that are valid, but seldom mean what their author wants."""
+"""Notices about inputs that are valid, but may not give what their author expects."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from pymhd.fem.forms import Slot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.scales import Magnitudes
+from pymhd.mhd.sizes import is_at_rest, rounding_errors
 from pymhd.mhd.system import System
 
 NEGLIGIBLE = 1e-6  # relative
@@ -27,7 +29,13 @@ def notice_data(system: System) -> None:
             system.ranks.notice(message)
 
 
-def notice_backflow(system: System, x: Array) -> None:
+def notice_steady_state(system: System, x: Array, magnitudes: Magnitudes) -> None:
+    notice_rounding(system, magnitudes)
+    if not is_at_rest(magnitudes):
+        _notice_backflow(system, x)
+
+
+def _notice_backflow(system: System, x: Array) -> None:
     """Tell if a steady flow enters through an outflow boundary."""
     conditions = system.problem.conditions
     outlets = [part for part, wall in enumerate(conditions) if wall.flow == "outflow"]
@@ -51,6 +59,19 @@ def notice_backflow(system: System, x: Array) -> None:
             f"a flux of {inflow:.3g} enters through the outflow at {where}, "
             "which resists it with an extra pressure of about u²; "
             "for flow either way, give that boundary a pressure instead"
+        )
+
+
+def notice_rounding(system: System, magnitudes: Magnitudes) -> None:
+    """Tell if rounding keeps a solution from its tolerance."""
+    errors = rounding_errors(magnitudes)
+    limited = [
+        f"{error:.0e} in {name}" for name, error in errors.items() if error > magnitudes.tolerance
+    ]
+    if limited:
+        system.ranks.notice(
+            f"rounding may leave relative errors of up to {', '.join(limited)}, "
+            f"which is more than the tolerance of {magnitudes.tolerance:g}"
         )
 
 

@@ -16,7 +16,6 @@ from pymhd.mhd.system import System
 
 Sizes = Mapping[str, float]  # by field
 NOT_OWNED = np.int8(-1)
-UNREACHABLE = 1e-20  # a tolerance at which rounding sets every field's typical size
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
 WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
 
@@ -71,11 +70,13 @@ class Scales:
         mean_squares = system.ranks.sum(np.sum(parts, axis=0)) / system.measure
         return dict(zip(system.model.names, np.sqrt(mean_squares), strict=True))
 
+    def actual(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
+        deviations = self.norms(x - self.system.reference(c.t))
+        return Magnitudes(self.norms(x), deviations, c, self.length, self.smallest, tolerance)
+
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
         """Return the size against which each field's error is measured."""
-        norms = self.norms(x)
-        deviations = self.norms(x - self.system.reference(c.t))
-        actual = Magnitudes(norms, deviations, c, self.length, self.smallest, tolerance)
+        actual = self.actual(x, c, tolerance)
         typical = {
             field.name: field.typical(actual) if field.typical else actual[field.name]
             for field in self.system.model.fields
@@ -86,14 +87,6 @@ class Scales:
         """Return the size that each field's deviation from its reference may reach."""
         fields = self.system.model.fields
         return {f.name: f.induced(typical) if f.induced else typical[f.name] for f in fields}
-
-    def rounding(self, x: Array, c: Coefficients) -> Sizes:
-        """Return a bound on each field's rounding error, relative to its size."""
-        sizes = self.typical(x, c, tolerance=math.inf)
-        floors = self.typical(x, c, tolerance=UNREACHABLE)
-        return {
-            name: UNREACHABLE * floors[name] / size for name, size in sizes.sizes.items() if size
-        }
 
     def relative(self, change: Array, sizes: Sizes, fields: Iterable[str] | None = None) -> float:
         """Return the largest norm of a change over the size of its field, among some or all."""

@@ -30,23 +30,58 @@ def _lorentz_noise(m: Magnitudes) -> float:
     return m.c.S * m["B"] * _electric_noise(m)
 
 
-def typical_velocity(m: Magnitudes) -> float:
+def _velocity_noise(m: Magnitudes) -> float:
     c = m.c
     stray_force = ROUNDING * m["p"] / m.smallest + _lorentz_noise(m)
     drag = SLOWEST_DECAY * c.nu / m.length**2 + c.rate_u + m["u"] / m.length + c.S * m["B"] ** 2
-    return max(m["u"], stray_force / drag / m.tolerance)
+    return stray_force / drag
+
+
+def _pressure_noise(m: Magnitudes) -> float:
+    return ROUNDING * (m["p"] + m.c.gamma * m["u"] / m.smallest) + _lorentz_noise(m) * m.length
+
+
+def is_at_rest(m: Magnitudes) -> bool:
+    """Whether the velocity is no more than rounding."""
+    return m["u"] <= _velocity_noise(m)
+
+
+def rounding_errors(m: Magnitudes) -> dict[str, float]:
+    """Estimate the relative errors that rounding leaves in u, p and the current j.
+
+    The pressure is measured against the stresses that it balances, the Lorentz force among them.
+    A fluid that is at rest to rounding has no such errors.
+    """
+    if is_at_rest(m):
+        return {}
+    u = m["u"]
+    current = u * m["B"] + m["E"]
+    stress = u * (u + m.c.nu / m.length) + m.c.S * m["B"] * current * m.length
+    return {
+        "u": _velocity_noise(m) / u,
+        "p": _pressure_noise(m) / max(m["p"], stress),
+        "j": _electric_noise(m) / current if current else 0.0,
+    }
+
+
+def typical_velocity(m: Magnitudes) -> float:
+    return max(m["u"], _velocity_noise(m) / m.tolerance)
 
 
 def typical_pressure(m: Magnitudes) -> float:
     u = typical_velocity(m)
     stress = u * (u + m.c.nu / m.length)
-    noise = ROUNDING * (m["p"] + m.c.gamma * m["u"] / m.smallest) + _lorentz_noise(m) * m.length
-    return max(m["p"], SMALL_SHARE * stress, noise / m.tolerance)
+    return max(m["p"], SMALL_SHARE * stress, _pressure_noise(m) / m.tolerance)
 
 
 def typical_electric_field(m: Magnitudes) -> float:
-    motional = typical_velocity(m) * m["B"]
-    return max(m["E"], SMALL_SHARE * motional, _electric_noise(m) / m.tolerance)
+    noise = _electric_noise(m) + _velocity_noise(m) * m["B"]
+    return max(m["E"], SMALL_SHARE * m["u"] * m["B"], noise / m.tolerance)
+
+
+def typical_magnetic_field(m: Magnitudes) -> float:
+    carried = _velocity_noise(m) / (m.c.eta / m.length + m.c.rate_B * m.length + m["u"])
+    return m["B"] * max(1, carried / m.tolerance)
 
 
 def induced_field(m: Magnitudes) -> float:

@@ -112,6 +112,7 @@ MAGNETIC_FIELD = Field(
     strong_form=cell_terms.CURL_E,
     solenoidal=True,
     net_flux_error=lambda net, t: f"B0 is not divergence-free: its net flux is {net:.6g}",
+    typical=sizes.typical_magnetic_field,
     induced=sizes.induced_field,
     residual=sizes.faraday_residual,
 )

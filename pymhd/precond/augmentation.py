@@ -8,6 +8,7 @@ from pymhd.settings import Settings
 
 STRENGTH = 100  # γ over the largest effective viscosity, and γ_B over η
 WAVES = 4  # across the domain, of the flow for which that viscosity is taken
+DIRECT_EXCESS = 1e4  # the most that the direct solver's γ may be over that of `fast`
 DRIFT = 3  # the factor by which γ may be off before it changes
 
 
@@ -34,5 +35,7 @@ class Augmentation:
             self._gamma = wanted
         gamma = self._gamma if self.settings.gamma is None else c.gamma
         if self.settings.solver == "direct":
-            return replace(c, gamma=max(gamma, c.gamma))
+            if self.settings.gamma is None:  # the paper's, unless the units make it absurd
+                gamma = min(max(gamma, c.gamma), DIRECT_EXCESS * gamma)
+            return replace(c, gamma=gamma)
         return replace(c, gamma=gamma, gamma_B=STRENGTH * c.eta)

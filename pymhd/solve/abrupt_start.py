@@ -37,10 +37,9 @@ def _breaks_a_constraint(newton: Newton, start: Moment) -> bool:
         size = sizes[name] * system.measure**0.5 / newton.scales.length
         if divergence > max(MISMATCH * size, ROUGH * gradient if system.continuous else 0):
             return True
+        speed = max(sizes[name], newton.setup.speed(start.t))
         wrong = _normal_norm(system, imposed - start.x, name)
-        if wrong > MISMATCH * max(
-            _normal_norm(system, imposed, name), sizes[name] * _root_area(system)
-        ):
+        if wrong > MISMATCH * speed * _root_area(system):
             return True
     return False
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.notices import notice_steady_state
 from pymhd.mhd.system import System
 from pymhd.precond.setup import Setup
 from pymhd.solve.failures import Diverged, Stalled
@@ -133,6 +134,8 @@ class Continuation:
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
+        if self._is_final(parameters, newton.system):
+            notice_steady_state(newton.system, x, newton.magnitudes(x, c))
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))
         return True

@@ -20,7 +20,7 @@ DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the do
 DIVERGENCE_ROUNDING = 3e-14  # relative to a field's size over the smallest cell's
 FORCED_MARGIN = 1.01
 
-# It may improve a converged state in place, and returns the divergences that the data force on it.
+# It may improve a converged deviation in place, and returns the divergences that the data force.
 Polish = Callable[[Array, Magnitudes], Sizes]
 
 
@@ -75,20 +75,20 @@ class Equations:
         norm = self.scales.system.norm(state.weights * residual)
         return Step(length, deviation, residual, ratio=norm / (state.norm or 1))
 
-    def solution(self, deviation: Array, c: Coefficients) -> Array | None:
-        """Return the polished state if its divergences are negligible, and else None."""
+    def polished(self, deviation: Array, c: Coefficients) -> Array | None:
+        """Return the polished deviation if its divergences are negligible, and else None."""
         scales = self.scales
-        x = deviation + self.reference
-        typical = scales.typical(x, c, self.tolerance)
-        forced = self.polish(x, typical) if self.polish else {}
+        typical = scales.typical(deviation + self.reference, c, self.tolerance)
+        polished = deviation.copy()
+        forced = self.polish(polished, typical) if self.polish else {}
         allowed = max(
             DIVERGENCE * self.tolerance / scales.length, DIVERGENCE_ROUNDING / scales.smallest
         )
-        for name, divergence in divergences(scales.system, x - self.reference).items():
+        for name, divergence in divergences(scales.system, polished).items():
             norm = typical[name] * np.sqrt(scales.system.measure)
             if not divergence <= allowed * norm + FORCED_MARGIN * forced.get(name, 0.0):
                 return None
-        return x
+        return polished
 
     def _residual(self, deviation: Array, c: Coefficients) -> Array:
         x = deviation + self.reference

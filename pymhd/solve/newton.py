@@ -10,7 +10,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.gauge import Gauge
-from pymhd.mhd.scales import Scales
+from pymhd.mhd.scales import Magnitudes, Scales
 from pymhd.mhd.system import System
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
@@ -89,7 +89,7 @@ class Newton:
         scales = self.scales
         equations = Equations(self.gauge, scales, self.augmentation, c, load, tolerance, polish)
         spread = scales.field_spread if self.linear.is_inexact else 1.0
-        stopping = Stopping(tolerance, experience or Experience(), spread)
+        stopping = Stopping(tolerance, experience or Experience(), spread, self.settings.picard)
         try:
             with np.errstate(all="ignore"):
                 return self._iterate(equations, stopping, guess)
@@ -97,10 +97,15 @@ class Newton:
             self.linear.start_again()
             raise
 
+    def magnitudes(self, x: Array, c: Coefficients) -> Magnitudes:
+        """Return the sizes of a solution's fields, with the coefficients of its last solve."""
+        suited = self.augmentation.suited(c, self.scales.norms(x))
+        return self.scales.actual(x, suited, self.settings.tolerance)
+
     def _iterate(self, equations: Equations, stopping: Stopping, guess: Array) -> Converged:
         line_search = LineSearch(equations.tolerance)
         state = equations.state(guess)
-        self._note_move(state, contraction=1)
+        self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             solved = self.linear.solve(state, forcing(stopping.error, stopping.goal))
             update = self.system.fill(solved.x)
@@ -112,20 +117,25 @@ class Newton:
             step = line_search(partial(equations.step, state, update), size)
             self.linear.reuse.note_step(step.ratio)
             if stopping.is_met(step, size, state.norm):
-                solution = equations.solution(step.deviation, state.c)
-                if solution is not None:
-                    return Converged(solution, step.deviation, stopping.experience)
+                polished = equations.polished(step.deviation, state.c)
+                if polished is not None:
+                    return Converged(polished + equations.reference, polished, stopping.experience)
+            if stopping.is_hopeless:
+                break
             residual_before = state.residual
             state = equations.state(step.deviation, known=(state.c, step.residual))
-            norm_before = self.system.norm(state.weights * residual_before) or 1
-            self._note_move(state, contraction=state.norm / norm_before)
+            self._note_move(state, residual_before)
         raise Diverged("the nonlinear iteration converged too slowly")
 
-    def _note_move(self, state: State, contraction: float) -> None:
-        """The matrices depend on the fields that evolve."""
+    def _note_move(self, state: State, residual_before: Array | None = None) -> None:
+        """Age the matrices, which depend on the fields that evolve."""
         if self._last is not None:
             fields = self.system.model.evolving
             distance = self.scales.relative(state.x - self._last, state.typical.sizes, fields)
+            contraction = 1.0
+            if residual_before is not None:
+                # In the new weights, as those of a fluid at rest were only a guess.
+                contraction = state.norm / (self.system.norm(state.weights * residual_before) or 1)
             self.linear.reuse.note_move(distance, contraction, self.linear.ladder.method.is_costly)
         self._last = state.x
 

@@ -18,7 +18,6 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Hierarchy
-from pymhd.mhd.notices import notice_backflow
 from pymhd.mhd.problem import Problem
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
@@ -171,7 +170,6 @@ class Solver:
             seed = Point(snapshot.parameters, system, states[-1])
         continuation = Continuation(self.setup, self.parameters, self._note)
         end = continuation.run(seed)
-        notice_backflow(end.system, end.x)
         yield {
             "moments": [Moment(0.0, end.x)],
             "coefficients": self._coefficients(),

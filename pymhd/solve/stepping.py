@@ -9,6 +9,7 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
+from pymhd.mhd.notices import notice_rounding
 from pymhd.mhd.scales import Magnitudes, Sizes
 from pymhd.solve.abrupt_start import starts_abruptly
 from pymhd.solve.failures import Diverged
@@ -49,6 +50,9 @@ class Stepper:
         else:
             reached = self._reach(self.system.problem.scheme, self.past, t)
             self.past = [*self.past, reached][-REMEMBERED:]
+        if t == self.system.problem.t_end:
+            c = self._at(t, rate=1 / (t - self.past[-2].t))
+            notice_rounding(self.system, self.newton.magnitudes(self.past[-1].x, c))
 
     def _damped_start(self, t: float) -> list[Moment]:
         """Rannacher's start, whose short Euler steps take up a jump and damp what it excites.
@@ -87,9 +91,9 @@ class Stepper:
         return self._reach(scheme, [past[-1], middle], t, halvings + 1)
 
     def _step(self, scheme: str, past: list[Moment], t: float) -> Moment:
-        """Solve rate · x + (the spatial terms at x) = known + sources."""
+        """Solve rate · deviation + (the spatial terms at x) = known + sources."""
         system, data = self.system, self.data
-        rate, known, trapezoidal = difference(scheme, past, t)
+        rate, known, trapezoidal = self._difference(scheme, past, t)
         known += data.strong_source(t)
         load = data.weak_load(t)
         doubling: Array | float = 1.0
@@ -113,12 +117,23 @@ class Stepper:
         self._experience = solution.experience
         return Moment(t, solution.x / doubling, solution.deviation / doubling)
 
+    def _difference(self, scheme: str, past: list[Moment], t: float) -> Difference:
+        """The time derivative in terms of the new deviation. The reference's own part is known."""
+        reference = self.system.reference
+        deviations = [Moment(each.t, self._deviation(each)) for each in past[-2:]]
+        derivative = difference(scheme, deviations, t)
+        if not self.system.references.varies_in_time:
+            return derivative
+        references = [Moment(each.t, np.asarray(reference(each.t))) for each in past[-2:]]
+        rate, known, _ = difference(scheme, references, t)
+        return derivative._replace(known=derivative.known + known - rate * reference(t))
+
     def _with_boundary_values(self, deviation: Array, derivative: Difference, t: float) -> Array:
         """Those of a field with a strong form follow from it, as B·n does from E on the walls."""
         system = self.system
-        x = self.data.impose(deviation + system.reference(t), t)
-        np.copyto(x, self._strong_step(derivative, x), where=self._is_strong)
-        return system.fill(np.where(system.free, deviation, x - system.reference(t)))
+        given = self.data.impose(deviation.copy(), t) - system.reference(t)
+        np.copyto(given, self._strong_step(derivative, given), where=self._is_strong)
+        return system.fill(np.where(system.free, deviation, given))
 
     def _weak_terms(self, moment: Moment) -> Array:
         """The spatial terms and sources of the evolution equations that have no strong form.
@@ -133,7 +148,7 @@ class Stepper:
         return terms * (system.holds(*model.evolving) & ~self._is_strong)
 
     def _strong_step(self, derivative: Difference, x: Array) -> Array:
-        """What the strong forms make of a state: for B, Faraday's law with the state's E."""
+        """The deviations that the strong forms give: for B, by Faraday's law with the E of x."""
         return (derivative.known - self.system.strong_terms(x)) / derivative.rate
 
     def _polish(self, derivative: Difference, x: Array, typical: Magnitudes) -> Sizes:
@@ -145,8 +160,7 @@ class Stepper:
         scales = self.newton.scales
         if scales.relative(exact - x, scales.induced(typical)) <= self.settings.tolerance:
             x[:] = self.system.fill(exact)
-        reference = self.system.reference(typical.c.t)
-        inherited = divergences(self.system, derivative.known - derivative.rate * reference)
+        inherited = divergences(self.system, derivative.known)
         strong = inherited.keys() & self.model.strong
         return {name: inherited[name] / derivative.rate for name in strong}
 

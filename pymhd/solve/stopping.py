@@ -7,6 +7,7 @@ from pymhd.solve.line_search import Step
 
 SAFETY = 10  # the error may fall this much less than the residual does,
 TESTED_SAFETY = 3  # or this much, if the last update was no more than twice as large as foretold
+PATIENCE = 7  # iterations in which Picard's updates must halve
 
 
 class Experience(NamedTuple):
@@ -26,18 +27,27 @@ class Stopping:
     `spread` widens the margin where a residual can hide errors.
     """
 
-    def __init__(self, tolerance: float, experience: Experience, spread: float = 1.0) -> None:
+    def __init__(
+        self, tolerance: float, experience: Experience, spread: float = 1.0, picard: bool = False
+    ) -> None:
         self.tolerance = tolerance
         self.experience = experience
         self.spread = spread
+        self.picard = picard
         self.error = experience.first_update  # the best guess, without a margin
         self._safety: float = SAFETY
-        self._is_first = True
+        self._sizes: list[float] = []  # of the updates so far
 
     @property
     def goal(self) -> float:
         """The value of `error` at which the test would be met."""
         return self.tolerance / (self._safety * self.spread)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether Picard's iteration has stopped contracting. Newton's may wander and recover."""
+        earlier = min(self._sizes[:-PATIENCE], default=math.inf)
+        return self.picard and min(self._sizes[-PATIENCE:], default=0) > earlier / 2
 
     def is_met(self, step: Step, size: float, residual_before: float) -> bool:
         """Take note of a step along an update of this size, and say whether it may be the last."""
@@ -45,16 +55,17 @@ class Stopping:
             return True
         # Where each step leaves the same share of the error, this is the sum of all later ones.
         left = size * step.ratio / (1 - step.ratio) if step.ratio < 1 else math.inf
-        if self._is_first:
+        if not self._sizes:
             residual = step.ratio * residual_before
             left = max(left, self.experience.error_per_residual * residual)
             self.experience = self.experience._replace(first_update=size)
         else:
             self._safety = TESTED_SAFETY if size < 2 * self.error else SAFETY
             self.experience = self.experience._replace(error_per_residual=size / residual_before)
-        self._is_first = False
+        self._sizes.append(size)
         self.error = size * min(step.ratio, 1)
 
         # A residual that is rounding no longer falls, and then the update alone has to tell.
-        is_small = left <= self.goal or SAFETY * size <= self.tolerance
-        return step.length == 1 and is_small
+        # Picard's iteration may contract slowly, and leave more than its last update.
+        at_most = SAFETY * size if self.picard else size
+        return step.length == 1 and (left <= self.goal or at_most <= self.tolerance)

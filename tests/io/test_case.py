@@ -213,7 +213,7 @@ REFUSALS = {
     BOX + "[physic]": "unknown table 'physic' (did you mean 'physics'?)",
     BOX + "[[physics]]": "[physics] must be a table",
     BOX + "[physics]\nforse = 1": (
-        "'forse' (did you mean 'force'?); known: Re, Rem, S, Ha, B0, force, source"
+        "'forse' (did you mean 'force'?); known: Re, Rem, S, Ha, B0, magnet, speed, force, source"
     ),
     BOX + "[physics]\nRe = -1": "[physics] Re must be a finite positive number",
     BOX + "[physics]\nRe = nan": "[physics] Re must be a finite number",

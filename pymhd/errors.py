@@ -98,6 +98,13 @@ def integer(what: str, value: object, least: int, most: int | None = None) -> in
     raise InputError(f"{what} must be a whole number {bounds}, not {value!r}")
 
 
+def switch(what: str, value: object) -> bool:
+    """Return `value` as a bool. A word such as "false" is refused, since it would count as true."""
+    if isinstance(value, Iterable) or value not in (True, False):
+        raise InputError(f"{what} must be true or false, not {shortened(repr(value), 80)}")
+    return bool(value)
+
+
 def _as_float(value: object) -> float:
     """Return a real number as a float, and anything else as nan."""
     if not isinstance(value, Real) or isinstance(value, bool):

@@ -4,10 +4,10 @@ import os
 import unicodedata
 from pathlib import Path
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, number, switch
 from pymhd.fem.boxes import box
 from pymhd.fem.mesh import Mesh
-from pymhd.io.cases.tables import BOX_KEYS, Table
+from pymhd.io.cases.tables import BOX_KEYS, FILE_KEYS, Table
 from pymhd.io.cases.values import as_count, as_number, as_text, each
 from pymhd.io.files import located
 from pymhd.io.meshes.read import read_mesh
@@ -34,11 +34,16 @@ def _from_file(table: Table, folder: Path, base: int | None) -> Mesh:
             "base sets the cells of a box, but [mesh] names a file; refine that with levels"
         )
     path = _find_file(folder, table.get("file", as_text))
+    scale = number("[mesh] scale", table.get("scale", as_number, default=1))
+    curved = table.get("curved", switch, default=False)
     with located("[mesh] file"):
-        return read_mesh(path)
+        return read_mesh(path, scale=scale, curved=curved)
 
 
 def _from_box(table: Table, base: int | None) -> Mesh:
+    for key in FILE_KEYS:
+        if key in table:
+            raise InputError(f"[mesh] {key} belongs to a mesh file, and cannot go with a box")
     if "cells" not in table and base is None:
         raise InputError("[mesh] cells is missing; a box needs it, as in cells = 8")
     extent = table.get("box", each(as_number))

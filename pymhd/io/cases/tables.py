@@ -7,10 +7,11 @@ from pymhd.errors import InputError, unknown
 from pymhd.io.cases.values import Reader
 from pymhd.mhd.problem import FIELDS
 
+FILE_KEYS = ("file", "scale", "curved")
 BOX_KEYS = ("box", "cells", "grading", "periodic")
 BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E")
 TABLES = {
-    "mesh": ("file", *BOX_KEYS, "levels"),
+    "mesh": (*FILE_KEYS, *BOX_KEYS, "levels"),
     "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
     "time": ("dt", "end", "scheme"),
     "initial": ("velocity", "B"),

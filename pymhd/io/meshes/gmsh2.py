@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from pymhd.io.meshes.gmsh_mesh import GmshMesh
 from pymhd.io.meshes.gmsh_sections import BinarySection, Section
-from pymhd.io.meshes.gmsh_types import element_type, node_counts
+from pymhd.io.meshes.gmsh_types import element_order, element_type, node_counts
 from pymhd.linalg.arrays import Array, ranges
 
 HEADER = 3  # entries before the tags of an element in text, or before a run of elements in binary
@@ -80,7 +80,7 @@ def read_elements(section: Section, mesh: GmshMesh) -> None:
         node_starts = tag_starts + tag_counts
         nodes = values[node_starts[:, None] + np.arange(width)].astype(np.int64)
         nodes = mesh.indices(nodes, section, section.position + unit * tag_starts)
-        mesh.add(shape, nodes)
+        mesh.add(shape, nodes, element_order(number))
         groups = np.where(tag_counts > 0, values[tag_starts], 0).astype(np.int64)
         mesh.add_to_groups(shape, nodes, np.abs(groups))  # a sign only tells the orientation
     section.position = end

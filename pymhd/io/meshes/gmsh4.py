@@ -11,7 +11,7 @@ import numpy as np
 
 from pymhd.io.meshes.gmsh_mesh import GmshMesh
 from pymhd.io.meshes.gmsh_sections import Section
-from pymhd.io.meshes.gmsh_types import element_type
+from pymhd.io.meshes.gmsh_types import element_order, element_type
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Format4:
             (rows,) = section.table(count, ("int" if self.minor == 0 else "size", 1 + width))
             positions = np.linspace(start, section.position, count + 1, dtype=int)
             nodes = mesh.indices(rows[:, 1:], section, positions)  # after the element's number
-            mesh.add(shape, nodes)
+            mesh.add(shape, nodes, element_order(type_number))
             for group in mesh.entity_groups.get((dim, entity), ()):
                 mesh.add_to_group(shape, nodes, group)
             found += count

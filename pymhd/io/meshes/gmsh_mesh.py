@@ -4,6 +4,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.io.meshes.gmsh_sections import Section
+from pymhd.io.meshes.high_order import GMSH_EDGES
 from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array
 
@@ -12,7 +13,7 @@ class GmshMesh(RawMesh):
     """A raw mesh whose points have the file's node numbers, which may be unordered, with gaps."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(GMSH_EDGES)
         # The physical groups of each geometric entity, by the entity's dimension and number.
         self.entity_groups: dict[tuple[int, int], set[int]] = {}
         self._numbers: Array = np.empty(0, dtype=np.int64)  # sorted, one for each of `points`

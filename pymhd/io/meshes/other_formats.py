@@ -8,6 +8,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.io.files import plain_name
 from pymhd.io.meshes import raw_mesh
+from pymhd.io.meshes.high_order import complete_order
 from pymhd.io.meshes.meshio_reader import read_with_meshio
 from pymhd.io.meshes.raw_mesh import Group, RawMesh, Shape
 from pymhd.linalg.arrays import Array
@@ -55,7 +56,7 @@ def read_other_format(path: Path) -> RawMesh:
             nodes = np.asarray(block.data, dtype=np.int64)
         else:  # these are only counted, and polyhedra would not fit in an array
             nodes = np.empty((len(block), 0), dtype=np.int64)
-        mesh.add(shape, nodes)
+        mesh.add(shape, nodes, complete_order(shape.dim, nodes.shape[1]))
         if tags:
             _add_tagged_groups(mesh, shape, nodes, tags[index], source)
         for name, members in _cell_sets(source, index).items():

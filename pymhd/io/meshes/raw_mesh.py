@@ -1,6 +1,7 @@
 """A mesh as files hold it, with elements of any shape and dimension, and its `Mesh`."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from pymhd.errors import InputError
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.topology import check_finite, mesh_from_arrays, row_labels
 from pymhd.io.files import notice
+from pymhd.io.meshes.high_order import VTK_EDGES, Edges, edge_nodes, middles
 from pymhd.linalg.arrays import Array
 
 PLANE_TOLERANCE = 1e-8  # how much z may vary in a 2D mesh, relative to the mesh's extent
@@ -42,21 +44,21 @@ class RawMesh:
     An element is a row of indices into `points`, with its corners first.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, edges: Mapping[int, Edges] = VTK_EDGES) -> None:
+        self.edges = edges  # the format's order of a cell's edges, in 2D and 3D
         self.points: Array = np.empty((0, 3))
         self.names: dict[Group, str] = {}
         self.periodic = False
         self._elements: dict[Shape, list[Array]] = defaultdict(list)
         self._groups: dict[Group, list[Array]] = defaultdict(list)
-        self._curved: set[Shape] = set()
+        self._curved: dict[Shape, list[tuple[Array, int]]] = defaultdict(list)  # nodes, order
 
-    def add(self, shape: Shape, nodes: Array) -> None:
-        """Add elements of one shape. Only their corners are kept."""
-        corners = shape.dim + 1
+    def add(self, shape: Shape, nodes: Array, order: int = 1) -> None:
+        """Add elements of one shape and polynomial order."""
         if len(nodes):
-            self._elements[shape].append(nodes[:, :corners])
-            if nodes.shape[1] > corners:
-                self._curved.add(shape)
+            self._elements[shape].append(nodes[:, : shape.dim + 1])
+            if order > 1:
+                self._curved[shape].append((nodes, order))
 
     def add_to_group(self, shape: Shape, nodes: Array, label: Label) -> None:
         """Add elements to a group, if they have the shape of a facet."""
@@ -72,7 +74,7 @@ class RawMesh:
             if number:
                 self.add_to_group(shape, nodes[rows], number)
 
-    def build(self, file: str) -> Mesh:
+    def build(self, file: str, curved: bool = False) -> Mesh:
         """Return the mesh of the elements of the highest dimension. Notices name the `file`."""
         shape = self._cell_shape()
         cells = self._distinct_cells(shape)
@@ -87,11 +89,29 @@ class RawMesh:
         mesh = mesh_from_arrays(self.points[:, : shape.dim], cells, boundaries)
 
         kept = set(mesh.boundary_names)
-        self._give_notices(file, shape, dropped=sorted(set(facets) - kept))
+        self._give_notices(file, shape, curved, dropped=sorted(set(facets) - kept))
         aliases = {
             str(label): name for label, name in names.items() if name in kept and name != str(label)
         }
-        return replace(mesh, aliases=aliases)
+        mesh = replace(mesh, aliases=aliases)
+        return self._bend(mesh, shape) if curved else mesh
+
+    def _bend(self, mesh: Mesh, shape: Shape) -> Mesh:
+        """Return the mesh whose refinements follow the curved edges of the cells."""
+        if shape not in self._curved:
+            raise InputError(
+                "curved needs cells of second order, but these have only corners; "
+                "mesh again, as with `gmsh -order 2`"
+            )
+        from pymhd.fem.curved import curved
+
+        dim = shape.dim
+        curves = [
+            self.points[edge_nodes(nodes, dim, order, self.edges[dim]), :dim]
+            for nodes, order in self._curved[shape]
+        ]
+        ends = np.concatenate([curve[:, [0, -1]] for curve in curves])
+        return curved(mesh, ends, np.concatenate([middles(curve) for curve in curves]))
 
     def _cell_shape(self) -> Shape:
         """Return TRIANGLE or TETRAHEDRON, or refuse a mesh with other cells."""
@@ -136,11 +156,12 @@ class RawMesh:
         }
         return default | given
 
-    def _give_notices(self, file: str, shape: Shape, dropped: list[str]) -> None:
+    def _give_notices(self, file: str, shape: Shape, curved: bool, dropped: list[str]) -> None:
         """Tell the user what the mesh leaves out of the file."""
-        if shape in self._curved:
+        if shape in self._curved and not curved:
             notice(
-                "%s: cells of second or higher order are straightened; only their corners are used",
+                "%s: cells of second or higher order are straightened; "
+                "with curved = true, refinement follows them",
                 file,
             )
         if self.periodic:

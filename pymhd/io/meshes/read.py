@@ -5,7 +5,7 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
-from pymhd.errors import printable
+from pymhd.errors import number, printable, switch
 from pymhd.fem.mesh import Mesh
 from pymhd.io.files import file_size, located, read_bytes
 from pymhd.io.meshes.gmsh import geometry_error, read_gmsh
@@ -18,7 +18,7 @@ GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep"
 MEMORY_PER_BYTE = 8
 
 
-def read_mesh(path: str | PathLike[str]) -> Mesh:
+def read_mesh(path: str | PathLike[str], *, scale: float = 1, curved: bool = False) -> Mesh:
     """Read a mesh of triangles or tetrahedra from a file.
 
     Parameters
@@ -26,13 +26,18 @@ def read_mesh(path: str | PathLike[str]) -> Mesh:
     path : str or path-like
         A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, or a file in any format that
         meshio reads. The extension tells which.
+    scale : float, optional
+        Multiplies the coordinates, as 0.001 does to turn millimetres into metres.
+    curved : bool, optional
+        Whether refinement follows the file's cells of second or higher order. Otherwise they are
+        straightened.
 
     Returns
     -------
     Mesh
         Its boundaries are the file's groups of facets, by name or by number. Triangles with a
-        constant z make a 2D mesh. Curved cells are straightened, with a notice to the logger
-        "pymhd".
+        constant z make a 2D mesh. Whatever the mesh leaves out of the file is told in a notice to
+        the logger "pymhd".
 
     Raises
     ------
@@ -68,13 +73,13 @@ def read_mesh(path: str | PathLike[str]) -> Mesh:
     """
     path = Path(path)
     suffix = path.suffix.lower()
+    scale = number("scale", scale)
+    curved = switch("curved", curved)
     with located(path):
         size = file_size(path)
         if suffix in GEOMETRIES:
             raise geometry_error()
         require_memory(MEMORY_PER_BYTE * size, "reading it")
-        if suffix not in GMSH:
-            return read_other_format(path).build(printable(path))
-        raw = read_gmsh(read_bytes(path))
-        with located("in $Elements"):
-            return raw.build(printable(path))
+        raw = read_gmsh(read_bytes(path)) if suffix in GMSH else read_other_format(path)
+        raw.points = scale * raw.points
+        return raw.build(printable(path), curved)

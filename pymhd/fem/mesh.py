@@ -14,7 +14,7 @@ from math import factorial
 
 import numpy as np
 
-from pymhd.errors import keyword
+from pymhd.errors import InputError, keyword
 from pymhd.fem import simplex
 from pymhd.linalg.arrays import Array
 
@@ -59,6 +59,8 @@ class Mesh:
     facet_parts: Array  # for each facet INTERIOR, or its index in `parts`
     parts: tuple[frozenset[str], ...]  # the names that the facets of each boundary part bear
     aliases: Mapping[str, str] = field(default_factory=dict)  # such as Gmsh's numbers for names
+    unusable: Mapping[str, str] = field(default_factory=dict)  # why a group is no boundary
+    cell_groups: Mapping[str, Array] = field(default_factory=dict)  # cells of the unrefined mesh
 
     def __repr__(self) -> str:
         shape = "triangles" if self.dim == 2 else "tetrahedra"
@@ -84,22 +86,28 @@ class Mesh:
     @property
     def boundary_names(self) -> list[str]:
         """The names of the boundaries, sorted."""
-        return sorted(frozenset().union(*self.parts))
+        return sorted(frozenset().union(*self.parts) - self.aliases.keys())
 
     @property
     def boundaries(self) -> dict[str, Array]:
         """The facets of each named boundary."""
-        return {name: self.facets_of(self.parts_named(name)) for name in self.boundary_names}
+        return {name: self.facets_of(self._parts_with(name)) for name in self.boundary_names}
 
     def boundary_name(self, name: str | int) -> str:
         """Return the proper name of a boundary, given its number or its name in any letter case."""
-        if str(name) in self.boundary_names:
-            return str(name)
-        return self.aliases.get(str(name)) or keyword("boundary", str(name), self.boundary_names)
+        name = str(name)
+        known = sorted({*self.boundary_names, *self.unusable})
+        if name not in known:
+            name = self.aliases.get(name) or keyword("boundary", name, known)
+        if name in self.unusable:
+            raise InputError(f"{name!r} cannot serve as a boundary: {self.unusable[name]}")
+        return name
 
     def parts_named(self, name: str | int) -> list[int]:
         """Return the parts that make up a named boundary."""
-        name = self.boundary_name(name)
+        return self._parts_with(self.boundary_name(name))
+
+    def _parts_with(self, name: str) -> list[int]:
         return [i for i, names in enumerate(self.parts) if name in names]
 
     def facets_of(self, parts: list[int]) -> Array:

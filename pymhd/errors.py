@@ -61,6 +61,13 @@ def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - len("...")] + "..."
 
 
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Return the first few names in quotes, and the number of the others."""
+    quoted = [repr(shortened(str(name), 60)) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a misspelt name, which lists the nearest and all the known ones."""
     known = list(known)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import compress
 
@@ -13,8 +14,13 @@ from scipy.sparse.csgraph import connected_components
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
+from pymhd.fem.groups import facet_groups, group_remarks
+from pymhd.fem.index_tables import is_index_table, row_labels
 from pymhd.fem.mesh import INTERIOR, LARGEST_COORDINATE, Mesh, number_by_first_use
+from pymhd.fem.periodic import Images
+from pymhd.fem.seams import seam_centres
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.launcher import own_rank
 
 FLATTEST = 1e-12  # a cell with a smaller det J / width^dim is degenerate
 UNNAMED = 0  # the one part of a boundary that has no names yet
@@ -34,9 +40,10 @@ def mesh_from_arrays(
     cells : array of int, of shape (m, 3) or (m, 4)
         The vertices of each cell, counted from 0, in any order.
     boundaries : dict, optional
-        Maps a name to the vertices (k, dim) of its facets, or to a function of x, y (and z in 3D)
-        that is true at their centres. Boundaries may overlap. Facets inside the domain are
-        ignored, as is a name with no others.
+        Maps a name to the vertices (k, dim) of its facets, or to a function that is true at the
+        centres of its facets. The function takes any of x, y and z by name, or else all the
+        coordinates by position. Boundaries may overlap. A name that lists facets inside the
+        domain, or has no facets, can take no condition.
 
     Returns
     -------
@@ -47,30 +54,50 @@ def mesh_from_arrays(
     --------
     >>> points = [[0, 0], [1, 0], [1, 1], [0, 1]]
     >>> cells = [[0, 1, 2], [0, 2, 3]]
-    >>> pymhd.mesh_from_arrays(points, cells, {"floor": [[0, 1]], "lid": lambda x, y: y > 0.99})
+    >>> pymhd.mesh_from_arrays(points, cells, {"floor": [[0, 1]], "lid": lambda y: y > 0.99})
     <Mesh of 2 triangles, boundaries ['floor', 'lid']>
+    """
+    mesh, remarks = build_mesh(points, cells, boundaries or {})
+    if own_rank() == 0:
+        for remark in remarks:
+            logging.getLogger("pymhd").warning("%s", remark)
+    return mesh
+
+
+def build_mesh(
+    points: ArrayLike,
+    cells: ArrayLike,
+    boundaries: Mapping[str, ArrayLike | Callable],
+    cell_groups: Mapping[str, Array] | None = None,
+    images: Images | None = None,
+) -> tuple[Mesh, list[str]]:
+    """Return a mesh, and remarks for the user on what it may not do as expected.
+
+    `cell_groups` hold rows of `cells`. `images` tells which points are one, on periodic sides.
     """
     points, cells = _checked_arrays(points, cells)
     dim = points.shape[1]
-    cells = np.sort(cells, axis=1)  # so neighbours agree on the order of shared vertices
+    # Neighbours must agree on the order of shared vertices.
+    cells = images.ordered(cells) if images else np.sort(cells, axis=1)
     check_shapes(points[cells])
-    cells = cells[locality_order(points[cells].mean(axis=1))]
-    entity_vertices = [cells[:, simplex.entities(dim, m)] for m in range(dim + 1)]
-    mesh = connect(points[cells], [row_labels(each) for each in entity_vertices])
+    order = locality_order(points[cells].mean(axis=1))
+    cells = cells[order]
+    entities = [cells[:, simplex.entities(dim, m)] for m in range(dim + 1)]
+    labels = [row_labels(images.keys(each) if images else each) for each in entities]
+    mesh = connect(points[cells], labels)
     _check_folds(mesh)
 
-    facets = mesh.facets_of([UNNAMED])
-    holders, places = (each[0, facets] for each in mesh.facet_cells)
-    vertices = entity_vertices[-2][holders, places]
-    named = {
-        str(name): facets[_members(str(name), given, points, vertices)]
-        for name, given in (boundaries or {}).items()
-    }
-    return with_names(mesh, named)
-
-
-def _is_index_table(table: Array, width: int) -> bool:
-    return table.ndim == 2 and table.shape[1] == width and table.dtype.kind in "iu"
+    groups = facet_groups(mesh, points, entities[-2], boundaries)
+    mesh = with_names(mesh, {name: group.boundary for name, group in groups.items()})
+    new_numbers = np.argsort(order)
+    mesh = replace(
+        mesh,
+        unusable={name: group.fault for name, group in groups.items() if group.fault},
+        cell_groups={
+            name: np.unique(new_numbers[rows]) for name, rows in (cell_groups or {}).items()
+        },
+    )
+    return mesh, [*group_remarks(groups), *_seam_remarks(mesh)]
 
 
 def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
@@ -84,7 +111,7 @@ def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise InputError(f"points must have shape (n, 2) or (n, 3), not {points.shape}")
     dim = points.shape[1]
-    if not _is_index_table(cells, dim + 1) or not len(cells):
+    if not is_index_table(cells, dim + 1) or not len(cells):
         raise InputError(
             f"cells in {dim}D must be integers of shape (m, {dim + 1}), "
             f"not {cells.dtype} {cells.shape}"
@@ -103,21 +130,14 @@ def check_finite(corners: Array) -> None:
         raise InputError("a point of the mesh is not finite, or lies beyond 1e50")
 
 
-def _members(name: str, given: ArrayLike | Callable, points: Array, vertices: Array) -> Array:
-    """Return which of the boundary facets, given by their vertices, a named boundary holds."""
-    count, dim = vertices.shape
-    if callable(given):
-        centres = points[vertices].mean(axis=1)
-        return np.broadcast_to(given(*centres.T), count).astype(bool)
-    listed = np.asarray(given)
-    if not listed.size:
-        return np.zeros(count, dtype=bool)
-    if not _is_index_table(listed, dim):
-        raise InputError(f"boundary {name!r} must be a function, or integers of shape (k, {dim})")
-    if listed.min() < 0 or listed.max() >= len(points):
-        raise InputError(f"boundary {name!r} names a point that does not exist")
-    labels = row_labels(np.vstack([vertices, np.sort(listed).astype(np.int64)]))
-    return np.isin(labels[:count], labels[count:])
+def _seam_remarks(mesh: Mesh) -> Iterator[str]:
+    centres = seam_centres(mesh)
+    if len(centres):
+        yield (
+            f"{len(centres):,} boundary facets coincide with others, the first near "
+            f"{place_name(centres[0])}, and act as a wall inside the domain; if that is a seam, "
+            "merge its two sides, as with Coherence or BooleanFragments in Gmsh"
+        )
 
 
 def place_name(point: Array) -> str:
@@ -164,15 +184,6 @@ def locality_order(centres: Array) -> Array:
         for axis in range(dim):
             keys |= ((lattice[:, axis] >> bit) & 1) << (dim * bit + axis)
     return np.argsort(keys, kind="stable")
-
-
-def row_labels(rows: Array) -> Array:
-    """Return labels from 0 up for rows (..., width) of non-negative integers, equal rows alike."""
-    labels = np.zeros(rows.shape[:-1], dtype=np.int64)
-    for column in np.moveaxis(rows, -1, 0):
-        keys = labels * (column.max() + 1) + column
-        labels = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
-    return labels
 
 
 def connect(corners: Array, labels: list[Array]) -> Mesh:

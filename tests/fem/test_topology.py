@@ -77,3 +77,32 @@ def test_equal_rows_get_equal_labels():
 def test_refusals(arguments, cause):
     with pytest.raises(InputError, match=cause):
         mesh_from_arrays(*arguments)
+
+
+@pytest.mark.parametrize(
+    "is_lid",
+    [
+        lambda y: y > 0.99,
+        lambda y, x: y > 0.99,
+        lambda x, y, z: y > 0.99 + z,
+        lambda y, low=0.99: y > low,
+        lambda *x: x[1] > 0.99,
+        lambda x, *others: others[0] > 0.99,
+        lambda a, b: b > 0.99,
+        lambda x, z: z > 0.99,
+        lambda _, y: y > 0.99,
+        np.vectorize(lambda x, y: y > 0.99),
+    ],
+)
+def test_boundary_functions_take_coordinates_by_name_or_by_position(is_lid):
+    mesh = mesh_from_arrays(SQUARE, HALVES, {"lid": is_lid})
+    assert mesh.facet_corners(mesh.boundaries["lid"]).tolist() == [[[1, 1], [0, 1]]]
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [(lambda height: True, r"among x, y and z.*\(height\)"), (lambda x: None, "true or false")],
+)
+def test_bad_boundary_functions(function, cause):
+    with pytest.raises(InputError, match=f"boundary 'lid': .*{cause}"):
+        mesh_from_arrays(SQUARE, HALVES, {"lid": function})

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise, permutations
 from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymhd.errors import InputError, integer, keyword, number
+from pymhd.errors import InputError, integer, keyword, number, shortened
 from pymhd.fem import simplex
+from pymhd.fem.index_tables import row_labels
 from pymhd.fem.mesh import LARGEST_COORDINATE, Mesh
-from pymhd.fem.topology import check_shapes, connect, locality_order, row_labels, with_names
+from pymhd.fem.topology import check_shapes, connect, locality_order, with_names
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import require_memory
 
@@ -22,9 +23,12 @@ STEPS = 2  # of the integer lattice along a square or cube, so that its centre l
 
 
 def box(
-    extent: ArrayLike,
-    cells: int | Sequence[int],
+    extent: ArrayLike | None = None,
+    cells: int | Sequence[int] | None = None,
     *,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    z: ArrayLike | None = None,
     grading: float | Sequence[float] = 1,
     narrowest: str = "ends",
     periodic: str | Sequence[str] = (),
@@ -40,6 +44,9 @@ def box(
         [[x0, x1], [y0, y1]], and [z0, z1] in 3D.
     cells : int or list of int
         The number of squares or cubes along every axis, or along each.
+    x, y, z : list of float, optional
+        In place of `extent` and `cells`: the rising coordinates of the cell boundaries along each
+        axis. Without z, the mesh is 2D.
     grading : float or list of float, optional
         The widest cell over the narrowest, along every axis or along each.
     narrowest : {"ends", "middle"}, optional
@@ -56,21 +63,86 @@ def box(
     --------
     >>> pymhd.box([[0, 4], [-1, 1]], [8, 6], grading=[1, 10], periodic="x")
     <Mesh of 192 triangles, boundaries ['ymax', 'ymin']>
+    >>> pymhd.box(x=[0, 1, 4], y=[-1, -0.9, 0.9, 1])
+    <Mesh of 24 triangles, boundaries ['xmax', 'xmin', 'ymax', 'ymin']>
     """
+    if x is None and y is None and z is None:
+        ticks = _graded_ticks(extent, cells, grading, narrowest)
+    elif extent is None and cells is None and np.array_equal(grading, 1) and narrowest == "ends":
+        ticks = _listed_ticks([x, y] if z is None else [x, y, z])
+    else:
+        raise InputError(
+            "x, y and z fix the cells, so extent, cells and grading cannot go with them"
+        )
+    return _lattice_mesh(ticks, _joined_axes(periodic, len(ticks)))
+
+
+def _graded_ticks(
+    extent: ArrayLike | None,
+    cells: int | Sequence[int] | None,
+    grading: float | Sequence[float],
+    narrowest: str,
+) -> list[Array]:
+    """Return the lattice's coordinates along each axis, from the extent and the counts."""
+    if extent is None or cells is None:
+        raise InputError("a box needs extent and cells, or the coordinates x and y")
     bounds = _checked_extent(extent)
     dim = len(bounds)
     counts = [integer("cells", n, 1) for n in _per_axis("cells", cells, dim)]
     ratios = [number("grading", ratio) for ratio in _per_axis("grading", grading, dim)]
     inward = keyword("narrowest", narrowest, ("ends", "middle")) == "middle"
-    joined = [AXES.index(keyword("periodic axis", axis, AXES[:dim])) for axis in periodic]
-    name = f"a box of {' x '.join(map(str, counts))} cells"
-    require_memory(prod(counts) * SOLVE_BYTES[dim], name)
+    _check_size(counts)
+    return [
+        _ticks(low, high, count, ratio, inward)
+        for (low, high), count, ratio in zip(bounds, counts, ratios, strict=True)
+    ]
 
+
+def _listed_ticks(lists: list[ArrayLike | None]) -> list[Array]:
+    """Return the lattice's coordinates along each axis, from those of the cell boundaries."""
+    lines = [_checked_coordinates(axis, given) for axis, given in zip(AXES, lists, strict=False)]
+    _check_size([len(line) - 1 for line in lines])
+    ticks = []
+    for line in lines:
+        steps = np.arange(STEPS * (len(line) - 1) + 1)
+        ticks.append(np.interp(steps, steps[::STEPS], line))
+    return ticks
+
+
+def _checked_coordinates(axis: str, given: ArrayLike | None) -> Array:
+    if given is None:
+        raise InputError(f"{axis} is missing; a box from coordinates needs x and y, and z in 3D")
+    line = _as_floats(given)
+    if line.ndim != 1 or len(line) < 2 or not (np.abs(line) < LARGEST_COORDINATE).all():
+        found = shortened(" ".join(repr(given).split()), 80)
+        raise InputError(f"{axis} must be a list of two or more finite numbers, not {found}")
+    for before, after in pairwise(line.tolist()):
+        if after == before:
+            raise InputError(f"{axis} must rise, but {after!r} is repeated")
+        if after < before:
+            raise InputError(f"{axis} must rise, but {after!r} follows {before!r}")
+    return line
+
+
+def _joined_axes(periodic: str | Sequence[str], dim: int) -> list[int]:
+    if periodic is False:
+        return []
+    if not isinstance(periodic, Iterable):
+        raise InputError(f'periodic must list the axes of a box, such as ["x"], not {periodic!r}')
+    return [AXES.index(keyword("periodic axis", axis, AXES[:dim])) for axis in periodic]
+
+
+def _check_size(counts: list[int]) -> None:
+    name = f"a box of {' x '.join(map(str, counts))} cells"
+    require_memory(prod(counts) * SOLVE_BYTES[len(counts)], name)
+
+
+def _lattice_mesh(ticks: list[Array], joined: list[int]) -> Mesh:
+    """Return the mesh on a lattice with these coordinates, periodic along the `joined` axes."""
+    dim = len(ticks)
+    counts = [len(line) // STEPS for line in ticks]
     lattice = _lattice_cells(counts)
-    corners = np.empty(lattice.shape)
-    for axis, (low, high) in enumerate(bounds):
-        ticks = _ticks(low, high, counts[axis], ratios[axis], inward)
-        corners[..., axis] = ticks[lattice[..., axis]]
+    corners = np.stack([ticks[axis][lattice[..., axis]] for axis in range(dim)], axis=-1)
     check_shapes(corners)
 
     # An entity is known by the sum of its corners, wrapped round the periodic axes.
@@ -92,11 +164,16 @@ def box(
     return with_names(mesh, sides)
 
 
-def _checked_extent(extent: ArrayLike) -> Array:
+def _as_floats(given: ArrayLike) -> Array:
+    """Return an array of floats, which is empty if the input is no such array."""
     try:
-        bounds = np.array(extent, dtype=float)
+        return np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        bounds = np.empty(0)
+        return np.empty(0)
+
+
+def _checked_extent(extent: ArrayLike) -> Array:
+    bounds = _as_floats(extent)
     is_finite = (np.abs(bounds) < LARGEST_COORDINATE).all()
     if bounds.shape not in ((2, 2), (3, 2)) or not is_finite or (np.diff(bounds) <= 0).any():
         raise InputError(

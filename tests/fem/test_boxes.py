@@ -76,3 +76,36 @@ def test_periodic_sides_are_joined_in_the_same_order(axes, cells):
 def test_refusals(arguments, cause):
     with pytest.raises(InputError, match=cause):
         box(**{"extent": EXTENT[:2], "cells": 4} | arguments)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_even_coordinates_give_the_plain_box(dim):
+    lists = dict(zip("xyz", [[0, 1, 2], [0, 0.5, 1], [-1, 0, 1]][:dim], strict=False))
+    listed = box(**lists, periodic="x")
+    plain = box([[line[0], line[-1]] for line in lists.values()], 2, periodic="x")
+    np.testing.assert_array_equal(listed.corners, plain.corners)
+    np.testing.assert_array_equal(listed.cells, plain.cells)
+    assert listed.parts == plain.parts
+
+
+def test_uneven_coordinates_are_kept_exactly():
+    x = [-15, -0.1, 0.3, 10]
+    assert np.unique(box(x=x, y=[0, 1], z=[0, 1]).points[:, 0]).tolist() == x
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"x": [0, 1, 1], "y": [0, 1]}, "x must rise, but 1.0 is repeated"),
+        ({"x": [0, 1], "y": [1, 0]}, "y must rise, but 0.0 follows 1.0"),
+        ({"x": [0], "y": [0, 1]}, "x must be a list of two or more"),
+        ({"x": [0, np.nan], "y": [0, 1]}, "finite"),
+        ({"x": [0, 1], "z": [0, 1]}, "y is missing"),
+        ({"x": [0, 1], "y": [0, 1], "cells": 2}, "cannot go with them"),
+        ({"x": [0, 1], "y": [0, 1], "grading": 2}, "cannot go with them"),
+        ({"cells": 2}, "needs extent and cells"),
+    ],
+)
+def test_bad_coordinates(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        box(**arguments)

@@ -15,8 +15,9 @@ from pymhd.io.cases.tables import BOUNDARY_KEYS, TABLES
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests/data/meshes/saved"
-MANUAL = ROOT / "docs/case-files.md"
+MANUAL = [ROOT / "docs/case-files.md", ROOT / "docs/meshes.md"]
 BOX = "[mesh]\nbox = [[0, 2], [-1, 1]]\ncells = 2\n"
+LISTS = "[mesh]\nx = [0, 1, 3]\ny = [0, 1]\n"
 CHANNEL = """\
 [mesh]
 file = "accented.msh"  # beside this file
@@ -102,6 +103,17 @@ def test_a_box_alone_is_a_problem(read):
     assert (problem.levels, problem.Re, problem.Rem, problem.S, problem.dt) == (0, 1, 1, 1, None)
 
 
+def test_a_box_from_coordinates(read):
+    mesh = read(LISTS + 'z = [0, "pi"]\nperiodic = ["z"]').mesh
+    assert (mesh.totals[-1], mesh.boundary_names) == (12, ["xmax", "xmin", "ymax", "ymin"])
+    assert mesh.volumes.sum() == pytest.approx(3 * math.pi)
+
+
+def test_scale_multiplies_the_coordinates(read):
+    mesh = read('[mesh]\nfile = "channel.msh"\nscale = 0.001').mesh
+    assert mesh.points.max(axis=0).tolist() == [0.002, 0.001]
+
+
 def test_boxes_take_constant_formulas(read):
     mesh = read(
         '[mesh]\nbox = [[0, "2*pi"], [0, 1]]\ncells = [2, "2^2"]\ngrading = [1, 3]\nperiodic = "X"'
@@ -180,6 +192,7 @@ def test_overrides(read):
     ("contents", "overrides", "cause"),
     [
         (CHANNEL, {"base": 4}, "refine that with levels"),
+        (LISTS, {"base": 4}, "lists coordinates; refine that with levels"),
         (BOX, {"base": 0}, "^base must"),
         (BOX, {"Re": -1}, "^Re must"),
         (BOX, {"S": 1, "Ha": 1}, "not both"),
@@ -202,6 +215,17 @@ REFUSALS = {
     '[mesh]\nfile = "meshes\\channel.msh"': "write a path with /",
     "[mesh]\nfile = 3": "[mesh] file must be",
     BOX + 'file = "channel.msh"': "cannot go with a mesh file",
+    BOX + "scale = 2": "[mesh] scale belongs to a mesh file",
+    BOX + "periodic = true": 'periodic must list the axes of a box, such as ["x"]',
+    BOX + "x = [0, 1]": "[mesh] x takes the place of box and cells",
+    LISTS + "cells = 2": "[mesh] cells cannot go with x, y and z",
+    LISTS + "z = [0, 2, 1]": "[mesh]: z must rise, but 1.0 follows 2.0",
+    "[mesh]\nx = [0, 1]": "[mesh]: y is missing",
+    '[mesh]\nfile = "channel.msh"\nscale = 0': "[mesh] scale must be a finite positive number",
+    '[mesh]\nfile = "channel.msh"\ncurved = "no"': "[mesh] curved must be true or false",
+    '[mesh]\nfile = "channel.msh"\ncurved = true': "`gmsh -order 2`",
+    '[mesh]\nfile = "channel.msh"\nperiodic = ["x"]': "with a file: periodic must be true or",
+    '[mesh]\nfile = "channel.msh"\nperiodic = true': "it pairs none",
     BOX + "grading = [1, 2, 3]": "[mesh]: grading needs one value or 2",
     BOX + "levels = 1.5": "[mesh] levels must be a whole number",
     BOX + "levels = 99": "[mesh] levels must be a whole number from 0 to 20",
@@ -341,14 +365,15 @@ def test_examples(name, dim):
 
 
 def test_every_case_in_the_manual_is_valid(read):
-    snippets = re.findall(r"```toml\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    text = "".join(page.read_text(encoding="utf-8") for page in MANUAL)
+    snippets = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     assert snippets
     for snippet in snippets:
         read(snippet)
 
 
 def test_the_manual_has_every_key():
-    text = MANUAL.read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in MANUAL)
     assert not [
         key for keys in (*TABLES.values(), BOUNDARY_KEYS) for key in keys if f"`{key}`" not in text
     ]

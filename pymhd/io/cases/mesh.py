@@ -1,13 +1,14 @@
-"""The table [mesh] of a case file: a mesh file or a box."""
+"""The table [mesh] of a case file: a mesh file, a box, or the coordinates of a box."""
 
 import os
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from pymhd.errors import InputError, number, switch
 from pymhd.fem.boxes import box
 from pymhd.fem.mesh import Mesh
-from pymhd.io.cases.tables import BOX_KEYS, FILE_KEYS, Table
+from pymhd.io.cases.tables import BOX_KEYS, COORDINATE_KEYS, FILE_KEYS, Table
 from pymhd.io.cases.values import as_count, as_number, as_text, each
 from pymhd.io.files import located
 from pymhd.io.meshes.read import read_mesh
@@ -19,39 +20,65 @@ def read_mesh_table(table: Table, folder: Path, base: int | None) -> Mesh:
         return _from_file(table, folder, base)
     if "box" in table:
         return _from_box(table, base)
+    if any(key in table for key in COORDINATE_KEYS):
+        return _from_coordinates(table, base)
     raise InputError(
         '[mesh] needs a file, such as file = "channel.msh", '
-        "or a box, such as box = [[0, 2], [0, 1]]"
+        "or a box, such as box = [[0, 2], [0, 1]], or the coordinates x and y"
     )
 
 
 def _from_file(table: Table, folder: Path, base: int | None) -> Mesh:
-    for key in BOX_KEYS:
-        if key in table:
-            raise InputError(f"[mesh] {key} describes a box, and cannot go with a mesh file")
-    if base is not None:
-        raise InputError(
-            "base sets the cells of a box, but [mesh] names a file; refine that with levels"
-        )
+    _refuse(table, BOX_KEYS + COORDINATE_KEYS, "describes a box, and cannot go with a mesh file")
+    _refuse_base(base, "names a file")
     path = _find_file(folder, table.get("file", as_text))
     scale = number("[mesh] scale", table.get("scale", as_number, default=1))
     curved = table.get("curved", switch, default=False)
+    with located("[mesh] with a file"):
+        periodic = table.get("periodic", lambda _, value: switch("periodic", value), default=False)
     with located("[mesh] file"):
-        return read_mesh(path, scale=scale, curved=curved)
+        return read_mesh(path, scale=scale, curved=curved, periodic=periodic)
 
 
 def _from_box(table: Table, base: int | None) -> Mesh:
-    for key in FILE_KEYS:
-        if key in table:
-            raise InputError(f"[mesh] {key} belongs to a mesh file, and cannot go with a box")
+    _refuse(table, FILE_KEYS, "belongs to a mesh file, and cannot go with a box")
+    _refuse(table, COORDINATE_KEYS, "takes the place of box and cells; keep one or the other")
     if "cells" not in table and base is None:
         raise InputError("[mesh] cells is missing; a box needs it, as in cells = 8")
     extent = table.get("box", each(as_number))
     cells = table.get("cells", each(as_count))
     grading = table.get("grading", each(as_number), default=1)
-    periodic = table.get("periodic", each(as_text), default=())
+    periodic = table.get("periodic", _as_axes, default=())
     with located("[mesh]"):
         return box(extent, base or cells, grading=grading, periodic=periodic)
+
+
+def _from_coordinates(table: Table, base: int | None) -> Mesh:
+    _refuse(table, FILE_KEYS, "belongs to a mesh file, and cannot go with x, y and z")
+    _refuse(table, BOX_KEYS, "cannot go with x, y and z, which fix the cells")
+    _refuse_base(base, "lists coordinates")
+    coordinates = {axis: table.get(axis, each(as_number)) for axis in COORDINATE_KEYS}
+    periodic = table.get("periodic", _as_axes, default=())
+    with located("[mesh]"):
+        return box(**coordinates, periodic=periodic)
+
+
+def _refuse(table: Table, keys: tuple[str, ...], cause: str) -> None:
+    for key in keys:
+        if key in table:
+            raise InputError(f"{table.name_of(key)} {cause}")
+
+
+def _refuse_base(base: int | None, cause: str) -> None:
+    if base is not None:
+        raise InputError(
+            f"base sets the cells of a box, but [mesh] {cause}; refine that with levels"
+        )
+
+
+def _as_axes(what: str, value: Any) -> Any:
+    """Return the names of axes. True and false are left for `box` to judge."""
+    return value if isinstance(value, bool) else each(as_text)(what, value)
 
 
 def _find_file(folder: Path, name: str) -> Path:

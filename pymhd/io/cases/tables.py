@@ -8,10 +8,11 @@ from pymhd.io.cases.values import Reader
 from pymhd.mhd.problem import FIELDS
 
 FILE_KEYS = ("file", "scale", "curved")
-BOX_KEYS = ("box", "cells", "grading", "periodic")
+BOX_KEYS = ("box", "cells", "grading")
+COORDINATE_KEYS = ("x", "y", "z")
 BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E")
 TABLES = {
-    "mesh": (*FILE_KEYS, *BOX_KEYS, "levels"),
+    "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
     "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
     "time": ("dt", "end", "scheme"),
     "initial": ("velocity", "B"),

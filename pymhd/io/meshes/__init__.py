@@ -1,1 +1,1 @@
-"""Reading meshes: Gmsh files by our own reader, other formats through meshio."""
+"""Reading meshes: Gmsh, Netgen, Abaqus and FreeFEM by our own readers, the rest through meshio."""

@@ -12,6 +12,7 @@ from pymhd.io.files import decode, plain_name
 from pymhd.io.meshes import gmsh2
 from pymhd.io.meshes.gmsh4 import Format4
 from pymhd.io.meshes.gmsh_mesh import GmshMesh
+from pymhd.io.meshes.gmsh_periodic import read_pairings
 from pymhd.io.meshes.gmsh_sections import BinarySection, Section, TextSection, line_number
 from pymhd.io.meshes.raw_mesh import Group
 
@@ -43,21 +44,27 @@ NAME_LINE = re.compile(
 )
 
 
-def read_gmsh(data: bytes) -> GmshMesh:
-    """Return the nodes, elements and physical groups in a file's contents. Skip other sections."""
+def read_gmsh(data: bytes, periodic: bool = False) -> GmshMesh:
+    """Return the nodes, elements and physical groups in a file's contents.
+
+    Its pairs of nodes are read too if `periodic`. Other sections are skipped.
+    """
     _check_is_gmsh(data)
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
     mesh = GmshMesh()
     readers: Readers = {}
     seen = set()
+    periodic_bodies = []
     for name, start, end in _sections(data):
         if name == "MeshFormat":
-            readers, section_type = _read_format(data[start:end])
+            version, section_type = _read_format(data[start:end])
+            readers = VERSIONS[version]
         elif name == "PhysicalNames":
             mesh.names |= _read_names(data, start, end)
         elif name == "Periodic":
-            mesh.periodic = bool(data[start:end].strip(b"0\0 \r\n"))  # more than a count of 0
+            if data[start:end].strip(b"0\0 \r\n"):  # more than a count of 0
+                periodic_bodies.append((start, end))
         elif name in readers:
             if name.endswith("Entities") and name not in seen and "Elements" in seen:
                 raise InputError(f"${name} must come before $Elements")
@@ -69,6 +76,9 @@ def read_gmsh(data: bytes) -> GmshMesh:
         raise InputError(
             "there is no $Elements section after $MeshFormat; the file may be truncated"
         )
+    mesh.is_periodic = bool(periodic_bodies)
+    for start, end in periodic_bodies if periodic else ():
+        read_pairings(section_type("Periodic", data, start, end), version, mesh)
     return mesh
 
 
@@ -113,8 +123,8 @@ def _sections(data: bytes) -> Iterator[tuple[str, int, int]]:
         position = end + 1
 
 
-def _read_format(body: bytes) -> tuple[Readers, SectionType]:
-    """Return the readers for the file's version, and its type of section: text or binary."""
+def _read_format(body: bytes) -> tuple[float, SectionType]:
+    """Return the file's version, and its type of section: text or binary."""
     header = FORMAT_LINE.match(body)
     if not header:
         found = decode(body[:30].strip())
@@ -126,7 +136,7 @@ def _read_format(body: bytes) -> tuple[Readers, SectionType]:
             "save the mesh in format 4.1 or 2.2"
         )
     if header["binary"] == b"0":
-        return VERSIONS[version], TextSection
+        return version, TextSection
 
     byte_order = BYTE_ORDERS.get(header["one"])
     if byte_order is None:
@@ -135,7 +145,7 @@ def _read_format(body: bytes) -> tuple[Readers, SectionType]:
     supported_sizes = (4, 8) if version == 4.1 else (8,)
     if size not in supported_sizes:
         raise InputError(f"in $MeshFormat: a data size of {size} bytes is not supported")
-    return VERSIONS[version], partial(BinarySection, byte_order=byte_order, size_bytes=size)
+    return version, partial(BinarySection, byte_order=byte_order, size_bytes=size)
 
 
 def _read_names(data: bytes, start: int, end: int) -> dict[Group, str]:

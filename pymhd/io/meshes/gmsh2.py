@@ -80,9 +80,9 @@ def read_elements(section: Section, mesh: GmshMesh) -> None:
         node_starts = tag_starts + tag_counts
         nodes = values[node_starts[:, None] + np.arange(width)].astype(np.int64)
         nodes = mesh.indices(nodes, section, section.position + unit * tag_starts)
-        mesh.add(shape, nodes, element_order(number))
+        added = mesh.add(shape, nodes, element_order(number))
         groups = np.where(tag_counts > 0, values[tag_starts], 0).astype(np.int64)
-        mesh.add_to_groups(shape, nodes, np.abs(groups))  # a sign only tells the orientation
+        mesh.add_to_groups(shape, added, np.abs(groups))  # a sign only tells the orientation
     section.position = end
 
 

@@ -66,9 +66,9 @@ class Format4:
             (rows,) = section.table(count, ("int" if self.minor == 0 else "size", 1 + width))
             positions = np.linspace(start, section.position, count + 1, dtype=int)
             nodes = mesh.indices(rows[:, 1:], section, positions)  # after the element's number
-            mesh.add(shape, nodes, element_order(type_number))
+            added = mesh.add(shape, nodes, element_order(type_number))
             for group in mesh.entity_groups.get((dim, entity), ()):
-                mesh.add_to_group(shape, nodes, group)
+                mesh.add_to_group(shape, added, group)
             found += count
         _check_total(section, total, found)
 

@@ -5,6 +5,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.io.meshes.gmsh_sections import Section
 from pymhd.io.meshes.high_order import GMSH_EDGES
+from pymhd.io.meshes.numbers import positions_in
 from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array
 
@@ -38,14 +39,15 @@ class GmshMesh(RawMesh):
 
         `positions` tells where each row stands in the section, for the error message.
         """
-        known = self._numbers
-        if not len(known):
+        if not len(self._numbers):
             raise section.error("no $Nodes come before the elements", 0)
-        gapless = int(known[-1]) - int(known[0]) == len(known) - 1
-        indices = nodes - known[0] if gapless else np.searchsorted(known, nodes)
-        missing = known.take(indices, mode="clip") != nodes
+        indices, missing = self.look_up(nodes)
         if missing.any():
             row = missing.any(axis=1).argmax()
             cause = f"an element names node {nodes[missing][0]}, which is not in $Nodes"
             raise section.error(cause, positions[row])
         return indices
+
+    def look_up(self, nodes: Array) -> tuple[Array, Array]:
+        """Return the indices into `points` of node numbers, and which of them the file lacks."""
+        return positions_in(self._numbers, nodes)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pymhd.errors import InputError, printable
+from pymhd.io.meshes.unsupported import ANY_REMEDY, refuse_known_variant
 
 MOST_EMPTY_READS = 100
 
@@ -25,7 +26,6 @@ HANGING_FORMATS = {
     ".ply": Format("ply", is_text=False),
     ".mdpa": Format("mdpa", is_text=False),
     ".off": Format("off", is_text=True),
-    ".vol": Format("netgen", is_text=True),
     ".dat": Format("tecplot", is_text=True),
     ".tec": Format("tecplot", is_text=True),
 }
@@ -51,8 +51,9 @@ def read_with_meshio(path: Path) -> Any:
 
     known = sorted(meshio.extension_to_filetypes)
     if not path.name.lower().endswith(tuple(known)):
+        refuse_known_variant(path)
         raise InputError(
-            f"the extension {path.suffix!r} is not that of a mesh format; known: {', '.join(known)}"
+            f"the extension {path.suffix!r} is unsupported; {ANY_REMEDY}; known: {', '.join(known)}"
         )
     printed = io.StringIO()
     try:
@@ -62,9 +63,9 @@ def read_with_meshio(path: Path) -> Any:
         message = f"this format needs the package {error.name}; install it with pip"
         raise InputError(message) from None
     except SystemExit:
-        raise _damaged(printed.getvalue()) from None
+        raise _failure(path, printed.getvalue()) from None
     except Exception as error:
-        raise _damaged(f"{type(error).__name__}: {error}") from None
+        raise _failure(path, f"{type(error).__name__}: {error}") from None
 
 
 def _read(path: Path) -> Any:
@@ -79,8 +80,10 @@ def _read(path: Path) -> Any:
             return meshio.read(stream, hanging.name)
 
 
-def _damaged(cause: str) -> InputError:
+def _failure(path: Path, cause: str) -> InputError:
+    refuse_known_variant(path)
     one_line = printable(" ".join(cause.split())[:200])
     return InputError(
-        f"meshio cannot read the file, which may be damaged or truncated ({one_line})"
+        f"meshio cannot read the file, which is incomplete or an unsupported variant of its format "
+        f"({one_line}); if it is complete, {ANY_REMEDY}"
     )

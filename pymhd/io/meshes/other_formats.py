@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, listing
 from pymhd.io.files import plain_name
 from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.high_order import complete_order
@@ -26,6 +26,7 @@ SHAPES = {
     "pyramid": raw_mesh.PYRAMID,
     "polyhedron": raw_mesh.POLYHEDRON,
 }
+MOST_GROUPS = 100_000
 # The names of the cell data in which the formats keep their group numbers.
 TAG_NAMES = (
     "gmsh:physical",
@@ -47,7 +48,7 @@ def read_other_format(path: Path) -> RawMesh:
     mesh.points = np.asarray(source.points, dtype=float)
     if mesh.points.ndim != 2 or mesh.points.shape[1] not in (2, 3):
         raise InputError("the file holds no points with 2 or 3 coordinates")
-    tags = _tags(source)
+    tags = _tags(source, mesh.remarks)
     for index, block in enumerate(source.cells):
         if not len(block):
             continue
@@ -56,13 +57,14 @@ def read_other_format(path: Path) -> RawMesh:
             nodes = np.asarray(block.data, dtype=np.int64)
         else:  # these are only counted, and polyhedra would not fit in an array
             nodes = np.empty((len(block), 0), dtype=np.int64)
-        mesh.add(shape, nodes, complete_order(shape.dim, nodes.shape[1]))
+        added = mesh.add(shape, nodes, complete_order(shape.dim, nodes.shape[1]))
         if tags:
-            _add_tagged_groups(mesh, shape, nodes, tags[index], source)
+            _add_tagged_groups(mesh, shape, added, tags[index], source)
         for name, members in _cell_sets(source, index).items():
             chosen = np.isin(np.arange(len(nodes)), members)
-            mesh.add_to_group(shape, nodes[chosen], plain_name(name))
+            mesh.add_to_group(shape, added[chosen], plain_name(name))
     mesh.names = _group_names(source)
+    mesh.add_node_sets(map(plain_name, source.point_sets))
     return mesh
 
 
@@ -74,7 +76,7 @@ def _shape(name: str) -> Shape:
     raise InputError(f"cells of type {name!r} are not supported; use triangles or tetrahedra")
 
 
-def _tags(source: Any) -> list[Array]:
+def _tags(source: Any, remarks: list[str]) -> list[Array]:
     """Return the group numbers of each block of cells, or [] if the file has none.
 
     They are the cell data with one of `TAG_NAMES`, or else the only integer cell data.
@@ -85,13 +87,18 @@ def _tags(source: Any) -> list[Array]:
         if [np.size(block) for block in blocks] != block_sizes:
             continue
         columns = [np.ravel(block) for block in blocks]
-        if all(map(_is_integral, columns)):
+        if columns and all(map(_is_integral, columns)) and not _is_numbering(columns):
             candidates[name] = columns
 
     names = [name for name in TAG_NAMES if name in candidates]
     if len(candidates) == 1:
         names = list(candidates)
     if not names:
+        if candidates:
+            remarks.append(
+                f"the cell data {listing(candidates)} are ignored; to make one of them the "
+                "boundary tags, name it 'cell_tags'"
+            )
         return []
     tags = candidates[names[0]]
     if names[0] == "CellEntityIds":  # Gmsh writes -1 to VTK for an element in no group
@@ -99,15 +106,20 @@ def _tags(source: Any) -> list[Array]:
     return tags
 
 
-def _add_tagged_groups(mesh: RawMesh, shape: Shape, nodes: Array, tags: Array, source: Any) -> None:
+def _is_numbering(columns: list[Array]) -> bool:
+    """Whether cell data have too many values to stand for groups, as the cells' own numbers do."""
+    return len(np.unique(np.concatenate(columns))) > MOST_GROUPS
+
+
+def _add_tagged_groups(mesh: RawMesh, shape: Shape, added: Array, tags: Array, source: Any) -> None:
     """Add a block's elements to the groups that their tags stand for."""
     families = getattr(source, "cell_tags", {})  # in MED, a tag stands for a list of groups
     if not families:
-        mesh.add_to_groups(shape, nodes, tags)
+        mesh.add_to_groups(shape, added, tags)
         return
     for family, names in families.items():
         for name in names:
-            mesh.add_to_group(shape, nodes[tags == family], plain_name(name))
+            mesh.add_to_group(shape, added[tags == family], plain_name(name))
 
 
 def _cell_sets(source: Any, index: int) -> dict[str, Array]:

@@ -5,32 +5,45 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from pymhd.errors import number, printable, switch
 from pymhd.fem.mesh import Mesh
-from pymhd.io.files import file_size, located, read_bytes
+from pymhd.io.files import file_size, located, notice, read_bytes
+from pymhd.io.meshes.abaqus import read_abaqus
+from pymhd.io.meshes.building import build
+from pymhd.io.meshes.freefem import is_freefem, read_freefem
 from pymhd.io.meshes.gmsh import geometry_error, read_gmsh
+from pymhd.io.meshes.netgen import read_netgen
 from pymhd.io.meshes.other_formats import read_other_format
+from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.memory import require_memory
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
+NETGEN = (".vol", ".vol.gz")
+ABAQUS = ".inp"
 GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep")
 # Reading takes at least this many times the size of a file that holds only a mesh.
 MEMORY_PER_BYTE = 8
 
 
-def read_mesh(path: str | PathLike[str], *, scale: float = 1, curved: bool = False) -> Mesh:
+def read_mesh(
+    path: str | PathLike[str], *, scale: float = 1, curved: bool = False, periodic: bool = False
+) -> Mesh:
     """Read a mesh of triangles or tetrahedra from a file.
 
     Parameters
     ----------
     path : str or path-like
-        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, or a file in any format that
-        meshio reads. The extension tells which.
+        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, a file of Netgen, Abaqus or
+        FreeFEM, or one in any format that meshio reads. The extension tells which.
     scale : float, optional
         Multiplies the coordinates, as 0.001 does to turn millimetres into metres.
     curved : bool, optional
         Whether refinement follows the file's cells of second or higher order. Otherwise they are
         straightened.
+    periodic : bool, optional
+        Whether to join the sides that the file pairs. They must be translates of each other.
 
     Returns
     -------
@@ -75,11 +88,29 @@ def read_mesh(path: str | PathLike[str], *, scale: float = 1, curved: bool = Fal
     suffix = path.suffix.lower()
     scale = number("scale", scale)
     curved = switch("curved", curved)
+    periodic = switch("periodic", periodic)
     with located(path):
         size = file_size(path)
         if suffix in GEOMETRIES:
             raise geometry_error()
         require_memory(MEMORY_PER_BYTE * size, "reading it")
-        raw = read_gmsh(read_bytes(path)) if suffix in GMSH else read_other_format(path)
-        raw.points = scale * raw.points
-        return raw.build(printable(path), curved)
+        raw = _read_raw(path, periodic)
+        with np.errstate(over="ignore"):  # a point that is not finite is refused later
+            raw.points = scale * raw.points
+        mesh, remarks = build(raw, curved=curved, periodic=periodic)
+    for remark in remarks:
+        notice("%s: %s", printable(path), remark)
+    return mesh
+
+
+def _read_raw(path: Path, periodic: bool) -> RawMesh:
+    """Return a file's contents, by the reader for its extension."""
+    suffix = path.suffix.lower()
+    if suffix in GMSH:
+        data = read_bytes(path)
+        return read_freefem(data) if is_freefem(data) else read_gmsh(data, periodic)
+    if path.name.lower().endswith(NETGEN):
+        return read_netgen(path)
+    if suffix == ABAQUS:
+        return read_abaqus(path)
+    return read_other_format(path)

@@ -1,0 +1,252 @@
+"""Abaqus's .inp files, with one part. Surfaces, and sets of boundary elements, are boundaries."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.errors import InputError, shortened
+from pymhd.fem.index_tables import row_labels
+from pymhd.io.files import located
+from pymhd.io.meshes import raw_mesh
+from pymhd.io.meshes.abaqus_cards import Card, read_cards
+from pymhd.io.meshes.high_order import complete_order
+from pymhd.io.meshes.numbers import parse_numbers, positions_in, whole
+from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape
+from pymhd.linalg.arrays import Array
+
+# The name of an element type holds its family and, except for lines, its number of nodes.
+SOLID_TYPE = re.compile(r"[A-Z]*C3D(\d{1,2})[A-Z]*")
+PLANE_TYPE = re.compile(r"(?:CPS|CPEG?|D?CAX|[A-Z]*C2D|S?F?M3D|R3D|D?S|STRI)(\d)\w*")
+LINE_TYPE = re.compile(r"(?:T[23]D|B[23]|R2D|DC1D)\d\w*")
+SOLIDS = {
+    4: TETRAHEDRON,
+    10: TETRAHEDRON,
+    5: raw_mesh.PYRAMID,
+    **dict.fromkeys([6, 15], raw_mesh.PRISM),
+    **dict.fromkeys([8, 20, 27], raw_mesh.HEXAHEDRON),
+}
+PLANES = {3: TRIANGLE, 6: TRIANGLE, **dict.fromkeys([4, 8, 9], raw_mesh.QUADRILATERAL)}
+
+# The shape of a cell's faces, and the corners of the faces S1, S2 and so on.
+FACES = {
+    TRIANGLE: (LINE, ((0, 1), (1, 2), (2, 0))),
+    TETRAHEDRON: (TRIANGLE, ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0))),
+}
+FACE_LABEL = re.compile(r"[SE]([1-4])")
+GENERATING = ("ngen", "nfill", "ncopy", "elgen", "elcopy")
+MOVING = ("instance", "system", "nmap")
+FLATTEN = "write the mesh as one part with every node and element listed, or as Gmsh's .msh"
+
+
+class Block(NamedTuple):
+    """The elements of one card."""
+
+    shape: Shape
+    labels: Array  # their numbers in the file
+    added: Array  # their numbers in the raw mesh
+
+
+def read_abaqus(path: Path) -> RawMesh:
+    """Return the points, elements, sets and surfaces in a file."""
+    cards = _cards_by_keyword(path)
+    deck = Deck()
+    with located("in *Node"):
+        deck.read_nodes(cards["node"])
+    with located("in *Element"):
+        for card in cards["element"]:
+            deck.read_elements(card)
+    with located("in *Elset"):
+        for card in cards["elset"]:
+            deck.read_set(card)
+    deck.mesh.cell_shape()  # refuses other cells before their faces are looked for
+    with located("in *Surface"):
+        for card in cards["surface"]:
+            deck.read_surface(card)
+
+    node_sets = [card.options.get("nset", "") for card in cards["nset"] if _is_public(card)]
+    deck.mesh.add_node_sets(node_sets)
+    for keyword in MOVING:
+        if any(card.data.strip() for card in cards[keyword]):
+            deck.mesh.remarks.append(
+                f"the nodes stay where they are listed; *{keyword.title()} does not move them"
+            )
+    return deck.mesh
+
+
+def _cards_by_keyword(path: Path) -> dict[str, list[Card]]:
+    """Return the cards of a file, or refuse one whose mesh is not simply listed."""
+    cards = defaultdict(list)
+    is_assembly = False  # its own nodes are reference points, numbered apart from the part's
+    for card in read_cards(path):
+        if card.keyword in ("assembly", "end instance", "instance", "end assembly"):
+            is_assembly = card.keyword in ("assembly", "end instance")
+        if not (is_assembly and card.keyword == "node"):
+            cards[card.keyword].append(card)
+    if len(cards["instance"]) > 1:
+        raise InputError(f"an assembly of several instances is unsupported; {FLATTEN}")
+    for keyword in GENERATING:
+        if cards[keyword]:
+            raise InputError(f"*{keyword.title()} is unsupported; {FLATTEN}")
+    return cards
+
+
+def _is_public(card: Card) -> bool:
+    """Whether the user named a set. Abaqus/CAE marks those that it makes for itself."""
+    return "internal" not in card.options
+
+
+class Deck:
+    """A raw mesh, with the numbers and the sets by which later cards refer to earlier ones."""
+
+    def __init__(self) -> None:
+        self.mesh = RawMesh()
+        self._node_labels: Array = np.empty(0, dtype=np.int64)  # sorted
+        self._blocks: list[Block] = []
+        self._sets: dict[str, list[Array]] = defaultdict(list)  # by name in lower case
+        self._spellings: dict[str, str] = {}  # names are the same in any letter case
+
+    def read_nodes(self, cards: list[Card]) -> None:
+        """Read rows of a number and two or three coordinates."""
+        tables = [np.empty((0, 4))]
+        for card in cards:
+            rows = _rows(card, max(card.first_row_length(), 1))[:, :4]
+            tables.append(np.pad(rows, [(0, 0), (0, 4 - rows.shape[1])]))
+        table = np.concatenate(tables)
+        self._node_labels, first = np.unique(whole(table[:, 0]), return_index=True)
+        if len(first) < len(table):
+            raise InputError(f"node numbers are repeated, as in several parts; {FLATTEN}")
+        self.mesh.points = table[first, 1:]
+
+    def read_elements(self, card: Card) -> None:
+        """Read rows of a number and nodes."""
+        shape, count = _element_type(card)
+        rows = whole(_rows(card, 1 + count))
+        nodes, missing = positions_in(self._node_labels, rows[:, 1:])
+        if missing.any():
+            raise InputError(
+                f"an element names node {rows[:, 1:][missing][0]}, which is not listed"
+            )
+        if shape == LINE and count == 3:
+            nodes = _ends(nodes, self.mesh.points)
+        added = self.mesh.add(shape, nodes, complete_order(shape.dim, nodes.shape[1]))
+        block = Block(shape, rows[:, 0], added)
+        self._blocks.append(block)
+        if name := card.options.get("elset"):
+            self._sets[name.casefold()].append(block.labels)
+            self.mesh.add_to_group(shape, added, self._spelling(name))
+
+    def read_set(self, card: Card) -> None:
+        """Read the numbers of elements, ranges of them, or the names of other sets."""
+        if "generate" in card.options:
+            members = self._ranges(card)
+        elif re.search(rb"[^\d\s,]", card.data):
+            members = _joined([self._named(word) for row in card.rows() for word in row])
+        else:
+            members = whole(card.numbers())
+        name = card.options.get("elset", "")
+        self._sets[name.casefold()].append(members)
+        if _is_public(card):
+            for shape, elements in self._elements(members).items():
+                self.mesh.add_to_group(shape, elements, self._spelling(name))
+
+    def read_surface(self, card: Card) -> None:
+        """Read rows of an element or a set, and which face of it is meant."""
+        name = self._spelling(card.options.get("name", ""))
+        if card.options.get("type", "element").lower() != "element" or "combine" in card.options:
+            self.mesh.add_node_sets([name])
+            return
+        by_face = defaultdict(list)
+        for word, face, *_ in ([*row, ""] for row in card.rows()):
+            by_face[face.upper()].append(self._named(word))
+        for face, members in by_face.items():
+            for shape, elements in self._elements(_joined(members)).items():
+                self.mesh.add_to_group(*self._faces(shape, elements, face), name)
+
+    def _faces(self, shape: Shape, elements: Array, face: str) -> tuple[Shape, Array]:
+        """Return the shape and the numbers of the facets that a face's label picks."""
+        if shape != self.mesh.cell_shape():
+            return shape, elements  # they are facets themselves
+        facet_shape, corners = FACES[shape]
+        cells = self.mesh.elements(shape)
+        label = FACE_LABEL.fullmatch(face)
+        if label and int(label[1]) <= len(corners):
+            facets = cells[elements][:, corners[int(label[1]) - 1]]
+        elif not face:  # the faces that no other cell shares
+            labels = row_labels(np.sort(cells[:, corners]))
+            is_free = np.bincount(labels.ravel())[labels[elements]] == 1
+            facets = cells[elements][:, corners][is_free]
+        elif face in ("SPOS", "SNEG"):  # a whole side of a shell
+            return shape, elements
+        else:
+            raise InputError(f"{shape.plural} have no face {shortened(face, 30)!r}")
+        return facet_shape, self.mesh.add(facet_shape, facets)
+
+    def _named(self, word: str) -> Array:
+        """Return the elements that a number or a set's name stands for. "Instance." may lead it."""
+        for key in word.casefold(), word.casefold().partition(".")[2]:
+            if key in self._sets:
+                return _joined(self._sets[key])
+            if key.isascii() and key.isdigit():
+                return whole(parse_numbers(key.encode()))
+        raise InputError(f"there is no set of elements {shortened(word, 60)!r}")
+
+    def _ranges(self, card: Card) -> Array:
+        """Return the elements in rows of a first number, a last one and an optional step."""
+        labels = _joined([block.labels for block in self._blocks])
+        members = []
+        for row in card.rows():
+            bounds = whole(parse_numbers(" ".join(row).encode())).tolist()
+            if len(bounds) not in (2, 3) or min(bounds) < 1:
+                raise InputError("generate needs a first and a last number, and may take a step")
+            first, last, step = [*bounds, 1][:3]
+            is_member = (first <= labels) & (labels <= last) & ((labels - first) % step == 0)
+            members.append(labels[is_member])
+        return _joined(members)
+
+    def _elements(self, labels: Array) -> dict[Shape, Array]:
+        """Return the raw mesh's numbers of the elements with these labels, by shape."""
+        found = defaultdict(list)
+        for block in self._blocks:
+            found[block.shape].append(block.added[np.isin(block.labels, labels)])
+        elements = {shape: _joined(each) for shape, each in found.items()}
+        return {shape: each for shape, each in elements.items() if len(each)}
+
+    def _spelling(self, name: str) -> str:
+        return self._spellings.setdefault(name.casefold(), name)
+
+
+def _element_type(card: Card) -> tuple[Shape, int]:
+    """Return the shape of a card's elements, and their number of nodes."""
+    name = card.options.get("type", "").upper()
+    if LINE_TYPE.fullmatch(name):
+        return LINE, 3 if card.first_row_length() > 3 else 2
+    for pattern, shapes in (SOLID_TYPE, SOLIDS), (PLANE_TYPE, PLANES):
+        match = pattern.fullmatch(name)
+        if match and int(match[1]) in shapes:
+            return shapes[int(match[1])], int(match[1])
+    raise InputError(
+        f"elements of type {shortened(name, 30)!r} are unsupported; use triangles or tetrahedra"
+    )
+
+
+def _rows(card: Card, width: int) -> Array:
+    numbers = card.numbers()
+    if len(numbers) % width:
+        raise InputError(f"expected rows of {width} numbers; the file may be truncated")
+    return numbers.reshape(-1, width)
+
+
+def _ends(lines: Array, points: Array) -> Array:
+    """Return the two ends of lines with three nodes. Writers differ on their order."""
+    start, second, third = points[lines.T]
+    with np.errstate(all="ignore"):  # a point that is not finite is refused later
+        to_second = np.linalg.norm(second - start, axis=1)
+        to_third = np.linalg.norm(third - start, axis=1)
+    return np.column_stack([lines[:, 0], np.where(to_second > to_third, lines[:, 1], lines[:, 2])])
+
+
+def _joined(arrays: list[Array]) -> Array:
+    return np.concatenate([np.empty(0, dtype=np.int64), *arrays])

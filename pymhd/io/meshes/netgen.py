@@ -1,0 +1,138 @@
+"""Netgen's .vol files: a series of sections, each a keyword, a count and that many rows.
+
+Points are numbered from 1. Many boundaries may share a name.
+"""
+
+import gzip
+import re
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.errors import InputError
+from pymhd.fem.periodic import Pairing
+from pymhd.io.files import decode, located, plain_name, read_bytes
+from pymhd.io.meshes.high_order import NETGEN_EDGES, complete_order
+from pymhd.io.meshes.numbers import parse_numbers, whole
+from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape
+from pymhd.linalg.arrays import Array
+
+KEYWORD_LINE = re.compile(rb"^[ \t]*([A-Za-z]\w*).*", re.MULTILINE)
+COMMENT_LINE = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
+NAME_LINE = re.compile(rb"^[ \t]*(\d{1,18})[ \t]+(\S.*)", re.MULTILINE)
+PERIODIC = 2  # among the types of identification
+NODE_COUNTS = {TRIANGLE: (3, 6), TETRAHEDRON: (4, 10)}
+
+
+class Layout(NamedTuple):
+    """The columns of a section of elements."""
+
+    shape: Shape
+    group: int
+    nodes: int  # the first; for triangles and tetrahedra, their count comes just before
+    first_group: int = 1  # the number by which the section calls group 1
+
+
+LAYOUTS = {
+    "volumeelements": Layout(TETRAHEDRON, group=0, nodes=2),
+    "surfaceelements": Layout(TRIANGLE, group=1, nodes=5),
+    "surfaceelementsgi": Layout(TRIANGLE, group=1, nodes=5),
+    "surfaceelementsuv": Layout(TRIANGLE, group=1, nodes=5),
+    "edgesegments": Layout(LINE, group=0, nodes=2),
+    "edgesegmentsgi": Layout(LINE, group=0, nodes=2),
+    "edgesegmentsgi2": Layout(LINE, group=0, nodes=2),
+    "edgesegmentsgi3": Layout(LINE, group=6, nodes=0, first_group=0),
+}
+
+
+def read_netgen(path: Path) -> RawMesh:
+    """Return the points, elements, names and periodic pairs in a file, which may be compressed."""
+    sections = _sections(_text(path))
+    mesh = RawMesh(NETGEN_EDGES)
+    with located("in points"):
+        mesh.points = _table(sections.get("points", b"0"), least_width=2)[:, :3]
+    for keyword, body in sections.items():
+        with located(f"in {keyword}"):
+            if keyword in LAYOUTS:
+                _read_elements(body, LAYOUTS[keyword], mesh)
+            elif keyword.startswith(tuple(LAYOUTS)):
+                raise InputError("this section is unsupported; export the mesh as Gmsh2 Format")
+
+    dim = mesh.cell_shape().dim
+    if mesh.points.shape[1] < dim:
+        raise InputError(f"in points: a mesh in {dim}D needs {dim} coordinates")
+    for group_dim, keyword in (dim, "materials"), (dim - 1, "bcnames"):
+        used = mesh.groups(group_dim)
+        for number, name in NAME_LINE.findall(sections.get(keyword, b"")):
+            if int(number) in used:  # Netgen fills the gaps between numbers with "default"
+                mesh.names[group_dim, int(number)] = plain_name(decode(name))
+    with located("in identifications"):
+        _read_pairings(sections, dim, mesh)
+    return mesh
+
+
+def _text(path: Path) -> bytes:
+    """Return a file's contents, unpacked if they are compressed."""
+    if path.suffix.lower() != ".gz":
+        return read_bytes(path)
+    try:
+        return gzip.decompress(path.read_bytes())
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the file cannot be unpacked: {error}") from None
+
+
+def _sections(text: bytes) -> dict[str, bytes]:
+    """Return the body of each section. The geometry, which follows them, is left out."""
+    text, end, _geometry = text.replace(b"\r", b"\n").partition(b"\nendmesh")
+    _, *pieces = KEYWORD_LINE.split(COMMENT_LINE.sub(b"", text))
+    if pieces[:1] != [b"mesh3d"]:
+        raise InputError("the file does not begin with mesh3d, so it is not a Netgen mesh")
+    if not end:
+        raise InputError("there is no endmesh; the file is truncated")
+    return dict(zip(map(decode, pieces[::2]), pieces[1::2], strict=True))
+
+
+def _table(body: bytes, least_width: int) -> Array:
+    """Return the rows of a section."""
+    count, values = np.split(parse_numbers(body), [1])
+    rows = int(whole(count).sum())
+    if not rows and not len(values):
+        return np.empty((0, least_width))
+    if rows <= 0 or len(values) % rows or len(values) < rows * least_width:
+        raise InputError(
+            f"expected {rows:,} rows of one length; only triangles and tetrahedra are supported"
+        )
+    return values.reshape(rows, -1)
+
+
+def _read_elements(body: bytes, layout: Layout, mesh: RawMesh) -> None:
+    shape = layout.shape
+    corners = shape.dim + 1
+    rows = _table(body, least_width=max(layout.group + 1, layout.nodes + corners))
+    if not len(rows):
+        return
+    count = corners
+    if shape in NODE_COUNTS:
+        counts = whole(rows[:, layout.nodes - 1])
+        count = int(counts[0])
+        fits = layout.nodes + count <= rows.shape[1]
+        if count not in NODE_COUNTS[shape] or (counts != count).any() or not fits:
+            raise InputError("only triangles and tetrahedra of one order are supported")
+    nodes = whole(rows[:, layout.nodes : layout.nodes + count]) - 1
+    added = mesh.add(shape, nodes, complete_order(shape.dim, count))
+    mesh.add_to_groups(shape, added, whole(rows[:, layout.group]) + 1 - layout.first_group)
+
+
+def _read_pairings(sections: dict[str, bytes], dim: int, mesh: RawMesh) -> None:
+    """Read rows of two points and a number, if that number's identification is periodic."""
+    rows = whole(_table(sections.get("identifications", b"0"), least_width=3))
+    types = parse_numbers(sections.get("identificationtypes", b"0"))[1:]
+    for number in 1 + np.flatnonzero(types == PERIODIC):
+        originals, copies = rows[rows[:, 2] == number, :2].T - 1
+        if not np.isin([originals, copies], np.arange(len(mesh.points))).all():
+            raise InputError("a pair names a point that is not in the file")
+        if len(copies):
+            mesh.is_periodic = True
+            mesh.pairings.append((dim - 1, Pairing(copies, originals)))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from signal import SIGINT
 
 from pymhd.cli.arguments import parse
+from pymhd.cli.wording import naming_options
 from pymhd.errors import InputError, Interrupted, printable
 
 # Exit statuses.
@@ -47,7 +48,8 @@ def _run(argv: Sequence[str] | None) -> int:
     from pymhd.linalg.memory import keep_freed_memory
 
     keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
-    return sweep(options)
+    with naming_options(options):
+        return sweep(options)
 
 
 def _fail(message: str, status: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from pymhd import __version__
-from pymhd.errors import InputError
+from pymhd.errors import InputError, integer, number
 from pymhd.linalg.launcher import own_rank
 
 PROBLEMS = {
@@ -139,6 +139,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         raise InputError("--plot needs --output DIR")
     if options.every is not None and options.every < 1:
         raise InputError(f"--every must be at least 1, not {options.every}")
+    if options.base is not None:
+        integer("--base", options.base, least=1)
+    if options.dt is not None:
+        number("--dt", options.dt)
+    if options.t_end is not None:
+        number("--t-end, the end time,", options.t_end, zero=True)
     if options.S and options.Ha:
         raise InputError("give --S or --Ha, not both: Ha = |B| sqrt(S Re)")
     return options

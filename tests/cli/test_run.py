@@ -227,6 +227,29 @@ def test_bad_input_gets_one_line_and_status_2(run, arguments, cause):
     assert not output.out
 
 
+BAD_OPTIONS = [
+    *("--base 0", "--base 100000000", "--levels -1", "--levels 15", "--degree 0", "--threads 0"),
+    *("--Re 0", "--Re 1e-300", "--Rem -1", "--S -1", "--S 1e300", "--Ha -1", "--Ha 1e100"),
+    *("--wall-conductance -1", "--grading 0.5", "--sigma 0", "--mu -1", "--gamma -1"),
+    *("--velocity-element x", "--velocity-element sv --degree 1", "--tolerance 1"),
+    *("--dt 0", "--dt 1e-300 --t-end 1", "--t-end -1", "--scheme x", "--halvings -1"),
+    *("--solver x", "--linearization x", "--eliminate x", "--every 0"),
+]
+
+
+@pytest.mark.parametrize("problem", ["island", "duct", "channel.toml"])
+def test_an_error_names_the_option_as_typed(run, problem, tmp_path):
+    (tmp_path / "channel.toml").write_text(CASE)
+    for options in BAD_OPTIONS:
+        message = run(f"{problem} {options}", status=2).err
+        assert options.split()[0] in message.replace(",", " ").split(), message
+
+
+def test_an_error_in_a_case_file_is_not_blamed_on_an_option(run, tmp_path):
+    (tmp_path / "channel.toml").write_text(CASE.replace("Re = 4", "Re = -4"))
+    assert "--" not in run("channel.toml --Re 1", status=2).err
+
+
 @pytest.mark.parametrize(
     ("option", "expected"), [("--help", [*PROBLEMS, "--Re"]), ("--version", [pymhd.__version__])]
 )

@@ -61,6 +61,13 @@ def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - len("...")] + "..."
 
 
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Return the first few names in quotes, and the number of the others."""
+    quoted = [repr(shortened(str(name), 60)) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a misspelt name, which lists the nearest and all the known ones."""
     known = list(known)
@@ -96,6 +103,13 @@ def integer(what: str, value: object, least: int, most: int | None = None) -> in
             return result
     bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
     raise InputError(f"{what} must be a whole number {bounds}, not {value!r}")
+
+
+def switch(what: str, value: object) -> bool:
+    """Return `value` as a bool. A word such as "false" is refused, since it would count as true."""
+    if isinstance(value, Iterable) or value not in (True, False):
+        raise InputError(f"{what} must be true or false, not {shortened(repr(value), 80)}")
+    return bool(value)
 
 
 def _as_float(value: object) -> float:

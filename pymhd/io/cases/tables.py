@@ -7,10 +7,12 @@ from pymhd.errors import InputError, unknown
 from pymhd.io.cases.values import Reader
 from pymhd.mhd.problem import FIELDS
 
-BOX_KEYS = ("box", "cells", "grading", "periodic")
+FILE_KEYS = ("file", "scale", "curved")
+BOX_KEYS = ("box", "cells", "grading")
+COORDINATE_KEYS = ("x", "y", "z")
 BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E")
 TABLES = {
-    "mesh": ("file", *BOX_KEYS, "levels"),
+    "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
     "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
     "time": ("dt", "end", "scheme"),
     "initial": ("velocity", "B"),

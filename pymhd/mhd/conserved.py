@@ -127,6 +127,8 @@ def _has_plain_topology(problem: Problem) -> bool:
     mesh = problem.mesh
     if len({wall.conducting for wall in problem.conditions}) != 1:
         return False
+    if (mesh.corners != mesh.points[mesh.cells]).any():  # it is periodic
+        return False
     facets = mesh.facets_of(list(range(len(mesh.parts))))
     cells, sides = (table[0, facets] for table in mesh.facet_cells)
     corners_of_side = np.array(simplex.entities(mesh.dim, mesh.dim - 1))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymhd.errors import integer
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
@@ -112,7 +113,7 @@ def _cavity(
     if dt and t_end is None:
         t_end = DEFAULT_STEPS * dt
     return Problem(
-        box([[-0.5, 0.5]] * dim, base),
+        box([[-0.5, 0.5]] * dim, integer("base", base, 1)),
         levels=levels,
         Re=Re,
         Rem=Rem,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import cos, cosh, pi, sin, sinh
 
+from pymhd.errors import integer
 from pymhd.fem.boxes import box
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
@@ -76,7 +77,13 @@ def island(
         push_y = 2 * sin(pi * x) * cos(pi * y / 2)
         return B(x, y) + PUSH / pi * np.array([push_x, push_y])
 
-    mesh = box([[-1, 1], [-1, 1]], base, grading=grading, narrowest="middle", periodic="x")
+    mesh = box(
+        [[-1, 1], [-1, 1]],
+        integer("base", base, 1),
+        grading=grading,
+        narrowest="middle",
+        periodic="x",
+    )
     return Problem(
         mesh,
         levels=levels,

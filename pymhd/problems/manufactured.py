@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymhd.errors import integer
 from pymhd.fem.boxes import box
 from pymhd.fem.forms import cross, matvec
 from pymhd.linalg.arrays import Array
@@ -189,7 +190,7 @@ def _manufactured(
         t_end = DEFAULT_END
     exact = ExactSolution(dim, Re, Rem, S, transient)
     u, B, p, E = (_as_data(field, transient) for field in (exact.u, exact.B, exact.p, exact.E))
-    mesh = box([[-0.5, 0.5]] * dim, base)
+    mesh = box([[-0.5, 0.5]] * dim, integer("base", base, 1))
     return Problem(
         mesh,
         levels=levels,

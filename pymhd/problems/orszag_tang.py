@@ -2,6 +2,7 @@
 
 from math import tau
 
+from pymhd.errors import integer
 from pymhd.fem.boxes import box
 from pymhd.mhd.problem import Problem
 
@@ -47,7 +48,7 @@ def orszag_tang(
     (100.0, [])
     """
     return Problem(
-        box([[0, tau], [0, tau]], base, periodic="xy"),
+        box([[0, tau], [0, tau]], integer("base", base, 1), periodic="xy"),
         levels=levels,
         Re=Re,
         Rem=Rem,

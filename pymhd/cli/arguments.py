@@ -56,7 +56,7 @@ DISCRETISATION = [
         "--velocity-element", str, "bdm|sv", "Brezzi-Douglas-Marini (default) or Scott-Vogelius"
     ),
     Option("--sigma", float, "X", "interior penalty (default max(6, 3 K^2))"),
-    Option("--mu", float, "X", "weight of the jumps of the velocity gradient (default 1.5e-3)"),
+    Option("--mu", float, "X", "weight of the jumps of grad u (default 1.5e-3 times the speed)"),
     Option("--dt", float, "X", "time step; makes a steady problem transient"),
     Option("--t-end", float, "X", "end time"),
     Option("--scheme", str, "bdf2|cn|euler", "time stepping (default bdf2)"),

@@ -67,9 +67,9 @@ def test_a_tiny_Rem_leaves_no_rounding_in_the_current():
     )
 
 
-def counts(problem, speed=1.0):
+def counts(problem):
     found = []
-    pymhd.Solver(problem, threads=1, mu=1.5e-3 * speed, monitor=found.append).solve()
+    pymhd.Solver(problem, threads=1, monitor=found.append).solve()
     levels = range(found[0].level, found[-1].level + 1)
     return np.array(
         [
@@ -99,7 +99,7 @@ decades = st.floats(-6, 6)
 @example(6, -6, 6)
 def test_units_change_no_iteration_count_by_more_than_two(unscaled, length, speed, field):
     dim, expected = unscaled
-    found = counts(duct(dim, length=10**length, speed=10**speed, field=10**field), 10**speed)
+    found = counts(duct(dim, length=10**length, speed=10**speed, field=10**field))
     assert np.abs(found - expected).max() <= 2
 
 

@@ -102,8 +102,7 @@ def unscaled():
     ],
 )
 def test_results_do_not_depend_on_the_units(unscaled, length, speed, field):
-    """μ has the unit of a speed."""
-    found = norms(solve(scaled_cavity(length, speed, field), mu=1.5e-3 * speed))
+    found = norms(solve(scaled_cavity(length, speed, field)))
     units = [(speed * length) ** 2, (field * length) ** 2, speed**2 * length]
     assert np.divide(found[:3], units) == pytest.approx(unscaled[:3], rel=2e-7, abs=0)
 

@@ -26,7 +26,6 @@ PASSING = 0.1  # for those that are only handed from one level to the next
 SHORTEST = 0.03  # below which the next level takes over
 SHORTEST_ON_FINEST = 0.003
 SHORTEST_PICARD = 0.3  # in Rem and S, which decide whether it contracts, whatever the guess
-SECANT_RANGE = 0.35
 
 TELLING_CELLS = 1000  # a coarser mesh says little about the limit of Picard's iteration
 MOST_STEPS = 400
@@ -94,8 +93,9 @@ class Continuation:
             if self._attempt(newton, point.parameters, guess, tolerance):
                 return True
         self._path = []
-        if any(self._attempt(newton, start, newton.data.state()) for start in self._starts()):
-            return True
+        for start in self._starts():
+            if self._attempt(newton, start, newton.data.state(), from_rest=True):
+                return True
         self._path = path
         return False
 
@@ -106,24 +106,29 @@ class Continuation:
         control = StepControl(LONGEST if is_coarsest else LONGEST / 2)
         for _ in range(MOST_STEPS):
             here = self._path[-1].parameters
-            lags = self._picard_lags()
             if here == self.target or not control.can_go_on(self._shortest_step(newton.system)):
                 break
             there = toward(here, self.target, control.step)
-            if self._attempt(newton, there, self._predict(there)):
-                control.succeeded(0 if lags else self._path[-1].nonlinear_iterations)
+            if self._attempt(newton, there, self._path[-1].x.copy()):
+                control.succeeded()
             else:
                 control.failed(distance(here, there), isinstance(self._failure, Stalled))
         return self._path[-1] is not start
 
     def _attempt(
-        self, newton: Newton, parameters: Parameters, guess: Array, tolerance: float = ON_THE_WAY
+        self,
+        newton: Newton,
+        parameters: Parameters,
+        guess: Array,
+        tolerance: float = ON_THE_WAY,
+        from_rest: bool = False,
     ) -> bool:
         """Try to add a point to the path."""
-        experience = Experience(error_per_residual=0)  # a guess may stop after any good step
-        if self._is_final(parameters, newton.system):
-            tolerance = self.settings.tolerance
-            experience = Experience()
+        is_final = self._is_final(parameters, newton.system)
+        tolerance = self.settings.tolerance if is_final else tolerance
+        # A guess may end with its first step, if that starts from a solution and not from rest.
+        is_trusted = not is_final and not from_rest
+        experience = Experience(error_per_residual=0) if is_trusted else Experience()
         guess = newton.gauge.align(newton.data.impose(guess, 0), newton.data)
         guess -= newton.system.reference()
         c = parameters.coefficients(self.setup)
@@ -134,7 +139,7 @@ class Continuation:
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
-        if self._is_final(parameters, newton.system):
+        if is_final:
             notice_steady_state(newton.system, x, newton.magnitudes(x, c))
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))
@@ -149,18 +154,6 @@ class Continuation:
         for ease in EASY_STARTS:
             starts.append(Parameters(min(Re, 1 / unit) * ease, min(Rem, 1 / unit) * ease, S))
         return list(dict.fromkeys(starts))
-
-    def _predict(self, parameters: Parameters) -> Array:
-        """Along the secant through the last two solutions, if they are close and on one leg."""
-        last = self._path[-1]
-        before = self._path[-2:][0]
-        behind = distance(before.parameters, last.parameters)
-        ahead = distance(last.parameters, parameters)
-        changing = sum(a != b for a, b in zip(before.parameters, parameters, strict=True))
-        is_close = behind > 0 and max(behind, ahead) < SECANT_RANGE
-        if before.system is last.system and changing == 1 and is_close:
-            return last.x + ahead / behind * (last.x - before.x)
-        return last.x.copy()
 
     def _is_final(self, parameters: Parameters, system: System) -> bool:
         return parameters == self.target and system is self.hierarchy.finest

@@ -8,12 +8,13 @@ ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
 LONGEST = 2.0
 ZERO_DECADES = 2.0  # S can be zero, which counts as this far below the other end of its leg
 STRETCH = 1.2  # a step may be this much longer, if it then reaches the target
+GROW = 1.5
 SHRINK = 2.5
 MOST_STALLS = 3  # a shorter step does not mend a linear solver
 
 
 class StepControl:
-    """Lengthens the step after an easy solve, and shortens it after a hard or a failed one."""
+    """Lengthens the step after a success, and shortens it after a failure."""
 
     def __init__(self, first: float) -> None:
         self.step = first
@@ -22,9 +23,8 @@ class StepControl:
     def can_go_on(self, shortest: float) -> bool:
         return self.step >= shortest and self._stalls < MOST_STALLS
 
-    def succeeded(self, iterations: int) -> None:
-        growth = 1.5 if iterations <= 3 else 1.2 if iterations <= 5 else 0.8
-        self.step = min(LONGEST, self.step * growth)
+    def succeeded(self) -> None:
+        self.step = min(LONGEST, self.step * GROW)
 
     def failed(self, tried: float, stalled: bool) -> None:
         """`tried` is the step that was taken, which is shorter than `step` at a target."""

@@ -165,7 +165,7 @@ def test_steps_grow_after_success_and_shrink_after_failure():
     assert control.step < 0.1
     assert not control.can_go_on(shortest=0.1)
     for _ in range(20):
-        control.succeeded(iterations=2)
+        control.succeeded()
     assert control.step == LONGEST
     for _ in range(3):
         control.failed(tried=LONGEST, stalled=True)

@@ -1,33 +1,74 @@
 """Point location: which cells hold a point."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.errors import InputError
+from pymhd.fem.curved import is_bent
+from pymhd.fem.curved_domain import in_bent_cells, onto_walls
 from pymhd.fem.mesh import LARGEST_COORDINATE, Mesh, barycentric_slopes
+from pymhd.fem.nearby import candidates
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.ranks import Ranks
 
 REACH = 1e-9  # a point this close to a cell, relative to the size of the domain, lies in it
 
 
-def locate(mesh: Mesh, points: Array, whole: Mesh) -> tuple[Array, Array, Array]:
-    """Return each pair of a point and a cell that holds it, and the point's reference coordinates.
+class Found(NamedTuple):
+    """Pairs of a point and a cell that holds it."""
+
+    points: Array  # their numbers
+    cells: Array
+    reference: Array  # the coordinates (pair, axis) within the cell
+
+
+def locate(mesh: Mesh, points: Array, whole: Mesh, ranks: Ranks | None = None) -> Found:
+    """Return the cells that hold each point. All the ranks that share the mesh take part.
 
     `whole` is a coarser mesh of the whole domain. A point on a periodic side lies in the cells at
-    both ends.
+    both ends. One between a curved wall and the cells counts as the nearest point of the cells.
     """
+    found = _in_straight_cells(mesh, points, whole)
+    if whole.bulges is None:
+        return found
+    ranks = ranks or Ranks()
+    reach = REACH * diameter(whole)
+    holders = ranks.sum(np.bincount(found.points, minlength=len(points)))
+    strays = np.flatnonzero(holders == 0)
+    strays = strays[in_bent_cells(whole, points[strays], reach)]
+
+    which, cells, moved = onto_walls(mesh, points[strays], whole)
+    distances = np.linalg.norm(moved - points[strays[which]], axis=1)
+    least = np.full(len(strays), np.inf)
+    np.minimum.at(least, which, distances)
+    nearest = distances <= np.min(ranks.everyones(least), axis=0)[which] + reach
+    reference = _reference(mesh, moved, cells)
+    return Found(
+        np.append(found.points, strays[which[nearest]]),
+        np.append(found.cells, cells[nearest]),
+        np.vstack([found.reference, reference[nearest]]),
+    )
+
+
+def _in_straight_cells(mesh: Mesh, points: Array, whole: Mesh) -> Found:
     reach = REACH * diameter(whole)
     points, numbers = _with_periodic_images(whole, points, reach)
-    which, cells = _candidates(mesh, points, reach)
+    which, cells = candidates(mesh.corners, points, reach)
 
+    reference = _reference(mesh, points[which], cells)
+    barycentric = np.vstack([reference.T, 1 - reference.sum(axis=1)])
+    slopes = barycentric_slopes(mesh.inverse_jacobians.take(cells, axis=2))
+    inside = (barycentric >= -reach * slopes).all(axis=0)
+    return Found(numbers[which[inside]], cells[inside], reference[inside])
+
+
+def _reference(mesh: Mesh, points: Array, cells: Array) -> Array:
+    """Return the reference coordinates (point, axis) of one point in each cell."""
     inverse = mesh.inverse_jacobians.take(cells, axis=2)
-    reference = np.einsum("ban,na->bn", inverse, points[which] - mesh.corners[cells, 0])
-    barycentric = np.vstack([reference, 1 - reference.sum(axis=0)])
-    inside = (barycentric >= -reach * barycentric_slopes(inverse)).all(axis=0)
-    return numbers[which[inside]], cells[inside], reference.T[inside]
+    return np.einsum("ban,na->bn", inverse, points - mesh.corners[cells, 0]).T
 
 
 def _with_periodic_images(whole: Mesh, points: Array, reach: float) -> tuple[Array, Array]:
@@ -45,35 +86,6 @@ def _with_periodic_images(whole: Mesh, points: Array, reach: float) -> tuple[Arr
         points = np.vstack([points, images])
         numbers = np.append(numbers, numbers[at_end])
     return points, numbers
-
-
-def _candidates(mesh: Mesh, points: Array, reach: float) -> tuple[Array, Array]:
-    """Return the pairs of a point and a cell whose bounding ball and bounding box hold it."""
-    from scipy.spatial import KDTree
-
-    centres = mesh.corners.mean(axis=1)
-    radii = np.linalg.norm(mesh.corners - centres[:, None], axis=2).max(axis=1) + reach
-    # Cells of like size are searched together, so that graded meshes stay cheap.
-    size_classes = np.ceil(np.log2(radii))
-    point_tree = KDTree(points)
-    found = []
-    for size_class in np.unique(size_classes):
-        members = np.flatnonzero(size_classes == size_class)
-        cell_tree = KDTree(centres[members], balanced_tree=False)
-        radius = radii[members].max()
-        pairs = point_tree.sparse_distance_matrix(cell_tree, radius, output_type="ndarray")
-        found.append([pairs["i"], members[pairs["j"]]])
-    which, cells = np.concatenate(found, axis=1)
-
-    # The ball around a stretched cell holds many points that its box does not.
-    low = mesh.corners.min(axis=1) - reach
-    high = mesh.corners.max(axis=1) + reach
-    for axis in range(mesh.dim):
-        position = points[which, axis]
-        near = (low[cells, axis] <= position) & (position <= high[cells, axis])
-        which = which[near]
-        cells = cells[near]
-    return which, cells
 
 
 def diameter(mesh: Mesh) -> float:
@@ -96,8 +108,16 @@ def check_points(mesh: Mesh, points: Sequence[Sequence[float]] | Array, what: st
     """Return the user's points as an array, refusing those outside the mesh."""
     array = as_points(points, mesh.dim, what)
     if len(array):
-        found, _, _ = locate(mesh, array, mesh)
-        outside = np.setdiff1d(np.arange(len(array)), found)
+        outside = np.flatnonzero(~_in_domain(mesh, array))
         if len(outside):
             raise InputError(f"the {what} at {place_name(array[outside[0]])} lies outside the mesh")
     return array
+
+
+def _in_domain(mesh: Mesh, points: Array) -> Array:
+    """Return which points lie in the domain. Where a cell is curved, its curves decide."""
+    found = _in_straight_cells(mesh, points, mesh)
+    inside = np.isin(np.arange(len(points)), found.points[~is_bent(mesh)[found.cells]])
+    if mesh.bulges is not None:
+        inside |= in_bent_cells(mesh, points, REACH * diameter(mesh))
+    return inside

@@ -59,6 +59,7 @@ class Mesh:
     facet_parts: Array  # for each facet INTERIOR, or its index in `parts`
     parts: tuple[frozenset[str], ...]  # the names that the facets of each boundary part bear
     aliases: Mapping[str, str] = field(default_factory=dict)  # such as Gmsh's numbers for names
+    bulges: Array | None = None  # (cell, edge, axis) if the mesh is curved, see `curved.py`
 
     def __repr__(self) -> str:
         shape = "triangles" if self.dim == 2 else "tetrahedra"
@@ -200,6 +201,7 @@ class Mesh:
         return replace(
             self,
             corners=self.corners[cells],
+            bulges=None if self.bulges is None else self.bulges[cells],
             entities=tables,
             facet_parts=self.facet_parts[kept[-2]],
             ids=tuple(ids[k] for ids, k in zip(self.ids, kept, strict=True)),

@@ -37,7 +37,8 @@ def mesh_hierarchy(
     partitioned = False
     for level in range(levels + 1):
         if level:
-            mesh = refine(mesh)
+            with ranks.agreeing():  # a curved cell may tangle on one rank only
+                mesh = refine(mesh)
         large_enough = mesh.totals[-1] >= CELLS_A_RANK * ranks.size or level == levels
         if ranks.size > 1 and large_enough and not partitioned:
             owners = partition(mesh, ranks.size, stiffness) if ranks.rank == 0 else None

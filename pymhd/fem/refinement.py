@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.fem import simplex
+from pymhd.fem.curved import bend_children
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array, offsets
 
@@ -52,7 +53,10 @@ def _carried(carriers: Carriers, totals: tuple[int, ...]) -> list[int]:
 
 
 def refine(mesh: Mesh, cut: str = "refine") -> Mesh:
-    """Return the mesh of the cells' children, or for the cut "split" of their barycentric parts."""
+    """Return the mesh of the cells' children, or for the cut "split" of their barycentric parts.
+
+    Children follow the curves of their parents. A split cuts the straight cells.
+    """
     dim = mesh.dim
     by_dimension = [_new_entities(mesh, cut, m) for m in range(dim + 1)]
     tables, ids, owners = zip(*by_dimension, strict=True)
@@ -71,7 +75,10 @@ def refine(mesh: Mesh, cut: str = "refine") -> Mesh:
         owners=owners,
         totals=refined_totals(mesh.totals, cut),
         facet_parts=facet_parts,
+        bulges=None,
     )
+    if mesh.bulges is not None and cut == "refine":
+        refined = bend_children(refined, mesh)
     return refined.select(slice(None))  # renumbered on this rank, for locality
 
 

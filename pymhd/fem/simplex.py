@@ -34,6 +34,14 @@ def rims(dim: int) -> Array:
     return np.array([[numbers[rim] for rim in combinations(facet, dim - 1)] for facet in facets])
 
 
+@cache
+def facet_edges(dim: int) -> Array:
+    """Return, for each facet, the edges that lie in it."""
+    numbers = {edge: number for number, edge in enumerate(entities(dim, 1))}
+    facets = entities(dim, dim - 1)
+    return np.array([[numbers[edge] for edge in combinations(facet, 2)] for facet in facets])
+
+
 def embed(corners: Array, points: Array) -> Array:
     """Map reference points (n, m) onto the simplices with these corners (..., m + 1, dim)."""
     return corners[..., :1, :] + points @ (corners[..., 1:, :] - corners[..., :1, :])

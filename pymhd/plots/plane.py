@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pymhd.fem.mesh import INTERIOR, Mesh
+from pymhd.fem.refinement import refine
 from pymhd.linalg.arrays import Array
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 POINTS = {2: 60_000, 3: 20_000}  # in a grid, by the dimension of the mesh
 FEWEST_POINTS = 50  # along a side
+OUTLINE_CELLS = 5000  # a mesh with more is not refined for its outline
 POINTS_AT_ONCE = 10_000
 MOST_STRETCHED = 10  # a longer domain is not drawn to scale
 
@@ -30,6 +32,15 @@ class Plane(NamedTuple):
         points = np.full((len(self.x) * len(self.y), dim), self.position)
         points[:, self.axes] = np.reshape(np.meshgrid(self.x, self.y), (2, -1)).T
         return np.split(points, range(POINTS_AT_ONCE, len(points), POINTS_AT_ONCE))
+
+
+def outline(mesh: Mesh, levels: int) -> Mesh:
+    """Return a mesh with the domain's shape: a curved one is refined, as far as the eye can tell."""
+    for _ in range(0 if mesh.bulges is None else levels):
+        if mesh.totals[-1] > OUTLINE_CELLS:
+            break
+        mesh = refine(mesh)
+    return mesh
 
 
 def mid_plane(mesh: Mesh, normal: int) -> Plane:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.sampling import values_at
-from pymhd.plots.plane import Plane, mid_plane
+from pymhd.plots.plane import Plane, mid_plane, outline
 from pymhd.solve.solution import Solution
 
 SHIFT = 1e-12  # of the Laplacian, which picks the constant in a stream function
@@ -23,7 +23,7 @@ class Section(NamedTuple):
 
 def section(solution: Solution, normal: int) -> Section:
     """Return the fields on the mid-plane across an axis. Every rank takes part, and gets it all."""
-    mesh = solution.problem.mesh
+    mesh = outline(solution.problem.mesh, solution.problem.levels)
     plane = mid_plane(mesh, normal)
     pieces = [values_at(solution.system, solution.x, some) for some in plane.points(mesh.dim)]
     fields = {}

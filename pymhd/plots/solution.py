@@ -12,7 +12,7 @@ import numpy as np
 from pymhd.errors import InputError, keyword
 from pymhd.linalg.arrays import Array
 from pymhd.plots.canvas import axes
-from pymhd.plots.plane import cut_to_domain, label_axes, plane_name, shade
+from pymhd.plots.plane import cut_to_domain, label_axes, outline, plane_name, shade
 from pymhd.plots.section import Section, section, stream_function
 from pymhd.solve.solution import Solution
 
@@ -66,7 +66,7 @@ def plot_streamlines(
 
 
 def draw_section(solution: Solution, grid: Section, field: str, ax: Axes) -> Axes:
-    mesh = solution.problem.mesh
+    mesh = outline(solution.problem.mesh, solution.problem.levels)
     plane = grid.plane
     drawn_before = len(ax.collections)
     image = _shade(ax, grid, field)

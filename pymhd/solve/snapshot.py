@@ -14,6 +14,7 @@ from pymhd.solve.parameters import Parameters
 
 SAME_PLACE = 1e-9  # of the domain's size
 EXTENT_FREQUENCIES = (0, 1, 2.3, 7.7)  # part of the checkpoint format
+CURVED_MARK = b"curved"  # likewise
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -63,6 +64,11 @@ class Snapshot:
         finest = hierarchy.finest
         mesh = hierarchy.problem.mesh
         slack = SAME_PLACE * hierarchy.length
+        if self.mesh == _digest(mesh, curved=mesh.bulges is None):
+            kind = "curved" if mesh.bulges is None else "straight"
+            raise InputError(
+                f"the state to start from belongs to a {kind} mesh, but this one is not {kind}"
+            )
         if self.mesh != fingerprint(mesh) or not np.allclose(self.extent, extent(mesh), 0, slack):
             raise InputError("the state to start from belongs to another coarse mesh")
         element = "sv" if finest.continuous else "bdm"
@@ -85,14 +91,27 @@ class Snapshot:
 
 
 def fingerprint(mesh: Mesh) -> str:
-    """Return a digest of the mesh's connections and numbering."""
+    """Return a digest of the mesh's connections and numbering, and of whether it is curved."""
+    return _digest(mesh, curved=mesh.bulges is not None)
+
+
+def _digest(mesh: Mesh, curved: bool) -> str:
     tables = b"".join(table.astype("<i8").tobytes() for table in mesh.entities)
-    return hashlib.sha256(tables).hexdigest()
+    return hashlib.sha256(tables + CURVED_MARK if curved else tables).hexdigest()
 
 
 def extent(mesh: Mesh) -> list[float]:
-    """Return weighted means of the corners, which tell meshes apart but survive rounding."""
-    corners = mesh.corners.reshape(-1, mesh.dim)
-    weights = np.cos(np.outer(EXTENT_FREQUENCIES, np.arange(len(corners))))
-    means = weights @ corners / len(corners)
-    return [*means.ravel().tolist(), *corners.std(axis=0).tolist()]
+    """Return weighted means of the corners and of any bulges.
+
+    They tell meshes apart but survive rounding.
+    """
+    if mesh.bulges is None:
+        return _statistics(mesh.corners)
+    return _statistics(mesh.corners) + _statistics(mesh.bulges)
+
+
+def _statistics(vectors: Array) -> list[float]:
+    rows = vectors.reshape(-1, vectors.shape[-1])
+    weights = np.cos(np.outer(EXTENT_FREQUENCIES, np.arange(len(rows))))
+    means = weights @ rows / len(rows)
+    return [*means.ravel().tolist(), *rows.std(axis=0).tolist()]

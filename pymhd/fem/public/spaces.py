@@ -204,7 +204,8 @@ def refine(mesh: Mesh, levels: int = 1) -> Mesh:
     Returns
     -------
     Mesh
-        With the same named boundaries. Its spaces contain those of `mesh`.
+        With the same named boundaries. Its spaces contain those of `mesh`, unless that is curved:
+        then the new vertices follow the curves.
 
     Examples
     --------

@@ -194,6 +194,14 @@ class Mesh:
         vertices = np.array(simplex.entities(self.dim, self.dim - 1))[places]
         return self.corners[cells[:, None], vertices]
 
+    def facet_normals(self, facets: Array) -> Array:
+        """Return the unit normals (facet, axis) that point out of the cell on the + side."""
+        corners = self.facet_corners(facets)
+        normals = simplex.normal(corners)
+        centres = self.corners[self.facet_cells[0][0, facets]].mean(axis=1)
+        signs = np.sign(np.sum(normals * (corners[:, 0] - centres), axis=1))
+        return normals * (signs / np.linalg.norm(normals, axis=1))[:, None]
+
     def select(self, cells: Array | slice) -> Mesh:
         """Return the mesh of some cells, with its entities numbered in the order of first use."""
         renumbered = [number_by_first_use(table[cells]) for table in self.entities]

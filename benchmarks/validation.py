@@ -275,7 +275,7 @@ def _coefficients(result: Result) -> dict[str, float]:
     }
 
 
-def cylinder(store: Store, *, levels: Levels = (1,), dt: float = 2, t_end: float = 60) -> Rows:
+def cylinder(store: Store, *, levels: Levels = (2,), dt: float = 2, t_end: float = 60) -> Rows:
     """DFG 2D-1 against Nabh (1998); then, in a field, a late state against the steady one."""
     case = f"examples/cylinder.toml --levels {levels[-1]}"
     transient = f"{case} --scheme euler --dt {dt} --t-end {t_end}"

@@ -1,13 +1,13 @@
 """Flow into an insulating pipe, whose profile a transverse field flattens.
 
-pipe.toml is the same case as a file.
+pipe.toml is the same case as a file, and pipe.geo makes the mesh.
 """
 
 from pathlib import Path
 
 import pymhd
 
-mesh = pymhd.read_mesh(Path(__file__).with_name("pipe.msh"))
+mesh = pymhd.read_mesh(Path(__file__).with_name("pipe.msh"), curved=True)
 velocities = {
     "inlet": lambda y, z: (2 * (1 - y**2 - z**2), 0, 0),
     "outlet": "outflow",
@@ -15,6 +15,7 @@ velocities = {
 }
 problem = pymhd.Problem(
     mesh,
+    levels=1,
     Re=10,
     Rem=1,
     S=2.5,

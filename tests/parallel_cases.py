@@ -4,12 +4,13 @@ import json
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 from samples import STOKES, cavity, duct, holed, norms, solve, unit_box
 
-from pymhd import Boundary, Problem, Solver, problems
+from pymhd import Boundary, Problem, Solver, problems, read_mesh
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.precond import memory
 
@@ -20,6 +21,7 @@ CHANNEL = {
     "ymin": Boundary(velocity="slip", magnetic=0.1),
     "ymax": Boundary(magnetic="insulating"),
 }
+SWIRL = Boundary(velocity=[1, "-z", "y"])
 CASES = {
     "paper in 2D": (cavity(Re=10, Rem=1, S=1), {"solver": "paper"}),
     "paper in 3D": (cavity(3, Re=1, Rem=1, S=1), {"solver": "paper"}),
@@ -59,6 +61,17 @@ CASES = {
     "lines and the potential": (duct(), {}),
     "lines in 2D": (problems.hartmann(Ha=100, base=4, levels=1), {}),
     "degree 1 below": (cavity(3, base=2, levels=0), {}),
+    "curved, with slip": (
+        Problem(
+            read_mesh(Path(__file__).parents[1] / "examples" / "pipe.msh", curved=True),
+            levels=1,
+            B0=[0, 1, 0],
+            boundaries={"inlet": SWIRL, "outlet": SWIRL, "wall": Boundary(velocity="slip")},
+            probes=[[0.2 * n, np.cos(n), np.sin(n)] for n in range(11)],
+            forces=["wall"],
+        ),
+        {"degree": 1},
+    ),
     "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
 }
 

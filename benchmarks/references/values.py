@@ -14,6 +14,10 @@ BOTELLA = {"u_min": -0.3885698, "v_max": 0.3769447, "v_min": -0.527077}
 CYLINDER = {"drag": 5.57953523, "lift": 0.01061895, "pressure drop": 0.11752017}
 FORCE_TO_COEFFICIENT = 2 / (0.2**2 * 0.1)  # by the mean inflow and the diameter
 
+# The mean velocity in an insulating pipe of radius 1, with unit viscosity and pressure gradient:
+# Poiseuille's without a field, else from the series of Gold (1962). By Ha.
+PIPE = {0: 1 / 8, 10: 6.010355e-2}
+
 # Flow rates in the square duct, summed from the series of Hunt (1965):
 # Ha → Q for each wall conductance ratio.
 CONDUCTANCES = (0, 0.01, 0.1, math.inf)

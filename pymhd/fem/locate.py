@@ -72,20 +72,32 @@ def _reference(mesh: Mesh, points: Array, cells: Array) -> Array:
 
 
 def _with_periodic_images(whole: Mesh, points: Array, reach: float) -> tuple[Array, Array]:
-    """Return the points and their images on opposite periodic sides, and whose image each is."""
-    low = whole.corners.min(axis=(0, 1))
-    high = whole.corners.max(axis=(0, 1))
-    # Only along a periodic axis do cells disagree on where a vertex is.
-    disagreement = np.abs(whole.corners - whole.points[whole.cells]).max(axis=(0, 1))
-    numbers = np.arange(len(points))
-    for axis in np.flatnonzero(disagreement > reach):
-        to_ends = np.abs(points[:, axis, None] - [low[axis], high[axis]])
-        at_end = to_ends.min(axis=1) <= reach
-        images = points[at_end]
-        images[:, axis] = low[axis] + high[axis] - images[:, axis]
-        points = np.vstack([points, images])
-        numbers = np.append(numbers, numbers[at_end])
-    return points, numbers
+    """Return the points and their images within the mesh's box, and whose image each is."""
+    low = whole.corners.min(axis=(0, 1)) - reach
+    high = whole.corners.max(axis=(0, 1)) + reach
+    images = points + _periods(whole, reach)[:, None]
+    in_box = ((low <= images) & (images <= high)).all(axis=2)
+    _, originals = np.nonzero(in_box)
+    return np.vstack([points, images[in_box]]), np.append(np.arange(len(points)), originals)
+
+
+def _periods(mesh: Mesh, reach: float) -> Array:
+    """Return the translations (translation, axis) that take a periodic side onto another."""
+    # Only on a periodic side do cells disagree on where a vertex is.
+    offsets = mesh.corners - mesh.points[mesh.cells]
+    offsets = offsets[np.abs(offsets).max(axis=2) > reach]
+    offsets = _distinct(np.vstack([np.zeros(mesh.dim), offsets]), reach)
+    differences = _distinct(np.concatenate(offsets[:, None] - offsets), reach)
+    return differences[np.abs(differences).max(axis=1) > reach]
+
+
+def _distinct(vectors: Array, reach: float) -> Array:
+    """Return the first of each group of nearly equal vectors, of which there are few."""
+    kept = []
+    while len(vectors):
+        kept.append(vectors[0])
+        vectors = vectors[np.abs(vectors - vectors[0]).max(axis=1) > reach]
+    return np.array(kept)
 
 
 def diameter(mesh: Mesh) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from pymhd.fem.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import GRAD_U
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.facet_terms import penalty, traction
 from pymhd.mhd.system import System
@@ -71,7 +70,8 @@ def force(system: System, x: Array, c: Coefficients, boundary: str | int) -> lis
 
     def stress(at: At) -> list[Array]:
         slip = penalty.apply(at.u - at.wall_velocity, at) if at.wall.flow == "given" else 0
-        return [at.p * at.n + traction.apply(at[GRAD_U], at) + slip]
+        gradient = system.curved_slip.wall_gradient(at)
+        return [at.p * at.n + traction.apply(gradient, at) + slip]
 
     walls = system.regions.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
     return system.integrate(walls, x, stress, system.mesh.dim, c).tolist()

@@ -9,6 +9,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.forms import Slot
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.curved_flux import balance_on_curves
 from pymhd.mhd.data import Data
 from pymhd.mhd.system import System
 from pymhd.mhd.terms import ModelTerm
@@ -130,7 +131,10 @@ class DiscreteData:
         net, gross = system.ranks.sum([fluxes @ owned, np.abs(fluxes) @ owned])
         area = system.measure ** (1 - 1 / system.mesh.dim)
         noise = FLUX_ROUNDING * self._strength(field, t) * area
-        if abs(net) > max(IMBALANCE * gross, noise):
+        is_balanced = abs(net) <= max(IMBALANCE * gross, noise) or balance_on_curves(
+            system.problem.mesh, self._boundaries[field], t, IMBALANCE
+        )
+        if not is_balanced:
             raise InputError(self.model[field].net_flux_error(net, t))
         if abs(net) > noise:
             sizes = np.abs(weights[used])

@@ -7,6 +7,7 @@ from pymhd.fem.forms import Slot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.slip_notices import slip_notices
 from pymhd.mhd.system import System
 
 NEGLIGIBLE = 1e-6  # relative
@@ -22,6 +23,7 @@ def notice_data(system: System) -> None:
         _current_of_B0(problem),
         _short_circuit(problem),
         _force_along_outflow(problem),
+        *slip_notices(problem),
     ):
         if message:
             system.ranks.notice(message)

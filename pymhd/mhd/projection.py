@@ -60,7 +60,7 @@ def current_functional(system: System, point: Array) -> Array:
 
 def _point_values(system: System, linears: Space, point: Array) -> Array:
     """The value of each basis function at a point."""
-    _, cells, reference = locate(system.mesh, point[None], system.problem.mesh)
+    _, cells, reference = locate(system.mesh, point[None], system.problem.mesh, system.ranks)
     mine = system.mesh.owners[-1][cells] == system.ranks.rank
     unknowns = linears.cell_unknowns["w"][cells[mine]]
     values = linears.elements["w"].tabulate("value", reference[mine])

@@ -26,7 +26,7 @@ def values_in_cells(system: System, x: Array, cells: Array, reference: Array) ->
 def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
     """Return each field as (point, component): its mean over the cells at a point, or NaN."""
     ranks = system.ranks
-    which, cells, reference = locate(system.mesh, points, system.problem.mesh)
+    which, cells, reference = locate(system.mesh, points, system.problem.mesh, ranks)
     mine = system.mesh.owners[-1][cells] == ranks.rank
     counts = ranks.sum(np.bincount(which[mine], minlength=len(points)))
     counts = np.where(counts > 0, counts, np.nan)

@@ -23,6 +23,7 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.coefficients import UNUSED, At, Coefficients
+from pymhd.mhd.curved_slip import CurvedSlip
 from pymhd.mhd.reference import References
 from pymhd.mhd.regions import Regions
 from pymhd.mhd.spaces import Spaces
@@ -55,6 +56,7 @@ class System(Spaces):
         largest = max(element.size for element in self.elements.values())
         self.regions = Regions(mesh, ranks.rank, largest**2)
         self.references = References(self)
+        self.curved_slip = CurvedSlip(problem, mesh, ranks, degree)
         self.most_factorised = 0  # unknowns in one sparse LU
         self._patterns: dict[Coupling, Pattern] = {}
         self._joined_layouts: dict[tuple[str, ...], Layout] = {}
@@ -225,7 +227,7 @@ class System(Spaces):
         form += [(batch, terms.interior) for batch in interior]
         for part, on_wall in terms.walls.items():
             form += [(batch, on_wall) for batch in self.regions.walls([part], 4 * k)]
-        return form
+        return form + self.curved_slip.form
 
     def _coupling_terms(self, coupling: Coupling, terms: Iterable[ModelTerm]) -> list[ModelTerm]:
         rows, columns = (self.space(block).elements for block in coupling)

@@ -1,6 +1,7 @@
 """Grid transfers between two meshes that are cut from the same cells, by reference matrices.
 
-Between nested spaces the prolongation is exact, so it keeps a field free of divergence.
+Between nested spaces the prolongation is exact, so it keeps a field free of divergence. On a curved
+mesh it is Piola's map, which keeps that too, but does not keep a uniform field uniform.
 """
 
 from functools import cache, cached_property
@@ -72,8 +73,8 @@ class Transfer(Operator):
         super().__init__(fine.size, coarse.size)
         self.coarse = coarse
         self.fine = fine
-        self._coarse_cuts = coarse_cuts
-        self._fine_cuts = fine_cuts
+        self.coarse_cuts = coarse_cuts
+        self.fine_cuts = fine_cuts
         self._up = [self._map(field, upward=True) for field in fine.elements]
         self._down = [each.transposed() for each in self._up]
         # An unknown gets a value from each cell that holds it, and takes their mean.
@@ -85,8 +86,8 @@ class Transfer(Operator):
         """Return the cellwise interpolation of a field, upward from coarse to fine or downward."""
         coarse = self.coarse
         fine = self.fine
-        below = coarse.elements[field], self._coarse_cuts
-        above = fine.elements[field], self._fine_cuts
+        below = coarse.elements[field], self.coarse_cuts
+        above = fine.elements[field], self.fine_cuts
         if upward:
             matrices = _reference_matrices(*above, *below)
         else:
@@ -155,7 +156,7 @@ class CorrectedTransfer(Operator):
     """
 
     def __init__(
-        self, transfer: Transfer, matrix: LinearOperator, interiors: LinearOperator
+        self, transfer: Operator, matrix: LinearOperator, interiors: LinearOperator
     ) -> None:
         super().__init__(*transfer.shape)
         self.transfer = transfer

@@ -10,6 +10,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
 from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
+from pymhd.mg.curved_transfer import keeping_fluxes
 from pymhd.mg.cycles import Level, Multigrid
 from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
@@ -98,7 +99,8 @@ def _smoothed_level(
     with phase("patch set-up", system.level):
         if blocks == VELOCITY and system.continuous:
             interiors = AdditiveSchwarz(matrix, schedule(patches.macro_cells(link), matrix))
-            prolongation = CorrectedTransfer(link.transfer("u"), matrix, interiors)
+            transfer = keeping_fluxes(link.transfer("u"), patches.macro[link.coarse])
+            prolongation = CorrectedTransfer(transfer, matrix, interiors)
         order = patches.schedule(system, blocks, shape, matrix)
         if "EB" in blocks and may_be_harmonic(system, shape):
             order = order._replace(damped=system.merged(blocks, damped(system, matrices, c)))

@@ -12,7 +12,6 @@ from benchmarks.machinery.round_meshes import annulus, rounded
 from benchmarks.references import values as references
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-CREEPING = 1e-4  # a pressure gradient at which inertia plays no part at the pipe's open ends
 LEVELS = range(4)
 LEVELS_3D = range(3)
 
@@ -28,23 +27,17 @@ def _iterations(solution: pymhd.Solution) -> str:
 def pipe() -> None:
     """The error of the flow rate in an insulating pipe, with linear (and Newton) iterations."""
     mesh = pymhd.read_mesh(EXAMPLES / "pipe.msh", curved=True)
-    end = pymhd.Boundary(velocity="outflow", magnetic="insulating")
+    end = pymhd.Boundary(pressure="-x", magnetic="insulating")
     boundaries = {"inlet": end, "outlet": end, "wall": pymhd.Boundary(magnetic="insulating")}
 
     def row(levels: int) -> Iterator[str]:
         yield from (str(levels), f"{len(mesh.cells) * 8**levels:,}")
         for Ha, mean_velocity in references.PIPE.items():
             problem = pymhd.Problem(
-                mesh,
-                levels=levels,
-                Rem=1e-3,
-                S=Ha**2,
-                B0=[0, 1, 0],
-                force=[CREEPING, 0, 0],
-                boundaries=boundaries,
+                mesh, levels=levels, Rem=1e-3, S=Ha**2, B0=[0, 1, 0], boundaries=boundaries
             )
             solution = pymhd.Solver(problem).solve()
-            yield _error(solution.flux("outlet"), CREEPING * math.pi * mean_velocity)
+            yield _error(solution.flux("outlet"), math.pi * mean_velocity)
             yield _iterations(solution)
 
     columns = [name for Ha in references.PIPE for name in (f"Ha = {Ha}", "iterations")]

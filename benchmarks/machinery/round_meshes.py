@@ -24,7 +24,7 @@ def annulus(segments: int, rings: int) -> pymhd.Mesh:
 
 
 def rounded(mesh: pymhd.Mesh) -> pymhd.Mesh:
-    """Return a plane mesh whose edges wind round the origin, as straight ones in polar coordinates."""
+    """Return a plane mesh with its edges bent, so that they are straight in polar coordinates."""
     ends = mesh.corners[:, simplex.entities(2, 1)].reshape(-1, 2, 2)
     radii = np.linalg.norm(ends, axis=2, keepdims=True)
     directions = (ends / radii).sum(axis=1)

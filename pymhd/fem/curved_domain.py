@@ -48,7 +48,7 @@ def _invert(corners: Array, bulges: Array, points: Array) -> tuple[Array, Array,
 
 
 def onto_walls(mesh: Mesh, points: Array, whole: Mesh) -> tuple[Array, Array, Array]:
-    """Return each pair of a point and a cell with a wall nearby, and the point moved onto that wall.
+    """Return each pair of a point and a cell with a wall nearby, and the point moved onto it.
 
     `whole` is the curved mesh from which `mesh` comes.
     """

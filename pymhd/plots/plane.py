@@ -35,7 +35,7 @@ class Plane(NamedTuple):
 
 
 def outline(mesh: Mesh, levels: int) -> Mesh:
-    """Return a mesh with the domain's shape: a curved one is refined, as far as the eye can tell."""
+    """Return a mesh of the domain's shape: a curved one is refined, as far as the eye can tell."""
     for _ in range(0 if mesh.bulges is None else levels):
         if mesh.totals[-1] > OUTLINE_CELLS:
             break

@@ -113,7 +113,7 @@ def test_every_point_of_the_true_wall_is_found(levels):
     [
         ("cylinder", 0.2 + 0.0493 * np.array([np.cos(np.pi / 16), np.sin(np.pi / 16)])),
         ("pipe", [1, 1.05, 0]),
-        ("pipe", [2.001, 0.99, 0]),
+        ("pipe", [2.02, 0.99, 0]),
     ],
     ids=["between a chord and the disc", "beyond the wall", "beyond the flat end"],
 )

@@ -27,9 +27,9 @@ def ring(mesh=None, outer=SLIP, **options):
 
 
 def test_the_flow_rates_error_falls_fourfold_by_multigrid(caplog):
-    ends = dict.fromkeys(["inlet", "outlet"], Boundary(velocity="outflow"))
-    solutions = [solve(pipe(levels=n, force=[1e-4, 0, 0], boundaries=ends)) for n in (0, 1)]
-    coarse, fine = (each.flux("outlet") / (1e-4 * np.pi / 8) - 1 for each in solutions)
+    ends = dict.fromkeys(["inlet", "outlet"], Boundary(pressure="-x"))
+    solutions = [solve(pipe(levels=n, boundaries=ends)) for n in (0, 1)]
+    coarse, fine = (each.flux("outlet") / (np.pi / 8) - 1 for each in solutions)
     assert coarse / fine == pytest.approx(4, rel=0.1)
     assert solutions[1].summary["factorised_dofs"] < solutions[0].summary["dofs"]
     assert not caplog.records
@@ -43,7 +43,14 @@ def test_fields_are_free_of_divergence_and_keep_their_flux_through_conducting_wa
     mesh = solution.system.mesh
     facets = mesh.boundaries["outer"]
     B = solution.at(mesh.facet_corners(facets).mean(axis=1))["B"]
-    assert np.sum((B - [0.3, 1]) * mesh.facet_normals(facets), axis=1) == pytest.approx(0, abs=1e-10)
+    induced = np.sum((B - [0.3, 1]) * mesh.facet_normals(facets), axis=1)
+    assert induced == pytest.approx(0, abs=1e-10)
+
+
+def test_scott_vogelius_multigrid_stays_robust_in_gamma():
+    problem = ring(rounded(annulus(8, 1)), Boundary(), levels=1, S=0)
+    summary = solve(problem, velocity_element="sv", solver="paper").summary
+    assert summary["linear_iterations"] <= 4 * summary["nonlinear_iterations"]
 
 
 def test_a_checkpoint_belongs_to_a_curved_mesh_or_to_a_straight_one():
@@ -71,7 +78,7 @@ def plug_to_parabola(speed):
 
 def test_an_enclosed_flow_must_balance_on_the_curves_not_on_the_polygons():
     assert solve(pipe(boundaries=plug_to_parabola(1))).summary["div_u"] < 1e-9
-    with pytest.raises(InputError, match="net (in|out)flow"):
+    with pytest.raises(InputError, match=r"net (in|out)flow"):
         solve(pipe(boundaries=plug_to_parabola(1.02)))
 
 

@@ -17,7 +17,7 @@ CORNER = 40  # a larger one is meant as a corner
 # By how many percent the flow is too slow, against that angle.
 LOSS_AT_KINKS = {0: 0, 1.4: 9, 2.8: 16, 5.6: 26, 11.25: 38, 22.5: 48}
 # Likewise on a curved wall, against a facet's bulge over the height of its cell.
-LOSS_IN_FLAT_CELLS = {0.115: 5, 0.23: 30, 0.46: 71}
+LOSS_IN_FLAT_CELLS = {0.12: 2, 0.24: 23, 0.47: 71}
 
 
 def slip_notices(problem: Problem) -> list[str]:

@@ -88,7 +88,7 @@ def test_every_way_of_saving_gives_the_same_channel(name, channel):
     ],
 )
 def test_example_meshes(name, cells, measure, sides):
-    mesh = read_mesh(ROOT / "examples" / name)
+    mesh = read_mesh(ROOT / "tests" / "data" / "release-0.1.0" / "examples" / name)
     assert (mesh.totals[-1], facet_counts(mesh)) == (cells, sides)
     assert mesh.volumes.sum() == pytest.approx(measure, rel=1e-11)
 

@@ -59,6 +59,7 @@ class Mesh:
     facet_parts: Array  # for each facet INTERIOR, or its index in `parts`
     parts: tuple[frozenset[str], ...]  # the names that the facets of each boundary part bear
     aliases: Mapping[str, str] = field(default_factory=dict)  # such as Gmsh's numbers for names
+    bulges: Array | None = None  # (cell, edge, axis) if the mesh is curved, see `curved.py`
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a group is no boundary
     cell_groups: Mapping[str, Array] = field(default_factory=dict)  # cells of the unrefined mesh
 
@@ -201,6 +202,14 @@ class Mesh:
         vertices = np.array(simplex.entities(self.dim, self.dim - 1))[places]
         return self.corners[cells[:, None], vertices]
 
+    def facet_normals(self, facets: Array) -> Array:
+        """Return the unit normals (facet, axis) that point out of the cell on the + side."""
+        corners = self.facet_corners(facets)
+        normals = simplex.normal(corners)
+        centres = self.corners[self.facet_cells[0][0, facets]].mean(axis=1)
+        signs = np.sign(np.sum(normals * (corners[:, 0] - centres), axis=1))
+        return normals * (signs / np.linalg.norm(normals, axis=1))[:, None]
+
     def select(self, cells: Array | slice) -> Mesh:
         """Return the mesh of some cells, with its entities numbered in the order of first use."""
         renumbered = [number_by_first_use(table[cells]) for table in self.entities]
@@ -208,6 +217,7 @@ class Mesh:
         return replace(
             self,
             corners=self.corners[cells],
+            bulges=None if self.bulges is None else self.bulges[cells],
             entities=tables,
             facet_parts=self.facet_parts[kept[-2]],
             ids=tuple(ids[k] for ids, k in zip(self.ids, kept, strict=True)),

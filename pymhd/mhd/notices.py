@@ -9,6 +9,7 @@ from pymhd.mhd.coefficients import At
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.scales import Magnitudes
 from pymhd.mhd.sizes import is_at_rest, rounding_errors
+from pymhd.mhd.slip_notices import slip_notices
 from pymhd.mhd.system import System
 
 NEGLIGIBLE = 1e-6  # relative
@@ -24,6 +25,7 @@ def notice_data(system: System) -> None:
         _current_of_B0(problem),
         _short_circuit(problem),
         _force_along_outflow(problem),
+        *slip_notices(problem),
     ):
         if message:
             system.ranks.notice(message)

@@ -16,6 +16,9 @@ ROOT = Path(__file__).parents[2]
 RELEASE = ROOT / "tests" / "data" / "release-0.1.0"
 # Four digits finer than the comparisons, so that they see the discrete problem and not the solver.
 OPTIONS = "--tolerance 1e-10 --threads 1 --json --quiet"
+# The release's default, which made results depend on the unit of speed. As that is corrected, a
+# user's own problem gives the release's digits only with it. The built-in problems need none.
+RELEASED_MU = 1.5e-3
 
 
 def stored(name):

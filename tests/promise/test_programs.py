@@ -8,13 +8,15 @@ at its end are no change.
 import ast
 import re
 import runpy
+from functools import partial
 
 import pytest
 from launch import run_cli
 from promise.comparison import differences
-from promise.release import RELEASE, ROOT, stored
+from promise.release import RELEASE, RELEASED_MU, ROOT, stored
 from test_docs import PAGES, blocks
 
+import pymhd
 from pymhd.run import main
 
 SNIPPETS = sorted((RELEASE / "snippets").glob("*.md"))
@@ -87,10 +89,11 @@ def test_commands_run(page, empty_folder):
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
-def test_an_example_gives_the_same_values(name, empty_folder):
+def test_an_example_gives_the_same_values(name, empty_folder, monkeypatch):
     script = RELEASE / "examples" / name
     if is_unchanged(script) and is_unchanged(script.with_suffix(".msh")):
         pytest.skip("test_examples.py runs the same")
+    monkeypatch.setattr(pymhd, "Solver", partial(pymhd.Solver, mu=RELEASED_MU))
     found = runpy.run_path(script)["solution"].summary
     # The scripts solve to the default tolerance, which leaves more of the values that vanish.
     keys = "dofs", "kinetic_energy", "magnetic_energy", "l2_p"

@@ -4,18 +4,15 @@ import math
 
 import pytest
 from promise.comparison import differences
-from promise.release import RELEASE, failed_line, json_lines, stored
+from promise.release import RELEASE, RELEASED_MU, failed_line, json_lines, stored
 
 VALUES = stored("values.json")
-# The release's default was this constant, which made results depend on the unit of speed. That is
-# corrected, so a case file gives the release's very digits only with it.
-RELEASED_MU = "--mu 1.5e-3"
 
 
 @pytest.mark.parametrize("command", VALUES["commands"])
 def test_a_command_gives_the_same_values(command, monkeypatch):
     monkeypatch.chdir(RELEASE)
-    options = RELEASED_MU if ".toml" in command else ""
+    options = f"--mu {RELEASED_MU}" if ".toml" in command else ""
     assert differences(json_lines(f"{command} {options}"), VALUES["commands"][command]) == []
 
 

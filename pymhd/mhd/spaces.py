@@ -87,7 +87,7 @@ class Spaces:
         self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
     ) -> None:
         """Set a field of x to the data's interpolant, everywhere or on some facets."""
-        degree = 2 * self.degree if data.is_uniform else None
+        degree = self.degree if data.is_uniform else None
         block = self.split(x)[field]
         function = partial(data, t=t)
         interpolate(self.spaces[field], field, function, block, facets=facets, degree=degree)

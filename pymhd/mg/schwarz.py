@@ -174,7 +174,8 @@ def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, sto
         n = simd.item(unknown_starts, patch + 1) - top
         at = simd.item(piece_starts, patch)
 
-        # The patch's rows of A x. Its factors, about n − STRIP entries a row, arrive meanwhile.
+        # The patch's rows of A x. Its factors arrive meanwhile, a row's share with each row.
+        share = np.int64(np.uint32(simd.item(piece_starts, patch + 1) - at) // np.uint32(n)) + 1
         row = 0
         for k in range(member_starts[patch], member_starts[patch + 1] if multiplicative else 0):
             node = simd.item(nodes, k)
@@ -186,7 +187,7 @@ def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, sto
                     furthest = max(furthest, simd.item(value_starts, node))
                     fetched = min(max(fetched, furthest + LEAST_LEAD), furthest + MOST_LEAD) + pace
                     prefetch_range(values, fetched - pace, fetched)
-                prefetch_range(pieces, at + row * (n - STRIP), at + (row + size) * (n - STRIP))
+                prefetch_range(pieces, at + row * share, at + (row + size) * share)
             node_product(matrix, node, x, residual, row)
             row += size
 

@@ -58,6 +58,18 @@ CASES = {
         ),
         {},
     ),
+    "a projected magnet and an abrupt inflow": (
+        Problem(
+            unit_box(2, 3),
+            levels=1,
+            Rem=1e-9,
+            magnet=["0.1*x*y", "exp(-x)"],
+            boundaries={**CHANNEL, "xmax": Boundary(pressure="y")},
+            dt=0.1,
+            t_end=0.2,
+        ),
+        {},
+    ),
     "lines and the potential": (duct(), {}),
     "lines in 2D": (problems.hartmann(Ha=100, base=4, levels=1), {}),
     "degree 1 below": (cavity(3, base=2, levels=0), {}),

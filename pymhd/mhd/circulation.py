@@ -30,11 +30,15 @@ def largest_curl(field: Data, mesh: Mesh, t: float = 0.0) -> float:
 
 
 def line_integrals(field: Data, starts: Array, ends: Array, t: float, degree: int) -> Array:
-    """Return ∫ field · dl along segments, whose ends are (..., dim)."""
+    """Return ∫ field · dl along segments, whose ends are (..., dim).
+
+    It is NaN along a singular line, such as the axis for a formula that divides by the radius.
+    """
     points, weights = rule(1, degree)
     spans = np.moveaxis(ends - starts, -1, 0)[..., None]
     positions = np.moveaxis(starts, -1, 0)[..., None] + spans * points[:, 0]
-    return (field(positions, t) * spans).sum(axis=0) @ weights
+    values = field.unchecked(positions, t)
+    return (np.where(np.isfinite(values), values, np.nan) * spans).sum(axis=0) @ weights
 
 
 def _largest_in(field: Data, corners: Array, t: float) -> float:

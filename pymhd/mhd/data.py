@@ -54,13 +54,17 @@ class Data:
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
         """Return the values (components, ...) at the points x (dim, ...)."""
+        values = self.unchecked(x, t)
+        self._check_finite(values, x, t)
+        return values
+
+    def unchecked(self, x: Array, t: float = 0.0) -> Array:
+        """Return the values, finite or not, at points where the equations do not need them."""
         coordinates = dict(zip("xyz", x, strict=False))
         variables = {"z": 0.0, "t": np.float64(t)} | coordinates  # z is 0 in 2D
         with np.errstate(all="ignore"):
             results = [entry.evaluate(variables) for entry in self._entries]
-        values = self._stacked(results, x.shape[1:])
-        self._check_finite(values, x, t)
-        return values
+        return self._stacked(results, x.shape[1:])
 
     def _stacked(self, results: list[Any], shape: tuple[int, ...]) -> Array:
         """Return the entries' results as an array (components, *shape)."""

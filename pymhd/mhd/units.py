@@ -144,7 +144,7 @@ class _PressureBalance:
         for part, vertices in self.open_vertices.items():
             given[vertices] = problem.conditions[part].pressure(points[vertices].T, t)[0]
         work = line_integrals(problem.data["force"], self.starts, self.ends, t, FORCE_DEGREE)
-        rest = self.weights * work - self.gradient @ given
+        rest = np.nan_to_num(self.weights * work - self.gradient @ given)
         rest -= self.free_gradient @ self.inverse.solve(self.free_gradient.T @ rest)
         return float(np.linalg.norm(rest))
 

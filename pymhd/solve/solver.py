@@ -77,7 +77,7 @@ class Solver:
         self.monitor = monitor
         self.ranks = Ranks(world() if comm is None else comm)
         self.settings = _settings(problem, settings, self.ranks)
-        self.parameters = Parameters(problem.Re, problem.Rem, problem.S)
+        self.parameters = Parameters(problem.Re, problem.Rem, float(problem.S))
         degree = self.settings.degree
         coarsest = plan_memory(problem, self.settings, self.ranks)
         with self._threads():

@@ -114,6 +114,14 @@ def test_neither_a_jump_nor_a_symmetry_hides_a_curl(field):
     assert largest_curl(Data("B", [0, field], 2, 2), unit_box(2, 2)) > 1
 
 
+def test_data_may_be_singular_along_an_edge_of_the_mesh():
+    """Both are smooth, but their formulas divide zero by zero on the axis."""
+    swirl = [f"{each} * sin(x^2 + y^2) / (x^2 + y^2)" for each in ("-y", "x")]
+    mesh = pymhd.box([[-1, 1], [-1, 1], [0, 1]], [2, 2, 1])
+    summary = solve(Problem(mesh, B0=[*swirl, 1], force=[*swirl, 0]), degree=1).summary
+    assert summary["kinetic_energy"] > 0
+
+
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_a_magnet_with_a_divergence_is_projected(degree, caplog):
     """The field is (0, 1) plus the gradient of a function that is zero on the boundary."""

@@ -25,7 +25,8 @@ from typing import Any
 
 # No public name may be that of a module in this package, which would hide it once imported.
 _HOMES = {
-    "fem.public.spaces": ("FunctionSpace", "derivative", "evaluate", "interpolate", "refine"),
+    "fem.public.spaces": ("FunctionSpace", "refine"),
+    "fem.public.functions": ("derivative", "evaluate", "interpolate"),
     "fem.public.pointwise": ("cross", "dot", "inner"),
     "fem.public.integrals": ("error", "integral", "matrix", "vector"),
     "fem.public.solving": ("solve",),

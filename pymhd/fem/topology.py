@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import compress
@@ -20,7 +19,7 @@ from pymhd.fem.mesh import INTERIOR, LARGEST_COORDINATE, Mesh, number_by_first_u
 from pymhd.fem.periodic import Images
 from pymhd.fem.seams import seam_centres
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import own_rank
+from pymhd.linalg.launcher import notice
 
 FLATTEST = 1e-12  # a cell with a smaller det J / width^dim is degenerate
 UNNAMED = 0  # the one part of a boundary that has no names yet
@@ -58,9 +57,8 @@ def mesh_from_arrays(
     <Mesh of 2 triangles, boundaries ['floor', 'lid']>
     """
     mesh, remarks = build_mesh(points, cells, boundaries or {})
-    if own_rank() == 0:
-        for remark in remarks:
-            logging.getLogger("pymhd").warning("%s", remark)
+    for remark in remarks:
+        notice("%s", remark)
     return mesh
 
 

@@ -2,14 +2,12 @@
 
 import codecs
 import locale
-import logging
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pymhd.errors import InputError, printable
-from pymhd.linalg.launcher import own_rank
 
 # UTF-32 comes first, since one of its marks begins with one of UTF-16's.
 BYTE_ORDER_MARKS = {
@@ -28,12 +26,6 @@ def located(place: str | Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{printable(place)}: {error}") from None
-
-
-def notice(message: str, *values: object) -> None:
-    """Tell the user something about a file, once however many ranks read it."""
-    if own_rank() == 0:
-        logging.getLogger("pymhd").warning(message, *values)
 
 
 def file_size(path: Path) -> int:

@@ -1,5 +1,6 @@
 """Finding the MPI job that this process belongs to, and ending it when a rank fails."""
 
+import logging
 import os
 import sys
 import time
@@ -30,6 +31,12 @@ def _from_environment(names: Sequence[str], default: int) -> int:
 def own_rank() -> int:
     """Return this process's rank in the whole job, without loading MPI."""
     return _alarm[0].Get_rank() if _alarm else _from_environment(RANK_VARIABLES, 0)
+
+
+def notice(message: str, *values: object) -> None:
+    """Tell the user something before there is a communicator, once however many ranks run."""
+    if own_rank() == 0:
+        logging.getLogger("pymhd").warning(message, *values)
 
 
 def world() -> Any:

@@ -72,9 +72,9 @@ def free_translations(problem: Problem) -> Array:
         gradient = np.reshape(changes, (mesh.dim, -1)).T / (2 * step)
         blocked.append(gradient * diameter(mesh) / strength)
     for part, wall in enumerate(problem.conditions):
-        corners = mesh.facet_corners(mesh.facets_of([part]))
-        normals = simplex.normal(corners).T
-        normals /= np.linalg.norm(normals, axis=0)
+        facets = mesh.facets_of([part])
+        corners = mesh.facet_corners(facets)
+        normals = mesh.facet_normals(facets).T
         if not wall.is_open:
             blocked.append(normals.T if wall.flow == "slip" else np.eye(mesh.dim))
         if strength and wall.conductance:

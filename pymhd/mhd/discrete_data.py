@@ -112,9 +112,6 @@ class DiscreteData:
         x = np.zeros(system.size)
         times = {name: 0.0 if name in self.model.strong else t for name in self.model.names}
         for name, parts in self._boundaries.items():
-            if parts and all(data is system.references.data.get(name) for data in parts.values()):
-                self._set(x, name, system.references.data[name], times[name])  # all parts at once
-                continue
             for part, data in dropwhile(lambda item: item[1].is_zero, parts.items()):
                 self._set(x, name, data, times[name], system.mesh.facets_of([part]))
         system.fill(x)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pymhd.fem import simplex
 from pymhd.fem.forms import Slot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At
@@ -156,9 +155,9 @@ def _force_along_outflow(problem: Problem) -> str | None:
 
 def _facets(problem: Problem, part: int) -> tuple[Array, Array]:
     """The centres and the unit normals (dim, facet) of a part of the boundary."""
-    corners = problem.mesh.facet_corners(problem.mesh.facets_of([part]))
-    normals = simplex.normal(corners).T
-    return corners.mean(axis=1).T, normals / np.linalg.norm(normals, axis=0)
+    mesh = problem.mesh
+    facets = mesh.facets_of([part])
+    return mesh.facet_corners(facets).mean(axis=1).T, mesh.facet_normals(facets).T
 
 
 def _names(problem: Problem, parts: list[int]) -> str:

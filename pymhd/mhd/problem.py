@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -13,7 +12,7 @@ import numpy as np
 from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem.locate import check_points, diameter
 from pymhd.fem.mesh import Mesh
-from pymhd.linalg.launcher import own_rank
+from pymhd.linalg.launcher import notice
 from pymhd.mhd.boundary import Boundary, Condition, resolve_boundaries
 from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
@@ -245,9 +244,9 @@ def coupling_number(Ha: float, Re: float, applied: Data, mesh: Mesh) -> float:
             "Ha needs an applied field that is not zero at t = 0; "
             "give B0 or magnet, or S in place of Ha"
         )
-    if (not applied.is_uniform or applied.varies_in_time) and own_rank() == 0:
+    if not applied.is_uniform or applied.varies_in_time:
         message = "%s varies, so Ha refers to its largest strength at the vertices at t = 0, %.6g"
-        logging.getLogger("pymhd").warning(message, applied.what, strength)
+        notice(message, applied.what, strength)
     return number("S = Ha^2 / (Re |B0|^2)", Ha / strength * Ha / strength / Re)
 
 

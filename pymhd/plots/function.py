@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError, keyword
-from pymhd.fem.public.spaces import FunctionSpace, checked_unknowns, point_values
+from pymhd.fem.public.functions import point_values
+from pymhd.fem.public.spaces import FunctionSpace, checked_unknowns
 from pymhd.linalg.arrays import Array
 from pymhd.plots.canvas import axes
 from pymhd.plots.plane import Plane, cut_to_domain, label_axes, mid_plane, plane_name, shade

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymhd.errors import number, printable, switch
 from pymhd.fem.mesh import Mesh
-from pymhd.io.files import file_size, located, notice, read_bytes
+from pymhd.io.files import file_size, located, read_bytes
 from pymhd.io.meshes.abaqus import read_abaqus
 from pymhd.io.meshes.building import build
 from pymhd.io.meshes.freefem import is_freefem, read_freefem
@@ -17,6 +17,7 @@ from pymhd.io.meshes.gmsh import geometry_error, read_gmsh
 from pymhd.io.meshes.netgen import read_netgen
 from pymhd.io.meshes.other_formats import read_other_format
 from pymhd.io.meshes.raw_mesh import RawMesh
+from pymhd.linalg.launcher import notice
 from pymhd.linalg.memory import require_memory
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")

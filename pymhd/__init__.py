@@ -23,6 +23,7 @@ _HOMES = {
     "io.results.vtk": ("write_vtk",),
     "mhd.boundary": ("Boundary",),
     "mhd.problem": ("Problem",),
+    "mhd.solids": ("Region",),
     "precond.paper": ("paper_preconditioner",),
     "settings": ("Settings",),
     "solve.solution": ("Solution",),

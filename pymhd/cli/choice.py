@@ -32,7 +32,7 @@ def combinations(options: Namespace) -> list[Combination]:
     """Return every combination of the values of the swept options, without repeats."""
     swept = {}
     for name, values in _given(options, SWEPT).items():
-        checked = [number(name, value, zero=name in ("S", "Ha")) for value in values]
+        checked = [number(name, value, zero=name != "Re") for value in values]
         swept[name] = list(dict.fromkeys(checked))
     return [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
 

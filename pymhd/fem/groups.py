@@ -17,17 +17,17 @@ class FacetGroup(NamedTuple):
     """Where the facets of a named group lie."""
 
     boundary: Array  # the facets on the boundary
-    inside: int = 0  # how many lie between two cells
+    inside: Array = np.empty(0, dtype=np.int64)  # the facets between two cells
     joined: int = 0  # how many lie on periodic sides
     stray: int = 0  # how many belong to no cell
 
     @property
     def fault(self) -> str:
         """Why no condition can be set on the group, or "" if one can."""
-        if self.inside:
+        if len(self.inside):
             return (
-                f"{self.inside:,} of its facets lie inside the mesh, where no condition can act; "
-                "leave solid regions out of the mesh, and give a baffle a thickness or two sides"
+                f"{len(self.inside):,} of its facets lie inside the mesh, where no condition can "
+                "act; make a solid a region or leave it out, and give a baffle a thickness"
             )
         if len(self.boundary):
             return ""
@@ -85,7 +85,7 @@ def _listed_groups(mesh: Mesh, sides: Array, listed: dict[str, Array]) -> dict[s
         is_joined = mesh.facet_parts[one_sided] == INTERIOR
         groups[name] = FacetGroup(
             boundary=one_sided[~is_joined],
-            inside=int((counts == 2).sum()),
+            inside=facets[members[counts == 2]],
             joined=int(is_joined.sum()),
             stray=int((counts == 0).sum()),
         )
@@ -95,8 +95,8 @@ def _listed_groups(mesh: Mesh, sides: Array, listed: dict[str, Array]) -> dict[s
 def group_remarks(groups: dict[str, FacetGroup]) -> Iterator[str]:
     """Yield a remark for each way in which some groups differ from their part of the boundary."""
     kinds: dict[str, Callable[[FacetGroup], object]] = {
-        "groups with facets inside the mesh are no walls, and take no condition": (
-            lambda group: group.inside
+        "groups with facets inside the mesh are no walls, unless a solid region lies behind": (
+            lambda group: len(group.inside)
         ),
         "groups lose their facets on periodic sides": (
             lambda group: group.joined and len(group.boundary)

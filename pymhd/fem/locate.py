@@ -81,6 +81,14 @@ def _with_periodic_images(whole: Mesh, points: Array, reach: float) -> tuple[Arr
     return np.vstack([points, images[in_box]]), np.append(np.arange(len(points)), originals)
 
 
+def periodic_directions(mesh: Mesh) -> Array:
+    """Return an orthonormal basis (direction, axis) of the span of a mesh's periods."""
+    periods = _periods(mesh, REACH * diameter(mesh))
+    units = periods / np.linalg.norm(periods, axis=1, keepdims=True)
+    squares, directions = np.linalg.eigh(units.T @ units)
+    return directions.T[squares > REACH]
+
+
 def _periods(mesh: Mesh, reach: float) -> Array:
     """Return the translations (translation, axis) that take a periodic side onto another."""
     # Only on a periodic side do cells disagree on where a vertex is.

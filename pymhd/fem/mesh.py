@@ -19,6 +19,7 @@ from pymhd.fem import simplex
 from pymhd.linalg.arrays import Array
 
 INTERIOR = -1  # in place of a part of the boundary
+SOLID = -1  # in place of a piece of the fluid
 LARGEST_COORDINATE = 1e50
 
 # From points (dim, n) and the widths of the mesh there, to vectors s (dim, n). The equations are
@@ -62,6 +63,10 @@ class Mesh:
     bulges: Array | None = None  # (cell, edge, axis) if the mesh is curved, see `curved.py`
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a group is no boundary
     cell_groups: Mapping[str, Array] = field(default_factory=dict)  # cells of the unrefined mesh
+    inner_groups: Mapping[str, Array] = field(default_factory=dict)  # its facets between two cells
+    # With solids, see `solids.py`: for each unrefined cell, SOLID or its piece of the fluid.
+    pieces: Array | None = None
+    all_fluid: Mesh | None = None  # the unrefined mesh before its solids were marked
 
     def __repr__(self) -> str:
         shape = "triangles" if self.dim == 2 else "tetrahedra"
@@ -115,6 +120,23 @@ class Mesh:
         """Return the facets in some parts of the boundary."""
         return np.flatnonzero(np.isin(self.facet_parts, parts))
 
+    def inherited(self, values: Array, cells: Array | slice = slice(None)) -> Array:
+        """Return the values of some cells, given those of the unrefined mesh's."""
+        descendants = self.totals[-1] // len(values)
+        return values[self.ids[-1][cells] // descendants]
+
+    @cached_property
+    def cell_pieces(self) -> Array:
+        """For each cell SOLID, or the number of its connected piece of the fluid."""
+        if self.pieces is None:
+            return np.broadcast_to(0, len(self.cells))
+        return self.inherited(self.pieces)
+
+    @cached_property
+    def is_fluid(self) -> Array:
+        """For each cell, whether it is not solid."""
+        return self.cell_pieces != SOLID
+
     @cached_property
     def jacobians(self) -> Array:
         """J[a, b, cell] = ∂x_a/∂ξ_b of the map from the reference cell."""
@@ -155,7 +177,10 @@ class Mesh:
 
     @cached_property
     def facet_cells(self) -> tuple[Array, Array]:
-        """The cells (2, facet) on the + and − side, or −1 for none, and the facet's place there."""
+        """The cells (2, facet) on the + and − side, or −1 for none, and the facet's place there.
+
+        At the face of a solid, the fluid is on the + side.
+        """
         facets = self.entities[-2].ravel()
         entries = np.arange(len(facets))  # cell × (dim + 1) + place
         found = np.full((2, len(self.facet_parts)), -1, dtype=np.int64)
@@ -164,7 +189,9 @@ class Mesh:
         found[1, facets[others]] = others
         cells, places = np.divmod(found, self.dim + 1)
         # With the lower place on the + side, only half as many pairs of places occur.
-        swap = (cells[1] >= 0) & (places[0] > places[1])
+        swap = places[0] > places[1]
+        plus_is_fluid, minus_is_fluid = self.is_fluid[cells]
+        swap = np.where(plus_is_fluid == minus_is_fluid, swap, minus_is_fluid) & (cells[1] >= 0)
         cells[:, swap] = cells[::-1, swap]
         places[:, swap] = places[::-1, swap]
         return cells.astype(np.int32), places.astype(np.int8)

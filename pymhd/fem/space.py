@@ -17,8 +17,9 @@ from pymhd.linalg.ranks import Ranks
 
 
 class Space:
-    """The numbering of some fields' unknowns. Those on the boundary parts `fixed` are constrained.
+    """The numbering of some fields' unknowns.
 
+    Those on the boundary parts `fixed` are constrained, and with `fluid_only` those of solid cells.
     A node is the unknowns on one entity, field after field. Nodes are ordered by their first
     vertex, so that a sweep over the stars of the vertices streams through memory.
     """
@@ -29,6 +30,7 @@ class Space:
         elements: Mapping[str, Element],
         ranks: Ranks | None = None,
         fixed: Sequence[int] = (),
+        fluid_only: bool = False,
     ) -> None:
         self.mesh = mesh
         self.elements = elements
@@ -53,7 +55,10 @@ class Space:
         self.size = int(self._starts[-1])  # on this rank
         ids, self.total = self._global_numbering()
         owners = np.concatenate([mesh.owners[m] for m in dimensions])[order]
-        self.layout = Layout(ranks or Ranks(), self._starts, ids, owners, self._free_nodes(fixed))
+        free = self._free_nodes(fixed)
+        if fluid_only:
+            free[self.nodes()[~mesh.is_fluid]] = False
+        self.layout = Layout(ranks or Ranks(), self._starts, ids, owners, free)
 
     def __repr__(self) -> str:
         return f"<Space {dict(self.elements)}, {self.total:,} unknowns>"

@@ -91,6 +91,7 @@ def build_mesh(
     mesh = replace(
         mesh,
         unusable={name: group.fault for name, group in groups.items() if group.fault},
+        inner_groups={name: group.inside for name, group in groups.items() if len(group.inside)},
         cell_groups={
             name: np.unique(new_numbers[rows]) for name, rows in (cell_groups or {}).items()
         },

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from pymhd.errors import InputError, keyword, number
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.mesh import SOLID, Mesh
+from pymhd.fem.solids import part_pieces, wetted_parts
 from pymhd.mhd.data import Data, Given
 
 VELOCITY_KINDS = ("no-slip", "slip", "outflow")
 CONDUCTANCES = {"conducting": np.inf, "insulating": 0.0}  # the limits of a thin wall
+
+Stated = list[tuple[str, dict[str, Any]]]  # boundaries by name, each with the values that it sets
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,6 +42,9 @@ class Boundary:
     E : field, optional
         On a conducting boundary, the electric field whose tangential part is imposed in place
         of zero. It has one component in 2D.
+    potential : number, formula or function, optional
+        On a conducting boundary, the electric potential in place of zero: an electrode. It needs
+        a 3D problem with Rem = 0.
 
     Examples
     --------
@@ -55,6 +61,7 @@ class Boundary:
     pressure: Given | None = None
     magnetic: str | float | None = None
     E: Given | None = None
+    potential: Given | None = None
 
     def __repr__(self) -> str:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -66,11 +73,12 @@ class Boundary:
 class Condition:
     """The complete conditions on one part of the boundary."""
 
-    flow: str  # "given", "slip", "outflow" or "pressure"
+    flow: str  # "given", "slip", "outflow" or "pressure"; "none" on the outside of a solid
     velocity: Data  # zero unless given
     pressure: Data  # zero unless the boundary is open
     conductance: float  # 0 for an insulating wall, infinite for a conducting one
     E: Data
+    potential: Data
     conducts_by_default: bool
 
     @property
@@ -82,8 +90,13 @@ class Condition:
         return self.conductance == np.inf
 
     @property
+    def is_thin(self) -> bool:
+        """Whether it is a wall of finite conductance, which carries a current along itself."""
+        return 0 < self.conductance < np.inf
+
+    @property
     def data(self) -> tuple[Data, ...]:
-        return self.velocity, self.pressure, self.E
+        return self.velocity, self.pressure, self.E, self.potential
 
 
 def electric_components(dim: int) -> int:
@@ -100,10 +113,38 @@ def resolve_boundaries(mesh: Mesh, boundaries: Mapping[Any, Boundary]) -> tuple[
         stated.append((mesh.boundary_name(name), _normalised(name, boundary, mesh.dim)))
 
     conditions = []
-    for part in mesh.parts:
+    for part, piece, is_wetted in zip(
+        mesh.parts, part_pieces(mesh), wetted_parts(mesh), strict=True
+    ):
         overlapping = [(name, values) for name, values in stated if name in part]
-        conditions.append(_merge(overlapping, mesh.dim))
+        if is_wetted:
+            conditions.append(_wetted_face(overlapping, mesh.dim))
+        elif piece == SOLID:
+            conditions.append(_dry_face(overlapping, mesh.dim))
+        else:
+            conditions.append(_merge(overlapping, mesh.dim))
     return tuple(conditions)
+
+
+def _wetted_face(stated: Stated, dim: int) -> Condition:
+    """Between the fluid and a solid there is no slip, and the current needs no condition."""
+    for name, values in stated:
+        for key, value in values.items():
+            if (key, value) != ("velocity", (0,) * dim):
+                raise InputError(
+                    f"boundary {name!r} holds faces between the fluid and a solid region, which "
+                    f"are no-slip and let the current pass; it cannot set {key}"
+                )
+    return replace(_merge([], dim), conductance=0.0, conducts_by_default=False)
+
+
+def _dry_face(stated: Stated, dim: int) -> Condition:
+    """On the outside of a solid, only the electric conditions apply."""
+    electric = [
+        (name, {key: value for key, value in values.items() if key not in ("velocity", "pressure")})
+        for name, values in stated
+    ]
+    return replace(_merge(electric, dim), flow="none")
 
 
 def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
@@ -113,6 +154,7 @@ def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
         "pressure": boundary.pressure,
         "magnetic": _conductance(name, boundary.magnetic),
         "E": boundary.E,
+        "potential": boundary.potential,
     }
     return {
         key: tuple(value) if isinstance(value, list | np.ndarray) else value
@@ -141,7 +183,7 @@ def _conductance(name: str, magnetic: str | float | None) -> float | None:
     return number(f"the conductance ratio on boundary {name!r}", magnetic, zero=True)
 
 
-def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
+def _merge(stated: Stated, dim: int) -> Condition:
     """Return the condition that overlapping boundaries and the defaults make together."""
     at_rest = (0,) * dim
     E_components = electric_components(dim)
@@ -150,6 +192,7 @@ def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
         "pressure": 0,
         "magnetic": np.inf,
         "E": (0,) * E_components,
+        "potential": 0,
     }
     set_by: dict[str, str] = {}  # the boundary that gave each value
     for name, given in stated:
@@ -161,10 +204,11 @@ def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
                 )
             values[key] = value
             set_by[key] = name
-    if "E" in set_by and values["magnetic"] != np.inf:
-        raise InputError(
-            f"E on boundary {set_by['E']!r} can only be given where the wall is conducting"
-        )
+    for key in "E", "potential":
+        if key in set_by and values["magnetic"] != np.inf:
+            raise InputError(
+                f"{key} on boundary {set_by[key]!r} can only be given where the wall is conducting"
+            )
 
     flow = values["velocity"] if isinstance(values["velocity"], str) else "given"
     if "pressure" in set_by and flow != "outflow":
@@ -175,13 +219,16 @@ def _merge(stated: list[tuple[str, dict[str, Any]]], dim: int) -> Condition:
             )
         flow = "pressure"
     velocity = values["velocity"] if flow == "given" else at_rest
+
+    def data(key: str, given: Given, components: int) -> Data:
+        return Data(f"{key} on boundary {set_by.get(key)!r}", given, components, dim)
+
     return Condition(
         flow=flow,
-        velocity=Data(f"velocity on boundary {set_by.get('velocity')!r}", velocity, dim, dim),
-        pressure=Data(
-            f"pressure on boundary {set_by.get('pressure')!r}", values["pressure"], 1, dim
-        ),
+        velocity=data("velocity", velocity, dim),
+        pressure=data("pressure", values["pressure"], 1),
         conductance=values["magnetic"],
-        E=Data(f"E on boundary {set_by.get('E')!r}", values["E"], E_components, dim),
-        conducts_by_default=not {"magnetic", "E"} & set_by.keys(),
+        E=data("E", values["E"], E_components),
+        potential=data("potential", values["potential"], 1),
+        conducts_by_default=not {"magnetic", "E", "potential"} & set_by.keys(),
     )

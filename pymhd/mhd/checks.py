@@ -1,11 +1,17 @@
 """Refusing data for which the equations have no solution, on a coarse mesh before the solve."""
 
+from functools import partial
+
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.forms import dot
+from pymhd.fem.assembly import integrate
+from pymhd.fem.elements import raviart_thomas
+from pymhd.fem.forms import Slot, Values, dot
+from pymhd.fem.interpolation import interpolate
+from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import DIV_B, B
+from pymhd.mhd.data import Data
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.notices import notice_data
 from pymhd.mhd.system import System
@@ -19,13 +25,16 @@ def check_data(system: System) -> None:
     problem = system.problem
     data = DiscreteData(system)
     times = problem.sampled_times
-    _check_divergences(data, times)
+    has_induction = "B" in system.spaces
+    if has_induction:
+        _check_divergences(data, times)
+    _notice_initial_divergence(system)
     data.weak_load(0)  # raises if a source is not finite
     for t in reversed(times):
         data.impose(np.zeros(system.size), t)  # raises if there is a net flux
-    if problem.dt is None:
+    if has_induction and problem.dt is None:
         _check_steady_walls(data)
-    else:
+    elif has_induction:
         _check_transient_walls(data, times)
     notice_data(system)
 
@@ -35,29 +44,41 @@ def _in_place_of_B(data: DiscreteData, name: str, t: float = 0.0) -> Array:
     return data.interpolant({"B": data.system.problem.data[name]}, t)
 
 
-def _check_divergences(data: DiscreteData, times: list[float]) -> None:
-    system = data.system
+def _divergence(system: System, given: Data, t: float) -> str | None:
+    """Return what to say if a vector field has a divergence in the fluid."""
+    if given.is_uniform:
+        return None
+    element = raviart_thomas(system.mesh.dim, system.degree)
+    space = Space(system.mesh, {"w": element}, system.ranks)
+    w = space.layout.fill(interpolate(space, "w", partial(given, t=t)))
+
+    def squares(at: Values) -> list[Array]:
+        return [at[Slot("w", "div")] ** 2, dot(at[Slot("w")], at[Slot("w")])]
+
+    cells = system.regions.cells(2 * system.degree, owned=True)
+    mine = integrate(cells, lambda batch: Values(batch, {"w": space}, {"w": w}), squares, 2)
+    divergence, size = np.sqrt(system.ranks.sum(mine))
     length = system.measure ** (1 / system.mesh.dim)
-    for name in "B0", "initial_B", "source", "initial_velocity":
-        given = system.problem.data[name]
-        is_repeat = name == "initial_B" and given is system.problem.data["B0"]
-        if given.is_uniform or is_repeat or given.what == "magnet":  # a magnet's is projected
+    if not divergence * length > DIVERGENCE_SLACK * size:
+        return None
+    return f"{given.what} is not divergence-free: the L2 norm of its divergence is {divergence:.3g}"
+
+
+def _check_divergences(data: DiscreteData, times: list[float]) -> None:
+    problem = data.system.problem
+    for given in dict.fromkeys(problem.data[name] for name in ("B0", "initial_B", "source")):
+        is_applied = given is problem.data["B0"]
+        if is_applied and problem.magnet is not None:  # it is projected
             continue
         for t in times if given.varies_in_time else [0]:
-            x = np.zeros(system.size)
-            system.interpolate(x, "B", given, t)
-            system.fill(x)
-            divergence, size = system.l2_norms(x, [DIV_B, B], 2 * system.degree)
-            if not divergence * length > DIVERGENCE_SLACK * size:
-                continue
-            message = (
-                f"{name} is not divergence-free: the L2 norm of its divergence is {divergence:.3g}"
-            )
-            if name == "B0":
-                raise InputError(f"{message}; given as magnet, it would be projected")
-            if name != "initial_velocity":
-                raise InputError(message)
-            system.ranks.notice(f"{message}, which the first step removes")
+            if message := _divergence(data.system, given, t):
+                advice = "; given as magnet, it would be projected" if is_applied else ""
+                raise InputError(message + advice)
+
+
+def _notice_initial_divergence(system: System) -> None:
+    if message := _divergence(system, system.problem.data["initial_velocity"], 0):
+        system.ranks.notice(f"{message}, which the first step removes")
 
 
 def _check_transient_walls(data: DiscreteData, times: list[float]) -> None:

@@ -6,11 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pymhd.fem.batches import Batch
-from pymhd.fem.forms import Slot, Values, cross, dot
+from pymhd.fem.forms import Values, dot
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Condition
+from pymhd.mhd.data import Data
+from pymhd.mhd.fields import Fields
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
@@ -21,7 +25,7 @@ class Coefficients:
     """The numbers in the weak form. The solution depends neither on `gamma` nor on `gamma_B`."""
 
     nu: float  # 1/Re
-    eta: float  # 1/Rem
+    eta: float  # 1/Rem, which is infinite without induction
     S: float
     gamma: float  # the weight of (div u, div v)
     gamma_B: float  # the weight of (div B, div C), which is η in the paper
@@ -47,7 +51,7 @@ class Coefficients:
 UNUSED = Coefficients(nu=0, eta=0, S=0, gamma=0, gamma_B=0, sigma=0, mu=0)
 
 
-class At(Values):
+class At(Values, Fields):
     """The state and the data at the points of a batch."""
 
     def __init__(
@@ -62,21 +66,14 @@ class At(Values):
         self.problem = problem
         self.c = coefficients
 
-    @property
-    def u(self) -> Array:
-        return self[Slot("u")]
+    def evaluate(self, data: Data) -> Array:
+        if data.is_uniform:  # then a matrix needs no quadrature
+            return data(np.zeros((self.batch.mesh.dim, 1, 1, 1)), self.c.t)
+        return self._keep(("given", data.what), lambda: data(self.batch.x, self.c.t))
 
     @property
-    def p(self) -> Array:
-        return self[Slot("p")]
-
-    @property
-    def E(self) -> Array:
-        return self[Slot("E")]
-
-    @property
-    def B(self) -> Array:
-        return self[Slot("B")]
+    def conductivity(self) -> Array:
+        return self.batch.mesh.inherited(self.problem.conductivities, self.batch.cells[0])
 
     @property
     def n(self) -> Array:
@@ -87,10 +84,6 @@ class At(Values):
         return self._keep(("u·n",), lambda: dot(self.u, self.n))
 
     @property
-    def u_cross_B(self) -> Array:
-        return self._keep(("u×B",), lambda: cross(self.u, self.B))
-
-    @property
     def wall(self) -> Condition:
         assert self.batch.part is not None
         return self.problem.conditions[self.batch.part]
@@ -98,6 +91,3 @@ class At(Values):
     @property
     def wall_velocity(self) -> Array:
         return self._keep(("wall velocity",), lambda: self.wall.velocity(self.batch.x, self.c.t))
-
-    def given(self, name: str) -> Array:
-        return self.problem.data[name](self.batch.x, self.c.t)

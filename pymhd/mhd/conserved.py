@@ -45,7 +45,8 @@ class Conserved:
         links = hierarchy.links(hierarchy.finest, ("EB",))
         coarsest = links[-1].coarse if links else hierarchy.finest
         self.translations = free_translations(hierarchy.problem)
-        self.harmonic, self.harmonic_duals = harmonic_fields(coarsest, hierarchy.length)
+        if "B" in coarsest.spaces:
+            self.harmonic, self.harmonic_duals = harmonic_fields(coarsest, hierarchy.length)
         if len(self.translations):
             _check_no_net_force(coarsest, self.translations)
         if len(self.harmonic):

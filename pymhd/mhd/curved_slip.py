@@ -61,10 +61,10 @@ class CurvedSlip:
         mesh = self.mesh
         degree = 2 * self.degree + 2  # A is linear
         work = lagrange(mesh.dim, self.degree, mesh.dim).size ** 2
-        cells = np.flatnonzero(self.bulges.any(axis=(1, 2)))
+        cells = np.flatnonzero(self.bulges.any(axis=(1, 2)) & mesh.is_fluid)
         facets = np.unique(mesh.entities[-2][cells])
         sides, _ = mesh.facet_cells
-        facets = facets[sides[1, facets] >= 0]
+        facets = facets[(sides[1, facets] >= 0) & mesh.is_fluid[sides[:, facets]].all(axis=0)]
         cell_lanes = in_lanes(mesh, cells, np.arange(len(mesh.cells))[None], work)
         facet_lanes = in_lanes(mesh, facets, sides, 2 * work)
         places = [

@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from pymhd.errors import InputError
 from pymhd.fem.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.coefficients import At, Coefficients
-from pymhd.mhd.facet_terms import penalty, traction
+from pymhd.mhd.cell_terms import GRAD_U, viscosity
+from pymhd.mhd.coefficients import UNUSED, At, Coefficients
+from pymhd.mhd.data import Data
+from pymhd.mhd.facet_terms import penalty, traction, wall_current
 from pymhd.mhd.system import System
+
+HISTORY = ("kinetic_energy", "magnetic_energy", "div_B")  # of `norms`, recorded at every time step
 
 
 def divergences(system: System, x: Array) -> dict[str, float]:
@@ -19,21 +24,27 @@ def divergences(system: System, x: Array) -> dict[str, float]:
     return dict(zip(names, system.l2_norms(x, slots, 2 * system.degree - 2), strict=True))
 
 
-def root_mean_squares(system: System, x: Array, fields: Sequence[str]) -> list[float]:
-    """Estimate the root mean squares of some fields from the centres of the cells."""
-    norms = system.l2_norms(x, [Slot(name) for name in fields], degree=1)
-    return [norm / system.measure**0.5 for norm in norms]
+def root_mean_squares(
+    system: System, x: Array, fields: Sequence[str], c: Coefficients = UNUSED
+) -> list[float]:
+    """Estimate the root mean squares of some fields from the centres of the fluid's cells."""
+
+    def squares(at: At) -> list[Array]:
+        return [dot(at.named(name), at.named(name)) for name in fields]
+
+    cells = system.regions.cells(1, owned=True)
+    return np.sqrt(system.integrate(cells, x, squares, len(fields), c) / system.measure).tolist()
 
 
-def norms(system: System, x: Array) -> dict[str, Any]:
-    """Return the energies, norms, divergences and the mean velocity."""
+def norms(system: System, x: Array, c: Coefficients) -> dict[str, Any]:
+    """Return the energies, norms, divergences and the mean velocity of the fluid."""
 
     def integrand(at: At) -> list[Array]:
         squares = [dot(field, field) for field in (at.u, at.B, at.p, at.E)]
         return [*squares, at.u]
 
     cells = system.regions.cells(2 * system.degree, owned=True)
-    u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim).tolist()
+    u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim, c).tolist()
     divergence = divergences(system, x)
     return {
         "kinetic_energy": u / 2,
@@ -41,26 +52,53 @@ def norms(system: System, x: Array) -> dict[str, Any]:
         "l2_p": p**0.5,
         "l2_E": E**0.5,
         "div_u": divergence["u"],
-        "div_B": divergence["B"],
+        "div_B": divergence.get("B", 0.0),  # without induction, B is not computed
         "mean_velocity": [each / system.measure for each in momentum],
+        **dissipations(system, x, c),
     }
 
 
+def dissipations(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+    """Return S ∫ |j|²/σ, with the solids and the thin walls, and ∫ 2ν |ε(u)|²."""
+
+    def in_cells(at: At) -> list[Array]:
+        j = at.j
+        return [dot(j, j) / at.conductivity]
+
+    def in_walls(at: At) -> list[Array]:
+        return [dot(wall_current.apply(at.E, at), at.E)]
+
+    def friction(at: At) -> list[Array]:
+        return [(viscosity.apply(at[GRAD_U], at) * at[GRAD_U]).sum(axis=(0, 1))]
+
+    regions = system.regions
+    k = system.degree
+    cells = regions.cells(4 * k - 1, owned=True) + regions.solids(2 * k, owned=True)
+    walls = regions.walls(system.problem.thin_walls, 2 * k, owned=True)
+    joule = system.integrate(cells, x, in_cells, 1, c) + system.integrate(walls, x, in_walls, 1, c)
+    viscous = system.integrate(regions.cells(2 * k - 2, owned=True), x, friction, 1, c)
+    return {"joule_heating": c.S * joule.item(), "viscous_dissipation": viscous.item()}
+
+
 def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
-    """Return the L2 errors of the known fields; in an enclosed flow, of p up to a constant."""
-    known = [name for name in system.model.names if f"exact {name}" in system.problem.data]
+    """Return the L2 errors of the known fields in the fluid; of p and φ up to any free constant."""
+    known = [name for name in system.model.output if f"exact {name}" in system.problem.data]
     cells = system.regions.cells(2 * system.degree + 4, owned=True)
     offsets = dict.fromkeys(known, 0.0)
 
     def error(at: At, name: str) -> Array:
-        return at[Slot(name)] - at.given(f"exact {name}") - offsets[name]
+        return at.named(name) - at.given(f"exact {name}") - offsets[name]
+
+    def mean_error(name: str) -> float:
+        return system.integrate(cells, x, lambda at: [error(at, name)], 1, c)[0] / system.measure
 
     def squares(at: At) -> list[Array]:
         return [(error(at, name) ** 2).sum(axis=0) for name in known]
 
-    if "p" in known and system.is_enclosed("u"):
-        integral = system.integrate(cells, x, lambda at: [error(at, "p")], 1, c)[0]
-        offsets["p"] = integral / system.measure
+    if "p" in known and system.enclosed_pieces("u"):
+        offsets["p"] = mean_error("p")
+    if "phi" in known and not system.fixed["phi"]:
+        offsets["phi"] = mean_error("phi")
     sizes = np.sqrt(system.integrate(cells, x, squares, len(known), c))
     return dict(zip(known, sizes.tolist(), strict=True))
 
@@ -81,3 +119,30 @@ def flux(system: System, x: Array, boundary: str | int) -> float:
     """Return ∫ u·n over a boundary."""
     walls = system.regions.walls(system.mesh.parts_named(boundary), system.degree, owned=True)
     return float(system.integrate(walls, x, lambda at: [at.normal_velocity], 1)[0])
+
+
+def currents(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+    """Return the current that leaves through each named boundary that conducts all over.
+
+    It is what the conservation of charge lacks at the boundary's unknowns. So it is as accurate as
+    the energy, and the currents of all electrodes sum to zero.
+    """
+    problem = system.problem
+    if "phi" not in system.spaces:
+        raise InputError("the current through a boundary needs a 3D problem with Rem = 0")
+    lacking = system.vector(system.form(lambda term: term.test.field == "phi"), x, c)
+    lacking *= system.join(lambda space: space.layout.owned)
+    one = Data("one", 1, 1, system.mesh.dim)
+
+    def indicator(parts: list[int]) -> Array:
+        """One on some parts, but zero at their rims where another electrode wins."""
+        values = np.zeros(system.size)
+        for part in system.model["phi"].boundary(problem):
+            data = one if part in parts else Data("zero", 0, 1, system.mesh.dim)
+            system.interpolate(values, "phi", data, 0.0, system.mesh.facets_of([part]))
+        return values
+
+    named = {name: problem.mesh.parts_named(name) for name in problem.electrodes}
+    return {
+        name: -float(system.ranks.sum(indicator(parts) @ lacking)) for name, parts in named.items()
+    }

@@ -8,6 +8,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.forms import Slot
+from pymhd.fem.solids import part_pieces
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.curved_flux import balance_on_curves
 from pymhd.mhd.data import Data
@@ -116,15 +117,18 @@ class DiscreteData:
                 self._set(x, name, data, times[name], system.mesh.facets_of([part]))
         system.fill(x)
         for name in self.model.solenoidal:
-            is_balanced = name in system.references.data  # a reference has no divergence
-            if system.is_enclosed(name) and not is_balanced:
-                self._balance(x, name, times[name])
+            if name not in system.references.data:  # a reference has no divergence
+                for piece in system.enclosed_pieces(name):
+                    self._balance(x, name, piece, times[name])
         return x
 
-    def _balance(self, x: Array, field: str, t: float) -> None:
-        """Make the net flux through the boundary zero, by scaling what comes in and goes out."""
+    def _balance(self, x: Array, field: str, piece: int, t: float) -> None:
+        """Make the net flux out of a piece of the fluid zero, by scaling inflow and outflow."""
         system = self.system
-        weights = self._once(f"flux of {field}", [], partial(self._basis_fluxes, field))
+        parts = np.flatnonzero(part_pieces(system.problem.mesh) == piece).tolist()
+        given = {part: self._boundaries[field][part] for part in parts}
+        fluxes_of_basis = partial(self._basis_fluxes, field, parts)
+        weights = self._once(f"flux of {field} from piece {piece}", [], fluxes_of_basis)
         used = np.flatnonzero(weights)
         fluxes = weights[used] * x[used]
         owned = system.join(lambda space: space.layout.owned)[used]
@@ -132,7 +136,7 @@ class DiscreteData:
         area = system.measure ** (1 - 1 / system.mesh.dim)
         noise = FLUX_ROUNDING * self._strength(field, t) * area
         is_balanced = abs(net) <= max(IMBALANCE * gross, noise) or balance_on_curves(
-            system.problem.mesh, self._boundaries[field], t, IMBALANCE
+            system.problem.mesh, given, t, IMBALANCE
         )
         if not is_balanced:
             raise InputError(self.model[field].net_flux_error(net, t))
@@ -142,11 +146,11 @@ class DiscreteData:
             x[used] *= 1 - net / gross * np.sign(fluxes) * carries_flux
             system.fill(x)
 
-    def _basis_fluxes(self, field: str) -> Array:
-        """The flux of each basis function out of the domain."""
+    def _basis_fluxes(self, field: str, parts: list[int]) -> Array:
+        """The flux of each basis function through some parts of the boundary."""
         system = self.system
         normal = ModelTerm(lambda _, at: at.n, Slot(field), None, "flux")
-        walls = system.regions.walls(system.fixed[field], system.degree)
+        walls = system.regions.walls(parts, system.degree)
         return system.vector([(batch, [normal]) for batch in walls], np.zeros(system.size))
 
     def _strength(self, field: str, t: float) -> float:

@@ -128,8 +128,8 @@ def interior_terms(continuous: bool) -> list[ModelTerm]:
     return [stabilisation, penalty, traction, symmetry, central_flux, upwinding, flux_of_state]
 
 
-def boundary_terms(wall: Condition, continuous: bool, has_curl: bool) -> list[ModelTerm]:
-    """The terms on one part of the boundary. `has_curl` says whether B0 has one."""
+def flow_terms(wall: Condition, continuous: bool) -> list[ModelTerm]:
+    """The terms of the momentum equation on one part of the boundary."""
     terms = []
     if wall.flow == "given" and not continuous:
         terms += [penalty, traction, symmetry, outflow]
@@ -141,8 +141,14 @@ def boundary_terms(wall: Condition, continuous: bool, has_curl: bool) -> list[Mo
         terms += [open_flux, open_flux_of_state, outlet_stress]
     if not wall.pressure.is_zero:
         terms.append(given_pressure)
+    return terms
+
+
+def magnetic_terms(wall: Condition, has_curl: bool) -> list[ModelTerm]:
+    """The terms of Ampère's law there. `has_curl` says whether B0 has one."""
+    terms = []
     if not wall.conducting and has_curl:
         terms.append(applied_field)
-    if not wall.conducting and wall.conductance:
+    if wall.is_thin:
         terms.append(wall_current)
     return terms

@@ -1,25 +1,16 @@
 """Projections that keep Newton's method out of the directions in which the Jacobian is singular.
 
-These are a constant pressure in an enclosed flow, and what `conserved.py` finds.
+These are a constant pressure in an enclosed flow, a constant potential where no wall conducts, and
+what `conserved.py` finds. They also keep the piece E0 of the electric field uniform.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.conserved import Conserved
 from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.modes import Mode, UniformFields, normalised, uniform_mode
 from pymhd.mhd.system import System
-
-
-class Mode(NamedTuple):
-    """A singular direction within one block."""
-
-    block: slice
-    vector: Array  # with an L2 norm of one
-    dual: Array  # the mass matrix times that
 
 
 class Gauge:
@@ -27,20 +18,26 @@ class Gauge:
         self.system = system
         self.conserved = conserved
         self.links = conserved.hierarchy.links(system, ("EB",))
-        self.modes = [_translation(system, direction) for direction in conserved.translations]
-        if system.is_enclosed("u"):
-            self.modes.append(_constant_pressure(system))
+        self.modes = [uniform_mode(system, "u", direction) for direction in conserved.translations]
+        self.modes += [_constant_pressure(system, piece) for piece in system.enclosed_pieces("u")]
+        if "phi" in system.spaces and not system.fixed["phi"]:
+            self.modes.append(uniform_mode(system, "phi", np.ones(1)))
+        self.uniform = UniformFields(system) if "E0" in system.spaces else None
 
     def project_residual(self, residual: Array) -> Array:
         """Take out what no update can remove, in place."""
         for block, vector, dual in self.modes:
             residual[block] -= self.system.ranks.sum(vector @ residual[block]) * dual
+        if self.uniform:
+            self.uniform.project_residual(residual)
         return residual
 
     def project_update(self, update: Array) -> Array:
         """Take out the mean pressure, free momentum and magnetic flux, in place."""
         for block, vector, dual in self.modes:
             update[block] -= self.system.ranks.sum(dual @ update[block]) * vector
+        if self.uniform:
+            self.uniform.project_update(update)
         if len(self.conserved.harmonic):
             block = self.system.slices["EB"]
             update[block] -= self._harmonic_part(update[block])
@@ -65,25 +62,12 @@ class Gauge:
         return harmonic
 
 
-def _constant_pressure(system: System) -> Mode:
-    """Its moments are the same in every cell, and its mass matrix is diagonal."""
+def _constant_pressure(system: System, piece: int) -> Mode:
+    """On one piece of the fluid. Its moments are the same in every cell."""
     space = system.spaces["p"]
     block = system.slices["p"]
-    value = 1 / np.sqrt(system.measure)
-    moments = space.elements["p"].interpolate(lambda points: np.full((1, len(points)), value), 0)
+    moments = space.elements["p"].interpolate(lambda points: np.ones((1, len(points))), 0)
     vector = np.zeros(space.size)
-    vector[space.cell_unknowns["p"]] = moments
+    vector[space.cell_unknowns["p"][system.mesh.cell_pieces == piece]] = moments
     vector *= space.layout.active
-    return Mode(block, vector, system.mass[block] * vector)
-
-
-def _translation(system: System, direction: Array) -> Mode:
-    def uniform(points: Array) -> Array:
-        return np.multiply.outer(direction / np.sqrt(system.measure), np.ones(points.shape[1:]))
-
-    space = system.spaces["u"]
-    block = system.slices["u"]
-    x = np.zeros(system.size)
-    interpolate(space, "u", uniform, x[block], degree=2 * system.degree)
-    dual = system.mass_times(x, ["u"])[block]
-    return Mode(block, x[block] * space.layout.active, dual * space.layout.active)
+    return normalised(system, block, vector, system.mass[block] * vector)  # that matrix is diagonal

@@ -1,7 +1,8 @@
 """A model is data: its fields, the blocks that hold them, and the terms of its weak form.
 
 The system, Newton's method, time stepping, checkpoints and the writers ask the model for all that
-they need. `viscoresistive.py` is the entry for the paper's equations.
+they need. `viscoresistive.py` is the entry for the paper's equations, and `inductionless.py` that
+for Rem = 0.
 """
 
 from __future__ import annotations
@@ -41,6 +42,7 @@ class Field:
     # derivative must then be a term `on_deviation`.
     reference: Callable[[Problem], Data | None] = lambda problem: None
 
+    in_solids: bool = False  # whether it lives there too; the other fields are zero there
     evolves: bool = False  # whether its equation has a time derivative
     multiplier: bool = False  # whether it only enforces a constraint, as the pressure does
     # D in an equation ∂/∂t + D = source that holds at every point, such as curl E for B.
@@ -67,12 +69,12 @@ class Model:
     # Each gives terms from the problem, and from whether the velocity is continuous.
     terms: tuple[Callable[[Problem, bool], Terms], ...]
     # Sets the fields that do not evolve from those that do, in place, at the first time.
-    complete: Callable[[System, Array, Coefficients], None]
+    # By default multigrid solves for them, see `solve/completion.py`.
+    complete: Callable[[System, Array, Coefficients], None] | None = None
 
     auxiliary: tuple[Field, ...] = ()  # fields that only preconditioners have, a block each
-    # Further fields for output, each from the values of the unknown ones.
-    derived: Mapping[str, Callable[[Mapping[str, Array]], Array]]
-    summary: Callable[[System, Array], dict[str, Any]]  # the numbers that describe a state
+    output: tuple[str, ...]  # the fields that users see, unknown or derived; see `fields.py`
+    summary: Callable[[System, Array, Coefficients], dict[str, Any]]  # the numbers of a state
     history: tuple[str, ...]  # those of them that are recorded at every time step
 
     def __repr__(self) -> str:
@@ -107,7 +109,7 @@ class Model:
 
     def extended(self, field: Field, terms: Callable[[Problem, bool], Terms]) -> Model:
         """Return the model with one more field, in a new block, and the terms of its equation."""
-        taken = {*self.names, *self.blocks, *self.derived, *_names(self.auxiliary)}
+        taken = {*self.names, *self.blocks, *self.output, *_names(self.auxiliary)}
         if clash := taken & {field.name, field.block}:
             raise ValueError(f"the model already has a field or a block named {clash.pop()!r}")
         return replace(
@@ -115,6 +117,7 @@ class Model:
             fields=(*self.fields, field),
             blocks=(*self.blocks, field.block),
             terms=(*self.terms, terms),
+            output=(*self.output, field.name),
         )
 
 

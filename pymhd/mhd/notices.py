@@ -22,7 +22,9 @@ def notice_data(system: System) -> None:
     for message in (
         _projected_magnet(system),
         _current_of_B0(problem),
+        _eddy_currents(problem),
         _short_circuit(problem),
+        _grounded_solid(problem),
         _force_along_outflow(problem),
         *slip_notices(problem),
     ):
@@ -78,7 +80,7 @@ def notice_rounding(system: System, magnitudes: Magnitudes) -> None:
 
 def _projected_magnet(system: System) -> str | None:
     field = system.problem.data["B0"]
-    if system.problem.magnet is None or field.is_uniform:
+    if system.problem.magnet is None or field.is_uniform or not system.problem.Rem:
         return None
     given = np.zeros(system.size)
     system.interpolate(given, "B", field, 0.0)
@@ -99,6 +101,26 @@ def _current_of_B0(problem: Problem) -> str | None:
     return (
         f"B0 has a curl, so it drives a current of about {problem.applied_curl / problem.Rem:.2g} "
         "in the fluid; if it is the field of magnets outside, give it as magnet in place of B0"
+    )
+
+
+def _eddy_currents(problem: Problem) -> str | None:
+    field = problem.data["B0"]
+    if problem.Rem or not field.varies_in_time:
+        return None
+    return (
+        f"{field.what} varies in time, but Rem = 0 leaves out the currents that this induces; "
+        "if they matter, give a small Rem"
+    )
+
+
+def _grounded_solid(problem: Problem) -> str | None:
+    conditions = problem.conditions
+    if not any(wall.flow == "none" and wall.conducts_by_default for wall in conditions):
+        return None
+    return (
+        "some outer faces of the solid regions have no magnetic condition, so they conduct "
+        'perfectly, and short-circuit the solid; give them magnetic = "insulating" if air is there'
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,15 +12,20 @@ import numpy as np
 from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem.locate import check_points, diameter
 from pymhd.fem.mesh import Mesh
+from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import notice
-from pymhd.mhd.boundary import Boundary, Condition, resolve_boundaries
+from pymhd.mhd.boundary import Boundary, Condition, electric_components, resolve_boundaries
+from pymhd.mhd.circuit import Circuit, circuit
 from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
+from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.model import Model
+from pymhd.mhd.model_input import check_model_input
+from pymhd.mhd.solids import Materials, Region, resolve_regions
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
 
-FIELDS = VISCORESISTIVE.names
+FIELDS = (*VISCORESISTIVE.names, "phi")
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 MOST_STEPS = 10**9
@@ -45,7 +50,8 @@ class Problem:
     levels : int
         How many times it is refined.
     Re, Rem, S : float
-        The Reynolds number, the magnetic Reynolds number and the coupling number.
+        The Reynolds number, the magnetic Reynolds number and the coupling number. With Rem = 0
+        there is no induction: B is the applied field, and E has no curl.
     Ha : float, optional
         In place of S, the Hartmann number |B0| √(S Re). It holds when Re is replaced.
     B0, force, source : field, optional
@@ -56,6 +62,8 @@ class Problem:
         The flow's characteristic speed, which sets the default `mu`. By default the data tell.
     boundaries : dict
         A `Boundary` for each name or number. Other walls are no-slip and conducting.
+    regions : dict
+        A `Region` for the name of each solid. They need Rem = 0.
     dt, t_end : float, optional
         The time step and the end time. Leave both out for a steady problem.
     scheme : {"bdf2", "cn", "euler"}
@@ -97,6 +105,7 @@ class Problem:
     force: Given | None = None
     source: Given | None = None
     boundaries: Mapping[Any, Boundary] = field(default_factory=dict)
+    regions: Mapping[Any, Region] = field(default_factory=dict)
     dt: float | None = None
     t_end: float | None = None
     scheme: str = "bdf2"
@@ -108,7 +117,7 @@ class Problem:
     fluxes: Sequence[str | int] = ()
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
-    model: Model = VISCORESISTIVE  # not part of the fixed interface
+    extension: Callable[[Model], Model] | None = None  # not part of the fixed interface
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
@@ -118,7 +127,8 @@ class Problem:
         checked = {
             "levels": integer("levels", self.levels, 0, MOST_LEVELS),
             "Re": _parameter("Re", self.Re),
-            "Rem": _parameter("Rem", self.Rem),
+            "Rem": _parameter("Rem", self.Rem, zero=True),
+            "mesh": self._materials.mesh,
             "speed": None if self.speed is None else _parameter("speed", self.speed),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
             **self._checked_times(),
@@ -127,6 +137,7 @@ class Problem:
             object.__setattr__(self, name, value)
         if self.B0 is not None and self.magnet is not None:
             raise InputError("give either B0 or magnet, not both")
+        check_model_input(self)
         self._check_reports()
         self._check_data()
         self._set_coupling()
@@ -183,9 +194,40 @@ class Problem:
                 )
 
     @cached_property
+    def model(self) -> Model:
+        model = VISCORESISTIVE if self.Rem else inductionless(self)
+        return self.extension(model) if self.extension else model
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        """What gives the uniform piece of E, when Rem = 0."""
+        return circuit(self)
+
+    @cached_property
+    def _materials(self) -> Materials:
+        return resolve_regions(self.mesh, self.regions, 1.0)
+
+    @property
+    def conductivities(self) -> Array:
+        """The conductivity of each cell of the coarse mesh, over the fluid's."""
+        return self._materials.conductivities
+
+    @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         """The condition on each of the mesh's boundary parts."""
         return resolve_boundaries(self.mesh, self.boundaries)
+
+    @property
+    def thin_walls(self) -> list[int]:
+        """The parts of the boundary that have a finite conductance."""
+        return [part for part, wall in enumerate(self.conditions) if wall.is_thin]
+
+    @property
+    def electrodes(self) -> list[str]:
+        """The names of the boundaries that conduct all over."""
+        names = [name for name in self.mesh.boundary_names if name not in self.mesh.unusable]
+        parts = {name: self.mesh.parts_named(name) for name in names}
+        return [name for name in names if all(self.conditions[i].conducting for i in parts[name])]
 
     @property
     def sampled_times(self) -> list[float]:
@@ -195,7 +237,7 @@ class Problem:
     @cached_property
     def applied_curl(self) -> float:
         """The largest curl of B0, which is a current in the fluid. That of a magnet is none."""
-        if self.magnet is not None:
+        if self.magnet is not None or not self.Rem:
             return 0.0
         B0 = self.data["B0"]
         times = self.sampled_times if B0.varies_in_time else [0.0]
@@ -228,10 +270,16 @@ class Problem:
         data.update({name: vector(name) for name in ("force", "source", "initial_velocity")})
         data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
         for name, given in self.exact.items():
-            name = keyword("exact field", name, self.model.names)
-            components = self.model[name].element(dim, 1, False).components
+            name = keyword("exact field", name, self.model.output)
+            components = field_components(self.model, name, dim)
             data[f"exact {name}"] = Data(f"exact {name}", given, components, dim)
         return data
+
+
+def field_components(model: Model, name: str, dim: int) -> int:
+    """Return the number of components of one of the fields that users see."""
+    derived = {"E": electric_components(dim), "B": dim, "j": electric_components(dim)}
+    return derived.get(name) or model[name].element(dim, 1, False).components
 
 
 def coupling_number(Ha: float, Re: float, applied: Data, mesh: Mesh) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from pymhd.fem.batches import Batch, Lanes, cell_batches, facet_batches, in_lanes
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array
 
 BATCH_ENTRIES = 900_000  # of the element matrices or the point values of one batch
 SMALLEST_BATCH = 8
@@ -25,10 +26,11 @@ class Regions:
         self.matrix_entries = matrix_entries
 
     def cells(self, degree: int, owned: bool = False, for_matrices: bool = False) -> list[Batch]:
-        counted = (self.mesh.owners[-1] == self.rank) | (not owned)
-        chosen = [(lane, cells[counted[cells]]) for lane, cells in self._cell_lanes]
-        entries = self._entries(degree, self.mesh.dim, for_matrices)
-        return list(cell_batches(self.mesh, chosen, degree, _batch_size(entries)))
+        """Return the cells of the fluid."""
+        return self._some_cells(self.mesh.is_fluid, degree, owned, for_matrices)
+
+    def solids(self, degree: int, owned: bool = False) -> list[Batch]:
+        return self._some_cells(~self.mesh.is_fluid, degree, owned, for_matrices=False)
 
     def interior(self, degree: int, for_matrices: bool = False) -> list[Batch]:
         entries = 2 * self._entries(degree, self.mesh.dim - 1, for_matrices)  # two sides
@@ -45,6 +47,12 @@ class Regions:
             batches += facet_batches(mesh, lanes, degree, _batch_size(entries), part)
         return batches
 
+    def _some_cells(self, mask: Array, degree: int, owned: bool, for_matrices: bool) -> list[Batch]:
+        counted = mask & ((self.mesh.owners[-1] == self.rank) | (not owned))
+        chosen = [(lane, cells[counted[cells]]) for lane, cells in self._cell_lanes]
+        entries = self._entries(degree, self.mesh.dim, for_matrices)
+        return list(cell_batches(self.mesh, chosen, degree, _batch_size(entries)))
+
     @cached_property
     def _cell_lanes(self) -> Lanes:
         cells = np.arange(len(self.mesh.cells), dtype=np.int32)
@@ -54,8 +62,8 @@ class Regions:
     def _facet_lanes(self) -> Lanes:
         facets = self.mesh.facets_of([INTERIOR])
         cells = self.mesh.facet_cells[0]
-        has_both_cells = cells[1, facets] >= 0
-        return in_lanes(self.mesh, facets[has_both_cells], cells, 2 * self.matrix_entries)
+        is_in_fluid = (cells[1, facets] >= 0) & self.mesh.is_fluid[cells[1, facets]]
+        return in_lanes(self.mesh, facets[is_in_fluid], cells, 2 * self.matrix_entries)
 
     def _entries(self, degree: int, dim: int, for_matrices: bool) -> int:
         """About how many numbers the work on one entity of this dimension holds at a time."""

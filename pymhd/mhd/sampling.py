@@ -3,31 +3,65 @@
 import numpy as np
 
 from pymhd.fem.batches import cell_maps
+from pymhd.fem.forms import Slot
 from pymhd.fem.locate import locate
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.data import Data
+from pymhd.mhd.fields import Fields
 from pymhd.mhd.system import System
 
 
-def values_in_cells(system: System, x: Array, cells: Array, reference: Array) -> dict[str, Array]:
-    """Return each field (component, cell, point) at reference points (cell or 1, point, dim)."""
-    maps = cell_maps(system.mesh, cells)
-    values = {}
-    for name, block in system.split(x).items():
-        element = system.elements[name]
-        basis = element.tabulate("value", reference.reshape(-1, system.mesh.dim))
-        basis = basis.reshape(element.components, *reference.shape[:2], element.size)
-        unknowns = block[system.spaces[name].cell_unknowns[name][cells]]
+class Sample(Fields):
+    """The state x at the time t, at reference points (cell or 1, point, dim) of some cells."""
+
+    def __init__(self, system: System, x: Array, t: float, cells: Array, reference: Array) -> None:
+        self.problem = system.problem
+        self.spaces = system.spaces
+        self.mesh = system.mesh
+        self.vectors = system.split(x)
+        self.t = t
+        self.cells = cells
+        self.reference = reference
+
+    def __getitem__(self, slot: Slot) -> Array:
+        space = self.spaces[slot.field]
+        element = space.elements[slot.field]
+        basis = element.tabulate(slot.operator, self.reference.reshape(-1, self.mesh.dim))
+        push = element.push_forward(slot.operator, *cell_maps(self.mesh, self.cells))
+        basis = basis.reshape(push.shape[-2], *self.reference.shape[:2], element.size)
+        unknowns = self.vectors[slot.field][space.cell_unknowns[slot.field][self.cells]]
         on_reference = (basis @ unknowns[..., None])[..., 0]
-        values[name] = np.einsum("abc,bcq->acq", element.push_forward("value", *maps), on_reference)
-    derived = {name: derive(values) for name, derive in system.model.derived.items()}
-    return {**values, **derived}
+        return np.einsum("...bc,bcq->...qc", push, on_reference)[..., None, :, :]
+
+    def evaluate(self, data: Data) -> Array:
+        corners = self.mesh.corners[self.cells]
+        points = corners[:, :1] + self.reference @ (corners[:, 1:] - corners[:, :1])
+        return data(points.T[:, None], self.t)
+
+    @property
+    def conductivity(self) -> Array:
+        return self.mesh.inherited(self.problem.conductivities, self.cells)
 
 
-def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
-    """Return each field as (point, component): its mean over the cells at a point, or NaN."""
+def values_in_cells(
+    system: System, x: Array, t: float, cells: Array, reference: Array
+) -> dict[str, Array]:
+    """Return each field (component, cell, point) at reference points (cell or 1, point, dim)."""
+    sample = Sample(system, x, t, cells, reference)
+    everywhere = np.ones((len(cells), reference.shape[1]))
+    return {name: sample.named(name)[:, 0].mT * everywhere for name in system.model.output}
+
+
+def values_at(system: System, x: Array, t: float, points: Array) -> dict[str, Array]:
+    """Return each field as (point, component): its mean over the cells at a point, or NaN.
+
+    On the face of a solid, only the fluid's cells count.
+    """
     ranks = system.ranks
     which, cells, reference = locate(system.mesh, points, system.problem.mesh, ranks)
-    mine = system.mesh.owners[-1][cells] == ranks.rank
+    is_fluid = system.mesh.is_fluid[cells]
+    is_wet = ranks.sum(np.bincount(which[is_fluid], minlength=len(points))) > 0
+    mine = (system.mesh.owners[-1][cells] == ranks.rank) & (is_fluid | ~is_wet[which])
     counts = ranks.sum(np.bincount(which[mine], minlength=len(points)))
     counts = np.where(counts > 0, counts, np.nan)
 
@@ -35,13 +69,13 @@ def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
         sums = [np.bincount(which[mine], each[:, 0], len(points)) for each in components]
         return (ranks.sum(np.array(sums)) / counts).T
 
-    values = values_in_cells(system, x, cells[mine], reference[mine, None])
+    values = values_in_cells(system, x, t, cells[mine], reference[mine, None])
     return {name: mean(components) for name, components in values.items()}
 
 
 def components(system: System) -> dict[str, int]:
     """Return the number of components of each field."""
-    no_cells = np.empty(0, dtype=int)
-    origin = np.zeros((1, 1, system.mesh.dim))
-    values = values_in_cells(system, np.empty(system.size), no_cells, origin)
+    first_cell = np.zeros(1, dtype=int)
+    centre = np.full((1, 1, system.mesh.dim), 1 / (system.mesh.dim + 1))
+    values = values_in_cells(system, np.zeros(system.size), 0.0, first_cell, centre)
     return {name: len(each) for name, each in values.items()}

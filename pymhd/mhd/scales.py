@@ -12,6 +12,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 from pymhd.mhd.anisotropy import field_stiffness
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.diagnostics import root_mean_squares
 from pymhd.mhd.system import System
 
 Sizes = Mapping[str, float]  # by field
@@ -70,9 +71,15 @@ class Scales:
         mean_squares = system.ranks.sum(np.sum(parts, axis=0)) / system.measure
         return dict(zip(system.model.names, np.sqrt(mean_squares), strict=True))
 
+    def sizes(self, x: Array, c: Coefficients) -> Sizes:
+        """Return the norms, and those of E and B where they are no unknowns."""
+        derived = [name for name in ("E", "B") if name not in self.system.spaces]
+        others = root_mean_squares(self.system, x, derived, c) if derived else []
+        return {**self.norms(x), **dict(zip(derived, others, strict=True))}
+
     def actual(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
         deviations = self.norms(x - self.system.reference(c.t))
-        return Magnitudes(self.norms(x), deviations, c, self.length, self.smallest, tolerance)
+        return Magnitudes(self.sizes(x, c), deviations, c, self.length, self.smallest, tolerance)
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
         """Return the size against which each field's error is measured."""
@@ -81,7 +88,7 @@ class Scales:
             field.name: field.typical(actual) if field.typical else actual[field.name]
             for field in self.system.model.fields
         }
-        return replace(actual, sizes=typical)
+        return replace(actual, sizes={**actual.sizes, **typical})
 
     def induced(self, typical: Magnitudes) -> Sizes:
         """Return the size that each field's deviation from its reference may reach."""
@@ -120,6 +127,10 @@ class Scales:
         if self._cached and (np.abs(scales - self._cached[0]) <= WEIGHT_DRIFT * scales).all():
             return self._cached[1]
         squares = {field.name: field.residual(typical, self.heights) ** 2 for field in fields}
+        conductivities = self.system.mesh.inherited(self.system.problem.conductivities)
+        for field in fields:
+            if field.in_solids:  # as in the norm that is dual to the Joule heating
+                squares[field.name] *= conductivities
         weights = 1 / np.sqrt(self.system.weighted_mass(squares))
         self._cached = scales, weights
         return weights

@@ -22,8 +22,9 @@ SLOWEST_DECAY = np.pi**2  # of a diffusing field, over its diffusivity / length�
 
 
 def _electric_noise(m: Magnitudes) -> float:
-    """The rounding error of E, from η curl B and u × B."""
-    return ROUNDING * (m.deviations["B"] * m.c.eta / m.smallest + m["u"] * m["B"])
+    """The rounding error of E, from u × B and from η curl B or ∇φ."""
+    differenced = m.deviations["B"] * m.c.eta if "B" in m.deviations else m.sizes.get("phi", 0.0)
+    return ROUNDING * (differenced / m.smallest + m["u"] * m["B"])
 
 
 def _lorentz_noise(m: Magnitudes) -> float:
@@ -79,6 +80,10 @@ def typical_electric_field(m: Magnitudes) -> float:
     return max(m["E"], SMALL_SHARE * m["u"] * m["B"], noise / m.tolerance)
 
 
+def typical_potential(m: Magnitudes) -> float:
+    return max(m["phi"], SMALL_SHARE * typical_electric_field(m) * m.length)
+
+
 def typical_magnetic_field(m: Magnitudes) -> float:
     carried = _velocity_noise(m) / (m.c.eta / m.length + m.c.rate_B * m.length + m["u"])
     return m["B"] * max(1, carried / m.tolerance)
@@ -105,6 +110,14 @@ def continuity_residual(m: Magnitudes, h: Array) -> Array:
 def ohm_residual(m: Magnitudes, h: Array) -> Array:
     resistivity = m.c.eta + m["u"] * h + m.c.rate_B * h**2
     return (induced_field(m) or m["B"] or 1.0) * resistivity
+
+
+def net_current_residual(m: Magnitudes, h: Array) -> Array:
+    return np.full(len(h), m["u"] * m["B"] + m["E"] or 1.0)
+
+
+def charge_residual(m: Magnitudes, h: Array) -> Array:
+    return net_current_residual(m, h) * m.length / h
 
 
 def faraday_residual(m: Magnitudes, h: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from pymhd.fem.derivatives import Derivative
 from pymhd.fem.interpolation import interpolate
 from pymhd.fem.mesh import Mesh
+from pymhd.fem.solids import part_pieces
 from pymhd.fem.space import Space, mass_diagonal
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
@@ -62,12 +63,16 @@ class Spaces:
                 field.name: field.element(self.mesh.dim, self.degree, self.continuous)
                 for field in fields
             }
-            self._spaces[block] = Space(self.mesh, elements, self.ranks, self.fixed[fields[0].name])
+            fixed = self.fixed[fields[0].name]
+            fluid_only = not fields[0].in_solids
+            self._spaces[block] = Space(self.mesh, elements, self.ranks, fixed, fluid_only)
         return self._spaces[block]
 
-    def is_enclosed(self, field: str) -> bool:
-        """Whether a field is given on the whole boundary."""
-        return len(self.fixed[field]) == len(self.problem.conditions)
+    def enclosed_pieces(self, field: str) -> list[int]:
+        """Return the pieces of the fluid on whose whole boundary a field is given."""
+        coarse = self.problem.mesh
+        leaking = np.delete(part_pieces(coarse), self.fixed[field])
+        return np.setdiff1d(coarse.cell_pieces[coarse.is_fluid], leaking).tolist()
 
     def split(self, x: Array) -> dict[str, Array]:
         """Return for each field a view of the block that holds it."""
@@ -90,7 +95,10 @@ class Spaces:
         degree = self.degree if data.is_uniform else None
         block = self.split(x)[field]
         function = partial(data, t=t)
-        interpolate(self.spaces[field], field, function, block, facets=facets, degree=degree)
+        space = self.spaces[field]
+        interpolate(space, field, function, block, facets=facets, degree=degree)
+        if not self.model[field].in_solids:
+            block[space.cell_unknowns[field][~self.mesh.is_fluid]] = 0
 
     def norm(self, vector: Array) -> float:
         """Return the Euclidean norm over all ranks of a vector whose ghosts are zero."""
@@ -145,10 +153,11 @@ class Spaces:
 
     @cached_property
     def measure(self) -> float:
-        """The area or volume of the domain."""
-        owned = self.mesh.owners[-1] == self.ranks.rank
+        """The area or volume of the fluid."""
+        owned = self.mesh.is_fluid & (self.mesh.owners[-1] == self.ranks.rank)
         return float(self.ranks.sum(self.mesh.volumes[owned].sum()))
 
     @property
     def mean_cell_size(self) -> float:
-        return (self.measure / self.mesh.totals[-1]) ** (1 / self.mesh.dim)
+        cells = self.mesh.totals[-1] * self.problem.mesh.is_fluid.mean()
+        return (self.measure / cells) ** (1 / self.mesh.dim)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -108,7 +109,7 @@ class System(Spaces):
         return _select(self._matrix_form, wanted)
 
     def on_cells(self, terms: Sequence[ModelTerm], degree: int) -> ModelForm:
-        """Return the form of any terms on all cells, with quadrature of this degree."""
+        """Return the form of any terms on the fluid's cells, with quadrature of this degree."""
         return [(batch, terms) for batch in self.regions.cells(degree)]
 
     def vector(self, form: Form, x: Array, c: Coefficients = UNUSED) -> Array:
@@ -119,7 +120,9 @@ class System(Spaces):
 
     def mass_times(self, x: Array, fields: Iterable[str]) -> Array:
         """Multiply some fields by their mass matrices; the others become zero."""
-        return self.vector(self.on_cells([mass_term(name) for name in fields], 2 * self.degree), x)
+        terms = [mass_term(name) for name in fields]
+        cells = self.regions.cells(2 * self.degree) + self.regions.solids(2 * self.degree)
+        return self.vector([(batch, terms) for batch in cells], x)
 
     def integrate(
         self,
@@ -211,7 +214,8 @@ class System(Spaces):
         low = 2 * self.degree - 1
         form = self.on_cells(some(cells, True), low)
         form += [(batch, some(interior, True)) for batch in self.regions.interior(low)]
-        form += self._exact_form(Terms(some(cells, False), some(interior, False), self.terms.walls))
+        others = replace(self.terms, cells=some(cells, False), interior=some(interior, False))
+        form += self._exact_form(others)
         return _select(form, lambda term: not term.jacobian_only)
 
     def _exact_form(self, terms: Terms, for_matrices: bool = False) -> ModelForm:
@@ -225,6 +229,7 @@ class System(Spaces):
         interior = self.regions.interior(facet_degree, for_matrices)
         form = [(batch, terms.cells) for batch in cells]
         form += [(batch, terms.interior) for batch in interior]
+        form += [(batch, terms.solids) for batch in self.regions.solids(2 * k)]
         for part, on_wall in terms.walls.items():
             form += [(batch, on_wall) for batch in self.regions.walls([part], 4 * k)]
         return form + self.curved_slip.form

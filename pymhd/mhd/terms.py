@@ -49,15 +49,21 @@ def mass_term(name: str) -> ModelTerm:
 class Terms:
     """Terms by the place of their integrals."""
 
-    cells: Sequence[ModelTerm] = ()
-    interior: Sequence[ModelTerm] = ()  # the facets between two cells
+    cells: Sequence[ModelTerm] = ()  # of the fluid
+    interior: Sequence[ModelTerm] = ()  # the facets between two of them
     walls: Mapping[int, Sequence[ModelTerm]] = field(default_factory=dict)  # by boundary part
+    solids: Sequence[ModelTerm] = ()  # the other cells
 
     def __iter__(self) -> Iterator[ModelTerm]:
-        for terms in (self.cells, self.interior, *self.walls.values()):
+        for terms in (self.cells, self.interior, *self.walls.values(), self.solids):
             yield from terms
 
     def __add__(self, other: "Terms") -> "Terms":
         parts = sorted({*self.walls, *other.walls})
         walls = {part: [*self.walls.get(part, ()), *other.walls.get(part, ())] for part in parts}
-        return Terms([*self.cells, *other.cells], [*self.interior, *other.interior], walls)
+        return Terms(
+            cells=[*self.cells, *other.cells],
+            interior=[*self.interior, *other.interior],
+            walls=walls,
+            solids=[*self.solids, *other.solids],
+        )

@@ -23,6 +23,10 @@ FORCE_DEGREE = 7  # of the quadrature along an edge
 INSIDE = 1e-4  # of the way from a corner to the centre
 
 
+def fluid_part(mesh: Mesh) -> Mesh:
+    return mesh if mesh.pieces is None else mesh.select(np.flatnonzero(mesh.is_fluid))
+
+
 def width(mesh: Mesh) -> float:
     """Return the side of the square or cube with the same ratio of volume to boundary."""
     volume = mesh.volumes.sum()
@@ -38,13 +42,13 @@ class Speed:
     """The largest speed that a problem's data suggest at a time, unless the problem states one.
 
     The candidates are the given velocities, the speed that forces and pressures can drive, the
-    drift E / B at the walls, and the Alfvén speed of a field that carries a current at the start.
+    drift E / B from the walls, and the Alfvén speed of a field that carries a current at the start.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.mesh = problem.mesh
-        self.width = width(problem.mesh)
+        self.mesh = fluid_part(problem.mesh)
+        self.width = width(self.mesh)
         given = [
             problem.data["force"],
             *(data for wall in problem.conditions for data in wall.data),
@@ -61,13 +65,24 @@ class Speed:
         return self._at(0.0)
 
     def _at(self, t: float) -> float:
-        speeds = [self._initial, self._driven(t)]
+        speeds = [self._initial, self._driven(t), self._between_electrodes(t)]
         for part, wall in enumerate(self.problem.conditions):
             corners = self.mesh.facet_corners(self.mesh.facets_of([part]))
             speeds.append(_largest(wall.velocity, corners, t))
             if self._field:
                 speeds.append(_largest(wall.E, corners, t) / self._field)
         return max(speeds)
+
+    def _between_electrodes(self, t: float) -> float:
+        mesh = self.problem.mesh
+        potentials = [
+            wall.potential(mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T, t)
+            for part, wall in enumerate(self.problem.conditions)
+            if wall.conducting
+        ]
+        if not potentials or not self._field:
+            return 0.0
+        return float(np.ptp(np.hstack(potentials))) / (self.width * self._field)
 
     @cached_property
     def _field(self) -> float:
@@ -82,7 +97,7 @@ class Speed:
         B = problem.data["initial_B"]
         is_magnet = B is problem.data["B0"] and problem.has_magnet
         bent = 0.0 if is_magnet else min(largest_curl(B, self.mesh) * self.width, self._field)
-        alfven = bent * math.sqrt(problem.S / problem.Rem)
+        alfven = bent * math.sqrt(problem.S / problem.Rem) if bent else 0.0
         return max(alfven, _largest(problem.data["initial_velocity"], self.mesh.corners))
 
     def _driven(self, t: float) -> float:
@@ -96,7 +111,7 @@ class Speed:
 
     @cached_property
     def _balance(self) -> "_PressureBalance":
-        return _PressureBalance(self.problem)
+        return _PressureBalance(self.problem, self.mesh)
 
 
 class _PressureBalance:
@@ -106,9 +121,9 @@ class _PressureBalance:
     a closed vessel does not.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self.problem = problem
-        mesh = problem.mesh
+        self.points = mesh.points
         first, second = np.transpose(list(combinations(range(mesh.dim + 1), 2)))
         self.starts = mesh.corners[:, first].reshape(-1, mesh.dim)
         self.ends = mesh.corners[:, second].reshape(-1, mesh.dim)
@@ -131,7 +146,12 @@ class _PressureBalance:
             if wall.is_open
         }
         free = np.ones(len(mesh.points))
-        free[np.concatenate([*self.open_vertices.values()] or [np.zeros(1, dtype=int)])] = 0
+        for vertices in self.open_vertices.values():
+            free[vertices] = 0
+        for piece in np.unique(mesh.cell_pieces):
+            vertices = mesh.cells[mesh.cell_pieces == piece]
+            if free[vertices].all():  # it is closed, so its pressure needs a level
+                free[vertices.min()] = 0
         self.free_gradient = self.gradient @ diags_array(free)
         laplacian = self.free_gradient.T @ self.free_gradient + diags_array(1 - free)
         self.inverse = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
@@ -139,7 +159,7 @@ class _PressureBalance:
     def unbalanced_force(self, t: float) -> float:
         """Return the root mean square of the force less the pressure's gradient."""
         problem = self.problem
-        points = problem.mesh.points
+        points = self.points
         given = np.zeros(len(points))
         for part, vertices in self.open_vertices.items():
             given[vertices] = problem.conditions[part].pressure(points[vertices].T, t)[0]
@@ -158,4 +178,4 @@ def _largest(field: Data, corners: Array, t: float = 0.0) -> float:
         return 0.0
     centres = corners.mean(axis=1, keepdims=True)
     points = np.concatenate([centres, corners + INSIDE * (centres - corners)], axis=1)
-    return float(np.linalg.norm(field(points.T, t), axis=0).max())
+    return float(np.linalg.norm(field(points.T, t), axis=0).max(initial=0))

@@ -25,7 +25,9 @@ def section(solution: Solution, normal: int) -> Section:
     """Return the fields on the mid-plane across an axis. Every rank takes part, and gets it all."""
     mesh = outline(solution.problem.mesh, solution.problem.levels)
     plane = mid_plane(mesh, normal)
-    pieces = [values_at(solution.system, solution.x, some) for some in plane.points(mesh.dim)]
+    pieces = [
+        values_at(solution.system, solution.x, solution.t, some) for some in plane.points(mesh.dim)
+    ]
     fields = {}
     for name in pieces[0]:
         values = np.vstack([piece[name] for piece in pieces])

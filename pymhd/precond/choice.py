@@ -6,7 +6,15 @@ from typing import NamedTuple
 from pymhd.mhd.diagnostics import root_mean_squares
 from pymhd.mhd.sizes import SLOWEST_DECAY
 from pymhd.mhd.system import System
-from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, VELOCITY, WITH_POTENTIAL, Group
+from pymhd.precond.blocks import (
+    COUPLED,
+    ELECTROMAGNETIC,
+    NAMES,
+    VELOCITY,
+    WITH_POTENTIAL,
+    Group,
+    coupled_to_flow,
+)
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import COUPLED_STARS, STARS, direct_solver_fits, patches_fit
 from pymhd.precond.patches import Shape
@@ -52,14 +60,14 @@ def choose(jacobian: Jacobian) -> Choice:
     if not links:
         # Two factorisations take a third of the time of one, but must be close to exact.
         is_close = WITH_POTENTIAL in splitting.groups and cells.peclet < ADVECTIVE
-        if not is_close and direct_solver_fits(system):
+        if len(splitting.groups) > 1 and not is_close and direct_solver_fits(system):
             splitting = _one_block("the mesh is small enough to factorise")
         return Choice(_vertex_stars(splitting.groups), [str(cells), splitting.reason])
 
     shapes, shape_reason = _shapes(jacobian, splitting.groups)
     if shapes.get(WITH_POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
-        splitting = _papers_blocks("the potential needs vertex stars")
-        shapes = {VELOCITY: Shape.EDGE_STARS, ELECTROMAGNETIC: Shape.VERTEX_STARS}
+        splitting = _papers_blocks(system, "the potential needs vertex stars")
+        shapes = {**_vertex_stars(splitting.groups), VELOCITY: Shape.EDGE_STARS}
     reasons = [str(cells), splitting.reason, shape_reason]
     if links[-1].coarse.degree < system.degree:
         reasons.append(
@@ -71,7 +79,7 @@ def choose(jacobian: Jacobian) -> Choice:
 
 def _cells(jacobian: Jacobian) -> Cells:
     system, c = jacobian.system, jacobian.c
-    speed, field = root_mean_squares(system, jacobian.x, ["u", "B"])
+    speed, field = root_mean_squares(system, jacobian.x, ["u", "B"], c)
     h = system.mean_cell_size
     return Cells(
         field=field,
@@ -82,7 +90,9 @@ def _cells(jacobian: Jacobian) -> Cells:
     )
 
 
-def _papers_blocks(why: str) -> Splitting:
+def _papers_blocks(system: System, why: str) -> Splitting:
+    if "EB" not in system.blocks:
+        return Splitting((VELOCITY,), f"the velocity in a block of its own: {why}")
     return Splitting((VELOCITY, ELECTROMAGNETIC), f"the paper's blocks: {why}")
 
 
@@ -92,8 +102,11 @@ def _one_block(why: str) -> Splitting:
 
 def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
     system, c = jacobian.system, jacobian.c
+    if "EB" not in system.blocks and not system.continuous:
+        blocks = coupled_to_flow(system)
+        return Splitting((blocks,), f"one block for {NAMES[blocks]}: there is no induction")
     if jacobian.settings.eliminate != "up" or system.continuous:
-        return _papers_blocks("the settings ask for them")
+        return _papers_blocks(system, "the settings ask for them")
     # Field lines that have no time to diffuse move with the flow, and exert less drag than D says.
     decay = SLOWEST_DECAY * c.eta / jacobian.setup.hierarchy.length**2
     if c.rate > decay and c.S * cells.field**2 > c.rate + decay:
@@ -106,7 +119,7 @@ def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
             return _one_block("no wall conducts, so a uniform E cancels most of u × B")
         if not c.rate and cells.peclet > ADVECTIVE:
             return _one_block("the flow carries the field further than it diffuses")
-    return _papers_blocks("in 2D they are close to exact")
+    return _papers_blocks(system, "in 2D they are close to exact")
 
 
 def _shapes(jacobian: Jacobian, groups: tuple[Group, ...]) -> tuple[Shapes, str]:

@@ -11,7 +11,7 @@ from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mhd.hierarchy import DEGREE_ONE
 from pymhd.precond import outer
-from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, VELOCITY, WITH_POTENTIAL
+from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, VELOCITY, WITH_POTENTIAL, coupled_to_flow
 from pymhd.precond.choice import choose
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import COUPLED_STARS, patches_fit
@@ -40,8 +40,8 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
         for blocks, shape in choice.shapes.items()
     }
     mhd: LinearOperator
-    if COUPLED in cycles:
-        mhd = outer.monolithic(jacobian, cycles[COUPLED])
+    if len(cycles) == 1:
+        mhd = outer.saddle_point(jacobian, *cycles.popitem())
     else:
         fields = cycles[ELECTROMAGNETIC]
         for level in fields.levels:
@@ -49,7 +49,9 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
         if WITH_POTENTIAL in cycles:
             mhd = outer.with_potential(jacobian, cycles[WITH_POTENTIAL], fields)
         else:
-            mhd = outer.two_blocks(jacobian, outer.saddle_point(jacobian, cycles[VELOCITY]), fields)
+            mhd = outer.two_blocks(
+                jacobian, outer.saddle_point(jacobian, VELOCITY, cycles[VELOCITY]), fields
+            )
     return outer.with_further_blocks(jacobian, mhd, cycle)
 
 
@@ -60,12 +62,14 @@ def guarded_cycle(jacobian: Jacobian) -> LinearOperator:
     """
     system = jacobian.system
     cycle = partial(multigrid, jacobian, smoother=guarded_sweeps, lowest=DEGREE_ONE)
+    blocks = coupled_to_flow(system)
     if system.continuous:
-        flow = outer.saddle_point(jacobian, cycle(VELOCITY))
-        mhd = outer.two_blocks(jacobian, flow, cycle(ELECTROMAGNETIC))
+        mhd = outer.saddle_point(jacobian, VELOCITY, cycle(VELOCITY))
+        if blocks == COUPLED:
+            mhd = outer.two_blocks(jacobian, mhd, cycle(ELECTROMAGNETIC))
     else:
-        overlap = jacobian.setup.patches.overlap(system, COUPLED)
+        overlap = jacobian.setup.patches.overlap(system, blocks)
         has_lines = overlap and patches_fit(system, COUPLED_STARS, overlap)
         shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
-        mhd = outer.monolithic(jacobian, cycle(COUPLED, shape=shape))
+        mhd = outer.saddle_point(jacobian, blocks, cycle(blocks, shape=shape))
     return outer.with_further_blocks(jacobian, mhd, cycle)

@@ -19,10 +19,10 @@ from pymhd.mhd.cell_terms import U
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Link
 from pymhd.mhd.system import Blocks, System
-from pymhd.precond.blocks import VELOCITY, WITH_POTENTIAL, Group
+from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.patches import Shape, damped, may_be_harmonic
-from pymhd.precond.potential import potential_blocks
+from pymhd.precond.potential import grounded, potential_blocks
 
 # From a level's matrix and patches to an approximate inverse.
 Smoother = Callable[[Matrix, Schedule], LinearOperator]
@@ -119,7 +119,8 @@ def _regular(jacobian: Jacobian, c: Coefficients) -> Coefficients:
     """With a little of the mass matrices, so that LU needs no pivoting and meets no null vector."""
     setup = jacobian.setup
     rate = SHIFT / setup.hierarchy.length**2
-    least_B = rate * c.eta / jacobian.system.problem.wall_delay
+    problem = jacobian.system.problem
+    least_B = rate * c.eta / problem.wall_delay if problem.Rem else 0.0
     least_u = rate * c.nu if len(setup.conserved.translations) else 0.0
     return replace(c, shift_B=max(least_B - c.rate, 0.0), shift_u=max(least_u - c.rate, 0.0))
 
@@ -134,6 +135,8 @@ def _matrices(
         in_vector = [block for block in blocks if block in system.blocks]
         empty = system.zero_matrices(product(in_vector, in_vector))
         matrices = system.assemble(system.linearised(c, jacobian.settings.picard), x, c, empty)
-    if blocks == WITH_POTENTIAL:
-        return {**matrices, **potential_blocks(system, x, c)}
+    if "phi" in blocks and "phi" not in system.blocks:
+        matrices = {**matrices, **potential_blocks(system, x, c)}
+    if "phi" in blocks and not system.fixed["phi"]:
+        matrices = {**matrices, ("phi", "phi"): grounded(system, matrices["phi", "phi"])}
     return matrices

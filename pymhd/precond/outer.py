@@ -4,18 +4,11 @@ from collections.abc import Callable
 
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, HYDRODYNAMIC, MHD, PRESSURE, Group
+from pymhd.precond.blocks import ELECTROMAGNETIC, HYDRODYNAMIC, MHD, NAMES, PRESSURE, UNIFORM, Group
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.splitting import PotentialSplitting
 from pymhd.precond.triangular import UpperTriangular
-
-
-def saddle_point(
-    jacobian: Jacobian, velocity: LinearOperator, schur: LinearOperator | None = None
-) -> UpperTriangular:
-    """For the (u, p) block, from an inverse of the augmented velocity block."""
-    schur = jacobian.pressure_schur() if schur is None else schur
-    return UpperTriangular(velocity, jacobian.matrices["u", "p"], schur, ("u", "p"), swapped=True)
+from pymhd.precond.uniform import UniformInverse
 
 
 def two_blocks(jacobian: Jacobian, flow: LinearOperator, fields: LinearOperator) -> UpperTriangular:
@@ -27,11 +20,13 @@ def two_blocks(jacobian: Jacobian, flow: LinearOperator, fields: LinearOperator)
     return UpperTriangular(fields, coupling, flow, ("(E, B)", "(u, p)"), swapped=True)
 
 
-def monolithic(jacobian: Jacobian, coupled: LinearOperator) -> UpperTriangular:
-    """For the MHD blocks, from an inverse of the (u, E, B) block."""
-    gradient = jacobian.part(COUPLED, PRESSURE)
-    schur = jacobian.pressure_schur()
-    return UpperTriangular(coupled, gradient, schur, ("(u, E, B)", "p"), swapped=True)
+def saddle_point(
+    jacobian: Jacobian, blocks: Group, inverse: LinearOperator, schur: LinearOperator | None = None
+) -> UpperTriangular:
+    """For the pressure and the blocks that follow it, from an inverse of those, augmented."""
+    gradient = jacobian.part(blocks, PRESSURE)
+    schur = jacobian.pressure_schur() if schur is None else schur
+    return UpperTriangular(inverse, gradient, schur, (NAMES[blocks], "p"), swapped=True)
 
 
 def with_potential(
@@ -44,17 +39,22 @@ def with_potential(
 
 
 def with_further_blocks(
-    jacobian: Jacobian, mhd: LinearOperator, invert: Callable[[Group], LinearOperator]
+    jacobian: Jacobian, first: LinearOperator, invert: Callable[[Group], LinearOperator]
 ) -> LinearOperator:
-    """For the whole Jacobian, if the model has more blocks: each is solved after those before it.
+    """For the whole Jacobian, from an inverse of its first blocks: the others are solved in turn.
 
-    That is exact for a passive field, which does not act back on them.
+    That is exact for a passive field, which does not act back on those before it. The uniform piece
+    of E does, but it is only one to three numbers, and FGMRES makes up for each.
     """
-    blocks = jacobian.system.model.blocks
-    inverse = mhd
-    for i in range(len(MHD), len(blocks)):
-        block = (blocks[i],)
+    system = jacobian.system
+    blocks = system.model.blocks
+    inverse = first
+    for i, name in enumerate(blocks):
+        if system.slices[name].start < first.shape[0]:
+            continue
+        block = (name,)
+        own = UniformInverse(jacobian) if block == UNIFORM else invert(block)
         coupling = jacobian.part(block, blocks[:i])
-        names = (blocks[i], "the blocks before it")
-        inverse = UpperTriangular(invert(block), coupling, inverse, names, swapped=True)
+        names = (name, "the blocks before it")
+        inverse = UpperTriangular(own, coupling, inverse, names, swapped=True)
     return inverse

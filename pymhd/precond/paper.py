@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.krylov import Fgmres
@@ -10,7 +12,14 @@ from pymhd.mg.cycles import Multigrid
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.precond import outer
-from pymhd.precond.blocks import ELECTROMAGNETIC, HYDRODYNAMIC, VELOCITY, Group
+from pymhd.precond.blocks import (
+    ELECTROMAGNETIC,
+    HYDRODYNAMIC,
+    PRESSURE,
+    VELOCITY,
+    Group,
+    coupled_to_flow,
+)
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import Smoother, lorentz_weight, multigrid
 
@@ -60,12 +69,26 @@ def paper_preconditioner(
     def cycle(blocks: Group) -> Multigrid:
         return multigrid(jacobian, blocks, smoother, full=True, lowest=lowest)
 
+    if not jacobian.system.problem.Rem:
+        flow = _without_induction(jacobian, cycle, pressure_schur)
+        return outer.with_further_blocks(jacobian, flow, cycle)
+
     velocity = cycle(VELOCITY)
     weighted = velocity.levels[-1].matrix if lorentz_weight(jacobian) != 1 else None
     flow_block = jacobian.part(HYDRODYNAMIC, HYDRODYNAMIC, velocity=weighted)
-    saddle_point = outer.saddle_point(jacobian, velocity, pressure_schur)
+    saddle_point = outer.saddle_point(jacobian, VELOCITY, velocity, pressure_schur)
     flow = Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)
 
     field_block = jacobian.matrices["EB", "EB"]
     fields = Fgmres(field_block, cycle(ELECTROMAGNETIC), jacobian.ranks, iterations=2)
     return outer.with_further_blocks(jacobian, outer.two_blocks(jacobian, flow, fields), cycle)
+
+
+def _without_induction(
+    jacobian: Jacobian, cycle: Callable[[Group], Multigrid], schur: LinearOperator | None
+) -> LinearOperator:
+    """Only the flow's block is left. The potential joins it, if the two share their meshes."""
+    blocks = VELOCITY if jacobian.system.continuous else coupled_to_flow(jacobian.system)
+    flow_block = jacobian.part(PRESSURE + blocks, PRESSURE + blocks)
+    saddle_point = outer.saddle_point(jacobian, blocks, cycle(blocks), schur)
+    return Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)

@@ -14,7 +14,7 @@ P, U, EB = range(3)
 class PotentialSplitting(Operator):
     """A solve for p, one for (E, B), and one for (u, φ) on what is left of the residual.
 
-    Vectors are [p, u, EB]. `gradient` takes φ to the (E, B) block, where ∇φ is added to E.
+    Vectors are [p, u, EB]. `gradient` takes φ to the (E, B) block, where E gains −∇φ.
     """
 
     def __init__(
@@ -48,6 +48,6 @@ class PotentialSplitting(Operator):
         p = self.pressure @ r_p
         fields = self.electromagnetic @ r_EB
         momentum = residual(self.blocks[U, EB], residual(self.blocks[U, P], r_u, p), fields)
-        charge = self.gradient.rmatvec(residual(self.blocks[EB, EB], r_EB, fields))
+        charge = -self.gradient.rmatvec(residual(self.blocks[EB, EB], r_EB, fields))
         u, phi = np.split(self.flow @ np.concatenate([momentum, charge]), [len(r_u)])
-        return np.concatenate([p, u, fields + self.gradient @ phi])
+        return np.concatenate([p, u, fields - self.gradient @ phi])

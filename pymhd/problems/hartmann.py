@@ -71,10 +71,10 @@ def hartmann(
         """B_x = G Re Rem (sinh(Ha y) / sinh Ha − y) / Ha²"""
         layer = np.sign(y) * np.exp(Ha * (abs(y) - 1))
         sinh_ratio = layer * np.expm1(-2 * Ha * abs(y)) / np.expm1(-2 * Ha)
-        return G * Re * number("Rem", Rem) * (sinh_ratio - y) / Ha**2
+        return G * Re * number("Rem", Rem, zero=True) * (sinh_ratio - y) / Ha**2
 
     def p(y: Array) -> Array:
-        return -S * B(y) ** 2 / (2 * Rem)
+        return -S * B(y) ** 2 / (2 * (Rem or 1))
 
     wall = Boundary(magnetic="insulating")
     y_grading = grading(base, WALL_CELLS / Ha)

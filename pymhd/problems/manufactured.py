@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymhd.errors import integer
+from pymhd.errors import integer, number
 from pymhd.fem.boxes import box
 from pymhd.fem.forms import cross, matvec
 from pymhd.linalg.arrays import Array
@@ -188,7 +188,7 @@ def _manufactured(
     transient = dt is not None
     if transient and t_end is None:
         t_end = DEFAULT_END
-    exact = ExactSolution(dim, Re, Rem, S, transient)
+    exact = ExactSolution(dim, Re, number("Rem", Rem), S, transient)
     u, B, p, E = (_as_data(field, transient) for field in (exact.u, exact.B, exact.p, exact.E))
     mesh = box([[-0.5, 0.5]] * dim, integer("base", base, 1))
     return Problem(

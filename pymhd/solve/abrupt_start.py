@@ -51,7 +51,7 @@ def _is_far_from_settled(newton: Newton, start: Moment, t: float, c: Coefficient
     """
     system = newton.system
     scales = newton.scales
-    if SLOWEST_DECAY * c.eta * (t - start.t) < scales.length**2:
+    if not system.model.strong or SLOWEST_DECAY * c.eta * (t - start.t) < scales.length**2:
         return False
     rate = newton.data.strong_source(start.t) - system.strong_terms(start.x)
     change = (t - start.t) * rate - (system.reference(t) - system.reference(start.t))

@@ -55,7 +55,7 @@ class Equations:
     def state(self, deviation: Array, known: tuple[Coefficients, Array] | None = None) -> State:
         """Measure an iterate. A `known` residual serves if its coefficients still suit."""
         x = deviation + self.reference
-        c = self.augmentation.suited(self.c, self.scales.norms(x))
+        c = self.augmentation.suited(self.c, self.scales.sizes(x, self.c))
         residual = known[1] if known and known[0] == c else self._residual(deviation, c)
         typical = self.scales.typical(x, c, self.tolerance)
         weights = self.scales.residual_weights(typical, residual)

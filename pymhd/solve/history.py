@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.projection import current_functional
 from pymhd.mhd.system import System
 from pymhd.solve.schemes import Moment
@@ -21,10 +22,12 @@ class History:
         if point is not None:
             self._current = current_functional(system, np.array(point, dtype=float))
 
-    def add(self, moment: Moment, nonlinear_iterations: int, linear_iterations: int) -> None:
+    def add(
+        self, moment: Moment, c: Coefficients, nonlinear_iterations: int, linear_iterations: int
+    ) -> None:
         """Record a state, with the iterations of the step that led to it."""
         system = self.system
-        summary = system.model.summary(system, moment.x)
+        summary = system.model.summary(system, moment.x, c)
         row = {
             "t": moment.t,
             **{key: summary[key] for key in system.model.history},

@@ -99,7 +99,7 @@ class Newton:
 
     def magnitudes(self, x: Array, c: Coefficients) -> Magnitudes:
         """Return the sizes of a solution's fields, with the coefficients of its last solve."""
-        suited = self.augmentation.suited(c, self.scales.norms(x))
+        suited = self.augmentation.suited(c, self.scales.sizes(x, c))
         return self.scales.actual(x, suited, self.settings.tolerance)
 
     def _iterate(self, equations: Equations, stopping: Stopping, guess: Array) -> Converged:

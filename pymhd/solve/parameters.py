@@ -1,5 +1,6 @@
 """Re, Rem and S, and the coefficients of the weak form that they give."""
 
+import math
 from typing import NamedTuple
 
 from pymhd.mhd.coefficients import Coefficients
@@ -18,12 +19,13 @@ class Parameters(NamedTuple):
     def coefficients(self, setup: Setup, rate: float = 0.0, t: float = 0.0) -> Coefficients:
         """Return the coefficients, with the paper's weights for the div–div terms."""
         settings = setup.settings
+        eta = 1 / self.Rem if self.Rem else math.inf
         return Coefficients(
             nu=1 / self.Re,
-            eta=1 / self.Rem,
+            eta=eta,
             S=self.S,
             gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma,
-            gamma_B=1 / self.Rem,
+            gamma_B=eta,
             sigma=settings.penalty,
             mu=settings.stabilisation(lambda: setup.speed(t)),
             rate=rate,

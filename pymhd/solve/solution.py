@@ -91,7 +91,9 @@ class Solution:
         Each has a row for each point, and scalars are flat. A value is the mean over the cells
         that hold the point.
         """
-        values = values_at(self.system, self.x, check_points(self.problem.mesh, points, "point"))
+        values = values_at(
+            self.system, self.x, self.t, check_points(self.problem.mesh, points, "point")
+        )
         return {name: rows[:, 0] if rows.shape[1] == 1 else rows for name, rows in values.items()}
 
     def force(self, boundary: str | int) -> list[float]:
@@ -113,7 +115,7 @@ class Solution:
             "linear_iterations": self.linear_iterations,
             "total_linear_iterations": self.total_linear_iterations,
             "factorised_dofs": self.factorised_dofs,
-            **system.model.summary(system, self.x),
+            **system.model.summary(system, self.x, self.coefficients),
         }
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)

@@ -145,7 +145,8 @@ class Solver:
             newton = Newton(self.hierarchy.finest, self.setup, self._note)
             x = solution.x if solution else newton.data.impose(newton.data.state(), 0)
             c = solution.coefficients if solution else self._coefficients()
-            return newton.linear.prepare(x, newton.augmentation.suited(c, newton.scales.norms(x)))
+            suited = newton.augmentation.suited(c, newton.scales.sizes(x, c))
+            return newton.linear.prepare(x, suited)
 
     def __repr__(self) -> str:
         method = f"{self.settings.solver}, degree {self.settings.degree}"
@@ -185,7 +186,7 @@ class Solver:
         past = self._past(snapshot, t_end) if snapshot else None
         stepper = Stepper(newton, self.parameters, past)
         history = History(newton.system, snapshot.initial_current if snapshot else None)
-        history.add(stepper.past[-1], 0, 0)
+        history.add(stepper.past[-1], self._coefficients(stepper.past[-1].t), 0, 0)
         steps = snapshot.steps if snapshot else 0
         while True:
             t = stepper.past[-1].t
@@ -206,7 +207,7 @@ class Solver:
             stepper.advance(next_time(t, dt, t_end))
             steps += 1
             counts = newton.iterations - nonlinear, newton.linear.iterations - linear
-            history.add(stepper.past[-1], *counts)
+            history.add(stepper.past[-1], self._coefficients(stepper.past[-1].t), *counts)
 
     def _past(self, snapshot: Snapshot, t_end: float) -> list[Moment]:
         """The snapshot's states on the finest level; only the last, if the problem has changed."""

@@ -12,6 +12,7 @@ from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.notices import notice_rounding
 from pymhd.mhd.scales import Magnitudes, Sizes
 from pymhd.solve.abrupt_start import starts_abruptly
+from pymhd.solve.completion import complete
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
 from pymhd.solve.parameters import Parameters
@@ -73,7 +74,7 @@ class Stepper:
         t, x, _ = start
         follows = ~self.system.holds(*self.model.evolving)
         x[follows] = self.data.impose(x.copy(), t)[follows]
-        self.model.complete(self.system, x, self._at(t))
+        complete(self.newton, x, self._at(t))
 
     def _reach(self, scheme: str, past: list[Moment], t: float, halvings: int = 0) -> Moment:
         now = past[-1].t

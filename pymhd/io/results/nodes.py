@@ -61,7 +61,8 @@ def nodal_values(solution: Solution, degree: int) -> Iterator[dict[str, Array]]:
     batch = max(1, BATCH_NODES // len(nodes))
     for first in range(0, len(owned), batch):
         cells = owned[first : first + batch]
-        values = values_in_cells(solution.system, solution.x, cells, nodes[None, :, 1:] / degree)
+        reference = nodes[None, :, 1:] / degree
+        values = values_in_cells(solution.system, solution.x, solution.t, cells, reference)
         values["points"] = np.moveaxis(nodes / degree @ mesh.corners[cells], 2, 0)
         is_negative = mesh.determinants[cells, None] < 0
         tables = {}

@@ -1,0 +1,144 @@
+"""Solid regions: as the user names them, and as cells with a conductivity."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymhd.errors import InputError, keyword, number
+from pymhd.fem.boxes import AXES
+from pymhd.fem.locate import REACH, diameter
+from pymhd.fem.mesh import Mesh
+from pymhd.fem.solids import with_solids
+from pymhd.fem.topology import place_name
+from pymhd.linalg.arrays import Array
+
+WIDEST_RATIO = 1e9  # of two conductivities; beyond it, rounding hides the lesser one's current
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Region:
+    """Solid cells, for the `regions` of a `Problem` with Rem = 0. They conduct, but do not move.
+
+    Their faces towards the fluid are no-slip walls, and bear the region's name.
+
+    Parameters
+    ----------
+    conductivity : float
+        Over that of the fluid; in S/m if the problem is in SI units.
+    x, y, z : pair of float, optional
+        The region is the cells within these bounds. Without any, it is the mesh's group of cells
+        of the same name.
+
+    Examples
+    --------
+    >>> channel = pymhd.box(x=[0, 1], y=[-1, 0, 1, 1.1], periodic="x")
+    >>> steel = pymhd.Region(conductivity=1.8, y=[1, 1.1])
+    >>> steel
+    Region(conductivity=1.8, y=[1, 1.1])
+    >>> pymhd.Problem(channel, Rem=0, regions={"steel": steel}).mesh.boundary_names
+    ['steel', 'ymax', 'ymin']
+    """
+
+    conductivity: float
+    x: Sequence[float] | None = None
+    y: Sequence[float] | None = None
+    z: Sequence[float] | None = None
+
+    def __repr__(self) -> str:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        given = [f"{name}={value!r}" for name, value in values.items() if value is not None]
+        return f"Region({', '.join(given)})"
+
+
+class Materials(NamedTuple):
+    mesh: Mesh  # with its solids marked
+    conductivities: Array  # of each of its cells, over the fluid's
+
+
+def resolve_regions(mesh: Mesh, regions: Mapping[Any, Region], of_fluid: float) -> Materials:
+    """Return the materials of a mesh. `of_fluid` is the fluid's conductivity in the users' unit."""
+    mesh = mesh.all_fluid or mesh
+    if not isinstance(regions, Mapping):
+        raise InputError(f"regions must be a dict from names to Regions, not {regions!r:.60}")
+    ratios = np.full(mesh.totals[-1], np.nan)
+    solids: dict[str, Array] = {}
+    for given, region in regions.items():
+        name = str(given)
+        if not isinstance(region, Region):
+            raise InputError(f"region {name!r} must be a Region, not {region!r:.60}")
+        ratio = _ratio(name, region.conductivity, of_fluid)
+        cells = _cells(mesh, name, region)
+        clashes = cells[np.nan_to_num(ratios[cells], nan=ratio) != ratio]
+        if len(clashes):
+            other = next(other for other, its in solids.items() if clashes[0] in its)
+            raise InputError(
+                f"regions {other!r} and {name!r} share cells, but differ in conductivity"
+            )
+        ratios[cells] = ratio
+        solids[name] = cells
+    if not np.isnan(ratios).any():
+        raise InputError("the regions leave no fluid; name only the solid groups of cells")
+    return Materials(with_solids(mesh, solids) if solids else mesh, np.nan_to_num(ratios, nan=1))
+
+
+def _ratio(name: str, conductivity: Any, of_fluid: float) -> float:
+    what = f"the conductivity of region {name!r}"
+    ratio = number(what, conductivity, zero=True) / of_fluid
+    if not 1 / WIDEST_RATIO <= ratio <= WIDEST_RATIO:
+        raise InputError(
+            f"{what} must be {1 / WIDEST_RATIO:g} to {WIDEST_RATIO:g} times the fluid's, not "
+            f"{ratio:g} times; these limits are as good as an insulator and a perfect conductor"
+        )
+    return ratio
+
+
+def _cells(mesh: Mesh, name: str, region: Region) -> Array:
+    bounds = {axis: getattr(region, axis) for axis in AXES if getattr(region, axis) is not None}
+    if bounds:
+        return _cells_within(mesh, name, bounds)
+    if not mesh.cell_groups:
+        raise InputError(
+            f"the mesh has no groups of cells, so region {name!r} needs bounds, such as y = [1, 2]"
+        )
+    if name not in mesh.cell_groups:
+        name = keyword("group of cells", name, sorted(mesh.cell_groups))
+    return mesh.cell_groups[name]
+
+
+def _cells_within(mesh: Mesh, name: str, bounds: dict[str, Any]) -> Array:
+    reach = REACH * diameter(mesh)
+    is_inside = np.ones(mesh.totals[-1], dtype=bool)
+    is_apart = np.zeros(mesh.totals[-1], dtype=bool)
+    for axis, pair in bounds.items():
+        if AXES.index(axis) >= mesh.dim:
+            raise InputError(f"region {name!r} has bounds on z, but the mesh is 2D")
+        low, high = _pair(f"{axis} of region {name!r}", pair)
+        coordinates = mesh.corners[..., AXES.index(axis)]
+        least = coordinates.min(axis=1)
+        most = coordinates.max(axis=1)
+        is_inside &= (least > low - reach) & (most < high + reach)
+        is_apart |= (most < low + reach) | (least > high - reach)
+    cut = np.flatnonzero(~is_inside & ~is_apart)
+    if len(cut):
+        place = place_name(mesh.corners[cut[0]].mean(axis=0))
+        raise InputError(
+            f"the bounds of region {name!r} cut through the cell at {place}; "
+            "they must lie on boundaries between cells"
+        )
+    if not is_inside.any():
+        raise InputError(f"region {name!r} holds no cell of the mesh")
+    return np.flatnonzero(is_inside)
+
+
+def _pair(what: str, given: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, given)
+    except (TypeError, ValueError, OverflowError):
+        low = high = np.nan
+    if not low < high or isinstance(given, str):
+        raise InputError(f"{what} must be a pair [low, high], not {given!r:.60}")
+    return low, high

@@ -9,6 +9,7 @@ import pymhd
 PACKAGE = Path(pymhd.__file__).parent
 LAYERS = [
     "errors",
+    "files",
     "linalg",
     "fem",
     "mg",

@@ -10,7 +10,7 @@ from pymhd.cli import choice, report
 from pymhd.cli.folders import Folders, checked_folders
 from pymhd.cli.progress import Display
 from pymhd.errors import ConvergenceError
-from pymhd.io.files import located
+from pymhd.files import located
 from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.linalg.launcher import own_rank, watch, world
 from pymhd.linalg.profile import recording

@@ -7,9 +7,9 @@ from typing import Any
 
 from pymhd.errors import InputError, number, printable, unknown
 from pymhd.fem.mesh import Mesh
+from pymhd.files import located, plain_name
 from pymhd.io.cases.tables import BOUNDARY_KEYS, Table
 from pymhd.io.cases.values import as_field, as_number
-from pymhd.io.files import located, plain_name
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import CONDUCTANCES, VELOCITY_KINDS, Boundary, electric_components
 

@@ -8,9 +8,9 @@ from typing import Any
 from pymhd.errors import InputError, number, switch
 from pymhd.fem.boxes import box
 from pymhd.fem.mesh import Mesh
+from pymhd.files import located
 from pymhd.io.cases.tables import BOX_KEYS, COORDINATE_KEYS, FILE_KEYS, Table
 from pymhd.io.cases.values import as_count, as_number, as_text, each
-from pymhd.io.files import located
 from pymhd.io.meshes.read import read_mesh
 
 

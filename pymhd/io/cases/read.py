@@ -10,13 +10,13 @@ from typing import Any
 from pymhd.errors import integer
 from pymhd.fem.locate import check_points
 from pymhd.fem.mesh import Mesh
+from pymhd.files import located, plain_name
 from pymhd.io.cases.boundaries import read_boundaries
 from pymhd.io.cases.mesh import read_mesh_table
 from pymhd.io.cases.parameters import checked_overrides, read_parameters
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, each
-from pymhd.io.files import located, plain_name
 from pymhd.mhd.boundary import electric_components
 from pymhd.mhd.data import Data
 from pymhd.mhd.problem import FIELDS, Problem, coupling_number

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pymhd.errors import InputError, printable
+from pymhd.files import decode, file_size, read_bytes
 from pymhd.io.cases.values import quoted
-from pymhd.io.files import decode, file_size, read_bytes
 
 MOST_BYTES = 2**20
 MOST_DEPTH = 10  # of brackets, and of dots in a key

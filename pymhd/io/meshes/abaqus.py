@@ -9,7 +9,7 @@ import numpy as np
 
 from pymhd.errors import InputError, shortened
 from pymhd.fem.index_tables import row_labels
-from pymhd.io.files import located
+from pymhd.files import located
 from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.abaqus_cards import Card, read_cards
 from pymhd.io.meshes.high_order import complete_order

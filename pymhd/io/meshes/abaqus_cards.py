@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pymhd.errors import InputError
-from pymhd.io.files import decode, file_size, located, plain_name, read_bytes
+from pymhd.files import decode, file_size, located, plain_name, read_bytes
 from pymhd.io.meshes.numbers import parse_numbers
 from pymhd.linalg.arrays import Array
 

@@ -11,7 +11,7 @@ from pymhd.fem.index_tables import row_labels
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.fem.periodic import Images, find_images
 from pymhd.fem.topology import build_mesh, check_finite, place_name
-from pymhd.io.files import located
+from pymhd.files import located
 from pymhd.io.meshes.high_order import middles
 from pymhd.io.meshes.raw_mesh import LINE, TRIANGLE, Label, RawMesh, Shape
 from pymhd.linalg.arrays import Array

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.io.files import located
+from pymhd.files import located
 from pymhd.io.meshes.numbers import parse_numbers, whole
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from pymhd.errors import InputError
-from pymhd.io.files import decode, plain_name
+from pymhd.files import decode, plain_name
 from pymhd.io.meshes import gmsh2
 from pymhd.io.meshes.gmsh4 import Format4
 from pymhd.io.meshes.gmsh_mesh import GmshMesh

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.io.files import decode
+from pymhd.files import decode
 from pymhd.linalg.arrays import Array
 
 Kind = Literal["int", "size", "double"]  # the specification's int, size_t and double

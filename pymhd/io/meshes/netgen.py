@@ -13,7 +13,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.periodic import Pairing
-from pymhd.io.files import decode, located, plain_name, read_bytes
+from pymhd.files import decode, located, plain_name, read_bytes
 from pymhd.io.meshes.high_order import NETGEN_EDGES, complete_order
 from pymhd.io.meshes.numbers import parse_numbers, whole
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, listing
-from pymhd.io.files import plain_name
+from pymhd.files import plain_name
 from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.high_order import complete_order
 from pymhd.io.meshes.meshio_reader import read_with_meshio

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymhd.errors import number, printable, switch
 from pymhd.fem.mesh import Mesh
-from pymhd.io.files import file_size, located, read_bytes
+from pymhd.files import file_size, located, read_bytes
 from pymhd.io.meshes.abaqus import read_abaqus
 from pymhd.io.meshes.building import build
 from pymhd.io.meshes.freefem import is_freefem, read_freefem

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pymhd.errors import InputError, printable
-from pymhd.io.files import read_bytes
+from pymhd.files import read_bytes
 
 
 class Variant(NamedTuple):

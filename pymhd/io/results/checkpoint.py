@@ -17,7 +17,7 @@ import numpy as np
 
 from pymhd import __version__
 from pymhd.errors import InputError
-from pymhd.io.files import located
+from pymhd.files import located
 from pymhd.io.results.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import world

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import os
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,18 @@ def located(place: str | Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{printable(place)}: {error}") from None
+
+
+def find_file(folder: Path, name: str) -> Path:
+    """Return the path of a file, even if another system wrote its separators or accents."""
+    with_slashes = name.replace("\\", "/")
+    composed = unicodedata.normalize("NFC", with_slashes)
+    decomposed = unicodedata.normalize("NFD", with_slashes)
+    paths = [
+        folder / (os.path.expanduser(spelling) if spelling.startswith("~/") else spelling)
+        for spelling in (name, composed, decomposed)
+    ]
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def file_size(path: Path) -> int:

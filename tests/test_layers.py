@@ -12,7 +12,7 @@ LAYERS = [
     "files",
     "linalg",
     "fem",
-    "mg",
+    "mg tables",
     "settings",
     "mhd",
     "precond",

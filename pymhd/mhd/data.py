@@ -1,8 +1,10 @@
-"""Fields that the user gives: constants, formulas or Python functions of position and time."""
+"""Fields that the user gives: constants, formulas, tables or functions of position and time."""
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Real
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,11 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.formula import VARIABLES, parse_formula
+from pymhd.mhd.formula import VARIABLES, misplaced_table, names_table, parse_formula
+from pymhd.tables.field import FieldTable
 
 Component = float | str | Callable[..., Any]
-Given = Component | Sequence[Component] | Array
+Given = Component | Sequence[Component] | Array | PathLike[str] | FieldTable
 
 
 class Entry(NamedTuple):
@@ -29,7 +32,7 @@ class Entry(NamedTuple):
 class Data:
     """A checked field with a fixed number of components. `what` names it in error messages.
 
-    It is given by an entry for each component, or by one function that returns them all.
+    It is given by an entry for each component, or by one function or table for them all.
     A function takes any of the arguments x, y, z and t, by those names, as arrays.
     """
 
@@ -37,14 +40,14 @@ class Data:
         self.what = what
         self.components = components
         self.dim = dim
-        self._is_vector_function = callable(given) and components > 1
+        self._is_vector_function = (callable(given) or _is_table(given)) and components > 1
 
         entries = _as_list(given)
         if len(entries) != components and not self._is_vector_function:
             raise InputError(
                 f"{what} needs {components} component(s) in {dim}D, not {len(entries)}"
             )
-        self._entries = [_as_entry(what, entry) for entry in entries]
+        self._entries = [_as_entry(what, entry, dim) for entry in entries]
 
         variables = {name for entry in self._entries for name in entry.variables}
         self.varies_in_time = "t" in variables
@@ -100,12 +103,25 @@ def _as_list(given: Any) -> list[Any]:
     return list(given) if is_array or isinstance(given, list | tuple) else [given]
 
 
-def _as_entry(what: str, given: Any) -> Entry:
+def _is_table(given: Any) -> bool:
+    return isinstance(given, FieldTable | PathLike) or names_table(given)
+
+
+def _constant(value: Real) -> Real:
+    """With `partial` it can be pickled, as a lambda cannot."""
+    return value
+
+
+def _as_entry(what: str, given: Any, dim: int) -> Entry:
+    if isinstance(given, FieldTable) and what == "magnet":
+        return Entry(partial(given.at, dim), given.variables)
+    if _is_table(given):
+        raise misplaced_table(what)
     if isinstance(given, str):
         formula = parse_formula(what, given)
         return Entry(formula, sorted(formula.variables))
     if isinstance(given, Real) and not isinstance(given, bool):
-        return Entry(lambda: given, [])
+        return Entry(partial(_constant, given), [])
     if not callable(given):
         raise InputError(f"{what}: {given!r} is not a number, a formula or a function")
     # A function may have other arguments too, if they have defaults.

@@ -113,10 +113,21 @@ class Formula:
 
 def parse_formula(what: str, text: str) -> Formula:
     """Return the formula in a text, or raise an InputError that begins with `what`."""
+    if names_table(text):
+        raise misplaced_table(what)
     try:
         return Formula(text)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
+
+
+def names_table(given: object) -> bool:
+    """Whether it is plainly a file's name, where a formula is expected."""
+    return isinstance(given, str) and given.strip().lower().endswith((".csv", ".tsv", ".txt"))
+
+
+def misplaced_table(what: str) -> InputError:
+    return InputError(f'{what}: a table can only be the whole of magnet, as in magnet = "map.csv"')
 
 
 def _parse(text: str) -> ast.expr:

@@ -1,14 +1,12 @@
 """The table [mesh] of a case file: a mesh file, a box, or the coordinates of a box."""
 
-import os
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 from pymhd.errors import InputError, number, switch
 from pymhd.fem.boxes import box
 from pymhd.fem.mesh import Mesh
-from pymhd.files import located
+from pymhd.files import find_file, located
 from pymhd.io.cases.tables import BOX_KEYS, COORDINATE_KEYS, FILE_KEYS, Table
 from pymhd.io.cases.values import as_count, as_number, as_text, each
 from pymhd.io.meshes.read import read_mesh
@@ -31,7 +29,7 @@ def read_mesh_table(table: Table, folder: Path, base: int | None) -> Mesh:
 def _from_file(table: Table, folder: Path, base: int | None) -> Mesh:
     _refuse(table, BOX_KEYS + COORDINATE_KEYS, "describes a box, and cannot go with a mesh file")
     _refuse_base(base, "names a file")
-    path = _find_file(folder, table.get("file", as_text))
+    path = find_file(folder, table.get("file", as_text))
     scale = number("[mesh] scale", table.get("scale", as_number, default=1))
     curved = table.get("curved", switch, default=False)
     with located("[mesh] with a file"):
@@ -79,15 +77,3 @@ def _refuse_base(base: int | None, cause: str) -> None:
 def _as_axes(what: str, value: Any) -> Any:
     """Return the names of axes. True and false are left for `box` to judge."""
     return value if isinstance(value, bool) else each(as_text)(what, value)
-
-
-def _find_file(folder: Path, name: str) -> Path:
-    """Return the path of a file, even if another system wrote its separators or accents."""
-    with_slashes = name.replace("\\", "/")
-    composed = unicodedata.normalize("NFC", with_slashes)
-    decomposed = unicodedata.normalize("NFD", with_slashes)
-    paths = [
-        folder / (os.path.expanduser(spelling) if spelling.startswith("~/") else spelling)
-        for spelling in (name, composed, decomposed)
-    ]
-    return next(filter(os.path.exists, paths), paths[0])

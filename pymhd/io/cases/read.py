@@ -10,16 +10,17 @@ from typing import Any
 from pymhd.errors import integer
 from pymhd.fem.locate import check_points
 from pymhd.fem.mesh import Mesh
-from pymhd.files import located, plain_name
+from pymhd.files import find_file, located, plain_name
 from pymhd.io.cases.boundaries import read_boundaries
 from pymhd.io.cases.mesh import read_mesh_table
 from pymhd.io.cases.parameters import checked_overrides, read_parameters
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
-from pymhd.io.cases.values import as_field, as_list, as_number, as_table, each
+from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
 from pymhd.mhd.boundary import electric_components
 from pymhd.mhd.data import Data
 from pymhd.mhd.problem import FIELDS, Problem, coupling_number
+from pymhd.tables.magnet import as_magnet
 
 
 def read_case(
@@ -103,7 +104,7 @@ def _problem(path: Path, base: int | None, overrides: dict[str, Any]) -> Problem
     }
     parameters = read_parameters(tables, overrides)
     mesh = read_mesh_table(tables["mesh"], path.parent, base)
-    fields = _fields(tables, mesh)
+    fields = _fields(tables, mesh, path.parent)
     if "Ha" in parameters:
         parameters["S"] = _coupling(parameters.pop("Ha"), parameters, fields, mesh)
     boundaries = read_boundaries(root.get("boundary", as_table, default={}), mesh)
@@ -119,7 +120,7 @@ def _coupling(Ha: float, parameters: dict[str, Any], fields: dict[str, Any], mes
     return coupling_number(Ha, parameters.get("Re", Problem.Re), applied, mesh)
 
 
-def _fields(tables: dict[str, Table], mesh: Mesh) -> dict[str, Any]:
+def _fields(tables: dict[str, Table], mesh: Mesh, folder: Path) -> dict[str, Any]:
     """Return the fields that are given in the domain, as arguments of `Problem`."""
 
     def read(table: str, key: str) -> Any:
@@ -129,13 +130,22 @@ def _fields(tables: dict[str, Table], mesh: Mesh) -> dict[str, Any]:
 
     return {
         "B0": read("physics", "B0"),
-        "magnet": read("physics", "magnet"),
+        "magnet": tables["physics"].get("magnet", partial(_as_magnet, mesh=mesh, folder=folder)),
         "force": read("physics", "force"),
         "source": read("physics", "source"),
         "initial_velocity": read("initial", "velocity"),
         "initial_B": read("initial", "B"),
         "exact": {key: read("exact", key) for key in FIELDS if key in tables["exact"]},
     }
+
+
+def _as_magnet(what: str, value: Any, mesh: Mesh, folder: Path) -> Any:
+    """Return a vector, or the table that a lone text names. `folder` holds the case file."""
+    if not isinstance(value, str):
+        return as_field(what, value, mesh.dim, mesh.corners)
+    path = find_file(folder, as_text(what, value))
+    with located(what):
+        return as_magnet(path, mesh)
 
 
 def _report(table: Table, mesh: Mesh) -> dict[str, Any]:

@@ -1,0 +1,161 @@
+"""The numbers in a field table, from a CSV file as people and spreadsheets save it."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.errors import InputError, shortened
+from pymhd.files import decode, file_size, read_bytes
+from pymhd.linalg.arrays import Array
+from pymhd.tables.header import BLANKS, COMMENT, UNIT, Header, find_header, rows_of
+
+MOST_BYTES = 2**28
+MOST_POINTS = 2_000_000
+LARGEST_VALUE = 1e100  # its square is still finite
+ROWS_AT_ONCE = 20_000
+
+BETWEEN_CELLS = "\0"  # which no text holds
+# Python would read 1_0 as 10. Fortran writes an exponent with D.
+SPELLINGS = str.maketrans({",": ".", "−": "-", "D": "e", "d": "e", "_": "?"})
+# 1,234 may be a little over one, or over a thousand.
+GROUPED = {
+    mark: re.compile(rf"(?:^|\0)\s*[-+−]?[1-9]\d?\d?[{mark}]\d\d\d\s*(?=\0|$)") for mark in ".,"
+}
+TITLE = re.compile(r"(?!nan$|inf$)[^\W\d]", re.IGNORECASE)
+
+Row = tuple[int, tuple[str, ...]]  # its number in the file, and the cells that matter
+
+
+class Columns(NamedTuple):
+    values: dict[str, Array]  # by their proper names
+    rows: Array  # each point's row in the file, from 1
+    units: list[str]
+    ignored: list[str]  # the headings of the other columns
+
+
+def read_columns(path: Path) -> Columns:
+    """Return the coordinates and the components in a file."""
+    lines = _lines(path)
+    header = find_header(lines)
+    names = [name for name in header.names if name]
+    units = re.findall(UNIT, " ".join(header.cells[place] for place in header.places))
+    if below := _units_below(lines, header):
+        units += below
+        header = header._replace(end=header.end + 1)
+    rows, numbers = _numbers(_data_rows(lines, header), names)
+    ignored = [cell for cell, name in zip(header.cells, header.names, strict=True) if not name]
+    return Columns(dict(zip(names, numbers.T, strict=True)), rows, units, ignored)
+
+
+def _lines(path: Path) -> list[str]:
+    size = file_size(path)
+    if size > MOST_BYTES:
+        raise InputError(f"the file has {size:,} bytes; the limit for a table is {MOST_BYTES:,}")
+    text = decode(read_bytes(path))
+    if BETWEEN_CELLS in text:
+        raise InputError("this is not a text file; save the table as CSV")
+    text = text.removesuffix("\x1a")  # DOS's end of file
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def _units_below(lines: list[str], header: Header) -> list[str]:
+    """Return the units if the row below the header holds them, as in "m,m,T" or "[m],[m],[T]"."""
+    line = "".join(lines[header.end : header.end + 1])
+    cells = line.split(None if header.separator == BLANKS else header.separator)
+    units = [cell.strip(' "[](){}') for cell in cells]
+    if len(units) <= header.places[-1] or re.search(r"\d", line):
+        return []
+    return [units[place] for place in header.places]
+
+
+def _data_rows(lines: list[str], header: Header) -> Iterator[Row]:
+    """Yield the rows below the header, but for comments, titles and empty ones."""
+    body = ("" if COMMENT.match(line) else line for line in islice(lines, header.end, None))
+    pick = itemgetter(*header.places)
+    width = len(header.cells)
+    # Between blanks an empty cell cannot be seen, so each row must be full.
+    least = width if header.separator == BLANKS else header.places[-1] + 1
+    row = header.end
+    try:
+        for count, cells in rows_of(body, header.separator):
+            row = header.end + count
+            filled = [*filter(None, map(str.strip, cells))]
+            is_title = len(filled) == 1 and TITLE.match(filled[0])
+            if not filled or is_title or cells[:width] == header.cells:
+                continue
+            if len(cells) < least or "".join(cells[width:]).strip():
+                raise _wrong_width(row, len(cells), header)
+            yield row, pick(cells)
+    except csv.Error:
+        raise InputError(
+            f"row {row + 1}: a quote is left open or misplaced, or a cell is far too long"
+        ) from None
+
+
+def _wrong_width(row: int, count: int, header: Header) -> InputError:
+    message = f"row {row} has {count} cell(s), but the header has {len(header.cells)}"
+    if count > len(header.cells) and header.separator == ",":
+        message += "; with decimal commas, separate the cells by semicolons"
+    return InputError(message)
+
+
+def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
+    """Return the rows' numbers in the file, and their values (row, column)."""
+    rows: list[int] = []
+    blocks = []
+    marks: set[str] = set()  # points and commas that occur
+    doubtful: dict[str, str] = {}  # by mark, the first cell in which it may group thousands
+    while chunk := list(islice(data, ROWS_AT_ONCE)):
+        rows += [row for row, _ in chunk]
+        if len(rows) > MOST_POINTS:
+            raise InputError(f"the table has more than the limit of {MOST_POINTS:,} points")
+        text = BETWEEN_CELLS.join(BETWEEN_CELLS.join(cells) for _, cells in chunk)
+        values = _as_floats(text.translate(SPELLINGS).split(BETWEEN_CELLS))
+        is_bad = ~(np.abs(values) < LARGEST_VALUE)
+        if is_bad.any():
+            cell = _cell_name(chunk, names, int(is_bad.argmax()))
+            raise InputError(f"{cell}, which is not a plain number below {LARGEST_VALUE:g}")
+        blocks.append(values.reshape(len(chunk), -1))
+
+        marks |= {mark for mark in GROUPED if mark in text}
+        for mark in sorted(marks - doubtful.keys()):
+            if match := GROUPED[mark].search(text):
+                doubtful[mark] = _cell_name(chunk, names, text.count(BETWEEN_CELLS, 0, match.end()))
+    if not rows:
+        raise InputError("there are no numbers below the header")
+    if len(marks) > 1 and doubtful:
+        raise InputError(
+            f"{doubtful.popitem()[1]}, which is ambiguous in a table with both points and commas; "
+            "use one decimal mark, and no separator of thousands"
+        )
+    return np.array(rows), np.concatenate(blocks)
+
+
+def _as_floats(cells: list[str]) -> Array:
+    """Return the cells' values, with NaN for whatever is not a number."""
+    try:
+        return np.array(cells, dtype=float)
+    except ValueError:
+        return np.array([_as_float(cell) for cell in cells])
+
+
+def _as_float(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
+
+
+def _cell_name(chunk: list[Row], names: list[str], index: int) -> str:
+    """Return the start of a message about a cell, which is counted along the rows."""
+    which, column = divmod(index, len(names))
+    row, cells = chunk[which]
+    text = shortened(cells[column].strip(), 40)
+    return f"row {row}: {names[column]} is {repr(text) if text else 'empty'}"

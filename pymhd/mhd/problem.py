@@ -19,6 +19,7 @@ from pymhd.mhd.data import Data, Given
 from pymhd.mhd.model import Model
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
+from pymhd.tables.magnet import as_magnet
 
 FIELDS = VISCORESISTIVE.names
 SCHEMES = ("bdf2", "cn", "euler")
@@ -50,8 +51,9 @@ class Problem:
         In place of S, the Hartmann number |B0| √(S Re). It holds when Re is replaced.
     B0, force, source : field, optional
         The applied magnetic field and the right-hand sides. They are zero by default.
-    magnet : field, optional
-        In place of B0, the field of magnets outside the fluid. Its curl is no current.
+    magnet : field or path, optional
+        In place of B0, the field of magnets outside the fluid. Its curl is no current. A path
+        names a CSV table, which is read at once.
     speed : float, optional
         The flow's characteristic speed, which sets the default `mu`. By default the data tell.
     boundaries : dict
@@ -121,6 +123,7 @@ class Problem:
             "Rem": _parameter("Rem", self.Rem),
             "speed": None if self.speed is None else _parameter("speed", self.speed),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
+            "magnet": as_magnet(self.magnet, self.mesh),
             **self._checked_times(),
         }
         for name, value in checked.items():

@@ -23,12 +23,18 @@ ROWS_AT_ONCE = 20_000
 
 BETWEEN_CELLS = "\0"  # which no text holds
 # Python would read 1_0 as 10. Fortran writes an exponent with D.
-SPELLINGS = str.maketrans({",": ".", "−": "-", "D": "e", "d": "e", "_": "?"})
+SPELLINGS = str.maketrans({",": ".", "−": "-", "－": "-", "．": ".", "D": "e", "d": "e", "_": "?"})
+DECIMAL = {mark: re.compile(rf"\{mark}[^.,\0]*(?:\0|$)") for mark in ".,"}  # a cell's last mark
 # 1,234 may be a little over one, or over a thousand.
 GROUPED = {
     mark: re.compile(rf"(?:^|\0)\s*[-+−]?[1-9]\d?\d?[{mark}]\d\d\d\s*(?=\0|$)") for mark in ".,"
 }
-TITLE = re.compile(r"(?!nan$|inf$)[^\W\d]", re.IGNORECASE)
+# With a decimal mark of the other kind, or with spaces, the groups are plain: 1,234.5 or 1 234.
+THOUSANDS = re.compile(
+    r"[-+−]?[1-9]\d?\d?(?:(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+"
+    r"|([\s'’])\d{3}(?:\3\d{3})*(?:[.,]\d+)?)"
+)
+TITLE = re.compile(r"[^\W\d]|\W{3}")  # a word or a rule, alone in its row
 
 Row = tuple[int, tuple[str, ...]]  # its number in the file, and the cells that matter
 
@@ -90,7 +96,7 @@ def _data_rows(lines: list[str], header: Header) -> Iterator[Row]:
             is_title = len(filled) == 1 and TITLE.match(filled[0])
             if not filled or is_title or cells[:width] == header.cells:
                 continue
-            if len(cells) < least or "".join(cells[width:]).strip():
+            if len(cells) < least or header.is_overrun_by(cells):
                 raise _wrong_width(row, len(cells), header)
             yield row, pick(cells)
     except csv.Error:
@@ -110,21 +116,22 @@ def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
     """Return the rows' numbers in the file, and their values (row, column)."""
     rows: list[int] = []
     blocks = []
-    marks: set[str] = set()  # points and commas that occur
+    marks: set[str] = set()  # the decimal marks that occur
     doubtful: dict[str, str] = {}  # by mark, the first cell in which it may group thousands
     while chunk := list(islice(data, ROWS_AT_ONCE)):
         rows += [row for row, _ in chunk]
         if len(rows) > MOST_POINTS:
             raise InputError(f"the table has more than the limit of {MOST_POINTS:,} points")
         text = BETWEEN_CELLS.join(BETWEEN_CELLS.join(cells) for _, cells in chunk)
-        values = _as_floats(text.translate(SPELLINGS).split(BETWEEN_CELLS))
+        values = _as_floats(text)
         is_bad = ~(np.abs(values) < LARGEST_VALUE)
         if is_bad.any():
-            cell = _cell_name(chunk, names, int(is_bad.argmax()))
-            raise InputError(f"{cell}, which is not a plain number below {LARGEST_VALUE:g}")
+            first = int(is_bad.argmax())
+            wanted = f"below {LARGEST_VALUE:g}" if np.isfinite(values[first]) else "a number"
+            raise InputError(f"{_cell_name(chunk, names, first)}, but must be {wanted}")
         blocks.append(values.reshape(len(chunk), -1))
 
-        marks |= {mark for mark in GROUPED if mark in text}
+        marks |= {mark for mark, pattern in DECIMAL.items() if pattern.search(text)}
         for mark in sorted(marks - doubtful.keys()):
             if match := GROUPED[mark].search(text):
                 doubtful[mark] = _cell_name(chunk, names, text.count(BETWEEN_CELLS, 0, match.end()))
@@ -132,23 +139,25 @@ def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
         raise InputError("there are no numbers below the header")
     if len(marks) > 1 and doubtful:
         raise InputError(
-            f"{doubtful.popitem()[1]}, which is ambiguous in a table with both points and commas; "
+            f"{doubtful.popitem()[1]}, which is ambiguous in a table with both decimal marks; "
             "use one decimal mark, and no separator of thousands"
         )
     return np.array(rows), np.concatenate(blocks)
 
 
-def _as_floats(cells: list[str]) -> Array:
+def _as_floats(text: str) -> Array:
     """Return the cells' values, with NaN for whatever is not a number."""
     try:
-        return np.array(cells, dtype=float)
+        return np.array(text.translate(SPELLINGS).split(BETWEEN_CELLS), dtype=float)
     except ValueError:
-        return np.array([_as_float(cell) for cell in cells])
+        return np.array([_as_float(cell.strip()) for cell in text.split(BETWEEN_CELLS)])
 
 
 def _as_float(cell: str) -> float:
+    if match := THOUSANDS.fullmatch(cell):
+        cell = cell.replace(match[1] or match[2] or match[3], "")
     try:
-        return float(cell)
+        return float(cell.translate(SPELLINGS))
     except ValueError:
         return math.nan
 

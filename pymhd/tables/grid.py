@@ -22,7 +22,7 @@ class Axis(NamedTuple):
     lines: Array
     starts: Array  # the lowest coordinate that counts as each line
 
-    def index(self, coordinates: Array) -> Array:
+    def line_of(self, coordinates: Array) -> Array:
         return np.searchsorted(self.starts, coordinates, side="right") - 1
 
 
@@ -38,7 +38,9 @@ def find_grid(coordinates: dict[str, Array], rows: Array) -> tuple[dict[str, Arr
     shape = _shape(axes)
     grid = {name: axis.lines for name, axis in zip(coordinates, axes, strict=True)}
 
-    indices = [axis.index(column) for axis, column in zip(axes, coordinates.values(), strict=True)]
+    indices = [
+        axis.line_of(column) for axis, column in zip(axes, coordinates.values(), strict=True)
+    ]
     nodes = np.ravel_multi_index(indices, shape)
     order = np.argsort(nodes, kind="stable")
     _refuse_repeats(grid, nodes[order], rows[order])
@@ -92,7 +94,7 @@ def _refuse_strays(grid: dict[str, Array], indices: list[Array], rows: Array) ->
 
 def _gap(grid: dict[str, Array], nodes: Array) -> InputError:
     """Return the error that names the first node which the sorted `nodes` lack."""
-    first = np.count_nonzero(nodes == np.arange(len(nodes)))
+    first = int(np.count_nonzero(nodes == np.arange(len(nodes))))
     shape = " × ".join(f"{len(lines):,}" for lines in grid.values())
     return InputError(
         f"the {len(nodes):,} points do not fill a grid of {shape}: "
@@ -102,4 +104,6 @@ def _gap(grid: dict[str, Array], nodes: Array) -> InputError:
 
 def _node_name(grid: dict[str, Array], node: int) -> str:
     indices = np.unravel_index(node, [len(lines) for lines in grid.values()])
-    return ", ".join(f"{name} = {grid[name][i]:.10g}" for name, i in zip(grid, indices, strict=True))
+    return ", ".join(
+        f"{name} = {grid[name][i]:.10g}" for name, i in zip(grid, indices, strict=True)
+    )

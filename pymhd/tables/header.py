@@ -41,10 +41,17 @@ class Header(NamedTuple):
         """The columns that hold a coordinate or a component."""
         return [place for place, name in enumerate(self.names) if name]
 
+    def is_overrun_by(self, cells: list[str]) -> bool:
+        """Whether a row is longer than the header, and has text beyond the last heading."""
+        if len(cells) <= len(self.cells):
+            return False
+        last = max(place for place, heading in enumerate(self.cells) if heading)
+        return bool("".join(cells[last + 1 :]).strip())
+
     def fits(self, line: str) -> bool:
         """Whether a line is a row of numbers under this header."""
         cells, _ = _first_row([line], self.separator)
-        if len(cells) <= self.places[-1] or any(cells[len(self.cells) :]):
+        if len(cells) <= self.places[-1] or self.is_overrun_by(cells):
             return False
         return all(NUMBER_START.match(cells[place]) for place in self.places)
 
@@ -91,8 +98,6 @@ def _as_header(lines: list[str], index: int) -> list[Header]:
         cells, length = _first_row([first, *following], separator)
         if separator == BLANKS and '"' not in first:
             cells = [word[0] for word in WORD_AND_UNIT.finditer(first)]
-        while cells and not cells[-1]:
-            cells.pop()
         readings.append(Header(index + length, separator, cells, bool(comment)))
     best = max(readings, key=lambda header: len(header.places))
     names = set(best.names)

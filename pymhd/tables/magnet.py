@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, shortened
 from pymhd.fem.curved import is_bent, positions
 from pymhd.fem.curved_domain import SLACK
 from pymhd.fem.mesh import Mesh
@@ -28,7 +28,13 @@ def as_magnet(given: Any, mesh: Mesh) -> Any:
     A lone text is a path, since a vector needs a list of formulas.
     """
     if isinstance(given, str | os.PathLike):
-        given = read_table(Path(os.path.expanduser(given)))
+        path = Path(os.path.expanduser(given))
+        if not os.path.exists(path) and not path.suffix[1:].isalpha():
+            raise InputError(
+                f"{shortened(str(path), 80)!r} is no file; "
+                "give magnet a table's path, or a list with a formula for each component"
+            )
+        given = read_table(path)
     if isinstance(given, FieldTable):
         with located(given.name):
             _check_extent(given, mesh)
@@ -38,8 +44,8 @@ def as_magnet(given: Any, mesh: Mesh) -> Any:
 
 
 def _check_extent(table: FieldTable, mesh: Mesh) -> None:
-    points, slack = _outline(mesh)
-    for name, coordinates in zip(COORDINATES, points.T, strict=False):
+    points, slacks = _outline(mesh)
+    for name, coordinates, slack in zip(COORDINATES, points.T, slacks.T, strict=False):
         if name not in table.grid:
             continue
         first, last = table.grid[name][[0, -1]]
@@ -59,12 +65,12 @@ def _outline(mesh: Mesh) -> tuple[Array, Array]:
     """Return points that span the mesh on every level, and how far each may miss the true wall."""
     corners = mesh.corners.reshape(-1, mesh.dim)
     if mesh.bulges is None:
-        return corners, np.zeros(len(corners))
+        return corners, np.zeros_like(corners)
     bent = is_bent(mesh)
     lattice = np.mean([*combinations_with_replacement(np.eye(mesh.dim + 1), SAMPLES)], axis=1)
     on_curves = positions(mesh.corners[bent], mesh.bulges[bent], lattice).reshape(-1, mesh.dim)
-    misses = SLACK * np.linalg.norm(mesh.bulges[bent], axis=2).max(axis=1)
-    slack = np.append(np.zeros(len(corners)), np.repeat(misses, len(lattice)))
+    misses = SLACK * np.abs(mesh.bulges[bent]).max(axis=1)
+    slack = np.concatenate([np.zeros_like(corners), np.repeat(misses, len(lattice), axis=0)])
     return np.concatenate([corners, on_curves]), slack
 
 
@@ -75,7 +81,8 @@ def _check_plane(table: FieldTable) -> None:
         margin = OVERHANG * (last - first)
         if not first - margin <= 0 <= last + margin:
             raise InputError(
-                f"a 2D mesh lies at z = 0, outside the table, which covers {first:.7g} to {last:.7g}"
+                "a 2D mesh lies at z = 0, outside the table, "
+                f"which covers {first:.7g} to {last:.7g}"
             )
     if COORDINATES.index("z") not in table.components:
         return

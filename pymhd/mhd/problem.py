@@ -17,6 +17,7 @@ from pymhd.mhd.boundary import Boundary, Condition, resolve_boundaries
 from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
 from pymhd.mhd.model import Model
+from pymhd.mhd.pickling import reduce_problem
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
 from pymhd.tables.magnet import as_magnet
@@ -139,6 +140,9 @@ class Problem:
         parameters = f"Re = {self.Re:g}, Rem = {self.Rem:g}, S = {self.S:g}"
         time = "steady" if self.dt is None else f"dt = {self.dt:g} to t = {self.t_end:g}"
         return f"<Problem {self.name}: {grid}, {parameters}, {time}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_problem(self)
 
     def _set_coupling(self) -> None:
         """Both are stored as `Implied`, so that in `dataclasses.replace` a new one wins."""

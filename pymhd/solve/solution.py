@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from pymhd.mhd.system import System
 from pymhd.settings import Settings
 from pymhd.solve.history import RECONNECTION
 from pymhd.solve.newton import Progress
+from pymhd.solve.pickling import reduce_solution
 from pymhd.solve.schemes import Moment
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 
@@ -71,6 +72,12 @@ class Solution:
     def __repr__(self) -> str:
         when = "" if self.problem.dt is None else f" at t = {self.t:g}"
         return f"<Solution of {self.problem.name}{when}, {self.system.total:,} unknowns>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_solution(self)
+
+    def __copy__(self) -> Solution:
+        return replace(self)  # shares the system, which `__reduce__` would make anew
 
     @property
     def problem(self) -> Problem:

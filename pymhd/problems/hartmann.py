@@ -1,5 +1,8 @@
 """Hartmann flow: a channel between insulating walls, across a uniform field."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from pymhd.errors import number
@@ -61,20 +64,9 @@ def hartmann(
     Ha = max(Ha, LOWEST_HA)
     G = Ha / (Re * np.tanh(Ha / 2))  # the force
     E = -G * Re * ((Ha / np.tanh(Ha) - 1) / Ha**2)
-
-    # The hyperbolic functions are written with expm1, so that they cannot overflow.
-    def u(y: Array) -> Array:
-        """u_x = (cosh Ha − cosh(Ha y)) / (cosh Ha − 1)"""
-        return np.expm1(-Ha * (1 + y)) * np.expm1(-Ha * (1 - y)) / np.expm1(-Ha) ** 2
-
-    def B(y: Array) -> Array:
-        """B_x = G Re Rem (sinh(Ha y) / sinh Ha − y) / Ha²"""
-        layer = np.sign(y) * np.exp(Ha * (abs(y) - 1))
-        sinh_ratio = layer * np.expm1(-2 * Ha * abs(y)) / np.expm1(-2 * Ha)
-        return G * Re * number("Rem", Rem) * (sinh_ratio - y) / Ha**2
-
-    def p(y: Array) -> Array:
-        return -S * B(y) ** 2 / (2 * Rem)
+    u = partial(_velocity, Ha)
+    B = partial(_induced_field, Ha, G * Re * number("Rem", Rem))
+    p = partial(_pressure, B, S, Rem)
 
     wall = Boundary(magnetic="insulating")
     y_grading = grading(base, WALL_CELLS / Ha)
@@ -95,3 +87,20 @@ def hartmann(
         name="hartmann",
         exact={"u": [u, 0], "p": p, "E": E, "B": [B, 1]},
     )
+
+
+# The hyperbolic functions are written with expm1, so that they cannot overflow.
+def _velocity(Ha: float, y: Array) -> Array:
+    """u_x = (cosh Ha − cosh(Ha y)) / (cosh Ha − 1)"""
+    return np.expm1(-Ha * (1 + y)) * np.expm1(-Ha * (1 - y)) / np.expm1(-Ha) ** 2
+
+
+def _induced_field(Ha: float, drive: float, y: Array) -> Array:
+    """B_x = G Re Rem (sinh(Ha y) / sinh Ha − y) / Ha², where G Re Rem is the drive."""
+    layer = np.sign(y) * np.exp(Ha * (abs(y) - 1))
+    sinh_ratio = layer * np.expm1(-2 * Ha * abs(y)) / np.expm1(-2 * Ha)
+    return drive * (sinh_ratio - y) / Ha**2
+
+
+def _pressure(B: Callable[[Array], Array], S: float, Rem: float, y: Array) -> Array:
+    return -S * B(y) ** 2 / (2 * Rem)

@@ -1,5 +1,7 @@
 """Island coalescence: the reconnection of two magnetic islands in Fadeev's equilibrium."""
 
+from functools import partial
+
 import numpy as np
 from numpy import cos, cosh, pi, sin, sinh
 
@@ -59,24 +61,7 @@ def island(
     >>> islands.S, islands.t_end
     (5000.0, 7.0)
     """
-
-    def D(x: Array, y: Array) -> Array:
-        return cosh(2 * pi * y) + K * cos(2 * pi * x)
-
-    def B(x: Array, y: Array) -> Array:
-        return np.array([sinh(2 * pi * y), K * sin(2 * pi * x)]) / D(x, y)
-
-    def E(x: Array, y: Array) -> Array:
-        return -2 * pi * (1 - K**2) / (Rem * D(x, y) ** 2)
-
-    def curl_E(x: Array, y: Array) -> Array:
-        return -4 * pi * E(x, y) * B(x, y)
-
-    def pushed(x: Array, y: Array) -> Array:
-        push_x = -cos(pi * x) * sin(pi * y / 2)
-        push_y = 2 * sin(pi * x) * cos(pi * y / 2)
-        return B(x, y) + PUSH / pi * np.array([push_x, push_y])
-
+    wall = Boundary(E=partial(_E, Rem))
     mesh = box(
         [[-1, 1], [-1, 1]],
         integer("base", base, 1),
@@ -90,10 +75,10 @@ def island(
         Re=Re,
         Rem=Rem,
         S=Rem if S is None else S,
-        B0=B,
-        source=curl_E,
-        initial_B=pushed,
-        boundaries={"ymin": Boundary(E=E), "ymax": Boundary(E=E)},
+        B0=_B,
+        source=partial(_curl_E, Rem),
+        initial_B=_pushed,
+        boundaries={"ymin": wall, "ymax": wall},
         dt=dt,
         t_end=t_end,
         scheme=scheme,
@@ -101,3 +86,25 @@ def island(
         speed=1,
         name="island",
     )
+
+
+def _D(x: Array, y: Array) -> Array:
+    return cosh(2 * pi * y) + K * cos(2 * pi * x)
+
+
+def _B(x: Array, y: Array) -> Array:
+    return np.array([sinh(2 * pi * y), K * sin(2 * pi * x)]) / _D(x, y)
+
+
+def _E(Rem: float, x: Array, y: Array) -> Array:
+    return -2 * pi * (1 - K**2) / (Rem * _D(x, y) ** 2)
+
+
+def _curl_E(Rem: float, x: Array, y: Array) -> Array:
+    return -4 * pi * _E(Rem, x, y) * _B(x, y)
+
+
+def _pushed(x: Array, y: Array) -> Array:
+    push_x = -cos(pi * x) * sin(pi * y / 2)
+    push_y = 2 * sin(pi * x) * cos(pi * y / 2)
+    return _B(x, y) + PUSH / pi * np.array([push_x, push_y])

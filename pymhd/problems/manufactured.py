@@ -6,6 +6,7 @@ the source from Faraday's law.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -213,11 +214,12 @@ def _manufactured(
 
 def _as_data(field: Callable[[Array, float], Array], transient: bool) -> Callable[..., Array]:
     """Return a field as a function of x, y and z, and of t only if the problem is transient."""
+    return partial(_moving if transient else _steady, field)
 
-    def moving(x: Array, y: Array, z: Array, t: float) -> Array:
-        return field(np.array(np.broadcast_arrays(x, y, z)), t)
 
-    def steady(x: Array, y: Array, z: Array) -> Array:
-        return moving(x, y, z, t=0)
+def _moving(field: Callable[..., Array], x: Array, y: Array, z: Array, t: float) -> Array:
+    return field(np.array(np.broadcast_arrays(x, y, z)), t)
 
-    return moving if transient else steady
+
+def _steady(field: Callable[..., Array], x: Array, y: Array, z: Array) -> Array:
+    return _moving(field, x, y, z, t=0)

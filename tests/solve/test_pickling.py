@@ -127,3 +127,12 @@ if solver.ranks.rank == 0:
     except pickle.PicklingError as error:
         print(error)"""
     assert "use save_checkpoint" in run_script(script, ranks=2).stdout
+
+
+@pytest.mark.parametrize("name", pymhd.problems.__all__)
+def test_every_built_in_problem_can_be_pickled(name):
+    original = getattr(pymhd.problems, name)(base=4, levels=0)
+    loaded = again(original)
+    x = original.mesh.corners.mean(axis=1).T
+    for key, data in original.data.items():
+        assert np.array_equal(loaded.data[key](x), data(x))

@@ -5,7 +5,7 @@ import pkgutil
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import Any
 
@@ -32,11 +32,20 @@ def reduce_problem(problem: Any) -> tuple[Any, ...]:
         if isinstance(value, Model) and (address := _address(value)):
             models[name] = address
         else:
-            state[name] = replace(value) if isinstance(value, Mesh) else value  # without caches
+            state[name] = _without_caches(value) if isinstance(value, Mesh) else value
     if not _caller_takes_lambdas():
         for field in fields(problem):
             _check_functions(field.name, state.get(field.name))
     return _restore, (type(problem), state, models)
+
+
+def _without_caches(mesh: Mesh) -> Mesh:
+    """Return a new mesh with the same fields, and likewise any mesh that it holds."""
+    given = {field.name: getattr(mesh, field.name) for field in fields(mesh)}
+    for name, value in given.items():
+        if isinstance(value, Mesh):
+            given[name] = _without_caches(value)
+    return Mesh(**given)
 
 
 def _restore(kind: type, state: dict[str, Any], models: dict[str, str]) -> Any:

@@ -11,14 +11,13 @@ from pymhd.fem.forms import Slot, dot
 from pymhd.mhd.data import Data
 from pymhd.mhd.model import Field
 from pymhd.mhd.terms import Terms, term
-from pymhd.mhd.viscoresistive import VISCORESISTIVE
 
 C = Slot("c")
 GRAD_C = Slot("c", "grad")  # its first axis is that of c's one component
 
 
 def with_scalar(diffusivity, walls, initial=0, source=0):
-    """Return the MHD model with a scalar, whose values on some boundaries are `walls`."""
+    """Return what extends a model by a scalar, whose values on some boundaries are `walls`."""
 
     @term("K", test=C, trial=C, factor="rate")
     def change(c, at):
@@ -61,4 +60,4 @@ def with_scalar(diffusivity, walls, initial=0, source=0):
         may_rest=True,
     )
     terms = Terms(cells=[change, diffusion, transport, transport_of_state])
-    return VISCORESISTIVE.extended(field, lambda problem, continuous: terms)
+    return lambda model: model.extended(field, lambda problem, continuous: terms)

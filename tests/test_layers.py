@@ -9,9 +9,10 @@ import pymhd
 PACKAGE = Path(pymhd.__file__).parent
 LAYERS = [
     "errors",
+    "files",
     "linalg",
     "fem",
-    "mg",
+    "mg tables",
     "settings",
     "mhd",
     "precond",

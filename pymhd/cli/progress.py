@@ -8,6 +8,7 @@ from typing import Any
 from pymhd.errors import printable
 from pymhd.mhd.problem import Problem
 from pymhd.solve.newton import Progress
+from pymhd.solve.parameters import Parameters
 
 LOG_INTERVAL = 5.0  # seconds between the lines of a transient run in a log
 BAR_WIDTH = 20
@@ -26,6 +27,7 @@ class Display(logging.Handler):
         self._notices: set[str] = set()
         self._live: Any = None  # the live line, on a terminal
         self._t_end: float | None = None
+        self._in_si: Problem | None = None  # the problem, if its parameters have units
         self._first: tuple[float, float] | None = None  # the clock and t at the first iteration
         self._next_line = 0.0  # the clock at which a log gets its next line
 
@@ -51,12 +53,12 @@ class Display(logging.Handler):
     def start(self, problem: Problem, dofs: int) -> None:
         """Announce a solve."""
         self._t_end = problem.t_end
+        self._in_si = problem if problem.is_in_si else None
         self._first = None
         self._next_line = 0.0
         if not self.shows_progress:
             return
-        parameters = f"Re = {problem.Re:g}, Rem = {problem.Rem:g}, S = {problem.S:g}"
-        self.say(f"{problem.name}: {parameters}, {dofs:,} unknowns")
+        self.say(f"{problem.name}: {problem.description}, {dofs:,} unknowns")
         if sys.stderr.isatty():
             self._live = _live_line(problem.t_end)
             self._live.start()
@@ -84,6 +86,8 @@ class Display(logging.Handler):
         iteration = f"iteration {progress.iteration}: change {progress.update:.1e}, {linear} linear"
         if self._t_end is None:
             parameters = f"Re {progress.Re:.4g}, Rem {progress.Rem:.4g}, S {progress.S:.4g}"
+            if self._in_si:
+                parameters = Parameters(progress.Re, progress.Rem, progress.S).of(self._in_si)
             return f"level {progress.level}, {parameters}, {iteration}"
 
         if self._first is None:

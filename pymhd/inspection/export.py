@@ -27,6 +27,15 @@ CONTENTS = {
     ("E", "B"): "G~ - A/Rem",
     ("B", "E"): "A^T",
     ("B", "B"): "C",
+    # With Rem = 0.
+    ("u", "phi"): "-J grad",
+    ("phi", "u"): "-grad^T G",
+    ("phi", "phi"): "grad^T M_E grad",
+    ("u", "E0"): "J",
+    ("E0", "u"): "G",
+    ("phi", "E0"): "-grad^T M_E",
+    ("E0", "phi"): "-M_E grad",
+    ("E0", "E0"): "M_E",
 }
 
 
@@ -66,6 +75,8 @@ def export_matrices(solution: Solution, folder: str | PathLike[str]) -> None:
         f"gamma = {c.gamma:g}, t = {solution.t:g}"
     )
     for (row, column), contents in CONTENTS.items():
+        if not {row, column} <= {*model.names}:
+            continue
         stored = blocks[model[row].block, model[column].block].to_scipy()
         matrix = numbering.matrix(stored, row, column)
         comment = f" rows {row}, columns {column}: {contents}{remark}\n {parameters}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from dataclasses import replace
 from functools import cached_property
@@ -56,7 +57,7 @@ class Matrices:
         B    0       0    AT    C
 
     Picard's matrix leaves out the operators with a tilde. Rows and columns are the free unknowns,
-    field by field.
+    field by field. With Rem = 0 there is no B, and in 3D the field "phi" stands for E = −∇φ.
 
     Parameters
     ----------
@@ -122,7 +123,17 @@ class Matrices:
         if spelling == "A":
             c = replace(c, eta=-1)  # its term is −η A
         form = self._system.form(lambda term: term.operator == spelling)
-        return self._assemble(form, c, *OPERATORS[spelling])
+        fields = [self._in_place_of(letter, spelling) for letter in OPERATORS[spelling]]
+        return self._assemble(form, c, *fields)
+
+    def _in_place_of(self, field: str, operator: str) -> str:
+        """Without induction, the potential stands for E."""
+        names = self._system.model.names
+        if field == "E" and "phi" in names:
+            return "phi"
+        if field not in names:
+            raise InputError(f"with Rem = 0 {field} is no unknown, so there is no {operator}")
+        return field
 
     @cached_property
     def jacobian(self) -> csr_array:
@@ -177,6 +188,8 @@ class Matrices:
         """
         name = keyword("derivative", name, ("grad", "curl", "div"))
         system = self._system
+        if not system.problem.Rem:
+            raise InputError("with Rem = 0 there are no spaces for E and B, and so no complex")
         source, target = DERIVATIVES[name]
         if name != "grad":
             space = system.spaces[source]
@@ -196,12 +209,13 @@ class Matrices:
         return self._numbering.unknowns(self._field(field), self._jacobian.x)
 
     def levels(self, block: str, stars: int = 0) -> list[Level]:
-        """Return the multigrid levels for "u" or "EB", coarsest first.
+        """Return the multigrid levels for "u", "EB" or with Rem = 0 "phi", coarsest first.
 
         Each has a `matrix`, a `prolongation` and `patches`. Those are the stars of the vertices,
         or with `stars=1` of the edges.
         """
-        block = keyword("multigrid block", block, ("u", "EB"))
+        known = [each for each in ("u", "EB", "phi") if each in self._system.blocks]
+        block = keyword("multigrid block", block, known)
         with threads.using(self._threads):
             return multigrid_levels(self._jacobian, block, integer("stars", stars, 0, 1))
 
@@ -216,7 +230,8 @@ class Matrices:
         return name
 
     def _rows(self, fields: str) -> Array:
-        names = [self._field(letter) for letter in fields or [fields]]
+        letters = re.findall("phi|E0|.", fields) if isinstance(fields, str) else fields
+        names = [self._field(letter) for letter in letters or [fields]]
         return np.r_[tuple(self.slices[name] for name in names)]
 
     def _assemble(self, form: Form, c: Coefficients, row: str, column: str) -> csr_array:

@@ -12,6 +12,7 @@ from pymhd.errors import InputError, keyword, number
 from pymhd.fem.mesh import SOLID, Mesh
 from pymhd.fem.solids import part_pieces, wetted_parts
 from pymhd.mhd.data import Data, Given
+from pymhd.mhd.fluid import Fluid
 
 VELOCITY_KINDS = ("no-slip", "slip", "outflow")
 CONDUCTANCES = {"conducting": np.inf, "insulating": 0.0}  # the limits of a thin wall
@@ -38,7 +39,7 @@ class Boundary:
         (1/Re) ∂u/∂n − p n = −pressure n. Beside "outflow" it is the pressure of that outlet.
     magnetic : {"conducting", "insulating"} or float, optional
         "conducting" is B·n = B0·n and E×n = 0. "insulating" is B×n = B0×n. A number is the
-        conductance ratio of a thin wall.
+        conductance ratio of a thin wall; in SI units, its conductivity times its thickness.
     E : field, optional
         On a conducting boundary, the electric field whose tangential part is imposed in place
         of zero. It has one component in 2D.
@@ -104,7 +105,9 @@ def electric_components(dim: int) -> int:
     return 1 if dim == 2 else 3
 
 
-def resolve_boundaries(mesh: Mesh, boundaries: Mapping[Any, Boundary]) -> tuple[Condition, ...]:
+def resolve_boundaries(
+    mesh: Mesh, boundaries: Mapping[Any, Boundary], fluid: Fluid
+) -> tuple[Condition, ...]:
     """Return the condition on each of `mesh.parts`. Boundaries that overlap must agree."""
     stated = []
     for name, boundary in boundaries.items():
@@ -118,15 +121,15 @@ def resolve_boundaries(mesh: Mesh, boundaries: Mapping[Any, Boundary]) -> tuple[
     ):
         overlapping = [(name, values) for name, values in stated if name in part]
         if is_wetted:
-            conditions.append(_wetted_face(overlapping, mesh.dim))
+            conditions.append(_wetted_face(overlapping, mesh.dim, fluid))
         elif piece == SOLID:
-            conditions.append(_dry_face(overlapping, mesh.dim))
+            conditions.append(_dry_face(overlapping, mesh.dim, fluid))
         else:
-            conditions.append(_merge(overlapping, mesh.dim))
+            conditions.append(_merge(overlapping, mesh.dim, fluid))
     return tuple(conditions)
 
 
-def _wetted_face(stated: Stated, dim: int) -> Condition:
+def _wetted_face(stated: Stated, dim: int, fluid: Fluid) -> Condition:
     """Between the fluid and a solid there is no slip, and the current needs no condition."""
     for name, values in stated:
         for key, value in values.items():
@@ -135,16 +138,16 @@ def _wetted_face(stated: Stated, dim: int) -> Condition:
                     f"boundary {name!r} holds faces between the fluid and a solid region, which "
                     f"are no-slip and let the current pass; it cannot set {key}"
                 )
-    return replace(_merge([], dim), conductance=0.0, conducts_by_default=False)
+    return replace(_merge([], dim, fluid), conductance=0.0, conducts_by_default=False)
 
 
-def _dry_face(stated: Stated, dim: int) -> Condition:
+def _dry_face(stated: Stated, dim: int, fluid: Fluid) -> Condition:
     """On the outside of a solid, only the electric conditions apply."""
     electric = [
         (name, {key: value for key, value in values.items() if key not in ("velocity", "pressure")})
         for name, values in stated
     ]
-    return replace(_merge(electric, dim), flow="none")
+    return replace(_merge(electric, dim, fluid), flow="none")
 
 
 def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
@@ -183,7 +186,7 @@ def _conductance(name: str, magnetic: str | float | None) -> float | None:
     return number(f"the conductance ratio on boundary {name!r}", magnetic, zero=True)
 
 
-def _merge(stated: Stated, dim: int) -> Condition:
+def _merge(stated: Stated, dim: int, fluid: Fluid) -> Condition:
     """Return the condition that overlapping boundaries and the defaults make together."""
     at_rest = (0,) * dim
     E_components = electric_components(dim)
@@ -220,14 +223,14 @@ def _merge(stated: Stated, dim: int) -> Condition:
         flow = "pressure"
     velocity = values["velocity"] if flow == "given" else at_rest
 
-    def data(key: str, given: Given, components: int) -> Data:
-        return Data(f"{key} on boundary {set_by.get(key)!r}", given, components, dim)
+    def data(key: str, given: Given, components: int, unit: float = 1.0) -> Data:
+        return Data(f"{key} on boundary {set_by.get(key)!r}", given, components, dim, unit)
 
     return Condition(
         flow=flow,
         velocity=data("velocity", velocity, dim),
-        pressure=data("pressure", values["pressure"], 1),
-        conductance=values["magnetic"],
+        pressure=data("pressure", values["pressure"], 1, fluid.density),
+        conductance=values["magnetic"] / fluid.conductivity,
         E=data("E", values["E"], E_components),
         potential=data("potential", values["potential"], 1),
         conducts_by_default=not {"magnetic", "E", "potential"} & set_by.keys(),

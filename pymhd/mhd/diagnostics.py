@@ -1,11 +1,10 @@
-"""The numbers that a run reports. All ranks take part in each, and all get the result."""
+"""The numbers that a run reports, in the user's units. All ranks compute and get each."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError
 from pymhd.fem.forms import Slot, dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.cell_terms import GRAD_U, viscosity
@@ -46,10 +45,11 @@ def norms(system: System, x: Array, c: Coefficients) -> dict[str, Any]:
     cells = system.regions.cells(2 * system.degree, owned=True)
     u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim, c).tolist()
     divergence = divergences(system, x)
+    fluid = system.problem.fluid
     return {
-        "kinetic_energy": u / 2,
-        "magnetic_energy": B / 2,
-        "l2_p": p**0.5,
+        "kinetic_energy": fluid.density * u / 2,
+        "magnetic_energy": B / (2 * fluid.permeability),
+        "l2_p": fluid.density * p**0.5,
         "l2_E": E**0.5,
         "div_u": divergence["u"],
         "div_B": divergence.get("B", 0.0),  # without induction, B is not computed
@@ -77,7 +77,11 @@ def dissipations(system: System, x: Array, c: Coefficients) -> dict[str, float]:
     walls = regions.walls(system.problem.thin_walls, 2 * k, owned=True)
     joule = system.integrate(cells, x, in_cells, 1, c) + system.integrate(walls, x, in_walls, 1, c)
     viscous = system.integrate(regions.cells(2 * k - 2, owned=True), x, friction, 1, c)
-    return {"joule_heating": c.S * joule.item(), "viscous_dissipation": viscous.item()}
+    density = system.problem.fluid.density
+    return {
+        "joule_heating": density * c.S * joule.item(),
+        "viscous_dissipation": density * viscous.item(),
+    }
 
 
 def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
@@ -100,7 +104,8 @@ def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
     if "phi" in known and not system.fixed["phi"]:
         offsets["phi"] = mean_error("phi")
     sizes = np.sqrt(system.integrate(cells, x, squares, len(known), c))
-    return dict(zip(known, sizes.tolist(), strict=True))
+    unit = system.problem.fluid.unit
+    return {name: unit(name) * size for name, size in zip(known, sizes.tolist(), strict=True)}
 
 
 def force(system: System, x: Array, c: Coefficients, boundary: str | int) -> list[float]:
@@ -112,7 +117,8 @@ def force(system: System, x: Array, c: Coefficients, boundary: str | int) -> lis
         return [at.p * at.n + traction.apply(gradient, at) + slip]
 
     walls = system.regions.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
-    return system.integrate(walls, x, stress, system.mesh.dim, c).tolist()
+    total = system.integrate(walls, x, stress, system.mesh.dim, c)
+    return (system.problem.fluid.density * total).tolist()
 
 
 def flux(system: System, x: Array, boundary: str | int) -> float:
@@ -128,10 +134,8 @@ def currents(system: System, x: Array, c: Coefficients) -> dict[str, float]:
     the energy, and the currents of all electrodes sum to zero.
     """
     problem = system.problem
-    if "phi" not in system.spaces:
-        raise InputError("the current through a boundary needs a 3D problem with Rem = 0")
     lacking = system.vector(system.form(lambda term: term.test.field == "phi"), x, c)
-    lacking *= system.join(lambda space: space.layout.owned)
+    lacking *= problem.fluid.conductivity * system.join(lambda space: space.layout.owned)
     one = Data("one", 1, 1, system.mesh.dim)
 
     def indicator(parts: list[int]) -> Array:

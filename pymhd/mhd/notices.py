@@ -10,10 +10,11 @@ from pymhd.mhd.scales import Magnitudes
 from pymhd.mhd.sizes import is_at_rest, rounding_errors
 from pymhd.mhd.slip_notices import slip_notices
 from pymhd.mhd.system import System
+from pymhd.mhd.walls import lets_fluid_through, thick_cells_notice, wall_facets
 
 NEGLIGIBLE = 1e-6  # relative
+METALLIC = 1e4  # S/m, between the conductivities of molten salts and of metals
 BACKFLOW = 1e-3  # of the gross flux through the whole boundary
-THROUGH = 0.1  # u·n over |u|; a moving wall has a little, from the facets of a curved one
 
 
 def notice_data(system: System) -> None:
@@ -26,6 +27,8 @@ def notice_data(system: System) -> None:
         _short_circuit(problem),
         _grounded_solid(problem),
         _force_along_outflow(problem),
+        _conductance_as_ratio(problem),
+        thick_cells_notice(problem, system.degree),
         *slip_notices(problem),
     ):
         if message:
@@ -124,12 +127,24 @@ def _grounded_solid(problem: Problem) -> str | None:
     )
 
 
+def _conductance_as_ratio(problem: Problem) -> str | None:
+    """In SI units a wall of metal has thousands of siemens, and a number below one is suspect."""
+    conductances = [problem.conditions[part].conductance for part in problem.thin_walls]
+    least = min(conductances, default=np.inf) * problem.fluid.conductivity
+    if not problem.is_in_si or least > 1 or problem.fluid.conductivity < METALLIC:
+        return None
+    return (
+        f"magnetic = {least:g} is in siemens here, and so all but insulates; "
+        "give the wall's conductivity times its thickness, not a conductance ratio"
+    )
+
+
 def _short_circuit(problem: Problem) -> str | None:
     has_field = not (problem.data["B0"].is_zero and problem.data["initial_B"].is_zero)
     if not problem.S or not has_field:
         return None
     conditions = problem.conditions
-    ends = [part for part in range(len(conditions)) if _lets_fluid_through(problem, part)]
+    ends = [part for part in range(len(conditions)) if lets_fluid_through(problem, part)]
     shorted = [part for part in ends if conditions[part].conducts_by_default]
     walls = [wall for part, wall in enumerate(conditions) if part not in ends]
     if not shorted or all(wall.conducting for wall in walls):
@@ -141,19 +156,6 @@ def _short_circuit(problem: Problem) -> str | None:
     )
 
 
-def _lets_fluid_through(problem: Problem, part: int) -> bool:
-    wall = problem.conditions[part]
-    if wall.is_open:
-        return True
-    centres, normals = _facets(problem, part)
-    for t in problem.sampled_times:
-        velocities = wall.velocity(centres, t)
-        normal = np.sum(velocities * normals, axis=0)
-        if np.abs(normal).max() > THROUGH * np.linalg.norm(velocities, axis=0).max():
-            return True
-    return False
-
-
 def _force_along_outflow(problem: Problem) -> str | None:
     """A uniform force, such as gravity, needs a pressure that varies along an outlet."""
     force = problem.data["force"]
@@ -162,7 +164,7 @@ def _force_along_outflow(problem: Problem) -> str | None:
     tilted = []
     for part, wall in enumerate(problem.conditions):
         if wall.flow == "outflow" and wall.pressure.is_zero:
-            centres, normals = _facets(problem, part)
+            centres, normals = wall_facets(problem, part)
             values = force(centres, problem.sampled_times[-1])
             along = values - normals * np.sum(values * normals, axis=0)
             if np.abs(along).max() > NEGLIGIBLE * np.abs(values).max():
@@ -173,13 +175,6 @@ def _force_along_outflow(problem: Problem) -> str | None:
         f"the force acts along the outflow at {_names(problem, tilted)}, which holds a uniform "
         "pressure; if the force is gravity, give that boundary the hydrostatic pressure"
     )
-
-
-def _facets(problem: Problem, part: int) -> tuple[Array, Array]:
-    """The centres and the unit normals (dim, facet) of a part of the boundary."""
-    mesh = problem.mesh
-    facets = mesh.facets_of([part])
-    return mesh.facet_corners(facets).mean(axis=1).T, mesh.facet_normals(facets).T
 
 
 def _names(problem: Problem, parts: list[int]) -> str:

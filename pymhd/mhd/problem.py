@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,12 +18,15 @@ from pymhd.mhd.boundary import Boundary, Condition, electric_components, resolve
 from pymhd.mhd.circuit import Circuit, circuit
 from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
+from pymhd.mhd.fluid import Fluid, fluid, parameters_in_si
 from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.model import Model
 from pymhd.mhd.model_input import check_model_input
-from pymhd.mhd.solids import Materials, Region, resolve_regions
+from pymhd.mhd.pickling import problem_state
+from pymhd.mhd.solids import Region, resolve_regions
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
+from pymhd.tables.magnet import as_magnet
 
 FIELDS = (*VISCORESISTIVE.names, "phi")
 SCHEMES = ("bdf2", "cn", "euler")
@@ -54,10 +57,16 @@ class Problem:
         there is no induction: B is the applied field, and E has no curl.
     Ha : float, optional
         In place of S, the Hartmann number |B0| √(S Re). It holds when Re is replaced.
+    density, kinematic_viscosity, conductivity : float, optional
+        In place of Re, Rem, S and Ha, the fluid's properties. All input and output is then in SI
+        units.
+    induction : bool
+        With those properties, False stands for Rem = 0.
     B0, force, source : field, optional
         The applied magnetic field and the right-hand sides. They are zero by default.
-    magnet : field, optional
-        In place of B0, the field of magnets outside the fluid. Its curl is no current.
+    magnet : field or path, optional
+        In place of B0, the field of magnets outside the fluid. Its curl is no current. A path
+        names a CSV table, which is read at once.
     speed : float, optional
         The flow's characteristic speed, which sets the default `mu`. By default the data tell.
     boundaries : dict
@@ -95,10 +104,14 @@ class Problem:
     mesh: Mesh
     _: KW_ONLY
     levels: int = 0
-    Re: float = 1.0
-    Rem: float = 1.0
+    Re: float = Implied(1.0)
+    Rem: float = Implied(1.0)
     S: float = Implied(1.0)
     Ha: float | None = None
+    density: float | None = None
+    kinematic_viscosity: float | None = None
+    conductivity: float | None = None
+    induction: bool = True
     B0: Given | None = None
     magnet: Given | None = None
     speed: float | None = None
@@ -119,22 +132,31 @@ class Problem:
     name: str = "problem"
     extension: Callable[[Model], Model] | None = None  # not part of the fixed interface
 
+    if TYPE_CHECKING:  # set when the problem is made
+        fluid: Fluid = field(init=False)
+        conductivities: Array = field(init=False)  # of each coarse cell, over the fluid's
+
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             raise InputError(
                 f"mesh must come from box, read_mesh or mesh_from_arrays, not be {self.mesh!r:.60}"
             )
+        self._set({"fluid": fluid(self)})
+        if self.is_in_si:
+            self._set(parameters_in_si(self))
+        materials = resolve_regions(self.mesh, self.regions, self.fluid.conductivity)
         checked = {
             "levels": integer("levels", self.levels, 0, MOST_LEVELS),
             "Re": _parameter("Re", self.Re),
             "Rem": _parameter("Rem", self.Rem, zero=True),
-            "mesh": self._materials.mesh,
+            "mesh": materials.mesh,
+            "conductivities": materials.conductivities,
             "speed": None if self.speed is None else _parameter("speed", self.speed),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
+            "magnet": as_magnet(self.magnet, self.mesh),
             **self._checked_times(),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._set(checked)
         if self.B0 is not None and self.magnet is not None:
             raise InputError("give either B0 or magnet, not both")
         check_model_input(self)
@@ -144,9 +166,14 @@ class Problem:
 
     def __repr__(self) -> str:
         grid = f"{self.mesh.dim}D, {self.levels} level(s)"
-        parameters = f"Re = {self.Re:g}, Rem = {self.Rem:g}, S = {self.S:g}"
         time = "steady" if self.dt is None else f"dt = {self.dt:g} to t = {self.t_end:g}"
-        return f"<Problem {self.name}: {grid}, {parameters}, {time}>"
+        return f"<Problem {self.name}: {grid}, {self.description}, {time}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return problem_state(self)
+
+    def _set(self, values: Mapping[str, Any]) -> None:
+        vars(self).update(values)  # the class is frozen
 
     def _set_coupling(self) -> None:
         """Both are stored as `Implied`, so that in `dataclasses.replace` a new one wins."""
@@ -159,8 +186,7 @@ class Problem:
         if Ha is not None:
             Ha = Implied(number("Ha", Ha, zero=True))
             S = coupling_number(Ha, self.Re, self.data["B0"], self.mesh)
-        object.__setattr__(self, "S", Implied(_parameter("S", S, zero=True)))
-        object.__setattr__(self, "Ha", Ha)
+        self._set({"S": Implied(_parameter("S", S, zero=True)), "Ha": Ha})
 
     def _checked_times(self) -> dict[str, float]:
         if self.dt is None and self.t_end is None:
@@ -203,19 +229,21 @@ class Problem:
         """What gives the uniform piece of E, when Rem = 0."""
         return circuit(self)
 
-    @cached_property
-    def _materials(self) -> Materials:
-        return resolve_regions(self.mesh, self.regions, 1.0)
+    @property
+    def description(self) -> str:
+        """The parameters, as text."""
+        if self.is_in_si:
+            return "SI units" if self.Rem else "SI units, no induction"
+        return f"Re = {self.Re:g}, Rem = {self.Rem:g}, S = {self.S:g}"
 
     @property
-    def conductivities(self) -> Array:
-        """The conductivity of each cell of the coarse mesh, over the fluid's."""
-        return self._materials.conductivities
+    def is_in_si(self) -> bool:
+        return self.density is not None
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         """The condition on each of the mesh's boundary parts."""
-        return resolve_boundaries(self.mesh, self.boundaries)
+        return resolve_boundaries(self.mesh, self.boundaries, self.fluid)
 
     @property
     def thin_walls(self) -> list[int]:
@@ -262,17 +290,19 @@ class Problem:
         """
         dim = self.mesh.dim
 
-        def vector(name: str) -> Data:
+        def vector(name: str, unit: float = 1.0) -> Data:
             given = getattr(self, name)
-            return Data(name, np.zeros(dim) if given is None else given, dim, dim)
+            return Data(name, np.zeros(dim) if given is None else given, dim, dim, unit)
 
         data = {"B0": vector("B0" if self.magnet is None else "magnet")}
-        data.update({name: vector(name) for name in ("force", "source", "initial_velocity")})
+        data["force"] = vector("force", self.fluid.density)
+        data.update({name: vector(name) for name in ("source", "initial_velocity")})
         data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
         for name, given in self.exact.items():
             name = keyword("exact field", name, self.model.output)
             components = field_components(self.model, name, dim)
-            data[f"exact {name}"] = Data(f"exact {name}", given, components, dim)
+            what = f"exact {name}"
+            data[what] = Data(what, given, components, dim, self.fluid.unit(name))
         return data
 
 
@@ -302,4 +332,4 @@ def _parameter(name: str, given: Any, zero: bool = False) -> float:
     value = number(name, given, zero=zero)
     if value and not 1 / WIDEST <= value <= WIDEST:
         raise InputError(f"{name} must lie between {1 / WIDEST:g} and {WIDEST:g}, not {value:g}")
-    return value
+    return given if isinstance(given, Implied) else value

@@ -49,7 +49,11 @@ def values_in_cells(
     """Return each field (component, cell, point) at reference points (cell or 1, point, dim)."""
     sample = Sample(system, x, t, cells, reference)
     everywhere = np.ones((len(cells), reference.shape[1]))
-    return {name: sample.named(name)[:, 0].mT * everywhere for name in system.model.output}
+    unit = system.problem.fluid.unit
+    return {
+        name: sample.named(name)[:, 0].mT * (unit(name) * everywhere)
+        for name in system.model.output
+    }
 
 
 def values_at(system: System, x: Array, t: float, points: Array) -> dict[str, Array]:

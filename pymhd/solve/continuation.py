@@ -75,10 +75,14 @@ class Continuation:
             return last
         if seed:
             return self.run()
-        reached = f"reached {last.parameters} on {last.system.name}" if last else "found no start"
+        problem = self.hierarchy.problem
+        reached = "found no start"
+        if last:
+            reached = f"reached {last.parameters.of(problem)} on {last.system.name}"
         raise ConvergenceError(
-            f"no steady state at {self.target}: continuation {reached}, and then {self._failure}; "
-            "try a finer mesh, a finer coarse mesh, another solver, or time stepping"
+            f"no steady state at {self.target.of(problem)}: continuation {reached}, and then "
+            f"{self._failure}; try a finer mesh, a finer coarse mesh, another solver, "
+            "or time stepping"
         )
 
     def _take_over(self, newton: Newton) -> bool:

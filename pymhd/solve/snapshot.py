@@ -7,9 +7,11 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.mesh import Mesh
+from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
+from pymhd.solve.other_model import ELECTRIC_BLOCKS, converted
 from pymhd.solve.parameters import Parameters
 
 SAME_PLACE = 1e-9  # of the domain's size
@@ -46,19 +48,36 @@ class Snapshot:
     def states(self, hierarchy: Hierarchy) -> tuple[System, Array]:
         """Return the system of the snapshot, and its states (state, unknown) on this rank."""
         system = self._system(hierarchy)
-        with system.ranks.agreeing():
-            for block, ids in self.ids.items():
-                if len(ids) and not 0 <= ids.min() <= ids.max() < system.blocks[block].total:
-                    raise InputError("the state to start from names unknowns that do not exist")
-        blocks = [
-            space.layout.fetch(self.ids[block], self.values[block], space.total)
-            for block, space in system.blocks.items()
-        ]
-        states = np.hstack(blocks)
-        with system.ranks.agreeing():
-            if not np.isfinite(states).all():
+        is_other_model = bool(self.Rem) != bool(system.problem.Rem)
+        needed = self._blocks_needed(system, is_other_model)
+        blocks = {block: self._fetch(system.space(block), block) for block in needed}
+        if is_other_model:
+            states = range(len(blocks["u"]))
+            each_state = [{block: rows[i] for block, rows in blocks.items()} for i in states]
+            return system, np.array([converted(system, state) for state in each_state])
+        # The uniform piece of E comes and goes with the walls' conditions, and is found anew.
+        if "E0" in system.blocks.keys() - needed:
+            blocks["E0"] = np.zeros((len(blocks["u"]), system.blocks["E0"].size))
+        return system, np.hstack([blocks[block] for block in system.blocks])
+
+    def _blocks_needed(self, system: System, is_other_model: bool) -> list[str]:
+        optional = ELECTRIC_BLOCKS if is_other_model else {"E0"}
+        if missing := sorted(system.blocks.keys() - self.ids.keys() - optional):
+            raise InputError(f"the state to start from is incomplete: it has no {missing[0]}")
+        if extra := sorted(self.ids.keys() - system.blocks.keys() - optional):
+            raise InputError(f"the state to start from has {extra[0]!r}, which this problem lacks")
+        return sorted(block for block in self.ids if block in (*system.blocks, "phi"))
+
+    def _fetch(self, space: Space, block: str) -> Array:
+        ids = self.ids[block]
+        with space.layout.ranks.agreeing():
+            if len(ids) and not 0 <= ids.min() <= ids.max() < space.total:
+                raise InputError("the state to start from names unknowns that do not exist")
+        values = space.layout.fetch(ids, self.values[block], space.total)
+        with space.layout.ranks.agreeing():
+            if not np.isfinite(values).all():
                 raise InputError("the state to start from is incomplete")
-        return system, states
+        return values
 
     def _system(self, hierarchy: Hierarchy) -> System:
         finest = hierarchy.finest
@@ -77,10 +96,6 @@ class Snapshot:
                 f"the state to start from has {self.velocity_element} elements of degree "
                 f"{self.degree}, not {element} of degree {finest.degree}"
             )
-        if missing := sorted(finest.blocks.keys() - self.ids.keys()):
-            raise InputError(f"the state to start from is incomplete: it has no {missing[0]}")
-        if extra := sorted(self.ids.keys() - finest.blocks.keys()):
-            raise InputError(f"the state to start from has {extra[0]!r}, which this problem lacks")
         for system in hierarchy.systems:
             if system.level == self.levels:
                 return system
@@ -91,12 +106,13 @@ class Snapshot:
 
 
 def fingerprint(mesh: Mesh) -> str:
-    """Return a digest of the mesh's connections and numbering, and of whether it is curved."""
+    """Return a digest of the mesh's connections, numbering and solids, and whether it is curved."""
     return _digest(mesh, curved=mesh.bulges is not None)
 
 
 def _digest(mesh: Mesh, curved: bool) -> str:
-    tables = b"".join(table.astype("<i8").tobytes() for table in mesh.entities)
+    solids = [] if mesh.pieces is None else [mesh.pieces]
+    tables = b"".join(table.astype("<i8").tobytes() for table in [*mesh.entities, *solids])
     return hashlib.sha256(tables + CURVED_MARK if curved else tables).hexdigest()
 
 

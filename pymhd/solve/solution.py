@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,10 +16,12 @@ from pymhd.mhd import diagnostics
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.sampling import values_at
+from pymhd.mhd.similarity import similarity
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
 from pymhd.solve.history import RECONNECTION
 from pymhd.solve.newton import Progress
+from pymhd.solve.pickling import reduce_solution
 from pymhd.solve.schemes import Moment
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 
@@ -72,6 +74,12 @@ class Solution:
         when = "" if self.problem.dt is None else f" at t = {self.t:g}"
         return f"<Solution of {self.problem.name}{when}, {self.system.total:,} unknowns>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_solution(self)
+
+    def __copy__(self) -> Solution:
+        return replace(self)  # shares the system, which `__reduce__` would make anew
+
     @property
     def problem(self) -> Problem:
         return self.system.problem
@@ -86,7 +94,7 @@ class Solution:
         return self.moments[-1].x
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
-        """Return u, p, E, B and j at some points.
+        """Return u, p, E, B and j at some points, and phi where there is a potential.
 
         Each has a row for each point, and scalars are flat. A value is the mean over the cells
         that hold the point.
@@ -117,6 +125,8 @@ class Solution:
             "factorised_dofs": self.factorised_dofs,
             **system.model.summary(system, self.x, self.coefficients),
         }
+        if problem.is_in_si:
+            summary.update(similarity(system, self.x, self.coefficients))
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)
             row = self.history[-1]
@@ -126,6 +136,8 @@ class Solution:
         summary["probes"] = self._probes()
         summary["forces"] = {str(name): self.force(name) for name in problem.forces}
         summary["fluxes"] = {str(name): self.flux(name) for name in problem.fluxes}
+        if "phi" in system.spaces:
+            summary["currents"] = diagnostics.currents(system, self.x, self.coefficients)
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary
@@ -153,8 +165,8 @@ class Solution:
             levels=system.level,
             degree=system.degree,
             velocity_element=self.settings.velocity_element,
-            Re=problem.Re,
-            Rem=problem.Rem,
+            Re=float(problem.Re),
+            Rem=float(problem.Rem),
             S=float(problem.S),
             times=[] if problem.dt is None else [moment.t for moment in self.moments],
             steps=self.steps,
@@ -167,11 +179,11 @@ class Solution:
 def describe(system: System, settings: Settings) -> dict[str, Any]:
     """Return the part of a summary that is known before the solve."""
     problem = system.problem
+    # In SI units, these numbers come with the solution.
+    numbers = {name: float(getattr(problem, name)) for name in ("Re", "Rem", "S")}
     return {
         "problem": problem.name,
-        "Re": problem.Re,
-        "Rem": problem.Rem,
-        "S": float(problem.S),
+        **(dict.fromkeys(numbers) if problem.is_in_si else numbers),
         "ranks": system.ranks.size,
         "threads": settings.threads,
         "dofs": system.total,

@@ -77,7 +77,7 @@ class Solver:
         self.monitor = monitor
         self.ranks = Ranks(world() if comm is None else comm)
         self.settings = _settings(problem, settings, self.ranks)
-        self.parameters = Parameters(problem.Re, problem.Rem, float(problem.S))
+        self.parameters = Parameters(float(problem.Re), float(problem.Rem), float(problem.S))
         degree = self.settings.degree
         coarsest = plan_memory(problem, self.settings, self.ranks)
         with self._threads():
@@ -168,7 +168,10 @@ class Solver:
         seed = None
         if snapshot:
             system, states = snapshot.states(self.hierarchy)
-            seed = Point(snapshot.parameters, system, states[-1])
+            parameters = snapshot.parameters
+            if not (parameters.Rem and self.parameters.Rem):  # no path leads to or from zero
+                parameters = parameters._replace(Rem=self.parameters.Rem)
+            seed = Point(parameters, system, states[-1])
         continuation = Continuation(self.setup, self.parameters, self._note)
         end = continuation.run(seed)
         yield {

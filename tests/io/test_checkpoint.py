@@ -52,7 +52,7 @@ def test_format_1_is_read(folder, problem):
     )
     solver, points = pymhd.Solver(problem, **SETTINGS), np.array(expected["points"])
     system, states = snapshot.states(solver.hierarchy)
-    saved, solved = values_at(system, states[-1], points), solver.solve(snapshot).at(points)
+    saved, solved = values_at(system, states[-1], 0.0, points), solver.solve(snapshot).at(points)
     for name in "upEBj":
         np.testing.assert_allclose(
             saved[name].squeeze(), expected["saved"][name], rtol=0, atol=1e-11

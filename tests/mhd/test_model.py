@@ -34,7 +34,7 @@ def plug_flow(levels, model, dim=2, **options):
     boundaries = dict.fromkeys(mesh.boundary_names, Boundary(velocity="slip"))
     boundaries.update(xmin=along, xmax=along)
     options.update(levels=levels, boundaries=boundaries, initial_velocity=np.eye(dim)[0])
-    return Problem(mesh, model=model, **options)
+    return Problem(mesh, extension=model, **options)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -59,7 +59,7 @@ def test_each_scheme_has_its_order(scheme, order):
 
 
 def test_the_jacobian_matches_finite_differences():
-    system = system_of(Problem(distorted(2), B0=[0, 1], model=HEATED))
+    system = system_of(Problem(distorted(2), B0=[0, 1], extension=HEATED))
     c = replace(STOKES, S=4, gamma=1, rate=5)
     x, direction = random(2, system.size)
     step = 1e-6 * direction * system.active
@@ -75,7 +75,7 @@ def test_the_jacobian_matches_finite_differences():
 )
 def test_the_scalar_leaves_the_flow_as_it_is(settings, caplog):
     plain = cavity(base=2, Re=20)
-    solution = solve(replace(plain, model=HEATED), **settings)
+    solution = solve(replace(plain, extension=HEATED), **settings)
     assert not caplog.text
     assert norms(solution) == pytest.approx(norms(solve(plain, **settings)), rel=2e-7, abs=1e-9)
     sharp = solve(solution.problem, solution, **{**settings, "solver": "direct"}, tolerance=1e-10)
@@ -84,14 +84,14 @@ def test_the_scalar_leaves_the_flow_as_it_is(settings, caplog):
 
 def test_the_size_of_the_scalar_does_not_matter():
     usual, tiny = (
-        solve(replace(cavity(base=2), model=with_scalar(0.05, {"xmin": 0}, source=size)))
+        solve(replace(cavity(base=2), extension=with_scalar(0.05, {"xmin": 0}, source=size)))
         for size in (1, 1e-12)
     )
     assert 1e12 * tiny.at([[0, 0]])["c"] == pytest.approx(usual.at([[0, 0]])["c"], rel=1e-6)
 
 
 def test_vtk_files_have_the_scalar(tmp_path):
-    solution = solve(replace(cavity(base=2), model=HEATED))
+    solution = solve(replace(cavity(base=2), extension=HEATED))
     reader = vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(pymhd.write_vtk(solution, tmp_path / "heated.vtu")))
     reader.Update()
@@ -103,7 +103,7 @@ def test_vtk_files_have_the_scalar(tmp_path):
 
 def test_a_run_restarts_from_its_folder(tmp_path):
     model = with_scalar(0.05, {"xmin": 1}, initial="(0.5 - x)^2")
-    whole = replace(cavity(base=2, dt=0.05, t_end=0.2), model=model)
+    whole = replace(cavity(base=2, dt=0.05, t_end=0.2), extension=model)
     pymhd.record(pymhd.Solver(replace(whole, t_end=0.1)), tmp_path)
     continued = pymhd.record(pymhd.Solver(whole), tmp_path, start=tmp_path)
     assert continued.steps == 4
@@ -112,7 +112,7 @@ def test_a_run_restarts_from_its_folder(tmp_path):
 
 def test_a_state_of_another_model_is_refused():
     plain = cavity(base=2, levels=0)
-    heated = replace(plain, model=HEATED)
+    heated = replace(plain, extension=HEATED)
     with pytest.raises(InputError, match="it has no c"):
         solve(heated, solve(plain))
     with pytest.raises(InputError, match="has 'c', which this problem lacks"):

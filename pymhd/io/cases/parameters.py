@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from pymhd.errors import InputError, integer, keyword, number
+from pymhd.errors import InputError, integer, keyword, number, switch
 from pymhd.io.cases.tables import Table
 from pymhd.io.cases.values import Reader, as_count, as_number, as_text
+from pymhd.mhd.fluid import PROPERTIES
 from pymhd.mhd.problem import MOST_LEVELS, SCHEMES
 
 
@@ -24,10 +25,12 @@ PARAMETERS = {
     "dt": Parameter("time", "dt", as_number, number),
     "t_end": Parameter("time", "end", as_number, partial(number, zero=True)),
     "Re": Parameter("physics", "Re", as_number, number),
-    "Rem": Parameter("physics", "Rem", as_number, number),
+    "Rem": Parameter("physics", "Rem", as_number, partial(number, zero=True)),
     "S": Parameter("physics", "S", as_number, partial(number, zero=True)),
     "Ha": Parameter("physics", "Ha", as_number, partial(number, zero=True)),
     "speed": Parameter("physics", "speed", as_number, number),
+    **{name: Parameter("fluid", name, as_number, number) for name in PROPERTIES},
+    "induction": Parameter("fluid", "induction", switch, switch),
 }
 
 

@@ -5,15 +5,18 @@ from typing import Any
 
 from pymhd.errors import InputError, unknown
 from pymhd.io.cases.values import Reader
+from pymhd.mhd.fluid import PROPERTIES
 from pymhd.mhd.problem import FIELDS
 
 FILE_KEYS = ("file", "scale", "curved")
 BOX_KEYS = ("box", "cells", "grading")
 COORDINATE_KEYS = ("x", "y", "z")
-BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E")
+BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E", "potential")
+REGION_KEYS = ("conductivity", *COORDINATE_KEYS)
 TABLES = {
     "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
     "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
+    "fluid": (*PROPERTIES, "induction"),
     "time": ("dt", "end", "scheme"),
     "initial": ("velocity", "B"),
     "exact": FIELDS,
@@ -56,7 +59,7 @@ class Table:
 
 def _misplaced_hint(typed: str) -> str:
     """Return the end of a message that says in which table a key belongs, if in only one."""
-    for name in ("mesh", "physics", "time", "report"):
+    for name in ("mesh", "physics", "fluid", "time", "report"):
         for key in TABLES[name]:
             if key.casefold() == typed.casefold():
                 return f"; {key} belongs in [{name}]"

@@ -1,0 +1,62 @@
+"""Problems in SI units.
+
+The equations hold in any units. Divided by the density ρ, and with j over the conductivity σ, they
+have 1/ν for Re, μ₀σ for Rem and σ/ρ for S. So lengths, times, u, E, B and φ stay as they are, and
+only what holds ρ, σ or μ₀ is converted, on its way in or out.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from pymhd.errors import InputError, number, switch
+from pymhd.settings import Implied
+
+if TYPE_CHECKING:
+    from pymhd.mhd.problem import Problem
+
+PERMEABILITY = 4e-7 * math.pi  # of the vacuum and of liquid metals, in H/m
+PROPERTIES = ("density", "kinematic_viscosity", "conductivity")
+NUMBERS = ("Re", "Rem", "S", "Ha")
+
+
+class Fluid(NamedTuple):
+    """The factors from the equations' quantities to the user's. Without SI units they are one."""
+
+    density: float = 1.0
+    conductivity: float = 1.0
+    permeability: float = 1.0
+
+    def unit(self, field: str) -> float:
+        return {"p": self.density, "j": self.conductivity}.get(field, 1.0)
+
+
+def fluid(problem: Problem) -> Fluid:
+    """Return a problem's fluid, once it is clear that the problem states it in one way only."""
+    induction = switch("induction", problem.induction)
+    given = [name for name in PROPERTIES if getattr(problem, name) is not None]
+    if not given:
+        if not induction:
+            raise InputError("induction belongs to a fluid in SI units; without one, give Rem = 0")
+        return Fluid()
+    for name in PROPERTIES:
+        if name not in given:
+            raise InputError(f"a fluid in SI units needs {name} beside {given[0]}")
+    for name in NUMBERS:
+        if not isinstance(getattr(problem, name), Implied | None):
+            advice = "; for Rem = 0, set induction to false" if name == "Rem" else ""
+            raise InputError(f"give either {name} or the fluid's properties, not both{advice}")
+    density = number("density", problem.density)
+    return Fluid(density, number("conductivity", problem.conductivity), PERMEABILITY)
+
+
+def parameters_in_si(problem: Problem) -> dict[str, float | None]:
+    """Return what stands for Re, Rem and S in the equations."""
+    density, conductivity, permeability = problem.fluid
+    return {
+        "Re": Implied(1 / number("kinematic_viscosity", problem.kinematic_viscosity)),
+        "Rem": Implied(permeability * conductivity if problem.induction else 0),
+        "S": Implied(conductivity / density),
+        "Ha": None,
+    }

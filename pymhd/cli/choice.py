@@ -50,9 +50,9 @@ def problem(options: Namespace, combination: Combination) -> Problem:
     """Return the problem for one combination."""
     values: dict[str, Any] = _given(options, FIXED) | combination
     name = None if case_file(options) else keyword("problem", options.problem, PROBLEMS)
-    if "wall_conductance" in values and name != "duct":
+    if "wall_conductance" in values and name not in ("duct", "fringe"):
         raise InputError(
-            "--wall-conductance belongs to the problem duct; "
+            "--wall-conductance belongs to the problems duct and fringe; "
             "a case file sets `magnetic` on a boundary"
         )
     if "grading" in values and name != "island":

@@ -130,7 +130,9 @@ class Problem:
     fluxes: Sequence[str | int] = ()
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
-    extension: Callable[[Model], Model] | None = None  # not part of the fixed interface
+    # These two are not part of the fixed interface.
+    extension: Callable[[Model], Model] | None = None
+    default_settings: Mapping[str, Any] = field(default_factory=dict)
 
     if TYPE_CHECKING:  # set when the problem is made
         fluid: Fluid = field(init=False)

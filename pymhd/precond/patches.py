@@ -9,6 +9,7 @@ from pymhd.fem.mesh import Mesh
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.patch_fill import LARGEST_PATCH
+from pymhd.linalg.patch_order import with_narrow_fronts
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mg.schedule import Schedule, schedule
@@ -44,7 +45,10 @@ class Patches:
         """Return the patches in the order in which they are relaxed."""
         key = system, blocks, shape, threads.count()
         if key not in self._schedules:
-            self._schedules[key] = schedule(self.nodes(system, blocks, shape), matrix)
+            nodes = self.nodes(system, blocks, shape)
+            if shape == Shape.LINES and "EB" not in blocks:  # E and B need their order for pivots
+                nodes = with_narrow_fronts(nodes, matrix.pattern)
+            self._schedules[key] = schedule(nodes, matrix)
         return self._schedules[key]
 
     def nodes(self, system: System, blocks: Group, shape: int = Shape.VERTEX_STARS) -> Lists:

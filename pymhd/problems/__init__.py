@@ -5,9 +5,10 @@ Each is a function of its parameters that returns a `Problem`, written as a user
 
 from pymhd.problems.cavity import ldc2d, ldc3d
 from pymhd.problems.duct import duct
+from pymhd.problems.fringe import fringe
 from pymhd.problems.hartmann import hartmann
 from pymhd.problems.island import island
 from pymhd.problems.manufactured import mms2d, mms3d
 from pymhd.problems.orszag_tang import orszag_tang
 
-__all__ = ["duct", "hartmann", "island", "ldc2d", "ldc3d", "mms2d", "mms3d", "orszag_tang"]
+__all__ = ["duct", "fringe", "hartmann", "island", "ldc2d", "ldc3d", "mms2d", "mms3d", "orszag_tang"]

@@ -6,6 +6,9 @@ from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
 
 DEFAULT_HA = 20
+DEFAULT_BASE = 16
+FINE_BASE = 32
+FINE_FROM_HA = 100
 # The cells at the walls, as a share of the mean width, follow the thickness of the layers there:
 SIDE_CELLS = 1.5  # over √Ha, at the walls along the field
 HARTMANN_CELLS = 9  # over Ha, at the walls across the field
@@ -13,7 +16,7 @@ HARTMANN_CELLS = 9  # over Ha, at the walls across the field
 
 def duct(
     *,
-    base: int = 16,
+    base: int | None = None,
     levels: int = 0,
     Re: float = 1,
     Rem: float = 1,
@@ -31,8 +34,9 @@ def duct(
 
     Parameters
     ----------
-    base : int
-        The number of cells a side in the cross-section of the coarse mesh.
+    base : int, optional
+        The number of cells a side in the cross-section of the coarse mesh. By default it is 16, and
+        32 for Rem = 0 with Ha above 100, which keeps the flow rate within 1% up to Ha = 15,000.
     levels : int
         How often the coarse mesh is refined.
     Re, Rem : float
@@ -58,6 +62,8 @@ def duct(
     (100.0, Boundary(magnetic=inf))
     """
     S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
+    if base is None:
+        base = FINE_BASE if Rem == 0 and Ha > FINE_FROM_HA else DEFAULT_BASE
     x_grading = grading(base, SIDE_CELLS / max(Ha, 1) ** 0.5)
     y_grading = grading(base, HARTMANN_CELLS / max(Ha, 1))
     extent = [[-1, 1], [-1, 1], [0, 1]]

@@ -1,11 +1,17 @@
 """What the flows between walls share: the Hartmann number, and meshes graded towards its layers."""
 
+import math
+
 import numpy as np
 
 from pymhd.errors import InputError, integer, number
+from pymhd.linalg.arrays import Array
 
 HIGHEST_HA = 1e8
 MOST_CELLS = 10**6  # from wall to wall
+HARTMANN_CELL = 4  # thicknesses of the layer
+CORNER_CELL = 0.2  # where a side layer narrows towards a wall across the field
+CORNER_HA = 500  # from which that stretch needs a cell of its own
 
 
 def coupling(
@@ -41,3 +47,26 @@ def grading(base: int, wall_share: float) -> float:
     cells_to_wall = np.minimum(index, index[::-1])
     depths = cells_to_wall / cells_to_wall.max()
     return brentq(lambda ratio: wall_share * np.mean(ratio**depths) - 1, 1, base / wall_share)
+
+
+def across_side_layers(Ha: float, cells: int) -> Array:
+    """Return cell boundaries from −1 to 1, for walls along the field.
+
+    The cells grow in proportion to their distance from the wall plus the layer's thickness.
+    """
+    layer = max(Ha, 1) ** -0.5
+    distances = np.geomspace(layer, layer + 1, math.ceil(cells / 2) + 1) - layer
+    return _from_both_walls(distances[1:-1])
+
+
+def across_hartmann_layers(Ha: float) -> Array:
+    """Return cell boundaries from −1 to 1, for walls across the field and elements of degree 3.
+
+    One cell takes the layer. The core hardly varies along the field, and needs few.
+    """
+    first = HARTMANN_CELL / max(Ha, HARTMANN_CELL / CORNER_CELL)
+    return _from_both_walls(np.array([first, CORNER_CELL] if Ha > CORNER_HA else [first]))
+
+
+def _from_both_walls(distances: Array) -> Array:
+    return np.concatenate([[-1], distances - 1, [0], 1 - distances[::-1], [1]])

@@ -249,7 +249,7 @@ def _settings(problem: Problem, given: dict[str, Any], ranks: Ranks) -> Settings
     known = [field.name for field in fields(Settings)]
     for name in given.keys() - known:
         raise unknown("setting", name, known)
-    settings = Settings(**given)
+    settings = Settings(**{**problem.default_settings, **given})
     if settings.continuous:
         _check_scott_vogelius(problem, settings.degree)
     usual = threads.cores() if ranks.size == 1 else 1

@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from samples import STOKES, cavity, duct, holed, norms, solve, unit_box
+from samples import STOKES, cavity, duct, holed, norms, pump, solve, unit_box, walled_duct
 
 from pymhd import Boundary, Problem, Solver, problems, read_mesh
 from pymhd.mg.schwarz import AdditiveSchwarz
@@ -84,6 +84,9 @@ CASES = {
         ),
         {"degree": 1},
     ),
+    "electrodes, in time": (pump(dt=0.1, t_end=0.2), {}),
+    "solid walls": (walled_duct(30, Ha=5, cells=2, levels=1, forces=["top"]), {}),
+    "an open circuit in 2D": (problems.hartmann(Rem=0, base=4, levels=1), {}),
     "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
 }
 
@@ -101,6 +104,9 @@ def results(name):
         *summary["mean_velocity"],
         *summary["fluxes"].values(),
         *summary["forces"].values(),
+        *summary.get("currents", {}).values(),
+        summary["joule_heating"],
+        summary["viscous_dissipation"],
         *summary.get("errors", {}).values(),
         summary.get("j_origin", 0),
         *(value for probe in summary["probes"] for value in probe.values()),

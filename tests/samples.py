@@ -15,6 +15,7 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.system import System
+from pymhd.problems.layers import across_side_layers
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
 
@@ -179,3 +180,34 @@ def fail_newton(monkeypatch, when):
         return working(newton, guess, c, *rest, **options)
 
     monkeypatch.setattr(Newton, "solve", failing)
+
+
+def walled_duct(ratio=1.0, thickness=0.1, Ha=20, cells=6, **options):
+    """Developed flow along x, between solid walls across the field. The outside insulates."""
+    core = np.sin(np.pi / 2 * np.sin(np.pi / 2 * np.linspace(-1, 1, cells + 1)))
+    side = across_side_layers(Ha, cells)
+    outer = 1 + thickness
+    mesh = pymhd.box(x=[0, 1], y=[-outer, *core, outer], z=side, periodic="x")
+    return pymhd.Problem(
+        mesh,
+        **{"Rem": 0, "S": Ha**2, "B0": [0, 1, 0], "force": [1, 0, 0], **options},
+        boundaries=dict.fromkeys(mesh.boundary_names, pymhd.Boundary(magnetic="insulating")),
+        regions={
+            "top": pymhd.Region(conductivity=ratio, y=[1, outer]),
+            "bottom": pymhd.Region(conductivity=ratio, y=[-outer, -1]),
+        },
+    )
+
+
+def pump(voltage=1.0, **options):
+    """A box with open ends, whose side walls are electrodes."""
+    insulating = pymhd.Boundary(magnetic="insulating")
+    end = pymhd.Boundary(pressure=0, magnetic="insulating")
+    boundaries = {
+        **{"xmin": end, "xmax": end, "ymin": insulating, "ymax": insulating},
+        "zmin": pymhd.Boundary(potential=0),
+        "zmax": pymhd.Boundary(potential=voltage),
+    }
+    mesh = pymhd.box([[0, 2], [-1, 1], [-1, 1]], [1, 2, 2])
+    given = {"levels": 1, "Rem": 0, "S": 9, "B0": [0, 1, 0], "boundaries": boundaries}
+    return pymhd.Problem(mesh, **{**given, **options})

@@ -11,4 +11,14 @@ from pymhd.problems.island import island
 from pymhd.problems.manufactured import mms2d, mms3d
 from pymhd.problems.orszag_tang import orszag_tang
 
-__all__ = ["duct", "fringe", "hartmann", "island", "ldc2d", "ldc3d", "mms2d", "mms3d", "orszag_tang"]
+__all__ = [
+    "duct",
+    "fringe",
+    "hartmann",
+    "island",
+    "ldc2d",
+    "ldc3d",
+    "mms2d",
+    "mms3d",
+    "orszag_tang",
+]

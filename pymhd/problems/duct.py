@@ -1,14 +1,23 @@
 """The flows of Shercliff and Hunt: developed flow in a square duct, across a uniform field."""
 
+from numbers import Real
+
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
 
+
+class Unstated(int):
+    """A default that can be told from the same number, given."""
+
+
 DEFAULT_HA = 20
-DEFAULT_BASE = 16
-FINE_BASE = 32
-FINE_FROM_HA = 100
+DEFAULT_BASE = Unstated(16)
+# Up to this Ha, the default mesh resolves the side layers between insulating walls. Conducting
+# walls drive jets there, which lower the limit by up to this factor.
+RESOLVED_HA = 5000
+JETS = 40
 # The cells at the walls, as a share of the mean width, follow the thickness of the layers there:
 SIDE_CELLS = 1.5  # over √Ha, at the walls along the field
 HARTMANN_CELLS = 9  # over Ha, at the walls across the field
@@ -16,7 +25,7 @@ HARTMANN_CELLS = 9  # over Ha, at the walls across the field
 
 def duct(
     *,
-    base: int | None = None,
+    base: int = DEFAULT_BASE,
     levels: int = 0,
     Re: float = 1,
     Rem: float = 1,
@@ -34,9 +43,9 @@ def duct(
 
     Parameters
     ----------
-    base : int, optional
-        The number of cells a side in the cross-section of the coarse mesh. By default it is 16, and
-        32 for Rem = 0 with Ha above 100, which keeps the flow rate within 1% up to Ha = 15,000.
+    base : int
+        The number of cells a side in the cross-section of the coarse mesh. With Rem = 0 the default
+        doubles where 16 would leave about 1% in the flow rate.
     levels : int
         How often the coarse mesh is refined.
     Re, Rem : float
@@ -62,14 +71,14 @@ def duct(
     (100.0, Boundary(magnetic=inf))
     """
     S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
-    if base is None:
-        base = FINE_BASE if Rem == 0 and Ha > FINE_FROM_HA else DEFAULT_BASE
+    across = Boundary(magnetic=wall_conductance)
+    if base is DEFAULT_BASE and Rem == 0 and _has_sharp_side_layers(Ha, wall_conductance):
+        base = 2 * base
     x_grading = grading(base, SIDE_CELLS / max(Ha, 1) ** 0.5)
     y_grading = grading(base, HARTMANN_CELLS / max(Ha, 1))
     extent = [[-1, 1], [-1, 1], [0, 1]]
     mesh = box(extent, [base, base, 1], grading=[x_grading, y_grading, 1], periodic="z")
     side = Boundary(magnetic="insulating")
-    across = Boundary(magnetic=wall_conductance)
     return Problem(
         mesh,
         levels=levels,
@@ -85,3 +94,8 @@ def duct(
         speed=1,
         name="duct",
     )
+
+
+def _has_sharp_side_layers(Ha: float, wall_conductance: float) -> bool:
+    c = min(wall_conductance, 1) if isinstance(wall_conductance, Real) else 1
+    return Ha * (1 + JETS * abs(c) ** 0.5) > RESOLVED_HA

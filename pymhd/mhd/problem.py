@@ -17,6 +17,7 @@ from pymhd.mhd.boundary import Boundary, Condition, resolve_boundaries
 from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
 from pymhd.mhd.model import Model
+from pymhd.mhd.report_checks import check_lines, check_sections
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
 
@@ -67,6 +68,10 @@ class Problem:
         Where the fields are reported.
     forces, fluxes : list of names
         The boundaries whose force or volume flux is reported.
+    sections : list of (axis, position)
+        The planes, such as ("x", 2), whose area, volume flux and mean pressure are reported.
+    lines : list of (start, end)
+        The segments along which `record` writes profiles.
     reconnection_point : point, optional
         Where curl B is followed in time, in 2D.
     name : str
@@ -106,6 +111,8 @@ class Problem:
     probes: Sequence[Sequence[float]] = ()
     forces: Sequence[str | int] = ()
     fluxes: Sequence[str | int] = ()
+    sections: Sequence[Sequence[Any]] = ()
+    lines: Sequence[Sequence[Sequence[float]]] = ()
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
     model: Model = VISCORESISTIVE  # not part of the fixed interface
@@ -169,6 +176,8 @@ class Problem:
         for boundary in (*self.forces, *self.fluxes):
             self.mesh.boundary_name(boundary)
         check_points(self.mesh, self.probes, "probe")
+        check_sections(self.mesh, self.levels, self.sections)
+        check_lines(self.mesh, self.levels, self.lines)
         if self.reconnection_point is not None:
             if self.mesh.dim != 2:
                 raise InputError("reconnection_point needs a 2D problem")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymhd.fem.batches import cell_maps
-from pymhd.fem.locate import locate
+from pymhd.fem.locate import Found, locate
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.system import System
 
@@ -23,10 +23,12 @@ def values_in_cells(system: System, x: Array, cells: Array, reference: Array) ->
     return {**values, **derived}
 
 
-def values_at(system: System, x: Array, points: Array) -> dict[str, Array]:
+def values_at(
+    system: System, x: Array, points: Array, found: Found | None = None
+) -> dict[str, Array]:
     """Return each field as (point, component): its mean over the cells at a point, or NaN."""
     ranks = system.ranks
-    which, cells, reference = locate(system.mesh, points, system.problem.mesh, ranks)
+    which, cells, reference = found or locate(system.mesh, points, system.problem.mesh, ranks)
     mine = system.mesh.owners[-1][cells] == ranks.rank
     counts = ranks.sum(np.bincount(which[mine], minlength=len(points)))
     counts = np.where(counts > 0, counts, np.nan)

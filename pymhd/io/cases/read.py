@@ -11,6 +11,7 @@ from pymhd.errors import integer
 from pymhd.fem.locate import check_points
 from pymhd.fem.mesh import Mesh
 from pymhd.io.cases.boundaries import read_boundaries
+from pymhd.io.cases.cuts import as_lines, as_sections
 from pymhd.io.cases.mesh import read_mesh_table
 from pymhd.io.cases.parameters import checked_overrides, read_parameters
 from pymhd.io.cases.tables import TABLES, Table
@@ -145,6 +146,8 @@ def _report(table: Table, mesh: Mesh) -> dict[str, Any]:
         "probes": table.get("probes", partial(_as_probes, mesh=mesh), default=()),
         "forces": table.get("forces", as_names, default=()),
         "fluxes": table.get("fluxes", as_names, default=()),
+        "sections": table.get("sections", as_sections, default=()),
+        "lines": table.get("lines", as_lines, default=()),
     }
 
 

@@ -17,7 +17,7 @@ TABLES = {
     "time": ("dt", "end", "scheme"),
     "initial": ("velocity", "B"),
     "exact": FIELDS,
-    "report": ("probes", "forces", "fluxes"),
+    "report": ("probes", "forces", "fluxes", "sections", "lines"),
 }
 
 

@@ -81,6 +81,9 @@ def _flattened(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         if key == "probes":
             for probe in value:
                 yield from _probe_lines(probe)
+        elif key == "sections":
+            for section in value:
+                yield from _section_lines(section)
         elif isinstance(value, dict):
             for name, entry in value.items():
                 yield f"{key}: {name}", entry
@@ -93,6 +96,11 @@ def _flattened(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def _probe_lines(probe: dict[str, Any]) -> list[tuple[str, Any]]:
     point = _text(probe["point"])
     return [(f"{name} at {point}", value) for name, value in probe.items() if name != "point"]
+
+
+def _section_lines(section: dict[str, Any]) -> list[tuple[str, Any]]:
+    plane = f"{section['axis']} = {_text(section['at'])}"
+    return [(f"section {plane}: {name}", section[name]) for name in ("area", "flux", "p")]
 
 
 def _varied_parameters(results: list[Result]) -> dict[str, list[float]]:

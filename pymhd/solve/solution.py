@@ -15,7 +15,11 @@ from pymhd.linalg.memory import peak_bytes
 from pymhd.mhd import diagnostics
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.profiles import profile_points
+from pymhd.mhd.report_checks import check_line, check_section
+from pymhd.mhd.reports import Reports, flat_scalars
 from pymhd.mhd.sampling import values_at
+from pymhd.mhd.sections import Section
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
 from pymhd.solve.history import RECONNECTION
@@ -55,6 +59,7 @@ class Solution:
     """
 
     system: System
+    reports: Reports
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
     moments: Sequence[Moment]  # the state, after the one before it if there is one
@@ -92,7 +97,51 @@ class Solution:
         that hold the point.
         """
         values = values_at(self.system, self.x, check_points(self.problem.mesh, points, "point"))
-        return {name: rows[:, 0] if rows.shape[1] == 1 else rows for name, rows in values.items()}
+        return flat_scalars(values)
+
+    def section(self, axis: str, at: float) -> dict[str, Any]:
+        """Return the `area`, the `flux` along the axis and the mean pressure `p` on a plane.
+
+        Parameters
+        ----------
+        axis : {"x", "y", "z"}
+        at : float
+            The plane is where that coordinate has this value. Both are in the result too.
+
+        Examples
+        --------
+        >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+        >>> section = solution.section("x", 0.1)
+        >>> round(section["area"], 12), abs(section["flux"]) < 1e-8
+        (1.0, True)
+        """
+        plane = check_section(self.problem.mesh, self.problem.levels, axis, at)
+        return Section(self.system, plane).measure(self.x)
+
+    def line(self, start: Sequence[float], end: Sequence[float]) -> dict[str, Array]:
+        """Return the fields along a segment, sampled within each cell that it crosses.
+
+        Parameters
+        ----------
+        start, end : point
+            Parts of the segment that lie outside the mesh are left out.
+
+        Returns
+        -------
+        dict
+            The `distance` from the start, the `point`, and the fields as `at` gives them.
+
+        Examples
+        --------
+        >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+        >>> profile = solution.line([0, -0.5], [0, 0.5])
+        >>> profile["distance"].shape, profile["u"].shape
+        ((12,), (12, 2))
+        """
+        ends = check_line(self.problem.mesh, self.problem.levels, start, end)
+        distances, points = profile_points(self.system, ends[0], ends[1])
+        values = flat_scalars(values_at(self.system, self.x, points))
+        return {"distance": distances, "point": points, **values}
 
     def force(self, boundary: str | int) -> list[float]:
         """Return the force of the fluid on a boundary, without the Maxwell stress."""
@@ -121,21 +170,10 @@ class Solution:
             summary.update({key: row[key] for key in RECONNECTION if key in row})
         if problem.exact:
             summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
-        summary["probes"] = self._probes()
-        summary["forces"] = {str(name): self.force(name) for name in problem.forces}
-        summary["fluxes"] = {str(name): self.flux(name) for name in problem.fluxes}
+        summary.update(self.reports.measure(self.x, self.coefficients))
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary
-
-    def _probes(self) -> list[dict[str, Any]]:
-        if not len(self.problem.probes):
-            return []
-        points = np.array(self.problem.probes, dtype=float)
-        columns = {"point": points, **self.at(points)}
-        return [
-            {name: rows[i].tolist() for name, rows in columns.items()} for i in range(len(points))
-        ]
 
     def snapshot(self) -> Snapshot:
         """Return the state in the form that a checkpoint stores."""

@@ -19,6 +19,7 @@ from pymhd.mhd.checks import check_data
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reports import Reports
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.setup import Setup
@@ -86,6 +87,7 @@ class Solver:
             if coarsest and coarsest.degree < degree:
                 self.hierarchy.add_degree_one()
             self.setup = Setup(self.hierarchy, self.settings)
+            self._reports = Reports(self.hierarchy.finest)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
         self._set_up_seconds = time.perf_counter() - started
@@ -127,6 +129,7 @@ class Solver:
                 return
             self._latest = Solution(
                 system=self.hierarchy.finest,
+                reports=self._reports,
                 settings=self.settings,
                 factorised_dofs=self.hierarchy.most_factorised,
                 convergence=self._convergence,

@@ -11,6 +11,7 @@ from pymhd.io.results.checkpoint import load_checkpoint, save_checkpoint
 from pymhd.io.results.folder import (
     FAILURE,
     HISTORY,
+    LINES,
     SERIES,
     SUMMARY,
     check_folder,
@@ -19,6 +20,7 @@ from pymhd.io.results.folder import (
     set_aside,
 )
 from pymhd.io.results.history import Row, append_row, begin_history, flush_history
+from pymhd.io.results.lines import write_lines
 from pymhd.io.results.signals import Signals
 from pymhd.io.results.vtk import cut_series, write_vtk
 from pymhd.io.results.writing import replace_text, writing
@@ -170,6 +172,7 @@ class _Recorder:
         self.earlier, drawn = self.ranks.broadcast((self.earlier, drawn))
         if not drawn:
             write_vtk(solution, folder / SERIES)
+        write_lines(solution, folder / LINES)
         self.saved = True
 
     def _save(self, solution: Solution) -> None:
@@ -178,6 +181,7 @@ class _Recorder:
                 flush_history(self.folder / HISTORY)
         save_checkpoint(solution, self.folder)
         write_vtk(solution, self.folder / SERIES)
+        write_lines(solution, self.folder / LINES)
         self.saved = True
 
     def _write(self, name: str, text: str) -> None:

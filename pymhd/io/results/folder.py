@@ -18,6 +18,7 @@ SERIES = "solution.pvd"
 FRAMES = "solution"  # the subfolder of the files that SERIES lists
 SUMMARY = "summary.json"
 HISTORY = "history.csv"
+LINES = "lines"
 FAILURE = "failed.txt"
 PICTURES = ("u.png", "B.png", "convergence.png", "history.png")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
@@ -25,7 +26,7 @@ RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
 def results(folder: Path) -> list[str]:
     """Return the names in a folder that a run would overwrite."""
-    found = [name for name in RESULTS if os.path.lexists(folder / name)]
+    found = [name for name in (*RESULTS, f"{LINES}/1.csv") if os.path.lexists(folder / name)]
     if checkpoint.has_checkpoint(folder):
         found.append(checkpoint.FOLDER)
     return found
@@ -81,7 +82,7 @@ def set_aside(folder: Path) -> None:
     aside.mkdir()
     if checkpoint.has_checkpoint(folder):
         shutil.copytree(folder / checkpoint.FOLDER, aside / checkpoint.FOLDER)
-    for name in (*RESULTS, FRAMES, FAILURE):
+    for name in (*RESULTS, FRAMES, LINES, FAILURE):
         if os.path.lexists(folder / name):
             (folder / name).rename(aside / name)
     logging.getLogger("pymhd").warning("the earlier results are kept in %s", printable(aside))

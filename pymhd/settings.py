@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -19,6 +20,7 @@ MOST_HALVINGS = 30
 MOST_THREADS = 1024
 TIGHTEST_TOLERANCE = 1e-12
 LOOSEST_TOLERANCE = 0.1
+TIME_MARGIN = 10  # by which a time step's error must exceed what the iterations leave, to be seen
 PAPER_GAMMA = 1e4
 
 
@@ -52,6 +54,9 @@ class Settings:
         The block that the outer Schur complement eliminates.
     tolerance : float, default 1e-7
         The relative error that the iterations may leave in each field, from 1e-12 to 0.1.
+    time_tolerance : float, optional
+        The relative error that a time step may add. The steps then follow an estimate of it, and
+        dt is the longest step and the interval of the output. By default it is the problem's.
     halvings : int, default 8
         How often a time step that fails may be halved.
     threads : int, optional
@@ -84,6 +89,7 @@ class Settings:
     solver: str = "fast"
     eliminate: str = "up"
     tolerance: float = 1e-7
+    time_tolerance: float | None = None
     halvings: int = 8
     threads: int | None = None
     preconditioner: Callable[[Any], Any] | None = None
@@ -109,6 +115,8 @@ class Settings:
                 f"tolerance must lie between {TIGHTEST_TOLERANCE} and {LOOSEST_TOLERANCE}, "
                 f"not {self.tolerance!r}"
             )
+        if self.time_tolerance is not None:
+            checked["time_tolerance"] = _time_tolerance(self.time_tolerance, checked["tolerance"])
         if self.preconditioner is not None and not callable(self.preconditioner):
             raise InputError(
                 "preconditioner must be a function from a Jacobian to a LinearOperator"
@@ -142,3 +150,16 @@ class Settings:
     def penalty(self) -> float:
         """The interior penalty σ: `sigma`, or its default for this degree."""
         return max(6, 3 * self.degree**2) if self.sigma is None else self.sigma
+
+
+def _time_tolerance(given: float, tolerance: float) -> float:
+    value = number("the time tolerance", given)
+    if value > LOOSEST_TOLERANCE:
+        raise InputError(f"the time tolerance must be at most {LOOSEST_TOLERANCE}, not {value:g}")
+    least = TIME_MARGIN * tolerance
+    if value < least and not math.isclose(value, least):
+        raise InputError(
+            f"the time tolerance {value:g} must be at least {TIME_MARGIN} times the tolerance of "
+            f"the iterations, which is {tolerance:g}; lower that too"
+        )
+    return value

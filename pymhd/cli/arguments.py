@@ -59,6 +59,7 @@ DISCRETISATION = [
     Option("--mu", float, "X", "weight of the jumps of grad u (default 1.5e-3 times the speed)"),
     Option("--dt", float, "X", "time step; makes a steady problem transient"),
     Option("--t-end", float, "X", "end time"),
+    Option("--time-tolerance", float, "X", "relative error of a step; --dt is then the longest"),
     Option("--scheme", str, "bdf2|cn|euler", "time stepping (default bdf2)"),
 ]
 SOLVER = [

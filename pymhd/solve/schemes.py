@@ -1,4 +1,4 @@
-"""The formulas of time stepping: implicit Euler, Crank–Nicolson and BDF2, and the first guess."""
+"""The formulas of time stepping: backward differences, Crank–Nicolson, errors and first guesses."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,6 +10,7 @@ from pymhd.linalg.arrays import Array
 
 # The weight of the new state in the time derivative, times Δt, where all steps are alike.
 RATES = {"euler": 1.0, "bdf2": 1.5, "cn": 2.0}
+ORDERS = {"euler": 1, "bdf2": 2, "cn": 2, "bdf3": 3, "bdf4": 4}  # the last two only adaptively
 ON_GRID = 1e-9  # of a step
 SLIVER = 0.01  # of a step; a rest that is shorter goes with the step before it
 
@@ -37,14 +38,34 @@ def difference(scheme: str, past: Sequence[Moment], t: float) -> Difference:
     now = past[-1].t
     x = past[-1].x
     dt = t - now
-    if scheme == "euler":
-        return Difference(1 / dt, x / dt)
-    if scheme == "cn" or len(past) == 1:
+    if scheme == "cn" or (scheme != "euler" and len(past) == 1):
         return Difference(2 / dt, 2 / dt * x, trapezoidal=True)
-    ratio = dt / (now - past[-2].t)
-    rate = (1 + 2 * ratio) / (1 + ratio) / dt
-    known = ((1 + ratio) * x - ratio**2 / (1 + ratio) * past[-2].x) / dt
-    return Difference(rate, known)
+    # Backward differences: the slope at t of the polynomial through the states.
+    used = past[-ORDERS[scheme] :]
+    times = [moment.t for moment in used]
+    known = sum(_lagrange(times, each.t, t) / (t - each.t) * each.x for each in used)
+    return Difference(sum(1 / (t - time) for time in times), np.asarray(known))
+
+
+def _lagrange(times: Sequence[float], own: float, t: float) -> float:
+    """The value at t of the polynomial that is one at the time `own`, and zero at the others."""
+    return math.prod((t - other) / (own - other) for other in times if other != own)
+
+
+def local_error(scheme: str, past: Sequence[Moment]) -> Array:
+    """Estimate what a scheme adds to the global error in the last step, from order + 2 states.
+
+    With equal steps h that is h³/12 x‴ for Crank–Nicolson, and hᵏ⁺¹ x⁽ᵏ⁺¹⁾ / (k + 1) for backward
+    differences of order k. It is a multiple of what extrapolation misses of the last state.
+    """
+    *earlier, last = past[-(ORDERS[scheme] + 2) :]
+    times = [moment.t for moment in earlier]
+    miss = last.x - sum(_lagrange(times, each.t, last.t) * each.x for each in earlier)
+    step = last.t - times[-1]
+    share = step / (last.t - times[0])
+    if scheme == "cn":
+        share *= step / (last.t - times[1]) / 2
+    return np.asarray(share * miss)
 
 
 def next_time(t: float, dt: float, t_end: float) -> float:

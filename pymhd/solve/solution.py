@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -22,9 +23,9 @@ from pymhd.mhd.sampling import values_at
 from pymhd.mhd.sections import Section
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
-from pymhd.solve.history import RECONNECTION
+from pymhd.solve.history import RECONNECTION, Log, Row
 from pymhd.solve.newton import Progress
-from pymhd.solve.schemes import Moment
+from pymhd.solve.schemes import SLIVER, Moment
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 
 
@@ -43,7 +44,7 @@ class Solution:
     steps : int
         The time steps so far.
     history : list of dict
-        A row for the first time and for each step.
+        A row for the first time and for each multiple of dt.
     convergence : list
         The monitor's records of the last nonlinear solve.
 
@@ -62,7 +63,7 @@ class Solution:
     reports: Reports
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
-    moments: Sequence[Moment]  # the state, after the one before it if there is one
+    moments: Sequence[Moment]  # the state, after those before it that a restart needs
     steps: int = 0
     nonlinear_iterations: int = 0
     linear_iterations: int = 0
@@ -70,7 +71,8 @@ class Solution:
     factorised_dofs: int = 0
     seconds: float = 0.0
     convergence: Sequence[Progress] = ()
-    history: Sequence[dict[str, float]] = ()
+    log: Log = field(default_factory=Log)  # shared with the later solutions of the run
+    logged: int = 0  # how many of its rows are this solution's
     initial_current: float | None = None
 
     def __repr__(self) -> str:
@@ -89,6 +91,28 @@ class Solution:
     def x(self) -> Array:
         """This rank's unknowns, block after block."""
         return self.moments[-1].x
+
+    @property
+    def history(self) -> Sequence[Row]:
+        return self.log.first(self.logged)
+
+    @property
+    def row(self) -> Row:
+        """The last row of the history."""
+        return self.log.rows[self.logged - 1]
+
+    @property
+    def intervals(self) -> int:
+        """What `--every` counts: the steps, or the multiples of dt if the steps are adaptive."""
+        if self.settings.time_tolerance is None or self.problem.dt is None:
+            return self.steps
+        return math.floor(self.t / self.problem.dt + SLIVER / 2)
+
+    @property
+    def steps_in_history(self) -> int:
+        """The time steps that led from the history's first row to its last."""
+        counts = [row.get("steps", math.nan) for row in self.history[1:]]
+        return int(np.nan_to_num(counts, nan=1).sum())
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
         """Return u, p, E, B and j at some points.
@@ -166,8 +190,7 @@ class Solution:
         }
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)
-            row = self.history[-1]
-            summary.update({key: row[key] for key in RECONNECTION if key in row})
+            summary.update({key: self.row[key] for key in RECONNECTION if key in self.row})
         if problem.exact:
             summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
         summary.update(self.reports.measure(self.x, self.coefficients))

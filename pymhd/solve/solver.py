@@ -28,10 +28,11 @@ from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.history import History
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.schemes import RATES, Moment, next_time
+from pymhd.solve.schemes import RATES, Moment
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.stepping import Stepper
+from pymhd.solve.transient import march
 
 
 class Solver:
@@ -111,7 +112,7 @@ class Solver:
     def steps(self, start: Solution | Snapshot | None = None) -> Iterator[Solution]:
         """Yield the solution at the first time and after each step, or the one steady solution.
 
-        `start` is as for `solve`.
+        `start` is as for `solve`. With a `time_tolerance`, the solutions are still dt apart.
 
         Examples
         --------
@@ -182,34 +183,13 @@ class Solver:
         }
 
     def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
-        dt, t_end = self.problem.dt, self.problem.t_end
-        assert dt is not None and t_end is not None
+        t_end = self.problem.t_end
+        assert t_end is not None
         newton = Newton(self.hierarchy.finest, self.setup, self._note)
         past = self._past(snapshot, t_end) if snapshot else None
         stepper = Stepper(newton, self.parameters, past)
-        history = History(newton.system, snapshot.initial_current if snapshot else None)
-        history.add(stepper.past[-1], 0, 0)
-        steps = snapshot.steps if snapshot else 0
-        while True:
-            t = stepper.past[-1].t
-            nonlinear = newton.iterations
-            linear = newton.linear.iterations
-            yield {
-                "moments": stepper.past[-2:],
-                "coefficients": self._coefficients(t),
-                "steps": steps,
-                "nonlinear_iterations": nonlinear,
-                "linear_iterations": linear,
-                "total_linear_iterations": linear,
-                "history": history.rows[:],
-                "initial_current": history.initial_current,
-            }
-            if t >= t_end:
-                return
-            stepper.advance(next_time(t, dt, t_end))
-            steps += 1
-            counts = newton.iterations - nonlinear, newton.linear.iterations - linear
-            history.add(stepper.past[-1], *counts)
+        history = History(self._reports, snapshot.initial_current if snapshot else None)
+        yield from march(stepper, history, self._coefficients, snapshot.steps if snapshot else 0)
 
     def _past(self, snapshot: Snapshot, t_end: float) -> list[Moment]:
         """The snapshot's states on the finest level; only the last, if the problem has changed."""
@@ -248,7 +228,11 @@ def _settings(problem: Problem, given: dict[str, Any], ranks: Ranks) -> Settings
     known = [field.name for field in fields(Settings)]
     for name in given.keys() - known:
         raise unknown("setting", name, known)
+    if given.get("time_tolerance") is None:
+        given = {**given, "time_tolerance": problem.time_tolerance}
     settings = Settings(**given)
+    if settings.time_tolerance is not None and problem.dt is None:
+        raise InputError("a time tolerance needs a transient problem; give dt and an end time")
     if settings.continuous:
         _check_scott_vogelius(problem, settings.degree)
     usual = threads.cores() if ranks.size == 1 else 1

@@ -15,15 +15,19 @@ from pymhd.solve.abrupt_start import starts_abruptly
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.schemes import Difference, Moment, difference, extrapolate
+from pymhd.solve.schemes import ORDERS, Difference, Moment, difference, extrapolate
 from pymhd.solve.stopping import Experience
 
-REMEMBERED = 5  # states, for the first guess
+REMEMBERED = max(ORDERS.values()) + 2  # states, for an error estimate
+GUESSED_FROM = 5  # states
 DAMPING_STEPS = 4  # of implicit Euler, into which the first step after an abrupt start is cut
 
 
 class Stepper:
-    """`past` holds the latest states, the newest last. By default it is the initial state."""
+    """`past` holds the latest states, the newest last. By default it is the initial state.
+
+    A step replaces that list. Putting an earlier one back undoes the steps since.
+    """
 
     def __init__(
         self, newton: Newton, parameters: Parameters, past: list[Moment] | None = None
@@ -37,22 +41,36 @@ class Stepper:
         self._is_strong = system.holds(*model.strong)
         self._experience = Experience()  # of the last step
         self.past = past or [Moment(0.0, self.data.state())]
-        self._is_first = True
+        self._start = self.past[-1]
         if len(self.past) == 1:
             self._complete(self.past[0])
 
-    def advance(self, t: float) -> None:
-        """Take the step to t, or raise ConvergenceError."""
-        is_abrupt = self._is_first and starts_abruptly(self.newton, self.past, t, self._at(t))
-        self._is_first = False
-        if is_abrupt:
+    def advance(self, t: float, scheme: str | None = None) -> None:
+        """Take the step to t, by default with the problem's scheme, or raise ConvergenceError."""
+        is_first = self.past[-1] is self._start
+        if is_first and starts_abruptly(self.newton, self.past, t, self._at(t)):
             self.past = self._damped_start(t)
         else:
-            reached = self._reach(self.system.problem.scheme, self.past, t)
+            reached = self._reach(scheme or self.system.problem.scheme, self.past, t)
             self.past = [*self.past, reached][-REMEMBERED:]
         if t == self.system.problem.t_end:
             c = self._at(t, rate=1 / (t - self.past[-2].t))
             notice_rounding(self.system, self.newton.magnitudes(self.past[-1].x, c))
+
+    def deviation(self, moment: Moment) -> Array:
+        """Return a state less the reference."""
+        if moment.deviation is None:
+            return moment.x - self.system.reference(moment.t)
+        return moment.deviation
+
+    def sizes(self, least_speed: float) -> Sizes:
+        """Return what the last step's error in each field is measured against."""
+        scales = self.newton.scales
+        t, x, _ = self.past[-1]
+        c = self._at(t, rate=1 / (t - self.past[-2].t))
+        typical = scales.typical(x, c, self.settings.tolerance)
+        speed = max(typical["u"], least_speed)
+        return scales.induced(replace(typical, sizes={**typical.sizes, "u": speed}))
 
     def _damped_start(self, t: float) -> list[Moment]:
         """Rannacher's start, whose short Euler steps take up a jump and damp what it excites.
@@ -120,11 +138,12 @@ class Stepper:
     def _difference(self, scheme: str, past: list[Moment], t: float) -> Difference:
         """The time derivative in terms of the new deviation. The reference's own part is known."""
         reference = self.system.reference
-        deviations = [Moment(each.t, self._deviation(each)) for each in past[-2:]]
+        past = past[-ORDERS[scheme] :]
+        deviations = [Moment(each.t, self.deviation(each)) for each in past]
         derivative = difference(scheme, deviations, t)
         if not self.system.references.varies_in_time:
             return derivative
-        references = [Moment(each.t, np.asarray(reference(each.t))) for each in past[-2:]]
+        references = [Moment(each.t, np.asarray(reference(each.t))) for each in past]
         rate, known, _ = difference(scheme, references, t)
         return derivative._replace(known=derivative.known + known - rate * reference(t))
 
@@ -167,13 +186,9 @@ class Stepper:
     def _extrapolate(self, past: list[Moment], t: float) -> Array:
         """The deviation from the reference at t."""
         scales = self.newton.scales
-        solved = [moment for moment in past if moment.t > 0]  # the initial state has no multipliers
-        deviations = [Moment(each.t, self._deviation(each)) for each in solved or past[-1:]]
+        # The initial state has no multipliers.
+        solved = [moment for moment in past[-GUESSED_FROM:] if moment.t > 0]
+        deviations = [Moment(each.t, self.deviation(each)) for each in solved or past[-1:]]
         sizes = scales.norms(past[-1].x)
         size = partial(scales.relative, sizes=sizes, fields=self.model.evolving)
         return extrapolate(deviations, t, size)
-
-    def _deviation(self, moment: Moment) -> Array:
-        if moment.deviation is None:
-            return moment.x - self.system.reference(moment.t)
-        return moment.deviation

@@ -60,6 +60,8 @@ class Problem:
     dt, t_end : float, optional
         The time step and the end time. Leave both out for a steady problem.
     scheme : {"bdf2", "cn", "euler"}
+    time_tolerance : float, optional
+        The relative error that a time step may add. It makes the steps adaptive, and at most dt.
     initial_velocity, initial_B : field, optional
         Zero and `B0` by default.
     exact : dict
@@ -105,6 +107,7 @@ class Problem:
     dt: float | None = None
     t_end: float | None = None
     scheme: str = "bdf2"
+    time_tolerance: float | None = None  # `Settings` checks it
     initial_velocity: Given | None = None
     initial_B: Given | None = None
     exact: Mapping[str, Given] = field(default_factory=dict)

@@ -23,6 +23,7 @@ PARAMETERS = {
     "scheme": Parameter("time", "scheme", as_text, partial(keyword, known=SCHEMES)),
     "dt": Parameter("time", "dt", as_number, number),
     "t_end": Parameter("time", "end", as_number, partial(number, zero=True)),
+    "time_tolerance": Parameter("time", "time_tolerance", as_number, number),
     "Re": Parameter("physics", "Re", as_number, number),
     "Rem": Parameter("physics", "Rem", as_number, number),
     "S": Parameter("physics", "S", as_number, partial(number, zero=True)),

@@ -14,7 +14,7 @@ BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E")
 TABLES = {
     "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
     "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
-    "time": ("dt", "end", "scheme"),
+    "time": ("dt", "end", "scheme", "time_tolerance"),
     "initial": ("velocity", "B"),
     "exact": FIELDS,
     "report": ("probes", "forces", "fluxes", "sections", "lines"),

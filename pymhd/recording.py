@@ -19,12 +19,13 @@ from pymhd.io.results.folder import (
     same_folder,
     set_aside,
 )
-from pymhd.io.results.history import Row, append_row, begin_history, flush_history
+from pymhd.io.results.history import append_row, begin_history, flush_history, with_columns
 from pymhd.io.results.lines import write_lines
 from pymhd.io.results.signals import Signals
 from pymhd.io.results.vtk import cut_series, write_vtk
 from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.profile import phase
+from pymhd.solve.history import Log, Row
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
@@ -124,8 +125,8 @@ class _Recorder:
                 return
             with writing(self.folder / HISTORY, self.ranks):
                 if self.ranks.rank == 0:
-                    append_row(self.folder / HISTORY, solution.history[-1])
-            if self.complete or (self.every and solution.steps % self.every == 0):
+                    append_row(self.folder / HISTORY, solution.row, self.earlier[0])
+            if self.complete or (self.every and solution.intervals % self.every == 0):
                 self._save(solution)
 
     def rescue(self, failure: ConvergenceError | None = None) -> str | None:
@@ -142,10 +143,12 @@ class _Recorder:
     def finish(self, solution: Solution) -> Solution:
         """The last solution, with the history and the iteration counts of the whole folder."""
         if self.earlier:
-            history = [*self.earlier, *solution.history[1:]]
+            later = [with_columns(row, self.earlier[0]) for row in solution.history[1:]]
+            history = [*self.earlier, *later]
             solution = replace(
                 solution,
-                history=history,
+                log=Log(history),
+                logged=len(history),
                 nonlinear_iterations=int(sum(row["nonlinear_iterations"] for row in history)),
                 linear_iterations=int(sum(row["linear_iterations"] for row in history)),
             )

@@ -65,7 +65,7 @@ def _solve_combination(
     try:
         solution = _solve_and_write(solver, options, folders)
         summary = solution.summary
-        steps = len(solution.history[1:])  # the first row is the starting state
+        steps = solution.steps_in_history
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
         description = describe(solver.hierarchy.finest, solver.settings)

@@ -23,6 +23,7 @@ from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.model import Model
 from pymhd.mhd.model_input import check_model_input
 from pymhd.mhd.pickling import problem_state
+from pymhd.mhd.report_checks import check_lines, check_sections
 from pymhd.mhd.solids import Region, resolve_regions
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
@@ -76,6 +77,8 @@ class Problem:
     dt, t_end : float, optional
         The time step and the end time. Leave both out for a steady problem.
     scheme : {"bdf2", "cn", "euler"}
+    time_tolerance : float, optional
+        The relative error that a time step may add. It makes the steps adaptive, and at most dt.
     initial_velocity, initial_B : field, optional
         Zero and `B0` by default.
     exact : dict
@@ -84,6 +87,10 @@ class Problem:
         Where the fields are reported.
     forces, fluxes : list of names
         The boundaries whose force or volume flux is reported.
+    sections : list of (axis, position)
+        The planes, such as ("x", 2), whose area, volume flux and mean pressure are reported.
+    lines : list of (start, end)
+        The segments along which `record` writes profiles.
     reconnection_point : point, optional
         Where curl B is followed in time, in 2D.
     name : str
@@ -122,12 +129,15 @@ class Problem:
     dt: float | None = None
     t_end: float | None = None
     scheme: str = "bdf2"
+    time_tolerance: float | None = None  # `Settings` checks it
     initial_velocity: Given | None = None
     initial_B: Given | None = None
     exact: Mapping[str, Given] = field(default_factory=dict)
     probes: Sequence[Sequence[float]] = ()
     forces: Sequence[str | int] = ()
     fluxes: Sequence[str | int] = ()
+    sections: Sequence[Sequence[Any]] = ()
+    lines: Sequence[Sequence[Sequence[float]]] = ()
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
     # These two are not part of the fixed interface.
@@ -208,6 +218,8 @@ class Problem:
         for boundary in (*self.forces, *self.fluxes):
             self.mesh.boundary_name(boundary)
         check_points(self.mesh, self.probes, "probe")
+        check_sections(self.mesh, self.levels, self.sections)
+        check_lines(self.mesh, self.levels, self.lines)
         if self.reconnection_point is not None:
             if self.mesh.dim != 2:
                 raise InputError("reconnection_point needs a 2D problem")

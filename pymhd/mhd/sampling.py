@@ -4,7 +4,7 @@ import numpy as np
 
 from pymhd.fem.batches import cell_maps
 from pymhd.fem.forms import Slot
-from pymhd.fem.locate import locate
+from pymhd.fem.locate import Found, locate
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.data import Data
 from pymhd.mhd.fields import Fields
@@ -56,13 +56,15 @@ def values_in_cells(
     }
 
 
-def values_at(system: System, x: Array, t: float, points: Array) -> dict[str, Array]:
+def values_at(
+    system: System, x: Array, t: float, points: Array, found: Found | None = None
+) -> dict[str, Array]:
     """Return each field as (point, component): its mean over the cells at a point, or NaN.
 
     On the face of a solid, only the fluid's cells count.
     """
     ranks = system.ranks
-    which, cells, reference = locate(system.mesh, points, system.problem.mesh, ranks)
+    which, cells, reference = found or locate(system.mesh, points, system.problem.mesh, ranks)
     is_fluid = system.mesh.is_fluid[cells]
     is_wet = ranks.sum(np.bincount(which[is_fluid], minlength=len(points))) > 0
     mine = (system.mesh.owners[-1][cells] == ranks.rank) & (is_fluid | ~is_wet[which])

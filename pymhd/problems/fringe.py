@@ -88,6 +88,7 @@ def fringe(
         dt=dt,
         t_end=t_end,
         scheme=scheme,
+        sections=[("x", -6), ("x", 2)],
         speed=1,
         name="fringe",
         default_settings={"degree": 3, "mu": 0},

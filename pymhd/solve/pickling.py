@@ -7,6 +7,7 @@ from typing import Any
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reports import Reports
 
 
 def reduce_solution(solution: Any) -> tuple[Any, ...]:
@@ -16,7 +17,7 @@ def reduce_solution(solution: Any) -> tuple[Any, ...]:
             "a solution that is spread over several ranks cannot be pickled; use save_checkpoint"
         )
     arguments = {field.name: getattr(solution, field.name) for field in fields(solution)}
-    del arguments["system"]
+    del arguments["system"], arguments["reports"]
     # The user's own preconditioner has done its work, and may be a lambda.
     arguments["settings"] = replace(solution.settings, preconditioner=None)
     # The summary goes along, since it tells the memory of the process that solved.
@@ -26,6 +27,6 @@ def reduce_solution(solution: Any) -> tuple[Any, ...]:
 def _restore(kind: type, problem: Problem, arguments: dict[str, Any], summary: Any) -> Any:
     settings = arguments["settings"]
     hierarchy = Hierarchy(problem, Ranks(), settings.degree, settings.continuous)
-    solution = kind(system=hierarchy.finest, **arguments)
+    solution = kind(system=hierarchy.finest, reports=Reports(hierarchy.finest), **arguments)
     vars(solution)["summary"] = summary
     return solution

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,14 +16,18 @@ from pymhd.linalg.memory import peak_bytes
 from pymhd.mhd import diagnostics
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.profiles import profile_points
+from pymhd.mhd.report_checks import check_line, check_section
+from pymhd.mhd.reports import Reports, flat_scalars
 from pymhd.mhd.sampling import values_at
+from pymhd.mhd.sections import Section
 from pymhd.mhd.similarity import similarity
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
-from pymhd.solve.history import RECONNECTION
+from pymhd.solve.history import RECONNECTION, Log, Row
 from pymhd.solve.newton import Progress
 from pymhd.solve.pickling import reduce_solution
-from pymhd.solve.schemes import Moment
+from pymhd.solve.schemes import SLIVER, Moment
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 
 
@@ -41,7 +46,7 @@ class Solution:
     steps : int
         The time steps so far.
     history : list of dict
-        A row for the first time and for each step.
+        A row for the first time and for each multiple of dt.
     convergence : list
         The monitor's records of the last nonlinear solve.
 
@@ -57,9 +62,10 @@ class Solution:
     """
 
     system: System
+    reports: Reports
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
-    moments: Sequence[Moment]  # the state, after the one before it if there is one
+    moments: Sequence[Moment]  # the state, after those before it that a restart needs
     steps: int = 0
     nonlinear_iterations: int = 0
     linear_iterations: int = 0
@@ -67,7 +73,8 @@ class Solution:
     factorised_dofs: int = 0
     seconds: float = 0.0
     convergence: Sequence[Progress] = ()
-    history: Sequence[dict[str, float]] = ()
+    log: Log = field(default_factory=Log)  # shared with the later solutions of the run
+    logged: int = 0  # how many of its rows are this solution's
     initial_current: float | None = None
 
     def __repr__(self) -> str:
@@ -93,16 +100,80 @@ class Solution:
         """This rank's unknowns, block after block."""
         return self.moments[-1].x
 
+    @property
+    def history(self) -> Sequence[Row]:
+        return self.log.first(self.logged)
+
+    @property
+    def row(self) -> Row:
+        """The last row of the history."""
+        return self.log.rows[self.logged - 1]
+
+    @property
+    def intervals(self) -> int:
+        """What `--every` counts: the steps, or the multiples of dt if the steps are adaptive."""
+        if self.settings.time_tolerance is None or self.problem.dt is None:
+            return self.steps
+        return math.floor(self.t / self.problem.dt + SLIVER / 2)
+
+    @property
+    def steps_in_history(self) -> int:
+        """The time steps that led from the history's first row to its last."""
+        counts = [row.get("steps", math.nan) for row in self.history[1:]]
+        return int(np.nan_to_num(counts, nan=1).sum())
+
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
         """Return u, p, E, B and j at some points, and phi where there is a potential.
 
         Each has a row for each point, and scalars are flat. A value is the mean over the cells
         that hold the point.
         """
-        values = values_at(
-            self.system, self.x, self.t, check_points(self.problem.mesh, points, "point")
-        )
-        return {name: rows[:, 0] if rows.shape[1] == 1 else rows for name, rows in values.items()}
+        inside = check_points(self.problem.mesh, points, "point")
+        return flat_scalars(values_at(self.system, self.x, self.t, inside))
+
+    def section(self, axis: str, at: float) -> dict[str, Any]:
+        """Return the `area`, the `flux` along the axis and the mean pressure `p` on a plane.
+
+        Parameters
+        ----------
+        axis : {"x", "y", "z"}
+        at : float
+            The plane is where that coordinate has this value. Both are in the result too.
+
+        Examples
+        --------
+        >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+        >>> section = solution.section("x", 0.1)
+        >>> round(section["area"], 12), abs(section["flux"]) < 1e-8
+        (1.0, True)
+        """
+        plane = check_section(self.problem.mesh, self.problem.levels, axis, at)
+        return Section(self.system, plane).measure(self.x, self.t)
+
+    def line(self, start: Sequence[float], end: Sequence[float]) -> dict[str, Array]:
+        """Return the fields along a segment, sampled within each cell that it crosses.
+
+        Parameters
+        ----------
+        start, end : point
+            Parts of the segment that lie outside the mesh are left out.
+
+        Returns
+        -------
+        dict
+            The `distance` from the start, the `point`, and the fields as `at` gives them.
+
+        Examples
+        --------
+        >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
+        >>> profile = solution.line([0, -0.5], [0, 0.5])
+        >>> profile["distance"].shape, profile["u"].shape
+        ((12,), (12, 2))
+        """
+        ends = check_line(self.problem.mesh, self.problem.levels, start, end)
+        distances, points = profile_points(self.system, ends[0], ends[1])
+        values = flat_scalars(values_at(self.system, self.x, self.t, points))
+        return {"distance": distances, "point": points, **values}
 
     def force(self, boundary: str | int) -> list[float]:
         """Return the force of the fluid on a boundary, without the Maxwell stress."""
@@ -129,27 +200,13 @@ class Solution:
             summary.update(similarity(system, self.x, self.coefficients))
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)
-            row = self.history[-1]
-            summary.update({key: row[key] for key in RECONNECTION if key in row})
+            summary.update({key: self.row[key] for key in RECONNECTION if key in self.row})
         if problem.exact:
             summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
-        summary["probes"] = self._probes()
-        summary["forces"] = {str(name): self.force(name) for name in problem.forces}
-        summary["fluxes"] = {str(name): self.flux(name) for name in problem.fluxes}
-        if "phi" in system.spaces:
-            summary["currents"] = diagnostics.currents(system, self.x, self.coefficients)
+        summary.update(self.reports.measure(self.x, self.coefficients))
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary
-
-    def _probes(self) -> list[dict[str, Any]]:
-        if not len(self.problem.probes):
-            return []
-        points = np.array(self.problem.probes, dtype=float)
-        columns = {"point": points, **self.at(points)}
-        return [
-            {name: rows[i].tolist() for name, rows in columns.items()} for i in range(len(points))
-        ]
 
     def snapshot(self) -> Snapshot:
         """Return the state in the form that a checkpoint stores."""

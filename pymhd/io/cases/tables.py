@@ -17,10 +17,10 @@ TABLES = {
     "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
     "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
     "fluid": (*PROPERTIES, "induction"),
-    "time": ("dt", "end", "scheme"),
+    "time": ("dt", "end", "scheme", "time_tolerance"),
     "initial": ("velocity", "B"),
     "exact": FIELDS,
-    "report": ("probes", "forces", "fluxes"),
+    "report": ("probes", "forces", "fluxes", "sections", "lines"),
 }
 
 

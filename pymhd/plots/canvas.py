@@ -1,4 +1,4 @@
-"""What the pictures share: colours, new axes, and the edges of cells."""
+"""What the pictures share: colours, new axes, users' text, and the edges of cells."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pymhd.errors import InputError, printable
 from pymhd.fem import simplex
 from pymhd.linalg.arrays import Array
 
@@ -18,22 +19,46 @@ ORANGE = "#d55e00"
 GREY = "#555555"
 
 
-def axes(ax: Axes | None, size: tuple[float, float] | None = None, dim: int = 2) -> Any:
-    """Return the given axes, or those of a new figure of this width and height in inches."""
-    if ax is not None:
-        return ax
+def new_figure(size: tuple[float, float] | None, on_screen: bool = True) -> Any:
+    """Return a figure of this width and height in inches. Only pyplot's can be shown."""
+    if not on_screen:
+        from matplotlib.figure import Figure
+
+        return Figure(size, layout="constrained")
     from matplotlib import pyplot
 
-    figure = pyplot.figure(figsize=size, layout="constrained")
-    return figure.add_subplot(projection="3d" if dim == 3 else None)
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes(ax: Axes | None, size: tuple[float, float] | None = None, dim: int = 2) -> Any:
+    """Return the given axes, or those of a new figure. For 3D, 3D axes take flat ones' place."""
+    if ax is None:
+        return new_figure(size).add_subplot(projection="3d" if dim == 3 else None)
+    if dim == 2 or ax.name == "3d":
+        return ax
+    figure: Any = ax.figure
+    place = ax.get_subplotspec()
+    if place is None or ax.has_data():
+        raise InputError('a 3D picture needs axes with projection="3d", or an empty subplot')
+    ax.remove()
+    return figure.add_subplot(place, projection="3d")
+
+
+def plain(text: str) -> str:
+    """Return a user's text in the form in which matplotlib shows it as it is, and not as maths."""
+    return printable(text).replace("$", r"\$")
+
+
+def broken_line(segments: Array) -> Array:
+    """Return segments (segment, end, dim) as the points of one line that NaNs break."""
+    breaks = np.full_like(segments[:, :1], np.nan)
+    return np.concatenate([segments, breaks], axis=1).reshape(-1, segments.shape[-1])
 
 
 def draw_cells(ax: Any, corners: Array, colour: str, width: float) -> None:
-    """Draw the edges of triangles or tetrahedra, as one line that NaNs break."""
+    """Draw the edges of triangles or tetrahedra."""
     dim = corners.shape[-1]
     edges = corners[:, simplex.entities(dim, 1)].reshape(-1, 2, dim)
-    breaks = np.full((len(edges), 1, dim), np.nan)
-    line = np.concatenate([edges, breaks], axis=1).reshape(-1, dim)
-    ax.plot(*line.T, color=colour, linewidth=width)
+    ax.plot(*broken_line(edges).T, color=colour, linewidth=width)
     ax.set_aspect("equal")
     ax.set_axis_off()

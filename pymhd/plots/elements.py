@@ -27,6 +27,7 @@ VECTOR_STEPS = {2: 7, 3: 4}
 PANEL_HEIGHT = 0.86  # of its row; the rest is for its title
 MARKS = {"u": ("o", BLUE), "E": ("s", ORANGE), "B": ("o", BLUE)}
 STAR_COLOUR = "#fdf3d8"
+HULL_COLOUR = "#f0c94a"
 SPREAD = 0.02  # the radius on which an entity's marks lie, relative to the star's width
 
 
@@ -128,7 +129,7 @@ def plot_star(
     point : list of float, optional
         The patch nearest to this point is drawn; by default, to the middle of the domain.
     ax : matplotlib.axes.Axes, optional
-        By default, those of a new figure. For a 3D mesh they must be 3D axes.
+        By default, those of a new figure. For a 3D mesh, 3D axes replace an empty subplot.
 
     Returns
     -------
@@ -159,6 +160,8 @@ def plot_star(
     ax = axes(ax, (4.4, 4.6), mesh.dim)
     if mesh.dim == 2:
         _draw_surroundings(ax, mesh, in_star)
+    else:
+        _draw_hull(ax, mesh, in_star)
     draw_cells(ax, mesh.corners[in_star], GREY, 1.0 if mesh.dim == 2 else 0.5)
 
     sizes = space.layout.node_sizes[nodes]
@@ -172,7 +175,7 @@ def plot_star(
             *spots[of_field].T,
             marker,
             color=colour,
-            markersize=5 if mesh.dim == 2 else 2.5,
+            markersize=5 if mesh.dim == 2 else 3.2,
             markeredgewidth=0,
             label=f"${field}$: {of_field.sum()} unknowns",
         )
@@ -199,6 +202,18 @@ def _draw_surroundings(ax: Axes, mesh: Mesh, in_star: Array) -> None:
     draw_cells(ax, mesh.corners[touching], "0.8", 0.7)
     x_then_y = corners.transpose(0, 2, 1).reshape(-1, 3)  # of each triangle in turn
     ax.fill(*x_then_y, color=STAR_COLOUR, linewidth=0, zorder=0)
+
+
+def _draw_hull(ax: Any, mesh: Mesh, in_star: Array) -> None:
+    """Shade the outer faces of a 3D star, and turn it so that its edges do not hide each other."""
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    facets = mesh.entities[2][in_star]
+    is_outer = np.bincount(facets.ravel())[facets] == 1
+    faces = mesh.corners[in_star][:, simplex.entities(3, 2)][is_outer]
+    ax.add_collection3d(Poly3DCollection(faces, facecolors=HULL_COLOUR, alpha=0.15, zorder=0))
+    ax.computed_zorder = False
+    ax.view_init(elev=18, azim=-32)
 
 
 def _spread(points: Array, radius: float) -> Array:

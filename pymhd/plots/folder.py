@@ -1,18 +1,23 @@
 """The PNG files of `--plot`. They are drawn without pyplot, and so need no display."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
-import numpy as np
 from matplotlib.figure import Figure
 
+from pymhd.errors import InputError
 from pymhd.io.results.writing import replacing, writing
-from pymhd.plots.section import Section, section
-from pymhd.plots.solution import draw_section, plot_convergence, plot_history
+from pymhd.plots.field import draw_views
+from pymhd.plots.panels import new_panels
+from pymhd.plots.plane import chosen_planes
+from pymhd.plots.section import Section
+from pymhd.plots.solution import plot_convergence, plot_history, streamline_subject
 from pymhd.solve.solution import Solution
 
 DPI = 200
-NORMALS = {2: [2], 3: [2, 1, 0]}  # by dimension, the axes across the planes that are drawn
+NORMALS = {2: "z", 3: "zyx"}  # by dimension, the axes across the planes that are drawn
 # The first four of these that a history has are drawn.
 HISTORY_PANELS = (
     "reconnection_rate",
@@ -33,25 +38,30 @@ def save_pictures(solution: Solution, folder: Path) -> None:
 
 
 def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
-    grids = [section(solution, normal) for normal in NORMALS[solution.problem.mesh.dim]]
-    for field in ("u", "B"):
-        yield f"{field}.png", _fields(solution, grids, field)
+    if sections := _mid_planes(solution):
+        for field in ("u", "B"):
+            yield f"{field}.png", _fields(solution, sections, field)
     yield "convergence.png", _convergence(solution)
     if solution.history:
         yield "history.png", _history(solution)
 
 
-def _fields(solution: Solution, grids: list[Section], field: str) -> Figure:
-    """Return the picture of a field; in 3D, of its three mid-planes side by side."""
-    aspects = [np.ptp(grid.plane.x) / np.ptp(grid.plane.y) for grid in grids]
-    widths = np.clip(aspects, 0.3, 8)  # in units of the height
-    height = min(3.6, (7 + len(grids)) / widths.sum())  # in inches
-    with_labels = (height * widths.sum() + 1.7 * len(grids), height + 0.9)
-    figure = Figure(with_labels, layout="constrained")
-    panels = figure.subplots(1, len(grids), squeeze=False, width_ratios=widths)
-    for ax, grid in zip(panels.flat, grids, strict=True):
-        draw_section(solution, grid, field, ax)
-    return figure
+def _mid_planes(solution: Solution) -> list[Section]:
+    mesh = solution.problem.mesh
+    sections = []
+    for normal in NORMALS[mesh.dim]:
+        with suppress(InputError):  # it may pass between two parts of the mesh
+            sections.append(Section(solution.system, *chosen_planes(mesh, normal)))
+    return sections
+
+
+def _fields(solution: Solution, sections: list[Section], field: str) -> Figure:
+    """Return the picture of a field; in 3D, of its three mid-planes with one colour scale."""
+    subject = streamline_subject(solution, field)
+    views = [subject.view(section, solution) for section in sections]
+    panels = new_panels([view.cut for view in views], on_screen=False)
+    draw_views(panels, subject, views, subject.scale(views, None))
+    return cast(Figure, panels[0].figure)
 
 
 def _convergence(solution: Solution) -> Figure:

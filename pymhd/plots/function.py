@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymhd.errors import InputError, keyword
+from pymhd.fem.batches import cell_maps
 from pymhd.fem.public.functions import point_values
 from pymhd.fem.public.spaces import FunctionSpace, checked_unknowns
+from pymhd.fem.slicing import Pieces, Slice, cut_cells, lattice, subdivide
 from pymhd.linalg.arrays import Array
-from pymhd.plots.canvas import axes
-from pymhd.plots.plane import Plane, cut_to_domain, label_axes, mid_plane, plane_name, shade
+from pymhd.plots.colours import add_colour_bar, colour_scale, shade
+from pymhd.plots.panels import frame, panels_for
+from pymhd.plots.plane import chosen_planes, equation, missed
+from pymhd.plots.section import batches, steps_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ARROWS = 18  # along the longer side
-ROUNDING = 1e-9  # of the largest value; smaller differences get no colours of their own
 
 
 def plot(space: FunctionSpace, u: ArrayLike, ax: Axes | None = None, *, normal: str = "z") -> Axes:
@@ -46,50 +48,53 @@ def plot(space: FunctionSpace, u: ArrayLike, ax: Axes | None = None, *, normal: 
     """
     unknowns = checked_unknowns(space, u)
     mesh = space.mesh
-    normal = keyword("normal", normal, "xyz" if mesh.dim == 3 else "z")
-    plane = mid_plane(mesh, "xyz".index(normal))
-    pieces = [point_values(space, unknowns, some, "value") for some in plane.points(mesh.dim)]
-    values = np.concatenate(pieces).T.reshape(-1, len(plane.y), len(plane.x))
-    inside = np.isfinite(values[0])
-    if not inside.any():
-        raise InputError(f"the mid-plane across {normal} misses the mesh; choose another normal")
+    (plane,) = chosen_planes(mesh, normal)
+    pieces = cut_cells(mesh, plane)
+    if not len(pieces.cells):
+        raise missed(mesh, plane)
+    steps = steps_for(len(pieces.cells))
+    cut = subdivide(plane, pieces.corners, pieces.carriers, steps)
+    values = _values(space, unknowns, pieces, steps)
 
-    ax = axes(ax, (5.0, 4.0))
-    is_vector = len(values) > 1
-    shown = np.linalg.norm(values, axis=0) if is_vector else values[0]
-    limits, colours = _colour_scale(shown[inside])
-    image = shade(ax, plane, shown, inside, limits=limits, colours=colours)
+    (ax,) = panels_for([cut], ax)
+    is_vector = values.shape[1] > 1
+    shown = np.linalg.norm(values, axis=1) if is_vector else values[:, 0]
+    scale = colour_scale([shown])
+    add_colour_bar([ax], shade(ax, cut, shown, scale), scale, label="")
     if is_vector:
-        _draw_arrows(ax, plane, values[plane.axes], longest=shown[inside].max())
-    cut_to_domain(ax, mesh, inside, image, [])
-    label_axes(ax, plane)
+        _draw_arrows(ax, space, unknowns, cut, longest=shown.max())
+    frame(ax, cut)
     if mesh.dim == 3:
-        ax.set_title(plane_name(plane))
+        ax.set_title(f"${equation(plane)}$")
     return ax
 
 
-def _colour_scale(values: Array) -> tuple[tuple[float, float], str]:
-    """Return the limits and the colour map, which is centred on zero if both signs occur."""
-    low = values.min()
-    high = values.max()
-    size = max(-low, high) or 1.0
-    if high - low < ROUNDING * size:  # a constant
-        return (low - size, high + size), "viridis"
-    if min(-low, high) > 0.05 * size:
-        return (-size, size), "RdBu_r"
-    return (low, high), "viridis"
+def _values(space: FunctionSpace, u: Array, pieces: Pieces, steps: int) -> Array:
+    """Return the function (point, component) at the points of the divided pieces."""
+    element = space._element
+    found = []
+    for cells, reference in batches(pieces, lattice(steps)[0] / steps):
+        basis = element.tabulate("value", reference.reshape(-1, space.mesh.dim))
+        basis = basis.reshape(-1, *reference.shape[:2], element.size)
+        local = u[space._space.cell_unknowns[space._name][cells]]
+        push = element.push_forward("value", *cell_maps(space.mesh, cells))
+        push = push.reshape(-1, *push.shape[-2:])
+        found.append(np.einsum("abc,bcq->cqa", push, np.einsum("bcqi,ci->bcq", basis, local)))
+    return np.concatenate(found).reshape(-1, len(push))
 
 
-def _draw_arrows(ax: Axes, plane: Plane, vectors: Array, longest: float) -> None:
-    """Draw vectors (2, y, x) on a coarser grid, such that the longest just reaches the next."""
-    stride = max(len(plane.x), len(plane.y)) // ARROWS
-    rows = slice(min(stride, len(plane.y)) // 2, None, stride)
-    columns = slice(min(stride, len(plane.x)) // 2, None, stride)
-    spacing = stride * (plane.x[1] - plane.x[0])
+def _draw_arrows(ax: Axes, space: FunctionSpace, u: Array, cut: Slice, longest: float) -> None:
+    """Draw a vector function on a grid, such that the longest arrow just reaches the next."""
+    sides = np.ptp(cut.points, axis=0)
+    spacing = sides.max() / ARROWS
+    counts = np.maximum(1, np.round(sides / spacing)).astype(int)
+    shares = (np.indices(tuple(counts)).reshape(2, -1).T + 0.5) / counts
+    grid = cut.points.min(axis=0) + shares * sides
+    vectors = point_values(space, u, cut.plane.embed(grid)[:, : space.mesh.dim], "value")
+    inside = np.isfinite(vectors[:, 0])
     ax.quiver(
-        plane.x[columns],
-        plane.y[rows],
-        *np.ma.masked_invalid(vectors[:, rows, columns]),
+        *grid[inside].T,
+        *cut.plane.project(vectors[inside]).T,
         color="white",
         width=0.004,
         pivot="middle",

@@ -1,60 +1,83 @@
-"""A solution's fields on a plane, and their stream functions."""
+"""A solution's fields on a slice. Each rank samples its own cells, and every rank gets it all."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from math import ceil, log, sqrt
 
 import numpy as np
 
+from pymhd.errors import InputError
+from pymhd.fem.slicing import Pieces, Plane, Slice, cut_cells, cut_curved_cells, lattice, subdivide
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.sampling import values_at
-from pymhd.plots.plane import Plane, mid_plane, outline
+from pymhd.mhd.sampling import values_in_cells
+from pymhd.mhd.system import System
+from pymhd.plots.plane import missed
+from pymhd.plots.quantities import field_values
 from pymhd.solve.solution import Solution
 
-SHIFT = 1e-12  # of the Laplacian, which picks the constant in a stream function
+TRIANGLES = 40_000  # that a picture aims for
+MOST_STEPS = 10  # along a side of a piece
+CURVE_LEVELS = 3  # the most refinements of curved cells for their outline
+POINTS_AT_ONCE = 10_000  # bounds the memory for the basis functions' values
 
 
-class Section(NamedTuple):
-    plane: Plane
-    fields: dict[str, Array]  # (component, y, x), NaN outside the domain
-
-    @property
-    def inside(self) -> Array:
-        return np.isfinite(self.fields["p"][0])
+def steps_for(pieces: int) -> int:
+    """Return into how many steps to divide the sides of so many pieces."""
+    return min(ceil(sqrt(TRIANGLES / pieces)), MOST_STEPS)
 
 
-def section(solution: Solution, normal: int) -> Section:
-    """Return the fields on the mid-plane across an axis. Every rank takes part, and gets it all."""
-    mesh = outline(solution.problem.mesh, solution.problem.levels)
-    plane = mid_plane(mesh, normal)
-    pieces = [values_at(solution.system, solution.x, some) for some in plane.points(mesh.dim)]
-    fields = {}
-    for name in pieces[0]:
-        values = np.vstack([piece[name] for piece in pieces])
-        fields[name] = values.T.reshape(-1, len(plane.y), len(plane.x))
-    return Section(plane, fields)
+def batches(pieces: Pieces, points: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield cells, and the reference coordinates in them of barycentric points of each piece."""
+    count = 1 + len(pieces.cells) * len(points) // POINTS_AT_ONCE
+    for some in np.array_split(np.arange(len(pieces.cells)), count):
+        yield pieces.cells[some], (points @ pieces.weights[some])[..., 1:]
 
 
-def stream_function(grid: Section, name: str) -> Array:
-    """Return the ψ (y, x) whose curl (∂ψ/∂y, −∂ψ/∂x) fits a 2D field best; NaN outside the domain.
+class Section:
+    """The slice of a system's mesh by a plane, on which its solutions can be sampled."""
 
-    It is the least-squares solution for the rises of ψ along the edges of the grid.
-    """
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
+    def __init__(self, system: System, plane: Plane) -> None:
+        self.system = system
+        self._pieces = _cut(system, plane)
+        numbers = self._from_all_ranks(system.mesh.ids[-1][self._pieces.cells])
+        if not len(numbers):
+            raise missed(system.problem.mesh, plane)
+        self._order = np.argsort(numbers, kind="stable")  # the same on any number of ranks
+        corners = self._from_all_ranks(self._pieces.corners)[self._order]
+        carriers = self._from_all_ranks(self._pieces.carriers)[self._order]
+        steps = steps_for(len(numbers))
+        self._lattice = lattice(steps)[0] / steps
+        self.slice: Slice = subdivide(plane, corners, carriers, steps)
+        in_cells = self._lattice @ self._pieces.weights @ system.mesh.corners[self._pieces.cells]
+        self._points = self._at_points([in_cells.transpose(2, 0, 1)])
 
-    def differences(size: int) -> sparse.sparray:
-        return sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+    def values(self, solution: Solution, fields: set[str]) -> dict[str, Array]:
+        """Return some fields (point, component) at the points of the slice."""
+        return field_values(solution, fields, lambda x: self._sample(solution, x), self._points)
 
-    vx, vy = grid.fields[name]
-    x = grid.plane.x
-    y = grid.plane.y
-    rises_along_x = -(vy[:, 1:] + vy[:, :-1]) / 2 * (x[1] - x[0])
-    rises_along_y = (vx[1:] + vx[:-1]) / 2 * (y[1] - y[0])
-    rises = np.concatenate([rises_along_x, rises_along_y], axis=None)
-    inside = np.isfinite(rises)
+    def _sample(self, solution: Solution, x: Array) -> dict[str, Array]:
+        found = [
+            values_in_cells(solution.system, x, cells, reference)
+            for cells, reference in batches(self._pieces, self._lattice)
+        ]
+        return {name: self._at_points([each[name] for each in found]) for name in found[0]}
 
-    along_x = sparse.kron(sparse.eye_array(len(y)), differences(len(x)))
-    along_y = sparse.kron(differences(len(y)), sparse.eye_array(len(x)))
-    gradient = sparse.vstack([along_x, along_y], format="csr")[inside]
-    laplacian = gradient.T @ gradient + SHIFT * sparse.eye_array(vx.size)
-    psi = splu(laplacian.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(gradient.T @ rises[inside])
-    return np.where(grid.inside, psi.reshape(vx.shape), np.nan)
+    def _at_points(self, parts: Sequence[Array]) -> Array:
+        """Return the values (point, component), from this rank's (component, piece, point)."""
+        mine = np.concatenate(parts, axis=1).transpose(1, 2, 0)
+        return self._from_all_ranks(mine)[self._order].reshape(len(self.slice.points), -1)
+
+    def _from_all_ranks(self, rows: Array) -> Array:
+        return np.concatenate(self.system.ranks.everyones(rows))
+
+
+def _cut(system: System, plane: Plane) -> Pieces:
+    """Return this rank's pieces, with curved walls as smooth as the number of triangles allows."""
+    mesh, ranks = system.mesh, system.ranks
+    straight = cut_cells(mesh, plane, ranks.rank)
+    count = max(1, ranks.sum(len(straight.cells)))
+    levels = min(int(log(max(1, TRIANGLES / 2 / count), 4)), CURVE_LEVELS)
+    try:
+        with ranks.agreeing():
+            return cut_curved_cells(mesh, plane, levels, ranks.rank)
+    except InputError:  # the curves tangle cells that are finer than the solver's
+        return straight

@@ -10,20 +10,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pymhd.errors import InputError, keyword
-from pymhd.linalg.arrays import Array
-from pymhd.plots.canvas import axes
-from pymhd.plots.plane import cut_to_domain, label_axes, outline, plane_name, shade
-from pymhd.plots.section import Section, section, stream_function
+from pymhd.plots.canvas import axes, plain
+from pymhd.plots.field import Subject, draw_views
+from pymhd.plots.panels import panels_for
+from pymhd.plots.plane import chosen_planes
+from pymhd.plots.quantities import quantity
+from pymhd.plots.section import Section
 from pymhd.solve.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.image import AxesImage
 
-LINES = 20
-IN_PLANE = 0.02  # with less of a field within the plane, its lines would show only its error
-SHORTEST_WITH_ARROW = 40  # points on a line
-GOLDEN_RATIO = 0.618  # its multiples modulo one spread evenly
+BACKGROUNDS = {"u": "u", "B": "j"}  # the field that is coloured behind the lines of each
 MOST_MARKED = 30  # a history with fewer rows gets a dot for each
 LABELS = {
     "kinetic_energy": r"kinetic energy $\frac{1}{2}\|u\|^2$",
@@ -40,7 +38,7 @@ def plot_streamlines(
 
     In 2D they are contours of the stream function, at uneven levels so that slow regions have
     lines too. In 3D they follow the components within a mid-plane, and the colour is the whole
-    vector's length.
+    vector's length. `plot_field` draws other fields and planes.
 
     Parameters
     ----------
@@ -60,34 +58,16 @@ def plot_streamlines(
     >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve()
     >>> pymhd.plot_streamlines(solution, "B").figure.savefig("field.png")
     """
-    field = keyword("field", field, ("u", "B"))
-    normal = keyword("normal", normal, "xyz" if solution.problem.mesh.dim == 3 else "z")
-    return draw_section(solution, section(solution, "xyz".index(normal)), field, axes(ax))
+    subject = streamline_subject(solution, keyword("field", field, BACKGROUNDS))
+    (plane,) = chosen_planes(solution.problem.mesh, normal)
+    view = subject.view(Section(solution.system, plane), solution)
+    panels = panels_for([view.cut], ax)
+    draw_views(panels, subject, [view], subject.scale([view], None))
+    return panels[0]
 
 
-def draw_section(solution: Solution, grid: Section, field: str, ax: Axes) -> Axes:
-    mesh = outline(solution.problem.mesh, solution.problem.levels)
-    plane = grid.plane
-    drawn_before = len(ax.collections)
-    image = _shade(ax, grid, field)
-    colour = "black" if field == "B" and mesh.dim == 2 else "white"
-    vectors = np.nan_to_num(grid.fields[field])
-    if np.linalg.norm(vectors[plane.axes]) > IN_PLANE * np.linalg.norm(vectors):
-        if mesh.dim == 2:
-            _draw_contours(ax, grid, field, colour)
-        else:
-            vx, vy = np.ma.masked_invalid(grid.fields[field][plane.axes])
-            ax.streamplot(plane.x, plane.y, vx, vy, color=colour, linewidth=0.5, arrowsize=0.7)
-    cut_to_domain(ax, mesh, grid.inside, image, list(ax.collections[drawn_before:]))
-    label_axes(ax, plane)
-
-    title = ["Velocity" if field == "u" else "Magnetic field"]
-    if mesh.dim == 3:
-        title.append(plane_name(plane))
-    if solution.problem.dt is not None:
-        title.append(f"$t = {solution.t:.6g}$")
-    ax.set_title(", ".join(title))
-    return ax
+def streamline_subject(solution: Solution, field: str) -> Subject:
+    return Subject(quantity(solution, BACKGROUNDS[field]), field, quantity(solution, field).title)
 
 
 def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -169,81 +149,7 @@ def plot_history(
     times = [row["t"] for row in rows]
     values = [row[column] for row in rows]
     ax.plot(times, values, ".-" if len(rows) < MOST_MARKED else "-", linewidth=1.3)
-    ax.set(xlabel="$t$", ylabel=LABELS.get(column, column.replace("_", " ")))
+    ax.set(xlabel="$t$", ylabel=LABELS.get(column, plain(column.replace("_", " "))))
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True, useOffset=False)
     ax.grid(alpha=0.3)
     return ax
-
-
-def _shade(ax: Axes, grid: Section, field: str) -> AxesImage:
-    """Draw the speed for u, or the current for B, which has a sign in 2D."""
-    vectors = grid.fields["u" if field == "u" else "j"]
-    signed = len(vectors) == 1
-    values = np.nan_to_num(vectors[0] if signed else np.linalg.norm(vectors, axis=0))
-    sizes = np.abs(values[grid.inside]) if grid.inside.any() else np.zeros(1)
-    # The quantile keeps a singular corner from taking the whole scale.
-    top = min(sizes.max(), 1.5 * np.quantile(sizes, 0.99)) or 1.0
-    if field == "u":
-        colours, label = "viridis", "speed $|u|$"
-    elif signed:
-        colours, label = "RdBu_r", "current $j$"
-    else:
-        colours, label = "magma", "current $|j|$"
-    limits = (-top if signed else 0.0, top)
-    return shade(ax, grid.plane, values, grid.inside, limits=limits, colours=colours, label=label)
-
-
-def _draw_contours(ax: Axes, grid: Section, field: str, colour: str) -> None:
-    """Draw contours of the stream function, with an arrowhead on each that is long enough."""
-    psi = stream_function(grid, field)
-    contours = ax.contour(
-        grid.plane.x,
-        grid.plane.y,
-        psi,
-        _contour_levels(psi[grid.inside]),
-        colors=colour,
-        linewidths=0.5,
-        linestyles="solid",
-        alpha=0.75,
-    )
-    lines = [line for level in contours.allsegs for line in level]
-    long_lines = [line for line in lines if len(line) > SHORTEST_WITH_ARROW]
-    if long_lines:
-        _draw_arrowheads(ax, grid, field, long_lines, colour)
-
-
-def _contour_levels(psi: Array) -> Array:
-    """Return levels between those that enclose equal areas and those that enclose equal fluxes."""
-    shares = (np.arange(LINES) + 0.5) / LINES
-    by_area = np.quantile(psi, shares)
-    by_flux = psi.min() + shares * np.ptp(psi)
-    # The outermost levels go by area alone, to catch weak eddies.
-    blend = 0.2 * np.sin(np.pi * shares) ** 2
-    return np.unique(by_area + blend * (by_flux - by_area))
-
-
-def _draw_arrowheads(ax: Axes, grid: Section, field: str, lines: list[Array], colour: str) -> None:
-    # The arrowheads are staggered along the lines, so that they do not crowd.
-    fractions = 0.15 + 0.7 * (GOLDEN_RATIO * np.arange(len(lines)) % 1)
-    points = [line[int(part * len(line))] for line, part in zip(lines, fractions, strict=True)]
-    x, y = np.transpose(points)
-    columns = np.searchsorted(grid.plane.x[:-1], x)
-    rows = np.searchsorted(grid.plane.y[:-1], y)
-    vectors = grid.fields[field][:, rows, columns]
-    directions = vectors / np.maximum(np.hypot(*vectors), np.finfo(float).tiny)
-    ax.quiver(
-        x,
-        y,
-        *directions,
-        color=colour,
-        pivot="middle",
-        angles="xy",
-        units="inches",
-        scale_units="inches",
-        scale=16,
-        width=0.01,
-        headwidth=4.5,
-        headlength=6,
-        headaxislength=5,
-        zorder=2,
-    )

@@ -1,0 +1,151 @@
+"""Animations of a transient run, as GIF files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pymhd.errors import InputError, number, printable
+from pymhd.io.results.writing import check_writable, replacing, writing
+from pymhd.plots.colours import add_colour_bar, checked_limits
+from pymhd.plots.field import View, chosen_subject, draw_view
+from pymhd.plots.panels import frame, new_panels
+from pymhd.plots.plane import chosen_planes
+from pymhd.plots.quantities import checked_solution
+from pymhd.plots.section import Section
+from pymhd.solve.solution import Solution
+
+MOST_FRAMES = 200  # a longer run keeps every second state, or every fourth, and so on
+DPI = 110
+FPS = 10
+FPS_RANGE = (0.01, 50)  # that a GIF can hold and browsers obey
+
+
+class Film:
+    """Frames that are sampled as a run goes, and drawn at its end with one colour scale.
+
+    It takes the arguments of `plot_field`. Every rank makes each call, and rank 0 keeps the frames.
+    """
+
+    def __init__(self, first: Solution, field: str, lines: bool | str = True, **plane: Any) -> None:
+        self.subject = chosen_subject(first, field, lines)
+        self.system = first.system
+        self.planes = chosen_planes(first.problem.mesh, **plane)
+        self.sections = [Section(self.system, each) for each in self.planes]
+        self.frames: list[list[View]] = []
+        self.count = 0  # of the states so far
+        self.stride = 1
+        self.skipped: Solution | None = None  # the latest state, unless it has a frame
+
+    def add(self, solution: Solution) -> None:
+        if len(self.frames) == MOST_FRAMES:
+            self.frames = self.frames[::2]
+            self.stride *= 2
+        self.skipped = solution
+        if self.count % self.stride == 0:
+            self._sample(solution)
+        self.count += 1
+
+    def _sample(self, solution: Solution) -> None:
+        if solution.system is not self.system:
+            self.system = solution.system
+            self.sections = [Section(self.system, plane) for plane in self.planes]
+        views = [self.subject.view(section, solution) for section in self.sections]
+        self.frames.append(views if self.system.ranks.rank == 0 else [])
+        self.skipped = None
+
+    def save(self, path: Path, limits: tuple[float, float] | None = None, fps: float = FPS) -> None:
+        """Write the frames, ending with the latest state."""
+        if self.skipped is not None:
+            self._sample(self.skipped)
+        with writing(path, self.system.ranks):
+            if self.system.ranks.rank == 0:
+                first, *others = self._images(limits)
+                with replacing(path) as file:
+                    options = {"append_images": others, "duration": 1000 / fps, "loop": 0}
+                    first.save(file, format="GIF", save_all=True, **options)
+
+    def _images(self, limits: tuple[float, float] | None) -> Iterator[Any]:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from PIL import Image
+
+        scale = self.subject.scale(list(chain(*self.frames)), limits)
+        panels = new_panels([view.cut for view in self.frames[0]], on_screen=False)
+        figure: Any = panels[0].figure
+        figure.set_dpi(DPI)
+        canvas = FigureCanvasAgg(figure)
+        for ax, view in zip(panels, self.frames[0], strict=True):
+            frame(ax, view.cut)
+        for views in self.frames:
+            drawn = [draw_view(ax, view, scale) for ax, view in zip(panels, views, strict=True)]
+            if views is self.frames[0]:
+                add_colour_bar(panels, drawn[0][0], scale, self.subject.shown.label)
+                figure.draw_without_rendering()
+                figure.draw_without_rendering()  # the layout settles in two passes
+                figure.set_layout_engine("none")  # or the panels would shake with their titles
+            canvas.draw()
+            image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+            yield image.quantize(method=Image.Quantize.MAXCOVERAGE)
+            for artist in chain(*drawn):
+                artist.remove()
+
+
+def save_animation(
+    solutions: Iterable[Solution],
+    path: str | Path,
+    field: str = "u",
+    *,
+    normal: str | Sequence[float] = "z",
+    at: float | Sequence[float] | None = None,
+    point: Sequence[float] | None = None,
+    lines: bool | str = True,
+    limits: Sequence[float] | None = None,
+    fps: float = FPS,
+) -> Solution:
+    """Write a GIF with a frame for each solution, and one colour scale for all of them.
+
+    Of more than 200 solutions it shows every second, or every fourth, and so on, and the last.
+
+    Parameters
+    ----------
+    solutions : iterable of Solution
+        Such as `solver.steps()`.
+    path : str or Path
+        Of a .gif file, which is replaced if it exists.
+    field, normal, at, point, lines, limits : optional
+        As for `plot_field`.
+    fps : float, optional
+        Frames a second.
+
+    Returns
+    -------
+    Solution
+        The last one.
+
+    Examples
+    --------
+    >>> vortex = pymhd.problems.orszag_tang(base=3, levels=0, dt=0.01, t_end=0.02)
+    >>> pymhd.save_animation(pymhd.Solver(vortex).steps(), "current.gif", "j").t
+    0.02
+    """
+    if not isinstance(path, str | Path) or Path(path).suffix.lower() != ".gif":
+        raise InputError(f"an animation needs a path that ends in .gif, not {printable(path)}")
+    if not FPS_RANGE[0] <= number("fps", fps) <= FPS_RANGE[1]:
+        raise InputError(f"fps must be from {FPS_RANGE[0]} to {FPS_RANGE[1]}, not {fps!r}")
+    if not isinstance(solutions, Iterable):
+        raise InputError("an animation needs several solutions, such as solver.steps()")
+    ends = checked_limits(limits)
+    film = None
+    for solution in map(checked_solution, solutions):
+        if film is None:
+            check_writable(Path(path).parent, solution.system.ranks)
+            film = Film(solution, field, lines, normal=normal, at=at, point=point)
+        film.add(solution)
+    if film is None:
+        raise InputError("there are no solutions to animate")
+    film.save(Path(path), ends, fps)
+    return solution

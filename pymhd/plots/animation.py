@@ -12,7 +12,7 @@ import numpy as np
 from pymhd.errors import InputError, number, printable
 from pymhd.io.results.writing import check_writable, replacing, writing
 from pymhd.plots.colours import add_colour_bar, checked_limits
-from pymhd.plots.field import View, chosen_subject, draw_view
+from pymhd.plots.field import Subject, View, chosen_subject, draw_view
 from pymhd.plots.panels import frame, new_panels
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.quantities import checked_solution
@@ -28,21 +28,20 @@ FPS_RANGE = (0.01, 50)  # that a GIF can hold and browsers obey
 class Film:
     """Frames that are sampled as a run goes, and drawn at its end with one colour scale.
 
-    It takes the arguments of `plot_field`. Every rank makes each call, and rank 0 keeps the frames.
+    Every rank makes each call, and rank 0 keeps the frames.
     """
 
-    def __init__(self, first: Solution, field: str, lines: bool | str = True, **plane: Any) -> None:
-        self.subject = chosen_subject(first, field, lines)
-        self.system = first.system
-        self.planes = chosen_planes(first.problem.mesh, **plane)
-        self.sections = [Section(self.system, each) for each in self.planes]
+    def __init__(self, subject: Subject, sections: list[Section]) -> None:
+        self.subject = subject
+        self.sections = sections
+        self.ranks = sections[0].system.ranks
         self.frames: list[list[View]] = []
         self.count = 0  # of the states so far
         self.stride = 1
         self.skipped: Solution | None = None  # the latest state, unless it has a frame
 
     def add(self, solution: Solution) -> None:
-        if len(self.frames) == MOST_FRAMES:
+        if len(self.frames) == MOST_FRAMES and self.count % self.stride == 0:
             self.frames = self.frames[::2]
             self.stride *= 2
         self.skipped = solution
@@ -51,19 +50,18 @@ class Film:
         self.count += 1
 
     def _sample(self, solution: Solution) -> None:
-        if solution.system is not self.system:
-            self.system = solution.system
-            self.sections = [Section(self.system, plane) for plane in self.planes]
+        if solution.system is not self.sections[0].system:
+            self.sections = [Section(solution.system, each.slice.plane) for each in self.sections]
         views = [self.subject.view(section, solution) for section in self.sections]
-        self.frames.append(views if self.system.ranks.rank == 0 else [])
+        self.frames.append(views if self.ranks.rank == 0 else [])
         self.skipped = None
 
     def save(self, path: Path, limits: tuple[float, float] | None = None, fps: float = FPS) -> None:
         """Write the frames, ending with the latest state."""
         if self.skipped is not None:
             self._sample(self.skipped)
-        with writing(path, self.system.ranks):
-            if self.system.ranks.rank == 0:
+        with writing(path, self.ranks):
+            if self.ranks.rank == 0:
                 first, *others = self._images(limits)
                 with replacing(path) as file:
                     options = {"append_images": others, "duration": 1000 / fps, "loop": 0}
@@ -143,7 +141,9 @@ def save_animation(
     for solution in map(checked_solution, solutions):
         if film is None:
             check_writable(Path(path).parent, solution.system.ranks)
-            film = Film(solution, field, lines, normal=normal, at=at, point=point)
+            subject = chosen_subject(solution, field, lines)
+            planes = chosen_planes(solution.problem.mesh, normal, at, point)
+            film = Film(subject, [Section(solution.system, plane) for plane in planes])
         film.add(solution)
     if film is None:
         raise InputError("there are no solutions to animate")

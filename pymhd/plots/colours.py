@@ -99,8 +99,8 @@ def add_colour_bar(panels: Sequence[Axes], shading: Any, scale: Scale, label: st
     """Draw one bar for some panels. That of a single panel is as high as the panel."""
     from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-    ax = panels[-1]
-    figure: Any = ax.figure
+    ax: Any = panels[-1]
+    figure = ax.figure
     shrink = min(0.9, BAR_HEIGHT / figure.bbox.height * figure.dpi)
     place: dict[str, Any] = {"ax": list(panels), "shrink": shrink, "pad": 0.02, "panchor": False}
     if len(panels) == 1:

@@ -18,7 +18,7 @@ from pymhd.plots.panels import frame, panels_for
 from pymhd.plots.plane import chosen_planes, equation
 from pymhd.plots.quantities import Quantity, quantities, quantity
 from pymhd.plots.section import Section
-from pymhd.plots.streamlines import draw_lines
+from pymhd.plots.streamlines import draw_lines, field_lines
 from pymhd.solve.solution import Solution
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class View(NamedTuple):
 
     cut: Slice
     values: Array  # (point,), for the colours
-    vectors: Array | None  # (point, dim), for the lines
+    lines: list[Array]  # each (point, 2)
     title: str
 
 
@@ -50,8 +50,10 @@ class Subject(NamedTuple):
         if solution.problem.dt is not None:
             title.append(f"$t = {solution.t:.6g}$")
         colours = self.shown.of(values[self.shown.field])
-        vectors = values[self.lines] if self.lines else None
-        return View(section.slice, colours, vectors, ", ".join(title))
+        lines = []
+        if self.lines:
+            lines = field_lines(section.slice, values[self.lines], is_current=self.lines == "j")
+        return View(section.slice, colours, lines, ", ".join(title))
 
     def scale(self, views: Sequence[View], limits: tuple[float, float] | None) -> Scale:
         colours = "plasma" if self.shown.field == "j" else "viridis"
@@ -135,7 +137,6 @@ def draw_views(
 def draw_view(ax: Axes, view: View, scale: Scale) -> list[Any]:
     """Draw the colours, the lines and the title. Return the first two, which can be removed."""
     drawn = [shade(ax, view.cut, view.values, scale)]
-    if view.vectors is not None:
-        drawn += draw_lines(ax, view.cut, view.vectors, scale.ink)
+    drawn += draw_lines(ax, view.cut, view.lines, scale.ink)
     ax.set_title(view.title)
     return drawn

@@ -1,4 +1,4 @@
-"""The PNG files of `--plot`. They are drawn without pyplot, and so need no display."""
+"""The files of `--plot` and `--animate`. They are drawn without pyplot, and so need no display."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from pymhd.errors import InputError
 from pymhd.io.results.writing import replacing, writing
-from pymhd.plots.field import draw_views
+from pymhd.mhd.problem import Problem
+from pymhd.plots.animation import Film
+from pymhd.plots.field import chosen_subject, draw_views
 from pymhd.plots.panels import new_panels
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.section import Section
@@ -35,6 +37,36 @@ def save_pictures(solution: Solution, folder: Path) -> None:
             if solution.system.ranks.rank == 0:
                 with replacing(folder / name) as file:
                     figure.savefig(file, format="png", dpi=DPI, bbox_inches="tight")
+
+
+class Animation:
+    """The GIF of a run that is being recorded, on the same planes as its pictures."""
+
+    def __init__(self, problem: Problem, field: str, every: int | None) -> None:
+        if problem.dt is None:
+            raise InputError("a steady problem has no animation; give dt and t_end")
+        self.field = field
+        self.every = every or 1
+        self.name = "animation.gif"
+        self.film: Film | None = None
+
+    def add(self, solution: Solution) -> None:
+        if self.film is None:
+            subject = chosen_subject(solution, self.field, lines=True)
+            sections = _mid_planes(solution)
+            if not sections:
+                raise InputError("every mid-plane misses the mesh; use save_animation with a plane")
+            self.film = Film(subject, sections)
+            if solution.steps:  # a restart keeps the earlier part's animation
+                self.name = f"animation-from-{solution.steps}.gif"
+        elif solution.steps % self.every:
+            self.film.skipped = solution
+            return
+        self.film.add(solution)
+
+    def save(self, folder: Path) -> None:
+        if self.film is not None:
+            self.film.save(folder / self.name)
 
 
 def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:

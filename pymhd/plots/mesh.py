@@ -83,7 +83,7 @@ def _draw_section(mesh: Mesh, plane: Plane, given: Axes | None) -> Axes:
     frame(ax, cut)
     ax.spines[:].set_visible(False)
 
-    entries = []
+    entries: list[tuple[str, Any]] = []
     for name, facets, colour in _boundary_colours(mesh):
         segments = cut_facets(mesh, plane, facets)
         if len(segments):
@@ -178,7 +178,7 @@ def _coloured(members: dict[str, Array], palette: str) -> Coloured:
     return sorted(named, key=lambda each: -len(each[1]))
 
 
-def _paint(items: Array, named: Coloured) -> tuple[Array, list[tuple[str, Array]]]:
+def _paint(items: Array, named: Coloured) -> tuple[Array, list[tuple[str, Any]]]:
     """Return the colour of each of some facets or cells, and the names that occur among them."""
     fills = np.tile(UNNAMED, (len(items), 1))
     present = []

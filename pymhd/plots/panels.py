@@ -21,12 +21,14 @@ MOST_STRETCHED = 10  # a longer slice is not drawn to scale,
 STRETCHED = 6  # but this many times as long as it is wide
 LONG = 2.5  # slices that are longer than this are stacked
 MOST_COLUMNS = 4
+TICKS = 5  # intervals along a side of a square panel
+TICK_STEPS = [1, 2, 2.5, 5, 10]
 # In inches:
 SIDE = 3.6  # of a square panel; the others have its area
 STACKED_HEIGHT = 2.2  # at most
 LARGEST_ROW = 10.0  # or column, without its labels
 LABELS = np.array([0.75, 0.85])  # beside and above or below each panel
-COLOUR_BAR = 1.0
+COLOUR_BAR = 1.3
 
 
 def shape(points: Array) -> float:
@@ -84,5 +86,5 @@ def frame(ax: Axes, cut: Slice) -> None:
     ax.set_aspect(width / height / shape(cut.points))
     # A short side has room for fewer numbers.
     root = shape(cut.points) ** 0.5
-    for axis, length in ("x", root), ("y", 1 / root):
-        ax.locator_params(axis, nbins=max(2, round(5 * length)), steps=[1, 2, 2.5, 5, 10])
+    ax.locator_params("x", nbins=max(2, round(TICKS * root)), steps=TICK_STEPS)
+    ax.locator_params("y", nbins=max(2, round(TICKS / root)), steps=TICK_STEPS)

@@ -20,18 +20,21 @@ if TYPE_CHECKING:
 
 LINES = 20
 IN_PLANE = 0.02  # with less of a field within the plane, its lines would show only its error
-LARGEST_LEAK = 0.025  # of the flux within a plane: half of that between two lines
+# The share of the flux within a plane that may leave it, if lines are to be contours. The
+# current's is larger, as its divergence is zero only weakly.
+LEAK = 0.025
+LEAK_OF_CURRENT = 0.15
 WAVES = 3  # the most half-waves along a side
+HEAVIEST = 1e3  # weight of a side, which bounds the Laplacian's condition
 SHIFT = 1e-12  # of the Laplacian, which picks the constant in a stream function
 SHORTEST_WITH_ARROW = 0.15  # of the side of a square picture
 GOLDEN_RATIO = 0.618  # its multiples modulo one spread evenly
 
 
-def draw_lines(ax: Axes, cut: Slice, vectors: Array, colour: str) -> list[Any]:
-    """Draw the lines of a field (point, dim), with arrowheads. Return what was drawn."""
+def draw_lines(ax: Axes, cut: Slice, lines: list[Array], colour: str) -> list[Any]:
+    """Draw lines on a slice, with arrowheads. Return what was drawn."""
     from matplotlib.collections import LineCollection
 
-    lines = field_lines(cut, vectors)
     if not lines:
         return []
     drawn = LineCollection(lines, colors=colour, linewidths=0.55, alpha=0.8)
@@ -39,16 +42,17 @@ def draw_lines(ax: Axes, cut: Slice, vectors: Array, colour: str) -> list[Any]:
     return [drawn, *_draw_arrowheads(ax, cut, lines, colour)]
 
 
-def field_lines(cut: Slice, vectors: Array) -> list[Array]:
+def field_lines(cut: Slice, vectors: Array, is_current: bool = False) -> list[Array]:
     """Return lines (point, 2) that follow the part of a field (point, dim) within the slice."""
     in_plane = cut.plane.project(vectors)
     if np.linalg.norm(in_plane) <= IN_PLANE * np.linalg.norm(vectors):
         return []
-    has_field = in_plane.any(axis=1)[cut.triangles].any(axis=1)  # a solid has no flow
+    has_field = in_plane[cut.triangles].any(axis=(1, 2))  # a solid has no flow
     cut = cut._replace(triangles=cut.triangles[has_field])
     flow = Flow(cut.on_nodes(cut.points), cut.nodes[cut.triangles], cut.on_nodes(in_plane))
     psi = stream_function(cut, in_plane)
-    if vectors.shape[1] == 2 or leak(flow) < LARGEST_LEAK * np.ptp(psi[flow.triangles]):
+    allowed = (LEAK_OF_CURRENT if is_current else LEAK) * np.ptp(psi[flow.triangles])
+    if vectors.shape[1] == 2 or leak(flow) < allowed:
         return _contours(flow, psi)
     return spaced_paths(flow, shape(cut.points))
 
@@ -75,7 +79,8 @@ def _fluxes(segments: Array, vectors: Array) -> Array:
 def stream_function(cut: Slice, vectors: Array) -> Array:
     """Return the ψ at the nodes whose curl (∂ψ/∂y, −∂ψ/∂x) fits a field best.
 
-    It is the least-squares solution for the rises of ψ along the sides of the triangles.
+    It is the least-squares solution for the rises of ψ along the sides of the triangles. With
+    the weights, it minimises the error in the field over the area, on flat triangles too.
     """
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -85,17 +90,21 @@ def stream_function(cut: Slice, vectors: Array) -> Array:
     start, end = cut.nodes[sides].T
     identity = sparse.eye_array(cut.nodes.max() + 1, format="csr")
     gradient = identity[end] - identity[start]
-    laplacian = gradient.T @ gradient + SHIFT * identity
-    return splu(laplacian.tocsc()).solve(gradient.T @ rises)
+    lengths = np.linalg.norm(cut.points[sides[:, 1]] - cut.points[sides[:, 0]], axis=1)
+    weights = areas(cut.points[cut.triangles]).repeat(3) / lengths**2
+    weighted = gradient.T @ sparse.diags_array(np.clip(weights, 1 / HEAVIEST, HEAVIEST))
+    laplacian = weighted @ gradient + SHIFT * identity
+    return splu(laplacian.tocsc()).solve(weighted @ rises)
 
 
 def _contours(flow: Flow, psi: Array) -> list[Array]:
     """Return contours of a stream function. They have the higher values on their left."""
     from matplotlib.figure import Figure
+    from matplotlib.tri import Triangulation
 
-    x, y = flow.points.T
+    mesh = Triangulation(flow.points[:, 0], flow.points[:, 1], flow.triangles)
     levels = _contour_levels(flow, psi)
-    contours = Figure().subplots().tricontour(x, y, flow.triangles, psi, levels=levels)
+    contours = Figure().subplots().tricontour(mesh, psi, levels)
     return [line for level in contours.allsegs for line in level if len(line) > 1]
 
 

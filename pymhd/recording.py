@@ -34,6 +34,7 @@ def record(
     *,
     every: int | None = None,
     plot: bool = False,
+    animate: str | None = None,
     start: str | Path | Solution | Snapshot | None = None,
 ) -> Solution:
     """Solve, and fill a folder with VTK files, a summary, a history and a checkpoint.
@@ -50,6 +51,8 @@ def record(
         Write them also after every so many time steps.
     plot : bool
         Whether to add pictures.
+    animate : str, optional
+        A field, as for `plot_field`, of which to add a GIF with a frame every `every` steps.
     start : Solution, checkpoint or folder, optional
         As for `Solver.solve`, or a folder with a checkpoint.
 
@@ -67,6 +70,11 @@ def record(
     folder = Path(folder)
     restart = Path(start) if isinstance(start, str | Path) else None
     every = None if every is None else integer("every", every, 1)
+    animation = None
+    if animate is not None:
+        from pymhd.plots.folder import Animation
+
+        animation = Animation(solver.problem, animate, every)
     check_folder(folder, restart, solver.ranks)
     state = load_checkpoint(start, solver.ranks.comm) if isinstance(start, str | Path) else start
     in_time = isinstance(state, Snapshot) and bool(state.times) and solver.problem.dt is not None
@@ -78,6 +86,8 @@ def record(
             while not recorder.complete:
                 with signals.solving():
                     solution = next(steps)
+                if animation:  # first, so that a wrong field leaves the folder as it was
+                    animation.add(solution)
                 recorder.add(solution)
         except Interrupted as stop:
             outcome = recorder.rescue() or "there was no state to save yet"
@@ -87,6 +97,9 @@ def record(
             raise ConvergenceError(f"{failure}; {saved}" if saved else str(failure)) from None
         solution = recorder.finish(solution)
         signals.check()
+    if animation:
+        with phase("output"):
+            animation.save(folder)
     if plot:
         from pymhd.plots.folder import save_pictures
 

@@ -85,6 +85,7 @@ OUTPUT = [
     Option("--output", str, "DIR", "write VTK files, a summary, a history and a checkpoint there"),
     Option("--every", int, "N", "write every N steps, besides the start and the end"),
     Option("--plot", bool, None, "draw pictures into the output folder"),
+    Option("--animate", str, "FIELD", "write a GIF of u, j, p or another field there"),
     Option(
         "--restart", str, "DIR", "go on from the checkpoint there, or take it as the first guess"
     ),
@@ -137,6 +138,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         raise InputError("--every needs --output DIR")
     if options.plot and options.output is None:
         raise InputError("--plot needs --output DIR")
+    if options.animate is not None and options.output is None:
+        raise InputError("--animate needs --output DIR")
     if options.every is not None and options.every < 1:
         raise InputError(f"--every must be at least 1, not {options.every}")
     if options.base is not None:

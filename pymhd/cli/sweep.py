@@ -78,7 +78,12 @@ def _solve_combination(
 def _solve_and_write(solver: Solver, options: Namespace, folders: Folders) -> Solution:
     if folders.output:
         solution = record(
-            solver, folders.output, every=options.every, plot=options.plot, start=folders.restart
+            solver,
+            folders.output,
+            every=options.every,
+            plot=options.plot,
+            animate=options.animate,
+            start=folders.restart,
         )
     else:
         start = load_checkpoint(folders.restart) if folders.restart else None

@@ -19,7 +19,7 @@ FRAMES = "solution"  # the subfolder of the files that SERIES lists
 SUMMARY = "summary.json"
 HISTORY = "history.csv"
 FAILURE = "failed.txt"
-PICTURES = ("u.png", "B.png", "convergence.png", "history.png")
+PICTURES = ("u.png", "B.png", "convergence.png", "history.png", "animation.gif")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
 

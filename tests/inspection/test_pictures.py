@@ -68,3 +68,14 @@ def test_the_spectrum_gathers_at_one():
 def test_what_cannot_be_drawn_is_refused(draw, message):
     with pytest.raises(InputError, match=message):
         draw()
+
+
+def test_a_star_in_3d_takes_the_place_of_an_empty_subplot():
+    solver = Solver(ldc3d(base=2, levels=0), threads=1)
+    left, right = Figure().subplots(1, 2)
+    ax = drawn(plot_star(solver, "EB", ax=left))
+    assert (ax.name, ax.figure.axes) == ("3d", [right, ax])
+    assert len(ax.collections[0].get_paths()) == 24  # the faces around a vertex of Kuhn's mesh
+    right.plot([0, 1])
+    with pytest.raises(InputError, match="projection"):
+        plot_star(solver, ax=right)

@@ -5,18 +5,17 @@ import pytest
 from launch import run_cli
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from PIL import Image
 
 import pymhd
-from pymhd.plots.plane import POINTS
-from pymhd.plots.section import section, stream_function
+from pymhd.plots import section
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture(autouse=True)
-def coarse_grids(monkeypatch):
-    monkeypatch.setitem(POINTS, 2, 6000)
-    monkeypatch.setitem(POINTS, 3, 2500)
+def few_triangles(monkeypatch):
+    monkeypatch.setattr(section, "TRIANGLES", 2000)
 
 
 def axes():
@@ -30,9 +29,11 @@ def solve(problem):
 def test_the_picture_shows_the_speed():
     solution, ax = solve(pymhd.problems.ldc2d(base=2, levels=1)), axes()
     assert pymhd.plot_streamlines(solution, "u", ax) is ax
-    speed = ax.images[0].get_array()
-    x, y = (np.linspace(-0.5, 0.5, count) for count in speed.shape[::-1])
-    assert speed[60, 20] == pytest.approx(np.linalg.norm(solution.at([[x[20], y[60]]])["u"]))
+    shading = ax.collections[0]
+    centres = np.array([path.vertices[:3].mean(axis=0) for path in shading.get_paths()])
+    drawn = shading.get_array()[shading._triangulation.triangles].mean(axis=1)
+    speeds = np.linalg.norm(solution.at(centres)["u"], axis=1)
+    assert np.abs(drawn - speeds).mean() < 0.002 < 0.05 < speeds.mean()
     assert pymhd.plot_convergence(solution, ax) is ax
     with pytest.raises(pymhd.InputError, match="no history"):
         pymhd.plot_history(solution)
@@ -47,10 +48,12 @@ def test_a_hole_and_a_fluid_at_rest():
     solution = solve(
         pymhd.Problem(pymhd.mesh_from_arrays(mesh.points[used], cells.reshape(-1, 3)), B0=[1, 2])
     )
-    grid = section(solution, 2)
-    x, y = np.meshgrid(grid.plane.x, grid.plane.y)
-    assert np.array_equal(grid.inside, np.maximum(abs(x - 1.5), abs(y - 1.5)) >= 0.5)
-    assert np.ptp((stream_function(grid, "B") - (y - 2 * x))[grid.inside]) < 1e-6
+    lines = pymhd.plot_streamlines(solution, "B", axes()).collections[1].get_segments()
+    assert len(lines) > 20  # the hole parts some of them
+    for x, y in map(np.transpose, lines):
+        assert np.ptp(y - 2 * x) < 1e-6
+        assert y[-1] > y[0]
+        assert np.maximum(abs(x - 1.5), abs(y - 1.5)).min() > 0.5 - 1e-12
     for field in "uB":
         pymhd.plot_streamlines(solution, field, axes()).figure.draw_without_rendering()
     pymhd.plot_convergence(solution, axes()).figure.draw_without_rendering()
@@ -88,9 +91,13 @@ def test_pictures_from_two_ranks_without_a_display(tmp_path):
         "--output",
         tmp_path,
         "--plot",
+        "--animate",
+        "j",
         ranks=2,
         env={"DISPLAY": "", "MPLBACKEND": "TkAgg"},
     )
     assert run.returncode == 0 and "Warning" not in run.stderr, run.stderr
     for name in "u", "B", "convergence", "history":
         assert imread(tmp_path / f"{name}.png").std() > 0.05
+    with Image.open(tmp_path / "animation.gif") as film:
+        assert film.n_frames == 3

@@ -16,7 +16,6 @@ import pymhd
 from pymhd import InputError, fem
 from pymhd.fem import FunctionSpace, cross, dot, inner
 from pymhd.linalg import memory
-from pymhd.plots.plane import POINTS
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_dimensions = pytest.mark.parametrize("dim", [2, 3])
@@ -279,16 +278,16 @@ def test_the_cycle_is_symmetric_even_with_no_free_coarse_unknown(levels):
 
 
 @both_dimensions
-def test_pictures_show_the_function(dim, monkeypatch):
-    monkeypatch.setitem(POINTS, dim, 2500)
+def test_pictures_show_the_function(dim):
     mesh = holed(dim)
     V = FunctionSpace(mesh, "CG", 1)
     ax = Figure().subplots()
     assert fem.plot(V, fem.interpolate(V, lambda x, y, z: x + 2 * y + z), ax) is ax
-    assert ax.images[0].get_array()[-1, 0] == pytest.approx(2 + (dim - 2) / 2)
+    values = ax.collections[0].get_array()
+    assert (values.min(), values.max()) == pytest.approx(np.array([0, 3]) + (dim - 2) / 2)
     V = FunctionSpace(mesh, "RT", 1)
     ax = fem.plot(V, fem.interpolate(V, [3, 4, 0][:dim]), Figure().subplots())
-    arrows = ax.collections[0]
+    arrows = ax.collections[1]
     assert (arrows.U[0], arrows.V[0]) == pytest.approx((3, 4))
     ax.figure.draw_without_rendering()
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymhd.errors import InputError, number, printable
 from pymhd.io.results.writing import check_writable, replacing, writing
-from pymhd.plots.colours import add_colour_bar, checked_limits
+from pymhd.plots.colours import Scale, add_colour_bar, checked_limits
 from pymhd.plots.field import Subject, View, chosen_subject, draw_view
 from pymhd.plots.panels import frame, new_panels
 from pymhd.plots.plane import chosen_planes
@@ -23,6 +23,10 @@ MOST_FRAMES = 200  # a longer run keeps every second state, or every fourth, and
 DPI = 110
 FPS = 10
 FPS_RANGE = (0.01, 50)  # that a GIF can hold and browsers obey
+# A GIF has 256 colours:
+SCALE_COLOURS = 176
+LINE_COLOURS = 48  # half-way from the scale to the lines' ink, for their smooth edges
+GREYS = 32
 
 
 class Film:
@@ -72,6 +76,7 @@ class Film:
         from PIL import Image
 
         scale = self.subject.scale(list(chain(*self.frames)), limits)
+        palette = _palette(scale)
         panels = new_panels([view.cut for view in self.frames[0]], on_screen=False)
         figure: Any = panels[0].figure
         figure.set_dpi(DPI)
@@ -87,9 +92,25 @@ class Film:
                 figure.set_layout_engine("none")  # or the panels would shake with their titles
             canvas.draw()
             image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-            yield image.quantize(method=Image.Quantize.MAXCOVERAGE)
+            yield image.quantize(palette=palette, dither=Image.Dither.NONE)
             for artist in chain(*drawn):
                 artist.remove()
+
+
+def _palette(scale: Scale) -> Any:
+    """Return an image that holds the colours of all frames, so that they do not flicker."""
+    from matplotlib import colormaps
+    from matplotlib.colors import to_rgb
+    from PIL import Image
+
+    def spread(name: str, count: int) -> Any:
+        return colormaps[name](np.linspace(0, 1, count))[:, :3]
+
+    edges = (spread(scale.colours, LINE_COLOURS) + to_rgb(scale.ink)) / 2
+    colours = np.vstack([spread(scale.colours, SCALE_COLOURS), edges, spread("gray", GREYS)])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.round(255 * colours).astype(np.uint8).tobytes())
+    return palette
 
 
 def save_animation(

@@ -7,9 +7,11 @@ import numpy as np
 from pymhd.fem.slicing import SIDES, across_sides, areas
 from pymhd.linalg.arrays import Array
 
-SEEDS = 400
-LANES = 24  # across a square picture; a path ends where it enters a square that another has crossed
-SHORTEST = 5  # squares that a path must cross
+SEEDS = 600
+SQUARES = 72  # along a side of a square picture. In these squares:
+START_GAP = 2  # a path starts further than this from the others,
+END_GAP = 1  # ends this near to one,
+SHORTEST = 12  # and crosses this many
 STEPS_ACROSS = 5  # the most steps of a path, over the square root of the number of triangles
 STAGNANT = 1e-4  # of the largest speed
 GRAZING = 1e-9  # a path that leaves a triangle at a smaller angle runs along its side
@@ -25,12 +27,14 @@ class Flow(NamedTuple):
 
 def spaced_paths(flow: Flow, shape: float) -> list[Array]:
     """Return paths (point, 2) that are evenly spread over a picture of this width over height."""
+    from scipy.ndimage import distance_transform_cdt
+
     covered = np.cumsum(areas(flow.points[flow.triangles]))
     seeds = np.searchsorted(covered, covered[-1] * (np.arange(SEEDS) + 0.5) / SEEDS)
     ahead = trace(flow, seeds)
     behind = trace(flow._replace(vectors=-flow.vectors), seeds)
 
-    counts = np.ceil(LANES * np.sqrt([shape, 1 / shape])).astype(int)
+    counts = np.ceil(SQUARES * np.sqrt([shape, 1 / shape])).astype(int)
     low = flow.points.min(axis=0)
     side = np.ptp(flow.points, axis=0) / counts
 
@@ -42,16 +46,17 @@ def spaced_paths(flow: Flow, shape: float) -> list[Array]:
     backwards = squares(behind)
     crossed = np.sort(np.hstack([forwards, backwards]), axis=1)
     lengths = np.count_nonzero(np.diff(crossed, axis=1), axis=1)
-    taken = np.zeros(counts.prod(), dtype=bool)
+    gaps = np.full(counts.prod(), np.inf)  # from each square to the paths so far
     paths = []
     for seed in np.argsort(-lengths, kind="stable"):
-        if taken[forwards[seed, 0]]:
+        if gaps[forwards[seed, 0]] <= START_GAP:
             continue
-        claimed = taken.copy()
-        end = _claim(forwards[seed], claimed)
-        start = _claim(backwards[seed], claimed)
-        if claimed.sum() - taken.sum() >= SHORTEST:
-            taken = claimed
+        taken = gaps <= END_GAP
+        end = _claim(forwards[seed], taken)
+        start = _claim(backwards[seed], taken)
+        own = taken & (gaps > END_GAP)
+        if own.sum() >= SHORTEST:
+            gaps = np.minimum(gaps, distance_transform_cdt(~own.reshape(counts)).ravel())
             path = np.vstack([behind[seed, :start][::-1], ahead[seed, 1:end]])
             paths.append(path[np.append(True, np.diff(path, axis=0).any(axis=1))])
     return paths

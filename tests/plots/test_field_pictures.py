@@ -126,7 +126,8 @@ def test_traced_paths_follow_a_spiral():
     assert np.ptp(angles, axis=1).max() > np.pi
     assert np.ptp(np.log(abs(paths)) - 0.1 * angles, axis=1).max() < 0.005
     ends = np.maximum(abs(paths[:, -1].real), abs(paths[:, -1].imag))
-    assert (np.isclose(ends, 0.5) | (paths[:, -1] != paths[:, -2])).all()  # none is stuck
+    on_outline = np.isclose(ends, 0.5) | np.isclose(ends, 1 / 6)
+    assert (on_outline | (paths[:, -1] != paths[:, -2])).all()  # none is stuck
 
 
 @pytest.mark.parametrize("seed", range(4))

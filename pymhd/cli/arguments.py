@@ -15,6 +15,7 @@ PROBLEMS = {
     "orszag-tang": "the Orszag-Tang vortex",
     "hartmann": "Hartmann's channel flow, with its errors",
     "duct": "Shercliff's and Hunt's flow in a square duct",
+    "fringe": "a liquid metal that leaves a magnet, with its pressure drop",
     "mms2d": "a manufactured solution in 2D, with its errors",
     "mms3d": "a manufactured solution in 3D, with its errors",
 }
@@ -40,12 +41,14 @@ class Option(NamedTuple):
 # These take several values, and may be spelt in lower case.
 SWEPT_OPTIONS = {
     "--Re": "Reynolds number",
-    "--Rem": "magnetic Reynolds number",
+    "--Rem": "magnetic Reynolds number; 0 leaves out induction",
     "--S": "coupling number",
     "--Ha": "Hartmann number, |B| sqrt(S Re), in place of --S",
 }
 PHYSICS = [
-    Option("--wall-conductance", float, "C", "of the duct's walls across the field; may be inf"),
+    Option(
+        "--wall-conductance", float, "C", "of duct's walls across the field, or all of fringe's"
+    ),
 ]
 DISCRETISATION = [
     Option("--grading", float, "R", "of the island's mesh: the widest over the narrowest cell"),
@@ -86,6 +89,7 @@ OUTPUT = [
     Option("--output", str, "DIR", "write VTK files, a summary, a history and a checkpoint there"),
     Option("--every", int, "N", "write every N steps, besides the start and the end"),
     Option("--plot", bool, None, "draw pictures into the output folder"),
+    Option("--animate", str, "FIELD", "write a GIF of u, j, p or another field there"),
     Option(
         "--restart", str, "DIR", "go on from the checkpoint there, or take it as the first guess"
     ),
@@ -138,6 +142,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         raise InputError("--every needs --output DIR")
     if options.plot and options.output is None:
         raise InputError("--plot needs --output DIR")
+    if options.animate is not None and options.output is None:
+        raise InputError("--animate needs --output DIR")
     if options.every is not None and options.every < 1:
         raise InputError(f"--every must be at least 1, not {options.every}")
     if options.base is not None:

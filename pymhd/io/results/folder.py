@@ -20,7 +20,7 @@ SUMMARY = "summary.json"
 HISTORY = "history.csv"
 LINES = "lines"
 FAILURE = "failed.txt"
-PICTURES = ("u.png", "B.png", "convergence.png", "history.png")
+PICTURES = ("u.png", "B.png", "convergence.png", "history.png", "animation.gif")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
 

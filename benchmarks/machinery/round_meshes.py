@@ -30,3 +30,30 @@ def rounded(mesh: pymhd.Mesh) -> pymhd.Mesh:
     directions = (ends / radii).sum(axis=1)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return curved(mesh, ends, radii.mean(axis=1) * directions)
+
+
+def layered_pipe(segments: int, depths: np.ndarray) -> pymhd.Mesh:
+    """Return a pipe of radius 1 along x, one cell long, with rings at these depths below its wall.
+
+    Its boundaries are "inlet", "outlet" and "wall". The wall is a polygon of the circle's area.
+    """
+    angles = 2 * np.pi * np.arange(segments) / segments
+    widening = (2 * np.pi / segments / np.sin(2 * np.pi / segments)) ** 0.5
+    radii = widening * (1 - np.append(0, depths))
+    disc = np.column_stack([np.kron(radii, np.cos(angles)), np.kron(radii, np.sin(angles))])
+    disc = np.vstack([disc, [0, 0]])
+    here = np.arange(len(disc) - 1).reshape(len(radii), segments)
+    ahead = np.roll(here, -1, axis=1)
+    centre = np.full(segments, len(disc) - 1)
+    pieces = [
+        (here[:-1], here[1:], ahead[1:]),
+        (here[:-1], ahead[1:], ahead[:-1]),
+        (here[-1], ahead[-1], centre),
+    ]
+    triangles = np.vstack([np.stack(piece, axis=-1).reshape(-1, 3) for piece in pieces])
+    # With sorted corners, neighbouring prisms cut their shared side by the same diagonal.
+    prisms = np.hstack([np.sort(triangles), np.sort(triangles) + len(disc)])
+    cells = np.vstack([prisms[:, first : first + 4] for first in range(3)])
+    points = np.vstack([np.insert(disc, 0, x, axis=1) for x in (0, 1)])
+    sides = {"inlet": lambda x: x == 0, "outlet": lambda x: x == 1, "wall": lambda x: x % 1 > 0}
+    return pymhd.mesh_from_arrays(points, cells, sides)

@@ -57,6 +57,7 @@ def inductionless(problem: Problem) -> Model:
         blocks=("p", "u", *(field.block for field in potential + uniform)),
         terms=(weak_form,),
         output=("u", "p", "E", "B", "j", *(field.name for field in potential)),
+        measured=("E", "B"),
         summary=diagnostics.norms,
         history=diagnostics.HISTORY,
     )

@@ -74,6 +74,7 @@ class Model:
 
     auxiliary: tuple[Field, ...] = ()  # fields that only preconditioners have, a block each
     output: tuple[str, ...]  # the fields that users see, unknown or derived; see `fields.py`
+    measured: tuple[str, ...] = ()  # the derived ones whose sizes the fields' scales need
     summary: Callable[[System, Array, Coefficients], dict[str, Any]]  # the numbers of a state
     history: tuple[str, ...]  # those of them that are recorded at every time step
 

@@ -72,8 +72,8 @@ class Scales:
         return dict(zip(system.model.names, np.sqrt(mean_squares), strict=True))
 
     def sizes(self, x: Array, c: Coefficients) -> Sizes:
-        """Return the norms, and those of E and B where they are no unknowns."""
-        derived = [name for name in ("E", "B") if name not in self.system.spaces]
+        """Return the norms, and those of the derived fields that the scales depend on."""
+        derived = self.system.model.measured
         others = root_mean_squares(self.system, x, derived, c) if derived else []
         return {**self.norms(x), **dict(zip(derived, others, strict=True))}
 

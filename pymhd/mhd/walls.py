@@ -10,7 +10,7 @@ from pymhd.mhd.problem import Problem
 
 THROUGH = 0.1  # u·n over |u|; a moving wall has a little, from the facets of a curved one
 # The height of the cells at a wall, over the thickness of the Hartmann layer and the degree.
-TOO_THICK = 3
+TOO_THICK = 2
 THIN_ENOUGH = 1
 NOTICED_SHARE = 0.02  # of the walls' area; a few thick cells at a corner do little harm
 
@@ -42,9 +42,16 @@ def no_slip_parts(problem: Problem) -> list[int]:
 
 
 def thick_cells_notice(problem: Problem, degree: int) -> str | None:
-    """Return what to say if the finest cells at the walls are too thick for the Hartmann layers."""
+    """Return what to say if the finest cells at the walls are too thick for the Hartmann layers.
+
+    The layer at a perfect conductor does not set the flow rate, and the benchmarks with induction
+    leave it unresolved. So such walls count only when Rem = 0.
+    """
     mesh = problem.mesh
-    facets = mesh.facets_of(no_slip_parts(problem))
+    ignored = [
+        part for part, wall in enumerate(problem.conditions) if wall.conducting and problem.Rem
+    ]
+    facets = mesh.facets_of([part for part in no_slip_parts(problem) if part not in ignored])
     if not len(facets):
         return None
     corners = mesh.facet_corners(facets)

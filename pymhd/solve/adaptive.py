@@ -5,9 +5,11 @@ checkpoint holds those, so a restart takes the steps of the uninterrupted run.
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from pymhd.mhd.scales import Sizes
 from pymhd.solve.schemes import ORDERS, Moment, local_error
 from pymhd.solve.stepping import Stepper
 
@@ -92,13 +94,23 @@ class Controller:
         if not schemes:
             return {}
         deviations = [Moment(each.t, stepper.deviation(each)) for each in self.states()]
-        sizes = stepper.sizes(speed)
+        sizes = self._sizes(speed)
         relative = stepper.newton.scales.relative
         fields = stepper.model.evolving
         return {
             scheme: relative(local_error(scheme, deviations), sizes, fields) / self.tolerance
             for scheme in schemes
         }
+
+    def _sizes(self, least_speed: float) -> Sizes:
+        """What the last step's error in each field is measured against."""
+        stepper = self.stepper
+        scales = stepper.newton.scales
+        t, x, _ = stepper.past[-1]
+        c = stepper.coefficients(t, rate=1 / (t - stepper.past[-2].t))
+        typical = scales.typical(x, c, stepper.settings.tolerance)
+        speed = max(typical["u"], least_speed)
+        return scales.induced(replace(typical, sizes={**typical.sizes, "u": speed}))
 
     def _accepts(self, plan: Plan, errors: dict[str, float]) -> bool:
         if errors.get(plan.scheme, math.inf) <= 1:

@@ -51,13 +51,13 @@ class Snapshot:
         is_other_model = bool(self.Rem) != bool(system.problem.Rem)
         needed = self._blocks_needed(system, is_other_model)
         blocks = {block: self._fetch(system.space(block), block) for block in needed}
+        count = max(len(self.times), 1)
         if is_other_model:
-            states = range(len(blocks["u"]))
-            each_state = [{block: rows[i] for block, rows in blocks.items()} for i in states]
+            each_state = [{block: rows[i] for block, rows in blocks.items()} for i in range(count)]
             return system, np.array([converted(system, state) for state in each_state])
         # The uniform piece of E comes and goes with the walls' conditions, and is found anew.
         if "E0" in system.blocks.keys() - needed:
-            blocks["E0"] = np.zeros((len(blocks["u"]), system.blocks["E0"].size))
+            blocks["E0"] = np.zeros((count, system.blocks["E0"].size))
         return system, np.hstack([blocks[block] for block in system.blocks])
 
     def _blocks_needed(self, system: System, is_other_model: bool) -> list[str]:

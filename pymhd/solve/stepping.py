@@ -49,13 +49,13 @@ class Stepper:
     def advance(self, t: float, scheme: str | None = None) -> None:
         """Take the step to t, by default with the problem's scheme, or raise ConvergenceError."""
         is_first = self.past[-1] is self._start
-        if is_first and starts_abruptly(self.newton, self.past, t, self._at(t)):
+        if is_first and starts_abruptly(self.newton, self.past, t, self.coefficients(t)):
             self.past = self._damped_start(t)
         else:
             reached = self._reach(scheme or self.system.problem.scheme, self.past, t)
             self.past = [*self.past, reached][-REMEMBERED:]
         if t == self.system.problem.t_end:
-            c = self._at(t, rate=1 / (t - self.past[-2].t))
+            c = self.coefficients(t, rate=1 / (t - self.past[-2].t))
             notice_rounding(self.system, self.newton.magnitudes(self.past[-1].x, c))
 
     def deviation(self, moment: Moment) -> Array:
@@ -63,15 +63,6 @@ class Stepper:
         if moment.deviation is None:
             return moment.x - self.system.reference(moment.t)
         return moment.deviation
-
-    def sizes(self, least_speed: float) -> Sizes:
-        """Return what the last step's error in each field is measured against."""
-        scales = self.newton.scales
-        t, x, _ = self.past[-1]
-        c = self._at(t, rate=1 / (t - self.past[-2].t))
-        typical = scales.typical(x, c, self.settings.tolerance)
-        speed = max(typical["u"], least_speed)
-        return scales.induced(replace(typical, sizes={**typical.sizes, "u": speed}))
 
     def _damped_start(self, t: float) -> list[Moment]:
         """Rannacher's start, whose short Euler steps take up a jump and damp what it excites.
@@ -84,7 +75,7 @@ class Stepper:
             moments.append(self._reach("euler", moments[-1:], float(time)))
         return [moments[DAMPING_STEPS // 2], moments[-1]]
 
-    def _at(self, t: float, rate: float = 0.0) -> Coefficients:
+    def coefficients(self, t: float, rate: float = 0.0) -> Coefficients:
         return self.parameters.coefficients(self.newton.setup, rate, t)
 
     def _complete(self, start: Moment) -> None:
@@ -92,7 +83,7 @@ class Stepper:
         t, x, _ = start
         follows = ~self.system.holds(*self.model.evolving)
         x[follows] = self.data.impose(x.copy(), t)[follows]
-        complete(self.newton, x, self._at(t))
+        complete(self.newton, x, self.coefficients(t))
 
     def _reach(self, scheme: str, past: list[Moment], t: float, halvings: int = 0) -> Moment:
         now = past[-1].t
@@ -127,7 +118,7 @@ class Stepper:
             guess = self._extrapolate(past, t) * doubling
         solution = self.newton.solve(
             self._with_boundary_values(guess, derivative, t),
-            self._at(t, rate),
+            self.coefficients(t, rate),
             load + system.mass_times(known, self.model.evolving),
             self.settings.tolerance,
             polish=partial(self._polish, derivative),
@@ -162,7 +153,7 @@ class Stepper:
         the doubled equation finds twice its value.
         """
         system, model = self.system, self.model
-        c = replace(self._at(moment.t), gamma=0)
+        c = replace(self.coefficients(moment.t), gamma=0)
         x = moment.x * ~system.holds(*model.multipliers)
         terms = system.residual(x, c, self.data.weak_load(moment.t))
         return terms * (system.holds(*model.evolving) & ~self._is_strong)

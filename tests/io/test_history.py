@@ -12,7 +12,6 @@ from samples import solve, unit_box
 
 import pymhd
 from pymhd.mhd import reports, sampling, sections
-from pymhd.mhd.viscoresistive import VISCORESISTIVE
 
 
 def island(t_end, **options):
@@ -30,16 +29,12 @@ def table(folder, delimiter=","):
 
 
 def test_each_row_has_the_reports_of_its_time_after_the_first_columns():
-    def summary(system, x):
-        return {**VISCORESISTIVE.summary(system, x), "viscous_dissipation": 2, "joule_heating": 1}
-
     problem = island(
         0.1,
         probes=[[0.5, -0.1]],
         forces=["YMIN"],
         fluxes=["ymax"],
         sections=[("x", 0.2)],
-        model=replace(VISCORESISTIVE, summary=summary),
     )
     for solution in pymhd.Solver(problem, threads=1).steps():
         row = solution.history[-1]

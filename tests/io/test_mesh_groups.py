@@ -57,7 +57,7 @@ def test_a_plain_mesh_gets_no_notice(read, caplog):
 )
 def test_a_group_inside_the_mesh_is_refused_when_it_is_used(read, walls, use, caplog):
     mesh = read(walls=walls, sides=FLOOR + OTHER_SIDES, fluid=LOWER + UPPER)
-    assert "inside the mesh are no walls, and take no condition: 'walls'" in caplog.text
+    assert "inside the mesh are no walls, unless a solid region lies behind: 'walls'" in caplog.text
     assert len(mesh.boundaries["sides"]) == 8
     pymhd.Problem(mesh, forces=["sides"])
     with pytest.raises(InputError, match=r"'walls' cannot .* 2 of its facets lie inside the mesh"):
@@ -66,7 +66,7 @@ def test_a_group_inside_the_mesh_is_refused_when_it_is_used(read, walls, use, ca
 
 def test_cell_groups_are_kept_and_told(read, caplog):
     mesh = read(steel=UPPER, fluid=LOWER)
-    assert "one fluid, whatever their group: 'fluid', 'steel'" in caplog.text
+    assert "one fluid, but for groups given as solid regions: 'fluid', 'steel'" in caplog.text
     is_upper = mesh.corners[..., 1].mean(axis=1) > 1
     assert mesh.cell_groups["steel"].tolist() == np.flatnonzero(is_upper).tolist()
     assert mesh.cell_groups["fluid"].tolist() == np.flatnonzero(~is_upper).tolist()

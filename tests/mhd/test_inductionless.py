@@ -248,8 +248,8 @@ def test_thick_cells_get_a_notice_whose_advice_holds(caplog):
         solution = solve(replace(channel(INSULATING, S=100**2), mesh=mesh))
         return abs(solution.summary["mean_velocity"][0] / hartmann_mean(100, 0) - 1)
 
-    assert error(0.02) < 0.01
+    assert error(0.04) < 0.01  # the triangles at a wall are half as thick as their squares
     assert not caplog.text
     assert error(0.1) > 0.03
-    assert "is 0.1 thick, but the Hartmann layer there only 0.01" in caplog.text
+    assert "is 0.05 thick, but the Hartmann layer there only 0.01" in caplog.text
     assert "a first cell of 0.02 would do" in caplog.text

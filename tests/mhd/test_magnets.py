@@ -84,7 +84,7 @@ def test_a_duct_that_leaves_a_magnet_has_one_pressure_drop(caplog):
     )
     assert 5 < tiny < 20
     assert tiny == pytest.approx(small, rel=1e-4)
-    assert not caplog.text
+    assert all("Hartmann layer" in message for message in caplog.messages)  # on two cells
 
 
 def test_the_curl_of_B0_stays_a_current_and_is_told(caplog):

@@ -23,6 +23,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pymhd
 from pymhd import Boundary, InputError, Problem
+from pymhd.mhd.viscoresistive import VISCORESISTIVE
 
 HEATED = with_scalar(0.05, {"xmin": 1, "xmax": 0})
 
@@ -121,7 +122,7 @@ def test_a_state_of_another_model_is_refused():
 
 def test_a_name_cannot_be_taken_twice():
     with pytest.raises(ValueError, match="already has a field or a block named 'c'"):
-        HEATED.extended(HEATED["c"], HEATED.terms[-1])
+        HEATED(HEATED(VISCORESISTIVE))
 
 
 GENERIC = [

@@ -12,7 +12,7 @@ from samples import distorted, holed, random, solve, system_of, unit_box
 import pymhd
 from pymhd.fem.cuts import Plane
 from pymhd.fem.interpolation import interpolate
-from pymhd.mhd import diagnostics, sections
+from pymhd.mhd import diagnostics
 from pymhd.mhd.profiles import profile_points
 from pymhd.mhd.sampling import values_at
 from pymhd.mhd.sections import Section
@@ -55,7 +55,7 @@ def state(system, **functions):
 
 
 def measured(system, x, axis, at):
-    section = Section(system, Plane(axis, at)).measure(x)
+    section = Section(system, Plane(axis, at)).measure(x, 0.0)
     return [section[key] for key in ("area", "flux", "p")]
 
 
@@ -100,10 +100,9 @@ def test_the_pressure_between_cells_is_the_mean_also_across_a_periodic_side(dim)
         assert measured(system, stepped(system), 0, at) == pytest.approx([1, 0, p])
 
 
-def test_only_fluid_cells_count(monkeypatch):
-    system = system_of(pymhd.Problem(unit_box(3, 2)))
-    is_left = system.mesh.corners[..., 0].mean(axis=1) < 0.5
-    monkeypatch.setattr(sections, "fluid_cells", lambda _: is_left)
+def test_only_fluid_cells_count():
+    right = pymhd.Region(conductivity=1, x=[0.5, 1])
+    system = system_of(pymhd.Problem(unit_box(3, 2), Rem=0, regions={"right": right}))
     assert measured(system, stepped(system), 0, 0.5) == pytest.approx([1, 0, 1])
     assert measured(system, stepped(system), 1, 0.3) == pytest.approx([0.5, 0, 1])
     with pytest.raises(pymhd.InputError, match="cuts no fluid"):
@@ -147,7 +146,7 @@ def test_a_line_covers_its_segment_along_edges_walls_and_at_random(dim):
             assert points[[0, -1]] == pytest.approx(np.array([start, end]), abs=1e-8)
             # Two ends and whole cells: a gap would have ends of its own.
             assert len(distances) % 5 == 2
-            found = values_at(system, x, points)["u"][:, 0]
+            found = values_at(system, x, 0.0, points)["u"][:, 0]
             assert found == pytest.approx(points[:, 0] * points[:, 1], abs=1e-9)
 
 

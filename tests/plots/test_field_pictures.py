@@ -14,6 +14,7 @@ import pymhd
 from pymhd import InputError, plot_field, plot_mesh, plot_profile, save_animation
 from pymhd.fem.slicing import cut_cells, subdivide
 from pymhd.mhd.data import Data
+from pymhd.mhd.reports import Reports
 from pymhd.plots import animation, section
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.streamlines import field_lines
@@ -42,7 +43,11 @@ def state(problem, **fields):
         system.interpolate(x, name, Data(name, formulas, len(formulas), system.mesh.dim), 0.0)
     moments = [Moment(t=0.0, x=x)]
     return pymhd.Solution(
-        system=system, settings=solver.settings, coefficients=None, moments=moments
+        system=system,
+        settings=solver.settings,
+        coefficients=None,
+        moments=moments,
+        reports=Reports(system),
     )
 
 
@@ -224,7 +229,7 @@ system = solver.hierarchy.finest
 x = np.zeros(system.size)
 system.interpolate(x, "u", Data("u", ["y", "z", "x^2"], 3, 3), 0.0)
 moments = [Moment(t=0.0, x=x)]
-solution = pymhd.Solution(system=system, settings=None, coefficients=None, moments=moments)
+solution = pymhd.Solution(system=system, settings=None, coefficients=None, moments=moments, reports=Reports(system))
 for normal, at in ("z", 0.5), ("x", 0.2), ("x", 2):  # the second misses one rank
     cut = Section(system, *chosen_planes(system.problem.mesh, normal, at))
     X, Y, Z = cut.slice.plane.embed(cut.slice.points).T

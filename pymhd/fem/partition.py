@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
@@ -56,8 +56,6 @@ def partition(mesh: Mesh, parts: int, stiffness: Stiffness | None = None) -> Arr
     The wide facets of flat cells count for many, and so do those across a stiff direction. The cut
     then runs along the lines that multigrid relaxes together, and spares them.
     """
-    import pymetis
-
     count = mesh.totals[-1]
     cells, _ = mesh.facet_cells
     interior = np.flatnonzero(cells.min(axis=0) >= 0)
@@ -67,11 +65,41 @@ def partition(mesh: Mesh, parts: int, stiffness: Stiffness | None = None) -> Arr
     one_way = coo_array((weights, (plus, minus)), (count, count))
     graph = (one_way + one_way.T).tocsr()
     if count >= FEWEST_FOR_METIS * parts:
-        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-        _, owners = pymetis.part_graph(parts, adjacency, eweights=graph.data, recursive=True)
+        try:
+            owners = _by_metis(graph, parts)
+        except ImportError:
+            owners = _by_planes(graph, mesh.corners.mean(axis=1), parts)
         if len(np.unique(owners)) == parts:
-            return np.asarray(owners)
+            return owners
     return np.arange(count) * parts // count
+
+
+def _by_metis(graph: csr_array, parts: int) -> Array:
+    import pymetis
+
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    _, owners = pymetis.part_graph(parts, adjacency, eweights=graph.data, recursive=True)
+    return np.asarray(owners)
+
+
+def _by_planes(graph: csr_array, centres: Array, parts: int) -> Array:
+    """Return the parts from recursive bisection, each time by the plane that cuts least.
+
+    The planes lie across an axis of the coordinates, or a principal axis of the cells.
+    """
+    owners = np.zeros(len(centres), dtype=np.int64)
+    if parts == 1:
+        return owners
+    lower_parts = parts // 2
+    lower_cells = len(centres) * lower_parts // parts
+    _, principal = np.linalg.eigh(np.cov(centres.T))
+    heights = np.hstack([centres, centres @ principal]).T
+    places = np.argsort(np.argsort(heights, kind="stable"))
+    lower = min(places < lower_cells, key=lambda side: side @ (graph @ ~side))
+    upper = ~lower
+    owners[lower] = _by_planes(graph[lower][:, lower], centres[lower], lower_parts)
+    owners[upper] = _by_planes(graph[upper][:, upper], centres[upper], parts - lower_parts)
+    return owners + lower_parts * upper
 
 
 def _cut_weights(mesh: Mesh, facets: Array, stiffness: Stiffness | None) -> Array:

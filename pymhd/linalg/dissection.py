@@ -45,7 +45,7 @@ def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
     # METIS needs a symmetric graph without loops.
     graph = sparse.triu(graph + graph.T, 1)
     graph = (graph + graph.T).tocsr()
-    nodes = _nested_dissection(graph)
+    nodes = _nested_dissection(graph, node_sizes)
     nodes = nodes[_postorder(_elimination_tree(_reordered(graph, nodes)))]
     neighbours = _reordered(graph, nodes)
     sizes = node_sizes[nodes].astype(np.int64)
@@ -71,12 +71,16 @@ def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
     return Fronts(order, pivots, Lists(starts, borders), parents)
 
 
-def _nested_dissection(graph: sparse.csr_array) -> Array:
-    """Return the nodes in METIS's nested dissection order."""
-    import pymetis
-
+def _nested_dissection(graph: sparse.csr_array, node_sizes: Array) -> Array:
+    """Return the nodes in a nested dissection order: that of METIS, if it is installed."""
     if not graph.nnz:
         return np.arange(graph.shape[0])
+    try:
+        import pymetis
+    except ImportError:
+        from pymhd.linalg.separators import dissection_order
+
+        return dissection_order(graph, node_sizes)
     order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
     return np.asarray(order)
 

@@ -44,7 +44,7 @@ class SparseLU(Operator):
                 parts, sizes = zip(*gathered, strict=True)
                 whole = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
                 fronts = _plan(whole, np.concatenate(sizes), self.ranks)
-                self.factors = MultifrontalLU(whole, fronts)
+                self.factors = MultifrontalLU(whole, fronts, self.ranks.poll)
 
     def _renumbered(self, rows: sparse.csr_array, layout: Layout) -> sparse.csr_array:
         """Return this rank's rows, with their columns numbered as in the gathered matrix."""

@@ -12,7 +12,8 @@ from typing import Any
 from pymhd.errors import InputError
 
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
-RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK")
+RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "PMI_ID")
+UNKNOWN = 0  # the size of a job whose launcher does not state it
 GRACE = 3.0  # seconds that a failing rank waits for the others to fail too
 POLLING_INTERVAL = 0.001  # seconds
 OUTPUT_DELAY = 0.2  # seconds; at an abort, the launcher drops output that it has not passed on yet
@@ -41,23 +42,49 @@ def notice(message: str, *values: object) -> None:
 
 def world() -> Any:
     """Return the communicator of the whole job under a launcher such as mpiexec, otherwise None."""
-    under_pmix = "PMIX_RANK" in os.environ
-    slurm_size = _from_environment(["SLURM_STEP_NUM_TASKS"], 1) if under_pmix else 1
-    size = _from_environment(SIZE_VARIABLES, slurm_size)
-    if size == 1 and not under_pmix and "mpi4py.MPI" not in sys.modules:
-        return None
+    size = _stated_size()
+    comm = _imported_world() if size == 1 else _started_world(size)
+    tasks = _from_environment(["SLURM_STEP_NUM_TASKS"], 1)
+    is_alone = comm is None or comm.Get_size() == 1
+    if is_alone and tasks > 1 and not any(name in os.environ for name in SIZE_VARIABLES):
+        _warn_of_copies(
+            f"srun started {tasks} tasks without MPI",
+            "to share one solve, use `srun --mpi=pmix` or `--mpi=pmi2`",
+        )
+    return comm
+
+
+def _stated_size() -> int:
+    """Return the number of ranks that an MPI launcher has started: 1 if none has, or UNKNOWN."""
+    if size := max(_from_environment([name], UNKNOWN) for name in SIZE_VARIABLES):
+        return size
+    if "PMI_PORT" in os.environ:
+        return UNKNOWN
+    if "PMIX_RANK" in os.environ:
+        return _from_environment(["SLURM_STEP_NUM_TASKS"], UNKNOWN)
+    return 1
+
+
+def _imported_world() -> Any:
+    """Return the world if the script has started MPI. One task never starts it: it may abort."""
+    MPI = sys.modules.get("mpi4py.MPI")
+    return MPI.COMM_WORLD if MPI and MPI.Is_initialized() and not MPI.Is_finalized() else None
+
+
+def _started_world(size: int) -> Any:
+    """Start MPI, and check that it has found the launcher's other ranks."""
     try:
         # mpi4py warns of a mismatched launcher, which is explained below.
         with warnings.catch_warnings(action="ignore"):
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        if size == 1:
-            return None
-        reason = str(error).splitlines()[0]
-        raise InputError(
-            f"started on {size} ranks, but mpi4py cannot be loaded ({reason}); "
-            "install it with `pip install mpi4py`, and an MPI library"
-        ) from None
+        reason = f"mpi4py cannot be loaded ({str(error).splitlines()[0]})"
+        advice = "install it with `pip install mpi4py`, and an MPI library"
+        if size != UNKNOWN:
+            raise InputError(f"started on {size} ranks, but {reason}; {advice}") from None
+        _warn_of_copies(f"started by an MPI launcher, but {reason}", advice)
+        return None
+    size = size or _from_environment(["MPI_LOCALNRANKS"], 1)  # those on this machine, at least
     if size > 1 and MPI.COMM_WORLD.Get_size() == 1:
         library = " ".join(MPI.Get_library_version().split()[:3])
         raise InputError(
@@ -65,6 +92,13 @@ def world() -> Any:
             f"than mpi4py's ({library}); use that library's mpiexec"
         )
     return MPI.COMM_WORLD
+
+
+@cache
+def _warn_of_copies(cause: str, advice: str) -> None:
+    """Say once, in the first task, that the tasks do not share their work. A task farm means to."""
+    if _from_environment(["SLURM_PROCID"], 0) == 0:
+        notice("%s, so each task solves its whole problem alone; %s", cause, advice)
 
 
 def watch(comm: Any) -> None:

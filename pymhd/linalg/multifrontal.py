@@ -5,6 +5,8 @@ its children's Schur complements, eliminates its pivots, and leaves its own Schu
 stack. There is no pivoting, so scaling the rows or the columns changes nothing but rounding.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from pymhd.linalg.jit import inlined, kernel
 PANEL = 32  # pivots that are eliminated one by one before BLAS takes over
 WIDE_PANEL = 256  # pivots that BLAS gets at once, as its products beat its triangular solves
 ENTRY_BYTES = 16  # a row, a column and a value in `Entries`
+INTERRUPTIBLE = 1e10  # operations, about half a second; a longer factorisation heeds signals
 
 
 class Entries(NamedTuple):
@@ -37,23 +40,35 @@ class Workspace(NamedTuple):
     front: Array  # the present front, row by row
     stack: Array  # the Schur complements that wait for their parents
     signs: Array  # 1 and −1, which BLAS takes by address
+    abandoned: Array  # one flag, by which another thread ends the factorisation
 
 
 class MultifrontalLU:
     """The LU factors of a sparse matrix, front after front.
 
-    Those of a front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁.
+    Those of a front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁. A long
+    factorisation calls `poll` now and then, and is abandoned if that raises.
     """
 
-    def __init__(self, matrix: sparse.csr_array, fronts: Fronts) -> None:
+    def __init__(
+        self, matrix: sparse.csr_array, fronts: Fronts, poll: Callable[[], None] = lambda: None
+    ) -> None:
         self.fronts = fronts
         self.starts = offsets(fronts.entries)
         self.factors = np.empty(self.starts[-1])
         entries = _entries(matrix, fronts)
         front_size, stack_size = _workspace_sizes(fronts)
-        work = Workspace(np.empty(front_size), np.empty(stack_size), np.array([1.0, -1.0]))
+        signs = np.array([1.0, -1.0])
+        work = Workspace(np.empty(front_size), np.empty(stack_size), signs, np.zeros(1, dtype=bool))
+        factorise = partial(_factorise, entries, fronts, self.starts, self.factors, work)
         with threads.threaded_blas(fronts.operations):
-            _factorise(entries, fronts, self.starts, self.factors, work)
+            if fronts.operations < INTERRUPTIBLE:
+                factorise()
+                return
+            try:
+                threads.in_background(factorise, poll)
+            finally:
+                work.abandoned[0] = True
 
     def solve(self, b: Array) -> Array:
         """Return A⁻¹ b."""
@@ -129,7 +144,7 @@ def _factorise(
 ) -> None:
     """Compute the factors of each front, and store them from factors[starts[front]] on."""
     border_starts, borders = fronts.borders
-    a, stack, signs = work
+    a, stack, signs, abandoned = work
     local = np.empty(len(fronts.order), dtype=np.uint32)  # each unknown's place in the front
     places = np.empty(len(fronts.order), dtype=np.uint32)  # those of a child's border
     integers = np.empty(3, dtype=np.int32)  # which BLAS takes by address
@@ -160,6 +175,8 @@ def _factorise(
 
         # Eliminate its pivots.
         for first in range(0, pivots, WIDE_PANEL):
+            if abandoned[0]:
+                return
             last = min(first + WIDE_PANEL, pivots)
             for start in range(first, last, PANEL):
                 stop = min(start + PANEL, last)

@@ -7,15 +7,26 @@ import platform
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from signal import SIGINT
 from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError
+from pymhd.errors import InputError, Interrupted
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import end_job_on_uncaught_errors
 
 GHOST_TAG = 7301  # keeps the messages of `exchange` apart from a user's own on the communicator
+ABANDONED = "abandoned"  # in place of an error's message
+
+
+class _Abandoned(BaseException):
+    """A rank has left its work, to tell the others of a signal."""
+
+
+def interruption(number: int) -> Interrupted:
+    """Return the exception for a signal."""
+    return Interrupted("interrupted" if number == SIGINT else "terminated", number)
 
 
 class Ranks:
@@ -51,7 +62,13 @@ class Ranks:
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.traffic: Counter[str] = Counter()
+        self._signal = 0  # the number of one that has reached this rank
+        self._is_stoppable = False
+        self._bulk = comm  # for objects of any size
         if self.size > 1:
+            from mpi4py.util import pkl5
+
+            self._bulk = pkl5.Intracomm(comm)  # plain pickles end at 2 GiB in some MPIs
             end_job_on_uncaught_errors()
 
     def __repr__(self) -> str:
@@ -67,9 +84,12 @@ class Ranks:
         self.traffic["reductions"] += 1
         if self.size == 1:
             return values
-        mine = np.array(values, dtype=float, order="C")
-        total = np.empty_like(mine)
-        self.comm.Allreduce(mine, total)
+        mine = np.append(np.asarray(values, dtype=float), self._signal)  # which travels for free
+        totals = np.empty_like(mine)
+        self.comm.Allreduce(mine, totals)
+        if totals[-1] and self._is_stoppable:
+            self.stop_if_signalled()
+        total = totals[:-1].reshape(np.shape(values))
         return total if total.ndim else float(total)
 
     def max(self, value: Any) -> Any:
@@ -77,16 +97,16 @@ class Ranks:
         return max(self.everyones(value))
 
     def everyones(self, value: Any) -> list[Any]:
-        """Return the list of all ranks' values, on every rank."""
+        """Return the list of all ranks' values, on every rank. They must be small."""
         return [value] if self.size == 1 else self.comm.allgather(value)
 
     def broadcast(self, value: Any) -> Any:
         """Return the value of rank 0, on every rank."""
-        return value if self.size == 1 else self.comm.bcast(value)
+        return value if self.size == 1 else self._bulk.bcast(value)
 
     def gather(self, value: Any) -> list[Any]:
         """Return the list of all ranks' values on rank 0, and an empty list elsewhere."""
-        return [value] if self.size == 1 else self.comm.gather(value) or []
+        return [value] if self.size == 1 else self._bulk.gather(value) or []
 
     def collect(self, part: Array, starts: Array) -> Array:
         """Return the ranks' parts as one vector on rank 0, and an empty vector elsewhere.
@@ -110,7 +130,7 @@ class Ranks:
 
     def swap(self, parcels: Sequence[Any]) -> list[Any]:
         """Send parcel i to rank i, and return what each rank sent here."""
-        return list(parcels) if self.size == 1 else self.comm.alltoall(parcels)
+        return list(parcels) if self.size == 1 else self._bulk.alltoall(parcels)
 
     def exchange(self, outgoing: dict[int, Array], incoming: dict[int, Array]) -> None:
         """Send and receive buffers, by the rank at the other end, all at once."""
@@ -132,8 +152,37 @@ class Ranks:
             yield
         except InputError as error:
             message = str(error)
-        if message := next(filter(None, self.everyones(message)), None):
+        except _Abandoned:
+            message = ABANDONED
+        messages = self.everyones(message)
+        if ABANDONED in messages:
+            self.stop_if_signalled()
+        if message := next(filter(None, messages), None):
             raise InputError(message)
+
+    def note_signal(self, number: int) -> None:
+        """Remember that a signal has asked this rank to stop, or forget it if the number is 0."""
+        self._signal = number
+
+    def stop_if_signalled(self) -> None:
+        """Raise Interrupted on every rank if any has had a signal."""
+        if number := self.max(self._signal):
+            raise interruption(number)
+
+    @contextmanager
+    def stoppable(self, allowed: bool = True) -> Iterator[None]:
+        """Let a signal on any rank stop them all together, at their next sum."""
+        before = self._is_stoppable
+        self._is_stoppable = allowed
+        try:
+            yield
+        finally:
+            self._is_stoppable = before
+
+    def poll(self) -> None:
+        """Give up long work of this rank alone, if it is to stop. Call this within `agreeing`."""
+        if self._signal and self._is_stoppable:
+            raise _Abandoned
 
     @property
     def on_this_machine(self) -> int:

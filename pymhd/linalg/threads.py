@@ -1,5 +1,6 @@
 """Threads for kernels that release the GIL. Results never depend on their timing."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -12,21 +13,22 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from pymhd.linalg import control_groups
 from pymhd.linalg.arrays import Array
 
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
 # BLAS needs this many times more, as it is faster, and wakes its threads for each of many fronts.
 BLAS_ADVANTAGE = 1e5
 MOST_THREADS = 1024  # the pool starts them only as they are needed
+POLLING_INTERVAL = 0.05  # seconds
 
 _count = ContextVar("threads", default=1)
 
 
 def cores() -> int:
-    """Return the number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the number of cores that this process may run on, and has the quota to keep busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(allowed or 1, control_groups.cpu_quota()))
 
 
 def count() -> int:
@@ -98,6 +100,17 @@ def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
     except BaseException:
         wait(futures)
         raise
+
+
+def in_background(job: Callable[[], Any], poll: Callable[[], None]) -> None:
+    """Run a long kernel on another thread, as Python handles no signal while this one is in it.
+
+    `poll` is called meanwhile. If it or a signal handler raises, the kernel is left running.
+    """
+    future = _pool(os.getpid()).submit(copy_context().run, job)
+    while wait([future], POLLING_INTERVAL).not_done:
+        poll()
+    future.result()
 
 
 def over(bounds: Sequence[int], function: Callable[..., Any], *arguments: Any) -> list[Any]:

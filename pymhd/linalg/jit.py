@@ -9,6 +9,7 @@ every signed index for being negative.
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,9 +17,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 from platformdirs import user_cache_dir
 
+PACKAGE = Path(__file__).parents[1]
 OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -33,11 +37,10 @@ DIRECT_LOADING = {(0, 68)}
 def cache_folder() -> Path | None:
     """Return a writable folder for compiled kernels, or None if there is none.
 
-    It is named by a hash of this package's code, because numba only watches a kernel's own file,
+    It is named by a hash of all kernels' code, because numba only watches a kernel's own file,
     and not those of the functions that it inlines.
     """
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    name = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    name = _code_hash()
     roots = os.environ.get("NUMBA_CACHE_DIR", ""), user_cache_dir()
     for root in filter(None, roots):
         with suppress(OSError):
@@ -46,6 +49,17 @@ def cache_folder() -> Path | None:
             tempfile.TemporaryFile(dir=folder).close()
             return folder
     return None
+
+
+def _code_hash() -> str:
+    """Return a hash of this layer, of every other file with kernels, and of the compiler."""
+    versions = numba.__version__, llvmlite.__version__, np.__version__, sys.version_info[:2]
+    digest = hashlib.sha256(repr(versions).encode())
+    for path in sorted(PACKAGE.rglob("[!.]*.py")):  # an editor's hidden files come and go
+        source = path.read_bytes()
+        if path.parent.name == "linalg" or b"linalg.jit" in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -75,7 +89,7 @@ def _cache_in(folder: Path, compiled: Any) -> None:
 
     store = compiled._cache
     store.load_overload = partial(_load_if_whole, store, store.load_overload)
-    store.save_overload = partial(_save_alone, folder, store.save_overload)
+    store.save_overload = partial(_save_alone, folder, store, store.save_overload)
 
 
 def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context: Any) -> Any:
@@ -93,9 +107,22 @@ def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context
         return None
 
 
-def _save_alone(folder: Path, save: Callable[..., None], *result: Any) -> None:
+def _save_alone(folder: Path, store: Any, save: Callable[..., None], *result: Any) -> None:
     """Save a kernel under a lock, as ranks compile at the same time. Failure does no harm."""
     from filelock import FileLock
 
     with suppress(OSError, NotImplementedError), FileLock(folder / "lock", timeout=10):
+        _remove_unlisted(store._cache_file)
         save(*result)
+
+
+def _remove_unlisted(files: Any) -> None:
+    """Remove a kernel's compiled files that its index no longer lists.
+
+    numba reuses their names, and writes the index first. If the next write failed, the index would
+    point at old code.
+    """
+    listed = files._load_index().values()
+    for path in Path(files._cache_path).glob(files._index_name.removesuffix("nbi") + "*.nbc"):
+        if path.name not in listed:
+            path.unlink()

@@ -1,6 +1,8 @@
+import os
 import shutil
 
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 from pymhd.linalg import jit
 
@@ -50,3 +52,37 @@ def test_a_truncated_cache_file_is_compiled_again(places, suffix):
     (path,) = places[0].rglob(f"*.{suffix}")
     path.write_bytes(b"")
     assert jit.kernel(double)(2) == 4
+
+
+def test_a_failed_write_does_not_bring_old_code_back(places, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError("the disk is full")
+
+    def scaled_by(factor):
+        """The kernel of a file that has just been changed."""
+        path = tmp_path / "changing.py"
+        path.write_text(f"def scale(x):\n    return {factor} * x\n")
+        os.utime(path, (factor, factor))
+        names = {"__name__": __name__}
+        exec(compile(path.read_text(), path, "exec"), names)
+        return jit.kernel(names["scale"])
+
+    assert scaled_by(2)(1) == 2
+    with monkeypatch.context() as patch:
+        patch.setattr(IndexDataCacheFile, "_save_data", full)
+        assert scaled_by(30)(1) == 30
+    assert scaled_by(30)(1) == 30
+
+
+def test_the_folder_changes_with_any_kernel_file_and_with_numba(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "PACKAGE", tmp_path)
+    (tmp_path / "mg").mkdir()
+    names = [jit._code_hash()]
+    for code in "", "# changed":
+        (tmp_path / "mg" / "lines.py").write_text(f"from pymhd.linalg.jit import kernel\n{code}")
+        names.append(jit._code_hash())
+    monkeypatch.setattr(jit.numba, "__version__", "0.0")
+    names.append(jit._code_hash())
+    assert len(set(names)) == 4
+    (tmp_path / "plots.py").write_text("# no kernels")
+    assert jit._code_hash() == names[-1]

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from pymhd.fem.refinement import refined_totals
 from pymhd.linalg.dissection import plan_fronts
-from pymhd.linalg.memory import available_bytes, require_memory
+from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
 from pymhd.mhd.problem import Problem
@@ -66,10 +66,11 @@ def patches_fit(system: System, kind: dict[int, int], lines_a_vertex: float = 0.
     """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`, or their lines."""
     size = _size_of(system)
     ranks = system.ranks
-    entries_here = size.entries * ranks.on_this_machine / ranks.size
+    entries_here = size.entries / ranks.size
     patches = kind[size.dim] * (LINE_FILL * lines_a_vertex or 1)
     needed = (BESIDE_PATCHES[size.dim] + patches) * entries_here
-    return not ranks.max(needed > available_bytes())
+    on_this_machine = needed * ranks.on_this_machine
+    return not ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
 
 
 def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisation | None:
@@ -79,12 +80,13 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisa
     bytes_an_entry: float = (LEAN if settings.solver == "fast" else PAPER)[size.dim]
     if settings.continuous:
         bytes_an_entry *= MACRO_STARS[size.dim]
-    on_this_machine = bytes_an_entry * size.entries * ranks.on_this_machine / ranks.size
+    own = bytes_an_entry * size.entries / ranks.size
+    others = own * (ranks.on_this_machine - 1)
 
     def require(on_rank_zero: float, advice: str) -> None:
-        needed = on_this_machine + (on_rank_zero if ranks.rank == 0 else 0)
+        needed = own + (on_rank_zero if ranks.rank == 0 else 0)
         with ranks.agreeing():
-            require_memory(needed, f"a solve with {size.unknowns:,} unknowns", advice)
+            require_memory(needed, f"a solve with {size.unknowns:,} unknowns", advice, others)
 
     if settings.solver == "direct":
         require(size.direct_bytes, "use a multigrid solver")
@@ -92,7 +94,8 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisa
     require(0, "use fewer cells or levels, or more machines")
     planned = None
     if ranks.rank == 0:
-        planned = _coarsest_level(problem, settings, size.unknowns, on_this_machine)
+        room = min(available_bytes(), shared_bytes() - others) - own
+        planned = _coarsest_level(problem, settings, size.unknowns, room)
     coarsest = ranks.broadcast(planned)
     require(coarsest.bytes, "the coarse mesh is factorised: use a coarser one with more levels")
     return coarsest
@@ -122,7 +125,7 @@ def _size_of(system: System) -> Size:
 
 
 def _coarsest_level(
-    problem: Problem, settings: Settings, finest_unknowns: int, other_bytes: float
+    problem: Problem, settings: Settings, finest_unknowns: int, room: float
 ) -> Factorisation:
     """The coarse mesh with its own elements if that is cheap, and else with those of degree 1.
 
@@ -149,5 +152,5 @@ def _coarsest_level(
     budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
     if own.operations > budget and is_anisotropic(problem, has_flow=True):
         budget = CHEAP_BESIDE_LINES * _size(problem, settings.degree, False, totals).unknowns
-    fits = own.bytes + other_bytes < available_bytes()
+    fits = own.bytes < room
     return own if own.operations <= budget and fits else with_degree(1)

@@ -53,6 +53,7 @@ class Continuation:
         self.target = target
         self.monitor = monitor
         self.total_linear_iterations = 0  # on the last level
+        self.on_the_way: Callable[[Point], None] = lambda point: None  # sees all but the last
         self._path: list[Point] = []
         self._failure: Diverged | None = None  # the latest
 
@@ -143,6 +144,8 @@ class Continuation:
             notice_steady_state(newton.system, x, newton.magnitudes(x, c))
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))
+        if not is_final:
+            self.on_the_way(self._path[-1])
         return True
 
     def _starts(self) -> list[Parameters]:

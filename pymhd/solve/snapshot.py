@@ -34,9 +34,11 @@ class Snapshot:
     initial_current: float | None  # j_origin at t = 0
     ids: dict[str, Array]  # by block
     values: dict[str, Array]  # by block: (state, unknown)
+    unfinished: bool = False  # whether it is only a step of a continuation, and no solution
 
     def __repr__(self) -> str:
         when = f"t = {self.times[-1]:g}" if self.times else "steady"
+        when = "unfinished" if self.unfinished else when
         return f"<Snapshot: {when}, {self.levels} level(s), {self.parameters}>"
 
     @property

@@ -23,6 +23,7 @@ from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.setup import Setup
 from pymhd.settings import Settings
+from pymhd.solve.agreement import require_same_problem
 from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.history import History
 from pymhd.solve.newton import Newton, Progress
@@ -77,6 +78,7 @@ class Solver:
         self.monitor = monitor
         self.ranks = Ranks(world() if comm is None else comm)
         self.settings = _settings(problem, settings, self.ranks)
+        require_same_problem(problem, self.settings, self.ranks)
         self.parameters = Parameters(problem.Re, problem.Rem, float(problem.S))
         degree = self.settings.degree
         coarsest = plan_memory(problem, self.settings, self.ranks)
@@ -88,6 +90,7 @@ class Solver:
             self.setup = Setup(self.hierarchy, self.settings)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
+        self._on_the_way: Callable[[Point], None] = lambda point: None  # for `record`
         self._set_up_seconds = time.perf_counter() - started
 
     def solve(self, start: Solution | Snapshot | None = None) -> Solution:
@@ -169,6 +172,7 @@ class Solver:
             system, states = snapshot.states(self.hierarchy)
             seed = Point(snapshot.parameters, system, states[-1])
         continuation = Continuation(self.setup, self.parameters, self._note)
+        continuation.on_the_way = self._on_the_way
         end = continuation.run(seed)
         yield {
             "moments": [Moment(0.0, end.x)],
@@ -214,6 +218,8 @@ class Solver:
         finest = self.hierarchy.finest
         is_same = snapshot.parameters == self.parameters and system is finest
         times = snapshot.times or [0.0]
+        if snapshot.unfinished:
+            self.ranks.notice(f"starting from an unfinished steady solve, at {snapshot.parameters}")
         if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not is_same)):
             raise InputError(
                 f"the state to start from is at t = {times[-1]:g}, so the end time must be later"

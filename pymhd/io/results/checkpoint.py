@@ -67,9 +67,12 @@ def save_checkpoint(solution: Solution, folder: str | Path) -> None:
     >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
     >>> pymhd.save_checkpoint(solution, "cavity")
     """
+    save_snapshot(solution.snapshot(), solution.problem.name, folder, solution.system.ranks)
+
+
+def save_snapshot(snapshot: Snapshot, name: str, folder: str | Path, ranks: Ranks) -> None:
+    """Write a state of the problem with this name to `folder`/checkpoint."""
     home = Path(folder) / FOLDER
-    ranks = solution.system.ranks
-    snapshot = solution.snapshot()
     with writing(home, ranks):
         older = _generations(home) if ranks.rank == 0 else {}
     generation = ranks.broadcast(max(older.values(), default=0) + 1)
@@ -81,7 +84,8 @@ def save_checkpoint(solution: Solution, folder: str | Path) -> None:
             manifest = {
                 "format": FORMAT,
                 "pymhd": __version__,
-                "problem": solution.problem.name,
+                "problem": name,
+                "unfinished": snapshot.unfinished,
                 **{key: getattr(snapshot, key) for key in STATE},
                 "segments": segments,
             }
@@ -190,6 +194,7 @@ def _read_snapshot(home: Path, manifest: dict[str, Any], ranks: Ranks) -> Snapsh
         **{key: manifest[key] for key in STATE},
         ids={block: np.hstack(parts) for block, parts in ids.items()},
         values={block: np.hstack(parts) for block, parts in values.items()},
+        unfinished=bool(manifest.get("unfinished")),
     )
 
 

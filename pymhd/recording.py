@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import json
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from pymhd.errors import ConvergenceError, Interrupted, integer, printable
-from pymhd.io.results.checkpoint import load_checkpoint, save_checkpoint
+from pymhd.errors import ConvergenceError, Interrupted, integer
+from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.io.results.folder import (
-    FAILURE,
-    HISTORY,
-    SERIES,
-    SUMMARY,
     check_folder,
     claimed,
     same_folder,
-    set_aside,
 )
-from pymhd.io.results.history import Row, append_row, begin_history, flush_history
+from pymhd.io.results.recorder import Recorder
 from pymhd.io.results.signals import Signals
-from pymhd.io.results.vtk import cut_series, write_vtk
-from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.profile import phase
+from pymhd.solve.agreement import require_same
+from pymhd.solve.continuation import Point
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
@@ -39,7 +34,8 @@ def record(
     """Solve, and fill a folder with VTK files, a summary, a history and a checkpoint.
 
     Fields and a checkpoint are written at the start, at the end, and when a signal or a failure
-    stops a transient run.
+    stops a transient run. The checkpoint is also renewed by the clock. That of a steady solve holds
+    its last continuation step until the solution is found.
 
     Parameters
     ----------
@@ -67,13 +63,22 @@ def record(
     folder = Path(folder)
     restart = Path(start) if isinstance(start, str | Path) else None
     every = None if every is None else integer("every", every, 1)
+    shared = {"folder": folder, "every": every, "plot": plot, "start": restart or start is None}
+    require_same(shared, solver.ranks)
     check_folder(folder, restart, solver.ranks)
     state = load_checkpoint(start, solver.ranks.comm) if isinstance(start, str | Path) else start
     in_time = isinstance(state, Snapshot) and bool(state.times) and solver.problem.dt is not None
     continues = in_time and same_folder(folder, restart)  # any other run replaces what is there
-    recorder = _Recorder(solver, folder, every, continues)
+    resumes = isinstance(state, Snapshot) and state.unfinished and same_folder(folder, restart)
+    recorder = Recorder(solver, folder, every, continues, resumes)
     steps = solver.steps(state)
-    with claimed(folder, solver.ranks), Signals(solver) as signals:
+    signals = Signals(solver.ranks)
+
+    def on_the_way(point: Point) -> None:
+        with signals.writing():
+            recorder.add_point(point)
+
+    with claimed(folder, solver.ranks), signals, _following(solver, on_the_way):
         try:
             while not recorder.complete:
                 with signals.solving():
@@ -95,92 +100,12 @@ def record(
     return solution
 
 
-class _Recorder:
-    """Writes history, checkpoint, fields and summary in this order, so a restart mends a crash."""
-
-    def __init__(self, solver: Solver, folder: Path, every: int | None, continues: bool) -> None:
-        self.ranks = solver.ranks
-        self.t_end = solver.problem.t_end
-        self.folder = folder
-        self.every = every
-        self.continues = continues
-        self.latest: Solution | None = None
-        self.saved = False
-        self.earlier: list[Row] = []  # the history up to this run's first time, and including it
-
-    @property
-    def complete(self) -> bool:
-        return self.latest is not None and (self.t_end is None or self.latest.t >= self.t_end)
-
-    def add(self, solution: Solution) -> None:
-        first = self.latest is None
-        self.latest = solution
-        self.saved = False
-        with phase("output"):
-            if first:
-                self._begin(solution)
-                return
-            with writing(self.folder / HISTORY, self.ranks):
-                if self.ranks.rank == 0:
-                    append_row(self.folder / HISTORY, solution.history[-1])
-            if self.complete or (self.every and solution.steps % self.every == 0):
-                self._save(solution)
-
-    def rescue(self, failure: ConvergenceError | None = None) -> str | None:
-        """Save the latest state, if there is one, and say where."""
-        if self.latest is None:
-            return None
-        if not self.saved:
-            self._save(self.latest)
-        if failure:
-            self._write(FAILURE, f"{failure}\n")
-        place = printable(self.folder)
-        return f"the state at t = {self.latest.t:g} is saved in {place}, ready for a restart"
-
-    def finish(self, solution: Solution) -> Solution:
-        """The last solution, with the history and the iteration counts of the whole folder."""
-        if self.earlier:
-            history = [*self.earlier, *solution.history[1:]]
-            solution = replace(
-                solution,
-                history=history,
-                nonlinear_iterations=int(sum(row["nonlinear_iterations"] for row in history)),
-                linear_iterations=int(sum(row["linear_iterations"] for row in history)),
-            )
-        self._write(SUMMARY, json.dumps(solution.summary, indent=2, allow_nan=False) + "\n")
-        return solution
-
-    def _begin(self, solution: Solution) -> None:
-        """Nothing in the folder is touched until now, when the solver has accepted its start."""
-        folder = self.folder
-        leads = self.ranks.rank == 0
-        drawn = False  # whether the series has this time already
-        if not self.continues:
-            with writing(folder, self.ranks):
-                if leads:
-                    set_aside(folder)
-            # First, as results without a checkpoint would only be in the way.
-            save_checkpoint(solution, folder)
-        with writing(folder, self.ranks):
-            if leads and self.t_end is not None:
-                self.earlier = begin_history(folder / HISTORY, solution.history[0])
-                drawn = solution.t in cut_series(folder / SERIES, solution.t)
-                for name in (SUMMARY, FAILURE):
-                    (folder / name).unlink(missing_ok=True)
-        self.earlier, drawn = self.ranks.broadcast((self.earlier, drawn))
-        if not drawn:
-            write_vtk(solution, folder / SERIES)
-        self.saved = True
-
-    def _save(self, solution: Solution) -> None:
-        with writing(self.folder / HISTORY, self.ranks):
-            if self.ranks.rank == 0:
-                flush_history(self.folder / HISTORY)
-        save_checkpoint(solution, self.folder)
-        write_vtk(solution, self.folder / SERIES)
-        self.saved = True
-
-    def _write(self, name: str, text: str) -> None:
-        with writing(self.folder / name, self.ranks):
-            if self.ranks.rank == 0:
-                replace_text(self.folder / name, text)
+@contextmanager
+def _following(solver: Solver, on_the_way: Callable[[Point], None]) -> Iterator[None]:
+    """Have each continuation step of a solver passed to a function."""
+    outer = solver._on_the_way
+    solver._on_the_way = on_the_way
+    try:
+        yield
+    finally:
+        solver._on_the_way = outer

@@ -1,5 +1,6 @@
 """The command line: `python -m pymhd.run PROBLEM [options]`, also installed as `pymhd`."""
 
+import io
 import os
 import sys
 import traceback
@@ -24,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     too large for this machine.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # pymhd brings its own threads
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a letter of a user's name
+            stream.reconfigure(errors="backslashreplace")
     try:
         return _run(argv)
     except InputError as error:
@@ -45,10 +49,12 @@ def _run(argv: Sequence[str] | None) -> int:
     options = parse(argv)
     # These imports are slow, so --help and a bad option do not wait for them.
     from pymhd.cli.sweep import sweep
+    from pymhd.io.results.deadline import deadline
+    from pymhd.io.results.signals import stop_signals
     from pymhd.linalg.memory import keep_freed_memory
 
     keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
-    with naming_options(options):
+    with naming_options(options), deadline(stop_signals()):
         return sweep(options)
 
 

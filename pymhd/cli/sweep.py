@@ -1,6 +1,7 @@
 """Solving each combination of the parameters, and reporting on it."""
 
 import json
+import math
 import time
 from argparse import Namespace
 from contextlib import nullcontext
@@ -9,30 +10,36 @@ from typing import Any
 from pymhd.cli import choice, report
 from pymhd.cli.folders import Folders, checked_folders
 from pymhd.cli.progress import Display
-from pymhd.errors import ConvergenceError
+from pymhd.errors import ConvergenceError, InputError
 from pymhd.io.files import located
 from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.linalg.launcher import own_rank, watch, world
 from pymhd.linalg.profile import recording
 from pymhd.linalg.ranks import Ranks
 from pymhd.recording import record
+from pymhd.solve.agreement import require_same
 from pymhd.solve.solution import Solution, describe
 from pymhd.solve.solver import Solver
 
 SOLVED = 0
 NOT_CONVERGED = 1
+MOST_COMBINATIONS = 100_000
+MAY_DIFFER = ("threads", "quiet", "profile")  # between the ranks
 
 
 def sweep(options: Namespace) -> int:
     """Solve every combination, and return the exit status. The others go on if one fails."""
     watch(world())
+    ranks = Ranks(world())
+    require_same(_shared_options(options), ranks)
+    _check_table_size(options)
     settings = choice.settings(options)
     combinations = choice.combinations(options)
     speaks = own_rank() == 0
 
     results = []
     with Display(speaks, options.quiet) as display:
-        all_folders = checked_folders(options, combinations, Ranks(world()))
+        all_folders = checked_folders(options, combinations, ranks)
         for combination, folders in zip(combinations, all_folders, strict=True):
             with recording() if options.profile else nullcontext() as profile:
                 result = _solve_combination(options, combination, settings, folders, display)
@@ -46,6 +53,26 @@ def sweep(options: Namespace) -> int:
     if speaks and not options.json:
         report.show(results)
     return SOLVED if all(result.summary["converged"] for result in results) else NOT_CONVERGED
+
+
+def _shared_options(options: Namespace) -> dict[str, Any]:
+    """Return the options that all ranks must agree on, by their names on the command line."""
+    return {
+        "PROBLEM" if name == "problem" else "--" + name.replace("_", "-"): value
+        for name, value in vars(options).items()
+        if name not in MAY_DIFFER
+    }
+
+
+def _check_table_size(options: Namespace) -> None:
+    """Refuse too many combinations, before they are listed."""
+    swept = {name: values for name in choice.SWEPT if (values := getattr(options, name))}
+    count = math.prod(len(set(values)) for values in swept.values())
+    if count > MOST_COMBINATIONS:
+        raise InputError(
+            f"the values of --{', --'.join(swept)} make {count:,} combinations; "
+            f"the limit is {MOST_COMBINATIONS:,}"
+        )
 
 
 def _solve_combination(

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import io
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -12,6 +16,8 @@ from pymhd.io.results.nodes import lattice, nodal_values, node_numbers
 from pymhd.io.results.writing import writing
 from pymhd.linalg.arrays import Array
 from pymhd.solve.solution import Solution
+
+TRUSTED = ("gmsh", "vtk", "vtu", "xdmf", "svg")  # formats that are not read back; svg cannot be
 
 
 def export_mesh(solution: Solution, path: str | Path, *, file_format: str | None = None) -> None:
@@ -61,16 +67,55 @@ def _pieces(dim: int, cuts: int) -> Array:
 def _write(
     path: Path, points: Array, cells: Array, fields: dict[str, Array], file_format: str | None
 ) -> None:
+    """Write into a folder beside the path first, so that a failure leaves no broken file."""
     import meshio
 
     kind = "triangle" if cells.shape[1] == 3 else "tetra"
     mesh = meshio.Mesh(points, [(kind, cells)], point_data=fields)
     path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        meshio.write(path, mesh, file_format or ("gmsh" if path.suffix == ".msh" else None))
-    except ImportError as error:
-        raise InputError(
-            f"to write {printable(path)}, meshio needs the package {error.name}"
-        ) from None
-    except (meshio.ReadError, meshio.WriteError, KeyError, ValueError) as error:
-        raise InputError(f"meshio cannot write {printable(path)}: {error}") from None
+    with TemporaryDirectory(dir=path.parent, suffix=".part") as drafts:
+        draft = Path(drafts, path.name)
+        try:
+            file_format = file_format or _format_of(path)
+            meshio.write(draft, mesh, file_format)
+        except ImportError as error:
+            raise InputError(
+                f"to write {printable(path)}, meshio needs the package {error.name}"
+            ) from None
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:  # its writers fail in every way on cells that they do not know
+            raise _refusal(path, str(error) or f"the format holds no {kind} cells") from None
+        if not _holds(draft, file_format, len(cells)):
+            raise _refusal(path, f"it cannot read its {kind} cells back")
+        for file in Path(drafts).iterdir():  # some formats have two
+            file.replace(path.with_name(file.name))
+
+
+def _format_of(path: Path) -> str | None:
+    """Return the format that a suffix stands for, or None to leave the verdict to meshio."""
+    import meshio
+
+    known = meshio.extension_to_filetypes | {".msh": ["gmsh"]}
+    suffixes = [suffix for suffix in known if path.name.lower().endswith(suffix)]
+    return known[suffixes[0]][0] if suffixes else None
+
+
+def _holds(path: Path, file_format: str | None, cells: int) -> bool:
+    """Return whether a file has all the cells. Some writers drop them, or garble their numbers."""
+    import meshio
+
+    readable = {name for names in meshio.extension_to_filetypes.values() for name in names}
+    if file_format in TRUSTED or file_format not in readable:
+        return True
+    chatter = io.StringIO()
+    with redirect_stdout(chatter), redirect_stderr(chatter), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return sum(len(block) for block in meshio.read(path, file_format).cells) == cells
+        except (Exception, SystemExit):  # meshio exits if it cannot read a file
+            return False
+
+
+def _refusal(path: Path, reason: str) -> InputError:
+    return InputError(printable(f"meshio cannot write {path}: {reason}; try .vtu or .msh"))

@@ -1,9 +1,9 @@
 """An output folder: the names of its files, and their protection from other runs."""
 
+import json
 import logging
 import os
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
@@ -11,6 +11,7 @@ from pathlib import Path
 
 from pymhd.errors import InputError, printable
 from pymhd.io.results import checkpoint
+from pymhd.io.results.lock import lock
 from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.ranks import Ranks
 
@@ -19,6 +20,7 @@ FRAMES = "solution"  # the subfolder of the files that SERIES lists
 SUMMARY = "summary.json"
 HISTORY = "history.csv"
 FAILURE = "failed.txt"
+LOCK = ".lock"  # there only while a run is, or after a crash
 PICTURES = ("u.png", "B.png", "convergence.png", "history.png")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
@@ -42,13 +44,16 @@ def same_folder(one: Path, other: Path | None) -> bool:
 def check_folder(folder: Path, restart: Path | None, ranks: Ranks) -> None:
     """Refuse a folder that cannot be written, or that holds results.
 
-    Results are allowed if this run restarts from them, or if they are those of a failed run.
+    Results are allowed if this run restarts from them, or if they are those of a failed run or
+    an unfinished steady one.
     """
     for place in (folder, folder / checkpoint.FOLDER, folder / FRAMES):
         check_writable(place, ranks)
     with writing(folder, ranks):
         found = results(folder)
         if not found or same_folder(folder, restart) or (folder / FAILURE).exists():
+            return
+        if found == [checkpoint.FOLDER] and _is_unfinished(folder):
             return
         message = (
             f"{printable(folder)} already holds results ({found[0]}); "
@@ -87,27 +92,30 @@ def set_aside(folder: Path) -> None:
     logging.getLogger("pymhd").warning("the earlier results are kept in %s", printable(aside))
 
 
+def _is_unfinished(folder: Path) -> bool:
+    """Return whether a folder's checkpoint is only a step of a continuation."""
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        manifest = folder / checkpoint.FOLDER / checkpoint.MANIFEST
+        return json.loads(manifest.read_bytes())["unfinished"] is True
+    return False
+
+
 def _lock(folder: Path, cleanup: ExitStack) -> None:
     """Make and lock a folder. `cleanup` unlocks it, and removes what was made but left empty."""
-    if sys.platform == "win32":
-        return
-    import fcntl
-
     for place in (*reversed(folder.parents), folder):
         if not place.is_dir():
             place.mkdir(exist_ok=True)
             cleanup.callback(_remove_if_empty, place)
-    descriptor = os.open(folder, os.O_RDONLY)
-    cleanup.callback(os.close, descriptor)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        is_locked = lock(folder / LOCK, cleanup)
     except BlockingIOError:
         raise InputError(
             f"another run is writing to {printable(folder)}; "
             "wait for it, or choose another output folder"
         ) from None
-    except OSError:
-        pass  # this file system has no locks
+    if not is_locked:
+        message = "%s is on a file system without locks, so nothing keeps other runs out of it"
+        logging.getLogger("pymhd").warning(message, printable(folder))
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -1,70 +1,91 @@
-"""Ctrl-C and SIGTERM, deferred until a run can stop with complete files and on all ranks."""
+"""Signals that ask a run to stop, deferred until it can: with complete files, and on all ranks."""
 
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from pymhd.errors import Interrupted
-from pymhd.solve.newton import Progress
-from pymhd.solve.solver import Solver
+from pymhd.io.results.deadline import deadline, saving
+from pymhd.linalg.ranks import Ranks, interruption
+
+# Launchers pass SIGUSR1 on and kill nothing. SIGBREAK is Ctrl-Break on Windows.
+STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK")
+
+
+def stop_signals() -> list[int]:
+    """Return those of the signals that this system has."""
+    return [getattr(signal, name) for name in STOP_NAMES if hasattr(signal, name)]
 
 
 class Signals:
     """A context in which a signal raises Interrupted only inside `solving` or from `check`.
 
-    Ranks that have a state to save must stop together, so they look for a signal after each
-    nonlinear iteration. A single rank, or a steady solve, stops at once.
+    A single rank stops at once. Several stop together at their next sum, which is at most a linear
+    iteration away. If even that takes too long, `deadline` ends the process.
     """
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
-        self._outer_monitor = solver.monitor
-        self._outer_handlers: dict[int, Any] = {}
-        self._stop_together = solver.ranks.size > 1 and solver.problem.dt is not None
-        self._stop_at_once = False
-        self._received = 0  # the number of the last signal, or 0
+    def __init__(self, ranks: Ranks) -> None:
+        self._ranks = ranks
+        self._cleanup = ExitStack()
+        self._is_solving = False
+        self._has_raised = False
 
     def __enter__(self) -> "Signals":
-        if threading.current_thread() is threading.main_thread():  # no other may set handlers
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._outer_handlers[number] = signal.signal(number, self._handle)
-        self._solver.monitor = self._after_iteration
+        self._cleanup.callback(saving.clear)
+        self._cleanup.callback(self._ranks.note_signal, 0)
+        saving.set()
+        if threading.current_thread() is not threading.main_thread():  # no other may set handlers
+            return self
+        fatal = []  # those that would have ended the job anyway, as Ctrl-C in a notebook does not
+        for number in stop_signals():
+            outer: Any = signal.getsignal(number) or signal.SIG_DFL
+            if callable(outer) and number not in (signal.SIGINT, signal.SIGTERM):
+                continue  # the script has its own use for it
+            signal.signal(number, self._handle)
+            self._cleanup.callback(signal.signal, number, outer)
+            if outer == signal.SIG_DFL or self._ranks.size > 1:
+                fatal.append(number)
+        self._cleanup.enter_context(deadline(fatal))
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._solver.monitor = self._outer_monitor
-        for number, handler in self._outer_handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        self._cleanup.close()
 
     @contextmanager
     def solving(self) -> Iterator[None]:
         """Mark work that writes no files, and so may be interrupted."""
-        self.check()
-        self._stop_at_once = not self._stop_together
         try:
-            yield
+            self._mark(solving=True)
+            self.check()
+            with self._ranks.stoppable():
+                yield
         finally:
-            self._stop_at_once = False
+            self._mark(solving=False)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Mark a pause in `solving`, in which files are written."""
+        self._mark(solving=False)
+        with self._ranks.stoppable(False):
+            yield
+        self._mark(solving=True)
+        self.check()
 
     def check(self) -> None:
         """Raise Interrupted on every rank if any has had a signal."""
-        if number := self._solver.ranks.max(self._received):
-            raise _interrupted(number)
+        self._ranks.stop_if_signalled()
 
-    def _after_iteration(self, progress: Progress) -> None:
-        if self._outer_monitor:
-            self._outer_monitor(progress)
-        self.check()
+    def _mark(self, solving: bool) -> None:
+        self._is_solving = solving
+        if solving:
+            saving.clear()
+        else:
+            saving.set()
 
     def _handle(self, number: int, _frame: object) -> None:
-        self._received = number
-        if self._stop_at_once:
-            # Raise only once: a launcher may pass on a signal that the ranks have had already.
-            self._stop_at_once = False
-            raise _interrupted(number)
-
-
-def _interrupted(number: int) -> Interrupted:
-    return Interrupted("interrupted" if number == signal.SIGINT else "terminated", number)
+        self._ranks.note_signal(number)
+        # Raise only once: a launcher may pass on a signal that the process has had already.
+        if self._is_solving and self._ranks.size == 1 and not self._has_raised:
+            self._has_raised = True
+            raise interruption(number)

@@ -25,6 +25,7 @@ TYPES: dict[str, np.dtype] = {
     "UInt8": np.dtype("u1"),
 }
 FRAME_FILE = re.compile(r"(\d{6,})(_\d+)?\.p?vtu(\.part)?")  # the step, and the rank of a piece
+NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 MOST_DEGREE = 20
 HEADER = 8  # bytes, which give the length of the column after them
 
@@ -76,6 +77,9 @@ def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None
         raise InputError(
             f"{printable(path)} must end in .vtu, .pvtu or .pvd; export_mesh writes other formats"
         )
+    is_listed = path.suffix != ".vtu" or ranks.size > 1  # in an index or a series
+    if is_listed and NOT_IN_XML.search(path.name):
+        raise InputError(f"the name of {printable(path)} has a character that VTK cannot list")
     if path.suffix != ".pvd":
         return _write_frame(solution, path, degree)
     with writing(path, ranks):

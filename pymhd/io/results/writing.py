@@ -22,6 +22,7 @@ def writing(path: Path, ranks: Ranks) -> Iterator[None]:
     """
     with ranks.agreeing():
         try:
+            _check_name(path)
             yield
         except OSError as error:
             raise InputError(f"cannot write {printable(path)}: {error.strerror or error}") from None
@@ -63,6 +64,14 @@ def sync(file: IO[Any]) -> None:
     """Wait until a file's contents are on the disk."""
     file.flush()
     os.fsync(file.fileno())
+
+
+def _check_name(path: Path) -> None:
+    """Raise an OSError for a name that the system cannot even be asked about."""
+    with suppress(UnicodeError):
+        if b"\0" not in os.fsencode(path):
+            return
+    raise OSError("its name has a character that no file's name can hold")
 
 
 def _sync_folder(folder: Path) -> None:

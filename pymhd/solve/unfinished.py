@@ -1,0 +1,21 @@
+"""A step of a continuation as a snapshot, from which a steady solve can resume."""
+
+from dataclasses import replace
+
+from pymhd.precond.setup import Setup
+from pymhd.solve.continuation import Point
+from pymhd.solve.schemes import Moment
+from pymhd.solve.snapshot import Snapshot
+from pymhd.solve.solution import Solution
+
+
+def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:
+    """Return the state at a point of the path, with that point's own level and parameters."""
+    state = Solution(
+        system=point.system,
+        settings=setup.settings,
+        coefficients=point.parameters.coefficients(setup),
+        moments=[Moment(0.0, point.x)],
+    )
+    Re, Rem, S = map(float, point.parameters)
+    return replace(state.snapshot(), Re=Re, Rem=Rem, S=S, unfinished=True)

@@ -13,6 +13,7 @@ from pymhd.cli.progress import Display
 from pymhd.errors import ConvergenceError, InputError
 from pymhd.io.files import located
 from pymhd.io.results.checkpoint import load_checkpoint
+from pymhd.io.results.signals import reclaim_sigusr1
 from pymhd.linalg.launcher import own_rank, watch, world
 from pymhd.linalg.profile import recording
 from pymhd.linalg.ranks import Ranks
@@ -30,6 +31,7 @@ MAY_DIFFER = ("threads", "quiet", "profile")  # between the ranks
 def sweep(options: Namespace) -> int:
     """Solve every combination, and return the exit status. The others go on if one fails."""
     watch(world())
+    reclaim_sigusr1()
     ranks = Ranks(world())
     require_same(_shared_options(options), ranks)
     _check_table_size(options)

@@ -9,6 +9,7 @@ from pymhd.errors import InputError
 from pymhd.fem import simplex
 from pymhd.fem.mesh import Mesh, Stiffness
 from pymhd.fem.refinement import refine
+from pymhd.linalg import metis
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.ranks import Ranks
 
@@ -66,20 +67,12 @@ def partition(mesh: Mesh, parts: int, stiffness: Stiffness | None = None) -> Arr
     graph = (one_way + one_way.T).tocsr()
     if count >= FEWEST_FOR_METIS * parts:
         try:
-            owners = _by_metis(graph, parts)
+            owners = metis.partition(graph, parts)
         except ImportError:
             owners = _by_planes(graph, mesh.corners.mean(axis=1), parts)
         if len(np.unique(owners)) == parts:
             return owners
     return np.arange(count) * parts // count
-
-
-def _by_metis(graph: csr_array, parts: int) -> Array:
-    import pymetis
-
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    _, owners = pymetis.part_graph(parts, adjacency, eweights=graph.data, recursive=True)
-    return np.asarray(owners)
 
 
 def _by_planes(graph: csr_array, centres: Array, parts: int) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pymhd.linalg import metis
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.linalg.jit import kernel
 
@@ -76,13 +77,11 @@ def _nested_dissection(graph: sparse.csr_array, node_sizes: Array) -> Array:
     if not graph.nnz:
         return np.arange(graph.shape[0])
     try:
-        import pymetis
+        return metis.order(graph)
     except ImportError:
         from pymhd.linalg.separators import dissection_order
 
         return dissection_order(graph, node_sizes)
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.asarray(order)
 
 
 def _reordered(graph: sparse.csr_array, nodes: Array) -> Lists:

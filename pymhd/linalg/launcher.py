@@ -73,6 +73,8 @@ def _imported_world() -> Any:
 
 def _started_world(size: int) -> Any:
     """Start MPI, and check that it has found the launcher's other ranks."""
+    if "PMIX_RANK" in os.environ and "mpi4py.MPI" not in sys.modules:
+        _warn_of_mpich_wheel()
     try:
         # mpi4py warns of a mismatched launcher, which is explained below.
         with warnings.catch_warnings(action="ignore"):
@@ -92,6 +94,17 @@ def _started_world(size: int) -> Any:
             f"than mpi4py's ({library}); use that library's mpiexec"
         )
     return MPI.COMM_WORLD
+
+
+def _warn_of_mpich_wheel() -> None:
+    """Explain beforehand, since that library aborts the process as it starts."""
+    from importlib.metadata import distributions
+
+    if "MPI4PY_LIBMPI" not in os.environ and any(distributions(name="mpich")):
+        notice(
+            "the package mpich is installed, which cannot join this launcher's job; if MPI aborts, "
+            "`pip uninstall mpich`, or use that package's own mpiexec"
+        )
 
 
 @cache

@@ -83,6 +83,8 @@ class Ranks:
         """Return the sum over the ranks of a number or an array."""
         self.traffic["reductions"] += 1
         if self.size == 1:
+            if self._signal and self._is_stoppable:  # a library has swallowed the handler's error
+                self.stop_if_signalled()
             return values
         mine = np.append(np.asarray(values, dtype=float), self._signal)  # which travels for free
         totals = np.empty_like(mine)

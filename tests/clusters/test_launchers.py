@@ -1,5 +1,6 @@
 """The variables of launchers that are not here, and an MPI that only records its use."""
 
+import importlib.metadata
 import sys
 from types import SimpleNamespace
 
@@ -8,7 +9,7 @@ import pytest
 from pymhd import InputError
 from pymhd.linalg import launcher
 
-OTHERS = ("PMI_PORT", "MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID")
+OTHERS = ("PMI_PORT", "MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "MPI4PY_LIBMPI")
 
 
 @pytest.fixture
@@ -26,6 +27,7 @@ def world(monkeypatch):
         monkeypatch.delitem(sys.modules, "mpi4py.MPI", raising=False)
         return launcher.world()
 
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda name: [])
     launcher._warn_of_copies.cache_clear()
     return world
 
@@ -48,6 +50,12 @@ def test_one_task_in_a_pmix_step_does_not_start_mpi(world, caplog, name):
 def test_every_launcher_of_mpi_is_recognised(world, caplog, variables):
     assert world(4, **variables).Get_size() == 4
     assert not caplog.text
+
+
+def test_the_mpich_wheel_under_pmix_is_explained_before_it_aborts(world, monkeypatch, caplog):
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda name: [name])
+    world(2, PMIX_RANK=0, OMPI_COMM_WORLD_SIZE=2)
+    assert "pip uninstall mpich" in caplog.text
 
 
 def test_a_port_launcher_of_another_mpi_is_explained(world):

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import threading
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 import pymhd
 from pymhd.errors import Interrupted
 from pymhd.io.results import schedule
-from pymhd.linalg import multifrontal
+from pymhd.linalg import metis, multifrontal
 from pymhd.linalg.dissection import plan_fronts
 from pymhd.linalg.ranks import Ranks
 
@@ -31,6 +32,15 @@ deadline.PATIENCE = 0.2
 schedule.Schedule.is_due = lambda _: True
 problem = pymhd.problems.ldc2d(base=2, levels=0, dt=0.1, t_end=1)
 pymhd.record(pymhd.Solver(problem, threads=1, monitor=monitor), sys.argv[1])
+"""
+SIGNALLED_UNDER_MPI = """
+import signal
+from mpi4py import MPI
+from pymhd import run
+from pymhd.cli import choice
+
+choice.problem = lambda *_: signal.raise_signal(signal.SIGUSR1)
+run.main()
 """
 
 
@@ -63,6 +73,42 @@ def test_a_scripts_own_use_of_sigusr1_is_left_alone(tmp_path):
     finally:
         signal.signal(signal.SIGUSR1, outer)
     assert seen
+
+
+def test_a_signal_whose_exception_is_swallowed_still_stops_the_step(tmp_path):
+    seen = []
+
+    def swallow(progress):
+        seen.append(progress)
+        with suppress(Interrupted):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(Interrupted):
+        pymhd.record(cavity(swallow), tmp_path)
+    assert len(seen) == 1
+
+
+def test_a_sigterm_that_metis_has_caught_is_passed_on():
+    def as_metis(errors):
+        if errors:
+            signal.pthread_sigmask(signal.SIG_BLOCK, errors.pop())
+            raise RuntimeError("Caught an unknown exception!")
+        return "result"
+
+    seen = []
+    outer = signal.signal(signal.SIGTERM, lambda number, _: seen.append(number))
+    try:
+        assert metis._passing_on_sigterm(as_metis, [[signal.SIGTERM]]) == "result"
+        with pytest.raises(RuntimeError):
+            metis._passing_on_sigterm(as_metis, [[]])
+    finally:
+        signal.signal(signal.SIGTERM, outer)
+    assert seen == [signal.SIGTERM]
+
+
+def test_sigusr1_ends_the_command_although_mpi_takes_it_over():
+    pytest.importorskip("mpi4py")
+    assert run_script(SIGNALLED_UNDER_MPI, "ldc2d").returncode == -signal.SIGUSR1
 
 
 def test_a_signal_ends_a_long_factorisation(tmp_path, monkeypatch):

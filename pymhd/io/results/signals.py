@@ -18,6 +18,14 @@ def stop_signals() -> list[int]:
     return [getattr(signal, name) for name in STOP_NAMES if hasattr(signal, name)]
 
 
+def reclaim_sigusr1() -> None:
+    """Let SIGUSR1 end the process again. MPICH takes it over as it starts, and then ignores it."""
+    number = getattr(signal, "SIGUSR1", None)
+    is_main = threading.current_thread() is threading.main_thread()
+    if number and is_main and signal.getsignal(number) == signal.SIG_DFL:  # as far as Python knows
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Signals:
     """A context in which a signal raises Interrupted only inside `solving` or from `check`.
 

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
@@ -40,6 +40,18 @@ def count() -> int:
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return the pool of a process. Each has its own, because threads do not survive a fork."""
     return ThreadPoolExecutor(MOST_THREADS, "pymhd")
+
+
+def _submit(job: Callable[[], Any]) -> Future[Any]:
+    """Start a job on the pool, with this thread's context variables."""
+    pool = _pool(os.getpid())
+    try:
+        return pool.submit(copy_context().run, job)
+    except KeyboardInterrupt:
+        # The pool may have lost track of a new thread, for which Python would wait at its exit.
+        _pool.cache_clear()
+        pool.shutdown(wait=False)
+        raise
 
 
 @cache
@@ -94,7 +106,7 @@ def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
     """
     if len(jobs) == 1:
         return [jobs[0]()]
-    futures = [_pool(os.getpid()).submit(copy_context().run, job) for job in jobs[1:]]
+    futures = [_submit(job) for job in jobs[1:]]
     try:
         return [jobs[0](), *(future.result() for future in futures)]
     except BaseException:
@@ -107,7 +119,7 @@ def in_background(job: Callable[[], Any], poll: Callable[[], None]) -> None:
 
     `poll` is called meanwhile. If it or a signal handler raises, the kernel is left running.
     """
-    future = _pool(os.getpid()).submit(copy_context().run, job)
+    future = _submit(job)
     while wait([future], POLLING_INTERVAL).not_done:
         poll()
     future.result()

@@ -33,6 +33,21 @@ schedule.Schedule.is_due = lambda _: True
 problem = pymhd.problems.ldc2d(base=2, levels=0, dt=0.1, t_end=1)
 pymhd.record(pymhd.Solver(problem, threads=1, monitor=monitor), sys.argv[1])
 """
+INTERRUPTED_START = """
+import threading
+from pymhd.linalg import threads
+
+def interrupted(thread, start=threading.Thread.start):
+    start(thread)
+    threading.Thread.start = start
+    raise KeyboardInterrupt
+
+threading.Thread.start = interrupted
+try:
+    threads.in_background(int, int)
+except KeyboardInterrupt:
+    print(threads.together([lambda: 1, lambda: 2]))
+"""
 SIGNALLED_UNDER_MPI = """
 import signal
 from mpi4py import MPI
@@ -228,3 +243,7 @@ def test_continuation_steps_do_not_overwrite_earlier_results(tmp_path, always_du
     assert [path.name for path in tmp_path.glob("earlier-*")] == ["earlier-1"]
     earlier = pymhd.load_checkpoint(tmp_path / "earlier-1")
     assert (earlier.Re, earlier.unfinished) == (1, False)
+
+
+def test_a_signal_as_a_thread_starts_does_not_hang_the_exit():
+    assert run_script(INTERRUPTED_START, timeout=60).stdout == "[1, 2]\n"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pymhd.linalg import metis
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.linalg.jit import kernel
 
@@ -45,7 +46,7 @@ def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
     # METIS needs a symmetric graph without loops.
     graph = sparse.triu(graph + graph.T, 1)
     graph = (graph + graph.T).tocsr()
-    nodes = _nested_dissection(graph)
+    nodes = _nested_dissection(graph, node_sizes)
     nodes = nodes[_postorder(_elimination_tree(_reordered(graph, nodes)))]
     neighbours = _reordered(graph, nodes)
     sizes = node_sizes[nodes].astype(np.int64)
@@ -71,14 +72,16 @@ def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
     return Fronts(order, pivots, Lists(starts, borders), parents)
 
 
-def _nested_dissection(graph: sparse.csr_array) -> Array:
-    """Return the nodes in METIS's nested dissection order."""
-    import pymetis
-
+def _nested_dissection(graph: sparse.csr_array, node_sizes: Array) -> Array:
+    """Return the nodes in a nested dissection order: that of METIS, if it is installed."""
     if not graph.nnz:
         return np.arange(graph.shape[0])
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.asarray(order)
+    try:
+        return metis.order(graph)
+    except ImportError:
+        from pymhd.linalg.separators import dissection_order
+
+        return dissection_order(graph, node_sizes)
 
 
 def _reordered(graph: sparse.csr_array, nodes: Array) -> Lists:

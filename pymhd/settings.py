@@ -44,6 +44,9 @@ class Settings:
     mu : float, optional
         The weight μ of the stabilising jumps of the velocity gradient, which is a speed. By
         default it is 1.5e-3 times the problem's `speed`.
+    mu_B : float, default 0
+        The weight of the stabilising jumps of B, which is a speed. About 1e-3 times the flow's
+        speed lets a mesh carry a Rem that it does not resolve.
     velocity_element : {"bdm", "sv"}, default "bdm"
         Brezzi–Douglas–Marini or Scott–Vogelius.
     linearization : {"newton", "picard"}, default "newton"
@@ -84,6 +87,7 @@ class Settings:
     gamma: float | None = None
     sigma: float | None = None
     mu: float = Implied(1.5e-3)
+    mu_B: float = 0.0
     velocity_element: str = "bdm"
     linearization: str = "newton"
     solver: str = "fast"
@@ -102,6 +106,7 @@ class Settings:
         checked["degree"] = integer("degree", self.degree, 1, HIGHEST_DEGREE)
         if not isinstance(self.mu, Implied):
             checked["mu"] = number("mu", self.mu, zero=True)
+        checked["mu_B"] = number("mu_B", self.mu_B, zero=True)
         checked["tolerance"] = number("tolerance", self.tolerance)
         checked["halvings"] = integer("halvings", self.halvings, 0, MOST_HALVINGS)
         if self.gamma is not None:

@@ -60,6 +60,7 @@ DISCRETISATION = [
     ),
     Option("--sigma", float, "X", "interior penalty (default max(6, 3 K^2))"),
     Option("--mu", float, "X", "weight of the jumps of grad u (default 1.5e-3 times the speed)"),
+    Option("--mu-B", float, "X", "weight of the jumps of B (default 0); try 1e-3 at a high Rem"),
     Option("--dt", float, "X", "time step; makes a steady problem transient"),
     Option("--t-end", float, "X", "end time"),
     Option("--time-tolerance", float, "X", "relative error of a step; --dt is then the longest"),

@@ -252,6 +252,12 @@ class Mesh:
         )
 
 
+def barycentric_gradients(mesh: Mesh, cells: Array) -> Array:
+    """Return ∇λ (..., corner, axis) of some cells."""
+    later = np.moveaxis(mesh.inverse_jacobians[:, :, cells], (0, 1), (-2, -1))
+    return np.concatenate([-later.sum(axis=-2, keepdims=True), later], axis=-2)
+
+
 def barycentric_slopes(inverse_jacobians: Array) -> Array:
     """Return |∇λ| (coordinate, cell) for λ = ξ_1, ..., ξ_dim and 1 − Σ ξ: the inverse heights."""
     last = -inverse_jacobians.sum(axis=0, keepdims=True)

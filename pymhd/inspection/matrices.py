@@ -238,5 +238,7 @@ class Matrices:
         system = self._system
         key = system.model[row].block, system.model[column].block
         with threads.using(self._threads):
-            blocks = system.assemble(form, self._jacobian.x, c, system.zero_matrices([key]))
+            blocks = system.assemble(
+                form, self._jacobian.x, c, system.zero_matrices([key], self.coefficients)
+            )
         return self._numbering.matrix(blocks[key].to_scipy(), row, column)

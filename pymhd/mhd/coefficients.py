@@ -31,6 +31,7 @@ class Coefficients:
     gamma_B: float  # the weight of (div B, div C), which is η in the paper
     sigma: float  # the penalty on jumps of u
     mu: float  # the penalty on jumps of ∇u
+    mu_B: float = 0.0  # the penalty on jumps of B
     rate: float = 0.0  # the weight of the new state in a time derivative, such as 1/Δt
     t: float = 0.0
 

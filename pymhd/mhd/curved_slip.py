@@ -24,7 +24,7 @@ from pymhd.fem import simplex
 from pymhd.fem.batches import SIDES, Batch, cell_batches, facet_batches, in_lanes
 from pymhd.fem.elements import lagrange
 from pymhd.fem.forms import Slot, dot, matvec, outer
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.mesh import Mesh, barycentric_gradients
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
@@ -115,7 +115,7 @@ class CurvedSlip:
         assert self.bulges is not None
         dim = self.mesh.dim
         cells = batch.cells
-        slopes = _barycentric_gradients(self.mesh, cells)
+        slopes = barycentric_gradients(self.mesh, cells)
         A = _piola_at_corners(self.bulges[cells], slopes)
         sides = SIDES[slot.side] if len(cells) == 2 else (1.0,)
         if slot != JUMP_U:
@@ -145,12 +145,6 @@ def _edges_on(mesh: Mesh, parts: list[int], ranks: Ranks) -> Array:
     # At the rim of the overlap, only the edge's owner holds its facets.
     on_wall = quadratics.layout.fill(1.0 - quadratics.layout.free)
     return on_wall[quadratics.entity_unknowns("Q", 1)[mesh.entities[1], 0]] > 0
-
-
-def _barycentric_gradients(mesh: Mesh, cells: Array) -> Array:
-    """Return ∇λ (..., corner, axis) of some cells."""
-    later = np.moveaxis(mesh.inverse_jacobians[:, :, cells], (0, 1), (-2, -1))
-    return np.concatenate([-later.sum(axis=-2, keepdims=True), later], axis=-2)
 
 
 def _piola_at_corners(bulges: Array, slopes: Array) -> Array:

@@ -15,6 +15,8 @@ from pymhd.mhd.terms import ModelTerm, term
 
 JUMP_U = Slot("u", "value", "jump")
 JUMP_GRAD_U = Slot("u", "grad", "jump")
+JUMP_B = Slot("B", "value", "jump")
+JUMP_CURL_E = Slot("E", "curl", "jump")
 
 
 @term("F", test=JUMP_U, trial=JUMP_U)
@@ -40,6 +42,12 @@ def symmetry(jump: Array, at: At) -> Array:
 def stabilisation(jump: Array, at: At) -> Array:
     """μ diam(F)² [∇u]:[∇v]"""
     return at.c.mu * at.batch.diameter**2 * jump
+
+
+@term("K", test=JUMP_CURL_E, trial=JUMP_B, low_degree=True, on_deviation=True, factor="mu_B")
+def magnetic_stabilisation(jump: Array, at: At) -> Array:
+    """−μ_B diam(F)² [B − B0_h]·[curl F]; in 2D, with B = curl A, a penalty on the jumps of ∇A"""
+    return -at.c.mu_B * at.batch.diameter**2 * jump
 
 
 @term("F", test=JUMP_U, trial=U)

@@ -69,7 +69,7 @@ class Model:
     # Each gives terms from the problem, and from whether the velocity is continuous.
     terms: tuple[Callable[[Problem, bool], Terms], ...]
     # Sets the fields that do not evolve from those that do, in place, at the first time.
-    # By default multigrid solves for them, see `solve/completion.py`.
+    # By default multigrid solves for them, see `solve/settling.py`.
     complete: Callable[[System, Array, Coefficients], None] | None = None
 
     auxiliary: tuple[Field, ...] = ()  # fields that only preconditioners have, a block each

@@ -59,7 +59,7 @@ class System(Spaces):
         self.references = References(self)
         self.curved_slip = CurvedSlip(problem, mesh, ranks, degree)
         self.most_factorised = 0  # unknowns in one sparse LU
-        self._patterns: dict[Coupling, Pattern] = {}
+        self._patterns: dict[tuple[Coupling, bool], Pattern] = {}
         self._joined_layouts: dict[tuple[str, ...], Layout] = {}
 
     @property
@@ -94,7 +94,7 @@ class System(Spaces):
     ) -> Blocks:
         """Return the Jacobian or Picard's matrix; or only the blocks `into`, overwritten."""
         if into is None:
-            into = self.zero_matrices(self.couplings)
+            into = self.zero_matrices(self.couplings, c)
         else:
             for matrix in into.values():
                 threads.copy(np.broadcast_to(0.0, len(matrix.values)), into=matrix.values)
@@ -166,10 +166,11 @@ class System(Spaces):
         pairs = product(self.model.blocks, self.model.blocks)
         return [pair for pair in pairs if self._coupling_terms(pair, self.terms)]
 
-    def zero_matrices(self, couplings: Iterable[Coupling]) -> Blocks:
+    def zero_matrices(self, couplings: Iterable[Coupling], c: Coefficients = UNUSED) -> Blocks:
+        """Return matrices with room for all terms on cells, and for those on facets that c has."""
         return {
             (row, column): Matrix(
-                self._pattern((row, column)), self.space(row).layout, self.space(column).layout
+                self._pattern((row, column), c), self.space(row).layout, self.space(column).layout
             )
             for row, column in couplings
         }
@@ -242,16 +243,17 @@ class System(Spaces):
             if term.trial and term.test.field in rows and term.trial.field in columns
         ]
 
-    def _pattern(self, coupling: Coupling) -> Pattern:
+    def _pattern(self, coupling: Coupling, c: Coefficients) -> Pattern:
         """The entries that the model's terms can reach; without any, those that share a cell."""
-        if coupling not in self._patterns:
+        on_facets = self._coupling_terms(coupling, self.terms.interior)
+        across_facets = not all(term.vanishes(c) for term in on_facets)
+        if (coupling, across_facets) not in self._patterns:
             rows, columns = (self.space(block) for block in coupling)
             tested = {term.test.field for term in self._coupling_terms(coupling, self.terms)}
-            across_facets = bool(self._coupling_terms(coupling, self.terms.interior))
             with phase("sparsity patterns", self.level):
                 pattern = coupling_pattern(rows, columns, across_facets, sorted(tested) or None)
-            self._patterns[coupling] = pattern
-        return self._patterns[coupling]
+            self._patterns[coupling, across_facets] = pattern
+        return self._patterns[coupling, across_facets]
 
 
 def _square(values: Array) -> Array:

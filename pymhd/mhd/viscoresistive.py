@@ -39,7 +39,8 @@ def weak_form(problem: Problem, continuous: bool) -> Terms:
         part: facet_terms.flow_terms(wall, continuous) + facet_terms.magnetic_terms(wall, has_curl)
         for part, wall in enumerate(problem.conditions)
     }
-    return Terms(cell_terms.ALL, facet_terms.interior_terms(continuous), walls)
+    interior = [*facet_terms.interior_terms(continuous), facet_terms.magnetic_stabilisation]
+    return Terms(cell_terms.ALL, interior, walls)
 
 
 ELECTRIC_FIELD = Field(

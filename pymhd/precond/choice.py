@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pymhd.mhd.diagnostics import root_mean_squares
 from pymhd.mhd.sizes import SLOWEST_DECAY
 from pymhd.mhd.system import System
+from pymhd.precond.advection import is_advective
 from pymhd.precond.blocks import (
     COUPLED,
     ELECTROMAGNETIC,
@@ -28,6 +29,7 @@ class Choice(NamedTuple):
     shapes: Shapes  # the groups of blocks that get a cycle, each with the shape of its patches
     reasons: list[str]
     presmooth: bool = False  # on the finest level too
+    advective: bool = False  # see `advection.py`
 
 
 class Splitting(NamedTuple):
@@ -74,7 +76,10 @@ def choose(jacobian: Jacobian) -> Choice:
             "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
         )
     presmooth = COUPLED in shapes and not jacobian.c.rate and cells.peclet > ADVECTIVE
-    return Choice(shapes, reasons, presmooth)
+    advective = is_advective(system, jacobian.x, jacobian.c)
+    if advective:
+        reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
+    return Choice(shapes, reasons, presmooth, advective)
 
 
 def _cells(jacobian: Jacobian) -> Cells:

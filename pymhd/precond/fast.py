@@ -7,16 +7,26 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.krylov import Fgmres
 from pymhd.linalg.sparse import Matrix
+from pymhd.mg.cycles import Multigrid
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mhd.hierarchy import DEGREE_ONE
 from pymhd.precond import outer
-from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, VELOCITY, WITH_POTENTIAL, coupled_to_flow
+from pymhd.precond.blocks import (
+    COUPLED,
+    ELECTROMAGNETIC,
+    VELOCITY,
+    WITH_POTENTIAL,
+    Group,
+    coupled_to_flow,
+)
 from pymhd.precond.choice import choose
 from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.memory import COUPLED_STARS, patches_fit
+from pymhd.precond.memory import COUPLED_STARS, direct_solver_fits, patches_fit
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Shape
+
+CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 
 
 def sweeps(matrix: Matrix, patches: Schedule, count: int = 1) -> LinearOperator:
@@ -36,7 +46,9 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     jacobian.cycles.keep_only(choice.shapes, jacobian.system.level - 1, jacobian.c)
     cycle = partial(multigrid, jacobian, smoother=sweeps, lowest=DEGREE_ONE)
     cycles = {
-        blocks: cycle(blocks, sawtooth=not choice.presmooth, shape=shape)
+        blocks: _advective_cycle(jacobian, blocks, shape)
+        if choice.advective and "EB" in blocks
+        else cycle(blocks, sawtooth=not choice.presmooth, shape=shape)
         for blocks, shape in choice.shapes.items()
     }
     mhd: LinearOperator
@@ -45,7 +57,9 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     else:
         fields = cycles[ELECTROMAGNETIC]
         for level in fields.levels:
-            level.presmooth = False  # this cycle still converges faster than the flow's
+            level.presmooth = (
+                choice.advective
+            )  # else this cycle still converges faster than the flow's
         if WITH_POTENTIAL in cycles:
             mhd = outer.with_potential(jacobian, cycles[WITH_POTENTIAL], fields)
         else:
@@ -55,13 +69,40 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     return outer.with_further_blocks(jacobian, mhd, cycle)
 
 
+def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> Multigrid:
+    """It sweeps both ways, as one of them goes against the flow.
+
+    Levels that are much coarser miss the slow modes of such a flow. So it goes no further down
+    than it must for the factorisation to be a small part of the work.
+    """
+    links = jacobian.setup.hierarchy.links(jacobian.system, blocks)
+    cheap = [link.coarse for link in links[CHEAP_DEPTH - 1 :] if direct_solver_fits(link.coarse)]
+    lowest = cheap[0].level if cheap else DEGREE_ONE
+    smoother = partial(sweeps, count=2)
+    return multigrid(jacobian, blocks, smoother, shape=shape, lowest=lowest, advective=True)
+
+
+def lone_cycle(jacobian: Jacobian, block: Group) -> Multigrid:
+    """Return a cycle for the (E, B) block or the potential's, apart from the flow."""
+    has_lines = jacobian.setup.patches.overlap(jacobian.system, block)
+    shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
+    if block == ELECTROMAGNETIC:
+        return _advective_cycle(jacobian, block, shape)
+    return multigrid(jacobian, block, sweeps, shape=shape, lowest=DEGREE_ONE)
+
+
 def guarded_cycle(jacobian: Jacobian) -> LinearOperator:
     """Return one V-cycle on (u, E, B) together, which needs no outer Schur complement.
 
     Scott–Vogelius keeps its two blocks, as they go down through different meshes.
     """
     system = jacobian.system
-    cycle = partial(multigrid, jacobian, smoother=guarded_sweeps, lowest=DEGREE_ONE)
+
+    def cycle(blocks: Group, shape: Shape = Shape.VERTEX_STARS) -> Multigrid:
+        return multigrid(
+            jacobian, blocks, guarded_sweeps, shape=shape, lowest=DEGREE_ONE, advective=True
+        )
+
     blocks = coupled_to_flow(system)
     if system.continuous:
         mhd = outer.saddle_point(jacobian, VELOCITY, cycle(VELOCITY))

@@ -11,7 +11,10 @@ from pymhd.precond.setup import CoarseCycles, Setup
 
 
 class Jacobian(BlockOperator):
-    """An operator on the system's vectors, whose blocks are `matrices[row, column]`."""
+    """An operator on the system's vectors, whose blocks are `matrices[row, column]`.
+
+    With `blocks`, it is only the part between those.
+    """
 
     def __init__(
         self,
@@ -20,6 +23,7 @@ class Jacobian(BlockOperator):
         x: Array,
         c: Coefficients,
         cycles: CoarseCycles | None = None,
+        blocks: Group | None = None,
     ) -> None:
         self.system = system
         self.ranks = system.ranks
@@ -29,8 +33,10 @@ class Jacobian(BlockOperator):
         self.c = c
         self.cycles = cycles or CoarseCycles()
         self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
-        self.matrices = system.jacobian(x, c, self.settings.picard)
-        blocks = system.model.blocks
+        blocks = blocks or system.model.blocks
+        couplings = [pair for pair in system.couplings if set(pair) <= set(blocks)]
+        empty = system.zero_matrices(couplings, c)
+        self.matrices = system.assemble(system.linearised(c, self.settings.picard), x, c, empty)
         super().__init__(self.part(blocks, blocks).blocks, self._sizes(blocks))
 
     def __repr__(self) -> str:

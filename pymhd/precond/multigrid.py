@@ -19,9 +19,10 @@ from pymhd.mhd.cell_terms import U
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Link
 from pymhd.mhd.system import Blocks, System
+from pymhd.precond.advection import INERTIA, streamline_diffusion
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.patches import Shape, damped, may_be_harmonic
+from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping, with_terms
 from pymhd.precond.potential import grounded, potential_blocks
 
 # From a level's matrix and patches to an approximate inverse.
@@ -38,27 +39,36 @@ def multigrid(
     sawtooth: bool = False,
     shape: Shape = Shape.VERTEX_STARS,
     lowest: int = 0,
+    advective: bool = False,
 ) -> Multigrid:
     """Return a cycle for some blocks together, with patches of this shape, down to level `lowest`.
 
     Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle
     smooths the finest level only after the coarse correction, and takes its coarse levels from the
-    solve on the level below if it can.
+    solve on the level below if it can. An `advective` one has the terms of `advection.py`.
     """
     hierarchy = jacobian.setup.hierarchy
     c = replace(jacobian.c, alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
     system = top = jacobian.system
     x = jacobian.x
+    is_diffusive = advective and "EB" in blocks
     levels: list[Level] = []  # finest first
     for link in hierarchy.links(top, blocks, lowest):
-        levels.append(_smoothed_level(jacobian, blocks, link, x, c, smoother, shape))
+        matrices = _matrices(jacobian, blocks, system, x, c, is_diffusive and system is not top)
+        dampers = [INERTIA[block] for block in blocks if advective and block in INERTIA]
+        if "EB" in blocks and may_be_harmonic(system, shape):
+            dampers.append(patch_damping)
+        damped = with_terms(system, matrices, dampers, x, c) if dampers else None
+        levels.append(_smoothed_level(jacobian, blocks, link, matrices, damped, smoother, shape))
         if sawtooth and (ready := jacobian.cycles.take(blocks, link.coarse.level, c)):
             levels += [replace(level, presmooth=True) for level in ready]
             break
         system = link.coarse
         x = link.inject(x)
     else:
-        levels.append(_factorised_level(jacobian, blocks, system, x, c))
+        levels.append(
+            _factorised_level(jacobian, blocks, system, x, c, is_diffusive and system is not top)
+        )
     levels[0].presmooth = not sawtooth
     if sawtooth and top is not hierarchy.finest and not top.continuous:
         jacobian.cycles.put(blocks, top.level, c, levels)
@@ -86,14 +96,14 @@ def _smoothed_level(
     jacobian: Jacobian,
     blocks: Group,
     link: Link,
-    x: Array,
-    c: Coefficients,
+    matrices: Blocks,
+    damped: Blocks | None,
     smoother: Smoother,
     shape: Shape,
 ) -> Level:
+    """The patches are factorised from the `damped` matrices, if there are any."""
     system = link.fine
     patches = jacobian.setup.patches
-    matrices = _matrices(jacobian, blocks, system, x, c)
     matrix = system.merged(blocks, matrices)
     prolongation = block_diagonal([link.transfer(block) for block in blocks])
     with phase("patch set-up", system.level):
@@ -102,15 +112,20 @@ def _smoothed_level(
             transfer = keeping_fluxes(link.transfer("u"), patches.macro[link.coarse])
             prolongation = CorrectedTransfer(transfer, matrix, interiors)
         order = patches.schedule(system, blocks, shape, matrix)
-        if "EB" in blocks and may_be_harmonic(system, shape):
-            order = order._replace(damped=system.merged(blocks, damped(system, matrices, c)))
+        if damped:
+            order = order._replace(damped=system.merged(blocks, damped))
         return Level(matrix, smoother(matrix, order), prolongation, system.level)
 
 
 def _factorised_level(
-    jacobian: Jacobian, blocks: Group, system: System, x: Array, c: Coefficients
+    jacobian: Jacobian,
+    blocks: Group,
+    system: System,
+    x: Array,
+    c: Coefficients,
+    diffusive: bool = False,
 ) -> Level:
-    matrices = _matrices(jacobian, blocks, system, x, _regular(jacobian, c))
+    matrices = _matrices(jacobian, blocks, system, x, _regular(jacobian, c), diffusive)
     matrix = system.merged(blocks, matrices)
     return Level(matrix, system.factorise(matrix), None, system.level)
 
@@ -126,15 +141,22 @@ def _regular(jacobian: Jacobian, c: Coefficients) -> Coefficients:
 
 
 def _matrices(
-    jacobian: Jacobian, blocks: Group, system: System, x: Array, c: Coefficients
+    jacobian: Jacobian,
+    blocks: Group,
+    system: System,
+    x: Array,
+    c: Coefficients,
+    diffusive: bool = False,
 ) -> Blocks:
     """The matrices between some blocks, on any level. The Jacobian's own serve where they can."""
     if system is jacobian.system and c == jacobian.c:
         matrices = jacobian.matrices
     else:
         in_vector = [block for block in blocks if block in system.blocks]
-        empty = system.zero_matrices(product(in_vector, in_vector))
+        empty = system.zero_matrices(product(in_vector, in_vector), c)
         matrices = system.assemble(system.linearised(c, jacobian.settings.picard), x, c, empty)
+    if diffusive:
+        matrices = with_terms(system, matrices, [streamline_diffusion], x, c)
     if "phi" in blocks and "phi" not in system.blocks:
         matrices = {**matrices, **potential_blocks(system, x, c)}
     if "phi" in blocks and not system.fixed["phi"]:

@@ -19,7 +19,7 @@ from pymhd.mhd.cell_terms import B
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.hierarchy import Hierarchy, Link
 from pymhd.mhd.system import Blocks, System
-from pymhd.mhd.terms import term
+from pymhd.mhd.terms import ModelTerm, term
 from pymhd.precond.blocks import VELOCITY, Group
 
 
@@ -37,13 +37,13 @@ class Patches:
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.problem = hierarchy.problem
         self.macro = hierarchy.macro
-        self._schedules: dict[tuple[System, Group, Shape, int], Schedule] = {}
+        self._schedules: dict[tuple[System, Group, Shape, int, int], Schedule] = {}
         self._lines: dict[tuple[System, bool], Lists] = {}
         self._is_anisotropic = cache(partial(is_anisotropic, self.problem))
 
     def schedule(self, system: System, blocks: Group, shape: Shape, matrix: Matrix) -> Schedule:
         """Return the patches in the order in which they are relaxed."""
-        key = system, blocks, shape, threads.count()
+        key = system, blocks, shape, len(matrix.values), threads.count()
         if key not in self._schedules:
             nodes = self.nodes(system, blocks, shape)
             if shape == Shape.LINES and "EB" not in blocks:  # E and B need their order for pivots
@@ -105,11 +105,13 @@ def patch_damping(B: Array, at: At) -> Array:
     return at.c.eta / at.batch.diameter**2 * B
 
 
-def damped(system: System, matrices: Blocks, c: Coefficients) -> Blocks:
-    """Return the matrices with `patch_damping` added to a copy of that of (E, B)."""
-    form = system.on_cells([patch_damping], 2 * system.degree)
-    copy = {("EB", "EB"): matrices["EB", "EB"].copy()}
-    return {**matrices, **system.assemble(form, np.zeros(system.size), c, copy)}
+def with_terms(
+    system: System, matrices: Blocks, terms: list[ModelTerm], x: Array, c: Coefficients
+) -> Blocks:
+    """Return the matrices with some terms added, to copies of the diagonal blocks they are in."""
+    blocks = {system.model[term.test.field].block for term in terms}
+    copies = {(block, block): matrices[block, block].copy() for block in blocks}
+    return {**matrices, **system.assemble(system.on_cells(terms, 2 * system.degree), x, c, copies)}
 
 
 def _first_ranks(mesh: Mesh) -> Array:

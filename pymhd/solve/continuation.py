@@ -1,17 +1,20 @@
 """Steady states by continuation in the parameters, on the coarsest mesh that can follow."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.notices import notice_steady_state
+from pymhd.mhd.resolution import USUAL_MU_B, is_unresolved, notice_unresolved
 from pymhd.mhd.system import System
 from pymhd.precond.setup import Setup
 from pymhd.solve.failures import Diverged, Stalled
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
+from pymhd.solve.settling import settle
 from pymhd.solve.step_control import LONGEST, StepControl, distance, toward
 from pymhd.solve.stopping import Experience
 
@@ -21,9 +24,11 @@ EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
 # Tolerances.
 ON_THE_WAY = 1e-2  # for states that only serve as guesses
 PASSING = 0.1  # for those that are only handed from one level to the next
+SETTLED = 1e-3  # for the residual of (E, B) in a guess
 
 # Steps, in decades.
 SHORTEST = 0.03  # below which the next level takes over
+FIRST_GAP = 0.5  # by which a level goes back, if it cannot take over the end of the path
 SHORTEST_ON_FINEST = 0.003
 SHORTEST_PICARD = 0.3  # in Rem and S, which decide whether it contracts, whatever the guess
 
@@ -42,7 +47,11 @@ class Point(NamedTuple):
 
 
 class Continuation:
-    """Each level takes over the path of the one below, at the furthest point that it can."""
+    """Each level takes over the path of the one below, at the furthest point that it can.
+
+    A mesh that does not resolve Rem invents folds, and its solution is a poor guess for a finer
+    one. So the path runs through the stabilised problem, and μ_B is taken off last.
+    """
 
     def __init__(
         self, setup: Setup, target: Parameters, monitor: Callable[[Progress], None]
@@ -89,31 +98,52 @@ class Continuation:
     def _take_over(self, newton: Newton) -> bool:
         """Find a first solution on a level: from the path, ever further back, or else from rest."""
         path = self._path
-        for back in _steps_back(len(path)):
-            point = path[-back]
-            self._path = path[:-back]
-            guess = self.hierarchy.lift(point.x, point.system, newton.system)
-            needs_no_path = len(path) == 1 and point.parameters == self.target
-            tolerance = PASSING if needs_no_path else ON_THE_WAY
-            if self._attempt(newton, point.parameters, guess, tolerance):
-                return True
+        goal = self._goal(newton.system)
+        helped = self._stabilisation(newton.system)
+        for place in _ever_further_back(path):
+            point = path[place]
+            self._path = path[:place]
+            is_there = point.parameters._replace(mu_B=0.0) == self.target
+            tolerance = PASSING if len(path) == 1 and is_there else ON_THE_WAY
+            is_close = is_there or point.system is newton.system
+            for mu_B in dict.fromkeys([goal.mu_B, helped] if is_close else [helped]):
+                guess = self.hierarchy.lift(point.x, point.system, newton.system)
+                parameters = point.parameters._replace(mu_B=mu_B)
+                if self._attempt(newton, parameters, guess, tolerance):
+                    return True
         self._path = []
         for start in self._starts():
-            if self._attempt(newton, start, newton.data.state(), from_rest=True):
+            if self._attempt(
+                newton, start._replace(mu_B=helped), newton.data.state(), from_rest=True
+            ):
                 return True
         self._path = path
         return False
 
+    def _goal(self, system: System) -> Parameters:
+        """The target; on a coarser level, with the stabilisation that this needs."""
+        if system is self.hierarchy.finest:
+            return self.target
+        return self.target._replace(mu_B=self._stabilisation(system))
+
+    def _stabilisation(self, system: System) -> float:
+        """What to add to μ_B, where a level does not resolve the target's Rem."""
+        speed = self.setup.speed()
+        if not is_unresolved(system, self.target.Rem, speed):
+            return 0.0
+        return max(USUAL_MU_B * speed - self.settings.mu_B, 0.0)
+
     def _advance(self, newton: Newton) -> bool:
         """Go toward the target as far as this level can, and say whether any step succeeded."""
         start = self._path[-1]
+        goal = self._goal(newton.system)
         is_coarsest = newton.system is self.hierarchy.systems[0]
         control = StepControl(LONGEST if is_coarsest else LONGEST / 2)
         for _ in range(MOST_STEPS):
             here = self._path[-1].parameters
-            if here == self.target or not control.can_go_on(self._shortest_step(newton.system)):
+            if here == goal or not control.can_go_on(self._shortest_step(newton.system)):
                 break
-            there = toward(here, self.target, control.step)
+            there = toward(here, goal, control.step)
             if self._attempt(newton, there, self._path[-1].x.copy()):
                 control.succeeded()
             else:
@@ -135,26 +165,53 @@ class Continuation:
         is_trusted = not is_final and not from_rest
         experience = Experience(error_per_residual=0) if is_trusted else Experience()
         guess = newton.gauge.align(newton.data.impose(guess, 0), newton.data)
-        guess -= newton.system.reference()
         c = parameters.coefficients(self.setup)
+        load = newton.data.load()
+        mend = None
+        if self._is_carried(newton.system, parameters):
+            mend = partial(settle, newton, c=c, load=load, wanted=SETTLED)
+            if not from_rest and self._has_other_B(newton.system, parameters):
+                mend(guess)
+        guess -= newton.system.reference()
         nonlinear = newton.iterations
         linear = newton.linear.iterations
         try:
-            x = newton.solve(guess, c, newton.data.load(), tolerance, experience=experience).x
+            x = newton.solve(
+                guess,
+                c,
+                load,
+                tolerance,
+                experience=experience,
+                can_retreat=not from_rest,
+                mend=mend,
+            ).x
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
         if is_final:
             notice_steady_state(newton.system, x, newton.magnitudes(x, c))
+            notice_unresolved(newton.system, x, c, self.setup.speed())
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))
         if not is_final:
             self.on_the_way(self._path[-1])
         return True
 
+    def _is_carried(self, system: System, parameters: Parameters) -> bool:
+        """Whether B follows the flow so closely that Newton's method must keep it settled."""
+        is_sharp = is_unresolved(system, parameters.Rem, self.setup.speed())
+        return is_sharp and not self.settings.picard
+
+    def _has_other_B(self, system: System, parameters: Parameters) -> bool:
+        """Whether the B at the end of the path solves other equations than these."""
+        if not self._path or self._path[-1].system is not system:
+            return True
+        last = self._path[-1].parameters
+        return (last.Rem, last.mu_B) != (parameters.Rem, parameters.mu_B)
+
     def _starts(self) -> list[Parameters]:
         """The parameters to try from rest, in turn."""
-        Re, Rem, S = self.target
+        Re, Rem, S, _ = self.target
         # Re and Rem are in the user's units until they are multiplied by a speed and a length.
         unit = self.setup.speed() * self.setup.speed.width or 1 / max(Re, Rem)
         starts = [self.target] if max(Re, Rem) * unit < FROM_REST else []
@@ -181,9 +238,12 @@ class Continuation:
         return self._picard_lags() and is_telling and not isinstance(self._failure, Stalled)
 
 
-def _steps_back(length: int) -> Iterator[int]:
-    """1, 2, 3, 4, 6, 9, 13, …, up to the length of the path."""
-    back = 1
-    while back <= length:
-        yield back
-        back = max(back + 1, back * 3 // 2)
+def _ever_further_back(path: list[Point]) -> Iterator[int]:
+    """Yield places in the path from its end on, with a gap between them that doubles."""
+    gap = FIRST_GAP / 2
+    last = None
+    for place, point in reversed(list(enumerate(path))):
+        if last is None or place == 0 or distance(point.parameters, last) >= gap:
+            yield place
+            last = point.parameters
+            gap *= 2

@@ -19,9 +19,12 @@ from pymhd.solve.line_search import Step
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
 DIVERGENCE_ROUNDING = 3e-14  # relative to a field's size over the smallest cell's
 FORCED_MARGIN = 1.01
+FAR = 0.1  # a relative change of the fields
 
 # It may improve a converged deviation in place, and returns the divergences that the data force.
 Polish = Callable[[Array, Magnitudes], Sizes]
+# It improves a state in place, after a step that moved far.
+Mend = Callable[[Array], object]
 
 
 class State(NamedTuple):
@@ -47,6 +50,7 @@ class Equations:
     load: Array | float
     tolerance: float
     polish: Polish | None = None
+    mend: Mend | None = None
 
     @property
     def reference(self) -> Array | float:
@@ -69,8 +73,13 @@ class Equations:
         typical = self.scales.typical(state.x + update, state.c, self.tolerance)
         return self.scales.relative(update, typical.sizes)
 
-    def step(self, state: State, update: Array, length: float) -> Step:
+    def step(self, state: State, update: Array, move: float, length: float) -> Step:
+        """Go a share of the way along an update, which would `move` the fields by so much."""
         deviation = state.deviation + length * update
+        if self.mend and length * move > FAR:
+            x = deviation + self.reference
+            self.mend(x)
+            deviation = x - self.reference
         residual = self._residual(deviation, state.c)
         norm = self.scales.system.norm(state.weights * residual)
         return Step(length, deviation, residual, ratio=norm / (state.norm or 1))

@@ -11,6 +11,10 @@ def forcing(error: float, goal: float) -> float:
     That is enough to bring the error to the goal if that is in reach, but no more than the
     nonlinearity would spoil.
     """
-    to_finish = MARGIN * goal / error if error else LOOSEST
     worthwhile = NONLINEARITY * error
-    return min(max(to_finish, worthwhile), LOOSEST)
+    return min(max(finishing(error, goal), worthwhile), LOOSEST)
+
+
+def finishing(error: float, goal: float) -> float:
+    """Return the factor that would bring the error to the goal, if the equations were linear."""
+    return min(MARGIN * goal / error, LOOSEST) if error else LOOSEST

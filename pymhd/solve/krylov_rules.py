@@ -25,6 +25,7 @@ class Request(NamedTuple):
     b: Array
     weights: Array
     tolerance: float  # on the weighted residual, relative to the first
+    enough: float  # a reduction beyond this would not show in the solution
 
 
 class InexactRule:
@@ -56,7 +57,11 @@ class InexactRule:
 
 
 class PaperRule:
-    """By the paper's fixed factor, in the Euclidean norm, unless that would be below rounding."""
+    """By the paper's fixed factor, in the Euclidean norm, unless less will do.
+
+    The paper also stops at an absolute residual, which depends on the units. In its place stand
+    Newton's tolerance and rounding.
+    """
 
     def __init__(self, ranks: Ranks) -> None:
         self.ranks = ranks
@@ -66,6 +71,8 @@ class PaperRule:
         self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
     ) -> tuple[KrylovResult, bool]:
         """Return the result of FGMRES with the preconditioner M, and whether it will do."""
+
+        tolerance = max(PAPER_TOLERANCE, request.enough)
 
         def is_rounding(residuals: list[float]) -> bool:
             return residuals[-1] <= min(ROUNDING * self._largest, LOOSEST * residuals[0])
@@ -78,9 +85,9 @@ class PaperRule:
             request.b,
             M,
             self.ranks,
-            tolerance=PAPER_TOLERANCE,
+            tolerance=tolerance,
             iterations=PAPER_ITERATIONS,
             give_up=exhausted,
         )
         self._largest = max(self._largest, result.residuals[0])
-        return result, result.reduction <= PAPER_TOLERANCE or is_rounding(result.residuals)
+        return result, result.reduction <= tolerance or is_rounding(result.residuals)

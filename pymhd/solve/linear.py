@@ -14,9 +14,12 @@ from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import State
+from pymhd.solve.failures import Diverged
+from pymhd.solve.forcing import finishing, forcing
 from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
 from pymhd.solve.ladder import Ladder
 from pymhd.solve.reuse import Reuse, have_same_matrices
+from pymhd.solve.stopping import Stopping
 
 
 class LinearSolver:
@@ -39,11 +42,12 @@ class LinearSolver:
         self._jacobian: Jacobian | None = None
         self._preconditioner: LinearOperator | None = None
 
-    def solve(self, state: State, tolerance: float) -> KrylovResult:
-        """Return Newton's update at a state, or raise Stalled."""
+    def solve(self, state: State, stopping: Stopping, may_climb: bool = True) -> KrylovResult:
+        """Return Newton's update at a state, or raise Diverged."""
         self.prepare(state.x, state.c)
-        tolerance = max(tolerance, self.reuse.jacobian_error)
-        request = Request(-state.residual, state.weights, tolerance)
+        tolerance = max(forcing(stopping.error, stopping.goal), self.reuse.jacobian_error)
+        enough = finishing(stopping.error, stopping.goal)
+        request = Request(-state.residual, state.weights, tolerance, enough)
         while True:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations
@@ -52,8 +56,10 @@ class LinearSolver:
             self._preconditioner = None  # its memory is free for the next
             if self.reuse.preconditioner_age:
                 self.reuse.forget()
-            else:
+            elif may_climb:
                 self.ladder.climb()
+            else:
+                raise Diverged("Newton's method diverged")
             self.prepare(state.x, state.c)
 
     def prepare(self, x: Array, c: Coefficients) -> tuple[Jacobian, LinearOperator]:
@@ -63,6 +69,8 @@ class LinearSolver:
             self.reuse.forget()
         if self.reuse.needs_preconditioner():
             self._preconditioner = None  # its memory is free for the next
+        if self._jacobian and bool(self._jacobian.c.mu_B) != bool(c.mu_B):
+            self._jacobian = None  # its pattern differs
         if self._jacobian is None:
             self._jacobian = Jacobian(self.system, self.setup, x, c, self.cycles)
             self.reuse.note_jacobian()

@@ -14,11 +14,11 @@ from pymhd.mhd.scales import Magnitudes, Scales
 from pymhd.mhd.system import System
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
-from pymhd.solve.equations import Equations, Polish, State
+from pymhd.solve.equations import Equations, Mend, Polish, State
 from pymhd.solve.failures import Diverged
-from pymhd.solve.forcing import forcing
 from pymhd.solve.line_search import LineSearch
 from pymhd.solve.linear import LinearSolver
+from pymhd.solve.retreat import Retreat
 from pymhd.solve.stopping import Experience, Stopping
 
 MOST_ITERATIONS = {"newton": 20, "picard": 80}
@@ -81,18 +81,23 @@ class Newton:
         tolerance: float,
         polish: Polish | None = None,
         experience: Experience | None = None,
+        can_retreat: bool = False,
+        mend: Mend | None = None,
     ) -> Converged:
         """Return the solution near a guess, or raise Diverged.
 
         The guess is a deviation from the reference state, and has the right boundary values.
+        `can_retreat` says that the caller has an easier problem to try.
         """
         scales = self.scales
-        equations = Equations(self.gauge, scales, self.augmentation, c, load, tolerance, polish)
+        equations = Equations(
+            self.gauge, scales, self.augmentation, c, load, tolerance, polish, mend
+        )
         spread = scales.field_spread if self.linear.is_inexact else 1.0
         stopping = Stopping(tolerance, experience or Experience(), spread, self.settings.picard)
         try:
             with np.errstate(all="ignore"):
-                return self._iterate(equations, stopping, guess)
+                return self._iterate(equations, stopping, Retreat(can_retreat), guess)
         except Diverged:
             self.linear.start_again()
             raise
@@ -102,20 +107,25 @@ class Newton:
         suited = self.augmentation.suited(c, self.scales.sizes(x, c))
         return self.scales.actual(x, suited, self.settings.tolerance)
 
-    def _iterate(self, equations: Equations, stopping: Stopping, guess: Array) -> Converged:
+    def _iterate(
+        self, equations: Equations, stopping: Stopping, retreat: Retreat, guess: Array
+    ) -> Converged:
+        evolving = self.system.model.evolving
         line_search = LineSearch(equations.tolerance)
         state = equations.state(guess)
         self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
-            solved = self.linear.solve(state, forcing(stopping.error, stopping.goal))
+            solved = self.linear.solve(state, stopping, may_climb=not retreat.is_wild)
             update = self.system.fill(solved.x)
             size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
             if iteration == 1:
                 self.linear.ladder.trust()
 
-            step = line_search(partial(equations.step, state, update), size)
+            move = self.scales.relative(update, state.typical.sizes, evolving)
+            step = line_search(partial(equations.step, state, update, move), size)
             self.linear.reuse.note_step(step.ratio)
+            retreat.note(move, step)
             if stopping.is_met(step, size, state.norm):
                 polished = equations.polished(step.deviation, state.c)
                 if polished is not None:

@@ -13,6 +13,7 @@ class Parameters(NamedTuple):
     Re: float
     Rem: float
     S: float
+    mu_B: float = 0.0  # what continuation adds to that of the settings, on its way
 
     def __str__(self) -> str:
         return f"Re = {self.Re:.4g}, Rem = {self.Rem:.4g}, S = {self.S:.4g}"
@@ -21,7 +22,7 @@ class Parameters(NamedTuple):
         """Return them as text. In SI units they have units, so they are shares of the problem's."""
         if not problem.is_in_si:
             return str(self)
-        targets = {name: getattr(problem, name) for name in self._fields}
+        targets = {name: getattr(problem, name) for name in ("Re", "Rem", "S")}
         shares = {name: getattr(self, name) / goal for name, goal in targets.items() if goal}
         others = [f"{100 * x:.3g}% of {name}" for name, x in shares.items() if round(x, 9) != 1]
         return ", ".join(others) or "the given properties"
@@ -38,6 +39,7 @@ class Parameters(NamedTuple):
             gamma_B=eta,
             sigma=settings.penalty,
             mu=settings.stabilisation(lambda: setup.speed(t)),
+            mu_B=settings.mu_B + self.mu_B,
             rate=rate,
             t=t,
         )

@@ -7,7 +7,6 @@ from typing import Any
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.reports import Reports
 
 
 def reduce_solution(solution: Any) -> tuple[Any, ...]:
@@ -27,6 +26,6 @@ def reduce_solution(solution: Any) -> tuple[Any, ...]:
 def _restore(kind: type, problem: Problem, arguments: dict[str, Any], summary: Any) -> Any:
     settings = arguments["settings"]
     hierarchy = Hierarchy(problem, Ranks(), settings.degree, settings.continuous)
-    solution = kind(system=hierarchy.finest, reports=Reports(hierarchy.finest), **arguments)
+    solution = kind(system=hierarchy.finest, **arguments)
     vars(solution)["summary"] = summary
     return solution

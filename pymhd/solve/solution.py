@@ -62,7 +62,7 @@ class Solution:
     """
 
     system: System
-    reports: Reports
+    reports: Reports | None = None  # if they are at hand
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
     moments: Sequence[Moment]  # the state, after those before it that a restart needs
@@ -203,7 +203,7 @@ class Solution:
             summary.update({key: self.row[key] for key in RECONNECTION if key in self.row})
         if problem.exact:
             summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
-        summary.update(self.reports.measure(self.x, self.coefficients))
+        summary.update((self.reports or Reports(system)).measure(self.x, self.coefficients))
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary

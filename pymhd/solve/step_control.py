@@ -4,9 +4,9 @@ import math
 
 from pymhd.solve.parameters import Parameters
 
-ORDER = ("S", "Rem", "Re")  # the easiest path raises them in this order
+ORDER = ("S", "Rem", "Re", "mu_B")  # the easiest path raises them in this order
 LONGEST = 2.0
-ZERO_DECADES = 2.0  # S can be zero, which counts as this far below the other end of its leg
+ZERO_DECADES = 2.0  # S and μ_B can be zero, which counts as this far below the other end of its leg
 STRETCH = 1.2  # a step may be this much longer, if it then reaches the target
 GROW = 1.5
 SHRINK = 2.5

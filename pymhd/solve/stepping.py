@@ -12,11 +12,11 @@ from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.notices import notice_rounding
 from pymhd.mhd.scales import Magnitudes, Sizes
 from pymhd.solve.abrupt_start import starts_abruptly
-from pymhd.solve.completion import complete
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.schemes import ORDERS, Difference, Moment, difference, extrapolate
+from pymhd.solve.settling import complete
 from pymhd.solve.stopping import Experience
 
 REMEMBERED = max(ORDERS.values()) + 2  # states, for an error estimate

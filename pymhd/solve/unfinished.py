@@ -17,5 +17,5 @@ def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:
         coefficients=point.parameters.coefficients(setup),
         moments=[Moment(0.0, point.x)],
     )
-    Re, Rem, S = map(float, point.parameters)
+    Re, Rem, S = map(float, point.parameters[:3])
     return replace(state.snapshot(), Re=Re, Rem=Rem, S=S, unfinished=True)

@@ -1,0 +1,80 @@
+"""Solving for the electromagnetic fields alone, in a flow that is held fixed.
+
+Their equations are then linear. That gives the potential at the first time when Rem = 0. At a high
+Rem it also mends a guess from a coarser mesh, whose B would exert large false forces on this one.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.errors import ConvergenceError
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.krylov import fgmres
+from pymhd.linalg.operators import Operator, block_diagonal
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.precond.blocks import ELECTROMAGNETIC, POTENTIAL, UNIFORM, Group
+from pymhd.precond.fast import lone_cycle
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.uniform import UniformInverse
+from pymhd.solve.krylov_rules import MOST_ITERATIONS, RESTART
+from pymhd.solve.newton import Newton
+
+BEYOND_TOLERANCE = 1e-3  # as a residual falls faster than the error does
+
+
+def complete(newton: Newton, x: Array, c: Coefficients) -> None:
+    """Set the fields that do not evolve from those that do, in place."""
+    system = newton.system
+    if system.model.complete:
+        system.model.complete(system, x, c)
+        return
+    tolerance = newton.settings.tolerance
+    if not settle(newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
+        raise ConvergenceError("the solve for the initial electric potential failed")
+
+
+def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float) -> float:
+    """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
+    system = newton.system
+    gauge = newton.gauge
+    blocks = tuple(each for each in ELECTROMAGNETIC + POTENTIAL + UNIFORM if each in system.blocks)
+    if not blocks:
+        return 0.0
+    place = slice(system.slices[blocks[0]].start, system.slices[blocks[-1]].stop)
+    c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
+    residual = gauge.project_residual(system.residual(x, c, load))
+    if not system.norm(residual[place]):
+        return 0.0
+    weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
+    jacobian = Jacobian(system, newton.setup, x, c, blocks=blocks)
+    inverse = block_diagonal([_inverse(jacobian, (block,)) for block in blocks])
+
+    def padded(part: Array) -> Array:
+        whole = np.zeros(system.size)
+        whole[place] = part
+        return whole
+
+    def multiply(update: Array) -> Array:
+        return gauge.project_residual(padded(jacobian @ update))[place]
+
+    def precondition(r: Array) -> Array:
+        return gauge.project_update(padded(inverse @ r))[place]
+
+    result = fgmres(
+        LinearOperator(jacobian.shape, multiply, dtype=float),
+        -residual[place],
+        LinearOperator(jacobian.shape, precondition, dtype=float),
+        system.ranks,
+        tolerance=wanted,
+        iterations=MOST_ITERATIONS,
+        restart=RESTART,
+        weights=weights[place],
+    )
+    newton.linear.iterations += result.iterations
+    if result.reduction < 1:
+        x += system.fill(padded(result.x))
+    return result.reduction
+
+
+def _inverse(jacobian: Jacobian, block: Group) -> Operator:
+    return UniformInverse(jacobian) if block == UNIFORM else lone_cycle(jacobian, block)

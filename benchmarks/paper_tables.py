@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from benchmarks.machinery.jobs import Job, Result
@@ -13,7 +14,6 @@ from benchmarks.machinery.store import Store
 from benchmarks.references import published
 from benchmarks.references.published import TABLES, Table
 from pymhd.cli.report import iteration_cell
-from pymhd.solve.krylov_rules import PAPER_TOLERANCE
 
 # By the suffix of their options: the kinds of table, with their default base and levels.
 SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)}
@@ -21,9 +21,9 @@ STANDS_OUT = 2  # times one of the paper's counts
 LEGEND = (
     "A cell is (nonlinear iterations, for each time step if transient) linear iterations for each "
     "nonlinear one: ours, then the paper's in brackets, where - and >50 are its failures. **Bold** "
-    "marks a failure, a timeout, or more than twice one of the paper's counts. After → stands what "
-    "is left of ours under the paper's absolute tolerances. Where the paper fails in a transient "
-    "table, ours is the first time step alone.\n"
+    "marks more than twice one of the paper's counts, or a failure where it has none. A failure is "
+    "run again with exact linear solves: ours is - if the nonlinear iteration fails then too, and "
+    "else >50.\n"
 )
 
 
@@ -62,11 +62,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="time steps (default %(default)s)",
     )
-    add(
-        "--causes",
-        action="store_true",
-        help="try finer coarse meshes and exact blocks on the bold steady cells",
-    )
     add("--solver", default="paper", choices=["paper", "fast"], help="default %(default)s")
 
 
@@ -94,13 +89,14 @@ def _cell(
     ]
     paper_fails = not _counts(paper)
     if table.transient:
-        steps = 1 if paper_fails else options.steps  # there, one step can take minutes
+        steps = options.steps
         arguments.append(f"--dt {published.DT} --t-end {steps * published.DT} --halvings 0")
         work = float(steps)
     else:
         work = 1 + math.log10(math.prod(values.values()) * values["Rem"])
     cost = paper_fails, table.dim, table.element == "sv", work
-    return Cell(row, column, Job(" ".join(arguments), "counts"), paper, cost)
+    measurement = "" if table.transient else "last_step"
+    return Cell(row, column, Job(" ".join(arguments), measurement), paper, cost)
 
 
 def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
@@ -112,43 +108,27 @@ def _cells(table: Table, options: argparse.Namespace) -> Iterator[Cell]:
 
 def _stands_out(result: Result, paper: str) -> bool:
     if not result.solved:
-        return result.outcome != "not run"
+        return result.outcome != "not run" and bool(_counts(paper))
     pairs = zip(_counts(iteration_cell(result.values)), _counts(paper), strict=False)
     return any(ours > STANDS_OUT * theirs for ours, theirs in pairs)
 
 
-def _text(result: Result, paper: str) -> str:
+def _exactly(job: Job) -> Job:
+    return replace(job, arguments=f"{job.arguments} --solver direct --eliminate up")
+
+
+def _text(cell: Cell) -> str:
+    store = Store(cached=True)
+    (result,) = store.run([cell.job])
     ours = iteration_cell(result.values) if result.solved else result.outcome
-    if not _stands_out(result, paper):
-        return f"{ours} [{paper}]"
-    if not result.solved:
-        return f"**{ours}** [{paper}]"
-    left = iteration_cell({**result.values, **result.values["absolute"]})
-    return f"**{ours}** → {left} [{paper}]"
-
-
-def _print_causes(table: Table, cells: Sequence[Cell], options: argparse.Namespace) -> None:
-    """Print the counts of some cells with finer coarse meshes, and with exact blocks.
-
-    If a count stays high with exact blocks, multigrid is not to blame, but the Schur complements.
-    """
-
-    def count(solve: dict[str, float]) -> str:
-        if solve["reduction"] > PAPER_TOLERANCE:
-            return f"{solve['iterations']}, to {solve['reduction']:.0e}"
-        return f"{solve['iterations']}"
-
-    base, levels = _size(table, options)
-    results = Store.from_options(options).run(Job(cell.job.arguments, "coarsest") for cell in cells)
-    rows = []
-    for cell, result in zip(cells, results, strict=True):
-        if result.solved:
-            counts = [count(solve) for solve in result.values["solves"]]
-        else:
-            counts = [result.outcome] * (levels + 1)
-        rows.append([f"{cell.row:,}, {cell.column:,}", *counts])
-    coarsest = [f"from {mesh_name(base, level, table.dim)}" for level in range(levels)]
-    print_table([f"{table.down.name}, {table.across.name}", *coarsest, "exact blocks"], rows)
+    if result.outcome == "failed":
+        (exact,) = store.run([_exactly(cell.job)])
+        ours = {"solved": ">50", "failed": "-"}.get(exact.outcome, "failed")
+    return (
+        f"**{ours}** [{cell.paper}]"
+        if _stands_out(result, cell.paper)
+        else f"{ours} [{cell.paper}]"
+    )
 
 
 def _print_heading(name: str, results: Sequence[Result], options: argparse.Namespace) -> None:
@@ -174,24 +154,22 @@ def _print_one(name: str, options: argparse.Namespace) -> None:
     _print_heading(name, results, options)
 
     rows = {value: [f"{value:,}"] for value in table.down.values}
-    marked = []
-    for cell, result in zip(cells, results, strict=True):
-        rows[cell.row].append(_text(result, cell.paper))
-        if _counts(cell.paper) and _stands_out(result, cell.paper):
-            marked.append(cell)
+    for cell in cells:
+        rows[cell.row].append(_text(cell))
     columns = [f"{each}, {value:,}" for each in table.variants for value in table.across.values]
     print_table([f"{table.down.name} \\ {table.across.name}", *columns], rows.values())
 
     if failures := [each for each in results if each.outcome in ("failed", "timed out")]:
         print("".join(f"- `{each.label}` {each.remark}\n" for each in failures), flush=True)
-    if options.causes and marked and not table.transient:
-        _print_causes(table, marked, options)
 
 
 def print_tables(names: Sequence[str], options: argparse.Namespace) -> None:
     """Run and print some tables: the cheap cells first, and last those where the paper fails."""
     cells = [cell for name in names for cell in _cells(TABLES[name], options)]
-    Store.from_options(options).run(cell.job for cell in sorted(cells, key=lambda cell: cell.cost))
+    store = Store.from_options(options)
+    jobs = [cell.job for cell in sorted(cells, key=lambda cell: cell.cost)]
+    results = zip(jobs, store.run(jobs), strict=True)
+    store.run(_exactly(job) for job, result in results if result.outcome == "failed")
     print(LEGEND)
     for name in names:
         _print_one(name, options)

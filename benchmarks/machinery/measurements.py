@@ -17,18 +17,30 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.machinery.jobs import ROOT
 from benchmarks.references import published
-from pymhd import ConvergenceError, Solver, paper_preconditioner, plot_streamlines
+from pymhd import (
+    ConvergenceError,
+    Problem,
+    Solver,
+    load_checkpoint,
+    plot_streamlines,
+    save_checkpoint,
+)
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.cli.progress import Display
 from pymhd.fem.interpolation import interpolate
+from pymhd.io.results.checkpoint import has_checkpoint
+from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.mhd.cell_terms import DIV_B
-from pymhd.solve.krylov_rules import PAPER_ITERATIONS, PAPER_TOLERANCE
-from pymhd.solve.newton import Progress
+from pymhd.solve.failures import Diverged
+from pymhd.solve.newton import Newton
 
 Values = dict[str, Any]
+STARTS = ROOT / "benchmarks" / "results" / "starts"
+START_TOLERANCE = 1e-4
 QUADRATURE_DEGREES = range(2, 17, 2)
 COUNTED_ITERATIONS = 3
 POINTS_A_LINE = 2001
@@ -45,52 +57,48 @@ def history(solver: Solver) -> Values:
     return {**solution.summary, "history": {**columns, "seconds": seconds}}
 
 
-def counts(solver: Solver) -> Values:
-    """The summary, and the iterations that were done above the paper's absolute tolerances."""
-    log: list[Progress] = []
-    solver.monitor = log.append
-    summary = solver.solve().summary
-    needed = [
-        np.array(each.residuals[:-1])
-        for each in log[-summary["nonlinear_iterations"] :]
-        if each.residuals[0] > published.ABSOLUTE_NONLINEAR
-    ]
-    linear = sum(int((residuals > published.ABSOLUTE_LINEAR).sum()) for residuals in needed)
+def last_step(solver: Solver) -> Values:
+    """The iterations of the paper's last step of continuation, from the default solver's state.
+
+    The paper raises Re first and then the other parameter. So that one takes the last step, unless
+    it is one.
+    """
+    problem = solver.problem
+    system = solver.hierarchy.finest
+    newton = Newton(system, solver.setup, solver.monitor or (lambda progress: None))
+    x = newton.data.state()
+    raised = [name for name in ("Rem", "S", "Re") if getattr(problem, name) > 1]
+    if raised:
+        path = published.PATHS[raised[0]]
+        before = path[path.index(getattr(problem, raised[0])) - 1]
+        x = _start(solver, replace(problem, **{raised[0]: before}))
+    guess = newton.data.impose(x, 0) - system.reference()
+    c = solver.parameters.coefficients(solver.setup)
+    try:
+        newton.solve(guess, c, newton.data.load(), solver.settings.tolerance)
+    except Diverged as failure:
+        raise ConvergenceError(str(failure)) from None
     return {
-        **summary,
-        "absolute": {"nonlinear_iterations": len(needed), "linear_iterations": linear},
+        "converged": True,
+        "dofs": system.total,
+        "nonlinear_iterations": newton.iterations,
+        "linear_iterations": newton.linear.iterations,
     }
 
 
-def coarsest(solver: Solver) -> Values:
-    """Iterations of the paper's preconditioner on one system, with each level as the coarsest.
-
-    The last level makes the blocks exact. The default solver finds the state, and the system gives
-    its tangent as Re and Rem rise together.
-    """
-    problem = solver.problem
-    settings = solver.settings
-    solution = Solver(
-        problem, threads=settings.threads, velocity_element=settings.velocity_element
-    ).solve()
-    system = solver.hierarchy.finest
-    c = solution.coefficients
-    doubled = replace(c, nu=c.nu / 2, eta=c.eta / 2)  # Re and Rem
-    b = system.residual(solution.x, doubled) - system.residual(solution.x, c)
-    solves = []
-    for lowest in range(problem.levels + 1):
-        chosen = replace(settings, preconditioner=partial(paper_preconditioner, lowest=lowest))
-        jacobian, preconditioner = Solver(problem, **vars(chosen)).preconditioner(solution)
-        result = fgmres(
-            jacobian,
-            b,
-            preconditioner,
-            solver.ranks,
-            tolerance=PAPER_TOLERANCE,
-            iterations=PAPER_ITERATIONS,
-        )
-        solves.append({"iterations": result.iterations, "reduction": result.reduction})
-    return {**solution.summary, "solves": solves}
+def _start(solver: Solver, problem: Problem) -> Array:
+    """The default solver's steady state, which is kept for the other variants of a cell."""
+    element = solver.settings.velocity_element
+    numbers = f"{problem.Re:g}-{problem.Rem:g}-{problem.S:g}"
+    folder = STARTS / f"{problem.name}-{element}-{solver.hierarchy.finest.total}-{numbers}"
+    if not has_checkpoint(folder):
+        supplier = Solver(problem, threads=1, velocity_element=element, tolerance=START_TOLERANCE)
+        try:
+            save_checkpoint(supplier.solve(), folder)
+        except ConvergenceError as error:
+            raise ConvergenceError(f"no start: {error}") from None
+    _, states = load_checkpoint(folder).states(solver.hierarchy)
+    return states[-1]
 
 
 def centre_lines(solver: Solver) -> Values:
@@ -194,8 +202,7 @@ MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
     each.__name__: each
     for each in (
         history,
-        counts,
-        coarsest,
+        last_step,
         centre_lines,
         samples,
         streamlines,

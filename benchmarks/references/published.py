@@ -37,9 +37,12 @@ VARIANTS = {
 MESHES = {2: (16, 6), 3: (8, 3)}  # cells a side on the coarse mesh, and refinements
 DT = 0.01
 STEPS = 10
-# Tolerances on the Euclidean norm of the residual.
-ABSOLUTE_NONLINEAR = 1e-6
-ABSOLUTE_LINEAR = 1e-7
+# The steps of continuation.
+PATHS = {
+    "S": (1, 100, 1000, 5000, 10_000),
+    "Re": (1, 500, 1000, 3000, 5000, 7000, 9000, 10_000),
+    "Rem": (1, 500, 1000, 3000, 5000, 7000, 9000, 10_000),
+}
 LOW = (1, 1000, 10_000)
 HIGH = (1, 10_000, 100_000)
 FAILED = "- | - | -"

@@ -1,6 +1,7 @@
-"""Where a plane or a segment cuts the cells."""
+"""Where a plane or a segment cuts the cells. Sections and pictures share these cuts."""
 
-from math import factorial
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -12,55 +13,126 @@ from pymhd.fem.mesh import Mesh
 from pymhd.linalg.arrays import Array
 
 FOLLOWED_LEVELS = 2  # of refinement, by which `outline` follows a curved wall
-
-# A cell's corners are sorted by their height over the plane. By the dimension and the number of
-# corners below it, these are the simplices of the cut, each with the edges that hold its corners.
-CUT_EDGES = {
-    2: [
-        (1, [(0, 1), (0, 2)]),
-        (2, [(0, 2), (1, 2)]),
-    ],
-    3: [
-        (1, [(0, 1), (0, 2), (0, 3)]),
-        (2, [(0, 2), (0, 3), (1, 3)]),  # a quadrilateral, in two halves
-        (2, [(0, 2), (1, 2), (1, 3)]),
-        (3, [(0, 3), (1, 3), (2, 3)]),
-    ],
-}
+# The first and the last of the four edges that a plane cuts in a tetrahedron are opposite.
+HALVES_OF_QUADRILATERAL = [[0, 1, 3], [0, 2, 3]]
 
 
 class Plane(NamedTuple):
-    """The points whose coordinate number `axis` is `at`."""
+    """The points x with normal · x = offset."""
 
-    axis: int
-    at: float
+    normal: Array  # (3,), of length one
+    offset: float
+    axes: Array  # (2, 3): orthonormal directions within the plane
+    reach: float  # a vertex this close to the plane lies in it
 
-    def heights(self, corners: Array, whole: Mesh) -> Array:
-        """Return the signed distances (cell, corner); zero where they are within rounding of it."""
-        heights = corners[..., self.axis] - self.at
-        reach = REACH * np.ptp(whole.corners[..., self.axis])
-        return np.where(np.abs(heights) <= reach, 0.0, heights)
+    @classmethod
+    def across(cls, normal: Array, offset: float, reach: float) -> Plane:
+        """Return the plane whose axes are as near as can be to two coordinate axes."""
+        first, second = np.delete(np.eye(3), np.abs(normal).argmax(), axis=0)
+        first = first - (first @ normal) * normal
+        first /= np.linalg.norm(first)
+        second = second - (second @ normal) * normal - (second @ first) * first
+        second /= np.linalg.norm(second)
+        return cls(normal, offset, np.array([first, second]), reach)
+
+    @classmethod
+    def on_axis(cls, axis: int, at: float, whole: Mesh) -> Plane:
+        """Return the plane in a mesh on which the coordinate number `axis` is `at`."""
+        return cls.across(np.eye(3)[axis], at, REACH * np.ptp(whole.corners[..., axis]))
+
+    def heights(self, points: Array) -> Array:
+        """Return the signed distances of points (..., dim), and exactly zero within reach."""
+        heights = points @ self.normal[: points.shape[-1]] - self.offset
+        return np.where(np.abs(heights) > self.reach, heights, 0.0)
+
+    def project(self, vectors: Array) -> Array:
+        """Return the components (..., 2) of points or vectors (..., dim) along the plane's axes."""
+        return vectors @ self.axes[:, : vectors.shape[-1]].T
+
+    def embed(self, points: Array) -> Array:
+        """Return the positions in space (..., 3) of points (..., 2) of the plane."""
+        return self.offset * self.normal + points @ self.axes
 
 
 class Pieces(NamedTuple):
-    """Simplices in a plane, each within one cell."""
+    """Anticlockwise triangles, each the whole or half of a plane's cut through one cell.
+
+    A 2D mesh lies in the plane z = 0. The pieces of any other plane through it are segments.
+    """
 
     cells: Array
-    corners: Array  # (piece, corner, barycentric coordinate in the cell)
-    shares: Array  # a half where the cell on the other side has the same piece, and else one
+    weights: Array  # (piece, corner, vertex of the cell): barycentric coordinates
+    corners: Array  # (piece, corner, 2), along the plane's axes
+    carriers: Array  # (piece, corner): a number in the whole mesh for the vertex or edge it is on
+
+    @property
+    def measures(self) -> Array:
+        """The areas of the triangles, or the lengths of the segments."""
+        if self.corners.shape[1] == 3:
+            return areas(self.corners)
+        return np.linalg.norm(self.corners[:, 1] - self.corners[:, 0], axis=1)
 
 
-def cut_by_plane(mesh: Mesh, plane: Plane, whole: Mesh, counted: Array) -> tuple[Pieces, Array]:
-    """Return the pieces of a plane in the cells of the mask `counted`, and their weighted areas.
+def crossings(heights: Array) -> tuple[Array, Array]:
+    """Return where a plane meets simplices, from the heights (simplex, vertex) above it.
 
-    `whole` is a coarser mesh of the whole domain.
+    The places are the vertices, followed by the edges. The results say which of them are met
+    (simplex, place), and give the barycentric coordinates there (simplex, place, vertex).
     """
-    heights = plane.heights(mesh.corners, whole)
-    parts = [*_through_cells(heights, counted), _along_facets(mesh, heights, counted)]
-    pieces = Pieces(*map(np.concatenate, zip(*parts, strict=True)))
-    normals = simplex.normal(pieces.corners @ mesh.corners[pieces.cells])
-    areas = np.abs(normals[:, plane.axis]) / factorial(mesh.dim - 1)
-    return pieces, pieces.shares * areas
+    count, size = heights.shape
+    start, end = np.transpose(simplex.entities(size - 1, 1))
+    is_crossed = np.sign(heights[:, start]) * np.sign(heights[:, end]) < 0
+    drop = np.where(is_crossed, heights[:, start] - heights[:, end], 1)
+    share = (heights[:, start] / drop)[..., None]
+    vertices = np.eye(size)
+    on_edges = (1 - share) * vertices[start] + share * vertices[end]
+    on_vertices = np.broadcast_to(vertices, (count, size, size))
+    return np.hstack([heights == 0, is_crossed]), np.hstack([on_vertices, on_edges])
+
+
+def cut(mesh: Mesh, plane: Plane, cells: Array, heights: Array) -> Pieces:
+    """Return the pieces in some cells, whose corners have the heights (cell, corner)."""
+    met, weights = crossings(heights)
+    size = 2 if mesh.dim == 2 and plane.normal[:2].any() else 3
+    counts = met.sum(axis=1)
+    rows = np.flatnonzero(counts == size)
+    places = np.nonzero(met[rows])[1].reshape(-1, size)
+    if size == 3:
+        halved = np.flatnonzero(counts == 4)
+        quadrilaterals = np.nonzero(met[halved])[1].reshape(-1, 4)
+        places = np.vstack([places, quadrilaterals[:, HALVES_OF_QUADRILATERAL].reshape(-1, 3)])
+        rows = np.append(rows, halved.repeat(2))
+        corners = weights[rows[:, None], places] @ mesh.corners[cells[rows]]
+        clockwise = areas(plane.project(corners)) < 0
+        places[clockwise] = places[clockwise, ::-1]
+
+    cells = cells[rows]
+    weights = weights[rows[:, None], places]
+    vertices = mesh.ids[0][mesh.entities[0][cells]]
+    edges = mesh.ids[1][mesh.entities[1][cells]] + mesh.totals[0]
+    carriers = np.take_along_axis(np.hstack([vertices, edges]), places, axis=1)
+    return Pieces(cells, weights, plane.project(weights @ mesh.corners[cells]), carriers)
+
+
+def weighted_cut(mesh: Mesh, plane: Plane, counted: Array) -> tuple[Pieces, Array]:
+    """Return the pieces in the cells of the mask `counted`, and their weights in an integral.
+
+    Two cells that have a facet in the plane get half of it each, across a periodic side too.
+    """
+    heights = plane.heights(mesh.corners)
+    crossed = np.flatnonzero(is_crossed(heights) & counted)
+    through = cut(mesh, plane, crossed, heights[crossed])
+
+    facets = mesh.entities[-2]
+    in_plane = np.zeros(len(mesh.facet_parts), dtype=bool)
+    in_plane[facets[flat_facets(heights)]] = True
+    cells, places = np.nonzero(in_plane[facets] & counted[:, None])
+    sides = np.bincount(facets[cells, places])[facets[cells, places]]
+    is_off_facet = np.eye(mesh.dim + 1)[mesh.dim - places]  # facet i lies opposite vertex dim − i
+    along = cut(mesh, plane, cells, is_off_facet)
+
+    pieces = Pieces(*map(np.concatenate, zip(through, along, strict=True)))
+    return pieces, np.append(through.measures, along.measures / sides)
 
 
 def is_crossed(heights: Array) -> Array:
@@ -74,34 +146,11 @@ def flat_facets(heights: Array) -> Array:
     return np.asarray((heights[:, simplex.entities(dim, dim - 1)] == 0).all(axis=2))
 
 
-def _through_cells(heights: Array, counted: Array) -> list[Pieces]:
-    dim = heights.shape[1] - 1
-    cells = np.flatnonzero(is_crossed(heights) & counted)
-    order = np.argsort(heights[cells], axis=1)
-    rising = np.take_along_axis(heights[cells], order, axis=1)
-    vertices = np.eye(dim + 1)[order]
-    below = np.count_nonzero(rising < 0, axis=1)
-
-    found = []
-    for count, edges in CUT_EDGES[dim]:
-        chosen = np.flatnonzero(below == count)[:, None]
-        lower, upper = np.transpose(edges)
-        along = rising[chosen, lower] / (rising[chosen, lower] - rising[chosen, upper])
-        spans = vertices[chosen, upper] - vertices[chosen, lower]
-        corners = vertices[chosen, lower] + along[..., None] * spans
-        found.append(Pieces(cells[chosen.ravel()], corners, np.ones(len(chosen))))
-    return found
-
-
-def _along_facets(mesh: Mesh, heights: Array, counted: Array) -> Pieces:
-    """By way of the facets' numbers, which also finds the cells across a periodic side."""
-    facets = mesh.entities[-2]
-    in_plane = np.zeros(len(mesh.facet_parts), dtype=bool)
-    in_plane[facets[flat_facets(heights)]] = True
-    cells, places = np.nonzero(in_plane[facets] & counted[:, None])
-    sides = np.bincount(facets[cells, places])[facets[cells, places]]
-    vertices = np.array(simplex.entities(mesh.dim, mesh.dim - 1))[places]
-    return Pieces(cells, np.eye(mesh.dim + 1)[vertices], 1 / sides)
+def areas(corners: Array) -> Array:
+    """Return the signed areas of triangles (triangle, corner, 2)."""
+    first = corners[:, 1] - corners[:, 0]
+    second = corners[:, 2] - corners[:, 0]
+    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
 
 
 def cut_by_segment(corners: Array, start: Array, end: Array, reach: float) -> Array:

@@ -10,56 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.fem import simplex
+from pymhd.fem.cuts import Pieces, Plane, crossings, cut
 from pymhd.fem.index_tables import row_labels
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.refinement import refine
 from pymhd.linalg.arrays import Array
 
-# The first and the last of the four edges that a plane cuts in a tetrahedron are opposite.
-HALVES_OF_QUADRILATERAL = [[0, 1, 3], [0, 2, 3]]
 SIDES = [[0, 1], [1, 2], [2, 0]]  # of a triangle
 LARGEST_MOVE = 1.5  # of a point of a curved cell, over the largest bulge of its edges
-
-
-class Plane(NamedTuple):
-    """The points x with normal · x = offset."""
-
-    normal: Array  # (3,), of length one
-    offset: float
-    axes: Array  # (2, 3): orthonormal directions within the plane
-    reach: float  # a vertex this close to the plane lies in it
-
-    @classmethod
-    def across(cls, normal: Array, offset: float, reach: float) -> Plane:
-        """Return the plane whose axes are as near as can be to two coordinate axes."""
-        first, second = np.delete(np.eye(3), np.abs(normal).argmax(), axis=0)
-        first = first - (first @ normal) * normal
-        first /= np.linalg.norm(first)
-        second = second - (second @ normal) * normal - (second @ first) * first
-        second /= np.linalg.norm(second)
-        return cls(normal, offset, np.array([first, second]), reach)
-
-    def heights(self, points: Array) -> Array:
-        """Return the signed distances of points (..., dim), and exactly zero within reach."""
-        heights = points @ self.normal[: points.shape[-1]] - self.offset
-        return np.where(np.abs(heights) > self.reach, heights, 0.0)
-
-    def project(self, vectors: Array) -> Array:
-        """Return the components (..., 2) of points or vectors (..., dim) along the plane's axes."""
-        return vectors @ self.axes[:, : vectors.shape[-1]].T
-
-    def embed(self, points: Array) -> Array:
-        """Return the positions in space (..., 3) of points (..., 2) of the plane."""
-        return self.offset * self.normal + points @ self.axes
-
-
-class Pieces(NamedTuple):
-    """Anticlockwise triangles, each the whole or half of a plane's cut through one cell."""
-
-    cells: Array
-    weights: Array  # (piece, corner, vertex of the cell): barycentric coordinates
-    corners: Array  # (piece, corner, 2), along the plane's axes
-    carriers: Array  # (piece, corner): a number in the whole mesh for the vertex or edge it is on
 
 
 class Slice(NamedTuple):
@@ -85,44 +43,12 @@ class Slice(NamedTuple):
         return self.points[self.triangles[:, SIDES][is_outer]]
 
 
-def crossings(heights: Array) -> tuple[Array, Array]:
-    """Return where a plane meets simplices, from the heights (simplex, vertex) above it.
-
-    The places are the vertices, followed by the edges. The results say which of them are met
-    (simplex, place), and give the barycentric coordinates there (simplex, place, vertex).
-    """
-    count, size = heights.shape
-    start, end = np.transpose(simplex.entities(size - 1, 1))
-    is_crossed = np.sign(heights[:, start]) * np.sign(heights[:, end]) < 0
-    drop = np.where(is_crossed, heights[:, start] - heights[:, end], 1)
-    share = (heights[:, start] / drop)[..., None]
-    vertices = np.eye(size)
-    on_edges = (1 - share) * vertices[start] + share * vertices[end]
-    on_vertices = np.broadcast_to(vertices, (count, size, size))
-    return np.hstack([heights == 0, is_crossed]), np.hstack([on_vertices, on_edges])
-
-
 def cut_cells(mesh: Mesh, plane: Plane, rank: int = 0) -> Pieces:
     """Return the pieces in the cells that a rank owns. Together they cover the section once."""
     heights = plane.heights(mesh.corners)
     is_met = (heights.min(axis=1) <= 0) & (heights.max(axis=1) >= 0)
     cells = np.flatnonzero(is_met & ~_repeats_a_face(mesh, heights) & (mesh.owners[-1] == rank))
-    met, weights = crossings(heights[cells])
-
-    counts = met.sum(axis=1)
-    triangles = np.nonzero(met[counts == 3])[1].reshape(-1, 3)
-    quadrilaterals = np.nonzero(met[counts == 4])[1].reshape(-1, 4)
-    places = np.vstack([triangles, quadrilaterals[:, HALVES_OF_QUADRILATERAL].reshape(-1, 3)])
-    rows = np.append(np.flatnonzero(counts == 3), np.flatnonzero(counts == 4).repeat(2))[:, None]
-    cells = cells[rows[:, 0]]
-
-    clockwise = areas(plane.project(weights[rows, places] @ mesh.corners[cells])) < 0
-    places[clockwise] = places[clockwise, ::-1]
-    weights = weights[rows, places]
-    vertices = mesh.ids[0][mesh.entities[0][cells]]
-    edges = mesh.ids[1][mesh.entities[1][cells]] + mesh.totals[0]
-    carriers = np.take_along_axis(np.hstack([vertices, edges]), places, axis=1)
-    return Pieces(cells, weights, plane.project(weights @ mesh.corners[cells]), carriers)
+    return cut(mesh, plane, cells, heights[cells])
 
 
 def cut_curved_cells(mesh: Mesh, plane: Plane, levels: int, rank: int = 0) -> Pieces:
@@ -147,11 +73,16 @@ def cut_curved_cells(mesh: Mesh, plane: Plane, levels: int, rank: int = 0) -> Pi
 
 
 def _repeats_a_face(mesh: Mesh, heights: Array) -> Array:
-    """Return which cells stand on a face in the plane that a cell below it has too."""
+    """Return which cells leave a face in the plane to the cell across it.
+
+    Of the two, the fluid's cell keeps it, or else the one below.
+    """
     has_face = (heights == 0).sum(axis=1) == mesh.dim
     side = np.sign(heights.sum(axis=1)) * has_face
     is_face = heights[:, ::-1] != 0  # facet i lies opposite vertex dim − i
-    return (side > 0) & (is_face & (side[mesh.neighbours] < 0)).any(axis=1)
+    is_shared = is_face & (side[:, None] * side[mesh.neighbours] < 0)
+    precedence = 2 * mesh.is_fluid + (side < 0)
+    return (is_shared & (precedence[mesh.neighbours] > precedence[:, None])).any(axis=1)
 
 
 def cut_facets(mesh: Mesh, plane: Plane, facets: Array) -> Array:
@@ -201,10 +132,3 @@ def across_sides(triangles: Array) -> Array:
     sides = np.arange(len(labels))
     twins = np.bincount(labels, sides).astype(int)[labels] - sides
     return np.where(np.bincount(labels)[labels] == 2, twins, -1).reshape(-1, 3)
-
-
-def areas(corners: Array) -> Array:
-    """Return the signed areas of triangles (triangle, corner, 2)."""
-    first = corners[:, 1] - corners[:, 0]
-    second = corners[:, 2] - corners[:, 0]
-    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2

@@ -28,13 +28,13 @@ def check_section(mesh: Mesh, levels: int, axis: Any, at: Any) -> Plane:
     axis = keyword("axis of a section", axis, AXES[: mesh.dim])
     if not _is_coordinate(at):
         raise InputError(f"a section needs a finite number for {axis}, not {at!r:.60}")
-    plane = Plane(AXES.index(axis), float(at))
+    plane = Plane.on_axis(AXES.index(axis), float(at), mesh)
     corners = outline(mesh, levels)
-    heights = plane.heights(corners, mesh)
+    heights = plane.heights(corners)
     if not is_crossed(heights).any() and not flat_facets(heights).any():
-        coordinates = corners[..., plane.axis]
+        coordinates = corners[..., AXES.index(axis)]
         raise InputError(
-            f"the section at {axis} = {plane.at:.10g} misses the mesh, whose {axis} runs from "
+            f"the section at {axis} = {plane.offset:.10g} misses the mesh, whose {axis} runs from "
             f"{coordinates.min():.10g} to {coordinates.max():.10g}"
         )
     return plane

@@ -6,7 +6,8 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.slicing import Pieces, Plane, Slice, cut_cells, cut_curved_cells, lattice, subdivide
+from pymhd.fem.cuts import Pieces, Plane
+from pymhd.fem.slicing import Slice, cut_cells, cut_curved_cells, lattice, subdivide
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.sampling import values_in_cells
 from pymhd.mhd.system import System

@@ -46,6 +46,10 @@ if solution.system.ranks.rank == 0:
 """
 
 
+def section_of(system, axis, at):
+    return Section(system, Plane.on_axis(axis, at, system.problem.mesh))
+
+
 def state(system, **functions):
     x = np.zeros(system.size)
     for name, function in functions.items():
@@ -55,7 +59,7 @@ def state(system, **functions):
 
 
 def measured(system, x, axis, at):
-    section = Section(system, Plane(axis, at)).measure(x)
+    section = section_of(system, axis, at).measure(x, 0.0)
     return [section[key] for key in ("area", "flux", "p")]
 
 
@@ -107,14 +111,14 @@ def test_only_fluid_cells_count(monkeypatch):
     assert measured(system, stepped(system), 0, 0.5) == pytest.approx([1, 0, 1])
     assert measured(system, stepped(system), 1, 0.3) == pytest.approx([0.5, 0, 1])
     with pytest.raises(pymhd.InputError, match="cuts no fluid"):
-        Section(system, Plane(0, 0.7))
+        section_of(system, 0, 0.7)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_holes_are_left_out(dim):
     system = system_of(pymhd.Problem(holed(dim)))
-    assert Section(system, Plane(0, 0.5)).area == pytest.approx(1 - 3.0 ** (1 - dim))
-    assert Section(system, Plane(0, 1 / 3)).area == pytest.approx(1)
+    assert section_of(system, 0, 0.5).area == pytest.approx(1 - 3.0 ** (1 - dim))
+    assert section_of(system, 0, 1 / 3).area == pytest.approx(1)
     start, end = np.full((2, dim), 0.5)
     start[0], end[0] = -1, 2
     along = profile_points(system, start, end)[1][:, 0]
@@ -130,7 +134,7 @@ def test_a_curved_pipe_has_the_area_of_its_refined_mesh():
         system = pymhd.Solver(pymhd.Problem(mesh, levels=levels), degree=1).hierarchy.finest
         middle = mesh.points[:, axis].mean()
         radius = np.linalg.norm(np.delete(mesh.points, axis, axis=1), axis=1).max()
-        errors.append(np.pi * radius**2 - Section(system, Plane(axis, middle)).area)
+        errors.append(np.pi * radius**2 - section_of(system, axis, middle).area)
     assert 0 < errors[1] < errors[0] / 3
 
 
@@ -147,7 +151,7 @@ def test_a_line_covers_its_segment_along_edges_walls_and_at_random(dim):
             assert points[[0, -1]] == pytest.approx(np.array([start, end]), abs=1e-8)
             # Two ends and whole cells: a gap would have ends of its own.
             assert len(distances) % 5 == 2
-            found = values_at(system, x, points)["u"][:, 0]
+            found = values_at(system, x, 0.0, points)["u"][:, 0]
             assert found == pytest.approx(points[:, 0] * points[:, 1], abs=1e-9)
 
 

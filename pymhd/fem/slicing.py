@@ -37,6 +37,10 @@ class Slice(NamedTuple):
         sums = [np.bincount(self.nodes, each) for each in values.T]
         return (sums / np.bincount(self.nodes)).T
 
+    def part(self, is_kept: Array) -> Slice:
+        """Return the slice of the pieces whose points are in a mask. It keeps all the points."""
+        return self._replace(triangles=self.triangles[is_kept[self.triangles[:, 0]]])
+
     def outline(self) -> Array:
         """Return the segments (segment, end, 2) that bound the slice and its holes."""
         is_outer = across_sides(self.nodes[self.triangles]) < 0

@@ -80,13 +80,15 @@ def _range(samples: Sequence[Array]) -> tuple[float, float]:
 
 
 def shade(ax: Axes, cut: Slice, values: Array, scale: Scale) -> Any:
-    """Colour a slice by the values at its points. A PDF or SVG file gets this as an image."""
+    """Colour a slice by the values at its points, but for NaN. A PDF or SVG gets an image."""
     x, y = cut.points.T
+    is_missing = np.isnan(values)
     return ax.tripcolor(
         x,
         y,
-        values,
+        np.where(is_missing, scale.low, values),
         triangles=cut.triangles,
+        mask=is_missing[cut.triangles].any(axis=1),
         shading="gouraud",
         cmap=scale.colours,
         vmin=scale.low,

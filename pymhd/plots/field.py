@@ -14,7 +14,7 @@ from pymhd.errors import keyword
 from pymhd.fem.slicing import Slice
 from pymhd.linalg.arrays import Array
 from pymhd.plots.colours import Scale, add_colour_bar, checked_limits, colour_scale, shade
-from pymhd.plots.panels import frame, panels_for
+from pymhd.plots.panels import draw_solids, frame, panels_for
 from pymhd.plots.plane import chosen_planes, equation
 from pymhd.plots.quantities import Quantity, quantities, quantity
 from pymhd.plots.section import Section
@@ -29,7 +29,8 @@ class View(NamedTuple):
     """What one panel shows."""
 
     cut: Slice
-    values: Array  # (point,), for the colours
+    values: Array  # (point,), for the colours; NaN where the field does not exist
+    is_fluid: Array  # (point,)
     lines: list[Array]  # each (point, 2)
     title: str
 
@@ -50,14 +51,18 @@ class Subject(NamedTuple):
         if solution.problem.dt is not None:
             title.append(f"$t = {solution.t:.6g}$")
         colours = self.shown.of(values[self.shown.field])
+        if not self.shown.in_solids:
+            colours = np.where(section.is_fluid, colours, np.nan)
         lines = []
         if self.lines:
             lines = field_lines(section.slice, values[self.lines], is_current=self.lines == "j")
-        return View(section.slice, colours, lines, ", ".join(title))
+        return View(section.slice, colours, section.is_fluid, lines, ", ".join(title))
 
     def scale(self, views: Sequence[View], limits: tuple[float, float] | None) -> Scale:
         colours = "plasma" if self.shown.field == "j" else "viridis"
-        return colour_scale([view.values for view in views], limits, colours)
+        samples = [view.values[~np.isnan(view.values)] for view in views]
+        samples = [each for each in samples if len(each)] or [np.zeros(1)]
+        return colour_scale(samples, limits, colours)
 
 
 def plot_field(
@@ -72,6 +77,8 @@ def plot_field(
     limits: Sequence[float] | None = None,
 ) -> Any:
     """Draw a field in colour, with its lines: on the whole of a 2D domain, or on planes in 3D.
+
+    Solid regions are outlined, and are grey where the field is u or p.
 
     Parameters
     ----------
@@ -135,8 +142,10 @@ def draw_views(
 
 
 def draw_view(ax: Axes, view: View, scale: Scale) -> list[Any]:
-    """Draw the colours, the lines and the title. Return the first two, which can be removed."""
+    """Draw the colours, solids, lines and title. Return all but the title, in that order."""
     drawn = [shade(ax, view.cut, view.values, scale)]
+    are_grey = np.isnan(view.values).any()
+    drawn += draw_solids(ax, view.cut, view.is_fluid, "black" if are_grey else scale.ink)
     drawn += draw_lines(ax, view.cut, view.lines, scale.ink)
     ax.set_title(view.title)
     return drawn

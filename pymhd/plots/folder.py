@@ -11,7 +11,7 @@ from pymhd.errors import InputError
 from pymhd.io.results.writing import replacing, writing
 from pymhd.mhd.problem import Problem
 from pymhd.plots.animation import Film
-from pymhd.plots.field import chosen_subject, draw_views
+from pymhd.plots.field import Subject, chosen_subject, draw_views
 from pymhd.plots.panels import new_panels
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.section import Section
@@ -72,7 +72,9 @@ class Animation:
 def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
     if sections := _mid_planes(solution):
         for field in ("u", "B"):
-            yield f"{field}.png", _fields(solution, sections, field)
+            yield f"{field}.png", _fields(solution, sections, streamline_subject(solution, field))
+        if "phi" in solution.system.model.output:
+            yield "phi.png", _fields(solution, sections, chosen_subject(solution, "phi", lines="j"))
     yield "convergence.png", _convergence(solution)
     if solution.history:
         yield "history.png", _history(solution)
@@ -87,9 +89,8 @@ def _mid_planes(solution: Solution) -> list[Section]:
     return sections
 
 
-def _fields(solution: Solution, sections: list[Section], field: str) -> Figure:
+def _fields(solution: Solution, sections: list[Section], subject: Subject) -> Figure:
     """Return the picture of a field; in 3D, of its three mid-planes with one colour scale."""
-    subject = streamline_subject(solution, field)
     views = [subject.view(section, solution) for section in sections]
     panels = new_panels([view.cut for view in views], on_screen=False)
     draw_views(panels, subject, views, subject.scale(views, None))

@@ -23,6 +23,7 @@ LONG = 2.5  # slices that are longer than this are stacked
 MOST_COLUMNS = 4
 TICKS = 5  # intervals along a side of a square panel
 TICK_STEPS = [1, 2, 2.5, 5, 10]
+SOLID_GREY = "#c8c8c8"
 # In inches:
 SIDE = 3.6  # of a square panel; the others have its area
 STACKED_HEIGHT = 2.2  # at most
@@ -72,6 +73,25 @@ def panels_for(cuts: Sequence[Slice], ax: Any) -> list[Axes]:
     if len(panels) != len(cuts) or not are_flat:
         raise InputError(f"ax must be {len(cuts)} matplotlib Axes in 2D, one for each plane")
     return panels
+
+
+def draw_solids(ax: Axes, cut: Slice, is_fluid: Array, ink: str) -> list[Any]:
+    """Outline the solids, and fill them with grey beneath any colours. Return what was drawn."""
+    from matplotlib.collections import PolyCollection
+
+    if is_fluid.all():
+        return []
+    solids = cut.part(~is_fluid)
+    fill = PolyCollection(
+        list(solids.points[solids.triangles]),
+        facecolors=SOLID_GREY,
+        antialiased=False,  # or the triangles' sides would show
+        rasterized=True,
+        zorder=0,
+    )
+    ax.add_collection(fill, autolim=False)
+    rim = broken_line(solids.outline())
+    return [fill, *ax.plot(*rim.T, color=ink, linewidth=0.6, solid_capstyle="round", snap=False)]
 
 
 def frame(ax: Axes, cut: Slice) -> None:

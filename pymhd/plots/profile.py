@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.locate import as_points
+from pymhd.fem.locate import as_points, locate
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.sampling import values_at
@@ -37,7 +37,7 @@ def plot_profile(
     """Draw a field along a segment, with a gap wherever that lies outside the domain.
 
     A segment along an axis is drawn against that coordinate, and any other against the distance
-    from its start.
+    from its start. Solid regions are gaps in u and p.
 
     Parameters
     ----------
@@ -67,7 +67,8 @@ def plot_profile(
         raise InputError(f"the segment {segment} has no length")
     points, values = sample_profile(solution, shown, first, last)
     if np.isnan(values).all():
-        raise InputError(f"the segment {segment} misses the mesh")
+        is_all_fluid = shown.in_solids or solution.problem.mesh.is_fluid.all()
+        raise InputError(f"the segment {segment} misses the {'mesh' if is_all_fluid else 'fluid'}")
 
     ax = axes(ax, (5.2, 3.6))
     if len(changing) == 1:
@@ -88,16 +89,21 @@ def sample_profile(
     solution: Solution, shown: Quantity, start: Array, end: Array
 ) -> tuple[Array, Array]:
     """Return points from start to end, crowded where the curve is steep, and the values or NaN."""
+    system = solution.system
 
     def values_on(shares: Array) -> Array:
         points = start + shares[:, None] * (end - start)
+        found = locate(system.mesh, points, solution.problem.mesh, system.ranks)
         fields = field_values(
             solution,
             {shown.field},
-            lambda x: values_at(solution.system, x, solution.t, points),
+            lambda x: values_at(system, x, solution.t, points, found),
             points,
         )
-        return shown.of(fields[shown.field])
+        which, cells, _ = found
+        wet = np.bincount(which[system.mesh.is_fluid[cells]], minlength=len(points))
+        exists = shown.in_solids | (system.ranks.sum(wet) > 0)
+        return np.where(exists, shown.of(fields[shown.field]), np.nan)
 
     shares = np.linspace(0, 1, FIRST_POINTS)
     values = values_on(shares)

@@ -33,6 +33,7 @@ class Quantity(NamedTuple):
     field: str
     is_vector: bool  # whether the field is
     component: int | None = None
+    in_solids: bool = True  # whether the field has values there
 
     @property
     def is_length(self) -> bool:
@@ -67,13 +68,15 @@ class Quantity(NamedTuple):
 def quantities(solution: Solution) -> dict[str, Quantity]:
     """Return all that can be drawn of a solution, by name."""
     sizes = components(solution.system)
-    if "B" in solution.system.model.names:
+    model = solution.system.model
+    if "B" in model.names:
         sizes[INDUCED] = sizes["B"]
     known = {}
     for field, size in sizes.items():
-        known[field] = Quantity(field, is_vector=size > 1)
+        in_solids = field not in model.names or model[field].in_solids
+        known[field] = Quantity(field, is_vector=size > 1, in_solids=in_solids)
         for component in range(size if size > 1 else 0):
-            known[f"{field}_{'xyz'[component]}"] = Quantity(field, True, component)
+            known[f"{field}_{'xyz'[component]}"] = Quantity(field, True, component, in_solids)
     return known
 
 

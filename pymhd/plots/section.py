@@ -48,6 +48,8 @@ class Section:
         steps = steps_for(len(numbers))
         self._lattice = lattice(steps)[0] / steps
         self.slice: Slice = subdivide(plane, corners, carriers, steps)
+        is_fluid = self._from_all_ranks(system.mesh.is_fluid[self._pieces.cells])[self._order]
+        self.is_fluid = is_fluid.repeat(len(self._lattice))  # at each point
         in_cells = self._lattice @ self._pieces.weights @ system.mesh.corners[self._pieces.cells]
         self._points = self._at_points([in_cells.transpose(2, 0, 1)])
 

@@ -12,7 +12,7 @@ from samples import distorted, holed, random, solve, system_of, unit_box
 import pymhd
 from pymhd.fem.cuts import Plane
 from pymhd.fem.interpolation import interpolate
-from pymhd.mhd import diagnostics, sections
+from pymhd.mhd import diagnostics
 from pymhd.mhd.profiles import profile_points
 from pymhd.mhd.sampling import values_at
 from pymhd.mhd.sections import Section
@@ -104,10 +104,9 @@ def test_the_pressure_between_cells_is_the_mean_also_across_a_periodic_side(dim)
         assert measured(system, stepped(system), 0, at) == pytest.approx([1, 0, p])
 
 
-def test_only_fluid_cells_count(monkeypatch):
-    system = system_of(pymhd.Problem(unit_box(3, 2)))
-    is_left = system.mesh.corners[..., 0].mean(axis=1) < 0.5
-    monkeypatch.setattr(sections, "fluid_cells", lambda _: is_left)
+def test_only_fluid_cells_count():
+    regions = {"right": pymhd.Region(conductivity=1, x=[0.5, 1])}
+    system = system_of(pymhd.Problem(unit_box(3, 2), Rem=0, regions=regions))
     assert measured(system, stepped(system), 0, 0.5) == pytest.approx([1, 0, 1])
     assert measured(system, stepped(system), 1, 0.3) == pytest.approx([0.5, 0, 1])
     with pytest.raises(pymhd.InputError, match="cuts no fluid"):

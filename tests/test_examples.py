@@ -1,20 +1,32 @@
 """Each example's script and case file describe the same flow."""
 
 import runpy
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import pymhd
+from pymhd.plots import section
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.mark.parametrize(
-    ("name", "overrides", "written"), [("cylinder", {"Ha": 50}, "png"), ("pipe", {}, "pvd")]
+    ("name", "overrides", "degree", "written"),
+    [
+        ("cylinder", {"Ha": 50}, 2, "png"),
+        ("pipe", {}, 2, "pvd"),
+        ("bend", {}, 1, "png"),
+        ("pump", {}, 1, "png"),
+    ],
 )
-def test_script_and_case_file_agree(name, overrides, written, tmp_path, monkeypatch):
+def test_script_and_case_file_agree(
+    name, overrides, degree, written, tmp_path, monkeypatch, caplog
+):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pymhd, "Solver", partial(pymhd.Solver, degree=degree))
+    monkeypatch.setattr(section, "TRIANGLES", 1000)
     from_script = runpy.run_path(EXAMPLES / f"{name}.py")["solution"].summary
     from_file = (
         pymhd.Solver(pymhd.read_case(EXAMPLES / f"{name}.toml", **overrides)).solve().summary
@@ -23,3 +35,4 @@ def test_script_and_case_file_agree(name, overrides, written, tmp_path, monkeypa
         assert from_script[key] == pytest.approx(from_file[key], rel=1e-6)
     assert from_file["fluxes"]["outlet"] == pytest.approx(-from_file["fluxes"]["inlet"], rel=1e-8)
     assert (tmp_path / f"{name}.{written}").stat().st_size
+    assert "stalled" not in caplog.text

@@ -42,7 +42,7 @@ def state(problem, **fields):
         system.interpolate(x, name, Data(name, formulas, len(formulas), system.mesh.dim), 0.0)
     moments = [Moment(t=0.0, x=x)]
     return pymhd.Solution(
-        system=system, settings=solver.settings, coefficients=None, moments=moments
+        system=system, settings=solver.settings, coefficients=None, moments=moments, reports=None
     )
 
 
@@ -224,7 +224,9 @@ system = solver.hierarchy.finest
 x = np.zeros(system.size)
 system.interpolate(x, "u", Data("u", ["y", "z", "x^2"], 3, 3), 0.0)
 moments = [Moment(t=0.0, x=x)]
-solution = pymhd.Solution(system=system, settings=None, coefficients=None, moments=moments)
+solution = pymhd.Solution(
+    system=system, settings=None, coefficients=None, moments=moments, reports=None
+)
 for normal, at in ("z", 0.5), ("x", 0.2), ("x", 2):  # the second misses one rank
     cut = Section(system, *chosen_planes(system.problem.mesh, normal, at))
     X, Y, Z = cut.slice.plane.embed(cut.slice.points).T

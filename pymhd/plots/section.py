@@ -6,7 +6,8 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.slicing import Pieces, Plane, Slice, cut_cells, cut_curved_cells, lattice, subdivide
+from pymhd.fem.cuts import Pieces, Plane
+from pymhd.fem.slicing import Slice, cut_cells, cut_curved_cells, lattice, subdivide
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.sampling import values_in_cells
 from pymhd.mhd.system import System
@@ -47,6 +48,8 @@ class Section:
         steps = steps_for(len(numbers))
         self._lattice = lattice(steps)[0] / steps
         self.slice: Slice = subdivide(plane, corners, carriers, steps)
+        is_fluid = self._from_all_ranks(system.mesh.is_fluid[self._pieces.cells])[self._order]
+        self.is_fluid = is_fluid.repeat(len(self._lattice))  # at each point
         in_cells = self._lattice @ self._pieces.weights @ system.mesh.corners[self._pieces.cells]
         self._points = self._at_points([in_cells.transpose(2, 0, 1)])
 

@@ -46,6 +46,10 @@ if solution.system.ranks.rank == 0:
 """
 
 
+def section_of(system, axis, at):
+    return Section(system, Plane.on_axis(axis, at, system.problem.mesh))
+
+
 def state(system, **functions):
     x = np.zeros(system.size)
     for name, function in functions.items():
@@ -55,7 +59,7 @@ def state(system, **functions):
 
 
 def measured(system, x, axis, at):
-    section = Section(system, Plane(axis, at)).measure(x, 0.0)
+    section = section_of(system, axis, at).measure(x, 0.0)
     return [section[key] for key in ("area", "flux", "p")]
 
 
@@ -101,19 +105,19 @@ def test_the_pressure_between_cells_is_the_mean_also_across_a_periodic_side(dim)
 
 
 def test_only_fluid_cells_count():
-    right = pymhd.Region(conductivity=1, x=[0.5, 1])
-    system = system_of(pymhd.Problem(unit_box(3, 2), Rem=0, regions={"right": right}))
+    regions = {"right": pymhd.Region(conductivity=1, x=[0.5, 1])}
+    system = system_of(pymhd.Problem(unit_box(3, 2), Rem=0, regions=regions))
     assert measured(system, stepped(system), 0, 0.5) == pytest.approx([1, 0, 1])
     assert measured(system, stepped(system), 1, 0.3) == pytest.approx([0.5, 0, 1])
     with pytest.raises(pymhd.InputError, match="cuts no fluid"):
-        Section(system, Plane(0, 0.7))
+        section_of(system, 0, 0.7)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_holes_are_left_out(dim):
     system = system_of(pymhd.Problem(holed(dim)))
-    assert Section(system, Plane(0, 0.5)).area == pytest.approx(1 - 3.0 ** (1 - dim))
-    assert Section(system, Plane(0, 1 / 3)).area == pytest.approx(1)
+    assert section_of(system, 0, 0.5).area == pytest.approx(1 - 3.0 ** (1 - dim))
+    assert section_of(system, 0, 1 / 3).area == pytest.approx(1)
     start, end = np.full((2, dim), 0.5)
     start[0], end[0] = -1, 2
     along = profile_points(system, start, end)[1][:, 0]
@@ -129,7 +133,7 @@ def test_a_curved_pipe_has_the_area_of_its_refined_mesh():
         system = pymhd.Solver(pymhd.Problem(mesh, levels=levels), degree=1).hierarchy.finest
         middle = mesh.points[:, axis].mean()
         radius = np.linalg.norm(np.delete(mesh.points, axis, axis=1), axis=1).max()
-        errors.append(np.pi * radius**2 - Section(system, Plane(axis, middle)).area)
+        errors.append(np.pi * radius**2 - section_of(system, axis, middle).area)
     assert 0 < errors[1] < errors[0] / 3
 
 

@@ -184,10 +184,12 @@ def fail_newton(monkeypatch, when):
 
 def walled_duct(ratio=1.0, thickness=0.1, Ha=20, cells=6, **options):
     """Developed flow along x, between solid walls across the field. The outside insulates."""
-    core = np.sin(np.pi / 2 * np.sin(np.pi / 2 * np.linspace(-1, 1, cells + 1)))
+    core = across_side_layers(Ha**2, cells)  # graded to 1/Ha
     side = across_side_layers(Ha, cells)
     outer = 1 + thickness
-    mesh = pymhd.box(x=[0, 1], y=[-outer, *core, outer], z=side, periodic="x")
+    middle = [1 + thickness / 3] * (cells > 6)
+    layers = [*np.negative(middle), *core, *middle]
+    mesh = pymhd.box(x=[0, 1], y=[-outer, *layers, outer], z=side, periodic="x")
     return pymhd.Problem(
         mesh,
         **{"Rem": 0, "S": Ha**2, "B0": [0, 1, 0], "force": [1, 0, 0], **options},
@@ -211,3 +213,8 @@ def pump(voltage=1.0, **options):
     mesh = pymhd.box([[0, 2], [-1, 1], [-1, 1]], [1, 2, 2])
     given = {"levels": 1, "Rem": 0, "S": 9, "B0": [0, 1, 0], "boundaries": boundaries}
     return pymhd.Problem(mesh, **{**given, **options})
+
+
+def notices_but_of_thick_cells(caplog):
+    """The small meshes of some tests leave their Hartmann layers unresolved, and are told so."""
+    return [message for message in caplog.messages if "Hartmann layer" not in message]

@@ -48,6 +48,7 @@ def require_same_problem(problem: Problem, settings: Settings, ranks: Ranks) -> 
     """Refuse, on all ranks, a problem or settings that differ between them."""
     if ranks.size > 1:
         given = _fields(problem) | _fields(settings)
+        given["mu"] = settings.mu, isinstance(settings.mu, Implied)  # a default follows the speed
         compared = {name: value for name, value in given.items() if name not in MAY_DIFFER}
         require_same(compared, ranks, _places(problem))
 
@@ -93,7 +94,7 @@ def _leaves(value: Any, places: Places) -> Iterator[str | Array]:
     if value is None or isinstance(value, str | bytes | PurePath):
         yield repr(value)
     elif isinstance(value, Real | np.bool_):
-        yield "implied" if isinstance(value, Implied) else "number"
+        yield "number"
         yield np.array([value], dtype=float)
     elif isinstance(value, np.ndarray):
         yield from [value] if value.dtype.kind in "biuf" else _leaves(value.tolist(), places)

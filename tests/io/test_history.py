@@ -100,7 +100,7 @@ def test_solutions_share_their_rows_but_each_sees_only_its_own():
 
 @pytest.mark.parametrize(
     ("module", "name", "calls"),
-    [(reports, "locate", 1), (sampling, "locate", 0), (sections, "cut_by_plane", 1)],
+    [(reports, "locate", 1), (sampling, "locate", 0), (sections, "weighted_cut", 1)],
 )
 def test_the_geometry_is_worked_out_once(module, name, calls):
     with patch.object(module, name, wraps=getattr(module, name)) as spy:

@@ -66,7 +66,7 @@ def test_a_group_inside_the_mesh_is_refused_when_it_is_used(read, walls, use, ca
 
 def test_cell_groups_are_kept_and_told(read, caplog):
     mesh = read(steel=UPPER, fluid=LOWER)
-    assert "one fluid, but for groups given as solid regions: 'fluid', 'steel'" in caplog.text
+    assert "one fluid, unless a region makes their group solid: 'fluid', 'steel'" in caplog.text
     is_upper = mesh.corners[..., 1].mean(axis=1) > 1
     assert mesh.cell_groups["steel"].tolist() == np.flatnonzero(is_upper).tolist()
     assert mesh.cell_groups["fluid"].tolist() == np.flatnonzero(~is_upper).tolist()

@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import assert_same_fields, cavity, shuffled, solve, unit_box
+from samples import (
+    assert_same_fields,
+    cavity,
+    notices_but_of_thick_cells,
+    shuffled,
+    solve,
+    unit_box,
+)
 
 import pymhd
 from pymhd import Boundary, InputError, Problem
@@ -84,7 +91,7 @@ def test_a_duct_that_leaves_a_magnet_has_one_pressure_drop(caplog):
     )
     assert 5 < tiny < 20
     assert tiny == pytest.approx(small, rel=1e-4)
-    assert all("Hartmann layer" in message for message in caplog.messages)  # on two cells
+    assert not notices_but_of_thick_cells(caplog)
 
 
 def test_the_curl_of_B0_stays_a_current_and_is_told(caplog):

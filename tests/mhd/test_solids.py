@@ -18,7 +18,7 @@ def flow_rate(solution):
 
 
 def test_a_duct_with_solid_walls_has_the_flow_rate_of_its_series():
-    solution = solve(walled_duct(thickness=0.5, Ha=100, cells=20, forces=["top", "bottom"]))
+    solution = solve(walled_duct(thickness=0.5, Ha=100, cells=16, forces=["top", "bottom"]))
     assert flow_rate(solution) == pytest.approx(2.568629e-3, rel=0.01)
     summary = solution.summary
     heat = summary["joule_heating"] + summary["viscous_dissipation"]

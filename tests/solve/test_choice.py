@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
-from samples import assert_same_fields, cavity, duct, holed, random, solve, unit_box
+from samples import (
+    assert_same_fields,
+    cavity,
+    duct,
+    holed,
+    notices_but_of_thick_cells,
+    random,
+    solve,
+    unit_box,
+)
 
 import pymhd
 from pymhd import Boundary, Problem
@@ -36,7 +45,7 @@ def nothing_is_cheap(monkeypatch):
 def test_a_duct_is_solved_by_multigrid(physics, caplog):
     solution = solve(duct(**physics))
     summary = solution.summary
-    assert not caplog.text
+    assert not notices_but_of_thick_cells(caplog)
     assert summary["total_linear_iterations"] <= 40
     assert 0 < summary["factorised_dofs"] <= summary["dofs"] / 5
     assert_same_fields(
@@ -204,8 +213,8 @@ def test_the_potentials_matrices_are_those_of_E_on_gradients(wall):
         key: matrix.to_scipy()
         for key, matrix in potential_blocks(system, jacobian.x, jacobian.c).items()
     }
-    free = np.flatnonzero(system.space("phi").layout.free)[1:]  # the first vertex may be grounded
-    G = solver.setup.gradient(system).to_scipy()[:, free]
+    free = np.flatnonzero(system.space("phi").layout.free)
+    G = -solver.setup.gradient(system).to_scipy()[:, free]
     of_E = {key: matrix.to_scipy() for key, matrix in jacobian.matrices.items()}
     for part, expected in [
         (found["u", "phi"][:, free], of_E["u", "EB"] @ G),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from samples import cavity, solve
+from samples import cavity, notices_but_of_thick_cells, solve
 from scipy.stats import special_ortho_group
 
 import pymhd
@@ -105,7 +105,7 @@ def test_results_do_not_change_with_the_frame(dim, drive, caplog):
             assert np.abs(found - right).max() < tolerance * np.abs(right).max()
 
     check()
-    assert not caplog.text
+    assert not notices_but_of_thick_cells(caplog)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -137,18 +137,22 @@ def test_the_ladder_announces_each_method_once_and_goes_back():
 
 def test_each_rule_solves_as_far_as_it_promises():
     A = np.diag(np.linspace(1, 3, 200))
-    request = Request(np.ones(200), np.ones(200), tolerance=1e-3)
+    request = Request(np.ones(200), np.ones(200), tolerance=1e-3, enough=1e-9)
     inexact, is_solved = InexactRule(Ranks()).run(A, np.eye(200), request, patience=20)
     assert is_solved
     assert 1e-4 < inexact.reduction <= 1e-3
     paper, is_solved = PaperRule(Ranks()).run(A, np.eye(200), request, patience=20)
     assert is_solved
-    assert paper.reduction <= 1e-7
+    assert 1e-8 < paper.reduction <= 1e-7
+    nearly_done = request._replace(enough=1e-4)
+    paper, is_solved = PaperRule(Ranks()).run(A, np.eye(200), nearly_done, patience=20)
+    assert is_solved
+    assert 1e-5 < paper.reduction <= 1e-4
 
 
 def test_the_inexact_rule_gives_up_when_its_patience_ends():
     shift = np.roll(np.eye(100), 1, axis=0)  # GMRES makes no progress on it before the end
-    request = Request(np.eye(100)[0], np.ones(100), tolerance=1e-3)
+    request = Request(np.eye(100)[0], np.ones(100), tolerance=1e-3, enough=1e-9)
     result, is_solved = InexactRule(Ranks()).run(shift, np.eye(100), request, patience=5)
     assert (result.iterations, is_solved) == (5, False)
 

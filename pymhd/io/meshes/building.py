@@ -159,7 +159,7 @@ def _regions(mesh: Mesh) -> list[str]:
     partial = sorted(name for name, cells in groups.items() if len(cells) < mesh.totals[-1])
     if not partial:
         return []
-    return [f"all cells are one fluid, but for groups given as solid regions: {listing(partial)}"]
+    return [f"all cells are one fluid, unless a region makes their group solid: {listing(partial)}"]
 
 
 def _images(raw: RawMesh, points: Array) -> Images:

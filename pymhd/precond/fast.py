@@ -20,7 +20,7 @@ from pymhd.precond.blocks import (
     Group,
     coupled_to_flow,
 )
-from pymhd.precond.choice import choose
+from pymhd.precond.choice import Choice, choose
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import COUPLED_STARS, direct_solver_fits, patches_fit
 from pymhd.precond.multigrid import multigrid
@@ -44,29 +44,30 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     choice = choose(jacobian)
     jacobian.reasons = choice.reasons
     jacobian.cycles.keep_only(choice.shapes, jacobian.system.level - 1, jacobian.c)
-    cycle = partial(multigrid, jacobian, smoother=sweeps, lowest=DEGREE_ONE)
-    cycles = {
-        blocks: _advective_cycle(jacobian, blocks, shape)
-        if choice.advective and "EB" in blocks
-        else cycle(blocks, sawtooth=not choice.presmooth, shape=shape)
-        for blocks, shape in choice.shapes.items()
-    }
+    cycles = {blocks: _chosen_cycle(jacobian, blocks, choice) for blocks in choice.shapes}
     mhd: LinearOperator
     if len(cycles) == 1:
         mhd = outer.saddle_point(jacobian, *cycles.popitem())
     else:
         fields = cycles[ELECTROMAGNETIC]
-        for level in fields.levels:
-            level.presmooth = (
-                choice.advective
-            )  # else this cycle still converges faster than the flow's
         if WITH_POTENTIAL in cycles:
             mhd = outer.with_potential(jacobian, cycles[WITH_POTENTIAL], fields)
         else:
-            mhd = outer.two_blocks(
-                jacobian, outer.saddle_point(jacobian, VELOCITY, cycles[VELOCITY]), fields
-            )
-    return outer.with_further_blocks(jacobian, mhd, cycle)
+            flow = outer.saddle_point(jacobian, VELOCITY, cycles[VELOCITY])
+            mhd = outer.two_blocks(jacobian, flow, fields)
+    return outer.with_further_blocks(jacobian, mhd, partial(lone_cycle, jacobian))
+
+
+def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigrid:
+    shape = choice.shapes[blocks]
+    if choice.advective and "EB" in blocks:
+        return _advective_cycle(jacobian, blocks, shape)
+    sawtooth = not choice.presmooth
+    cycle = multigrid(jacobian, blocks, sweeps, sawtooth=sawtooth, shape=shape, lowest=DEGREE_ONE)
+    if blocks == ELECTROMAGNETIC:
+        for level in cycle.levels:
+            level.presmooth = False  # this cycle still converges faster than the flow's
+    return cycle
 
 
 def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> Multigrid:
@@ -83,7 +84,7 @@ def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> Multigr
 
 
 def lone_cycle(jacobian: Jacobian, block: Group) -> Multigrid:
-    """Return a cycle for the (E, B) block or the potential's, apart from the flow."""
+    """Return a cycle for one block, such as (E, B) or the potential, apart from the flow."""
     has_lines = jacobian.setup.patches.overlap(jacobian.system, block)
     shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
     if block == ELECTROMAGNETIC:

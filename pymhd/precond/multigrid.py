@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
 
 from scipy.sparse.linalg import LinearOperator
 
@@ -16,18 +15,15 @@ from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.cell_terms import U
-from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.hierarchy import Link
-from pymhd.mhd.system import Blocks, System
-from pymhd.precond.advection import INERTIA, streamline_diffusion
+from pymhd.mhd.system import System
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping, with_terms
-from pymhd.precond.potential import grounded, potential_blocks
+from pymhd.precond.level_matrices import LevelMatrices
+from pymhd.precond.patches import Shape
 
 # From a level's matrix and patches to an approximate inverse.
 Smoother = Callable[[Matrix, Schedule], LinearOperator]
-SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
 
 
 def multigrid(
@@ -51,24 +47,17 @@ def multigrid(
     c = replace(jacobian.c, alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
     system = top = jacobian.system
     x = jacobian.x
-    is_diffusive = advective and "EB" in blocks
+    matrices = LevelMatrices(jacobian, blocks, c, advective)
     levels: list[Level] = []  # finest first
     for link in hierarchy.links(top, blocks, lowest):
-        matrices = _matrices(jacobian, blocks, system, x, c, is_diffusive and system is not top)
-        dampers = [INERTIA[block] for block in blocks if advective and block in INERTIA]
-        if "EB" in blocks and may_be_harmonic(system, shape):
-            dampers.append(patch_damping)
-        damped = with_terms(system, matrices, dampers, x, c) if dampers else None
-        levels.append(_smoothed_level(jacobian, blocks, link, matrices, damped, smoother, shape))
+        levels.append(_smoothed_level(matrices, link, x, smoother, shape))
         if sawtooth and (ready := jacobian.cycles.take(blocks, link.coarse.level, c)):
             levels += [replace(level, presmooth=True) for level in ready]
             break
         system = link.coarse
         x = link.inject(x)
     else:
-        levels.append(
-            _factorised_level(jacobian, blocks, system, x, c, is_diffusive and system is not top)
-        )
+        levels.append(_factorised_level(matrices, system, x))
     levels[0].presmooth = not sawtooth
     if sawtooth and top is not hierarchy.finest and not top.continuous:
         jacobian.cycles.put(blocks, top.level, c, levels)
@@ -77,7 +66,8 @@ def multigrid(
 
 def factorisation(jacobian: Jacobian, blocks: Group) -> LinearOperator:
     """Return the sparse LU of some blocks together."""
-    return _factorised_level(jacobian, blocks, jacobian.system, jacobian.x, jacobian.c).smoother
+    matrices = LevelMatrices(jacobian, blocks, jacobian.c)
+    return _factorised_level(matrices, jacobian.system, jacobian.x).smoother
 
 
 def lorentz_weight(jacobian: Jacobian) -> float:
@@ -93,18 +83,13 @@ def lorentz_weight(jacobian: Jacobian) -> float:
 
 
 def _smoothed_level(
-    jacobian: Jacobian,
-    blocks: Group,
-    link: Link,
-    matrices: Blocks,
-    damped: Blocks | None,
-    smoother: Smoother,
-    shape: Shape,
+    matrices: LevelMatrices, link: Link, x: Array, smoother: Smoother, shape: Shape
 ) -> Level:
-    """The patches are factorised from the `damped` matrices, if there are any."""
     system = link.fine
-    patches = jacobian.setup.patches
-    matrix = system.merged(blocks, matrices)
+    blocks = matrices.blocks
+    patches = matrices.jacobian.setup.patches
+    plain = matrices.to_smooth(system, x)
+    matrix = system.merged(blocks, plain)
     prolongation = block_diagonal([link.transfer(block) for block in blocks])
     with phase("patch set-up", system.level):
         if blocks == VELOCITY and system.continuous:
@@ -112,53 +97,11 @@ def _smoothed_level(
             transfer = keeping_fluxes(link.transfer("u"), patches.macro[link.coarse])
             prolongation = CorrectedTransfer(transfer, matrix, interiors)
         order = patches.schedule(system, blocks, shape, matrix)
-        if damped:
+        if damped := matrices.for_patches(system, x, shape, plain):
             order = order._replace(damped=system.merged(blocks, damped))
         return Level(matrix, smoother(matrix, order), prolongation, system.level)
 
 
-def _factorised_level(
-    jacobian: Jacobian,
-    blocks: Group,
-    system: System,
-    x: Array,
-    c: Coefficients,
-    diffusive: bool = False,
-) -> Level:
-    matrices = _matrices(jacobian, blocks, system, x, _regular(jacobian, c), diffusive)
-    matrix = system.merged(blocks, matrices)
+def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
+    matrix = system.merged(matrices.blocks, matrices.to_factorise(system, x))
     return Level(matrix, system.factorise(matrix), None, system.level)
-
-
-def _regular(jacobian: Jacobian, c: Coefficients) -> Coefficients:
-    """With a little of the mass matrices, so that LU needs no pivoting and meets no null vector."""
-    setup = jacobian.setup
-    rate = SHIFT / setup.hierarchy.length**2
-    problem = jacobian.system.problem
-    least_B = rate * c.eta / problem.wall_delay if problem.Rem else 0.0
-    least_u = rate * c.nu if len(setup.conserved.translations) else 0.0
-    return replace(c, shift_B=max(least_B - c.rate, 0.0), shift_u=max(least_u - c.rate, 0.0))
-
-
-def _matrices(
-    jacobian: Jacobian,
-    blocks: Group,
-    system: System,
-    x: Array,
-    c: Coefficients,
-    diffusive: bool = False,
-) -> Blocks:
-    """The matrices between some blocks, on any level. The Jacobian's own serve where they can."""
-    if system is jacobian.system and c == jacobian.c:
-        matrices = jacobian.matrices
-    else:
-        in_vector = [block for block in blocks if block in system.blocks]
-        empty = system.zero_matrices(product(in_vector, in_vector), c)
-        matrices = system.assemble(system.linearised(c, jacobian.settings.picard), x, c, empty)
-    if diffusive:
-        matrices = with_terms(system, matrices, [streamline_diffusion], x, c)
-    if "phi" in blocks and "phi" not in system.blocks:
-        matrices = {**matrices, **potential_blocks(system, x, c)}
-    if "phi" in blocks and not system.fixed["phi"]:
-        matrices = {**matrices, ("phi", "phi"): grounded(system, matrices["phi", "phi"])}
-    return matrices

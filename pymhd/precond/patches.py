@@ -16,10 +16,10 @@ from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import line_patches, star_patches
 from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
 from pymhd.mhd.cell_terms import B
-from pymhd.mhd.coefficients import At, Coefficients
+from pymhd.mhd.coefficients import At
 from pymhd.mhd.hierarchy import Hierarchy, Link
-from pymhd.mhd.system import Blocks, System
-from pymhd.mhd.terms import ModelTerm, term
+from pymhd.mhd.system import System
+from pymhd.mhd.terms import term
 from pymhd.precond.blocks import VELOCITY, Group
 
 
@@ -103,15 +103,6 @@ def may_be_harmonic(system: System, shape: Shape) -> bool:
 def patch_damping(B: Array, at: At) -> Array:
     """η (B, C) / diam(K)², about the energy that a harmonic field lacks at the rim of a patch"""
     return at.c.eta / at.batch.diameter**2 * B
-
-
-def with_terms(
-    system: System, matrices: Blocks, terms: list[ModelTerm], x: Array, c: Coefficients
-) -> Blocks:
-    """Return the matrices with some terms added, to copies of the diagonal blocks they are in."""
-    blocks = {system.model[term.test.field].block for term in terms}
-    copies = {(block, block): matrices[block, block].copy() for block in blocks}
-    return {**matrices, **system.assemble(system.on_cells(terms, 2 * system.degree), x, c, copies)}
 
 
 def _first_ranks(mesh: Mesh) -> Array:

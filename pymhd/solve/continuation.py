@@ -1,22 +1,21 @@
 """Steady states by continuation in the parameters, on the coarsest mesh that can follow."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.notices import notice_steady_state
-from pymhd.mhd.resolution import USUAL_MU_B, is_unresolved, notice_unresolved
+from pymhd.mhd.resolution import notice_unresolved
 from pymhd.mhd.system import System
 from pymhd.precond.setup import Setup
 from pymhd.solve.failures import Diverged, Stalled
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.settling import settle
 from pymhd.solve.step_control import LONGEST, StepControl, distance, toward
 from pymhd.solve.stopping import Experience
+from pymhd.solve.unresolved import added_mu_B, settling
 
 FROM_REST = 280  # the Reynolds numbers up to which Newton's method tends to converge without a path
 EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
@@ -24,7 +23,6 @@ EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
 # Tolerances.
 ON_THE_WAY = 1e-2  # for states that only serve as guesses
 PASSING = 0.1  # for those that are only handed from one level to the next
-SETTLED = 1e-3  # for the residual of (E, B) in a guess
 
 # Steps, in decades.
 SHORTEST = 0.03  # below which the next level takes over
@@ -49,8 +47,7 @@ class Point(NamedTuple):
 class Continuation:
     """Each level takes over the path of the one below, at the furthest point that it can.
 
-    A mesh that does not resolve Rem invents folds, and its solution is a poor guess for a finer
-    one. So the path runs through the stabilised problem, and μ_B is taken off last.
+    Where the path needs μ_B (see `unresolved.py`), the finest level takes it off last.
     """
 
     def __init__(
@@ -98,8 +95,8 @@ class Continuation:
     def _take_over(self, newton: Newton) -> bool:
         """Find a first solution on a level: from the path, ever further back, or else from rest."""
         path = self._path
-        goal = self._goal(newton.system)
-        helped = self._stabilisation(newton.system)
+        goal = self._goal(newton)
+        helped = added_mu_B(newton, self.target)
         for place in _ever_further_back(path):
             point = path[place]
             self._path = path[:place]
@@ -113,30 +110,22 @@ class Continuation:
                     return True
         self._path = []
         for start in self._starts():
-            if self._attempt(
-                newton, start._replace(mu_B=helped), newton.data.state(), from_rest=True
-            ):
+            stabilised = start._replace(mu_B=helped)
+            if self._attempt(newton, stabilised, newton.data.state(), from_rest=True):
                 return True
         self._path = path
         return False
 
-    def _goal(self, system: System) -> Parameters:
+    def _goal(self, newton: Newton) -> Parameters:
         """The target; on a coarser level, with the stabilisation that this needs."""
-        if system is self.hierarchy.finest:
+        if newton.system is self.hierarchy.finest:
             return self.target
-        return self.target._replace(mu_B=self._stabilisation(system))
-
-    def _stabilisation(self, system: System) -> float:
-        """What to add to μ_B, where a level does not resolve the target's Rem."""
-        speed = self.setup.speed()
-        if not is_unresolved(system, self.target.Rem, speed):
-            return 0.0
-        return max(USUAL_MU_B * speed - self.settings.mu_B, 0.0)
+        return self.target._replace(mu_B=added_mu_B(newton, self.target))
 
     def _advance(self, newton: Newton) -> bool:
         """Go toward the target as far as this level can, and say whether any step succeeded."""
         start = self._path[-1]
-        goal = self._goal(newton.system)
+        goal = self._goal(newton)
         is_coarsest = newton.system is self.hierarchy.systems[0]
         control = StepControl(LONGEST if is_coarsest else LONGEST / 2)
         for _ in range(MOST_STEPS):
@@ -167,11 +156,9 @@ class Continuation:
         guess = newton.gauge.align(newton.data.impose(guess, 0), newton.data)
         c = parameters.coefficients(self.setup)
         load = newton.data.load()
-        mend = None
-        if self._is_carried(newton.system, parameters):
-            mend = partial(settle, newton, c=c, load=load, wanted=SETTLED)
-            if not from_rest and self._has_other_B(newton.system, parameters):
-                mend(guess)
+        mend = settling(newton, parameters)
+        if mend and not from_rest and self._has_other_B(newton.system, parameters):
+            mend(guess)
         guess -= newton.system.reference()
         nonlinear = newton.iterations
         linear = newton.linear.iterations
@@ -196,11 +183,6 @@ class Continuation:
         if not is_final:
             self.on_the_way(self._path[-1])
         return True
-
-    def _is_carried(self, system: System, parameters: Parameters) -> bool:
-        """Whether B follows the flow so closely that Newton's method must keep it settled."""
-        is_sharp = is_unresolved(system, parameters.Rem, self.setup.speed())
-        return is_sharp and not self.settings.picard
 
     def _has_other_B(self, system: System, parameters: Parameters) -> bool:
         """Whether the B at the end of the path solves other equations than these."""

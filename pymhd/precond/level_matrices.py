@@ -1,0 +1,79 @@
+"""The matrices of a multigrid level: those that it solves with, and those for its patches."""
+
+from dataclasses import replace
+from itertools import product
+
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.system import Blocks, System
+from pymhd.mhd.terms import ModelTerm
+from pymhd.precond.advection import INERTIA, streamline_diffusion
+from pymhd.precond.blocks import Group
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
+from pymhd.precond.potential import grounded, potential_blocks
+
+SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
+
+
+class LevelMatrices:
+    """The matrices between some blocks, on any level, at a state x of that level.
+
+    If they are `advective`, they have the terms of `advection.py`.
+    """
+
+    def __init__(
+        self, jacobian: Jacobian, blocks: Group, c: Coefficients, advective: bool = False
+    ) -> None:
+        self.jacobian = jacobian
+        self.blocks = blocks
+        self.c = c
+        self.advective = advective
+
+    def to_smooth(self, system: System, x: Array) -> Blocks:
+        return self._assembled(system, x, self.c)
+
+    def to_factorise(self, system: System, x: Array) -> Blocks:
+        """A little of the mass matrices spares the LU any pivoting, and any null vector."""
+        c = self.c
+        problem = system.problem
+        setup = self.jacobian.setup
+        rate = SHIFT / setup.hierarchy.length**2
+        least_B = rate * c.eta / problem.wall_delay if problem.Rem else 0.0
+        least_u = rate * c.nu if len(setup.conserved.translations) else 0.0
+        regular = replace(c, shift_B=max(least_B - c.rate, 0.0), shift_u=max(least_u - c.rate, 0.0))
+        return self._assembled(system, x, regular)
+
+    def for_patches(self, system: System, x: Array, shape: Shape, plain: Blocks) -> Blocks | None:
+        """Return the `plain` matrices with the damping that the patches need, if they need any."""
+        terms = [INERTIA[block] for block in self.blocks if self.advective and block in INERTIA]
+        if "EB" in self.blocks and may_be_harmonic(system, shape):
+            terms.append(patch_damping)
+        return _with_terms(system, plain, terms, x, self.c) if terms else None
+
+    def _assembled(self, system: System, x: Array, c: Coefficients) -> Blocks:
+        """The Jacobian's own matrices serve where they can."""
+        jacobian = self.jacobian
+        is_top = system is jacobian.system
+        if is_top and c == jacobian.c:
+            matrices = jacobian.matrices
+        else:
+            in_vector = [block for block in self.blocks if block in system.blocks]
+            empty = system.zero_matrices(product(in_vector, in_vector), c)
+            matrices = system.assemble(system.linearised(c, jacobian.settings.picard), x, c, empty)
+        if self.advective and "EB" in self.blocks and not is_top:
+            matrices = _with_terms(system, matrices, [streamline_diffusion], x, c)
+        if "phi" in self.blocks and "phi" not in system.blocks:
+            matrices = {**matrices, **potential_blocks(system, x, c)}
+        if "phi" in self.blocks and not system.fixed["phi"]:
+            matrices = {**matrices, ("phi", "phi"): grounded(system, matrices["phi", "phi"])}
+        return matrices
+
+
+def _with_terms(
+    system: System, matrices: Blocks, terms: list[ModelTerm], x: Array, c: Coefficients
+) -> Blocks:
+    """The matrices with some terms added, to copies of the diagonal blocks that they are in."""
+    blocks = {system.model[term.test.field].block for term in terms}
+    copies = {(block, block): matrices[block, block].copy() for block in blocks}
+    return {**matrices, **system.assemble(system.on_cells(terms, 2 * system.degree), x, c, copies)}

@@ -60,7 +60,8 @@ class PaperRule:
     """By the paper's fixed factor, in the Euclidean norm, unless less will do.
 
     The paper also stops at an absolute residual, which depends on the units. In its place stand
-    Newton's tolerance and rounding.
+    Newton's tolerance and rounding. A solve that runs out of iterations still counts, if it has
+    gained what an inexact Newton step needs.
     """
 
     def __init__(self, ranks: Ranks) -> None:
@@ -90,4 +91,5 @@ class PaperRule:
             give_up=exhausted,
         )
         self._largest = max(self._largest, result.residuals[0])
-        return result, result.reduction <= tolerance or is_rounding(result.residuals)
+        is_useful = result.reduction <= max(tolerance, request.tolerance)
+        return result, is_useful or is_rounding(result.residuals)

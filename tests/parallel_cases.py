@@ -86,6 +86,7 @@ CASES = {
     ),
     "electrodes, in time": (pump(dt=0.1, t_end=0.2), {}),
     "solid walls": (walled_duct(30, Ha=5, cells=2, levels=1, forces=["top"]), {}),
+    "a probe on one rank": (replace(pump(), probes=[[0.1, 0.1, 0.1]]), {}),
     "an open circuit in 2D": (problems.hartmann(Rem=0, base=4, levels=1), {}),
     "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
 }

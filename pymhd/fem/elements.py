@@ -107,7 +107,7 @@ class Element:
         grad = np.einsum("icm,amq->caqi", self.basis, polynomials.gradients(self.degree, points))
         if self._commutes_with(operator):
             return _from_gradient(operator, grad)
-        return grad.reshape(-1, *grad.shape[2:])
+        return np.concatenate(grad)
 
     def push_forward(
         self, operator: str, jacobian: Array, inverse: Array, determinant: Array
@@ -119,7 +119,7 @@ class Element:
                 return jacobian / determinant  # a curl that is a vector maps like a flux
             return (1 / determinant).reshape(1, 1, -1)  # and a scalar like a density
         if operator == "div" and self.mapping == "identity":
-            return inverse_transpose.reshape(1, -1, len(determinant))
+            return inverse_transpose.reshape(1, self.dim**2, len(determinant))
 
         if self.mapping == "contravariant":
             value = jacobian / determinant
@@ -130,7 +130,7 @@ class Element:
         if operator == "value":
             return value
         chain_rule = value[:, None, :, None] * inverse_transpose[:, None]
-        grad = chain_rule.reshape(len(value), self.dim, -1, len(determinant))
+        grad = chain_rule.reshape(len(value), self.dim, value.shape[1] * self.dim, len(determinant))
         return _from_gradient(operator, grad)
 
 

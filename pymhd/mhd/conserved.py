@@ -57,7 +57,8 @@ def free_translations(problem: Problem) -> Array:
     """Return an orthonormal basis (direction, dim) of the uniform flows a that nothing resists.
 
     The walls must let a through, and it must induce no current: E = −a × B0 has to be free of
-    curl, and normal to every wall that conducts.
+    curl, and normal to every wall that conducts. When Rem = 0 the perfect conductors have given
+    potentials, so it must make no voltage between them either.
     """
     mesh = problem.mesh
     B0 = problem.data["B0"]
@@ -70,8 +71,12 @@ def free_translations(problem: Problem) -> Array:
     if strength and not B0.is_uniform:
         step = DIFFERENCE_STEP * mesh.volumes.min() ** (1 / mesh.dim)
         changes = [B0(centres + step * axis) - B0(centres - step * axis) for axis in axes]
-        gradient = np.reshape(changes, (mesh.dim, -1)).T / (2 * step)
-        blocked.append(gradient * diameter(mesh) / strength)
+        curls = np.array(changes) / (2 * step)  # curl E = a·∇B0 − a div B0
+        if not problem.Rem:  # only then may B0 have a divergence
+            curls -= axes * np.trace(curls)
+        blocked.append(curls.reshape(mesh.dim, -1).T * diameter(mesh) / strength)
+    if strength and not problem.Rem and mesh.dim == 3:
+        blocked.append(_voltages(problem) / (strength * diameter(mesh)))
     for part, wall in enumerate(problem.conditions):
         facets = mesh.facets_of([part])
         corners = mesh.facet_corners(facets)
@@ -85,6 +90,20 @@ def free_translations(problem: Problem) -> Array:
     rows = np.vstack(blocked)
     squares, directions = np.linalg.eigh(rows.T @ rows)
     return directions.T[squares < NEGLIGIBLE**2 * len(rows)]
+
+
+def _voltages(problem: Problem) -> Array:
+    """What a flow along each axis induces between separate conductors: (facet, axis).
+
+    It is exact in a uniform field.
+    """
+    mesh = problem.mesh
+    parts = [part for part, wall in enumerate(problem.conditions) if wall.conducting]
+    facets = mesh.facets_of(parts)
+    if not parts or count_pieces(mesh.entity_vertices(2)[facets]) == 1:
+        return np.zeros((1, 3))
+    centres = mesh.facet_corners(facets).mean(axis=1)
+    return np.cross(problem.data["B0"](centres.T).T, centres - centres[0])
 
 
 def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:

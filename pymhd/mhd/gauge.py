@@ -46,7 +46,8 @@ class Gauge:
     def align(self, x: Array, data: DiscreteData) -> Array:
         """Give a first guess the conserved quantities of B0 and the initial velocity, in place."""
         conserves = len(self.conserved.translations) or len(self.conserved.harmonic)
-        reference = data.state(B=self.system.problem.data["B0"]) if conserves else 0.0
+        applied = {"B": self.system.problem.data["B0"]} if "B" in self.system.spaces else {}
+        reference = data.state(**applied) if conserves else 0.0
         x[:] = reference + self.project_update(x - reference)
         return self.system.fill(x)
 

@@ -37,6 +37,7 @@ def sweep(options: Namespace) -> int:
     _check_table_size(options)
     settings = choice.settings(options)
     combinations = choice.combinations(options)
+    _check_both_models(options, combinations)
     speaks = own_rank() == 0
 
     results = []
@@ -75,6 +76,15 @@ def _check_table_size(options: Namespace) -> None:
             f"the values of --{', --'.join(swept)} make {count:,} combinations; "
             f"the limit is {MOST_COMBINATIONS:,}"
         )
+
+
+def _check_both_models(options: Namespace, combinations: list[choice.Combination]) -> None:
+    """Refuse a problem that suits only one of the models in a table, before anything is solved."""
+    first, *others = combinations
+    for other in others:
+        if bool(other.get("Rem")) != bool(first.get("Rem")):
+            choice.problem(options, other)
+            return
 
 
 def _solve_combination(

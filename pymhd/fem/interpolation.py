@@ -27,9 +27,10 @@ def interpolate(
     into: Array | None = None,
     *,
     facets: Array | None = None,
+    cells: Array | None = None,
     degree: int | None = None,
 ) -> Array:
-    """Set the unknowns of a field, everywhere or only in the closure of some facets.
+    """Set the unknowns of a field, everywhere or only in the closure of some facets or cells.
 
     `degree` fixes the degree of the quadrature, for functions that are polynomials.
     """
@@ -37,18 +38,25 @@ def interpolate(
     element = space.elements[field]
     x = np.zeros(space.size) if into is None else into
     degrees = DEGREES if degree is None else (degree,)
-    chosen = [np.arange(len(ids)) for ids in mesh.ids] if facets is None else closure(mesh, facets)
-    for m, entities in enumerate(chosen):
+    for m, entities in enumerate(_chosen_entities(mesh, facets, cells)):
         if not element.entity_sizes[m] or not len(entities):
             continue
-        cells, places = (each[entities] for each in mesh.holders(m))
+        holders, places = (each[entities] for each in mesh.holders(m))
         unknowns = space.entity_unknowns(field, m, entities)
         tried = degrees if m else (0,)  # a vertex needs no quadrature
         for place in np.unique(places):
             here = places == place
-            moments = _settled_moments(mesh, element, function, (m, place), cells[here], tried)
+            moments = _settled_moments(mesh, element, function, (m, place), holders[here], tried)
             x[unknowns[here]] = moments
     return x
+
+
+def _chosen_entities(mesh: Mesh, facets: Array | None, cells: Array | None) -> list[Array]:
+    if facets is not None:
+        return closure(mesh, facets)
+    if cells is not None:
+        return [np.flatnonzero(np.bincount(table[cells].ravel())) for table in mesh.entities]
+    return [np.arange(len(ids)) for ids in mesh.ids]
 
 
 def _settled_moments(

@@ -63,6 +63,7 @@ class Mesh:
     bulges: Array | None = None  # (cell, edge, axis) if the mesh is curved, see `curved.py`
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a group is no boundary
     cell_groups: Mapping[str, Array] = field(default_factory=dict)  # cells of the unrefined mesh
+    cell_aliases: Mapping[str, str] = field(default_factory=dict)  # the numbers of those groups
     inner_groups: Mapping[str, Array] = field(default_factory=dict)  # its facets between two cells
     # With solids, see `solids.py`: for each unrefined cell, SOLID or its piece of the fluid.
     pieces: Array | None = None

@@ -66,6 +66,13 @@ def wetted_parts(mesh: Mesh) -> Array:
     return minus >= 0
 
 
+def touches_fluid(mesh: Mesh, name: str) -> bool:
+    """Return whether the fluid touches the boundary of an unrefined mesh with this proper name."""
+    if mesh.pieces is None:
+        return True
+    return any(name in names for names in compress(mesh.parts, part_pieces(mesh) != SOLID))
+
+
 def _cells_at_parts(mesh: Mesh) -> Array:
     """The cells (side, part) at one facet of each part."""
     parts, firsts = np.unique(mesh.facet_parts, return_index=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymhd.errors import InputError, keyword, number
 from pymhd.fem.mesh import SOLID, Mesh
-from pymhd.fem.solids import part_pieces, wetted_parts
+from pymhd.fem.solids import part_pieces, touches_fluid, wetted_parts
 from pymhd.mhd.data import Data, Given
 from pymhd.mhd.fluid import Fluid
 
@@ -114,6 +114,7 @@ def resolve_boundaries(
         if not isinstance(boundary, Boundary):
             raise InputError(f"boundary {name!r} must be a Boundary, not {boundary!r:.60}")
         stated.append((mesh.boundary_name(name), _normalised(name, boundary, mesh.dim)))
+    _check_dry_boundaries(mesh, stated)
 
     conditions = []
     for part, piece, is_wetted in zip(
@@ -127,6 +128,17 @@ def resolve_boundaries(
         else:
             conditions.append(_merge(overlapping, mesh.dim, fluid))
     return tuple(conditions)
+
+
+def _check_dry_boundaries(mesh: Mesh, stated: Stated) -> None:
+    at_rest = (0,) * mesh.dim
+    for name, values in stated:
+        is_wall = values.get("velocity", at_rest) in (at_rest, "slip") and "pressure" not in values
+        if not is_wall and not touches_fluid(mesh, name):
+            raise InputError(
+                f"boundary {name!r} lies wholly on solid regions, "
+                "so it can neither move nor let fluid through"
+            )
 
 
 def _wetted_face(stated: Stated, dim: int, fluid: Fluid) -> Condition:

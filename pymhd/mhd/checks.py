@@ -50,7 +50,7 @@ def _divergence(system: System, given: Data, t: float) -> str | None:
         return None
     element = raviart_thomas(system.mesh.dim, system.degree)
     space = Space(system.mesh, {"w": element}, system.ranks)
-    w = space.layout.fill(interpolate(space, "w", partial(given, t=t)))
+    w = interpolate(space, "w", partial(given, t=t), cells=system.mesh.is_fluid)
 
     def squares(at: Values) -> list[Array]:
         return [at[Slot("w", "div")] ** 2, dot(at[Slot("w")], at[Slot("w")])]

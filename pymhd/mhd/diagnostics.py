@@ -88,21 +88,29 @@ def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the L2 errors of the known fields in the fluid; of p and φ up to any free constant."""
     known = [name for name in system.model.output if f"exact {name}" in system.problem.data]
     cells = system.regions.cells(2 * system.degree + 4, owned=True)
-    offsets = dict.fromkeys(known, 0.0)
+    pieces = system.mesh.cell_pieces
+    offsets = {name: np.zeros(len(pieces)) for name in known}  # on each cell
 
     def error(at: At, name: str) -> Array:
-        return at.named(name) - at.given(f"exact {name}") - offsets[name]
+        return at.named(name) - at.given(f"exact {name}") - offsets[name][at.batch.cells[0]]
 
-    def mean_error(name: str) -> float:
-        return system.integrate(cells, x, lambda at: [error(at, name)], 1, c)[0] / system.measure
+    def remove_mean(name: str, where: Array) -> None:
+        def integrand(at: At) -> list[Array]:
+            values = error(at, name)
+            inside = where[at.batch.cells[0]]
+            return [inside * values, inside * np.ones_like(values)]
+
+        total, volume = system.integrate(cells, x, integrand, 2, c)
+        offsets[name][where] = total / volume
 
     def squares(at: At) -> list[Array]:
         return [(error(at, name) ** 2).sum(axis=0) for name in known]
 
-    if "p" in known and system.enclosed_pieces("u"):
-        offsets["p"] = mean_error("p")
+    if "p" in known:
+        for piece in system.enclosed_pieces("u"):
+            remove_mean("p", pieces == piece)
     if "phi" in known and not system.fixed["phi"]:
-        offsets["phi"] = mean_error("phi")
+        remove_mean("phi", system.mesh.is_fluid)
     sizes = np.sqrt(system.integrate(cells, x, squares, len(known), c))
     unit = system.problem.fluid.unit
     return {name: unit(name) * size for name, size in zip(known, sizes.tolist(), strict=True)}

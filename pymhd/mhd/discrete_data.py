@@ -139,7 +139,9 @@ class DiscreteData:
             system.problem.mesh, given, t, IMBALANCE
         )
         if not is_balanced:
-            raise InputError(self.model[field].net_flux_error(net, t))
+            is_divided = system.problem.mesh.cell_pieces.max() > 0
+            advice = "; this holds for each channel between the solids" if is_divided else ""
+            raise InputError(self.model[field].net_flux_error(net, t) + advice)
         if abs(net) > noise:
             sizes = np.abs(weights[used])
             carries_flux = sizes > NO_FLUX * sizes.max(initial=0)

@@ -18,15 +18,20 @@ def check_model_input(problem: Problem) -> None:
     for wall in problem.conditions:
         if not wall.potential.is_zero and (problem.Rem or problem.mesh.dim == 2):
             raise InputError(
-                f"{wall.potential.what} needs a 3D problem with Rem = 0; here, give its E instead"
+                f"{wall.potential.what} needs a 3D problem with {_no_induction(problem)}; "
+                "here, give its E instead"
             )
+
+
+def _no_induction(problem: Problem) -> str:
+    return "induction = false" if problem.is_in_si else "Rem = 0"
 
 
 def _check_with_induction(problem: Problem) -> None:
     if problem.regions:
         raise InputError(
-            "solid regions need the model without induction, Rem = 0; "
-            "with induction, leave them out of the mesh and give the walls a conductance ratio"
+            f"solid regions need the model without induction, {_no_induction(problem)}; "
+            "with induction, leave them out of the mesh and make the walls thin conductors"
         )
 
 
@@ -38,4 +43,6 @@ def _check_without_induction(problem: Problem) -> None:
     }
     for what, is_given in given.items():
         if is_given:
-            raise InputError(f"with Rem = 0, B is the applied field, so there cannot be {what}")
+            raise InputError(
+                f"with {_no_induction(problem)}, B is the applied field, so there cannot be {what}"
+            )

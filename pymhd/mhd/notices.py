@@ -1,10 +1,14 @@
 """Notices about inputs that are valid, but may not give what their author expects."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from pymhd.fem.forms import Slot
+from pymhd.fem.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.coefficients import At
+from pymhd.mhd.coefficients import At, Coefficients
+from pymhd.mhd.diagnostics import dissipations
+from pymhd.mhd.electrodes import jumps_of_potential
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.scales import Magnitudes
 from pymhd.mhd.sizes import is_at_rest, rounding_errors
@@ -15,6 +19,7 @@ from pymhd.mhd.walls import lets_fluid_through, thick_cells_notice, wall_facets
 NEGLIGIBLE = 1e-6  # relative
 METALLIC = 1e4  # S/m, between the conductivities of molten salts and of metals
 BACKFLOW = 1e-3  # of the gross flux through the whole boundary
+SELF_DRIVEN = 0.1  # of the dissipation
 
 
 def notice_data(system: System) -> None:
@@ -26,6 +31,8 @@ def notice_data(system: System) -> None:
         _eddy_currents(problem),
         _short_circuit(problem),
         _grounded_solid(problem),
+        _force_on_namesake(problem),
+        *jumps_of_potential(problem),
         _force_along_outflow(problem),
         _conductance_as_ratio(problem),
         thick_cells_notice(problem, system.degree),
@@ -39,6 +46,7 @@ def notice_steady_state(system: System, x: Array, magnitudes: Magnitudes) -> Non
     notice_rounding(system, magnitudes)
     if not is_at_rest(magnitudes):
         _notice_backflow(system, x)
+        _notice_free_inflow(system, x, magnitudes.c)
 
 
 def _notice_backflow(system: System, x: Array) -> None:
@@ -65,6 +73,30 @@ def _notice_backflow(system: System, x: Array) -> None:
             f"a flux of {inflow:.3g} enters through the outflow at {where}, "
             "which resists it with an extra pressure of about u²; "
             "for flow either way, give that boundary a pressure instead"
+        )
+
+
+def _notice_free_inflow(system: System, x: Array, c: Coefficients) -> None:
+    """Tell if a steady flow lives on the kinetic energy that it draws in at a given pressure."""
+    problem = system.problem
+    free = [part for part, wall in enumerate(problem.conditions) if wall.flow == "pressure"]
+    if not free:
+        return
+
+    def gain(parts: Iterable[int]) -> float:
+        walls = system.regions.walls(parts, 3 * system.degree, owned=True)
+        flux = system.integrate(walls, x, lambda at: [dot(at.u, at.u) * at.normal_velocity], 1)
+        return -problem.fluid.density * flux.item() / 2
+
+    gained = min(gain(free), gain(range(len(problem.conditions))))
+    if gained <= 0:
+        return
+    lost = sum(dissipations(system, x, c).values())
+    if gained > SELF_DRIVEN * lost > 0:
+        system.ranks.notice(
+            f"kinetic energy that enters at a given pressure supplies {gained / lost:.0%} of the "
+            "dissipation, so this may be one of several steady flows, or an artefact of the mesh; "
+            "refine, lengthen the inlet, or give it a velocity"
         )
 
 
@@ -125,6 +157,17 @@ def _grounded_solid(problem: Problem) -> str | None:
         "some outer faces of the solid regions have no magnetic condition, so they conduct "
         'perfectly, and short-circuit the solid; give them magnetic = "insulating" if air is there'
     )
+
+
+def _force_on_namesake(problem: Problem) -> str | None:
+    names = {name.casefold() for name in problem.mesh.boundary_names}
+    for name in map(str, problem.forces):
+        if f"region {name}".casefold() in names:
+            return (
+                f"the force on {name!r} is that on the boundary; "
+                f"the faces of the region of that name are called {f'region {name}'!r}"
+            )
+    return None
 
 
 def _conductance_as_ratio(problem: Problem) -> str | None:

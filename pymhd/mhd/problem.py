@@ -23,7 +23,7 @@ from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.model import Model
 from pymhd.mhd.model_input import check_model_input
 from pymhd.mhd.pickling import problem_state
-from pymhd.mhd.report_checks import check_lines, check_sections
+from pymhd.mhd.report_checks import check_forces, check_lines, check_sections
 from pymhd.mhd.solids import Region, resolve_regions
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
@@ -217,6 +217,7 @@ class Problem:
     def _check_reports(self) -> None:
         for boundary in (*self.forces, *self.fluxes):
             self.mesh.boundary_name(boundary)
+        check_forces(self.mesh, self.forces)
         check_points(self.mesh, self.probes, "probe")
         check_sections(self.mesh, self.levels, self.sections)
         check_lines(self.mesh, self.levels, self.lines)
@@ -327,10 +328,10 @@ def field_components(model: Model, name: str, dim: int) -> int:
 
 
 def coupling_number(Ha: float, Re: float, applied: Data, mesh: Mesh) -> float:
-    """Return S = Ha² / (Re |B0|²), with the largest |B0| at the vertices at t = 0."""
+    """Return S = Ha² / (Re |B0|²), with the largest |B0| at the fluid's vertices at t = 0."""
     if Ha == 0:
         return 0.0
-    strength = float(np.hypot.reduce(applied(mesh.corners.T)).max())
+    strength = float(np.hypot.reduce(applied(mesh.corners[mesh.is_fluid].T)).max())
     if strength == 0:
         raise InputError(
             "Ha needs an applied field that is not zero at t = 0; "

@@ -1,20 +1,31 @@
-"""The checks of the sections and lines that a user asks for."""
+"""The checks of the forces, sections and lines that a user asks for."""
 
-from collections.abc import Sized
+from collections.abc import Iterable, Sized
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pymhd.errors import InputError, keyword
+from pymhd.errors import InputError, keyword, listing
 from pymhd.fem.cuts import Plane, cut_by_segment, flat_facets, is_crossed, outline
 from pymhd.fem.locate import REACH, as_points, diameter
 from pymhd.fem.mesh import LARGEST_COORDINATE, Mesh
+from pymhd.fem.solids import touches_fluid
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
 
 AXES = ("x", "y", "z")
 FARTHEST_END = 1e4  # of a line, in diameters of the mesh; beyond it rounding hides the cells
+
+
+def check_forces(mesh: Mesh, boundaries: Iterable[str | int]) -> None:
+    for name in boundaries:
+        if not touches_fluid(mesh, mesh.boundary_name(name)):
+            wet = [other for other in mesh.boundary_names if touches_fluid(mesh, other)]
+            raise InputError(
+                f"boundary {name!r} lies wholly on solid regions, so the fluid exerts no force on "
+                f"it; the faces that the fluid touches are {listing(wet)}"
+            )
 
 
 def check_sections(mesh: Mesh, levels: int, sections: Any) -> list[Plane]:

@@ -14,18 +14,19 @@ from pymhd.mhd.units import fluid_part, width
 from pymhd.mhd.walls import no_slip_parts
 
 
-def similarity(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+def similarity(system: System, x: Array, c: Coefficients) -> dict[str, float | None]:
     """Return Re, Rem, Ha and N, which is S, with the length, speed and field that they refer to.
 
-    Rem is that of the fluid, even where induction is left out.
+    Rem is that of the fluid, even where induction is left out. A fluid at rest has no N.
     """
     problem = system.problem
     length = hydraulic_radius(problem)
     speed = problem.speed or _mean_speed(system, x)
-    field = float(np.linalg.norm(problem.data["B0"](problem.mesh.corners.T, c.t), axis=0).max())
+    vertices = problem.mesh.corners[problem.mesh.is_fluid].T
+    field = float(np.linalg.norm(problem.data["B0"](vertices, c.t), axis=0).max())
     Re = speed * length / c.nu
     Ha = field * length * math.sqrt(c.S / c.nu)
-    N = Ha**2 / Re if Re else 0.0
+    N = Ha**2 / Re if Re else None
     return {
         "Re": Re,
         "Rem": speed * length * problem.fluid.permeability * problem.fluid.conductivity,

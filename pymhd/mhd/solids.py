@@ -23,7 +23,8 @@ WIDEST_RATIO = 1e9  # of two conductivities; beyond it, rounding hides the lesse
 class Region:
     """Solid cells, for the `regions` of a `Problem` with Rem = 0. They conduct, but do not move.
 
-    Their faces towards the fluid are no-slip walls, and bear the region's name.
+    Their faces towards the fluid are no-slip walls, and bear the region's name. If a boundary has
+    that name, they are called "region NAME".
 
     Parameters
     ----------
@@ -79,10 +80,26 @@ def resolve_regions(mesh: Mesh, regions: Mapping[Any, Region], of_fluid: float) 
                 f"regions {other!r} and {name!r} share cells, but differ in conductivity"
             )
         ratios[cells] = ratio
-        solids[name] = cells
+        faces = _face_name(mesh, name, region)
+        solids[faces] = np.union1d(solids.get(faces, cells), cells)
     if not np.isnan(ratios).any():
         raise InputError("the regions leave no fluid; name only the solid groups of cells")
     return Materials(with_solids(mesh, solids) if solids else mesh, np.nan_to_num(ratios, nan=1))
+
+
+def _face_name(mesh: Mesh, name: str, region: Region) -> str:
+    """Return the name of a region's faces towards the fluid, given the mesh without solids.
+
+    It is the region's own, unless a boundary has that name or number.
+    """
+    if not _bounds(region) and name not in mesh.cell_groups:
+        name = mesh.cell_aliases.get(name, name)
+    taken = {*mesh.boundary_names, *mesh.aliases, *mesh.unusable.keys() - mesh.inner_groups.keys()}
+    return f"region {name}" if name.casefold() in map(str.casefold, taken) else name
+
+
+def _bounds(region: Region) -> dict[str, Any]:
+    return {axis: getattr(region, axis) for axis in AXES if getattr(region, axis) is not None}
 
 
 def _ratio(name: str, conductivity: Any, of_fluid: float) -> float:
@@ -97,15 +114,16 @@ def _ratio(name: str, conductivity: Any, of_fluid: float) -> float:
 
 
 def _cells(mesh: Mesh, name: str, region: Region) -> Array:
-    bounds = {axis: getattr(region, axis) for axis in AXES if getattr(region, axis) is not None}
-    if bounds:
+    if bounds := _bounds(region):
         return _cells_within(mesh, name, bounds)
     if not mesh.cell_groups:
         raise InputError(
             f"the mesh has no groups of cells, so region {name!r} needs bounds, such as y = [1, 2]"
         )
     if name not in mesh.cell_groups:
-        name = keyword("group of cells", name, sorted(mesh.cell_groups))
+        name = mesh.cell_aliases.get(name) or keyword(
+            "group of cells", name, sorted(mesh.cell_groups)
+        )
     return mesh.cell_groups[name]
 
 

@@ -96,8 +96,10 @@ class Spaces:
         block = self.split(x)[field]
         function = partial(data, t=t)
         space = self.spaces[field]
-        interpolate(space, field, function, block, facets=facets, degree=degree)
-        if not self.model[field].in_solids:
+        avoids_solids = self.mesh.pieces is not None and not self.model[field].in_solids
+        cells = self.mesh.is_fluid if avoids_solids else None
+        interpolate(space, field, function, block, facets=facets, cells=cells, degree=degree)
+        if avoids_solids:
             block[space.cell_unknowns[field][~self.mesh.is_fluid]] = 0
 
     def norm(self, vector: Array) -> float:

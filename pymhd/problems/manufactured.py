@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from pymhd.errors import integer, number
+from pymhd.errors import InputError, integer, number
 from pymhd.fem.boxes import box
 from pymhd.fem.forms import cross, matvec
 from pymhd.linalg.arrays import Array
@@ -186,6 +186,8 @@ def _manufactured(
     t_end: float | None,
     scheme: str,
 ) -> Problem:
+    if not number("Rem", Rem, zero=True):
+        raise InputError("the manufactured solutions have an induced field, so Rem cannot be 0")
     transient = dt is not None
     if transient and t_end is None:
         t_end = DEFAULT_END

@@ -91,7 +91,8 @@ class Snapshot:
                 f"the state to start from belongs to a {kind} mesh, but this one is not {kind}"
             )
         if self.mesh != fingerprint(mesh) or not np.allclose(self.extent, extent(mesh), 0, slack):
-            raise InputError("the state to start from belongs to another coarse mesh")
+            solids = "" if mesh.pieces is None else ", or to other solid regions"
+            raise InputError(f"the state to start from belongs to another coarse mesh{solids}")
         element = "sv" if finest.continuous else "bdm"
         if (self.degree, self.velocity_element) != (finest.degree, element):
             raise InputError(

@@ -102,3 +102,10 @@ def test_tags_that_cannot_be_told_from_other_data(tmp_path, caplog):
     meshio.write(tmp_path / "a.vtu", meshio.Mesh(points, [("triangle", LOWER)], cell_data=data))
     pymhd.read_mesh(tmp_path / "a.vtu")
     assert "the cell data 'colour', 'marker' are ignored" in caplog.text
+
+
+def test_a_region_may_be_given_by_its_number(read):
+    mesh = read(floor=FLOOR, sides=OTHER_SIDES, metal=LOWER, steel=UPPER)
+    solid = pymhd.Problem(mesh, Rem=0, regions={4: pymhd.Region(conductivity=1)}).mesh
+    assert (solid.corners[~solid.is_fluid][..., 1] >= 1).all()
+    assert solid.boundary_names == ["floor", "sides", "steel"]

@@ -34,12 +34,14 @@ def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
         )
     heading = f"[boundary.{short_name}]"
     with located(heading):
-        corners = mesh.facet_corners(mesh.facets_of(mesh.parts_named(name)))
+        facets = mesh.facets_of(mesh.parts_named(name))
+    corners = mesh.facet_corners(facets)
+    wet = corners[mesh.is_fluid[mesh.facet_cells[0][0, facets]]]
     table = Table(heading, entries, BOUNDARY_KEYS)
     as_electric = partial(as_field, components=electric_components(mesh.dim), corners=corners)
     return Boundary(
-        velocity=table.get("velocity", partial(_as_velocity, corners=corners)),
-        pressure=table.get("pressure", partial(as_field, components=1, corners=corners)),
+        velocity=table.get("velocity", partial(_as_velocity, corners=wet)),
+        pressure=table.get("pressure", partial(as_field, components=1, corners=wet)),
         magnetic=table.get("magnetic", _as_magnetic),
         E=table.get("E", as_electric),
         potential=table.get("potential", partial(as_field, components=1, corners=corners)),

@@ -107,13 +107,11 @@ def _problem(path: Path, base: int | None, overrides: dict[str, Any]) -> Problem
     }
     parameters = read_parameters(tables, overrides)
     mesh = read_mesh_table(tables["mesh"], path.parent, base)
+    regions = read_regions(root.get("region", as_table, default={}))
+    mesh = resolve_regions(mesh, regions, parameters.get("conductivity", 1)).mesh
     fields = _fields(tables, mesh, path.parent)
     if "Ha" in parameters and "density" not in parameters:
         parameters["S"] = _coupling(parameters.pop("Ha"), parameters, fields, mesh)
-    regions = read_regions(root.get("region", as_table, default={}))
-    mesh = resolve_regions(
-        mesh, regions, parameters.get("conductivity", 1)
-    ).mesh  # names their faces
     boundaries = read_boundaries(root.get("boundary", as_table, default={}), mesh)
     report = _report(tables["report"], mesh)
     return Problem(
@@ -140,7 +138,8 @@ def _fields(tables: dict[str, Table], mesh: Mesh, folder: Path) -> dict[str, Any
 
     def read(table: str, key: str) -> Any:
         components = {"p": 1, "phi": 1, "E": electric_components(mesh.dim)}.get(key, mesh.dim)
-        reader = partial(as_field, components=components, corners=mesh.corners)
+        corners = mesh.corners if key == "B0" else mesh.corners[mesh.is_fluid]
+        reader = partial(as_field, components=components, corners=corners)
         return tables[table].get(key, reader)
 
     return {

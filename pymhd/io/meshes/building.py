@@ -43,7 +43,12 @@ def build(raw: RawMesh, *, curved: bool, periodic: bool) -> tuple[Mesh, list[str
     if images:
         _check_joined(raw, mesh, images)
     unusable, ignored = _ignored_groups(raw, boundaries, dim)
-    mesh = replace(mesh, aliases=aliases, unusable={**unusable, **mesh.unusable})
+    mesh = replace(
+        mesh,
+        aliases=aliases,
+        cell_aliases=_cell_aliases(raw, dim),
+        unusable={**unusable, **mesh.unusable},
+    )
 
     remarks = [*raw.remarks, *ignored, *remarks, *_unnamed_facets(mesh), *_regions(mesh)]
     if raw.is_periodic and not periodic:
@@ -97,6 +102,13 @@ def _members(raw: RawMesh, dim: int) -> dict[str, Array]:
     for label, name in _names(raw, dim).items():
         members[name].append(groups[label])
     return {name: np.concatenate(each) for name, each in members.items()}
+
+
+def _cell_aliases(raw: RawMesh, dim: int) -> dict[str, str]:
+    """Return the name that each number stands for, unless other groups of cells share it."""
+    names = _names(raw, dim)
+    uses = Counter(names.values())
+    return {str(label): name for label, name in names.items() if uses[name] == 1}
 
 
 def _facet_groups(raw: RawMesh, shape: Shape) -> tuple[dict[str, Array], dict[str, str]]:

@@ -20,10 +20,9 @@ SIZES = {"": ("2D", 16, 2), "sv": ("Scott–Vogelius", 8, 2), "3d": ("3D", 4, 1)
 STANDS_OUT = 2  # times one of the paper's counts
 LEGEND = (
     "A cell is (nonlinear iterations, for each time step if transient) linear iterations for each "
-    "nonlinear one: ours, then the paper's in brackets, where - and >50 are its failures. **Bold** "
-    "marks more than twice one of the paper's counts, or a failure where it has none. A failure is "
-    "run again with exact linear solves: ours is - if the nonlinear iteration fails then too, and "
-    "else >50.\n"
+    "nonlinear one: ours, then the paper's in brackets. - is a failure of the nonlinear iteration, "
+    "and >50 one of the linear solver. **Bold** marks more than twice one of the paper's counts, "
+    "or a failure where it has none; exact linear solves then decide its kind.\n"
 )
 
 
@@ -117,18 +116,22 @@ def _exactly(job: Job) -> Job:
     return replace(job, arguments=f"{job.arguments} --solver direct --eliminate up")
 
 
+def _is_worse(result: Result, paper: str) -> bool:
+    return result.outcome == "failed" and bool(_counts(paper))
+
+
 def _text(cell: Cell) -> str:
     store = Store(cached=True)
     (result,) = store.run([cell.job])
     ours = iteration_cell(result.values) if result.solved else result.outcome
-    if result.outcome == "failed":
+    if _is_worse(result, cell.paper):
         (exact,) = store.run([_exactly(cell.job)])
         ours = {"solved": ">50", "failed": "-"}.get(exact.outcome, "failed")
-    return (
-        f"**{ours}** [{cell.paper}]"
-        if _stands_out(result, cell.paper)
-        else f"{ours} [{cell.paper}]"
-    )
+    elif result.outcome == "failed":
+        ours = ">50" if "linear solver" in result.error else "-"
+    if _stands_out(result, cell.paper):
+        ours = f"**{ours}**"
+    return f"{ours} [{cell.paper}]"
 
 
 def _print_heading(name: str, results: Sequence[Result], options: argparse.Namespace) -> None:
@@ -167,9 +170,9 @@ def print_tables(names: Sequence[str], options: argparse.Namespace) -> None:
     """Run and print some tables: the cheap cells first, and last those where the paper fails."""
     cells = [cell for name in names for cell in _cells(TABLES[name], options)]
     store = Store.from_options(options)
-    jobs = [cell.job for cell in sorted(cells, key=lambda cell: cell.cost)]
-    results = zip(jobs, store.run(jobs), strict=True)
-    store.run(_exactly(job) for job, result in results if result.outcome == "failed")
+    cells.sort(key=lambda cell: cell.cost)
+    results = zip(cells, store.run(cell.job for cell in cells), strict=True)
+    store.run(_exactly(cell.job) for cell, result in results if _is_worse(result, cell.paper))
     print(LEGEND)
     for name in names:
         _print_one(name, options)

@@ -18,6 +18,7 @@ from pymhd.mhd.terms import term
 
 ONSET = 2  # the rate of crossing a cell, over that of diffusing out of it
 DIFFUSION = 0.1  # over |u| h; a fifth of what upwinding of the lowest order adds
+EXTRA_FOR_B = 1.5  # B has no upwinding, and needs more inertia than u
 NOTABLE_SHARE = 0.02  # of the domain
 
 
@@ -43,7 +44,7 @@ def inertia_of_u(u: Array, at: At) -> Array:
 @term("damping", test=B, trial=B)
 def inertia_of_B(B: Array, at: At) -> Array:
     """(|u|/h B, C)"""
-    return _excess_rate(at, at.c.eta) * B
+    return EXTRA_FOR_B * _excess_rate(at, at.c.eta) * B
 
 
 @term("damping", test=CURL_E, trial=B)

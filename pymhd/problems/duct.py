@@ -5,7 +5,7 @@ from numbers import Real
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
-from pymhd.problems.layers import coupling, grading
+from pymhd.problems.layers import FOR_THIN_LAYERS, coupling, grading
 
 
 class Unstated(int):
@@ -40,12 +40,13 @@ def duct(
 
     The side walls x = ±1 insulate. The mesh is graded to suit Ha, and is one periodic cell long.
     The force is 1/Re, so the flow rate, four times the mean velocity, is the Q of the usual tables.
+    With Rem = 0 on the default mesh, the defaults are degree 3 and `mu = 0` wherever degree 2 would
+    leave about 1% in Q.
 
     Parameters
     ----------
     base : int
-        The number of cells a side in the cross-section of the coarse mesh. With Rem = 0 the default
-        doubles where 16 would leave about 1% in the flow rate.
+        The number of cells a side in the cross-section of the coarse mesh.
     levels : int
         How often the coarse mesh is refined.
     Re, Rem : float
@@ -72,8 +73,8 @@ def duct(
     """
     S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
     across = Boundary(magnetic=wall_conductance)
-    if base is DEFAULT_BASE and Rem == 0 and _has_sharp_side_layers(Ha, wall_conductance):
-        base = 2 * base
+    is_default = base is DEFAULT_BASE and levels == 0 and Rem == 0
+    needs_more = is_default and _has_sharp_side_layers(Ha, wall_conductance)
     x_grading = grading(base, SIDE_CELLS / max(Ha, 1) ** 0.5)
     y_grading = grading(base, HARTMANN_CELLS / max(Ha, 1))
     extent = [[-1, 1], [-1, 1], [0, 1]]
@@ -93,6 +94,7 @@ def duct(
         scheme=scheme,
         speed=1,
         name="duct",
+        default_settings=FOR_THIN_LAYERS if needs_more else {},
     )
 
 

@@ -9,7 +9,13 @@ from pymhd.fem.boxes import box
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
-from pymhd.problems.layers import MOST_CELLS, across_hartmann_layers, across_side_layers, coupling
+from pymhd.problems.layers import (
+    FOR_THIN_LAYERS,
+    MOST_CELLS,
+    across_hartmann_layers,
+    across_side_layers,
+    coupling,
+)
 
 DEFAULT_HA = 100
 HALF_LENGTH = 3  # of the stretch in which the field falls
@@ -91,7 +97,7 @@ def fringe(
         sections=[("x", -6), ("x", 2)],
         speed=1,
         name="fringe",
-        default_settings={"degree": 3, "mu": 0},
+        default_settings=FOR_THIN_LAYERS,
     )
 
 

@@ -31,6 +31,8 @@ class Magnitudes:
     length: float  # of the domain
     smallest: float  # the least height of a cell
     tolerance: float
+    # A magnet's strength in each cell, over its largest. Outside it, only viscosity resists a flow.
+    magnet: Array | float = 1.0
 
     def __getitem__(self, name: str) -> float:
         return self.sizes[name]
@@ -63,6 +65,15 @@ class Scales:
         widths = np.full(centres.shape[1], self.system.mean_cell_size)
         hartmann = field_stiffness(problem, centres, widths)
         return max(1.0, math.sqrt(np.mean(np.sum(hartmann**2, axis=0))))
+
+    @cached_property
+    def _magnet(self) -> Array | float:
+        system = self.system
+        field = system.problem.data["B0"]
+        if field.is_uniform or field.varies_in_time or not system.problem.has_magnet:
+            return 1.0
+        strengths = np.linalg.norm(field(system.mesh.corners.mean(axis=1).T), axis=0)
+        return strengths / (system.ranks.max(strengths.max()) or 1)
 
     def norms(self, x: Array) -> Sizes:
         system = self.system
@@ -126,7 +137,8 @@ class Scales:
         scales = np.array([field.residual(typical, self._extreme_heights) for field in fields])
         if self._cached and (np.abs(scales - self._cached[0]) <= WEIGHT_DRIFT * scales).all():
             return self._cached[1]
-        squares = {field.name: field.residual(typical, self.heights) ** 2 for field in fields}
+        by_cell = replace(typical, magnet=self._magnet)
+        squares = {field.name: field.residual(by_cell, self.heights) ** 2 for field in fields}
         conductivities = self.system.mesh.inherited(self.system.problem.conductivities)
         for field in fields:
             if field.in_solids:  # as in the norm that is dual to the Joule heating

@@ -97,7 +97,8 @@ def induced_field(m: Magnitudes) -> float:
 
 def momentum_residual(m: Magnitudes, h: Array) -> Array:
     c = m.c
-    viscosity = c.nu + m["u"] * h + (c.rate_u + c.S * m["B"] ** 2) * h**2
+    field = np.maximum(m.magnet * m["B"], min(m.deviations.get("B", 0.0), m["B"]))
+    viscosity = c.nu + m["u"] * h + (c.rate_u + c.S * field**2) * h**2
     return m["u"] * viscosity / h
 
 

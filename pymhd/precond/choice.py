@@ -21,6 +21,7 @@ from pymhd.precond.memory import COUPLED_STARS, STARS, direct_solver_fits, patch
 from pymhd.precond.patches import Shape
 
 ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
+EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
 
 Shapes = dict[Group, Shape]
 
@@ -76,6 +77,7 @@ def choose(jacobian: Jacobian) -> Choice:
             "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
         )
     presmooth = COUPLED in shapes and not jacobian.c.rate and cells.peclet > ADVECTIVE
+    presmooth |= WITH_POTENTIAL in shapes and cells.hartmann > EXTREME_FIELD
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")

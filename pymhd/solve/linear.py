@@ -42,10 +42,13 @@ class LinearSolver:
         self._jacobian: Jacobian | None = None
         self._preconditioner: LinearOperator | None = None
 
-    def solve(self, state: State, stopping: Stopping, may_climb: bool = True) -> KrylovResult:
-        """Return Newton's update at a state, or raise Diverged."""
+    def solve(
+        self, state: State, stopping: Stopping, share: float, may_climb: bool
+    ) -> KrylovResult:
+        """Return Newton's update, or raise Diverged. This `share` of the residual counts."""
         self.prepare(state.x, state.c)
         tolerance = max(forcing(stopping.error, stopping.goal), self.reuse.jacobian_error)
+        tolerance *= share
         enough = finishing(stopping.error, stopping.goal)
         request = Request(-state.residual, state.weights, tolerance, enough)
         while True:

@@ -16,6 +16,7 @@ from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import Equations, Mend, Polish, State
 from pymhd.solve.failures import Diverged
+from pymhd.solve.first_residual import telling_share
 from pymhd.solve.line_search import LineSearch
 from pymhd.solve.linear import LinearSolver
 from pymhd.solve.retreat import Retreat
@@ -115,7 +116,8 @@ class Newton:
         state = equations.state(guess)
         self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
-            solved = self.linear.solve(state, stopping, may_climb=not retreat.is_wild)
+            share = self._telling_share(state) if iteration == 1 else 1.0
+            solved = self.linear.solve(state, stopping, share, may_climb=not retreat.is_wild)
             update = self.system.fill(solved.x)
             size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
@@ -126,7 +128,7 @@ class Newton:
             step = line_search(partial(equations.step, state, update, move), size)
             self.linear.reuse.note_step(step.ratio)
             retreat.note(move, step)
-            if stopping.is_met(step, size, state.norm):
+            if stopping.is_met(step._replace(ratio=step.ratio / share), size, share * state.norm):
                 polished = equations.polished(step.deviation, state.c)
                 if polished is not None:
                     return Converged(polished + equations.reference, polished, stopping.experience)
@@ -136,6 +138,13 @@ class Newton:
             state = equations.state(step.deviation, known=(state.c, step.residual))
             self._note_move(state, residual_before)
         raise Diverged("the nonlinear iteration converged too slowly")
+
+    def _telling_share(self, state: State) -> float:
+        """The other solvers reduce the whole residual by far more."""
+        if not self.linear.is_inexact:
+            return 1.0
+        jacobian, _ = self.linear.prepare(state.x, state.c)
+        return telling_share(jacobian, state)
 
     def _note_move(self, state: State, residual_before: Array | None = None) -> None:
         """Age the matrices, which depend on the fields that evolve."""

@@ -1,0 +1,23 @@
+"""How much of a first residual tells of the error.
+
+New boundary values give a guess a divergence, which the weight γ makes most of the residual. One
+iteration removes that, and says nothing of how well the rest is solved.
+"""
+
+from pymhd.precond.jacobian import Jacobian
+from pymhd.solve.equations import State
+
+LEAST_SHARE = 1e-6  # below which rounding would keep a linear solve from its tolerance
+
+
+def telling_share(jacobian: Jacobian, state: State) -> float:
+    """Return the share of the weighted residual that does not come from div u."""
+    system = jacobian.system
+    u = system.slices["u"]
+    p = system.slices["p"]
+    rest = state.residual.copy()
+    divergence = -rest[p] / system.mass[p]
+    rest[u] += jacobian.matrices["u", "p"] @ (state.c.gamma * divergence)
+    rest[p] = 0
+    share = system.norm(state.weights * rest) / (state.norm or 1)
+    return min(max(share, LEAST_SHARE), 1.0)

@@ -18,7 +18,7 @@ from pymhd.mhd.terms import term
 
 ONSET = 2  # the rate of crossing a cell, over that of diffusing out of it
 DIFFUSION = 0.1  # over |u| h; a fifth of what upwinding of the lowest order adds
-EXTRA_FOR_B = 1.5  # B has no upwinding, and needs more inertia than u
+EXTRA_FOR_B = 1.2  # B has no upwinding, and needs more inertia than u
 NOTABLE_SHARE = 0.02  # of the domain
 
 

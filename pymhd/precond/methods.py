@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.mhd.resolution import is_unresolved
 from pymhd.mhd.system import System
 from pymhd.precond import fast
 from pymhd.precond.blocks import VELOCITY
@@ -16,7 +17,7 @@ from pymhd.precond.setup import Setup
 
 # Iterations in which the residual must fall fourfold.
 PATIENCE = 20
-LAST_PATIENCE = 50  # where no stronger method is left
+LONG_PATIENCE = 50  # where no stronger method is left, or none would do better
 
 
 class Method(NamedTuple):
@@ -45,11 +46,15 @@ def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
     has_lines = has_levels and bool(setup.patches.overlap(system, VELOCITY))
     is_costly = has_lines and system.problem.dt is None  # in a time step a Jacobian stays good
 
-    yield Method("the chosen cycles", fast.chosen_cycles, is_costly=is_costly)
+    # Where the mesh does not resolve Rem, FGMRES first has to find the modes that multigrid misses.
+    is_slow = has_levels and is_unresolved(system, system.problem.Rem, setup.speed())
+    patience = LONG_PATIENCE if is_slow and system.problem.dt is None else PATIENCE
+
+    yield Method("the chosen cycles", fast.chosen_cycles, patience, is_costly)
     if has_levels and patches_fit(system, COUPLED_STARS):
         yield Method("stronger smoothing", fast.guarded_cycle, is_costly=is_costly)
     if direct_solver_fits(system):
         yield Method("the direct solver", direct_preconditioner)
     else:
         name = "more iterations, as nothing stronger fits in memory"
-        yield Method(name, fast.chosen_cycles, LAST_PATIENCE)
+        yield Method(name, fast.chosen_cycles, LONG_PATIENCE)

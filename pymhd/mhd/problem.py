@@ -13,7 +13,6 @@ from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem.locate import check_points, diameter
 from pymhd.fem.mesh import Mesh
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import notice
 from pymhd.mhd.boundary import Boundary, Condition, electric_components, resolve_boundaries
 from pymhd.mhd.circuit import Circuit, circuit
 from pymhd.mhd.circulation import largest_curl
@@ -23,6 +22,7 @@ from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.model import Model
 from pymhd.mhd.model_input import check_model_input
 from pymhd.mhd.pickling import problem_state
+from pymhd.mhd.problem_numbers import checked_parameter, checked_times, coupling_number
 from pymhd.mhd.report_checks import check_forces, check_lines, check_sections
 from pymhd.mhd.solids import Region, resolve_regions
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
@@ -32,9 +32,7 @@ from pymhd.tables.magnet import as_magnet
 FIELDS = (*VISCORESISTIVE.names, "phi")
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
-MOST_STEPS = 10**9
 SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
-WIDEST = 1e30  # the range of the parameters, far beyond what can be solved but safe from overflow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,14 +157,14 @@ class Problem:
         materials = resolve_regions(self.mesh, self.regions, self.fluid.conductivity)
         checked = {
             "levels": integer("levels", self.levels, 0, MOST_LEVELS),
-            "Re": _parameter("Re", self.Re),
-            "Rem": _parameter("Rem", self.Rem, zero=True),
+            "Re": checked_parameter("Re", self.Re),
+            "Rem": checked_parameter("Rem", self.Rem, zero=True),
             "mesh": materials.mesh,
             "conductivities": materials.conductivities,
-            "speed": None if self.speed is None else _parameter("speed", self.speed),
+            "speed": None if self.speed is None else checked_parameter("speed", self.speed),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
             "magnet": as_magnet(self.magnet, self.mesh),
-            **self._checked_times(),
+            **checked_times(self.dt, self.t_end),
         }
         self._set(checked)
         if self.B0 is not None and self.magnet is not None:
@@ -198,21 +196,7 @@ class Problem:
         if Ha is not None:
             Ha = Implied(number("Ha", Ha, zero=True))
             S = coupling_number(Ha, self.Re, self.data["B0"], self.mesh)
-        self._set({"S": Implied(_parameter("S", S, zero=True)), "Ha": Ha})
-
-    def _checked_times(self) -> dict[str, float]:
-        if self.dt is None and self.t_end is None:
-            return {}
-        if self.dt is None or self.t_end is None:
-            raise InputError("a transient problem needs both a time step dt and an end time")
-        dt = number("dt", self.dt)
-        t_end = number("the end time", self.t_end, zero=True)
-        if t_end / dt > MOST_STEPS:
-            raise InputError(
-                f"dt = {dt:g} takes {t_end / dt:.3g} steps to the end time; "
-                f"the limit is {MOST_STEPS:.0e}"
-            )
-        return {"dt": dt, "t_end": t_end}
+        self._set({"S": Implied(checked_parameter("S", S, zero=True)), "Ha": Ha})
 
     def _check_reports(self) -> None:
         for boundary in (*self.forces, *self.fluxes):
@@ -325,26 +309,3 @@ def field_components(model: Model, name: str, dim: int) -> int:
     """Return the number of components of one of the fields that users see."""
     derived = {"E": electric_components(dim), "B": dim, "j": electric_components(dim)}
     return derived.get(name) or model[name].element(dim, 1, False).components
-
-
-def coupling_number(Ha: float, Re: float, applied: Data, mesh: Mesh) -> float:
-    """Return S = Ha² / (Re |B0|²), with the largest |B0| at the fluid's vertices at t = 0."""
-    if Ha == 0:
-        return 0.0
-    strength = float(np.hypot.reduce(applied(mesh.corners[mesh.is_fluid].T)).max())
-    if strength == 0:
-        raise InputError(
-            "Ha needs an applied field that is not zero at t = 0; "
-            "give B0 or magnet, or S in place of Ha"
-        )
-    if not applied.is_uniform or applied.varies_in_time:
-        message = "%s varies, so Ha refers to its largest strength at the vertices at t = 0, %.6g"
-        notice(message, applied.what, strength)
-    return number("S = Ha^2 / (Re |B0|^2)", Ha / strength * Ha / strength / Re)
-
-
-def _parameter(name: str, given: Any, zero: bool = False) -> float:
-    value = number(name, given, zero=zero)
-    if value and not 1 / WIDEST <= value <= WIDEST:
-        raise InputError(f"{name} must lie between {1 / WIDEST:g} and {WIDEST:g}, not {value:g}")
-    return given if isinstance(given, Implied) else value

@@ -21,7 +21,8 @@ from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
 from pymhd.mhd.boundary import electric_components
 from pymhd.mhd.data import Data
-from pymhd.mhd.problem import FIELDS, Problem, coupling_number
+from pymhd.mhd.problem import FIELDS, Problem
+from pymhd.mhd.problem_numbers import coupling_number
 from pymhd.mhd.solids import resolve_regions
 from pymhd.tables.magnet import as_magnet
 

@@ -1,0 +1,76 @@
+"""The duct that leaves a magnet, and what it asks of the solver."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from samples import duct, solve
+
+import pymhd
+from pymhd.linalg.patch_fill import plan_patches
+from pymhd.linalg.patch_order import with_narrow_fronts
+from pymhd.mhd.data import Data
+from pymhd.precond.blocks import WITH_POTENTIAL
+from pymhd.precond.patches import Shape
+from pymhd.problems.fringe import falling_field
+from pymhd.solve.equations import Equations
+from pymhd.solve.first_residual import telling_share
+from pymhd.solve.newton import Newton
+
+
+def test_the_drop_is_that_of_lmhdx():
+    summary = solve(pymhd.problems.fringe(), tolerance=1e-3).summary
+    upstream, downstream = summary["sections"]
+    assert upstream["flux"] == pytest.approx(4)
+    assert (upstream["p"] - downstream["p"]) / summary["S"] == pytest.approx(0.22938, rel=0.01)
+    assert summary["factorised_dofs"] < summary["dofs"] / 8
+
+
+def channel(Ha):
+    mesh = pymhd.box(x=[-9, -3, 0, 3, 6, 9], y=[-1, -0.9, 0, 0.9, 1])
+    ends = {"xmin": pymhd.Boundary(pressure=0), "xmax": pymhd.Boundary(velocity=["1 - y^2", 0])}
+    return pymhd.Problem(mesh, levels=1, Rem=0, S=Ha**2, magnet=[0, falling_field], boundaries=ends)
+
+
+def first_state(problem, make_x):
+    solver = pymhd.Solver(problem, threads=1)
+    newton = Newton(solver.hierarchy.finest, solver.setup, print)
+    c = solver.parameters.coefficients(solver.setup)
+    equations = Equations(newton.gauge, newton.scales, newton.augmentation, c, 0.0, 1e-7)
+    return newton, equations.state(make_x(solver, newton))
+
+
+def test_outside_the_magnet_the_residuals_weights_do_not_depend_on_its_strength():
+    def weights(Ha):
+        flow = {"u": Data("flow", ["1 - y^2", 0], 2, 2)}
+        newton, state = first_state(channel(Ha), lambda _, newton: newton.data.interpolant(flow))
+        system = newton.system
+        is_outside = system.mesh.corners[..., 0].min(axis=1) > 4
+        return system.split(state.weights)["u"][system.spaces["u"].cell_unknowns["u"][is_outside]]
+
+    assert weights(1e4) == pytest.approx(weights(1e2), rel=1e-6)
+
+
+def test_the_divergence_of_new_boundary_values_does_not_count_as_progress():
+    def share(make_x):
+        newton, state = first_state(duct(2, Ha=10, levels=0), make_x)
+        return telling_share(newton.linear.prepare(state.x, state.c)[0], state)
+
+    assert share(lambda _, newton: newton.data.impose(newton.data.state(), 0)) < 0.01
+    solenoidal = share(lambda solver, newton: solver.solve().x * ~newton.system.holds("p"))
+    assert solenoidal == pytest.approx(1, rel=1e-3)
+
+
+def test_narrow_fronts_reorder_each_line_and_shrink_its_factors():
+    solver = pymhd.Solver(duct(Rem=0), threads=1)
+    system = solver.hierarchy.finest
+    empty = system.zero_matrices(product(WITH_POTENTIAL, repeat=2))
+    pattern = system.merged(WITH_POTENTIAL, empty).pattern
+    lines = solver.setup.patches.nodes(system, WITH_POTENTIAL, Shape.LINES)
+    ordered = with_narrow_fronts(lines, pattern)
+    line_of = np.repeat(np.arange(len(lines.sizes)), lines.sizes)
+    assert sorted(zip(line_of, ordered.items, strict=True)) == sorted(
+        zip(line_of, lines.items, strict=True)
+    )
+    before, after = (plan_patches(each, pattern).value_starts[-1] for each in (lines, ordered))
+    assert after < 0.8 * before

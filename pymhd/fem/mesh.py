@@ -16,6 +16,7 @@ import numpy as np
 
 from pymhd.errors import InputError, keyword
 from pymhd.fem import simplex
+from pymhd.fem.congruence import shapes_of_maps
 from pymhd.linalg.arrays import Array
 
 INTERIOR = -1  # in place of a part of the boundary
@@ -165,6 +166,11 @@ class Mesh:
     def volumes(self) -> Array:
         """The area or volume of each cell."""
         return np.abs(self.determinants) / factorial(self.dim)
+
+    @cached_property
+    def shapes(self) -> Array:
+        """A fingerprint of each cell, which is the same for cells that are translates."""
+        return shapes_of_maps(self.jacobians, self.inverse_jacobians)
 
     @property
     def heights(self) -> Array:

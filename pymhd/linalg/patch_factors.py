@@ -1,41 +1,54 @@
-"""The numerical LU factorisation of a matrix on each of many patches."""
+"""The numerical LU factorisation of a matrix on each of many patches.
+
+On a fine mesh, patches of one kind have nearly the same matrix. So a patch borrows the factors of
+the last one of its kind, if a trial shows that they serve. That saves the factorisation and its
+memory, and a sweep finds the factors in the cache.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.linalg import simd, strip_lu, threads
-from pymhd.linalg.arrays import Array, aligned_zeros
+from pymhd.linalg.arrays import Array, aligned_zeros, offsets
 from pymhd.linalg.jit import inlined, kernel
-from pymhd.linalg.patch_fill import OUTSIDE, PatchPlan
+from pymhd.linalg.patch_fill import PatchPlan
+from pymhd.linalg.patch_kinds import OUTSIDE
+from pymhd.linalg.patch_solve import PatchFactors, Trial, contraction, place_of_factors
 from pymhd.linalg.pattern import Storage
 from pymhd.linalg.simd import STRIP
 from pymhd.linalg.sparse import Matrix
 from pymhd.linalg.strip_lu import BLOCK, Workspace
 
 ENTRY_WORK = 8  # operations for each entry of the factors, for the thread partition
+NO_LENDER = -1
 
 
-class PatchFactors(NamedTuple):
-    """The factors as `strip_lu` stores them, one patch after the other."""
+class Shelf(NamedTuple):
+    """Where one thread begins to store factors."""
 
-    plan: PatchPlan
-    inverses: Array  # of the diagonal blocks
-    pieces: Array  # the lower and upper pieces
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that a solve on every patch reads."""
-        arrays = self.inverses, self.pieces, self.plan.unknowns.items, *self.plan.fill
-        return sum(array.nbytes for array in arrays)
+    inverses_at: int
+    pieces_at: int
 
 
-def factorise_patches(matrix: Matrix, plan: PatchPlan, dtype: type) -> PatchFactors:
-    """Return the factors, computed in double precision, with their pieces stored in `dtype`."""
-    inverses = aligned_zeros(BLOCK * plan.first_strips[-1], np.float64)
-    pieces = aligned_zeros(plan.value_starts[-1], dtype)
-    factors = PatchFactors(plan, inverses, pieces)
-    upper_columns = np.diff(plan.fill.upper_starts[plan.first_strips])  # of each patch
+def factorise_patches(
+    matrix: Matrix, plan: PatchPlan, dtype: type, tolerance: float = 0.0
+) -> PatchFactors:
+    """Return the factors, computed in double precision, with their pieces stored in `dtype`.
+
+    Borrowed factors may leave this `tolerance` of an error on the patch.
+    """
+    # There is room for every patch, but only the pages that are written take memory.
+    inverse_starts = offsets(BLOCK * np.diff(plan.first_strips)[plan.kinds])
+    piece_starts = offsets(plan.piece_sizes[plan.kinds])
+    factors = PatchFactors(
+        plan=plan,
+        inverses=aligned_zeros(inverse_starts[-1], np.float64),
+        pieces=aligned_zeros(piece_starts[-1], dtype),
+        inverses_at=np.empty(len(plan.kinds), dtype=np.int64),
+        pieces_at=np.empty(len(plan.kinds), dtype=np.int64),
+    )
+    upper_columns = np.diff(plan.fill.upper_starts[plan.first_strips])  # of each kind
     widest = int(upper_columns.max(initial=0))
 
     def factorise(start: int, stop: int) -> None:
@@ -43,43 +56,72 @@ def factorise_patches(matrix: Matrix, plan: PatchPlan, dtype: type) -> PatchFact
             rows=aligned_zeros(STRIP * (plan.largest + 1), np.float64),
             uppers=aligned_zeros(STRIP * widest, np.float64),
         )
-        _factorise(matrix.storage, factors, work, start, stop)
+        trial = Trial(np.zeros(matrix.shape[1]), np.zeros(plan.largest + simd.PADDING), tolerance)
+        shelf = Shelf(inverse_starts[start], piece_starts[start])
+        _borrow_or_factorise(matrix.storage, factors, work, trial, shelf, start, stop)
 
-    threads.over(threads.balanced(ENTRY_WORK * plan.value_starts), factorise)
+    threads.over(threads.balanced(ENTRY_WORK * piece_starts), factorise)
     return factors
 
 
 @kernel
-def _factorise(
-    matrix: Storage, factors: PatchFactors, work: Workspace, start: int, stop: int
+def _borrow_or_factorise(
+    matrix: Storage,
+    factors: PatchFactors,
+    work: Workspace,
+    trial: Trial,
+    shelf: Shelf,
+    start: int,
+    stop: int,
 ) -> None:
-    """Gather and factorise the patches from `start` to `stop`, strip by strip."""
-    node_starts = matrix.pattern.node_starts
-    plan, inverses, pieces = factors
-    (member_starts, nodes), (unknown_starts, unknowns), first_strips, fill, piece_starts, _ = plan
-    rows, uppers = work
-    place_of = np.full(node_starts[-1], OUTSIDE, dtype=np.int32)  # each unknown's, in the patch
+    """Find factors for the patches from `start` to `stop`."""
+    plan = factors.plan
+    inverses_end, pieces_end = shelf
+    lenders = np.full(len(plan.piece_sizes), NO_LENDER)  # by kind
+    place_of = np.full(matrix.pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
     for patch in range(start, stop):
-        own = unknowns[unknown_starts[patch] : unknown_starts[patch + 1]]
-        for i in range(len(own)):
-            place_of[own[i]] = i
-        first_strip = first_strips[patch]
-        member = member_starts[patch]
-        at = piece_starts[patch]
-        for top in range(0, len(own), STRIP):
-            bottom = min(top + STRIP, len(own))
-            row = top
-            while row < bottom:
-                node = nodes[member]
-                node_end = place_of[node_starts[node + 1] - 1] + 1
-                count = min(node_end, bottom) - row
-                _gather_rows(matrix, node, np.int64(own[row]), count, place_of, rows, row - top)
-                row += count
-                member += node_end <= bottom  # otherwise the node goes on in the next strip
-            at = strip_lu.eliminate(fill, first_strip, top, bottom - top, work, pieces, at)
-        strip_lu.store_uppers(fill, first_strip, len(own), uppers, inverses, pieces, at)
-        for i in range(len(own)):
-            place_of[own[i]] = OUTSIDE
+        kind = plan.kinds[patch]
+        if trial.tolerance and lenders[kind] != NO_LENDER:
+            factors.inverses_at[patch] = factors.inverses_at[lenders[kind]]
+            factors.pieces_at[patch] = factors.pieces_at[lenders[kind]]
+            if contraction(matrix, factors, patch, trial) <= trial.tolerance:
+                continue
+        factors.inverses_at[patch] = inverses_end
+        factors.pieces_at[patch] = pieces_end
+        inverses_end += BLOCK * (plan.first_strips[kind + 1] - plan.first_strips[kind])
+        pieces_end += plan.piece_sizes[kind]
+        _factorise(matrix, factors, patch, work, place_of)
+        lenders[kind] = patch
+
+
+@inlined
+def _factorise(
+    matrix: Storage, factors: PatchFactors, patch: int, work: Workspace, place_of: Array
+) -> None:
+    """Gather and factorise a patch, strip by strip. `place_of` is OUTSIDE before and after."""
+    node_starts = matrix.pattern.node_starts
+    plan, inverses, pieces, _, _ = factors
+    rows, uppers = work
+    own = plan.unknowns.items[plan.unknowns.starts[patch] : plan.unknowns.starts[patch + 1]]
+    for i in range(len(own)):
+        place_of[own[i]] = i
+    place = place_of_factors(factors, patch)
+    member = plan.nodes.starts[patch]
+    at = place.pieces_at
+    for top in range(0, len(own), STRIP):
+        bottom = min(top + STRIP, len(own))
+        row = top
+        while row < bottom:
+            node = plan.nodes.items[member]
+            node_end = place_of[node_starts[node + 1] - 1] + 1
+            count = min(node_end, bottom) - row
+            _gather_rows(matrix, node, np.int64(own[row]), count, place_of, rows, row - top)
+            row += count
+            member += node_end <= bottom  # otherwise the node goes on in the next strip
+        at = strip_lu.eliminate(plan.fill, place.first_strip, top, bottom - top, work, pieces, at)
+    strip_lu.store_uppers(plan.fill, place, len(own), uppers, inverses, pieces, at)
+    for i in range(len(own)):
+        place_of[own[i]] = OUTSIDE
 
 
 @inlined

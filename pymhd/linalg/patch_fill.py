@@ -1,6 +1,6 @@
 """The symbolic factorisation of patches: which entries their LU factors have.
 
-It is done once, and serves every matrix with the same sparsity pattern.
+It is done once for each kind of patch, and serves every matrix with the same sparsity pattern.
 """
 
 from typing import NamedTuple
@@ -11,12 +11,12 @@ from pymhd.errors import InputError
 from pymhd.linalg import simd, threads
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges, segment_sums
 from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.patch_kinds import OUTSIDE, patch_kinds
 from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.simd import STRIP
 from pymhd.linalg.strip_lu import Fill
 
 LARGEST_PATCH = 2**16  # unknowns, whose places are stored in 16 bits
-OUTSIDE = -1  # the place of an unknown that is not in the patch
 UNKNOWN_WORK = 200  # operations for each unknown of a patch, for the thread partition
 
 
@@ -25,9 +25,10 @@ class PatchPlan(NamedTuple):
 
     nodes: Lists  # of each patch
     unknowns: Lists  # of each patch
-    first_strips: Array  # the number of each patch's first strip
+    kinds: Array  # of each patch; those of one kind have the same shape and pattern
+    first_strips: Array  # the number of each kind's first strip
     fill: Fill
-    value_starts: Array  # where each patch's pieces begin
+    piece_sizes: Array  # the entries in each kind's pieces, with their padding
     largest: int  # the most unknowns in a patch
 
     def describe(self) -> str:
@@ -42,8 +43,11 @@ class StripSizes(NamedTuple):
     upper: Array
 
 
-def plan_patches(patches: Lists, pattern: Pattern) -> PatchPlan:
-    """Return the plan for patches given as lists of nodes, which are eliminated in that order."""
+def plan_patches(patches: Lists, pattern: Pattern, node_shapes: Array | None = None) -> PatchPlan:
+    """Return the plan for patches given as lists of nodes, which are eliminated in that order.
+
+    `node_shapes` are fingerprints that tell apart patches with the same pattern.
+    """
     unknowns = _unknowns(patches, pattern)
     largest = int(unknowns.sizes.max(initial=0))
     if largest > LARGEST_PATCH:
@@ -51,15 +55,21 @@ def plan_patches(patches: Lists, pattern: Pattern) -> PatchPlan:
             f"too many cells meet at one vertex: its patch has {largest:,} unknowns, "
             f"and the limit is {LARGEST_PATCH:,}"
         )
+    kinds = patch_kinds(patches, pattern, node_shapes)
+    fill, first_strips, piece_sizes = _fill_of(patches.take(kinds.examples), pattern, largest)
+    return PatchPlan(patches, unknowns, kinds.of, first_strips, fill, piece_sizes, largest)
+
+
+def _fill_of(patches: Lists, pattern: Pattern, largest: int) -> tuple[Fill, Array, Array]:
+    """Return the fill of some patches, their first strips, and the sizes of their pieces."""
+    unknowns = _unknowns(patches, pattern)
     first_strips = offsets((unknowns.sizes + STRIP - 1) // STRIP)
     sizes = StripSizes(first_strips, *np.zeros((2, first_strips[-1]), dtype=np.int64))
     bounds = threads.balanced(UNKNOWN_WORK * unknowns.starts)
     parts = threads.over(bounds, _find_fill, pattern, patches, unknowns, largest, sizes)
     lower, upper = map(np.concatenate, zip(*parts, strict=True))
-
     fill = Fill(offsets(sizes.lower), lower, offsets(sizes.upper), upper)
-    value_starts = offsets(_entries(unknowns.sizes, sizes) + simd.PADDING)
-    return PatchPlan(patches, unknowns, first_strips, fill, value_starts, largest)
+    return fill, first_strips, _entries(unknowns.sizes, sizes) + simd.PADDING
 
 
 def _unknowns(patches: Lists, pattern: Pattern) -> Lists:

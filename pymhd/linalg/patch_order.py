@@ -10,7 +10,7 @@ import numpy as np
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.jit import inlined, kernel
-from pymhd.linalg.patch_fill import OUTSIDE
+from pymhd.linalg.patch_kinds import OUTSIDE
 from pymhd.linalg.pattern import Pattern
 
 NODE_WORK = 1000  # operations for each node of a patch, for the thread partition

@@ -39,6 +39,14 @@ class Fill(NamedTuple):
     upper: Array  # for each strip, the columns of D and then those of its upper piece
 
 
+class Place(NamedTuple):
+    """Where the factors of one patch are stored."""
+
+    first_strip: int  # in `Fill`
+    inverses_at: int  # the first entry of its diagonal blocks
+    pieces_at: int
+
+
 class Piece(NamedTuple):
     """Where the lower or the upper piece of one strip is stored."""
 
@@ -56,10 +64,10 @@ class Workspace(NamedTuple):
 
 
 @inlined
-def solve(
-    fill: Fill, first_strip: int, inverses: Array, values: Array, at: int, n: int, x: Array
-) -> None:
-    """Replace the padded array x by A⁻¹ x. The pieces of the n × n matrix A start at values[at]."""
+def solve(fill: Fill, place: Place, inverses: Array, values: Array, n: int, x: Array) -> None:
+    """Replace the padded array x by A⁻¹ x, for an n × n matrix A whose pieces are in `values`."""
+    first_strip, inverses_at, at = place
+
     # Forward substitution.
     for top in range(STRIP, n, STRIP):
         strip = first_strip + (top >> STRIP_BITS)
@@ -70,17 +78,17 @@ def solve(
         total, at = _add_lower(simd.load(x, top), piece, fill.lower, values, x)
         simd.store(x, top, total)
 
-    # Back substitution. It prefetches the next patch's D⁻¹, about this many strips further on.
-    ahead = n // STRIP + 1
+    # Back substitution. It prefetches the next patch's D⁻¹, about this many entries further on.
+    ahead = STRIP * n + BLOCK
     last_top = (n - 1) & -STRIP
     for top in range(last_top, -1, -STRIP):
         strip = first_strip + (top >> STRIP_BITS)
         height = min(STRIP, n - top)
         total = simd.zeros(STRIP)
         for j in range(height):
-            simd.prefetch(inverses, BLOCK * (strip + ahead) + STRIP * j)
-            factor = simd.item(x, top + j)
-            total = simd.add_column(total, factor, inverses, BLOCK * strip + STRIP * j)
+            column = inverses_at + STRIP * (top + j)
+            simd.prefetch(inverses, column + ahead)
+            total = simd.add_column(total, simd.item(x, top + j), inverses, column)
         first = simd.item(fill.upper_starts, strip) + height
         last = simd.item(fill.upper_starts, strip + 1)
         piece = Piece(at, height, first, last)
@@ -181,9 +189,10 @@ def eliminate(
 
 @inlined
 def store_uppers(
-    fill: Fill, first_strip: int, n: int, uppers: Array, inverses: Array, values: Array, at: int
+    fill: Fill, place: Place, n: int, uppers: Array, inverses: Array, values: Array, at: int
 ) -> None:
     """Copy a patch's D⁻¹ to `inverses`, and its upper pieces to `values` from `at` on."""
+    first_strip, inverses_at, _ = place
     origin = simd.item(fill.upper_starts, first_strip)
     last_top = (n - 1) & -STRIP
     for top in range(last_top, -1, -STRIP):
@@ -192,7 +201,8 @@ def store_uppers(
         first = simd.item(fill.upper_starts, strip) - origin
         last = simd.item(fill.upper_starts, strip + 1) - origin
         for j in range(height):
-            simd.store(inverses, BLOCK * strip + STRIP * j, simd.load(uppers, STRIP * (first + j)))
+            column = simd.load(uppers, STRIP * (first + j))
+            simd.store(inverses, inverses_at + STRIP * (top + j), column)
         for k in range(first + height, last):
             simd.store(values, at, simd.load(uppers, STRIP * k))
             at += height

@@ -42,8 +42,11 @@ class Schedule(NamedTuple):
         return f"<Schedule: {self.plan.describe()}>"
 
 
-def schedule(patches: Lists, matrix: Matrix) -> Schedule:
-    """Return the schedule for these lists of nodes. It serves any matrix with the same pattern."""
+def schedule(patches: Lists, matrix: Matrix, node_shapes: Array | None = None) -> Schedule:
+    """Return the schedule for these lists of nodes. It serves any matrix with the same pattern.
+
+    With `stars.node_shapes`, patches can find those whose factors they may borrow.
+    """
     node_entries = np.diff(matrix.pattern.value_starts)
     work = segment_sums(node_entries[patches.items], patches.starts)
     clashes = partial(_clashes, patches, matrix)
@@ -61,7 +64,7 @@ def schedule(patches: Lists, matrix: Matrix) -> Schedule:
         phases.append(rounds)
 
     with matrix.rows.ranks.agreeing():
-        plan = plan_patches(patches.take(np.concatenate(order)), matrix.pattern)
+        plan = plan_patches(patches.take(np.concatenate(order)), matrix.pattern, node_shapes)
     return Schedule(plan, phases)
 
 

@@ -11,7 +11,8 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.memory import MIB
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.patch_factors import PatchFactors, factorise_patches
+from pymhd.linalg.patch_factors import factorise_patches
+from pymhd.linalg.patch_solve import PatchFactors, place_of_factors
 from pymhd.linalg.pattern import Storage
 from pymhd.linalg.prefetch import prefetch_node, prefetch_range
 from pymhd.linalg.product import node_product
@@ -41,6 +42,9 @@ class AdditiveSchwarz(Operator):
     dtype : {numpy.float64, numpy.float32}, optional
         The precision in which the factors are stored, apart from their diagonal blocks. They are
         always computed in double precision.
+    tolerance : float, optional
+        If positive, a patch uses the factors of a congruent one where a solve with those leaves at
+        most this share of an error. That saves time and memory on a refined mesh.
 
     See Also
     --------
@@ -61,11 +65,11 @@ class AdditiveSchwarz(Operator):
     True
     """
 
-    def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64) -> None:
+    def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64, tolerance: float = 0.0) -> None:
         super().__init__(matrix.shape[0])
         self.matrix = matrix
         self.phases = schedule.phases
-        self.factors = factorise_patches(schedule.damped or matrix, schedule.plan, dtype)
+        self.factors = factorise_patches(schedule.damped or matrix, schedule.plan, dtype, tolerance)
 
     @property
     def nbytes(self) -> int:
@@ -142,7 +146,9 @@ class MultiplicativeSchwarz(Operator):
 
 
 def _summary(factors: PatchFactors) -> str:
-    return f"{factors.plan.describe()}, {factors.nbytes / MIB:.1f} MiB"
+    owners = len(factors.owners)
+    shared = f", {owners:,} with own factors" if owners < len(factors.plan.kinds) else ""
+    return f"{factors.plan.describe()}{shared}, {factors.nbytes / MIB:.1f} MiB"
 
 
 class Sweep(NamedTuple):
@@ -158,8 +164,8 @@ class Sweep(NamedTuple):
 def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, stop: int) -> None:
     """On each patch from `start` to `stop`, do x += Aᵢ⁻¹ (b − A x), or x += Aᵢ⁻¹ b."""
     (node_starts, _, _, value_starts, _), values = matrix
-    plan, inverses, pieces = factors
-    (member_starts, nodes), (unknown_starts, unknowns), first_strips, fill, piece_starts, _ = plan
+    plan, inverses, pieces, _, _ = factors
+    (member_starts, nodes), (unknown_starts, unknowns), kinds, _, fill, piece_sizes, _ = plan
     b, x, multiplicative, backward = sweep
     residual = np.zeros(plan.largest + simd.PADDING)
 
@@ -172,10 +178,11 @@ def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, sto
         patch = start + stop - 1 - step if backward else step
         top = simd.item(unknown_starts, patch)
         n = simd.item(unknown_starts, patch + 1) - top
-        at = simd.item(piece_starts, patch)
+        place = place_of_factors(factors, patch)
+        at = place.pieces_at
 
         # The patch's rows of A x. Its factors arrive meanwhile, a row's share with each row.
-        share = np.int64(np.uint32(simd.item(piece_starts, patch + 1) - at) // np.uint32(n)) + 1
+        share = np.int64(np.uint32(simd.item(piece_sizes, kinds[patch])) // np.uint32(n)) + 1
         row = 0
         for k in range(member_starts[patch], member_starts[patch + 1] if multiplicative else 0):
             node = simd.item(nodes, k)
@@ -193,6 +200,6 @@ def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, sto
 
         for i in range(n):
             residual[i] = b[simd.item(unknowns, top + i)] - (residual[i] if multiplicative else 0.0)
-        strip_lu.solve(fill, simd.item(first_strips, patch), inverses, pieces, at, n, residual)
+        strip_lu.solve(fill, place, inverses, pieces, n, residual)
         for i in range(n):
             x[simd.item(unknowns, top + i)] += residual[i]

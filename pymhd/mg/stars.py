@@ -17,6 +17,7 @@ from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists, offsets
 
 NODE_WORK = 3  # operations for each node, for the thread partition
+SWEEP = np.array([1, np.sqrt(0.02), np.sqrt(0.0003)])  # a direction to which no edge is normal
 
 
 def star_patches(
@@ -56,6 +57,18 @@ def line_patches(
     kept = np.sort(len(keys) - 1 - from_the_end)
     sizes = np.bincount(line_of[kept])
     return Lists(offsets(sizes[sizes > 0]), nodes[kept])
+
+
+def node_shapes(spaces: Sequence[Space]) -> Array:
+    """Return a fingerprint of the cells round each node, and of its place in them."""
+    found = []
+    for space in spaces:
+        nodes = space.nodes()
+        odd_numbers = 2 * np.arange(nodes.shape[1], dtype=np.uint64) + np.uint64(1)
+        shapes = np.zeros(len(space.layout.node_sizes), dtype=np.uint64)
+        np.add.at(shapes, nodes.ravel(), np.outer(space.mesh.shapes, odd_numbers).ravel())
+        found.append(shapes)
+    return np.concatenate(found)
 
 
 def _all_stars(spaces: Sequence[Space], m: int, macro: Mesh, cuts: simplex.Cuts) -> Lists:
@@ -110,7 +123,10 @@ def _in_stars(pieces: Array, dim: int, n: int, m: int) -> Array:
 
 
 def _elimination_order(space: Space) -> Array:
-    """Return an order of the nodes in which a patch needs no pivoting. For one field, any will do.
+    """Return an order of the nodes in which a patch needs no pivoting.
+
+    It sweeps through the mesh in one direction. So fronts are short, and stars that are translates
+    list their nodes alike. For one field, nothing more is needed.
 
     Two fields are a potential and its curl, and a curl has no pivot until its potential is
     eliminated. A cell and a facet hold the potentials of their own curls. The flow round a rim (an
@@ -118,16 +134,17 @@ def _elimination_order(space: Space) -> Array:
     before the last of them. In 3D such loops also close round several edges at once, so an edge
     comes before its first facet.
     """
-    node_count = len(space.layout.node_sizes)
-    if len(space.elements) == 1:
-        return np.arange(node_count)
     mesh = space.mesh
     dim = mesh.dim
+    heights = mesh.points @ SWEEP[:dim]
+    if len(space.elements) == 1:
+        centres = {m: heights[mesh.entity_vertices(m)].mean(axis=1) for m in space.entity_nodes}
+        return _sorted_nodes(space, centres)
 
-    # Facets go by their last vertices, which sweeps through each star with a short front.
-    facet_vertices = np.sort(mesh.entity_vertices(dim - 1), axis=1)
-    facet_turns = np.empty(len(facet_vertices))
-    facet_turns[np.lexsort(facet_vertices.T)] = np.arange(len(facet_vertices))
+    # Facets go by their last vertices.
+    facet_heights = np.sort(heights[mesh.entity_vertices(dim - 1)], axis=1)
+    facet_turns = np.empty(len(facet_heights))
+    facet_turns[np.lexsort(facet_heights.T)] = np.arange(len(facet_heights))
 
     cells, places = mesh.holders(dim - 1)
     rims = mesh.entities[dim - 2][cells[:, None], simplex.rims(dim)[places]]  # of each facet
@@ -139,8 +156,12 @@ def _elimination_order(space: Space) -> Array:
 
     # Within one facet's turn come first the cells, then the rims, and then the facet itself.
     entity_turns = {dim: cell_turns - 2 / 3, dim - 2: rim_turns - 1 / 3, dim - 1: facet_turns}
-    turns = np.empty(node_count)
-    for m, values in entity_turns.items():
-        if m in space.entity_nodes:
-            turns[space.entity_nodes[m]] = values
-    return np.argsort(turns, kind="stable")
+    return _sorted_nodes(space, entity_turns)
+
+
+def _sorted_nodes(space: Space, keys: dict[int, Array]) -> Array:
+    """Return the nodes in the order of a key, which is given for the entities of each dimension."""
+    by_node = np.empty(len(space.layout.node_sizes))
+    for m, nodes in space.entity_nodes.items():
+        by_node[nodes] = keys[m]
+    return np.argsort(by_node, kind="stable")

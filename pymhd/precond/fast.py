@@ -26,12 +26,13 @@ from pymhd.precond.memory import COUPLED_STARS, direct_solver_fits, patches_fit
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Shape
 
+BORROWING = 0.2  # the share of an error that a patch may leave; a cycle leaves about a third
 CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 
 
 def sweeps(matrix: Matrix, patches: Schedule, count: int = 1) -> LinearOperator:
     """A smoother: multiplicative sweeps over the patches, with factors in single precision."""
-    return MultiplicativeSchwarz(AdditiveSchwarz(matrix, patches, np.float32), count)
+    return MultiplicativeSchwarz(AdditiveSchwarz(matrix, patches, np.float32, BORROWING), count)
 
 
 def guarded_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:

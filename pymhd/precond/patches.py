@@ -13,7 +13,7 @@ from pymhd.linalg.patch_order import with_narrow_fronts
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mg.schedule import Schedule, schedule
-from pymhd.mg.stars import line_patches, star_patches
+from pymhd.mg.stars import line_patches, node_shapes, star_patches
 from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
 from pymhd.mhd.cell_terms import B
 from pymhd.mhd.coefficients import At
@@ -48,7 +48,8 @@ class Patches:
             nodes = self.nodes(system, blocks, shape)
             if shape == Shape.LINES and "EB" not in blocks:  # E and B need their order for pivots
                 nodes = with_narrow_fronts(nodes, matrix.pattern)
-            self._schedules[key] = schedule(nodes, matrix)
+            shapes = node_shapes([system.space(block) for block in blocks])
+            self._schedules[key] = schedule(nodes, matrix, shapes)
         return self._schedules[key]
 
     def nodes(self, system: System, blocks: Group, shape: int = Shape.VERTEX_STARS) -> Lists:

@@ -1,0 +1,25 @@
+"""Which cells are translates of each other, with their corners in the same order.
+
+The children of a straight cell come in two shapes in 2D and six in 3D, however often it is refined.
+So what depends only on the shape needs to be worked out only a few times, on any refined mesh.
+"""
+
+import numpy as np
+
+from pymhd.linalg import fingerprints
+from pymhd.linalg.arrays import Array
+
+BITS = 32  # of a map's largest entry, to which two cells must agree
+
+
+def shapes_of_maps(jacobians: Array, inverses: Array) -> Array:
+    """Return a fingerprint of each cell's shape and size.
+
+    The Jacobian resolves a thin cell's length, and its inverse the thickness.
+    """
+    digits = []
+    for maps in jacobians, inverses:
+        entries = np.pi * maps.reshape(-1, maps.shape[-1])  # round lengths would lie between two bins
+        _, exponents = np.frexp(np.abs(entries).max(axis=0))
+        digits += [exponents[None], np.rint(np.ldexp(entries, BITS - exponents))]
+    return fingerprints.of_columns(np.concatenate(digits))

@@ -1,0 +1,48 @@
+"""Fingerprints of 64 bits, which sort many things into the few kinds that they come in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.jit import inlined, kernel
+
+# Of Steele, Lea and Flood's SplitMix64.
+INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+
+
+class Kinds(NamedTuple):
+    """Things that are sorted into kinds."""
+
+    of: Array  # the number of each thing's kind
+    examples: Array  # the first thing of each kind
+
+
+def kinds(fingerprints: Array) -> Kinds:
+    _, examples, of = np.unique(fingerprints, return_index=True, return_inverse=True)
+    return Kinds(of.astype(np.int32), examples)
+
+
+@inlined
+def scrambled(number: int) -> np.uint64:
+    """Return a number that looks random, and is another one for each argument."""
+    bits = np.uint64(number) + INCREMENT
+    bits = (bits ^ (bits >> SHIFTS[0])) * MULTIPLIERS[0]
+    bits = (bits ^ (bits >> SHIFTS[1])) * MULTIPLIERS[1]
+    return bits ^ (bits >> SHIFTS[2])
+
+
+def of_columns(table: Array) -> Array:
+    """Return the fingerprint of each column of a table of integers."""
+    return _of_columns(np.ascontiguousarray(table, dtype=np.int64))
+
+
+@kernel
+def _of_columns(table: Array) -> Array:
+    fingerprints = np.zeros(table.shape[1], dtype=np.uint64)
+    for row in range(len(table)):
+        for j in range(len(fingerprints)):
+            fingerprints[j] = scrambled(fingerprints[j] + np.uint64(table[row, j]))
+    return fingerprints

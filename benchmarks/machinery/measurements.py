@@ -90,7 +90,8 @@ def _start(solver: Solver, problem: Problem) -> Array:
     """The default solver's steady state, which is kept for the other variants of a cell."""
     element = solver.settings.velocity_element
     numbers = f"{problem.Re:g}-{problem.Rem:g}-{problem.S:g}"
-    folder = STARTS / f"{problem.name}-{element}-{solver.hierarchy.finest.total}-{numbers}"
+    mesh = f"{len(problem.mesh.cells)}-{problem.levels}"
+    folder = STARTS / f"{problem.name}-{element}-{mesh}-{numbers}"
     if not has_checkpoint(folder):
         supplier = Solver(problem, threads=1, velocity_element=element, tolerance=START_TOLERANCE)
         try:

@@ -26,6 +26,8 @@ CELL = -1
 # The weights of the + and − sides of an interior facet. Elsewhere the one side has weight one.
 SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5)}
 
+REGION = 4096  # facets, whose unknowns fit in the cache
+
 Lanes = list[tuple[Lane, Array]]  # each with its entities
 
 
@@ -77,10 +79,18 @@ class Batch:
         self.size = cells.shape[1]
         self.dim = mesh.dim if places[0, 0] == CELL else mesh.dim - 1
         self._points, self.weights = rule(self.dim, degree)
-        # A run is a slice of entities with the same places, which share their reference tables.
-        changes = np.flatnonzero(np.diff(places).any(axis=0)) + 1
-        bounds = pairwise([0, *changes.tolist(), self.size])
-        self.runs = [(slice(start, stop), places[:, start].tolist()) for start, stop in bounds]
+
+    @cached_property
+    def run_starts(self) -> Array:
+        """A run is a slice of entities with the same places, which share their reference tables."""
+        changes = np.flatnonzero(np.diff(self.places).any(axis=0)) + 1
+        return np.concatenate([[0], changes, [self.size]])
+
+    @cached_property
+    def runs(self) -> list[tuple[slice, list[int]]]:
+        """Each run, with its places."""
+        bounds = pairwise(self.run_starts.tolist())
+        return [(slice(start, stop), self.places[:, start].tolist()) for start, stop in bounds]
 
     @property
     def corners(self) -> Array:
@@ -193,13 +203,11 @@ def facet_batches(
     sides = 2 if part is None else 1
     cells, places = (each[:sides] for each in mesh.facet_cells)
     for lane, chosen in facets:
-        # Sorting several batches together by place makes long runs, and keeps each batch local.
-        for region in _split(chosen, size * mesh.dim**2):
-            by_place = np.lexsort(places.take(region, axis=1)[::-1])
-            for some in _split(region[by_place], size):
-                some_cells = cells.take(some, axis=1)
-                some_places = places.take(some, axis=1)
-                yield Batch(mesh, some_cells, some_places, degree, lane, part)
+        # Sorting by place makes long runs. Doing so region by region keeps them local.
+        regions = np.arange(len(chosen)) // REGION
+        by_place = np.lexsort([*places.take(chosen, axis=1)[::-1], regions])
+        for some in _split(chosen[by_place], size):
+            yield Batch(mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part)
 
 
 def _split(items: Array, size: int) -> list[Array]:

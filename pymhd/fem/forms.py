@@ -1,7 +1,8 @@
 """Weak forms as sums of terms. A term is written once, and gives a residual and a Jacobian."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pymhd.linalg.arrays import Array
 
 # By dimension, the (i, j) for which each component of a × b is a_i b_j − a_j b_i.
 CROSS_PAIRS = {2: [(0, 1)], 3: [(1, 2), (2, 0), (0, 1)]}
+TINY = 1e-300  # it keeps a divisor from being zero
 
 
 class Slot(NamedTuple):
@@ -56,10 +58,20 @@ class Values:
         self.batch = batch
         self.spaces = spaces
         self.vectors = vectors
-        self._maps = cell_maps(batch.mesh, batch.cells.ravel())
-        self._kept: dict[tuple[str, ...], Array] = {}
+        self._kept: dict[Hashable, Array] = {}
 
-    def _keep(self, key: tuple[str, ...], compute: Callable[[], Array]) -> Array:
+    @cached_property
+    def _maps(self) -> tuple[Array, Array, Array]:
+        return cell_maps(self.batch.mesh, self.batch.cells.ravel())
+
+    def known(self, key: Hashable, recipe: Callable[[Any], Array]) -> Array:
+        """Return recipe(self), for data that do not depend on the functions.
+
+        A term gets its data in this way, so that it can be traced (`symbolic.py`).
+        """
+        return self._keep(key, lambda: recipe(self))
+
+    def _keep(self, key: Hashable, compute: Callable[[], Array]) -> Array:
         if key not in self._kept:
             self._kept[key] = compute()
         return self._kept[key]
@@ -110,6 +122,16 @@ class Values:
         return contract(matrices, values.reshape(-1, *values.shape[-3:]))
 
 
+def positive_part(a: Array) -> Array:
+    """Return max(a, 0), without a comparison, which could not be traced."""
+    return (a + np.abs(a)) / 2
+
+
+def sign(a: Array) -> Array:
+    """Return −1, 0 or 1, likewise."""
+    return a / (np.abs(a) + TINY)
+
+
 def dot(a: Array, b: Array) -> Array:
     """Return a · b, as a scalar with one component."""
     total = a[:1] * b[0]
@@ -131,7 +153,8 @@ def cross(a: Array, b: Array) -> Array:
     if len(a) == 2 and len(b) == 1:
         return np.stack([a[1], -a[0]]) * b
     pairs = CROSS_PAIRS[len(a)]
-    result = np.empty((len(pairs), *np.broadcast_shapes(a.shape[1:], b.shape[1:])))
+    shape = np.broadcast_shapes(a.shape[1:], b.shape[1:])
+    result = np.empty((len(pairs), *shape), np.result_type(a, b))
     for component, (i, j) in zip(result, pairs, strict=True):
         np.multiply(a[i], b[j], out=component)
         component -= a[j] * b[i]

@@ -10,7 +10,7 @@ and a function that generates the LLVM instructions. A kernel calls it without t
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
@@ -18,6 +18,8 @@ from numba.extending import models, register_model
 STRIP = 8  # the lanes of the widest vector, and so the rows that a kernel takes at once
 PADDING = STRIP
 ALIGNMENT = 4  # bytes; a vector may start at any entry of an array in single precision
+
+HAS_WIDE_VECTORS = bool(binding.get_host_cpu_features().get("avx512f"))
 
 # The options of llvm.prefetch.
 FOR_READING = 0
@@ -79,7 +81,8 @@ def _multiply_add(builder: Any, total: Any, factor: Any, lanes: Any) -> Any:
     kind = ir.FunctionType(vector, [vector] * 3)
     name = f"llvm.fmuladd.v{vector.count}f64"
     fused = cgutils.get_or_insert_function(builder.module, kind, name)
-    return builder.call(fused, [_broadcast(builder, factor, vector), lanes, total])
+    factors = factor if factor.type == vector else _broadcast(builder, factor, vector)
+    return builder.call(fused, [factors, lanes, total])
 
 
 @intrinsic
@@ -140,6 +143,16 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_like(_: Any, example: Any, array: Any, index: Any) -> Any:
+    """Return a vector from array[index] on, of the width of the example."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _load(context, builder, signature.args[1:], arguments[1:], example.width)
+
+    return example(example, array, index), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Write a vector from array[index] on, rounded to the array's precision."""
 
@@ -174,6 +187,16 @@ def add_multiple(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
         return _multiply_add(builder, *arguments)
 
     return total(total, types.float64, lanes), generate
+
+
+@intrinsic
+def add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
+    """Return total + a · b, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _multiply_add(builder, *arguments)
+
+    return total(total, a, b), generate
 
 
 @intrinsic

@@ -156,3 +156,7 @@ def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None
 def copy(vector: Array, into: Array) -> Array:
     """Copy a vector on the threads, and return `into`."""
     return elementwise(lambda part, out: np.copyto(out, part), vector, out=into)
+
+
+def zeros(size: int) -> Array:
+    return copy(np.broadcast_to(0.0, size), into=np.empty(size))

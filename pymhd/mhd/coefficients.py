@@ -68,13 +68,18 @@ class At(Values, Fields):
         self.c = coefficients
 
     def evaluate(self, data: Data) -> Array:
-        if data.is_uniform:  # then a matrix needs no quadrature
-            return data(np.zeros((self.batch.mesh.dim, 1, 1, 1)), self.c.t)
-        return self._keep(("given", data.what), lambda: data(self.batch.x, self.c.t))
+        def values(at: At) -> Array:
+            origin = np.zeros((at.batch.mesh.dim, 1, 1, 1))
+            return data(origin if data.is_uniform else at.batch.x, at.c.t)
+
+        return self.known(data, values)
 
     @property
     def conductivity(self) -> Array:
-        return self.batch.mesh.inherited(self.problem.conductivities, self.batch.cells[0])
+        def values(at: At) -> Array:
+            return at.batch.mesh.inherited(at.problem.conductivities, at.batch.cells[0])
+
+        return self.known("conductivity", values)
 
     @property
     def n(self) -> Array:
@@ -91,4 +96,12 @@ class At(Values, Fields):
 
     @property
     def wall_velocity(self) -> Array:
-        return self._keep(("wall velocity",), lambda: self.wall.velocity(self.batch.x, self.c.t))
+        return self.known("wall velocity", lambda at: at.wall.velocity(at.batch.x, at.c.t))
+
+    @property
+    def wall_pressure(self) -> Array:
+        return self.known("wall pressure", lambda at: at.wall.pressure(at.batch.x, at.c.t))
+
+    @property
+    def wall_conductance(self) -> Array:
+        return self.known("wall conductance", lambda at: at.wall.conductance)

@@ -23,7 +23,7 @@ import numpy as np
 from pymhd.fem import simplex
 from pymhd.fem.batches import SIDES, Batch, cell_batches, facet_batches, in_lanes
 from pymhd.fem.elements import lagrange
-from pymhd.fem.forms import Slot, dot, matvec, outer
+from pymhd.fem.forms import TINY, Slot, dot, matvec, outer, sign
 from pymhd.fem.mesh import Mesh, barycentric_gradients
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
@@ -71,11 +71,11 @@ class CurvedSlip:
             (cell_batches(mesh, cell_lanes, degree, BATCH_SIZE), ON_CELLS),
             (facet_batches(mesh, facet_lanes, degree, BATCH_SIZE), ON_FACETS),
         ]
-        return [
-            (batch, [gain for term in terms for gain in self._gains(term, batch)])
-            for batches, terms in places
-            for batch in batches
-        ]
+        form: list[tuple[Batch, Sequence[ModelTerm]]] = []
+        for batches, terms in places:
+            gains = [gain for term in terms for gain in self._gains(term)]
+            form += [(batch, gains) for batch in batches]
+        return form
 
     def wall_gradient(self, at: At) -> Array:
         """Return the ∇u that gives the stress on a wall. Where that slips, it is only normal."""
@@ -86,20 +86,21 @@ class CurvedSlip:
         is_bent = self.bulges[at.batch.cells[0]].any(axis=(1, 2))
         return np.where(is_bent, outer(stretching * at.n, at.n), at[GRAD_U])
 
-    def _gains(self, term: ModelTerm, batch: Batch) -> list[ModelTerm]:
+    def _gains(self, term: ModelTerm) -> list[ModelTerm]:
         """Return a(δu, v), a(u, δv) and a(δu, δv), for a term a(u, v) and the corrections δ."""
-        assert term.trial is not None
-        of_trial = self._correction(term.trial, batch)
-        of_test = self._correction(term.test, batch)
+
+        def correction(slot: Slot | None, at: At) -> Array:
+            assert slot is not None
+            return at.known(("correction", slot), lambda at: self._correction(slot, at.batch))
 
         def in_trial(u: Array, at: At) -> Array:
-            return term.apply(_times(of_trial, u), at)
+            return term.apply(_times(correction(term.trial, at), u), at)
 
         def in_test(values: Array, at: At) -> Array:
-            return _transpose_times(of_test, term.apply(values, at))
+            return _transpose_times(correction(term.test, at), term.apply(values, at))
 
         def in_both(u: Array, at: At) -> Array:
-            return _transpose_times(of_test, in_trial(u, at))
+            return _transpose_times(correction(term.test, at), in_trial(u, at))
 
         gains = [
             replace(term, apply=in_trial, trial=U),
@@ -133,8 +134,8 @@ def _of_state(term: ModelTerm) -> ModelTerm:
     def apply(u: Array, at: At) -> Array:
         assert term.trial is not None
         # The factor's relative change is u·n / uⁿ·n, except where it has its kink.
-        flux = np.where(at.normal_velocity == 0, np.inf, at.normal_velocity)
-        return dot(u, at.n) * (term.apply(at[term.trial], at) / flux)
+        inverse_flux = sign(at.normal_velocity) / (np.abs(at.normal_velocity) + TINY)
+        return dot(u, at.n) * (term.apply(at[term.trial], at) * inverse_flux)
 
     return replace(term, apply=apply, trial=U, jacobian_only=True)
 

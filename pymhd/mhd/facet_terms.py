@@ -6,7 +6,7 @@ On the boundary both are the value inside.
 
 import numpy as np
 
-from pymhd.fem.forms import Slot, cross, dot, matvec, outer
+from pymhd.fem.forms import Slot, cross, dot, matvec, outer, positive_part, sign
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Condition
 from pymhd.mhd.cell_terms import GRAD_U, E, U
@@ -65,19 +65,19 @@ def upwinding(jump: Array, at: At) -> Array:
 @term("F", test=JUMP_U, trial=U, jacobian_only=True)
 def flux_of_state(u: Array, at: At) -> Array:
     """(u·n) uⁿ_upwind·[v]"""
-    return dot(u, at.n) * (at.u + np.sign(at.normal_velocity) / 2 * at[JUMP_U])
+    return dot(u, at.n) * (at.u + sign(at.normal_velocity) / 2 * at[JUMP_U])
 
 
 @term("F", test=JUMP_U, trial=JUMP_U)
 def outflow(u: Array, at: At) -> Array:
     """max(uⁿ·n, 0) u·v"""
-    return np.maximum(at.normal_velocity, 0) * u
+    return positive_part(at.normal_velocity) * u
 
 
 @term("F", test=JUMP_U, trial=JUMP_U, jacobian_only=True)
 def outflow_of_state(u: Array, at: At) -> Array:
     """(u·n) uⁿ·v, where the flow leaves"""
-    return dot(u, at.n) * (at.u * (at.normal_velocity > 0))
+    return dot(u, at.n) * (at.u * sign(positive_part(at.normal_velocity)))
 
 
 @term("F", test=JUMP_U, trial=JUMP_U)
@@ -95,7 +95,7 @@ def open_flux_of_state(u: Array, at: At) -> Array:
 @term("load", test=JUMP_U, trial=None)
 def given_pressure(_: None, at: At) -> Array:
     """p_D n·v"""
-    return at.wall.pressure(at.batch.x, at.c.t) * at.n
+    return at.wall_pressure * at.n
 
 
 @term("F", test=JUMP_U, trial=GRAD_U)
@@ -107,7 +107,7 @@ def outlet_stress(grad_u: Array, at: At) -> Array:
 @term("load", test=JUMP_U, trial=None)
 def wall_pull(_: None, at: At) -> Array:
     """min(uⁿ·n, 0) u_D·v − ν σ/h u_D·v"""
-    inflow = np.minimum(at.normal_velocity, 0) * at.wall_velocity
+    inflow = -positive_part(-at.normal_velocity) * at.wall_velocity
     return inflow - penalty.apply(at.wall_velocity, at)
 
 
@@ -127,7 +127,7 @@ def applied_field(_: None, at: At) -> Array:
 def wall_current(E: Array, at: At) -> Array:
     """c E_t·F_t"""
     tangential = E - dot(E, at.n) * at.n if len(E) == 3 else E
-    return at.wall.conductance * tangential
+    return at.wall_conductance * tangential
 
 
 def interior_terms(continuous: bool) -> list[ModelTerm]:

@@ -14,6 +14,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.mg.transfer import Transfer
+from pymhd.mhd.actions import Programs
 from pymhd.mhd.anisotropy import field_stiffness
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
@@ -60,11 +61,12 @@ class Hierarchy:
         self.ranks = ranks
         self.length = diameter(problem.mesh)
         self.macro: dict[System, Mesh] = {}  # the mesh from which a system's was split
+        self._programs: Programs = {}
         with phase("meshes and spaces"):
             stiffness = partial(field_stiffness, problem)
             meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks, stiffness)
             self.systems = [
-                System(problem, mesh, ranks, degree, continuous, level)
+                System(problem, mesh, ranks, degree, continuous, level, self._programs)
                 for level, mesh in enumerate(meshes)
             ]
             # The step down from each system.
@@ -92,7 +94,7 @@ class Hierarchy:
         self.systems = []
         for whole in wholes:
             mesh = refine(whole.mesh, "split")
-            split = System(self.problem, mesh, ranks, whole.degree, True, whole.level)
+            split = System(self.problem, mesh, ranks, whole.degree, True, whole.level, self._programs)
             self.systems.append(split)
             self.macro[split] = whole.mesh
             self._nested[split] = Link(whole, split, (), ("split",))

@@ -1,6 +1,7 @@
 """The cells, interior facets and walls of a mesh, in batches of a size that suits the cache."""
 
 from collections.abc import Iterable
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,15 @@ from pymhd.linalg.arrays import Array
 
 BATCH_ENTRIES = 900_000  # of the element matrices or the point values of one batch
 SMALLEST_BATCH = 8
+COMPILED_BATCH = 32_768  # compiled terms keep their values in the cache, whatever the batch
+
+
+class Use(Enum):
+    """What a batch is for, which decides its size."""
+
+    VALUES = auto()
+    MATRICES = auto()
+    COMPILED = auto()
 
 
 class Regions:
@@ -25,33 +35,35 @@ class Regions:
         self.rank = rank
         self.matrix_entries = matrix_entries
 
-    def cells(self, degree: int, owned: bool = False, for_matrices: bool = False) -> list[Batch]:
+    def cells(self, degree: int, owned: bool = False, use: Use = Use.VALUES) -> list[Batch]:
         """Return the cells of the fluid."""
-        return self._some_cells(self.mesh.is_fluid, degree, owned, for_matrices)
+        return self._some_cells(self.mesh.is_fluid, degree, owned, use)
 
-    def solids(self, degree: int, owned: bool = False) -> list[Batch]:
-        return self._some_cells(~self.mesh.is_fluid, degree, owned, for_matrices=False)
+    def solids(self, degree: int, owned: bool = False, use: Use = Use.VALUES) -> list[Batch]:
+        return self._some_cells(~self.mesh.is_fluid, degree, owned, use)
 
-    def interior(self, degree: int, for_matrices: bool = False) -> list[Batch]:
-        entries = 2 * self._entries(degree, self.mesh.dim - 1, for_matrices)  # two sides
-        return list(facet_batches(self.mesh, self._facet_lanes, degree, _batch_size(entries)))
+    def interior(self, degree: int, use: Use = Use.VALUES) -> list[Batch]:
+        size = self._batch_size(degree, self.mesh.dim - 1, use, sides=2)
+        return list(facet_batches(self.mesh, self._facet_lanes, degree, size))
 
-    def walls(self, parts: Iterable[int], degree: int, owned: bool = False) -> list[Batch]:
+    def walls(
+        self, parts: Iterable[int], degree: int, owned: bool = False, use: Use = Use.MATRICES
+    ) -> list[Batch]:
         mesh = self.mesh
         counted = (mesh.owners[-2] == self.rank) | (not owned)
-        entries = 2 * self.matrix_entries
+        size = self._batch_size(degree, mesh.dim - 1, use)
         batches: list[Batch] = []
         for part in parts:
             facets = np.flatnonzero((mesh.facet_parts == part) & counted)
-            lanes = in_lanes(mesh, facets, mesh.facet_cells[0][:1], entries)
-            batches += facet_batches(mesh, lanes, degree, _batch_size(entries), part)
+            lanes = in_lanes(mesh, facets, mesh.facet_cells[0][:1], 2 * self.matrix_entries)
+            batches += facet_batches(mesh, lanes, degree, size, part)
         return batches
 
-    def _some_cells(self, mask: Array, degree: int, owned: bool, for_matrices: bool) -> list[Batch]:
+    def _some_cells(self, mask: Array, degree: int, owned: bool, use: Use) -> list[Batch]:
         counted = mask & ((self.mesh.owners[-1] == self.rank) | (not owned))
         chosen = [(lane, cells[counted[cells]]) for lane, cells in self._cell_lanes]
-        entries = self._entries(degree, self.mesh.dim, for_matrices)
-        return list(cell_batches(self.mesh, chosen, degree, _batch_size(entries)))
+        size = self._batch_size(degree, self.mesh.dim, use)
+        return list(cell_batches(self.mesh, chosen, degree, size))
 
     @cached_property
     def _cell_lanes(self) -> Lanes:
@@ -65,14 +77,13 @@ class Regions:
         is_in_fluid = (cells[1, facets] >= 0) & self.mesh.is_fluid[cells[1, facets]]
         return in_lanes(self.mesh, facets[is_in_fluid], cells, 2 * self.matrix_entries)
 
-    def _entries(self, degree: int, dim: int, for_matrices: bool) -> int:
-        """About how many numbers the work on one entity of this dimension holds at a time."""
+    def _batch_size(self, degree: int, dim: int, use: Use, sides: int = 1) -> int:
+        """Threads need larger batches, or they queue for the GIL."""
+        if use is Use.COMPILED:
+            return COMPILED_BATCH
         points = (degree // 2 + 1) ** dim
         gradient = self.mesh.dim**2
-        at_points = 4 * (points + gradient) * gradient
-        return max(at_points, 2 * self.matrix_entries) if for_matrices else at_points
-
-
-def _batch_size(entries: int) -> int:
-    """Threads need larger batches, or they queue for the GIL."""
-    return max(SMALLEST_BATCH, BATCH_ENTRIES * min(threads.count(), 2) // entries)
+        entries = 4 * (points + gradient) * gradient  # that the work on one side holds at a time
+        if use is Use.MATRICES:
+            entries = max(entries, 2 * self.matrix_entries)
+        return max(SMALLEST_BATCH, BATCH_ENTRIES * min(threads.count(), 2) // (sides * entries))

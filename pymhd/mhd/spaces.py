@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -77,6 +77,10 @@ class Spaces:
     def split(self, x: Array) -> dict[str, Array]:
         """Return for each field a view of the block that holds it."""
         return {field.name: x[self.slices[field.block]] for field in self.model.fields}
+
+    def span(self, blocks: Sequence[str]) -> slice:
+        """Return the part of a vector that holds some successive blocks."""
+        return slice(self.slices[blocks[0]].start, self.slices[blocks[-1]].stop)
 
     def join(self, make: Callable[[Space], Array]) -> Array:
         """Return a vector whose blocks are made from their spaces."""

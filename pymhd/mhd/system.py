@@ -23,10 +23,11 @@ from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
+from pymhd.mhd.actions import Actions, Programs
 from pymhd.mhd.coefficients import UNUSED, At, Coefficients
 from pymhd.mhd.curved_slip import CurvedSlip
 from pymhd.mhd.reference import References
-from pymhd.mhd.regions import Regions
+from pymhd.mhd.regions import Regions, Use
 from pymhd.mhd.spaces import Spaces
 from pymhd.mhd.terms import ModelTerm, Terms, mass_term
 
@@ -50,6 +51,7 @@ class System(Spaces):
         degree: int,
         continuous: bool = False,
         level: int = 0,
+        programs: Programs | None = None,
     ) -> None:
         super().__init__(problem, mesh, ranks, degree, continuous)
         self.level = level
@@ -58,6 +60,7 @@ class System(Spaces):
         self.regions = Regions(mesh, ranks.rank, largest**2)
         self.references = References(self)
         self.curved_slip = CurvedSlip(problem, mesh, ranks, degree)
+        self.actions = Actions(self, {} if programs is None else programs)
         self.most_factorised = 0  # unknowns in one sparse LU
         self._patterns: dict[tuple[Coupling, bool], Pattern] = {}
         self._joined_layouts: dict[tuple[str, ...], Layout] = {}
@@ -81,28 +84,17 @@ class System(Spaces):
         with phase("residual", self.level):
             if deviation is None:
                 deviation = x - self.reference(c.t)
-            form = _select(self._residual_form, lambda term: not term.vanishes(c))
-            residual = self.vector(_select(form, lambda term: not term.on_deviation), x, c)
-            on_deviation = _select(form, lambda term: term.on_deviation)
-            assemble_vector(on_deviation, self._evaluator(deviation, c), self.split(residual))
+            residual = self.actions.residual(x, deviation, c)
             residual -= load
             residual *= self.active
             return residual
 
     def jacobian(
-        self, x: Array, c: Coefficients, picard: bool = False, into: Blocks | None = None
+        self, x: Array, c: Coefficients, picard: bool = False, couplings: Sequence[Coupling] = ()
     ) -> Blocks:
-        """Return the Jacobian or Picard's matrix; or only the blocks `into`, overwritten."""
-        if into is None:
-            into = self.zero_matrices(self.couplings, c)
-        else:
-            for matrix in into.values():
-                threads.copy(np.broadcast_to(0.0, len(matrix.values)), into=matrix.values)
-        return self.assemble(self.linearised(c, picard), x, c, into)
-
-    def linearised(self, c: Coefficients, picard: bool) -> Form:
-        """Return the form of the Jacobian, or of Picard's matrix."""
-        return self.form(lambda term: not (term.vanishes(c) or (picard and term.has_tilde)))
+        """Return the Jacobian or Picard's matrix; or only some of its blocks."""
+        form = self.form(lambda term: term.is_linearised(c, picard))
+        return self.assemble(form, x, c, self.zero_matrices(couplings or self.couplings, c))
 
     def form(self, wanted: Callable[[ModelTerm], bool]) -> Form:
         """Return some of the model's terms, each with its batches."""
@@ -115,7 +107,7 @@ class System(Spaces):
     def vector(self, form: Form, x: Array, c: Coefficients = UNUSED) -> Array:
         """Apply a form to the state x. Constrained rows are kept, and ghost rows are partial."""
         result = np.zeros(self.size)
-        assemble_vector(form, self._evaluator(x, c), self.split(result))
+        assemble_vector(form, self.evaluator(x, c), self.split(result))
         return result
 
     def mass_times(self, x: Array, fields: Iterable[str]) -> Array:
@@ -133,7 +125,7 @@ class System(Spaces):
         c: Coefficients = UNUSED,
     ) -> Array:
         """Return `count` integrals over all ranks, whose batches hold owned entities only."""
-        return self.ranks.sum(integrate(batches, self._evaluator(x, c), integrand, count))
+        return self.ranks.sum(integrate(batches, self.evaluator(x, c), integrand, count))
 
     def l2_norms(self, x: Array, slots: Sequence[Slot], degree: int) -> list[float]:
         """Return the L2 norms of some fields or their derivatives, by quadrature of this degree."""
@@ -196,16 +188,17 @@ class System(Spaces):
         self.most_factorised = max(self.most_factorised, inverse.unknowns)
         return inverse
 
-    def _evaluator(self, x: Array, c: Coefficients) -> Callable[[Batch], At]:
+    def evaluator(self, x: Array, c: Coefficients) -> Callable[[Batch], At]:
+        """Return a function that gives the values of the state x on a batch."""
         vectors = self.split(x)
         return lambda batch: At(batch, self.spaces, vectors, self.problem, c)
 
     @cached_property
     def _matrix_form(self) -> ModelForm:
-        return self._exact_form(self.terms, for_matrices=True)
+        return self._exact_form(self.terms, Use.MATRICES)
 
     @cached_property
-    def _residual_form(self) -> ModelForm:
+    def applied_form(self) -> ModelForm:
         """The terms of low degree take nearly all the derivatives, and get far fewer points."""
 
         def some(terms: Sequence[ModelTerm], low_degree: bool) -> list[ModelTerm]:
@@ -213,26 +206,26 @@ class System(Spaces):
 
         cells, interior = self.terms.cells, self.terms.interior
         low = 2 * self.degree - 1
-        form = self.on_cells(some(cells, True), low)
-        form += [(batch, some(interior, True)) for batch in self.regions.interior(low)]
+        form: ModelForm = []
+        form += [(batch, some(cells, True)) for batch in self.regions.cells(low, use=Use.COMPILED)]
+        form += [(batch, some(interior, True)) for batch in self.regions.interior(low, Use.COMPILED)]
         others = replace(self.terms, cells=some(cells, False), interior=some(interior, False))
-        form += self._exact_form(others)
-        return _select(form, lambda term: not term.jacobian_only)
+        return form + self._exact_form(others, Use.COMPILED)
 
-    def _exact_form(self, terms: Terms, for_matrices: bool = False) -> ModelForm:
+    def _exact_form(self, terms: Terms, use: Use) -> ModelForm:
         """Put terms on batches whose quadrature integrates a polynomial term exactly.
 
         On cells the degree 4k − 1 is enough, as a solenoidal field of RT_k has the degree k − 1.
         """
         k = self.degree
         facet_degree = 3 * k if self.mesh.dim == 2 else max(3 * k, LEAST_TRIANGLE_DEGREE)
-        cells = self.regions.cells(4 * k - 1, for_matrices=for_matrices)
-        interior = self.regions.interior(facet_degree, for_matrices)
+        cells = self.regions.cells(4 * k - 1, use=use)
+        interior = self.regions.interior(facet_degree, use)
         form = [(batch, terms.cells) for batch in cells]
         form += [(batch, terms.interior) for batch in interior]
-        form += [(batch, terms.solids) for batch in self.regions.solids(2 * k)]
+        form += [(batch, terms.solids) for batch in self.regions.solids(2 * k, use=use)]
         for part, on_wall in terms.walls.items():
-            form += [(batch, on_wall) for batch in self.regions.walls([part], 4 * k)]
+            form += [(batch, on_wall) for batch in self.regions.walls([part], 4 * k, use=use)]
         return form + self.curved_slip.form
 
     def _coupling_terms(self, coupling: Coupling, terms: Iterable[ModelTerm]) -> list[ModelTerm]:

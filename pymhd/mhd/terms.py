@@ -29,6 +29,10 @@ class ModelTerm(Term):
         """Whether the paper writes its matrix with a tilde. Picard's iteration leaves those out."""
         return self.operator.endswith("~")
 
+    def is_linearised(self, c: Coefficients, picard: bool) -> bool:
+        """Whether it is in the Jacobian, or in Picard's matrix."""
+        return not (self.vanishes(c) or (picard and self.has_tilde))
+
     def vanishes(self, c: Coefficients) -> bool:
         return self.factor is not None and not getattr(c, self.factor)
 

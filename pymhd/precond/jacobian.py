@@ -1,19 +1,20 @@
 """The Jacobian at a state, as the operator from which preconditioners are made."""
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import BlockOperator
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.operators import BlockOperator, Operator
+from pymhd.mhd.actions import Linearised
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import System
+from pymhd.mhd.system import Blocks, Coupling, System
 from pymhd.precond.blocks import Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import CoarseCycles, Setup
 
 
-class Jacobian(BlockOperator):
+class Jacobian(Operator):
     """An operator on the system's vectors, whose blocks are `matrices[row, column]`.
 
-    With `blocks`, it is only the part between those.
+    Those are assembled when they are first asked for. The default solver asks only for the ones
+    that its multigrid needs, and applies the rest without a matrix.
     """
 
     def __init__(
@@ -23,8 +24,8 @@ class Jacobian(BlockOperator):
         x: Array,
         c: Coefficients,
         cycles: CoarseCycles | None = None,
-        blocks: Group | None = None,
     ) -> None:
+        super().__init__(system.size)
         self.system = system
         self.ranks = system.ranks
         self.setup = setup
@@ -33,11 +34,8 @@ class Jacobian(BlockOperator):
         self.c = c
         self.cycles = cycles or CoarseCycles()
         self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
-        blocks = blocks or system.model.blocks
-        couplings = [pair for pair in system.couplings if set(pair) <= set(blocks)]
-        empty = system.zero_matrices(couplings, c)
-        self.matrices = system.assemble(system.linearised(c, self.settings.picard), x, c, empty)
-        super().__init__(self.part(blocks, blocks).blocks, self._sizes(blocks))
+        self._matrices: Blocks = {}
+        self._whole: Operator | None = None
 
     def __repr__(self) -> str:
         return f"<{self.describe()}>"
@@ -45,20 +43,40 @@ class Jacobian(BlockOperator):
     def describe(self) -> str:
         return f"Jacobian, {self.system.total:,} unknowns"
 
+    def apply(self, x: Array) -> Array:
+        if self._whole is None:
+            self._whole = self.part(self.system.model.blocks, self.system.model.blocks)
+        return self._whole.apply(x)
+
     def move_to(self, x: Array, c: Coefficients) -> None:
-        """Assemble at another state, in place: preconditioners see the new matrices."""
+        """Go to another state. A preconditioner keeps the matrices that it has."""
         if c != self.c:
             self.cycles.clear()
         self.x[:] = x
         self.c = c
-        model = self.system.model
-        constant = {model[name].block for name in model.multipliers}  # constraints are linear
-        changing = {key: each for key, each in self.matrices.items() if constant.isdisjoint(key)}
-        self.system.jacobian(x, c, self.settings.picard, into=changing)
+        self._matrices = {}
+        self._whole = None
 
-    def part(self, rows: Group, columns: Group, velocity: Matrix | None = None) -> BlockOperator:
-        """Return some rows and columns of blocks, with another velocity block if one is given."""
-        matrices = dict(self.matrices)
+    @property
+    def matrices(self) -> Blocks:
+        return self.between(self.system.model.blocks)
+
+    def between(self, blocks: Group) -> Blocks:
+        """Return the matrices whose rows and columns are among some blocks."""
+        wanted = [pair for pair in self.system.couplings if set(pair) <= set(blocks)]
+        if missing := [pair for pair in wanted if pair not in self._matrices]:
+            self._matrices |= self.system.jacobian(self.x, self.c, self.settings.picard, missing)
+        return {pair: self._matrices[pair] for pair in wanted}
+
+    def part(self, rows: Group, columns: Group) -> Operator:
+        """Return some successive rows and columns of blocks."""
+        if self.settings.solver != "fast":
+            return self.stored_part(rows, columns)
+        return Linearised(self.system, self.x, self.c, self.settings.picard, rows, columns)
+
+    def stored_part(self, rows: Group, columns: Group, velocity: Operator | None = None) -> Operator:
+        """Return the same from matrices, with another velocity block if one is given."""
+        matrices: dict[Coupling, Operator] = {**self.matrices}
         if velocity is not None:
             matrices["u", "u"] = velocity
         blocks = {

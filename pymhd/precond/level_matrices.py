@@ -55,12 +55,12 @@ class LevelMatrices:
         """The Jacobian's own matrices serve where they can."""
         jacobian = self.jacobian
         is_top = system is jacobian.system
+        in_vector = tuple(block for block in self.blocks if block in system.blocks)
         if is_top and c == jacobian.c:
-            matrices = jacobian.matrices
+            matrices = jacobian.between(in_vector)
         else:
-            in_vector = [block for block in self.blocks if block in system.blocks]
-            empty = system.zero_matrices(product(in_vector, in_vector), c)
-            matrices = system.assemble(system.linearised(c, jacobian.settings.picard), x, c, empty)
+            couplings = list(product(in_vector, in_vector))
+            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings)
         if self.advective and "EB" in self.blocks and not is_top:
             matrices = _with_terms(system, matrices, [streamline_diffusion], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:

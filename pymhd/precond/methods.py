@@ -24,7 +24,6 @@ class Method(NamedTuple):
     name: str
     build: Callable[[Jacobian], LinearOperator]
     patience: int = PATIENCE
-    is_costly: bool = False  # whether an iteration takes a fair share of the time of an assembly
 
 
 def methods(setup: Setup, system: System) -> Iterator[Method]:
@@ -43,16 +42,14 @@ def methods(setup: Setup, system: System) -> Iterator[Method]:
 def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
     """Each is asked for when the one before it has stalled, and is left out if it does not fit."""
     has_levels = bool(setup.hierarchy.links(system, VELOCITY))
-    has_lines = has_levels and bool(setup.patches.overlap(system, VELOCITY))
-    is_costly = has_lines and system.problem.dt is None  # in a time step a Jacobian stays good
 
     # Where the mesh does not resolve Rem, FGMRES first has to find the modes that multigrid misses.
     is_slow = has_levels and is_unresolved(system, system.problem.Rem, setup.speed())
     patience = LONG_PATIENCE if is_slow and system.problem.dt is None else PATIENCE
 
-    yield Method("the chosen cycles", fast.chosen_cycles, patience, is_costly)
+    yield Method("the chosen cycles", fast.chosen_cycles, patience)
     if has_levels and patches_fit(system, COUPLED_STARS):
-        yield Method("stronger smoothing", fast.guarded_cycle, is_costly=is_costly)
+        yield Method("stronger smoothing", fast.guarded_cycle)
     if direct_solver_fits(system):
         yield Method("the direct solver", direct_preconditioner)
     else:

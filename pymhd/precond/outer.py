@@ -35,7 +35,7 @@ def with_potential(
     """For the MHD blocks in 3D, from inverses of the (u, φ) and the (E, B) block."""
     gradient = jacobian.setup.gradient(jacobian.system)
     schur = jacobian.pressure_schur()
-    return PotentialSplitting(jacobian.part(MHD, MHD), schur, fields, flow, gradient)
+    return PotentialSplitting(jacobian, schur, fields, flow, gradient)
 
 
 def with_further_blocks(

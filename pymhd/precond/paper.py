@@ -75,7 +75,7 @@ def paper_preconditioner(
 
     velocity = cycle(VELOCITY)
     weighted = velocity.levels[-1].matrix if lorentz_weight(jacobian) != 1 else None
-    flow_block = jacobian.part(HYDRODYNAMIC, HYDRODYNAMIC, velocity=weighted)
+    flow_block = jacobian.stored_part(HYDRODYNAMIC, HYDRODYNAMIC, velocity=weighted)
     saddle_point = outer.saddle_point(jacobian, VELOCITY, velocity, pressure_schur)
     flow = Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)
 
@@ -89,6 +89,6 @@ def _without_induction(
 ) -> LinearOperator:
     """Only the flow's block is left. The potential joins it, if the two share their meshes."""
     blocks = VELOCITY if jacobian.system.continuous else coupled_to_flow(jacobian.system)
-    flow_block = jacobian.part(PRESSURE + blocks, PRESSURE + blocks)
+    flow_block = jacobian.stored_part(PRESSURE + blocks, PRESSURE + blocks)
     saddle_point = outer.saddle_point(jacobian, blocks, cycle(blocks), schur)
     return Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import BlockOperator, Operator, residual
-
-P, U, EB = range(3)
+from pymhd.linalg.operators import Operator, residual
+from pymhd.precond.blocks import ELECTROMAGNETIC, MHD, PRESSURE, VELOCITY
+from pymhd.precond.jacobian import Jacobian
 
 
 class PotentialSplitting(Operator):
@@ -19,15 +19,17 @@ class PotentialSplitting(Operator):
 
     def __init__(
         self,
-        jacobian: BlockOperator,
+        jacobian: Jacobian,
         pressure: LinearOperator,
         electromagnetic: LinearOperator,
         flow: LinearOperator,
         gradient: LinearOperator,
     ) -> None:
-        super().__init__(jacobian.shape[0])
-        self.blocks = jacobian.blocks
-        self.slices = jacobian.rows
+        super().__init__(jacobian.system.span(MHD).stop)
+        self.slices = [jacobian.system.slices[block] for block in MHD]
+        self.pressure_force = jacobian.part(VELOCITY, PRESSURE)
+        self.lorentz_force = jacobian.part(VELOCITY, ELECTROMAGNETIC)
+        self.maxwell = jacobian.part(ELECTROMAGNETIC, ELECTROMAGNETIC)
         self.pressure = pressure
         self.electromagnetic = electromagnetic
         self.flow = flow
@@ -47,7 +49,7 @@ class PotentialSplitting(Operator):
         r_p, r_u, r_EB = (x[block] for block in self.slices)
         p = self.pressure @ r_p
         fields = self.electromagnetic @ r_EB
-        momentum = residual(self.blocks[U, EB], residual(self.blocks[U, P], r_u, p), fields)
-        charge = -self.gradient.rmatvec(residual(self.blocks[EB, EB], r_EB, fields))
+        momentum = residual(self.lorentz_force, residual(self.pressure_force, r_u, p), fields)
+        charge = -self.gradient.rmatvec(residual(self.maxwell, r_EB, fields))
         u, phi = np.split(self.flow @ np.concatenate([momentum, charge]), [len(r_u)])
         return np.concatenate([p, u, fields - self.gradient @ phi])

@@ -5,6 +5,7 @@ import numpy as np
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
 from pymhd.mhd.modes import UniformFields
+from pymhd.precond.blocks import UNIFORM
 from pymhd.precond.jacobian import Jacobian
 
 
@@ -12,7 +13,7 @@ class UniformInverse(Operator):
     """The uniform field that drives a given net current: Ohm's law for the whole circuit."""
 
     def __init__(self, jacobian: Jacobian) -> None:
-        matrix = jacobian.matrices["E0", "E0"]
+        matrix = jacobian.part(UNIFORM, UNIFORM)
         super().__init__(matrix.shape[0])
         self.ranks = jacobian.ranks
         self.vectors = UniformFields(jacobian.system).vectors

@@ -4,6 +4,7 @@ New boundary values give a guess a divergence, which the weight γ makes most of
 iteration removes that, and says nothing of how well the rest is solved.
 """
 
+from pymhd.precond.blocks import PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
 from pymhd.solve.equations import State
 
@@ -17,7 +18,7 @@ def telling_share(jacobian: Jacobian, state: State) -> float:
     p = system.slices["p"]
     rest = state.residual.copy()
     divergence = -rest[p] / system.mass[p]
-    rest[u] += jacobian.matrices["u", "p"] @ (state.c.gamma * divergence)
+    rest[u] += jacobian.part(VELOCITY, PRESSURE) @ (state.c.gamma * divergence)
     rest[p] = 0
     share = system.norm(state.weights * rest) / (state.norm or 1)
     return min(max(share, LEAST_SHARE), 1.0)

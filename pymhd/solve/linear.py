@@ -25,7 +25,8 @@ from pymhd.solve.stopping import Stopping
 class LinearSolver:
     """FGMRES with the first preconditioner of the ladder that does not stall.
 
-    The default solver is inexact: it stops where Newton's method asks, and reuses its matrices.
+    The default solver is inexact: it stops where Newton's method asks, and reuses its
+    preconditioner.
     The others set up every system afresh, and solve it as the paper does.
     """
 
@@ -47,8 +48,7 @@ class LinearSolver:
     ) -> KrylovResult:
         """Return Newton's update, or raise Diverged. This `share` of the residual counts."""
         self.prepare(state.x, state.c)
-        tolerance = max(forcing(stopping.error, stopping.goal), self.reuse.jacobian_error)
-        tolerance *= share
+        tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
         request = Request(-state.residual, state.weights, tolerance, enough)
         while True:
@@ -57,7 +57,7 @@ class LinearSolver:
             if is_solved:
                 return result
             self._preconditioner = None  # its memory is free for the next
-            if self.reuse.preconditioner_age:
+            if self.reuse.age:
                 self.reuse.forget()
             elif may_climb:
                 self.ladder.climb()
@@ -66,22 +66,17 @@ class LinearSolver:
             self.prepare(state.x, state.c)
 
     def prepare(self, x: Array, c: Coefficients) -> tuple[Jacobian, LinearOperator]:
-        """Return a Jacobian and a preconditioner that serve at x; the last ones if they do."""
-        method = self.ladder.method
+        """Return the Jacobian at x, and a preconditioner: the last one, if that still serves."""
         if not (self.is_inexact and self._jacobian and have_same_matrices(c, self._jacobian.c)):
             self.reuse.forget()
-        if self.reuse.needs_preconditioner():
+        if self.reuse.is_stale:
             self._preconditioner = None  # its memory is free for the next
-        if self._jacobian and bool(self._jacobian.c.mu_B) != bool(c.mu_B):
-            self._jacobian = None  # its pattern differs
         if self._jacobian is None:
             self._jacobian = Jacobian(self.system, self.setup, x, c, self.cycles)
-            self.reuse.note_jacobian()
-        elif self.reuse.needs_jacobian(method.is_costly):
+        else:
             self._jacobian.move_to(x, c)
-            self.reuse.note_jacobian()
         if self._preconditioner is None:
-            self._preconditioner = method.build(self._jacobian)
+            self._preconditioner = self.ladder.method.build(self._jacobian)
             self.reuse.note_preconditioner()
         return self._jacobian, self._preconditioner
 

@@ -126,7 +126,6 @@ class Newton:
 
             move = self.scales.relative(update, state.typical.sizes, evolving)
             step = line_search(partial(equations.step, state, update, move), size)
-            self.linear.reuse.note_step(step.ratio)
             retreat.note(move, step)
             if stopping.is_met(step._replace(ratio=step.ratio / share), size, share * state.norm):
                 polished = equations.polished(step.deviation, state.c)
@@ -155,7 +154,7 @@ class Newton:
             if residual_before is not None:
                 # In the new weights, as those of a fluid at rest were only a guess.
                 contraction = state.norm / (self.system.norm(state.weights * residual_before) or 1)
-            self.linear.reuse.note_move(distance, contraction, self.linear.ladder.method.is_costly)
+            self.linear.reuse.note_move(distance, contraction)
         self._last = state.x
 
     def _report(self, iteration: int, c: Coefficients, size: float, residuals: list[float]) -> None:

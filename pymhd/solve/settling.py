@@ -40,13 +40,14 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
     blocks = tuple(each for each in ELECTROMAGNETIC + POTENTIAL + UNIFORM if each in system.blocks)
     if not blocks:
         return 0.0
-    place = slice(system.slices[blocks[0]].start, system.slices[blocks[-1]].stop)
+    place = system.span(blocks)
     c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
     residual = gauge.project_residual(system.residual(x, c, load))
     if not system.norm(residual[place]):
         return 0.0
     weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
-    jacobian = Jacobian(system, newton.setup, x, c, blocks=blocks)
+    jacobian = Jacobian(system, newton.setup, x, c)
+    matrix = jacobian.part(blocks, blocks)
     inverse = block_diagonal([_inverse(jacobian, (block,)) for block in blocks])
 
     def padded(part: Array) -> Array:
@@ -55,15 +56,15 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         return whole
 
     def multiply(update: Array) -> Array:
-        return gauge.project_residual(padded(jacobian @ update))[place]
+        return gauge.project_residual(padded(matrix @ update))[place]
 
     def precondition(r: Array) -> Array:
         return gauge.project_update(padded(inverse @ r))[place]
 
     result = fgmres(
-        LinearOperator(jacobian.shape, multiply, dtype=float),
+        LinearOperator(matrix.shape, multiply, dtype=float),
         -residual[place],
-        LinearOperator(jacobian.shape, precondition, dtype=float),
+        LinearOperator(matrix.shape, precondition, dtype=float),
         system.ranks,
         tolerance=wanted,
         iterations=MOST_ITERATIONS,

@@ -1,0 +1,181 @@
+"""Arithmetic that is recorded instead of done, and becomes a program for `machine.py`.
+
+A NumPy function that is given arrays of `Expression` leaves its formula on their tape.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.machine import ABSOLUTE, RECIPROCAL, SUM, Program
+
+ONE = 0  # the number of the variable whose value is one
+
+Products = dict[tuple[int, int], float]  # the factor of each pair of variables
+
+
+class Step(NamedTuple):
+    """variable = operation(Σ products)"""
+
+    variable: int
+    operation: int
+    products: Products
+
+    @property
+    def operands(self) -> set[int]:
+        return {variable for pair in self.products for variable in pair}
+
+
+class Tape:
+    """The steps that have been recorded. One that is asked for twice is recorded once."""
+
+    def __init__(self) -> None:
+        self.varies = [False]  # for each variable, whether it differs from point to point
+        self.steps: list[Step] = []
+        self._known: dict[Any, int] = {}
+
+    def inputs(self, count: int, vary: bool) -> range:
+        """Return the numbers of some new variables, which no step computes."""
+        self.varies += [vary] * count
+        return range(len(self.varies) - count, len(self.varies))
+
+    def symbols(self, variables: range) -> Array:
+        return np.array([Expression(self, {(variable, ONE): 1.0}) for variable in variables])
+
+    def record(self, operation: int, products: Products) -> int:
+        """Return the variable that holds the result of a step."""
+        key = operation, *products.items()
+        if key not in self._known:
+            varies = any(self.varies[a] or self.varies[b] for a, b in products)
+            (self._known[key],) = self.inputs(1, varies)
+            self.steps.append(Step(self._known[key], operation, products))
+        return self._known[key]
+
+    def output(self, value: Expression | float) -> int:
+        """Return a variable of its own that takes this value at each point."""
+        (variable,) = self.inputs(1, vary=True)
+        self.steps.append(Step(variable, SUM, _products(value)))
+        return variable
+
+    def program(self, places: Mapping[int, int], paged: int, points: int, free: int) -> Program:
+        """Return the program, given the registers of the inputs and the outputs.
+
+        The other variables get registers from `free` on, and give them up after their last use.
+        """
+        steps = self._needed_for(places)
+        once = [step for step in steps if not self.varies[step.variable]]
+        repeated = [step for step in steps if self.varies[step.variable]]
+        last_uses = {each: step for step in once + repeated for each in step.operands}
+
+        registers = dict(places)
+        spare: list[int] = []
+        instructions = []
+        operands = []
+        factors = []
+        for step in once + repeated:
+            operands += [(registers[a], registers[b]) for a, b in step.products]
+            factors += step.products.values()
+            for each in step.operands:
+                is_needed_again = self.varies[step.variable] and not self.varies[each]
+                if last_uses[each] is step and not is_needed_again and each not in places:
+                    spare.append(registers[each])
+            if step.variable not in places:
+                registers[step.variable] = spare.pop() if spare else free
+                free = max(free, registers[step.variable] + 1)
+            instructions.append((step.operation, registers[step.variable], len(factors)))
+        return Program(
+            instructions=np.array(instructions, dtype=np.int32),
+            operands=np.array(operands, dtype=np.int32).reshape(-1, 2),
+            factors=np.array(factors, dtype=float),
+            once=len(once),
+            paged=paged,
+            points=points,
+            registers=free,
+        )
+
+    def _needed_for(self, variables: Mapping[int, int]) -> list[Step]:
+        needed = set(variables)
+        for step in reversed(self.steps):
+            if step.variable in needed:
+                needed |= step.operands
+        return [step for step in self.steps if step.variable in needed]
+
+
+class Expression:
+    """A sum of products of two variables, each with a factor. It stands in for a number."""
+
+    def __init__(self, tape: Tape, products: Products) -> None:
+        self.tape = tape
+        self.products = products
+
+    def kept(self) -> Expression:
+        """Return the same value, computed once however often it is used."""
+        factor, variable = self._multiple()
+        return Expression(self.tape, {(variable, ONE): factor} if factor else {})
+
+    def _multiple(self) -> tuple[float, int]:
+        """Return a factor and a variable whose product this is."""
+        if len(self.products) > 1:
+            return 1.0, self.tape.record(SUM, self.products)
+        for (a, b), factor in self.products.items():
+            return factor, a if b == ONE else self.tape.record(SUM, {(a, b): 1.0})
+        return 0.0, ONE
+
+    def _through(self, operation: int) -> Expression:
+        return Expression(self.tape, {(self.tape.record(operation, self.products), ONE): 1.0})
+
+    def __add__(self, other: Any) -> Expression:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        products = dict(self.products)
+        for pair, factor in _products(other).items():
+            products[pair] = products.get(pair, 0.0) + factor
+        return Expression(self.tape, products)
+
+    def __mul__(self, other: Any) -> Expression:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if not isinstance(other, Expression):
+            scaled = {pair: factor * other for pair, factor in self.products.items() if other}
+            return Expression(self.tape, scaled)
+        own_factor, a = self._multiple()
+        other_factor, b = other._multiple()
+        factor = own_factor * other_factor
+        return Expression(self.tape, {(max(a, b), min(a, b)): factor} if factor else {})
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Expression:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Expression:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Expression:
+        return -self + other
+
+    def __truediv__(self, other: Any) -> Expression:
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> Expression:
+        return self._through(RECIPROCAL) * other
+
+    def __pow__(self, exponent: int) -> Expression:
+        return self if exponent == 1 else self * self ** (exponent - 1)
+
+    def __abs__(self) -> Expression:
+        return self._through(ABSOLUTE)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a recorded formula cannot branch on a value")
+
+
+def _products(value: Expression | float) -> Products:
+    if isinstance(value, Expression):
+        return value.products
+    return {(ONE, ONE): float(value)} if value else {}

@@ -1,0 +1,153 @@
+"""The residual, and the Jacobian's action on a vector, from compiled terms and with no matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymhd.fem.batches import Batch
+from pymhd.fem.compiled import Compiled, Piece, Unknowns
+from pymhd.fem.forms import Term, Values
+from pymhd.fem.group_loop import Vectors
+from pymhd.fem.symbolic import GIVEN, STATE, Attributes, Symbolic
+from pymhd.linalg import lanes, threads
+from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.operators import ZERO, Operator
+from pymhd.mhd.coefficients import At, Coefficients
+from pymhd.mhd.terms import ModelTerm
+
+if TYPE_CHECKING:
+    from pymhd.mhd.system import System
+
+# The vector to which each of some terms is applied. The other terms are left out.
+Roles = dict[ModelTerm, int]
+Programs = dict[Hashable, Compiled]  # the levels of a hierarchy share them
+
+
+class SymbolicAt(Symbolic, At):
+    def __init__(self, example: At) -> None:
+        super().__init__(example)
+        self.problem = example.problem
+        self.c = Attributes(self, "c")  # type: ignore[assignment]
+
+
+class Actions:
+    """Applies some of a system's terms. Each choice of them is compiled on its first use."""
+
+    def __init__(self, system: System, programs: Programs) -> None:
+        self.system = system
+        self.programs = programs
+        self._pieces: dict[Hashable, list[Piece]] = {}
+
+    @cached_property
+    def terms(self) -> list[ModelTerm]:
+        return list(dict.fromkeys(term for _, terms in self.system.applied_form for term in terms))
+
+    def residual(self, x: Array, deviation: Array, c: Coefficients) -> Array:
+        """Return the terms at a state. Constrained rows are kept, and ghost rows are partial."""
+        roles = {
+            term: GIVEN if term.on_deviation else STATE
+            for term in self.terms
+            if not (term.jacobian_only or term.vanishes(c))
+        }
+        result = threads.zeros(len(x))
+        self.prepared(roles, x, c)(Vectors(_plain(x), _plain(deviation), result))
+        return result
+
+    def prepared(self, roles: Roles, x: Array, c: Coefficients) -> Callable[[Vectors], None]:
+        """Return a function that adds these terms to a result."""
+        system = self.system
+        evaluate = system.evaluator(x, c)
+        key = tuple(roles.items())
+        if key not in self._pieces:
+            self._pieces[key] = [
+                Piece(self._compiled(evaluate(batch), chosen), batch, self._unknowns)
+                for batch, terms in system.applied_form
+                if (chosen := {term: roles[term] for term in terms if term in roles})
+            ]
+        pieces = self._pieces[key]
+        their_lanes = [piece.batch.lane for piece in pieces]
+
+        def apply(vectors: Vectors) -> None:
+            lanes.run(lambda piece: piece.apply(evaluate, c.t, vectors), pieces, their_lanes)
+
+        return apply
+
+    def _compiled(self, example: At, terms: dict[Term, int]) -> Compiled:
+        batch = example.batch
+        key = *terms.items(), *self.system.elements.values(), batch.dim, len(batch.cells)
+        key += (batch.degree,)
+        if key not in self.programs:
+            self.programs[key] = Compiled(SymbolicAt(example), terms, self._unknowns)
+        return self.programs[key]
+
+    @cached_property
+    def _unknowns(self) -> Unknowns:
+        system = self.system
+        tables = {
+            field.name: system.spaces[field.name].cell_unknowns[field.name]
+            + np.int32(system.slices[field.block].start)
+            for field in system.model.fields
+        }
+        starts = offsets([table.shape[1] for table in tables.values()])
+        first_columns = dict(zip(tables, starts[:-1].tolist(), strict=True))
+        return Unknowns(np.hstack([*tables.values()]), first_columns)
+
+
+class Linearised(Operator):
+    """Some rows and columns of blocks of the Jacobian, or of Picard's matrix.
+
+    It follows the state x if that changes in place. As in a stored matrix, the rows and columns of
+    constrained unknowns are empty.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        x: Array,
+        c: Coefficients,
+        picard: bool,
+        rows: Sequence[str],
+        columns: Sequence[str],
+    ) -> None:
+        self.rows = system.span(rows)
+        self.columns = system.span(columns)
+        super().__init__(self.rows.stop - self.rows.start, self.columns.stop - self.columns.start)
+        self.x = x
+        model = system.model
+        roles = {
+            term: GIVEN
+            for term in system.actions.terms
+            if term.trial and term.is_linearised(c, picard)
+            if model[term.test.field].block in rows and model[term.trial.field].block in columns
+        }
+        self._add_terms = system.actions.prepared(roles, x, c)
+        self._layouts = [(system.blocks[each].layout, system.slices[each]) for each in columns]
+        self._empty_rows = np.flatnonzero(~system.active[self.rows])
+        self._empty_columns = np.flatnonzero(~system.free[self.columns])
+
+    def describe(self) -> str:
+        return f"matrix-free, {self.shape[0]:,} × {self.shape[1]:,}"
+
+    def apply(self, x: Array) -> Array:
+        return self.combine(ZERO, 1.0, x, np.empty(self.shape[0]))
+
+    def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
+        first = self.columns.start
+        given = threads.elementwise(lambda part, out: np.multiply(part, sign, out=out), x)
+        given[self._empty_columns] = 0
+        for layout, block in self._layouts:
+            layout.fill(given[block.start - first : block.stop - first])
+        threads.copy(b if len(b) else np.broadcast_to(0.0, len(y)), into=y)
+        kept = y[self._empty_rows]
+        self._add_terms(Vectors(self.x, given, y, first, self.rows.start))
+        y[self._empty_rows] = kept
+        return y
+
+
+def _plain(x: Array) -> Array:
+    """The one type of array for which the kernel is compiled."""
+    return np.require(x, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])

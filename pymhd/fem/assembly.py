@@ -8,12 +8,13 @@ first polynomial.
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.fem import polynomials
-from pymhd.fem.batches import CELL, Batch, table
+from pymhd.fem.batches import CELL, Batch, table, touching
 from pymhd.fem.elements import Element
 from pymhd.fem.forms import Slot, Term, Values
 from pymhd.fem.quadrature import rule
@@ -22,7 +23,7 @@ from pymhd.linalg import lanes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.memory import require_memory
-from pymhd.linalg.pattern import Pattern, build_pattern
+from pymhd.linalg.pattern import Likeness, Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
 ROUNDING = 1e-13  # relative; smaller coefficients of an expansion are dropped
@@ -121,6 +122,19 @@ class Product(NamedTuple):
 
 # Arrays (side × test component, side × trial component, polynomial, entity).
 Coefficients = dict[Product, Array]
+
+
+def narrowed(form: Form, cells: Array) -> Form:
+    """Return the form on those entities that touch the cells of a mask, in new batches."""
+
+    def sort(piece: tuple[Batch, Sequence[Term]]) -> Any:
+        batch, terms = piece
+        return batch.lane, batch.degree, batch.part, terms
+
+    found: list[tuple[Batch, Sequence[Term]]] = []
+    for (*_, terms), pieces in groupby(form, sort):
+        found += [(batch, terms) for batch in touching([batch for batch, _ in pieces], cells)]
+    return found
 
 
 def assemble_matrices(
@@ -242,10 +256,15 @@ def coupling_pattern(
     columns: Space,
     across_facets: bool = False,
     row_fields: Sequence[str] | None = None,
+    likeness: Array | None = None,
 ) -> Pattern:
-    """Return the sparsity pattern of terms on cells, and on interior facets if asked."""
+    """Return the sparsity pattern of terms on cells, and on interior facets if asked.
+
+    `likeness` is a fingerprint of each cell. Nodes among like cells then share their values.
+    """
     cells = np.arange(len(rows.mesh.cells), dtype=np.int32)[:, None]
     reach = np.hstack([cells, rows.mesh.neighbours]) if across_facets else cells
     reach = np.ascontiguousarray(reach)
     row_nodes = rows.nodes(row_fields)
-    return build_pattern(rows.layout, row_nodes, columns.layout, columns.nodes(), reach)
+    alike = None if likeness is None else Likeness(likeness, rows.mesh.swept_cells)
+    return build_pattern(rows.layout, row_nodes, columns.layout, columns.nodes(), reach, alike)

@@ -5,7 +5,7 @@ length one for a function, and runs over the reference components when a Jacobia
 Axes of length one broadcast.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 from math import ceil, factorial
@@ -207,7 +207,20 @@ def facet_batches(
         regions = np.arange(len(chosen)) // REGION
         by_place = np.lexsort([*places.take(chosen, axis=1)[::-1], regions])
         for some in _split(chosen[by_place], size):
-            yield Batch(mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part)
+            yield Batch(
+                mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part
+            )
+
+
+def touching(batches: Sequence[Batch], mask: Array) -> Iterator[Batch]:
+    """Yield those entities of some like batches that have a cell in the mask, in fewer batches."""
+    first = batches[0]
+    cells = np.hstack([batch.cells for batch in batches])
+    places = np.hstack([batch.places for batch in batches])
+    for some in _split(np.flatnonzero(mask[cells].any(axis=0)), first.size):
+        yield Batch(
+            first.mesh, cells[:, some], places[:, some], first.degree, first.lane, first.part
+        )
 
 
 def _split(items: Array, size: int) -> list[Array]:

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.fem.batches import CELL, Batch, table
-from pymhd.fem.forms import Term, Values
+from pymhd.fem.forms import Values
 from pymhd.fem.group_loop import Code, Entities, Vectors, apply_code
 from pymhd.fem.symbolic import Components, Symbolic
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets, ranges
@@ -31,7 +31,7 @@ class Unknowns(NamedTuple):
 class Compiled:
     """Some terms, each applied to one of two vectors, for any batch like that of the symbols."""
 
-    def __init__(self, symbols: Symbolic, terms: Mapping[Term, int], unknowns: Unknowns) -> None:
+    def __init__(self, symbols: Symbolic, terms: Mapping[Any, int], unknowns: Unknowns) -> None:
         outputs = symbols.tested(terms)
         batch = symbols.example.batch
         points = len(batch.weights)
@@ -66,7 +66,11 @@ class Compiled:
 
         # Then come the registers that hold for all points, and the work space for the unknowns.
         numbers = [ONE, *(known.variables[0] for known in self.numbers)]
-        uniform = [*numbers, *symbols.jacobians, *(each for each in from_arrays if not varies[each])]
+        uniform = [
+            *numbers,
+            *symbols.jacobians,
+            *(each for each in from_arrays if not varies[each]),
+        ]
         places.update(zip(uniform, count(paged)))
         local = paged + len(uniform)
         largest = max(space.elements[name].size for name, space in symbols.spaces.items())
@@ -93,7 +97,9 @@ def _basis(values: Values, field: str, operators: list[str], batch: Batch) -> Ar
     places = [CELL] if batch.dim == element.dim else range(element.dim + 1)
     return np.array(
         [
-            np.concatenate([table(element, operator, place, batch.degree) for operator in operators])
+            np.concatenate(
+                [table(element, operator, place, batch.degree) for operator in operators]
+            )
             for place in places
         ]
     )

@@ -9,6 +9,7 @@ import numpy as np
 from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array
 
+SWEEP = np.array([1, np.sqrt(0.02), np.sqrt(0.0003)])  # a direction to which no edge is normal
 BITS = 32  # of a map's largest entry, to which two cells must agree
 
 
@@ -19,7 +20,9 @@ def shapes_of_maps(jacobians: Array, inverses: Array) -> Array:
     """
     digits = []
     for maps in jacobians, inverses:
-        entries = np.pi * maps.reshape(-1, maps.shape[-1])  # round lengths would lie between two bins
+        entries = np.pi * maps.reshape(
+            -1, maps.shape[-1]
+        )  # round lengths would lie between two bins
         _, exponents = np.frexp(np.abs(entries).max(axis=0))
         digits += [exponents[None], np.rint(np.ldexp(entries, BITS - exponents))]
     return fingerprints.of_columns(np.concatenate(digits))

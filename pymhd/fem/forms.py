@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from pymhd.linalg.arrays import Array
 # By dimension, the (i, j) for which each component of a × b is a_i b_j − a_j b_i.
 CROSS_PAIRS = {2: [(0, 1)], 3: [(1, 2), (2, 0), (0, 1)]}
 TINY = 1e-300  # it keeps a divisor from being zero
+
+T = TypeVar("T")
 
 
 class Slot(NamedTuple):
@@ -58,7 +60,7 @@ class Values:
         self.batch = batch
         self.spaces = spaces
         self.vectors = vectors
-        self._kept: dict[Hashable, Array] = {}
+        self._kept: dict[Hashable, Any] = {}
 
     @cached_property
     def _maps(self) -> tuple[Array, Array, Array]:
@@ -71,7 +73,7 @@ class Values:
         """
         return self._keep(key, lambda: recipe(self))
 
-    def _keep(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def _keep(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._kept:
             self._kept[key] = compute()
         return self._kept[key]

@@ -16,7 +16,7 @@ import numpy as np
 
 from pymhd.errors import InputError, keyword
 from pymhd.fem import simplex
-from pymhd.fem.congruence import shapes_of_maps
+from pymhd.fem.congruence import SWEEP, shapes_of_maps
 from pymhd.linalg.arrays import Array
 
 INTERIOR = -1  # in place of a part of the boundary
@@ -171,6 +171,12 @@ class Mesh:
     def shapes(self) -> Array:
         """A fingerprint of each cell, which is the same for cells that are translates."""
         return shapes_of_maps(self.jacobians, self.inverse_jacobians)
+
+    @cached_property
+    def swept_cells(self) -> Array:
+        """The cells in the order in which a sweep meets their centres, which translation keeps."""
+        heights = sum(self.corners[:, i] @ SWEEP[: self.dim] for i in range(self.dim + 1))
+        return np.argsort(heights).astype(np.int32)
 
     @property
     def heights(self) -> Array:

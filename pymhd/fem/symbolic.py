@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.fem.batches import SIDES
-from pymhd.fem.forms import Slot, Term, Values, cross, dot
+from pymhd.fem.forms import Slot, Values, cross, dot
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.tape import Expression, Tape
 
@@ -77,7 +77,7 @@ class Symbolic(Values):
 
         return self._keep((self.vector, *slot), combine)
 
-    def tested(self, terms: Mapping[Term, int]) -> dict[tuple[str, int], Components]:
+    def tested(self, terms: Mapping[Any, int]) -> dict[tuple[str, int], Components]:
         """Apply each term to one of the vectors.
 
         Return the outputs that multiply the reference basis, by field and side.

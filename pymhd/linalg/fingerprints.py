@@ -8,7 +8,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined, kernel
 
 # Of Steele, Lea and Flood's SplitMix64.
-INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+ODD = np.uint64(0x9E3779B97F4A7C15)
 MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
 
@@ -28,7 +28,7 @@ def kinds(fingerprints: Array) -> Kinds:
 @inlined
 def scrambled(number: int) -> np.uint64:
     """Return a number that looks random, and is another one for each argument."""
-    bits = np.uint64(number) + INCREMENT
+    bits = np.uint64(number) + ODD
     bits = (bits ^ (bits >> SHIFTS[0])) * MULTIPLIERS[0]
     bits = (bits ^ (bits >> SHIFTS[1])) * MULTIPLIERS[1]
     return bits ^ (bits >> SHIFTS[2])

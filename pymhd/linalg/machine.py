@@ -91,7 +91,7 @@ def whole_tiles(rows: int) -> int:
 def multiply(
     tiles: Array, at: int, rows: int, columns: int, registers: Array, source: int, target: int
 ) -> None:
-    """Multiply the registers from `source` on by the matrix at tiles[at], into those at `target`."""
+    """Put the matrix at tiles[at] times the registers at `source` into those at `target`."""
     zero = simd.zeros(TILE_LANES)
     for row in range(0, rows, TILE_ROWS):
         for lane in range(0, LANES, TILE_LANES):

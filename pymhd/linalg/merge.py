@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.layout import Layout
-from pymhd.linalg.pattern import Pattern, Storage
+from pymhd.linalg.pattern import Pattern, Storage, place_blocks
 from pymhd.linalg.sparse import Matrix
 
 
@@ -30,11 +31,14 @@ def merge(blocks: Mapping[tuple[int, int], Matrix], layout: Layout) -> Matrix:
     """
     span = range(max(blocks)[0] + 1)
     lengths = np.concatenate([sum(blocks[i, j].pattern.lengths for j in span) for i in span])
+    of_nodes = None
+    if not all(block.pattern.has_own_block.all() for block in blocks.values()):
+        of_nodes = np.concatenate([_fingerprints(i, [blocks[i, j] for j in span]) for i in span])
     pattern = Pattern(
-        node_starts=layout.node_starts,
-        column_starts=offsets(lengths),
-        columns=np.empty(lengths.sum(), dtype=np.uint32),
-        value_starts=offsets(lengths * layout.node_sizes),
+        layout.node_starts,
+        offsets(lengths),
+        np.empty(lengths.sum(), dtype=np.uint32),
+        *place_blocks(lengths * layout.node_sizes, of_nodes),
     )
     merged = Matrix(pattern, layout, layout)
 
@@ -46,14 +50,21 @@ def merge(blocks: Mapping[tuple[int, int], Matrix], layout: Layout) -> Matrix:
     return merged
 
 
+def _fingerprints(number: int, row: list[Matrix]) -> Array:
+    """Nodes that share their values in each block of a row do so in the merged matrix too."""
+    patterns = [block.pattern for block in row]
+    places = [np.where(each.lengths, each.value_starts[:-1], -1) for each in patterns]
+    return fingerprints.of_columns(np.array([np.full_like(places[0], number), *places]))
+
+
 @kernel
 def _append(block: Storage, top: int, left: int, merged: Storage, ends: Array) -> None:
     """Copy a block into the merged matrix, where it begins at node `top` and column `left`.
 
     `ends` says how far each node's list of columns has been filled, and is advanced.
     """
-    (node_starts, column_starts, columns, value_starts, width), values = block
-    (_, new_column_starts, new_columns, new_value_starts, _), new_values = merged
+    (node_starts, column_starts, columns, value_starts, _, width), values = block
+    (_, new_column_starts, new_columns, new_value_starts, has_own_block, _), new_values = merged
     for node in range(len(node_starts) - 1):
         size = node_starts[node + 1] - node_starts[node]
         at = ends[top + node]
@@ -62,6 +73,7 @@ def _append(block: Storage, top: int, left: int, merged: Storage, ends: Array) -
             for k in range(width):
                 new_columns[np.uint64(at + k)] = left + column + k
             at += width
-        for k in range(value_starts[node + 1] - value_starts[node]):
+        entries = size * (at - ends[top + node])
+        for k in range(entries if has_own_block[top + node] else 0):
             new_values[np.uint64(target + k)] = values[np.uint64(value_starts[node] + k)]
         ends[top + node] = at

@@ -60,7 +60,7 @@ def factorise_patches(
         shelf = Shelf(inverse_starts[start], piece_starts[start])
         _borrow_or_factorise(matrix.storage, factors, work, trial, shelf, start, stop)
 
-    threads.over(threads.balanced(ENTRY_WORK * piece_starts), factorise)
+    threads.over(threads.balanced(piece_starts, ENTRY_WORK), factorise)
     return factors
 
 
@@ -132,7 +132,7 @@ def _gather_rows(
 
     They become its rows from `lane` on. Columns outside the patch are left out.
     """
-    (node_starts, column_starts, columns, value_starts, width), values = matrix
+    (node_starts, column_starts, columns, value_starts, _, width), values = matrix
     size = node_starts[node + 1] - node_starts[node]
     at = value_starts[node] + first_row - node_starts[node]
     for k in range(column_starts[node], column_starts[node + 1]):

@@ -65,7 +65,7 @@ def _fill_of(patches: Lists, pattern: Pattern, largest: int) -> tuple[Fill, Arra
     unknowns = _unknowns(patches, pattern)
     first_strips = offsets((unknowns.sizes + STRIP - 1) // STRIP)
     sizes = StripSizes(first_strips, *np.zeros((2, first_strips[-1]), dtype=np.int64))
-    bounds = threads.balanced(UNKNOWN_WORK * unknowns.starts)
+    bounds = threads.balanced(unknowns.starts, UNKNOWN_WORK)
     parts = threads.over(bounds, _find_fill, pattern, patches, unknowns, largest, sizes)
     lower, upper = map(np.concatenate, zip(*parts, strict=True))
     fill = Fill(offsets(sizes.lower), lower, offsets(sizes.upper), upper)

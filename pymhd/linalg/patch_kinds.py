@@ -1,4 +1,4 @@
-"""Sorting patches into kinds, whose matrices have the same pattern and come from the same shapes."""
+"""Sorting patches into kinds, whose matrices have one pattern and come from the same shapes."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def patch_kinds(patches: Lists, pattern: Pattern, node_shapes: Array | None = No
     """Return the kinds of patches that are given as lists of nodes."""
     if node_shapes is None:
         node_shapes = np.zeros(len(pattern.node_starts) - 1, dtype=np.uint64)
-    bounds = threads.balanced(NODE_WORK * patches.starts)
+    bounds = threads.balanced(patches.starts, NODE_WORK)
     return kinds(np.concatenate(threads.over(bounds, _fingerprints, pattern, patches, node_shapes)))
 
 
@@ -25,7 +25,7 @@ def _fingerprints(
     pattern: Pattern, patches: Lists, node_shapes: Array, start: int, stop: int
 ) -> Array:
     """Of the shape and size of each node in turn, and the places of those that it is coupled to."""
-    node_starts, column_starts, columns, _, _ = pattern
+    node_starts, column_starts, columns, _, _, _ = pattern
     fingerprints = np.zeros(stop - start, dtype=np.uint64)
     marks = np.zeros(node_starts[-1], dtype=np.uint64)  # of a node's place, at its first unknown
     for patch in range(start, stop):

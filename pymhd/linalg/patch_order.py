@@ -19,13 +19,13 @@ NODE_WORK = 1000  # operations for each node of a patch, for the thread partitio
 def with_narrow_fronts(patches: Lists, pattern: Pattern) -> Lists:
     """Return the patches with their nodes reordered. The matrix must need no pivoting."""
     ordered = Lists(patches.starts, np.empty_like(patches.items))
-    threads.over(threads.balanced(NODE_WORK * patches.starts), _order, pattern, patches, ordered)
+    threads.over(threads.balanced(patches.starts, NODE_WORK), _order, pattern, patches, ordered)
     return ordered
 
 
 @kernel
 def _order(pattern: Pattern, patches: Lists, ordered: Lists, start: int, stop: int) -> None:
-    node_starts, column_starts, columns, _, _ = pattern
+    node_starts, column_starts, columns, _, _, _ = pattern
     place_of = np.full(node_starts[-1], OUTSIDE, dtype=np.int32)  # by a node's first unknown
     for patch in range(start, stop):
         first = patches.starts[patch]

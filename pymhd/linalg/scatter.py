@@ -33,22 +33,23 @@ class Rows(NamedTuple):
 
     source: int  # in the element matrices, the start of these rows in the element's first column
     columns: int  # how many of the element's columns are free
-    target: int  # entry k of the pattern's `columns` has these rows at target + stride · width · k
+    target: int  # entry k of the node's list has these rows at target + stride · width · k
     stride: int  # the size of the node
     width: int  # as in `Pattern`
 
 
 @kernel
 def scatter(matrix: Storage, elements: ElementMatrices, first_columns: Array, free: Array) -> None:
-    """Add the element matrices, without their constrained rows and columns.
+    """Add the element matrices, without their constrained rows and columns, or borrowed blocks.
 
     For each column node, `first_columns` gives its first column, and `free` whether it is kept.
     """
-    (node_starts, column_starts, columns, value_starts, width), values = matrix
+    (node_starts, column_starts, columns, value_starts, has_own_block, width), values = matrix
     blocks, row_nodes, row_parts, column_nodes, column_parts = elements
     count, across, height = blocks.shape
     wanted = np.empty(across, dtype=np.int64)  # the first column of each free column node
-    found = np.empty(across, dtype=np.int64)  # where in `columns` the present row node lists it
+    found = np.empty(across, dtype=np.int64)  # where the present row node lists it
+    place_of = np.empty(first_columns[-1], dtype=np.int32)  # the same, for any of its columns
     moves = np.empty((across, 3), dtype=np.int64)
     for element in range(count):
         # What is written for a constrained node is overwritten by the next, which saves a branch.
@@ -72,9 +73,12 @@ def scatter(matrix: Storage, elements: ElementMatrices, first_columns: Array, fr
             size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
             first = simd.item(column_starts, node)
             listed = simd.item(column_starts, node + 1) - first
-            if listed:
-                _search(columns, first, listed, wanted, found, searches)
-                target = simd.item(value_starts, node) + row_parts[i, 0] - size * width * first
+            if listed and has_own_block[node]:
+                for k in range(listed):
+                    place_of[simd.item(columns, first + k)] = k
+                for j in range(searches):
+                    found[j] = simd.item(place_of, wanted[j])
+                target = simd.item(value_starts, node) + row_parts[i, 0]
                 rows = Rows(source, kept, target, size, width)
                 # The same call each time, but the compiler unrolls it for the common sizes.
                 if part_size == 1:
@@ -88,23 +92,6 @@ def scatter(matrix: Storage, elements: ElementMatrices, first_columns: Array, fr
                 else:
                     _add_rows(part_size, rows, moves, found, blocks, values)
             source += part_size
-
-
-@inlined
-def _search(
-    columns: Array, first: int, count: int, wanted: Array, found: Array, searches: int
-) -> None:
-    """Put into found[j] the place of wanted[j] among `count` sorted columns from `first` on.
-
-    The bisections advance together and without branches, so that their loads overlap.
-    """
-    for j in range(searches):
-        found[j] = first
-    while count > 1:
-        half = count >> 1
-        for j in range(searches):
-            found[j] += half * (simd.item(columns, found[j] + half) <= wanted[j])
-        count -= half
 
 
 @inlined

@@ -80,7 +80,9 @@ class Matrix(Operator):
         return self.combine(ZERO, 1.0, x, np.empty(self.shape[0]))
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
-        bounds = threads.balanced(self.pattern.value_starts)
+        bounds = threads.balanced(
+            self.pattern.column_starts, self.pattern.width * self.rows.largest_node
+        )
         operands = Operands(b, sign, x, y)
         with self.columns.filled(x):
             threads.over(bounds, product, self.storage, operands, self.rows.largest_node)
@@ -135,13 +137,15 @@ class Matrix(Operator):
         columns = np.empty(entries, dtype=np.int32)
         values = np.empty(entries)
         _copy_to_csr(self.storage, starts, columns, values)
-        return csr_array((values, columns, starts.astype(index_type(entries))), self.shape)
+        matrix = csr_array((values, columns, starts.astype(index_type(entries))), self.shape)
+        matrix.sort_indices()
+        return matrix
 
 
 @kernel
 def _copy_to_csr(matrix: Storage, starts: Array, csr_columns: Array, csr_values: Array) -> None:
     """Fill the compressed rows that `starts` leaves room for."""
-    (node_starts, column_starts, columns, value_starts, width), values = matrix
+    (node_starts, column_starts, columns, value_starts, _, width), values = matrix
     for node in range(len(node_starts) - 1):
         size = node_starts[node + 1] - node_starts[node]
         for i in range(size):

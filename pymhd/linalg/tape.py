@@ -75,7 +75,7 @@ class Tape:
         spare: list[int] = []
         instructions = []
         operands = []
-        factors = []
+        factors: list[float] = []
         for step in once + repeated:
             operands += [(registers[a], registers[b]) for a, b in step.products]
             factors += step.products.values()

@@ -80,13 +80,13 @@ def shares(work: float) -> int:
     return int(max(1, min(count(), work // SMALLEST_SHARE)))
 
 
-def balanced(totals: Array) -> list[int]:
+def balanced(totals: Array, unit: int = 1) -> list[int]:
     """Return the bounds of a thread partition with equal work in each part.
 
-    totals[i] is the work of the items before item i, and totals[-1] that of all.
+    totals[i] is the work of the items before item i, and totals[-1] that of all, in this unit.
     """
     items = len(totals) - 1
-    pieces = shares(totals[-1])
+    pieces = shares(unit * totals[-1])
     if pieces == 1:
         return [0, items]
     targets = np.arange(1, pieces) * int(totals[-1]) // pieces

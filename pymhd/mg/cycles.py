@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator, residual
 from pymhd.linalg.profile import phase
-from pymhd.mg.block_sweeps import BlockSweeps
+from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schwarz import MultiplicativeSchwarz
 
 
@@ -20,7 +20,7 @@ class Level:
     prolongation, it is the exact inverse.
     """
 
-    matrix: Operator
+    matrix: Matrix
     smoother: LinearOperator
     prolongation: LinearOperator | None = None  # from the level below
     number: int = 0  # how often its mesh was refined
@@ -67,7 +67,7 @@ def v_cycle(levels: list[Level], b: Array) -> Array:
             x += smoothed
 
     with phase("smoothing", level.number):
-        if isinstance(level.smoother, (MultiplicativeSchwarz, BlockSweeps)):
+        if isinstance(level.smoother, MultiplicativeSchwarz):
             return level.smoother.improve(b, x)  # it computes its own residuals
         return x + level.smoother @ residual(level.matrix, b, x)
 

@@ -47,8 +47,7 @@ def schedule(patches: Lists, matrix: Matrix, node_shapes: Array | None = None) -
 
     With `stars.node_shapes`, patches can find those whose factors they may borrow.
     """
-    node_entries = np.diff(matrix.pattern.value_starts)
-    work = segment_sums(node_entries[patches.items], patches.starts)
+    work = segment_sums(matrix.pattern.entries[patches.items], patches.starts)
     clashes = partial(_clashes, patches, matrix)
 
     order: list[Array] = [np.empty(0, dtype=np.int64)]

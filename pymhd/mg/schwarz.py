@@ -65,7 +65,9 @@ class AdditiveSchwarz(Operator):
     True
     """
 
-    def __init__(self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64, tolerance: float = 0.0) -> None:
+    def __init__(
+        self, matrix: Matrix, schedule: Schedule, dtype: type = np.float64, tolerance: float = 0.0
+    ) -> None:
         super().__init__(matrix.shape[0])
         self.matrix = matrix
         self.phases = schedule.phases
@@ -163,7 +165,7 @@ class Sweep(NamedTuple):
 @kernel
 def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, stop: int) -> None:
     """On each patch from `start` to `stop`, do x += Aᵢ⁻¹ (b − A x), or x += Aᵢ⁻¹ b."""
-    (node_starts, _, _, value_starts, _), values = matrix
+    (node_starts, _, _, value_starts, _, _), values = matrix
     plan, inverses, pieces, _, _ = factors
     (member_starts, nodes), (unknown_starts, unknowns), kinds, _, fill, piece_sizes, _ = plan
     b, x, multiplicative, backward = sweep

@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from pymhd.fem import simplex
+from pymhd.fem.congruence import SWEEP
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.refinement import find_cells
 from pymhd.fem.space import Space
@@ -17,7 +18,6 @@ from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists, offsets
 
 NODE_WORK = 3  # operations for each node, for the thread partition
-SWEEP = np.array([1, np.sqrt(0.02), np.sqrt(0.0003)])  # a direction to which no edge is normal
 
 
 def star_patches(

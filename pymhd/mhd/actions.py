@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pymhd.fem.batches import Batch
 from pymhd.fem.compiled import Compiled, Piece, Unknowns
-from pymhd.fem.forms import Term, Values
 from pymhd.fem.group_loop import Vectors
 from pymhd.fem.symbolic import GIVEN, STATE, Attributes, Symbolic
 from pymhd.linalg import lanes, threads
@@ -23,7 +21,7 @@ if TYPE_CHECKING:
     from pymhd.mhd.system import System
 
 # The vector to which each of some terms is applied. The other terms are left out.
-Roles = dict[ModelTerm, int]
+Roles = Mapping[ModelTerm, int]
 Programs = dict[Hashable, Compiled]  # the levels of a hierarchy share them
 
 
@@ -76,7 +74,7 @@ class Actions:
 
         return apply
 
-    def _compiled(self, example: At, terms: dict[Term, int]) -> Compiled:
+    def _compiled(self, example: At, terms: Roles) -> Compiled:
         batch = example.batch
         key = *terms.items(), *self.system.elements.values(), batch.dim, len(batch.cells)
         key += (batch.degree,)

@@ -94,7 +94,9 @@ class Hierarchy:
         self.systems = []
         for whole in wholes:
             mesh = refine(whole.mesh, "split")
-            split = System(self.problem, mesh, ranks, whole.degree, True, whole.level, self._programs)
+            split = System(
+                self.problem, mesh, ranks, whole.degree, True, whole.level, self._programs
+            )
             self.systems.append(split)
             self.macro[split] = whole.mesh
             self._nested[split] = Link(whole, split, (), ("split",))

@@ -10,11 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern, integrate
+from pymhd.fem.assembly import (
+    Form,
+    assemble_matrices,
+    assemble_vector,
+    coupling_pattern,
+    integrate,
+    narrowed,
+)
 from pymhd.fem.batches import Batch
 from pymhd.fem.forms import Slot, dot
 from pymhd.fem.mesh import Mesh
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct import SparseLU
 from pymhd.linalg.layout import Layout
@@ -90,11 +96,20 @@ class System(Spaces):
             return residual
 
     def jacobian(
-        self, x: Array, c: Coefficients, picard: bool = False, couplings: Sequence[Coupling] = ()
+        self,
+        x: Array,
+        c: Coefficients,
+        picard: bool = False,
+        couplings: Sequence[Coupling] = (),
+        likeness: Array | None = None,
     ) -> Blocks:
-        """Return the Jacobian or Picard's matrix; or only some of its blocks."""
+        """Return the Jacobian or Picard's matrix; or only some of its blocks.
+
+        With a `likeness` of the cells, like rows are assembled once and shared.
+        """
         form = self.form(lambda term: term.is_linearised(c, picard))
-        return self.assemble(form, x, c, self.zero_matrices(couplings or self.couplings, c))
+        empty = self.zero_matrices(couplings or self.couplings, c, likeness)
+        return self.assemble(form, x, c, empty)
 
     def form(self, wanted: Callable[[ModelTerm], bool]) -> Form:
         """Return some of the model's terms, each with its batches."""
@@ -147,6 +162,8 @@ class System(Spaces):
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
         with phase("matrix assembly", self.level):
+            if not all(matrix.pattern.has_own_block.all() for matrix in blocks.values()):
+                form = narrowed(form, self._cells_of_own_rows(blocks))
             assemble_matrices(
                 form, lambda batch: At(batch, spaces, vectors, self.problem, c), targets
             )
@@ -158,13 +175,18 @@ class System(Spaces):
         pairs = product(self.model.blocks, self.model.blocks)
         return [pair for pair in pairs if self._coupling_terms(pair, self.terms)]
 
-    def zero_matrices(self, couplings: Iterable[Coupling], c: Coefficients = UNUSED) -> Blocks:
+    def zero_matrices(
+        self,
+        couplings: Iterable[Coupling],
+        c: Coefficients = UNUSED,
+        likeness: Array | None = None,
+    ) -> Blocks:
         """Return matrices with room for all terms on cells, and for those on facets that c has."""
         return {
-            (row, column): Matrix(
-                self._pattern((row, column), c), self.space(row).layout, self.space(column).layout
+            pair: Matrix(
+                self._pattern(pair, c, likeness), *(self.space(each).layout for each in pair)
             )
-            for row, column in couplings
+            for pair in couplings
         }
 
     def merged(self, blocks: tuple[str, ...], matrices: Blocks) -> Matrix:
@@ -208,7 +230,9 @@ class System(Spaces):
         low = 2 * self.degree - 1
         form: ModelForm = []
         form += [(batch, some(cells, True)) for batch in self.regions.cells(low, use=Use.COMPILED)]
-        form += [(batch, some(interior, True)) for batch in self.regions.interior(low, Use.COMPILED)]
+        form += [
+            (batch, some(interior, True)) for batch in self.regions.interior(low, Use.COMPILED)
+        ]
         others = replace(self.terms, cells=some(cells, False), interior=some(interior, False))
         return form + self._exact_form(others, Use.COMPILED)
 
@@ -236,17 +260,26 @@ class System(Spaces):
             if term.trial and term.test.field in rows and term.trial.field in columns
         ]
 
-    def _pattern(self, coupling: Coupling, c: Coefficients) -> Pattern:
+    def _pattern(self, coupling: Coupling, c: Coefficients, likeness: Array | None) -> Pattern:
         """The entries that the model's terms can reach; without any, those that share a cell."""
         on_facets = self._coupling_terms(coupling, self.terms.interior)
         across_facets = not all(term.vanishes(c) for term in on_facets)
-        if (coupling, across_facets) not in self._patterns:
-            rows, columns = (self.space(block) for block in coupling)
-            tested = {term.test.field for term in self._coupling_terms(coupling, self.terms)}
-            with phase("sparsity patterns", self.level):
-                pattern = coupling_pattern(rows, columns, across_facets, sorted(tested) or None)
+        if likeness is None and (coupling, across_facets) in self._patterns:
+            return self._patterns[coupling, across_facets]
+        rows, columns = (self.space(block) for block in coupling)
+        tested = sorted({term.test.field for term in self._coupling_terms(coupling, self.terms)})
+        with phase("sparsity patterns", self.level):
+            pattern = coupling_pattern(rows, columns, across_facets, tested or None, likeness)
+        if likeness is None:
             self._patterns[coupling, across_facets] = pattern
-        return self._patterns[coupling, across_facets]
+        return pattern
+
+    def _cells_of_own_rows(self, blocks: Blocks) -> Array:
+        """Which cells hold a node whose rows are not borrowed."""
+        found = np.zeros(len(self.mesh.cells), dtype=bool)
+        for (row, _), matrix in blocks.items():
+            found |= matrix.pattern.has_own_block[self.space(row).nodes()].any(axis=1)
+        return found
 
 
 def _square(values: Array) -> Array:

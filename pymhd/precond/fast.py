@@ -27,8 +27,6 @@ from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Shape
 
 BORROWING = 0.2  # the share of an error that a patch may leave; a cycle leaves about a third
-APART=99
-PRE=0
 CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 
 
@@ -66,8 +64,9 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     if choice.advective and "EB" in blocks:
         return _advective_cycle(jacobian, blocks, shape)
     sawtooth = not choice.presmooth
-    cycle = multigrid(jacobian, blocks, sweeps, sawtooth=sawtooth, shape=shape, lowest=DEGREE_ONE, apart_from=APART if blocks==WITH_POTENTIAL else 99)
-    if blocks != ELECTROMAGNETIC and PRE: cycle.levels[-1].presmooth=True
+    cycle = multigrid(
+        jacobian, blocks, sweeps, sawtooth=sawtooth, shape=shape, lowest=DEGREE_ONE, rounded=True
+    )
     if blocks == ELECTROMAGNETIC:
         for level in cycle.levels:
             level.presmooth = False  # this cycle still converges faster than the flow's

@@ -74,7 +74,9 @@ class Jacobian(Operator):
             return self.stored_part(rows, columns)
         return Linearised(self.system, self.x, self.c, self.settings.picard, rows, columns)
 
-    def stored_part(self, rows: Group, columns: Group, velocity: Operator | None = None) -> Operator:
+    def stored_part(
+        self, rows: Group, columns: Group, velocity: Operator | None = None
+    ) -> Operator:
         """Return the same from matrices, with another velocity block if one is given."""
         matrices: dict[Coupling, Operator] = {**self.matrices}
         if velocity is not None:

@@ -10,6 +10,7 @@ from pymhd.mhd.terms import ModelTerm
 from pymhd.precond.advection import INERTIA, streamline_diffusion
 from pymhd.precond.blocks import Group
 from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.likeness import cell_likeness
 from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
 from pymhd.precond.potential import grounded, potential_blocks
 
@@ -19,19 +20,27 @@ SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth 
 class LevelMatrices:
     """The matrices between some blocks, on any level, at a state x of that level.
 
-    If they are `advective`, they have the terms of `advection.py`.
+    If they are `advective`, they have the terms of `advection.py`. If they are `rounded`, those of
+    the smoothers share rows as `likeness.py` allows.
     """
 
     def __init__(
-        self, jacobian: Jacobian, blocks: Group, c: Coefficients, advective: bool = False
+        self,
+        jacobian: Jacobian,
+        blocks: Group,
+        c: Coefficients,
+        advective: bool = False,
+        rounded: bool = False,
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
         self.c = c
         self.advective = advective
+        self.rounded = rounded
 
     def to_smooth(self, system: System, x: Array) -> Blocks:
-        return self._assembled(system, x, self.c)
+        likeness = cell_likeness(system, self.blocks, x, self.c) if self.rounded else None
+        return self._assembled(system, x, self.c, likeness)
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
@@ -51,20 +60,22 @@ class LevelMatrices:
             terms.append(patch_damping)
         return _with_terms(system, plain, terms, x, self.c) if terms else None
 
-    def _assembled(self, system: System, x: Array, c: Coefficients) -> Blocks:
+    def _assembled(
+        self, system: System, x: Array, c: Coefficients, likeness: Array | None = None
+    ) -> Blocks:
         """The Jacobian's own matrices serve where they can."""
         jacobian = self.jacobian
         is_top = system is jacobian.system
         in_vector = tuple(block for block in self.blocks if block in system.blocks)
-        if is_top and c == jacobian.c:
+        if is_top and c == jacobian.c and likeness is None:
             matrices = jacobian.between(in_vector)
         else:
             couplings = list(product(in_vector, in_vector))
-            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings)
+            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, likeness)
         if self.advective and "EB" in self.blocks and not is_top:
             matrices = _with_terms(system, matrices, [streamline_diffusion], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
-            matrices = {**matrices, **potential_blocks(system, x, c)}
+            matrices = {**matrices, **potential_blocks(system, x, c, likeness)}
         if "phi" in self.blocks and not system.fixed["phi"]:
             matrices = {**matrices, ("phi", "phi"): grounded(system, matrices["phi", "phi"])}
         return matrices

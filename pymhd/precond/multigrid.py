@@ -1,17 +1,14 @@
 """Multigrid and factorisations for groups of the Jacobian's blocks."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
 
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import BlockOperator, block_diagonal
+from pymhd.linalg.operators import block_diagonal
 from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
-from pymhd.mg.block_sweeps import BlockSweeps
 from pymhd.mg.curved_transfer import keeping_fluxes
 from pymhd.mg.cycles import Level, Multigrid
 from pymhd.mg.schedule import Schedule, schedule
@@ -39,26 +36,23 @@ def multigrid(
     shape: Shape = Shape.VERTEX_STARS,
     lowest: int = 0,
     advective: bool = False,
-    apart_from: float = math.inf,
+    rounded: bool = False,
 ) -> Multigrid:
     """Return a cycle for some blocks together, with patches of this shape, down to level `lowest`.
 
     Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle
     smooths the finest level only after the coarse correction, and takes its coarse levels from the
-    solve on the level below if it can. An `advective` one has the terms of `advection.py`.
-    From the level `apart_from` up, each block is relaxed on its own vertex stars.
+    solve on the level below if it can. An `advective` one has the terms of `advection.py`,
+    and a `rounded` one shares the rows of its matrices as `likeness.py` allows.
     """
     hierarchy = jacobian.setup.hierarchy
     c = replace(jacobian.c, alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
     system = top = jacobian.system
     x = jacobian.x
-    matrices = LevelMatrices(jacobian, blocks, c, advective)
+    matrices = LevelMatrices(jacobian, blocks, c, advective, rounded)
     levels: list[Level] = []  # finest first
     for link in hierarchy.links(top, blocks, lowest):
-        if link.fine.level >= apart_from:
-            levels.append(_level_of_blocks(matrices, link, x, smoother))
-        else:
-            levels.append(_smoothed_level(matrices, link, x, smoother, shape))
+        levels.append(_smoothed_level(matrices, link, x, smoother, shape))
         if sawtooth and (ready := jacobian.cycles.take(blocks, link.coarse.level, c)):
             levels += [replace(level, presmooth=True) for level in ready]
             break
@@ -108,25 +102,6 @@ def _smoothed_level(
         if damped := matrices.for_patches(system, x, shape, plain):
             order = order._replace(damped=system.merged(blocks, damped))
         return Level(matrix, smoother(matrix, order), prolongation, system.level)
-
-
-def _level_of_blocks(matrices: LevelMatrices, link: Link, x: Array, smoother: Smoother) -> Level:
-    system = link.fine
-    blocks = matrices.blocks
-    plain = matrices.to_smooth(system, x)
-    square = {
-        (i, j): plain[row, column]
-        for (i, row), (j, column) in product(enumerate(blocks), repeat=2)
-    }
-    matrix = BlockOperator(square, [system.space(block).size for block in blocks])
-    prolongation = block_diagonal([link.transfer(block) for block in blocks])
-    smoothers = {}
-    with phase("patch set-up", system.level):
-        for block in blocks:
-            own = plain[block, block]
-            stars = matrices.jacobian.setup.patches.schedule(system, (block,), Shape.VERTEX_STARS, own)
-            smoothers[block] = smoother(own, stars)
-    return Level(matrix, BlockSweeps(matrix, smoothers), prolongation, system.level)
 
 
 def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:

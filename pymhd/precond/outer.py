@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.precond.blocks import ELECTROMAGNETIC, HYDRODYNAMIC, MHD, NAMES, PRESSURE, UNIFORM, Group
+from pymhd.precond.blocks import ELECTROMAGNETIC, HYDRODYNAMIC, NAMES, PRESSURE, UNIFORM, Group
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.splitting import PotentialSplitting
 from pymhd.precond.triangular import UpperTriangular

@@ -43,7 +43,7 @@ class Patches:
 
     def schedule(self, system: System, blocks: Group, shape: Shape, matrix: Matrix) -> Schedule:
         """Return the patches in the order in which they are relaxed."""
-        key = system, blocks, shape, len(matrix.values), threads.count()
+        key = system, blocks, shape, len(matrix.pattern.columns), threads.count()
         if key not in self._schedules:
             nodes = self.nodes(system, blocks, shape)
             if shape == Shape.LINES and "EB" not in blocks:  # E and B need their order for pivots

@@ -26,12 +26,14 @@ CELL_TERMS = on_pieces([lorentz_of_E, induction_of_u, electric_mass], [GRAD_PHI]
 WALL_TERMS = on_pieces([wall_current], [GRAD_PHI])
 
 
-def potential_blocks(system: System, x: Array, c: Coefficients) -> Blocks:
+def potential_blocks(
+    system: System, x: Array, c: Coefficients, likeness: Array | None = None
+) -> Blocks:
     """Return the rows and columns that the potential adds to the velocity's block."""
     walls = system.regions.walls(system.problem.thin_walls, 2 * system.degree)
     form = system.on_cells(CELL_TERMS, 3 * system.degree)
     form += [(batch, WALL_TERMS) for batch in walls]
-    blocks = system.zero_matrices([("u", "phi"), ("phi", "u"), ("phi", "phi")])
+    blocks = system.zero_matrices([("u", "phi"), ("phi", "u"), ("phi", "phi")], c, likeness)
     return system.assemble(form, x, c, blocks)
 
 

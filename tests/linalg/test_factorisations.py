@@ -14,7 +14,7 @@ from pymhd.linalg import direct, memory, multifrontal
 from pymhd.linalg.arrays import Lists, offsets
 from pymhd.linalg.dissection import plan_fronts
 from pymhd.linalg.layout import Layout
-from pymhd.linalg.pattern import Pattern
+from pymhd.linalg.pattern import Pattern, place_blocks
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schedule import schedule
@@ -48,7 +48,7 @@ def as_matrix(graph, dense, sizes):
         starts,
         offsets(lengths),
         np.concatenate(columns).astype(np.uint32),
-        offsets(lengths * sizes),
+        *place_blocks(lengths * sizes),
     )
     matrix = Matrix(pattern, layout, layout)
     matrix.values[: pattern.value_starts[-1]] = np.concatenate(

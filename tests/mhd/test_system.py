@@ -90,15 +90,6 @@ def test_the_jacobian_matches_on_periodic_meshes(dim, periodic, cells):
     assert_jacobian_matches_differences(system_of(Problem(mesh)))
 
 
-def test_assembling_into_old_matrices_forgets_them():
-    system = system_of(Problem(distorted(2)))
-    old, new = random(2, system.size)
-    reused = system.jacobian(new, C, into=system.jacobian(old, C))
-    np.testing.assert_array_equal(
-        times(system, reused, old), times(system, system.jacobian(new, C), old)
-    )
-
-
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize(
     "mesh",

@@ -87,32 +87,23 @@ def test_only_picards_iteration_is_given_up_when_it_stops_contracting(picard):
 
 def fresh():
     reuse = Reuse()
-    reuse.note_jacobian()
     reuse.note_preconditioner()
     return reuse
 
 
-def test_reuse_renews_the_jacobian_before_the_preconditioner():
+def test_reuse_renews_the_preconditioner_once_the_state_has_moved_far():
     reuse = fresh()
-    needs = []
+    is_stale = []
     for _ in range(3):
-        needs.append((reuse.needs_jacobian(False), reuse.needs_preconditioner()))
-        reuse.note_move(0.4, contraction=1, is_costly=False)
-    assert needs == [(False, False), (True, False), (True, True)]
+        is_stale.append(reuse.is_stale)
+        reuse.note_move(0.4, contraction=1)
+    assert is_stale == [False, False, True]
 
 
-def test_reuse_keeps_the_matrices_of_a_linear_problem():
+def test_reuse_keeps_the_preconditioner_of_a_linear_problem():
     reuse = fresh()
-    reuse.note_move(1, contraction=1e-6, is_costly=False)
-    assert not reuse.needs_jacobian(False)
-    assert not reuse.needs_preconditioner()
-
-
-def test_reuse_drops_a_jacobian_whose_step_disappoints():
-    reuse = fresh()
-    reuse.note_step(ratio=0.5)
-    assert reuse.needs_jacobian(False)
-    assert not reuse.needs_preconditioner()
+    reuse.note_move(1, contraction=1e-6)
+    assert not reuse.is_stale
 
 
 def test_the_time_and_rounding_call_for_no_new_matrices():

@@ -89,12 +89,17 @@ class Scales:
         return {**self.norms(x), **dict(zip(derived, others, strict=True))}
 
     def actual(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
-        deviations = self.norms(x - self.system.reference(c.t))
-        return Magnitudes(self.sizes(x, c), deviations, c, self.length, self.smallest, tolerance)
+        sizes = self.sizes(x, c)
+        deviations = {name: sizes[name] for name in self.system.model.names}
+        if self.system.references.data:
+            deviations = dict(self.norms(x - self.system.reference(c.t)))
+        return Magnitudes(sizes, deviations, c, self.length, self.smallest, tolerance)
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
         """Return the size against which each field's error is measured."""
-        actual = self.actual(x, c, tolerance)
+        return self.typical_of(self.actual(x, c, tolerance))
+
+    def typical_of(self, actual: Magnitudes) -> Magnitudes:
         typical = {
             field.name: field.typical(actual) if field.typical else actual[field.name]
             for field in self.system.model.fields

@@ -65,7 +65,13 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
         return _advective_cycle(jacobian, blocks, shape)
     sawtooth = not choice.presmooth
     cycle = multigrid(
-        jacobian, blocks, sweeps, sawtooth=sawtooth, shape=shape, lowest=DEGREE_ONE, rounded=True
+        jacobian,
+        blocks,
+        sweeps,
+        sawtooth=sawtooth,
+        shape=shape,
+        lowest=DEGREE_ONE,
+        rounded=sawtooth,
     )
     if blocks == ELECTROMAGNETIC:
         for level in cycle.levels:

@@ -17,7 +17,7 @@ from pymhd.precond.blocks import Group
 
 # The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of
 # the time step. Rounding changes a rate by at most half of its step.
-VISCOUS_STEP = 32
+VISCOUS_STEP = 16
 RESISTIVE_STEP = 8
 TRANSIENT_STEP = 0.3
 

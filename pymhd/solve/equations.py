@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,9 +59,10 @@ class Equations:
     def state(self, deviation: Array, known: tuple[Coefficients, Array] | None = None) -> State:
         """Measure an iterate. A `known` residual serves if its coefficients still suit."""
         x = deviation + self.reference
-        c = self.augmentation.suited(self.c, self.scales.sizes(x, self.c))
+        actual = self.scales.actual(x, self.c, self.tolerance)
+        c = self.augmentation.suited(self.c, actual.sizes)
         residual = known[1] if known and known[0] == c else self._residual(deviation, c)
-        typical = self.scales.typical(x, c, self.tolerance)
+        typical = self.scales.typical_of(replace(actual, c=c))
         weights = self.scales.residual_weights(typical, residual)
         norm = self.scales.system.norm(weights * residual)
         if not math.isfinite(norm):

@@ -1,5 +1,6 @@
 """Solving Newton's linear systems on one level."""
 
+from collections.abc import Callable
 from functools import partial
 
 from scipy.sparse.linalg import LinearOperator
@@ -15,7 +16,7 @@ from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import State
 from pymhd.solve.failures import Diverged
-from pymhd.solve.forcing import finishing, forcing
+from pymhd.solve.forcing import finishing, forcing, revised
 from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
 from pymhd.solve.ladder import Ladder
 from pymhd.solve.reuse import Reuse, have_same_matrices
@@ -44,13 +45,26 @@ class LinearSolver:
         self._preconditioner: LinearOperator | None = None
 
     def solve(
-        self, state: State, stopping: Stopping, share: float, may_climb: bool
+        self,
+        state: State,
+        stopping: Stopping,
+        share: float,
+        size: Callable[[Array], float],
+        may_climb: bool,
     ) -> KrylovResult:
-        """Return Newton's update, or raise Diverged. This `share` of the residual counts."""
+        """Return Newton's update, or raise Diverged.
+
+        This `share` of the residual counts, and `size` measures an update.
+        """
+
+        def revise(result: KrylovResult) -> float:
+            error = size(result.x)
+            return share * revised(error, stopping.goal_after(error), result.reduction / share)
+
         self.prepare(state.x, state.c)
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
-        request = Request(-state.residual, state.weights, tolerance, enough)
+        request = Request(-state.residual, state.weights, tolerance, enough, revise)
         while True:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations

@@ -117,9 +117,10 @@ class Newton:
         self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             share = self._telling_share(state) if iteration == 1 else 1.0
-            solved = self.linear.solve(state, stopping, share, may_climb=not retreat.is_wild)
+            size_of = partial(equations.size, state)
+            solved = self.linear.solve(state, stopping, share, size_of, not retreat.is_wild)
             update = self.system.fill(solved.x)
-            size = equations.size(state, update)
+            size = size_of(update)
             self._report(iteration, state.c, size, solved.residuals)
             if iteration == 1:
                 self.linear.ladder.trust()

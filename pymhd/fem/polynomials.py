@@ -28,17 +28,22 @@ def values(degree: int, points: Array) -> Array:
     for axis in range(dim):
         width = 1 - points[:, axis + 1 :].sum(axis=1)  # of the simplex's section
         centred = 2 * points[:, axis] - width
+        factors = {}  # by their order and α, which many polynomials share
         for row, order in zip(table, orders, strict=True):
+            n = order[axis]
             alpha = 2 * sum(order[:axis]) + axis
-            norm = np.sqrt(2 * order[axis] + alpha + 1)
-            row *= norm * _jacobi(order[axis], alpha, centred, width)
+            if (n, alpha) not in factors:
+                factors[n, alpha] = np.sqrt(2 * n + alpha + 1) * _jacobi(n, alpha, centred, width)
+            row *= factors[n, alpha]
     return table
 
 
 def gradients(degree: int, points: Array) -> Array:
     """Return the derivatives (axis, polynomial, point), exact to rounding by a complex step."""
-    steps = 1j * COMPLEX_STEP * np.eye(points.shape[1])
-    return np.array([values(degree, points + step).imag * INVERSE_STEP for step in steps])
+    count, dim = points.shape
+    stepped = points + 1j * COMPLEX_STEP * np.eye(dim)[:, None]
+    slopes = values(degree, stepped.reshape(-1, dim)).imag * INVERSE_STEP
+    return slopes.reshape(-1, dim, count).swapaxes(0, 1)
 
 
 def _jacobi(order: int, alpha: int, x: Array, width: Array) -> Array:

@@ -122,7 +122,7 @@ class Matrices:
         c = self.coefficients
         if spelling == "A":
             c = replace(c, eta=-1)  # its term is −η A
-        form = self._system.form(lambda term: term.operator == spelling)
+        form = self._system.form(lambda term: term.operator == spelling and not term.vanishes(c))
         fields = [self._in_place_of(letter, spelling) for letter in OPERATORS[spelling]]
         return self._assemble(form, c, *fields)
 

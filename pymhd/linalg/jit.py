@@ -25,6 +25,7 @@ from platformdirs import user_cache_dir
 PACKAGE = Path(__file__).parents[1]
 OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
 }

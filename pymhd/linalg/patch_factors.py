@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymhd.errors import InputError
 from pymhd.linalg import simd, strip_lu, threads
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets
 from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.memory import GIB, available_bytes
 from pymhd.linalg.patch_fill import PatchPlan
 from pymhd.linalg.patch_kinds import OUTSIDE
 from pymhd.linalg.patch_solve import PatchFactors, Trial, contraction, place_of_factors
@@ -22,10 +24,11 @@ from pymhd.linalg.strip_lu import BLOCK, Workspace
 
 ENTRY_WORK = 8  # operations for each entry of the factors, for the thread partition
 NO_LENDER = -1
+LARGE = 2**28  # bytes; the memory is checked before more are set aside
 
 
 class Shelf(NamedTuple):
-    """Where one thread begins to store factors."""
+    """A place in the storage of the factors."""
 
     inverses_at: int
     pieces_at: int
@@ -38,29 +41,45 @@ def factorise_patches(
 
     Borrowed factors may leave this `tolerance` of an error on the patch.
     """
-    # There is room for every patch, but only the pages that are written take memory.
+    # There is room for every patch if that fits, but only the pages that are written take memory.
     inverse_starts = offsets(BLOCK * np.diff(plan.first_strips)[plan.kinds])
     piece_starts = offsets(plan.piece_sizes[plan.kinds])
+    bounds = threads.balanced(piece_starts, ENTRY_WORK)
+    most = np.float64().itemsize * inverse_starts[-1] + dtype().itemsize * piece_starts[-1]
+    ranks = matrix.rows.ranks
+    neighbours = ranks.on_this_machine
+    share = min(available_bytes() / neighbours / most, 1.0) if most > LARGE else 1.0
+
+    def shelf(patch: int) -> Shelf:
+        inverses_at = BLOCK * int(share * inverse_starts[patch] / BLOCK)
+        return Shelf(inverses_at, int(share * piece_starts[patch]))
+
+    end = shelf(len(plan.kinds))
     factors = PatchFactors(
         plan=plan,
-        inverses=aligned_zeros(inverse_starts[-1], np.float64),
-        pieces=aligned_zeros(piece_starts[-1], dtype),
+        inverses=aligned_zeros(end.inverses_at, np.float64),
+        pieces=aligned_zeros(end.pieces_at, dtype),
         inverses_at=np.empty(len(plan.kinds), dtype=np.int64),
         pieces_at=np.empty(len(plan.kinds), dtype=np.int64),
     )
     upper_columns = np.diff(plan.fill.upper_starts[plan.first_strips])  # of each kind
     widest = int(upper_columns.max(initial=0))
 
-    def factorise(start: int, stop: int) -> None:
+    def factorise(start: int, stop: int) -> bool:
         work = Workspace(
             rows=aligned_zeros(STRIP * (plan.largest + 1), np.float64),
             uppers=aligned_zeros(STRIP * widest, np.float64),
         )
         trial = Trial(np.zeros(matrix.shape[1]), np.zeros(plan.largest + simd.PADDING), tolerance)
-        shelf = Shelf(inverse_starts[start], piece_starts[start])
-        _borrow_or_factorise(matrix.storage, factors, work, trial, shelf, start, stop)
+        room = shelf(start), shelf(stop)
+        return _borrow_or_factorise(matrix.storage, factors, work, trial, room, start, stop)
 
-    threads.over(threads.balanced(piece_starts, ENTRY_WORK), factorise)
+    with ranks.agreeing():
+        if not all(threads.over(bounds, factorise)):
+            raise InputError(
+                f"the patches need up to {most / GIB:.3g} GiB of memory, but "
+                f"{share * most / GIB:.3g} GiB are available; use fewer cells or levels"
+            )
     return factors
 
 
@@ -70,13 +89,13 @@ def _borrow_or_factorise(
     factors: PatchFactors,
     work: Workspace,
     trial: Trial,
-    shelf: Shelf,
+    room: tuple[Shelf, Shelf],
     start: int,
     stop: int,
-) -> None:
-    """Find factors for the patches from `start` to `stop`."""
+) -> bool:
+    """Find factors for the patches from `start` to `stop`. Return whether the room was enough."""
     plan = factors.plan
-    inverses_end, pieces_end = shelf
+    inverses_end, pieces_end = room[0]
     lenders = np.full(len(plan.piece_sizes), NO_LENDER)  # by kind
     place_of = np.full(matrix.pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
     for patch in range(start, stop):
@@ -90,8 +109,11 @@ def _borrow_or_factorise(
         factors.pieces_at[patch] = pieces_end
         inverses_end += BLOCK * (plan.first_strips[kind + 1] - plan.first_strips[kind])
         pieces_end += plan.piece_sizes[kind]
+        if inverses_end > room[1].inverses_at or pieces_end > room[1].pieces_at:
+            return False
         _factorise(matrix, factors, patch, work, place_of)
         lenders[kind] = patch
+    return True
 
 
 @inlined

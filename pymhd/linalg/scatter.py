@@ -77,7 +77,9 @@ def scatter(matrix: Storage, elements: ElementMatrices, first_columns: Array, fr
                 for k in range(listed):
                     place_of[simd.item(columns, first + k)] = k
                 for j in range(searches):
-                    found[j] = simd.item(place_of, wanted[j])
+                    found[j] = min(np.uint32(simd.item(place_of, wanted[j])), listed - 1)
+                    if simd.item(columns, first + found[j]) != wanted[j]:
+                        raise IndexError("an element matrix does not fit the sparsity pattern")
                 target = simd.item(value_starts, node) + row_parts[i, 0]
                 rows = Rows(source, kept, target, size, width)
                 # The same call each time, but the compiler unrolls it for the common sizes.

@@ -121,8 +121,8 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
     is_B = space.holds("B") & space.layout.active
 
     # A thin wall carries no current in such a field, and would slow others enough to pass for one.
-    form = system.form(lambda term: term is not wall_current)
     c = replace(UNUSED, eta=1, gamma_B=1, shift_B=SHIFT / length**2)
+    form = system.form(lambda term: term is not wall_current and not term.vanishes(c))
     laplacian = system.assemble(form, x, c, system.zero_matrices([("EB", "EB")]))
     inverse = system.factorise(laplacian["EB", "EB"])
     while True:

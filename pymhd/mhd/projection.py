@@ -15,7 +15,7 @@ from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
-from pymhd.mg.stars import star_patches
+from pymhd.mg.stars import node_shapes, star_patches
 from pymhd.mhd.cell_terms import electric_mass, faraday, magnetic_change
 from pymhd.mhd.coefficients import UNUSED, Coefficients
 from pymhd.mhd.facet_terms import wall_current
@@ -24,6 +24,7 @@ from pymhd.mhd.system import System
 # Reductions of the residual.
 WANTED = 1e-13
 ACCEPTED = 1e-10
+SAME_PATCH = 1e-6  # by a solve with the factors of a congruent one
 
 
 def complete_E(system: System, x: Array, c: Coefficients) -> None:
@@ -82,7 +83,8 @@ def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
 
 def _solve_mass(space: Space, matrix: Matrix, b: Array) -> Array:
     layout = space.layout
-    stars = AdditiveSchwarz(matrix, schedule(star_patches(space), matrix), np.float64)
+    order = schedule(star_patches(space), matrix, node_shapes([space]))
+    stars = AdditiveSchwarz(matrix, order, np.float64, SAME_PATCH)
     sweeps = MultiplicativeSchwarz(stars, 2)
     b = b * layout.active
     result = fgmres(matrix, b, sweeps, layout.ranks, tolerance=WANTED, iterations=300, restart=15)

@@ -17,10 +17,18 @@ from pymhd.precond.blocks import (
     coupled_to_flow,
 )
 from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.memory import COUPLED_STARS, STARS, direct_solver_fits, patches_fit
+from pymhd.precond.memory import (
+    COUPLED_STARS,
+    STARS,
+    direct_solver_fits,
+    own_share,
+    patches_fit,
+    require_smallest_patches,
+)
 from pymhd.precond.patches import Shape
 
 ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
+CALM = 3  # the cell numbers below which the state leaves congruent cells alike
 EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
 
 Shapes = dict[Group, Shape]
@@ -67,7 +75,7 @@ def choose(jacobian: Jacobian) -> Choice:
             splitting = _one_block("the mesh is small enough to factorise")
         return Choice(_vertex_stars(splitting.groups), [str(cells), splitting.reason])
 
-    shapes, shape_reason = _shapes(jacobian, splitting.groups)
+    shapes, shape_reason = _shapes(jacobian, splitting.groups, cells)
     if shapes.get(WITH_POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
         splitting = _papers_blocks(system, "the potential needs vertex stars")
         shapes = {**_vertex_stars(splitting.groups), VELOCITY: Shape.EDGE_STARS}
@@ -129,24 +137,29 @@ def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
     return _papers_blocks(system, "in 2D they are close to exact")
 
 
-def _shapes(jacobian: Jacobian, groups: tuple[Group, ...]) -> tuple[Shapes, str]:
+def _shapes(jacobian: Jacobian, groups: tuple[Group, ...], cells: Cells) -> tuple[Shapes, str]:
     system = jacobian.system
     overlaps = {blocks: jacobian.setup.patches.overlap(system, blocks) for blocks in groups}
     if not any(overlaps.values()):
-        return _stars(system, groups)
+        return _stars(system, groups, cells)
     kind = COUPLED_STARS if COUPLED in groups else STARS
     if not patches_fit(system, kind, max(overlaps.values())):
-        stars, _ = _stars(system, groups)
+        stars, _ = _stars(system, groups, cells)
         return stars, "stars: lines would converge faster, but do not fit in memory"
     lines = {blocks: Shape.LINES for blocks in groups if overlaps[blocks]}
     reason = "lines of stars: the cells are stretched, or wide beside the Hartmann layers"
     return {**_vertex_stars(groups), **lines}, reason
 
 
-def _stars(system: System, groups: tuple[Group, ...]) -> tuple[Shapes, str]:
+def _stars(system: System, groups: tuple[Group, ...], cells: Cells) -> tuple[Shapes, str]:
     shapes = _vertex_stars(groups)
+    is_calm = max(cells.reynolds, cells.peclet, cells.hartmann) < CALM
+    share = own_share(system.problem, system.level) if is_calm else 1.0
+    fit = patches_fit(system, STARS, share=share)
+    if not fit:
+        require_smallest_patches(system, share)
     has_edge_stars = system.mesh.dim == 3 and not system.continuous
-    if has_edge_stars and (COUPLED in groups or not patches_fit(system, STARS)):
+    if has_edge_stars and (COUPLED in groups or not fit):
         shapes[groups[0]] = Shape.EDGE_STARS
         return shapes, "edge stars: those of vertices take too much memory"
     reason = "vertex stars: the cells are well shaped, and the field is not strong on their scale"

@@ -14,10 +14,18 @@ from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
 
-# Bounds on measured peaks, by dimension: bytes for each entry of the element matrices for u.
-LEAN = {2: 190, 3: 200}  # of a whole solve, with the smallest patches
+# Bounds on measured peaks, by dimension: bytes for each unknown, in a solve by the default solver.
+BESIDE_MATRICES = {2: 650, 3: 850}  # of the meshes, the patterns and all vectors
+KRYLOV = 250  # of the vectors that are still to come when a preconditioner is made
+OWN_ROWS = {
+    2: 20,
+    3: 150,
+}  # the descendants of a straight cell have this many cells' different rows
+
+# Bytes for each entry of the element matrices for u, if no rows or factors are shared.
+LEAN = {2: 110, 3: 150}  # of multigrid with the smallest patches
 PAPER = {2: 260, 3: 520}  # of a whole solve by the paper's preconditioner
-BESIDE_PATCHES = {2: 45, 3: 60}  # of a preconditioner's matrices, and the Krylov vectors
+BESIDE_PATCHES = {2: 70, 3: 95}  # of a preconditioner's matrices
 STARS = {2: 60, 3: 130}  # of the vertex stars of the two blocks
 COUPLED_STARS = {2: 130, 3: 340}
 DIRECT = {2: 55, 3: 110}  # of the LU of (u, E, B), times log₂ n in 2D and n^(1/3) in 3D
@@ -31,6 +39,8 @@ BYTES_AN_ENTRY = 14  # of those factors, with the work space and the smaller fac
 CHEAP_OPERATIONS = 3e10  # a second or two
 CHEAP_OPERATIONS_AN_UNKNOWN = 1e5  # of the finest mesh: about what the patches of stars take
 CHEAP_BESIDE_LINES = 1e6  # for each of its own unknowns: about what a solve with lines takes
+
+FEWER_CELLS = "use fewer cells or levels, or more machines"
 
 
 class Factorisation(NamedTuple):
@@ -62,25 +72,51 @@ def direct_solver_fits(system: System) -> bool:
     return system.ranks.broadcast(needed < DIRECT_SHARE * available_bytes())
 
 
-def patches_fit(system: System, kind: dict[int, int], lines_a_vertex: float = 0.0) -> bool:
-    """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`, or their lines."""
+def own_share(problem: Problem, level: int) -> float:
+    """Return the share of a level's rows and patches that differ, as far as the mesh decides."""
+    mesh = problem.mesh
+    curved = 0.0 if mesh.bulges is None else mesh.bulges.any(axis=(1, 2)).mean()
+    descendants = 2 ** (mesh.dim * max(level, 0))
+    return curved + (1 - curved) * min(OWN_ROWS[mesh.dim] / descendants, 1.0)
+
+
+def patches_fit(
+    system: System, kind: dict[int, int], lines_a_vertex: float = 0.0, share: float = 1.0
+) -> bool:
+    """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`, or their lines.
+
+    Only a `share` of them and of their matrices' rows need memory of their own.
+    """
     size = _size_of(system)
     ranks = system.ranks
-    entries_here = size.entries / ranks.size
     patches = kind[size.dim] * (LINE_FILL * lines_a_vertex or 1)
-    needed = (BESIDE_PATCHES[size.dim] + patches) * entries_here
+    matrices = share * (BESIDE_PATCHES[size.dim] + patches) * size.entries
+    needed = (matrices + KRYLOV * size.unknowns) / ranks.size
     on_this_machine = needed * ranks.on_this_machine
     return not ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
+
+
+def require_smallest_patches(system: System, share: float) -> None:
+    """Refuse to go on if the state has left too little to share for even those to fit."""
+    size = _size_of(system)
+    ranks = system.ranks
+    needed = (share * LEAN[size.dim] * size.entries + KRYLOV * size.unknowns) / ranks.size
+    others = needed * (ranks.on_this_machine - 1)
+    with ranks.agreeing():
+        require_memory(needed, f"multigrid on {system.name}", FEWER_CELLS, others)
 
 
 def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisation | None:
     """Refuse a solve that cannot fit. Return what multigrid will factorise, if it is used."""
     totals = _totals(problem, settings, problem.levels)
     size = _size(problem, settings.degree, settings.continuous, totals)
-    bytes_an_entry: float = (LEAN if settings.solver == "fast" else PAPER)[size.dim]
+    whole: float = PAPER[size.dim] * size.entries
+    if settings.solver == "fast":
+        matrices = own_share(problem, problem.levels) * LEAN[size.dim] * size.entries
+        whole = matrices + BESIDE_MATRICES[size.dim] * size.unknowns
     if settings.continuous:
-        bytes_an_entry *= MACRO_STARS[size.dim]
-    own = bytes_an_entry * size.entries / ranks.size
+        whole *= MACRO_STARS[size.dim]
+    own = whole / ranks.size
     others = own * (ranks.on_this_machine - 1)
 
     def require(on_rank_zero: float, advice: str) -> None:
@@ -91,7 +127,7 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisa
     if settings.solver == "direct":
         require(size.direct_bytes, "use a multigrid solver")
         return None
-    require(0, "use fewer cells or levels, or more machines")
+    require(0, FEWER_CELLS)
     planned = None
     if ranks.rank == 0:
         room = min(available_bytes(), shared_bytes() - others) - own

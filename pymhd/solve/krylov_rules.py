@@ -64,7 +64,7 @@ class PaperRule:
 
     The paper also stops at an absolute residual, which depends on the units. In its place stand
     Newton's tolerance and rounding. A solve that runs out of iterations still counts, if it has
-    gained what an inexact Newton step needs.
+    gained the least that an inexact Newton step needs.
     """
 
     def __init__(self, ranks: Ranks) -> None:
@@ -94,5 +94,4 @@ class PaperRule:
             give_up=exhausted,
         )
         self._largest = max(self._largest, result.residuals[0])
-        is_useful = result.reduction <= max(tolerance, request.tolerance)
-        return result, is_useful or is_rounding(result.residuals)
+        return result, result.reduction <= LOOSEST

@@ -13,11 +13,11 @@ from pymhd.errors import InputError, integer, keyword, number, shortened
 from pymhd.fem import simplex
 from pymhd.fem.index_tables import row_labels
 from pymhd.fem.mesh import LARGEST_COORDINATE, Mesh
+from pymhd.fem.simplex import AXES
 from pymhd.fem.topology import check_shapes, connect, locality_order, with_names
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import require_memory
 
-AXES = "xyz"
 SOLVE_BYTES = {2: 8_000, 3: 40_000}  # for each square or cube; no solve takes less
 STEPS = 2  # of the integer lattice along a square or cube, so that its centre lies on it
 

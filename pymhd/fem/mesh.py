@@ -242,6 +242,11 @@ class Mesh:
         vertices = np.array(simplex.entities(self.dim, self.dim - 1))[places]
         return self.corners[cells[:, None], vertices]
 
+    def area(self, facets: Array) -> float:
+        """Return the area of some facets together, or in 2D their length."""
+        normals = simplex.normal(self.facet_corners(facets))
+        return float(np.linalg.norm(normals, axis=1).sum() / factorial(self.dim - 1))
+
     def facet_normals(self, facets: Array) -> Array:
         """Return the unit normals (facet, axis) that point out of the cell on the + side."""
         corners = self.facet_corners(facets)

@@ -7,9 +7,8 @@ from inspect import Parameter
 import numpy as np
 
 from pymhd.errors import InputError
+from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
-
-AXES = ("x", "y", "z")
 
 
 def holds_at(what: str, predicate: Callable, points: Array) -> Array:

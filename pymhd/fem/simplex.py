@@ -7,6 +7,7 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array
 
+AXES = ("x", "y", "z")
 ENTITIES = {2: ("vertex", "edge", "cell"), 3: ("vertex", "edge", "face", "cell")}
 
 

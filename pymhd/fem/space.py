@@ -1,6 +1,7 @@
 """Function spaces: the unknowns of one or several fields on a mesh."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import product
 
@@ -53,18 +54,19 @@ class Space:
         node_sizes = np.repeat(sizes.sum(axis=0)[dimensions], counts)[order]
         self._starts = offsets(node_sizes)
         self.size = int(self._starts[-1])  # on this rank
-        ids, self.total = self._global_numbering()
+        self.total = int(sizes.sum(axis=0) @ mesh.totals)
         owners = np.concatenate([mesh.owners[m] for m in dimensions])[order]
         free = self._free_nodes(fixed)
         if fluid_only:
             free[self.nodes()[~mesh.is_fluid]] = False
-        self.layout = Layout(ranks or Ranks(), self._starts, ids, owners, free)
+        make_ids = copy(self)._global_numbers  # of a copy, or the two would keep each other alive
+        self.layout = Layout(ranks or Ranks(), self._starts, make_ids, owners, free)
 
     def __repr__(self) -> str:
         return f"<Space {dict(self.elements)}, {self.total:,} unknowns>"
 
-    def _global_numbering(self) -> tuple[Array, int]:
-        """Return each unknown's number on the whole mesh, and how many there are.
+    def _global_numbers(self) -> Array:
+        """Return each unknown's number on the whole mesh.
 
         They run by field, then by dimension, then by entity. Checkpoints depend on this order.
         """
@@ -75,7 +77,7 @@ class Space:
             firsts = total + size * self.mesh.ids[m]
             ids[self.entity_unknowns(name, m)] = firsts[:, None] + np.arange(size)
             total += size * self.mesh.totals[m]
-        return ids, total
+        return ids
 
     def _free_nodes(self, fixed: Sequence[int]) -> Array:
         free = np.ones(len(self._starts) - 1, dtype=bool)

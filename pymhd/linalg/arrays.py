@@ -25,10 +25,12 @@ def segment_sums(values: Array, starts: Array) -> Array:
     return np.diff(offsets(values)[starts])
 
 
-def ranges(starts: Array, sizes: Array) -> Array:
+def ranges(starts: Array, sizes: Array, dtype: type = np.int64) -> Array:
     """Return the concatenation of arange(start, start + size) over the pairs."""
     places = offsets(sizes)
-    return np.repeat(starts - places[:-1], sizes) + np.arange(places[-1])
+    numbers: Array = np.arange(places[-1], dtype=dtype)
+    numbers += np.repeat((starts - places[:-1]).astype(dtype), sizes)
+    return numbers
 
 
 def index_type(largest: int) -> type:

@@ -21,8 +21,29 @@ class Kinds(NamedTuple):
 
 
 def kinds(fingerprints: Array) -> Kinds:
-    _, examples, of = np.unique(fingerprints, return_index=True, return_inverse=True)
-    return Kinds(of.astype(np.int32), examples)
+    """Return the kinds, numbered in the order in which they first occur."""
+    table = np.zeros(2 << len(fingerprints).bit_length(), dtype=np.int32)
+    of = np.empty(len(fingerprints), dtype=np.int32)
+    examples = np.empty(len(fingerprints), dtype=np.int32)
+    count = _sort_into_kinds(fingerprints, table, Kinds(of, examples))
+    return Kinds(of, examples[:count].copy())
+
+
+@kernel
+def _sort_into_kinds(fingerprints: Array, table: Array, found: Kinds) -> int:
+    """Return their number. The hash table holds each one's number plus one, or zero if empty."""
+    last_slot = len(table) - 1
+    count = 0
+    for i, fingerprint in enumerate(fingerprints):
+        slot = np.int64(scrambled(fingerprint)) & last_slot
+        while table[slot] and fingerprints[found.examples[table[slot] - 1]] != fingerprint:
+            slot = (slot + 1) & last_slot
+        if not table[slot]:
+            found.examples[count] = i
+            count += 1
+            table[slot] = count
+        found.of[i] = table[slot] - 1
+    return count
 
 
 @inlined

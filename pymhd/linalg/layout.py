@@ -7,7 +7,7 @@ plain one followed by a sum over the ranks. A state has its ghosts filled.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 
@@ -40,7 +40,12 @@ class Layout:
     """
 
     def __init__(
-        self, ranks: Ranks, node_starts: Array, ids: Array, owners: Array, free_nodes: Array
+        self,
+        ranks: Ranks,
+        node_starts: Array,
+        make_ids: Callable[[], Array],
+        owners: Array,
+        free_nodes: Array,
     ) -> None:
         self.ranks = ranks
         self.node_starts = node_starts
@@ -50,8 +55,8 @@ class Layout:
         self.owned_nodes = owners == ranks.rank
         self.free_nodes = free_nodes
 
-        self.ids = ids
-        self.size = len(ids)
+        self._make_ids = make_ids
+        self.size = int(node_starts[-1])
         self.owned = np.repeat(self.owned_nodes, self.node_sizes)
         self.free = np.repeat(free_nodes, self.node_sizes)
         self.ghosts = np.flatnonzero(~self.owned)
@@ -75,6 +80,11 @@ class Layout:
 
     def __repr__(self) -> str:
         return f"<Layout: {self.size:,} unknowns on rank {self.ranks.rank} of {self.ranks.size}>"
+
+    @cached_property
+    def ids(self) -> Array:
+        """They are made on first use, as a solve on one rank does without them."""
+        return self._make_ids()
 
     @cached_property
     def active(self) -> Array:

@@ -14,11 +14,14 @@ from pymhd.linalg.sparse import Matrix
 
 def join_layouts(layouts: Sequence[Layout]) -> Layout:
     """Return the layout of several vectors, one after the other."""
-    interleaved_ids = [layout.ids * len(layouts) + i for i, layout in enumerate(layouts)]
+
+    def interleaved_ids() -> Array:
+        return np.concatenate([each.ids * len(layouts) + i for i, each in enumerate(layouts)])
+
     return Layout(
         ranks=layouts[0].ranks,
         node_starts=offsets(np.concatenate([layout.node_sizes for layout in layouts])),
-        ids=np.concatenate(interleaved_ids),
+        make_ids=interleaved_ids,
         owners=np.concatenate([layout.owners for layout in layouts]),
         free_nodes=np.concatenate([layout.free_nodes for layout in layouts]),
     )

@@ -75,8 +75,8 @@ def _fill_of(patches: Lists, pattern: Pattern, largest: int) -> tuple[Fill, Arra
 def _unknowns(patches: Lists, pattern: Pattern) -> Lists:
     """Return the unknowns of each patch, node by node."""
     node_sizes = np.diff(pattern.node_starts)[patches.items]
-    unknowns = ranges(pattern.node_starts[patches.items], node_sizes)
-    return Lists(offsets(node_sizes)[patches.starts], unknowns.astype(np.uint32))
+    unknowns = ranges(pattern.node_starts[patches.items], node_sizes, np.uint32)
+    return Lists(offsets(node_sizes)[patches.starts], unknowns)
 
 
 def _entries(patch_sizes: Array, sizes: StripSizes) -> Array:

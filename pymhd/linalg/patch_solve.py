@@ -61,7 +61,7 @@ def contraction(matrix: Storage, factors: PatchFactors, patch: int, trial: Trial
     """Estimate the spectral radius of I − M⁻¹A, for a patch's matrix A and its factors M.
 
     This is the power method. Its first step leaves an error in the fields' own proportions. Two
-    more take that to the other field and back, so the units do not matter.
+    more take that to the other field and back, so the units matter little.
     """
     plan, inverses, pieces, _, _ = factors
     node_starts = matrix.pattern.node_starts

@@ -78,9 +78,12 @@ class Transfer(Operator):
         self._up = [self._map(field, upward=True) for field in fine.elements]
         self._down = [each.transposed() for each in self._up]
         # An unknown gets a value from each cell that holds it, and takes their mean.
-        multiplicities = np.bincount(np.hstack([*fine.cell_unknowns.values()]).ravel())
-        self._shares = 1 / multiplicities
+        self._node_shares = 1 / np.bincount(fine.nodes().ravel())
         self._weights = self._shares * fine.layout.active
+
+    @property
+    def _shares(self) -> Array:
+        return np.repeat(self._node_shares, self.fine.layout.node_sizes)
 
     def _map(self, field: str, upward: bool) -> CellwiseMap:
         """Return the cellwise interpolation of a field, upward from coarse to fine or downward."""

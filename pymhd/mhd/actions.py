@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -36,7 +37,7 @@ class Actions:
     """Applies some of a system's terms. Each choice of them is compiled on its first use."""
 
     def __init__(self, system: System, programs: Programs) -> None:
-        self.system = system
+        self.system: System = weakref.proxy(system)  # which holds these
         self.programs = programs
         self._pieces: dict[Hashable, list[Piece]] = {}
 

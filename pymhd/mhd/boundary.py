@@ -65,9 +65,14 @@ class Boundary:
     potential: Given | None = None
 
     def __repr__(self) -> str:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        given = [f"{name}={value!r}" for name, value in values.items() if value is not None]
-        return f"Boundary({', '.join(given)})"
+        return given_fields(self)
+
+
+def given_fields(record: Any) -> str:
+    """Return the repr of a dataclass, without its fields that are None."""
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    given = [f"{name}={value!r}" for name, value in values.items() if value is not None]
+    return f"{type(record).__name__}({', '.join(given)})"
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from pymhd.errors import InputError, keyword, listing
 from pymhd.fem.cuts import Plane, cut_by_segment, flat_facets, is_crossed, outline
 from pymhd.fem.locate import REACH, as_points, diameter
 from pymhd.fem.mesh import LARGEST_COORDINATE, Mesh
+from pymhd.fem.simplex import AXES
 from pymhd.fem.solids import touches_fluid
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
 
-AXES = ("x", "y", "z")
 FARTHEST_END = 1e4  # of a line, in diameters of the mesh; beyond it rounding hides the cells
 
 

@@ -8,8 +8,8 @@ from pymhd.errors import InputError
 from pymhd.fem import simplex
 from pymhd.fem.cuts import Plane, weighted_cut
 from pymhd.fem.quadrature import rule
+from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.report_checks import AXES
 from pymhd.mhd.sampling import values_in_cells
 from pymhd.mhd.system import System
 

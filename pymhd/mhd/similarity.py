@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pymhd.fem import simplex
 from pymhd.fem.forms import dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
@@ -48,9 +47,7 @@ def hydraulic_radius(problem: Problem) -> float:
     walls = mesh.facets_of(no_slip_parts(problem))
     if not len(walls):
         return width(fluid_part(mesh)) / 2
-    normals = simplex.normal(mesh.facet_corners(walls))
-    area = np.linalg.norm(normals, axis=1).sum() / math.factorial(mesh.dim - 1)
-    return float((mesh.dim - 1) * mesh.volumes[mesh.is_fluid].sum() / area)
+    return float((mesh.dim - 1) * mesh.volumes[mesh.is_fluid].sum() / mesh.area(walls))
 
 
 def _mean_speed(system: System, x: Array) -> float:

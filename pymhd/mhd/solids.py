@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.errors import InputError, keyword, number
-from pymhd.fem.boxes import AXES
 from pymhd.fem.locate import REACH, diameter
 from pymhd.fem.mesh import Mesh
+from pymhd.fem.simplex import AXES
 from pymhd.fem.solids import with_solids
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.boundary import given_fields
 
 WIDEST_RATIO = 1e9  # of two conductivities; beyond it, rounding hides the lesser one's current
 
@@ -50,9 +51,7 @@ class Region:
     z: Sequence[float] | None = None
 
     def __repr__(self) -> str:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        given = [f"{name}={value!r}" for name, value in values.items() if value is not None]
-        return f"Region({', '.join(given)})"
+        return given_fields(self)
 
 
 class Materials(NamedTuple):

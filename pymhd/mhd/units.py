@@ -11,7 +11,6 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from pymhd.fem import simplex
 from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.circulation import largest_curl, line_integrals
@@ -33,9 +32,7 @@ def width(mesh: Mesh) -> float:
     facets = np.flatnonzero(mesh.facet_parts != INTERIOR)
     if not len(facets):
         return float(volume ** (1 / mesh.dim))
-    normals = simplex.normal(mesh.facet_corners(facets))
-    area = np.linalg.norm(normals, axis=1).sum() / math.factorial(mesh.dim - 1)
-    return float(2 * mesh.dim * volume / area)
+    return float(2 * mesh.dim * volume / mesh.area(facets))
 
 
 class Speed:

@@ -63,6 +63,8 @@ def is_advective(system: System, x: Array, c: Coefficients) -> bool:
 
     For u alone they save iterations, but no time.
     """
+    if "B" not in system.spaces:
+        return False
     cells = system.regions.cells(1, owned=True)
     volume = system.integrate(cells, x, lambda at: [_excess_rate(at, c.eta) > 0], 1, c)
     return volume.item() > NOTABLE_SHARE * system.measure

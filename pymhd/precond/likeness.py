@@ -7,8 +7,7 @@ rows are left. The coarsest level and the outer iteration keep the true state.
 
 import numpy as np
 
-from pymhd.fem import simplex
-from pymhd.fem.batches import contract
+from pymhd.fem.batches import cell_maps, contract
 from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At, Coefficients
@@ -39,9 +38,9 @@ def cell_likeness(system: System, blocks: Group, x: Array, c: Coefficients) -> A
 def _cell_numbers(at: At, blocks: Group) -> list[Array]:
     """Return the rates (component, cell) of the terms that depend on the state, in steps."""
     c = at.c
-    cells = at.batch.cells[0]
-    inverse_square = 1 / simplex.diameter(at.batch.corners) ** 2
-    crossing = contract(at.batch.mesh.inverse_jacobians[:, :, cells], at.u)[:, 0, 0]
+    edges, inverses, _ = cell_maps(at.batch.mesh, at.batch.cells[0])
+    inverse_square = 1 / (edges**2).sum(axis=0).max(axis=0)  # of about the diameter
+    crossing = contract(inverses, at.u)[:, 0, 0]
     numbers = []
     if "u" in blocks:
         B = at.B[:, 0, 0]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import printable
+from pymhd.fem.simplex import AXES
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.projection import current_functional
-from pymhd.mhd.report_checks import AXES
 from pymhd.mhd.reports import Reports
 from pymhd.solve.schemes import Moment
 

@@ -40,7 +40,11 @@ def dominant(sizes, density, seed):
 def as_matrix(graph, dense, sizes):
     starts = offsets(sizes)
     layout = Layout(
-        Ranks(), starts, np.arange(len(dense)), np.zeros(len(sizes), int), np.ones(len(sizes), bool)
+        Ranks(),
+        starts,
+        lambda: np.arange(len(dense)),
+        np.zeros(len(sizes), int),
+        np.ones(len(sizes), bool),
     )
     columns = [np.flatnonzero(row.repeat(sizes)) for row in graph]
     lengths = np.array([len(each) for each in columns])

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pymhd.fem.simplex import AXES
 from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.report_checks import AXES
 from pymhd.solve.solution import Solution
 
 

@@ -10,8 +10,8 @@ from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import timing_parser
 from benchmarks.machinery.timing import compile_kernels, timed
 
-LEVELS_2D = (2, 3, 4, 5)
-LEVELS_3D = (1, 2, 3)
+LEVELS_2D = (2, 3, 4, 5, 6)
+LEVELS_3D = (1, 2, 3, 4)
 SHORT_LEVELS_2D = (2, 3)  # only these runs are repeated
 
 

@@ -13,11 +13,9 @@ from benchmarks.machinery.options import timing_parser
 from benchmarks.machinery.timing import compile_kernels, median_run, timed
 
 CAVITIES = {
-    "128²": "ldc2d --base 8 --levels 4",
     "256²": "ldc2d --base 8 --levels 5",
     "16³": "ldc3d --base 2 --levels 3",
 }
-ON_FOUR_RANKS = "128²"
 SERIAL = "one core"
 SEPARATE = "two separate solves"
 
@@ -30,8 +28,6 @@ def one_turn(mesh: str) -> dict[str, Result]:
         "two threads": timed(f"{CAVITIES[mesh]} --threads 2"),
         "two ranks": timed(one_thread, ranks=2),
     }
-    if mesh == ON_FOUR_RANKS:
-        runs["four ranks"] = timed(one_thread, ranks=4)
     with ThreadPoolExecutor(2) as pool:
         runs[SEPARATE] = median_run(list(pool.map(timed, [one_thread] * 2)))
     return runs

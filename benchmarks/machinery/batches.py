@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.machinery.jobs import Job, Result, execute, report
 from benchmarks.machinery.markdown import print_table
+from benchmarks.machinery.timing import compile_kernels
 
 CAVITY = Job("ldc3d")
 CAVITY_EVERY = 6  # runs
-WARM_UP = Job("hartmann --Ha 100 --levels 1")  # compiles the kernels, with those for lines
 
 
 def run_batch(jobs: Sequence[Job], options: argparse.Namespace) -> list[Result]:
@@ -24,7 +24,7 @@ def run_batch(jobs: Sequence[Job], options: argparse.Namespace) -> list[Result]:
         report(result, *result.notices)
         return result
 
-    execute(WARM_UP)
+    compile_kernels()
     with ThreadPoolExecutor(options.jobs) as pool:
         return list(pool.map(attend, jobs))
 

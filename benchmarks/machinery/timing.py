@@ -1,12 +1,17 @@
 """Timed runs. Their time is the wall time from mesh to answer; none is taken from the store."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from benchmarks.machinery.jobs import Job, Result, execute
+from benchmarks.machinery.jobs import ROOT, Job, Result, execute
 
 # By dimension, pymhd's best coarse mesh and levels for the cavities of 64² and 8³.
 BEST_MESH = {2: "--base 8 --levels 3", 3: "--base 2 --levels 2"}
-WARM_UP = ("ldc2d --base 4 --levels 2 --threads 2", "island --base 4 --levels 1 --t-end 0.1")
+WARM_UP = (
+    "ldc2d --base 4 --levels 2 --threads 2",
+    "island --base 4 --levels 1 --t-end 0.1",
+    "hartmann --Ha 100 --levels 1",  # with lines
+)
 
 
 def median_run(results: Sequence[Result]) -> Result:
@@ -21,7 +26,7 @@ def timed(arguments: str, repeats: int = 1, ranks: int = 1) -> Result:
     return median_run(results)
 
 
-def compile_kernels() -> None:
-    """Fill the kernel cache, so that no timed run compiles."""
+def compile_kernels(root: Path = ROOT) -> None:
+    """Fill the kernel cache of a checkout, so that no timed run compiles."""
     for arguments in WARM_UP:
-        timed(arguments)
+        execute(Job(arguments), root=root)

@@ -43,7 +43,7 @@ def gradients(degree: int, points: Array) -> Array:
     count, dim = points.shape
     stepped = points + 1j * COMPLEX_STEP * np.eye(dim)[:, None]
     slopes = values(degree, stepped.reshape(-1, dim)).imag * INVERSE_STEP
-    return slopes.reshape(-1, dim, count).swapaxes(0, 1)
+    return slopes.reshape(len(slopes), dim, count).swapaxes(0, 1)
 
 
 def _jacobi(order: int, alpha: int, x: Array, width: Array) -> Array:

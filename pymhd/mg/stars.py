@@ -163,5 +163,5 @@ def _sorted_nodes(space: Space, keys: dict[int, Array]) -> Array:
     """Return the nodes in the order of a key, which is given for the entities of each dimension."""
     by_node = np.empty(len(space.layout.node_sizes))
     for m, nodes in space.entity_nodes.items():
-        by_node[nodes] = keys[m]
+        by_node[nodes] = keys.get(m, 0.0)
     return np.argsort(by_node, kind="stable")

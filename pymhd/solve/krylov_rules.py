@@ -27,7 +27,7 @@ class Request(NamedTuple):
     weights: Array
     tolerance: float  # on the weighted residual, relative to the first
     enough: float  # a reduction beyond this would not show in the solution
-    revise: Callable[[KrylovResult], float]  # the tolerance, once the update is known
+    revise: Callable[[KrylovResult], float] | None = None  # the tolerance, once the update is known
 
 
 class InexactRule:

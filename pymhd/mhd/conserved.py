@@ -36,14 +36,14 @@ class Conserved:
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.hierarchy = hierarchy
+        links = hierarchy.links(hierarchy.finest, ("EB",))
+        self.coarsest = coarsest = links[-1].coarse if links else hierarchy.finest
         self.translations = np.empty((0, 0))
         # On the coarsest level, as the prolonged fields carry the same fluxes.
         self.harmonic = np.empty(0)
         self.harmonic_duals = np.empty(0)
         if hierarchy.problem.dt is not None:
             return
-        links = hierarchy.links(hierarchy.finest, ("EB",))
-        coarsest = links[-1].coarse if links else hierarchy.finest
         self.translations = free_translations(hierarchy.problem)
         if "B" in coarsest.spaces:
             self.harmonic, self.harmonic_duals = harmonic_fields(coarsest, hierarchy.length)

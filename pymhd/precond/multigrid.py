@@ -18,6 +18,7 @@ from pymhd.mhd.cell_terms import U
 from pymhd.mhd.hierarchy import Link
 from pymhd.mhd.system import System
 from pymhd.precond.blocks import VELOCITY, Group
+from pymhd.precond.harmonic import WithoutHarmonicSource
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.level_matrices import LevelMatrices
 from pymhd.precond.patches import Shape
@@ -106,4 +107,8 @@ def _smoothed_level(
 
 def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
     matrix = system.merged(matrices.blocks, matrices.to_factorise(system, x))
-    return Level(matrix, system.factorise(matrix), None, system.level)
+    inverse: LinearOperator = system.factorise(matrix)
+    conserved = matrices.jacobian.setup.conserved
+    if "EB" in matrices.blocks and system is conserved.coarsest and len(conserved.harmonic):
+        inverse = WithoutHarmonicSource(inverse, conserved)
+    return Level(matrix, inverse, None, system.level)

@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from pymhd.fem.mesh import Mesh
+from pymhd.fem.space import closure
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.patch_fill import LARGEST_PATCH
@@ -96,8 +97,24 @@ def may_be_harmonic(system: System, shape: Shape) -> bool:
     """
     mesh = system.mesh
     closes = system.level <= 0 and (np.diff(np.sort(mesh.cells, axis=1), axis=1) == 0).any()
-    has_both_kinds = 0 < len(system.fixed["E"]) < len(mesh.parts)
-    return shape == Shape.LINES or has_both_kinds or system.ranks.max(bool(closes))
+    is_parted = _walls_are_parted(system.problem.mesh, system.fixed["E"])
+    return shape == Shape.LINES or is_parted or system.ranks.max(bool(closes))
+
+
+def _walls_are_parted(mesh: Mesh, conducting: list[int]) -> bool:
+    """Whether conducting walls part the other walls at some vertex into two or more fans.
+
+    A fan ends at the rims where it meets a conductor: at one vertex in 2D, and at two edges in 3D.
+    """
+    dim = mesh.dim
+
+    def rims_of(parts: list[int]) -> Array:
+        return closure(mesh, mesh.facets_of(parts))[dim - 2]
+
+    rims = rims_of([part for part in range(len(mesh.parts)) if part not in conducting])
+    ends = rims[np.isin(rims, rims_of(conducting))]
+    ends_at_vertices = np.bincount(mesh.entity_vertices(dim - 2)[ends].ravel())
+    return bool((ends_at_vertices > dim - 1).any())
 
 
 @term("damping", test=B, trial=B)

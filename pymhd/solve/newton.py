@@ -69,7 +69,9 @@ class Newton:
         self.augmentation: Augmentation = (
             coarser.augmentation if coarser else Augmentation(self.settings, length)
         )
-        cycles: CoarseCycles = coarser.linear.cycles if coarser else CoarseCycles()
+        cycles = CoarseCycles()
+        if coarser and not coarser.linear.reuse.is_stale:
+            cycles = coarser.linear.cycles
         self.linear: LinearSolver = LinearSolver(self.gauge, setup, cycles)
         self.iterations = 0  # of all solves so far
         self._last: Array | None = None  # the iterate of the last linear solve
@@ -126,6 +128,7 @@ class Newton:
                 self.linear.ladder.trust()
 
             move = self.scales.relative(update, state.typical.sizes, evolving)
+            self.linear.reuse.note_update(move)
             step = line_search(partial(equations.step, state, update, move), size)
             retreat.note(move, step)
             if stopping.is_met(step._replace(ratio=step.ratio / share), size, share * state.norm):

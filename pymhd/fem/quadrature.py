@@ -11,9 +11,18 @@ from pymhd.linalg.arrays import Array
 Rule = tuple[Array, Array]  # points (n, dim) and weights (n,)
 
 # Symmetric rules by dimension and degree: each weight with barycentric coordinates that occur in
-# every order. The cells of a 3D problem of degree 2 take this rule of Witherden and Vincent (2015),
-# with 35 points in place of 64.
+# every order. Elements of degree 2 take these, of Witherden and Vincent (2015), with 6, 14 and 35
+# points in place of 9, 27 and 64.
 SYMMETRIC = {
+    (2, 4): {
+        0.22338158967801147: [0.4459484909159649] * 2 + [0.10810301816807023],
+        0.10995174365532187: [0.09157621350977074] * 2 + [0.8168475729804585],
+    },
+    (3, 4): {
+        0.11268792571801585: [0.3108859192633006] * 3 + [0.06734224221009817],
+        0.07349304311636195: [0.09273525031089123] * 3 + [0.7217942490673264],
+        0.042546020777081466: [0.04550370412564965, 0.45449629587435036] * 2,
+    },
     (3, 7): {
         0.09548528946413085: [0.25] * 4,
         0.042329581209967035: [0.3157011497782028] * 3 + [0.05289655066539156],
@@ -22,7 +31,7 @@ SYMMETRIC = {
         0.008110770829903339: (
             [0.021265472541483237] * 2 + [0.8108302410985486, 0.14663881381848487]
         ),
-    }
+    },
 }
 
 

@@ -46,14 +46,12 @@ def fgmres(
     restart: int = 50,
     weights: Array | None = None,
     give_up: Callable[[list[float]], bool] | None = None,
-    revise: Callable[[KrylovResult], float] | None = None,
 ) -> KrylovResult:
     """Solve A x = b by restarted flexible GMRES, from x = 0.
 
     The preconditioner acts on the right, and may vary. The iteration minimises
     ‖weights · (b − A x)‖. It stops when that norm has fallen by the factor `tolerance`, after
-    `iterations` in all, or when `give_up` returns True for the norms so far. When the tolerance is
-    first met, `revise` sees the result, and may return a smaller one with which to go on.
+    `iterations` in all, or when `give_up` returns True for the norms so far.
     """
     restart = min(restart, iterations)
     basis = np.empty((restart + 1, len(b)))  # orthonormal, for the weighted residuals
@@ -63,36 +61,25 @@ def fgmres(
     def unweighted(vector: Array) -> Array:
         return vector if weights is None else threads.elementwise(np.divide, vector, weights)
 
-    def is_met() -> bool:
-        return residuals[-1] <= max(tolerance, SMALLEST_TOLERANCE) * residuals[0]
-
     while True:
         r = b - A @ x if residuals else b
         (norm,) = extend_basis(basis, 0, r, weights, ranks)
         residuals[-1:] = [norm]  # at a restart, the true norm replaces the estimate
-        going = math.isfinite(norm) and not is_met()
+        goal = max(tolerance, SMALLEST_TOLERANCE) * residuals[0]
+        going = math.isfinite(norm) and norm > goal
 
         least_squares = _LeastSquares(norm, restart)
         directions: list[Array] = []
-        factors = np.empty(0)  # with which x holds the first directions
         while going and len(directions) < restart:
             j = len(directions)
             directions.append(preconditioner @ unweighted(basis[j]))
             hessenberg_column = extend_basis(basis, j + 1, A @ directions[j], weights, ranks)
             residuals.append(least_squares.append(hessenberg_column))
-            if revise and is_met():
-                factors = least_squares.solve()
-                add_combination(x, factors, directions)
-                tolerance = revise(KrylovResult(x, residuals))
-                revise = None
-            going = math.isfinite(residuals[-1]) and not is_met() and len(residuals) <= iterations
+            going = residuals[-1] > goal and len(residuals) <= iterations  # False after a NaN
             if going and give_up:
                 going = not give_up(residuals)
 
-        missing = least_squares.solve()
-        missing[: len(factors)] -= factors
-        if missing.any():
-            add_combination(x, missing, directions)
+        add_combination(x, least_squares.solve(), directions)
         if not going:
             return KrylovResult(x, residuals)
 

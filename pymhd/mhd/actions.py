@@ -56,15 +56,17 @@ class Actions:
         self.prepared(roles, x, c)(Vectors(_plain(x), _plain(deviation), result))
         return result
 
-    def prepared(self, roles: Roles, x: Array, c: Coefficients) -> Callable[[Vectors], None]:
+    def prepared(
+        self, roles: Roles, x: Array, c: Coefficients, is_rough: bool = False
+    ) -> Callable[[Vectors], None]:
         """Return a function that adds these terms to a result."""
         system = self.system
         evaluate = system.evaluator(x, c)
-        key = tuple(roles.items())
+        key = is_rough, *roles.items()
         if key not in self._pieces:
             self._pieces[key] = [
                 Piece(self._compiled(evaluate(batch), chosen), batch, self._unknowns)
-                for batch, terms in system.applied_form
+                for batch, terms in (system.rough_form if is_rough else system.applied_form)
                 if (chosen := {term: roles[term] for term in terms if term in roles})
             ]
         pieces = self._pieces[key]
@@ -100,7 +102,7 @@ class Linearised(Operator):
     """Some rows and columns of blocks of the Jacobian, or of Picard's matrix.
 
     It follows the state x if that changes in place. As in a stored matrix, the rows and columns of
-    constrained unknowns are empty.
+    constrained unknowns are empty. A rough one has the quadrature of `System.rough_form`.
     """
 
     def __init__(
@@ -111,6 +113,7 @@ class Linearised(Operator):
         picard: bool,
         rows: Sequence[str],
         columns: Sequence[str],
+        is_rough: bool = False,
     ) -> None:
         self.rows = system.span(rows)
         self.columns = system.span(columns)
@@ -123,7 +126,7 @@ class Linearised(Operator):
             if term.trial and term.is_linearised(c, picard)
             if model[term.test.field].block in rows and model[term.trial.field].block in columns
         }
-        self._add_terms = system.actions.prepared(roles, x, c)
+        self._add_terms = system.actions.prepared(roles, x, c, is_rough)
         self._layouts = [(system.blocks[each].layout, system.slices[each]) for each in columns]
         self._empty_rows = np.flatnonzero(~system.active[self.rows])
         self._empty_columns = np.flatnonzero(~system.free[self.columns])

@@ -236,6 +236,11 @@ class System(Spaces):
         others = replace(self.terms, cells=some(cells, False), interior=some(interior, False))
         return form + self._exact_form(others, Use.COMPILED)
 
+    @cached_property
+    def rough_form(self) -> ModelForm:
+        """All terms in one pass, with a rule that is exact where u and B are constant in a cell."""
+        return self._with_degrees(self.terms, Use.COMPILED, 2 * self.degree, 2 * self.degree)
+
     def _exact_form(self, terms: Terms, use: Use) -> ModelForm:
         """Put terms on batches whose quadrature integrates a polynomial term exactly.
 
@@ -243,7 +248,13 @@ class System(Spaces):
         """
         k = self.degree
         facet_degree = 3 * k if self.mesh.dim == 2 else max(3 * k, LEAST_TRIANGLE_DEGREE)
-        cells = self.regions.cells(4 * k - 1, use=use)
+        return self._with_degrees(terms, use, 4 * k - 1, facet_degree)
+
+    def _with_degrees(
+        self, terms: Terms, use: Use, cell_degree: int, facet_degree: int
+    ) -> ModelForm:
+        k = self.degree
+        cells = self.regions.cells(cell_degree, use=use)
         interior = self.regions.interior(facet_degree, use)
         form = [(batch, terms.cells) for batch in cells]
         form += [(batch, terms.interior) for batch in interior]

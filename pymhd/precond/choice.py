@@ -28,7 +28,7 @@ from pymhd.precond.memory import (
 from pymhd.precond.patches import Shape
 
 ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
-CALM = 3  # the cell numbers below which the state leaves congruent cells alike
+CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
 EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
 
 Shapes = dict[Group, Shape]

@@ -34,6 +34,7 @@ class Jacobian(Operator):
         self.c = c
         self.cycles = cycles or CoarseCycles()
         self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
+        self.is_rough = False  # whether its action may have a cheaper quadrature
         self._matrices: Blocks = {}
         self._whole: Operator | None = None
 
@@ -72,7 +73,8 @@ class Jacobian(Operator):
         """Return some successive rows and columns of blocks."""
         if self.settings.solver != "fast":
             return self.stored_part(rows, columns)
-        return Linearised(self.system, self.x, self.c, self.settings.picard, rows, columns)
+        picard = self.settings.picard
+        return Linearised(self.system, self.x, self.c, picard, rows, columns, self.is_rough)
 
     def stored_part(
         self, rows: Group, columns: Group, velocity: Operator | None = None

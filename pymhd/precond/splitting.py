@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator, residual
-from pymhd.precond.blocks import ELECTROMAGNETIC, MHD, PRESSURE, VELOCITY
+from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, MHD, PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
 
 
@@ -28,8 +29,7 @@ class PotentialSplitting(Operator):
         super().__init__(jacobian.system.span(MHD).stop)
         self.slices = [jacobian.system.slices[block] for block in MHD]
         self.pressure_force = jacobian.part(VELOCITY, PRESSURE)
-        self.lorentz_force = jacobian.part(VELOCITY, ELECTROMAGNETIC)
-        self.maxwell = jacobian.part(ELECTROMAGNETIC, ELECTROMAGNETIC)
+        self.of_fields = jacobian.part(COUPLED, ELECTROMAGNETIC)
         self.pressure = pressure
         self.electromagnetic = electromagnetic
         self.flow = flow
@@ -46,10 +46,16 @@ class PotentialSplitting(Operator):
         }
 
     def apply(self, x: Array) -> Array:
-        r_p, r_u, r_EB = (x[block] for block in self.slices)
-        p = self.pressure @ r_p
-        fields = self.electromagnetic @ r_EB
-        momentum = residual(self.lorentz_force, residual(self.pressure_force, r_u, p), fields)
-        charge = -self.gradient.rmatvec(residual(self.maxwell, r_EB, fields))
-        u, phi = np.split(self.flow @ np.concatenate([momentum, charge]), [len(r_u)])
-        return np.concatenate([p, u, fields - self.gradient @ phi])
+        P, U, EB = self.slices
+        y = np.empty(len(x))
+        threads.copy(self.pressure @ x[P], into=y[P])
+        fields = self.electromagnetic @ x[EB]
+        momentum, rest = np.split(
+            residual(self.of_fields, x[U.start :], fields), [U.stop - U.start]
+        )
+        charge = -self.gradient.rmatvec(rest)
+        flow = self.flow @ np.concatenate([residual(self.pressure_force, momentum, y[P]), charge])
+        u, phi = np.split(flow, [len(momentum)])
+        threads.copy(u, into=y[U])
+        threads.elementwise(np.subtract, fields, self.gradient @ phi, out=y[EB])
+        return y

@@ -1,6 +1,5 @@
 """How long FGMRES runs on one of Newton's systems, and when that counts as solved."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from scipy.sparse.linalg import LinearOperator
@@ -27,7 +26,6 @@ class Request(NamedTuple):
     weights: Array
     tolerance: float  # on the weighted residual, relative to the first
     enough: float  # a reduction beyond this would not show in the solution
-    revise: Callable[[KrylovResult], float] | None = None  # the tolerance, once the update is known
 
 
 class InexactRule:
@@ -54,7 +52,6 @@ class InexactRule:
             restart=RESTART,
             weights=request.weights,
             give_up=stalled,
-            revise=request.revise,
         )
         return result, result.reduction <= LOOSEST
 

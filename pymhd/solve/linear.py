@@ -1,6 +1,6 @@
 """Solving Newton's linear systems on one level."""
 
-from collections.abc import Callable
+import math
 from functools import partial
 
 from scipy.sparse.linalg import LinearOperator
@@ -11,12 +11,13 @@ from pymhd.linalg.profile import phase
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.gauge import Gauge
 from pymhd.mhd.system import System
+from pymhd.precond.choice import CALM
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import State
 from pymhd.solve.failures import Diverged
-from pymhd.solve.forcing import finishing, forcing, revised
+from pymhd.solve.forcing import finishing, forcing
 from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
 from pymhd.solve.ladder import Ladder
 from pymhd.solve.reuse import Reuse, have_same_matrices
@@ -45,26 +46,13 @@ class LinearSolver:
         self._preconditioner: LinearOperator | None = None
 
     def solve(
-        self,
-        state: State,
-        stopping: Stopping,
-        share: float,
-        size: Callable[[Array], float],
-        may_climb: bool,
+        self, state: State, stopping: Stopping, share: float, may_climb: bool
     ) -> KrylovResult:
-        """Return Newton's update, or raise Diverged.
-
-        This `share` of the residual counts, and `size` measures an update.
-        """
-
-        def revise(result: KrylovResult) -> float:
-            error = size(result.x)
-            return share * revised(error, stopping.goal_after(error), result.reduction / share)
-
-        self.prepare(state.x, state.c)
+        """Return Newton's update, or raise Diverged. This `share` of the residual counts."""
+        self.prepare_at(state)
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
-        request = Request(-state.residual, state.weights, tolerance, enough, revise)
+        request = Request(-state.residual, state.weights, tolerance, enough)
         while True:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations
@@ -77,9 +65,19 @@ class LinearSolver:
                 self.ladder.climb()
             else:
                 raise Diverged("Newton's method diverged")
-            self.prepare(state.x, state.c)
+            self.prepare_at(state)
 
-    def prepare(self, x: Array, c: Coefficients) -> tuple[Jacobian, LinearOperator]:
+    def prepare_at(self, state: State) -> tuple[Jacobian, LinearOperator]:
+        """Where diffusion rules within a cell, an inexact step needs no exact quadrature."""
+        c = state.c
+        h = self.system.mean_cell_size
+        peclet = state.typical["u"] * h / (min(c.nu, c.eta) + c.rate * h**2)
+        hartmann = state.typical["B"] * h * math.sqrt(c.S / (c.nu + c.rate * h**2))
+        return self.prepare(state.x, c, is_rough=max(peclet, hartmann) < CALM)
+
+    def prepare(
+        self, x: Array, c: Coefficients, is_rough: bool = False
+    ) -> tuple[Jacobian, LinearOperator]:
         """Return the Jacobian at x, and a preconditioner: the last one, if that still serves."""
         if not (self.is_inexact and self._jacobian and have_same_matrices(c, self._jacobian.c)):
             self.reuse.forget()
@@ -89,6 +87,7 @@ class LinearSolver:
             self._jacobian = Jacobian(self.system, self.setup, x, c, self.cycles)
         else:
             self._jacobian.move_to(x, c)
+        self._jacobian.is_rough = is_rough
         if self._preconditioner is None:
             self._preconditioner = self.ladder.method.build(self._jacobian)
             self.reuse.note_preconditioner()

@@ -119,10 +119,9 @@ class Newton:
         self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             share = self._telling_share(state) if iteration == 1 else 1.0
-            size_of = partial(equations.size, state)
-            solved = self.linear.solve(state, stopping, share, size_of, not retreat.is_wild)
+            solved = self.linear.solve(state, stopping, share, may_climb=not retreat.is_wild)
             update = self.system.fill(solved.x)
-            size = size_of(update)
+            size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
             if iteration == 1:
                 self.linear.ladder.trust()
@@ -146,7 +145,7 @@ class Newton:
         """The other solvers reduce the whole residual by far more."""
         if not self.linear.is_inexact:
             return 1.0
-        jacobian, _ = self.linear.prepare(state.x, state.c)
+        jacobian, _ = self.linear.prepare_at(state)
         return telling_share(jacobian, state)
 
     def _note_move(self, state: State, residual_before: Array | None = None) -> None:

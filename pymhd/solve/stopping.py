@@ -43,13 +43,6 @@ class Stopping:
         """The value of `error` at which the test would be met."""
         return self.tolerance / (self._safety * self.spread)
 
-    def goal_after(self, size: float) -> float:
-        """The goal once the next update has turned out to have this size."""
-        return self.tolerance / (self._safety_after(size) * self.spread)
-
-    def _safety_after(self, size: float) -> float:
-        return TESTED_SAFETY if self._sizes and size < 2 * self.error else SAFETY
-
     @property
     def is_hopeless(self) -> bool:
         """Whether Picard's iteration has stopped contracting. Newton's may wander and recover."""
@@ -67,7 +60,7 @@ class Stopping:
             left = max(left, self.experience.error_per_residual * residual)
             self.experience = self.experience._replace(first_update=size)
         else:
-            self._safety = self._safety_after(size)
+            self._safety = TESTED_SAFETY if size < 2 * self.error else SAFETY
             self.experience = self.experience._replace(error_per_residual=size / residual_before)
         self._sizes.append(size)
         self.error = size * min(step.ratio, 1)

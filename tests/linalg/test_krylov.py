@@ -1,4 +1,3 @@
-from functools import partial
 from itertools import count
 
 import numpy as np
@@ -87,20 +86,3 @@ def test_threads_change_only_the_rounding(monkeypatch):
     with threads.using(3):
         shared = fgmres(A, B, IDENTITY, Ranks(), iterations=10).x
     np.testing.assert_allclose(shared, fgmres(A, B, IDENTITY, Ranks(), iterations=10).x, atol=1e-12)
-
-
-@pytest.mark.parametrize("restart", [3, 100])
-@pytest.mark.parametrize("revised", [1e-9, np.inf])
-def test_a_revised_tolerance_goes_on_as_if_it_had_been_the_first(restart, revised):
-    seen = []
-
-    def revise(result):
-        seen.append(np.linalg.norm(B - A @ result.x) / np.linalg.norm(B))
-        return revised
-
-    solve = partial(fgmres, A, B, IDENTITY, Ranks(), iterations=200, restart=restart)
-    result = solve(tolerance=1e-3, revise=revise)
-    expected = solve(tolerance=min(revised, 1e-3))
-    assert result.residuals == pytest.approx(expected.residuals)
-    np.testing.assert_allclose(result.x, expected.x, atol=1e-12)
-    assert seen == [pytest.approx(solve(tolerance=1e-3).reduction)]

@@ -12,6 +12,8 @@ from pymhd.fem.refinement import refine
 from pymhd.linalg import threads
 from pymhd.mhd.actions import Linearised
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.data import Data
+from pymhd.mhd.discrete_data import DiscreteData
 
 C = Coefficients(
     nu=0.7, eta=1.3, S=2.1, gamma=3, gamma_B=0.9, sigma=12, mu=0.2, mu_B=0.1, rate=0.6, t=0.4
@@ -87,6 +89,19 @@ def test_each_part_acts_as_its_matrices_do(system, picard):
         found = b.copy()
         part.combine(b[part.rows], -1.0, v[part.columns], found[part.rows])
         assert_close(system, found, expected)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_rough_jacobian_is_exact_in_a_uniform_state(dim):
+    system = system_of(with_every_wall(distorted(dim)))
+    uniform = {"u": [0.7, -0.3, 0.2], "B": [0.1, 1, 0.4]}
+    x = DiscreteData(system).interpolant(
+        {name: Data(name, values[:dim], dim, dim) for name, values in uniform.items()}
+    )
+    blocks = system.model.blocks
+    exact, rough = (Linearised(system, x, C, False, blocks, blocks, each) for each in (False, True))
+    v = random(system.size)
+    assert_close(system, rough @ v, exact @ v)
 
 
 def test_threads_change_only_the_rounding():

@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from samples import (
     notices_but_of_thick_cells,
     random,
     solve,
+    system_of,
     unit_box,
 )
 
@@ -23,7 +25,7 @@ from pymhd import Boundary, Problem
 from pymhd.mhd.system import System
 from pymhd.precond import fast, memory
 from pymhd.precond.multigrid import multigrid
-from pymhd.precond.patches import Shape
+from pymhd.precond.patches import Shape, may_be_harmonic
 from pymhd.precond.potential import potential_blocks
 
 
@@ -184,6 +186,35 @@ def test_patches_that_carry_a_harmonic_field_stay_regular(mesh, shape, nothing_i
     field *= is_B / np.sqrt(mass)
     relaxed = field - level.smoother @ (level.matrix @ field)
     assert (mass * is_B) @ relaxed**2 < 4 * mass @ field**2  # undamped, the factor is above 1e13
+
+
+@pytest.mark.parametrize(
+    ("dim", "is_insulating", "is_parted"),
+    [
+        (2, lambda x, y, z: y < 0.01, False),
+        (3, lambda x, y, z: y < 0.01, False),
+        (3, lambda x, y, z: (y < 0.01) & ((x - 0.5) * (z - 0.5) > 0), True),
+    ],
+    ids=["2D", "one wall", "a chessboard"],
+)
+def test_stars_are_damped_only_if_conductors_part_the_walls_at_a_vertex(
+    dim, is_insulating, is_parted
+):
+    box = unit_box(dim, 2)
+    centres = box.facet_corners(np.arange(len(box.facet_parts))).mean(axis=1)
+    chosen = (box.facet_parts >= 0) & is_insulating(*centres.T, *[0] * (3 - dim))
+    mesh = pymhd.mesh_from_arrays(
+        box.points, box.cells, {"glass": box.entity_vertices(dim - 1)[chosen]}
+    )
+    system = system_of(Problem(mesh, boundaries={"glass": INSULATING}))
+    assert may_be_harmonic(system, Shape.VERTEX_STARS) == is_parted
+
+
+def test_a_cylinder_between_mixed_walls_costs_no_more_iterations_than_the_cavity():
+    """It has harmonic fields, and a first step from rest that its inflow makes look exact."""
+    cylinder = pymhd.read_case(Path(__file__).parents[2] / "examples" / "cylinder.toml")
+    count = solve(replace(cylinder, levels=2)).summary["total_linear_iterations"]
+    assert count <= solve(cavity(base=8, levels=2)).summary["total_linear_iterations"]
 
 
 @pytest.mark.parametrize(

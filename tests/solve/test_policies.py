@@ -106,6 +106,14 @@ def test_reuse_keeps_the_preconditioner_of_a_linear_problem():
     assert not reuse.is_stale
 
 
+@pytest.mark.parametrize(("next_update", "is_stale"), [(0.003, False), (0.1, True)])
+def test_a_large_next_update_shows_that_a_step_was_not_exact(next_update, is_stale):
+    reuse = fresh()
+    reuse.note_move(1, contraction=1e-6)
+    reuse.note_update(next_update)
+    assert reuse.is_stale == is_stale
+
+
 def test_the_time_and_rounding_call_for_no_new_matrices():
     c = replace(STOKES, rate=15.0)
     assert have_same_matrices(c, replace(c, t=3, rate=15 + 1e-12))

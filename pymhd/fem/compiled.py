@@ -7,7 +7,7 @@ samples the functions at the quadrature points, runs the terms' program, and tes
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import count
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from pymhd.fem.batches import CELL, Batch, table
 from pymhd.fem.forms import Values
 from pymhd.fem.group_loop import Code, Entities, Vectors, apply_code
-from pymhd.fem.symbolic import Components, Symbolic
+from pymhd.fem.symbolic import RESULT, Components, Symbolic
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets, ranges
 from pymhd.linalg.machine import LANES, in_tiles, whole_tiles
 from pymhd.linalg.tape import ONE
@@ -29,70 +29,85 @@ class Unknowns(NamedTuple):
 
 
 class Compiled:
-    """Some terms, each applied to one of two vectors, for any batch like that of the symbols."""
+    """Some terms, each applied to one of two vectors, for any batch like that of the symbols.
+
+    Its registers hold first what differs from point to point, and then what does not.
+    """
 
     def __init__(self, symbols: Symbolic, terms: Mapping[Any, int], unknowns: Unknowns) -> None:
         outputs = symbols.tested(terms)
-        batch = symbols.example.batch
-        points = len(batch.weights)
-        varies = symbols.tape.varies
-        places: dict[int, int] = {}  # the register of each input and output
-        tiles: list[Array] = []
-        paged = 0
-
-        def pages(variables: Sequence[int]) -> None:
-            nonlocal paged
-            places.update(zip(variables, count(paged, points)))
-            paged += whole_tiles(points * len(variables))
-
-        def move(vector: int, field: str, side: int, parts: Components, is_test: bool) -> list[int]:
-            """Return a row of `Code.samples` or `Code.tests`."""
-            basis = _basis(symbols, field, list(parts), batch)
-            _, rows, size = basis.shape
-            row = [vector, side, unknowns.first_columns[field], size, paged, rows]
-            row.append(sum(map(len, tiles)))
-            weights = np.resize(batch.weights, rows)
-            tiles.append(in_tiles(basis.swapaxes(1, 2) * weights if is_test else basis))
-            row.append(len(tiles[-1]) // len(basis))
-            pages([variable for variables in parts.values() for variable in variables])
-            return row
-
-        samples = [move(*key, parts, False) for key, parts in symbols.samples.items()]
-        tests = [move(0, *key, parts, True) for key, parts in outputs.items()]
         self.numbers = [known for known in symbols.knowns if known.is_number]
         self.arrays = [known for known in symbols.knowns if not known.is_number]
+        varies = symbols.tape.varies
         from_arrays = [variable for known in self.arrays for variable in known.variables]
-        pages([variable for variable in from_arrays if varies[variable]])
 
-        # Then come the registers that hold for all points, and the work space for the unknowns.
-        numbers = [ONE, *(known.variables[0] for known in self.numbers)]
-        uniform = [
-            *numbers,
-            *symbols.jacobians,
-            *(each for each in from_arrays if not varies[each]),
-        ]
-        places.update(zip(uniform, count(paged)))
-        local = paged + len(uniform)
-        largest = max(space.elements[name].size for name, space in symbols.spaces.items())
+        plan = _Plan(symbols.example, unknowns)
+        samples = [plan.add_field(*key, parts) for key, parts in symbols.samples.items()]
+        tests = [plan.add_field(RESULT, *key, parts) for key, parts in outputs.items()]
+        plan.reserve([each for each in from_arrays if varies[each]], plan.points)
+        paged = plan.free
+
+        numbers = plan.reserve([ONE, *(known.variables[0] for known in self.numbers)])
+        jacobians = plan.reserve(symbols.jacobians)
+        plan.reserve([each for each in from_arrays if not varies[each]])
+        local = plan.free
+        largest = max(symbols.element(field).size for field in symbols.spaces)
+
         loaded = [
-            places[variable] + point
+            plan.places[variable] + point
             for variable in from_arrays
-            for point in range(points if varies[variable] else 1)
+            for point in range(plan.points if varies[variable] else 1)
         ]
+        program = symbols.tape.program(
+            plan.places, paged, plan.points, local + whole_tiles(largest)
+        )
         self.code = Code(
-            program=symbols.tape.program(places, paged, points, local + whole_tiles(largest)),
+            program=program,
             samples=np.array(samples, dtype=np.int64).reshape(-1, len(tests[0])),
             tests=np.array(tests, dtype=np.int64),
-            tiles=np.concatenate(tiles),
+            tiles=np.concatenate(plan.tiles),
             loaded=np.array(loaded, dtype=np.int64),
-            numbers=paged,
-            jacobians=paged + len(numbers),
+            numbers=numbers,
+            jacobians=jacobians,
             local=local,
         )
 
 
-def _basis(values: Values, field: str, operators: list[str], batch: Batch) -> Array:
+class _Plan:
+    """The registers and the bases of a `Code`, as they are handed out."""
+
+    def __init__(self, example: Values, unknowns: Unknowns) -> None:
+        self.example = example
+        self.unknowns = unknowns
+        self.points = len(example.batch.weights)
+        self.places: dict[int, int] = {}  # the register of each input and output
+        self.free = 0  # the next register
+        self.tiles: list[Array] = []
+
+    def reserve(self, variables: Sequence[int], each: int = 1) -> int:
+        """Give each variable this many registers, and return the first."""
+        first = self.free
+        self.places.update(zip(variables, count(first, each)))
+        self.free += whole_tiles(each * len(variables))
+        return first
+
+    def add_field(self, vector: int, field: str, side: int, parts: Components) -> list[int]:
+        """Return a row of `Code.samples`, or for the result one of `Code.tests`."""
+        basis = _basis(self.example, field, list(parts))
+        places, values, size = basis.shape
+        if vector == RESULT:
+            basis = basis.swapaxes(1, 2) * np.resize(self.example.batch.weights, values)
+        first_tile = sum(map(len, self.tiles))
+        self.tiles.append(in_tiles(basis))
+        place_tiles = len(self.tiles[-1]) // places
+        register = self.reserve([*chain(*parts.values())], self.points)
+        column = self.unknowns.first_columns[field]
+        return [vector, side, column, size, register, values, first_tile, place_tiles]
+
+
+def _basis(values: Values, field: str, operators: list[str]) -> Array:
     """Return the tables (place, operator × reference component × point, function)."""
+    batch = values.batch
     element = values.element(field)
     places = [CELL] if batch.dim == element.dim else range(element.dim + 1)
     return np.array(

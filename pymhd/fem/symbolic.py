@@ -14,7 +14,7 @@ from pymhd.fem.forms import Slot, Values, cross, dot
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.tape import Expression, Tape
 
-STATE, GIVEN = range(2)  # the two vectors that a form reads
+STATE, GIVEN, RESULT = range(3)  # a form reads the first two vectors, and adds to the third
 
 # Of a field on one side: for each operator, the variables that hold its reference components.
 Components = dict[str, Sequence[int]]

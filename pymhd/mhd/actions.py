@@ -43,7 +43,8 @@ class Actions:
 
     @cached_property
     def terms(self) -> list[ModelTerm]:
-        return list(dict.fromkeys(term for _, terms in self.system.applied_form for term in terms))
+        form = self.system.placement.for_vectors
+        return list(dict.fromkeys(term for _, terms in form for term in terms))
 
     def residual(self, x: Array, deviation: Array, c: Coefficients) -> Array:
         """Return the terms at a state. Constrained rows are kept, and ghost rows are partial."""
@@ -64,9 +65,10 @@ class Actions:
         evaluate = system.evaluator(x, c)
         key = is_rough, *roles.items()
         if key not in self._pieces:
+            form = system.placement.rough if is_rough else system.placement.for_vectors
             self._pieces[key] = [
                 Piece(self._compiled(evaluate(batch), chosen), batch, self._unknowns)
-                for batch, terms in (system.rough_form if is_rough else system.applied_form)
+                for batch, terms in form
                 if (chosen := {term: roles[term] for term in terms if term in roles})
             ]
         pieces = self._pieces[key]
@@ -102,7 +104,7 @@ class Linearised(Operator):
     """Some rows and columns of blocks of the Jacobian, or of Picard's matrix.
 
     It follows the state x if that changes in place. As in a stored matrix, the rows and columns of
-    constrained unknowns are empty. A rough one has the quadrature of `System.rough_form`.
+    constrained unknowns are empty. A rough one has the quadrature of `Placement.rough`.
     """
 
     def __init__(

@@ -13,7 +13,6 @@ A is linear in each cell and of the order of h. Its gradient C is of the order o
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -32,7 +31,7 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.cell_terms import GRAD_U, U, viscosity
 from pymhd.mhd.coefficients import At
 from pymhd.mhd.facet_terms import JUMP_U, penalty, stabilisation, symmetry, traction, upwinding
-from pymhd.mhd.terms import ModelTerm
+from pymhd.mhd.terms import ModelForm, ModelTerm
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
@@ -54,7 +53,7 @@ class CurvedSlip:
             self.bulges = mesh.bulges * _edges_on(mesh, slipping, ranks)[..., None]
 
     @cached_property
-    def form(self) -> list[tuple[Batch, Sequence[ModelTerm]]]:
+    def form(self) -> ModelForm:
         """What the terms gain, on the cells at the wall and on their interior facets."""
         if self.bulges is None:
             return []
@@ -71,7 +70,7 @@ class CurvedSlip:
             (cell_batches(mesh, cell_lanes, degree, BATCH_SIZE), ON_CELLS),
             (facet_batches(mesh, facet_lanes, degree, BATCH_SIZE), ON_FACETS),
         ]
-        form: list[tuple[Batch, Sequence[ModelTerm]]] = []
+        form: ModelForm = []
         for batches, terms in places:
             gains = [gain for term in terms for gain in self._gains(term)]
             form += [(batch, gains) for batch in batches]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -32,18 +31,17 @@ from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.actions import Actions, Programs
 from pymhd.mhd.coefficients import UNUSED, At, Coefficients
 from pymhd.mhd.curved_slip import CurvedSlip
+from pymhd.mhd.placement import Placement
 from pymhd.mhd.reference import References
-from pymhd.mhd.regions import Regions, Use
+from pymhd.mhd.regions import Regions
 from pymhd.mhd.spaces import Spaces
-from pymhd.mhd.terms import ModelTerm, Terms, mass_term
+from pymhd.mhd.terms import ModelForm, ModelTerm, Terms, mass_term
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
 
 Coupling = tuple[str, str]  # the blocks of the rows and of the columns
 Blocks = dict[Coupling, Matrix]
-ModelForm = list[tuple[Batch, Sequence[ModelTerm]]]
-LEAST_TRIANGLE_DEGREE = 6  # the smaller rules are too lopsided for |u·n|
 
 
 class System(Spaces):
@@ -111,9 +109,10 @@ class System(Spaces):
         empty = self.zero_matrices(couplings or self.couplings, c, likeness)
         return self.assemble(form, x, c, empty)
 
-    def form(self, wanted: Callable[[ModelTerm], bool]) -> Form:
+    def form(self, wanted: Callable[[ModelTerm], bool]) -> ModelForm:
         """Return some of the model's terms, each with its batches."""
-        return _select(self._matrix_form, wanted)
+        everything = self.placement.for_matrices
+        return [(batch, list(filter(wanted, terms))) for batch, terms in everything]
 
     def on_cells(self, terms: Sequence[ModelTerm], degree: int) -> ModelForm:
         """Return the form of any terms on the fluid's cells, with quadrature of this degree."""
@@ -216,52 +215,8 @@ class System(Spaces):
         return lambda batch: At(batch, self.spaces, vectors, self.problem, c)
 
     @cached_property
-    def _matrix_form(self) -> ModelForm:
-        return self._exact_form(self.terms, Use.MATRICES)
-
-    @cached_property
-    def applied_form(self) -> ModelForm:
-        """The terms of low degree take nearly all the derivatives, and get far fewer points."""
-
-        def some(terms: Sequence[ModelTerm], low_degree: bool) -> list[ModelTerm]:
-            return [term for term in terms if term.low_degree == low_degree]
-
-        cells, interior = self.terms.cells, self.terms.interior
-        low = 2 * self.degree - 1
-        form: ModelForm = []
-        form += [(batch, some(cells, True)) for batch in self.regions.cells(low, use=Use.COMPILED)]
-        form += [
-            (batch, some(interior, True)) for batch in self.regions.interior(low, Use.COMPILED)
-        ]
-        others = replace(self.terms, cells=some(cells, False), interior=some(interior, False))
-        return form + self._exact_form(others, Use.COMPILED)
-
-    @cached_property
-    def rough_form(self) -> ModelForm:
-        """All terms in one pass, with a rule that is exact where u and B are constant in a cell."""
-        return self._with_degrees(self.terms, Use.COMPILED, 2 * self.degree, 2 * self.degree)
-
-    def _exact_form(self, terms: Terms, use: Use) -> ModelForm:
-        """Put terms on batches whose quadrature integrates a polynomial term exactly.
-
-        On cells the degree 4k − 1 is enough, as a solenoidal field of RT_k has the degree k − 1.
-        """
-        k = self.degree
-        facet_degree = 3 * k if self.mesh.dim == 2 else max(3 * k, LEAST_TRIANGLE_DEGREE)
-        return self._with_degrees(terms, use, 4 * k - 1, facet_degree)
-
-    def _with_degrees(
-        self, terms: Terms, use: Use, cell_degree: int, facet_degree: int
-    ) -> ModelForm:
-        k = self.degree
-        cells = self.regions.cells(cell_degree, use=use)
-        interior = self.regions.interior(facet_degree, use)
-        form = [(batch, terms.cells) for batch in cells]
-        form += [(batch, terms.interior) for batch in interior]
-        form += [(batch, terms.solids) for batch in self.regions.solids(2 * k, use=use)]
-        for part, on_wall in terms.walls.items():
-            form += [(batch, on_wall) for batch in self.regions.walls([part], 4 * k, use=use)]
-        return form + self.curved_slip.form
+    def placement(self) -> Placement:
+        return Placement(self.terms, self.regions, self.degree, self.curved_slip.form)
 
     def _coupling_terms(self, coupling: Coupling, terms: Iterable[ModelTerm]) -> list[ModelTerm]:
         rows, columns = (self.space(block).elements for block in coupling)
@@ -297,7 +252,3 @@ def _square(values: Array) -> Array:
     """The sum over all components of values (component..., 1, point, entity) squared."""
     components = values.reshape(-1, *values.shape[-3:])
     return dot(components, components)
-
-
-def _select(form: ModelForm, wanted: Callable[[ModelTerm], bool]) -> ModelForm:
-    return [(batch, [term for term in terms if wanted(term)]) for batch, terms in form]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pymhd.fem.batches import Batch
 from pymhd.fem.forms import Slot, Term
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At, Coefficients
@@ -35,6 +36,9 @@ class ModelTerm(Term):
 
     def vanishes(self, c: Coefficients) -> bool:
         return self.factor is not None and not getattr(c, self.factor)
+
+
+ModelForm = list[tuple[Batch, Sequence[ModelTerm]]]
 
 
 def term(

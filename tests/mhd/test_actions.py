@@ -111,5 +111,5 @@ def test_threads_change_only_the_rounding():
         with threads.using(count):
             system = system_of(problem)
             residuals.append(system.residual(random(system.size), C))
-    assert len({batch.lane.number for batch, _ in system.applied_form}) == 3
+    assert len({batch.lane.number for batch, _ in system.placement.for_vectors}) == 3
     assert_close(system, *residuals)

@@ -60,8 +60,8 @@ def place_of_factors(factors: PatchFactors, patch: int) -> Place:
 def contraction(matrix: Storage, factors: PatchFactors, patch: int, trial: Trial) -> float:
     """Estimate the spectral radius of I − M⁻¹A, for a patch's matrix A and its factors M.
 
-    This is the power method. Its first step leaves an error in the fields' own proportions. Two
-    more take that to the other field and back, so the units matter little.
+    This is the power method. Its first steps leave an error in the fields' own proportions, so the
+    units matter little to the last.
     """
     plan, inverses, pieces, _, _ = factors
     node_starts = matrix.pattern.node_starts
@@ -71,21 +71,20 @@ def contraction(matrix: Storage, factors: PatchFactors, patch: int, trial: Trial
     for i in range(len(own)):
         error[own[i]] = np.int32(scrambled(i))
 
-    first_square = square = 0.0
-    for step in range(TRIAL_STEPS):
+    last_square = square = 0.0
+    for _ in range(TRIAL_STEPS):
         row = 0
         for k in range(plan.nodes.starts[patch], plan.nodes.starts[patch + 1]):
             node = simd.item(plan.nodes.items, k)
             node_product(matrix, node, error, correction, row)
             row += simd.item(node_starts, node + 1) - simd.item(node_starts, node)
         strip_lu.solve(plan.fill, place, inverses, pieces, len(own), correction)
+        last_square = square
         square = 0.0
         for i in range(len(own)):
             error[own[i]] -= correction[i]
             square += error[own[i]] ** 2
-        if step == 0:
-            first_square = square
 
     for i in range(len(own)):
         error[own[i]] = 0
-    return (square / first_square) ** (1 / (2 * TRIAL_STEPS - 2)) if first_square else 0.0
+    return np.sqrt(square / last_square) if last_square else 0.0

@@ -39,6 +39,7 @@ class Choice(NamedTuple):
     reasons: list[str]
     presmooth: bool = False  # on the finest level too
     advective: bool = False  # see `advection.py`
+    is_calm: bool = False  # and so an inexact Newton step needs no exact quadrature
 
 
 class Splitting(NamedTuple):
@@ -54,6 +55,10 @@ class Cells(NamedTuple):
     hartmann: float
     reynolds: float
     peclet: float  # of the magnetic field
+
+    @property
+    def are_calm(self) -> bool:
+        return max(self.reynolds, self.peclet, self.hartmann) < CALM
 
     def __str__(self) -> str:
         return (
@@ -89,7 +94,7 @@ def choose(jacobian: Jacobian) -> Choice:
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
-    return Choice(shapes, reasons, presmooth, advective)
+    return Choice(shapes, reasons, presmooth, advective, cells.are_calm)
 
 
 def _cells(jacobian: Jacobian) -> Cells:
@@ -153,8 +158,7 @@ def _shapes(jacobian: Jacobian, groups: tuple[Group, ...], cells: Cells) -> tupl
 
 def _stars(system: System, groups: tuple[Group, ...], cells: Cells) -> tuple[Shapes, str]:
     shapes = _vertex_stars(groups)
-    is_calm = max(cells.reynolds, cells.peclet, cells.hartmann) < CALM
-    share = own_share(system.problem, system.level) if is_calm else 1.0
+    share = own_share(system.problem, system.level) if cells.are_calm else 1.0
     fit = patches_fit(system, STARS, share=share)
     if not fit:
         require_smallest_patches(system, share)

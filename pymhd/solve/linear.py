@@ -1,6 +1,5 @@
 """Solving Newton's linear systems on one level."""
 
-import math
 from functools import partial
 
 from scipy.sparse.linalg import LinearOperator
@@ -11,7 +10,6 @@ from pymhd.linalg.profile import phase
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.gauge import Gauge
 from pymhd.mhd.system import System
-from pymhd.precond.choice import CALM
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
@@ -49,7 +47,7 @@ class LinearSolver:
         self, state: State, stopping: Stopping, share: float, may_climb: bool
     ) -> KrylovResult:
         """Return Newton's update, or raise Diverged. This `share` of the residual counts."""
-        self.prepare_at(state)
+        self.prepare(state.x, state.c)
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
         request = Request(-state.residual, state.weights, tolerance, enough)
@@ -65,19 +63,9 @@ class LinearSolver:
                 self.ladder.climb()
             else:
                 raise Diverged("Newton's method diverged")
-            self.prepare_at(state)
+            self.prepare(state.x, state.c)
 
-    def prepare_at(self, state: State) -> tuple[Jacobian, LinearOperator]:
-        """Where diffusion rules within a cell, an inexact step needs no exact quadrature."""
-        c = state.c
-        h = self.system.mean_cell_size
-        peclet = state.typical["u"] * h / (min(c.nu, c.eta) + c.rate * h**2)
-        hartmann = state.typical["B"] * h * math.sqrt(c.S / (c.nu + c.rate * h**2))
-        return self.prepare(state.x, c, is_rough=max(peclet, hartmann) < CALM)
-
-    def prepare(
-        self, x: Array, c: Coefficients, is_rough: bool = False
-    ) -> tuple[Jacobian, LinearOperator]:
+    def prepare(self, x: Array, c: Coefficients) -> tuple[Jacobian, LinearOperator]:
         """Return the Jacobian at x, and a preconditioner: the last one, if that still serves."""
         if not (self.is_inexact and self._jacobian and have_same_matrices(c, self._jacobian.c)):
             self.reuse.forget()
@@ -87,8 +75,8 @@ class LinearSolver:
             self._jacobian = Jacobian(self.system, self.setup, x, c, self.cycles)
         else:
             self._jacobian.move_to(x, c)
-        self._jacobian.is_rough = is_rough
         if self._preconditioner is None:
+            self._jacobian.is_rough = False  # unless the method finds that this will do
             self._preconditioner = self.ladder.method.build(self._jacobian)
             self.reuse.note_preconditioner()
         return self._jacobian, self._preconditioner

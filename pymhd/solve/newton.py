@@ -145,7 +145,7 @@ class Newton:
         """The other solvers reduce the whole residual by far more."""
         if not self.linear.is_inexact:
             return 1.0
-        jacobian, _ = self.linear.prepare_at(state)
+        jacobian, _ = self.linear.prepare(state.x, state.c)
         return telling_share(jacobian, state)
 
     def _note_move(self, state: State, residual_before: Array | None = None) -> None:

@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.jit import kernel
+from pymhd.linalg.jit import subroutine
 
 DOUBLE = 8  # bytes
 INTEGER = 4
@@ -34,7 +34,7 @@ _dgemm = _routine("dgemm", 13)
 _dtrsm = _routine("dtrsm", 11)
 
 
-@kernel
+@subroutine
 def update_after_pivots(
     a: Array, n: int, first: int, last: int, end: int, integers: Array, signs: Array
 ) -> None:

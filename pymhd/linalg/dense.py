@@ -47,3 +47,10 @@ def dot(a: Array, b: Array) -> float:
     for k in range(len(b)):
         total += a[k] * b[k]
     return total
+
+
+@inlined
+def add_multiple(x: Array, factor: float, vector: Array) -> None:
+    """Add factor · vector[:len(x)] to x."""
+    for k in range(len(x)):
+        x[k] += factor * vector[k]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.dense import dot
+from pymhd.linalg.dense import add_multiple, dot
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.ranks import Ranks
 
@@ -54,9 +54,7 @@ def add_combination(x: Array, factors: Array, vectors: list[Array]) -> None:
 
 @kernel
 def _add_multiple(x: Array, factor: float, vector: Array) -> None:
-    """Add factor · vector[:len(x)] to x."""
-    for k in range(len(x)):
-        x[k] += factor * vector[k]
+    add_multiple(x, factor, vector)
 
 
 @kernel
@@ -84,6 +82,6 @@ def _remove_projection(basis: Array, coordinates: Array, start: int, stop: int) 
     for first in range(start, stop, CHUNK):
         new = basis[j, first : min(first + CHUNK, stop)]
         for i in range(j):
-            _add_multiple(new, -coordinates[i], basis[i, first:])
+            add_multiple(new, -coordinates[i], basis[i, first:])
         square += dot(new, new)
     return square

@@ -17,7 +17,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 from platformdirs import user_cache_dir
@@ -30,7 +30,7 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz"},
 }
 # Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s.
-# In these versions that can be skipped.
+# It also parses the kernel's LLVM code, in case another one calls it. These versions can skip both.
 DIRECT_LOADING = {(0, 68)}
 
 
@@ -64,11 +64,20 @@ def _code_hash() -> str:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function on its first call, and cache the result on disk if possible."""
+    """Compile a function on its first call, and cache the result on disk if possible.
+
+    Only Python may call it. Compiled code calls functions that are `inlined` or a `subroutine`.
+    """
     compiled: Any = numba.njit(**OPTIONS)(function)
     if folder := cache_folder():
         _cache_in(folder, compiled)
     return compiled
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, and that may allocate."""
+    options = {**OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -108,13 +117,19 @@ def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context
         return None
 
 
-def _save_alone(folder: Path, store: Any, save: Callable[..., None], *result: Any) -> None:
+def _save_alone(
+    folder: Path, store: Any, save: Callable[..., None], signature: Any, result: Any
+) -> None:
     """Save a kernel under a lock, as ranks compile at the same time. Failure does no harm."""
     from filelock import FileLock
 
+    if numba.version_info.short in DIRECT_LOADING:
+        names = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
+        only_names = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
+        result.library._shared_module = llvmlite.binding.parse_assembly(only_names)
     with suppress(OSError, NotImplementedError), FileLock(folder / "lock", timeout=10):
         _remove_unlisted(store._cache_file)
-        save(*result)
+        save(signature, result)
 
 
 def _remove_unlisted(files: Any) -> None:

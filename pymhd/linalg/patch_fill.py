@@ -10,7 +10,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.linalg import simd, threads
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges, segment_sums
-from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.jit import inlined, kernel, subroutine
 from pymhd.linalg.patch_kinds import OUTSIDE, patch_kinds
 from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.simd import STRIP
@@ -202,7 +202,7 @@ def _mark_fill(
     return column + 1
 
 
-@kernel
+@subroutine
 def _enlarged(items: Array, used: int, more: int) -> Array:
     """Return a copy of items[:used], with room for as many again and `more`."""
     larger = np.empty(2 * used + more, dtype=np.uint16)

@@ -1,9 +1,14 @@
+import importlib
+import inspect
 import os
+import pkgutil
 import shutil
 
 import pytest
 from numba.core.caching import IndexDataCacheFile
+from numba.extending import is_jitted
 
+import pymhd
 from pymhd.linalg import jit
 
 
@@ -86,3 +91,23 @@ def test_the_folder_changes_with_any_kernel_file_and_with_numba(tmp_path, monkey
     assert len(set(names)) == 4
     (tmp_path / "plots.py").write_text("# no kernels")
     assert jit._code_hash() == names[-1]
+
+
+def test_no_compiled_code_calls_a_kernel():
+    """A cached kernel keeps no LLVM code that another could link."""
+    modules = [
+        importlib.import_module(found.name)
+        for found in pkgutil.walk_packages(pymhd.__path__, "pymhd.")
+        if "linalg.jit" in found.module_finder.find_spec(found.name).loader.get_source(found.name)
+    ]
+    compiled = {each for module in modules for each in vars(module).values() if is_jitted(each)}
+    kernels = {each for each in compiled if not each.targetoptions.get("no_cpython_wrapper")}
+    assert len(kernels) > 30
+    for caller in compiled:
+        names = caller.py_func.__code__.co_names
+        known = caller.py_func.__globals__
+        used = [known[name] for name in names if name in known]
+        used += [
+            getattr(each, name, None) for each in used if inspect.ismodule(each) for name in names
+        ]
+        assert not [each for each in used if is_jitted(each) and each in kernels], caller

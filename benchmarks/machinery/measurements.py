@@ -35,6 +35,7 @@ from pymhd.io.results.checkpoint import has_checkpoint
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.mhd.cell_terms import DIV_B
+from pymhd.mhd.resolution import USUAL_MU_B
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
 
@@ -87,17 +88,23 @@ def last_step(solver: Solver) -> Values:
 
 
 def _start(solver: Solver, problem: Problem) -> Array:
-    """The default solver's steady state, which is kept for the other variants of a cell."""
+    """The default solver's steady state, which is kept for the other variants of a cell.
+
+    Where it finds none on this mesh, that of the problem with magnetic stabilisation serves.
+    """
     element = solver.settings.velocity_element
     numbers = f"{problem.Re:g}-{problem.Rem:g}-{problem.S:g}"
     mesh = f"{len(problem.mesh.cells)}-{problem.levels}"
     folder = STARTS / f"{problem.name}-{element}-{mesh}-{numbers}"
     if not has_checkpoint(folder):
-        supplier = Solver(problem, threads=1, velocity_element=element, tolerance=START_TOLERANCE)
+        supplier = partial(
+            Solver, problem, threads=1, velocity_element=element, tolerance=START_TOLERANCE
+        )
         try:
-            save_checkpoint(supplier.solve(), folder)
-        except ConvergenceError as error:
-            raise ConvergenceError(f"no start: {error}") from None
+            start = supplier().solve()
+        except ConvergenceError:
+            start = supplier(mu_B=USUAL_MU_B).solve()
+        save_checkpoint(start, folder)
     _, states = load_checkpoint(folder).states(solver.hierarchy)
     return states[-1]
 

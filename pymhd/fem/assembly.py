@@ -256,15 +256,17 @@ def coupling_pattern(
     columns: Space,
     across_facets: bool = False,
     row_fields: Sequence[str] | None = None,
-    likeness: Array | None = None,
+    stand_ins: Array | None = None,
 ) -> Pattern:
     """Return the sparsity pattern of terms on cells, and on interior facets if asked.
 
-    `likeness` is a fingerprint of each cell. Nodes among like cells then share their values.
+    Cells with the same number in `stand_ins` are alike, and nodes among them share their values.
     """
     cells = np.arange(len(rows.mesh.cells), dtype=np.int32)[:, None]
     reach = np.hstack([cells, rows.mesh.neighbours]) if across_facets else cells
     reach = np.ascontiguousarray(reach)
     row_nodes = rows.nodes(row_fields)
-    alike = None if likeness is None else Likeness(likeness, rows.mesh.swept_cells)
+    alike = (
+        None if stand_ins is None else Likeness(stand_ins.astype(np.uint64), rows.mesh.swept_cells)
+    )
     return build_pattern(rows.layout, row_nodes, columns.layout, columns.nodes(), reach, alike)

@@ -80,6 +80,10 @@ class Batch:
         self.dim = mesh.dim if places[0, 0] == CELL else mesh.dim - 1
         self._points, self.weights = rule(self.dim, degree)
 
+    def with_cells(self, cells: Array) -> "Batch":
+        """Return the same places in other cells."""
+        return Batch(self.mesh, cells, self.places, self.degree, self.lane, self.part)
+
     @cached_property
     def run_starts(self) -> Array:
         """A run is a slice of entities with the same places, which share their reference tables."""

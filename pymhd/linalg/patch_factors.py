@@ -12,6 +12,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.linalg import simd, strip_lu, threads
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets
+from pymhd.linalg.fingerprints import Kinds
 from pymhd.linalg.jit import inlined, kernel
 from pymhd.linalg.memory import GIB, available_bytes
 from pymhd.linalg.patch_fill import PatchPlan
@@ -35,15 +36,17 @@ class Shelf(NamedTuple):
 
 
 def factorise_patches(
-    matrix: Matrix, plan: PatchPlan, dtype: type, tolerance: float = 0.0
+    matrix: Matrix, plan: PatchPlan, twins: Kinds, dtype: type, tolerance: float = 0.0
 ) -> PatchFactors:
     """Return the factors, computed in double precision, with their pieces stored in `dtype`.
 
-    Borrowed factors may leave this `tolerance` of an error on the patch.
+    Twins have the same ones. Borrowed factors may leave this `tolerance` of an error on the patch.
     """
-    # There is room for every patch if that fits, but only the pages that are written take memory.
-    inverse_starts = offsets(BLOCK * np.diff(plan.first_strips)[plan.kinds])
-    piece_starts = offsets(plan.piece_sizes[plan.kinds])
+    # There is room for all of them if that fits, but only the pages that are written take memory.
+    patches = twins.examples
+    kinds = plan.kinds[patches]
+    inverse_starts = offsets(BLOCK * np.diff(plan.first_strips)[kinds])
+    piece_starts = offsets(plan.piece_sizes[kinds])
     bounds = threads.balanced(piece_starts, ENTRY_WORK)
     most = np.float64().itemsize * inverse_starts[-1] + dtype().itemsize * piece_starts[-1]
     ranks = matrix.rows.ranks
@@ -54,7 +57,7 @@ def factorise_patches(
         inverses_at = BLOCK * int(share * inverse_starts[patch] / BLOCK)
         return Shelf(inverses_at, int(share * piece_starts[patch]))
 
-    end = shelf(len(plan.kinds))
+    end = shelf(len(patches))
     factors = PatchFactors(
         plan=plan,
         inverses=aligned_zeros(end.inverses_at, np.float64),
@@ -72,7 +75,7 @@ def factorise_patches(
         )
         trial = Trial(np.zeros(matrix.shape[1]), np.zeros(plan.largest + simd.PADDING), tolerance)
         room = shelf(start), shelf(stop)
-        return _borrow_or_factorise(matrix.storage, factors, work, trial, room, start, stop)
+        return _borrow_or_factorise(matrix.storage, factors, work, trial, room, patches[start:stop])
 
     with ranks.agreeing():
         if not all(threads.over(bounds, factorise)):
@@ -80,7 +83,10 @@ def factorise_patches(
                 f"the patches need up to {most / GIB:.3g} GiB of memory, but "
                 f"{share * most / GIB:.3g} GiB are available; use fewer cells or levels"
             )
-    return factors
+    first = patches[twins.of]
+    return factors._replace(
+        inverses_at=factors.inverses_at[first], pieces_at=factors.pieces_at[first]
+    )
 
 
 @kernel
@@ -90,15 +96,14 @@ def _borrow_or_factorise(
     work: Workspace,
     trial: Trial,
     room: tuple[Shelf, Shelf],
-    start: int,
-    stop: int,
+    patches: Array,
 ) -> bool:
-    """Find factors for the patches from `start` to `stop`. Return whether the room was enough."""
+    """Find factors for some patches. Return whether the room was enough."""
     plan = factors.plan
     inverses_end, pieces_end = room[0]
     lenders = np.full(len(plan.piece_sizes), NO_LENDER)  # by kind
     place_of = np.full(matrix.pattern.node_starts[-1], OUTSIDE, dtype=np.int32)
-    for patch in range(start, stop):
+    for patch in patches:
         kind = plan.kinds[patch]
         if trial.tolerance and lenders[kind] != NO_LENDER:
             factors.inverses_at[patch] = factors.inverses_at[lenders[kind]]

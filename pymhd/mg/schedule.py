@@ -32,11 +32,14 @@ class Schedule(NamedTuple):
         For each phase and each of its rounds, the bounds of the threads' ranges of patches.
     damped : Matrix or None
         What is factorised in place of the level's matrix, if that is singular on a patch.
+    leading : int
+        How many unknowns the first of the level's blocks has.
     """
 
     plan: PatchPlan
     phases: list[list[list[int]]]
     damped: Matrix | None = None
+    leading: int = 0
 
     def __repr__(self) -> str:
         return f"<Schedule: {self.plan.describe()}>"

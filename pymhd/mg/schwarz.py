@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import partial
+from itertools import chain, pairwise
 
 import numpy as np
 
-from pymhd.linalg import simd, strip_lu, threads
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.jit import kernel
+from pymhd.linalg.bundles import (
+    FOLLOWER,
+    Bundles,
+    bundle,
+    find_twins,
+    no_bundles,
+)
 from pymhd.linalg.memory import MIB
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.patch_factors import factorise_patches
-from pymhd.linalg.patch_solve import PatchFactors, place_of_factors
-from pymhd.linalg.pattern import Storage
-from pymhd.linalg.prefetch import prefetch_node, prefetch_range
-from pymhd.linalg.product import node_product
-from pymhd.linalg.simd import STRIP
+from pymhd.linalg.patch_solve import PatchFactors
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schedule import Schedule
-
-# How a multiplicative sweep prefetches.
-SMALL_PATCH = 100  # unknowns; for a larger patch the hardware's prefetching is good enough
-NODES_AHEAD = 28  # in a backward sweep
-LEAST_LEAD = 512  # values; in a forward sweep, from the furthest node so far to the prefetch
-MOST_LEAD = 4096
+from pymhd.mg.sweep import Sweep, relax
 
 
 class AdditiveSchwarz(Operator):
@@ -71,7 +69,9 @@ class AdditiveSchwarz(Operator):
         super().__init__(matrix.shape[0])
         self.matrix = matrix
         self.phases = schedule.phases
-        self.factors = factorise_patches(schedule.damped or matrix, schedule.plan, dtype, tolerance)
+        self.twins = find_twins(schedule.plan, matrix.pattern)
+        factorised = schedule.damped or matrix
+        self.factors = factorise_patches(factorised, schedule.plan, self.twins, dtype, tolerance)
 
     @property
     def nbytes(self) -> int:
@@ -83,18 +83,20 @@ class AdditiveSchwarz(Operator):
 
     def apply(self, x: Array) -> Array:
         y = np.zeros(len(x))
+        patches = np.arange(len(self.twins.of))
+        sweep = Sweep(x, y, False, 0, np.empty(len(patches)))
+        singles = no_bundles(len(patches))
         with self.matrix.rows.filled(x):
-            for rounds in self.phases:
-                self.visit(rounds, x, y, multiplicative=False, backward=False)
+            for bounds in chain(*self.phases):
+                self.visit(
+                    singles, sweep, [patches[start:stop] for start, stop in pairwise(bounds)]
+                )
         return self.matrix.rows.accumulate(y)
 
-    def visit(
-        self, rounds: list[list[int]], b: Array, x: Array, multiplicative: bool, backward: bool
-    ) -> None:
-        """Add to x the corrections from the patches of one phase of the schedule."""
-        sweep = Sweep(b, x, multiplicative, backward)
-        for bounds in rounds[::-1] if backward else rounds:
-            threads.over(bounds, _relax, self.matrix.storage, self.factors, sweep)
+    def visit(self, bundles: Bundles, sweep: Sweep, lanes: list[Array]) -> None:
+        """Relax the patches of one round of the schedule, with a list of them for each thread."""
+        job = partial(relax, self.matrix.storage, self.factors, bundles, sweep)
+        threads.together([partial(job, turns) for turns in lanes])
 
 
 class MultiplicativeSchwarz(Operator):
@@ -125,6 +127,9 @@ class MultiplicativeSchwarz(Operator):
         super().__init__(patches.shape[0])
         self.patches = patches
         self.sweeps = sweeps
+        bounds = sorted({0, *chain(*chain(*patches.phases))})
+        self.bundles = bundle(patches.factors.plan, patches.matrix.pattern, patches.twins, bounds)
+        self.turns = np.flatnonzero(self.bundles.of != FOLLOWER)
 
     def describe(self) -> str:
         return f"{self.sweeps} sweep(s) of multiplicative Schwarz, {_summary(self.patches.factors)}"
@@ -134,74 +139,26 @@ class MultiplicativeSchwarz(Operator):
 
     def improve(self, b: Array, x: Array) -> Array:
         """Relax A x = b from the initial guess x, in place, and return x."""
-        layout = self.patches.matrix.rows
-        phases = self.patches.phases
-        with layout.filled(b):
-            for sweep in range(self.sweeps):
-                backward = bool(sweep % 2)
-                for rounds in phases[::-1] if backward else phases:
-                    before = layout.fill(x)[layout.ghosts]
-                    self.patches.visit(rounds, b, x, multiplicative=True, backward=backward)
-                    x[layout.ghosts] -= before  # only the corrections go back to the owners
-                    layout.accumulate(x)
+        sweep = Sweep(b, x, True, 0, np.empty(len(self.bundles.of)))
+        with self.patches.matrix.rows.filled(b):
+            for number in range(self.sweeps):
+                self.relax(sweep, self.turns, backward=bool(number % 2))
         return x
+
+    def relax(self, sweep: Sweep, turns: Array, backward: bool = False) -> None:
+        """Visit some of the `turns`, phase by phase. The ghosts of b must be filled."""
+        layout = self.patches.matrix.rows
+        step = -1 if backward else 1
+        for rounds in self.patches.phases[::step]:
+            before = layout.fill(sweep.x)[layout.ghosts]
+            for bounds in rounds[::step]:
+                lanes = pairwise(np.searchsorted(turns, bounds))
+                self.patches.visit(self.bundles, sweep, [turns[a:b][::step] for a, b in lanes])
+            sweep.x[layout.ghosts] -= before  # only the corrections go back to the owners
+            layout.accumulate(sweep.x)
 
 
 def _summary(factors: PatchFactors) -> str:
     owners = len(factors.owners)
     shared = f", {owners:,} with own factors" if owners < len(factors.plan.kinds) else ""
     return f"{factors.plan.describe()}{shared}, {factors.nbytes / MIB:.1f} MiB"
-
-
-class Sweep(NamedTuple):
-    """One pass over the patches, for A x = b."""
-
-    b: Array
-    x: Array  # which receives the corrections
-    multiplicative: bool  # whether a patch solves for the residual b − A x, or for b
-    backward: bool  # whether the last patch comes first
-
-
-@kernel
-def _relax(matrix: Storage, factors: PatchFactors, sweep: Sweep, start: int, stop: int) -> None:
-    """On each patch from `start` to `stop`, do x += Aᵢ⁻¹ (b − A x), or x += Aᵢ⁻¹ b."""
-    (node_starts, _, _, value_starts, _, _), values = matrix
-    plan, inverses, pieces, _, _ = factors
-    (member_starts, nodes), (unknown_starts, unknowns), kinds, _, fill, piece_sizes, _ = plan
-    b, x, multiplicative, backward = sweep
-    residual = np.zeros(plan.largest + simd.PADDING)
-
-    # A forward sweep first meets the rows in the order in which they are stored. So it prefetches
-    # them as one stream, at this many values for each node that it visits.
-    pace = (len(values) // max(len(nodes), 1) + STRIP) & -STRIP
-    furthest = fetched = 0
-
-    for step in range(start, stop):
-        patch = start + stop - 1 - step if backward else step
-        top = simd.item(unknown_starts, patch)
-        n = simd.item(unknown_starts, patch + 1) - top
-        place = place_of_factors(factors, patch)
-        at = place.pieces_at
-
-        # The patch's rows of A x. Its factors arrive meanwhile, a row's share with each row.
-        share = np.int64(np.uint32(simd.item(piece_sizes, kinds[patch])) // np.uint32(n)) + 1
-        row = 0
-        for k in range(member_starts[patch], member_starts[patch + 1] if multiplicative else 0):
-            node = simd.item(nodes, k)
-            size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
-            if n < SMALL_PATCH:
-                if backward:
-                    prefetch_node(matrix, simd.item(nodes, max(k - NODES_AHEAD, 0)))
-                else:
-                    furthest = max(furthest, simd.item(value_starts, node))
-                    fetched = min(max(fetched, furthest + LEAST_LEAD), furthest + MOST_LEAD) + pace
-                    prefetch_range(values, fetched - pace, fetched)
-                prefetch_range(pieces, at + row * share, at + (row + size) * share)
-            node_product(matrix, node, x, residual, row)
-            row += size
-
-        for i in range(n):
-            residual[i] = b[simd.item(unknowns, top + i)] - (residual[i] if multiplicative else 0.0)
-        strip_lu.solve(fill, place, inverses, pieces, n, residual)
-        for i in range(n):
-            x[simd.item(unknowns, top + i)] += residual[i]

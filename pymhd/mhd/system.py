@@ -20,6 +20,7 @@ from pymhd.fem.assembly import (
 from pymhd.fem.batches import Batch
 from pymhd.fem.forms import Slot, dot
 from pymhd.fem.mesh import Mesh
+from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct import SparseLU
 from pymhd.linalg.layout import Layout
@@ -99,15 +100,16 @@ class System(Spaces):
         c: Coefficients,
         picard: bool = False,
         couplings: Sequence[Coupling] = (),
-        likeness: Array | None = None,
+        stand_ins: Array | None = None,
     ) -> Blocks:
         """Return the Jacobian or Picard's matrix; or only some of its blocks.
 
-        With a `likeness` of the cells, like rows are assembled once and shared.
+        Each cell may take its state from the one that `stand_ins` names. Rows that are then equal
+        are assembled once and shared.
         """
         form = self.form(lambda term: term.is_linearised(c, picard))
-        empty = self.zero_matrices(couplings or self.couplings, c, likeness)
-        return self.assemble(form, x, c, empty)
+        empty = self.zero_matrices(couplings or self.couplings, c, stand_ins)
+        return self.assemble(form, x, c, empty, stand_ins)
 
     def form(self, wanted: Callable[[ModelTerm], bool]) -> ModelForm:
         """Return some of the model's terms, each with its batches."""
@@ -150,7 +152,9 @@ class System(Spaces):
         cells = self.regions.cells(degree, owned=True)
         return np.sqrt(self.integrate(cells, x, squares, len(slots))).tolist()
 
-    def assemble(self, form: Form, x: Array, c: Coefficients, blocks: Blocks) -> Blocks:
+    def assemble(
+        self, form: Form, x: Array, c: Coefficients, blocks: Blocks, stand_ins: Array | None = None
+    ) -> Blocks:
         """Add the matrices of a form at the state x to the blocks."""
         targets = {}
         spaces = dict(self.spaces)
@@ -160,12 +164,15 @@ class System(Spaces):
             spaces.update(dict.fromkeys(rows.elements, rows))  # an auxiliary field may be new
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
+
+        def evaluate(batch: Batch) -> At:
+            seen = batch if stand_ins is None else batch.with_cells(stand_ins[batch.cells])
+            return At(seen, spaces, vectors, self.problem, c)
+
         with phase("matrix assembly", self.level):
             if not all(matrix.pattern.has_own_block.all() for matrix in blocks.values()):
                 form = narrowed(form, self._cells_of_own_rows(blocks))
-            assemble_matrices(
-                form, lambda batch: At(batch, spaces, vectors, self.problem, c), targets
-            )
+            assemble_matrices(form, evaluate, targets)
         return blocks
 
     @cached_property
@@ -178,12 +185,12 @@ class System(Spaces):
         self,
         couplings: Iterable[Coupling],
         c: Coefficients = UNUSED,
-        likeness: Array | None = None,
+        stand_ins: Array | None = None,
     ) -> Blocks:
         """Return matrices with room for all terms on cells, and for those on facets that c has."""
         return {
             pair: Matrix(
-                self._pattern(pair, c, likeness), *(self.space(each).layout for each in pair)
+                self._pattern(pair, c, stand_ins), *(self.space(each).layout for each in pair)
             )
             for pair in couplings
         }
@@ -215,6 +222,15 @@ class System(Spaces):
         return lambda batch: At(batch, self.spaces, vectors, self.problem, c)
 
     @cached_property
+    def cell_fingerprints(self) -> Array:
+        """Of each cell's shape, conductivity and walls."""
+        mesh = self.mesh
+        walls = mesh.facet_parts[mesh.entities[-2]].T
+        conductivities = mesh.inherited(self.problem.conductivities).astype(float)
+        given = [mesh.shapes.view(np.int64), conductivities.view(np.int64), *walls]
+        return fingerprints.of_columns(np.array(given))
+
+    @cached_property
     def placement(self) -> Placement:
         return Placement(self.terms, self.regions, self.degree, self.curved_slip.form)
 
@@ -226,17 +242,17 @@ class System(Spaces):
             if term.trial and term.test.field in rows and term.trial.field in columns
         ]
 
-    def _pattern(self, coupling: Coupling, c: Coefficients, likeness: Array | None) -> Pattern:
+    def _pattern(self, coupling: Coupling, c: Coefficients, stand_ins: Array | None) -> Pattern:
         """The entries that the model's terms can reach; without any, those that share a cell."""
         on_facets = self._coupling_terms(coupling, self.terms.interior)
         across_facets = not all(term.vanishes(c) for term in on_facets)
-        if likeness is None and (coupling, across_facets) in self._patterns:
+        if stand_ins is None and (coupling, across_facets) in self._patterns:
             return self._patterns[coupling, across_facets]
         rows, columns = (self.space(block) for block in coupling)
         tested = sorted({term.test.field for term in self._coupling_terms(coupling, self.terms)})
         with phase("sparsity patterns", self.level):
-            pattern = coupling_pattern(rows, columns, across_facets, tested or None, likeness)
-        if likeness is None:
+            pattern = coupling_pattern(rows, columns, across_facets, tested or None, stand_ins)
+        if stand_ins is None:
             self._patterns[coupling, across_facets] = pattern
         return pattern
 

@@ -10,6 +10,7 @@ from pymhd.linalg.sparse import Matrix
 from pymhd.mg.cycles import Multigrid
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
+from pymhd.mg.selective import SelectiveSchwarz
 from pymhd.mhd.hierarchy import DEGREE_ONE
 from pymhd.precond import outer
 from pymhd.precond.blocks import (
@@ -33,6 +34,12 @@ CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 def sweeps(matrix: Matrix, patches: Schedule, count: int = 1) -> LinearOperator:
     """A smoother: multiplicative sweeps over the patches, with factors in single precision."""
     return MultiplicativeSchwarz(AdditiveSchwarz(matrix, patches, np.float32, BORROWING), count)
+
+
+def selective_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
+    """The same for the flow, with further visits where the velocity gains most."""
+    schwarz = AdditiveSchwarz(matrix, patches, np.float32, BORROWING)
+    return SelectiveSchwarz(schwarz, patches.leading)
 
 
 def guarded_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
@@ -65,18 +72,20 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     if choice.advective and "EB" in blocks:
         return _advective_cycle(jacobian, blocks, shape)
     sawtooth = not choice.presmooth
+    # Lines amplify some errors, so a visit that changes much may not be one that gains much.
+    is_selective = sawtooth and blocks != ELECTROMAGNETIC and shape != Shape.LINES
     cycle = multigrid(
         jacobian,
         blocks,
-        sweeps,
+        selective_sweeps if is_selective else sweeps,
         sawtooth=sawtooth,
         shape=shape,
         lowest=DEGREE_ONE,
         rounded=sawtooth,
     )
-    if blocks == ELECTROMAGNETIC:
+    if is_selective or blocks == ELECTROMAGNETIC:  # these converge as fast without
         for level in cycle.levels:
-            level.presmooth = False  # this cycle still converges faster than the flow's
+            level.presmooth = False
     return cycle
 
 

@@ -1,14 +1,16 @@
 """Which cells look alike to a smoother, so that their rows of a level's matrix can be shared.
 
 A smoother only corrects errors on the scale of a cell. There, diffusion outweighs a small change of
-u or B. So the state is rounded in steps that diffusion hides, and on a fine mesh few different
-rows are left. The coarsest level and the outer iteration keep the true state.
+u or B. So cells of one shape are alike if their states agree in steps that diffusion hides. One of
+them stands in for all, and on a fine mesh few different rows are left. As every row of a cell sees
+the same stand-in, terms that cancel still do. The coarsest level and the outer iteration keep the
+true state.
 """
 
 import numpy as np
 
 from pymhd.fem.batches import cell_maps, contract
-from pymhd.linalg import fingerprints
+from pymhd.linalg import fingerprints, lanes
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.system import System
@@ -21,21 +23,36 @@ RESISTIVE_STEP = 8
 TRANSIENT_STEP = 0.3
 
 
-def cell_likeness(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
-    """Return a fingerprint of each cell's shape, walls, conductivity and rounded state."""
+def find_stand_ins(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
+    """Return the cell that stands in for each: the most typical of those that are like it."""
     mesh = system.mesh
-    walls = mesh.facet_parts[mesh.entities[-2]].T
-    conductivities = mesh.inherited(system.problem.conductivities).astype(float)
-    given = [mesh.shapes.view(np.int64), conductivities.view(np.int64), *walls]
-    likeness = fingerprints.of_columns(np.array(given))
     evaluate = system.evaluator(x, c)
-    for batch in system.regions.cells(1):
-        numbers = np.concatenate(_cell_numbers(evaluate(batch), blocks))
-        likeness[batch.cells[0]] += fingerprints.of_columns(np.rint(numbers))
-    return likeness
+    batches = system.regions.cells(1)
+    found = lanes.run(
+        lambda batch: _cell_numbers(evaluate(batch), blocks), batches, [b.lane for b in batches]
+    )
+    numbers = np.zeros((len(found[0]) if found else 0, len(mesh.cells)))  # none in a solid
+    for batch, values in zip(batches, found, strict=True):
+        numbers[:, batch.cells[0]] = values
+    alike = fingerprints.kinds(system.cell_fingerprints + fingerprints.of_columns(np.rint(numbers)))
+    return _nearest_to_means(numbers, alike)[alike.of]
 
 
-def _cell_numbers(at: At, blocks: Group) -> list[Array]:
+def _nearest_to_means(numbers: Array, alike: fingerprints.Kinds) -> Array:
+    """The cell of each kind whose numbers (component, cell) are closest to the kind's means."""
+    counts = np.bincount(alike.of)
+    distances = np.zeros(len(alike.of))
+    for row in numbers:
+        distances += (row - (np.bincount(alike.of, row) / counts)[alike.of]) ** 2
+    least = np.full(len(counts), np.inf)
+    np.minimum.at(least, alike.of, distances)
+    nearest = alike.examples.copy()
+    cells = np.flatnonzero(distances == least[alike.of])
+    nearest[alike.of[cells]] = cells
+    return nearest
+
+
+def _cell_numbers(at: At, blocks: Group) -> Array:
     """Return the rates (component, cell) of the terms that depend on the state, in steps."""
     c = at.c
     edges, inverses, _ = cell_maps(at.batch.mesh, at.batch.cells[0])
@@ -50,4 +67,4 @@ def _cell_numbers(at: At, blocks: Group) -> list[Array]:
     if "EB" in blocks:
         step = RESISTIVE_STEP * c.eta * inverse_square + TRANSIENT_STEP * c.rate
         numbers.append(crossing / step)
-    return numbers
+    return np.concatenate(numbers)

@@ -50,7 +50,8 @@ class Patches:
             if shape == Shape.LINES and "EB" not in blocks:  # E and B need their order for pivots
                 nodes = with_narrow_fronts(nodes, matrix.pattern)
             shapes = node_shapes([system.space(block) for block in blocks])
-            self._schedules[key] = schedule(nodes, matrix, shapes)
+            leading = system.space(blocks[0]).size
+            self._schedules[key] = schedule(nodes, matrix, shapes)._replace(leading=leading)
         return self._schedules[key]
 
     def nodes(self, system: System, blocks: Group, shape: int = Shape.VERTEX_STARS) -> Lists:

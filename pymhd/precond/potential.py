@@ -27,14 +27,14 @@ WALL_TERMS = on_pieces([wall_current], [GRAD_PHI])
 
 
 def potential_blocks(
-    system: System, x: Array, c: Coefficients, likeness: Array | None = None
+    system: System, x: Array, c: Coefficients, stand_ins: Array | None = None
 ) -> Blocks:
     """Return the rows and columns that the potential adds to the velocity's block."""
     walls = system.regions.walls(system.problem.thin_walls, 2 * system.degree)
     form = system.on_cells(CELL_TERMS, 3 * system.degree)
     form += [(batch, WALL_TERMS) for batch in walls]
-    blocks = system.zero_matrices([("u", "phi"), ("phi", "u"), ("phi", "phi")], c, likeness)
-    return system.assemble(form, x, c, blocks)
+    blocks = system.zero_matrices([("u", "phi"), ("phi", "u"), ("phi", "phi")], c, stand_ins)
+    return system.assemble(form, x, c, blocks, stand_ins)
 
 
 def grounded(system: System, laplacian: Matrix) -> Matrix:

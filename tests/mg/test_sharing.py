@@ -18,7 +18,7 @@ from pymhd.mhd.data import Data
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.precond import fast, likeness
 from pymhd.precond.blocks import COUPLED
-from pymhd.precond.likeness import cell_likeness
+from pymhd.precond.likeness import find_stand_ins
 
 C = replace(STOKES, S=3, mu=0.1, mu_B=0.1, gamma=100)
 WALLS = {"ymin": Boundary(velocity="outflow", magnetic=0.2), "ymax": Boundary(velocity="slip")}
@@ -75,7 +75,7 @@ def test_shapes_tell_thin_cells_apart_in_any_unit(unit):
 def test_in_a_uniform_state_shared_rows_are_the_true_ones(mesh, levels):
     system = system_on(mesh, levels, boundaries=WALLS)
     x = state(system, [0.7, -0.31, 0.23], [0.1, 1, 0.4])
-    alike = cell_likeness(system, COUPLED, x, C)
+    alike = find_stand_ins(system, COUPLED, x, C)
     couplings = list(product(COUPLED, COUPLED))
     true, shared = (system.jacobian(x, C, False, couplings, each) for each in (None, alike))
     true["both"], shared["both"] = (system.merged(COUPLED, each) for each in (true, shared))
@@ -90,7 +90,7 @@ def test_cells_with_another_state_keep_their_own_rows():
     own = []
     for speed in 1, 1e5:
         x = state(system, [f"{speed} * y", f"{speed} * x"], [0, 1])
-        alike = cell_likeness(system, ("u",), x, C)
+        alike = find_stand_ins(system, ("u",), x, C)
         matrix = system.jacobian(x, C, False, [("u", "u")], alike)["u", "u"]
         own.append(matrix.pattern.has_own_block[matrix.rows.free_nodes].mean())
     assert own[0] < 0.1
@@ -159,3 +159,14 @@ def test_sharing_costs_few_iterations_and_changes_no_solution(dim, monkeypatch):
     assert shared.linear_iterations <= 1.3 * own.linear_iterations
     for key in "kinetic_energy", "magnetic_energy", "l2_p":
         assert shared.summary[key] == pytest.approx(own.summary[key], rel=1e-6)
+
+
+def test_shared_rows_keep_the_cancellation_between_u_and_E():
+    """All rows of a cell see one state, so the Lorentz force and Ohm's law stay transposes."""
+    system = system_on(unit_box(2, 1), 4)
+    x = state(system, [0, 0], ["1 + y", "x"])
+    stand_ins = find_stand_ins(system, COUPLED, x, C)
+    blocks = system.jacobian(x, C, True, [("u", "EB"), ("EB", "u")], stand_ins)
+    force, ohm = (matrix.to_scipy() for matrix in blocks.values())
+    assert len(set(stand_ins)) < len(stand_ins) / 4
+    assert abs(force - C.S * ohm.T).max() < 1e-11 * abs(force).max()

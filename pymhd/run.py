@@ -1,5 +1,6 @@
 """The command line: `python -m pymhd.run PROBLEM [options]`, also installed as `pymhd`."""
 
+import gc
 import io
 import os
 import sys
@@ -54,6 +55,7 @@ def _run(argv: Sequence[str] | None) -> int:
     from pymhd.linalg.memory import keep_freed_memory
 
     keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
+    gc.freeze()  # and no collection need look at the modules' objects again
     with naming_options(options), deadline(stop_signals()):
         return sweep(options)
 

@@ -50,7 +50,7 @@ def assemble_vector(form: Form, evaluate: Evaluator, into: Mapping[str, Array]) 
         at = evaluate(batch)
         for field, vectors in _element_vectors(at, terms).items():
             unknowns = at.spaces[field].cell_unknowns[field]
-            _add_at(into[field], unknowns, batch.cells.ravel(), vectors.ravel())
+            add_at(into[field], unknowns, batch.cells.ravel(), vectors.ravel())
 
     _for_each(form, add)
 
@@ -74,7 +74,7 @@ def _element_vectors(at: Values, terms: Sequence[Term]) -> dict[str, Array]:
 
 
 @kernel
-def _add_at(vector: Array, unknowns: Array, cells: Array, values: Array) -> None:
+def add_at(vector: Array, unknowns: Array, cells: Array, values: Array) -> None:
     """np.add.at(vector, unknowns[cells].ravel(), values)"""
     count = unknowns.shape[1]
     for i, cell in enumerate(cells):
@@ -138,16 +138,19 @@ def narrowed(form: Form, cells: Array) -> Form:
 
 
 def assemble_matrices(
-    form: Form, evaluate: Evaluator, into: Mapping[tuple[str, str], Matrix]
+    form: Form, evaluate: Evaluator, into: Mapping[tuple[str, str], Matrix], is_rough: bool = False
 ) -> None:
-    """Add each term to the matrix of its test and trial field, if there is one."""
+    """Add each term to the matrix of its test and trial field, if there is one.
+
+    A rough matrix has its coefficients projected onto linear functions.
+    """
 
     def has_matrix(term: Term) -> bool:
         return term.trial is not None and (term.test.field, term.trial.field) in into
 
     def add(batch: Batch, terms: Sequence[Term]) -> None:
         at = evaluate(batch)
-        for (row, column), coefficients in _coefficients(at, terms).items():
+        for (row, column), coefficients in _coefficients(at, terms, is_rough).items():
             row_nodes = at.spaces[row].cell_nodes[row].take(batch.cells, axis=0)
             row_parts = at.spaces[row].node_parts[row]
             # The rows of each side meet the columns of all sides.
@@ -161,7 +164,9 @@ def assemble_matrices(
     _for_each([(batch, list(filter(has_matrix, terms))) for batch, terms in form], add)
 
 
-def _coefficients(at: Values, terms: Sequence[Term]) -> dict[tuple[str, str], Coefficients]:
+def _coefficients(
+    at: Values, terms: Sequence[Term], is_rough: bool
+) -> dict[tuple[str, str], Coefficients]:
     """Return the coefficients of the reference tensors, for each test and trial field."""
     pointwise: dict[tuple[Slot, Slot, bool], Array] = {}
     for term in terms:
@@ -178,7 +183,8 @@ def _coefficients(at: Values, terms: Sequence[Term]) -> dict[tuple[str, str], Co
         u = Factor(at.element(trial.field), trial.operator)
         degree = 0
         if varies:
-            degree, values = _expanded(at.batch, values, v.degree + u.degree)
+            highest = 1 if is_rough else v.degree + u.degree
+            degree, values = _expanded(at.batch, values, highest)
         coefficients = found.setdefault((test.field, trial.field), {})
         _add(coefficients, Product(v, u, degree), at.pull_back(test, values))
     return found

@@ -51,9 +51,11 @@ class CellwiseMap:
         return coo_array((values[kept], (rows[kept], columns[kept])), shape).tocsr()
 
 
-def weighted_sum(maps: Sequence[CellwiseMap], x: Array, weights: Array) -> Array:
+def weighted_sum(
+    maps: Sequence[CellwiseMap], x: Array, weights: Array, into: Array | None = None
+) -> Array:
     """Return weights · Σ map x. Each thread fills its own part of the result."""
-    y = np.empty(len(weights))
+    y = np.empty(len(weights)) if into is None else into
 
     def fill(start: int, stop: int) -> None:
         y[start:stop] = 0

@@ -47,13 +47,14 @@ class Entities(NamedTuple):
 
 
 class Vectors(NamedTuple):
-    """The last two may be parts of whole vectors, that begin at these unknowns."""
+    """`given` and `result` may be parts of whole vectors, that begin at these unknowns."""
 
     state: Array
     given: Array
     result: Array
     given_start: int = 0
     result_start: int = 0
+    sign: float = 1.0  # with which the terms are added
 
 
 @kernel
@@ -135,4 +136,4 @@ def _test(
         for i in range(size):
             unknown = simd.item(entities.unknowns, first + i) - vectors.result_start
             value = simd.item(registers, LANES * (code.local + i) + lane)
-            vectors.result[np.uint64(unknown)] += value
+            vectors.result[np.uint64(unknown)] += vectors.sign * value

@@ -1,6 +1,7 @@
 """Interpolation by moments, integrated to rounding so that it commutes with the derivatives."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pymhd.fem.elements import Element
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space, closure
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 
 Function = Callable[[Array], Array]  # from points (dim, ...) to values (component, ...)
@@ -18,6 +20,7 @@ Function = Callable[[Array], Array]  # from points (dim, ...) to values (compone
 DEGREES = (6, 8, 12, 18, 26, 38)
 SETTLED = 1e-12  # their change, relative to the function's size on the entity
 POINTS_AT_ONCE = 20_000
+POINT_WORK = 10  # operations, for the thread partition
 
 
 def interpolate(
@@ -44,10 +47,10 @@ def interpolate(
         holders, places = (each[entities] for each in mesh.holders(m))
         unknowns = space.entity_unknowns(field, m, entities)
         tried = degrees if m else (0,)  # a vertex needs no quadrature
-        for place in np.unique(places):
-            here = places == place
-            moments = _settled_moments(mesh, element, function, (m, place), holders[here], tried)
-            x[unknowns[here]] = moments
+        moments = partial(_settled_moments, mesh, element, function, tried)
+        for place in np.flatnonzero(np.bincount(places)).tolist():
+            here = np.flatnonzero(places == place)
+            x[unknowns.take(here, axis=0)] = moments((m, place), holders[here])
     return x
 
 
@@ -63,24 +66,29 @@ def _settled_moments(
     mesh: Mesh,
     element: Element,
     function: Function,
+    degrees: tuple[int, ...],
     entity: tuple[int, int],
     cells: Array,
-    degrees: tuple[int, ...],
 ) -> Array:
     """Return the moments (cell, moment) on one entity of each cell, by adaptive quadrature."""
     m, place = entity
     moments = np.full((len(cells), element.entity_sizes[m]), np.inf)
     unsettled = np.arange(len(cells))
+
+    def improve(functionals: tuple[Array, Array], some: Array) -> Array:
+        """Return those whose moments still change."""
+        points, weights = functionals
+        values = _pulled_back(mesh, element, function, cells[some], points)
+        better = np.tensordot(values, weights, ((1, 2), (1, 2)))
+        change = np.abs(better - moments[some]).max(axis=1)
+        moments[some] = better
+        return some[change > SETTLED * np.abs(values).max(axis=(1, 2))]
+
     for degree in degrees:
-        points, weights = element.functionals(m, place, rule(m, degree))
-        pieces = 1 + len(unsettled) * len(points) // POINTS_AT_ONCE
-        changed = []
-        for some in np.array_split(unsettled, pieces):
-            values = _pulled_back(mesh, element, function, cells[some], points)
-            better = np.tensordot(values, weights, ((1, 2), (1, 2)))
-            change = np.abs(better - moments[some]).max(axis=1)
-            changed.append(some[change > SETTLED * np.abs(values).max(axis=(1, 2))])
-            moments[some] = better
+        functionals = element.functionals(m, place, rule(m, degree))
+        points = len(unsettled) * len(functionals[0])
+        pieces = np.array_split(unsettled, 1 + points // POINTS_AT_ONCE)
+        changed = threads.each(partial(improve, functionals), pieces, POINT_WORK * points)
         unsettled = np.concatenate(changed)
         if not len(unsettled):
             break

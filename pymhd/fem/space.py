@@ -8,10 +8,8 @@ from itertools import product
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.batches import CELL, table
 from pymhd.fem.elements import Element
 from pymhd.fem.mesh import Mesh
-from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.layout import Layout
 from pymhd.linalg.ranks import Ranks
@@ -147,26 +145,6 @@ def closure(mesh: Mesh, facets: Array) -> list[Array]:
         ]
         found.append(mesh.entities[m][cells][np.array(contains)[places]])
     return found
-
-
-def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> Array:
-    """Return the diagonal of the mass matrix, optionally with weights by field and cell."""
-    mesh = space.mesh
-    maps = (mesh.jacobians, mesh.inverse_jacobians, mesh.determinants)
-    diagonal = np.zeros(space.size)
-    for name, element in space.elements.items():
-        push = element.push_forward("value", *maps)
-        volumes = mesh.volumes * weights[name] if weights else mesh.volumes
-        metric = np.einsum("abc,adc->bdc", push, push) * volumes
-
-        degree = 2 * element.degree
-        _, point_weights = rule(mesh.dim, degree)
-        basis = table(element, "value", CELL, degree).reshape(element.components, -1, element.size)
-        squares = np.einsum("bqi,dqi,q->bdi", basis, basis, point_weights)
-
-        local = np.tensordot(metric, squares, ((0, 1), (0, 1)))
-        diagonal += np.bincount(space.cell_unknowns[name].ravel(), local.ravel(), space.size)
-    return diagonal
 
 
 def node_centres(space: Space) -> Array:

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, offsets
 
 ZERO = np.empty(0)  # stands for a vector of zeros of any length
@@ -16,7 +17,7 @@ ZERO = np.empty(0)  # stands for a vector of zeros of any length
 class Operator(LinearOperator):
     """A real `LinearOperator` that prints as a tree of its pieces.
 
-    A subclass defines `apply`, and may define `describe` and `pieces`.
+    A subclass defines `apply` or `write`, and may define `describe` and `pieces`.
     """
 
     def __init__(self, rows: int, columns: int | None = None) -> None:
@@ -25,10 +26,16 @@ class Operator(LinearOperator):
 
     def apply(self, x: Array) -> Array:
         """Return A x as a new vector, for a contiguous vector of doubles. `A @ x` takes any."""
-        raise NotImplementedError
+        return self.write(x, np.empty(self.shape[0]))
+
+    def write(self, x: Array, y: Array) -> Array:
+        """Set y = A x, and return y. That saves a copy where y is a part of a longer vector."""
+        return threads.copy(self.apply(x), into=y)
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
         """Set y = b + sign · A x, and return y. The vector b may be y itself, or `ZERO`."""
+        if not len(b) and sign == 1:
+            return self.write(x, y)
         return np.add(b if len(b) else 0.0, sign * self.apply(x), out=y)
 
     def describe(self) -> str:
@@ -66,6 +73,11 @@ def _tree(operator: LinearOperator) -> Iterator[str]:
         yield from (indent + line for line in rest)
 
 
+def write(A: LinearOperator, x: Array, y: Array) -> Array:
+    """Set y = A x for any operator, and return y."""
+    return A.write(x, y) if isinstance(A, Operator) else threads.copy(A @ x, into=y)
+
+
 def residual(A: LinearOperator, b: Array, x: Array) -> Array:
     """Return b − A x, in one pass over the vectors if A allows it."""
     if isinstance(A, Operator):
@@ -92,8 +104,8 @@ class BlockOperator(Operator):
         self.columns = slices(columns or rows)
         super().__init__(self.rows[-1].stop, self.columns[-1].stop)
 
-    def apply(self, x: Array) -> Array:
-        return self.combine(ZERO, 1.0, x, np.empty(self.shape[0]))
+    def write(self, x: Array, y: Array) -> Array:
+        return self.combine(ZERO, 1.0, x, y)
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
         sums = [b[rows] for rows in self.rows]

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.linalg import simd, threads
-from pymhd.linalg.arrays import Array, Lists, offsets, ranges, segment_sums
+from pymhd.linalg.arrays import Array, Lists, offsets, segment_sums
 from pymhd.linalg.jit import inlined, kernel, subroutine
 from pymhd.linalg.patch_kinds import OUTSIDE, patch_kinds
 from pymhd.linalg.pattern import Pattern
@@ -75,8 +75,21 @@ def _fill_of(patches: Lists, pattern: Pattern, largest: int) -> tuple[Fill, Arra
 def _unknowns(patches: Lists, pattern: Pattern) -> Lists:
     """Return the unknowns of each patch, node by node."""
     node_sizes = np.diff(pattern.node_starts)[patches.items]
-    unknowns = ranges(pattern.node_starts[patches.items], node_sizes, np.uint32)
-    return Lists(offsets(node_sizes)[patches.starts], unknowns)
+    unknowns = Lists(offsets(node_sizes)[patches.starts], np.empty(node_sizes.sum(), np.uint32))
+    bounds = threads.balanced(unknowns.starts)
+    threads.over(bounds, _list_unknowns, patches, pattern.node_starts, unknowns)
+    return unknowns
+
+
+@kernel
+def _list_unknowns(
+    patches: Lists, node_starts: Array, unknowns: Lists, start: int, stop: int
+) -> None:
+    at = unknowns.starts[start]
+    for node in patches.items[patches.starts[start] : patches.starts[stop]]:
+        for unknown in range(node_starts[node], node_starts[node + 1]):
+            unknowns.items[at] = unknown
+            at += 1
 
 
 def _entries(patch_sizes: Array, sizes: StripSizes) -> Array:

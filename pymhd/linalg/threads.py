@@ -19,6 +19,7 @@ from pymhd.linalg.arrays import Array
 SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
 # BLAS needs this many times more, as it is faster, and wakes its threads for each of many fronts.
 BLAS_ADVANTAGE = 1e5
+CHUNK_WORK = 500_000  # operations that repay some calls of NumPy
 MOST_THREADS = 1024  # the pool starts them only as they are needed
 POLLING_INTERVAL = 0.05  # seconds
 
@@ -140,6 +141,16 @@ def each(job: Callable[[Any], Any], items: Sequence[Any], work: float) -> list[A
 
     done = together([partial(share, thread) for thread in range(used)])
     return [done[i % used][i // used] for i in range(len(items))]
+
+
+def in_chunks(job: Callable[[slice], Any], items: int, work: float) -> list[Any]:
+    """Return job(chunk) for successive slices of many items, which take `work` operations each.
+
+    NumPy's temporary arrays then stay in the cache.
+    """
+    size = max(1, int(CHUNK_WORK / work))
+    chunks = [slice(start, start + size) for start in range(0, max(items, 1), size)]
+    return each(job, chunks, items * work)
 
 
 def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import Operator, residual
+from pymhd.linalg.operators import Operator, residual, write
 from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schwarz import MultiplicativeSchwarz
@@ -45,31 +47,34 @@ class Multigrid(Operator):
             for i, level in reversed(list(enumerate(self.levels)))
         }
 
-    def apply(self, x: Array) -> Array:
-        cycle = full_cycle if self.full else v_cycle
-        return cycle(self.levels, x)
+    def write(self, x: Array, y: Array) -> Array:
+        if self.full:
+            return threads.copy(full_cycle(self.levels, x), into=y)
+        return v_cycle(self.levels, x, y)
 
 
-def v_cycle(levels: list[Level], b: Array) -> Array:
+def v_cycle(levels: list[Level], b: Array, into: Array | None = None) -> Array:
     """Return an approximation to A⁻¹ b: smooth, correct from the coarser levels, and smooth."""
     *coarser, level = levels
+    x = np.empty(len(b)) if into is None else into
     if level.prolongation is None:
         with phase("coarse solve", level.number):
-            return level.smoother @ b
+            return write(level.smoother, b, x)
 
     with phase("smoothing", level.number):
         smoothed = level.smoother @ b if level.presmooth else None
 
     with phase("residuals and transfers", level.number):
         r = b if smoothed is None else residual(level.matrix, b, smoothed)
-        x = level.prolongation @ v_cycle(coarser, level.prolongation.rmatvec(r))
+        write(level.prolongation, v_cycle(coarser, level.prolongation.rmatvec(r)), x)
         if smoothed is not None:
             x += smoothed
 
     with phase("smoothing", level.number):
         if isinstance(level.smoother, MultiplicativeSchwarz):
             return level.smoother.improve(b, x)  # it computes its own residuals
-        return x + level.smoother @ residual(level.matrix, b, x)
+        x += level.smoother @ residual(level.matrix, b, x)
+        return x
 
 
 def full_cycle(levels: list[Level], b: Array) -> Array:

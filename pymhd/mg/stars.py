@@ -5,19 +5,33 @@ of the potentials around it. The kernel of the divergence therefore splits over 
 """
 
 from collections.abc import Sequence
-from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.congruence import SWEEP
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.refinement import find_cells
 from pymhd.fem.space import Space
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists, offsets
+from pymhd.linalg.jit import inlined, kernel
+from pymhd.mg.elimination import elimination_turns
 
-NODE_WORK = 3  # operations for each node, for the thread partition
+CELL_WORK = 50  # operations for each cell of a star, for the thread partition
+
+
+class Search(NamedTuple):
+    """The way from a star to its nodes, which are numbered through all the spaces."""
+
+    cells: Lists  # of each star
+    centres: Array  # (cell, j): the entities of each cell's macro cell that have stars
+    pieces: Array  # which piece of its macro cell each cell is
+    inside: Array  # (piece, k, j): whether a piece's node k is in the star of entity j
+    cell_nodes: Array  # (cell, k)
+    spans: Array  # where each space begins among the k
+    free: Array  # for each node
+    turns: Array
 
 
 def star_patches(
@@ -63,10 +77,8 @@ def node_shapes(spaces: Sequence[Space]) -> Array:
     """Return a fingerprint of the cells round each node, and of its place in them."""
     found = []
     for space in spaces:
-        nodes = space.nodes()
-        odd_numbers = 2 * np.arange(nodes.shape[1], dtype=np.uint64) + np.uint64(1)
         shapes = np.zeros(len(space.layout.node_sizes), dtype=np.uint64)
-        np.add.at(shapes, nodes.ravel(), np.outer(space.mesh.shapes, odd_numbers).ravel())
+        _add_shapes(space.nodes(), space.mesh.shapes, shapes)
         found.append(shapes)
     return np.concatenate(found)
 
@@ -77,39 +89,24 @@ def _all_stars(spaces: Sequence[Space], m: int, macro: Mesh, cuts: simplex.Cuts)
     Each star lists them in the order of their elimination.
     """
     mesh = spaces[0].mesh
-    starts = offsets([len(space.layout.node_sizes) for space in spaces])
-    node_count = starts[-1]
-    numbered = list(zip(starts[:-1], spaces, strict=True))  # each space, after its first node
-    order = np.concatenate([first + _elimination_order(space) for first, space in numbered])
-    turn = np.empty_like(order)  # each node's place in that order
-    turn[order] = np.arange(len(order))
-
+    first_nodes = offsets([len(space.layout.node_sizes) for space in spaces]).astype(np.int32)
     pieces = simplex.pieces(mesh.dim, cuts)
     parent_ids, piece = np.divmod(mesh.ids[-1], len(pieces))
-    parents = find_cells(macro, parent_ids)
-
-    def memberships(n: int) -> list[Array]:
-        """Return star · node_count + turn for each star of each node on an n-dimensional entity."""
-        table = _in_stars(pieces, mesh.dim, n, m)
-        _, entities, stars = table.shape
-        cells, places = mesh.holders(n)
-        inside = table.reshape(-1, stars).take(piece[cells] * entities + places, axis=0)
-        centres = macro.entities[m].take(parents[cells], axis=0)
-        keys = []
-        for first, space in numbered:
-            if n in space.entity_nodes:
-                nodes = space.entity_nodes[n][:, None]
-                candidates = centres * node_count + turn[first + nodes]
-                keys.append(candidates[inside & space.layout.free_nodes[nodes]])
-        return keys
-
-    dimensions = sorted({n for space in spaces for n in space.entity_nodes})
-    found = threads.each(memberships, dimensions, NODE_WORK * node_count)
-    keys = np.sort(np.concatenate([*chain(*found)]))
-    distinct = keys[np.diff(keys, prepend=-1) > 0]
-    stars, turns = np.divmod(distinct, node_count)
-    sizes = np.bincount(stars, minlength=len(macro.ids[m]))
-    return Lists(offsets(sizes), order[turns].astype(np.int32))
+    centres = macro.entities[m].take(find_cells(macro, parent_ids), axis=0)
+    tables = [_in_stars(pieces, mesh.dim, n, m) for space in spaces for n in space.entity_nodes]
+    search = Search(
+        cells=Lists.holders(centres, len(macro.ids[m])),
+        centres=centres,
+        pieces=piece,
+        inside=np.ascontiguousarray(np.concatenate(tables, axis=1)),
+        cell_nodes=np.hstack([first_nodes[i] + space.nodes() for i, space in enumerate(spaces)]),
+        spans=offsets([space.nodes().shape[1] for space in spaces]),
+        free=np.concatenate([space.layout.free_nodes for space in spaces]),
+        turns=np.concatenate(threads.each(elimination_turns, spaces, first_nodes[-1])),
+    )
+    found = threads.over(threads.balanced(search.cells.starts, CELL_WORK), _collect, search)
+    sizes, nodes = map(np.concatenate, zip(*found, strict=True))
+    return Lists(offsets(sizes), nodes)
 
 
 def _in_stars(pieces: Array, dim: int, n: int, m: int) -> Array:
@@ -122,46 +119,40 @@ def _in_stars(pieces: Array, dim: int, n: int, m: int) -> Array:
     return support[..., simplex.entities(dim, m)].min(axis=3) > 0
 
 
-def _elimination_order(space: Space) -> Array:
-    """Return an order of the nodes in which a patch needs no pivoting.
-
-    It sweeps through the mesh in one direction. So fronts are short, and stars that are translates
-    list their nodes alike. For one field, nothing more is needed.
-
-    Two fields are a potential and its curl, and a curl has no pivot until its potential is
-    eliminated. A cell and a facet hold the potentials of their own curls. The flow round a rim (an
-    edge in 3D, a vertex in 2D) passes through all the facets there, and its potential has to come
-    before the last of them. In 3D such loops also close round several edges at once, so an edge
-    comes before its first facet.
-    """
-    mesh = space.mesh
-    dim = mesh.dim
-    heights = mesh.points @ SWEEP[:dim]
-    if len(space.elements) == 1:
-        centres = {m: heights[mesh.entity_vertices(m)].mean(axis=1) for m in space.entity_nodes}
-        return _sorted_nodes(space, centres)
-
-    # Facets go by their last vertices.
-    facet_heights = np.sort(heights[mesh.entity_vertices(dim - 1)], axis=1)
-    facet_turns = np.empty(len(facet_heights))
-    facet_turns[np.lexsort(facet_heights.T)] = np.arange(len(facet_heights))
-
-    cells, places = mesh.holders(dim - 1)
-    rims = mesh.entities[dim - 2][cells[:, None], simplex.rims(dim)[places]]  # of each facet
-    choose, initial = (np.minimum, np.inf) if dim == 3 else (np.maximum, 0.0)
-    rim_turns = np.full(len(mesh.ids[dim - 2]), initial)
-    choose.at(rim_turns, rims.ravel(), np.repeat(facet_turns, dim))
-
-    cell_turns = facet_turns[mesh.entities[dim - 1]].min(axis=1)
-
-    # Within one facet's turn come first the cells, then the rims, and then the facet itself.
-    entity_turns = {dim: cell_turns - 2 / 3, dim - 2: rim_turns - 1 / 3, dim - 1: facet_turns}
-    return _sorted_nodes(space, entity_turns)
+@kernel
+def _collect(search: Search, start: int, stop: int) -> tuple[Array, Array]:
+    """Return the sizes of the stars from `start` to `stop`, and their nodes."""
+    (cell_starts, cells), centres, pieces, inside, cell_nodes, spans, free, turns = search
+    sizes = np.zeros(stop - start, dtype=np.int64)
+    found = np.empty((cell_starts[stop] - cell_starts[start]) * cell_nodes.shape[1], np.int32)
+    last_star = np.full(len(free), -1, dtype=np.int32)  # that took each node
+    end = 0
+    for star in range(start, stop):
+        for space in range(len(spans) - 1):
+            first = end
+            for cell in cells[cell_starts[star] : cell_starts[star + 1]]:
+                for j in range(centres.shape[1]):
+                    for k in range(spans[space], spans[space + 1] * (centres[cell, j] == star)):
+                        node = cell_nodes[cell, k]
+                        if inside[pieces[cell], k, j] and free[node] and last_star[node] != star:
+                            last_star[node] = star
+                            _insert(found, first, end, node, turns)
+                            end += 1
+            sizes[star - start] += end - first
+    return sizes, found[:end]
 
 
-def _sorted_nodes(space: Space, keys: dict[int, Array]) -> Array:
-    """Return the nodes in the order of a key, which is given for the entities of each dimension."""
-    by_node = np.empty(len(space.layout.node_sizes))
-    for m, nodes in space.entity_nodes.items():
-        by_node[nodes] = keys.get(m, 0.0)
-    return np.argsort(by_node, kind="stable")
+@inlined
+def _insert(nodes: Array, first: int, end: int, node: int, turns: Array) -> None:
+    """Add a node to nodes[first:end], which stay sorted by turn, and then by number."""
+    while end > first and (turns[nodes[end - 1]], nodes[end - 1]) > (turns[node], node):
+        nodes[end] = nodes[end - 1]
+        end -= 1
+    nodes[end] = node
+
+
+@kernel
+def _add_shapes(cell_nodes: Array, cell_shapes: Array, shapes: Array) -> None:
+    for cell, shape in enumerate(cell_shapes):
+        for place in range(cell_nodes.shape[1]):
+            shapes[cell_nodes[cell, place]] += shape * np.uint64(2 * place + 1)

@@ -78,12 +78,8 @@ class Transfer(Operator):
         self._up = [self._map(field, upward=True) for field in fine.elements]
         self._down = [each.transposed() for each in self._up]
         # An unknown gets a value from each cell that holds it, and takes their mean.
-        self._node_shares = 1 / np.bincount(fine.nodes().ravel())
-        self._weights = self._shares * fine.layout.active
-
-    @property
-    def _shares(self) -> Array:
-        return np.repeat(self._node_shares, self.fine.layout.node_sizes)
+        self._shares = np.repeat(1 / np.bincount(fine.nodes().ravel()), fine.layout.node_sizes)
+        self._inactive = np.flatnonzero(~fine.layout.active)
 
     def _map(self, field: str, upward: bool) -> CellwiseMap:
         """Return the cellwise interpolation of a field, upward from coarse to fine or downward."""
@@ -111,13 +107,16 @@ class Transfer(Operator):
         links = np.column_stack([target_cells, source_cells, which_matrix])
         return CellwiseMap(targets, sources, np.concatenate(matrices), links)
 
-    def apply(self, x: Array) -> Array:
+    def write(self, x: Array, y: Array) -> Array:
         with self.coarse.layout.filled(x):
-            return weighted_sum(self._up, x, self._weights)
+            weighted_sum(self._up, x, self._shares, y)
+        y[self._inactive] = 0
+        return y
 
     def _rmatvec(self, x: Array) -> Array:
         layout = self.coarse.layout
-        weighted = threads.elementwise(np.multiply, x.ravel(), self._weights)
+        weighted = threads.elementwise(np.multiply, x.ravel(), self._shares)
+        weighted[self._inactive] = 0
         return layout.accumulate(weighted_sum(self._down, weighted, layout.free))
 
     def lift(self, state: Array) -> Array:
@@ -148,7 +147,7 @@ class Transfer(Operator):
         """Return the prolongation as a sparse matrix."""
         summed = sum(each.to_scipy(self.shape) for each in self._up)
         free_columns = diags_array(self.coarse.layout.free.astype(float))
-        return (diags_array(self._weights) @ summed @ free_columns).tocsr()
+        return (diags_array(self._shares * self.fine.layout.active) @ summed @ free_columns).tocsr()
 
 
 class CorrectedTransfer(Operator):

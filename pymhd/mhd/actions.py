@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -65,7 +66,8 @@ class Actions:
         evaluate = system.evaluator(x, c)
         key = is_rough, *roles.items()
         if key not in self._pieces:
-            form = system.placement.rough if is_rough else system.placement.for_vectors
+            placement = system.placement
+            form = placement.rough_for_vectors if is_rough else placement.for_vectors
             self._pieces[key] = [
                 Piece(self._compiled(evaluate(batch), chosen), batch, self._unknowns)
                 for batch, terms in form
@@ -104,7 +106,7 @@ class Linearised(Operator):
     """Some rows and columns of blocks of the Jacobian, or of Picard's matrix.
 
     It follows the state x if that changes in place. As in a stored matrix, the rows and columns of
-    constrained unknowns are empty. A rough one has the quadrature of `Placement.rough`.
+    constrained unknowns are empty. A rough one has the cheaper quadrature of `Placement`.
     """
 
     def __init__(
@@ -130,26 +132,40 @@ class Linearised(Operator):
         }
         self._add_terms = system.actions.prepared(roles, x, c, is_rough)
         self._layouts = [(system.blocks[each].layout, system.slices[each]) for each in columns]
-        self._empty_rows = np.flatnonzero(~system.active[self.rows])
-        self._empty_columns = np.flatnonzero(~system.free[self.columns])
+        self._empty_rows = _within(system.inactive, self.rows)
+        self._empty_columns = _within(system.constrained, self.columns)
 
     def describe(self) -> str:
         return f"matrix-free, {self.shape[0]:,} × {self.shape[1]:,}"
 
-    def apply(self, x: Array) -> Array:
-        return self.combine(ZERO, 1.0, x, np.empty(self.shape[0]))
+    def write(self, x: Array, y: Array) -> Array:
+        return self.combine(ZERO, 1.0, x, y)
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
-        first = self.columns.start
-        given = threads.elementwise(lambda part, out: np.multiply(part, sign, out=out), x)
-        given[self._empty_columns] = 0
-        for layout, block in self._layouts:
-            layout.fill(given[block.start - first : block.stop - first])
         threads.copy(b if len(b) else np.broadcast_to(0.0, len(y)), into=y)
         kept = y[self._empty_rows]
-        self._add_terms(Vectors(self.x, given, y, first, self.rows.start))
+        with self._as_columns(x):
+            self._add_terms(Vectors(self.x, x, y, self.columns.start, self.rows.start, sign))
         y[self._empty_rows] = kept
         return y
+
+    @contextmanager
+    def _as_columns(self, x: Array) -> Iterator[None]:
+        """Within a `with` block, x is zero where it is constrained, and has its ghosts filled."""
+        first = self.columns.start
+        before = x[self._empty_columns]
+        x[self._empty_columns] = 0
+        with ExitStack() as stack:
+            for layout, block in self._layouts:
+                stack.enter_context(layout.filled(x[block.start - first : block.stop - first]))
+            yield
+        x[self._empty_columns] = before
+
+
+def _within(unknowns: Array, part: slice) -> Array:
+    """Those of some sorted unknowns that lie in a part of the vector, as places in that part."""
+    first, last = np.searchsorted(unknowns, [part.start, part.stop])
+    return unknowns[first:last] - part.start
 
 
 def _plain(x: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from itertools import dropwhile
+from itertools import dropwhile, groupby
 
 import numpy as np
 
@@ -113,8 +113,10 @@ class DiscreteData:
         x = np.zeros(system.size)
         times = {name: 0.0 if name in self.model.strong else t for name in self.model.names}
         for name, parts in self._boundaries.items():
-            for part, data in dropwhile(lambda item: item[1].is_zero, parts.items()):
-                self._set(x, name, data, times[name], system.mesh.facets_of([part]))
+            given = dropwhile(lambda item: item[1].is_zero, parts.items())
+            for data, alike in groupby(given, lambda item: item[1]):
+                facets = system.mesh.facets_of([part for part, _ in alike])
+                self._set(x, name, data, times[name], facets)
         system.fill(x)
         for name in self.model.solenoidal:
             if name not in system.references.data:  # a reference has no divergence

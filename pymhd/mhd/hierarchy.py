@@ -146,4 +146,6 @@ class Hierarchy:
             for link in reversed(self.links(fine, (block,), coarse.level)):
                 part = link.transfer(block).lift(part)
             lifted.append(part)
-        return np.concatenate(lifted) + fine.reference(t)
+        state = np.concatenate(lifted)
+        state += fine.reference(t)
+        return state

@@ -34,11 +34,17 @@ class Placement:
         return form + self._exact(others, Use.COMPILED)
 
     @cached_property
-    def rough(self) -> ModelForm:
+    def rough_for_matrices(self) -> ModelForm:
+        return self._rough(Use.MATRICES)
+
+    @cached_property
+    def rough_for_vectors(self) -> ModelForm:
+        return self._rough(Use.COMPILED)
+
+    def _rough(self, use: Use) -> ModelForm:
         """All terms in one pass, with a rule that is exact where u and B are constant in a cell."""
         degree = 2 * self.degree
-        form = self._inside(self.terms, Use.COMPILED, degree, degree)
-        return form + self._elsewhere(self.terms, Use.COMPILED)
+        return self._inside(self.terms, use, degree, degree) + self._elsewhere(self.terms, use)
 
     def _exact(self, terms: Terms, use: Use) -> ModelForm:
         """Put terms on batches whose quadrature integrates a polynomial term exactly.

@@ -130,8 +130,8 @@ class Scales:
         weights = self._weights(replace(typical, sizes=sizes))
         for field in resting:
             block = system.slices[field.block]
-            weighted = weights[block] * residual[block]
-            change = system.norm(weighted) / math.sqrt(system.measure) * self.smallest
+            norm = system.norm(residual[block], weights[block])
+            change = norm / math.sqrt(system.measure) * self.smallest
             if change and (not typical[field.name] or change >= AT_REST):
                 sizes[field.name] *= change
         return self._weights(replace(typical, sizes=sizes))

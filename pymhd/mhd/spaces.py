@@ -11,9 +11,10 @@ import numpy as np
 
 from pymhd.fem.derivatives import Derivative
 from pymhd.fem.interpolation import interpolate
+from pymhd.fem.mass import mass_diagonal
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.solids import part_pieces
-from pymhd.fem.space import Space, mass_diagonal
+from pymhd.fem.space import Space
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
@@ -22,6 +23,8 @@ from pymhd.mhd.data import Data
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
+
+ENTRY_WORK = 8  # operations for a norm, for the thread partition
 
 
 class Spaces:
@@ -106,9 +109,14 @@ class Spaces:
         if avoids_solids:
             block[space.cell_unknowns[field][~self.mesh.is_fluid]] = 0
 
-    def norm(self, vector: Array) -> float:
-        """Return the Euclidean norm over all ranks of a vector whose ghosts are zero."""
-        return math.sqrt(self.ranks.sum(vector @ vector))
+    def norm(self, vector: Array, weights: Array) -> float:
+        """Return the norm of weights · vector over all ranks. Its ghosts must be zero."""
+
+        def square(part: slice) -> float:
+            weighted = weights[part] * vector[part]
+            return weighted @ weighted
+
+        return math.sqrt(self.ranks.sum(sum(threads.in_chunks(square, len(vector), ENTRY_WORK))))
 
     @cached_property
     def free(self) -> Array:
@@ -119,6 +127,15 @@ class Spaces:
     def active(self) -> Array:
         """Which unknowns are free and this rank's own."""
         return self.join(lambda space: space.layout.active)
+
+    @cached_property
+    def constrained(self) -> Array:
+        """The unknowns that are not free."""
+        return np.flatnonzero(~self.free)
+
+    @cached_property
+    def inactive(self) -> Array:
+        return np.flatnonzero(~self.active)
 
     @cached_property
     def field_numbers(self) -> Array:

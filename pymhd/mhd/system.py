@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,17 @@ from pymhd.mhd.terms import ModelForm, ModelTerm, Terms, mass_term
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
+
+
+class Rounding(NamedTuple):
+    """How the matrices of a smoother may differ from the true ones."""
+
+    # The cell whose state each cell takes. Rows that are then equal are assembled once and shared.
+    stand_ins: Array | None = None
+    is_rough: bool = False  # with a cheaper quadrature, and linear coefficients
+
+
+EXACT = Rounding()
 
 Coupling = tuple[str, str]  # the blocks of the rows and of the columns
 Blocks = dict[Coupling, Matrix]
@@ -90,8 +101,9 @@ class System(Spaces):
             if deviation is None:
                 deviation = x - self.reference(c.t)
             residual = self.actions.residual(x, deviation, c)
-            residual -= load
-            residual *= self.active
+            if np.ndim(load) or load:
+                residual -= load
+            residual[self.inactive] = 0
             return residual
 
     def jacobian(
@@ -100,20 +112,16 @@ class System(Spaces):
         c: Coefficients,
         picard: bool = False,
         couplings: Sequence[Coupling] = (),
-        stand_ins: Array | None = None,
+        rounding: Rounding = EXACT,
     ) -> Blocks:
-        """Return the Jacobian or Picard's matrix; or only some of its blocks.
+        """Return the Jacobian or Picard's matrix; or only some of its blocks."""
+        form = self.form(lambda term: term.is_linearised(c, picard), rounding.is_rough)
+        empty = self.zero_matrices(couplings or self.couplings, c, rounding.stand_ins)
+        return self.assemble(form, x, c, empty, rounding)
 
-        Each cell may take its state from the one that `stand_ins` names. Rows that are then equal
-        are assembled once and shared.
-        """
-        form = self.form(lambda term: term.is_linearised(c, picard))
-        empty = self.zero_matrices(couplings or self.couplings, c, stand_ins)
-        return self.assemble(form, x, c, empty, stand_ins)
-
-    def form(self, wanted: Callable[[ModelTerm], bool]) -> ModelForm:
+    def form(self, wanted: Callable[[ModelTerm], bool], is_rough: bool = False) -> ModelForm:
         """Return some of the model's terms, each with its batches."""
-        everything = self.placement.for_matrices
+        everything = self.placement.rough_for_matrices if is_rough else self.placement.for_matrices
         return [(batch, list(filter(wanted, terms))) for batch, terms in everything]
 
     def on_cells(self, terms: Sequence[ModelTerm], degree: int) -> ModelForm:
@@ -153,7 +161,7 @@ class System(Spaces):
         return np.sqrt(self.integrate(cells, x, squares, len(slots))).tolist()
 
     def assemble(
-        self, form: Form, x: Array, c: Coefficients, blocks: Blocks, stand_ins: Array | None = None
+        self, form: Form, x: Array, c: Coefficients, blocks: Blocks, rounding: Rounding = EXACT
     ) -> Blocks:
         """Add the matrices of a form at the state x to the blocks."""
         targets = {}
@@ -164,6 +172,7 @@ class System(Spaces):
             spaces.update(dict.fromkeys(rows.elements, rows))  # an auxiliary field may be new
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
+        stand_ins, is_rough = rounding
 
         def evaluate(batch: Batch) -> At:
             seen = batch if stand_ins is None else batch.with_cells(stand_ins[batch.cells])
@@ -172,7 +181,7 @@ class System(Spaces):
         with phase("matrix assembly", self.level):
             if not all(matrix.pattern.has_own_block.all() for matrix in blocks.values()):
                 form = narrowed(form, self._cells_of_own_rows(blocks))
-            assemble_matrices(form, evaluate, targets)
+            assemble_matrices(form, evaluate, targets, is_rough)
         return blocks
 
     @cached_property

@@ -28,6 +28,7 @@ from pymhd.precond.memory import (
 from pymhd.precond.patches import Shape
 
 ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
+DIFFUSIVE = 0.3  # and that below which edge stars do for (E, B) in 3D
 CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
 EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
 
@@ -167,6 +168,9 @@ def _stars(system: System, groups: tuple[Group, ...], cells: Cells) -> tuple[Sha
         shapes[groups[0]] = Shape.EDGE_STARS
         return shapes, "edge stars: those of vertices take too much memory"
     reason = "vertex stars: the cells are well shaped, and the field is not strong on their scale"
+    if WITH_POTENTIAL in groups and cells.peclet < DIFFUSIVE:
+        shapes[ELECTROMAGNETIC] = Shape.EDGE_STARS
+        reason += "; edge stars for (E, B), as B mostly diffuses"
     return shapes, reason
 
 

@@ -1,5 +1,9 @@
 """The Jacobian at a state, as the operator from which preconditioners are made."""
 
+from collections.abc import Callable
+
+from scipy.sparse.linalg import LinearOperator
+
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
 from pymhd.mhd.actions import Linearised
@@ -34,7 +38,7 @@ class Jacobian(Operator):
         self.c = c
         self.cycles = cycles or CoarseCycles()
         self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
-        self.is_rough = False  # whether its action may have a cheaper quadrature
+        self.is_rough = False  # whether that lets `part` have a cheaper quadrature
         self._matrices: Blocks = {}
         self._whole: Operator | None = None
 
@@ -46,8 +50,15 @@ class Jacobian(Operator):
 
     def apply(self, x: Array) -> Array:
         if self._whole is None:
-            self._whole = self.part(self.system.model.blocks, self.system.model.blocks)
+            blocks = self.system.model.blocks
+            self._whole = self._part(blocks, blocks, is_rough=False)
         return self._whole.apply(x)
+
+    def precondition(self, build: Callable[["Jacobian"], LinearOperator]) -> LinearOperator:
+        """Return a new preconditioner, and forget what the last one chose."""
+        self.reasons = []
+        self.is_rough = False
+        return build(self)
 
     def move_to(self, x: Array, c: Coefficients) -> None:
         """Go to another state. A preconditioner keeps the matrices that it has."""
@@ -71,10 +82,13 @@ class Jacobian(Operator):
 
     def part(self, rows: Group, columns: Group) -> Operator:
         """Return some successive rows and columns of blocks."""
+        return self._part(rows, columns, self.is_rough)
+
+    def _part(self, rows: Group, columns: Group, is_rough: bool) -> Operator:
         if self.settings.solver != "fast":
             return self.stored_part(rows, columns)
         picard = self.settings.picard
-        return Linearised(self.system, self.x, self.c, picard, rows, columns, self.is_rough)
+        return Linearised(self.system, self.x, self.c, picard, rows, columns, is_rough)
 
     def stored_part(
         self, rows: Group, columns: Group, velocity: Operator | None = None

@@ -5,7 +5,7 @@ from itertools import product
 
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import Blocks, System
+from pymhd.mhd.system import EXACT, Blocks, Rounding, System
 from pymhd.mhd.terms import ModelTerm
 from pymhd.precond.advection import INERTIA, streamline_diffusion
 from pymhd.precond.blocks import Group
@@ -39,8 +39,10 @@ class LevelMatrices:
         self.rounded = rounded
 
     def to_smooth(self, system: System, x: Array) -> Blocks:
-        stand_ins = find_stand_ins(system, self.blocks, x, self.c) if self.rounded else None
-        return self._assembled(system, x, self.c, stand_ins)
+        if not self.rounded:
+            return self._assembled(system, x, self.c)
+        stand_ins = find_stand_ins(system, self.blocks, x, self.c)
+        return self._assembled(system, x, self.c, Rounding(stand_ins, self.jacobian.is_rough))
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
@@ -61,21 +63,21 @@ class LevelMatrices:
         return _with_terms(system, plain, terms, x, self.c) if terms else None
 
     def _assembled(
-        self, system: System, x: Array, c: Coefficients, stand_ins: Array | None = None
+        self, system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
     ) -> Blocks:
         """The Jacobian's own matrices serve where they can."""
         jacobian = self.jacobian
         is_top = system is jacobian.system
         in_vector = tuple(block for block in self.blocks if block in system.blocks)
-        if is_top and c == jacobian.c and stand_ins is None:
+        if is_top and c == jacobian.c and rounding is EXACT:
             matrices = jacobian.between(in_vector)
         else:
             couplings = list(product(in_vector, in_vector))
-            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, stand_ins)
+            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, rounding)
         if self.advective and "EB" in self.blocks and not is_top:
             matrices = _with_terms(system, matrices, [streamline_diffusion], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
-            matrices = {**matrices, **potential_blocks(system, x, c, stand_ins)}
+            matrices = {**matrices, **potential_blocks(system, x, c, rounding)}
         if "phi" in self.blocks and not system.fixed["phi"]:
             matrices = {**matrices, ("phi", "phi"): grounded(system, matrices["phi", "phi"])}
         return matrices

@@ -102,6 +102,7 @@ def _smoothed_level(
         order = patches.schedule(system, blocks, shape, matrix)
         if damped := matrices.for_patches(system, x, shape, plain):
             order = order._replace(damped=system.merged(blocks, damped))
+        del plain, damped  # their memory is free for the factors
         return Level(matrix, smoother(matrix, order), prolongation, system.level)
 
 

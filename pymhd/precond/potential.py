@@ -19,7 +19,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.electric_terms import on_pieces
 from pymhd.mhd.facet_terms import wall_current
 from pymhd.mhd.fields import GRAD_PHI
-from pymhd.mhd.system import Blocks, System
+from pymhd.mhd.system import EXACT, Blocks, Rounding, System
 
 LEAK = 1e-6  # of the whole domain's conductance: far above rounding, and far below a cell's
 CELL_TERMS = on_pieces([lorentz_of_E, induction_of_u, electric_mass], [GRAD_PHI])
@@ -27,14 +27,16 @@ WALL_TERMS = on_pieces([wall_current], [GRAD_PHI])
 
 
 def potential_blocks(
-    system: System, x: Array, c: Coefficients, stand_ins: Array | None = None
+    system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
 ) -> Blocks:
     """Return the rows and columns that the potential adds to the velocity's block."""
     walls = system.regions.walls(system.problem.thin_walls, 2 * system.degree)
     form = system.on_cells(CELL_TERMS, 3 * system.degree)
     form += [(batch, WALL_TERMS) for batch in walls]
-    blocks = system.zero_matrices([("u", "phi"), ("phi", "u"), ("phi", "phi")], c, stand_ins)
-    return system.assemble(form, x, c, blocks, stand_ins)
+    blocks = system.zero_matrices(
+        [("u", "phi"), ("phi", "u"), ("phi", "phi")], c, rounding.stand_ins
+    )
+    return system.assemble(form, x, c, blocks, rounding)
 
 
 def grounded(system: System, laplacian: Matrix) -> Matrix:

@@ -1,5 +1,8 @@
 """The Schur complement of an augmented saddle-point problem."""
 
+import numpy as np
+
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
 
@@ -17,5 +20,5 @@ class ScaledPressureMass(Operator):
     def describe(self) -> str:
         return f"−(ν + γ) M_p⁻¹, {self.shape[0]:,} unknowns"
 
-    def apply(self, x: Array) -> Array:
-        return self.diagonal * x
+    def write(self, x: Array, y: Array) -> Array:
+        return threads.elementwise(np.multiply, self.diagonal, x, out=y)

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import Operator, residual
+from pymhd.linalg.operators import Operator, residual, write
 from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, MHD, PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
 
@@ -45,17 +45,15 @@ class PotentialSplitting(Operator):
             "Schur complement for p": self.pressure,
         }
 
-    def apply(self, x: Array) -> Array:
+    def write(self, x: Array, y: Array) -> Array:
         P, U, EB = self.slices
-        y = np.empty(len(x))
-        threads.copy(self.pressure @ x[P], into=y[P])
-        fields = self.electromagnetic @ x[EB]
-        momentum, rest = np.split(
-            residual(self.of_fields, x[U.start :], fields), [U.stop - U.start]
-        )
+        size = U.stop - U.start
+        write(self.pressure, x[P], y[P])
+        write(self.electromagnetic, x[EB], y[EB])
+        momentum, rest = np.split(residual(self.of_fields, x[U.start :], y[EB]), [size])
         charge = -self.gradient.rmatvec(rest)
         flow = self.flow @ np.concatenate([residual(self.pressure_force, momentum, y[P]), charge])
-        u, phi = np.split(flow, [len(momentum)])
+        u, phi = np.split(flow, [size])
         threads.copy(u, into=y[U])
-        threads.elementwise(np.subtract, fields, self.gradient @ phi, out=y[EB])
+        threads.elementwise(np.subtract, y[EB], self.gradient @ phi, out=y[EB])
         return y

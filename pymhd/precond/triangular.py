@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.operators import Operator, residual, slices
+from pymhd.linalg.operators import Operator, residual, slices, write
 
 
 class UpperTriangular(Operator):
@@ -41,9 +39,8 @@ class UpperTriangular(Operator):
     def pieces(self) -> Mapping[str, LinearOperator]:
         return {self.names[0]: self.eliminated, f"Schur complement for {self.names[1]}": self.schur}
 
-    def apply(self, x: Array) -> Array:
-        y = np.empty(len(x))
-        second = threads.copy(self.schur @ x[self._second], into=y[self._second])
+    def write(self, x: Array, y: Array) -> Array:
+        second = write(self.schur, x[self._second], y[self._second])
         rest = residual(self.coupling, x[self._first], second)
-        threads.copy(self.eliminated @ rest, into=y[self._first])
+        write(self.eliminated, rest, y[self._first])
         return y

@@ -64,7 +64,7 @@ class Equations:
         residual = known[1] if known and known[0] == c else self._residual(deviation, c)
         typical = self.scales.typical_of(replace(actual, c=c))
         weights = self.scales.residual_weights(typical, residual)
-        norm = self.scales.system.norm(weights * residual)
+        norm = self.scales.system.norm(residual, weights)
         if not math.isfinite(norm):
             raise Diverged("the residual is not finite")
         return State(x, deviation, c, residual, typical, weights, norm)
@@ -82,7 +82,7 @@ class Equations:
             self.mend(x)
             deviation = x - self.reference
         residual = self._residual(deviation, state.c)
-        norm = self.scales.system.norm(state.weights * residual)
+        norm = self.scales.system.norm(residual, state.weights)
         return Step(length, deviation, residual, ratio=norm / (state.norm or 1))
 
     def polished(self, deviation: Array, c: Coefficients) -> Array | None:

@@ -4,6 +4,9 @@ New boundary values give a guess a divergence, which the weight γ makes most of
 iteration removes that, and says nothing of how well the rest is solved.
 """
 
+import math
+
+from pymhd.linalg.operators import residual
 from pymhd.precond.blocks import PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
 from pymhd.solve.equations import State
@@ -16,9 +19,12 @@ def telling_share(jacobian: Jacobian, state: State) -> float:
     system = jacobian.system
     u = system.slices["u"]
     p = system.slices["p"]
-    rest = state.residual.copy()
-    divergence = -rest[p] / system.mass[p]
-    rest[u] += jacobian.part(VELOCITY, PRESSURE) @ (state.c.gamma * divergence)
-    rest[p] = 0
-    share = system.norm(state.weights * rest) / (state.norm or 1)
+    others = slice(u.stop, None)
+    pressure = state.c.gamma * state.residual[p] / system.mass[p]
+    momentum = residual(jacobian.part(VELOCITY, PRESSURE), state.residual[u], pressure)
+    rest = math.hypot(
+        system.norm(momentum, state.weights[u]),
+        system.norm(state.residual[others], state.weights[others]),
+    )
+    share = rest / (state.norm or 1)
     return min(max(share, LEAST_SHARE), 1.0)

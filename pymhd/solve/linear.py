@@ -1,6 +1,7 @@
 """Solving Newton's linear systems on one level."""
 
 from functools import partial
+from typing import NamedTuple
 
 from scipy.sparse.linalg import LinearOperator
 
@@ -15,6 +16,7 @@ from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import State
 from pymhd.solve.failures import Diverged
+from pymhd.solve.first_residual import telling_share
 from pymhd.solve.forcing import finishing, forcing
 from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
 from pymhd.solve.ladder import Ladder
@@ -22,12 +24,17 @@ from pymhd.solve.reuse import Reuse, have_same_matrices
 from pymhd.solve.stopping import Stopping
 
 
+class Solved(NamedTuple):
+    update: Array
+    residuals: list[float]  # of FGMRES
+    share: float  # of the residual, that tells of the error
+
+
 class LinearSolver:
     """FGMRES with the first preconditioner of the ladder that does not stall.
 
-    The default solver is inexact: it stops where Newton's method asks, and reuses its
-    preconditioner.
-    The others set up every system afresh, and solve it as the paper does.
+    The default solver is inexact: it stops where Newton's method asks, and keeps a preconditioner
+    while that serves. The others set up every system afresh, and solve it as the paper does.
     """
 
     def __init__(self, gauge: Gauge, setup: Setup, cycles: CoarseCycles) -> None:
@@ -43,11 +50,11 @@ class LinearSolver:
         self._jacobian: Jacobian | None = None
         self._preconditioner: LinearOperator | None = None
 
-    def solve(
-        self, state: State, stopping: Stopping, share: float, may_climb: bool
-    ) -> KrylovResult:
-        """Return Newton's update, or raise Diverged. This `share` of the residual counts."""
-        self.prepare(state.x, state.c)
+    def solve(self, state: State, stopping: Stopping, is_first: bool, may_climb: bool) -> Solved:
+        """Return Newton's update, or raise Diverged."""
+        jacobian, _ = self.prepare(state.x, state.c)
+        # The other solvers reduce the whole residual by far more.
+        share = telling_share(jacobian, state) if is_first and self.is_inexact else 1.0
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
         request = Request(-state.residual, state.weights, tolerance, enough)
@@ -55,7 +62,7 @@ class LinearSolver:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations
             if is_solved:
-                return result
+                return Solved(result.x, result.residuals, share)
             self._preconditioner = None  # its memory is free for the next
             if self.reuse.age:
                 self.reuse.forget()
@@ -76,8 +83,7 @@ class LinearSolver:
         else:
             self._jacobian.move_to(x, c)
         if self._preconditioner is None:
-            self._jacobian.is_rough = False  # unless the method finds that this will do
-            self._preconditioner = self.ladder.method.build(self._jacobian)
+            self._preconditioner = self._jacobian.precondition(self.ladder.method.build)
             self.reuse.note_preconditioner()
         return self._jacobian, self._preconditioner
 
@@ -90,8 +96,11 @@ class LinearSolver:
         jacobian, preconditioner = self._jacobian, self._preconditioner
         assert jacobian is not None and preconditioner is not None
 
+        blocks = self.system.model.blocks
+        whole = jacobian.part(blocks, blocks)
+
         def multiply(update: Array) -> Array:
-            return self.gauge.project_residual(jacobian @ update)
+            return self.gauge.project_residual(whole @ update)
 
         def precondition(residual: Array) -> Array:
             return self.gauge.project_update(preconditioner @ residual)

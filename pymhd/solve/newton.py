@@ -16,7 +16,6 @@ from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import Equations, Mend, Polish, State
 from pymhd.solve.failures import Diverged
-from pymhd.solve.first_residual import telling_share
 from pymhd.solve.line_search import LineSearch
 from pymhd.solve.linear import LinearSolver
 from pymhd.solve.retreat import Retreat
@@ -118,9 +117,9 @@ class Newton:
         state = equations.state(guess)
         self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
-            share = self._telling_share(state) if iteration == 1 else 1.0
-            solved = self.linear.solve(state, stopping, share, may_climb=not retreat.is_wild)
-            update = self.system.fill(solved.x)
+            solved = self.linear.solve(state, stopping, iteration == 1, not retreat.is_wild)
+            update = self.system.fill(solved.update)
+            share = solved.share
             size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
             if iteration == 1:
@@ -141,13 +140,6 @@ class Newton:
             self._note_move(state, residual_before)
         raise Diverged("the nonlinear iteration converged too slowly")
 
-    def _telling_share(self, state: State) -> float:
-        """The other solvers reduce the whole residual by far more."""
-        if not self.linear.is_inexact:
-            return 1.0
-        jacobian, _ = self.linear.prepare(state.x, state.c)
-        return telling_share(jacobian, state)
-
     def _note_move(self, state: State, residual_before: Array | None = None) -> None:
         """Age the matrices, which depend on the fields that evolve."""
         if self._last is not None:
@@ -156,7 +148,7 @@ class Newton:
             contraction = 1.0
             if residual_before is not None:
                 # In the new weights, as those of a fluid at rest were only a guess.
-                contraction = state.norm / (self.system.norm(state.weights * residual_before) or 1)
+                contraction = state.norm / (self.system.norm(residual_before, state.weights) or 1)
             self.linear.reuse.note_move(distance, contraction)
         self._last = state.x
 

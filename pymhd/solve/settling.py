@@ -43,7 +43,7 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
     place = system.span(blocks)
     c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
     residual = gauge.project_residual(system.residual(x, c, load))
-    if not system.norm(residual[place]):
+    if not system.ranks.max(residual[place].any()):
         return 0.0
     weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
     jacobian = Jacobian(system, newton.setup, x, c)

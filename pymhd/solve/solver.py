@@ -153,9 +153,7 @@ class Solver:
             x = solution.x if solution else newton.data.impose(newton.data.state(), 0)
             c = solution.coefficients if solution else self._coefficients()
             suited = newton.augmentation.suited(c, newton.scales.sizes(x, c))
-            jacobian, preconditioner = newton.linear.prepare(x, suited)
-        jacobian.is_rough = False
-        return jacobian, preconditioner
+            return newton.linear.prepare(x, suited)
 
     def __repr__(self) -> str:
         method = f"{self.settings.solver}, degree {self.settings.degree}"

@@ -18,6 +18,7 @@ from pymhd.mg.selective import SelectiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
 from pymhd.mhd.data import Data
 from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.system import Rounding
 from pymhd.precond.likeness import find_stand_ins
 
 C = replace(STOKES, S=3, mu=0.1, gamma=100)
@@ -33,7 +34,7 @@ def shared_stars(mesh, levels, blocks, degree=2, u=(0.7, -0.31, 0.23)):
     }
     x = DiscreteData(system).interpolant(fields)
     stand_ins = find_stand_ins(system, blocks, x, C)
-    matrices = system.jacobian(x, C, False, list(product(blocks, blocks)), stand_ins)
+    matrices = system.jacobian(x, C, False, list(product(blocks, blocks)), Rounding(stand_ins))
     matrix = system.merged(blocks, matrices)
     spaces = [system.space(block) for block in blocks]
     return AdditiveSchwarz(matrix, schedule(star_patches(spaces), matrix, node_shapes(spaces)))

@@ -30,6 +30,7 @@ from pymhd.precond.patches import Shape
 ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
 DIFFUSIVE = 0.3  # and that below which edge stars do for (E, B) in 3D
 CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
+MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
 EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
 
 Shapes = dict[Group, Shape]
@@ -40,7 +41,7 @@ class Choice(NamedTuple):
     reasons: list[str]
     presmooth: bool = False  # on the finest level too
     advective: bool = False  # see `advection.py`
-    is_calm: bool = False  # and so an inexact Newton step needs no exact quadrature
+    is_rough: bool = False  # whether an inexact Newton step can do with a cheaper quadrature
 
 
 class Splitting(NamedTuple):
@@ -95,7 +96,7 @@ def choose(jacobian: Jacobian) -> Choice:
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
-    return Choice(shapes, reasons, presmooth, advective, cells.are_calm)
+    return Choice(shapes, reasons, presmooth, advective, _is_rough_enough(jacobian, cells))
 
 
 def _cells(jacobian: Jacobian) -> Cells:
@@ -109,6 +110,14 @@ def _cells(jacobian: Jacobian) -> Cells:
         reynolds=speed * h / c.nu,
         peclet=speed * h / c.eta,
     )
+
+
+def _is_rough_enough(jacobian: Jacobian, cells: Cells) -> bool:
+    """A cheaper rule is exact for viscosity and inertia, so the field must not far outweigh them."""
+    c = jacobian.c
+    inertia = c.rate * jacobian.system.mean_cell_size**2 / c.nu  # over viscosity, on a cell
+    hartmann = cells.hartmann / math.sqrt(1 + inertia)
+    return max(cells.reynolds, cells.peclet) < CALM and hartmann < MODERATE_FIELD
 
 
 def _papers_blocks(system: System, why: str) -> Splitting:

@@ -51,7 +51,7 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     """Return a cycle for each group of blocks that `choose` picks, with no inner Krylov method."""
     choice = choose(jacobian)
     jacobian.reasons = choice.reasons
-    jacobian.is_rough = choice.is_calm
+    jacobian.is_rough = choice.is_rough
     jacobian.cycles.keep_only(choice.shapes, jacobian.system.level - 1, jacobian.c)
     cycles = {blocks: _chosen_cycle(jacobian, blocks, choice) for blocks in choice.shapes}
     mhd: LinearOperator

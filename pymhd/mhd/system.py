@@ -45,8 +45,9 @@ if TYPE_CHECKING:
 class Rounding(NamedTuple):
     """How the matrices of a smoother may differ from the true ones."""
 
-    # The cell whose state each cell takes. Rows that are then equal are assembled once and shared.
+    # For each cell, the one that is typical of those like it. Rows among like cells are shared.
     stand_ins: Array | None = None
+    keeps_states: bool = True  # or else each cell takes the state of its stand-in
     is_rough: bool = False  # with a cheaper quadrature, and linear coefficients
 
 
@@ -172,10 +173,14 @@ class System(Spaces):
             spaces.update(dict.fromkeys(rows.elements, rows))  # an auxiliary field may be new
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
-        stand_ins, is_rough = rounding
+        stand_ins, keeps_states, is_rough = rounding
 
         def evaluate(batch: Batch) -> At:
-            seen = batch if stand_ins is None else batch.with_cells(stand_ins[batch.cells])
+            seen = (
+                batch
+                if keeps_states or stand_ins is None
+                else batch.with_cells(stand_ins[batch.cells])
+            )
             return At(seen, spaces, vectors, self.problem, c)
 
         with phase("matrix assembly", self.level):

@@ -41,6 +41,7 @@ class Choice(NamedTuple):
     reasons: list[str]
     presmooth: bool = False  # on the finest level too
     advective: bool = False  # see `advection.py`
+    amplifies: bool = False  # whether the flow may make a sweep amplify some errors
     is_rough: bool = False  # whether an inexact Newton step can do with a cheaper quadrature
 
 
@@ -96,7 +97,9 @@ def choose(jacobian: Jacobian) -> Choice:
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
-    return Choice(shapes, reasons, presmooth, advective, _is_rough_enough(jacobian, cells))
+    amplifies = cells.reynolds > CALM
+    is_rough = _is_rough_enough(jacobian, cells)
+    return Choice(shapes, reasons, presmooth, advective, amplifies, is_rough)
 
 
 def _cells(jacobian: Jacobian) -> Cells:
@@ -113,7 +116,7 @@ def _cells(jacobian: Jacobian) -> Cells:
 
 
 def _is_rough_enough(jacobian: Jacobian, cells: Cells) -> bool:
-    """A cheaper rule is exact for viscosity and inertia, so the field must not far outweigh them."""
+    """A cheaper rule is exact for viscosity and inertia, which the field must not dwarf."""
     c = jacobian.c
     inertia = c.rate * jacobian.system.mean_cell_size**2 / c.nu  # over viscosity, on a cell
     hartmann = cells.hartmann / math.sqrt(1 + inertia)
@@ -177,7 +180,7 @@ def _stars(system: System, groups: tuple[Group, ...], cells: Cells) -> tuple[Sha
         shapes[groups[0]] = Shape.EDGE_STARS
         return shapes, "edge stars: those of vertices take too much memory"
     reason = "vertex stars: the cells are well shaped, and the field is not strong on their scale"
-    if WITH_POTENTIAL in groups and cells.peclet < DIFFUSIVE:
+    if groups == (WITH_POTENTIAL, ELECTROMAGNETIC) and cells.peclet < DIFFUSIVE:
         shapes[ELECTROMAGNETIC] = Shape.EDGE_STARS
         reason += "; edge stars for (E, B), as B mostly diffuses"
     return shapes, reason

@@ -12,6 +12,7 @@ from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.selective import SelectiveSchwarz
 from pymhd.mhd.hierarchy import DEGREE_ONE
+from pymhd.mhd.system import EXACT, Rounding
 from pymhd.precond import outer
 from pymhd.precond.blocks import (
     COUPLED,
@@ -72,8 +73,10 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     if choice.advective and "EB" in blocks:
         return _advective_cycle(jacobian, blocks, shape)
     sawtooth = not choice.presmooth
-    # Lines amplify some errors, so a visit that changes much may not be one that gains much.
-    is_selective = sawtooth and blocks != ELECTROMAGNETIC and shape != Shape.LINES
+    # Where a sweep amplifies some errors, a visit that changes much may not be one that gains much.
+    amplifies = choice.amplifies or shape == Shape.LINES
+    is_selective = sawtooth and blocks != ELECTROMAGNETIC and not amplifies
+    rounding = Rounding(keeps_states=choice.amplifies, is_rough=choice.is_rough)
     cycle = multigrid(
         jacobian,
         blocks,
@@ -81,7 +84,7 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
         sawtooth=sawtooth,
         shape=shape,
         lowest=DEGREE_ONE,
-        rounded=sawtooth,
+        rounding=rounding if sawtooth else EXACT,
     )
     if is_selective or blocks == ELECTROMAGNETIC:  # these converge as fast without
         for level in cycle.levels:

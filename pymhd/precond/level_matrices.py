@@ -20,7 +20,7 @@ SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth 
 class LevelMatrices:
     """The matrices between some blocks, on any level, at a state x of that level.
 
-    If they are `advective`, they have the terms of `advection.py`. If they are `rounded`, those of
+    If they are `advective`, they have the terms of `advection.py`. With a `rounding`, those of
     the smoothers share rows as `likeness.py` allows.
     """
 
@@ -30,19 +30,19 @@ class LevelMatrices:
         blocks: Group,
         c: Coefficients,
         advective: bool = False,
-        rounded: bool = False,
+        rounding: Rounding = EXACT,
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
         self.c = c
         self.advective = advective
-        self.rounded = rounded
+        self.rounding = rounding
 
     def to_smooth(self, system: System, x: Array) -> Blocks:
-        if not self.rounded:
+        if self.rounding is EXACT:
             return self._assembled(system, x, self.c)
         stand_ins = find_stand_ins(system, self.blocks, x, self.c)
-        return self._assembled(system, x, self.c, Rounding(stand_ins, self.jacobian.is_rough))
+        return self._assembled(system, x, self.c, self.rounding._replace(stand_ins=stand_ins))
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""

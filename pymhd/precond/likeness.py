@@ -1,10 +1,13 @@
 """Which cells look alike to a smoother, so that their rows of a level's matrix can be shared.
 
 A smoother only corrects errors on the scale of a cell. There, diffusion outweighs a small change of
-u or B. So cells of one shape are alike if their states agree in steps that diffusion hides. One of
-them stands in for all, and on a fine mesh few different rows are left. As every row of a cell sees
-the same stand-in, terms that cancel still do. The coarsest level and the outer iteration keep the
-true state.
+u or B. So cells of one shape are alike if their states agree in steps that diffusion hides. On a
+fine mesh few different rows are then left. The coarsest level and the outer iteration keep the true
+state.
+
+One of the like cells stands in for all, so that every row of a cell sees one state, and the Lorentz
+force still cancels with Ohm's law. A fast flow does not bear the jumps that this gives u, and there
+each row is assembled from the true state.
 """
 
 import numpy as np

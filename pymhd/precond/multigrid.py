@@ -16,7 +16,7 @@ from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.cell_terms import U
 from pymhd.mhd.hierarchy import Link
-from pymhd.mhd.system import System
+from pymhd.mhd.system import EXACT, Rounding, System
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.harmonic import WithoutHarmonicSource
 from pymhd.precond.jacobian import Jacobian
@@ -37,20 +37,20 @@ def multigrid(
     shape: Shape = Shape.VERTEX_STARS,
     lowest: int = 0,
     advective: bool = False,
-    rounded: bool = False,
+    rounding: Rounding = EXACT,
 ) -> Multigrid:
     """Return a cycle for some blocks together, with patches of this shape, down to level `lowest`.
 
     Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle
     smooths the finest level only after the coarse correction, and takes its coarse levels from the
     solve on the level below if it can. An `advective` one has the terms of `advection.py`,
-    and a `rounded` one shares the rows of its matrices as `likeness.py` allows.
+    and one with a `rounding` shares the rows of its matrices as `likeness.py` allows.
     """
     hierarchy = jacobian.setup.hierarchy
     c = replace(jacobian.c, alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
     system = top = jacobian.system
     x = jacobian.x
-    matrices = LevelMatrices(jacobian, blocks, c, advective, rounded)
+    matrices = LevelMatrices(jacobian, blocks, c, advective, rounding)
     levels: list[Level] = []  # finest first
     for link in hierarchy.links(top, blocks, lowest):
         levels.append(_smoothed_level(matrices, link, x, smoother, shape))

@@ -29,6 +29,11 @@ class Solved(NamedTuple):
     residuals: list[float]  # of FGMRES
     share: float  # of the residual, that tells of the error
 
+    @property
+    def ratio(self) -> float:
+        """What is left of that share."""
+        return self.residuals[-1] / (self.share * self.residuals[0] or 1)
+
 
 class LinearSolver:
     """FGMRES with the first preconditioner of the ladder that does not stall.
@@ -86,6 +91,16 @@ class LinearSolver:
             self._preconditioner = self._jacobian.precondition(self.ladder.method.build)
             self.reuse.note_preconditioner()
         return self._jacobian, self._preconditioner
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the last solve had the cheaper quadrature."""
+        return self._jacobian is not None and self._jacobian.is_rough
+
+    def stop_being_rough(self) -> None:
+        """Use the exact quadrature, until the next preconditioner."""
+        assert self._jacobian is not None
+        self._jacobian.is_rough = False
 
     def start_again(self) -> None:
         """Drop what a failed nonlinear solve has left."""

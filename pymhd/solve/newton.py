@@ -18,6 +18,7 @@ from pymhd.solve.equations import Equations, Mend, Polish, State
 from pymhd.solve.failures import Diverged
 from pymhd.solve.line_search import LineSearch
 from pymhd.solve.linear import LinearSolver
+from pymhd.solve.quadrature import is_held_back
 from pymhd.solve.retreat import Retreat
 from pymhd.solve.stopping import Experience, Stopping
 
@@ -119,7 +120,6 @@ class Newton:
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             solved = self.linear.solve(state, stopping, iteration == 1, not retreat.is_wild)
             update = self.system.fill(solved.update)
-            share = solved.share
             size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
             if iteration == 1:
@@ -129,12 +129,16 @@ class Newton:
             self.linear.reuse.note_update(move)
             step = line_search(partial(equations.step, state, update, move), size)
             retreat.note(move, step)
-            if stopping.is_met(step._replace(ratio=step.ratio / share), size, share * state.norm):
+            told = step._replace(ratio=step.ratio / solved.share)
+            if stopping.is_met(told, size, solved.share * state.norm):
                 polished = equations.polished(step.deviation, state.c)
                 if polished is not None:
                     return Converged(polished + equations.reference, polished, stopping.experience)
             if stopping.is_hopeless:
                 break
+            if self.linear.is_rough and is_held_back(told.ratio, solved.ratio, size):
+                self.linear.stop_being_rough()
+                stopping.distrust()
             residual_before = state.residual
             state = equations.state(step.deviation, known=(state.c, step.residual))
             self._note_move(state, residual_before)

@@ -36,6 +36,7 @@ class Stopping:
         self.picard = picard
         self.error = experience.first_update  # the best guess, without a margin
         self._safety: float = SAFETY
+        self._is_trusted = True
         self._sizes: list[float] = []  # of the updates so far
 
     @property
@@ -49,6 +50,11 @@ class Stopping:
         earlier = min(self._sizes[:-PATIENCE], default=math.inf)
         return self.picard and min(self._sizes[-PATIENCE:], default=0) > earlier / 2
 
+    def distrust(self) -> None:
+        """Keep the wide margin. A step with a wrong Jacobian is no test of the linear solver."""
+        self._is_trusted = False
+        self._safety = SAFETY
+
     def is_met(self, step: Step, size: float, residual_before: float) -> bool:
         """Take note of a step along an update of this size, and say whether it may be the last."""
         if not residual_before:
@@ -60,7 +66,7 @@ class Stopping:
             left = max(left, self.experience.error_per_residual * residual)
             self.experience = self.experience._replace(first_update=size)
         else:
-            self._safety = TESTED_SAFETY if size < 2 * self.error else SAFETY
+            self._safety = TESTED_SAFETY if self._is_trusted and size < 2 * self.error else SAFETY
             self.experience = self.experience._replace(error_per_residual=size / residual_before)
         self._sizes.append(size)
         self.error = size * min(step.ratio, 1)

@@ -169,7 +169,7 @@ def test_shared_rows_keep_the_cancellation_between_u_and_E():
     system = system_on(unit_box(2, 1), 4)
     x = state(system, [0, 0], ["1 + y", "x"])
     stand_ins = find_stand_ins(system, COUPLED, x, C)
-    blocks = system.jacobian(x, C, True, [("u", "EB"), ("EB", "u")], Rounding(stand_ins))
+    blocks = system.jacobian(x, C, True, [("u", "EB"), ("EB", "u")], Rounding(stand_ins, False))
     force, ohm = (matrix.to_scipy() for matrix in blocks.values())
     assert len(set(stand_ins)) < len(stand_ins) / 4
     assert abs(force - C.S * ohm.T).max() < 1e-11 * abs(force).max()

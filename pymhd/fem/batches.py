@@ -84,6 +84,16 @@ class Batch:
         """Return the same places in other cells."""
         return Batch(self.mesh, cells, self.places, self.degree, self.lane, self.part)
 
+    def owned_by(self, rank: int) -> "Batch | None":
+        """Return the entities that a rank owns, if there are any."""
+        place = np.maximum(self.places[0], 0)
+        entities = self.mesh.entities[self.dim][self.cells[0], place]
+        is_own = self.mesh.owners[self.dim][entities] == rank
+        if not is_own.any():
+            return None
+        cells, places = self.cells[:, is_own], self.places[:, is_own]
+        return Batch(self.mesh, cells, places, self.degree, self.lane, self.part)
+
     @cached_property
     def run_starts(self) -> Array:
         """A run is a slice of entities with the same places, which share their reference tables."""

@@ -15,7 +15,8 @@ from pymhd.fem.group_loop import Vectors
 from pymhd.fem.symbolic import GIVEN, STATE, Attributes, Symbolic
 from pymhd.linalg import lanes, threads
 from pymhd.linalg.arrays import Array, offsets
-from pymhd.linalg.operators import ZERO, Operator
+from pymhd.linalg.layout import Layout
+from pymhd.linalg.operators import ZERO, Operator, slices
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.terms import ModelTerm
 
@@ -48,7 +49,7 @@ class Actions:
         return list(dict.fromkeys(term for _, terms in form for term in terms))
 
     def residual(self, x: Array, deviation: Array, c: Coefficients) -> Array:
-        """Return the terms at a state. Constrained rows are kept, and ghost rows are partial."""
+        """Return the terms at a state. Constrained rows are kept."""
         roles = {
             term: GIVEN if term.on_deviation else STATE
             for term in self.terms
@@ -56,12 +57,12 @@ class Actions:
         }
         result = threads.zeros(len(x))
         self.prepared(roles, x, c)(Vectors(_plain(x), _plain(deviation), result))
-        return result
+        return self.system.accumulate(result)
 
     def prepared(
         self, roles: Roles, x: Array, c: Coefficients, is_rough: bool = False
     ) -> Callable[[Vectors], None]:
-        """Return a function that adds these terms to a result."""
+        """Return a function that adds these terms, on this rank's entities, to a result."""
         system = self.system
         evaluate = system.evaluator(x, c)
         key = is_rough, *roles.items()
@@ -131,7 +132,8 @@ class Linearised(Operator):
             if model[term.test.field].block in rows and model[term.trial.field].block in columns
         }
         self._add_terms = system.actions.prepared(roles, x, c, is_rough)
-        self._layouts = [(system.blocks[each].layout, system.slices[each]) for each in columns]
+        self._row_layouts = _layouts(system, rows)
+        self._column_layouts = _layouts(system, columns)
         self._empty_rows = _within(system.inactive, self.rows)
         self._empty_columns = _within(system.constrained, self.columns)
 
@@ -144,22 +146,30 @@ class Linearised(Operator):
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
         threads.copy(b if len(b) else np.broadcast_to(0.0, len(y)), into=y)
         kept = y[self._empty_rows]
+        y[self._empty_rows] = 0
         with self._as_columns(x):
             self._add_terms(Vectors(self.x, x, y, self.columns.start, self.rows.start, sign))
+        for layout, block in self._row_layouts:
+            layout.accumulate(y[block])
         y[self._empty_rows] = kept
         return y
 
     @contextmanager
     def _as_columns(self, x: Array) -> Iterator[None]:
         """Within a `with` block, x is zero where it is constrained, and has its ghosts filled."""
-        first = self.columns.start
         before = x[self._empty_columns]
         x[self._empty_columns] = 0
         with ExitStack() as stack:
-            for layout, block in self._layouts:
-                stack.enter_context(layout.filled(x[block.start - first : block.stop - first]))
+            for layout, block in self._column_layouts:
+                stack.enter_context(layout.filled(x[block]))
             yield
         x[self._empty_columns] = before
+
+
+def _layouts(system: System, blocks: Sequence[str]) -> list[tuple[Layout, slice]]:
+    """The layouts of some successive blocks, with their places in a vector of those alone."""
+    layouts = [system.blocks[block].layout for block in blocks]
+    return list(zip(layouts, slices([layout.size for layout in layouts]), strict=True))
 
 
 def _within(unknowns: Array, part: slice) -> Array:

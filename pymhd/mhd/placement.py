@@ -31,7 +31,7 @@ class Placement:
         interior, other_interior = _by_degree(self.terms.interior)
         others = replace(self.terms, cells=other_cells, interior=other_interior)
         form = self._inside(Terms(cells, interior), Use.COMPILED, low, low)
-        return form + self._exact(others, Use.COMPILED)
+        return self._owned(form + self._exact(others, Use.COMPILED))
 
     @cached_property
     def rough_for_matrices(self) -> ModelForm:
@@ -39,7 +39,14 @@ class Placement:
 
     @cached_property
     def rough_for_vectors(self) -> ModelForm:
-        return self._rough(Use.COMPILED)
+        return self._owned(self._rough(Use.COMPILED))
+
+    def _owned(self, form: ModelForm) -> ModelForm:
+        """Each rank applies the terms on its own entities. Matrices take its overlap too."""
+        regions = self.regions
+        if (regions.mesh.owners[-1] == regions.rank).all():
+            return form
+        return [(own, terms) for batch, terms in form if (own := batch.owned_by(regions.rank))]
 
     def _rough(self, use: Use) -> ModelForm:
         """All terms in one pass, with a rule that is exact where u and B are constant in a cell."""

@@ -95,6 +95,12 @@ class Spaces:
             space.layout.fill(x[self.slices[block]])
         return x
 
+    def accumulate(self, x: Array) -> Array:
+        """Add the ghosts to their owners' values and clear them, in place."""
+        for block, space in self.blocks.items():
+            space.layout.accumulate(x[self.slices[block]])
+        return x
+
     def interpolate(
         self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
     ) -> None:

@@ -3,8 +3,10 @@
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.profile import phase
@@ -62,7 +64,8 @@ class LinearSolver:
         share = telling_share(jacobian, state) if is_first and self.is_inexact else 1.0
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
-        request = Request(-state.residual, state.weights, tolerance, enough)
+        b = threads.elementwise(np.negative, state.residual)
+        request = Request(b, state.weights, tolerance, enough)
         while True:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations

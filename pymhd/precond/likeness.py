@@ -12,7 +12,8 @@ each row is assembled from the true state.
 
 import numpy as np
 
-from pymhd.fem.batches import cell_maps, contract
+from pymhd.fem.batches import Batch, cell_maps, contract
+from pymhd.fem.locate import diameter
 from pymhd.linalg import fingerprints, lanes
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import At, Coefficients
@@ -24,6 +25,9 @@ from pymhd.precond.blocks import Group
 VISCOUS_STEP = 16
 RESISTIVE_STEP = 8
 TRANSIENT_STEP = 0.3
+# A flow carries smooth errors too, which decay slowly. So u is rounded as on a mesh of at most
+# this many cells across the domain.
+CELLS_ACROSS = 16
 
 
 def find_stand_ins(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
@@ -31,9 +35,12 @@ def find_stand_ins(system: System, blocks: Group, x: Array, c: Coefficients) -> 
     mesh = system.mesh
     evaluate = system.evaluator(x, c)
     batches = system.regions.cells(1)
-    found = lanes.run(
-        lambda batch: _cell_numbers(evaluate(batch), blocks), batches, [b.lane for b in batches]
-    )
+    length = diameter(system.problem.mesh)
+
+    def numbers_of(batch: Batch) -> Array:
+        return _cell_numbers(evaluate(batch), blocks, length)
+
+    found = lanes.run(numbers_of, batches, [batch.lane for batch in batches])
     numbers = np.zeros((len(found[0]) if found else 0, len(mesh.cells)))  # none in a solid
     for batch, values in zip(batches, found, strict=True):
         numbers[:, batch.cells[0]] = values
@@ -55,19 +62,20 @@ def _nearest_to_means(numbers: Array, alike: fingerprints.Kinds) -> Array:
     return nearest
 
 
-def _cell_numbers(at: At, blocks: Group) -> Array:
+def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
     """Return the rates (component, cell) of the terms that depend on the state, in steps."""
     c = at.c
     edges, inverses, _ = cell_maps(at.batch.mesh, at.batch.cells[0])
-    inverse_square = 1 / (edges**2).sum(axis=0).max(axis=0)  # of about the diameter
+    size = np.sqrt((edges**2).sum(axis=0).max(axis=0))  # about the diameter
+    span = np.maximum(size, length / CELLS_ACROSS)
     crossing = contract(inverses, at.u)[:, 0, 0]
+    transient = TRANSIENT_STEP * c.rate
     numbers = []
     if "u" in blocks:
         B = at.B[:, 0, 0]
         braking = c.S * B * np.linalg.norm(B, axis=0)
-        step = VISCOUS_STEP * c.nu * inverse_square + TRANSIENT_STEP * c.rate
-        numbers += [crossing / step, braking / step]
+        numbers.append(crossing / (VISCOUS_STEP * c.nu / (size * span) + transient))
+        numbers.append(braking / (VISCOUS_STEP * c.nu / size**2 + transient))
     if "EB" in blocks:
-        step = RESISTIVE_STEP * c.eta * inverse_square + TRANSIENT_STEP * c.rate
-        numbers.append(crossing / step)
+        numbers.append(crossing / (RESISTIVE_STEP * c.eta / (size * span) + transient))
     return np.concatenate(numbers)

@@ -22,12 +22,11 @@ from pymhd.fem.space import Space
 from pymhd.linalg import lanes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
-from pymhd.linalg.memory import require_memory
+from pymhd.linalg.memory import LARGE, require_memory
 from pymhd.linalg.pattern import Likeness, Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
 ROUNDING = 1e-13  # relative; smaller coefficients of an expansion are dropped
-LARGE_TENSOR = 2**28  # bytes; the memory is checked before a larger one is built
 
 Form = Sequence[tuple[Batch, Sequence[Term]]]
 Evaluator = Callable[[Batch], Values]
@@ -226,7 +225,7 @@ def _reference_tensor(product: Product, places: tuple[int, int]) -> Array:
 
     entries = test.element.size * trial.element.size
     needed = 2 * u.itemsize * len(v) * len(u) * len(expansion) * entries  # with its transpose
-    if needed > LARGE_TENSOR:
+    if needed > LARGE:
         require_memory(needed, f"a variable coefficient with {test.element}", "use a lower degree")
     tensor = np.tensordot(expansion[:, :, None] * v[:, None], u, (2, 1))
     return np.ascontiguousarray(tensor.transpose(0, 3, 1, 4, 2)).reshape(-1, entries)

@@ -148,12 +148,7 @@ class Mesh:
     @cached_property
     def inverse_jacobians(self) -> Array:
         """J⁻¹[b, a, cell] = ∂ξ_b/∂x_a."""
-        J = self.jacobians
-        if self.dim == 2:
-            adjugate = np.array([[J[1, 1], -J[0, 1]], [-J[1, 0], J[0, 0]]])
-        else:
-            adjugate = np.array([np.cross(J[:, b - 2], J[:, b - 1], axis=0) for b in range(3)])
-        return adjugate / self.determinants
+        return simplex.adjugate(self.jacobians) / self.determinants
 
     @cached_property
     def determinants(self) -> Array:

@@ -48,6 +48,17 @@ def embed(corners: Array, points: Array) -> Array:
     return corners[..., :1, :] + points @ (corners[..., 1:, :] - corners[..., :1, :])
 
 
+def adjugate(J: Array) -> Array:
+    """Return det J · J⁻¹ for matrices J[a, b, ...], whose entries may be symbols."""
+    if len(J) == 2:
+        return np.array([[J[1, 1], -J[0, 1]], [-J[1, 0], J[0, 0]]])
+
+    def cofactor(a: int, b: int) -> Array:
+        return J[a - 2, b - 2] * J[a - 1, b - 1] - J[a - 1, b - 2] * J[a - 2, b - 1]
+
+    return np.array([[cofactor(a, b) for a in range(3)] for b in range(3)])
+
+
 def normal(corners: Array) -> Array:
     """Return a normal of length (dim − 1)! |F|, oriented by F's corners (..., dim, dim)."""
     spans = corners[..., 1:, :] - corners[..., :1, :]

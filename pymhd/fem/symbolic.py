@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymhd.fem import simplex
 from pymhd.fem.batches import SIDES
-from pymhd.fem.forms import Slot, Values, cross, dot
+from pymhd.fem.forms import Slot, Values, dot
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.tape import Expression, Tape
 
@@ -128,9 +129,6 @@ class Symbolic(Values):
 
     def _cell_maps(self, side: int) -> tuple[Array, Array, Array]:
         J = self.tape.symbols(self.jacobians).reshape(-1, self.dim, self.dim, 1)[side]
-        if self.dim == 2:
-            adjugate = np.array([[J[1, 1], -J[0, 1]], [-J[1, 0], J[0, 0]]])
-        else:
-            adjugate = np.array([cross(J[:, b - 2], J[:, b - 1]) for b in range(3)])
+        adjugate = simplex.adjugate(J)
         (determinant,) = dot(adjugate[0], J[:, 0])
         return J, adjugate / determinant, determinant

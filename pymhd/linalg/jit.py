@@ -31,7 +31,7 @@ OPTIONS: dict[str, Any] = {
 }
 # Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s.
 # It also parses the kernel's LLVM code, in case another one calls it. These versions can skip both.
-DIRECT_LOADING = {(0, 68)}
+KNOWN_INTERNALS = {(0, 68)}
 
 
 @cache
@@ -86,7 +86,15 @@ def inlined(function: Callable[..., Any]) -> Any:
     It must not allocate, and cannot be called from Python.
     """
     options = {**OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    if numba.version_info.short in KNOWN_INTERNALS:
+        compiled.get_call_template = partial(_for_any_value, compiled.get_call_template)
+    return compiled
+
+
+def _for_any_value(compile_call: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
+    """numba would compile anew for each constant argument. LLVM folds it in all the same."""
+    return compile_call(tuple(map(numba.types.unliteral, arguments)), keywords)
 
 
 def _cache_in(folder: Path, compiled: Any) -> None:
@@ -105,7 +113,7 @@ def _cache_in(folder: Path, compiled: Any) -> None:
 def _load_if_whole(store: Any, load: Callable[..., Any], signature: Any, context: Any) -> Any:
     """Return a cached kernel. If its file is damaged, return None, so that it is compiled anew."""
     try:
-        if numba.version_info.short in DIRECT_LOADING:
+        if numba.version_info.short in KNOWN_INTERNALS:
             from numba.core.runtime import rtsys
 
             rtsys.initialize(context)
@@ -123,7 +131,7 @@ def _save_alone(
     """Save a kernel under a lock, as ranks compile at the same time. Failure does no harm."""
     from filelock import FileLock
 
-    if numba.version_info.short in DIRECT_LOADING:
+    if numba.version_info.short in KNOWN_INTERNALS:
         names = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
         only_names = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
         result.library._shared_module = llvmlite.binding.parse_assembly(only_names)

@@ -14,6 +14,7 @@ from pymhd.linalg import control_groups
 
 MIB = 2**20
 GIB = 2**30
+LARGE = 256 * MIB  # the memory is checked before more is set aside
 
 # The numbers of mallopt's parameters, from glibc's malloc.h.
 M_TRIM_THRESHOLD = -1

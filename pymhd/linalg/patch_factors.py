@@ -14,7 +14,7 @@ from pymhd.linalg import simd, strip_lu, threads
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets
 from pymhd.linalg.fingerprints import Kinds
 from pymhd.linalg.jit import inlined, kernel
-from pymhd.linalg.memory import GIB, available_bytes
+from pymhd.linalg.memory import GIB, LARGE, available_bytes
 from pymhd.linalg.patch_fill import PatchPlan
 from pymhd.linalg.patch_kinds import OUTSIDE
 from pymhd.linalg.patch_solve import PatchFactors, Trial, contraction, place_of_factors
@@ -25,7 +25,6 @@ from pymhd.linalg.strip_lu import BLOCK, Workspace
 
 ENTRY_WORK = 8  # operations for each entry of the factors, for the thread partition
 NO_LENDER = -1
-LARGE = 2**28  # bytes; the memory is checked before more are set aside
 
 
 class Shelf(NamedTuple):

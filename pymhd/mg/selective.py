@@ -34,11 +34,10 @@ class SelectiveSchwarz(MultiplicativeSchwarz):
     def improve(self, b: Array, x: Array) -> Array:
         gains = np.zeros(len(self.bundles.of))
         sweep = Sweep(b, x, True, self.measured, gains)
-        layout = self.patches.matrix.rows
-        with layout.filled(b):
+        with self.patches.matrix.rows.filled(b):
             self.relax(sweep, self.turns)
-            total, count = layout.ranks.sum([gains.sum(), len(gains)])
+            mean = gains.sum() / max(len(gains), 1)  # each rank's own, so all have like work
             for share in WORTHWHILE if is_flexible() else ():
-                least = share * total / count * self._costs
+                least = share * mean * self._costs
                 self.relax(sweep, self.turns[gains[self.turns] > least])
         return x

@@ -14,8 +14,8 @@ from pymhd.linalg.prefetch import prefetch_node, prefetch_range
 from pymhd.linalg.product import node_product
 from pymhd.linalg.strip_lu import Place
 
-SMALL_PATCH = 100  # unknowns; for a larger patch the hardware's prefetching is good enough
-NODES_AHEAD = 28  # of the one whose rows are multiplied; those of this one are prefetched
+SMALL_PATCH = 100  # unknowns; the factors of a larger one are prefetched while they are used
+NODES_AHEAD = 4  # from the node whose rows are multiplied to the one whose rows are prefetched
 
 
 class Sweep(NamedTuple):
@@ -81,8 +81,8 @@ def _visit_patch(
     for k in range(member_starts[patch], member_starts[patch + 1] if multiplicative else 0):
         node = simd.item(nodes, k)
         size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
+        prefetch_node(matrix, simd.item(nodes, min(k + NODES_AHEAD, len(nodes) - 1)))
         if n < SMALL_PATCH:
-            prefetch_node(matrix, simd.item(nodes, min(k + NODES_AHEAD, len(nodes) - 1)))
             prefetch_range(pieces, at + row * share, at + (row + size) * share)
         node_product(matrix, node, x, residual, row)
         row += size

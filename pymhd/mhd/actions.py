@@ -55,7 +55,7 @@ class Actions:
             for term in self.terms
             if not (term.jacobian_only or term.vanishes(c))
         }
-        result = threads.zeros(len(x))
+        result = threads.fill(np.empty(len(x)), ZERO)
         self.prepared(roles, x, c)(Vectors(_plain(x), _plain(deviation), result))
         return self.system.accumulate(result)
 
@@ -144,7 +144,7 @@ class Linearised(Operator):
         return self.combine(ZERO, 1.0, x, y)
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
-        threads.copy(b if len(b) else np.broadcast_to(0.0, len(y)), into=y)
+        threads.fill(y, b)
         kept = y[self._empty_rows]
         y[self._empty_rows] = 0
         with self._as_columns(x):

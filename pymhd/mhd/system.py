@@ -13,7 +13,6 @@ from pymhd.fem.assembly import (
     Form,
     assemble_matrices,
     assemble_vector,
-    coupling_pattern,
     integrate,
     narrowed,
 )
@@ -23,9 +22,6 @@ from pymhd.fem.mesh import Mesh
 from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct import SparseLU
-from pymhd.linalg.layout import Layout
-from pymhd.linalg.merge import join_layouts, merge
-from pymhd.linalg.pattern import Pattern
 from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
@@ -35,8 +31,8 @@ from pymhd.mhd.curved_slip import CurvedSlip
 from pymhd.mhd.placement import Placement
 from pymhd.mhd.reference import References
 from pymhd.mhd.regions import Regions
-from pymhd.mhd.spaces import Spaces
-from pymhd.mhd.terms import ModelForm, ModelTerm, Terms, mass_term
+from pymhd.mhd.sparsity import Blocks, Coupling, Sparsity
+from pymhd.mhd.terms import ModelForm, ModelTerm, mass_term
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
@@ -53,11 +49,8 @@ class Rounding(NamedTuple):
 
 EXACT = Rounding()
 
-Coupling = tuple[str, str]  # the blocks of the rows and of the columns
-Blocks = dict[Coupling, Matrix]
 
-
-class System(Spaces):
+class System(Sparsity):
     """A problem discretised on this rank's part of a mesh."""
 
     def __init__(
@@ -70,22 +63,13 @@ class System(Spaces):
         level: int = 0,
         programs: Programs | None = None,
     ) -> None:
-        super().__init__(problem, mesh, ranks, degree, continuous)
-        self.level = level
-        self.terms = sum((make(problem, continuous) for make in self.model.terms), Terms())
+        super().__init__(problem, mesh, ranks, degree, continuous, level)
         largest = max(element.size for element in self.elements.values())
         self.regions = Regions(mesh, ranks.rank, largest**2)
         self.references = References(self)
         self.curved_slip = CurvedSlip(problem, mesh, ranks, degree)
         self.actions = Actions(self, {} if programs is None else programs)
         self.most_factorised = 0  # unknowns in one sparse LU
-        self._patterns: dict[tuple[Coupling, bool], Pattern] = {}
-        self._joined_layouts: dict[tuple[str, ...], Layout] = {}
-
-    @property
-    def name(self) -> str:
-        degree = f" (degree {self.degree})" if self.level < 0 else ""
-        return f"level {self.level}{degree}"
 
     def reference(self, t: float = 0.0) -> Array | float:
         """Return the state that holds the fields' references at a time, and zero elsewhere."""
@@ -189,40 +173,6 @@ class System(Spaces):
             assemble_matrices(form, evaluate, targets, is_rough)
         return blocks
 
-    @cached_property
-    def couplings(self) -> list[Coupling]:
-        """The blocks of the Jacobian that some term reaches."""
-        pairs = product(self.model.blocks, self.model.blocks)
-        return [pair for pair in pairs if self._coupling_terms(pair, self.terms)]
-
-    def zero_matrices(
-        self,
-        couplings: Iterable[Coupling],
-        c: Coefficients = UNUSED,
-        stand_ins: Array | None = None,
-    ) -> Blocks:
-        """Return matrices with room for all terms on cells, and for those on facets that c has."""
-        return {
-            pair: Matrix(
-                self._pattern(pair, c, stand_ins), *(self.space(each).layout for each in pair)
-            )
-            for pair in couplings
-        }
-
-    def merged(self, blocks: tuple[str, ...], matrices: Blocks) -> Matrix:
-        """Return the one matrix of some blocks together. For two or more it is a copy."""
-        if len(blocks) == 1:
-            return matrices[blocks[0], blocks[0]]
-        if blocks not in self._joined_layouts:
-            layouts = [self.space(block).layout for block in blocks]
-            self._joined_layouts[blocks] = join_layouts(layouts)
-        square = {
-            (i, j): matrices[row, column]
-            for (i, row), (j, column) in product(enumerate(blocks), repeat=2)
-        }
-        with phase("matrix assembly", self.level):
-            return merge(square, self._joined_layouts[blocks])
-
     def factorise(self, matrix: Matrix) -> SparseLU:
         """Return the sparse LU of a matrix, and note its size in `most_factorised`."""
         with phase("factorisation", self.level):
@@ -247,28 +197,6 @@ class System(Spaces):
     @cached_property
     def placement(self) -> Placement:
         return Placement(self.terms, self.regions, self.degree, self.curved_slip.form)
-
-    def _coupling_terms(self, coupling: Coupling, terms: Iterable[ModelTerm]) -> list[ModelTerm]:
-        rows, columns = (self.space(block).elements for block in coupling)
-        return [
-            term
-            for term in terms
-            if term.trial and term.test.field in rows and term.trial.field in columns
-        ]
-
-    def _pattern(self, coupling: Coupling, c: Coefficients, stand_ins: Array | None) -> Pattern:
-        """The entries that the model's terms can reach; without any, those that share a cell."""
-        on_facets = self._coupling_terms(coupling, self.terms.interior)
-        across_facets = not all(term.vanishes(c) for term in on_facets)
-        if stand_ins is None and (coupling, across_facets) in self._patterns:
-            return self._patterns[coupling, across_facets]
-        rows, columns = (self.space(block) for block in coupling)
-        tested = sorted({term.test.field for term in self._coupling_terms(coupling, self.terms)})
-        with phase("sparsity patterns", self.level):
-            pattern = coupling_pattern(rows, columns, across_facets, tested or None, stand_ins)
-        if stand_ins is None:
-            self._patterns[coupling, across_facets] = pattern
-        return pattern
 
     def _cells_of_own_rows(self, blocks: Blocks) -> Array:
         """Which cells hold a node whose rows are not borrowed."""

@@ -8,7 +8,8 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
 from pymhd.mhd.actions import Linearised
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import Blocks, Coupling, System
+from pymhd.mhd.sparsity import Blocks, Coupling
+from pymhd.mhd.system import System
 from pymhd.precond.blocks import Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import CoarseCycles, Setup

@@ -5,7 +5,8 @@ from itertools import product
 
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import EXACT, Blocks, Rounding, System
+from pymhd.mhd.sparsity import Blocks
+from pymhd.mhd.system import EXACT, Rounding, System
 from pymhd.mhd.terms import ModelTerm
 from pymhd.precond.advection import INERTIA, streamline_diffusion
 from pymhd.precond.blocks import Group

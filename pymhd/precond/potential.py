@@ -19,7 +19,8 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.electric_terms import on_pieces
 from pymhd.mhd.facet_terms import wall_current
 from pymhd.mhd.fields import GRAD_PHI
-from pymhd.mhd.system import EXACT, Blocks, Rounding, System
+from pymhd.mhd.sparsity import Blocks
+from pymhd.mhd.system import EXACT, Rounding, System
 
 LEAK = 1e-6  # of the whole domain's conductance: far above rounding, and far below a cell's
 CELL_TERMS = on_pieces([lorentz_of_E, induction_of_u, electric_mass], [GRAD_PHI])

@@ -173,3 +173,42 @@ def test_shared_rows_keep_the_cancellation_between_u_and_E():
     force, ohm = (matrix.to_scipy() for matrix in blocks.values())
     assert len(set(stand_ins)) < len(stand_ins) / 4
     assert abs(force - C.S * ohm.T).max() < 1e-11 * abs(force).max()
+
+
+@pytest.mark.parametrize(("Re", "Rem"), [(1000, 1), (1, 500)])
+def test_sharing_costs_few_iterations_where_the_flow_carries_errors_far(Re, Rem, monkeypatch):
+    problem = pymhd.problems.ldc2d(base=8, levels=3, Re=Re, Rem=Rem, S=1)
+    shared = pymhd.Solver(problem, threads=1).solve()
+    monkeypatch.setattr(likeness, "CELLS_ACROSS", 1e-9)
+    own = pymhd.Solver(problem, threads=1).solve()
+    assert shared.linear_iterations <= 1.25 * own.linear_iterations
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_rough_matrices_are_exact_in_a_uniform_state(dim):
+    system = system_of(Problem(distorted(dim)))
+    x = state(system, [0.7, -0.31, 0.23], [0.1, 1, 0.4])
+    true, rough = (system.jacobian(x, C, rounding=Rounding(is_rough=each)) for each in (0, 1))
+    for key, matrix in true.items():
+        expected = matrix.to_scipy()
+        assert abs(rough[key].to_scipy() - expected).max() <= 1e-11 * abs(expected).max()
+
+
+@pytest.mark.parametrize(("Rem", "has_edge_stars"), [(1e-6, True), (1, True), (100, False)])
+def test_where_B_mostly_diffuses_edge_stars_serve_it(Rem, has_edge_stars, caplog):
+    solver = pymhd.Solver(pymhd.problems.ldc3d(base=2, levels=1, Re=10, Rem=Rem, S=1), threads=1)
+    solver.solve()
+    assert ("edge stars for (E, B)" in str(solver)) == has_edge_stars
+    assert "stalled" not in caplog.text
+
+
+def test_rows_that_outgrow_the_memory_are_refused(monkeypatch):
+    system = system_on(unit_box(2, 2), 3)
+    monkeypatch.setattr("pymhd.mhd.sparsity.LARGE", 0)
+    monkeypatch.setattr("pymhd.linalg.memory.available_bytes", lambda: 400_000)
+    calm, fast_flow = (
+        state(system, [f"{speed} * y", f"{speed} * x"], [0, 1]) for speed in (1, 1e5)
+    )
+    system.zero_matrices([("u", "u")], C, find_stand_ins(system, ("u",), calm, C))
+    with pytest.raises(InputError, match="a matrix on level 3 needs"):
+        system.zero_matrices([("u", "u")], C, find_stand_ins(system, ("u",), fast_flow, C))

@@ -18,6 +18,7 @@ import pymhd
 from pymhd import Boundary, ConvergenceError, InputError, Problem
 from pymhd.linalg import threads
 from pymhd.precond import fast, memory
+from pymhd.solve import quadrature
 
 
 @pytest.fixture(scope="module", params=[(2, "bdm"), (2, "sv"), (3, "bdm")], ids=str)
@@ -234,3 +235,13 @@ def test_the_default_solver_persists_when_nothing_stronger_fits(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 0)
     assert norms(solve(problem))[:2] == pytest.approx(expected, rel=1e-6)
     assert "lines would converge faster, but do not fit" in str(pymhd.Solver(problem))
+
+
+def test_a_quadrature_that_holds_newton_back_is_given_up(monkeypatch):
+    """On so coarse a mesh the cheaper rule leaves 2% of each error."""
+    problem = cavity(base=2)
+    assert_same_fields(solve(problem), solve(problem, solver="direct", tolerance=1e-11), 1e-7)
+    giving_up = solve(problem, tolerance=1e-11)
+    monkeypatch.setattr(quadrature, "HARMLESS", np.inf)
+    keeping = solve(problem, tolerance=1e-11)
+    assert giving_up.nonlinear_iterations < keeping.nonlinear_iterations - 1

@@ -55,9 +55,12 @@ def _run(argv: Sequence[str] | None) -> int:
     from pymhd.linalg.memory import keep_freed_memory
 
     keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
-    gc.freeze()  # and no collection need look at the modules' objects again
-    with naming_options(options), deadline(stop_signals()):
-        return sweep(options)
+    gc.freeze()  # a full collection would look at all the modules' objects, for 0.1 s
+    try:
+        with naming_options(options), deadline(stop_signals()):
+            return sweep(options)
+    finally:
+        gc.unfreeze()
 
 
 def _fail(message: str, status: int) -> int:

@@ -16,7 +16,7 @@ from pymhd.linalg.patch_fill import PatchPlan
 from pymhd.linalg.patch_kinds import OUTSIDE
 from pymhd.linalg.pattern import Pattern
 
-MEMBERS = 16  # of a full bundle
+MEMBERS = 16 if simd.HAS_WIDE_VECTORS else 8  # of a full bundle: two of the processor's vectors
 BUNDLE_COST = 5  # in visits to a single patch; fewer twins than this stay single
 
 # In `Bundles.of`, for a patch that leads no bundle:

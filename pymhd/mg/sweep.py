@@ -32,7 +32,7 @@ class Vectors(NamedTuple):
     """The work space of a visit. Each is padded, and has room for a stencil."""
 
     residual: Array
-    between: Array  # the two substitutions
+    between: Array  # what lies between two steps of a bundle's solve
     correction: Array
 
 
@@ -65,6 +65,7 @@ def _relax(
 def _visit_patch(
     matrix: Storage, factors: PatchFactors, sweep: Sweep, patch: int, work: Vectors
 ) -> float:
+    """Relax one patch, and return the gain."""
     node_starts = matrix.pattern.node_starts
     plan, inverses, pieces, _, _ = factors
     (member_starts, nodes), (unknown_starts, unknowns), kinds, _, fill, piece_sizes, _ = plan
@@ -108,17 +109,18 @@ def _visit_bundle(
     leader: int,
     work: Vectors,
 ) -> float:
+    """Relax the members of a bundle at once, and return about the sum of their gains."""
     plan, inverses, pieces, _, _ = factors
     b, x, _, measured, _ = sweep
     residual, between, correction = work
     number = bundles.of[leader]
-    stencils = bundles.stencils.items[
-        bundles.stencils.starts[number] : bundles.stencils.starts[number + 1]
-    ]
+    stencil_starts, all_stencils = bundles.stencils
+    stencils = all_stencils[stencil_starts[number] : stencil_starts[number + 1]]
     slots = bundles.slots.items[bundles.slots.starts[bundles.twins[number]] :]
     nodes = plan.nodes.items[plan.nodes.starts[leader] : plan.nodes.starts[leader + 1]]
     n = plan.unknowns.starts[leader + 1] - plan.unknowns.starts[leader]
 
+    # The residual. `correction` holds x for now.
     for i in range(len(stencils)):
         correction[i] = x[stencils[i]]
     bundle_solve.product(matrix, nodes, slots, correction, between)
@@ -130,6 +132,7 @@ def _visit_bundle(
     uppers = Place(place.first_strip, place.inverses_at, uppers_at)
     bundle_solve.backward(plan.fill, uppers, inverses, pieces, n, between, correction)
 
+    # The spare lanes repeat the first member, and are not added.
     gain = 0.0
     for i in range(MEMBERS * n):
         gain += residual[i] * correction[i] if stencils[i] < measured else 0.0

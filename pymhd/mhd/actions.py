@@ -144,6 +144,8 @@ class Linearised(Operator):
         return self.combine(ZERO, 1.0, x, y)
 
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
+        if np.may_share_memory(x, self.x):
+            x = x.copy()
         threads.fill(y, b)
         kept = y[self._empty_rows]
         y[self._empty_rows] = 0

@@ -113,3 +113,12 @@ def test_threads_change_only_the_rounding():
             residuals.append(system.residual(random(system.size), C))
     assert len({batch.lane.number for batch, _ in system.placement.for_vectors}) == 3
     assert_close(system, *residuals)
+
+
+def test_the_action_leaves_its_argument_alone_even_if_that_is_the_state():
+    system = system_of(with_every_wall(distorted(2)))
+    x = random(system.size)
+    before = x.copy()
+    whole = Linearised(system, x, C, False, system.model.blocks, system.model.blocks)
+    np.testing.assert_array_equal(whole @ x, whole @ before.copy())
+    np.testing.assert_array_equal(x, before)

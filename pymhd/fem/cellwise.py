@@ -25,9 +25,17 @@ class MapArrays(NamedTuple):
 
 
 class CellwiseMap:
-    """The map y[targets[t]] += matrices[k] @ x[sources[s]], for each row (t, s, k) of `links`."""
+    """The map y[targets[t]] += matrices[k] @ x[sources[s]], for each row (t, s, k) of `links`.
 
-    def __init__(self, targets: Array, sources: Array, matrices: Array, links: Array) -> None:
+    By default each cell is linked to itself, by the one matrix.
+    """
+
+    def __init__(
+        self, targets: Array, sources: Array, matrices: Array, links: Array | None = None
+    ) -> None:
+        if links is None:
+            links = np.zeros((len(targets), 3), dtype=np.int32)
+            links[:, 0] = links[:, 1] = np.arange(len(targets))
         self.targets = targets
         self.sources = sources
         self.matrices = matrices
@@ -41,6 +49,15 @@ class CellwiseMap:
     def add_to(self, y: Array, x: Array, start: int, stop: int) -> None:
         """Add the image of x to y[start:stop], and leave the rest of y alone."""
         _apply(self._arrays, x, y, start, stop)
+
+    def add_in_place(self, x: Array) -> None:
+        """Add the image of x to x. No entry that changes may enter the image."""
+        threads.over(threads.even(len(x), self.work), self.add_to, x, x)
+
+    @property
+    def work(self) -> float:
+        """For the thread partition."""
+        return len(self.links) * self.matrices[0].size / 2
 
     def to_scipy(self, shape: tuple[int, int]) -> csr_array:
         target, source, which = self.links.T
@@ -63,8 +80,7 @@ def weighted_sum(
             each.add_to(y, x, start, stop)
         y[start:stop] *= weights[start:stop]
 
-    entries = sum(len(each.links) * each.matrices[0].size for each in maps)
-    threads.over(threads.even(len(y), entries / 2), fill)
+    threads.over(threads.even(len(y), sum(each.work for each in maps)), fill)
     return y
 
 

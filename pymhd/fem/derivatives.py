@@ -23,9 +23,7 @@ class Derivative(Operator):
         moments = image.interpolate(lambda x: element.tabulate(operator, x), element.degree)
         rows = target.cell_unknowns[target_field]
         columns = source.cell_unknowns[source_field]
-        cells = np.arange(len(target.mesh.cells))
-        links = np.column_stack([cells, cells, np.zeros_like(cells)])
-        self._map = CellwiseMap(rows, columns, without_noise(moments)[None], links)
+        self._map = CellwiseMap(rows, columns, without_noise(moments)[None])
         # Every cell that holds an unknown gives it the same value, so their sum is averaged.
         holders = np.bincount(rows.ravel(), minlength=target.size)
         self._weights = 1 / np.maximum(holders, 1)

@@ -172,3 +172,19 @@ def copy(vector: Array, into: Array) -> Array:
 def fill(y: Array, values: Array) -> Array:
     """Set y to some values, or to zero if there are none."""
     return copy(values if len(values) else np.broadcast_to(0.0, len(y)), into=y)
+
+
+def take(vector: Array, places: Array) -> Array:
+    """Return vector[places], copied on the threads."""
+    return elementwise(partial(vector.take, mode="clip"), places)  # the default mode buffers
+
+
+def spread(values: Array, places: Array, size: int) -> Array:
+    """Return a vector with these values in these places, and zeros elsewhere."""
+    vector = np.zeros(size)
+
+    def put(start: int, stop: int) -> None:
+        vector[places[start:stop]] = values[start:stop]
+
+    over(even(len(places), 2 * size), put)
+    return vector

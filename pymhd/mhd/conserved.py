@@ -5,6 +5,7 @@ through holes and periodic directions, and momentum that nothing resists.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.facet_terms import given_pressure, wall_current
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reduction import Reduction
 from pymhd.mhd.system import System
 
 NEGLIGIBLE = 1e-6  # a net quantity over the gross one
@@ -51,6 +53,23 @@ class Conserved:
             _check_no_net_force(coarsest, self.translations)
         if len(self.harmonic):
             _check_no_pumping(coarsest, self.harmonic)
+
+    def reduced(self, hierarchy: Hierarchy, reduction: Reduction) -> "Conserved":
+        """Return the same for a hierarchy of smaller systems, given the coarsest one's reduction."""
+        whole = reduction.whole
+
+        def selected(fields: Array, is_dual: bool) -> Array:
+            x = np.zeros(whole.size)
+            x[whole.slices["EB"]] = fields
+            x = reduction.condense(x) if is_dual else x
+            return reduction.select(x)[reduction.smaller.slices["EB"]]
+
+        twin = copy(self)
+        twin.hierarchy = hierarchy
+        twin.coarsest = reduction.smaller
+        twin.harmonic = np.array([selected(field, False) for field in self.harmonic])
+        twin.harmonic_duals = np.array([selected(dual, True) for dual in self.harmonic_duals])
+        return twin
 
 
 def free_translations(problem: Problem) -> Array:

@@ -1,5 +1,6 @@
 """The systems on all levels, and the transfers between them."""
 
+from copy import copy
 from functools import partial
 from itertools import pairwise
 
@@ -82,6 +83,18 @@ class Hierarchy:
             lowest = System(self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE)
         self._nested[coarsest] = Link(lowest, coarsest, (), ())
         self.systems.insert(0, lowest)
+
+    def reduced(self) -> "Hierarchy":
+        """Return the hierarchy of the smaller systems of `reduction.py`."""
+        twin = copy(self)
+        with phase("meshes and spaces"):
+            smaller = {system: system.reduced() for system in self.systems}
+        twin.systems = list(smaller.values())
+        twin._nested = {
+            smaller[fine]: Link(smaller[link.coarse], smaller[fine], (), link.fine_cuts)
+            for fine, link in self._nested.items()
+        }
+        return twin
 
     def _split(self) -> None:
         # A macro cell's pieces must lie on one rank, which holds from the partitioned level on.

@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pymhd.fem.elements import Element
+from pymhd.fem.elements import Element, discontinuous
 from pymhd.fem.forms import Slot
+from pymhd.fem.reduced import reduced
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.data import Data
@@ -107,6 +108,18 @@ class Model:
 
     def elements(self, dim: int, degree: int, continuous: bool) -> dict[str, Element]:
         return {field.name: field.element(dim, degree, continuous) for field in self.fields}
+
+    def reduced(self) -> Model:
+        """Return the model without the unknowns that only carry divergence; see `reduction.py`."""
+
+        def smaller(field: Field) -> Field:
+            if field.solenoidal:
+                return replace(field, element=lambda *sort: reduced(field.element(*sort)).element)
+            if field.multiplier:
+                return replace(field, element=lambda dim, *_: discontinuous(dim, 0))
+            return field
+
+        return replace(self, fields=tuple(map(smaller, self.fields)))
 
     def extended(self, field: Field, terms: Callable[[Problem, bool], Terms]) -> Model:
         """Return the model with one more field, in a new block, and the terms of its equation."""

@@ -20,6 +20,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.data import Data
+from pymhd.mhd.model import Model
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
@@ -34,10 +35,16 @@ class Spaces:
     """
 
     def __init__(
-        self, problem: Problem, mesh: Mesh, ranks: Ranks, degree: int, continuous: bool
+        self,
+        problem: Problem,
+        model: Model,
+        mesh: Mesh,
+        ranks: Ranks,
+        degree: int,
+        continuous: bool,
     ) -> None:
         self.problem = problem
-        self.model = model = problem.model
+        self.model = model
         self.mesh = mesh
         self.ranks = ranks
         self.degree = degree
@@ -160,6 +167,11 @@ class Spaces:
     def mass(self) -> Array:
         """The diagonal of the mass matrix."""
         return self.weighted_mass(None)
+
+    @cached_property
+    def pressure_mass(self) -> Array:
+        """The mass matrix of p, which is diagonal."""
+        return mass_diagonal(self.blocks["p"])
 
     def weighted_mass(self, weights: Mapping[str, Array] | None) -> Array:
         """Return that diagonal with a weight for each field on each cell."""

@@ -22,6 +22,7 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.ranks import Ranks
 from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.coefficients import UNUSED, Coefficients
+from pymhd.mhd.model import Model
 from pymhd.mhd.spaces import Spaces
 from pymhd.mhd.terms import ModelTerm, Terms
 
@@ -37,9 +38,16 @@ class Sparsity(Spaces):
     """The spaces of one level, with the terms that couple them."""
 
     def __init__(
-        self, problem: Problem, mesh: Mesh, ranks: Ranks, degree: int, continuous: bool, level: int
+        self,
+        problem: Problem,
+        model: Model,
+        mesh: Mesh,
+        ranks: Ranks,
+        degree: int,
+        continuous: bool,
+        level: int,
     ) -> None:
-        super().__init__(problem, mesh, ranks, degree, continuous)
+        super().__init__(problem, model, mesh, ranks, degree, continuous)
         self.level = level
         self.terms = sum((make(problem, continuous) for make in self.model.terms), Terms())
         self._patterns: dict[tuple[Coupling, bool], Pattern] = {}

@@ -28,6 +28,7 @@ from pymhd.linalg.sparse import Matrix
 from pymhd.mhd.actions import Actions, Programs
 from pymhd.mhd.coefficients import UNUSED, At, Coefficients
 from pymhd.mhd.curved_slip import CurvedSlip
+from pymhd.mhd.model import Model
 from pymhd.mhd.placement import Placement
 from pymhd.mhd.reference import References
 from pymhd.mhd.regions import Regions
@@ -62,14 +63,33 @@ class System(Sparsity):
         continuous: bool = False,
         level: int = 0,
         programs: Programs | None = None,
+        model: Model | None = None,
     ) -> None:
-        super().__init__(problem, mesh, ranks, degree, continuous, level)
+        super().__init__(problem, model or problem.model, mesh, ranks, degree, continuous, level)
         largest = max(element.size for element in self.elements.values())
         self.regions = Regions(mesh, ranks.rank, largest**2)
         self.references = References(self)
         self.curved_slip = CurvedSlip(problem, mesh, ranks, degree)
         self.actions = Actions(self, {} if programs is None else programs)
         self.most_factorised = 0  # unknowns in one sparse LU
+
+    def reduced(self) -> System:
+        """Return the smaller system of `reduction.py`, which shares this one's batches."""
+        if self.degree == 1:
+            return self
+        smaller = System(
+            self.problem,
+            self.mesh,
+            self.ranks,
+            self.degree,
+            level=self.level,
+            programs=self.actions.programs,
+            model=self.model.reduced(),
+        )
+        smaller.terms = self.terms
+        smaller.regions = self.regions
+        smaller.placement = self.placement
+        return smaller
 
     def reference(self, t: float = 0.0) -> Array | float:
         """Return the state that holds the fields' references at a time, and zero elsewhere."""

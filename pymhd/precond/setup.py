@@ -1,12 +1,14 @@
 """What the preconditioners of one problem share."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 from pymhd.fem.derivatives import FreeDerivative
 from pymhd.mg.cycles import Level
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.conserved import Conserved
 from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.reduction import Reduction
 from pymhd.mhd.system import System
 from pymhd.mhd.units import Speed
 from pymhd.precond.blocks import Group
@@ -17,13 +19,37 @@ from pymhd.settings import Settings
 class Setup:
     """All that depends on the problem and its meshes, but not on the state."""
 
-    def __init__(self, hierarchy: Hierarchy, settings: Settings) -> None:
+    def __init__(
+        self, hierarchy: Hierarchy, settings: Settings, conserved: Conserved | None = None
+    ) -> None:
         self.hierarchy = hierarchy
         self.settings = settings
-        self.conserved = Conserved(hierarchy)
+        self.conserved = conserved or Conserved(hierarchy)
         self.speed = Speed(hierarchy.problem)
         self.patches = Patches(hierarchy)
         self._gradients: dict[System, FreeDerivative] = {}
+
+    @property
+    def for_updates(self) -> "Setup":
+        """That of the systems in which Newton's updates are found; see `reduction.py`."""
+        is_default = self.settings.solver == "fast" and not self.settings.preconditioner
+        return self._reduced if is_default and not self.settings.continuous else self
+
+    @cached_property
+    def _reduced(self) -> "Setup":
+        smaller = self.hierarchy.reduced()
+        coarsest = Reduction(self.hierarchy.systems[0], smaller.systems[0])
+        return Setup(smaller, self.settings, self.conserved.reduced(smaller, coarsest))
+
+    def reduction(self, system: System) -> Reduction:
+        """Return the way from a system to the one in which its updates are found."""
+        place = self.hierarchy.systems.index(system)
+        return Reduction(system, self.for_updates.hierarchy.systems[place])
+
+    @property
+    def most_factorised(self) -> int:
+        """The most unknowns in one sparse LU so far."""
+        return max(each.hierarchy.most_factorised for each in (self, self.for_updates))
 
     def gradient(self, system: System) -> FreeDerivative:
         """Return the map from the potential to E, in 3D."""

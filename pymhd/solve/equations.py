@@ -11,6 +11,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.gauge import Gauge
+from pymhd.mhd.reduction import Reduction
 from pymhd.mhd.scales import Magnitudes, Scales, Sizes
 from pymhd.precond.augmentation import Augmentation
 from pymhd.solve.failures import Diverged
@@ -39,11 +40,22 @@ class State(NamedTuple):
     norm: float  # of the weighted residual
 
 
+class Linearisation(NamedTuple):
+    """What a linear solve needs of an iterate."""
+
+    x: Array
+    c: Coefficients
+    residual: Array
+    weights: Array
+    norm: float
+
+
 @dataclass(frozen=True)
 class Equations:
     """residual(x) = load, to be solved to a tolerance on the relative error of each field."""
 
     gauge: Gauge
+    reduction: Reduction
     scales: Scales
     augmentation: Augmentation
     c: Coefficients
@@ -68,6 +80,12 @@ class Equations:
         if not math.isfinite(norm):
             raise Diverged("the residual is not finite")
         return State(x, deviation, c, residual, typical, weights, norm)
+
+    def reduced(self, state: State) -> Linearisation:
+        """Return Newton's linear system at a state, in the unknowns that its update has."""
+        select = self.reduction.select
+        x, residual, weights = map(select, (state.x, state.residual, state.weights))
+        return Linearisation(x, state.c, residual, weights, state.norm)
 
     def size(self, state: State, update: Array) -> float:
         """Return the largest relative change that an update makes to a field."""
@@ -101,5 +119,7 @@ class Equations:
         return polished
 
     def _residual(self, deviation: Array, c: Coefficients) -> Array:
+        """It also gives the deviation the part of p that no update has."""
         x = deviation + self.reference
-        return self.gauge.project_residual(self.scales.system.residual(x, c, self.load, deviation))
+        residual = self.scales.system.residual(x, c, self.load, deviation)
+        return self.reduction.condense(self.gauge.project_residual(residual), deviation)

@@ -9,18 +9,18 @@ import math
 from pymhd.linalg.operators import residual
 from pymhd.precond.blocks import PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
-from pymhd.solve.equations import State
+from pymhd.solve.equations import Linearisation
 
 LEAST_SHARE = 1e-6  # below which rounding would keep a linear solve from its tolerance
 
 
-def telling_share(jacobian: Jacobian, state: State) -> float:
+def telling_share(jacobian: Jacobian, state: Linearisation) -> float:
     """Return the share of the weighted residual that does not come from div u."""
     system = jacobian.system
     u = system.slices["u"]
     p = system.slices["p"]
     others = slice(u.stop, None)
-    pressure = state.c.gamma * state.residual[p] / system.mass[p]
+    pressure = state.c.gamma * state.residual[p] / system.pressure_mass
     momentum = residual(jacobian.part(VELOCITY, PRESSURE), state.residual[u], pressure)
     rest = math.hypot(
         system.norm(momentum, state.weights[u]),

@@ -16,7 +16,7 @@ from pymhd.mhd.system import System
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
-from pymhd.solve.equations import State
+from pymhd.solve.equations import Linearisation
 from pymhd.solve.failures import Diverged
 from pymhd.solve.first_residual import telling_share
 from pymhd.solve.forcing import finishing, forcing
@@ -57,7 +57,9 @@ class LinearSolver:
         self._jacobian: Jacobian | None = None
         self._preconditioner: LinearOperator | None = None
 
-    def solve(self, state: State, stopping: Stopping, is_first: bool, may_climb: bool) -> Solved:
+    def solve(
+        self, state: Linearisation, stopping: Stopping, is_first: bool, may_climb: bool
+    ) -> Solved:
         """Return Newton's update, or raise Diverged."""
         jacobian, _ = self.prepare(state.x, state.c)
         # The other solvers reduce the whole residual by far more.

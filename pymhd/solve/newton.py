@@ -72,7 +72,10 @@ class Newton:
         cycles = CoarseCycles()
         if coarser and not coarser.linear.reuse.is_stale:
             cycles = coarser.linear.cycles
-        self.linear: LinearSolver = LinearSolver(self.gauge, setup, cycles)
+        self.reduction = setup.reduction(system)
+        smaller = setup.for_updates
+        gauge = Gauge(self.reduction.smaller, smaller.conserved)
+        self.linear: LinearSolver = LinearSolver(gauge, smaller, cycles)
         self.iterations = 0  # of all solves so far
         self._last: Array | None = None  # the iterate of the last linear solve
 
@@ -90,11 +93,11 @@ class Newton:
         """Return the solution near a guess, or raise Diverged.
 
         The guess is a deviation from the reference state, and has the right boundary values.
-        `can_retreat` says that the caller has an easier problem to try.
+        It is overwritten. `can_retreat` says that the caller has an easier problem to try.
         """
         scales = self.scales
         equations = Equations(
-            self.gauge, scales, self.augmentation, c, load, tolerance, polish, mend
+            self.gauge, self.reduction, scales, self.augmentation, c, load, tolerance, polish, mend
         )
         spread = scales.field_spread if self.linear.is_inexact else 1.0
         stopping = Stopping(tolerance, experience or Experience(), spread, self.settings.picard)
@@ -115,14 +118,17 @@ class Newton:
     ) -> Converged:
         evolving = self.system.model.evolving
         line_search = LineSearch(equations.tolerance)
-        state = equations.state(guess)
+        state = equations.state(self.reduction.project(guess))
         self._note_move(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
-            solved = self.linear.solve(state, stopping, iteration == 1, not retreat.is_wild)
-            update = self.system.fill(solved.update)
+            is_first = iteration == 1
+            solved = self.linear.solve(
+                equations.reduced(state), stopping, is_first, not retreat.is_wild
+            )
+            update = self.reduction.expand(solved.update)
             size = equations.size(state, update)
             self._report(iteration, state.c, size, solved.residuals)
-            if iteration == 1:
+            if is_first:
                 self.linear.ladder.trust()
 
             move = self.scales.relative(update, state.typical.sizes, evolving)

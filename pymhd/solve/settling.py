@@ -35,18 +35,21 @@ def complete(newton: Newton, x: Array, c: Coefficients) -> None:
 
 def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float) -> float:
     """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
-    system = newton.system
-    gauge = newton.gauge
+    whole = newton.system
+    reduction = newton.reduction
+    gauge = newton.linear.gauge
+    system = reduction.smaller
     blocks = tuple(each for each in ELECTROMAGNETIC + POTENTIAL + UNIFORM if each in system.blocks)
     if not blocks:
         return 0.0
     place = system.span(blocks)
     c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
-    residual = gauge.project_residual(system.residual(x, c, load))
+    residual = reduction.condense(newton.gauge.project_residual(whole.residual(x, c, load)))
+    weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
+    residual = reduction.select(residual)
     if not system.ranks.max(residual[place].any()):
         return 0.0
-    weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
-    jacobian = Jacobian(system, newton.setup, x, c)
+    jacobian = Jacobian(system, newton.linear.setup, reduction.select(x), c)
     matrix = jacobian.part(blocks, blocks)
     inverse = block_diagonal([_inverse(jacobian, (block,)) for block in blocks])
 
@@ -69,11 +72,11 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         tolerance=wanted,
         iterations=MOST_ITERATIONS,
         restart=RESTART,
-        weights=weights[place],
+        weights=reduction.select(weights)[place],
     )
     newton.linear.iterations += result.iterations
     if result.reduction < 1:
-        x += system.fill(padded(result.x))
+        x += reduction.expand(padded(result.x))
     return result.reduction
 
 

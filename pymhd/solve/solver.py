@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.errors import InputError, unknown
 from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import world
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
@@ -22,11 +23,12 @@ from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import Reports
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
-from pymhd.precond.setup import Setup
+from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.settings import Settings
 from pymhd.solve.agreement import require_same_problem
 from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.history import History
+from pymhd.solve.linear import LinearSolver
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.schemes import RATES, Moment
@@ -135,7 +137,7 @@ class Solver:
                 system=self.hierarchy.finest,
                 reports=self._reports,
                 settings=self.settings,
-                factorised_dofs=self.hierarchy.most_factorised,
+                factorised_dofs=self.setup.most_factorised,
                 convergence=self._convergence,
                 seconds=time.perf_counter() - started,
                 **found,
@@ -147,13 +149,9 @@ class Solver:
 
         By default that is the latest solution, or else the initial state.
         """
-        solution = solution or self._latest
         with self._threads():
-            newton = Newton(self.hierarchy.finest, self.setup, self._note)
-            x = solution.x if solution else newton.data.impose(newton.data.state(), 0)
-            c = solution.coefficients if solution else self._coefficients()
-            suited = newton.augmentation.suited(c, newton.scales.sizes(x, c))
-            return newton.linear.prepare(x, suited)
+            newton, x, c = self._linearisation(solution)
+            return LinearSolver(newton.gauge, self.setup, CoarseCycles()).prepare(x, c)
 
     def __repr__(self) -> str:
         method = f"{self.settings.solver}, degree {self.settings.degree}"
@@ -162,14 +160,29 @@ class Solver:
         )
 
     def __str__(self) -> str:
-        jacobian, preconditioner = self.preconditioner()
+        with self._threads():
+            newton, x, c = self._linearisation()
+            jacobian, preconditioner = newton.linear.prepare(newton.reduction.select(x), c)
+        size = f"Jacobian, {newton.system.total:,} unknowns"
+        if jacobian.system is not newton.system:
+            size += f", or {jacobian.system.total:,} without those that only carry divergence"
         lines = [
-            f"{self.settings.linearization.title()}'s method, {jacobian.describe()}",
+            f"{self.settings.linearization.title()}'s method, {size}",
             f"FGMRES, preconditioned by {preconditioner}",
         ]
         if jacobian.reasons:
             lines += ["Why:", *(f"  {reason}" for reason in jacobian.reasons)]
         return "\n".join(lines)
+
+    def _linearisation(
+        self, solution: Solution | None = None
+    ) -> tuple[Newton, Array, Coefficients]:
+        """Newton's method on the finest level, with a state and the coefficients that suit it."""
+        solution = solution or self._latest
+        newton = Newton(self.hierarchy.finest, self.setup, self._note)
+        x = solution.x if solution else newton.data.impose(newton.data.state(), 0)
+        c = solution.coefficients if solution else self._coefficients()
+        return newton, x, newton.augmentation.suited(c, newton.scales.sizes(x, c))
 
     def _steady(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
         seed = None

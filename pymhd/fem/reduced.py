@@ -1,0 +1,87 @@
+"""H(div) elements without the unknowns that only carry divergence.
+
+A field without divergence lies in the subspace whose divergence is constant in each cell. That has
+all the unknowns on facets, but fewer inside: the others follow from them, cell by cell.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+
+from pymhd.fem import polynomials
+from pymhd.fem.cellwise import CellwiseMap, without_noise
+from pymhd.fem.elements import Element
+from pymhd.fem.quadrature import rule
+from pymhd.fem.space import Space
+from pymhd.linalg.arrays import Array
+
+
+class Reduced(NamedTuple):
+    """An element's subspace, whose unknowns are some of the element's own."""
+
+    element: Element
+    kept: Array  # the places of those unknowns
+    dropped: Array  # and of the others,
+    completion: Array  # which are this matrix times the kept ones
+    divergences: Array  # (polynomial, dropped): the higher moments of their functions' divergence
+
+
+@cache
+def reduced(element: Element) -> Reduced:
+    """Return the part of an H(div) element of degree 2 or more whose divergence is constant."""
+    moments = _divergence_moments(element)
+    first_inside = element.size - element.entity_sizes[-1]
+    _, best_first = qr(moments[:, first_inside:], mode="r", pivoting=True)
+    dropped = first_inside + np.sort(best_first[: len(moments)])
+    kept = np.setdiff1d(np.arange(element.size), dropped)
+    completion = without_noise(-np.linalg.solve(moments[:, dropped], moments[:, kept]))
+    span = element.basis[kept] + np.tensordot(completion.T, element.basis[dropped], 1)
+
+    def kept_moments(corners: Array, points: Array) -> Array:
+        every = element.moments(corners, points)
+        return every[kept[first_inside:] - first_inside] if len(corners) > element.dim else every
+
+    # Only the divergence needs the highest polynomials of Raviart and Thomas's element.
+    degree = element.degree - (element.family == "RT")
+    span = span[..., : polynomials.count(element.dim, degree)]
+    family = f"reduced {element.family}"
+    subspace = Element(family, element.dim, degree, element.mapping, span, kept_moments)
+    return Reduced(subspace, kept, dropped, completion, moments[:, dropped])
+
+
+def _divergence_moments(element: Element) -> Array:
+    """The means (polynomial, function) of div times each orthonormal polynomial but the first."""
+    points, weights = rule(element.dim, 2 * element.degree)
+    (divergences,) = element.tabulate("div", points)
+    return (polynomials.values(element.degree - 1, points)[1:] * weights) @ divergences
+
+
+class ReducedField:
+    """The unknowns of a field in a space, of which the reduced element drops some."""
+
+    def __init__(self, space: Space, name: str) -> None:
+        self.mesh = space.mesh
+        self.reference = reference = reduced(space.elements[name])
+        unknowns = space.cell_unknowns[name]
+        self.dropped = unknowns.take(reference.dropped, axis=1)
+        matrix = np.zeros((len(reference.dropped), unknowns.shape[1]))
+        matrix[:, reference.kept] = reference.completion
+        self._completion = CellwiseMap(self.dropped, unknowns, matrix[None])
+        self._transposed = self._completion.transposed()
+
+    def complete(self, x: Array) -> None:
+        """Set the dropped unknowns from the others."""
+        x[self.dropped] = 0
+        self._completion.add_in_place(x)
+
+    def condense(self, residual: Array) -> None:
+        """Move the residuals of the dropped unknowns to the others: the transpose of `complete`."""
+        self._transposed.add_in_place(residual)
+        residual[self.dropped] = 0
+
+    def pressure(self, residual: Array) -> Array:
+        """Return the higher moments of a p whose (p, div v) are the dropped entries."""
+        moments = residual[self.dropped] @ np.linalg.inv(self.reference.divergences)
+        return moments * (self.mesh.determinants / self.mesh.volumes)[:, None]

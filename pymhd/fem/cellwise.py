@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from pymhd.linalg import simd, threads
-from pymhd.linalg.arrays import Array
-from pymhd.linalg.dense import in_strips, strips_product
-from pymhd.linalg.jit import kernel
+from pymhd.linalg import threads
+from pymhd.linalg.arrays import Array, aligned_zeros
+from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.registers import LANES, gather, in_tiles, multiply, scatter, whole_tiles
 
 NOISE = 1e-12  # a smaller entry of a reference matrix is a rounding error
 
@@ -20,7 +20,7 @@ class MapArrays(NamedTuple):
     targets: Array
     sources: Array
     links: Array
-    strips: Array  # the matrices, in the layout of `strips_product`
+    tiles: Array  # (matrix, entry), in the layout of `multiply`
     spans: Array  # the lowest and the highest unknown of each row of `targets`
 
 
@@ -40,7 +40,8 @@ class CellwiseMap:
         self.sources = sources
         self.matrices = matrices
         self.links = np.ascontiguousarray(links, dtype=np.int32)
-        self._arrays = MapArrays(targets, sources, self.links, in_strips(matrices), _spans(targets))
+        tiles = in_tiles(matrices).reshape(len(matrices), -1)
+        self._arrays = MapArrays(targets, sources, self.links, tiles, _spans(targets))
 
     def transposed(self) -> "CellwiseMap":
         links = self.links[:, [1, 0, 2]]
@@ -48,7 +49,9 @@ class CellwiseMap:
 
     def add_to(self, y: Array, x: Array, start: int, stop: int) -> None:
         """Add the image of x to y[start:stop], and leave the rest of y alone."""
-        _apply(self._arrays, x, y, start, stop)
+        _, rows, columns = self.matrices.shape
+        registers = aligned_zeros(LANES * (columns + whole_tiles(rows)), np.float64)
+        _apply(self._arrays, x, y[start:stop], start, registers)
 
     def add_in_place(self, x: Array) -> None:
         """Add the image of x to x. No entry that changes may enter the image."""
@@ -104,20 +107,41 @@ def _spans(table: Array) -> Array:
 
 
 @kernel
-def _apply(arrays: MapArrays, x: Array, y: Array, start: int, stop: int) -> None:
-    targets, sources, links, strips, spans = arrays
-    rows = targets.shape[1]
-    columns = sources.shape[1]
-    given = np.empty(columns)
-    result = np.empty(rows + simd.PADDING)
+def _apply(arrays: MapArrays, x: Array, part: Array, start: int, registers: Array) -> None:
+    """Add to the part of y from `start` on. Links wait until their matrix has enough of them."""
+    targets, sources, links, tiles, spans = arrays
+    waiting = np.zeros(len(tiles), dtype=np.int64)
+    firsts = np.zeros((len(tiles), 2, LANES), dtype=np.int64)  # in the targets and the sources
     for link in range(len(links)):
         target = np.uint32(links[link, 0])
-        source = np.uint32(links[link, 1])
-        which = links[link, 2]
-        if spans[target, 0] < stop and spans[target, 1] >= start:
-            for j in range(columns):
-                given[j] = simd.item(x, sources[source, j])
-            strips_product(strips, which * rows * columns, rows, columns, given, result)
-            for i in range(rows):
-                if start <= targets[target, i] < stop:
-                    y[np.uint32(targets[target, i])] += result[i]
+        matrix = np.uint32(links[link, 2])
+        if spans[target, 0] < start + len(part) and spans[target, 1] >= start:
+            lane = np.uint64(waiting[matrix])
+            firsts[matrix, 0, lane] = links[link, 0] * targets.shape[1]
+            firsts[matrix, 1, lane] = links[link, 1] * sources.shape[1]
+            waiting[matrix] += 1
+            if waiting[matrix] == LANES:
+                _apply_group(arrays, matrix, firsts[matrix], LANES, x, part, start, registers)
+                waiting[matrix] = 0
+    for last in range(len(tiles)):
+        if waiting[last]:
+            _apply_group(arrays, last, firsts[last], waiting[last], x, part, start, registers)
+
+
+@inlined
+def _apply_group(
+    arrays: MapArrays,
+    matrix: int,
+    firsts: Array,
+    count: int,
+    x: Array,
+    part: Array,
+    start: int,
+    registers: Array,
+) -> None:
+    targets, sources, _, tiles, _ = arrays
+    rows = targets.shape[1]
+    columns = sources.shape[1]
+    gather(x, 0, sources, firsts[1], registers[: LANES * columns])
+    multiply(tiles, matrix * tiles.shape[1], rows, columns, registers, 0, columns)
+    scatter(part, start, targets, firsts[0, :count], registers[LANES * columns :][: LANES * rows])

@@ -16,9 +16,9 @@ from pymhd.fem.batches import CELL, Batch, table
 from pymhd.fem.forms import Values
 from pymhd.fem.group_loop import Code, Entities, Vectors, apply_code
 from pymhd.fem.symbolic import RESULT, Components, Symbolic
+from pymhd.linalg import native
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets, ranges
-from pymhd.linalg.machine import LANES, in_tiles, whole_tiles
-from pymhd.linalg.tape import ONE
+from pymhd.linalg.registers import LANES, in_tiles, whole_tiles
 
 
 class Unknowns(NamedTuple):
@@ -47,7 +47,7 @@ class Compiled:
         plan.reserve([each for each in from_arrays if varies[each]], plan.points)
         paged = plan.free
 
-        numbers = plan.reserve([ONE, *(known.variables[0] for known in self.numbers)])
+        numbers = plan.reserve([known.variables[0] for known in self.numbers])
         jacobians = plan.reserve(symbols.jacobians)
         plan.reserve([each for each in from_arrays if not varies[each]])
         local = plan.free
@@ -58,11 +58,11 @@ class Compiled:
             for variable in from_arrays
             for point in range(plan.points if varies[variable] else 1)
         ]
-        program = symbols.tape.program(
-            plan.places, paged, plan.points, local + whole_tiles(largest)
-        )
+        program, factors = symbols.tape.program(plan.places, paged, plan.points)
+        self.registers = local + whole_tiles(largest)
         self.code = Code(
-            program=program,
+            program=native.address(program),
+            factors=factors,
             samples=np.array(samples, dtype=np.int64).reshape(-1, len(tests[0])),
             tests=np.array(tests, dtype=np.int64),
             tiles=np.concatenate(plan.tiles),
@@ -135,8 +135,8 @@ class Piece:
         compiled = self.compiled
         if t not in self._entities:
             self._entities = {t: self._with_known_arrays(at)}
-        numbers = np.array([1.0, *(known.recipe(at) for known in compiled.numbers)])
-        registers = aligned_zeros(LANES * compiled.code.program.registers, np.float64)
+        numbers = np.array([known.recipe(at) for known in compiled.numbers], dtype=float)
+        registers = aligned_zeros(LANES * compiled.registers, np.float64)
         apply_code(compiled.code, self._entities[t], numbers, vectors, registers)
 
     def _with_known_arrays(self, at: Values) -> Entities:

@@ -1,13 +1,13 @@
-"""The kernel of `compiled.py`: a loop over groups of entities, one in each lane of the machine."""
+"""The kernel of `compiled.py`: a loop over groups of entities, one in each lane of the registers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.linalg import machine, simd
+from pymhd.linalg import native, simd
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import inlined, kernel
-from pymhd.linalg.machine import LANES, Program
+from pymhd.linalg.registers import LANES, gather, multiply, scatter
 
 # A row of `Code.samples` or `Code.tests` is a field on one side of the entity, with these entries:
 VECTOR = 0  # which one is sampled
@@ -23,7 +23,8 @@ PLACE_TILES = 7  # how far on that of each further place begins
 class Code(NamedTuple):
     """A program, and how its registers are filled and emptied."""
 
-    program: Program
+    program: int  # its address
+    factors: Array
     samples: Array
     tests: Array
     tiles: Array  # the bases at the points; for the tests, transposed and weighted
@@ -64,76 +65,70 @@ def apply_code(
     for i, number in enumerate(numbers):
         for lane in range(LANES):
             registers[LANES * (code.numbers + i) + lane] = number
+    cells = np.empty((len(entities.cells), LANES), dtype=np.int64)  # of one group, by side
+    firsts = np.empty(LANES, dtype=np.int64)
     for group in range(len(entities.groups) - 1):
         start = entities.groups[group]
-        stop = entities.groups[group + 1]
-        _load(code, entities, start, stop, registers)
+        count = entities.groups[group + 1] - start
+        for side in range(len(cells)):
+            for lane in range(LANES):  # spare ones repeat the last entity
+                cells[side, lane] = entities.cells[side, np.uint64(start + min(lane, count - 1))]
+        _load(code, entities, start, cells, registers)
+
         for field in code.samples:
-            _sample(code, field, entities, start, stop, vectors, registers)
-        machine.execute(code.program, registers)
+            basis = _locate(field, entities, start, cells, firsts)
+            local = registers[LANES * code.local :][: LANES * field[SIZE]]
+            x = vectors.given if field[VECTOR] else vectors.state
+            gather(x, vectors.given_start if field[VECTOR] else 0, entities.unknowns, firsts, local)
+            multiply(
+                code.tiles,
+                basis,
+                field[VALUES],
+                field[SIZE],
+                registers,
+                code.local,
+                field[REGISTER],
+            )
+
+        native.call(code.program, registers, code.factors)
+
         for field in code.tests:
-            _test(code, field, entities, start, stop, vectors, registers)
+            basis = _locate(field, entities, start, cells, firsts)
+            local = registers[LANES * code.local :][: LANES * field[SIZE]]
+            multiply(
+                code.tiles,
+                basis,
+                field[SIZE],
+                field[VALUES],
+                registers,
+                field[REGISTER],
+                code.local,
+            )
+            for i in range(len(local)):
+                local[i] *= vectors.sign
+            scatter(vectors.result, vectors.result_start, entities.unknowns, firsts[:count], local)
 
 
 @inlined
-def _load(code: Code, entities: Entities, start: int, stop: int, registers: Array) -> None:
+def _locate(field: Array, entities: Entities, start: int, cells: Array, firsts: Array) -> int:
+    """Find where a field's unknowns begin in their table. Return where its basis does."""
+    side = np.uint64(field[SIDE])
+    for lane in range(LANES):
+        firsts[lane] = cells[side, lane] * entities.unknowns.shape[1] + field[COLUMN]
+    return field[TILES] + field[PLACE_TILES] * entities.places[side, start]
+
+
+@inlined
+def _load(code: Code, entities: Entities, start: int, cells: Array, registers: Array) -> None:
     """Put the Jacobians and the known arrays into their registers."""
-    cells, _, _, _, jacobians, known, known_starts, known_steps = entities
+    _, _, _, _, jacobians, known, known_starts, known_steps = entities
     at = LANES * code.jacobians
     for side in range(len(cells)):
         for entry in range(len(jacobians)):
-            for lane in range(stop - start):
-                cell = np.uint32(cells[side, np.uint64(start + lane)])
-                registers[np.uint64(at + lane)] = jacobians[entry, cell]
+            for lane in range(LANES):
+                registers[np.uint64(at + lane)] = jacobians[entry, np.uint64(cells[side, lane])]
             at += LANES
     zero = simd.zeros(LANES)
     for row, register in enumerate(code.loaded):
         values = simd.load_like(zero, known, known_starts[row] + known_steps[row] * start)
         simd.store(registers, LANES * register, values)
-
-
-@inlined
-def _sample(
-    code: Code,
-    field: Array,
-    entities: Entities,
-    start: int,
-    stop: int,
-    vectors: Vectors,
-    registers: Array,
-) -> None:
-    """Gather a field's unknowns, and multiply them by its basis."""
-    x = vectors.given if field[VECTOR] else vectors.state
-    shift = vectors.given_start if field[VECTOR] else 0
-    cells = entities.cells[field[SIDE]]
-    size = field[SIZE]
-    for lane in range(stop - start):
-        first = simd.item(cells, start + lane) * entities.unknowns.shape[1] + field[COLUMN]
-        for i in range(size):
-            value = simd.item(x, simd.item(entities.unknowns, first + i) - shift)
-            registers[np.uint64(LANES * (code.local + i) + lane)] = value
-    basis = field[TILES] + field[PLACE_TILES] * entities.places[field[SIDE], start]
-    machine.multiply(code.tiles, basis, field[VALUES], size, registers, code.local, field[REGISTER])
-
-
-@inlined
-def _test(
-    code: Code,
-    field: Array,
-    entities: Entities,
-    start: int,
-    stop: int,
-    vectors: Vectors,
-    registers: Array,
-) -> None:
-    """Multiply the values at the points by a field's test functions, and add them to the result."""
-    size = field[SIZE]
-    basis = field[TILES] + field[PLACE_TILES] * entities.places[field[SIDE], start]
-    machine.multiply(code.tiles, basis, size, field[VALUES], registers, field[REGISTER], code.local)
-    cells = entities.cells[field[SIDE]]
-    for lane in range(stop - start):
-        first = simd.item(cells, start + lane) * entities.unknowns.shape[1] + field[COLUMN]
-        for i in range(size):
-            unknown = simd.item(entities.unknowns, first + i) - vectors.result_start
-            value = simd.item(registers, LANES * (code.local + i) + lane)
-            vectors.result[np.uint64(unknown)] += vectors.sign * value

@@ -68,7 +68,7 @@ def _load(context: Any, builder: Any, kinds: Any, values: Any, width: int) -> An
     return builder.fpext(loaded, ir.VectorType(ir.DoubleType(), width))
 
 
-def _broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
+def broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
     """Generate a vector of this LLVM type with the scalar in every lane."""
     index = ir.IntType(32)
     first = builder.insert_element(ir.Constant(vector, None), scalar, index(0))
@@ -82,7 +82,7 @@ def _multiply_add(builder: Any, total: Any, factor: Any, lanes: Any) -> Any:
     kind = ir.FunctionType(vector, [vector] * 3)
     name = f"llvm.fmuladd.v{vector.count}f64"
     fused = cgutils.get_or_insert_function(builder.module, kind, name)
-    factors = factor if factor.type == vector else _broadcast(builder, factor, vector)
+    factors = factor if factor.type == vector else broadcast(builder, factor, vector)
     return builder.call(fused, [factors, lanes, total])
 
 
@@ -219,7 +219,7 @@ def without(_: Any, lanes: Any, index: Any) -> Any:
         vector, lane = arguments
         indices = ir.VectorType(ir.IntType(64), lanes.width)
         every_lane = indices([*range(lanes.width)])
-        chosen = builder.icmp_signed("==", _broadcast(builder, lane, indices), every_lane)
+        chosen = builder.icmp_signed("==", broadcast(builder, lane, indices), every_lane)
         return builder.select(chosen, ir.Constant(vector.type, None), vector)
 
     return lanes(lanes, types.int64), generate

@@ -1,17 +1,20 @@
-"""Arithmetic that is recorded instead of done, and becomes a program for `machine.py`.
+"""Arithmetic that is recorded instead of done, and becomes a program for `native.py`.
 
 A NumPy function that is given arrays of `Expression` leaves its formula on their tape.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.machine import ABSOLUTE, RECIPROCAL, SUM, Program
+
+# The operations. The last two are applied to the result of the first.
+SUM, RECIPROCAL, ABSOLUTE = range(3)
 
 ONE = 0  # the number of the variable whose value is one
 
@@ -28,6 +31,25 @@ class Step(NamedTuple):
     @property
     def operands(self) -> set[int]:
         return {variable for pair in self.products for variable in pair}
+
+
+class Instruction(NamedTuple):
+    """A step without its numbers, so that formulas which differ only in those share their code."""
+
+    variable: int
+    operation: int
+    # Each has two variables, a sign, and the place of a further factor if it has one.
+    products: tuple[tuple[int, int, float, int | None], ...]
+
+
+class Program(NamedTuple):
+    """Some instructions hold for all points of an entity, and the others are repeated for each."""
+
+    once: tuple[Instruction, ...]
+    repeated: tuple[Instruction, ...]
+    places: tuple[tuple[int, int], ...]  # each input and output, with its register
+    paged: int  # a register below this stands for a run of them, one for each point
+    points: int
 
 
 class Tape:
@@ -61,41 +83,25 @@ class Tape:
         self.steps.append(Step(variable, SUM, _products(value)))
         return variable
 
-    def program(self, places: Mapping[int, int], paged: int, points: int, free: int) -> Program:
-        """Return the program, given the registers of the inputs and the outputs.
+    def program(self, places: Mapping[int, int], paged: int, points: int) -> tuple[Program, Array]:
+        """Return the program and its factors, given the registers of the inputs and the outputs."""
+        factors: dict[float, int] = {}  # with their places
 
-        The other variables get registers from `free` on, and give them up after their last use.
-        """
+        def place(size: float) -> int | None:
+            return None if size == 1 else factors.setdefault(size, len(factors))
+
+        def instruction(step: Step) -> Instruction:
+            products = tuple(
+                (*pair, math.copysign(1, factor), place(abs(factor)))
+                for pair, factor in step.products.items()
+            )
+            return Instruction(step.variable, step.operation, products)
+
         steps = self._needed_for(places)
-        once = [step for step in steps if not self.varies[step.variable]]
-        repeated = [step for step in steps if self.varies[step.variable]]
-        last_uses = {each: step for step in once + repeated for each in step.operands}
-
-        registers = dict(places)
-        spare: list[int] = []
-        instructions = []
-        operands = []
-        factors: list[float] = []
-        for step in once + repeated:
-            operands += [(registers[a], registers[b]) for a, b in step.products]
-            factors += step.products.values()
-            for each in step.operands:
-                is_needed_again = self.varies[step.variable] and not self.varies[each]
-                if last_uses[each] is step and not is_needed_again and each not in places:
-                    spare.append(registers[each])
-            if step.variable not in places:
-                registers[step.variable] = spare.pop() if spare else free
-                free = max(free, registers[step.variable] + 1)
-            instructions.append((step.operation, registers[step.variable], len(factors)))
-        return Program(
-            instructions=np.array(instructions, dtype=np.int32),
-            operands=np.array(operands, dtype=np.int32).reshape(-1, 2),
-            factors=np.array(factors, dtype=float),
-            once=len(once),
-            paged=paged,
-            points=points,
-            registers=free,
-        )
+        once = tuple(instruction(step) for step in steps if not self.varies[step.variable])
+        repeated = tuple(instruction(step) for step in steps if self.varies[step.variable])
+        program = Program(once, repeated, tuple(places.items()), paged, points)
+        return program, np.array([*factors], dtype=float)
 
     def _needed_for(self, variables: Mapping[int, int]) -> list[Step]:
         needed = set(variables)

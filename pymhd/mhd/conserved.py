@@ -55,7 +55,7 @@ class Conserved:
             _check_no_pumping(coarsest, self.harmonic)
 
     def reduced(self, hierarchy: Hierarchy, reduction: Reduction) -> "Conserved":
-        """Return the same for a hierarchy of smaller systems, given the coarsest one's reduction."""
+        """Return the same for the smaller systems, given the coarsest one's reduction."""
         whole = reduction.whole
 
         def selected(fields: Array, is_dual: bool) -> Array:

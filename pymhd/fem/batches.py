@@ -109,10 +109,11 @@ class Batch:
     @property
     def corners(self) -> Array:
         """The corners (entity, corner, axis), as the cell on the + side has them."""
-        if self.dim == self.mesh.dim:
-            return self.mesh.corners[self.cells[0]]
-        vertices = np.array(simplex.entities(self.mesh.dim, self.dim))[self.places[0]]
-        return self.mesh.corners[self.cells[0, :, None], vertices]
+        mesh = self.mesh
+        if self.dim == mesh.dim:
+            return mesh.corners.take(self.cells[0], axis=0)
+        vertices = np.array(simplex.entities(mesh.dim, self.dim)).take(self.places[0], axis=0)
+        return _points_of(mesh, self.cells[0, :, None], vertices)
 
     @property
     def x(self) -> Array:
@@ -125,16 +126,16 @@ class Batch:
         """The length, area or volume of each entity."""
         if self.dim == self.mesh.dim:
             return self.mesh.volumes[self.cells[0]]
-        return np.linalg.norm(simplex.normal(self.corners), axis=1) / factorial(self.dim)
+        return _lengths(simplex.normal(self.corners)) / factorial(self.dim)
 
     @cached_property
     def normal(self) -> Array:
         """The unit normal that points out of the + side."""
         corners = self.corners
-        normal = simplex.normal(corners).T
-        opposite = self.mesh.corners[self.cells[0], self.mesh.dim - self.places[0]]
-        outward = np.sign(np.einsum("an,na->n", normal, corners[:, 0] - opposite))
-        unit = normal * (outward / np.linalg.norm(normal, axis=0))
+        normal = simplex.normal(corners)
+        opposite = _points_of(self.mesh, self.cells[0], self.mesh.dim - self.places[0])
+        outward = np.sign(np.einsum("na,na->n", normal, corners[:, 0] - opposite))
+        unit = normal.T * (outward / _lengths(normal))
         return np.ascontiguousarray(unit)[:, None, None]
 
     @cached_property
@@ -146,7 +147,8 @@ class Batch:
     def diameter(self) -> Array:
         """The longest edge between consecutive corners, which skips two of a tetrahedron's six."""
         corners = self.corners
-        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        edges = [corners[:, i] - corners[:, i - 1] for i in range(self.dim + 1)]
+        return np.max([_lengths(edge) for edge in edges], axis=0)
 
     def sample(self, element: Element, operator: str, unknowns: Array, x: Array) -> Array:
         """Return the reference values (side × component, point, entity) of the function x.
@@ -171,6 +173,16 @@ class Batch:
                 basis = table(element, operator, place, self.degree)
                 np.matmul(values[side, :, run].T, basis, out=result[side, run])
         return result
+
+
+def _points_of(mesh: Mesh, cells: Array, vertices: Array) -> Array:
+    """mesh.corners[cells, vertices], several times faster."""
+    places = (mesh.dim + 1) * cells.astype(np.int64) + vertices
+    return mesh.corners.reshape(-1, mesh.dim).take(places, axis=0)
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("na,na->n", vectors, vectors))
 
 
 def in_lanes(mesh: Mesh, entities: Array, cells: Array, work: int) -> Lanes:

@@ -1,4 +1,4 @@
-"""The kernel of `compiled.py`: a loop over groups of entities, one in each lane of the registers."""
+"""The kernel of `compiled.py`: a loop over groups of entities, one in each lane."""
 
 from typing import NamedTuple
 

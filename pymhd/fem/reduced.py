@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from pymhd.fem import polynomials
-from pymhd.fem.cellwise import CellwiseMap, without_noise
+from pymhd.fem.cellwise import CellwiseMap
 from pymhd.fem.elements import Element
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
@@ -36,7 +36,7 @@ def reduced(element: Element) -> Reduced:
     _, best_first = qr(moments[:, first_inside:], mode="r", pivoting=True)
     dropped = first_inside + np.sort(best_first[: len(moments)])
     kept = np.setdiff1d(np.arange(element.size), dropped)
-    completion = without_noise(-np.linalg.solve(moments[:, dropped], moments[:, kept]))
+    completion = -np.linalg.solve(moments[:, dropped], moments[:, kept])
     span = element.basis[kept] + np.tensordot(completion.T, element.basis[dropped], 1)
 
     def kept_moments(corners: Array, points: Array) -> Array:

@@ -169,7 +169,7 @@ def copy(vector: Array, into: Array) -> Array:
     return elementwise(lambda part, out: np.copyto(out, part), vector, out=into)
 
 
-def fill(y: Array, values: Array) -> Array:
+def assign(y: Array, values: Array) -> Array:
     """Set y to some values, or to zero if there are none."""
     return copy(values if len(values) else np.broadcast_to(0.0, len(y)), into=y)
 

@@ -55,7 +55,7 @@ class Actions:
             for term in self.terms
             if not (term.jacobian_only or term.vanishes(c))
         }
-        result = threads.fill(np.empty(len(x)), ZERO)
+        result = threads.assign(np.empty(len(x)), ZERO)
         self.prepared(roles, x, c)(Vectors(_plain(x), _plain(deviation), result))
         return self.system.accumulate(result)
 
@@ -146,7 +146,7 @@ class Linearised(Operator):
     def combine(self, b: Array, sign: float, x: Array, y: Array) -> Array:
         if np.may_share_memory(x, self.x):
             x = x.copy()
-        threads.fill(y, b)
+        threads.assign(y, b)
         kept = y[self._empty_rows]
         y[self._empty_rows] = 0
         with self._as_columns(x):
@@ -162,10 +162,10 @@ class Linearised(Operator):
         before = x[self._empty_columns]
         x[self._empty_columns] = 0
         with ExitStack() as stack:
+            stack.callback(x.put, self._empty_columns, before)
             for layout, block in self._column_layouts:
                 stack.enter_context(layout.filled(x[block]))
             yield
-        x[self._empty_columns] = before
 
 
 def _layouts(system: System, blocks: Sequence[str]) -> list[tuple[Layout, slice]]:

@@ -9,6 +9,7 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
@@ -58,7 +59,7 @@ class Conserved:
         """Return the same for the smaller systems, given the coarsest one's reduction."""
         whole = reduction.whole
 
-        def selected(fields: Array, is_dual: bool) -> Array:
+        def selected(fields: ArrayLike, is_dual: bool) -> Array:
             x = np.zeros(whole.size)
             x[whole.slices["EB"]] = fields
             x = reduction.condense(x) if is_dual else x

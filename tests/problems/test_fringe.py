@@ -36,14 +36,16 @@ def first_state(problem, make_x):
     solver = pymhd.Solver(problem, threads=1)
     newton = Newton(solver.hierarchy.finest, solver.setup, print)
     c = solver.parameters.coefficients(solver.setup)
-    equations = Equations(newton.gauge, newton.scales, newton.augmentation, c, 0.0, 1e-7)
-    return newton, equations.state(make_x(solver, newton))
+    equations = Equations(
+        newton.gauge, newton.reduction, newton.scales, newton.augmentation, c, 0.0, 1e-7
+    )
+    return newton, equations, equations.state(make_x(solver, newton))
 
 
 def test_outside_the_magnet_the_residuals_weights_do_not_depend_on_its_strength():
     def weights(Ha):
         flow = {"u": Data("flow", ["1 - y^2", 0], 2, 2)}
-        newton, state = first_state(channel(Ha), lambda _, newton: newton.data.interpolant(flow))
+        newton, _, state = first_state(channel(Ha), lambda _, newton: newton.data.interpolant(flow))
         system = newton.system
         is_outside = system.mesh.corners[..., 0].min(axis=1) > 4
         return system.split(state.weights)["u"][system.spaces["u"].cell_unknowns["u"][is_outside]]
@@ -53,7 +55,8 @@ def test_outside_the_magnet_the_residuals_weights_do_not_depend_on_its_strength(
 
 def test_the_divergence_of_new_boundary_values_does_not_count_as_progress():
     def share(make_x):
-        newton, state = first_state(duct(2, Ha=10, levels=0), make_x)
+        newton, equations, state = first_state(duct(2, Ha=10, levels=0), make_x)
+        state = equations.reduced(state)
         return telling_share(newton.linear.prepare(state.x, state.c)[0], state)
 
     assert share(lambda _, newton: newton.data.impose(newton.data.state(), 0)) < 0.01

@@ -71,8 +71,9 @@ class Batch:
         part: int | None = None,
     ) -> None:
         self.mesh = mesh
+        # With one type of array, each kernel is compiled once.
         self.cells = np.ascontiguousarray(cells, dtype=np.int32)
-        self.places = places
+        self.places = np.ascontiguousarray(places, dtype=np.int8)
         self.degree = degree
         self.lane = lane
         self.part = part  # of the boundary

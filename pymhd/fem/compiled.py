@@ -148,7 +148,7 @@ class Piece:
         counts = [len(each) for each in rows]
         return Entities(
             cells=batch.cells,
-            places=np.maximum(batch.places, 0).astype(np.int8),
+            places=np.maximum(batch.places, 0),
             groups=_groups(batch),
             unknowns=self.unknowns.table,
             jacobians=batch.mesh.jacobians.reshape(batch.mesh.dim**2, -1),

@@ -1,5 +1,6 @@
 """Dubiner's orthonormal polynomials on the reference simplex."""
 
+from functools import lru_cache
 from itertools import product
 from math import comb, factorial
 
@@ -9,6 +10,7 @@ from pymhd.linalg.arrays import Array
 
 COMPLEX_STEP = 1e-30
 INVERSE_STEP = 1e30
+FEW_POINTS = 1000  # as on a reference cell, where the same ones are asked for again and again
 
 
 def count(dim: int, degree: int) -> int:
@@ -21,6 +23,17 @@ def values(degree: int, points: Array) -> Array:
 
     φ_0 is 1, and the mean of φ_i φ_j is δ_ij. Each is a product of one Jacobi polynomial an axis.
     """
+    if len(points) > FEW_POINTS:
+        return _values(degree, points)
+    return _remembered(degree, points.tobytes(), points.dtype, points.shape).copy()
+
+
+@lru_cache(maxsize=256)
+def _remembered(degree: int, points: bytes, dtype: np.dtype, shape: tuple[int, ...]) -> Array:
+    return _values(degree, np.frombuffer(points, dtype).reshape(shape))
+
+
+def _values(degree: int, points: Array) -> Array:
     dim = points.shape[1]
     orders = [each for each in product(range(degree + 1), repeat=dim) if sum(each) <= degree]
     orders.sort(key=sum)
@@ -46,16 +59,18 @@ def gradients(degree: int, points: Array) -> Array:
     return slopes.reshape(len(slopes), dim, count).swapaxes(0, 1)
 
 
-def _jacobi(order: int, alpha: int, x: Array, width: Array) -> Array:
+def _jacobi(order: int, alpha: int, x: Array, width: Array) -> Array | float:
     """Return width^order · P(x / width), for the Jacobi polynomial P of the weight (1 − x)^α.
 
     The three-term recurrence is scaled so that it never divides by the width.
     """
-    before = np.ones_like(x)
+    if not order:
+        return 1.0
+    before: Array | float = 1.0
     now = ((alpha + 2) * x + alpha * width) / 2
     for n in range(2, order + 1):
         s = 2 * n + alpha
         after = (s - 1) * (s * (s - 2) * x + alpha**2 * width) * now
         after -= 2 * (n + alpha - 1) * (n - 1) * s * width**2 * before
         before, now = now, after / (2 * n * (n + alpha) * (s - 2))
-    return now if order else before
+    return now

@@ -16,6 +16,7 @@ MEMORY_FILES = (
     ("memory.max", "memory.current", ""),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
+UNLIMITED = 2**62  # version 1 writes about twice this for no limit
 FILE_CACHE = ("active_file", "inactive_file")  # counts as used, but is given back when needed
 
 
@@ -24,7 +25,8 @@ def free_bytes(own_usage: int) -> float:
     free = [math.inf]
     for group in _groups("memory"):
         for limit_file, usage_file, prefix in MEMORY_FILES:
-            if limit := _numbers(group / limit_file):
+            limit = _numbers(group / limit_file)
+            if limit and limit[0] < UNLIMITED:
                 usage = sum(_numbers(group / usage_file)) - _file_cache(group, prefix)
                 free.append(limit[0] - (usage if usage > 0 else own_usage))
     return min(free)

@@ -30,7 +30,8 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz"},
 }
 # Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s.
-# It also parses the kernel's LLVM code, in case another one calls it. These versions can skip both.
+# It also parses the kernel's LLVM code, in case another one calls it, and imports the modules of
+# the functions in it, in case they use Python's objects. These versions can skip all that.
 KNOWN_INTERNALS = {(0, 68)}
 
 
@@ -135,6 +136,7 @@ def _save_alone(
         names = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
         only_names = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
         result.library._shared_module = llvmlite.binding.parse_assembly(only_names)
+        store._impl.reduce = lambda result: (*result._reduce()[:-1], ())  # with no modules
     with suppress(OSError, NotImplementedError), FileLock(folder / "lock", timeout=10):
         _remove_unlisted(store._cache_file)
         save(signature, result)

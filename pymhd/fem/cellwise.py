@@ -114,7 +114,7 @@ def _apply(arrays: MapArrays, x: Array, part: Array, start: int, registers: Arra
     firsts = np.zeros((len(tiles), 2, LANES), dtype=np.int64)  # in the targets and the sources
     for link in range(len(links)):
         target = np.uint32(links[link, 0])
-        matrix = np.uint32(links[link, 2])
+        matrix = np.int64(links[link, 2])
         if spans[target, 0] < start + len(part) and spans[target, 1] >= start:
             lane = np.uint64(waiting[matrix])
             firsts[matrix, 0, lane] = links[link, 0] * targets.shape[1]
@@ -123,9 +123,9 @@ def _apply(arrays: MapArrays, x: Array, part: Array, start: int, registers: Arra
             if waiting[matrix] == LANES:
                 _apply_group(arrays, matrix, firsts[matrix], LANES, x, part, start, registers)
                 waiting[matrix] = 0
-    for last in range(len(tiles)):
-        if waiting[last]:
-            _apply_group(arrays, last, firsts[last], waiting[last], x, part, start, registers)
+    for matrix, count in enumerate(waiting):
+        if count:
+            _apply_group(arrays, matrix, firsts[matrix], count, x, part, start, registers)
 
 
 @inlined

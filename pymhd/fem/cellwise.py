@@ -123,9 +123,9 @@ def _apply(arrays: MapArrays, x: Array, part: Array, start: int, registers: Arra
             if waiting[matrix] == LANES:
                 _apply_group(arrays, matrix, firsts[matrix], LANES, x, part, start, registers)
                 waiting[matrix] = 0
-    for matrix, count in enumerate(waiting):
+    for number, count in enumerate(waiting):
         if count:
-            _apply_group(arrays, matrix, firsts[matrix], count, x, part, start, registers)
+            _apply_group(arrays, number, firsts[number], count, x, part, start, registers)
 
 
 @inlined

@@ -71,4 +71,4 @@ def _constant_pressure(system: System, piece: int) -> Mode:
     vector = np.zeros(space.size)
     vector[space.cell_unknowns["p"][system.mesh.cell_pieces == piece]] = moments
     vector *= space.layout.active
-    return normalised(system, block, vector, system.pressure_mass * vector)
+    return normalised(system, block, vector, system.block_mass("p") * vector)  # it is diagonal

@@ -57,6 +57,7 @@ class Spaces:
         }
         self._spaces: dict[str, Space] = {}
         self._derivatives: dict[str, Derivative] = {}
+        self._block_masses: dict[str, Array] = {}
         self.blocks = {block: self.space(block) for block in model.blocks}
         self.spaces = {field.name: self.blocks[field.block] for field in model.fields}
         sizes = [space.size for space in self.blocks.values()]
@@ -168,10 +169,11 @@ class Spaces:
         """The diagonal of the mass matrix."""
         return self.weighted_mass(None)
 
-    @cached_property
-    def pressure_mass(self) -> Array:
-        """The mass matrix of p, which is diagonal."""
-        return mass_diagonal(self.blocks["p"])
+    def block_mass(self, block: str) -> Array:
+        """Return one block's part of that diagonal, without working out the others."""
+        if block not in self._block_masses:
+            self._block_masses[block] = mass_diagonal(self.blocks[block])
+        return self._block_masses[block]
 
     def weighted_mass(self, weights: Mapping[str, Array] | None) -> Array:
         """Return that diagonal with a weight for each field on each cell."""

@@ -107,7 +107,7 @@ class Jacobian(Operator):
 
     def pressure_schur(self) -> ScaledPressureMass:
         """Return −(ν + γ) M_p⁻¹, for the inverse of the pressure's Schur complement."""
-        return ScaledPressureMass(self.system.pressure_mass, self.c.nu, self.c.gamma)
+        return ScaledPressureMass(self.system.block_mass("p"), self.c.nu, self.c.gamma)
 
     def _sizes(self, blocks: Group) -> list[int]:
         return [self.system.blocks[block].size for block in blocks]

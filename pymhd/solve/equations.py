@@ -94,7 +94,8 @@ class Equations:
 
     def step(self, state: State, update: Array, move: float, length: float) -> Step:
         """Go a share of the way along an update, which would `move` the fields by so much."""
-        deviation = state.deviation + length * update
+        # If the sum cancels, its rounding is a divergence that no later update could remove.
+        deviation = self.reduction.project(state.deviation + length * update)
         if self.mend and length * move > FAR:
             x = deviation + self.reference
             self.mend(x)

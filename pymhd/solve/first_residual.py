@@ -20,7 +20,7 @@ def telling_share(jacobian: Jacobian, state: Linearisation) -> float:
     u = system.slices["u"]
     p = system.slices["p"]
     others = slice(u.stop, None)
-    pressure = state.c.gamma * state.residual[p] / system.pressure_mass
+    pressure = state.c.gamma * state.residual[p] / system.block_mass("p")
     momentum = residual(jacobian.part(VELOCITY, PRESSURE), state.residual[u], pressure)
     rest = math.hypot(
         system.norm(momentum, state.weights[u]),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import STOKES, assert_same_fields, distorted, random, solve, system_of
+from samples import STOKES, assert_same_fields, distorted, random, solve, system_of, unit_box
 
 import pymhd
 from pymhd.mhd.actions import Linearised
@@ -45,6 +45,16 @@ def test_all_of_the_pressure_is_found(degree, levels):
     )
     assert_same_fields(fast, direct, 1e-8)
     assert fast.summary["div_u"] < 1e-11
+
+
+@every_size
+def test_an_update_that_cancels_the_velocity_leaves_no_divergence(dim, degree, caplog):
+    gradient = ["x*(1 - x)", 0, 0][:dim]
+    problem = pymhd.Problem(unit_box(dim, 2), initial_velocity=gradient, dt=0.1, t_end=0.1)
+    summary = solve(problem, degree=degree).summary
+    assert "failed" not in caplog.text
+    assert summary["kinetic_energy"] < 1e-28
+    assert summary["div_u"] < 1e-20
 
 
 def test_the_matrices_that_users_inspect_have_all_the_unknowns():

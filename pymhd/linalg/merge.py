@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pymhd.linalg import fingerprints
+from pymhd.linalg import fingerprints, threads
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.jit import kernel
 from pymhd.linalg.layout import Layout
@@ -49,7 +49,9 @@ def merge(blocks: Mapping[tuple[int, int], Matrix], layout: Layout) -> Matrix:
     first_columns = offsets([blocks[i, i].shape[0] for i in span])
     ends = pattern.column_starts[:-1].copy()
     for (i, j), block in sorted(blocks.items()):
-        _append(block.storage, first_nodes[i], first_columns[j], merged.storage, ends)
+        bounds = threads.balanced(block.pattern.column_starts)
+        corner = first_nodes[i], first_columns[j]
+        threads.over(bounds, _append, block.storage, *corner, merged.storage, ends)
     return merged
 
 
@@ -61,14 +63,16 @@ def _fingerprints(number: int, row: list[Matrix]) -> Array:
 
 
 @kernel
-def _append(block: Storage, top: int, left: int, merged: Storage, ends: Array) -> None:
-    """Copy a block into the merged matrix, where it begins at node `top` and column `left`.
+def _append(
+    block: Storage, top: int, left: int, merged: Storage, ends: Array, start: int, stop: int
+) -> None:
+    """Copy some nodes of a block, which begins at the merged node `top` and column `left`.
 
     `ends` says how far each node's list of columns has been filled, and is advanced.
     """
     (node_starts, column_starts, columns, value_starts, _, width), values = block
     (_, new_column_starts, new_columns, new_value_starts, has_own_block, _), new_values = merged
-    for node in range(len(node_starts) - 1):
+    for node in range(start, stop):
         size = node_starts[node + 1] - node_starts[node]
         at = ends[top + node]
         target = new_value_starts[top + node] + size * (at - new_column_starts[top + node])

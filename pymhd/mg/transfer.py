@@ -76,7 +76,6 @@ class Transfer(Operator):
         self.coarse_cuts = coarse_cuts
         self.fine_cuts = fine_cuts
         self._up = [self._map(field, upward=True) for field in fine.elements]
-        self._down = [each.transposed() for each in self._up]
         # An unknown gets a value from each cell that holds it, and takes their mean.
         self._shares = np.repeat(1 / np.bincount(fine.nodes().ravel()), fine.layout.node_sizes)
         self._inactive = np.flatnonzero(~fine.layout.active)
@@ -106,6 +105,10 @@ class Transfer(Operator):
         (targets, target_cells), (sources, source_cells) = sides if upward else sides[::-1]
         links = np.column_stack([target_cells, source_cells, which_matrix])
         return CellwiseMap(targets, sources, np.concatenate(matrices), links)
+
+    @cached_property
+    def _down(self) -> list[CellwiseMap]:
+        return [each.transposed() for each in self._up]
 
     def write(self, x: Array, y: Array) -> Array:
         with self.coarse.layout.filled(x):

@@ -131,8 +131,8 @@ class DiscreteData:
         given = {part: self._boundaries[field][part] for part in parts}
         fluxes_of_basis = partial(self._basis_fluxes, field, parts)
         weights = self._once(f"flux of {field} from piece {piece}", [], fluxes_of_basis)
-        used = np.flatnonzero(weights)
-        fluxes = weights[used] * x[used]
+        used = system.constrained
+        fluxes = weights * x[used]
         owned = system.join(lambda space: space.layout.owned)[used]
         net, gross = system.ranks.sum([fluxes @ owned, np.abs(fluxes) @ owned])
         area = system.measure ** (1 - 1 / system.mesh.dim)
@@ -145,17 +145,18 @@ class DiscreteData:
             advice = "; this holds for each channel between the solids" if is_divided else ""
             raise InputError(self.model[field].net_flux_error(net, t) + advice)
         if abs(net) > noise:
-            sizes = np.abs(weights[used])
+            sizes = np.abs(weights)
             carries_flux = sizes > NO_FLUX * sizes.max(initial=0)
             x[used] *= 1 - net / gross * np.sign(fluxes) * carries_flux
             system.fill(x)
 
     def _basis_fluxes(self, field: str, parts: list[int]) -> Array:
-        """The flux of each basis function through some parts of the boundary."""
+        """The flux of each constrained basis function through some parts of the boundary."""
         system = self.system
         normal = ModelTerm(lambda _, at: at.n, Slot(field), None, "flux")
         walls = system.regions.walls(parts, system.degree)
-        return system.vector([(batch, [normal]) for batch in walls], np.zeros(system.size))
+        fluxes = system.vector([(batch, [normal]) for batch in walls], np.zeros(system.size))
+        return fluxes[system.constrained]
 
     def _strength(self, field: str, t: float) -> float:
         """The field's largest boundary value, at the centres of the coarse facets."""

@@ -38,15 +38,22 @@ class Link:
 
     def transfer(self, block: str) -> Transfer:
         if block not in self._transfers:
-            with phase("meshes and spaces", self.fine.level):
-                spaces = self.coarse.space(block), self.fine.space(block)
-                self._transfers[block] = Transfer(*spaces, self.coarse_cuts, self.fine_cuts)
+            self._transfers[block] = self._new_transfer(block)
         return self._transfers[block]
+
+    def lift(self, block: str, part: Array) -> Array:
+        """Return one block of a state on the fine mesh. That is too rare to keep a transfer for."""
+        return self._new_transfer(block).lift(part)
 
     def inject(self, x: Array) -> Array:
         """Return the coarse state with the same moments."""
         blocks = self.fine.slices.items()
         return np.concatenate([self.transfer(block).inject(x[part]) for block, part in blocks])
+
+    def _new_transfer(self, block: str) -> Transfer:
+        with phase("meshes and spaces", self.fine.level):
+            spaces = self.coarse.space(block), self.fine.space(block)
+            return Transfer(*spaces, self.coarse_cuts, self.fine_cuts)
 
 
 class Hierarchy:
@@ -157,7 +164,7 @@ class Hierarchy:
             for link in self.links(coarse, (block,), coarse.level):
                 part = link.transfer(block).inject(part)
             for link in reversed(self.links(fine, (block,), coarse.level)):
-                part = link.transfer(block).lift(part)
+                part = link.lift(block, part)
             lifted.append(part)
         state = np.concatenate(lifted)
         state += fine.reference(t)

@@ -66,13 +66,13 @@ class LinearSolver:
         share = telling_share(jacobian, state) if is_first and self.is_inexact else 1.0
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
-        b = threads.elementwise(np.negative, state.residual)
-        request = Request(b, state.weights, tolerance, enough)
+        request = Request(state.residual, state.weights, tolerance, enough)
         while True:
             result, is_solved = self._iterate(request)
             self.iterations += result.iterations
             if is_solved:
-                return Solved(result.x, result.residuals, share)
+                update = threads.elementwise(np.negative, result.x, out=result.x)
+                return Solved(update, result.residuals, share)
             self._preconditioner = None  # its memory is free for the next
             if self.reuse.age:
                 self.reuse.forget()

@@ -148,6 +148,7 @@ class Newton:
             residual_before = state.residual
             state = equations.state(step.deviation, known=(state.c, step.residual))
             self._note_move(state, residual_before)
+            del solved, update, residual_before  # their memory is free for the next solve
         raise Diverged("the nonlinear iteration converged too slowly")
 
     def _note_move(self, state: State, residual_before: Array | None = None) -> None:

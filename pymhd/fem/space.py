@@ -57,8 +57,10 @@ class Space:
         free = self._free_nodes(fixed)
         if fluid_only:
             free[self.nodes()[~mesh.is_fluid]] = False
-        make_ids = copy(self)._global_numbers  # of a copy, or the two would keep each other alive
-        self.layout = Layout(ranks or Ranks(), self._starts, make_ids, owners, free)
+        twin = copy(self)  # or the space and its layout would keep each other alive
+        self.layout = Layout(
+            ranks or Ranks(), self._starts, twin._global_numbers, twin._node_ids, owners, free
+        )
 
     def __repr__(self) -> str:
         return f"<Space {dict(self.elements)}, {self.total:,} unknowns>"
@@ -75,6 +77,13 @@ class Space:
             firsts = total + size * self.mesh.ids[m]
             ids[self.entity_unknowns(name, m)] = firsts[:, None] + np.arange(size)
             total += size * self.mesh.totals[m]
+        return ids
+
+    def _node_ids(self) -> Array:
+        """Return the number of each node's entity, among all those of the whole mesh."""
+        ids = np.empty(len(self._starts) - 1, dtype=np.int64)
+        for m, nodes in self.entity_nodes.items():
+            ids[nodes] = sum(self.mesh.totals[:m]) + self.mesh.ids[m]
         return ids
 
     def _free_nodes(self, fixed: Sequence[int]) -> Array:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pymhd.linalg.arrays import Array
+from pymhd.linalg.arrays import Array, ranges
 from pymhd.linalg.ranks import Ranks
 
 
@@ -44,6 +44,7 @@ class Layout:
         ranks: Ranks,
         node_starts: Array,
         make_ids: Callable[[], Array],
+        make_node_ids: Callable[[], Array],
         owners: Array,
         free_nodes: Array,
     ) -> None:
@@ -56,34 +57,45 @@ class Layout:
         self.free_nodes = free_nodes
 
         self._make_ids = make_ids
+        self.make_node_ids = make_node_ids  # any numbers on which the ranks agree
         self.size = int(node_starts[-1])
         self.owned = np.repeat(self.owned_nodes, self.node_sizes)
         self.free = np.repeat(free_nodes, self.node_sizes)
         self.ghosts = np.flatnonzero(~self.owned)
 
-        self._copies = self._ghosts_by_owner()
-        self._originals = self._copied_by_rank()
+        ghosts = self._ghost_nodes()
+        self._copies = {rank: self._unknowns(nodes) for rank, nodes in ghosts.items()}
+        copied = self._copied_nodes(ghosts) if ranks.size > 1 else {}
+        self._originals = {rank: self._unknowns(nodes) for rank, nodes in copied.items()}
 
-    def _ghosts_by_owner(self) -> dict[int, Array]:
-        """Return, for each neighbouring rank, the places of the ghosts that it owns."""
-        ghost_nodes = ~self.owned_nodes
-        owners = np.repeat(self.owners[ghost_nodes], self.node_sizes[ghost_nodes])
-        return {int(rank): self.ghosts[owners == rank] for rank in np.unique(owners)}
+    def _ghost_nodes(self) -> dict[int, Array]:
+        """Return, for each neighbouring rank, the nodes that it owns."""
+        nodes = np.flatnonzero(~self.owned_nodes)
+        owners = self.owners[nodes]
+        return {int(rank): nodes[owners == rank] for rank in np.unique(owners)}
 
-    def _copied_by_rank(self) -> dict[int, Array]:
-        """Return, for each neighbouring rank, the places of the unknowns that it has as ghosts."""
-        requests: list[Array | None] = [None] * self.ranks.size
-        for rank, places in self._copies.items():
-            requests[rank] = self.ids[places]
-        received = self.ranks.swap(requests)
-        return {rank: self.find(ids) for rank, ids in enumerate(received) if ids is not None}
+    def _copied_nodes(self, ghosts: dict[int, Array]) -> dict[int, Array]:
+        """Return, for each neighbouring rank, the nodes that it has as ghosts, in its order."""
+        ids = self.make_node_ids()
+        requests = [
+            ids[ghosts[rank]] if rank in ghosts else None for rank in range(self.ranks.size)
+        ]
+        by_id = np.argsort(ids)
+        return {
+            rank: by_id[np.searchsorted(ids, wanted, sorter=by_id)]
+            for rank, wanted in enumerate(self.ranks.swap(requests))
+            if wanted is not None
+        }
+
+    def _unknowns(self, nodes: Array) -> Array:
+        return ranges(self.node_starts[nodes], self.node_sizes[nodes])
 
     def __repr__(self) -> str:
         return f"<Layout: {self.size:,} unknowns on rank {self.ranks.rank} of {self.ranks.size}>"
 
     @cached_property
     def ids(self) -> Array:
-        """They are made on first use, as a solve on one rank does without them."""
+        """They are made on first use, as most solves do without them."""
         return self._make_ids()
 
     @cached_property
@@ -95,18 +107,6 @@ class Layout:
     def neighbours(self) -> list[int]:
         """The ranks with which this one exchanges ghosts."""
         return sorted({*self._copies, *self._originals})
-
-    @cached_property
-    def _by_id(self) -> Array:
-        return np.argsort(self.ids).astype(np.int32)
-
-    def find(self, ids: Array) -> Array:
-        """Return the places of the unknowns with these numbers; −1 if this rank lacks one."""
-        if not self.size:
-            return np.full(len(ids), -1)
-        sorted_places = np.searchsorted(self.ids, ids, sorter=self._by_id)
-        places = self._by_id[np.minimum(sorted_places, self.size - 1)]
-        return np.where(self.ids[places] == ids, places, -1)
 
     def fill(self, x: Array) -> Array:
         """Copy the owners' values into the ghosts, in place."""

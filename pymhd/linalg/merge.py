@@ -15,13 +15,14 @@ from pymhd.linalg.sparse import Matrix
 def join_layouts(layouts: Sequence[Layout]) -> Layout:
     """Return the layout of several vectors, one after the other."""
 
-    def interleaved_ids() -> Array:
-        return np.concatenate([each.ids * len(layouts) + i for i, each in enumerate(layouts)])
+    def interleaved(ids: list[Array]) -> Array:
+        return np.concatenate([each * len(ids) + i for i, each in enumerate(ids)])
 
     return Layout(
         ranks=layouts[0].ranks,
         node_starts=offsets(np.concatenate([layout.node_sizes for layout in layouts])),
-        make_ids=interleaved_ids,
+        make_ids=lambda: interleaved([layout.ids for layout in layouts]),
+        make_node_ids=lambda: interleaved([layout.make_node_ids() for layout in layouts]),
         owners=np.concatenate([layout.owners for layout in layouts]),
         free_nodes=np.concatenate([layout.free_nodes for layout in layouts]),
     )

@@ -43,6 +43,7 @@ def as_matrix(graph, dense, sizes):
         Ranks(),
         starts,
         lambda: np.arange(len(dense)),
+        lambda: np.arange(len(sizes)),
         np.zeros(len(sizes), int),
         np.ones(len(sizes), bool),
     )

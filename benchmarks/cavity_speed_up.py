@@ -4,6 +4,7 @@ The ways take turns, so that a slow minute meets all of them. Two separate solve
 a second core is worth on this machine, with nothing to share.
 """
 
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,18 +19,26 @@ CAVITIES = {
 }
 SERIAL = "one core"
 SEPARATE = "two separate solves"
+# Seconds before each run. A virtual machine hands freed memory back to its host within this time,
+# and a run that began sooner would find its pages cheaper than the others did.
+PAUSE = 4
+
+
+def after_a_pause(arguments: str, ranks: int = 1) -> Result:
+    time.sleep(PAUSE)
+    return timed(arguments, ranks=ranks)
 
 
 def one_turn(mesh: str) -> dict[str, Result]:
     """Return a run of a cavity in each way."""
     one_thread = f"{CAVITIES[mesh]} --threads 1"
     runs = {
-        SERIAL: timed(one_thread),
-        "two threads": timed(f"{CAVITIES[mesh]} --threads 2"),
-        "two ranks": timed(one_thread, ranks=2),
+        SERIAL: after_a_pause(one_thread),
+        "two threads": after_a_pause(f"{CAVITIES[mesh]} --threads 2"),
+        "two ranks": after_a_pause(one_thread, ranks=2),
     }
     with ThreadPoolExecutor(2) as pool:
-        runs[SEPARATE] = median_run(list(pool.map(timed, [one_thread] * 2)))
+        runs[SEPARATE] = median_run(list(pool.map(after_a_pause, [one_thread] * 2)))
     return runs
 
 

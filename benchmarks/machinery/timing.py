@@ -9,6 +9,7 @@ from benchmarks.machinery.jobs import ROOT, Job, Result, execute
 BEST_MESH = {2: "--base 8 --levels 3", 3: "--base 2 --levels 2"}
 WARM_UP = (
     "ldc2d --base 4 --levels 2 --threads 2",
+    "ldc3d --threads 2",
     "island --base 4 --levels 1 --t-end 0.1",
     "hartmann --Ha 100 --levels 1",  # with lines
 )

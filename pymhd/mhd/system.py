@@ -42,8 +42,8 @@ if TYPE_CHECKING:
 class Rounding(NamedTuple):
     """How the matrices of a smoother may differ from the true ones."""
 
-    # For each cell, the one that is typical of those like it. Rows among like cells are shared.
-    stand_ins: Array | None = None
+    shares_rows: bool = False  # among like cells
+    stand_ins: Array | None = None  # on one mesh, the cell that is typical of those like each
     keeps_states: bool = True  # or else each cell takes the state of its stand-in
     is_rough: bool = False  # with a cheaper quadrature, and linear coefficients
 
@@ -177,7 +177,7 @@ class System(Sparsity):
             spaces.update(dict.fromkeys(rows.elements, rows))  # an auxiliary field may be new
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
-        stand_ins, keeps_states, is_rough = rounding
+        _, stand_ins, keeps_states, is_rough = rounding
 
         def evaluate(batch: Batch) -> At:
             seen = (

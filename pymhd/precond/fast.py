@@ -76,7 +76,7 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     # Where a sweep amplifies some errors, a visit that changes much may not be one that gains much.
     amplifies = choice.amplifies or shape == Shape.LINES
     is_selective = sawtooth and blocks != ELECTROMAGNETIC and not amplifies
-    rounding = Rounding(keeps_states=choice.amplifies, is_rough=choice.is_rough)
+    rounding = Rounding(shares_rows=True, keeps_states=choice.amplifies, is_rough=choice.is_rough)
     cycle = multigrid(
         jacobian,
         blocks,

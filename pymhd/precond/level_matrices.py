@@ -40,7 +40,7 @@ class LevelMatrices:
         self.rounding = rounding
 
     def to_smooth(self, system: System, x: Array) -> Blocks:
-        if self.rounding is EXACT:
+        if not self.rounding.shares_rows:
             return self._assembled(system, x, self.c)
         stand_ins = find_stand_ins(system, self.blocks, x, self.c)
         return self._assembled(system, x, self.c, self.rounding._replace(stand_ins=stand_ins))
@@ -70,7 +70,7 @@ class LevelMatrices:
         jacobian = self.jacobian
         is_top = system is jacobian.system
         in_vector = tuple(block for block in self.blocks if block in system.blocks)
-        if is_top and c == jacobian.c and rounding is EXACT:
+        if is_top and c == jacobian.c and not rounding.shares_rows:
             matrices = jacobian.between(in_vector)
         else:
             couplings = list(product(in_vector, in_vector))

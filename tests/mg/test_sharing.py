@@ -79,7 +79,8 @@ def test_in_a_uniform_state_shared_rows_are_the_true_ones(mesh, levels):
     alike = find_stand_ins(system, COUPLED, x, C)
     couplings = list(product(COUPLED, COUPLED))
     true, shared = (
-        system.jacobian(x, C, False, couplings, Rounding(each)) for each in (None, alike)
+        system.jacobian(x, C, False, couplings, Rounding(each is not None, each))
+        for each in (None, alike)
     )
     true["both"], shared["both"] = (system.merged(COUPLED, each) for each in (true, shared))
     for key, matrix in true.items():
@@ -94,7 +95,7 @@ def test_cells_with_another_state_keep_their_own_rows():
     for speed in 1, 1e5:
         x = state(system, [f"{speed} * y", f"{speed} * x"], [0, 1])
         alike = find_stand_ins(system, ("u",), x, C)
-        matrix = system.jacobian(x, C, False, [("u", "u")], Rounding(alike))["u", "u"]
+        matrix = system.jacobian(x, C, False, [("u", "u")], Rounding(True, alike))["u", "u"]
         own.append(matrix.pattern.has_own_block[matrix.rows.free_nodes].mean())
     assert own[0] < 0.1
     assert own[1] == 1
@@ -169,7 +170,9 @@ def test_shared_rows_keep_the_cancellation_between_u_and_E():
     system = system_on(unit_box(2, 1), 4)
     x = state(system, [0, 0], ["1 + y", "x"])
     stand_ins = find_stand_ins(system, COUPLED, x, C)
-    blocks = system.jacobian(x, C, True, [("u", "EB"), ("EB", "u")], Rounding(stand_ins, False))
+    blocks = system.jacobian(
+        x, C, True, [("u", "EB"), ("EB", "u")], Rounding(True, stand_ins, keeps_states=False)
+    )
     force, ohm = (matrix.to_scipy() for matrix in blocks.values())
     assert len(set(stand_ins)) < len(stand_ins) / 4
     assert abs(force - C.S * ohm.T).max() < 1e-11 * abs(force).max()

@@ -34,7 +34,9 @@ def shared_stars(mesh, levels, blocks, degree=2, u=(0.7, -0.31, 0.23)):
     }
     x = DiscreteData(system).interpolant(fields)
     stand_ins = find_stand_ins(system, blocks, x, C)
-    matrices = system.jacobian(x, C, False, list(product(blocks, blocks)), Rounding(stand_ins))
+    matrices = system.jacobian(
+        x, C, False, list(product(blocks, blocks)), Rounding(True, stand_ins)
+    )
     matrix = system.merged(blocks, matrices)
     spaces = [system.space(block) for block in blocks]
     return AdditiveSchwarz(matrix, schedule(star_patches(spaces), matrix, node_shapes(spaces)))

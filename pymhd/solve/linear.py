@@ -18,12 +18,12 @@ from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import Linearisation
 from pymhd.solve.failures import Diverged
-from pymhd.solve.first_residual import telling_share
 from pymhd.solve.forcing import finishing, forcing
 from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
 from pymhd.solve.ladder import Ladder
 from pymhd.solve.reuse import Reuse, have_same_matrices
 from pymhd.solve.stopping import Stopping
+from pymhd.solve.telling_residual import telling_share
 
 
 class Solved(NamedTuple):
@@ -61,9 +61,8 @@ class LinearSolver:
         self, state: Linearisation, stopping: Stopping, is_first: bool, may_climb: bool
     ) -> Solved:
         """Return Newton's update, or raise Diverged."""
-        jacobian, _ = self.prepare(state.x, state.c)
-        # The other solvers reduce the whole residual by far more.
-        share = telling_share(jacobian, state) if is_first and self.is_inexact else 1.0
+        self.prepare(state.x, state.c)
+        share = self.share(state) if is_first else 1.0
         tolerance = share * forcing(stopping.error, stopping.goal)
         enough = finishing(stopping.error, stopping.goal)
         request = Request(state.residual, state.weights, tolerance, enough)
@@ -96,6 +95,11 @@ class LinearSolver:
             self._preconditioner = self._jacobian.precondition(self.ladder.method.build)
             self.reuse.note_preconditioner()
         return self._jacobian, self._preconditioner
+
+    def share(self, state: Linearisation) -> float:
+        """Return the share of a residual that counts. The exact solvers count all of it."""
+        assert self._jacobian is not None
+        return telling_share(self._jacobian, state) if self.is_inexact else 1.0
 
     @property
     def is_rough(self) -> bool:

@@ -16,9 +16,9 @@ from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import Equations, Mend, Polish, State
 from pymhd.solve.failures import Diverged
-from pymhd.solve.line_search import LineSearch
+from pymhd.solve.line_search import LineSearch, Step
 from pymhd.solve.linear import LinearSolver
-from pymhd.solve.quadrature import is_held_back
+from pymhd.solve.quadrature import is_held_back, is_unexplained
 from pymhd.solve.retreat import Retreat
 from pymhd.solve.stopping import Experience, Stopping
 
@@ -136,6 +136,8 @@ class Newton:
             step = line_search(partial(equations.step, state, update, move), size)
             retreat.note(move, step)
             told = step._replace(ratio=step.ratio / solved.share)
+            if not is_first and is_unexplained(told.ratio, solved.ratio, size):
+                told = self._without_divergence(equations, state, step)
             if stopping.is_met(told, size, solved.share * state.norm):
                 polished = equations.polished(step.deviation, state.c)
                 if polished is not None:
@@ -150,6 +152,15 @@ class Newton:
             self._note_move(state, residual_before)
             del solved, update, residual_before  # their memory is free for the next solve
         raise Diverged("the nonlinear iteration converged too slowly")
+
+    def _without_divergence(self, equations: Equations, state: State, step: Step) -> Step:
+        """The step with the ratio of the telling residuals, if that is lower.
+
+        `Equations.polished` sees to the divergence itself.
+        """
+        reached = state._replace(residual=step.residual, norm=step.ratio * state.norm)
+        before, after = (self.linear.share(equations.reduced(each)) for each in (state, reached))
+        return step._replace(ratio=step.ratio * min(after / before, 1.0))
 
     def _note_move(self, state: State, residual_before: Array | None = None) -> None:
         """Age the matrices, which depend on the fields that evolve."""

@@ -14,8 +14,8 @@ from pymhd.precond.blocks import WITH_POTENTIAL
 from pymhd.precond.patches import Shape
 from pymhd.problems.fringe import falling_field
 from pymhd.solve.equations import Equations
-from pymhd.solve.first_residual import telling_share
 from pymhd.solve.newton import Newton
+from pymhd.solve.telling_residual import telling_share
 
 
 def test_the_drop_is_that_of_lmhdx():

@@ -69,6 +69,13 @@ def test_a_strong_field_does_not_end_the_iteration_early():
     assert_same_fields(solve(problem), solve(problem, tolerance=1e-11), 1e-7, "u")
 
 
+def test_the_rounding_of_the_divergence_costs_no_further_newton_step():
+    updates = []
+    solution = solve(duct(3), monitor=lambda progress: updates.append(progress.update))
+    assert updates[-1] > solution.settings.tolerance
+    assert_same_fields(solution, solve(duct(3), solution, solver="direct", tolerance=1e-9), 1e-7)
+
+
 def test_a_tiny_Rem_leaves_no_rounding_in_the_current():
     small, tiny = (
         solve(pymhd.problems.hartmann(Rem=Rem, base=4, levels=1)) for Rem in (1e-6, 1e-11)

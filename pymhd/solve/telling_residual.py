@@ -1,7 +1,8 @@
-"""How much of a first residual tells of the error.
+"""How much of a residual tells of the error.
 
-New boundary values give a guess a divergence, which the weight γ makes most of the residual. One
-iteration removes that, and says nothing of how well the rest is solved.
+The weight γ can make div u most of a residual. In a guess, new boundary values give a divergence,
+which one iteration removes. Near the solution rounding does, and that no iteration removes. Neither
+says how well the rest is solved.
 """
 
 import math

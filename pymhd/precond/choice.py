@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pymhd.mhd.diagnostics import root_mean_squares
 from pymhd.mhd.sizes import SLOWEST_DECAY
 from pymhd.mhd.system import System
@@ -32,6 +34,9 @@ DIFFUSIVE = 0.3  # and that below which edge stars do for (E, B) in 3D
 CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
 EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
+# A line's pivots in (E, B) spread like the square of the aspect ratio. Beyond this one, single
+# precision keeps less than a digit of the smallest.
+FLATTEST_IN_SINGLE = math.sqrt(0.1 / np.finfo(np.float32).eps)
 
 Shapes = dict[Group, Shape]
 
@@ -100,6 +105,12 @@ def choose(jacobian: Jacobian) -> Choice:
     amplifies = cells.reynolds > CALM
     is_rough = _is_rough_enough(jacobian, cells)
     return Choice(shapes, reasons, presmooth, advective, amplifies, is_rough)
+
+
+def precision(jacobian: Jacobian, blocks: Group) -> type:
+    """Return the type in which the factors of some blocks' patches are stored."""
+    is_too_flat = jacobian.system.problem.mesh.aspect_ratios.max() > FLATTEST_IN_SINGLE
+    return np.float64 if is_too_flat and "EB" in blocks else np.float32
 
 
 def _cells(jacobian: Jacobian) -> Cells:

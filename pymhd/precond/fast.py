@@ -22,7 +22,7 @@ from pymhd.precond.blocks import (
     Group,
     coupled_to_flow,
 )
-from pymhd.precond.choice import Choice, choose
+from pymhd.precond.choice import Choice, choose, precision
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import COUPLED_STARS, direct_solver_fits, patches_fit
 from pymhd.precond.multigrid import multigrid
@@ -32,9 +32,11 @@ BORROWING = 0.2  # the share of an error that a patch may leave; a cycle leaves 
 CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 
 
-def sweeps(matrix: Matrix, patches: Schedule, count: int = 1) -> LinearOperator:
-    """A smoother: multiplicative sweeps over the patches, with factors in single precision."""
-    return MultiplicativeSchwarz(AdditiveSchwarz(matrix, patches, np.float32, BORROWING), count)
+def sweeps(
+    matrix: Matrix, patches: Schedule, count: int = 1, dtype: type = np.float32
+) -> LinearOperator:
+    """A smoother: multiplicative sweeps over the patches, with factors in this precision."""
+    return MultiplicativeSchwarz(AdditiveSchwarz(matrix, patches, dtype, BORROWING), count)
 
 
 def selective_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
@@ -43,9 +45,9 @@ def selective_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
     return SelectiveSchwarz(schwarz, patches.leading)
 
 
-def guarded_sweeps(matrix: Matrix, patches: Schedule) -> LinearOperator:
+def guarded_sweeps(matrix: Matrix, patches: Schedule, dtype: type = np.float32) -> LinearOperator:
     """Where advection makes a sweep amplify some errors, FGMRES keeps it from doing harm."""
-    return Fgmres(matrix, sweeps(matrix, patches, 2), matrix.rows.ranks, iterations=2)
+    return Fgmres(matrix, sweeps(matrix, patches, 2, dtype), matrix.rows.ranks, iterations=2)
 
 
 def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
@@ -80,7 +82,7 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     cycle = multigrid(
         jacobian,
         blocks,
-        selective_sweeps if is_selective else sweeps,
+        selective_sweeps if is_selective else partial(sweeps, dtype=precision(jacobian, blocks)),
         sawtooth=sawtooth,
         shape=shape,
         lowest=DEGREE_ONE,
@@ -101,7 +103,7 @@ def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> Multigr
     links = jacobian.setup.hierarchy.links(jacobian.system, blocks)
     cheap = [link.coarse for link in links[CHEAP_DEPTH - 1 :] if direct_solver_fits(link.coarse)]
     lowest = cheap[0].level if cheap else DEGREE_ONE
-    smoother = partial(sweeps, count=2)
+    smoother = partial(sweeps, count=2, dtype=precision(jacobian, blocks))
     return multigrid(jacobian, blocks, smoother, shape=shape, lowest=lowest, advective=True)
 
 
@@ -122,9 +124,8 @@ def guarded_cycle(jacobian: Jacobian) -> LinearOperator:
     system = jacobian.system
 
     def cycle(blocks: Group, shape: Shape = Shape.VERTEX_STARS) -> Multigrid:
-        return multigrid(
-            jacobian, blocks, guarded_sweeps, shape=shape, lowest=DEGREE_ONE, advective=True
-        )
+        smoother = partial(guarded_sweeps, dtype=precision(jacobian, blocks))
+        return multigrid(jacobian, blocks, smoother, shape=shape, lowest=DEGREE_ONE, advective=True)
 
     blocks = coupled_to_flow(system)
     if system.continuous:

@@ -64,6 +64,14 @@ def test_the_count_for_hartmann_flow_hardly_depends_on_the_field(caplog):
     assert not caplog.text
 
 
+def test_very_flat_cells_cost_the_induction_no_more_iterations():
+    moderate, flat = (
+        solve(pymhd.problems.hartmann(Ha=Ha, Rem=1e-6)).summary["total_linear_iterations"]
+        for Ha in (2000, 20_000)
+    )
+    assert flat <= 2 * moderate
+
+
 def test_a_strong_field_does_not_end_the_iteration_early():
     problem = pymhd.problems.duct(Ha=1000, base=8)
     assert_same_fields(solve(problem), solve(problem, tolerance=1e-11), 1e-7, "u")

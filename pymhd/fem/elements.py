@@ -1,7 +1,8 @@
 """Finite elements, all from one construction: polynomials, moments, and a map to the cell.
 
 The basis is dual to the moments. They are chosen so that interpolation commutes with grad, curl
-and div.
+and div. Formulas define them, and no choice is left to rounding: checkpoints store the moments, and
+ranks exchange them.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,6 @@ from pymhd.fem.quadrature import Rule, rule
 from pymhd.linalg.arrays import Array
 
 HIGHEST_DEGREE = 6
-RANK_TOLERANCE = 1e-10  # a smaller singular value belongs to a dependent polynomial
 
 # From an entity's corners and points on its own reference simplex, to the functions (moment,
 # component, point) against which the entity's unknowns are integrals.
@@ -163,13 +163,18 @@ def _full(dim: int, degree: int, components: int) -> Array:
 
 
 def _trimmed(dim: int, degree: int, extra: Callable[[Array, Array], Array]) -> Array:
-    """Return an orthonormal span of the vectors p of one degree less, and of extra(x, p)."""
+    """Return an orthonormal span of the vectors of one degree less, and of extra(x, q).
+
+    The q are the polynomials whose degree is exactly one less. The span is Gram and Schmidt's,
+    which the order of the functions determines, so they must be independent.
+    """
     points, weights = rule(dim, 2 * degree)
     lower = _along(np.eye(dim), degree - 1, points)
-    values = np.concatenate([lower, extra(points.T, lower)])
+    highest = polynomials.values(degree - 1, points)[polynomials.count(dim, degree - 2) :]
+    values = np.concatenate([lower, extra(points.T, highest)])
     spanning = values * weights @ polynomials.values(degree, points).T
-    _, sizes, rows = np.linalg.svd(spanning.reshape(len(spanning), -1), full_matrices=False)
-    return rows[sizes > RANK_TOLERANCE].reshape(-1, *spanning.shape[1:])
+    orthonormal, triangle = np.linalg.qr(spanning.reshape(len(spanning), -1).T)
+    return (orthonormal * np.sign(triangle.diagonal())).T.reshape(spanning.shape)
 
 
 def _normal_moments(degree: int, inside: Callable[[Array], Array]) -> Moments:
@@ -211,9 +216,12 @@ def nedelec(dim: int, degree: int) -> Element:
     """Return the H(curl) element of the first kind, p + x × q with p and q of one degree less."""
 
     def rotations(x: Array, q: Array) -> Array:
-        if dim == 3:
-            return np.cross(x[None], q, axis=1)
-        return np.array([-x[1], x[0]]) * q[:, :1]
+        if dim == 2:
+            return np.array([-x[1], x[0]]) * q[:, None]
+        about_x, about_y, about_z = (np.cross(x.T, axis).T * q[:, None] for axis in np.eye(3))
+        # As x × x = 0, the others span those about the first axis whose q depends on it.
+        is_needed = polynomials.first_axes(dim, degree - 1)[-len(q) :] > 0
+        return np.concatenate([about_x[is_needed], about_y, about_z])
 
     def moments(corners: Array, points: Array) -> Array:
         tangents = corners[1:] - corners[0]
@@ -225,14 +233,17 @@ def nedelec(dim: int, degree: int) -> Element:
 @cache
 def raviart_thomas(dim: int, degree: int) -> Element:
     """Return the H(div) element p + x q, with a vector p and a scalar q of one degree less."""
-    span = _trimmed(dim, degree, lambda x, q: x * q[:, :1])
+    span = _trimmed(dim, degree, lambda x, q: x * q[:, None])
     moments = _normal_moments(degree - 1, lambda points: _along(np.eye(dim), degree - 2, points))
     return Element("RT", dim, degree, "contravariant", span, moments)
 
 
 @cache
 def brezzi_douglas_marini(dim: int, degree: int) -> Element:
-    """Return the H(div) element of all the vector polynomials up to a degree."""
+    """Return the H(div) element of all the vector polynomials up to a degree.
+
+    Its moments inside the cell are against Nédélec's span, so they begin with those of RT.
+    """
 
     def inside(points: Array) -> Array:
         if degree == 1:

@@ -18,6 +18,17 @@ def count(dim: int, degree: int) -> int:
     return comb(degree + dim, dim) if degree >= 0 else 0
 
 
+def orders(dim: int, degree: int) -> list[tuple[int, ...]]:
+    """Return each polynomial's order along each axis, lowest degrees first."""
+    every = product(range(degree + 1), repeat=dim)
+    return sorted((each for each in every if sum(each) <= degree), key=sum)
+
+
+def first_axes(dim: int, degree: int) -> Array:
+    """Return the first coordinate on which each polynomial depends; `dim` for the constant."""
+    return np.array([np.flatnonzero([*order, 1])[0] for order in orders(dim, degree)])
+
+
 def values(degree: int, points: Array) -> Array:
     """Return the values (polynomial, point), lowest degrees first.
 
@@ -35,14 +46,13 @@ def _remembered(degree: int, points: bytes, dtype: np.dtype, shape: tuple[int, .
 
 def _values(degree: int, points: Array) -> Array:
     dim = points.shape[1]
-    orders = [each for each in product(range(degree + 1), repeat=dim) if sum(each) <= degree]
-    orders.sort(key=sum)
-    table = np.ones((len(orders), len(points)), dtype=points.dtype) / np.sqrt(factorial(dim))
+    all_orders = orders(dim, degree)
+    table = np.ones((len(all_orders), len(points)), dtype=points.dtype) / np.sqrt(factorial(dim))
     for axis in range(dim):
         width = 1 - points[:, axis + 1 :].sum(axis=1)  # of the simplex's section
         centred = 2 * points[:, axis] - width
         factors = {}  # by their order and α, which many polynomials share
-        for row, order in zip(table, orders, strict=True):
+        for row, order in zip(table, all_orders, strict=True):
             n = order[axis]
             alpha = 2 * sum(order[:axis]) + axis
             if (n, alpha) not in factors:

@@ -8,7 +8,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
 
 from pymhd.fem import polynomials
 from pymhd.fem.cellwise import CellwiseMap
@@ -33,8 +32,7 @@ def reduced(element: Element) -> Reduced:
     """Return the part of an H(div) element of degree 2 or more whose divergence is constant."""
     moments = _divergence_moments(element)
     first_inside = element.size - element.entity_sizes[-1]
-    _, best_first = qr(moments[:, first_inside:], mode="r", pivoting=True)
-    dropped = first_inside + np.sort(best_first[: len(moments)])
+    dropped = first_inside + _determined_by_divergence(element)
     kept = np.setdiff1d(np.arange(element.size), dropped)
     completion = -np.linalg.solve(moments[:, dropped], moments[:, kept])
     span = element.basis[kept] + np.tensordot(completion.T, element.basis[dropped], 1)
@@ -49,6 +47,17 @@ def reduced(element: Element) -> Reduced:
     family = f"reduced {element.family}"
     subspace = Element(family, element.dim, degree, element.mapping, span, kept_moments)
     return Reduced(subspace, kept, dropped, completion, moments[:, dropped])
+
+
+def _determined_by_divergence(element: Element) -> Array:
+    """The places, among the moments inside the cell, of those that follow from the divergence.
+
+    By parts, the divergence gives the moments against gradients. A polynomial is known from its
+    ∂/∂x, the ∂/∂y of its part without x, and the ∂/∂z of its part without x and y. So these are the
+    moments of each component against the polynomials that depend on no earlier coordinate.
+    """
+    first_axes = polynomials.first_axes(element.dim, element.degree - 2)
+    return np.flatnonzero(first_axes[:, None] >= np.arange(element.dim))
 
 
 def _divergence_moments(element: Element) -> Array:

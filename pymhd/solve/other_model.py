@@ -1,24 +1,40 @@
-"""Starting from a state of the other model: from Rem = 0 with induction, or the other way."""
+"""Starting from a state with other fields: from Rem = 0 with induction, or the other way."""
+
+from collections.abc import Collection, Mapping
 
 from pymhd.fem.derivatives import Derivative
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.system import System
+from pymhd.solve.stored_fields import FieldValues
 
-ELECTRIC_BLOCKS = {"EB", "phi", "E0"}  # what the two models do not share
+ELECTROMAGNETIC = {"E", "B", "phi", "E0"}  # they come and go with Rem and the walls' conditions
 
 
-def converted(system: System, blocks: dict[str, Array]) -> Array:
-    """Return a system's state from the blocks of the other model's.
+def missing_fields(system: System, stored: Mapping[str, FieldValues], t: float) -> Array:
+    """Return a state that holds a start for each field that was not stored.
 
-    The flow carries over. B becomes the applied field, and E the gradient of the potential; the
-    first solve finds the rest.
+    B is the applied field, E follows from the potential, and any other has its initial value or
+    zero. The first solve finds the rest.
     """
-    applied = {"B": system.problem.data["B0"]} if "B" in system.spaces else {}
-    x = DiscreteData(system).interpolant(applied)
-    for block in system.blocks.keys() - ELECTRIC_BLOCKS:
-        x[system.slices[block]] = blocks[block]
-    if "phi" in blocks:
-        gradient = Derivative("grad", system.space("phi"), "phi", system.spaces["E"], "E")
-        x[system.slices["EB"]] -= gradient @ blocks["phi"]
-    return system.fill(x)
+    problem = system.problem
+    missing = [field for field in system.model.fields if field.name not in stored]
+    data = {field.name: field.initial(problem) for field in missing if field.initial}
+    if "B" in data:
+        data["B"] = problem.data["B0"]
+    x = DiscreteData(system).interpolant(data, t)
+    if "phi" in stored and "E" in system.spaces.keys() - stored.keys():
+        potential = stored["phi"]
+        gradient = Derivative("grad", potential.space, "phi", system.spaces["E"], "E")
+        system.split(x)["E"] -= gradient @ potential.vector
+    return x
+
+
+def notice_other_fields(system: System, stored: Collection[str]) -> None:
+    """Say which fields are left out or new, beyond those in which the two models differ."""
+    for name in sorted({*stored} - {*system.model.names} - ELECTROMAGNETIC):
+        system.ranks.notice(f"the state to start from has {name!r}, which this problem leaves out")
+    for name in sorted({*system.model.evolving} - {*stored} - ELECTROMAGNETIC):
+        system.ranks.notice(
+            f"the state to start from has no {name!r}, so its initial value is used"
+        )

@@ -1,18 +1,21 @@
 """A solution in a form that does not depend on the ranks, from which another solve can start."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pymhd.errors import InputError
+from pymhd.fem.elements import Element
 from pymhd.fem.mesh import Mesh
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.system import System
-from pymhd.solve.other_model import ELECTRIC_BLOCKS, converted
+from pymhd.solve import format1
+from pymhd.solve.other_model import missing_fields, notice_other_fields
 from pymhd.solve.parameters import Parameters
+from pymhd.solve.stored_fields import FieldValues, StoredField, set_field
 
 SAME_PLACE = 1e-9  # of the domain's size
 EXTENT_FREQUENCIES = (0, 1, 2.3, 7.7)  # part of the checkpoint format
@@ -26,8 +29,9 @@ class Snapshot:
     mesh: str  # the fingerprint of the coarse mesh
     extent: list[float]  # of the coarse mesh, see `extent`
     levels: int
-    degree: int
-    velocity_element: str
+    degree: int  # the setting; each field has its own
+    velocity_element: str  # with "sv" the mesh is split
+    fields: list[StoredField]
     Re: float
     Rem: float
     S: float
@@ -37,6 +41,9 @@ class Snapshot:
     ids: dict[str, Array]  # by block
     values: dict[str, Array]  # by block: (state, unknown)
     unfinished: bool = False  # whether it is only a step of a continuation, and no solution
+    # By datum, a few numbers from which a restart sees whether it has changed.
+    data_moments: dict[str, list[float]] = field(default_factory=dict)
+    format1_release: str | None = None  # the version that wrote it, if it is still in format 1
 
     def __repr__(self) -> str:
         when = f"t = {self.times[-1]:g}" if self.times else "steady"
@@ -48,29 +55,51 @@ class Snapshot:
         return Parameters(self.Re, self.Rem, self.S)
 
     def states(self, hierarchy: Hierarchy) -> tuple[System, Array]:
-        """Return the system of the snapshot, and its states (state, unknown) on this rank."""
-        system = self._system(hierarchy)
-        is_other_model = bool(self.Rem) != bool(system.problem.Rem)
-        needed = self._blocks_needed(system, is_other_model)
-        blocks = {block: self._fetch(system.space(block), block) for block in needed}
-        count = max(len(self.times), 1)
-        if is_other_model:
-            each_state = [{block: rows[i] for block, rows in blocks.items()} for i in range(count)]
-            return system, np.array([converted(system, state) for state in each_state])
-        # The uniform piece of E comes and goes with the walls' conditions, and is found anew.
-        if "E0" in system.blocks.keys() - needed:
-            blocks["E0"] = np.zeros((count, system.blocks["E0"].size))
-        return system, np.hstack([blocks[block] for block in system.blocks])
+        """Return the system on the snapshot's level, and the states (state, unknown) in its spaces.
 
-    def _blocks_needed(self, system: System, is_other_model: bool) -> list[str]:
-        optional = ELECTRIC_BLOCKS if is_other_model else {"E0"}
-        if missing := sorted(system.blocks.keys() - self.ids.keys() - optional):
-            raise InputError(f"the state to start from is incomplete: it has no {missing[0]}")
-        if extra := sorted(self.ids.keys() - system.blocks.keys() - optional):
-            raise InputError(f"the state to start from has {extra[0]!r}, which this problem lacks")
-        return sorted(block for block in self.ids if block in (*system.blocks, "phi"))
+        The system's fields may be others than those stored, and have other degrees.
+        """
+        system = self._system(hierarchy)
+        stored = self._stored(system)
+        notice_other_fields(system, stored)
+        states = []
+        for number, t in enumerate(self.times or [0.0]):
+            fields = {name: each[number] for name, each in stored.items()}
+            x = missing_fields(system, fields, t)
+            for name in system.model.names:
+                if name in fields:
+                    set_field(system, x, fields[name], t)
+            states.append(system.fill(x))
+        return system, np.array(states)
+
+    def has_elements_of(self, system: System) -> bool:
+        """Return whether the system's evolving fields are all stored, and need no interpolation."""
+        stored = {each.name: each.element_in(system) for each in self._fields(system)}
+        return all(stored.get(name) is system.elements[name] for name in system.model.evolving)
+
+    def _fields(self, system: System) -> list[StoredField]:
+        if self.format1_release is None:
+            return self.fields
+        return format1.fields(system, self.degree, self.Rem, self.ids)
+
+    def _stored(self, system: System) -> dict[str, list[FieldValues]]:
+        """Each field in each state, in the element in which it was stored."""
+        blocks: dict[str, dict[str, Element]] = {}
+        for each in self._fields(system):
+            blocks.setdefault(each.block, {})[each.name] = each.element_in(system)
+        stored = {}
+        for block, elements in blocks.items():
+            space = Space(system.mesh, elements, system.ranks)
+            states = self._fetch(space, block)
+            if self.format1_release is not None:
+                format1.convert(system, space, states, self.times, self.format1_release)
+            for name in elements:
+                stored[name] = [FieldValues(name, space, vector) for vector in states]
+        return stored
 
     def _fetch(self, space: Space, block: str) -> Array:
+        if block not in self.ids:
+            raise InputError(f"the state to start from is incomplete: it has no {block}")
         ids = self.ids[block]
         with space.layout.ranks.agreeing():
             if len(ids) and not 0 <= ids.min() <= ids.max() < space.total:
@@ -94,10 +123,9 @@ class Snapshot:
             solids = "" if mesh.pieces is None else ", or to other solid regions"
             raise InputError(f"the state to start from belongs to another coarse mesh{solids}")
         element = "sv" if finest.continuous else "bdm"
-        if (self.degree, self.velocity_element) != (finest.degree, element):
+        if self.velocity_element != element:
             raise InputError(
-                f"the state to start from has {self.velocity_element} elements of degree "
-                f"{self.degree}, not {element} of degree {finest.degree}"
+                f"the state to start from has {self.velocity_element} elements, not {element}"
             )
         for system in hierarchy.systems:
             if system.level == self.levels:

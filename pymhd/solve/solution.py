@@ -29,6 +29,7 @@ from pymhd.solve.newton import Progress
 from pymhd.solve.pickling import reduce_solution
 from pymhd.solve.schemes import SLIVER, Moment
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
+from pymhd.solve.stored_fields import described
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -222,6 +223,7 @@ class Solution:
             levels=system.level,
             degree=system.degree,
             velocity_element=self.settings.velocity_element,
+            fields=described(system.blocks),
             Re=float(problem.Re),
             Rem=float(problem.Rem),
             S=float(problem.S),

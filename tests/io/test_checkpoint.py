@@ -119,8 +119,8 @@ def resigned(change):
         ),
         (
             "manifest.json",
-            lambda data: data.replace(b'"format": 1', b'"format": 2'),
-            "format 2.*upgrade",
+            lambda data: data.replace(b'"format": 1', b'"format": 3'),
+            "format 3.*upgrade",
         ),
         (
             "manifest.json",
@@ -164,7 +164,6 @@ def test_damage_is_refused(tmp_path, name, damage, reason):
         ({"base": 3}, {}, "another coarse mesh"),
         ({"levels": 0}, {}, "1 levels"),
         ({"t_end": 0.05}, {}, "end time"),
-        ({}, {"degree": 3}, "degree 2"),
         ({}, {"velocity_element": "sv"}, "bdm elements"),
     ],
 )

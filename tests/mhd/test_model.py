@@ -22,7 +22,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pymhd
-from pymhd import Boundary, InputError, Problem
+from pymhd import Boundary, Problem
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 
 HEATED = with_scalar(0.05, {"xmin": 1, "xmax": 0})
@@ -111,13 +111,16 @@ def test_a_run_restarts_from_its_folder(tmp_path):
     assert_same_fields(continued, solve(whole), 2e-7, "upEBc")
 
 
-def test_a_state_of_another_model_is_refused():
-    plain = cavity(base=2, levels=0)
-    heated = replace(plain, extension=HEATED)
-    with pytest.raises(InputError, match="it has no c"):
-        solve(heated, solve(plain))
-    with pytest.raises(InputError, match="has 'c', which this problem lacks"):
-        solve(plain, solve(heated))
+def test_a_state_starts_a_run_of_more_or_fewer_fields(caplog):
+    plain = cavity(base=2, levels=0, dt=0.05, t_end=0.05)
+    stored = solve(plain)
+    model = with_scalar(0.05, {"xmin": 1}, initial="(0.5 - x)^2")
+    more = next(pymhd.Solver(replace(plain, t_end=0.1, extension=model)).steps(stored))
+    assert "has no 'c', so its initial value is used" in caplog.text
+    assert more.at([[0.1, 0.2]])["c"] == pytest.approx(0.4**2)
+    fewer = next(pymhd.Solver(replace(plain, t_end=0.1)).steps(more))
+    assert "has 'c', which this problem leaves out" in caplog.text
+    assert_same_fields(fewer, stored, 1e-13, "uB")
 
 
 def test_a_name_cannot_be_taken_twice():

@@ -11,7 +11,7 @@ import hashlib
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
@@ -24,8 +24,9 @@ from pymhd.linalg.launcher import world
 from pymhd.linalg.ranks import Ranks
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
+from pymhd.solve.stored_fields import StoredField
 
-FORMAT = 1
+FORMAT = 2
 FOLDER = "checkpoint"
 MANIFEST = "manifest.json"
 DATA_FILE = re.compile(r"(\d+)_\d+\.bin(\.part)?")  # the generation and the rank
@@ -87,6 +88,8 @@ def save_snapshot(snapshot: Snapshot, name: str, folder: str | Path, ranks: Rank
                 "problem": name,
                 "unfinished": snapshot.unfinished,
                 **{key: getattr(snapshot, key) for key in STATE},
+                "fields": [field._asdict() for field in snapshot.fields],
+                "data_moments": snapshot.data_moments,
                 "segments": segments,
             }
             manifest["sha256"] = _checksum(manifest)
@@ -125,8 +128,8 @@ def load_checkpoint(folder: str | Path, comm: Any = None) -> Snapshot:
             return _read_snapshot(home, manifest, ranks)
         except InputError:
             raise
-        except (KeyError, TypeError, ValueError, OverflowError):
-            raise _damaged(f"{MANIFEST} does not follow format {FORMAT}") from None
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
+            raise _damaged(f"{MANIFEST} does not follow format {manifest['format']}") from None
 
 
 def _generations(home: Path) -> dict[Path, int]:
@@ -195,7 +198,23 @@ def _read_snapshot(home: Path, manifest: dict[str, Any], ranks: Ranks) -> Snapsh
         ids={block: np.hstack(parts) for block, parts in ids.items()},
         values={block: np.hstack(parts) for block, parts in values.items()},
         unfinished=bool(manifest.get("unfinished")),
+        **_read_description(manifest),
     )
+
+
+def _read_description(manifest: dict[str, Any]) -> dict[str, Any]:
+    """What the manifest says of the fields and the data."""
+    if manifest["format"] == 1:
+        return {"fields": [], "format1_release": str(manifest["pymhd"])}
+    kinds = get_type_hints(StoredField)
+    fields = [{key: field[key] for key in kinds} for field in manifest["fields"]]
+    if not all(isinstance(field[key], kinds[key]) for field in fields for key in kinds):
+        raise TypeError
+    moments = manifest["data_moments"].items()
+    return {
+        "fields": [StoredField(**field) for field in fields],
+        "data_moments": {name: [float(each) for each in numbers] for name, numbers in moments},
+    }
 
 
 def _read_segment(home: Path, segment: dict[str, Any], states: int) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import pytest
-from promise.release import RELEASE
+from promise.release import Release
 from samples import solve, unit_box
 
 import pymhd
@@ -51,7 +51,7 @@ def test_each_row_has_the_reports_of_its_time_after_the_first_columns():
 
 
 def test_a_folder_of_the_release_continues_with_whole_rows(tmp_path):
-    folder = shutil.copytree(RELEASE / "output", tmp_path / "output")
+    folder = shutil.copytree(Release("0.1.0").folder / "output", tmp_path / "output")
     old = table(folder)
     record(island(0.2, probes=[[0, 0.5]]), folder, start=folder)
     new = table(folder)

@@ -1,11 +1,14 @@
-"""Today's JSON against the release's."""
+"""Today's JSON against a release's."""
 
 import numpy as np
 
 RELATIVE = 1e-6
 ZERO = 1e-9  # what the solver leaves of a value that vanishes, such as div B
 # These describe the run and not the flow, so only their type is promised.
-FREE = {"seconds", "peak_mb", "threads", "nonlinear_iterations", "linear_iterations", "error"}
+FREE = {
+    *("seconds", "peak_mb", "threads", "error", "factorised_dofs"),
+    *("nonlinear_iterations", "linear_iterations", "total_linear_iterations"),
+}
 
 
 def is_number(value):

@@ -13,7 +13,10 @@ import shutil
 import sys
 import tempfile
 from contextlib import chdir
+from functools import partial
+from itertools import combinations, product
 from pathlib import Path
+from unittest.mock import patch
 
 import meshio
 import numpy as np
@@ -23,8 +26,18 @@ import pymhd
 from pymhd.cli.arguments import parser
 
 CHECKOUT = Path(pymhd.__file__).parents[1]
-SNIPPET = re.compile(r"^```(?:python|sh|toml)\n.*?^```\n", re.DOTALL | re.MULTILINE)
-CASES = ("channel", "duct", "units")  # the TOML snippets of case-files.md, in order
+SNIPPET = re.compile(r"^```(?:python|sh)\n.*?^```\n", re.DOTALL | re.MULTILINE)
+INPUT_FILE = re.compile(r"^```(?:toml|csv)\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
+# The names that each page's TOML and CSV snippets get, in order.
+INPUT_FILES = {
+    "case-files.md": ["channel.toml", "duct.toml", "units.toml"],
+    "curved-walls.md": ["curved.toml"],
+    "liquid-metals.md": ["steel.toml"],
+    "magnets.md": ["map.csv"],
+    "meshes.md": ["coordinates.toml"],
+    "walk-through.md": ["walk-through.toml"],
+}
+OWN_CASES = Path(__file__).with_name("cases")
 MEMBERS = (
     "pymhd.io.case.read_case",
     "pymhd.Solver.solve",
@@ -32,6 +45,8 @@ MEMBERS = (
     "pymhd.Solution.at",
     "pymhd.Solution.force",
     "pymhd.Solution.flux",
+    "pymhd.Solution.section",
+    "pymhd.Solution.line",
     "pymhd.inspection.Matrices.block",
     "pymhd.inspection.Matrices.mass",
     "pymhd.inspection.Matrices.derivative",
@@ -45,11 +60,19 @@ COMMANDS = (
     "ldc2d --base 4 --levels 1 --dt 0.1 --t-end 0.25",
     "ldc3d --base 1 --levels 1",
     "ldc3d --base 1 --levels 1 --dt 0.1 --t-end 0.2",
-    "examples/cylinder.toml",
-    "examples/pipe.toml",
+    "examples/cylinder.toml --levels 0",
+    "examples/pipe.toml --levels 0",
+    "examples/bend.toml --degree 1",
+    "examples/pump.toml --degree 1",
     "cases/channel.toml --levels 1",
     "cases/duct.toml --base 3 --t-end 0.05",
     "cases/units.toml --base 2",
+    "cases/curved.toml --levels 1 --degree 1",
+    "cases/steel.toml --degree 2",
+    "cases/coordinates.toml --degree 1",
+    "cases/walk-through.toml --degree 2",
+    "cases/table.toml",
+    "cases/accelerating.toml --time-tolerance 1e-3",
     "ldc2d --base 2 --levels 1 --Re 1 10 --Rem 2 --S 3 --solver paper --eliminate EB --gamma 100",
     "ldc2d --base 2 --levels 0 --re 5 --rem 1 --ha 2 --solver direct --linearization picard",
     "ldc2d --base 2 --levels 0 --s 1 --degree 3 --sigma 40 --mu 0.01 --velocity-element bdm",
@@ -61,8 +84,21 @@ COMMANDS = (
     "duct --base 3 --Ha 5 --wall-conductance 0.1",
     "mms2d --base 2 --levels 1",
     "mms3d --base 1 --levels 0",
+    "ldc2d --base 2 --levels 1 --Rem 100 --mu-B 1e-3",
+    "ldc2d --base 2 --levels 1 --Rem 0 --degree 2",
+    "ldc3d --base 1 --levels 1 --Rem 0 --degree 2",
+    "hartmann --base 4 --levels 0 --Rem 0 --Ha 5 --degree 2",
+    "duct --base 3 --Rem 0 --Ha 5 --degree 2",
+    "duct --base 3 --Rem 0 --Ha 5 --wall-conductance inf --degree 3",
+    "fringe --base 2 --Ha 5 --degree 2",
 )
-WRITTEN = "island --base 3 --levels 0 --Re 100 --Rem 100 --dt 0.05 --every 2"
+SCRIPT_SETTINGS = {"bend.py": {"degree": 1}, "pump.py": {"degree": 1}}  # to be quick
+OUTPUT_REMS = {"induction": 5, "inductionless": 0}
+# Pictures and matrices take time, so only these folders are continued with them.
+OUTPUT_OPTIONS = {
+    "2d-induction-2": " --animate u --export-matrices matrices",
+    "3d-inductionless-2": " --plot --export-matrices matrices",
+}
 FIRST_END = 0.1
 SECOND_END = 0.2
 
@@ -72,40 +108,50 @@ def save(name, value):
 
 
 def copy_snippets():
-    """Write each page's snippets without its prose, and the TOML ones as case files."""
+    """Write each page's programs without its prose, and its case files and tables."""
     Path("snippets").mkdir()
-    Path("cases").mkdir()
     for page in [CHECKOUT / "README.md", *(CHECKOUT / "docs").rglob("*.md")]:
-        snippets = SNIPPET.findall(page.read_text(encoding="utf-8"))
-        if page.name == "case-files.md":
-            for name, snippet in zip(CASES, snippets, strict=True):
-                text = snippet.removeprefix("```toml\n").removesuffix("```\n")
-                Path("cases", f"{name}.toml").write_text(text, encoding="utf-8")
-        elif snippets:
+        text = page.read_text(encoding="utf-8")
+        if snippets := SNIPPET.findall(text):
             Path("snippets", page.name).write_text("\n".join(snippets), encoding="utf-8")
+        names = INPUT_FILES.get(page.name, [])
+        for name, content in zip(names, INPUT_FILE.findall(text), strict=True):
+            Path("cases", name).write_text(content, encoding="utf-8")
 
 
-def write_channel():
-    """Write the mesh that the manual's channel.toml names: [0, 2] × [0, 1] in 32 triangles."""
-    box = pymhd.box([[0, 2], [0, 1]], [4, 2])
-    edges = np.sort(box.cells[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2))
-    edges, counts = np.unique(edges, axis=0, return_counts=True)
-    edges = edges[counts == 1]
-    x = box.points[edges, 0].mean(axis=1)
-    groups = {"inlet": [1, 1], "outlet": [2, 1], "walls": [3, 1], "fluid": [4, 2]}  # tag, dimension
-    tags = [np.select([x == 0, x == 2], [1, 2], 3), np.full(len(box.cells), 4)]
+def write_duct(name, extent, cells):
+    """Write a box as a Gmsh file, with an inlet and an outlet at the ends of x, and walls."""
+    box = pymhd.box(extent, cells)
+    dim = box.dim
+    corners = list(combinations(range(dim + 1), dim))
+    facets = np.sort(box.cells[:, corners].reshape(-1, dim))
+    facets, counts = np.unique(facets, axis=0, return_counts=True)
+    facets = facets[counts == 1]
+    x = box.points[facets, 0].mean(axis=1)
+    # Each group has a tag and a dimension.
+    groups = {"inlet": [1, dim - 1], "outlet": [2, dim - 1], "walls": [3, dim - 1]}
+    groups["fluid"] = [4, dim]
+    tags = [np.select([x == end for end in extent[0]], [1, 2], 3), np.full(len(box.cells), 4)]
+    shapes = {1: "line", 2: "triangle", 3: "tetra"}
     mesh = meshio.Mesh(
-        np.pad(box.points, [(0, 0), (0, 1)]),
-        [("line", edges), ("triangle", box.cells)],
+        np.pad(box.points, [(0, 0), (0, 3 - dim)]),
+        [(shapes[dim - 1], facets), (shapes[dim], box.cells)],
         cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
         field_data=groups,
     )
-    meshio.gmsh.write("cases/channel.msh", mesh, fmt_version="2.2", binary=False, float_fmt="g")
+    meshio.gmsh.write(name, mesh, fmt_version="2.2", binary=False, float_fmt="g")
+
+
+def write_meshes():
+    """Write small meshes for the manual's case files that name one."""
+    write_duct("cases/channel.msh", [[0, 2], [0, 1]], [4, 2])
+    write_duct("cases/duct.msh", [[-80, 80], [-10, 10], [-10, 10]], [3, 2, 2])
+    shutil.copyfile("examples/pipe.msh", "cases/pipe.msh")
 
 
 def interface():
     """Return the public names, the parameters of those that are called, and the flags."""
-    modules = pymhd, pymhd.problems, pymhd.inspection
+    modules = pymhd, pymhd.problems, pymhd.inspection, pymhd.fem
     names = {module.__name__: module.__all__ for module in modules}
     dotted = [f"{module}.{name}" for module in names for name in names[module]]
     called = [
@@ -120,50 +166,66 @@ def interface():
     }
 
 
-def script_values(examples):
-    """Return the summary of the last solution of each example's script."""
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        return {
-            path.name: runpy.run_path(path)["solution"].summary
-            for path in sorted(examples.glob("*.py"))
-        }
+def script_summary(script):
+    """Return the summary of the last solution of an example's script."""
+    solver = partial(pymhd.Solver, threads=1, **SCRIPT_SETTINGS.get(script.name, {}))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        chdir(folder),
+        patch.object(pymhd, "Solver", solver),
+    ):
+        return runpy.run_path(script)["solution"].summary
 
 
-def write_output():
-    """Write a transient run to output/, and return what continuing a copy of it gives."""
-    json_lines(f"{WRITTEN} --t-end {FIRST_END} --output output")
-    again = f"{WRITTEN} --t-end {SECOND_END} --output output --restart output"
-    again += " --plot --export-matrices matrices"
+def continued(output, command):
+    """Return what a command makes of a copy of an output folder."""
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree("output", Path(folder, "output"))
+        shutil.copytree(output, Path(folder, "output"))
+        shutil.copytree("cases", Path(folder, "cases"))
         with chdir(folder):
-            (line,) = json_lines(again)
-            return {
-                "command": again,
-                "line": line,
-                "files": sorted(
-                    path.as_posix()
-                    for path in Path().rglob("*")
-                    if path.is_file() and path.suffix != ".bin" and not path.name.startswith(".")
-                ),
-                "columns of key.csv": header(Path("matrices", "key.csv")),
-            }
+            (line,) = json_lines(command)
+            written = [*Path("output").rglob("[!.]*.*"), *Path("matrices").glob("*")]
+            files = sorted(path.as_posix() for path in written if path.suffix != ".bin")
+            key = Path("matrices", "key.csv")
+            columns = {"columns of key.csv": header(key)} if key.exists() else {}
+    return {"command": command, "line": line, "files": files, **columns}
+
+
+def write_outputs():
+    """Write transient runs, and return how each is opened and what continuing it gives."""
+    outputs = {}
+    for dim, model, degree in product((2, 3), OUTPUT_REMS, (2, 3)):
+        name = f"{dim}d-{model}-{degree}"
+        output = f"outputs/{name}"
+        case = f"cases/stored-{dim}d.toml"
+        run = f"{case} --Rem {OUTPUT_REMS[model]} --degree {degree} --every 2"
+        json_lines(f"{run} --t-end {FIRST_END} --output {output}")
+        again = f"{run} --t-end {SECOND_END} --output output --restart output"
+        outputs[output] = {
+            "function": "pymhd.read_case",
+            "arguments": {"path": case, "Rem": OUTPUT_REMS[model]},
+            "settings": {"degree": degree},
+            **continued(output, again + OUTPUT_OPTIONS.get(name, "")),
+        }
+    return outputs
 
 
 def main():
     folder = Path(sys.argv[1]).resolve()
-    shutil.copytree(
-        CHECKOUT / "examples", folder / "examples", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    not_run = shutil.ignore_patterns("__pycache__", "*.geo")
+    shutil.copytree(CHECKOUT / "examples", folder / "examples", ignore=not_run)
+    shutil.copytree(OWN_CASES, folder / "cases")
+    scripts = sorted((folder / "examples").glob("*.py"))
     with chdir(folder):
         copy_snippets()
-        write_channel()
+        write_meshes()
         save("interface.json", interface())
         values = {
             "commands": {command: json_lines(command) for command in COMMANDS},
             "failed": failed_line(),
-            "scripts": script_values(folder / "examples"),
-            "continued": write_output(),
+            "outputs": write_outputs(),
+            "scripts": {script.name: script_summary(script) for script in scripts},
+            "settings of scripts": SCRIPT_SETTINGS,
         }
         save("values.json", values)
 

@@ -1,10 +1,11 @@
-"""Where the frozen release is, and the ways to run and describe pymhd that its maker shares."""
+"""The frozen releases, and the ways to run and describe pymhd that their maker shares."""
 
 import inspect
 import io
 import json
 import shlex
 from contextlib import redirect_stdout
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
@@ -13,17 +14,54 @@ import pymhd
 from pymhd.run import main
 
 ROOT = Path(__file__).parents[2]
-RELEASE = ROOT / "tests" / "data" / "release-0.1.0"
 # Four digits finer than the comparisons, so that they see the discrete problem and not the solver.
 OPTIONS = "--tolerance 1e-10 --threads 1 --json --quiet"
-# The release's default, which made results depend on the unit of speed. As that is corrected, a
-# user's own problem gives the release's digits only with it. The built-in problems need none.
-RELEASED_MU = 1.5e-3
 
 
-def stored(name):
-    """Return the content of one of the release's JSON files."""
-    return json.loads((RELEASE / name).read_text(encoding="utf-8"))
+@dataclass(frozen=True)
+class Release:
+    version: str
+
+    def __str__(self):
+        return self.version
+
+    @property
+    def folder(self):
+        return ROOT / "tests" / "data" / f"release-{self.version}"
+
+    def stored(self, name):
+        """Return the content of one of the release's JSON files."""
+        return json.loads((self.folder / name).read_text(encoding="utf-8"))
+
+    def settings(self, run):
+        """Return the settings with which a run gives the release's values today.
+
+        This is the one place for defaults that have changed. Every run whose values are compared
+        gets them. `run` is its command, or the name of its script.
+        """
+        settings = {}
+        is_built_in = not run.split()[0].endswith((".toml", ".py"))
+        if self.version == "0.1.0" and not is_built_in:
+            settings["mu"] = 1.5e-3  # that default made results depend on the unit of speed
+        return settings
+
+    def today(self, command):
+        """Return one of the release's commands, with those settings as options."""
+        settings = self.settings(command).items()
+        options = [f"--{name.replace('_', '-')} {value}" for name, value in settings]
+        return " ".join([command, *options])
+
+    def outputs(self):
+        """Return a description of each output folder, by its path within the release's."""
+        values = self.stored("values.json")
+        if self.version != "0.1.0":
+            return values["outputs"]
+        arguments = {"base": 3, "levels": 0, "Re": 100, "Rem": 100, "dt": 0.05, "t_end": 0.2}
+        island = {"function": "pymhd.problems.island", "arguments": arguments, "settings": {}}
+        return {"output": island | values["continued"]}
+
+
+RELEASES = Release("0.1.0"), Release("0.2.0")  # the oldest first
 
 
 def json_lines(arguments, status=0):
@@ -45,12 +83,11 @@ def failed_line():
 
 
 def resolve(name):
-    """Return the object with a dotted name, such as `pymhd.problems.ldc2d`."""
-    try:
-        return import_module(name)
-    except ModuleNotFoundError:
-        parent, _, member = name.rpartition(".")
+    """Return the object with a dotted name. `pymhd.problems.duct` is no module, but a function."""
+    parent, _, member = name.rpartition(".")
+    if parent and hasattr(resolve(parent), member):
         return getattr(resolve(parent), member)
+    return import_module(name)
 
 
 def parameters(function):

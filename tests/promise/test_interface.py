@@ -1,18 +1,18 @@
-"""The release's public names, parameters, members and flags are all still there."""
+"""Each release's public names, parameters, members and flags are all still there."""
 
+import pickle
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from promise.release import OPTIONS, RELEASE, parameters, resolve, stored
+from promise.release import OPTIONS, RELEASES, parameters, resolve
 from scipy.sparse.linalg import LinearOperator
 
 import pymhd
 from pymhd.inspection import AdditiveSchwarz, Fgmres, Matrices
 from pymhd.run import main
 
-INTERFACE = stored("interface.json")
 OPERATORS = (
     *("F", "D", "J", "J~", "D1~", "D2~", "BT", "M_E", "G", "G~", "A", "AT", "C", "B"),
     *("J̃", "D̃1", "D̃2", "G̃"),
@@ -34,16 +34,23 @@ def missing(owner, names):
     return [name for name in names if not hasattr(owner, name)]
 
 
-@pytest.mark.parametrize("module", INTERFACE["names"])
-def test_names_stay_public(module):
-    names = INTERFACE["names"][module]
+def entries(key):
+    """Return the parameters (name, entry) for one table of every release's interface."""
+    return [
+        pytest.param(name, entry, id=f"{release} {name}")
+        for release in RELEASES
+        for name, entry in release.stored("interface.json")[key].items()
+    ]
+
+
+@pytest.mark.parametrize(("module", "names"), entries("names"))
+def test_names_stay_public(module, names):
     assert set(names) <= set(resolve(module).__all__)
     assert missing(resolve(module), names) == []
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_every_call_is_still_accepted(name):
-    before = INTERFACE["signatures"][name]
+@pytest.mark.parametrize(("name", "before"), entries("signatures"))
+def test_every_call_is_still_accepted(name, before):
     now = parameters(resolve(name))
     for parameter, old in before.items():
         assert parameter in now
@@ -57,23 +64,26 @@ def test_every_call_is_still_accepted(name):
             assert before.get(parameter, {}).get("required"), f"{parameter} is now required"
 
 
-def test_a_solver_takes_every_setting(solver):
-    settings = INTERFACE["signatures"]["pymhd.Settings"]
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_a_solver_takes_every_setting(release, solver):
+    settings = release.stored("interface.json")["signatures"]["pymhd.Settings"]
     defaults = {name: each.get("default") for name, each in settings.items()}
     assert pymhd.Solver(solver.problem, **defaults).solve().summary["converged"]
 
 
-def test_flags_stay_and_each_is_used_by_a_stored_command(capsys):
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_flags_stay_and_each_is_used_by_a_stored_command(release, capsys):
+    flags = set(release.stored("interface.json")["flags"])
     with pytest.raises(SystemExit, match="0"):
         main(["--help"])
-    assert set(INTERFACE["flags"]) <= set(re.findall(r"-[\w-]+", capsys.readouterr().out))
+    assert flags <= set(re.findall(r"-[\w-]+", capsys.readouterr().out))
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out.split() == ["pymhd", pymhd.__version__]
 
-    values = stored("values.json")
-    used = " ".join([*values["commands"], values["continued"]["command"], OPTIONS]).split()
-    assert set(INTERFACE["flags"]) - set(used) == {"-h", "--help", "--version"}
+    continued = [output["command"] for output in release.outputs().values()]
+    used = " ".join([*release.stored("values.json")["commands"], *continued, OPTIONS]).split()
+    assert flags - set(used) == {"-h", "--help", "--version"}
 
 
 def test_bad_input_is_reported_as_before():
@@ -87,7 +97,7 @@ def test_bad_input_is_reported_as_before():
 def test_read_case_keeps_its_long_name():
     from pymhd.io.case import read_case
 
-    problem = read_case(RELEASE / "cases" / "channel.toml", Re=50)
+    problem = read_case(RELEASES[0].folder / "cases" / "channel.toml", Re=50)
     assert isinstance(problem, pymhd.Problem)
     assert (problem.levels, problem.Re, problem.Rem) == (2, 50, 1)
     assert pytest.approx(20**2 / 50) == problem.S
@@ -115,6 +125,28 @@ def test_members_of_a_solution_and_of_the_monitors_records(solver, solution):
     last = pymhd.Solver(stronger, monitor=records.append, threads=1).solve(start=solution)
     assert missing(records[-1], RECORD) == []
     assert missing(last.convergence[-1], RECORD) == []
+
+
+def test_sections_lines_and_pickles_of_a_solution(solution):
+    assert solution.section("x", 0.1).keys() >= {"axis", "at", "area", "flux", "p"}
+    assert solution.line([0, -0.5], [0, 0.5]).keys() >= {"distance", "point", *"upEBj"}
+    assert pickle.loads(pickle.dumps(solution)).summary == solution.summary
+
+
+def test_members_without_induction():
+    solver = pymhd.Solver(pymhd.problems.duct(base=2, Rem=0, Ha=2), threads=1)
+    solution = solver.solve()
+    assert solution.at([[0, 0, 0]])["phi"].shape == (1,)
+    m = Matrices(solver, solution)
+    assert m.slices.keys() >= {"u", "p", "phi", "E0"}
+    assert m["M_E"].nnz
+    assert missing(m.levels("phi")[-1], ["matrix", "prolongation", "patches"]) == []
+
+
+def test_members_of_a_function_space():
+    space = pymhd.fem.FunctionSpace(pymhd.box([[0, 1], [0, 1]], 1), "CG", 1, fixed=True)
+    assert isinstance(space.mesh, pymhd.Mesh)
+    assert (space.family, space.degree, space.size, space.free.sum()) == ("CG", 1, 5, 1)
 
 
 def test_members_of_the_matrices(solver, solution):

@@ -1,29 +1,50 @@
-"""An output folder that the release wrote is opened, plotted and continued."""
+"""Each output folder that a release wrote is opened, plotted and continued.
+
+States are compared by their summaries and their values at points, since bases may change.
+"""
 
 import csv
 import json
 import shutil
 from contextlib import chdir
+from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import pytest
 from promise.comparison import differences
-from promise.release import RELEASE, header, json_lines, stored
+from promise.release import RELEASES, header, json_lines, resolve
 
 import pymhd
 
-WRITTEN = RELEASE / "output"
-CONTINUED = stored("values.json")["continued"]
+OUTPUTS = [
+    pytest.param((release, name), id=f"{release} {name}")
+    for release in RELEASES
+    for name in release.outputs()
+]
 
 
-@pytest.fixture(scope="module")
-def continued(tmp_path_factory):
-    """The folder that holds a continued copy of the output, and the run's line of JSON."""
+class Continued(NamedTuple):
+    old: Path  # the release's output folder
+    new: Path  # a copy of it, continued today
+    line: dict  # of JSON, from today's run
+    expected: dict  # what the release made of the same
+
+
+@pytest.fixture(scope="module", params=OUTPUTS)
+def continued(request, tmp_path_factory):
+    release, name = request.param
+    expected = release.outputs()[name]
     folder = tmp_path_factory.mktemp("continued")
-    shutil.copytree(WRITTEN, folder / "output")
+    shutil.copytree(release.folder / name, folder / "output")
+    shutil.copytree(release.folder / "cases", folder / "cases")
     with chdir(folder):
-        (line,) = json_lines(CONTINUED["command"])
-    return folder, line
+        (line,) = json_lines(release.today(expected["command"]))
+    return Continued(release.folder / name, folder / "output", line, expected)
+
+
+def read_json(path):
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def history(output):
@@ -44,50 +65,57 @@ def point_arrays(frame):
     return {array.get("Name"): array.get("NumberOfComponents", "1") for array in arrays}
 
 
-def test_the_checkpoint_opens_with_the_stored_values_and_is_plotted(empty_folder):
-    summary = stored("output/summary.json")
-    problem = pymhd.problems.island(base=3, levels=0, Re=100, Rem=100, dt=0.05, t_end=0.2)
-    state = next(pymhd.Solver(problem, threads=1).steps(pymhd.load_checkpoint(WRITTEN)))
-    assert differences(state.summary, summary) == []
-    assert pymhd.plot_streamlines(state, "B").has_data()
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_the_checkpoint_opens_with_the_stored_values(output, empty_folder):
+    release, name = output
+    stored = release.outputs()[name]
+    with chdir(release.folder):
+        problem = resolve(stored["function"])(**stored["arguments"])
+    settings = stored["settings"] | release.settings(stored["command"])
+    solver = pymhd.Solver(problem, threads=1, **settings)
+    state = next(solver.steps(pymhd.load_checkpoint(release.folder / name)))
+    assert differences(state.summary, release.stored(f"{name}/summary.json")) == []
+    if "--plot" in stored["command"]:
+        assert pymhd.plot_streamlines(state, "B").has_data()
 
 
 def test_the_run_goes_on_to_the_same_values(continued):
-    folder, line = continued
-    assert differences(line, CONTINUED["line"]) == []
-    summary = json.loads((folder / "output" / "summary.json").read_text(encoding="utf-8"))
-    assert differences(summary, CONTINUED["line"]) == []
+    expected = continued.expected["line"]
+    assert differences(continued.line, expected) == []
+    assert differences(read_json(continued.new / "summary.json"), expected) == []
 
 
 def test_the_history_keeps_its_rows(continued):
-    folder, line = continued
-    old = history(WRITTEN)
-    new = history(folder / "output")
+    old = history(continued.old)
+    new = history(continued.new)
     assert [row["t"] for row in new] == pytest.approx([0, 0.05, 0.1, 0.15, 0.2])
     for before, after in zip(old, new[: len(old)], strict=True):
         assert before.items() <= after.items()
-    assert new[-1]["reconnection_rate"] == pytest.approx(line["reconnection_rate"])
-    columns = header(WRITTEN / "history.csv")
-    assert header(folder / "output" / "history.csv")[: len(columns)] == columns
+    for name in {"kinetic_energy", "reconnection_rate", "joule_heating"} & old[0].keys():
+        assert new[-1][name] == pytest.approx(continued.line[name])
+    columns = header(continued.old / "history.csv")
+    assert header(continued.new / "history.csv")[: len(columns)] == columns
 
 
 def test_the_series_keeps_its_frames(continued):
-    folder, _ = continued
-    old = frames(WRITTEN)
-    new = frames(folder / "output")
+    old = frames(continued.old)
+    new = frames(continued.new)
     assert list(new) == pytest.approx([0, 0.1, 0.2])
     assert new[0].read_bytes() == old[0].read_bytes()
-    assert point_arrays(old[0]).keys() == {"u", "p", "E", "B", "j"}
+    assert point_arrays(old[0]).keys() >= {"u", "p", "E", "B", "j"}
     for frame in new.values():
         assert point_arrays(old[0]).items() <= point_arrays(frame).items()
 
 
 def test_the_files_keep_their_names_and_keys(continued):
-    folder, _ = continued
-    assert [name for name in CONTINUED["files"] if not (folder / name).is_file()] == []
-    columns = CONTINUED["columns of key.csv"]
-    assert header(folder / "matrices" / "key.csv")[: len(columns)] == columns
-    old = stored("output/checkpoint/manifest.json")
-    new = json.loads((folder / "output/checkpoint/manifest.json").read_text(encoding="utf-8"))
+    folder = continued.new.parent
+    assert [name for name in continued.expected["files"] if not (folder / name).is_file()] == []
+    if columns := continued.expected.get("columns of key.csv"):
+        assert header(folder / "matrices" / "key.csv")[: len(columns)] == columns
+    for line in continued.old.glob("lines/*.csv"):
+        columns = header(line)
+        assert header(continued.new / "lines" / line.name)[: len(columns)] == columns
+    old = read_json(continued.old / "checkpoint" / "manifest.json")
+    new = read_json(continued.new / "checkpoint" / "manifest.json")
     assert old.keys() <= new.keys()
     assert old["segments"][0].keys() <= new["segments"][0].keys()

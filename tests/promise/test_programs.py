@@ -1,8 +1,8 @@
-"""The release's snippets, examples and tutorials still run.
+"""Each release's snippets, examples and tutorials still run.
 
-Other tests run today's. So a frozen program is skipped while today's is the same but for layout,
-comments and docstrings, and it runs as soon as today's changes or goes. Snippets that a page gains
-at its end are no change.
+Other tests run today's. So a frozen program is skipped while today's, or a later release's, is the
+same but for layout, comments and docstrings. It runs as soon as that one changes or goes. Snippets
+that a page gains at its end are no change.
 """
 
 import ast
@@ -13,15 +13,25 @@ from functools import partial
 import pytest
 from launch import run_cli
 from promise.comparison import differences
-from promise.release import RELEASE, RELEASED_MU, ROOT, stored
+from promise.release import RELEASES, ROOT
 from test_docs import PAGES, blocks
 
 import pymhd
 from pymhd.run import main
 
-SNIPPETS = sorted((RELEASE / "snippets").glob("*.md"))
-SCRIPTS = stored("values.json")["scripts"]
-TUTORIALS = sorted((RELEASE / "examples" / "tutorials").glob("*.py"))
+
+def frozen(pattern, keep=lambda path: True):
+    """Return the parameters (release, path) for the files of every release that match."""
+    return [
+        pytest.param(release, path, id=f"{release} {path.name}")
+        for release in RELEASES
+        for path in sorted(release.folder.glob(pattern))
+        if keep(path)
+    ]
+
+
+def later(release):
+    return RELEASES[RELEASES.index(release) + 1 :]
 
 
 def statements(source):
@@ -43,30 +53,39 @@ def program(page, language):
 
 
 def pages_with(language):
-    return [pytest.param(page, id=page.name) for page in SNIPPETS if blocks(page, language)]
+    return frozen("snippets/*.md", keep=lambda page: blocks(page, language))
 
 
-def skip_if_in_the_manual(frozen, language, split):
-    """Skip if the program of one of today's pages begins with the frozen one."""
-    steps = split(program(frozen, language))
-    for page in PAGES:
-        if split(program(page, language))[: len(steps)] == steps:
-            pytest.skip(f"test_docs.py runs the same from {page.name}")
+def skip_if_on_a_later_page(release, page, language, split):
+    """Skip if the program of a page of today, or of a later release, begins with this page's."""
+    steps = split(program(page, language))
+    released = [each for other in later(release) for each in other.folder.glob("snippets/*.md")]
+    for other in [*PAGES, *released]:
+        if split(program(other, language))[: len(steps)] == steps:
+            pytest.skip(f"the same runs from {other.relative_to(ROOT)}")
 
 
-def is_unchanged(frozen):
-    """Return whether today's examples hold the same script or mesh."""
-    today = ROOT / frozen.relative_to(RELEASE)
-    if not today.exists():
+def is_same(old, new):
+    """Return whether two scripts, meshes or tables are the same."""
+    if not new.exists():
         return False
-    old = frozen.read_bytes()
-    new = today.read_bytes()
-    return statements(old) == statements(new) if frozen.suffix == ".py" else old == new
+    if old.suffix == ".py":
+        return statements(old.read_bytes()) == statements(new.read_bytes())
+    return old.read_bytes() == new.read_bytes()
 
 
-@pytest.mark.parametrize("page", pages_with("python"))
-def test_python_snippets_run(page, empty_folder):
-    skip_if_in_the_manual(page, "python", statements)
+def skip_if_among_later_examples(release, script):
+    """Skip if today, or a later release, has the same script with the same mesh and table."""
+    inputs = [script.with_suffix(suffix) for suffix in (".py", ".msh", ".csv")]
+    names = [path.relative_to(release.folder) for path in inputs if path.exists()]
+    for root in [ROOT, *(other.folder for other in later(release))]:
+        if all(is_same(release.folder / name, root / name) for name in names):
+            pytest.skip(f"the same runs from {(root / names[0]).relative_to(ROOT)}")
+
+
+@pytest.mark.parametrize(("release", "page"), pages_with("python"))
+def test_python_snippets_run(release, page, empty_folder):
+    skip_if_on_a_later_page(release, page, "python", statements)
     script = empty_folder / "snippets.py"
     script.write_text(program(page, "python"), encoding="utf-8")
     runpy.run_path(script, run_name="__main__")
@@ -74,9 +93,9 @@ def test_python_snippets_run(page, empty_folder):
         assert (empty_folder / name).stat().st_size
 
 
-@pytest.mark.parametrize("page", pages_with("sh"))
-def test_commands_run(page, empty_folder):
-    skip_if_in_the_manual(page, "sh", commands)
+@pytest.mark.parametrize(("release", "page"), pages_with("sh"))
+def test_commands_run(release, page, empty_folder):
+    skip_if_on_a_later_page(release, page, "sh", commands)
     for words in commands(program(page, "sh")):
         match words:
             case ["pymhd", *arguments]:
@@ -88,26 +107,27 @@ def test_commands_run(page, empty_folder):
                 pytest.fail(f"not a command of pymhd: {words}")
 
 
-@pytest.mark.parametrize("name", SCRIPTS)
-def test_an_example_gives_the_same_values(name, empty_folder, monkeypatch):
-    script = RELEASE / "examples" / name
-    if is_unchanged(script) and is_unchanged(script.with_suffix(".msh")):
-        pytest.skip("test_examples.py runs the same")
-    monkeypatch.setattr(pymhd, "Solver", partial(pymhd.Solver, mu=RELEASED_MU))
+@pytest.mark.parametrize(("release", "script"), frozen("examples/*.py"))
+def test_an_example_gives_the_same_values(release, script, empty_folder, monkeypatch):
+    skip_if_among_later_examples(release, script)
+    values = release.stored("values.json")
+    settings = values.get("settings of scripts", {}).get(script.name, {})
+    solver = partial(pymhd.Solver, **settings, **release.settings(script.name))
+    monkeypatch.setattr(pymhd, "Solver", solver)
     found = runpy.run_path(script)["solution"].summary
     # The scripts solve to the default tolerance, which leaves more of the values that vanish.
     keys = "dofs", "kinetic_energy", "magnetic_energy", "l2_p"
-    assert differences(found, {key: SCRIPTS[name][key] for key in keys}) == []
+    expected = values["scripts"][script.name]
+    assert differences(found, {key: expected[key] for key in keys}) == []
     assert list(empty_folder.glob(f"{script.stem}.*"))
 
 
-@pytest.mark.parametrize("script", TUTORIALS, ids=lambda script: script.name)
-def test_a_tutorial_draws_its_picture(script, empty_folder):
-    if is_unchanged(script):
-        pytest.skip("test_tutorials.py runs the same")
+@pytest.mark.parametrize(("release", "script"), frozen("examples/tutorials/*.py"))
+def test_a_tutorial_runs_and_draws_its_picture(release, script, empty_folder):
+    skip_if_among_later_examples(release, script)
     runpy.run_path(script)
-    (picture,) = empty_folder.glob("*.png")
-    assert picture.stat().st_size
+    for name in re.findall(r'savefig\("(.*?)"', script.read_text(encoding="utf-8")):
+        assert (empty_folder / name).stat().st_size
 
 
 def test_only_layout_comments_and_docstrings_are_ignored():

@@ -51,6 +51,16 @@ def fluid(problem: Problem) -> Fluid:
     return Fluid(density, number("conductivity", problem.conductivity), PERMEABILITY)
 
 
+def checked_conversion(convert_units: object, is_in_si: bool) -> bool:
+    """Return whether a field table is to be converted to SI units."""
+    if switch("convert_units", convert_units) and not is_in_si:
+        raise InputError(
+            "convert_units converts a table to SI units, but this problem is dimensionless; "
+            "give the fluid's density, kinematic_viscosity and conductivity, or scale the table"
+        )
+    return bool(convert_units)
+
+
 def parameters_in_si(problem: Problem) -> dict[str, float | None]:
     """Return what stands for Re, Rem and S in the equations."""
     density, conductivity, permeability = problem.fluid

@@ -17,7 +17,7 @@ from pymhd.mhd.boundary import Boundary, Condition, electric_components, resolve
 from pymhd.mhd.circuit import Circuit, circuit
 from pymhd.mhd.circulation import largest_curl
 from pymhd.mhd.data import Data, Given
-from pymhd.mhd.fluid import Fluid, fluid, parameters_in_si
+from pymhd.mhd.fluid import Fluid, checked_conversion, fluid, parameters_in_si
 from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.model import Model
 from pymhd.mhd.model_input import check_model_input
@@ -65,7 +65,9 @@ class Problem:
         The applied magnetic field and the right-hand sides. They are zero by default.
     magnet : field or path, optional
         In place of B0, the field of magnets outside the fluid. Its curl is no current. A path
-        names a CSV table, which is read at once.
+        names a field table, which is read at once.
+    convert_units : bool
+        With the fluid's properties, True converts that table to SI from the units that it states.
     speed : float, optional
         The flow's characteristic speed, which sets the default `mu`. By default the data tell.
     boundaries : dict
@@ -119,6 +121,7 @@ class Problem:
     induction: bool = True
     B0: Given | None = None
     magnet: Given | None = None
+    convert_units: bool = False
     speed: float | None = None
     force: Given | None = None
     source: Given | None = None
@@ -154,6 +157,7 @@ class Problem:
         self._set({"fluid": fluid(self)})
         if self.is_in_si:
             self._set(parameters_in_si(self))
+        convert_units = checked_conversion(self.convert_units, self.is_in_si)
         materials = resolve_regions(self.mesh, self.regions, self.fluid.conductivity)
         checked = {
             "levels": integer("levels", self.levels, 0, MOST_LEVELS),
@@ -163,7 +167,8 @@ class Problem:
             "conductivities": materials.conductivities,
             "speed": None if self.speed is None else checked_parameter("speed", self.speed),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
-            "magnet": as_magnet(self.magnet, self.mesh),
+            "magnet": as_magnet(self.magnet, self.mesh, convert_units),
+            "convert_units": convert_units,
             **checked_times(self.dt, self.t_end),
         }
         self._set(checked)

@@ -1,1 +1,1 @@
-"""Field tables: from a CSV file to a smooth field. A `Problem` reads them, so they lie below it."""
+"""Field tables: from a text file to a field. A `Problem` reads them, so they lie below it."""

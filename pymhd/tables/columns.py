@@ -1,9 +1,10 @@
-"""The numbers in a field table, from a CSV file as people and spreadsheets save it."""
+"""The numbers in a field table, as people, spreadsheets and magnet programs save it."""
 
 import csv
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
@@ -14,7 +15,11 @@ import numpy as np
 from pymhd.errors import InputError, shortened
 from pymhd.files import decode, file_size, read_bytes
 from pymhd.linalg.arrays import Array
-from pymhd.tables.header import BLANKS, COMMENT, UNIT, Header, find_header, rows_of
+from pymhd.tables.comments import UNIT, with_comments
+from pymhd.tables.exports import OPERA_END, maxwell_length_units
+from pymhd.tables.header import BLANKS, COMMENT, Header, find_header, rows_of
+from pymhd.tables.headings import MASK, RADIUS, plain_unit
+from pymhd.tables.units import COMPONENTS, COORDINATES, QUANTITY_OF, StatedUnits
 
 MOST_BYTES = 2**28
 MOST_POINTS = 2_000_000
@@ -35,15 +40,19 @@ THOUSANDS = re.compile(
     r"|([\s'’])\d{3}(?:\3\d{3})*(?:[.,]\d+)?)"
 )
 TITLE = re.compile(r"[^\W\d]|\W{3}")  # a word or a rule, alone in its row
+NAN = re.compile(r"\s*[-+]?nan\s*", re.IGNORECASE)
+UNIT_COLUMN = re.compile(r"(?<![a-z])units?\b", re.IGNORECASE)
 
 Row = tuple[int, tuple[str, ...]]  # its number in the file, and the cells that matter
 
 
 class Columns(NamedTuple):
-    values: dict[str, Array]  # by their proper names
+    coordinates: dict[str, Array]
+    components: dict[str, Array]  # NaN where the table has no value
     rows: Array  # each point's row in the file, from 1
-    units: list[str]
-    ignored: list[str]  # the headings of the other columns
+    units: StatedUnits
+    header: Header
+    comments: list[str]  # and titles
 
 
 def read_columns(path: Path) -> Columns:
@@ -51,13 +60,21 @@ def read_columns(path: Path) -> Columns:
     lines = _lines(path)
     header = find_header(lines)
     names = [name for name in header.names if name]
-    units = re.findall(UNIT, " ".join(header.cells[place] for place in header.places))
-    if below := _units_below(lines, header):
-        units += below
-        header = header._replace(end=header.end + 1)
-    rows, numbers = _numbers(_data_rows(lines, header), names)
-    ignored = [cell for cell, name in zip(header.cells, header.names, strict=True) if not name]
-    return Columns(dict(zip(names, numbers.T, strict=True)), rows, units, ignored)
+    comments = _comments(lines, header)
+    header, units_below = _with_row_of_units(lines, header)
+    rows, numbers = _numbers(_data_rows(lines, header, comments), names)
+
+    given = dict(zip(names, numbers.T, strict=True))
+    if RADIUS in given and np.ptp(given[RADIUS]):
+        raise InputError("the table is in cylindrical coordinates; export x, y, z and Bx, By, Bz")
+    coordinates = {name: given[name] for name in COORDINATES if name in given}
+    is_valid = given.get(MASK, 1) != 0
+    components = {
+        name: np.where(is_valid, given[name], np.nan) for name in COMPONENTS if name in given
+    }
+    reach = max(np.abs(column).max() for column in coordinates.values())
+    units = _stated_units(header, units_below, comments, reach)
+    return Columns(coordinates, components, rows, units, header, comments)
 
 
 def _lines(path: Path) -> list[str]:
@@ -71,19 +88,57 @@ def _lines(path: Path) -> list[str]:
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def _units_below(lines: list[str], header: Header) -> list[str]:
-    """Return the units if the row below the header holds them, as in "m,m,T" or "[m],[m],[T]"."""
-    line = "".join(lines[header.end : header.end + 1])
-    cells = line.split(None if header.separator == BLANKS else header.separator)
-    units = [cell.strip(' "[](){}') for cell in cells]
-    if len(units) <= header.places[-1] or re.search(r"\d", line):
-        return []
-    return [units[place] for place in header.places]
+def _comments(lines: list[str], header: Header) -> list[str]:
+    """Return the lines above the header, the comments below it, and remarks on units within it."""
+    above = lines[: header.start]
+    within = [*filter(UNIT_COLUMN.search, header.cells)]
+    within += filter(OPERA_END.fullmatch, lines[header.start : header.end])
+    return [*above, *within, *filter(COMMENT.match, islice(lines, header.end, None))]
 
 
-def _data_rows(lines: list[str], header: Header) -> Iterator[Row]:
-    """Yield the rows below the header, but for comments, titles and empty ones."""
+def _with_row_of_units(lines: list[str], header: Header) -> tuple[Header, dict[int, str]]:
+    """Extend the header over a row such as "m,m,T" or "[m],[m],[T]"; return its units by place."""
+    for index in range(header.end, len(lines)):
+        cells = lines[index].split(None if header.separator == BLANKS else header.separator)
+        filled = [*filter(None, map(str.strip, cells))]
+        if COMMENT.match(lines[index]) or not filled:
+            continue
+        is_title = _is_title(filled) and not UNIT.fullmatch(filled[0])
+        if is_title or len(cells) <= header.places[-1]:
+            break
+        texts = {place: cells[place].strip() for place in header.places}
+        if any(re.match(r"\W*\d", text) for text in texts.values()):
+            break
+        units = {
+            place: plain_unit(text)
+            for place, text in texts.items()
+            if re.search(r"\w", text) and text != header.cells[place]
+        }
+        return replace(header, end=index + 1), units
+    return header, {}
+
+
+def _is_title(filled: list[str]) -> bool:
+    return len(filled) == 1 and bool(TITLE.match(filled[0]))
+
+
+def _stated_units(
+    header: Header, below: dict[int, str], comments: list[str], reach: float
+) -> StatedUnits:
+    by_column = {}
+    for place, (name, unit) in enumerate(header.headings):
+        if name in QUANTITY_OF:
+            by_column[name] = [*filter(None, [unit, below.get(place)])]
+    of_bounds = maxwell_length_units(comments, reach)
+    for name in by_column.keys() & COORDINATES:
+        by_column[name] += of_bounds
+    return with_comments(by_column, comments)
+
+
+def _data_rows(lines: list[str], header: Header, comments: list[str]) -> Iterator[Row]:
+    """Yield the rows of numbers. Titles among them, and a column of units, go to `comments`."""
     body = ("" if COMMENT.match(line) else line for line in islice(lines, header.end, None))
+    of_units = [place for place, cell in enumerate(header.cells) if UNIT_COLUMN.search(cell)]
     pick = itemgetter(*header.places)
     width = len(header.cells)
     # Between blanks an empty cell cannot be seen, so each row must be full.
@@ -93,11 +148,15 @@ def _data_rows(lines: list[str], header: Header) -> Iterator[Row]:
         for count, cells in rows_of(body, header.separator):
             row = header.end + count
             filled = [*filter(None, map(str.strip, cells))]
-            is_title = len(filled) == 1 and TITLE.match(filled[0])
+            is_title = _is_title(filled)
+            if is_title:
+                comments += filled
             if not filled or is_title or cells[:width] == header.cells:
                 continue
             if len(cells) < least or header.is_overrun_by(cells):
                 raise _wrong_width(row, len(cells), header)
+            if of_units:
+                comments += [cells[place] for place in of_units if place < len(cells)]
             yield row, pick(cells)
     except csv.Error:
         raise InputError(
@@ -125,8 +184,10 @@ def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
         text = BETWEEN_CELLS.join(BETWEEN_CELLS.join(cells) for _, cells in chunk)
         values = _as_floats(text)
         is_bad = ~(np.abs(values) < LARGEST_VALUE)
-        if is_bad.any():
-            first = int(is_bad.argmax())
+        for first in np.flatnonzero(is_bad).tolist():
+            which, column = divmod(first, len(names))
+            if names[column] in COMPONENTS and NAN.fullmatch(chunk[which][1][column]):
+                continue  # the point is outside the domain of the magnet's model
             wanted = f"below {LARGEST_VALUE:g}" if np.isfinite(values[first]) else "a number"
             raise InputError(f"{_cell_name(chunk, names, first)}, but must be {wanted}")
         blocks.append(values.reshape(len(chunk), -1))

@@ -1,112 +1,129 @@
-"""A magnetic field that is given on a grid, and interpolated by splines."""
+"""A magnetic field that is given by a table."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pymhd.errors import listing, printable
+from pymhd.errors import InputError, listing, printable
 from pymhd.files import located
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import notice
 from pymhd.tables.columns import Columns, read_columns
-from pymhd.tables.grid import find_grid
-from pymhd.tables.header import COMPONENTS, COORDINATES
+from pymhd.tables.exports import MAXWELL_AXES
+from pymhd.tables.grid import Points, arrange
+from pymhd.tables.headings import ARROW
+from pymhd.tables.interpolants import Gridded, Scattered, checked_scattered
+from pymhd.tables.units import COMPONENTS, StatedUnits
 
-CUBIC = 3
-OTHER_UNITS = re.compile(
-    r"[ncdmkuµμ]m|in|inch(es)?|ft|(milli|centi|micro)met(er|re)s?"
-    r"|[nmuµμ]T|(milli|micro)tesla|[mk]?G|Gs|(kilo)?gauss|k?Oe|k?A/m",
-    re.IGNORECASE,
-)
 NEAR_MISS = re.compile(r"(?<![a-z])b[\W_]?[xyz]|^[xyz](?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FieldTable:
-    """The contents of a table. It needs its file no more."""
+    """The contents of a table. It needs its file no more.
+
+    The numbers stay as the file has them, so that no change of a problem converts them twice.
+    """
 
     name: str  # of the file, for messages
-    grid: dict[str, Array]  # the lines along each coordinate that the table has
-    components: tuple[int, ...]  # the axes of those that it has
-    values: Array  # (*grid, component)
+    ranges: dict[str, Array]  # the least and the greatest of each coordinate that the table has
+    components: tuple[str, ...]  # those that it has
+    interpolant: Gridded | Scattered  # of the components, as a function of the `variables`
+    units: StatedUnits
+    factors: dict[str, float] = field(default_factory=dict)  # to SI, if the table is converted
 
     def __repr__(self) -> str:
-        shape = " × ".join(str(len(lines)) for lines in self.grid.values())
-        return f"<Table {printable(self.name)}: {shape} points in {', '.join(self.grid)}>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Leave the spline out of a pickle."""
-        return FieldTable, tuple(getattr(self, field.name) for field in fields(self))
+        return f"<Table {printable(self.name)}: {self.interpolant} in {', '.join(self.ranges)}>"
 
     @property
     def variables(self) -> list[str]:
         """The coordinates on which the field depends."""
-        return [name for name, lines in self.grid.items() if len(lines) > 1]
+        return [name for name, (first, last) in self.ranges.items() if first < last]
+
+    @property
+    def is_converted(self) -> bool:
+        return bool(self.factors)
+
+    @property
+    def extent(self) -> dict[str, Array]:
+        """The ranges in the problem's units."""
+        return {name: self.factor(name) * ends for name, ends in self.ranges.items()}
+
+    def factor(self, column: str) -> float:
+        """Return the factor from the file's unit to the problem's."""
+        return self.factors.get(column, 1.0)
+
+    def with_conversion(self, convert_units: bool) -> FieldTable:
+        """Return the table in SI units or as it stands, with a notice if that may surprise."""
+        name = printable(self.name)
+        if convert_units:
+            factors = self.units.factors_to_si()
+            if unstated := self.units.unstated:
+                message = "%s: no unit is stated for %s, which are taken to be in SI units"
+                notice(message, name, listing(unstated))
+            return replace(self, factors=factors)
+        if other := self.units.other_than_si:
+            message = (
+                "%s: units are not converted, so numbers in %s are taken in the case's own units; "
+                "with a fluid in SI units, convert_units = true converts them"
+            )
+            notice(message, name, listing(other))
+        return replace(self, factors={})
+
+    def positions(self, coordinates: dict[str, Any]) -> Array:
+        """Return points (..., variable) in the file's units, given arrays or numbers by name."""
+        in_file = [np.divide(coordinates[name], self.factor(name)) for name in self.variables]
+        return np.stack(np.broadcast_arrays(*in_file), axis=-1) if in_file else np.empty(0)
 
     def at(self, dim: int, **coordinates: Any) -> list[Any]:
         """Return `dim` components, given an array or a number for each of the `variables`.
 
         A point that lies just outside the table takes the value at its edge.
         """
-        inside = [np.clip(coordinates[name], *self.grid[name][[0, -1]]) for name in self.variables]
-        values = self._spline(*np.broadcast_arrays(*inside))
-        given = dict(zip(self.components, np.moveaxis(values, -1, 0), strict=True))
-        return [given.get(axis, 0.0) for axis in range(dim)]
-
-    @cached_property
-    def _spline(self) -> Callable[..., Array]:
-        lines = [self.grid[name] for name in self.variables]
-        return _spline_through(lines, self.values.reshape(*map(len, lines), -1))
+        values = np.moveaxis(self.interpolant.at(self.positions(coordinates)), -1, 0)
+        given = dict(zip(self.components, values, strict=True))
+        return [self.factor(name) * given.get(name, 0.0) for name in COMPONENTS[:dim]]
 
 
-def read_table(path: Path) -> FieldTable:
-    """Return the table in a CSV file."""
+def read_table(path: Path, convert_units: bool = False) -> FieldTable:
+    """Return the table in a file."""
     with located(path):
         columns = read_columns(path)
-        _notice_header(path, columns)
-        given = columns.values
-        coordinates = {name: given[name] for name in COORDINATES if name in given}
-        grid, points = find_grid(coordinates, columns.rows)
-    components = tuple(axis for axis, name in enumerate(COMPONENTS) if name in given)
-    values = np.stack([given[COMPONENTS[axis]][points] for axis in components], axis=-1)
-    return FieldTable(str(path), grid, components, values)
+        _notice_header(printable(path), columns)
+        ranges, interpolant = _interpolated(columns)
+        table = FieldTable(str(path), ranges, tuple(columns.components), interpolant, columns.units)
+        return table.with_conversion(convert_units)
 
 
-def _notice_header(path: Path, columns: Columns) -> None:
-    """Tell of units that the user may expect to be converted, and of misspelt columns."""
-    units = dict.fromkeys(unit.strip() for unit in columns.units)
-    if other := [unit for unit in units if OTHER_UNITS.fullmatch(unit)]:
-        message = "%s: units are not converted, so numbers in %s are taken in the case's own units"
-        notice(message, printable(path), listing(other))
-    if near := [heading for heading in columns.ignored if NEAR_MISS.search(heading)]:
+def _interpolated(columns: Columns) -> tuple[dict[str, Array], Gridded | Scattered]:
+    """Return the range of each coordinate, and the field as a function of those that vary."""
+    values = np.column_stack([*columns.components.values()])
+    is_hole = np.isnan(values).any(axis=1)
+    if is_hole.all():
+        raise InputError("no point has a value: in every row the field is NaN or masked")
+    values[is_hole] = np.nan
+
+    arranged = arrange(Points(columns.coordinates, values, columns.rows))
+    along, values = arranged[:2]
+    ranges = {name: np.array([x.min(), x.max()]) for name, x in along.items()}
+    varying = [x for x in along.values() if np.ptp(x)]
+    if isinstance(arranged, Points):
+        return ranges, checked_scattered(np.column_stack(varying), values)
+    return ranges, Gridded(varying, values.reshape(*map(len, varying), -1))
+
+
+def _notice_header(name: str, columns: Columns) -> None:
+    """Tell of misspelt columns, and of what may not be the field that the user means."""
+    cells = list(zip(columns.header.cells, columns.header.names, strict=True))
+    if near := [cell for cell, column in cells if not column and NEAR_MISS.search(cell)]:
         message = "%s: only the columns x, y, z, Bx, By and Bz are read, and not %s"
-        notice(message, printable(path), listing(near))
-
-
-def _spline_through(lines: list[Array], values: Array) -> Callable[..., Array]:
-    """Return the tensor-product spline with not-a-knot ends, as a function of the coordinates."""
-    from scipy.interpolate import CubicSpline, NdBSpline, make_interp_spline
-
-    if not lines:
-        return lambda: values
-    if len(lines) == 1:
-        # The same spline, but it finds an interval by bisection, and a lone axis may be long.
-        curve: Callable[..., Array] = CubicSpline(lines[0], values)
-        return curve
-
-    degrees = tuple(min(CUBIC, len(each) - 1) for each in lines)
-    knots = []
-    coefficients = values
-    for axis, degree in enumerate(degrees):
-        along = make_interp_spline(lines[axis], coefficients, degree, axis=axis)
-        knots.append(along.t)
-        coefficients = np.moveaxis(along.c, 0, axis)
-    spline = NdBSpline(tuple(knots), np.ascontiguousarray(coefficients), degrees)
-    return lambda *coordinates: spline(np.stack(coordinates, axis=-1))
+        notice(message, name, listing(near))
+    if arrows := [cell for cell, column in cells if column and ARROW.fullmatch(cell)]:
+        notice("%s: the columns %s are taken to be B", name, listing(arrows))
+    if axes := MAXWELL_AXES.findall("\n".join(columns.comments)):
+        notice("%s: the coordinate system %s is taken to be the mesh's", name, listing(axes))

@@ -52,14 +52,14 @@ SAVED = {
     "thousands by spaces": GERMAN.replace("1200,5", "1\xa0200,5"),
 }
 REFUSED = {
-    CLEAN.replace("0.25,0.5,0.03125,1.0\n", ""): "grid of 5 × 3: .* no row for x = 0.25, y = 0.5",
-    CLEAN.rsplit("\n", 2)[0]: "no row for x = 1200.5, y = 1",
     CLEAN + "0,0.5,1,1": "rows 6 and 17 both give the point x = 0, y = 0.5",
     CLEAN.replace("0.25,0.5", "0.52,0.5"): "only row 9 has x = 0.52",
-    "x,By\n0.3,1\n1,2\n0.30000000000000004,1": "rows 2 and 4 both",
+    "x,By\n0.3,1\n1,2\n0.30000000000000004,3": "rows 2 and 4 both",
     "title\n\nx,By\n0,1\n\n1,oops": "row 6: By is 'oops', but must be a number",
     "x,By\n0,1\n#N/A,2\n2,3": "row 3: x is '#N/A'",
-    "x,By\n0,nan\n1,2": "row 2: By is 'nan'",
+    "x,By\nnan,0\n1,2": "row 2: x is 'nan'",
+    "x,By\n0,inf\n1,2": "row 2: By is 'inf'",
+    "x,By\n0,nan\n1,NaN": "no point has a value",
     "x,By\n0,1_0\n1,2": "row 2: By is '1_0'",
     "x,By\n0,1e200\n1,2": "row 2: .* must be below",
     "x,By\n0,1\n1,": "row 3: By is empty",
@@ -95,8 +95,9 @@ def text_of(header, rows):
 @pytest.mark.parametrize("name", SAVED)
 def test_the_way_of_saving_makes_no_difference(read, name, caplog):
     table = read(SAVED[name])
-    assert {name: lines.tolist() for name, lines in table.grid.items()} == {"x": X, "y": Y}
-    assert table.values.reshape(-1, 2).tolist() == [list(row[2:]) for row in ROWS]
+    assert table.variables == ["x", "y"]
+    assert [lines.tolist() for lines in table.interpolant.lines] == [X, Y]
+    assert table.interpolant.values.reshape(-1, 2).tolist() == [list(row[2:]) for row in ROWS]
     assert not caplog.text
 
 
@@ -105,12 +106,6 @@ def test_bad_tables_are_refused(read, text, monkeypatch):
     monkeypatch.setattr(columns, "ROWS_AT_ONCE", 1 + len(text) % 3)
     with pytest.raises(InputError, match=rf"map\.csv: .*({REFUSED[text]})"):
         read(text)
-
-
-def test_scattered_points_are_refused_without_making_their_grid(read):
-    points = np.random.default_rng(0).random((5000, 4))
-    with pytest.raises(InputError, match="5,000 points do not fill a grid"):
-        read(text_of("x,y,z,Bx", points))
 
 
 @pytest.mark.parametrize("limit", ["MOST_POINTS", "MOST_BYTES"])
@@ -138,8 +133,8 @@ def test_noise_is_told_from_fine_spacing(read, noise):
     x, y = np.linspace(-1, 1, 7), np.append(0, np.geomspace(1e-6, 1, 9))
     rows = [(a + noise * rng.uniform(-1, 1), b, a) for a, b in product(x, y)]
     table = read(text_of("x,y,By", rows))
-    assert table.grid["x"] == pytest.approx(x, abs=2 * noise)
-    assert table.grid["y"].tolist() == y.tolist()
+    assert table.interpolant.lines[0] == pytest.approx(x, abs=2 * noise)
+    assert table.interpolant.lines[1].tolist() == y.tolist()
 
 
 @pytest.mark.parametrize("seed", range(24))

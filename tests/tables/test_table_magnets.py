@@ -132,6 +132,7 @@ def test_a_2d_problem_takes_one_plane(text):
     ("text", "message"),
     [
         ("x,By,Bz\n0,1,1\n1,1,0", "Bz reaches 1, but a 2D problem"),
+        ("x,y,By\n0,0,1\n1,0,1\n0,1,1", "no row for x = 1, y = 1"),
         ("z,By\n1,1\n2,1", "lies at z = 0"),
         ("x,y,By\n0,0,1\n1,0,1", "only y = 0; leave that column out"),
     ],

@@ -30,6 +30,7 @@ PARAMETERS = {
     "S": Parameter("physics", "S", as_number, partial(number, zero=True)),
     "Ha": Parameter("physics", "Ha", as_number, partial(number, zero=True)),
     "speed": Parameter("physics", "speed", as_number, number),
+    "convert_units": Parameter("physics", "convert_units", switch, switch),
     **{name: Parameter("fluid", name, as_number, number) for name in PROPERTIES},
     "induction": Parameter("fluid", "induction", switch, switch),
 }

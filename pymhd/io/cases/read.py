@@ -21,6 +21,7 @@ from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
 from pymhd.mhd.boundary import electric_components
 from pymhd.mhd.data import Data
+from pymhd.mhd.fluid import checked_conversion
 from pymhd.mhd.problem import FIELDS, Problem
 from pymhd.mhd.problem_numbers import coupling_number
 from pymhd.mhd.solids import resolve_regions
@@ -110,7 +111,9 @@ def _problem(path: Path, base: int | None, overrides: dict[str, Any]) -> Problem
     mesh = read_mesh_table(tables["mesh"], path.parent, base)
     regions = read_regions(root.get("region", as_table, default={}))
     mesh = resolve_regions(mesh, regions, parameters.get("conductivity", 1)).mesh
-    fields = _fields(tables, mesh, path.parent)
+    convert_units = parameters.get("convert_units", False)
+    checked_conversion(convert_units, is_in_si="density" in parameters)
+    fields = _fields(tables, mesh, path.parent, convert_units)
     if "Ha" in parameters and "density" not in parameters:
         parameters["S"] = _coupling(parameters.pop("Ha"), parameters, fields, mesh)
     boundaries = read_boundaries(root.get("boundary", as_table, default={}), mesh)
@@ -134,7 +137,9 @@ def _coupling(Ha: float, parameters: dict[str, Any], fields: dict[str, Any], mes
     return coupling_number(Ha, parameters.get("Re", Problem.Re), applied, mesh)
 
 
-def _fields(tables: dict[str, Table], mesh: Mesh, folder: Path) -> dict[str, Any]:
+def _fields(
+    tables: dict[str, Table], mesh: Mesh, folder: Path, convert_units: bool
+) -> dict[str, Any]:
     """Return the fields that are given in the domain, as arguments of `Problem`."""
 
     def read(table: str, key: str) -> Any:
@@ -143,9 +148,10 @@ def _fields(tables: dict[str, Table], mesh: Mesh, folder: Path) -> dict[str, Any
         reader = partial(as_field, components=components, corners=corners)
         return tables[table].get(key, reader)
 
+    read_magnet = partial(_as_magnet, mesh=mesh, folder=folder, convert_units=convert_units)
     return {
         "B0": read("physics", "B0"),
-        "magnet": tables["physics"].get("magnet", partial(_as_magnet, mesh=mesh, folder=folder)),
+        "magnet": tables["physics"].get("magnet", read_magnet),
         "force": read("physics", "force"),
         "source": read("physics", "source"),
         "initial_velocity": read("initial", "velocity"),
@@ -154,13 +160,13 @@ def _fields(tables: dict[str, Table], mesh: Mesh, folder: Path) -> dict[str, Any
     }
 
 
-def _as_magnet(what: str, value: Any, mesh: Mesh, folder: Path) -> Any:
+def _as_magnet(what: str, value: Any, mesh: Mesh, folder: Path, convert_units: bool) -> Any:
     """Return a vector, or the table that a lone text names. `folder` holds the case file."""
     if not isinstance(value, str):
         return as_field(what, value, mesh.dim, mesh.corners)
     path = find_file(folder, as_text(what, value))
     with located(what):
-        return as_magnet(path, mesh)
+        return as_magnet(path, mesh, convert_units)
 
 
 def _report(table: Table, mesh: Mesh) -> dict[str, Any]:

@@ -15,7 +15,18 @@ BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E", "potential")
 REGION_KEYS = ("conductivity", *COORDINATE_KEYS)
 TABLES = {
     "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
-    "physics": ("Re", "Rem", "S", "Ha", "B0", "magnet", "speed", "force", "source"),
+    "physics": (
+        "Re",
+        "Rem",
+        "S",
+        "Ha",
+        "B0",
+        "magnet",
+        "speed",
+        "force",
+        "source",
+        "convert_units",
+    ),
     "fluid": (*PROPERTIES, "induction"),
     "time": ("dt", "end", "scheme", "time_tolerance"),
     "initial": ("velocity", "B"),

@@ -4,42 +4,40 @@ numba would take seconds for each formula.
 """
 
 import hashlib
-from contextlib import suppress
+import threading
 from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler_lock import global_compiler_lock
 
-from pymhd.linalg import simd
-from pymhd.linalg.jit import cache_folder
+from pymhd.linalg import code_cache, simd
+from pymhd.linalg.processor import PROCESSOR
 from pymhd.linalg.registers import LANES
 from pymhd.linalg.tape import ABSOLUTE, ONE, RECIPROCAL, Instruction, Program
 
-PROCESSOR = binding.get_host_cpu_name(), get_host_cpu_features()
 WIDTH = 8 if simd.HAS_WIDE_VECTORS else 4  # the lanes that one pass of a formula computes
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 NUMBERS = ir.DoubleType().as_pointer()
 SIGNATURE = ir.FunctionType(ir.VoidType(), [NUMBERS, NUMBERS])  # the registers and the factors
 INDEX = ir.IntType(64)
 FUSED = ("contract",)  # lets LLVM join a product and a sum
-CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+_compiling = threading.Lock()
 
 
 @cache
 def address(program: Program) -> int:
     """Return where the program's code begins, for `call`. The code is never unloaded."""
-    name = "formula_" + hashlib.sha256(repr((program, PROCESSOR)).encode()).hexdigest()
-    with global_compiler_lock:
+    name = "formula_" + hashlib.sha256(repr(program).encode()).hexdigest()
+    with _compiling:
         machine, engine = _compiler()
-        code = _stored(name)
+        code = code_cache.load(name)
         if code is None:
             module = binding.parse_assembly(str(_Writer(program, name).module))
             code = machine.emit_object(module)
-            _store(name, code)
+            code_cache.save(name, code)
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return int(engine.get_function_address(name))
@@ -122,25 +120,9 @@ def _compiler() -> tuple[Any, Any]:
     """Return LLVM's makers and loaders of code, set as for numba's own kernels."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
+    target = binding.Target.from_triple(PROCESSOR.triple)
     relocations = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
-    machine = target.create_target_machine(*PROCESSOR, opt=1, reloc=relocations, jit=True)
+    machine = target.create_target_machine(
+        PROCESSOR.name, PROCESSOR.features, opt=1, reloc=relocations, jit=True
+    )
     return machine, binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
-
-
-def _stored(name: str) -> bytes | None:
-    """Return the code in the cache, unless that is missing or damaged."""
-    if folder := cache_folder():
-        with suppress(OSError):
-            content = (folder / name).read_bytes()
-            code = content[CHECKSUM_BYTES:]
-            if content[:CHECKSUM_BYTES] == hashlib.sha256(code).digest():
-                return code
-    return None
-
-
-def _store(name: str, code: bytes) -> None:
-    """Ranks may write at the same time, but all write the same. Failure does no harm."""
-    if folder := cache_folder():
-        with suppress(OSError):
-            (folder / name).write_bytes(hashlib.sha256(code).digest() + code)

@@ -13,14 +13,15 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
+
+from pymhd.linalg.processor import PROCESSOR
 
 STRIP = 8  # the lanes of the widest vector, and so the rows that a kernel takes at once
 PADDING = STRIP
 ALIGNMENT = 4  # bytes; a vector may start at any entry of an array in single precision
 
-HAS_WIDE_VECTORS = "+avx512f" in get_host_cpu_features()
+HAS_WIDE_VECTORS = "+avx512f" in PROCESSOR.features
 
 # The options of llvm.prefetch.
 FOR_READING = 0

@@ -1,19 +1,58 @@
+"""The cache of compiled code, and numba's settings. Only tiny kernels are compiled."""
+
+import errno
 import importlib
 import inspect
+import json
 import os
 import pkgutil
 import shutil
+from pathlib import Path
 
+import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
+from launch import run_cli, run_script
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.extending import is_jitted
 
 import pymhd
-from pymhd.linalg import jit
+from pymhd.linalg import code_cache, jit, kernel_cache, processor
+
+ON_A_WIDE_HOST = """
+import json
+from llvmlite import binding
+
+binding.get_host_cpu_name = lambda: "skylake-avx512"
+binding.get_host_cpu_features = lambda: binding.FeatureMap(avx512f=True)
+from pymhd.linalg import bundles, native, registers
+
+made_for = []
+create = binding.Target.create_target_machine
+binding.Target.create_target_machine = lambda target, *names, **options: (
+    made_for.extend(names) or create(target, *names, **options)
+)
+native._compiler()
+print(json.dumps([made_for, bundles.MEMBERS, registers.TILE_LANES, native.WIDTH]))
+"""
 
 
 def double(x):
     return 2 * x
+
+
+def is_loaded(argument=3):
+    """Whether a new process would find the kernel in the cache. It must be right either way."""
+    compiled = jit.kernel(double)
+    assert compiled(argument) == 2 * argument
+    return bool(compiled.stats.cache_hits)
+
+
+def failing(error):
+    def fail(*_):
+        raise error
+
+    return fail
 
 
 @pytest.fixture
@@ -21,76 +60,130 @@ def places(tmp_path, monkeypatch):
     """The two places for the cache. A file in the way of one blocks it even for the superuser."""
     chosen, usual = tmp_path / "chosen", tmp_path / "usual"
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(chosen))
-    monkeypatch.setattr(jit, "user_cache_dir", lambda: str(usual))
-    jit.cache_folder.cache_clear()
+    monkeypatch.setattr(code_cache, "user_cache_dir", lambda: str(usual))
+    code_cache.folder.cache_clear()
+    code_cache.notice_failure.cache_clear()
     yield chosen, usual
-    jit.cache_folder.cache_clear()
+    code_cache.folder.cache_clear()
 
 
 @pytest.mark.parametrize("blocked", [0, 1])
-def test_a_kernel_is_kept_in_the_first_writable_place(places, blocked):
+def test_each_signature_is_kept_in_the_first_writable_place(places, blocked, caplog):
     for place in places[:blocked]:
         place.touch()
-    assert jit.kernel(double)(2) == 4
-    assert list(places[blocked].rglob("*.nbc"))
-    again = jit.kernel(double)
-    assert again(3) == 6
-    assert again.stats.cache_hits
+    assert [is_loaded(x) for x in (2, 0.25, 3, 0.75)] == [False, False, True, True]
+    assert len(list(places[blocked].glob("pymhd/*/*"))) == 2
+    assert not caplog.text
 
 
-def test_kernels_run_with_no_writable_place(places):
-    for place in places:
-        place.touch()
-    assert jit.cache_folder() is None
-    assert jit.kernel(double)(2) == 4
+@pytest.mark.parametrize("has_chosen", [True, False])
+def test_a_user_needs_no_home(places, monkeypatch, caplog, has_chosen):
+    monkeypatch.setattr(code_cache, "user_cache_dir", failing(RuntimeError("no home")))
+    if not has_chosen:
+        monkeypatch.delenv("NUMBA_CACHE_DIR")
+    assert [is_loaded(), is_loaded()] == [False, has_chosen]
+    assert caplog.text.count("set NUMBA_CACHE_DIR") == (not has_chosen)
 
 
-def test_kernels_run_when_the_cache_is_cleared_under_them(places):
+def test_the_cache_needs_no_locks_and_may_be_cleared_under_a_run(places, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+    monkeypatch.setattr(fcntl, "flock", failing(OSError(errno.ENOLCK, "No locks available")))
     compiled = jit.kernel(double)
     shutil.rmtree(places[0])
     assert compiled(2) == 4
+    assert is_loaded()
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_truncated_cache_file_is_compiled_again(places, suffix):
-    jit.kernel(double)(2)
-    (path,) = places[0].rglob(f"*.{suffix}")
-    path.write_bytes(b"")
-    assert jit.kernel(double)(2) == 4
+def test_a_full_disk_is_named_and_leaves_nothing_behind(places, monkeypatch, caplog):
+    monkeypatch.setattr(Path, "replace", failing(OSError(errno.ENOSPC, "No space left")))
+    assert not is_loaded()
+    assert "No space left" in caplog.text
+    assert not os.listdir(code_cache.folder())
 
 
-def test_a_failed_write_does_not_bring_old_code_back(places, tmp_path, monkeypatch):
-    def full(*_):
-        raise OSError("the disk is full")
+def test_a_kernel_with_zeros_in_its_machine_code_is_compiled_again(places):
+    assert not is_loaded()
+    (path,) = code_cache.folder().iterdir()
+    whole = path.read_bytes()
+    path.write_bytes(whole[:256] + bytes(512) + whole[768:])
+    assert [is_loaded(), is_loaded()] == [False, True]
 
-    def scaled_by(factor):
-        """The kernel of a file that has just been changed."""
-        path = tmp_path / "changing.py"
+
+def test_no_damaged_truncated_or_misnamed_file_is_loaded(places):
+    code_cache.save("a", b"machine code")
+    assert code_cache.load("a") == b"machine code"
+    path = code_cache.folder() / "a"
+    whole = path.read_bytes()
+    path.with_name("b").write_bytes(whole)
+    assert code_cache.load("b") is None
+    for i in range(len(whole)):
+        for damaged in whole[:i], whole[:i] + bytes([whole[i] ^ 1]) + whole[i + 1 :]:
+            path.write_bytes(damaged)
+            assert code_cache.load("a") is None
+
+
+def test_an_edited_kernel_is_compiled_again(places, tmp_path):
+    path = tmp_path / "changing.py"
+    for factor in 2, 30:
         path.write_text(f"def scale(x):\n    return {factor} * x\n")
-        os.utime(path, (factor, factor))
         names = {"__name__": __name__}
         exec(compile(path.read_text(), path, "exec"), names)
-        return jit.kernel(names["scale"])
-
-    assert scaled_by(2)(1) == 2
-    with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, "_save_data", full)
-        assert scaled_by(30)(1) == 30
-    assert scaled_by(30)(1) == 30
+        assert jit.kernel(names["scale"])(1) == factor
 
 
-def test_the_folder_changes_with_any_kernel_file_and_with_numba(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "PACKAGE", tmp_path)
+@pytest.mark.parametrize("has_hooks", [True, False])
+def test_an_unknown_numba_keeps_its_kernels(places, monkeypatch, has_hooks):
+    monkeypatch.setattr(kernel_cache, "KNOWN_INTERNALS", {(0, 1)})
+    if not has_hooks:
+        monkeypatch.delattr("numba.core.serialize.dumps")
+    assert [is_loaded(), is_loaded()] == [False, True]
+    assert any(places[0].rglob("*.nbi")) != has_hooks  # the index of numba's own cache
+
+
+def test_a_numba_whose_internals_have_changed_runs_and_is_named(places, monkeypatch, caplog):
+    monkeypatch.setattr(CompileResult, "_reduce", failing(TypeError()))
+    assert not is_loaded()
+    assert f"TypeError with numba {numba.__version__}" in caplog.text
+
+
+def test_the_folder_changes_with_all_that_the_code_depends_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(code_cache, "PACKAGE", tmp_path)
     (tmp_path / "mg").mkdir()
-    names = [jit._code_hash()]
+    names = [code_cache._code_hash()]
     for code in "", "# changed":
         (tmp_path / "mg" / "lines.py").write_text(f"from pymhd.linalg.jit import kernel\n{code}")
-        names.append(jit._code_hash())
-    monkeypatch.setattr(jit.numba, "__version__", "0.0")
-    names.append(jit._code_hash())
-    assert len(set(names)) == 4
+        names.append(code_cache._code_hash())
+    for owner, name, value in [
+        (numba, "__version__", "0.0"),
+        (numba.config, "BOUNDSCHECK", not numba.config.BOUNDSCHECK),
+        (code_cache, "PROCESSOR", processor.PROCESSOR._replace(name="another")),
+        (code_cache, "PROCESSOR", processor.PROCESSOR._replace(features="+another")),
+        (code_cache.simd, "HAS_WIDE_VECTORS", not code_cache.simd.HAS_WIDE_VECTORS),
+    ]:
+        monkeypatch.setattr(owner, name, value)
+        names.append(code_cache._code_hash())
+    assert len(set(names)) == len(names)
     (tmp_path / "plots.py").write_text("# no kernels")
-    assert jit._code_hash() == names[-1]
+    assert code_cache._code_hash() == names[-1]
+
+
+def test_the_processor_is_the_one_that_numba_compiles_for(monkeypatch):
+    assert cpu_target.target_context.codegen().magic_tuple() == processor.PROCESSOR
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
+    monkeypatch.setattr(numba.config, "ENABLE_AVX", False)
+    assert "+avx" not in processor.target().features
+
+
+def test_formulas_and_the_widths_of_vectors_follow_the_chosen_processor(tmp_path):
+    chosen = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = run_script(ON_A_WIDE_HOST, env=chosen)
+    assert json.loads(done.stdout) == [["generic", ""], 8, 8, 4], done.stderr
+
+
+def test_a_run_without_the_compiler_is_refused():
+    done = run_cli("ldc2d", env={"NUMBA_DISABLE_JIT": "1"})
+    assert done.returncode == 2
+    assert "error: NUMBA_DISABLE_JIT is set" in done.stderr
 
 
 def test_no_compiled_code_calls_a_kernel():

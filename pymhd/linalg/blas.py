@@ -14,7 +14,9 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import subroutine
 
 DOUBLE = 8  # bytes
-INTEGER = 4
+# A BLAS has integers of 32 bits (LP64) or of 64 (ILP64), and takes them by address. Ours have 64,
+# which suits both: numba's processors are little-endian, so the lower half comes first.
+INTEGER = 8  # bytes
 
 # BLAS takes its options as the addresses of letters.
 LETTERS = np.frombuffer(b"LRUN", dtype=np.uint8)
@@ -44,7 +46,7 @@ def update_after_pivots(
 
         A₁₂ ← L₁₁⁻¹ A₁₂,   A₂₁ ← A₂₁ U₁₁⁻¹,   A₂₂ ← A₂₂ − A₂₁ A₁₂.
 
-    BLAS takes its numbers by address: `integers` is room for three of 32 bits, and `signs` holds
+    BLAS takes its numbers by address: `integers` is room for three of 64 bits, and `signs` holds
     1 and −1.
     """
     integers[0] = n

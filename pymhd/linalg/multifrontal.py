@@ -147,7 +147,7 @@ def _factorise(
     a, stack, signs, abandoned = work
     local = np.empty(len(fronts.order), dtype=np.uint32)  # each unknown's place in the front
     places = np.empty(len(fronts.order), dtype=np.uint32)  # those of a child's border
-    integers = np.empty(3, dtype=np.int32)  # which BLAS takes by address
+    integers = np.empty(3, dtype=np.int64)  # which BLAS takes by address
     waiting = np.full(len(fronts.parents), ROOT)  # the fronts whose complements are on the stack
     depth = 0  # how many those are
     top = 0  # the end of the last one in `stack`

@@ -1,11 +1,15 @@
 """The two sparse LUs: that of patches, and the multifrontal one."""
 
+import ctypes
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from launch import run_script
 from samples import random, random_matrix, unit_box
 from scipy import sparse
+from threadpoolctl import threadpool_info
 
 from pymhd import InputError
 from pymhd.fem import elements
@@ -123,6 +127,34 @@ def test_a_front_may_be_wider_than_its_panels():
     np.testing.assert_allclose(
         direct.SparseLU(as_matrix(graph, dense, sizes)) @ dense.sum(axis=1), 1
     )
+
+
+WITH_ILP64 = """
+import ctypes, sys
+import numpy as np
+from llvmlite.binding import add_symbol
+from scipy import sparse
+from pymhd.linalg.dissection import plan_fronts
+from pymhd.linalg.multifrontal import MultifrontalLU
+
+for name in "dgemm", "dtrsm":
+    routine = getattr(ctypes.CDLL(sys.argv[1]), f"scipy_{name}_64_")
+    add_symbol(f"pymhd_{name}", ctypes.cast(routine, ctypes.c_void_p).value)
+matrix = sparse.csr_array(np.random.default_rng(0).random((50, 50)) + 50 * np.eye(50))
+factors = MultifrontalLU(matrix, plan_fronts(matrix, np.ones(50, dtype=np.int64)))
+print(abs(factors.solve(matrix @ np.ones(50)) - 1).max())
+"""
+
+
+def test_a_blas_with_integers_of_64_bits_gets_the_right_sizes():
+    """NumPy's wheels bring such a BLAS, which here takes the place of SciPy's."""
+    paths = [library["filepath"] for library in threadpool_info()]
+    paths = [path for path in paths if hasattr(ctypes.CDLL(path), "scipy_dgemm_64_")]
+    if not paths:
+        pytest.skip("this NumPy has no ILP64 OpenBLAS")
+    done = run_script(WITH_ILP64, paths[0])
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) < 1e-13
 
 
 def test_nested_dissection_fills_a_grid_like_n_log_n():

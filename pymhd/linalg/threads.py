@@ -24,6 +24,7 @@ MOST_THREADS = 1024  # the pool starts them only as they are needed
 POLLING_INTERVAL = 0.05  # seconds
 
 _count = ContextVar("threads", default=1)
+_blas_count: ContextVar[int | None] = ContextVar("blas_threads", default=None)
 
 
 def cores() -> int:
@@ -44,10 +45,10 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def _submit(job: Callable[[], Any]) -> Future[Any]:
-    """Start a job on the pool, with this thread's context variables."""
+    """Start a job on the pool, with this thread's context variables and its limit on BLAS."""
     pool = _pool(os.getpid())
     try:
-        return pool.submit(copy_context().run, job)
+        return pool.submit(copy_context().run, _with_blas_limit, job)
     except KeyboardInterrupt:
         # The pool may have lost track of a new thread, for which Python would wait at its exit.
         _pool.cache_clear()
@@ -60,12 +61,37 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _limited_by_thread() -> list[Any]:
+    """Return the BLAS libraries in which a limit holds only for the thread that sets it."""
+    either = _libraries().select(internal_api="mkl", threading_layer="openmp")
+    return either.lib_controllers
+
+
+def _with_blas_limit(job: Callable[[], Any]) -> Any:
+    """Run a job on a thread of the pool, under the limit of the thread that submitted it."""
+    if limit := _blas_count.get():
+        for library in _limited_by_thread():
+            library.set_num_threads(limit)
+    return job()
+
+
+@contextmanager
+def _blas_limit(threads: int) -> Iterator[None]:
+    token = _blas_count.set(threads)
+    try:
+        with _libraries().limit(limits=threads, user_api="blas"):
+            yield
+    finally:
+        _blas_count.reset(token)
+
+
 @contextmanager
 def using(threads: int) -> Iterator[None]:
     """Run kernels on this many threads, and BLAS beneath them on one."""
     token = _count.set(threads)
     try:
-        with _libraries().limit(limits=1, user_api="blas"):
+        with _blas_limit(1):
             yield
     finally:
         _count.reset(token)
@@ -73,7 +99,7 @@ def using(threads: int) -> Iterator[None]:
 
 def threaded_blas(work: float) -> AbstractContextManager[Any]:
     """Return a context in which BLAS has the threads that this many operations repay."""
-    return _libraries().limit(limits=shares(work / BLAS_ADVANTAGE), user_api="blas")
+    return _blas_limit(shares(work / BLAS_ADVANTAGE))
 
 
 def shares(work: float) -> int:

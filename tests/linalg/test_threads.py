@@ -1,9 +1,10 @@
 from functools import partial
 from itertools import combinations
-from threading import Barrier
+from threading import Barrier, local
 
 import numpy as np
 import pytest
+from threadpoolctl import ThreadpoolController
 
 from pymhd.linalg import lanes, threads
 
@@ -51,6 +52,42 @@ def test_an_error_in_any_share_reaches_the_caller(bad):
 def test_all_threads_share_the_callers_handling_of_floating_point_errors():
     with np.errstate(all="ignore"):
         assert threads.together([np.geterr] * 3) == [np.geterr()] * 3
+
+
+class BlasLimitedByThread(local):
+    """A library as threadpoolctl describes it. Each new thread starts with all the cores."""
+
+    user_api = "blas"
+    prefix = filepath = "libblas"
+    num_threads = 64
+
+    def __init__(self, internal_api, threading_layer):
+        self.internal_api = internal_api
+        self.threading_layer = threading_layer
+
+    def set_num_threads(self, count):
+        self.num_threads = count
+
+    def info(self, **_):
+        names = "user_api", "prefix", "filepath", "internal_api", "num_threads"
+        return {name: getattr(self, name) for name in names}
+
+
+@pytest.mark.parametrize("kind", [("openblas", "openmp"), ("mkl", "intel")])
+def test_the_limit_on_blas_holds_on_every_thread(monkeypatch, kind):
+    def limit():
+        return blas.num_threads
+
+    blas, libraries = BlasLimitedByThread(*kind), ThreadpoolController()
+    libraries.lib_controllers = [blas]
+    monkeypatch.setattr(threads, "_libraries", lambda: libraries)
+    monkeypatch.setattr(threads, "_limited_by_thread", threads._limited_by_thread.__wrapped__)
+    in_background = []
+    with threads.using(2):
+        with threads.threaded_blas(work=1e20):
+            threads.in_background(lambda: in_background.append(limit()), poll=lambda: None)
+        assert threads.together([limit] * 2) == [1, 1]
+    assert (in_background, limit()) == ([2], 64)
 
 
 @pytest.mark.parametrize("items", [1, 2, 7])

@@ -17,7 +17,9 @@ SMOOTHING_SWEEPS = 10  # which turn whole distances into a smooth coordinate
 
 def dissection_order(graph: sparse.csr_array, weights: Array) -> Array:
     """Return the nodes of a symmetric graph, with each separator after the pieces that it parts."""
-    graph = sparse.csr_array((np.ones(graph.nnz), graph.indices, graph.indptr), graph.shape)
+    # Before SciPy 1.15, `dijkstra` takes no indices of 64 bits.
+    structure = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    graph = sparse.csr_array((np.ones(graph.nnz), *structure), graph.shape)
     nodes = np.arange(graph.shape[0])
     removed = []
     while len(nodes):

@@ -14,6 +14,7 @@ from launch import run_script
 from packaging.requirements import Requirement
 from samples import unit_box
 from scipy import sparse
+from scipy.sparse import csgraph
 
 import pymhd
 from pymhd.fem.partition import partition
@@ -88,6 +89,17 @@ def test_any_graph_gets_an_order_of_all_its_nodes(count, density, seed):
     links = np.triu(random.random((count, count)) < density, 1)
     order = dissection_order(sparse.csr_array(links | links.T), random.integers(1, 20, count))
     assert sorted(order) == list(range(count))
+
+
+def test_the_order_without_metis_suits_a_scipy_before_1_15(monkeypatch):
+    def only_32_bits(graph, dijkstra=csgraph.dijkstra, **options):
+        assert graph.indices.dtype == graph.indptr.dtype == np.int32
+        return dijkstra(graph, **options)
+
+    monkeypatch.setattr(csgraph, "dijkstra", only_32_bits)
+    nodes = np.arange(20, dtype=np.int64)
+    path = sparse.csr_array((np.ones(19), (nodes[:-1], nodes[1:])), (20, 20))
+    assert sorted(dissection_order(path + path.T, np.ones_like(nodes))) == list(nodes)
 
 
 @pytest.mark.parametrize(("dim", "cells", "parts"), [(2, 16, 2), (2, 16, 7), (3, 6, 3), (3, 6, 8)])

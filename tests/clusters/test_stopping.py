@@ -48,6 +48,24 @@ try:
 except KeyboardInterrupt:
     print(threads.together([lambda: 1, lambda: 2]))
 """
+FORKING = """
+import multiprocessing, signal, time
+from pymhd.io.results import deadline, signals
+from pymhd.linalg.ranks import Ranks
+
+deadline.PATIENCE = 0
+forks = multiprocessing.get_context("fork")
+with deadline.deadline(signals.stop_signals()), signals.Signals(Ranks()) as run, run.solving():
+    for _ in range(5):
+        child = forks.Process(target=time.sleep, args=[10])
+        child.start()
+        child.terminate()  # perhaps before it has run a line
+        child.join()
+        assert child.exitcode == -signal.SIGTERM
+    with forks.Pool(2) as pool:
+        print(pool.map(abs, [-1, -2]))
+    assert not signal.pthread_sigmask(signal.SIG_BLOCK, [])
+"""
 SIGNALLED_UNDER_MPI = """
 import signal
 from mpi4py import MPI
@@ -165,6 +183,11 @@ def test_work_that_cannot_stop_is_ended_with_the_checkpoint_whole(tmp_path):
     assert done.returncode == 128 + signal.SIGTERM, done.stderr
     assert "checkpoint is whole" in done.stderr
     assert pymhd.load_checkpoint(tmp_path).steps == 2
+
+
+def test_a_signal_to_a_forked_child_ends_only_the_child():
+    done = run_script(FORKING, timeout=100)
+    assert (done.returncode, done.stdout) == (0, "[1, 2]\n"), done.stderr
 
 
 def test_a_killed_run_goes_on_from_its_checkpoint_by_the_clock(tmp_path, always_due):

@@ -11,7 +11,9 @@ import sys
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
+from pymhd.io.results.forks import undone_in_children
 from pymhd.linalg.launcher import own_rank
 
 PATIENCE = 10.0  # seconds from a signal to the forced end
@@ -41,7 +43,8 @@ def deadline(numbers: Collection[int]) -> Iterator[None]:
         if outer != -1:
             signal.set_wakeup_fd(outer)
         try:
-            yield
+            with undone_in_children(partial(signal.set_wakeup_fd, outer)):
+                yield
         finally:
             signal.set_wakeup_fd(outer)
             done.set()

@@ -4,9 +4,11 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from pymhd.io.results.deadline import deadline, saving
+from pymhd.io.results.forks import undone_in_children
 from pymhd.linalg.ranks import Ranks, interruption
 
 # Launchers pass SIGUSR1 on and kill nothing. SIGBREAK is Ctrl-Break on Windows.
@@ -51,7 +53,9 @@ class Signals:
             if callable(outer) and number not in (signal.SIGINT, signal.SIGTERM):
                 continue  # the script has its own use for it
             signal.signal(number, self._handle)
-            self._cleanup.callback(signal.signal, number, outer)
+            restore = partial(signal.signal, number, outer)
+            self._cleanup.callback(restore)
+            self._cleanup.enter_context(undone_in_children(restore))
             if outer == signal.SIG_DFL or self._ranks.size > 1:
                 fatal.append(number)
         self._cleanup.enter_context(deadline(fatal))

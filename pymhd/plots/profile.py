@@ -95,10 +95,7 @@ def sample_profile(
         points = start + shares[:, None] * (end - start)
         found = locate(system.mesh, points, solution.problem.mesh, system.ranks)
         fields = field_values(
-            solution,
-            {shown.field},
-            lambda x: values_at(system, x, solution.t, points, found),
-            points,
+            solution, {shown.field}, lambda x: values_at(system, x, solution.t, points, found)
         )
         which, cells, _ = found
         wet = np.bincount(which[system.mesh.is_fluid[cells]], minlength=len(points))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymhd.errors import InputError, keyword
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.sampling import components
 from pymhd.plots.canvas import plain
 from pymhd.solve.solution import Solution
@@ -92,19 +93,15 @@ def checked_solution(solution: object) -> Solution:
     return solution
 
 
-def field_values(
-    solution: Solution, fields: set[str], sample: Sample, points: Array
-) -> dict[str, Array]:
-    """Return some fields (point, component) at points (point, dim). Every rank takes part."""
+def field_values(solution: Solution, fields: set[str], sample: Sample) -> dict[str, Array]:
+    """Return some fields (point, component) at the points of a sample. Every rank takes part."""
     values = sample(solution.x) if fields - {INDUCED} else {}
     if INDUCED in fields:
-        values[INDUCED] = _induced(solution, sample, points)
+        values[INDUCED] = sample(solution.x - _applied_field(solution))["B"]
     return {field: values[field] for field in sorted(fields)}
 
 
-def _induced(solution: Solution, sample: Sample, points: Array) -> Array:
-    problem = solution.problem
-    if problem.has_magnet:
-        # At a small Rem, the error in the magnet's interpolant would hide the induced field.
-        return sample(solution.x - solution.system.reference(solution.t))["B"]
-    return sample(solution.x)["B"] - problem.data["B0"].unchecked(points.T, solution.t).T
+def _applied_field(solution: Solution) -> Array:
+    """Return the discrete B0. With the exact one, its error would pass for an induced field."""
+    applied = {"B": solution.problem.data["B0"]}
+    return DiscreteData(solution.system).interpolant(applied, solution.t)

@@ -50,12 +50,10 @@ class Section:
         self.slice: Slice = subdivide(plane, corners, carriers, steps)
         is_fluid = self._from_all_ranks(system.mesh.is_fluid[self._pieces.cells])[self._order]
         self.is_fluid = is_fluid.repeat(len(self._lattice))  # at each point
-        in_cells = self._lattice @ self._pieces.weights @ system.mesh.corners[self._pieces.cells]
-        self._points = self._at_points([in_cells.transpose(2, 0, 1)])
 
     def values(self, solution: Solution, fields: set[str]) -> dict[str, Array]:
         """Return some fields (point, component) at the points of the slice."""
-        return field_values(solution, fields, lambda x: self._sample(solution, x), self._points)
+        return field_values(solution, fields, lambda x: self._sample(solution, x))
 
     def _sample(self, solution: Solution, x: Array) -> dict[str, Array]:
         found = [

@@ -85,6 +85,14 @@ def test_the_induced_field_leaves_out_the_error_of_a_magnet():
     assert shading(plot_field(solution, "induced", axes()))[2] == pytest.approx(1e-9, rel=1e-3)
 
 
+def test_the_induced_field_leaves_out_the_error_of_a_current_sheet():
+    problem = pymhd.Problem(pymhd.box([[-1, 1]] * 2, 2), B0=["tanh(5 * y)", 0])
+    solution = state(problem, B=["tanh(5 * y)", "1e-6"])
+    assert shading(plot_field(solution, "induced", axes()))[2] == pytest.approx(1e-6, rel=1e-6)
+    profile = plot_profile(solution, "induced_x", [0.1, -1], [0.1, 1], axes()).lines[0]
+    assert profile.get_ydata() == pytest.approx(0, abs=1e-12)
+
+
 def test_several_planes_share_one_scale():
     panels = plot_field(known(), "p", Figure().subplots(1, 2), normal="y", at=[0, 1])
     assert [ax.collections[0].get_clim() for ax in panels] == [pytest.approx((0, 3))] * 2

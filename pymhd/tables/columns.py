@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.errors import InputError, shortened
+from pymhd.errors import InputError, printable, shortened
 from pymhd.files import decode, file_size, read_bytes
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.launcher import notice
 from pymhd.tables.comments import UNIT, with_comments
 from pymhd.tables.exports import OPERA_END, maxwell_length_units
 from pymhd.tables.header import BLANKS, COMMENT, Header, find_header, rows_of
@@ -62,7 +63,7 @@ def read_columns(path: Path) -> Columns:
     names = [name for name in header.names if name]
     comments = _comments(lines, header)
     header, units_below = _with_row_of_units(lines, header)
-    rows, numbers = _numbers(_data_rows(lines, header, comments), names)
+    rows, numbers = _numbers(path, _data_rows(lines, header, comments), names)
 
     given = dict(zip(names, numbers.T, strict=True))
     if RADIUS in given and np.ptp(given[RADIUS]):
@@ -171,12 +172,13 @@ def _wrong_width(row: int, count: int, header: Header) -> InputError:
     return InputError(message)
 
 
-def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
+def _numbers(path: Path, data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
     """Return the rows' numbers in the file, and their values (row, column)."""
     rows: list[int] = []
     blocks = []
     marks: set[str] = set()  # the decimal marks that occur
     doubtful: dict[str, str] = {}  # by mark, the first cell in which it may group thousands
+    has_decimal_comma = False  # one that cannot group thousands
     while chunk := list(islice(data, ROWS_AT_ONCE)):
         rows += [row for row, _ in chunk]
         if len(rows) > MOST_POINTS:
@@ -193,6 +195,7 @@ def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
         blocks.append(values.reshape(len(chunk), -1))
 
         marks |= {mark for mark, pattern in DECIMAL.items() if pattern.search(text)}
+        has_decimal_comma = has_decimal_comma or "," in GROUPED[","].sub("", text)
         for mark in sorted(marks - doubtful.keys()):
             if match := GROUPED[mark].search(text):
                 doubtful[mark] = _cell_name(chunk, names, text.count(BETWEEN_CELLS, 0, match.end()))
@@ -203,6 +206,9 @@ def _numbers(data: Iterator[Row], names: list[str]) -> tuple[Array, Array]:
             f"{doubtful.popitem()[1]}, which is ambiguous in a table with both decimal marks; "
             "use one decimal mark, and no separator of thousands"
         )
+    if "," in doubtful and not has_decimal_comma:
+        message = "%s: %s; its comma is taken as a decimal mark, and not as one between thousands"
+        notice(message, printable(path), doubtful[","])
     return np.array(rows), np.concatenate(blocks)
 
 

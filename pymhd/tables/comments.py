@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from pymhd.tables.headings import PLAIN_MARKS
 from pymhd.tables.units import FLUX_DENSITY, LENGTH, QUANTITIES, Quantity, StatedUnits
 
 LONGEST_COMMENT = 1000  # characters that are searched
@@ -64,7 +65,7 @@ def with_comments(by_column: dict[str, list[str]], comments: list[str]) -> State
 
 
 def _simplified(comment: str) -> str:
-    text = QUOTIENT.sub(r"\1: ", comment[:LONGEST_COMMENT])
+    text = QUOTIENT.sub(r"\1: ", comment[:LONGEST_COMMENT].translate(PLAIN_MARKS))
     return SYSTEM.sub(lambda system: f"units {SYSTEMS[system[1].upper()]}", text)
 
 

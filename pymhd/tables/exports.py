@@ -10,12 +10,12 @@ OPERA_COLUMN = re.compile(r"\s*(\d+)\s+([^\W\d].*)")
 OPERA_END = re.compile(r"\s*0\s*(?:\[\w*\]\s*)?")  # older versions give the units here
 
 MAXWELL_B = re.compile(
-    r"""\s*(?:X,\s*Y,\s*Z,\s*)?Vector\ data\s*"
+    r"""\s*(?:X,\s*Y,\s*Z,\s*)?Vector\s+data\s*"
         (?:Smooth\()*(?:<Bx,\s*By,\s*(?:Bz|0)>|B_Vector|B)\)*"\s*""",
     re.VERBOSE | re.IGNORECASE,
 )
 MAXWELL_HEADINGS = ["x", "y", "z", "Bx [T]", "By [T]", "Bz [T]"]
-MAXWELL_BOUNDS = re.compile(r"Grid Output\s+Min:\s*\[([^\]]*)\]\s*Max:\s*\[([^\]]*)\]")
+MAXWELL_BOUNDS = re.compile(r"Grid\s+Output\s+Min:\s*\[([^\]]*)\]\s*Max:\s*\[([^\]]*)\]")
 MAXWELL_AXES = re.compile(r'\bCS:\s*"(?!Global")([^"]*)"')
 MEASURE = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)([a-zµμ]+)")
 LAST_STEP = 2  # the factor by which it may take the points beyond their bounds

@@ -9,6 +9,8 @@ RADIUS = "r"
 MASK = "vtkValidPointMask"  # ParaView's column, which is 0 where it had no data to sample
 AXES = {"x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2}
 
+PLAIN_MARKS = str.maketrans("（）［］：，\xa0", "()[]:, ")  # from Asian keyboards and web pages
+COMMENT_MARK = re.compile(r"^[%#] ")  # a spreadsheet keeps it in the cell, as in "% x"
 BRACKETS = r"(?:\s*[\[({](?P<unit>[^\[\](){}]*)[\])}])?"
 SUFFIX = r"(?:\s*/\s*|\s+in\s+|[\s_]+)(?P<suffix>[^\W_]+)"  # only a known unit counts as one
 UNIT = rf"(?:{SUFFIX}|{BRACKETS})"
@@ -40,6 +42,7 @@ class Heading(NamedTuple):
 
 def read_headings(cells: list[str]) -> list[Heading]:
     """Return the meaning of each cell of a header."""
+    cells = [COMMENT_MARK.sub("", cell.translate(PLAIN_MARKS)) for cell in cells]
     found = {place: Heading(MASK) for place, cell in enumerate(cells) if cell == MASK}
     for names, forms in FORMS.items():
         found |= next(filter(None, (_in_form(cells, form, names) for form in forms)), {})
@@ -50,7 +53,7 @@ def read_headings(cells: list[str]) -> list[Heading]:
 
 def plain_unit(text: str) -> str:
     """Return a unit without brackets and quotes, or nothing if the text says that there is none."""
-    unit = text.strip(' \t\n"[](){}')
+    unit = text.translate(PLAIN_MARKS).strip(' \t\n"[](){}')
     return "" if NO_UNIT.fullmatch(unit) else unit
 
 

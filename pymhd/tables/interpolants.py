@@ -7,8 +7,9 @@ whose value is NaN. It borrows the value of the nearest other point, for a mesh 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pymhd.errors import InputError
 from pymhd.linalg.arrays import Array
 
 CUBIC = 3
+SPLINE_REACH = 8  # grid lines, beyond which a value hardly changes a cubic spline
 MOST_SCATTERED = 500_000
 FLAT = 1e-3  # thickness over width, below which scattered points lie on a line or in a plane
 # The corners of a box lie on one sphere, so rounding would decide how a lattice is triangulated,
@@ -39,6 +41,7 @@ class Interpolant:
 class Gridded(Interpolant):
     lines: list[Array]  # along each variable
     values: Array  # (*grid, component)
+    window: Array | None = None  # (variable, 2): the first and last line of the part that is used
 
     def __repr__(self) -> str:
         return f"{' × '.join(str(len(each)) for each in self.lines) or 1} points"
@@ -48,7 +51,28 @@ class Gridded(Interpolant):
         return np.isnan(self.values[..., 0])
 
     def at(self, positions: Array) -> Array:
-        return self._spline(self._clipped(positions))
+        return self._used._spline(self._used._clipped(positions))
+
+    def around(self, lowest: Array, highest: Array) -> Gridded:
+        """Use only a large part without holes, if one holds this box. Its spline is cubic."""
+        window = np.array(
+            [
+                [np.searchsorted(each[1:], low, "right"), np.searchsorted(each[:-1], high)]
+                for each, low, high in zip(self.lines, lowest, highest, strict=True)
+            ]
+        )
+        window[:, 0] = np.minimum(window[:, 0], [len(each) - 2 for each in self.lines])
+        window[:, 1] = np.maximum(window[:, 1], window[:, 0] + 1)  # a box may be flat
+        is_hole = self.is_hole
+        if is_hole[_slices(window)].any():
+            return replace(self, window=None)
+        narrowest_first = np.argsort(np.ptp(window, axis=1), kind="stable")
+        for _, axis, side in product(range(SPLINE_REACH), narrowest_first, (0, 1)):
+            wider = window.copy()
+            wider[axis, side] += 1 if side else -1
+            if 0 <= wider[axis, side] < len(self.lines[axis]) and not is_hole[_slices(wider)].any():
+                window = wider
+        return replace(self, window=window)
 
     def weight_of_holes(self, positions: Array) -> Array:
         return self._hole_indicator(self._clipped(positions))[..., 0]
@@ -67,6 +91,14 @@ class Gridded(Interpolant):
         return np.clip(positions, firsts, lasts)
 
     @cached_property
+    def _used(self) -> Gridded:
+        if self.window is None:
+            return self
+        slices = _slices(self.window)
+        lines = [each[part] for each, part in zip(self.lines, slices, strict=True)]
+        return Gridded(lines, self.values[slices])
+
+    @cached_property
     def _spline(self) -> Callable[[Array], Array]:
         if not self.is_hole.any():
             return _spline_through(self.lines, self.values, CUBIC)
@@ -79,6 +111,10 @@ class Gridded(Interpolant):
     @cached_property
     def _hole_indicator(self) -> Callable[[Array], Array]:
         return _spline_through(self.lines, self.is_hole[..., None].astype(float), degree=1)
+
+
+def _slices(window: Array) -> tuple[slice, ...]:
+    return tuple(slice(first, last + 1) for first, last in window)
 
 
 def _spline_through(lines: list[Array], values: Array, degree: int) -> Callable[[Array], Array]:
@@ -133,7 +169,7 @@ class Scattered(Interpolant):
         normals, distances = self._facets
         is_outside = np.zeros(len(positions), dtype=bool)
         for batch in self._batches(np.arange(len(positions))):
-            heights = (positions[batch] - self._centre) @ normals.T - distances
+            heights = (positions[batch] - self._centre) @ normals.T - distances * (1 + INSIDE)
             is_outside[batch] = (heights > margins[batch] @ np.abs(normals.T)).any(axis=1)
         return is_outside
 
@@ -144,7 +180,8 @@ class Scattered(Interpolant):
         tree = KDTree(self.points)
         distances, nearest = tree.query(positions)
         spacings, _ = tree.query(self.points[nearest], [NEIGHBOURS])
-        return distances > WIDEST_GAP * spacings[:, 0]
+        # Points often crowd on a surface, which makes no gap beside it.
+        return distances > WIDEST_GAP * np.maximum(spacings[:, 0], np.median(spacings))
 
     def _interpolated(self, positions: Array) -> Array:
         """Return the components, and after them the weight of the holes."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from pymhd.files import located
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.launcher import notice
 from pymhd.tables.field import FieldTable, read_table
-from pymhd.tables.interpolants import Scattered
+from pymhd.tables.interpolants import Gridded, Scattered
 from pymhd.tables.units import COORDINATES
 
 OVERHANG = 1e-4  # of the mesh's length along an axis; 2π may be written as 6.283
@@ -48,7 +49,9 @@ def as_magnet(given: Any, mesh: Mesh, convert_units: bool) -> Any:
             if given.is_converted != convert_units:
                 given = given.with_conversion(convert_units)
             _check_extent(given, mesh)
-            _check_holes(given, mesh)
+            if given.interpolant.is_hole.any():
+                _check_holes(given, mesh)
+                given = _clear_of_holes(given, mesh)
             if mesh.dim == 2:
                 _check_plane(given, mesh)
             if is_new:
@@ -96,8 +99,6 @@ def _check_hull(table: FieldTable, scattered: Scattered, points: Array, margins:
 
 def _check_holes(table: FieldTable, mesh: Mesh) -> None:
     interpolant = table.interpolant
-    if not interpolant.is_hole.any():
-        return
     for points in _samples(mesh, SAMPLES_PER_POINT * interpolant.is_hole.size):
         positions = _in_table(table, points)
         weights = interpolant.weight_of_holes(positions)
@@ -109,6 +110,16 @@ def _check_holes(table: FieldTable, mesh: Mesh) -> None:
                 f"the table has no row for {place}, or no value there, "
                 f"but the mesh needs it at {place_name(points[worst])}"
             )
+
+
+def _clear_of_holes(table: FieldTable, mesh: Mesh) -> FieldTable:
+    """Return the table such that holes far from the mesh do not cost a grid its cubic spline."""
+    if not isinstance(table.interpolant, Gridded):
+        return table
+    points, _ = _outline(mesh)
+    margin = OVERHANG * np.ptp(points, axis=0)
+    box = np.array([points.min(axis=0) + margin, points.max(axis=0) - margin])
+    return replace(table, interpolant=table.interpolant.around(*_in_table(table, box)))
 
 
 def _notice_gaps(table: FieldTable, mesh: Mesh) -> None:

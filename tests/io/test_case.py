@@ -261,6 +261,8 @@ REFUSALS = {
         "[boundary.xmin] velocity 'outlet' (did you mean 'outflow'?)"
     ),
     BOX + '[boundary.xmin]\nvelocity = ["1/x", 0]': "[boundary.xmin] velocity is not finite at",
+    BOX + '[boundary.xmin]\nmagnetic = "insulating."': "did you mean 'insulating'?",
+    "```toml\n" + BOX: "leave out the fences",
     BOX + '[boundary.xmin]\nmagnetic = "insulated"': "did you mean 'insulating'?",
     BOX
     + "[boundary.xmin]\nmagnetic = -1": "[boundary.xmin] magnetic must be a finite non-negative",

@@ -34,6 +34,9 @@ SAVED = {
     "quoted decimal commas": each_line(CLEAN, '"{}","{}","{}","{}"').replace(".", ","),
     "blanks": "% x (m)   y (m)  Bx (T) By (T)\n" + each_line(BODY, "  {}   {} {}\t{} "),
     "numpy's header": f"# {CLEAN}",
+    "its mark in quotes": each_line(f"% {CLEAN}", '"{1}","{0}","{2}","{3}"'),
+    "full-width brackets": f"x（m）,y（m）,Bx［T］,By［T］\n{BODY}",
+    "a title below the header": f"{HEADER}\nFirst run,,,\n{BODY}",
     "titles": f'Map of By against x\n2024,3\n5" bore,,,\n\nsep=,\n{CLEAN}End of data,,,\n-----\n',
     "comments": f'# x, By, y, Bx\n{HEADER}\n# By against x\n# 5" bore\n{BODY}// done, at last',
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
@@ -120,6 +123,11 @@ def test_other_units_get_a_notice_and_are_not_converted(read, header, caplog):
     table = read(f"{header}\n0,500\n100,700")
     assert table.at(2, x=np.array([50.0]))[1] == pytest.approx([600])
     assert "'mm', 'mT'" in caplog.text
+
+
+def test_commas_that_may_all_group_thousands_get_a_notice(read, caplog):
+    assert read('x,By\n0,2\n"1,250",3').extent["x"].tolist() == [0, 1.25]
+    assert "row 3: x is '1,250'; its comma is taken as a decimal mark" in caplog.text
 
 
 def test_a_misspelt_component_gets_a_notice(read, caplog):

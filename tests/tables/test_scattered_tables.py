@@ -1,6 +1,7 @@
 """Points that form no full grid are interpolated where they surround the mesh, or else refused."""
 
 import pickle
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -80,6 +81,15 @@ def test_scattered_points_may_lie_in_a_noisy_plane_far_from_the_origin(problem):
     assert tabled.data["B0"](np.array([[1e6], [0]]))[1] == pytest.approx(2)
 
 
+def test_a_2d_mesh_may_lie_in_a_face_of_the_hull(problem):
+    random = np.random.default_rng(0)
+    points = np.vstack([lattice(2, 3), random.uniform(-1, 1, (800, 3))])
+    points[:, 2] = np.maximum(points[:, 2], 0)
+    tabled = problem(points, points[:, 0] ** 2, pymhd.box([[-0.7, 0.7]] * 2, 2))
+    places = random.uniform(-0.7, 0.7, (2, 500))
+    assert tabled.data["B0"](places)[1] == pytest.approx(places[0] ** 2, abs=0.05)
+
+
 def test_the_mesh_may_overhang_the_hull_by_rounding_only(problem):
     points = np.vstack([lattice(2, 2), np.random.default_rng(0).uniform(-1, 1, (50, 2))])
     mesh = pymhd.box([[-1.0001, 1.0001]] * 2, 3)
@@ -106,6 +116,15 @@ def test_a_mesh_may_touch_the_cells_around_a_hole_but_not_enter_them(problem, ki
     assert found == pytest.approx(linear(mesh.points))
     with pytest.raises(InputError, match=r"no row for x = 0\.25, y = 0\.5, or no value there"):
         problem(points, By, pymhd.box([[-1, 1]] * 2, 1))
+
+
+def test_holes_away_from_the_mesh_leave_the_spline_cubic(problem):
+    points = lattice(9, 3)
+    By = np.where(np.linalg.norm(points, axis=1) > 1.1, np.nan, np.sum(points**3, axis=1))
+    tabled = problem(points, By, pymhd.box([[-0.1, 0.1]] * 2, 1))
+    for mesh in (tabled.mesh, pymhd.box([[-0.7, 0.7], [-0.2, 0.2], [0, 0.1]], 3)):
+        found = replace(tabled, mesh=mesh).data["B0"](mesh.points.T)[1]
+        assert found == pytest.approx(np.sum(mesh.points**3, axis=1))
 
 
 def test_a_gap_between_scattered_points_gets_a_notice(problem, caplog):

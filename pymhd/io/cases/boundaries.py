@@ -71,6 +71,6 @@ def _as_magnetic(what: str, value: Any) -> str | float:
         return "conducting"
     if word == "insulating":
         return word
-    if isinstance(word, str) and word.isalpha():
+    if isinstance(word, str) and word.rstrip(".").isalpha():
         raise InputError(f"{unknown(what, value[:60], CONDUCTANCES)}, or a conductance ratio")
     return number(what, as_number(what, value), zero=True)

@@ -29,6 +29,7 @@ TOKEN = re.compile(
 )
 # A pattern in a line that cannot be parsed, and the advice for it. The first match is used.
 HINTS = {
+    r"^```": "leave out the fences of a block of code",
     r"[“”‘’„]": 'use straight quotes, "like these"',
     r'"[^"]*\\': "write a path with / in place of \\",
     r"=\s*[-+]?\d+,\d": "write decimals with a point, and a list in [brackets]",

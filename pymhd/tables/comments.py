@@ -1,4 +1,8 @@
-"""The units that a table states in its titles and comments."""
+"""The units that a table states in its titles and comments.
+
+A comment states a unit ("x in mm"), only mentions one ("Gauss probe"), or gives a measure of
+something else ("gap 20 mm"). Only a statement may convert a table.
+"""
 
 import re
 from collections.abc import Iterator
@@ -26,16 +30,16 @@ MEASURE = re.compile(
     rf"|{UNIT.pattern}[\])]?\s*(?:[:=]\s*[-+]?\d|[,;\s]\s*[-+]?\d[\d.,]*\W*$)"
 )
 QUOTIENT = re.compile(rf"({SUBJECT})[/_](?=\w)")  # x/mm or x_mm
-HEADING = re.compile(rf"\bB?[xyz]\s*[\[(]({UNIT.pattern})[\])]")
+HEADING = re.compile(rf"\bB?[xyz]\s*[\[(]({UNIT.pattern})[\])]")  # "x [mm]: 0 to 100"
 MULTIPLE = re.compile(  # "B in 1e-4 T"
     rf"\b(?:in|units? of|units?\s*[:=])\s*(\d[\d.eE^*×+-]*\s*({UNIT.pattern}))\s*(?:[,;.)]|$)"
 )
 STATEMENT = re.compile(
-    rf"(?i:(?<![a-z])units?\b).*"
-    rf"|(?:\b(?i:in)\s+|[\[({{]\s*|{SUBJECT}\s*[:=]\s*){UNITS}"
-    rf"|^\W*{UNITS}\W*$"
+    rf"(?i:(?<![a-z])units?\b).*"  # all that follows the word "unit"
+    rf"|(?:\b(?i:in)\s+|[\[({{]\s*|{SUBJECT}\s*[:=]\s*){UNITS}"  # "in mm", "(mm)", "x: mm"
+    rf"|^\W*{UNITS}\W*$"  # a line of nothing but units
 )
-# These forms state a unit even if it is an unknown one.
+# "Length unit: ell" and "Units: ell, T" state a unit even if it is an unknown one.
 LABELLED = {
     quantity: re.compile(
         rf"\b(?:(?:{subject})[ _-]?units?|units? of (?:{subject}))\s*[:=,;\t][\s\"'\[(]*"
@@ -45,7 +49,7 @@ LABELLED = {
     for quantity, subject in SUBJECTS.items()
 }
 UNIT_LIST = re.compile(r"\W*units?\s*[:=]\W*([^\W\d]+(?:\s*[,;/]\s*[^\W\d]+)*)\W*", re.IGNORECASE)
-SYSTEM = re.compile(
+SYSTEM = re.compile(  # "[CGS]", "SI units" or "Units: SI"
     rf"(?:(?<=\[)|\b(?=\w+ units)|\bunits?\W+)({'|'.join(SYSTEMS)})\b(?: units)?", re.IGNORECASE
 )
 

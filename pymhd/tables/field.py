@@ -64,7 +64,7 @@ class FieldTable:
         if convert_units:
             factors = self.units.factors_to_si()
             if unstated := self.units.unstated:
-                message = "%s: no unit is stated for %s, which are taken to be in SI units"
+                message = "%s: no unit is stated for %s, so SI units are assumed"
                 notice(message, name, listing(unstated))
             return replace(self, factors=factors)
         if other := self.units.other_than_si:

@@ -3,7 +3,8 @@
 A term is evaluated at the quadrature points and pulled back to the reference cell. For a matrix,
 the resulting coefficients are expanded in orthonormal polynomials. One product with a reference
 tensor then gives the element matrices of a whole batch. A constant coefficient needs only the
-first polynomial.
+first polynomial. The tensors of the largest elements would take gigabytes, so their matrices are
+summed over quadrature points instead.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -22,11 +23,11 @@ from pymhd.fem.space import Space
 from pymhd.linalg import lanes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.jit import kernel
-from pymhd.linalg.memory import LARGE, require_memory
 from pymhd.linalg.pattern import Likeness, Pattern, build_pattern
 from pymhd.linalg.sparse import Matrix
 
 ROUNDING = 1e-13  # relative; smaller coefficients of an expansion are dropped
+MOST_WITH_TENSORS = 64  # basis functions; in 3D a vector element has more from degree 4 on
 
 Form = Sequence[tuple[Batch, Sequence[Term]]]
 Evaluator = Callable[[Batch], Values]
@@ -209,10 +210,11 @@ def _expanded(batch: Batch, values: Array, degree: int) -> tuple[int, Array]:
     return degree, coefficients[..., : polynomials.count(batch.dim, degree), :]
 
 
-def _reference_tensor(product: Product, places: tuple[int, int]) -> Array:
-    """Return the means of a product over the reference cell, or over a facet at these places.
+def _tables(product: Product, places: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """Return the three factors of a product at the points of a rule that is exact for it.
 
-    The axes are (test component × trial component × polynomial, trial function × test function).
+    The weighted polynomials are (polynomial, point), and the test and the trial functions
+    (component, point, function).
     """
     test, trial, degree = product
     test_place, trial_place = places
@@ -222,13 +224,31 @@ def _reference_tensor(product: Product, places: tuple[int, int]) -> Array:
     points = expansion.shape[1]
     v = table(*test, test_place, exact).reshape(-1, points, test.element.size)
     u = table(*trial, trial_place, exact).reshape(-1, points, trial.element.size)
+    return expansion, v, u
 
-    entries = test.element.size * trial.element.size
-    needed = 2 * u.itemsize * len(v) * len(u) * len(expansion) * entries  # with its transpose
-    if needed > LARGE:
-        require_memory(needed, f"a variable coefficient with {test.element}", "use a lower degree")
+
+def _reference_tensor(product: Product, places: tuple[int, int]) -> Array:
+    """Return the means of a product over the reference cell, or over a facet at these places.
+
+    The axes are (test component × trial component × polynomial, trial function × test function).
+    """
+    expansion, v, u = _tables(product, places)
     tensor = np.tensordot(expansion[:, :, None] * v[:, None], u, (2, 1))
+    entries = v.shape[-1] * u.shape[-1]
     return np.ascontiguousarray(tensor.transpose(0, 3, 1, 4, 2)).reshape(-1, entries)
+
+
+def _by_quadrature(product: Product, places: tuple[int, int], coefficients: Array) -> Array:
+    """Return `coefficients.T @ _reference_tensor(product, places)`, without that tensor."""
+    expansion, v, u = _tables(product, places)
+    entities = coefficients.shape[-1]
+    by_component = coefficients.reshape(len(v), len(u), len(expansion), entities)
+    blocks = np.zeros((entities * u.shape[-1], v.shape[-1]))
+    for test_component, of_trial in zip(v, by_component, strict=True):
+        at_points = of_trial.T.swapaxes(1, 2) @ expansion  # (entity, trial component, point)
+        weighted = at_points.transpose(2, 0, 1) @ u.swapaxes(0, 1)  # (point, entity, function)
+        blocks += weighted.reshape(len(weighted), -1).T @ test_component
+    return blocks.reshape(entities, -1)
 
 
 @lru_cache(maxsize=128)
@@ -244,15 +264,23 @@ def _element_matrices(batch: Batch, coefficients: Coefficients, test_side: int) 
         split = values.reshape(sides, len(values) // sides, sides, -1, batch.size)
         return split[test_side].swapaxes(0, 1).reshape(sides, -1, batch.size)
 
-    stacked = np.concatenate([by_trial_side(values) for values in coefficients.values()], axis=1)
+    parts = [by_trial_side(values) for values in coefficients.values()]
+    stacked = np.concatenate(parts, axis=1)
     products = tuple(coefficients)
     rows = products[0].test.element.size
     columns = products[0].trial.element.size
     blocks = np.empty((batch.size, sides, columns * rows))
     for run, places in batch.runs:
         for trial_side, trial_place in enumerate(places):
-            tensors = _stacked_tensors(products, (places[test_side], trial_place))
-            np.matmul(stacked[trial_side, :, run].T, tensors, out=blocks[run, trial_side])
+            pair = places[test_side], trial_place
+            if max(rows, columns) <= MOST_WITH_TENSORS:
+                tensors = _stacked_tensors(products, pair)
+                np.matmul(stacked[trial_side, :, run].T, tensors, out=blocks[run, trial_side])
+            else:
+                blocks[run, trial_side] = sum(
+                    _by_quadrature(product, pair, part[trial_side, :, run])
+                    for product, part in zip(products, parts, strict=True)
+                )
     return blocks.reshape(batch.size, -1, rows)
 
 

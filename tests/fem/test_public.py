@@ -1,6 +1,7 @@
 """`pymhd.fem` against the mathematics, on meshes with moved and shuffled vertices."""
 
 import pkgutil
+import tracemalloc
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,7 +16,6 @@ from scipy.sparse.linalg import LinearOperator, cg, gmres
 import pymhd
 from pymhd import InputError, fem
 from pymhd.fem import FunctionSpace, cross, dot, inner
-from pymhd.linalg import memory
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_dimensions = pytest.mark.parametrize("dim", [2, 3])
@@ -292,11 +292,26 @@ def test_pictures_show_the_function(dim):
     ax.figure.draw_without_rendering()
 
 
-def test_a_reference_tensor_that_cannot_fit_is_refused(monkeypatch):
+@pytest.mark.parametrize("on_facets", [False, True])
+def test_large_elements_are_assembled_exactly_and_in_little_memory(on_facets):
+    """The reference tensors of the form on cells would take over 500 MiB."""
     V = FunctionSpace(unit_box(3, 1), "BDM", 4)
-    monkeypatch.setattr(memory, "available_bytes", lambda: 2**27)
-    with pytest.raises(InputError, match="lower degree"):
-        fem.matrix(lambda u, v, x: exp(x) * laplace(u, v), V)
+    a, b = np.random.default_rng(0).normal(size=(2, V.size))
+
+    def form(u, v, x):
+        if on_facets:
+            return exp(x) * dot(u.mean.grad[0], v.jump.value)
+        return exp(x) * (laplace(u, v) + dot(u.grad[0], v.value))
+
+    tracemalloc.start()
+    try:
+        A = fem.matrix(form, V, interior_facets=on_facets)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    given = {"u": (V, a), "v": (V, b), "interior_facets": on_facets}
+    assert b @ A @ a == pytest.approx(fem.integral(form, V.mesh, **given), rel=1e-10)
+    assert peak < 200 * 2**20
 
 
 SQUARE = unit_box(2, 2)

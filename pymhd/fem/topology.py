@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
+from pymhd.fem.flat_cells import flat_cells
 from pymhd.fem.groups import facet_groups, group_remarks
 from pymhd.fem.index_tables import is_index_table, row_labels
 from pymhd.fem.mesh import INTERIOR, LARGEST_COORDINATE, Mesh, number_by_first_use
@@ -96,7 +97,7 @@ def build_mesh(
             name: np.unique(new_numbers[rows]) for name, rows in (cell_groups or {}).items()
         },
     )
-    return mesh, [*group_remarks(groups), *_seam_remarks(mesh)]
+    return mesh, [*group_remarks(groups), *_seam_remarks(mesh), *_flat_cell_remarks(mesh)]
 
 
 def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
@@ -136,6 +137,18 @@ def _seam_remarks(mesh: Mesh) -> Iterator[str]:
             f"{len(centres):,} boundary facets coincide with others, the first near "
             f"{place_name(centres[0])}, and act as a wall inside the domain; if that is a seam, "
             "merge its two sides, as with Coherence or BooleanFragments in Gmsh"
+        )
+
+
+def _flat_cell_remarks(mesh: Mesh) -> Iterator[str]:
+    flat = flat_cells(mesh)
+    if len(flat):
+        flattest = flat[0]
+        yield (
+            f"{len(flat):,} cell(s) are nearly flat (slivers or caps); the flattest, near "
+            f"{place_name(mesh.corners[flattest].mean(axis=0))}, is "
+            f"{mesh.aspect_ratios[flattest]:.1e} times as wide as high. The pressure there may be "
+            "wrong, and the solve may fail; improve the mesh, as with Gmsh's Mesh.OptimizeNetgen"
         )
 
 

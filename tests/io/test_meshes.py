@@ -199,7 +199,8 @@ def test_files_that_are_not_meshes(tmp_path, capsys):
     assert "no such file" in refusal(tmp_path / "absent.msh")
     assert "folder" in refusal(tmp_path)
     assert "known: " in refusal(written(tmp_path, "words", "mesh.docx"))
-    assert "meshio cannot read" in refusal(written(tmp_path, "words", "mesh.vtu"))
+    assert "meshio cannot read" in refusal(written(tmp_path, "words", "mesh.vtk"))
+    assert "not valid VTK XML" in refusal(written(tmp_path, "words", "mesh.vtu"))
     assert capsys.readouterr() == ("", "")
 
 

@@ -159,7 +159,6 @@ def test_freefem(tmp_path):
     ("name", "remedy"),
     [
         ("gmsh_binary.vtk", "as text"),
-        ("gmsh.bdf", "first line"),
         ("gmsh_order2.mesh", "`gmsh gmsh_order2.mesh -save"),
         ("gmsh.unv", "`gmsh gmsh.unv -save"),
     ],

@@ -12,7 +12,7 @@ from pymhd.fem.index_tables import row_labels
 from pymhd.files import located
 from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.abaqus_cards import Card, read_cards
-from pymhd.io.meshes.high_order import complete_order
+from pymhd.io.meshes.coordinates import Frame, from_cylindrical, from_spherical
 from pymhd.io.meshes.numbers import parse_numbers, positions_in, whole
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape
 from pymhd.linalg.arrays import Array
@@ -37,7 +37,7 @@ FACES = {
 }
 FACE_LABEL = re.compile(r"[SE]([1-4])")
 GENERATING = ("ngen", "nfill", "ncopy", "elgen", "elcopy")
-MOVING = ("instance", "system", "nmap")
+MOVING = ("instance", "nmap")
 FLATTEN = "write the mesh as one part with every node and element listed, or as Gmsh's .msh"
 
 
@@ -83,7 +83,9 @@ def _cards_by_keyword(path: Path) -> dict[str, list[Card]]:
     for card in read_cards(path):
         if card.keyword in ("assembly", "end instance", "instance", "end assembly"):
             is_assembly = card.keyword in ("assembly", "end instance")
-        if not (is_assembly and card.keyword == "node"):
+        if card.keyword == "system":  # it holds for the nodes that follow
+            cards["node"].append(card)
+        elif not (is_assembly and card.keyword == "node"):
             cards[card.keyword].append(card)
     if len(cards["instance"]) > 1:
         raise InputError(f"an assembly of several instances is unsupported; {FLATTEN}")
@@ -109,11 +111,16 @@ class Deck:
         self._spellings: dict[str, str] = {}  # names are the same in any letter case
 
     def read_nodes(self, cards: list[Card]) -> None:
-        """Read rows of a number and two or three coordinates."""
+        """Read rows of a number and up to three coordinates, in the last *System before them."""
         tables = [np.empty((0, 4))]
+        frame = Frame()
         for card in cards:
-            rows = _rows(card, max(card.first_row_length(), 1))[:, :4]
-            tables.append(np.pad(rows, [(0, 0), (0, 4 - rows.shape[1])]))
+            if card.keyword == "system":
+                frame = _frame(card)
+                continue
+            rows = card.table(width=4)
+            points = frame.placed(_cartesian(rows[:, 1:], card.options.get("system", "R")))
+            tables.append(np.column_stack([rows[:, 0], points]))
         table = np.concatenate(tables)
         self._node_labels, first = np.unique(whole(table[:, 0]), return_index=True)
         if len(first) < len(table):
@@ -131,7 +138,7 @@ class Deck:
             )
         if shape == LINE and count == 3:
             nodes = _ends(nodes, self.mesh.points)
-        added = self.mesh.add(shape, nodes, complete_order(shape.dim, nodes.shape[1]))
+        added = self.mesh.add_lagrange(shape, nodes)
         block = Block(shape, rows[:, 0], added)
         self._blocks.append(block)
         if name := card.options.get("elset"):
@@ -216,6 +223,34 @@ class Deck:
 
     def _spelling(self, name: str) -> str:
         return self._spellings.setdefault(name.casefold(), name)
+
+
+def _frame(card: Card) -> Frame:
+    """Return the frame of a *System: an origin, a point on its x axis, and one in its xy plane."""
+    rows = card.table(width=6)
+    if not len(rows):
+        return Frame()
+    origin, on_x_axis = rows[0].reshape(2, 3)
+    if len(rows) == 1 and len(card.numbers()) <= len(origin):
+        return Frame(origin)
+    x = on_x_axis - origin
+    if len(rows) == 1:  # the frame keeps the z axis
+        return Frame.along(origin, x=x, z=np.array([0.0, 0.0, 1.0]))
+    with np.errstate(all="ignore"):  # axes that are not finite are refused
+        return Frame.along(origin, x=x, z=np.cross(x, rows[1, :3] - origin))
+
+
+def _cartesian(coordinates: Array, system: str) -> Array:
+    """Return the points with rectangular, cylindrical or spherical coordinates."""
+    first, second, third = coordinates.T
+    match system[:1].upper():
+        case "R":
+            return coordinates
+        case "C":
+            return from_cylindrical(first, azimuth=second, z=third)
+        case "S":
+            return from_spherical(first, azimuth=second, elevation=third)
+    raise InputError(f"SYSTEM must be R, C or S, not {shortened(system, 30)!r}")
 
 
 def _element_type(card: Card) -> tuple[Shape, int]:

@@ -1,19 +1,30 @@
 """The syntax of Abaqus's .inp files: cards, each a line *KEYWORD, OPTION=VALUE and its data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from pymhd.errors import InputError
 from pymhd.files import decode, file_size, located, plain_name, read_bytes
-from pymhd.io.meshes.numbers import parse_numbers
+from pymhd.io.meshes.numbers import parse_numbers, parse_rows
 from pymhd.linalg.arrays import Array
 
 COMMENT_LINE = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
 # A keyword line that ends in a comma goes on, if an option with a value comes next.
 KEYWORD_LINE = re.compile(rb"^[ \t]*\*((?:.*,[ \t]*\n(?=[^*\n]*=))*.*)", re.MULTILINE)
 FIELD = re.compile(r'(?:"[^"]*"|[^,"])+')  # commas may stand inside quotes
+# Abaqus takes the start of a keyword or an option for the whole. These are the ones that are read.
+OPTIONS = {
+    "element": ("elset", "input", "type"),
+    "elset": ("elset", "generate", "instance", "internal"),
+    "include": ("input",),
+    "node": ("input", "nset", "system"),
+    "nset": ("generate", "instance", "internal", "nset"),
+    "surface": ("combine", "internal", "name", "type"),
+    "system": (),
+}
+EMPTY_FIELD = re.compile(rb",(?=[ \t]*,)")
 MOST_FILES = 1000  # that a deck may include; more means that it includes itself
 MOST_NESTED = 10
 
@@ -26,6 +37,10 @@ class Card(NamedTuple):
     def numbers(self) -> Array:
         """Return all the data as numbers."""
         return parse_numbers(self.data.replace(b",", b" "))
+
+    def table(self, width: int) -> Array:
+        """Return the first numbers of each line of the data. One that is left out is zero."""
+        return parse_rows(EMPTY_FIELD.sub(b",0", self.data).replace(b",", b" "), width, fill=0)
 
     def rows(self) -> list[list[str]]:
         """Return the words in each line of the data."""
@@ -67,11 +82,18 @@ def _expanded(path: Path, included: list[Path], depth: int) -> bytes:
 
 def _keyword_and_options(line: bytes) -> tuple[str, dict[str, str]]:
     keyword, *fields = _fields(decode(line)) or [""]
+    keyword = _in_full(" ".join(keyword.lower().split()), OPTIONS)
     options = {}
     for field in fields:
         name, _, value = field.partition("=")
-        options[name.strip().lower()] = _unquoted(value)
-    return " ".join(keyword.lower().split()), options
+        options[_in_full(name.strip().lower(), OPTIONS.get(keyword, ()))] = _unquoted(value)
+    return keyword, options
+
+
+def _in_full(word: str, known: Iterable[str]) -> str:
+    """Return the only known word that begins with this one, or else the word itself."""
+    matches = [each for each in known if each.startswith(word)]
+    return matches[0] if len(matches) == 1 else word
 
 
 def _fields(line: str) -> list[str]:

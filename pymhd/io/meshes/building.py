@@ -17,6 +17,7 @@ from pymhd.io.meshes.raw_mesh import LINE, TRIANGLE, Label, RawMesh, Shape
 from pymhd.linalg.arrays import Array
 
 PLANE_TOLERANCE = 1e-8  # how much z may vary in a 2D mesh, relative to the mesh's extent
+HARMLESS_ROUNDING = 1e-4  # of the coordinates, relative to a cell's height
 FACET_SHAPES = {2: LINE, 3: TRIANGLE}
 NO_TAGS = (
     "the file names groups, but no element has a tag, as when Gmsh saves all elements in "
@@ -24,14 +25,16 @@ NO_TAGS = (
 )
 
 
-def build(raw: RawMesh, *, curved: bool, periodic: bool) -> tuple[Mesh, list[str]]:
+def build(raw: RawMesh, *, scale: float, curved: bool, periodic: bool) -> tuple[Mesh, list[str]]:
     """Return the mesh of the elements of the highest dimension, and remarks for the user."""
     shape = raw.cell_shape()
     dim = shape.dim
     cells, cell_of_element = _distinct_cells(raw, shape)
+    with np.errstate(over="ignore"):  # a point that is not finite is refused later
+        points = scale * raw.points.astype(float)
     if shape == TRIANGLE:
-        _check_plane(raw.points[cells.ravel()])
-    points = raw.points[:, :dim]
+        _check_plane(points[cells.ravel()])
+    points = points[:, :dim]
     images = _images(raw, points) if periodic else None
     if images:
         points = images.points
@@ -51,6 +54,9 @@ def build(raw: RawMesh, *, curved: bool, periodic: bool) -> tuple[Mesh, list[str
     )
 
     remarks = [*raw.remarks, *ignored, *remarks, *_unnamed_facets(mesh), *_regions(mesh)]
+    remarks += _rounding(mesh, raw.points.dtype)
+    if others := raw.other_shapes(dim - 1):
+        remarks.append(f"{' and '.join(others)} are ignored; a boundary consists of triangles")
     if raw.is_periodic and not periodic:
         remarks.append("periodic sides are boundaries like any other; periodic = true joins them")
     if raw.is_curved(shape) and not curved:
@@ -162,6 +168,22 @@ def _unnamed_facets(mesh: Mesh) -> list[str]:
     return [
         f"{len(unnamed):,} boundary facets are in no group, the first near {place}; "
         "they get the default conditions, of a no-slip wall"
+    ]
+
+
+def _rounding(mesh: Mesh, precision: np.dtype) -> list[str]:
+    """Return a remark if the file's single precision is too low for its cells."""
+    if precision.kind != "f" or precision.itemsize >= mesh.corners.itemsize:
+        return []
+    # Rounding a coordinate x_a changes a barycentric coordinate λ by up to ε |x_a ∂λ/∂x_a| / 2.
+    roundings = np.finfo(precision).eps / 2 * np.abs(mesh.corners).max(axis=1)
+    changes = np.einsum("bac,ca->bc", np.abs(mesh.inverse_jacobians), roundings).max(axis=0)
+    if changes.max() < HARMLESS_ROUNDING:
+        return []
+    place = place_name(mesh.corners[changes.argmax()].mean(axis=0))
+    return [
+        f"the coordinates are in single precision, which distorts the cell near {place} by up to "
+        f"{changes.max():.0e} of its size; save them in double precision"
     ]
 
 

@@ -99,10 +99,6 @@ def _check_is_gmsh(data: bytes) -> None:
         raise InputError("the file is empty")
     if head.startswith(b"$NOD"):
         raise InputError("Gmsh's format 1 is not supported; save the mesh in format 4.1 or 2.2")
-    if head.startswith(b"("):
-        raise InputError(
-            "this looks like a Fluent mesh, which is not supported; export it in another format"
-        )
     if re.search(rb"SetFactory|(Point|Line|Rectangle|Box)\s*\(", head):
         raise geometry_error()
     raise InputError("there is no $MeshFormat section, so this is not a Gmsh mesh")

@@ -15,6 +15,7 @@ TRIANGLE_EDGES: Edges = ((0, 1), (1, 2), (2, 0))
 GMSH_EDGES = {2: TRIANGLE_EDGES, 3: (*TRIANGLE_EDGES, (3, 0), (3, 2), (3, 1))}
 VTK_EDGES = {2: TRIANGLE_EDGES, 3: (*TRIANGLE_EDGES, (0, 3), (1, 3), (2, 3))}  # meshio's too
 NETGEN_EDGES = {2: ((1, 2), (0, 2), (0, 1)), 3: ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))}
+TETGEN_EDGES = {2: NETGEN_EDGES[2], 3: ((2, 3), (0, 3), (0, 1), (1, 2), (1, 3), (0, 2))}
 
 
 def complete_order(dim: int, node_count: int) -> int:

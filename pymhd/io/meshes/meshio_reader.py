@@ -5,15 +5,23 @@ exception on a damaged one, and hangs on some truncated ones.
 """
 
 import io
+import re
 import warnings
+from collections.abc import Iterable
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pymhd.errors import InputError, printable
+from pymhd.io.meshes.compressed import check_size
+from pymhd.io.meshes.libraries import missing_package, one_line
 from pymhd.io.meshes.unsupported import ANY_REMEDY, refuse_known_variant
 
 MOST_EMPTY_READS = 100
+HDF5_FORMATS = (".cgns", ".h5m", ".hmf", ".med")
+LOST_CELLS = re.compile(
+    r"cells that meshio cannot handle|know Gmf(Tri|Quad|Tet|Pri|Pyr|Hex)\w*[PQ]\d"
+)
 
 
 class Format(NamedTuple):
@@ -45,11 +53,11 @@ class FiniteFile(io.FileIO):
         return count
 
 
-def read_with_meshio(path: Path) -> Any:
-    """Return the `meshio.Mesh` in a file."""
+def read_with_meshio(path: Path, own_extensions: Iterable[str]) -> tuple[Any, list[str]]:
+    """Return the `meshio.Mesh` in a file, and a remark on meshio's warnings if it gives any."""
     import meshio
 
-    known = sorted(meshio.extension_to_filetypes)
+    known = sorted({*meshio.extension_to_filetypes, *own_extensions})
     if not path.name.lower().endswith(tuple(known)):
         refuse_known_variant(path)
         raise InputError(
@@ -58,19 +66,28 @@ def read_with_meshio(path: Path) -> Any:
     printed = io.StringIO()
     try:
         with redirect_stdout(printed), redirect_stderr(printed):
-            return _read(path)
+            source = _read(path)
+    except InputError:
+        raise
     except ImportError as error:
-        message = f"this format needs the package {error.name}; install it with pip"
-        raise InputError(message) from None
+        raise missing_package(error) from None
     except SystemExit:
         raise _failure(path, printed.getvalue()) from None
     except Exception as error:
         raise _failure(path, f"{type(error).__name__}: {error}") from None
 
+    complaints = dict.fromkeys(map(one_line, _plain(printed.getvalue()).split("Warning:")))
+    for complaint in filter(LOST_CELLS.search, complaints):
+        raise _failure(path, complaint)
+    warning = one_line(" ".join(complaints))
+    return source, [f"meshio warns: {warning}"] if warning else []
+
 
 def _read(path: Path) -> Any:
     import meshio
 
+    if path.suffix.lower() in HDF5_FORMATS:
+        _check_hdf5_size(path)
     hanging = HANGING_FORMATS.get(path.suffix.lower())
     with warnings.catch_warnings(action="ignore"):
         if hanging is None:
@@ -80,10 +97,34 @@ def _read(path: Path) -> Any:
             return meshio.read(stream, hanging.name)
 
 
+def _check_hdf5_size(path: Path) -> None:
+    import h5py
+
+    sizes = []
+    with h5py.File(path, "r") as file:
+        file.visititems(lambda _, entry: sizes.append(getattr(entry, "nbytes", 0)))
+    check_size(sum(sizes), stored=path.stat().st_size)
+
+
+def _plain(printed: str) -> str:
+    """Return what meshio has printed, without the colours that it may have for a terminal."""
+    return re.sub(r"\x1b\[[\d;]*m", "", printed)
+
+
 def _failure(path: Path, cause: str) -> InputError:
     refuse_known_variant(path)
-    one_line = printable(" ".join(cause.split())[:200])
+    cause = one_line(_plain(cause))
+    if path.suffix.lower() == ".xml" and "Incompatible cell data" in cause:
+        return InputError(
+            f"DOLFIN's markers of facets, in a file {printable(path.stem)}_*.xml beside the mesh, "
+            f"are unsupported; save both as .xdmf, or {ANY_REMEDY}"
+        )
+    if LOST_CELLS.search(cause):
+        return InputError(
+            f"meshio would lose cells, such as triangle strips or polylines ({cause}); "
+            f"save the mesh as .vtu, or {ANY_REMEDY}"
+        )
     return InputError(
         f"meshio cannot read the file, which is incomplete or an unsupported variant of its format "
-        f"({one_line}); if it is complete, {ANY_REMEDY}"
+        f"({cause}); if it is complete, {ANY_REMEDY}"
     )

@@ -3,9 +3,7 @@
 Points are numbered from 1. Many boundaries may share a name.
 """
 
-import gzip
 import re
-import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +11,9 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.periodic import Pairing
-from pymhd.files import decode, located, plain_name, read_bytes
-from pymhd.io.meshes.high_order import NETGEN_EDGES, complete_order
+from pymhd.files import decode, located, plain_name
+from pymhd.io.meshes.compressed import unpacked_bytes
+from pymhd.io.meshes.high_order import NETGEN_EDGES
 from pymhd.io.meshes.numbers import parse_numbers, whole
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape
 from pymhd.linalg.arrays import Array
@@ -49,7 +48,7 @@ LAYOUTS = {
 
 def read_netgen(path: Path) -> RawMesh:
     """Return the points, elements, names and periodic pairs in a file, which may be compressed."""
-    sections = _sections(_text(path))
+    sections = _sections(unpacked_bytes(path))
     mesh = RawMesh(NETGEN_EDGES)
     with located("in points"):
         mesh.points = _table(sections.get("points", b"0"), least_width=2)[:, :3]
@@ -71,16 +70,6 @@ def read_netgen(path: Path) -> RawMesh:
     with located("in identifications"):
         _read_pairings(sections, dim, mesh)
     return mesh
-
-
-def _text(path: Path) -> bytes:
-    """Return a file's contents, unpacked if they are compressed."""
-    if path.suffix.lower() != ".gz":
-        return read_bytes(path)
-    try:
-        return gzip.decompress(path.read_bytes())
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the file cannot be unpacked: {error}") from None
 
 
 def _sections(text: bytes) -> dict[str, bytes]:
@@ -121,7 +110,7 @@ def _read_elements(body: bytes, layout: Layout, mesh: RawMesh) -> None:
         if count not in NODE_COUNTS[shape] or (counts != count).any() or not fits:
             raise InputError("only triangles and tetrahedra of one order are supported")
     nodes = whole(rows[:, layout.nodes : layout.nodes + count]) - 1
-    added = mesh.add(shape, nodes, complete_order(shape.dim, count))
+    added = mesh.add_lagrange(shape, nodes)
     mesh.add_to_groups(shape, added, whole(rows[:, layout.group]) + 1 - layout.first_group)
 
 

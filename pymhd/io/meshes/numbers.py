@@ -1,5 +1,6 @@
 """Numbers in the text of a mesh file, and the numbers by which it names nodes and elements."""
 
+import re
 import warnings
 
 import numpy as np
@@ -8,6 +9,14 @@ from pymhd.errors import InputError
 from pymhd.io.meshes.gmsh_sections import EXACT_INTEGERS
 from pymhd.linalg.arrays import Array
 
+FORTRAN_EXPONENTS = bytes.maketrans(b"Dd", b"Ee")
+
+
+def plain_lines(text: bytes, comment: bytes) -> bytes:
+    """Return a text with Unix line ends, and with each line cut at the mark of a comment."""
+    text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return re.sub(re.escape(comment) + b".*", b"", text)
+
 
 def parse_numbers(text: bytes) -> Array:
     """Return the numbers between white space."""
@@ -15,9 +24,32 @@ def parse_numbers(text: bytes) -> Array:
         return np.empty(0)
     try:
         with warnings.catch_warnings(action="error"):  # older NumPy only warns, and stops early
-            return np.fromstring(text, sep=" ")
+            return np.fromstring(text.translate(FORTRAN_EXPONENTS), sep=" ")
     except (ValueError, DeprecationWarning):
         raise InputError("expected only numbers") from None
+
+
+def parse_rows(text: bytes, width: int, fill: float = np.nan) -> Array:
+    """Return the first `width` numbers of each line that has any. `fill` completes short lines."""
+    values = parse_numbers(text)
+    codes = np.frombuffer(b"\n" + text, dtype=np.uint8)
+    is_space = codes <= ord(" ")
+    before_words = np.flatnonzero(is_space[:-1] & ~is_space[1:])
+    if len(before_words) != len(values):
+        raise InputError("expected only numbers")
+    lines = np.searchsorted(np.flatnonzero(codes == ord("\n")), before_words, side="right")
+    _, firsts, rows = np.unique(lines, return_index=True, return_inverse=True)
+    columns = np.arange(len(values)) - firsts[rows]
+    kept = columns < width
+    table = np.full((len(firsts), width), fill, dtype=float)
+    table[rows[kept], columns[kept]] = values[kept]
+    return table
+
+
+def check_count(rows: Array, count: int) -> None:
+    """Refuse a table that has more or fewer rows than the file announces."""
+    if len(rows) != count:
+        raise InputError(f"{count:,} rows are announced, but {len(rows):,} follow")
 
 
 def whole(values: Array) -> Array:

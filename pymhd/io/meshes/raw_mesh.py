@@ -8,7 +8,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.periodic import Pairing
-from pymhd.io.meshes.high_order import VTK_EDGES, Edges, edge_nodes
+from pymhd.io.meshes.high_order import VTK_EDGES, Edges, complete_order, edge_nodes
 from pymhd.linalg.arrays import Array
 
 Label = int | str  # a group's number, or its name in formats that have no numbers
@@ -18,19 +18,23 @@ Group = tuple[int, Label]  # the dimension of a group's elements, and its label
 class Shape(NamedTuple):
     plural: str
     dim: int
-    is_simplex: bool = False
+    corners: int  # 0 if their number varies
+
+    @property
+    def is_simplex(self) -> bool:
+        return self.corners == self.dim + 1
 
 
-POINT = Shape("points", 0, is_simplex=True)
-LINE = Shape("lines", 1, is_simplex=True)
-TRIANGLE = Shape("triangles", 2, is_simplex=True)
-QUADRILATERAL = Shape("quadrilaterals", 2)
-POLYGON = Shape("polygons", 2)
-TETRAHEDRON = Shape("tetrahedra", 3, is_simplex=True)
-HEXAHEDRON = Shape("hexahedra", 3)
-PRISM = Shape("prisms", 3)
-PYRAMID = Shape("pyramids", 3)
-POLYHEDRON = Shape("polyhedra", 3)
+POINT = Shape("points", 0, 1)
+LINE = Shape("lines", 1, 2)
+TRIANGLE = Shape("triangles", 2, 3)
+QUADRILATERAL = Shape("quadrilaterals", 2, 4)
+POLYGON = Shape("polygons", 2, 0)
+TETRAHEDRON = Shape("tetrahedra", 3, 4)
+HEXAHEDRON = Shape("hexahedra", 3, 8)
+PRISM = Shape("prisms", 3, 6)
+PYRAMID = Shape("pyramids", 3, 5)
+POLYHEDRON = Shape("polyhedra", 3, 0)
 
 
 class RawMesh:
@@ -41,7 +45,7 @@ class RawMesh:
     """
 
     def __init__(self, edges: Mapping[int, Edges] = VTK_EDGES) -> None:
-        self.points: Array = np.empty((0, 3))
+        self.points: Array = np.empty((0, 3))  # in the precision of the file
         self.names: dict[Group, str] = {}
         self.remarks: list[str] = []  # for the user, on what the reader leaves out
         self.is_periodic = False
@@ -57,10 +61,15 @@ class RawMesh:
         first = self._counts[shape]
         self._counts[shape] += len(nodes)
         if len(nodes):
-            self._elements[shape].append(nodes[:, : shape.dim + 1])
+            self._elements[shape].append(nodes[:, : shape.corners])
             if order > 1:
                 self._curved[shape].append((nodes, order))
         return np.arange(first, self._counts[shape])
+
+    def add_lagrange(self, shape: Shape, nodes: Array) -> Array:
+        """Add elements whose order follows from their number of nodes, and return their numbers."""
+        order = complete_order(shape.dim, nodes.shape[1]) if shape.is_simplex else 1
+        return self.add(shape, nodes, order)
 
     def add_to_group(self, shape: Shape, elements: Array, label: Label) -> None:
         """Add the elements with these numbers to a group, if they are simplices."""
@@ -104,6 +113,11 @@ class RawMesh:
         """Whether any elements of a shape have second or higher order."""
         return bool(self._curved[shape])
 
+    def other_shapes(self, dim: int) -> list[str]:
+        """Return the number and shape of the elements of a dimension that are no simplices."""
+        shapes = [shape for shape in self._elements if shape.dim == dim and not shape.is_simplex]
+        return [f"{self._counts[shape]:,} {shape.plural}" for shape in shapes]
+
     def cell_shape(self) -> Shape:
         """Return TRIANGLE or TETRAHEDRON, or refuse a mesh with other cells."""
         dim = max((shape.dim for shape in self._elements), default=0)
@@ -112,13 +126,9 @@ class RawMesh:
                 "there are no triangles or tetrahedra; in Gmsh, mesh in 2D or 3D, and put the "
                 "domain in a Physical Surface or Volume, since only physical groups are saved"
             )
-        shapes = [shape for shape in self._elements if shape.dim == dim]
-        others = [
-            f"{self._counts[shape]:,} {shape.plural}" for shape in shapes if not shape.is_simplex
-        ]
-        if others:
+        if others := self.other_shapes(dim):
             raise InputError(
                 f"the mesh has {' and '.join(others)}, but only triangles and tetrahedra "
-                "are supported; in Gmsh, mesh without Recombine"
+                "are supported; mesh with those alone, as Gmsh does without Recombine"
             )
-        return shapes[0]
+        return TRIANGLE if dim == 2 else TETRAHEDRON

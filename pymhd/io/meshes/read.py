@@ -5,27 +5,41 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from pymhd.errors import number, printable, switch
 from pymhd.fem.mesh import Mesh
-from pymhd.files import file_size, located, read_bytes
+from pymhd.files import file_size, located
 from pymhd.io.meshes.abaqus import read_abaqus
 from pymhd.io.meshes.building import build
+from pymhd.io.meshes.compressed import check_size, unpacked_bytes
+from pymhd.io.meshes.exodus import read_exodus
+from pymhd.io.meshes.fluent import is_fluent, read_fluent
 from pymhd.io.meshes.freefem import is_freefem, read_freefem
 from pymhd.io.meshes.gmsh import geometry_error, read_gmsh
+from pymhd.io.meshes.medit import read_medit
+from pymhd.io.meshes.nastran import read_nastran
 from pymhd.io.meshes.netgen import read_netgen
 from pymhd.io.meshes.other_formats import read_other_format
 from pymhd.io.meshes.raw_mesh import RawMesh
+from pymhd.io.meshes.su2 import read_su2
+from pymhd.io.meshes.tetgen import read_tetgen
+from pymhd.io.meshes.vtu import read_vtu
+from pymhd.io.meshes.xdmf import read_xdmf
 from pymhd.linalg.launcher import notice
-from pymhd.linalg.memory import require_memory
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
-NETGEN = (".vol", ".vol.gz")
-ABAQUS = ".inp"
+# meshio reads most of these formats too, but loses names, pieces or coordinate systems.
+READERS = {
+    (".inp",): read_abaqus,
+    (".e", ".ex2", ".exo", ".g", ".gen"): read_exodus,
+    (".mesh",): read_medit,
+    (".bdf", ".fem", ".nas"): read_nastran,
+    (".vol", ".vol.gz"): read_netgen,
+    (".su2",): read_su2,
+    (".ele", ".node"): read_tetgen,
+    (".pvtu", ".vtu"): read_vtu,
+    (".xdmf", ".xmf"): read_xdmf,
+}
 GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep")
-# Reading takes at least this many times the size of a file that holds only a mesh.
-MEMORY_PER_BYTE = 8
 
 
 def read_mesh(
@@ -36,8 +50,9 @@ def read_mesh(
     Parameters
     ----------
     path : str or path-like
-        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, a file of Netgen, Abaqus or
-        FreeFEM, or one in any format that meshio reads. The extension tells which.
+        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, a file of Abaqus, Exodus,
+        Fluent, FreeFEM, Medit, Nastran, Netgen, SU2, TetGen, VTK or XDMF, or one in any other
+        format that meshio reads. The extension tells which.
     scale : float, optional
         Multiplies the coordinates, as 0.001 does to turn millimetres into metres.
     curved : bool, optional
@@ -94,11 +109,9 @@ def read_mesh(
         size = file_size(path)
         if suffix in GEOMETRIES:
             raise geometry_error()
-        require_memory(MEMORY_PER_BYTE * size, "reading it")
+        check_size(size, stored=size)
         raw = _read_raw(path, periodic)
-        with np.errstate(over="ignore"):  # a point that is not finite is refused later
-            raw.points = scale * raw.points
-        mesh, remarks = build(raw, curved=curved, periodic=periodic)
+        mesh, remarks = build(raw, scale=scale, curved=curved, periodic=periodic)
     for remark in remarks:
         notice("%s: %s", printable(path), remark)
     return mesh
@@ -106,12 +119,13 @@ def read_mesh(
 
 def _read_raw(path: Path, periodic: bool) -> RawMesh:
     """Return a file's contents, by the reader for its extension."""
-    suffix = path.suffix.lower()
-    if suffix in GMSH:
-        data = read_bytes(path)
+    name = path.name.lower()
+    if path.suffix.lower() in GMSH or name.endswith(".msh.gz"):
+        data = unpacked_bytes(path)
+        if is_fluent(data):
+            return read_fluent(data)
         return read_freefem(data) if is_freefem(data) else read_gmsh(data, periodic)
-    if path.name.lower().endswith(NETGEN):
-        return read_netgen(path)
-    if suffix == ABAQUS:
-        return read_abaqus(path)
-    return read_other_format(path)
+    for extensions, reader in READERS.items():
+        if name.endswith(extensions):
+            return reader(path)
+    return read_other_format(path, [extension for each in READERS for extension in each])

@@ -1,0 +1,41 @@
+"""Limits on the size of a mesh file's contents, which compression can hide."""
+
+import gzip
+import zlib
+from pathlib import Path
+
+from pymhd.errors import InputError
+from pymhd.files import read_bytes
+from pymhd.linalg.memory import require_memory
+
+MIB = 2**20
+MEMORY_PER_BYTE = 8  # reading takes at least this many times the size of a file's contents
+HIGHEST_COMPRESSION = 100  # the ratio of a real mesh is below 20
+ANY_COMPRESSION_BYTES = 64 * MIB  # contents up to this size may have any ratio
+
+
+def check_size(unpacked: int, stored: int) -> None:
+    """Refuse contents of `unpacked` bytes, in a file of `stored` bytes, before they are read."""
+    if unpacked > max(ANY_COMPRESSION_BYTES, HIGHEST_COMPRESSION * stored):
+        raise InputError(
+            f"the file unpacks to more than {ANY_COMPRESSION_BYTES // MIB} MiB and "
+            f"{HIGHEST_COMPRESSION} times its size, which is the limit; if it is a mesh, "
+            "save it without compression"
+        )
+    require_memory(MEMORY_PER_BYTE * unpacked, "reading it")
+
+
+def unpacked_bytes(path: Path) -> bytes:
+    """Return a file's contents, unpacked if its name ends in .gz."""
+    if path.suffix.lower() != ".gz":
+        return read_bytes(path)
+    try:
+        with gzip.open(path) as file:
+            size = 0
+            while chunk := file.read(16 * MIB):  # nothing is kept until the size is known
+                size += len(chunk)
+                check_size(size, stored=path.stat().st_size)
+            file.seek(0)
+            return file.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the file cannot be unpacked: {error}") from None

@@ -1,0 +1,142 @@
+"""VTK's XML files of unstructured grids: a .vtu with any number of pieces, or a .pvtu of several.
+
+An array is text, or bytes after a header with their sizes. Bytes may be compressed in blocks, may
+be in Base64, and may be appended to the XML.
+"""
+
+import base64
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element, fromstring
+
+import numpy as np
+
+from pymhd.errors import InputError, shortened
+from pymhd.files import file_size, find_file, located
+from pymhd.io.meshes.compressed import check_size
+from pymhd.io.meshes.libraries import reading
+from pymhd.io.meshes.numbers import parse_numbers, whole
+from pymhd.io.meshes.pieces import Piece, joined
+from pymhd.io.meshes.raw_mesh import RawMesh
+from pymhd.io.meshes.tags import add_tagged, group_names, scalars
+from pymhd.io.meshes.vtk_cells import vtk_blocks
+from pymhd.linalg.arrays import Array
+
+APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
+NUMBER_TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
+DECOMPRESSORS: dict[str, Callable] = {
+    "vtkZLibDataCompressor": zlib.decompressobj,
+    "vtkLZMADataCompressor": lzma.LZMADecompressor,
+}
+
+
+def read_vtu(path: Path) -> RawMesh:
+    """Return the points, elements and tags of all the pieces in a file, or that it names."""
+    with reading("VTK XML"):
+        file = VtuFile(path)
+        pieces = list(file.pieces())
+        for entry in file.root.iterfind("PUnstructuredGrid/Piece"):
+            with located(entry.attrib["Source"]), reading("VTK XML"):
+                pieces += VtuFile(find_file(path.parent, entry.attrib["Source"])).pieces()
+        if not pieces:
+            raise InputError("the file holds no piece of an UnstructuredGrid with cells")
+        mesh = RawMesh()
+        mesh.names = group_names(file.arrays(file.root, "*/FieldData"))
+        mesh.points, blocks = joined(pieces)
+    add_tagged(mesh, blocks)
+    return mesh
+
+
+class VtuFile:
+    """A file's XML, and what it takes to decode its arrays."""
+
+    def __init__(self, path: Path) -> None:
+        self._stored = file_size(path)
+        self._unpacked = 0
+        data = path.read_bytes()
+        self._appended = memoryview(b"")
+        self._is_raw = False
+        if appended := APPENDED.search(data):  # raw bytes are not XML
+            self._appended = memoryview(data)[appended.end() :]
+            self._is_raw = b"raw" in appended[1]
+            data = data[: appended.start()] + b"</VTKFile>"
+        self.root = fromstring(data)
+        self._compressor = self.root.get("compressor")
+        self._header_type = self._dtype(self.root.get("header_type", "UInt32"))
+
+    def pieces(self) -> Iterator[Piece]:
+        for piece in self.root.iterfind("UnstructuredGrid/Piece"):
+            count = int(piece.attrib["NumberOfCells"])
+            if not count:
+                continue
+            (points,) = self.arrays(piece, "Points").values()
+            cells = self.arrays(piece, "Cells")
+            types, ends, nodes = (whole(cells[key]) for key in ("types", "offsets", "connectivity"))
+            data = scalars(self.arrays(piece, "CellData"), count)
+            blocks = list(vtk_blocks(types, ends, nodes, data))
+            yield Piece(points.reshape(int(piece.attrib["NumberOfPoints"]), -1), blocks)
+
+    def arrays(self, parent: Element, section: str) -> dict[str, Array]:
+        """Return the arrays of numbers in a section, flat and by name."""
+        return {
+            array.get("Name", ""): self._values(array)
+            for array in parent.iterfind(f"{section}/DataArray")
+            if NUMBER_TYPE.fullmatch(array.attrib["type"])
+        }
+
+    def _values(self, array: Element) -> Array:
+        dtype = self._dtype(array.attrib["type"])
+        form = array.get("format", "ascii")
+        text = (array.text or "").encode()
+        if form == "ascii":
+            with np.errstate(all="ignore"):  # what overflows is refused later
+                return parse_numbers(text).astype(dtype)
+        if form == "appended":
+            data = self._bytes(self._appended[int(array.attrib["offset"]) :], self._is_raw)
+        else:
+            data = self._bytes(memoryview(b"".join(text.split())), is_raw=False)
+        return np.frombuffer(data, dtype)
+
+    def _bytes(self, source: memoryview, is_raw: bool) -> bytes:
+        """Return the bytes of the array whose header begins the source."""
+        width = self._header_type.itemsize
+        first = int(np.frombuffer(_take(source, width, is_raw)[0], self._header_type)[0])
+        if not self._compressor:  # the header is the number of bytes
+            head, rest = _take(source, width, is_raw)
+            if is_raw or b"=" in bytes(source[: len(source) - len(rest)]):  # encoded apart
+                return _take(rest, first, is_raw)[0]
+            return _take(source, len(head) + first, is_raw)[0][width:]
+        if self._compressor not in DECOMPRESSORS:
+            raise InputError(
+                f"{shortened(self._compressor, 40)!r} is unsupported; save with ZLib or LZMA"
+            )
+
+        # The header is the number of blocks, the size of each and of the last, and packed sizes.
+        head, rest = _take(source, (3 + first) * width, is_raw)
+        _, block_size, last_size, *packed_sizes = np.frombuffer(head, self._header_type).tolist()
+        self._unpacked += block_size * max(first - 1, 0) + (last_size or block_size)
+        check_size(self._unpacked, self._stored)
+        packed = memoryview(_take(rest, sum(packed_sizes), is_raw)[0])
+        blocks: list[bytes] = []
+        for size in packed_sizes:
+            is_last = len(blocks) == first - 1
+            most = (last_size if is_last else 0) or block_size or 1
+            blocks.append(DECOMPRESSORS[self._compressor]().decompress(packed[:size], most))
+            packed = packed[size:]
+        return b"".join(blocks)
+
+    def _dtype(self, name: str) -> np.dtype:
+        is_big_endian = self.root.get("byte_order") == "BigEndian"
+        return np.dtype(name.lower()).newbyteorder(">" if is_big_endian else "<")
+
+
+def _take(source: memoryview, count: int, is_raw: bool) -> tuple[bytes, memoryview]:
+    """Return so many bytes from the start of raw bytes or Base64, and the rest of the source."""
+    length = count if is_raw else 4 * ((count + 2) // 3)
+    taken = bytes(source[:length]) if is_raw else base64.b64decode(source[:length])
+    if len(taken) < count:
+        raise InputError("an array is shorter than its header says; the file is truncated")
+    return taken[:count], source[length:]

@@ -16,6 +16,7 @@ from pymhd.linalg.arrays import Array
 # tolerance; see benchmarks/flat_cells.py.
 LEAST_SINE = 5e-3
 LEAST_SINE_IN_A_LAYER = 1e-4
+HARMLESS_ASPECT_RATIO = 3e4  # in a layer, whose needles have far lower sines than its caps
 LARGER = 10  # a neighbour with so many times a cell's volume is not in its layer
 
 
@@ -26,7 +27,8 @@ def flat_cells(mesh: Mesh) -> Array:
     # Each of its cells has at most one facet on a larger cell.
     is_larger = mesh.volumes[mesh.neighbours] > LARGER * mesh.volumes[:, None]
     is_in_layer = is_larger.sum(axis=1) <= 1
-    flat = np.flatnonzero(sines < np.where(is_in_layer, LEAST_SINE_IN_A_LAYER, LEAST_SINE))
+    is_extreme = (sines < LEAST_SINE_IN_A_LAYER) & (mesh.aspect_ratios > HARMLESS_ASPECT_RATIO)
+    flat = np.flatnonzero(np.where(is_in_layer, is_extreme, sines < LEAST_SINE))
     return flat[np.argsort(sines[flat], kind="stable")]
 
 

@@ -62,6 +62,12 @@ def test_boundary_layers_are_not_flat(dim, first, layers, caplog):
     assert mesh.aspect_ratios.max() > 1e4 and not caplog.messages
 
 
+def test_an_unstructured_pipe_that_is_drawn_out_is_not_flat(caplog):
+    pipe = pymhd.read_mesh(EXAMPLES.parent / "tests/data/release-0.1.0/examples/pipe.msh")
+    mesh = pymhd.mesh_from_arrays(pipe.points * [1000, 1, 1], pipe.cells)
+    assert largest_sines(mesh).min() < 1e-4 and not caplog.messages
+
+
 def test_a_layer_of_right_angles_on_a_curved_wall_is_not_flat(caplog):
     radii, angles = np.meshgrid(1 + np.array([0, 1e-7, 1e-6, 1e-3, 0.1]), np.linspace(0, 1, 9))
     points = np.column_stack([(radii * np.cos(angles)).ravel(), (radii * np.sin(angles)).ravel()])

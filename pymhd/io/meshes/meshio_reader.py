@@ -77,8 +77,8 @@ def read_with_meshio(path: Path, own_extensions: Iterable[str]) -> tuple[Any, li
         raise _failure(path, f"{type(error).__name__}: {error}") from None
 
     complaints = dict.fromkeys(map(one_line, _plain(printed.getvalue()).split("Warning:")))
-    for complaint in filter(LOST_CELLS.search, complaints):
-        raise _failure(path, complaint)
+    if losses := [complaint for complaint in complaints if LOST_CELLS.search(complaint)]:
+        raise _failure(path, losses[0])
     warning = one_line(" ".join(complaints))
     return source, [f"meshio warns: {warning}"] if warning else []
 

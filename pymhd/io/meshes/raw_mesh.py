@@ -68,6 +68,8 @@ class RawMesh:
 
     def add_lagrange(self, shape: Shape, nodes: Array) -> Array:
         """Add elements whose order follows from their number of nodes, and return their numbers."""
+        if len(nodes) and nodes.shape[1] < shape.corners:
+            raise InputError(f"{shape.plural} cannot have {nodes.shape[1]} nodes")
         order = complete_order(shape.dim, nodes.shape[1]) if shape.is_simplex else 1
         return self.add(shape, nodes, order)
 

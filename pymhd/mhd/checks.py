@@ -35,7 +35,7 @@ def check_data(system: System) -> None:
     if has_induction and problem.dt is None:
         _check_steady_walls(data)
     elif has_induction:
-        _check_transient_walls(data, times)
+        _check_initial_walls(data)
     notice_data(system)
 
 
@@ -81,9 +81,8 @@ def _notice_initial_divergence(system: System) -> None:
         system.ranks.notice(f"{message}, which the first step removes")
 
 
-def _check_transient_walls(data: DiscreteData, times: list[float]) -> None:
+def _check_initial_walls(data: DiscreteData) -> None:
     system = data.system
-    problem = system.problem
     conducting = system.fixed["B"]
     applied = _in_place_of_B(data, "B0")
     if _differ_on_walls(system, applied, _in_place_of_B(data, "initial_B"), conducting):
@@ -91,14 +90,6 @@ def _check_transient_walls(data: DiscreteData, times: list[float]) -> None:
             "the initial B and B0 have different normal components on a conducting wall, "
             "where B·n = B0·n"
         )
-    if problem.data["B0"].varies_in_time and problem.data["source"].is_zero:
-        without_E = [part for part in conducting if problem.conditions[part].E.is_zero]
-        for t in times[1:]:
-            if _differ_on_walls(system, applied, _in_place_of_B(data, "B0", t), without_E):
-                raise InputError(
-                    f"{problem.data['B0'].what}·n varies in time on a conducting wall, "
-                    "which Faraday's law forbids; make the wall insulating"
-                )
 
 
 def _check_steady_walls(data: DiscreteData) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.formula import VARIABLES, misplaced_table, names_table, parse_formula
+from pymhd.mhd.formula import VARIABLES, Formula, misplaced_table, names_table, parse_formula
 from pymhd.tables.field import FieldTable
 
 Component = float | str | Callable[..., Any]
 Given = Component | Sequence[Component] | Array | PathLike[str] | FieldTable
+
+VANISHING = 1e-100  # the far tail of a pulse would drive a flow whose norms underflow
 
 
 class Entry(NamedTuple):
@@ -56,6 +58,9 @@ class Data:
         variables = {name for entry in self._entries for name in entry.variables}
         self.varies_in_time = "t" in variables
         self.is_uniform = variables <= {"t"}
+        in_time = [entry.function for entry in self._entries if "t" in entry.variables]
+        self._formulas = [function for function in in_time if isinstance(function, Formula)]
+        self.is_opaque = len(self._formulas) < len(in_time)  # only samples tell how it varies
         origin = np.zeros((dim, 1))
         self.is_zero = not variables and not self(origin).any()
 
@@ -67,13 +72,19 @@ class Data:
 
     def unchecked(self, x: Array, t: float = 0.0) -> Array:
         """Return the values, finite or not, at points where the equations do not need them."""
-        coordinates = dict(zip("xyz", x, strict=False))
-        variables = {"z": 0.0, "t": np.float64(t)} | coordinates  # z is 0 in 2D
+        variables = {**_coordinates(x), "t": np.float64(t)}
         with np.errstate(all="ignore"):
             results = [entry.evaluate(variables) for entry in self._entries]
         values = self._stacked(results, x.shape[1:])
         values /= self.unit
+        if self.varies_in_time:
+            values[np.abs(values) < VANISHING] = 0
         return values
+
+    def critical_times(self, x: Array, start: float, end: float) -> Array:
+        """Return the times at which its formulas may switch or peak, as seen at a few points."""
+        found = [each.critical_times(start, end, **_coordinates(x)) for each in self._formulas]
+        return np.concatenate([[], *found])
 
     def _stacked(self, results: list[Any], shape: tuple[int, ...]) -> Array:
         """Return the entries' results as an array (components, *shape)."""
@@ -102,6 +113,10 @@ class Data:
         where = place_name(x.reshape(self.dim, -1)[:, first])
         when = f", t = {t:g}" if self.varies_in_time else ""
         raise InputError(f"{self.what} is not finite at {where}{when}")
+
+
+def _coordinates(x: Array) -> dict[str, Any]:
+    return {"z": 0.0} | dict(zip("xyz", x, strict=False))  # z is 0 in 2D
 
 
 def _as_list(given: Any) -> list[Any]:

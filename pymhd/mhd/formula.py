@@ -7,18 +7,22 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.errors import InputError, shortened, unknown
+from pymhd.linalg.arrays import Array
 
 MOST_CHARACTERS = 20_000
 MOST_OPERATORS = 2_000  # Python's parser gives up on a chain of about 3,000
 MOST_DEPTH = 100
 LARGEST_NUMBER = 1e308  # near the largest float; from here on a number counts as infinite
 EXCERPT_LENGTH = 12  # characters quoted around a syntax error
+SEARCHED_TIMES = 4097  # between which zeros and extrema are looked for
+ROUNDING = 1e-14
 
 
 class Operation(NamedTuple):
@@ -99,16 +103,46 @@ class Formula:
 
     def __call__(self, **variables: Any) -> Any:
         """Return the value, given a number or an array for each of `self.variables`."""
-        stack: list[Any] = []
         with np.errstate(all="ignore"):
-            for step in self._steps:
-                if isinstance(step, Operation):
-                    stack[-step.arity :] = [step.function(*stack[-step.arity :])]
-                elif isinstance(step, str):
-                    stack.append(np.asarray(variables[step], dtype=float))
-                else:
-                    stack.append(step)
-        return stack[0]
+            return deque(self._subexpressions(variables), maxlen=1)[0]
+
+    def critical_times(self, start: float, end: float, **coordinates: Any) -> Array:
+        """Return the times at which some subexpression has a zero or an extremum, at some points.
+
+        A pulse begins, ends or peaks at one of them, however short it is and wherever it acts:
+        step(t - 2) switches at the zero of t - 2, and so does the peak of exp(-1e9*(t - 2)^2).
+        """
+        times = np.linspace(start, end, SEARCHED_TIMES)
+        middles = (times[:-1] + times[1:]) / 2
+        columns = {name: np.reshape(value, (-1, 1)) for name, value in coordinates.items()}
+        found = [np.empty(0)]
+        with np.errstate(all="ignore"):
+            for values in self._subexpressions({**columns, "t": times[None]}):
+                if np.shape(values)[1:] == times.shape:  # it depends on t
+                    slopes = np.diff(values)
+                    slopes[abs(slopes) < ROUNDING * abs(values[:, 1:])] = 0
+                    found += [_zeros(times, values), _zeros(middles, slopes)]
+        return np.concatenate(found)
+
+    def _subexpressions(self, variables: dict[str, Any]) -> Iterator[Any]:
+        """Yield the value of each, the whole formula last."""
+        stack: list[Any] = []
+        for step in self._steps:
+            if isinstance(step, Operation):
+                stack[-step.arity :] = [step.function(*stack[-step.arity :])]
+            elif isinstance(step, str):
+                stack.append(np.asarray(variables[step], dtype=float))
+            else:
+                stack.append(step)
+            yield stack[-1]
+
+
+def _zeros(times: Array, values: Array) -> Array:
+    """The times at which the sign of values (point, time) changes, by linear interpolation."""
+    points, before = np.nonzero(abs(np.diff(np.sign(values))) > 0)
+    first, second = values[points, before], values[points, before + 1]
+    share = np.nan_to_num(first / (first - second))
+    return times[before] + share * (times[before + 1] - times[before])
 
 
 def parse_formula(what: str, text: str) -> Formula:

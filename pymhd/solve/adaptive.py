@@ -9,7 +9,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from pymhd.mhd.data_moments import DataMoments
 from pymhd.mhd.scales import Sizes
+from pymhd.solve.pulses import DataSamples
 from pymhd.solve.schemes import ORDERS, Moment, local_error
 from pymhd.solve.stepping import Stepper
 
@@ -22,23 +24,29 @@ MOST_SHRINKING = 0.2
 SHORTEST = 2.0**-16  # of dt; a jump in the data would ask for ever shorter steps
 RUNGS = 8  # the steps that may be chosen within a factor of two
 ROUNDING = 1e-6  # so that an exact fit does not hang on the last digit
+# How much the data may do unseen within a step. It is the weight of the last of three values, when
+# they are extrapolated to the start of a run, so that every power of t passes there.
+MOST_UNSEEN = 3
+JUMP_SHARE = 0.5  # of its effect in one step, by which a jump in the data may be misplaced
 
 
 class Plan(NamedTuple):
     step: float  # the longest that is allowed
     scheme: str
+    unseen: float = 0.0  # of the data within that step; see `DataSamples.unseen`
 
 
 class Controller:
     """Takes a stepper from one output time to the next, in steps that meet a tolerance."""
 
-    def __init__(self, stepper: Stepper, tolerance: float, dt: float) -> None:
+    def __init__(self, stepper: Stepper, data: DataMoments, tolerance: float, dt: float) -> None:
         self.stepper = stepper
+        self.data = data
         self.tolerance = tolerance
         self.dt = dt
         self.scheme = stepper.system.problem.scheme
         self._start = stepper.past[0] if len(stepper.past) == 1 else None
-        self._has_warned = False
+        self._noticed: set[str] = set()
 
     def states(self) -> list[Moment]:
         """Return the states from which the next step follows.
@@ -54,14 +62,15 @@ class Controller:
         stepper = self.stepper
         accepted = 0
         rejected = 0
+        samples = DataSamples(self.data, stepper.past[-1].t, end)
         # A flow may start from rest, so it is measured against the speed that is about to drive it.
-        now = stepper.past[-1].t
-        speed = max(map(stepper.newton.setup.speed, (now, (now + end) / 2, end)))
+        speed = samples.mean_speed(stepper.newton.setup.speed)
         plan = self._plan(self._errors(speed))
         while stepper.past[-1].t < end:
             before = stepper.past
+            plan = self._following_the_data(plan, samples)
             taken = self._attempt(plan, end)
-            errors = self._errors(speed)
+            errors = self._errors(speed, plan.unseen)
             if self._accepts(plan, errors):
                 accepted += taken
                 plan = self._plan(errors)
@@ -71,14 +80,42 @@ class Controller:
                 stepper.past = before
         return accepted, rejected
 
-    def _attempt(self, plan: Plan, end: float) -> int:
-        """Take one step, or at the start as many as an estimate needs. Return how many."""
+    def _following_the_data(self, plan: Plan, samples: DataSamples) -> Plan:
+        """Halve a step until the data do nothing within it that its error estimate would miss."""
+        now = self.stepper.past[-1].t
+        earlier = [moment.t for moment in self.states()]
+        while True:
+            times = self._times(plan, samples.end)
+            nodes = [*earlier, *times][-(ORDERS[plan.scheme] + 1) :]
+            unseen = samples.unseen(nodes, now, self.tolerance)
+            # Of the steps of a start only the last has an estimate, so no jump may come before it.
+            at_start = samples.unseen(times[-2:], now, self.tolerance) if len(times) > 1 else 0
+            if max(unseen, at_start) <= MOST_UNSEEN:
+                return plan._replace(unseen=unseen)
+            if plan.step <= SHORTEST * self.dt:
+                break
+            plan = plan._replace(step=max(plan.step / 2, SHORTEST * self.dt))
+        if samples.unseen([now, times[-1]], now, self.tolerance) > MOST_UNSEEN:  # no mere jump
+            self._notice(
+                "at t = {t:.6g} the data have a pulse that is shorter than the shortest step, "
+                "and is lost; give a smaller dt"
+            )
+        return plan
+
+    def _times(self, plan: Plan, end: float) -> list[float]:
+        """The end of the next step, or at the start those of as many as an estimate needs."""
         now = self.stepper.past[-1].t
         needed = 1 + self._missing(plan.scheme)  # a start counts as a state until it is left
         count = max(math.ceil((end - now) / plan.step - ROUNDING), needed)  # equal, so no sliver
-        for taken in range(1, count + 1):
-            t = end if taken == count else now + (end - now) * taken / count
+        numbers = range(1, needed + 1)
+        return [end if each == count else now + (end - now) * each / count for each in numbers]
+
+    def _attempt(self, plan: Plan, end: float) -> int:
+        """Step until there is an estimate. Return how many steps that took."""
+        taken = 0
+        for t in self._times(plan, end):
             self.stepper.advance(t, plan.scheme)
+            taken += 1
             if not self._missing(plan.scheme):
                 break
         return taken
@@ -87,7 +124,7 @@ class Controller:
         """How many more states an estimate of a scheme's error needs."""
         return max(ORDERS[scheme] + 2 - len(self.states()), 0)
 
-    def _errors(self, speed: float) -> dict[str, float]:
+    def _errors(self, speed: float, unseen: float = 0.0) -> dict[str, float]:
         """The last step's relative error over the tolerance, for each scheme with an estimate."""
         stepper = self.stepper
         schemes = [scheme for scheme in CHOICES[self.scheme] if not self._missing(scheme)]
@@ -97,10 +134,8 @@ class Controller:
         sizes = self._sizes(speed)
         relative = stepper.newton.scales.relative
         fields = stepper.model.evolving
-        return {
-            scheme: relative(local_error(scheme, deviations), sizes, fields) / self.tolerance
-            for scheme in schemes
-        }
+        errors = {each: local_error(each, deviations, JUMP_SHARE * unseen) for each in schemes}
+        return {each: relative(errors[each], sizes, fields) / self.tolerance for each in schemes}
 
     def _sizes(self, least_speed: float) -> Sizes:
         """What the last step's error in each field is measured against."""
@@ -117,13 +152,17 @@ class Controller:
             return True
         if plan.step > SHORTEST * self.dt:
             return False
-        if not self._has_warned:
-            self._has_warned = True
-            self.stepper.system.ranks.notice(
-                f"at t = {self.stepper.past[-1].t:.6g} even the shortest step misses the time "
-                "tolerance; the data may jump there"
-            )
+        self._notice(
+            "at t = {t:.6g} even the shortest step misses the time tolerance; "
+            "the data may jump there"
+        )
         return True
+
+    def _notice(self, template: str) -> None:
+        """Give a notice with the present time, once in a run."""
+        if template not in self._noticed:
+            self._noticed.add(template)
+            self.stepper.system.ranks.notice(template.format(t=self.stepper.past[-1].t))
 
     def _plan(self, errors: dict[str, float]) -> Plan:
         """The scheme that allows the longest step, to follow the last one or to replace it."""

@@ -43,29 +43,30 @@ def difference(scheme: str, past: Sequence[Moment], t: float) -> Difference:
     # Backward differences: the slope at t of the polynomial through the states.
     used = past[-ORDERS[scheme] :]
     times = [moment.t for moment in used]
-    known = sum(_lagrange(times, each.t, t) / (t - each.t) * each.x for each in used)
+    known = sum(lagrange(times, each.t, t) / (t - each.t) * each.x for each in used)
     return Difference(sum(1 / (t - time) for time in times), np.asarray(known))
 
 
-def _lagrange(times: Sequence[float], own: float, t: float) -> float:
-    """The value at t of the polynomial that is one at the time `own`, and zero at the others."""
+def lagrange(times: Sequence[float], own: float, t: float | Array) -> float | Array:
+    """Return the value at t of the polynomial that is one at `own`, and zero at the other times."""
     return math.prod((t - other) / (own - other) for other in times if other != own)
 
 
-def local_error(scheme: str, past: Sequence[Moment]) -> Array:
+def local_error(scheme: str, past: Sequence[Moment], least_share: float = 0.0) -> Array:
     """Estimate what a scheme adds to the global error in the last step, from order + 2 states.
 
     With equal steps h that is h³/12 x‴ for Crank–Nicolson, and hᵏ⁺¹ x⁽ᵏ⁺¹⁾ / (k + 1) for backward
-    differences of order k. It is a multiple of what extrapolation misses of the last state.
+    differences of order k. It is a share of what extrapolation misses of the last state. Where the
+    solution is not smooth, the caller may know that the share is larger.
     """
     *earlier, last = past[-(ORDERS[scheme] + 2) :]
     times = [moment.t for moment in earlier]
-    miss = last.x - sum(_lagrange(times, each.t, last.t) * each.x for each in earlier)
+    miss = last.x - sum(lagrange(times, each.t, last.t) * each.x for each in earlier)
     step = last.t - times[-1]
     share = step / (last.t - times[0])
     if scheme == "cn":
         share *= step / (last.t - times[1]) / 2
-    return np.asarray(share * miss)
+    return np.asarray(max(share, least_share) * miss)
 
 
 def next_time(t: float, dt: float, t_end: float) -> float:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
+from os import PathLike
 from typing import Any
 
 from scipy.sparse.linalg import LinearOperator
@@ -125,8 +126,10 @@ class Solver:
         >>> [solution.t for solution in pymhd.Solver(vortex).steps()]
         [0.0, 0.01, 0.02]
         """
+        return self._solutions(as_snapshot(start))
+
+    def _solutions(self, snapshot: Snapshot | None) -> Iterator[Solution]:
         started = time.perf_counter() - self._set_up_seconds
-        snapshot = start.snapshot() if isinstance(start, Solution) else start
         states = self._steady(snapshot) if self.problem.dt is None else self._transient(snapshot)
         while True:
             with self._threads():  # not held while the caller has the turn
@@ -244,6 +247,21 @@ class Solver:
 
     def _threads(self) -> AbstractContextManager[Any]:
         return threads.using(self.settings.threads or 1)
+
+
+def as_snapshot(start: object) -> Snapshot | None:
+    """Return the state to start from, if there is one."""
+    if isinstance(start, Solution):
+        return start.snapshot()
+    if start is None or isinstance(start, Snapshot):
+        return start
+    if isinstance(start, str | PathLike):
+        advice = "for a folder, give pymhd.load_checkpoint(folder)"
+    else:
+        advice = "give initial fields to the Problem, as initial_velocity and initial_B"
+    raise InputError(
+        f"start must be a Solution or a checkpoint, not of type {type(start).__name__}; {advice}"
+    )
 
 
 def _settings(problem: Problem, given: dict[str, Any], ranks: Ranks) -> Settings:

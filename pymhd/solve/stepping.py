@@ -11,6 +11,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.notices import notice_rounding
 from pymhd.mhd.scales import Magnitudes, Sizes
+from pymhd.mhd.trapped_flux import TrappedFlux
 from pymhd.solve.abrupt_start import starts_abruptly
 from pymhd.solve.failures import Diverged
 from pymhd.solve.newton import Newton
@@ -43,11 +44,16 @@ class Stepper:
         self._experience = Experience()  # of the last step
         self.past = past or [Moment(0.0, self.data.state())]
         self._start = self.past[-1]
+        self._flux = TrappedFlux(newton.setup.hierarchy, system) if "B" in system.spaces else None
+        if self._flux:
+            self._flux.check_run(self._start.t)
         if len(self.past) == 1:
             self._complete(self.past[0])
 
     def advance(self, t: float, scheme: str | None = None) -> None:
         """Take the step to t, by default with the problem's scheme, or raise ConvergenceError."""
+        if self._flux:
+            self._flux.check_step(self.past[-1].t, t)
         is_first = self.past[-1] is self._start
         if is_first and starts_abruptly(self.newton, self.past, t, self.coefficients(t)):
             self.past = self._damped_start(t)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.data_moments import DataMoments
 from pymhd.solve.adaptive import Controller
 from pymhd.solve.history import STEP_COUNTS, History, Row
 from pymhd.solve.schemes import next_time
@@ -19,7 +20,8 @@ def march(
     t_end = newton.system.problem.t_end
     assert dt is not None and t_end is not None
     tolerance = newton.settings.time_tolerance
-    controller = None if tolerance is None else Controller(stepper, tolerance, dt)
+    data = DataMoments(newton.system)
+    controller = None if tolerance is None else Controller(stepper, data, tolerance, dt)
     step_counts = (0, 0)  # accepted and rejected since the last row
     before: Row = {}
     while True:

@@ -1,0 +1,97 @@
+"""What the data do between the times at which the steps evaluate them.
+
+An error estimate sees the data at the ends of the steps only. It can be trusted if the polynomial
+through those values is near to the data in between. So the data are sampled: a formula wherever it
+may switch or peak, and a function, of which nothing is known, on a fine grid.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.data_moments import DataMoments
+from pymhd.solve.schemes import lagrange
+
+FUNCTION_SAMPLES = 256  # between two output times
+FORMULA_SAMPLES = 16  # likewise, beside the critical times
+CRITICAL_POINTS = 4  # at which a formula's critical times are found
+WITHIN_A_STEP = np.sqrt([0.1, 0.5])  # shares of it, irrational so that no period hides
+ROUNDING = 1e-12
+
+
+class DataSamples:
+    """The moments of the data that vary, at many times between two output times."""
+
+    def __init__(self, moments: DataMoments, start: float, end: float) -> None:
+        self.moments = moments
+        self.start = start
+        self.end = end
+        self.times = {name: self._times(name) for name in moments.varying}
+        self.means = {name: moments.at(name, times).means for name, times in self.times.items()}
+
+    def unseen(self, nodes: Sequence[float], now: float, tolerance: float) -> float:
+        """Return what the data do unseen, from now to the last node, over what the nodes show.
+
+        The first is the error of interpolation between the nodes, and the second the error of
+        extrapolation to the last one. The ratio is small for smooth data, about one for a jump,
+        and large for a pulse between the nodes.
+        """
+        return max((self._unseen(name, nodes, now, tolerance) for name in self.times), default=0.0)
+
+    def mean_speed(self, speed: Callable[[float], float]) -> float:
+        """Estimate the mean of the speed that the data suggest, from its value at their peaks."""
+        estimates = [min(speed(self.start), speed(self.end))]
+        for name, times in self.times.items():
+            changes = np.abs(self.means[name] - self.means[name][0]).max(axis=(1, 2))
+            changes[~np.isfinite(changes)] = 0
+            peak = changes.argmax()
+            if changes[peak]:
+                integral = np.diff(times) @ (changes[:-1] + changes[1:]) / 2
+                duty_cycle = integral / (changes[peak] * (self.end - self.start))
+                estimates.append(duty_cycle * speed(times[peak]))
+        return max(estimates)
+
+    def _times(self, name: str) -> Array:
+        parts = [(data, points) for data, points in self.moments.data[name] if data.varies_in_time]
+        count = FUNCTION_SAMPLES if any(data.is_opaque for data, _ in parts) else FORMULA_SAMPLES
+        shares = (np.arange(count) + WITHIN_A_STEP[0]) / count
+        grid = self.start + (self.end - self.start) * shares
+
+        critical = [np.array([self.start, self.end])]
+        for data, _ in parts:
+            critical.append(data.critical_times(self._places, self.start, self.end))
+        known = np.unique(np.concatenate(critical))
+        between = (known[:-1] + known[1:]) / 2
+        # Ranks on unlike processors may round differently, and must sample at the same times.
+        return self.moments.system.ranks.broadcast(np.unique([*grid, *known, *between]))
+
+    @property
+    def _places(self) -> Array:
+        """The centres of a few coarse cells."""
+        corners = self.moments.system.problem.mesh.corners
+        chosen = np.linspace(0, len(corners) - 1, CRITICAL_POINTS).astype(int)
+        return corners[chosen].mean(axis=1).T
+
+    def _unseen(self, name: str, nodes: Sequence[float], now: float, tolerance: float) -> float:
+        *earlier, last = nodes
+        inner = now + (last - now) * WITHIN_A_STEP
+        means, magnitudes = self.moments.at(name, [*nodes, *inner])
+        at_nodes, at_inner = np.split(means, [len(nodes)])
+        is_within = (now < self.times[name]) & (self.times[name] < last)
+        times = np.concatenate([inner, self.times[name][is_within]])
+        samples = np.concatenate([at_inner, self.means[name][is_within]])
+
+        with np.errstate(all="ignore"):
+            missed = np.abs(samples - _polynomial(nodes, at_nodes, times))
+            missed[~np.isfinite(missed)] = 0  # such as 0 / 0 at a critical time
+            seen = np.abs(at_nodes[-1] - _polynomial(earlier, at_nodes[:-1], np.array([last])))
+            seen += tolerance * np.ptp(at_nodes, axis=0) + ROUNDING * magnitudes.max()
+            ratios = missed.max(axis=(0, 2)) / seen.max(axis=(0, 2))  # of each component
+        return float(np.nan_to_num(ratios).max())
+
+
+def _polynomial(nodes: Sequence[float], values: Array, times: Array) -> Array:
+    """The polynomial with some values (node, ...) at the nodes, at other times."""
+    basis = [lagrange(nodes, node, times) * np.ones(len(times)) for node in nodes]
+    return np.tensordot(basis, values, (0, 0))

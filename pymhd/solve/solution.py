@@ -67,6 +67,8 @@ class Solution:
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
     moments: Sequence[Moment]  # the state, after those before it that a restart needs
+    # Taken during the solve, since a function's closure may change afterwards.
+    data_moments: dict[str, list[float]] = field(default_factory=dict)
     steps: int = 0
     nonlinear_iterations: int = 0
     linear_iterations: int = 0
@@ -230,6 +232,7 @@ class Solution:
             times=[] if problem.dt is None else [moment.t for moment in self.moments],
             steps=self.steps,
             initial_current=self.initial_current,
+            data_moments=self.data_moments,
             ids=ids,
             values=values,
         )

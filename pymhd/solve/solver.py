@@ -19,6 +19,7 @@ from pymhd.linalg.launcher import world
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.data_moments import DataMoments
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import Reports
@@ -32,6 +33,7 @@ from pymhd.solve.history import History
 from pymhd.solve.linear import LinearSolver
 from pymhd.solve.newton import Newton, Progress
 from pymhd.solve.parameters import Parameters
+from pymhd.solve.restart import restarted
 from pymhd.solve.schemes import RATES, Moment
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
@@ -110,6 +112,8 @@ class Solver:
 
         Raises
         ------
+        InputError
+            If the start does not fit, or a magnet changes a flux that cannot enter the fluid.
         ConvergenceError
             Rather than return anything but a solution.
         """
@@ -126,7 +130,7 @@ class Solver:
         >>> [solution.t for solution in pymhd.Solver(vortex).steps()]
         [0.0, 0.01, 0.02]
         """
-        return self._solutions(as_snapshot(start))
+        return self._solutions(_as_snapshot(start))
 
     def _solutions(self, snapshot: Snapshot | None) -> Iterator[Solution]:
         started = time.perf_counter() - self._set_up_seconds
@@ -200,6 +204,7 @@ class Solver:
         end = continuation.run(seed)
         yield {
             "moments": [Moment(0.0, end.x)],
+            "data_moments": DataMoments(self.hierarchy.finest).record([0.0]),
             "coefficients": self._coefficients(),
             "nonlinear_iterations": end.nonlinear_iterations,
             "linear_iterations": end.linear_iterations,
@@ -207,31 +212,15 @@ class Solver:
         }
 
     def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
-        t_end = self.problem.t_end
-        assert t_end is not None
         newton = Newton(self.hierarchy.finest, self.setup, self._note)
-        past = self._past(snapshot, t_end) if snapshot else None
-        stepper = Stepper(newton, self.parameters, past)
+        data = DataMoments(self.hierarchy.finest)
+        if snapshot:
+            stepper = restarted(snapshot, newton, self.parameters, data)
+        else:
+            stepper = Stepper(newton, self.parameters)
         history = History(self._reports, snapshot.initial_current if snapshot else None)
-        yield from march(stepper, history, self._coefficients, snapshot.steps if snapshot else 0)
-
-    def _past(self, snapshot: Snapshot, t_end: float) -> list[Moment]:
-        """The snapshot's states on the finest level; only the last, if the problem has changed."""
-        system, states = snapshot.states(self.hierarchy)
-        finest = self.hierarchy.finest
-        is_same = snapshot.parameters == self.parameters and system is finest
-        times = snapshot.times or [0.0]
-        if snapshot.unfinished:
-            self.ranks.notice(f"starting from an unfinished steady solve, at {snapshot.parameters}")
-        if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not is_same)):
-            raise InputError(
-                f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
-            )
-        past = [
-            Moment(t, self.hierarchy.lift(x, system, finest, t))
-            for t, x in zip(times, states, strict=True)
-        ]
-        return past if is_same else past[-1:]
+        steps = snapshot.steps if snapshot else 0
+        yield from march(stepper, data, history, self._coefficients, steps)
 
     def _coefficients(self, t: float = 0.0) -> Coefficients:
         """Those of the steady problem, or of a regular time step."""
@@ -249,7 +238,7 @@ class Solver:
         return threads.using(self.settings.threads or 1)
 
 
-def as_snapshot(start: object) -> Snapshot | None:
+def _as_snapshot(start: object) -> Snapshot | None:
     """Return the state to start from, if there is one."""
     if isinstance(start, Solution):
         return start.snapshot()

@@ -48,7 +48,7 @@ class Stepper:
         if self._flux:
             self._flux.check_run(self._start.t)
         if len(self.past) == 1:
-            self._complete(self.past[0])
+            self.complete(self.past[0])
 
     def advance(self, t: float, scheme: str | None = None) -> None:
         """Take the step to t, by default with the problem's scheme, or raise ConvergenceError."""
@@ -84,7 +84,7 @@ class Stepper:
     def coefficients(self, t: float, rate: float = 0.0) -> Coefficients:
         return self.parameters.coefficients(self.newton.setup, rate, t)
 
-    def _complete(self, start: Moment) -> None:
+    def complete(self, start: Moment) -> None:
         """Set the fields that do not evolve from those that do, in place."""
         t, x, _ = start
         follows = ~self.system.holds(*self.model.evolving)

@@ -12,7 +12,11 @@ from pymhd.solve.stepping import Stepper
 
 
 def march(
-    stepper: Stepper, history: History, coefficients: Callable[[float], Coefficients], steps: int
+    stepper: Stepper,
+    data: DataMoments,
+    history: History,
+    coefficients: Callable[[float], Coefficients],
+    steps: int,
 ) -> Iterator[dict[str, Any]]:
     """Yield the arguments of a `Solution` at each output time. `steps` led to the first one."""
     newton = stepper.newton
@@ -20,7 +24,6 @@ def march(
     t_end = newton.system.problem.t_end
     assert dt is not None and t_end is not None
     tolerance = newton.settings.time_tolerance
-    data = DataMoments(newton.system)
     controller = None if tolerance is None else Controller(stepper, data, tolerance, dt)
     step_counts = (0, 0)  # accepted and rejected since the last row
     before: Row = {}
@@ -33,8 +36,10 @@ def march(
         iterations = {key: total - before.get(key, 0) for key, total in totals.items()}
         counts: Row = dict(zip(STEP_COUNTS, step_counts, strict=True)) if controller else {}
         history.add(stepper.past[-1], coefficients(t), iterations, counts)
+        states = controller.states() if controller else stepper.past[-2:]
         yield {
-            "moments": controller.states() if controller else stepper.past[-2:],
+            "moments": states,
+            "data_moments": data.record([state.t for state in states]),
             "coefficients": coefficients(t),
             "steps": steps,
             **totals,

@@ -64,7 +64,7 @@ class Controller:
         rejected = 0
         samples = DataSamples(self.data, stepper.past[-1].t, end)
         # A flow may start from rest, so it is measured against the speed that is about to drive it.
-        speed = samples.mean_speed(stepper.newton.setup.speed)
+        speed = samples.driven_speed(stepper.newton.setup.speed)
         plan = self._plan(self._errors(speed))
         while stepper.past[-1].t < end:
             before = stepper.past

@@ -5,18 +5,20 @@ through those values is near to the data in between. So the data are sampled: a 
 may switch or peak, and a function, of which nothing is known, on a fine grid.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.data_moments import DataMoments
+from pymhd.mhd.units import Speed
 from pymhd.solve.schemes import lagrange
 
 FUNCTION_SAMPLES = 256  # between two output times
 FORMULA_SAMPLES = 16  # likewise, beside the critical times
 CRITICAL_POINTS = 4  # at which a formula's critical times are found
 WITHIN_A_STEP = np.sqrt([0.1, 0.5])  # shares of it, irrational so that no period hides
+SMOOTH = 0.25  # half of what a pulse at the middle one of three nodes leaves unseen
 ROUNDING = 1e-12
 
 
@@ -30,26 +32,36 @@ class DataSamples:
         self.times = {name: self._times(name) for name in moments.varying}
         self.means = {name: moments.at(name, times).means for name, times in self.times.items()}
 
-    def unseen(self, nodes: Sequence[float], now: float, tolerance: float) -> float:
+    def unseen(self, nodes: Sequence[float], now: float, tolerance: float = 0.0) -> float:
         """Return what the data do unseen, from now to the last node, over what the nodes show.
 
         The first is the error of interpolation between the nodes, and the second the error of
         extrapolation to the last one. The ratio is small for smooth data, about one for a jump,
-        and large for a pulse between the nodes.
+        and large for a pulse between the nodes. A `tolerance` of the data's range counts as seen.
         """
         return max((self._unseen(name, nodes, now, tolerance) for name in self.times), default=0.0)
 
-    def mean_speed(self, speed: Callable[[float], float]) -> float:
-        """Estimate the mean of the speed that the data suggest, from its value at their peaks."""
-        estimates = [min(speed(self.start), speed(self.end))]
+    def driven_speed(self, speed: Speed) -> float:
+        """Return the speed that the data are about to drive.
+
+        Smooth data show it at three times. A pulse may miss those, and is too short to drive the
+        speed that its peak suggests.
+        """
+        nodes = [self.start, (self.start + self.end) / 2, self.end]
+        speeds = [speed(t) for t in nodes]
+        if self.unseen(nodes, self.start) < SMOOTH:
+            return max(speeds)
+        estimates = [min(speeds)]
         for name, times in self.times.items():
             changes = np.abs(self.means[name] - self.means[name][0]).max(axis=(1, 2))
             changes[~np.isfinite(changes)] = 0
             peak = changes.argmax()
             if changes[peak]:
-                integral = np.diff(times) @ (changes[:-1] + changes[1:]) / 2
-                duty_cycle = integral / (changes[peak] * (self.end - self.start))
-                estimates.append(duty_cycle * speed(times[peak]))
+                duration = np.diff(times) @ (changes[:-1] + changes[1:]) / (2 * changes[peak])
+                highest = speed(times[peak])
+                # A flow takes about one transit of the domain to reach that speed.
+                share = duration * min(1 / (self.end - self.start), highest / speed.width)
+                estimates.append(share * highest)
         return max(estimates)
 
     def _times(self, name: str) -> Array:

@@ -74,7 +74,7 @@ def test_a_pulse_below_the_shortest_step_gets_a_notice(caplog):
         "step(x - 5) * step(W - abs(t - A))",
         "exp(-(x - 5)^2 - ((t - A)/W)^2)",
         "step(W^2 - (x - 5)^2 - (A - t)^2)",
-        "max(0, min(t - A, A + W - t)) / W",
+        "max(0, min(t - A, A + 2*W - t)) / W",
         "tanh((t - A)/W) - tanh((t - A)/W - 3)",
         "1/cosh(sin(t - A)/W)",
     ],

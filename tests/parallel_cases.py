@@ -114,6 +114,7 @@ def results(name):
     ]
     return {
         "values": np.hstack(values).tolist(),
+        "data": solution.data_moments,
         "dofs": summary["dofs"],
         "ranks": summary["ranks"],
         "divergence": max(summary["div_u"], summary["div_B"]),

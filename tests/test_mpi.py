@@ -45,6 +45,8 @@ def test_ranks_find_the_serial_values(parallel, name):
     assert (found["ranks"], found["dofs"]) == (parallel["ranks"], expected["dofs"])
     assert found["values"] == pytest.approx(expected["values"], rel=1e-6, abs=1e-8)
     assert found["divergence"] < 1e-8
+    for datum, numbers in expected["data"].items():  # so that a restart sees no change
+        assert found["data"][datum] == pytest.approx(numbers, rel=0, abs=1e-12 * max(numbers))
 
 
 @pytest.mark.parametrize("name", ["paper in 2D", "paper in 3D"])

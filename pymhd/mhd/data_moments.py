@@ -92,8 +92,10 @@ class DataMoments:
 
     def has_jumped(self, name: str, stored: Mapping[str, list[float]], t: float) -> bool:
         """Return whether a datum differs from a record at the last of its times, which is t."""
+        if name not in stored or name not in self.data:
+            return False
         present = self._numbers(name, t)
-        last = stored.get(name, present)[-len(present) :]
+        last = stored[name][-len(present) :]
         return bool(self.system.ranks.broadcast(not _are_same(present, last)))
 
     def _numbers(self, name: str, t: float) -> list[float]:

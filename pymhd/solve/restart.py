@@ -48,7 +48,7 @@ def restarted(
         raise InputError(
             f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
         )
-    if "B" in system.spaces:
+    if parameters.Rem:
         _check_flux(TrappedFlux(hierarchy, system), snapshot, states[-1], on_its_level)
 
     past = [
@@ -76,7 +76,8 @@ def _check_flux(flux: TrappedFlux, snapshot: Snapshot, x: Array, data: DataMomen
         "or raise the field in time, with its time derivative as source"
     )
     # Without a record of the data, the magnet has changed if nothing else explains the flux.
-    is_unexplained = not record and snapshot.has_elements_of(flux.system) and not flux.is_driven(t)
+    # A field with a curl has no reference, so a change of level or degree leaves some behind.
+    is_unexplained = not (record or flux.problem.applied_curl or flux.is_driven(t))
     if has_new_magnet or is_unexplained:
         raise InputError(
             f"{finding}, and Faraday's law forbids that the flux of a changed magnet enters "

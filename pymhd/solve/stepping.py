@@ -44,7 +44,7 @@ class Stepper:
         self._experience = Experience()  # of the last step
         self.past = past or [Moment(0.0, self.data.state())]
         self._start = self.past[-1]
-        self._flux = TrappedFlux(newton.setup.hierarchy, system) if "B" in system.spaces else None
+        self._flux = TrappedFlux(newton.setup.hierarchy, system) if parameters.Rem else None
         if self._flux:
             self._flux.check_run(self._start.t)
         if len(self.past) == 1:

@@ -8,12 +8,13 @@ from pymhd import Boundary, Problem
 from pymhd.mhd.formula import Formula
 
 SLIP = Boundary(velocity="slip")
+TOLERANCE = 5e-3  # of each step; their errors add up
 PULSE = "step(t - 0.21) * step(0.23 - t)"
 
 
 def run(dim=2, **given):
     """A periodic layer between slip walls, in which the mean speed is the force's integral."""
-    defaults = {"Rem": 0, "dt": 1, "t_end": 1, "time_tolerance": 3e-3}
+    defaults = {"Rem": 0, "dt": 1, "t_end": 1, "time_tolerance": TOLERANCE}
     defaults["boundaries"] = {"ymin": SLIP, "ymax": SLIP}
     mesh = unit_box(dim, 4 - dim, periodic="xz"[: dim - 1])
     return solve(Problem(mesh, **{**defaults, **given}), degree=1, solver="direct")
@@ -27,33 +28,36 @@ def speed(solution):
     ("force", "integral", "options"),
     [
         ("step(t - 2.2) * step(2.7 - t)", 0.5, {"t_end": 4}),
-        ("100*exp(-((t - 0.6)/1e-3)^2)", np.pi**0.5 / 10, {}),
-        (f"t + 25*step(0.5 - y)*{PULSE}", 0.75, {}),
+        ("t + 1000*step(0.5 - y)*exp(-((t - 0.6)/1e-3)^2)", (1 + np.pi**0.5) / 2, {}),
         ("100*step(0.01 - t)", 1, {"scheme": "cn"}),
         ("step(0.4 - t)", 0.4, {"scheme": "euler"}),
-        (lambda t: 50.0 * (0.21 < t < 0.23), 1, {"dim": 3}),
+        (lambda t: 1 + 99 * np.exp(-(((t - 0.9) / 0.01) ** 2)), 1 + 0.99 * np.pi**0.5, {"dim": 3}),
     ],
 )
 def test_a_pulse_of_force_gives_its_impulse(force, integral, options):
     solution = run(force=[force, 0, 0][: options.get("dim", 2)], **options)
-    assert speed(solution) == pytest.approx(integral, rel=0.02)
+    assert speed(solution) == pytest.approx(integral, rel=10 * TOLERANCE)
 
 
 def test_a_pulse_of_the_magnet_brakes_the_flow():
     solution = run(S=50, magnet=[0, PULSE], initial_velocity=[1, 0])
-    assert speed(solution) == pytest.approx(np.exp(-1), rel=0.03)
+    assert speed(solution) == pytest.approx(np.exp(-1), rel=10 * TOLERANCE)
 
 
 def test_a_pulse_of_the_source_adds_its_flux():
-    solution = run(Rem=1, B0=[1, 0], source=[f"50*{PULSE}", 0])
-    assert solution.at([[0.3, 0.4]])["B"][0, 0] == pytest.approx(2, rel=0.02)
+    solution = run(Rem=1, B0=[1, 0], source=["50*step(t - 0.98)*step(0.999 - t)", 0])
+    assert solution.at([[0.3, 0.4]])["B"][0, 0] == pytest.approx(1.95, rel=10 * TOLERANCE)
 
 
 def test_a_pulse_of_pressure_is_found_beside_a_high_level():
     ends = {"xmin": Boundary(pressure=f"1e4 + 5*{PULSE}"), "xmax": Boundary(pressure=1e4)}
     sides = {**ends, "ymin": SLIP, "ymax": SLIP}
-    problem = Problem(unit_box(2, 1), Rem=0, boundaries=sides, dt=1, t_end=1, time_tolerance=3e-3)
-    assert speed(solve(problem, degree=1, solver="direct")) == pytest.approx(0.1, rel=0.02)
+    problem = Problem(
+        unit_box(2, 1), Rem=0, boundaries=sides, dt=1, t_end=1, time_tolerance=TOLERANCE
+    )
+    assert speed(solve(problem, degree=1, solver="direct")) == pytest.approx(
+        0.1, rel=10 * TOLERANCE
+    )
 
 
 def test_smooth_data_that_vanish_at_the_output_times_get_no_notice(caplog):

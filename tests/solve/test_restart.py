@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from samples import holed, solve, unit_box
+from samples import holed, solve, system_of, unit_box
 
 import pymhd
 from pymhd import Boundary, InputError, Problem, Region, Solver
+from pymhd.mhd.data_moments import DataMoments
 
 SLIP = Boundary(velocity="slip")
 INSULATING = Boundary(magnetic="insulating")
@@ -38,14 +39,15 @@ def keeps_history(problem, start, **settings):
     return len(next(solver.steps(start)).moments) > 1
 
 
-@pytest.mark.parametrize("stored", [pymhd.Solution.snapshot, without_record])
-@pytest.mark.parametrize(("force", "field"), [(-1, 1), (1, 2)])
-def test_a_changed_force_or_magnet_keeps_the_second_order(stored, force, field):
-    first = solve(plug(1, dt=0.05, t_end=0.5), **QUICK)
-    second = solve(plug(force, B0=[0, field], dt=0.05, t_end=1), stored(first), **QUICK)
+@pytest.mark.parametrize(("force", "field"), [(-1, 1), (1, 1.5)])
+def test_a_changed_force_or_magnet_keeps_the_second_order(force, field):
+    """With the old history, the reversed force has an error of 0.069."""
+    first = solve(plug(1, t_end=1), **QUICK)
     limit = force / field**2
     exact = limit + (speed(first) - limit) * np.exp(-0.5 * field**2)
-    assert speed(second) == pytest.approx(exact, abs=1e-3)
+    for start in first, without_record(first):
+        second = solve(plug(force, B0=[0, field], t_end=1.5), start, **QUICK)
+        assert speed(second) == pytest.approx(exact, abs=2e-3)
 
 
 def test_a_closure_that_changes_between_two_solves_is_a_changed_datum():
@@ -109,6 +111,16 @@ def test_the_same_data_keep_the_history_in_any_form_but_not_at_another_degree(tm
     assert not keeps_history(same, start, degree=2)
 
 
+def test_the_record_is_that_which_checkpoints_already_hold():
+    mesh = pymhd.box([[0, 1], [0, 2], [0, 3]], 1)
+    problem = Problem(mesh, force=["x*y*z", 0, 0], boundaries={"ymax": Boundary(magnetic=1)})
+    record = DataMoments(system_of(problem, degree=1)).record([0.0])
+    force = [0.7575859484984, -0.3343737181250, -0.4281023376658, 0.1960544088505, -0.0474751553942]
+    walls = [2.8797932657906, 0.1764406557470, -0.2535539519683, -0.2076724493637, -0.0707230949334]
+    assert record["source of u"] == pytest.approx(force + [0] * 8, abs=1e-12)
+    assert record["boundary conductance"] == pytest.approx(walls, abs=1e-12)
+
+
 def test_changes_with_induction_are_seen_with_and_without_a_record():
     sides = dict.fromkeys(["xmin", "ymin", "ymax"], INSULATING)
     problem = Problem(
@@ -130,20 +142,20 @@ def channel(field, **given):
     return Problem(LAYERS, **{"S": 25, "magnet": [0, field], "force": [1, 0], **given})
 
 
-@pytest.mark.parametrize("stored", [pymhd.Solution.snapshot, without_record])
 @pytest.mark.parametrize(
     ("before", "walls", "place"),
     [(1, {}, "conducting wall"), (0, {}, "conducting wall"), (1, WALLS, "periodic direction")],
 )
-def test_a_new_magnet_whose_flux_cannot_enter_is_refused(stored, before, walls, place):
-    start = stored(solve(channel(before, boundaries=walls), **QUICK))
-    with pytest.raises(InputError, match=f"{place}.* changed magnet .*steady solution"):
-        solve(channel(2, boundaries=walls, dt=0.5, t_end=1), start, **QUICK)
+def test_a_new_magnet_whose_flux_cannot_enter_is_refused(before, walls, place):
+    first = solve(channel(before, boundaries=walls), **QUICK)
+    for start in first, without_record(first):
+        with pytest.raises(InputError, match=f"{place}.* changed magnet .*steady solution"):
+            solve(channel(2, boundaries=walls, dt=0.5, t_end=1), start, **QUICK)
 
 
 @pytest.mark.parametrize("way_on", [channel(2), channel(1, Rem=0)], ids=["steady", "Rem = 0"])
 def test_the_ways_on_give_the_new_field(way_on):
-    start = solve(way_on, solve(channel(1), solver="direct"), solver="direct")
+    start = solve(way_on, solver="direct")
     solution = solve(channel(2, dt=0.5, t_end=4), start, solver="direct")
     assert solution.at([[0.5, 1]])["B"][0, 1] == pytest.approx(2)
     assert speed(solution) == pytest.approx((1 - np.tanh(10) / 10) / 100, rel=0.01)

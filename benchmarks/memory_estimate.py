@@ -1,8 +1,24 @@
 """The estimate of a solve's memory, beside the peak resident size of a fresh process.
 
-Both are of the whole process, with Python, the libraries and the compiled kernels.
+Neither has Python, the libraries and the kernels: the peak of a tiny run is subtracted. The
+estimate should be from 0.8 to 2 times the peak, and the least, below which a solve is refused,
+no more than the peak.
 """
 
+import shlex
+from contextlib import chdir
+
+from benchmarks.machinery.batches import run_batch
+from benchmarks.machinery.jobs import ROOT, Job
+from benchmarks.machinery.markdown import print_table
+from benchmarks.machinery.options import batch_parser
+from pymhd.cli import choice
+from pymhd.cli.arguments import parse
+from pymhd.linalg.memory import MIB
+from pymhd.precond.memory import Estimate, estimate
+from pymhd.settings import Settings
+
+TINY = "ldc2d --base 2 --levels 1"
 CASES = (
     "ldc3d --base 1 --levels 0 --degree 6",
     "duct --base 12 --Rem 0 --Ha 20 --degree 2 --solver direct",
@@ -28,3 +44,38 @@ FURTHER_CASES = (
     "mms3d --base 2 --levels 2 --degree 3",
     "orszag-tang --base 16 --levels 2 --degree 3 --t-end 0.04",
 )
+
+
+def estimated(case: str) -> Estimate:
+    options = parse([*shlex.split(case), "--threads", "1"])
+    (combination,) = choice.combinations(options)
+    with chdir(ROOT):
+        problem = choice.problem(options, combination)
+    settings = Settings(**{**problem.default_settings, **choice.settings(options)})
+    return estimate(problem, settings)
+
+
+def row(case: str, peak: float) -> list[str]:
+    planned = estimated(case)
+    usual = sum(planned.usual) / MIB
+    least = sum(planned.least) / MIB
+    return [f"`{case}`", f"{peak:,.0f}", f"{usual:,.0f}", f"{usual / peak:.2f}", f"{least:,.0f}"]
+
+
+def main() -> None:
+    parser = batch_parser(__doc__)
+    parser.add_argument(
+        "cases", nargs="*", default=CASES + FURTHER_CASES, metavar="CASE", help="pymhd's arguments"
+    )
+    options = parser.parse_args()
+    results = run_batch([Job(case) for case in (TINY, *options.cases)], options)
+    baseline, *peaks = (result.number("peak_mb") for result in results)
+    print(f"A tiny run takes {baseline:.0f} MiB.\n")
+    print_table(
+        ["case", "peak MiB", "estimate", "ratio", "least"],
+        [row(case, peak - baseline) for case, peak in zip(options.cases, peaks, strict=True)],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,41 +1,34 @@
-"""Estimates of the memory and the work of a solve, made before anything large is allocated."""
+"""Estimates of the memory and the work of a solve, made before anything large is allocated.
 
+They are of what a solve adds to its process, beside Python, the libraries and the kernels.
+"""
+
+from enum import Enum, auto
 from typing import NamedTuple
 
-import numpy as np
-from scipy.sparse import csr_array
-
-from pymhd.fem.refinement import refined_totals
-from pymhd.linalg.dissection import plan_fronts
 from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
+from pymhd.mhd.model import Model
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
+from pymhd.mhd.units import Speed
+from pymhd.precond import forecast
+from pymhd.precond.blocks import (
+    COUPLED,
+    ELECTROMAGNETIC,
+    POTENTIAL,
+    VELOCITY,
+    WITH_POTENTIAL,
+    Group,
+)
+from pymhd.precond.footprint import Footprint, dissection
 from pymhd.settings import Settings
 
-# Bounds on measured peaks, by dimension: bytes for each unknown, in a solve by the default solver.
-BESIDE_MATRICES = {2: 650, 3: 850}  # of the meshes, the patterns and all vectors
-KRYLOV = 250  # of the vectors that are still to come when a preconditioner is made
-OWN_ROWS = {
-    2: 20,
-    3: 150,
-}  # the descendants of a straight cell have this many cells' different rows
-
-# Bytes for each entry of the element matrices for u, if no rows or factors are shared.
-LEAN = {2: 110, 3: 150}  # of multigrid with the smallest patches
-PAPER = {2: 260, 3: 520}  # of a whole solve by the paper's preconditioner
-BESIDE_PATCHES = {2: 70, 3: 95}  # of a preconditioner's matrices
-STARS = {2: 60, 3: 130}  # of the vertex stars of the two blocks
-COUPLED_STARS = {2: 130, 3: 340}
-DIRECT = {2: 55, 3: 110}  # of the LU of (u, E, B), times log₂ n in 2D and n^(1/3) in 3D
-LINE_FILL = 1.5  # what a star takes in a line, over what it takes alone
-MACRO_STARS = {2: 1.3, 3: 2.5}  # the factor for Scott–Vogelius
+USUAL_ITERATIONS = 20  # of a linear solve, before it ends or is restarted
+FEW_ITERATIONS = 5
 DIRECT_SHARE = 0.8  # of the free memory, which a fallback to the direct solver may take
 
-# The fronts of the flow's block, over those of a matrix on the graph of the cells.
-FRONT_WIDTH = {1: 1.65, 2: 1.2}  # for degree 1, and for higher ones
-BYTES_AN_ENTRY = 14  # of those factors, with the work space and the smaller factors of (E, B)
 CHEAP_OPERATIONS = 3e10  # a second or two
 CHEAP_OPERATIONS_AN_UNKNOWN = 1e5  # of the finest mesh: about what the patches of stars take
 CHEAP_BESIDE_LINES = 1e6  # for each of its own unknowns: about what a solve with lines takes
@@ -43,150 +36,237 @@ CHEAP_BESIDE_LINES = 1e6  # for each of its own unknowns: about what a solve wit
 FEWER_CELLS = "use fewer cells or levels, or more machines"
 
 
-class Factorisation(NamedTuple):
-    """What the sparse LU of the coarsest level costs."""
+class Blocking(Enum):
+    """Which blocks are solved for together."""
 
-    degree: int
-    operations: float
-    bytes: float
-
-
-class Size(NamedTuple):
-    """Of a problem on one mesh."""
-
-    dim: int
-    cells: int
-    unknowns: int
-    entries: int  # of all element matrices for u
-
-    @property
-    def direct_bytes(self) -> float:
-        """Of the factors of (u, E, B) together, by nested dissection."""
-        growth = self.cells.bit_length() if self.dim == 2 else self.cells ** (1 / 3)
-        return DIRECT[self.dim] * growth * self.entries
+    APART = auto()  # as in the paper
+    POTENTIAL_WITH_FLOW = auto()  # in 3D; the same as APART in 2D
+    TOGETHER = auto()
 
 
-def direct_solver_fits(system: System) -> bool:
-    """Whether rank 0 can factorise a system's (u, E, B) block."""
-    needed = _size_of(system).direct_bytes
-    return system.ranks.broadcast(needed < DIRECT_SHARE * available_bytes())
+STARS = Blocking.POTENTIAL_WITH_FLOW
+COUPLED_STARS = Blocking.TOGETHER
+
+
+class Place(NamedTuple):
+    """Where a rank is among the others. Unlike `Ranks`, it tells that without any message."""
+
+    rank: int
+    ranks: int
+    on_this_machine: int
+
+
+SERIAL = Place(rank=0, ranks=1, on_this_machine=1)
+
+
+class Bytes(NamedTuple):
+    on_each_rank: float  # the reference cell's data, and the batches at work
+    distributed: float  # over the ranks
+    on_rank_zero: float  # the sparse LU
+
+    def demands(self, place: Place) -> tuple[float, float]:
+        """Return what this rank needs, and what the others on its machine do."""
+        each = self.on_each_rank + self.distributed / place.ranks
+        own = each + (self.on_rank_zero if place.rank == 0 else 0)
+        return own, each * (place.on_this_machine - 1)
+
+
+class Estimate(NamedTuple):
+    usual: Bytes  # at the peak of a solve that has room, and needs none of its fallbacks
+    least: Bytes  # with the smallest patches, few iterations, and nothing that is freed again
+    degree: int  # of the elements that are factorised
+
+
+def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
+    """Return the estimate for a solve, or refuse the solve if not even the least fits.
+
+    Patches and factorisations check their true sizes later.
+    """
+    place = Place(ranks.rank, ranks.size, ranks.on_this_machine)
+    on_rank_zero = None
+    with ranks.agreeing():
+        if ranks.rank == 0:
+            on_rank_zero = estimate(problem, settings, place)
+    planned: Estimate = ranks.broadcast(on_rank_zero)
+
+    advice = FEWER_CELLS
+    if settings.solver == "direct":
+        advice = "use a multigrid solver"
+    elif planned.usual.on_rank_zero > planned.usual.distributed:
+        advice = "the coarse mesh is factorised: use a coarser one with more levels"
+    own, others = planned.least.demands(place)
+    if own > available_bytes() or own + others > shared_bytes():
+        own, others = planned.usual.demands(place)  # the message tells what would do well
+    unknowns = _level(problem, settings, problem.model, problem.levels).unknowns
+    with ranks.agreeing():
+        require_memory(own, f"a solve with {unknowns:,} unknowns", advice, others)
+    return planned
 
 
 def own_share(problem: Problem, level: int) -> float:
     """Return the share of a level's rows and patches that differ, as far as the mesh decides."""
-    mesh = problem.mesh
-    curved = 0.0 if mesh.bulges is None else mesh.bulges.any(axis=(1, 2)).mean()
-    descendants = 2 ** (mesh.dim * max(level, 0))
-    return curved + (1 - curved) * min(OWN_ROWS[mesh.dim] / descendants, 1.0)
+    return forecast.own_shares(problem, level).rows
+
+
+def direct_solver_fits(system: System) -> bool:
+    """Whether rank 0 can factorise a system's (u, E, B) block."""
+    fits = None
+    if system.ranks.rank == 0:
+        groups = _groups(system.problem, Blocking.TOGETHER)
+        fits = _footprint(system).factorising(groups) < DIRECT_SHARE * available_bytes()
+    return system.ranks.broadcast(fits)
 
 
 def patches_fit(
-    system: System, kind: dict[int, int], lines_a_vertex: float = 0.0, share: float = 1.0
+    system: System, blocking: Blocking, lines_a_vertex: float = 0.0, share: float = 1.0
 ) -> bool:
-    """Whether there is room for patches of the kind `STARS` or `COUPLED_STARS`, or their lines.
+    """Whether there is room for the vertex stars of a blocking, or for their lines.
 
     Only a `share` of them and of their matrices' rows need memory of their own.
     """
-    size = _size_of(system)
-    ranks = system.ranks
-    patches = kind[size.dim] * (LINE_FILL * lines_a_vertex or 1)
-    matrices = share * (BESIDE_PATCHES[size.dim] + patches) * size.entries
-    needed = (matrices + KRYLOV * size.unknowns) / ranks.size
-    on_this_machine = needed * ranks.on_this_machine
-    return not ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
+    level = _footprint(system)
+    groups = _groups(system.problem, blocking, system.continuous)
+    patches = sum(level.patches(blocks, lines_a_vertex) for blocks in groups)
+    cycle = _matrices(level, groups, share) + share * patches
+    needed = _still_needed(system, cycle, USUAL_ITERATIONS)
+    on_this_machine = needed * system.ranks.on_this_machine
+    return not system.ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
 
 
 def require_smallest_patches(system: System, share: float) -> None:
     """Refuse to go on if the state has left too little to share for even those to fit."""
-    size = _size_of(system)
-    ranks = system.ranks
-    needed = (share * LEAN[size.dim] * size.entries + KRYLOV * size.unknowns) / ranks.size
-    others = needed * (ranks.on_this_machine - 1)
-    with ranks.agreeing():
+    cycle = _with_smallest_patches(_footprint(system), share)
+    needed = _still_needed(system, cycle, FEW_ITERATIONS)
+    others = needed * (system.ranks.on_this_machine - 1)
+    with system.ranks.agreeing():
         require_memory(needed, f"multigrid on {system.name}", FEWER_CELLS, others)
 
 
-def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Factorisation | None:
-    """Refuse a solve that cannot fit. Return what multigrid will factorise, if it is used."""
-    totals = _totals(problem, settings, problem.levels)
-    size = _size(problem, settings.degree, settings.continuous, totals)
-    whole: float = PAPER[size.dim] * size.entries
-    if settings.solver == "fast":
-        matrices = own_share(problem, problem.levels) * LEAN[size.dim] * size.entries
-        whole = matrices + BESIDE_MATRICES[size.dim] * size.unknowns
-    if settings.continuous:
-        whole *= MACRO_STARS[size.dim]
-    own = whole / ranks.size
-    others = own * (ranks.on_this_machine - 1)
-
-    def require(on_rank_zero: float, advice: str) -> None:
-        needed = own + (on_rank_zero if ranks.rank == 0 else 0)
-        with ranks.agreeing():
-            require_memory(needed, f"a solve with {size.unknowns:,} unknowns", advice, others)
+def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
+    """Return the bytes of a solve, and the degree that its coarsest level should have."""
+    whole = _level(problem, settings, problem.model, problem.levels)
+    is_smaller = settings.solver == "fast" and not (settings.continuous or settings.preconditioner)
+    model = problem.model.reduced() if is_smaller and settings.degree > 1 else problem.model
+    levels = [_level(problem, settings, model, number) for number in range(problem.levels + 1)]
+    factorised, *smoothed = levels
+    on_each_rank = whole.tables() + whole.reference_tensors() + whole.batches(settings.threads or 1)
+    usual_vectors = whole.vectors() + levels[-1].krylov_vectors(USUAL_ITERATIONS)
+    least_vectors = whole.vectors() + levels[-1].krylov_vectors(FEW_ITERATIONS)
 
     if settings.solver == "direct":
-        require(size.direct_bytes, "use a multigrid solver")
-        return None
-    require(0, FEWER_CELLS)
-    planned = None
-    if ranks.rank == 0:
+        groups = _groups(problem, Blocking.TOGETHER)
+        factorised = whole
+        usual = least = _matrices(whole, groups)
+    elif settings.solver == "paper":
+        groups = _groups(problem, Blocking.APART, settings.continuous)
+        jacobian = _matrices(whole, _groups(problem, Blocking.TOGETHER))
+        stars = [sum(level.stars(each, in_double=True) for each in groups) for level in smoothed]
+        coarser = [_matrices(level, groups) for level in smoothed[:-1]]
+        usual = jacobian + sum(stars) + sum(coarser)
+        least = jacobian + max(stars, default=0)
+    else:
+        speed = Speed(problem)()
+        groups = _groups(problem, _likely_blocking(problem, speed), settings.continuous)
+        beside = Bytes(on_each_rank, usual_vectors + _least_smoothers(smoothed), 0)
+        own, others = beside.demands(place)
         room = min(available_bytes(), shared_bytes() - others) - own
-        planned = _coarsest_level(problem, settings, size.unknowns, room)
-    coarsest = ranks.broadcast(planned)
-    require(coarsest.bytes, "the coarse mesh is factorised: use a coarser one with more levels")
-    return coarsest
+        fits = factorised.factorising(groups) < room
+        if _needs_degree_one(problem, settings, whole.unknowns, fits):
+            factorised = Footprint(problem, problem.model, 1, False, 0)
+            smoothed = levels
+        usual = _usual_smoothers(problem, smoothed, groups, speed)
+        least = min(_least_smoothers(smoothed), usual)
 
-
-def _totals(problem: Problem, settings: Settings, levels: int) -> tuple[int, ...]:
-    """The numbers of vertices, edges and so on of a level's mesh."""
-    totals = problem.mesh.totals
-    for _ in range(levels):
-        totals = refined_totals(totals)
-    return refined_totals(totals, "split") if settings.continuous else totals
-
-
-def _size(problem: Problem, degree: int, continuous: bool, totals: tuple[int, ...]) -> Size:
-    dim = problem.mesh.dim
-    elements = problem.model.elements(dim, degree, continuous)
-    unknowns = sum(
-        int(size) * total
-        for element in elements.values()
-        for size, total in zip(element.entity_sizes, totals, strict=True)
+    return Estimate(
+        Bytes(on_each_rank, usual_vectors + usual, factorised.factorising(groups)),
+        Bytes(whole.tables(), least_vectors + least, factorised.factors(groups)),
+        factorised.degree,
     )
-    return Size(dim, totals[-1], unknowns, totals[-1] * elements["u"].size ** 2)
 
 
-def _size_of(system: System) -> Size:
-    return _size(system.problem, system.degree, system.continuous, system.mesh.totals)
+def _likely_blocking(problem: Problem, speed: float) -> Blocking:
+    """In 2D one block may serve without levels, in time, on stretched cells or at a high Rem."""
+    if problem.mesh.dim == 2 and (
+        problem.dt
+        or not problem.levels
+        or forecast.is_advective(problem, problem.levels, speed)
+        or forecast.lines_a_vertex(problem, has_flow=True)
+    ):
+        return Blocking.TOGETHER
+    return Blocking.POTENTIAL_WITH_FLOW
 
 
-def _coarsest_level(
-    problem: Problem, settings: Settings, finest_unknowns: int, room: float
-) -> Factorisation:
-    """The coarse mesh with its own elements if that is cheap, and else with those of degree 1.
-
-    The graph of the cells stands in for the matrix, so a thin or long domain counts as cheap.
-    """
-    mesh = problem.mesh
-    count = mesh.totals[-1]
-    cells = np.repeat(np.arange(count), mesh.dim + 1)
-    graph = csr_array((np.ones(len(cells)), (cells, mesh.neighbours.ravel())), (count, count))
-    fronts = plan_fronts(graph, np.ones(count, dtype=np.int64))
-    totals = _totals(problem, settings, levels=0)
-
-    def with_degree(degree: int) -> Factorisation:
-        element = problem.model["u"].element(mesh.dim, degree, settings.continuous)
-        width = FRONT_WIDTH[min(degree, 2)] * np.dot(element.entity_sizes, totals) / count
-        if settings.continuous:
-            width /= 2  # most of these unknowns lie inside a cell
-        entries = fronts.entries.sum() * width**2
-        return Factorisation(degree, fronts.operations * width**3, BYTES_AN_ENTRY * entries)
-
-    own = with_degree(settings.degree)
-    if settings.solver != "fast" or settings.continuous or settings.preconditioner:
-        return own
+def _needs_degree_one(
+    problem: Problem, settings: Settings, finest_unknowns: int, fits: bool
+) -> bool:
+    """Whether the coarse mesh's own elements are too costly to factorise, and can be spared it."""
+    if settings.continuous or settings.preconditioner or settings.degree == 1:
+        return False
+    coarse = _level(problem, settings, problem.model, 0)
+    operations = dissection(problem.mesh, 0).operations * coarse.front_width(VELOCITY) ** 3
     budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
-    if own.operations > budget and is_anisotropic(problem, has_flow=True):
-        budget = CHEAP_BESIDE_LINES * _size(problem, settings.degree, False, totals).unknowns
-    fits = own.bytes < room
-    return own if own.operations <= budget and fits else with_degree(1)
+    if operations > budget and is_anisotropic(problem, has_flow=True):
+        budget = CHEAP_BESIDE_LINES * coarse.unknowns
+    return operations > budget or not fits
+
+
+def _usual_smoothers(
+    problem: Problem, levels: list[Footprint], groups: tuple[Group, ...], speed: float
+) -> float:
+    """The matrices and patches of some levels, as the data let one expect them."""
+    if not levels:
+        return 0.0
+    total = 0.0
+    for blocks in groups:
+        overlap = forecast.lines_a_vertex(problem, has_flow="u" in blocks)
+        for level in levels:
+            by_state = forecast.share_by_state(problem, blocks, level.level, speed)
+            own = forecast.own_shares(problem, level.level, by_state)
+            total += level.matrix(blocks, own.rows)
+            total += (own.lines if overlap else own.stars) * level.patches(blocks, overlap)
+    return total
+
+
+def _least_smoothers(levels: list[Footprint]) -> float:
+    shares = [forecast.own_shares(level.problem, level.level).stars for level in levels]
+    return sum(map(_with_smallest_patches, levels, shares))
+
+
+def _with_smallest_patches(level: Footprint, share: float) -> float:
+    """One level's matrices, with the stars of edges where those can serve."""
+    groups = _groups(level.problem, Blocking.APART, level.continuous)
+    m = 1 if level.dim == 3 and not level.continuous else 0
+    stars = sum(level.stars(blocks, m if "u" in blocks else 0) for blocks in groups)
+    return _matrices(level, groups, share) + share * stars
+
+
+def _matrices(level: Footprint, groups: tuple[Group, ...], share: float = 1.0) -> float:
+    return sum(level.matrix(blocks, share) for blocks in groups)
+
+
+def _still_needed(system: System, finest_level: float, iterations: int) -> float:
+    """A rank's part of a cycle whose finest level takes this much, and of FGMRES's vectors."""
+    all_levels = finest_level / (1 - 2**-system.mesh.dim)
+    return (all_levels + _footprint(system).krylov_vectors(iterations)) / system.ranks.size
+
+
+def _groups(problem: Problem, blocking: Blocking, continuous: bool = False) -> tuple[Group, ...]:
+    """The groups of blocks that get a cycle or an LU. Scott–Vogelius's cycles keep u apart."""
+    has_potential = problem.mesh.dim == 3
+    if "EB" not in problem.model.blocks:
+        if not has_potential:
+            return (VELOCITY,)
+        return (VELOCITY, POTENTIAL) if continuous else (WITH_POTENTIAL,)
+    if blocking is Blocking.TOGETHER and not continuous:
+        return (COUPLED,)
+    if blocking is Blocking.POTENTIAL_WITH_FLOW and has_potential and not continuous:
+        return WITH_POTENTIAL, ELECTROMAGNETIC
+    return VELOCITY, ELECTROMAGNETIC
+
+
+def _level(problem: Problem, settings: Settings, model: Model, number: int) -> Footprint:
+    return Footprint(problem, model, settings.degree, settings.continuous, number)
+
+
+def _footprint(system: System) -> Footprint:
+    return Footprint(system.problem, system.model, system.degree, system.continuous, system.level)

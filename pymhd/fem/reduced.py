@@ -30,7 +30,7 @@ class Reduced(NamedTuple):
 @cache
 def reduced(element: Element) -> Reduced:
     """Return the part of an H(div) element of degree 2 or more whose divergence is constant."""
-    moments = _divergence_moments(element)
+    moments = divergence_moments(element)
     first_inside = element.size - element.entity_sizes[-1]
     dropped = first_inside + _determined_by_divergence(element)
     kept = np.setdiff1d(np.arange(element.size), dropped)
@@ -60,8 +60,8 @@ def _determined_by_divergence(element: Element) -> Array:
     return np.flatnonzero(first_axes[:, None] >= np.arange(element.dim))
 
 
-def _divergence_moments(element: Element) -> Array:
-    """The means (polynomial, function) of div times each orthonormal polynomial but the first."""
+def divergence_moments(element: Element) -> Array:
+    """Return the means (polynomial, function) of div times each polynomial but the constant."""
     points, weights = rule(element.dim, 2 * element.degree)
     (divergences,) = element.tabulate("div", points)
     return (polynomials.values(element.degree - 1, points)[1:] * weights) @ divergences

@@ -1,17 +1,49 @@
-"""Checkpoints of format 1, which releases 0.1.0 and 0.2.0 wrote."""
+"""Checkpoints of format 1, which releases 0.1.0 and 0.2.0 wrote.
 
-from collections.abc import Collection
+The format does not name its fields. And its BDM velocity has moments inside the cells against the
+singular vectors of a matrix. Rounding chose their signs, and their directions where a singular
+value repeats, so they depend on the release and the processor. The writer's moments differ from
+those against this machine's singular vectors by one orthogonal matrix Q, the same in all cells,
+with a block for each singular value.
+
+The state itself tells Q. The right one makes div u vanish, which fixes all of Q but a sign or two
+in 3D. The wrong signs make u jump far more between the cells. All other unknowns are as in format 2.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag, polar
 
-from pymhd.fem import elements, polynomials
+from pymhd.errors import InputError
+from pymhd.fem import elements, polynomials, simplex
+from pymhd.fem.interpolation import interpolate
 from pymhd.fem.quadrature import Rule, gauss_jacobi, rule
+from pymhd.fem.reduced import divergence_moments
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.system import System
 from pymhd.solve.stored_fields import StoredField, described
 
-RANK_TOLERANCE = 1e-10
+REPEATED = 1e-9  # singular values closer than this are one; the nearest others are 1e-6 apart
+ROUNDING = 1e-11  # relative; a smaller divergence or jump counts as none
+# Uncertainties of the velocity, relative to its size.
+EXACT = 1e-7  # below the solver's default tolerance
+APPROXIMATE = 1e-4  # the most with which it is recovered, with a notice
+# Factors by which the divergence or the jumps must grow. A wrong sign raises the jumps by 1.2 on
+# the coarsest meshes, and by far more on others.
+EXCLUDES_SIGN = (10, 1.1)
+EXCLUDES_MACHINE = (10, 2)  # over a fit that is itself uncertain, and so may be too good
+ITERATIONS = 8  # of each stage of the fit
+ENTRIES_AT_ONCE = 2**21
+CAUSE = "the velocity in a checkpoint of pymhd 0.2.0 or earlier depends on the kind of processor"
+REMEDY = (
+    "restart from it once with this version and an output folder, on the kind of machine that "
+    "wrote it; any machine reads the new checkpoint"
+)
 
 
 def fields(system: System, degree: int, Rem: float, blocks: Collection[str]) -> list[StoredField]:
@@ -34,37 +66,240 @@ def fields(system: System, degree: int, Rem: float, blocks: Collection[str]) -> 
 
 
 def convert(system: System, space: Space, states: Array, times: list[float], release: str) -> None:
+    """Give a block's states (state, unknown) the moments of format 2, in place."""
     element = space.elements.get("u")
     if element is None or element.family != "BDM" or element.degree == 1:
         return
+    if times[:1] == [0] and _restore_initial_velocity(system, space, states[0]):
+        states, times = states[1:], times[1:]
     inner = space.entity_unknowns("u", element.dim)
-    states[:, inner] = (
-        states[:, inner] @ _singular_vectors(element.dim, element.degree - 1, release)[1]
-    )
+    ranks = system.ranks
+    if not ranks.max(states[:, inner].any()):
+        return
+
+    # The ranks may run on unlike processors, so the first one decides.
+    basis = ranks.broadcast(_singular_basis(element.dim, element.degree - 1, release))
+    owned = space.mesh.owners[-1] == ranks.rank
+    cells = states[:, space.cell_unknowns["u"][owned]]
+    solved = cells[1:] if len(times) > 1 and times[0] == 0 else cells  # u(0) may have a divergence
+    divergence = _triangle(_divergences(element, basis, solved), ranks)
+    jumps = _triangle(_jumps(space, basis, states), ranks)
+    gram = ranks.sum(np.tensordot(cells, cells, ((0, 1), (0, 1))))
+    Q = None
+    with ranks.agreeing():
+        if ranks.rank == 0:
+            Q = _choose(Fit(basis, divergence, jumps, gram), ranks)
+    states[:, inner] = states[:, inner] @ ranks.broadcast(Q).T @ basis.vectors
 
 
-def _singular_vectors(dim: int, degree: int, release: str) -> tuple[Array, Array]:
-    points, weights = (
-        _conical_rule(dim, 2 * degree) if release == "0.1.0" else rule(dim, 2 * degree)
-    )
+def _restore_initial_velocity(system: System, space: Space, state: Array) -> bool:
+    """Replace a state by the problem's initial velocity, if all that Q leaves alone agrees."""
+    element = space.elements["u"]
+    initial = np.zeros(space.size)
+    data = system.problem.data["initial_velocity"]
+    interpolate(space, "u", partial(data, t=0.0), initial, cells=space.mesh.is_fluid)
+    initial[space.cell_unknowns["u"][~space.mesh.is_fluid]] = 0
+    inner = space.entity_unknowns("u", element.dim)
+
+    def invariants(x: Array) -> Array:
+        return np.append(np.delete(x, inner), np.linalg.norm(x[inner], axis=1))
+
+    ranks = system.ranks
+    difference = ranks.max(np.abs(invariants(initial) - invariants(state)).max())
+    is_same = bool(difference <= ROUNDING * ranks.max(np.abs(state).max()))
+    if is_same:
+        state[inner] = initial[inner]
+    return is_same
+
+
+class SingularBasis(NamedTuple):
+    """The functions against which this machine would have taken format 1's inner moments."""
+
+    vectors: Array  # (singular vector, function of format 2): an orthogonal matrix
+    sizes: Array  # of Q's blocks
+
+    @property
+    def entries(self) -> tuple[Array, ...]:
+        """The rows and the columns of the entries in Q's blocks."""
+        blocks = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return np.nonzero(blocks[:, None] == blocks)
+
+    def equations(self, functionals: Array, cells: Array) -> Array:
+        """Return [A b], such that A q + b are some functionals of u, and q are the entries of Q.
+
+        The functionals are (..., functional, unknown of a cell), and the cells (..., unknown).
+        """
+        rows, columns = self.entries
+        first = cells.shape[-1] - len(self.vectors)
+        A = (functionals[..., first:] @ self.vectors.T)[..., rows] * cells[
+            ..., None, first + columns
+        ]
+        b = functionals[..., :first] @ cells[..., :first, None]
+        return np.concatenate([A, b], axis=-1).reshape(-1, len(rows) + 1)
+
+
+def _singular_basis(dim: int, degree: int, release: str) -> SingularBasis:
+    """Repeat a release's SVD of Nédélec's functions. The order of every operation matters."""
+    points, weights = (_conical_rule if release == "0.1.0" else rule)(dim, 2 * degree)
     x = points.T
     lower = polynomials.values(degree - 1, points)[:, None, None] * np.eye(dim)[..., None]
     lower = lower.reshape(-1, dim, len(points))
-    rotations = (
-        np.cross(x[None], lower, axis=1) if dim == 3 else np.array([-x[1], x[0]]) * lower[:, :1]
-    )
+    if dim == 3:
+        rotations = np.cross(x[None], lower, axis=1)
+    else:
+        rotations = np.array([-x[1], x[0]]) * lower[:, :1]
     spanning = np.concatenate([lower, rotations]) * weights @ polynomials.values(degree, points).T
-    _, sizes, rows = np.linalg.svd(spanning.reshape(len(spanning), -1), full_matrices=False)
+    _, values, vectors = np.linalg.svd(spanning.reshape(len(spanning), -1), full_matrices=False)
+
     span = elements.nedelec(dim, degree).span
-    return sizes[: len(span)], rows[: len(span)] @ span.reshape(len(span), -1).T
+    count = len(span)
+    ends = 1 + np.flatnonzero(np.diff(values[:count], append=0) < -REPEATED)
+    return SingularBasis(vectors[:count] @ span.reshape(count, -1).T, np.diff(ends, prepend=0))
 
 
 def _conical_rule(dim: int, degree: int) -> Rule:
+    """The product of Gauss rules, which release 0.1.0 took at every even degree."""
     if dim == 1:
         return rule(dim, degree)
     base, base_weights = _conical_rule(dim - 1, degree)
     heights, weights = gauss_jacobi(degree // 2 + 1, dim - 1)
     sections = np.kron((1 - heights)[:, None], base)
-    return np.column_stack([sections, np.repeat(heights, len(base))]), np.kron(
-        weights, base_weights
+    points = np.column_stack([sections, np.repeat(heights, len(base))])
+    return points, np.kron(weights, base_weights)
+
+
+def _divergences(element: elements.Element, basis: SingularBasis, cells: Array) -> Iterator[Array]:
+    """Yield the equations div u = 0. Cells enter them linearly, so a few combinations will do."""
+    combinations = np.linalg.qr(cells.reshape(-1, element.size), mode="r")
+    yield basis.equations(divergence_moments(element), combinations)
+
+
+def _jumps(space: Space, basis: SingularBasis, states: Array) -> Iterator[Array]:
+    """Yield the equations that u is continuous in the fluid, for some facets at a time."""
+    mesh = space.mesh
+    element = space.elements["u"]
+    points, _ = rule(mesh.dim - 1, 2 * element.degree)
+    corners = simplex.vertices(mesh.dim)[np.array(simplex.entities(mesh.dim, mesh.dim - 1))]
+    traces = np.array([element.tabulate("value", each) for each in simplex.embed(corners, points)])
+    sides, places = mesh.facet_cells
+
+    def values(side: int, facets: Array) -> Array:
+        cells = sides[side, facets]
+        piola = mesh.jacobians[..., cells] / mesh.determinants[cells]
+        pushed = np.einsum("abf,fbqi->faqi", piola, traces[places[side, facets]])
+        functionals = pushed.reshape(len(facets), mesh.dim * len(points), element.size)
+        return basis.equations(functionals, states[:, space.cell_unknowns["u"][cells]])
+
+    in_fluid = ((sides >= 0) & mesh.is_fluid[sides]).all(axis=0)
+    facets = np.flatnonzero(in_fluid & (mesh.owners[-2] == space.layout.ranks.rank))
+    entries = len(states) * len(facets) * traces[0].size
+    for some in np.array_split(facets, 1 + entries // ENTRIES_AT_ONCE):
+        yield values(0, some) - values(1, some)
+
+
+def _triangle(equations: Iterable[Array], ranks: Ranks) -> Array:
+    """The R of the QR factorisation of all ranks' equations, which has the same residual norms."""
+    R = None
+    for rows in equations:
+        R = np.linalg.qr(rows if R is None else np.vstack([R, rows]), mode="r")
+    return np.linalg.qr(np.vstack(ranks.everyones(R)), mode="r")
+
+
+class Fit:
+    """The least-squares problem for Q. Each kind of equation is weighted by one over its noise."""
+
+    def __init__(self, basis: SingularBasis, divergence: Array, jumps: Array, gram: Array) -> None:
+        self.entries = basis.entries
+        self.sizes = basis.sizes
+        self.equations = (divergence, jumps)
+        self.identity = np.eye(len(basis.vectors))
+        inner = slice(-len(basis.vectors), None)
+        self.gram = gram[inner, inner] / np.trace(gram)  # of the stored moments, relative to u
+
+    def residuals(self, Q: Array) -> Array:
+        """Return the norms of the divergence and of the jumps, but no less than their rounding."""
+        q = np.append(Q[self.entries], 1)
+        norms = [max(np.linalg.norm(R @ q), ROUNDING * np.linalg.norm(R)) for R in self.equations]
+        return np.array([norm or 1.0 for norm in norms])
+
+    def admits(self, Q: Array, best: Array, factors: tuple[float, float]) -> bool:
+        """Return whether the residuals of Q are within some factors of those of the best."""
+        return bool((self.residuals(Q) < factors * self.residuals(best)).all())
+
+    def size(self, changes: Array) -> float:
+        """Return how much some changes (..., row, column) of Q change u together."""
+        return float(np.sqrt(abs(np.sum(changes @ self.gram * changes))))
+
+    def solve(self) -> Array:
+        """Return the best Q: first among all block matrices, then by Gauss and Newton's method."""
+        rows, columns = self.entries
+        units = self.identity[rows, :, None] * self.identity[columns, None]
+        zero = np.zeros_like(self.identity)
+        noise = np.array([ROUNDING, 1]) * self.residuals(zero)
+        for _ in range(ITERATIONS):
+            Q = self._step(zero, units, noise)
+            noise = self.residuals(Q)
+        for _ in range(ITERATIONS):
+            Q = self._nearest_orthogonal(Q)
+            noise[1] = self.residuals(Q)[1]
+            Q = self._step(Q, self._tangents(Q), noise)
+        return self._nearest_orthogonal(Q)
+
+    def uncertainty(self, Q: Array) -> float:
+        """Return how far u may move, by rotations or signs, before the equations object."""
+        tangents = self._tangents(Q)
+        A, _ = self._linearised(Q, tangents, self.residuals(Q))
+        rotations = np.tensordot(np.linalg.pinv(A).T, tangents, 1)
+        flipped = [Q - 2 * row[:, None] * Q for row in self.identity]
+        doubtful = [each - Q for each in flipped if self.admits(each, Q, EXCLUDES_SIGN)]
+        return self.size(np.array([*rotations, *doubtful]))
+
+    def _step(self, Q: Array, directions: Array, noise: Array) -> Array:
+        A, b = self._linearised(Q, directions, noise)
+        return Q - np.tensordot(np.linalg.lstsq(A, b, rcond=0)[0], directions, 1)
+
+    def _linearised(self, Q: Array, directions: Array, noise: Array) -> tuple[Array, Array]:
+        """The weighted equations along some directions. The last say that no entry exceeds one."""
+        weighted = np.vstack([R / each for R, each in zip(self.equations, noise, strict=True)])
+        A = weighted[:, :-1] @ directions[:, *self.entries].T
+        b = weighted @ np.append(Q[self.entries], 1)
+        return np.vstack([A, np.eye(len(directions))]), np.append(b, np.zeros(len(directions)))
+
+    def _tangents(self, Q: Array) -> Array:
+        """The derivatives of Q by a rotation in each plane within a block."""
+        rows, columns = self.entries
+        above = rows < columns
+        units = self.identity[rows[above], :, None] * self.identity[columns[above], None]
+        return (units - units.swapaxes(1, 2)) @ Q
+
+    def _nearest_orthogonal(self, Q: Array) -> Array:
+        blocks = np.split(Q[self.entries], np.cumsum(self.sizes**2)[:-1])
+        squares = [
+            block.reshape(size, size) for block, size in zip(blocks, self.sizes, strict=True)
+        ]
+        return block_diag(*[polar(square)[0] for square in squares])
+
+
+def _choose(fit: Fit, ranks: Ranks) -> Array:
+    """The writer's Q, which is the identity if it ran on this kind of machine."""
+    best = fit.solve()
+    uncertainty = fit.uncertainty(best)
+    distance = fit.size(best - fit.identity)
+    if uncertainty <= EXACT:
+        return fit.identity if distance <= EXACT else best
+    if fit.admits(fit.identity, best, EXCLUDES_MACHINE):
+        ranks.notice(
+            f"{CAUSE}, and this state does not prove which kind wrote it. If it was not this kind, "
+            f"u may be off by {uncertainty + distance:.0e} of its size; in that case {REMEDY}"
+        )
+        return fit.identity
+    if uncertainty <= APPROXIMATE:
+        ranks.notice(
+            f"{CAUSE}, and this one is from another kind. Its u is recovered only to about "
+            f"{uncertainty:.0e} of its size. To have it whole, {REMEDY}"
+        )
+        return best
+    raise InputError(
+        f"{CAUSE}. This one seems to be from another kind, and its velocity does not show enough "
+        f"to recover it; {REMEDY}"
     )

@@ -127,9 +127,11 @@ class Snapshot:
             raise InputError(
                 f"the state to start from has {self.velocity_element} elements, not {element}"
             )
-        for system in hierarchy.systems:
-            if system.level == self.levels:
-                return system
+        by_level = {system.level: system for system in hierarchy.systems}
+        # A continuation may have begun at degree 1, in a level of its own on the coarsest mesh.
+        for level in (self.levels, max(self.levels, 0)):
+            if level in by_level:
+                return by_level[level]
         raise InputError(
             f"the state to start from has {self.levels} levels, but this solve can take one with "
             f"{max(hierarchy.systems[0].level, 0)} to {finest.level}"

@@ -7,11 +7,11 @@ those against this machine's singular vectors by one orthogonal matrix Q, the sa
 with a block for each singular value.
 
 The state itself tells Q. The right one makes div u vanish, which fixes all of Q but a sign or two
-in 3D. The wrong signs make u jump far more between the cells. All other unknowns are as in format 2.
+in 3D. With a wrong sign, u jumps more between the cells. All other unknowns are as in format 2.
 """
 
 from collections.abc import Collection, Iterable, Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -82,8 +82,8 @@ def convert(system: System, space: Space, states: Array, times: list[float], rel
     owned = space.mesh.owners[-1] == ranks.rank
     cells = states[:, space.cell_unknowns["u"][owned]]
     solved = cells[1:] if len(times) > 1 and times[0] == 0 else cells  # u(0) may have a divergence
-    divergence = _triangle(_divergences(element, basis, solved), ranks)
-    jumps = _triangle(_jumps(space, basis, states), ranks)
+    divergence = _compressed(_divergences(element, basis, solved), ranks)
+    jumps = _compressed(_jumps(space, basis, states), ranks)
     gram = ranks.sum(np.tensordot(cells, cells, ((0, 1), (0, 1))))
     Q = None
     with ranks.agreeing():
@@ -170,7 +170,7 @@ def _conical_rule(dim: int, degree: int) -> Rule:
 
 def _divergences(element: elements.Element, basis: SingularBasis, cells: Array) -> Iterator[Array]:
     """Yield the equations div u = 0. Cells enter them linearly, so a few combinations will do."""
-    combinations = np.linalg.qr(cells.reshape(-1, element.size), mode="r")
+    combinations = _triangular(cells.reshape(-1, element.size))
     yield basis.equations(divergence_moments(element), combinations)
 
 
@@ -197,12 +197,15 @@ def _jumps(space: Space, basis: SingularBasis, states: Array) -> Iterator[Array]
         yield values(0, some) - values(1, some)
 
 
-def _triangle(equations: Iterable[Array], ranks: Ranks) -> Array:
-    """The R of the QR factorisation of all ranks' equations, which has the same residual norms."""
-    R = None
-    for rows in equations:
-        R = np.linalg.qr(rows if R is None else np.vstack([R, rows]), mode="r")
-    return np.linalg.qr(np.vstack(ranks.everyones(R)), mode="r")
+def _compressed(equations: Iterable[Array], ranks: Ranks) -> Array:
+    """A few equations with the same residual norm as those of all the ranks."""
+    mine = reduce(_triangular, equations)
+    return _triangular(*ranks.everyones(_triangular(mine)))
+
+
+def _triangular(*parts: Array) -> Array:
+    """The R of the QR factorisation of some rows."""
+    return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
 class Fit:
@@ -261,7 +264,8 @@ class Fit:
     def _linearised(self, Q: Array, directions: Array, noise: Array) -> tuple[Array, Array]:
         """The weighted equations along some directions. The last say that no entry exceeds one."""
         weighted = np.vstack([R / each for R, each in zip(self.equations, noise, strict=True)])
-        A = weighted[:, :-1] @ directions[:, *self.entries].T
+        rows, columns = self.entries
+        A = weighted[:, :-1] @ directions[:, rows, columns].T
         b = weighted @ np.append(Q[self.entries], 1)
         return np.vstack([A, np.eye(len(directions))]), np.append(b, np.zeros(len(directions)))
 

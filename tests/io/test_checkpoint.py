@@ -1,4 +1,4 @@
-"""Checkpoints: those of format 1 stay readable, and damaged or mismatched ones are refused.
+"""Checkpoints: they start runs of other kinds, and damaged or mismatched ones are refused.
 
 The files in data/checkpoints are never made anew. If a change to the elements, the meshes or the
 numbering of the unknowns fails their test, it breaks users' checkpoints too: it needs a new
@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,12 @@ import pytest
 from launch import run_script
 
 import pymhd
+from pymhd.fem import elements
+from pymhd.fem.forms import Slot
+from pymhd.io.results.checkpoint import save_snapshot
+from pymhd.linalg.ranks import Ranks
+from pymhd.mhd import inductionless
+from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.sampling import values_at
 
 KEPT = Path(__file__).parents[1] / "data" / "checkpoints"
@@ -23,6 +30,7 @@ TRANSIENT, STEADY = (
     KEPT / "format1_2d_transient",
     KEPT / "format1_3d_steady",
 )  # written by two ranks, and by one
+CUBIC = KEPT / "format2_3d_degree3"
 SETTINGS = {"threads": 1, "sigma": 12, "mu": 1.5e-3, "tolerance": 1e-9}
 
 
@@ -93,6 +101,81 @@ def test_it_seeds_other_parameters_and_more_levels():
     )
 
 
+def opened(folder, problem, degree):
+    """The system and the newest state of a checkpoint, at some degree."""
+    system, states = pymhd.load_checkpoint(folder).states(
+        Hierarchy(problem, Ranks(), degree, False)
+    )
+    return system, states[-1]
+
+
+def fields_in_cells(system, x):
+    corners = system.mesh.corners
+    weights = np.arange(1, corners.shape[1] + 1)
+    return values_at(system, x, 0.0, weights @ corners / weights.sum())
+
+
+@pytest.mark.parametrize(
+    ("folder", "problem"), [(TRANSIENT, cavity()), (CUBIC, pymhd.problems.ldc3d(base=1, levels=0))]
+)
+def test_a_higher_degree_holds_the_same_fields(folder, problem):
+    stored = fields_in_cells(*opened(folder, problem, pymhd.load_checkpoint(folder).degree))
+    raised = fields_in_cells(*opened(folder, problem, 4))
+    for name in "upEB":
+        np.testing.assert_allclose(raised[name], stored[name], rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_lower_degree_keeps_the_divergences_zero_and_the_fluxes(degree):
+    problem = pymhd.problems.ldc3d(base=1, levels=0)
+    system, x = opened(CUBIC, problem, degree)
+    assert max(system.l2_norms(x, [Slot("u", "div"), Slot("B", "div")], 4)) < 1e-9
+    cubic, stored = opened(CUBIC, problem, 3)
+    for name in "uB":
+        fluxes, expected = (
+            each.split(state)[name][each.spaces[name].entity_unknowns(name, 2)[:, 0]]
+            for each, state in ((system, x), (cubic, stored))
+        )
+        np.testing.assert_allclose(fluxes, expected, rtol=0, atol=1e-12)
+
+
+def test_another_degree_has_its_own_interpolant_of_the_magnet(tmp_path):
+    mesh = pymhd.box([[0, 1], [0, 1]], 2)
+    magnet = ["exp(x) * sin(y)", "exp(x) * cos(y)"]
+    problem = pymhd.Problem(mesh=mesh, levels=0, magnet=magnet, dt=0.1, t_end=0)
+    pymhd.save_checkpoint(pymhd.Solver(problem, threads=1).solve(), tmp_path)
+    for degree in 1, 3:
+        system, x = opened(tmp_path, problem, degree)
+        np.testing.assert_allclose((x - system.reference())[system.holds("B")], 0, atol=1e-11)
+
+
+def test_one_field_can_change_its_degree(monkeypatch):
+    folder = KEPT / "0.2.0_prescott_3d_degree3_solid"
+    stored = fields_in_cells(*opened(folder, pymhd.read_case(KEPT / "solid.toml"), 3))
+    richer = replace(inductionless.POTENTIAL, element=lambda dim, *_: elements.lagrange(dim, 5))
+    monkeypatch.setattr(inductionless, "POTENTIAL", richer)
+    system, x = opened(folder, pymhd.read_case(KEPT / "solid.toml"), 3)
+    assert system.elements["phi"].degree == 5
+    for name, values in fields_in_cells(system, x).items():
+        np.testing.assert_allclose(values, stored[name], rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("degree", [1, 3])
+def test_a_run_goes_on_at_another_degree(degree):
+    solver = pymhd.Solver(cavity(), threads=1, degree=degree)
+    summary = solver.solve(pymhd.load_checkpoint(TRANSIENT)).summary
+    assert summary["t"] == 0.2 and max(summary["div_u"], summary["div_B"]) < 1e-8
+
+
+def test_the_moments_of_the_data_are_stored(tmp_path):
+    moments = {"force": [0.1, 1 / 3], "velocity on ymax": []}
+    save_snapshot(
+        replace(pymhd.load_checkpoint(CUBIC), data_moments=moments), "", tmp_path, Ranks()
+    )
+    assert pymhd.load_checkpoint(tmp_path).data_moments == moments
+    assert pymhd.load_checkpoint(TRANSIENT).data_moments == {}
+
+
 def resigned(change):
     def rewrite(data):
         manifest = json.loads(data)
@@ -156,6 +239,26 @@ def test_damage_is_refused(tmp_path, name, damage, reason):
     with pytest.raises(pymhd.InputError, match=reason):
         snapshot = pymhd.load_checkpoint(tmp_path / "copy")
         pymhd.Solver(cavity(), threads=1).solve(snapshot)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda manifest: manifest.pop("fields"), "does not follow format 2"),
+        (lambda manifest: manifest.update(data_moments=[]), "does not follow format 2"),
+        (lambda manifest: manifest["fields"][1].update(degree="3"), "does not follow format 2"),
+        (lambda manifest: manifest["fields"].pop(1), "does not follow format 2"),
+        (lambda manifest: manifest["fields"][1].update(degree=4), "incomplete"),
+        (lambda manifest: manifest["fields"][1].update(degree=2), "do not exist"),
+        (lambda manifest: manifest["fields"][1].update(element="Argyris"), "Argyris"),
+        (lambda manifest: manifest["segments"].pop(), "does not follow format 2"),
+    ],
+)
+def test_fields_that_do_not_match_their_description_are_refused(tmp_path, change, reason):
+    path = shutil.copytree(CUBIC, tmp_path / "copy") / "checkpoint" / "manifest.json"
+    path.write_bytes(resigned(change)(path.read_bytes()))
+    with pytest.raises(pymhd.InputError, match=reason):
+        opened(tmp_path / "copy", pymhd.problems.ldc3d(base=1, levels=0), 3)
 
 
 @pytest.mark.parametrize(

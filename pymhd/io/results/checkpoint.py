@@ -210,6 +210,8 @@ def _read_description(manifest: dict[str, Any]) -> dict[str, Any]:
     fields = [{key: field[key] for key in kinds} for field in manifest["fields"]]
     if not all(isinstance(field[key], kinds[key]) for field in fields for key in kinds):
         raise TypeError
+    if {field["block"] for field in fields} != {each["block"] for each in manifest["segments"]}:
+        raise ValueError
     moments = manifest["data_moments"].items()
     return {
         "fields": [StoredField(**field) for field in fields],

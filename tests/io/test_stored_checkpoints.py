@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from launch import run_script
-from samples import DATA, interpolant
+from samples import DATA
 from scipy.linalg import block_diag
 
 import pymhd
+from pymhd.fem.interpolation import interpolate
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.sampling import values_at
@@ -84,7 +85,7 @@ class Written:
         self.problem = pymhd.Problem(mesh=pymhd.box([[0, 1]] * dim, 2), levels=0, dt=1, t_end=1)
         self.degree = degree
         space = self.system().spaces["u"]
-        self.right = interpolant(space, velocity)
+        self.right = interpolate(space, "u", lambda x: velocity(*x))
 
         basis = format1._singular_basis(dim, degree - 1, "0.2.0")
         blocks = [np.linalg.qr(rng.normal(size=(n, n)))[0] for n in basis.sizes]
@@ -124,7 +125,7 @@ def test_a_state_that_proves_nothing_opens_with_a_notice_on_its_own_machine(capl
 
 
 def test_a_state_that_proves_nothing_is_refused_on_another_machine():
-    with pytest.raises(pymhd.InputError, match="kind of processor.*on the kind of machine that"):
+    with pytest.raises(pymhd.InputError, match=r"kind of processor.*on the kind of machine that"):
         Written(3, 2, is_other=True, divergence=1).error([0])
 
 

@@ -7,7 +7,8 @@ those against this machine's singular vectors by one orthogonal matrix Q, the sa
 with a block for each singular value.
 
 The state itself tells Q. The right one makes div u vanish, which fixes all of Q but a sign or two
-in 3D. With a wrong sign, u jumps more between the cells. All other unknowns are as in format 2.
+in 3D. With a wrong sign, u jumps more between the cells. The jumps of u and its gradient also fix
+what the divergence leaves open in very regular flows. All other unknowns are as in format 2.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -19,6 +20,7 @@ from scipy.linalg import block_diag, polar
 
 from pymhd.errors import InputError
 from pymhd.fem import elements, polynomials, simplex
+from pymhd.fem.batches import cell_maps
 from pymhd.fem.interpolation import interpolate
 from pymhd.fem.quadrature import Rule, gauss_jacobi, rule
 from pymhd.fem.reduced import divergence_moments
@@ -33,11 +35,12 @@ ROUNDING = 1e-11  # relative; a smaller divergence or jump counts as none
 # Uncertainties of the velocity, relative to its size.
 EXACT = 1e-7  # below the solver's default tolerance
 APPROXIMATE = 1e-4  # the most with which it is recovered, with a notice
-# Factors by which the divergence or the jumps must grow. A wrong sign raises the jumps by 1.2 on
-# the coarsest meshes, and by far more on others.
-EXCLUDES_SIGN = (10, 1.1)
-EXCLUDES_MACHINE = (10, 2)  # over a fit that is itself uncertain, and so may be too good
+# Factors by which the divergence, the jumps of u, or those of its gradient must grow. A wrong sign
+# raises the jumps of u by about 1.2 on the coarsest meshes, and by far more on others.
+EXCLUDES_SIGN = (10, 1.1, np.inf)
+EXCLUDES_MACHINE = (10, 2, np.inf)  # over a fit that is itself uncertain, and so may be too good
 ITERATIONS = 8  # of each stage of the fit
+DAMPING = 0.03  # Tikhonov's, of the entries of Q, in units of the equations' noise
 ENTRIES_AT_ONCE = 2**21
 CAUSE = "the velocity in a checkpoint of pymhd 0.2.0 or earlier depends on the kind of processor"
 REMEDY = (
@@ -82,13 +85,16 @@ def convert(system: System, space: Space, states: Array, times: list[float], rel
     owned = space.mesh.owners[-1] == ranks.rank
     cells = states[:, space.cell_unknowns["u"][owned]]
     solved = cells[1:] if len(times) > 1 and times[0] == 0 else cells  # u(0) may have a divergence
-    divergence = _compressed(_divergences(element, basis, solved), ranks)
-    jumps = _compressed(_jumps(space, basis, states), ranks)
-    gram = ranks.sum(np.tensordot(cells, cells, ((0, 1), (0, 1))))
+    equations = [  # a cell enters the first linearly, so a few combinations of cells will do
+        _triangular(basis.equations(divergence_moments(element), _compressed(solved, ranks))),
+        _compressed(_jumps(space, basis, states, "value"), ranks),
+        _compressed(_jumps(space, basis, states, "grad"), ranks),
+    ]
+    combinations = _compressed(cells, ranks)
     Q = None
     with ranks.agreeing():
         if ranks.rank == 0:
-            Q = _choose(Fit(basis, divergence, jumps, gram), ranks)
+            Q = _choose(Fit(basis, equations, combinations), is_solved=times != [0], ranks=ranks)
     states[:, inner] = states[:, inner] @ ranks.broadcast(Q).T @ basis.vectors
 
 
@@ -168,26 +174,20 @@ def _conical_rule(dim: int, degree: int) -> Rule:
     return points, np.kron(weights, base_weights)
 
 
-def _divergences(element: elements.Element, basis: SingularBasis, cells: Array) -> Iterator[Array]:
-    """Yield the equations div u = 0. Cells enter them linearly, so a few combinations will do."""
-    combinations = _triangular(cells.reshape(-1, element.size))
-    yield basis.equations(divergence_moments(element), combinations)
-
-
-def _jumps(space: Space, basis: SingularBasis, states: Array) -> Iterator[Array]:
-    """Yield the equations that u is continuous in the fluid, for some facets at a time."""
+def _jumps(space: Space, basis: SingularBasis, states: Array, operator: str) -> Iterator[Array]:
+    """Yield the equations that u or its gradient has no jumps, for some facets at a time."""
     mesh = space.mesh
     element = space.elements["u"]
     points, _ = rule(mesh.dim - 1, 2 * element.degree)
     corners = simplex.vertices(mesh.dim)[np.array(simplex.entities(mesh.dim, mesh.dim - 1))]
-    traces = np.array([element.tabulate("value", each) for each in simplex.embed(corners, points)])
+    traces = np.array([element.tabulate(operator, each) for each in simplex.embed(corners, points)])
     sides, places = mesh.facet_cells
 
     def values(side: int, facets: Array) -> Array:
         cells = sides[side, facets]
-        piola = mesh.jacobians[..., cells] / mesh.determinants[cells]
-        pushed = np.einsum("abf,fbqi->faqi", piola, traces[places[side, facets]])
-        functionals = pushed.reshape(len(facets), mesh.dim * len(points), element.size)
+        maps = element.push_forward(operator, *cell_maps(mesh, cells))
+        pushed = np.einsum("...bf,fbqi->f...qi", maps, traces[places[side, facets]])
+        functionals = pushed.reshape(len(facets), traces[0, ..., 0].size, element.size)
         return basis.equations(functionals, states[:, space.cell_unknowns["u"][cells]])
 
     in_fluid = ((sides >= 0) & mesh.is_fluid[sides]).all(axis=0)
@@ -197,9 +197,9 @@ def _jumps(space: Space, basis: SingularBasis, states: Array) -> Iterator[Array]
         yield values(0, some) - values(1, some)
 
 
-def _compressed(equations: Iterable[Array], ranks: Ranks) -> Array:
-    """A few equations with the same residual norm as those of all the ranks."""
-    mine = reduce(_triangular, equations)
+def _compressed(parts: Iterable[Array], ranks: Ranks) -> Array:
+    """A few combinations of all the ranks' rows, which give any vector the same norm."""
+    mine = reduce(_triangular, parts)
     return _triangular(*ranks.everyones(_triangular(mine)))
 
 
@@ -211,63 +211,67 @@ def _triangular(*parts: Array) -> Array:
 class Fit:
     """The least-squares problem for Q. Each kind of equation is weighted by one over its noise."""
 
-    def __init__(self, basis: SingularBasis, divergence: Array, jumps: Array, gram: Array) -> None:
+    def __init__(self, basis: SingularBasis, equations: list[Array], cells: Array) -> None:
         self.entries = basis.entries
         self.sizes = basis.sizes
-        self.equations = (divergence, jumps)
+        self.equations = equations  # for the divergence, the jumps of u, and those of its gradient
         self.identity = np.eye(len(basis.vectors))
-        inner = slice(-len(basis.vectors), None)
-        self.gram = gram[inner, inner] / np.trace(gram)  # of the stored moments, relative to u
+        self.moments = cells[:, -len(basis.vectors) :] / np.linalg.norm(cells)  # relative to u
 
     def residuals(self, Q: Array) -> Array:
-        """Return the norms of the divergence and of the jumps, but no less than their rounding."""
+        """Return the residual norm of each kind of equation, but no less than its rounding."""
         q = np.append(Q[self.entries], 1)
         norms = [max(np.linalg.norm(R @ q), ROUNDING * np.linalg.norm(R)) for R in self.equations]
         return np.array([norm or 1.0 for norm in norms])
 
-    def admits(self, Q: Array, best: Array, factors: tuple[float, float]) -> bool:
+    def admits(self, Q: Array, best: Array, factors: tuple[float, ...]) -> bool:
         """Return whether the residuals of Q are within some factors of those of the best."""
         return bool((self.residuals(Q) < factors * self.residuals(best)).all())
 
     def size(self, changes: Array) -> float:
         """Return how much some changes (..., row, column) of Q change u together."""
-        return float(np.sqrt(abs(np.sum(changes @ self.gram * changes))))
+        return float(np.linalg.norm(changes @ self.moments.T))
 
     def solve(self) -> Array:
         """Return the best Q: first among all block matrices, then by Gauss and Newton's method."""
         rows, columns = self.entries
         units = self.identity[rows, :, None] * self.identity[columns, None]
         zero = np.zeros_like(self.identity)
-        noise = np.array([ROUNDING, 1]) * self.residuals(zero)
+        noise = np.array([ROUNDING, 1, 1]) * self.residuals(zero)
         for _ in range(ITERATIONS):
-            Q = self._step(zero, units, noise)
+            Q = self._step(zero, units, noise, DAMPING)
             noise = self.residuals(Q)
+        # Procrustes's problem: the orthogonal matrix that does most nearly the same to this state.
+        gram = units.sum(axis=0) * (self.moments.T @ self.moments)  # within the blocks
+        Q = self._nearest_orthogonal(Q @ (gram + ROUNDING * self.identity))
         for _ in range(ITERATIONS):
-            Q = self._nearest_orthogonal(Q)
-            noise[1] = self.residuals(Q)[1]
-            Q = self._step(Q, self._tangents(Q), noise)
-        return self._nearest_orthogonal(Q)
+            noise[1:] = self.residuals(Q)[1:]
+            Q = self._nearest_orthogonal(self._step(Q, self._tangents(Q), noise))
+        return Q
 
     def uncertainty(self, Q: Array) -> float:
         """Return how far u may move, by rotations or signs, before the equations object."""
         tangents = self._tangents(Q)
         A, _ = self._linearised(Q, tangents, self.residuals(Q))
-        rotations = np.tensordot(np.linalg.pinv(A).T, tangents, 1)
+        rotations = np.tensordot(np.linalg.pinv(A, rcond=0).T, tangents, 1)
         flipped = [Q - 2 * row[:, None] * Q for row in self.identity]
         doubtful = [each - Q for each in flipped if self.admits(each, Q, EXCLUDES_SIGN)]
         return self.size(np.array([*rotations, *doubtful]))
 
-    def _step(self, Q: Array, directions: Array, noise: Array) -> Array:
-        A, b = self._linearised(Q, directions, noise)
+    def _step(self, Q: Array, directions: Array, noise: Array, damping: float = 1) -> Array:
+        A, b = self._linearised(Q, directions, noise, damping)
         return Q - np.tensordot(np.linalg.lstsq(A, b, rcond=0)[0], directions, 1)
 
-    def _linearised(self, Q: Array, directions: Array, noise: Array) -> tuple[Array, Array]:
-        """The weighted equations along some directions. The last say that no entry exceeds one."""
+    def _linearised(
+        self, Q: Array, directions: Array, noise: Array, damping: float = 1
+    ) -> tuple[Array, Array]:
+        """The weighted equations for a step along some directions. The last ones keep it short."""
         weighted = np.vstack([R / each for R, each in zip(self.equations, noise, strict=True)])
         rows, columns = self.entries
         A = weighted[:, :-1] @ directions[:, rows, columns].T
-        b = weighted @ np.append(Q[self.entries], 1)
-        return np.vstack([A, np.eye(len(directions))]), np.append(b, np.zeros(len(directions)))
+        b = weighted @ np.append(Q[rows, columns], 1)
+        count = len(directions)
+        return np.vstack([A, damping * np.eye(count)]), np.append(b, np.zeros(count))
 
     def _tangents(self, Q: Array) -> Array:
         """The derivatives of Q by a rotation in each plane within a block."""
@@ -284,14 +288,16 @@ class Fit:
         return block_diag(*[polar(square)[0] for square in squares])
 
 
-def _choose(fit: Fit, ranks: Ranks) -> Array:
+def _choose(fit: Fit, is_solved: bool, ranks: Ranks) -> Array:
     """The writer's Q, which is the identity if it ran on this kind of machine."""
     best = fit.solve()
     uncertainty = fit.uncertainty(best)
     distance = fit.size(best - fit.identity)
     if uncertainty <= EXACT:
         return fit.identity if distance <= EXACT else best
-    if fit.admits(fit.identity, best, EXCLUDES_MACHINE):
+    divergence = fit.residuals(fit.identity)[0] / (np.linalg.norm(fit.equations[0]) or 1)
+    is_impossible = is_solved and divergence > APPROXIMATE
+    if not is_impossible and fit.admits(fit.identity, best, EXCLUDES_MACHINE):
         ranks.notice(
             f"{CAUSE}, and this state does not prove which kind wrote it. If it was not this kind, "
             f"u may be off by {uncertainty + distance:.0e} of its size; in that case {REMEDY}"

@@ -78,7 +78,7 @@ class Data:
         values = self._stacked(results, x.shape[1:])
         values /= self.unit
         if self.varies_in_time:
-            values[np.abs(values) < VANISHING] = 0
+            values -= np.clip(values, -VANISHING, VANISHING)
         return values
 
     def critical_times(self, x: Array, start: float, end: float) -> Array:

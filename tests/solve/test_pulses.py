@@ -29,6 +29,7 @@ def speed(solution):
     [
         ("step(t - 2.2) * step(2.7 - t)", 0.5, {"t_end": 4}),
         ("t + 1000*step(0.5 - y)*exp(-((t - 0.6)/1e-3)^2)", (1 + np.pi**0.5) / 2, {}),
+        ("step(0.02 - mod(t - 0.3, 1))", 0.02, {}),
         ("100*step(0.01 - t)", 1, {"scheme": "cn"}),
         ("step(0.4 - t)", 0.4, {"scheme": "euler"}),
         (lambda t: 1 + 99 * np.exp(-(((t - 0.9) / 0.01) ** 2)), 1 + 0.99 * np.pi**0.5, {"dim": 3}),
@@ -64,6 +65,15 @@ def test_smooth_data_that_vanish_at_the_output_times_get_no_notice(caplog):
     solution = run(force=["sin(2*pi*50*t)^2", 0], dt=0.04, t_end=0.04, time_tolerance=1e-3)
     assert speed(solution) == pytest.approx(0.02, rel=0.01)
     assert not caplog.messages
+
+
+def test_the_far_tail_of_a_smooth_pulse_gets_no_notice(caplog):
+    run(force=["exp(-((t - 2.3)/0.0873)^2)", 0])
+    assert not caplog.messages
+
+
+def test_data_that_cancel_to_rounding_do_not_shorten_the_steps():
+    assert run(force=[1, "sin(t)^2 + cos(t)^2 - 1"], t_end=3).steps < 10
 
 
 def test_a_pulse_below_the_shortest_step_gets_a_notice(caplog):

@@ -11,7 +11,7 @@ in 3D. With a wrong sign, u jumps more between the cells. The jumps of u and its
 what the divergence leaves open in very regular flows. All other unknowns are as in format 2.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -68,10 +68,13 @@ def fields(system: System, degree: int, Rem: float, blocks: Collection[str]) -> 
     return known + [field for field in described(system.blocks) if field.block in added]
 
 
-def convert(system: System, space: Space, states: Array, times: list[float], release: str) -> None:
-    """Give a block's states (state, unknown) the moments of format 2, in place."""
-    element = space.elements.get("u")
-    if element is None or element.family != "BDM" or element.degree == 1:
+def convert(
+    system: System, blocks: Mapping[str, tuple[Space, Array]], times: list[float], release: str
+) -> None:
+    """Give the blocks' states (state, unknown) the moments of format 2, in place."""
+    space, states = blocks["u"]
+    element = space.elements["u"]
+    if element.family != "BDM" or element.degree == 1:
         return
     if times[:1] == [0] and _restore_initial_velocity(system, space, states[0]):
         states, times = states[1:], times[1:]
@@ -91,11 +94,22 @@ def convert(system: System, space: Space, states: Array, times: list[float], rel
         _compressed(_jumps(space, basis, states, "grad"), ranks),
     ]
     combinations = _compressed(cells, ranks)
+    is_at_rest = _is_at_rest(space, states, blocks["p"][1])
     Q = None
     with ranks.agreeing():
         if ranks.rank == 0:
-            Q = _choose(Fit(basis, equations, combinations), is_solved=times != [0], ranks=ranks)
+            fit = Fit(basis, equations, combinations)
+            Q = _choose(fit, ranks, is_solved=times != [0], is_at_rest=is_at_rest)
     states[:, inner] = states[:, inner] @ ranks.broadcast(Q).T @ basis.vectors
+
+
+def _is_at_rest(space: Space, states: Array, pressures: Array) -> bool:
+    """Whether u is only rounding beside the speed √p, as where the pressure balances a force."""
+    mesh = space.mesh
+    ranks = space.layout.ranks
+    moments = np.abs(states[:, space.cell_unknowns["u"]]).max(axis=(0, 2))
+    speeds = moments * simplex.diameter(mesh.corners) / np.abs(mesh.determinants)
+    return bool(ranks.max(speeds.max()) <= ROUNDING * np.sqrt(ranks.max(np.abs(pressures).max())))
 
 
 def _restore_initial_velocity(system: System, space: Space, state: Array) -> bool:
@@ -228,6 +242,14 @@ class Fit:
         """Return whether the residuals of Q are within some factors of those of the best."""
         return bool((self.residuals(Q) < factors * self.residuals(best)).all())
 
+    def adds_divergence(self, Q: Array) -> bool:
+        """Return whether Q leaves a plain divergence, and far more than some other matrix does."""
+        R = self.equations[0]
+        A, b = R[:, :-1], R[:, -1]
+        least = np.linalg.norm(A @ np.linalg.lstsq(A, b, rcond=ROUNDING)[0] - b)
+        allowed = max(APPROXIMATE * np.linalg.norm(R), EXCLUDES_MACHINE[0] * least)
+        return bool(self.residuals(Q)[0] > allowed)
+
     def size(self, changes: Array) -> float:
         """Return how much some changes (..., row, column) of Q change u together."""
         return float(np.linalg.norm(changes @ self.moments.T))
@@ -288,16 +310,15 @@ class Fit:
         return block_diag(*[polar(square)[0] for square in squares])
 
 
-def _choose(fit: Fit, is_solved: bool, ranks: Ranks) -> Array:
+def _choose(fit: Fit, ranks: Ranks, is_solved: bool, is_at_rest: bool) -> Array:
     """The writer's Q, which is the identity if it ran on this kind of machine."""
     best = fit.solve()
     uncertainty = fit.uncertainty(best)
     distance = fit.size(best - fit.identity)
-    if uncertainty <= EXACT:
-        return fit.identity if distance <= EXACT else best
-    divergence = fit.residuals(fit.identity)[0] / (np.linalg.norm(fit.equations[0]) or 1)
-    is_impossible = is_solved and divergence > APPROXIMATE
-    if not is_impossible and fit.admits(fit.identity, best, EXCLUDES_MACHINE):
+    if uncertainty <= EXACT or is_at_rest:
+        return fit.identity if distance <= max(EXACT, uncertainty) else best
+    is_excluded = is_solved and fit.adds_divergence(fit.identity)
+    if not is_excluded and fit.admits(fit.identity, best, EXCLUDES_MACHINE):
         ranks.notice(
             f"{CAUSE}, and this state does not prove which kind wrote it. If it was not this kind, "
             f"u may be off by {uncertainty + distance:.0e} of its size; in that case {REMEDY}"

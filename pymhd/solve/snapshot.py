@@ -84,18 +84,18 @@ class Snapshot:
 
     def _stored(self, system: System) -> dict[str, list[FieldValues]]:
         """Each field in each state, in the element in which it was stored."""
-        blocks: dict[str, dict[str, Element]] = {}
+        elements: dict[str, dict[str, Element]] = {}
         for each in self._fields(system):
-            blocks.setdefault(each.block, {})[each.name] = each.element_in(system)
-        stored = {}
-        for block, elements in blocks.items():
-            space = Space(system.mesh, elements, system.ranks)
-            states = self._fetch(space, block)
-            if self.format1_release is not None:
-                format1.convert(system, space, states, self.times, self.format1_release)
-            for name in elements:
-                stored[name] = [FieldValues(name, space, vector) for vector in states]
-        return stored
+            elements.setdefault(each.block, {})[each.name] = each.element_in(system)
+        spaces = {block: Space(system.mesh, its, system.ranks) for block, its in elements.items()}
+        blocks = {block: (space, self._fetch(space, block)) for block, space in spaces.items()}
+        if self.format1_release is not None:
+            format1.convert(system, blocks, self.times, self.format1_release)
+        return {
+            name: [FieldValues(name, space, vector) for vector in states]
+            for space, states in blocks.values()
+            for name in space.elements
+        }
 
     def _fetch(self, space: Space, block: str) -> Array:
         if block not in self.ids:

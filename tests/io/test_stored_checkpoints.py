@@ -98,11 +98,13 @@ class Written:
     def system(self, **changes):
         return Hierarchy(replace(self.problem, **changes), Ranks(), self.degree, False).finest
 
-    def error(self, times=(), **changes):
+    def error(self, times=(), pressure=0.0, **changes):
         """Read the state, and return its relative error."""
         system = self.system(**changes)
         states = np.array([self.state])
-        format1.convert(system, system.spaces["u"], states, list(times), "0.2.0")
+        pressures = np.full((1, system.spaces["p"].size), pressure)
+        blocks = {"u": (system.spaces["u"], states), "p": (system.spaces["p"], pressures)}
+        format1.convert(system, blocks, list(times), "0.2.0")
         return np.linalg.norm(states[0] - self.right) / np.linalg.norm(self.right)
 
 
@@ -127,6 +129,15 @@ def test_a_state_that_proves_nothing_opens_with_a_notice_on_its_own_machine(capl
 def test_a_state_that_proves_nothing_is_refused_on_another_machine():
     with pytest.raises(pymhd.InputError, match=r"kind of processor.*on the kind of machine that"):
         Written(3, 2, is_other=True, divergence=1).error([0])
+
+
+@pytest.mark.parametrize("is_other", [False, True])
+def test_the_rounding_errors_of_a_fluid_at_rest_open_without_a_notice(is_other, caplog):
+    written = Written(3, 2, is_other=is_other, divergence=1)
+    written.state *= 1e-16
+    written.right *= 1e-16
+    assert written.error(pressure=1.0) < 2
+    assert not caplog.text
 
 
 def test_an_approximate_recovery_says_so(caplog):

@@ -15,6 +15,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.ranks import Ranks
 
 REACH = 1e-9  # a point this close to a cell, relative to the size of the domain, lies in it
+LEAST_PIVOT = 0.01  # of a projector, whose diagonal has an entry of 1/3 or more unless it is zero
 
 
 class Found(NamedTuple):
@@ -86,7 +87,21 @@ def periodic_directions(mesh: Mesh) -> Array:
     periods = _periods(mesh, REACH * diameter(mesh))
     units = periods / np.linalg.norm(periods, axis=1, keepdims=True)
     squares, directions = np.linalg.eigh(units.T @ units)
-    return directions.T[squares > REACH]
+    return canonical_basis(directions.T[squares > REACH])
+
+
+def canonical_basis(directions: Array) -> Array:
+    """Return the orthonormal basis of the same span that Gram and Schmidt make from the axes.
+
+    Eigenvectors depend on rounding, so ranks on unlike processors would not agree on them.
+    """
+    projector = directions.T @ directions
+    basis = []
+    for axis in range(len(projector)):
+        if projector[axis, axis] > LEAST_PIVOT:
+            basis.append(projector[axis] / np.sqrt(projector[axis, axis]))
+            projector -= np.outer(basis[-1], basis[-1])
+    return np.reshape(basis, directions.shape)
 
 
 def _periods(mesh: Mesh, reach: float) -> Array:

@@ -44,7 +44,7 @@ DAMPING = 0.03  # Tikhonov's, of the entries of Q, in units of the equations' no
 ENTRIES_AT_ONCE = 2**21
 CAUSE = "the velocity in a checkpoint of pymhd 0.2.0 or earlier depends on the kind of processor"
 REMEDY = (
-    "restart from it once with this version and an output folder, on the kind of machine that "
+    "restart from it once with this version and a new output folder, on the kind of machine that "
     "wrote it; any machine reads the new checkpoint"
 )
 

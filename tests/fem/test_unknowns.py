@@ -11,6 +11,7 @@ import pytest
 from scipy.special import eval_jacobi, eval_legendre
 
 from pymhd.fem.elements import FAMILIES, HIGHEST_DEGREE
+from pymhd.fem.locate import canonical_basis
 from pymhd.fem.reduced import reduced
 
 GAUSS_POINTS = HIGHEST_DEGREE + 2
@@ -139,3 +140,11 @@ def test_a_reduced_element_drops_the_moments_of_its_formula(family, dim):
         smaller = reduced(element)
         assert (smaller.dropped - element.size + element.entity_sizes[-1]).tolist() == dropped
         assert np.abs(smaller.completion).max() < 10
+
+
+@pytest.mark.parametrize(
+    "basis", [np.eye(3), np.eye(3)[1:], np.eye(3)[:0], [[0.6, 0, -0.8], [0, 1, 0]], [[0, 0.6, 0.8]]]
+)
+def test_directions_that_ranks_share_do_not_depend_on_the_eigenvectors(basis):
+    rotation, _ = np.linalg.qr(np.random.default_rng(0).normal(size=(len(basis), len(basis))))
+    np.testing.assert_allclose(canonical_basis(rotation @ basis), basis, atol=1e-14)

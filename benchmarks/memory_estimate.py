@@ -36,13 +36,17 @@ CASES = (
     "fringe --Ha 100",
     "examples/pipe.toml",
     "examples/bend.toml",
-)
-# The estimate was made with the cases above in view, and without these.
-FURTHER_CASES = (
     "examples/cylinder.toml --levels 3",
     "examples/pump.toml",
     "mms3d --base 2 --levels 2 --degree 3",
     "orszag-tang --base 16 --levels 2 --degree 3 --t-end 0.04",
+)
+# The estimate was made with the cases above in view, and without these.
+FURTHER_CASES = (
+    "ldc3d --base 3 --levels 2 --Rem 0",
+    "duct --Rem 0 --Ha 1000",
+    "mms2d --base 8 --levels 1 --degree 6 --solver paper",
+    "mms3d --base 3 --levels 0 --degree 3 --solver direct",
 )
 
 

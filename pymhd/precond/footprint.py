@@ -142,7 +142,7 @@ class Footprint:
             return 0.0
         on_cell = dim**3 * polynomials.count(dim, 2 * self.degree - 1)
         on_facet = dim**2 * polynomials.count(dim - 1, 2 * self.degree) + (dim + dim**2) ** 2
-        return DOUBLE * (on_cell + (dim + 1) ** 2 * on_facet) * size**2
+        return DOUBLE * (on_cell + self._pairs_of_places() * on_facet) * size**2
 
     def matrix(self, blocks: Group, share: float = 1.0) -> float:
         """The matrix between some blocks, of whose rows only a share have values of their own."""
@@ -200,6 +200,17 @@ class Footprint:
                 in_a_cell /= 2  # most of these unknowns lie inside a macro cell
             width += FRONT_WIDTH[min(self.degree, 2)] * in_a_cell
         return float(width)
+
+    def _pairs_of_places(self) -> int:
+        """How many pairs of places in their cells the two sides of the facets have."""
+        places_in_a_cell = self.dim + 1
+        if self.continuous:  # the split may bring any
+            return places_in_a_cell**2
+        cells, places = self.problem.mesh.facet_cells
+        first, second = places[:, cells[1] >= 0]
+        occurs = np.eye(places_in_a_cell, dtype=bool)
+        occurs[first, second] = occurs[second, first] = True
+        return int(occurs.sum())
 
     @cached_property
     def _counts(self) -> Array:

@@ -27,6 +27,7 @@ from pymhd.settings import Settings
 
 USUAL_ITERATIONS = 20  # of a linear solve, before it ends or is restarted
 FEW_ITERATIONS = 5
+LEAST_FILL = 0.4  # of a star's factors, over a dense matrix; that of degree 6
 DIRECT_SHARE = 0.8  # of the free memory, which a fallback to the direct solver may take
 
 CHEAP_OPERATIONS = 3e10  # a second or two
@@ -163,7 +164,7 @@ def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Est
         stars = [sum(level.stars(each, in_double=True) for each in groups) for level in smoothed]
         coarser = [_matrices(level, groups) for level in smoothed[:-1]]
         usual = jacobian + sum(stars) + sum(coarser)
-        least = jacobian + max(stars, default=0)
+        least = jacobian + LEAST_FILL * sum(stars)
     else:
         speed = Speed(problem)()
         groups = _groups(problem, _likely_blocking(problem, speed), settings.continuous)
@@ -237,7 +238,7 @@ def _with_smallest_patches(level: Footprint, share: float) -> float:
     groups = _groups(level.problem, Blocking.APART, level.continuous)
     m = 1 if level.dim == 3 and not level.continuous else 0
     stars = sum(level.stars(blocks, m if "u" in blocks else 0) for blocks in groups)
-    return _matrices(level, groups, share) + share * stars
+    return _matrices(level, groups, share) + share * LEAST_FILL * stars
 
 
 def _matrices(level: Footprint, groups: tuple[Group, ...], share: float = 1.0) -> float:

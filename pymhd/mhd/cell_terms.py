@@ -49,9 +49,9 @@ def advection_of_state(u: Array, at: At) -> Array:
     return outer(-at.u, u)
 
 
-@term("BT", test=DIV_U, trial=P, low_degree=True)
+@term("BT", test=DIV_U, trial=P, low_degree=True, on_deviation=True)
 def pressure(p: Array, at: At) -> Array:
-    """−(p, div v)"""
+    """−(p, div v), with p counted from its level"""
     return -p
 
 

@@ -15,6 +15,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Condition
 from pymhd.mhd.data import Data
 from pymhd.mhd.fields import Fields
+from pymhd.mhd.levels import pressure_level
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
@@ -100,7 +101,10 @@ class At(Values, Fields):
 
     @property
     def wall_pressure(self) -> Array:
-        return self.known("wall pressure", lambda at: at.wall.pressure(at.batch.x, at.c.t))
+        def values(at: At) -> Array:
+            return at.wall.pressure(at.batch.x, at.c.t) - pressure_level(at.problem)
+
+        return self.known("wall pressure", values)
 
     @property
     def wall_conductance(self) -> Array:

@@ -41,10 +41,13 @@ class DiscreteData:
         return self.system.fill(x)
 
     def state(self, **instead: Data) -> Array:
-        """Return the initial state, with other data for any fields that are named."""
+        """Return the initial state, with other data for any fields that are named.
+
+        A field that has no initial value starts from its reference.
+        """
         problem = self.system.problem
         given = {field.name: field.initial(problem) for field in self.model.fields if field.initial}
-        return self.interpolant({**given, **instead})
+        return self.interpolant({**self.system.references.data, **given, **instead})
 
     def strong_source(self, t: float) -> Array | float:
         """Return the interpolants of the sources of the strong forms.

@@ -48,4 +48,4 @@ def _substituted(term: ModelTerm, test: Slot, trial: Piece) -> ModelTerm:
         result = term.apply(values, at)
         return -result if test == GRAD_PHI else result
 
-    return replace(term, apply=apply, test=test, trial=trial)
+    return replace(term, apply=apply, test=test, trial=trial, on_deviation=trial == GRAD_PHI)

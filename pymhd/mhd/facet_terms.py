@@ -94,7 +94,7 @@ def open_flux_of_state(u: Array, at: At) -> Array:
 
 @term("load", test=JUMP_U, trial=None)
 def given_pressure(_: None, at: At) -> Array:
-    """p_D n·v"""
+    """p_D n·v, with p_D counted from the pressure's level"""
     return at.wall_pressure * at.n
 
 

@@ -8,6 +8,7 @@ from pymhd.fem import elements
 from pymhd.fem.elements import Element
 from pymhd.mhd import sizes
 from pymhd.mhd.data import Data
+from pymhd.mhd.levels import as_reference, pressure_level
 from pymhd.mhd.model import Field
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ PRESSURE = Field(
     name="p",
     block="p",
     element=lambda dim, degree, _: elements.discontinuous(dim, degree - 1),
+    reference=lambda problem: as_reference(problem, pressure_level(problem)),
     multiplier=True,
     typical=sizes.typical_pressure,
     residual=sizes.continuity_residual,

@@ -11,6 +11,7 @@ from pymhd.mhd.data import Data
 from pymhd.mhd.electric_terms import GIVEN, Piece, conduction, on_pieces
 from pymhd.mhd.fields import GRAD_PHI, UNIFORM_E
 from pymhd.mhd.flow import PRESSURE, VELOCITY
+from pymhd.mhd.levels import as_reference, potential_level
 from pymhd.mhd.model import Field, Model
 from pymhd.mhd.terms import Terms
 
@@ -33,6 +34,7 @@ POTENTIAL = Field(
     block="phi",
     element=lambda dim, degree, _: elements.lagrange(dim, degree),
     boundary=wall_potentials,
+    reference=lambda problem: as_reference(problem, potential_level(problem)),
     in_solids=True,
     typical=sizes.typical_potential,
     residual=sizes.charge_residual,

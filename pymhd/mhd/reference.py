@@ -1,4 +1,4 @@
-"""The reference state: for B, the field of the magnets.
+"""The reference state: for B the field of the magnets, and for p and φ their levels (`levels.py`).
 
 The current is η times the curl of B − B0_h, which at a small Rem is far smaller than the rounding
 error of B. So Newton's method iterates on the deviation from the reference, and the terms that η
@@ -53,6 +53,9 @@ class References:
             system.fill(x)
             if system.model[name].solenoidal and not data.is_uniform:
                 self._make_solenoidal(system, x, name)
+        if "p" in self.data:  # an enclosed piece of the fluid has a mean pressure of zero
+            is_enclosed = np.isin(system.mesh.cell_pieces, system.enclosed_pieces("u"))
+            system.split(x)["p"][system.spaces["p"].cell_unknowns["p"][is_enclosed]] = 0
         x.flags.writeable = False
         return x
 

@@ -1,7 +1,8 @@
 """How large the fields of MHD and the residuals of their equations count.
 
 A field's typical size is its root mean square, unless it all but vanishes, or rounding puts the
-tolerance out of reach. A residual's size comes from the largest terms of its equation.
+tolerance out of reach. p and φ count from their levels. A residual's size comes from the largest
+terms of its equation.
 """
 
 from __future__ import annotations
@@ -23,7 +24,8 @@ SLOWEST_DECAY = np.pi**2  # of a diffusing field, over its diffusivity / length�
 
 def _electric_noise(m: Magnitudes) -> float:
     """The rounding error of E, from u × B and from η curl B or ∇φ."""
-    differenced = m.deviations["B"] * m.c.eta if "B" in m.deviations else m.sizes.get("phi", 0.0)
+    deviations = m.deviations
+    differenced = deviations["B"] * m.c.eta if "B" in deviations else deviations.get("phi", 0.0)
     return ROUNDING * (differenced / m.smallest + m["u"] * m["B"])
 
 
@@ -33,13 +35,14 @@ def _lorentz_noise(m: Magnitudes) -> float:
 
 def _velocity_noise(m: Magnitudes) -> float:
     c = m.c
-    stray_force = ROUNDING * m["p"] / m.smallest + _lorentz_noise(m)
+    stray_force = ROUNDING * m.deviations["p"] / m.smallest + _lorentz_noise(m)
     drag = SLOWEST_DECAY * c.nu / m.length**2 + c.rate_u + m["u"] / m.length + c.S * m["B"] ** 2
     return stray_force / drag
 
 
 def _pressure_noise(m: Magnitudes) -> float:
-    return ROUNDING * (m["p"] + m.c.gamma * m["u"] / m.smallest) + _lorentz_noise(m) * m.length
+    augmentation = m.c.gamma * m["u"] / m.smallest
+    return ROUNDING * (m.deviations["p"] + augmentation) + _lorentz_noise(m) * m.length
 
 
 def is_at_rest(m: Magnitudes) -> bool:
@@ -60,7 +63,7 @@ def rounding_errors(m: Magnitudes) -> dict[str, float]:
     stress = u * (u + m.c.nu / m.length) + m.c.S * m["B"] * current * m.length
     return {
         "u": _velocity_noise(m) / u,
-        "p": _pressure_noise(m) / max(m["p"], stress),
+        "p": _pressure_noise(m) / max(m.deviations["p"], stress),
         "j": _electric_noise(m) / current if current else 0.0,
     }
 
@@ -72,7 +75,7 @@ def typical_velocity(m: Magnitudes) -> float:
 def typical_pressure(m: Magnitudes) -> float:
     u = typical_velocity(m)
     stress = u * (u + m.c.nu / m.length)
-    return max(m["p"], SMALL_SHARE * stress, _pressure_noise(m) / m.tolerance)
+    return max(m.deviations["p"], SMALL_SHARE * stress, _pressure_noise(m) / m.tolerance)
 
 
 def typical_electric_field(m: Magnitudes) -> float:
@@ -81,7 +84,7 @@ def typical_electric_field(m: Magnitudes) -> float:
 
 
 def typical_potential(m: Magnitudes) -> float:
-    return max(m["phi"], SMALL_SHARE * typical_electric_field(m) * m.length)
+    return max(m.deviations["phi"], SMALL_SHARE * typical_electric_field(m) * m.length)
 
 
 def typical_magnetic_field(m: Magnitudes) -> float:

@@ -15,6 +15,7 @@ from pymhd.fem.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.circulation import largest_curl, line_integrals
 from pymhd.mhd.data import Data
+from pymhd.mhd.levels import pressure_level
 from pymhd.mhd.problem import Problem
 
 VISCOUS_DRAG = 8  # over ν / width²: the force that gives a channel flow a peak speed of one
@@ -158,8 +159,9 @@ class _PressureBalance:
         problem = self.problem
         points = self.points
         given = np.zeros(len(points))
+        level = pressure_level(problem)
         for part, vertices in self.open_vertices.items():
-            given[vertices] = problem.conditions[part].pressure(points[vertices].T, t)[0]
+            given[vertices] = problem.conditions[part].pressure(points[vertices].T, t)[0] - level
         work = line_integrals(problem.data["force"], self.starts, self.ends, t, FORCE_DEGREE)
         rest = np.nan_to_num(self.weights * work - self.gradient @ given)
         rest -= self.free_gradient @ self.inverse.solve(self.free_gradient.T @ rest)

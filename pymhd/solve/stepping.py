@@ -131,7 +131,8 @@ class Stepper:
             experience=self._experience,
         )
         self._experience = solution.experience
-        return Moment(t, solution.x / doubling, solution.deviation / doubling)
+        deviation = solution.deviation / doubling
+        return Moment(t, deviation + system.reference(t), deviation)
 
     def _difference(self, scheme: str, past: list[Moment], t: float) -> Difference:
         """The time derivative in terms of the new deviation. The reference's own part is known."""
@@ -160,8 +161,8 @@ class Stepper:
         """
         system, model = self.system, self.model
         c = replace(self.coefficients(moment.t), gamma=0)
-        x = moment.x * ~system.holds(*model.multipliers)
-        terms = system.residual(x, c, self.data.weak_load(moment.t))
+        deviation = self.deviation(moment) * ~system.holds(*model.multipliers)
+        terms = system.residual(moment.x, c, self.data.weak_load(moment.t), deviation)
         return terms * (system.holds(*model.evolving) & ~self._is_strong)
 
     def _strong_step(self, derivative: Difference, x: Array) -> Array:

@@ -147,7 +147,7 @@ class DiscreteData:
             is_divided = system.problem.mesh.cell_pieces.max() > 0
             advice = "; this holds for each channel between the solids" if is_divided else ""
             raise InputError(self.model[field].net_flux_error(net, t) + advice)
-        if abs(net) > noise:
+        if net:  # even rounding would stay as a divergence, however small the flow becomes
             sizes = np.abs(weights)
             carries_flux = sizes > NO_FLUX * sizes.max(initial=0)
             x[used] *= 1 - net / gross * np.sign(fluxes) * carries_flux

@@ -7,16 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pymhd.linalg import threads
+from pymhd.fem.forms import Slot
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.jit import kernel
 from pymhd.mhd.anisotropy import field_stiffness
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import root_mean_squares
 from pymhd.mhd.system import System
 
 Sizes = Mapping[str, float]  # by field
-NOT_OWNED = np.int8(-1)
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
 WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
 
@@ -39,7 +37,7 @@ class Magnitudes:
 
 
 class Scales:
-    """Root mean squares of the fields, with the mass matrix replaced by its diagonal."""
+    """Root mean squares of the fields, and weights for residuals."""
 
     def __init__(self, system: System, length: float) -> None:
         self.system = system
@@ -47,10 +45,6 @@ class Scales:
         self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
         self.smallest = -system.ranks.max(-self.heights.min())
         self._extreme_heights = np.array([self.smallest, system.ranks.max(self.heights.max())])
-        owned = system.join(lambda space: space.layout.owned)
-        self._owned_fields = np.where(owned, system.field_numbers, NOT_OWNED)
-        blocks = [system.slices[field.block] for field in system.model.fields]
-        self._spans = np.array([(block.start, block.stop) for block in blocks])
         self._cached: tuple[Array, Array] | None = None  # scales at the extreme heights; weights
 
     @cached_property
@@ -75,12 +69,16 @@ class Scales:
         strengths = np.linalg.norm(field(system.mesh.corners.mean(axis=1).T), axis=0)
         return strengths / (system.ranks.max(strengths.max()) or 1)
 
-    def norms(self, x: Array) -> Sizes:
+    def norms(self, x: Array, fields: Iterable[str] | None = None) -> Sizes:
+        """Return the root mean squares of some fields, or of all.
+
+        The diagonal of the mass matrix would not do: on a stretched cell it overstates the norm
+        of a vector field by up to the aspect ratio.
+        """
         system = self.system
-        partition = threads.even(len(x), 2 * len(x))
-        parts = threads.over(partition, _squares, x, system.mass, self._owned_fields, self._spans)
-        mean_squares = system.ranks.sum(np.sum(parts, axis=0)) / system.measure
-        return dict(zip(system.model.names, np.sqrt(mean_squares), strict=True))
+        names = list(system.model.names if fields is None else fields)
+        norms = system.l2_norms(x, [Slot(name) for name in names], 2 * system.degree)
+        return dict(zip(names, np.divide(norms, math.sqrt(system.measure)), strict=True))
 
     def sizes(self, x: Array, c: Coefficients) -> Sizes:
         """Return the norms, and those of the derived fields that the scales depend on."""
@@ -91,8 +89,8 @@ class Scales:
     def actual(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
         sizes = self.sizes(x, c)
         deviations = {name: sizes[name] for name in self.system.model.names}
-        if self.system.references.data:
-            deviations = dict(self.norms(x - self.system.reference(c.t)))
+        if with_reference := self.system.references.data:
+            deviations.update(self.norms(x - self.system.reference(c.t), with_reference))
         return Magnitudes(sizes, deviations, c, self.length, self.smallest, tolerance)
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
@@ -113,10 +111,7 @@ class Scales:
 
     def relative(self, change: Array, sizes: Sizes, fields: Iterable[str] | None = None) -> float:
         """Return the largest norm of a change over the size of its field, among some or all."""
-        norms = self.norms(change)
-        changed = [name for name in fields or norms if norms[name] != 0]
-        ratios = [norms[name] / sizes[name] if sizes[name] else math.inf for name in changed]
-        return float(np.max(ratios, initial=0.0))
+        return largest_ratio(self.norms(change, fields), sizes)
 
     def residual_weights(self, typical: Magnitudes, residual: Array) -> Array:
         """Return weights under which a residual estimates the gradient of the relative error.
@@ -153,16 +148,8 @@ class Scales:
         return weights
 
 
-@kernel
-def _squares(x: Array, mass: Array, fields: Array, spans: Array, start: int, stop: int) -> Array:
-    """Σ mass · x² for each field, whose unknowns lie within its span."""
-    sums = np.empty(len(spans))
-    for field in range(len(spans)):
-        first = np.uint64(max(start, spans[field, 0]))
-        last = np.uint64(min(stop, spans[field, 1]))
-        total = 0.0
-        for i in range(first, last):
-            square = mass[i] * x[i] * x[i]
-            total += square if fields[i] == field else 0.0
-        sums[field] = total
-    return sums
+def largest_ratio(changes: Sizes, sizes: Sizes) -> float:
+    """Return the largest change of a field over its size."""
+    changed = [name for name in changes if changes[name] != 0]
+    ratios = [changes[name] / sizes[name] if sizes[name] else math.inf for name in changed]
+    return float(np.max(ratios, initial=0.0))

@@ -12,7 +12,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.gauge import Gauge
 from pymhd.mhd.reduction import Reduction
-from pymhd.mhd.scales import Magnitudes, Scales, Sizes
+from pymhd.mhd.scales import Magnitudes, Scales, Sizes, largest_ratio
 from pymhd.precond.augmentation import Augmentation
 from pymhd.solve.failures import Diverged
 from pymhd.solve.line_search import Step
@@ -38,6 +38,11 @@ class State(NamedTuple):
     typical: Magnitudes  # the sizes of its fields
     weights: Array
     norm: float  # of the weighted residual
+
+
+class Polished(NamedTuple):
+    deviation: Array
+    divergence: float  # the largest, over what is negligible
 
 
 class Linearisation(NamedTuple):
@@ -68,18 +73,27 @@ class Equations:
     def reference(self) -> Array | float:
         return self.scales.system.reference(self.c.t)
 
-    def state(self, deviation: Array, known: tuple[Coefficients, Array] | None = None) -> State:
-        """Measure an iterate. A `known` residual serves if its coefficients still suit."""
-        x = deviation + self.reference
-        actual = self.scales.actual(x, self.c, self.tolerance)
+    def state(self, deviation: Array) -> State:
+        """Measure a first iterate."""
+        actual = self.scales.actual(deviation + self.reference, self.c, self.tolerance)
         c = self.augmentation.suited(self.c, actual.sizes)
-        residual = known[1] if known and known[0] == c else self._residual(deviation, c)
+        return self._weighed(deviation, c, self._residual(deviation, c), actual)
+
+    def after(self, state: State, step: Step) -> State:
+        """Measure the iterate that a step has reached."""
+        c = self.augmentation.suited(self.c, step.actual.sizes)
+        residual = step.residual if c == state.c else self._residual(step.deviation, c)
+        return self._weighed(step.deviation, c, residual, step.actual)
+
+    def _weighed(
+        self, deviation: Array, c: Coefficients, residual: Array, actual: Magnitudes
+    ) -> State:
         typical = self.scales.typical_of(replace(actual, c=c))
         weights = self.scales.residual_weights(typical, residual)
         norm = self.scales.system.norm(residual, weights)
         if not math.isfinite(norm):
             raise Diverged("the residual is not finite")
-        return State(x, deviation, c, residual, typical, weights, norm)
+        return State(deviation + self.reference, deviation, c, residual, typical, weights, norm)
 
     def reduced(self, state: State) -> Linearisation:
         """Return Newton's linear system at a state, in the unknowns that its update has."""
@@ -87,10 +101,19 @@ class Equations:
         x, residual, weights = map(select, (state.x, state.residual, state.weights))
         return Linearisation(x, state.c, residual, weights, state.norm)
 
-    def size(self, state: State, update: Array) -> float:
-        """Return the largest relative change that an update makes to a field."""
-        typical = self.scales.typical(state.x + update, state.c, self.tolerance)
-        return self.scales.relative(update, typical.sizes)
+    def size(self, changes: Sizes, reached: Step) -> float:
+        """Return the largest change of a field, relative to its size after a step."""
+        return largest_ratio(changes, self.scales.typical_of(reached.actual).sizes)
+
+    def move(self, state: State, changes: Sizes) -> float:
+        """Return the largest relative change of a field that the equations are nonlinear in.
+
+        They are all but linear in a velocity whose Reynolds numbers are below one.
+        """
+        creeping = min(state.c.nu, state.c.eta) / self.scales.length
+        sizes = {**state.typical.sizes, "u": max(state.typical["u"], creeping)}
+        evolving = self.scales.system.model.evolving
+        return largest_ratio({name: changes[name] for name in evolving}, sizes)
 
     def step(self, state: State, update: Array, move: float, length: float) -> Step:
         """Go a share of the way along an update, which would `move` the fields by so much."""
@@ -102,22 +125,24 @@ class Equations:
             deviation = x - self.reference
         residual = self._residual(deviation, state.c)
         norm = self.scales.system.norm(residual, state.weights)
-        return Step(length, deviation, residual, ratio=norm / (state.norm or 1))
+        actual = self.scales.actual(deviation + self.reference, state.c, self.tolerance)
+        return Step(length, deviation, residual, actual, ratio=norm / (state.norm or 1))
 
-    def polished(self, deviation: Array, c: Coefficients) -> Array | None:
-        """Return the polished deviation if its divergences are negligible, and else None."""
+    def polished(self, step: Step) -> Polished:
+        """Return the deviation after a last step, with what is left of its divergences."""
         scales = self.scales
-        typical = scales.typical(deviation + self.reference, c, self.tolerance)
-        polished = deviation.copy()
+        typical = scales.typical_of(step.actual)
+        polished = step.deviation.copy()
         forced = self.polish(polished, typical) if self.polish else {}
-        allowed = max(
+        negligible = math.sqrt(scales.system.measure) * max(
             DIVERGENCE * self.tolerance / scales.length, DIVERGENCE_ROUNDING / scales.smallest
         )
-        for name, divergence in divergences(scales.system, polished).items():
-            norm = typical[name] * np.sqrt(scales.system.measure)
-            if not divergence <= allowed * norm + FORCED_MARGIN * forced.get(name, 0.0):
-                return None
-        return polished
+        found = divergences(scales.system, polished)
+        allowed = {
+            name: negligible * typical[name] + FORCED_MARGIN * forced.get(name, 0.0)
+            for name in found
+        }
+        return Polished(polished, largest_ratio(found, allowed))
 
     def _residual(self, deviation: Array, c: Coefficients) -> Array:
         """It also gives the deviation the part of p that no update has."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.scales import Magnitudes
 from pymhd.solve.failures import Diverged
 
 STEP_LENGTHS = (1, 0.5, 0.25)  # below these, a shorter step in time or parameters does better
@@ -14,6 +15,7 @@ class Step(NamedTuple):
     length: float  # as a share of the update
     deviation: Array  # of the new iterate from the reference state
     residual: Array
+    actual: Magnitudes  # the sizes of its fields
     ratio: float  # of the residual's norms after and before
 
 

@@ -1,7 +1,7 @@
 """Newton's method on one level. Each of its policies is in a file of its own."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -116,41 +116,40 @@ class Newton:
     def _iterate(
         self, equations: Equations, stopping: Stopping, retreat: Retreat, guess: Array
     ) -> Converged:
-        evolving = self.system.model.evolving
         line_search = LineSearch(equations.tolerance)
         state = equations.state(self.reduction.project(guess))
-        self._note_move(state)
+        self._note_guess(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             is_first = iteration == 1
             solved = self.linear.solve(
                 equations.reduced(state), stopping, is_first, not retreat.is_wild
             )
             update = self.reduction.expand(solved.update)
-            size = equations.size(state, update)
+            changes = self.scales.norms(update)
+            move = equations.move(state, changes)
+            take = cache(partial(equations.step, state, update, move))
+            size = equations.size(changes, take(1))
             self._report(iteration, state.c, size, solved.residuals)
             if is_first:
                 self.linear.ladder.trust()
 
-            move = self.scales.relative(update, state.typical.sizes, evolving)
             self.linear.reuse.note_update(move)
-            step = line_search(partial(equations.step, state, update, move), size)
+            step = line_search(take, size)
             retreat.note(move, step)
             told = step._replace(ratio=step.ratio / solved.share)
             if not is_first and is_unexplained(told.ratio, solved.ratio, size):
                 told = self._without_divergence(equations, state, step)
             if stopping.is_met(told, size, solved.share * state.norm):
-                polished = equations.polished(step.deviation, state.c)
-                if polished is not None:
+                polished, divergence = equations.polished(step)
+                if stopping.accepts(divergence):
                     return Converged(polished + equations.reference, polished, stopping.experience)
             if stopping.is_hopeless:
                 break
             if self.linear.is_rough and is_held_back(told.ratio, solved.ratio, size):
                 self.linear.stop_being_rough()
                 stopping.distrust()
-            residual_before = state.residual
-            state = equations.state(step.deviation, known=(state.c, step.residual))
-            self._note_move(state, residual_before)
-            del solved, update, residual_before  # their memory is free for the next solve
+            state = self._go_on(equations, state, step, move)
+            del solved, update, take  # their memory is free for the next solve
         raise Diverged("the nonlinear iteration converged too slowly")
 
     def _without_divergence(self, equations: Equations, state: State, step: Step) -> Step:
@@ -162,17 +161,22 @@ class Newton:
         before, after = (self.linear.share(equations.reduced(each)) for each in (state, reached))
         return step._replace(ratio=step.ratio * min(after / before, 1.0))
 
-    def _note_move(self, state: State, residual_before: Array | None = None) -> None:
-        """Age the matrices, which depend on the fields that evolve."""
+    def _note_guess(self, state: State) -> None:
+        """Age the matrices by the way from the last solve."""
         if self._last is not None:
             fields = self.system.model.evolving
             distance = self.scales.relative(state.x - self._last, state.typical.sizes, fields)
-            contraction = 1.0
-            if residual_before is not None:
-                # In the new weights, as those of a fluid at rest were only a guess.
-                contraction = state.norm / (self.system.norm(residual_before, state.weights) or 1)
-            self.linear.reuse.note_move(distance, contraction)
+            self.linear.reuse.note_move(distance, contraction=1.0)
         self._last = state.x
+
+    def _go_on(self, equations: Equations, before: State, step: Step, move: float) -> State:
+        """Return the state after a step, by which the matrices age."""
+        state = equations.after(before, step)
+        # In the new weights, as those of a fluid at rest were only a guess.
+        contraction = state.norm / (self.system.norm(before.residual, state.weights) or 1)
+        self.linear.reuse.note_move(step.length * move, contraction)
+        self._last = state.x
+        return state
 
     def _report(self, iteration: int, c: Coefficients, size: float, residuals: list[float]) -> None:
         self.iterations += 1

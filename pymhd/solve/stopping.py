@@ -38,6 +38,7 @@ class Stopping:
         self._safety: float = SAFETY
         self._is_trusted = True
         self._sizes: list[float] = []  # of the updates so far
+        self._divergence = math.inf  # when it was last measured
 
     @property
     def goal(self) -> float:
@@ -58,6 +59,7 @@ class Stopping:
     def is_met(self, step: Step, size: float, residual_before: float) -> bool:
         """Take note of a step along an update of this size, and say whether it may be the last."""
         if not residual_before:
+            self._sizes.append(size)
             return True
         # Where each step leaves the same share of the error, this is the sum of all later ones.
         left = size * step.ratio / (1 - step.ratio) if step.ratio < 1 else math.inf
@@ -75,3 +77,12 @@ class Stopping:
         # Picard's iteration may contract slowly, and leave more than its last update.
         at_most = SAFETY * size if self.picard else size
         return step.length == 1 and (left <= self.goal or at_most <= self.tolerance)
+
+    def accepts(self, divergence: float) -> bool:
+        """Judge the divergence after a step that may be the last, over what is negligible.
+
+        One that outlasts an update below the tolerance comes from the data, and will stay.
+        """
+        is_lasting = self._sizes[-1] <= self.tolerance and divergence > self._divergence / 2
+        self._divergence = divergence
+        return divergence <= 1 or is_lasting

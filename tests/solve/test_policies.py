@@ -24,7 +24,7 @@ from pymhd.solve.stopping import Experience, Stopping
 
 
 def step(ratio, length=1):
-    return Step(length, np.empty(0), np.empty(0), ratio)
+    return Step(length, np.empty(0), np.empty(0), None, ratio)
 
 
 def test_forcing_finishes_if_it_can_but_solves_no_further_than_is_of_use():

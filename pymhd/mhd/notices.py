@@ -11,7 +11,7 @@ from pymhd.mhd.diagnostics import dissipations
 from pymhd.mhd.electrodes import jumps_of_potential
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.scales import Magnitudes
-from pymhd.mhd.sizes import is_at_rest, rounding_errors
+from pymhd.mhd.sizes import is_at_rest
 from pymhd.mhd.slip_notices import slip_notices
 from pymhd.mhd.system import System
 from pymhd.mhd.walls import lets_fluid_through, thick_cells_notice, wall_facets
@@ -43,7 +43,6 @@ def notice_data(system: System) -> None:
 
 
 def notice_steady_state(system: System, x: Array, magnitudes: Magnitudes) -> None:
-    notice_rounding(system, magnitudes)
     if not is_at_rest(magnitudes):
         _notice_backflow(system, x)
         _notice_free_inflow(system, x, magnitudes.c)
@@ -97,19 +96,6 @@ def _notice_free_inflow(system: System, x: Array, c: Coefficients) -> None:
             f"kinetic energy that enters at a given pressure supplies {gained / lost:.0%} of the "
             "dissipation, so this may be one of several steady flows, or an artefact of the mesh; "
             "refine, lengthen the inlet, or give it a velocity"
-        )
-
-
-def notice_rounding(system: System, magnitudes: Magnitudes) -> None:
-    """Tell if rounding keeps a solution from its tolerance."""
-    errors = rounding_errors(magnitudes)
-    limited = [
-        f"{error:.0e} in {name}" for name, error in errors.items() if error > magnitudes.tolerance
-    ]
-    if limited:
-        system.ranks.notice(
-            f"rounding may leave relative errors of up to {', '.join(limited)}, "
-            f"which is more than the tolerance of {magnitudes.tolerance:g}"
         )
 
 

@@ -176,6 +176,7 @@ class Continuation:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
         if is_final:
+            newton.notice_rounding(x, c)
             notice_steady_state(newton.system, x, newton.magnitudes(x, c))
             notice_unresolved(newton.system, x, c, self.setup.speed())
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear

@@ -105,6 +105,11 @@ class Equations:
         """Return the largest change of a field, relative to its size after a step."""
         return largest_ratio(changes, self.scales.typical_of(reached.actual).sizes)
 
+    def errors(self, changes: Sizes, reached: Step) -> Sizes:
+        """Return each field's change over a size that makes no allowance for rounding."""
+        typical = self.scales.typical_of(replace(reached.actual, tolerance=1))
+        return {name: change / typical[name] for name, change in changes.items() if change}
+
     def move(self, state: State, changes: Sizes) -> float:
         """Return the largest relative change of a field that the equations are nonlinear in.
 

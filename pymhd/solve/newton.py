@@ -10,7 +10,8 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.gauge import Gauge
-from pymhd.mhd.scales import Magnitudes, Scales
+from pymhd.mhd.scales import Magnitudes, Scales, Sizes
+from pymhd.mhd.sizes import rounding_errors
 from pymhd.mhd.system import System
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
@@ -77,6 +78,7 @@ class Newton:
         gauge = Gauge(self.reduction.smaller, smaller.conserved)
         self.linear: LinearSolver = LinearSolver(gauge, smaller, cycles)
         self.iterations = 0  # of all solves so far
+        self.rounding: dict[str, float] = {}  # by field, the largest error at which one stagnated
         self._last: Array | None = None  # the iterate of the last linear solve
 
     def solve(
@@ -107,6 +109,19 @@ class Newton:
         except Diverged:
             self.linear.start_again()
             raise
+
+    def notice_rounding(self, x: Array, c: Coefficients) -> None:
+        """Tell if rounding keeps a solution, or one that led to it, from the tolerance."""
+        foreseen = rounding_errors(self.magnitudes(x, c))
+        names = {**foreseen, **self.rounding}
+        errors = {name: max(foreseen.get(name, 0), self.rounding.get(name, 0)) for name in names}
+        tolerance = self.settings.tolerance
+        limited = [f"{error:.0e} in {name}" for name, error in errors.items() if error > tolerance]
+        if limited:
+            self.system.ranks.notice(
+                f"rounding may leave relative errors of up to {', '.join(limited)}, "
+                f"which is more than the tolerance of {tolerance:g}"
+            )
 
     def magnitudes(self, x: Array, c: Coefficients) -> Magnitudes:
         """Return the sizes of a solution's fields, with the coefficients of its last solve."""
@@ -142,6 +157,8 @@ class Newton:
             if stopping.is_met(told, size, solved.share * state.norm):
                 polished, divergence = equations.polished(step)
                 if stopping.accepts(divergence):
+                    if stopping.is_rounding and equations.tolerance == self.settings.tolerance:
+                        self._note_rounding(equations.errors(changes, step))
                     return Converged(polished + equations.reference, polished, stopping.experience)
             if stopping.is_hopeless:
                 break
@@ -160,6 +177,10 @@ class Newton:
         reached = state._replace(residual=step.residual, norm=step.ratio * state.norm)
         before, after = (self.linear.share(equations.reduced(each)) for each in (state, reached))
         return step._replace(ratio=step.ratio * min(after / before, 1.0))
+
+    def _note_rounding(self, errors: Sizes) -> None:
+        for name, error in errors.items():
+            self.rounding[name] = max(error, self.rounding.get(name, 0.0))
 
     def _note_guess(self, state: State) -> None:
         """Age the matrices by the way from the last solve."""

@@ -9,7 +9,6 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
-from pymhd.mhd.notices import notice_rounding
 from pymhd.mhd.scales import Magnitudes, Sizes
 from pymhd.mhd.trapped_flux import TrappedFlux
 from pymhd.solve.abrupt_start import starts_abruptly
@@ -62,7 +61,7 @@ class Stepper:
             self.past = [*self.past, reached][-REMEMBERED:]
         if t == self.system.problem.t_end:
             c = self.coefficients(t, rate=1 / (t - self.past[-2].t))
-            notice_rounding(self.system, self.newton.magnitudes(self.past[-1].x, c))
+            self.newton.notice_rounding(self.past[-1].x, c)
 
     def deviation(self, moment: Moment) -> Array:
         """Return a state less the reference."""

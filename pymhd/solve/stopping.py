@@ -7,6 +7,7 @@ from pymhd.solve.line_search import Step
 
 SAFETY = 10  # the error may fall this much less than the residual does,
 TESTED_SAFETY = 3  # or this much, if the last update was no more than twice as large as foretold
+STAGNANT = 0.5  # a residual or a divergence has stopped falling if a step leaves this much of it
 PATIENCE = 7  # iterations in which Picard's updates must halve
 
 
@@ -24,6 +25,9 @@ class Stopping:
     A first residual may be mostly the div–div terms, and then its fall says nothing. So after a
     first step the residual must also be small by the experience of the solve before.
 
+    Rounding may hold the updates above the tolerance. The iteration then stops as well, and the
+    last update tells what error is left.
+
     `spread` widens the margin where a residual can hide errors.
     """
 
@@ -39,6 +43,7 @@ class Stopping:
         self._is_trusted = True
         self._sizes: list[float] = []  # of the updates so far
         self._divergence = math.inf  # when it was last measured
+        self._stagnant_steps = 0  # in a row
 
     @property
     def goal(self) -> float:
@@ -51,9 +56,15 @@ class Stopping:
         earlier = min(self._sizes[:-PATIENCE], default=math.inf)
         return self.picard and min(self._sizes[-PATIENCE:], default=0) > earlier / 2
 
+    @property
+    def is_rounding(self) -> bool:
+        """Whether two Newton steps in a row have left the residual, though they were linear."""
+        return self._stagnant_steps >= 2 and not self.picard
+
     def distrust(self) -> None:
         """Keep the wide margin. A step with a wrong Jacobian is no test of the linear solver."""
         self._is_trusted = False
+        self._stagnant_steps = 0
         self._safety = SAFETY
 
     def is_met(self, step: Step, size: float, residual_before: float) -> bool:
@@ -72,17 +83,21 @@ class Stopping:
             self.experience = self.experience._replace(error_per_residual=size / residual_before)
         self._sizes.append(size)
         self.error = size * min(step.ratio, 1)
+        is_stagnant = size**2 < self.tolerance and step.ratio > STAGNANT
+        self._stagnant_steps = self._stagnant_steps + 1 if is_stagnant else 0
 
         # A residual that is rounding no longer falls, and then the update alone has to tell.
         # Picard's iteration may contract slowly, and leave more than its last update.
         at_most = SAFETY * size if self.picard else size
-        return step.length == 1 and (left <= self.goal or at_most <= self.tolerance)
+        is_close = left <= self.goal or at_most <= self.tolerance
+        return step.length == 1 and (is_close or self.is_rounding)
 
     def accepts(self, divergence: float) -> bool:
         """Judge the divergence after a step that may be the last, over what is negligible.
 
         One that outlasts an update below the tolerance comes from the data, and will stay.
         """
-        is_lasting = self._sizes[-1] <= self.tolerance and divergence > self._divergence / 2
+        has_converged = self._sizes[-1] <= self.tolerance or self.is_rounding
+        is_lasting = has_converged and divergence > STAGNANT * self._divergence
         self._divergence = divergence
         return divergence <= 1 or is_lasting

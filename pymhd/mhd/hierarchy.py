@@ -17,8 +17,10 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mg.transfer import Transfer
 from pymhd.mhd.actions import Programs
 from pymhd.mhd.anisotropy import field_stiffness
+from pymhd.mhd.models import model_of
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
+from pymhd.settings import Settings
 
 DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
 SCOTT_VOGELIUS = {"u", "p"}  # the blocks that are stable on split meshes only
@@ -64,8 +66,10 @@ class Hierarchy:
     mesh to the nested meshes that are not split.
     """
 
-    def __init__(self, problem: Problem, ranks: Ranks, degree: int, continuous: bool) -> None:
+    def __init__(self, problem: Problem, ranks: Ranks, settings: Settings) -> None:
         self.problem = problem
+        self.model = model = model_of(problem, settings)
+        degree, continuous = settings.degree, settings.continuous
         self.ranks = ranks
         self.length = diameter(problem.mesh)
         self.macro: dict[System, Mesh] = {}  # the mesh from which a system's was split
@@ -74,7 +78,7 @@ class Hierarchy:
             stiffness = partial(field_stiffness, problem)
             meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks, stiffness)
             self.systems = [
-                System(problem, mesh, ranks, degree, continuous, level, self._programs)
+                System(problem, mesh, ranks, degree, continuous, level, self._programs, model)
                 for level, mesh in enumerate(meshes)
             ]
             # The step down from each system.
@@ -87,7 +91,9 @@ class Hierarchy:
         """Put the elements of degree 1 on the coarsest mesh below all other levels."""
         coarsest = self.systems[0]
         with phase("meshes and spaces"):
-            lowest = System(self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE)
+            lowest = System(
+                self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE, model=self.model
+            )
         self._nested[coarsest] = Link(lowest, coarsest, (), ())
         self.systems.insert(0, lowest)
 
@@ -115,7 +121,14 @@ class Hierarchy:
         for whole in wholes:
             mesh = refine(whole.mesh, "split")
             split = System(
-                self.problem, mesh, ranks, whole.degree, True, whole.level, self._programs
+                self.problem,
+                mesh,
+                ranks,
+                whole.degree,
+                True,
+                whole.level,
+                self._programs,
+                self.model,
             )
             self.systems.append(split)
             self.macro[split] = whole.mesh

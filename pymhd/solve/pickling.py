@@ -24,8 +24,7 @@ def reduce_solution(solution: Any) -> tuple[Any, ...]:
 
 
 def _restore(kind: type, problem: Problem, arguments: dict[str, Any], summary: Any) -> Any:
-    settings = arguments["settings"]
-    hierarchy = Hierarchy(problem, Ranks(), settings.degree, settings.continuous)
+    hierarchy = Hierarchy(problem, Ranks(), arguments["settings"])
     solution = kind(system=hierarchy.finest, **arguments)
     vars(solution)["summary"] = summary
     return solution

@@ -90,7 +90,7 @@ class Solver:
         degree = self.settings.degree
         coarsest = plan_memory(problem, self.settings, self.ranks)
         with self._threads():
-            self.hierarchy = Hierarchy(problem, self.ranks, degree, self.settings.continuous)
+            self.hierarchy = Hierarchy(problem, self.ranks, self.settings)
             check_data(self.hierarchy.systems[0])
             if coarsest and coarsest.degree < degree:
                 self.hierarchy.add_degree_one()

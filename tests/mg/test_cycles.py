@@ -17,7 +17,8 @@ from pymhd.precond.setup import Setup
 
 def cycle_for(mesh, levels, block, gamma=1e4, continuous=False, full=False):
     """For a fluid at rest, where the augmentation is the only difficulty."""
-    hierarchy = Hierarchy(pymhd.Problem(mesh, levels=levels), Ranks(), 2, continuous)
+    settings = pymhd.Settings(velocity_element="sv" if continuous else "bdm")
+    hierarchy = Hierarchy(pymhd.Problem(mesh, levels=levels), Ranks(), settings)
     jacobian = Jacobian(
         hierarchy.finest,
         Setup(hierarchy, pymhd.Settings()),

@@ -12,6 +12,7 @@ from pymhd.fem.elements import HIGHEST_DEGREE
 
 CHOICES = {
     "velocity_element": ("bdm", "sv"),
+    "current": ("auto", "pointwise", "projected"),
     "linearization": ("newton", "picard"),
     "solver": ("fast", "paper", "direct"),
     "eliminate": ("up", "EB"),
@@ -49,6 +50,9 @@ class Settings:
         speed lets a mesh carry a Rem that it does not resolve.
     velocity_element : {"bdm", "sv"}, default "bdm"
         Brezzi–Douglas–Marini or Scott–Vogelius.
+    current : {"auto", "pointwise", "projected"}, default "auto"
+        The current in the Lorentz force when Rem > 0: E + u × B at each point, as in the paper, or
+        its projection onto the space of E. "auto" projects where the first would brake the flow.
     linearization : {"newton", "picard"}, default "newton"
         Picard's iteration leaves out the derivatives with respect to B.
     solver : {"fast", "paper", "direct"}, default "fast"
@@ -89,6 +93,7 @@ class Settings:
     mu: float = Implied(1.5e-3)
     mu_B: float = 0.0
     velocity_element: str = "bdm"
+    current: str = "auto"
     linearization: str = "newton"
     solver: str = "fast"
     eliminate: str = "up"

@@ -58,6 +58,12 @@ DISCRETISATION = [
     Option(
         "--velocity-element", str, "bdm|sv", "Brezzi-Douglas-Marini (default) or Scott-Vogelius"
     ),
+    Option(
+        "--current",
+        str,
+        "auto|pointwise|projected",
+        "in the Lorentz force when Rem > 0 (default auto)",
+    ),
     Option("--sigma", float, "X", "interior penalty (default max(6, 3 K^2))"),
     Option("--mu", float, "X", "weight of the jumps of grad u (default 1.5e-3 times the speed)"),
     Option("--mu-B", float, "X", "weight of the jumps of B (default 0); try 1e-3 at a high Rem"),

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
 
 GRAD_PHI = Slot("phi", "grad")
+J = Slot("J")  # see `projected_current.py`
 UNIFORM_E = Slot("E0")  # see `circuit.py`
 
 
@@ -80,6 +81,8 @@ class Fields(ABC):
     @property
     def j(self) -> Array:
         """The current density, by Ohm's law."""
+        if "J" in self.spaces:
+            return self[J]
         return self.conductivity * (self.E + self.u_cross_B)
 
     def named(self, name: str) -> Array:

@@ -83,6 +83,10 @@ def typical_electric_field(m: Magnitudes) -> float:
     return max(m["E"], SMALL_SHARE * m["u"] * m["B"], noise / m.tolerance)
 
 
+def typical_current(m: Magnitudes) -> float:
+    return max(m["J"], typical_electric_field(m))
+
+
 def typical_potential(m: Magnitudes) -> float:
     return max(m.deviations["phi"], SMALL_SHARE * typical_electric_field(m) * m.length)
 

@@ -2,8 +2,12 @@
 
 from dataclasses import replace
 
+from pymhd.fem.flat_cells import largest_sines
+from pymhd.fem.locate import diameter
+from pymhd.fem.mesh import Mesh
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.scales import Sizes
+from pymhd.mhd.units import VISCOUS_DRAG, fluid_part, width
 from pymhd.settings import Settings
 
 STRENGTH = 100  # γ over the largest effective viscosity, and γ_B over η
@@ -15,22 +19,27 @@ DRIFT = 3  # the factor by which γ may be off before it changes
 class Augmentation:
     """Weights that suit the flow: large enough for the Schur complement, and no larger.
 
+    That complement goes like β² / (ν + γ β²), with the inf-sup constant β, which is small in a
+    slender domain and on cells with a flat angle.
+
     γ is kept while it is of the right order, since a new one calls for a new preconditioner.
     The paper's solver keeps its own weights, and a γ that the user gives is kept too.
     """
 
-    def __init__(self, settings: Settings, length: float) -> None:
+    def __init__(self, settings: Settings, mesh: Mesh) -> None:
         self.settings = settings
-        self.wavelength = length / WAVES
+        self.wavelength = diameter(mesh) / WAVES
+        self.width = width(fluid_part(mesh))
+        self.inf_sup = _least_sine(mesh, settings.continuous)  # about, on flat cells
         self._gamma = 0.0
 
     def suited(self, c: Coefficients, sizes: Sizes) -> Coefficients:
         """Return the coefficients with the weights for fields of these sizes."""
         if self.settings.solver == "paper":
             return c
-        damping = c.rate + c.S * sizes["B"] ** 2
+        damping = c.rate + c.S * sizes["B"] ** 2 + VISCOUS_DRAG * c.nu / self.width**2
         viscosity = c.nu + sizes["u"] * self.wavelength + damping * self.wavelength**2
-        wanted = float(STRENGTH * viscosity)
+        wanted = float(STRENGTH * viscosity + c.nu / self.inf_sup**2)
         if not wanted / DRIFT < self._gamma < wanted * DRIFT:
             self._gamma = wanted
         gamma = self._gamma if self.settings.gamma is None else c.gamma
@@ -39,3 +48,10 @@ class Augmentation:
                 gamma = min(max(gamma, c.gamma), DIRECT_EXCESS * gamma)
             return replace(c, gamma=gamma)
         return replace(c, gamma=gamma, gamma_B=STRENGTH * c.eta)
+
+
+def _least_sine(mesh: Mesh, is_split: bool) -> float:
+    """Of any cell's largest angle. The barycentric split makes caps of all stretched cells."""
+    if is_split:
+        return 1 / ((mesh.dim + 1) * mesh.aspect_ratios[mesh.is_fluid].max())
+    return largest_sines(mesh)[mesh.is_fluid].min()

@@ -59,16 +59,15 @@ class Newton:
         monitor: Callable[[Progress], None],
         coarser: "Newton | None" = None,
     ) -> None:
-        length = setup.hierarchy.length
         self.system = system
         self.setup = setup
         self.settings = setup.settings
         self.monitor = monitor
         self.data = DiscreteData(system)
         self.gauge = Gauge(system, setup.conserved)
-        self.scales = Scales(system, length)
+        self.scales = Scales(system, setup.hierarchy.length)
         self.augmentation: Augmentation = (
-            coarser.augmentation if coarser else Augmentation(self.settings, length)
+            coarser.augmentation if coarser else Augmentation(self.settings, system.problem.mesh)
         )
         cycles = CoarseCycles()
         if coarser and not coarser.linear.reuse.is_stale:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import STOKES
+from samples import STOKES, unit_box
 
 from pymhd import Settings
 from pymhd.linalg.ranks import Ranks
@@ -157,7 +157,7 @@ def test_the_inexact_rule_gives_up_when_its_patience_ends():
 
 
 def test_gamma_follows_the_flow_only_when_it_is_far_off():
-    augmentation = Augmentation(Settings(), length=1)
+    augmentation = Augmentation(Settings(), unit_box(2, 1))
     first, near, far = (augmentation.suited(STOKES, {"u": u, "B": 0}).gamma for u in (40, 50, 400))
     assert first == near < far / 3
 

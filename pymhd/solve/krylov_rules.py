@@ -56,6 +56,19 @@ class InexactRule:
         return result, result.reduction <= LOOSEST
 
 
+class DirectRule(InexactRule):
+    """By the paper's fixed factor unless less will do, but in the weighted norm.
+
+    In the Euclidean one, the rounding of γ div u hides the other equations, and p stays wrong.
+    """
+
+    def run(
+        self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
+    ) -> tuple[KrylovResult, bool]:
+        tolerance = max(PAPER_TOLERANCE, request.enough)
+        return super().run(A, M, request._replace(tolerance=tolerance), patience)
+
+
 class PaperRule:
     """By the paper's fixed factor, in the Euclidean norm, unless less will do.
 
@@ -92,3 +105,6 @@ class PaperRule:
         )
         self._largest = max(self._largest, result.residuals[0])
         return result, result.reduction <= LOOSEST
+
+
+RULES = {"fast": InexactRule, "direct": DirectRule, "paper": PaperRule}  # by solver

@@ -19,7 +19,7 @@ from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.equations import Linearisation
 from pymhd.solve.failures import Diverged
 from pymhd.solve.forcing import finishing, forcing
-from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
+from pymhd.solve.krylov_rules import RULES, Request
 from pymhd.solve.ladder import Ladder
 from pymhd.solve.reuse import Reuse, have_same_matrices
 from pymhd.solve.stopping import Stopping
@@ -41,7 +41,7 @@ class LinearSolver:
     """FGMRES with the first preconditioner of the ladder that does not stall.
 
     The default solver is inexact: it stops where Newton's method asks, and keeps a preconditioner
-    while that serves. The others set up every system afresh, and solve it as the paper does.
+    while that serves. The others set up every system afresh, and solve it all but exactly.
     """
 
     def __init__(self, gauge: Gauge, setup: Setup, cycles: CoarseCycles) -> None:
@@ -50,7 +50,7 @@ class LinearSolver:
         self.setup = setup
         self.cycles = cycles
         self.is_inexact = setup.settings.solver == "fast"
-        self.rule = InexactRule(system.ranks) if self.is_inexact else PaperRule(system.ranks)
+        self.rule = RULES[setup.settings.solver](system.ranks)
         self.ladder = Ladder(methods(setup, system), partial(_announce, system))
         self.reuse = Reuse()
         self.iterations = 0  # of all solves so far

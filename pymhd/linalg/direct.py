@@ -24,10 +24,11 @@ class SparseLU(Operator):
     """The inverse of a matrix on its free unknowns.
 
     There is no pivoting, which keeps the fill that of the ordering. So no leading block may be
-    singular.
+    singular. Nodes with the same number in `groups` are eliminated together, in their order, so
+    that the first can give the others a pivot.
     """
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, groups: Array | None = None) -> None:
         super().__init__(matrix.shape[0])
         layout = matrix.rows
         self.ranks = layout.ranks
@@ -36,14 +37,16 @@ class SparseLU(Operator):
         self.unknowns = int(self.starts[-1])
 
         rows = self._renumbered(matrix.to_scipy()[self.active], layout)
-        node_sizes = layout.node_sizes[layout.owned_nodes & layout.free_nodes]
-        gathered = self.ranks.gather((rows, node_sizes))
+        nodes = layout.owned_nodes & layout.free_nodes
+        labels = None if groups is None else groups[nodes]
+        gathered = self.ranks.gather((rows, layout.node_sizes[nodes], labels))
         self.factors: MultifrontalLU | None = None
         with self.ranks.agreeing():
             if gathered and self.unknowns:
-                parts, sizes = zip(*gathered, strict=True)
+                parts, sizes, all_labels = zip(*gathered, strict=True)
                 whole = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
-                fronts = _plan(whole, np.concatenate(sizes), self.ranks)
+                labels = None if groups is None else np.concatenate(all_labels)
+                fronts = _plan(whole, np.concatenate(sizes), labels, self.ranks)
                 self.factors = MultifrontalLU(whole, fronts, self.ranks.poll)
 
     def _renumbered(self, rows: sparse.csr_array, layout: Layout) -> sparse.csr_array:
@@ -67,19 +70,22 @@ class SparseLU(Operator):
         return y
 
 
-def _plan(matrix: sparse.csr_array, node_sizes: Array, ranks: Ranks) -> Fronts:
+def _plan(
+    matrix: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks
+) -> Fronts:
     """Return the symbolic factorisation, cached by sparsity pattern.
 
     A factorisation that does not fit into memory is refused, and a long one is announced once.
     """
     leading = matrix[offsets(node_sizes)[:-1]]
-    pattern = leading.indices, leading.indptr, node_sizes
+    groups = np.arange(len(node_sizes)) if groups is None else groups
+    pattern = leading.indices, leading.indptr, node_sizes, groups
     key = hashlib.sha1(b"".join(array.tobytes() for array in pattern)).digest()
     is_new = key not in _plans
     if is_new:
         if len(_plans) >= PLANS_KEPT:
             _plans.clear()
-        _plans[key] = plan_fronts(_node_graph(leading, node_sizes), node_sizes)
+        _plans[key] = _fronts_of_groups(leading, node_sizes, groups)
     fronts = _plans[key]
 
     what = f"a sparse LU of {matrix.shape[0]:,} unknowns"
@@ -91,11 +97,13 @@ def _plan(matrix: sparse.csr_array, node_sizes: Array, ranks: Ranks) -> Fronts:
     return fronts
 
 
-def _node_graph(leading: sparse.csr_array, node_sizes: Array) -> sparse.csr_array:
-    """Return the adjacency matrix of the nodes, given the first row of each node."""
-    count = len(node_sizes)
-    node_of = np.repeat(np.arange(count), node_sizes)
-    ones = np.ones(leading.nnz)
-    graph = sparse.csr_array((ones, node_of[leading.indices], leading.indptr), (count, count))
-    graph.sum_duplicates()
-    return graph
+def _fronts_of_groups(leading: sparse.csr_array, node_sizes: Array, groups: Array) -> Fronts:
+    """Plan on the graph of the groups of nodes, given the first row of each node."""
+    _, of_node = np.unique(groups, return_inverse=True)
+    of_unknown = np.repeat(of_node, node_sizes)
+    sizes = np.bincount(of_unknown)
+    edges = np.repeat(of_node, np.diff(leading.indptr)), of_unknown[leading.indices]
+    graph = sparse.csr_array((np.ones(leading.nnz), edges), (len(sizes), len(sizes)))
+    fronts = plan_fronts(graph, sizes)
+    by_group = np.argsort(of_unknown, kind="stable")
+    return fronts._replace(order=by_group[fronts.order])

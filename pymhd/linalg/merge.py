@@ -31,13 +31,14 @@ def join_layouts(layouts: Sequence[Layout]) -> Layout:
 def merge(blocks: Mapping[tuple[int, int], Matrix], layout: Layout) -> Matrix:
     """Return one matrix with a copy of the blocks, which are given by (row, column).
 
-    They must fill a square. `layout` joins the layouts of their rows.
+    Those off the diagonal may be missing. `layout` joins the layouts of their rows.
     """
     span = range(max(blocks)[0] + 1)
-    lengths = np.concatenate([sum(blocks[i, j].pattern.lengths for j in span) for i in span])
+    rows = [[blocks[i, j] for j in span if (i, j) in blocks] for i in span]
+    lengths = np.concatenate([sum(block.pattern.lengths for block in row) for row in rows])
     of_nodes = None
     if not all(block.pattern.has_own_block.all() for block in blocks.values()):
-        of_nodes = np.concatenate([_fingerprints(i, [blocks[i, j] for j in span]) for i in span])
+        of_nodes = np.concatenate([_fingerprints(i, row) for i, row in enumerate(rows)])
     pattern = Pattern(
         layout.node_starts,
         offsets(lengths),

@@ -18,10 +18,10 @@ from pymhd.fem.forms import cross
 from pymhd.fem.locate import diameter
 from pymhd.fem.topology import count_pieces
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import faraday
+from pymhd.mhd.cell_terms import FARADAY, ampere, electric_mass, faraday
 from pymhd.mhd.coefficients import UNUSED, At
 from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.facet_terms import given_pressure, wall_current
+from pymhd.mhd.facet_terms import given_pressure
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reduction import Reduction
@@ -142,7 +142,7 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
 
     # A thin wall carries no current in such a field, and would slow others enough to pass for one.
     c = replace(UNUSED, eta=1, gamma_B=1, shift_B=SHIFT / length**2)
-    form = system.form(lambda term: term is not wall_current and not term.vanishes(c))
+    form = system.on_cells([electric_mass, ampere, *FARADAY], 2 * system.degree)
     laplacian = system.assemble(form, x, c, system.zero_matrices([("EB", "EB")]))
     inverse = system.factorise(laplacian["EB", "EB"])
     while True:

@@ -79,11 +79,14 @@ class Fields(ABC):
         return cross(self.u, self.B)
 
     @property
-    def j(self) -> Array:
-        """The current density, by Ohm's law."""
-        if "J" in self.spaces:
-            return self[J]
+    def pointwise_j(self) -> Array:
+        """The current density, by Ohm's law at each point."""
         return self.conductivity * (self.E + self.u_cross_B)
+
+    @property
+    def j(self) -> Array:
+        """The current density that exerts the Lorentz force."""
+        return self[J] if "J" in self.spaces else self.pointwise_j
 
     def named(self, name: str) -> Array:
         """Return E, B or j, or any unknown field."""

@@ -2,6 +2,12 @@
 
 Ampère's law sees only that projection. The rest of E + u × B is no current, but the paper's force
 brakes the flow with it, the more so the higher Rem is. With J, the energy falls by S ‖J‖² exactly.
+
+    G:  (J − E − u × B, G) = 0          Ohm's law, with no boundary condition
+    F:  (J, F) − η (B, curl F) = 0      Ampère's law
+
+The difference of the two is the paper's equation for E. Apart, each has a scale of its own,
+and so a J that is a millionth of E keeps its digits.
 """
 
 from __future__ import annotations
@@ -15,7 +21,7 @@ from pymhd.mhd import cell_terms, sizes, viscoresistive
 from pymhd.mhd.cell_terms import B, E, U
 from pymhd.mhd.coefficients import At
 from pymhd.mhd.fields import J
-from pymhd.mhd.model import Field, Model
+from pymhd.mhd.model import Model
 from pymhd.mhd.terms import Terms, term
 
 if TYPE_CHECKING:
@@ -58,30 +64,39 @@ def current_of_B(B: Array, at: At) -> Array:
     return -cross(at.u, B)
 
 
-LORENTZ = (lorentz_of_J, lorentz_with_J)
-PROJECTION = (current_mass, current_of_E, current_of_u, current_of_B)
+@term("M_E", test=E, trial=J)
+def ampere_current(J: Array, at: At) -> Array:
+    """(J, F)"""
+    return J
 
-CURRENT = Field(
-    name="J",
-    block="J",
-    element=viscoresistive.electric_element,
-    typical=sizes.typical_current,
-    residual=sizes.ohm_residual,
+
+LORENTZ = (lorentz_of_J, lorentz_with_J)
+OHM = (current_mass, current_of_E, current_of_u, current_of_B)
+AMPERE = (ampere_current, cell_terms.ampere)
+ALL = (
+    *cell_terms.MOMENTUM,
+    *LORENTZ,
+    cell_terms.incompressibility,
+    *OHM,
+    *AMPERE,
+    *cell_terms.FARADAY,
 )
 
 
 def weak_form(problem: Problem, continuous: bool) -> Terms:
-    terms = viscoresistive.weak_form(problem, continuous)
-    others = [each for each in terms.cells if each not in cell_terms.LORENTZ]
-    return replace(terms, cells=[*others, *LORENTZ, *PROJECTION])
+    return replace(viscoresistive.weak_form(problem, continuous), cells=ALL)
 
 
 def with_projected_current(model: Model) -> Model:
-    """Return the paper's model, or an extension of it, with J in a block next to (E, B)."""
-    place = model.blocks.index("EB") + 1
+    """Return the paper's model, or an extension of it, with J as an unknown."""
+    fields = [
+        replace(field, residual=sizes.ampere_residual) if field.name == "E" else field
+        for field in model.fields
+    ]
+    place = model.blocks.index("EB")  # so that J and (E, B) are one slice, with or without u
     return replace(
         model,
-        fields=(*model.fields, CURRENT),
-        blocks=(*model.blocks[:place], CURRENT.block, *model.blocks[place:]),
+        fields=(*fields, viscoresistive.CURRENT),
+        blocks=(*model.blocks[:place], "J", *model.blocks[place:]),
         terms=(weak_form, *model.terms[1:]),
     )

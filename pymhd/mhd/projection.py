@@ -1,4 +1,4 @@
-"""Solves with a mass matrix: the E that belongs to u and B, and the current at a point."""
+"""Solves with a mass matrix: the E and J that belong to u and B, and the current at a point."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pymhd.errors import ConvergenceError
 from pymhd.fem.assembly import Form, assemble_matrices, assemble_vector, coupling_pattern
+from pymhd.fem.batches import Batch
 from pymhd.fem.elements import lagrange
 from pymhd.fem.forms import Slot, Term, Values
 from pymhd.fem.locate import locate
@@ -16,10 +17,12 @@ from pymhd.linalg.sparse import Matrix
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.mhd.cell_terms import electric_mass, faraday, magnetic_change
-from pymhd.mhd.coefficients import UNUSED, Coefficients
+from pymhd.mhd.cell_terms import E, electric_mass, faraday, magnetic_change
+from pymhd.mhd.coefficients import UNUSED, At, Coefficients
 from pymhd.mhd.facet_terms import wall_current
+from pymhd.mhd.fields import J
 from pymhd.mhd.system import System
+from pymhd.mhd.terms import ModelTerm, mass_term
 
 # Reductions of the residual.
 WANTED = 1e-13
@@ -27,10 +30,38 @@ ACCEPTED = 1e-10
 SAME_PATCH = 1e-6  # by a solve with the factors of a congruent one
 
 
-def complete_E(system: System, x: Array, c: Coefficients) -> None:
-    """Make E obey Ohm's and Ampère's laws with the u and B of the state, in place."""
+def complete_electric_fields(system: System, x: Array, c: Coefficients) -> None:
+    """Make E and any J obey Ohm's and Ampère's laws with the u and B of the state, in place."""
     block = system.slices["EB"]
-    x[block] -= _solve_for_E(system, system.residual(x, c)[block], walls=True)
+    residual = system.residual(x, c)
+    if "J" in system.spaces:  # put E + u × B in its place
+        excess = ModelTerm(lambda _, at: at.pointwise_j - at.j, E, None, "load")
+        residual += system.vector(system.on_cells([excess], 3 * system.degree), x)
+    x[block] -= _solve_for_E(system, residual[block], walls=True)
+    complete_J(system, x)
+
+
+def complete_J(system: System, x: Array) -> None:
+    """If the state has a J, make it the projection of E + u × B, in place."""
+    if "J" in system.spaces:
+        x[system.slices["J"]] = project_current(system, x, system.spaces["J"])
+
+
+def project_current(system: System, x: Array, space: Space) -> Array:
+    """Return the projection of E + u × B onto a space whose one field is J."""
+    spaces = {**system.spaces, "J": space}
+    vectors = system.split(x)
+
+    def evaluate(batch: Batch) -> At:
+        return At(batch, spaces, vectors, system.problem, UNUSED)
+
+    load = ModelTerm(lambda _, at: at.pointwise_j, J, None, "load")
+    b = np.zeros(space.size)
+    assemble_vector(system.on_cells([load], 3 * system.degree), evaluate, {"J": b})
+    matrix = Matrix(coupling_pattern(space, space), space.layout, space.layout)
+    mass = system.on_cells([mass_term("J")], 2 * system.degree)
+    assemble_matrices(mass, evaluate, {("J", "J"): matrix})
+    return _solve_mass(space, matrix, b)
 
 
 def current_functional(system: System, point: Array) -> Array:
@@ -72,10 +103,10 @@ def _point_values(system: System, linears: Space, point: Array) -> Array:
 def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
     """M_E⁻¹ b, with or without the currents in thin walls."""
     terms = [electric_mass, magnetic_change]  # B's mass matrix only keeps the block regular
+    form = system.on_cells(terms, 2 * system.degree)
     if walls:
-        terms.append(wall_current)
+        form += system.form(lambda term: term is wall_current)
     blocks = system.zero_matrices([("EB", "EB")])
-    form = system.form(lambda term: term in terms)
     system.assemble(form, np.zeros(system.size), replace(UNUSED, rate=1), blocks)
     space = system.blocks["EB"]
     return _solve_mass(space, blocks["EB", "EB"], b * space.holds("E"))

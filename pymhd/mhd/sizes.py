@@ -29,8 +29,12 @@ def _electric_noise(m: Magnitudes) -> float:
     return ROUNDING * (differenced / m.smallest + m["u"] * m["B"])
 
 
+def _current_noise(m: Magnitudes) -> float:
+    return _electric_noise(m)
+
+
 def _lorentz_noise(m: Magnitudes) -> float:
-    return m.c.S * m["B"] * _electric_noise(m)
+    return m.c.S * m["B"] * _current_noise(m)
 
 
 def _velocity_noise(m: Magnitudes) -> float:
@@ -84,7 +88,8 @@ def typical_electric_field(m: Magnitudes) -> float:
 
 
 def typical_current(m: Magnitudes) -> float:
-    return max(m["J"], typical_electric_field(m))
+    inducible = m["B"] * min(m["u"], m.c.eta / m.length)
+    return max(m["J"], SMALL_SHARE * inducible, _current_noise(m) / m.tolerance)
 
 
 def typical_potential(m: Magnitudes) -> float:
@@ -105,7 +110,10 @@ def induced_field(m: Magnitudes) -> float:
 def momentum_residual(m: Magnitudes, h: Array) -> Array:
     c = m.c
     field = np.maximum(m.magnet * m["B"], min(m.deviations.get("B", 0.0), m["B"]))
-    viscosity = c.nu + m["u"] * h + (c.rate_u + c.S * field**2) * h**2
+    braking = c.S * field**2
+    if "J" in m.sizes:  # without the false drag, a field that moves with the flow brakes less
+        braking = braking * c.eta / _resistivity(m, h)
+    viscosity = c.nu + m["u"] * h + (c.rate_u + braking) * h**2
     return m["u"] * viscosity / h
 
 
@@ -115,9 +123,17 @@ def continuity_residual(m: Magnitudes, h: Array) -> Array:
     return np.full(len(h), min(m["u"], pressure / (m.c.gamma + m.c.nu)))
 
 
+def _resistivity(m: Magnitudes, h: Array) -> Array:
+    """η, with what advection and the time step amount to on the scale h."""
+    return m.c.eta + m["u"] * h + m.c.rate_B * h**2
+
+
 def ohm_residual(m: Magnitudes, h: Array) -> Array:
-    resistivity = m.c.eta + m["u"] * h + m.c.rate_B * h**2
-    return (induced_field(m) or m["B"] or 1.0) * resistivity
+    return (induced_field(m) or m["B"] or 1.0) * _resistivity(m, h)
+
+
+def ampere_residual(m: Magnitudes, h: Array) -> Array:
+    return np.full(len(h), (induced_field(m) or m["B"] or 1.0) * m.c.eta)
 
 
 def net_current_residual(m: Magnitudes, h: Array) -> Array:

@@ -89,6 +89,7 @@ class Sparsity(Spaces):
         square = {
             (i, j): matrices[row, column]
             for (i, row), (j, column) in product(enumerate(blocks), repeat=2)
+            if (row, column) in matrices
         }
         with phase("matrix assembly", self.level):
             return merge(square, self._joined_layouts[blocks])

@@ -193,10 +193,10 @@ class System(Sparsity):
             assemble_matrices(form, evaluate, targets, is_rough)
         return blocks
 
-    def factorise(self, matrix: Matrix) -> SparseLU:
+    def factorise(self, matrix: Matrix, groups: Array | None = None) -> SparseLU:
         """Return the sparse LU of a matrix, and note its size in `most_factorised`."""
         with phase("factorisation", self.level):
-            inverse = SparseLU(matrix)
+            inverse = SparseLU(matrix, groups)
         self.most_factorised = max(self.most_factorised, inverse.unknowns)
         return inverse
 

@@ -11,7 +11,7 @@ from pymhd.mhd.data import Data
 from pymhd.mhd.flow import PRESSURE, VELOCITY
 from pymhd.mhd.inductionless import POTENTIAL
 from pymhd.mhd.model import Field, Model
-from pymhd.mhd.projection import complete_E
+from pymhd.mhd.projection import complete_electric_fields
 from pymhd.mhd.terms import Terms
 
 if TYPE_CHECKING:
@@ -67,12 +67,20 @@ MAGNETIC_FIELD = Field(
     induced=sizes.induced_field,
     residual=sizes.faraday_residual,
 )
+# The projection of E + u × B. It is an unknown only in `projected_current.py`.
+CURRENT = Field(
+    name="J",
+    block="J",
+    element=electric_element,
+    typical=sizes.typical_current,
+    residual=sizes.ohm_residual,
+)
 
 VISCORESISTIVE = Model(
     fields=(VELOCITY, PRESSURE, ELECTRIC_FIELD, MAGNETIC_FIELD),
     blocks=("p", "u", "EB"),  # so that (p, u) and (u, E, B) are each one slice of a vector
     terms=(weak_form,),
-    complete=complete_E,
+    complete=complete_electric_fields,
     auxiliary=(POTENTIAL,),
     output=("u", "p", "E", "B", "j"),
     summary=diagnostics.norms,

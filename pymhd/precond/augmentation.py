@@ -37,7 +37,10 @@ class Augmentation:
         """Return the coefficients with the weights for fields of these sizes."""
         if self.settings.solver == "paper":
             return c
-        damping = c.rate + c.S * sizes["B"] ** 2 + VISCOUS_DRAG * c.nu / self.width**2
+        braking = c.S * sizes["B"] ** 2
+        if "J" in sizes:  # within a time step, the field lines move with the flow
+            braking /= 1 + c.rate * self.wavelength**2 / c.eta
+        damping = c.rate + braking + VISCOUS_DRAG * c.nu / self.width**2
         viscosity = c.nu + sizes["u"] * self.wavelength + damping * self.wavelength**2
         wanted = float(STRENGTH * viscosity + c.nu / self.inf_sup**2)
         if not wanted / DRIFT < self._gamma < wanted * DRIFT:

@@ -15,11 +15,27 @@ PRESSURE: Group = ("p",)
 HYDRODYNAMIC: Group = ("p", "u")
 MHD: Group = ("p", "u", "EB")
 
-NAMES = {VELOCITY: "u", COUPLED: "(u, E, B)", WITH_POTENTIAL: "(u, φ)"}
+SYMBOLS = {"EB": "E, B", "phi": "φ"}
+
+
+def name_of(blocks: Group) -> str:
+    """Return a text such as "u" or "(u, E, B)"."""
+    symbols = ", ".join(SYMBOLS.get(block, block) for block in blocks)
+    return f"({symbols})" if "," in symbols else symbols
+
+
+def electromagnetic(system: System) -> Group:
+    """Return the block of E and B, with that of a projected current."""
+    return ("J", "EB") if "J" in system.blocks else ELECTROMAGNETIC
 
 
 def coupled_to_flow(system: System) -> Group:
-    """Return the velocity's block, with that of the electromagnetic unknowns if there is one."""
+    """Return the velocity's block, with those of the electromagnetic unknowns if there are any."""
     if "EB" in system.blocks:
-        return COUPLED
+        return VELOCITY + electromagnetic(system)
     return WITH_POTENTIAL if "phi" in system.blocks else VELOCITY
+
+
+def is_monolithic(blocks: Group) -> bool:
+    """Whether a group holds both the flow and the magnetic field."""
+    return "u" in blocks and "EB" in blocks

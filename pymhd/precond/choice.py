@@ -10,13 +10,14 @@ from pymhd.mhd.sizes import SLOWEST_DECAY
 from pymhd.mhd.system import System
 from pymhd.precond.advection import is_advective
 from pymhd.precond.blocks import (
-    COUPLED,
     ELECTROMAGNETIC,
-    NAMES,
     VELOCITY,
     WITH_POTENTIAL,
     Group,
     coupled_to_flow,
+    electromagnetic,
+    is_monolithic,
+    name_of,
 )
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import (
@@ -85,7 +86,7 @@ def choose(jacobian: Jacobian) -> Choice:
         # Two factorisations take a third of the time of one, but must be close to exact.
         is_close = WITH_POTENTIAL in splitting.groups and cells.peclet < ADVECTIVE
         if len(splitting.groups) > 1 and not is_close and direct_solver_fits(system):
-            splitting = _one_block("the mesh is small enough to factorise")
+            splitting = _one_block(system, "the mesh is small enough to factorise")
         return Choice(_vertex_stars(splitting.groups), [str(cells), splitting.reason])
 
     shapes, shape_reason = _shapes(jacobian, splitting.groups, cells)
@@ -97,7 +98,8 @@ def choose(jacobian: Jacobian) -> Choice:
         reasons.append(
             "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
         )
-    presmooth = COUPLED in shapes and not jacobian.c.rate and cells.peclet > ADVECTIVE
+    is_steady = not jacobian.c.rate
+    presmooth = is_monolithic(splitting.groups[0]) and is_steady and cells.peclet > ADVECTIVE
     presmooth |= WITH_POTENTIAL in shapes and cells.hartmann > EXTREME_FIELD
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
@@ -137,32 +139,35 @@ def _is_rough_enough(jacobian: Jacobian, cells: Cells) -> bool:
 def _papers_blocks(system: System, why: str) -> Splitting:
     if "EB" not in system.blocks:
         return Splitting((VELOCITY,), f"the velocity in a block of its own: {why}")
-    return Splitting((VELOCITY, ELECTROMAGNETIC), f"the paper's blocks: {why}")
+    return Splitting((VELOCITY, electromagnetic(system)), f"the paper's blocks: {why}")
 
 
-def _one_block(why: str) -> Splitting:
-    return Splitting((COUPLED,), f"one block for u, E and B: {why}")
+def _one_block(system: System, why: str) -> Splitting:
+    blocks = coupled_to_flow(system)
+    return Splitting((blocks,), f"one block for {name_of(blocks)}: {why}")
 
 
 def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
     system, c = jacobian.system, jacobian.c
     if "EB" not in system.blocks and not system.continuous:
-        blocks = coupled_to_flow(system)
-        return Splitting((blocks,), f"one block for {NAMES[blocks]}: there is no induction")
+        return _one_block(system, "there is no induction")
     if jacobian.settings.eliminate != "up" or system.continuous:
         return _papers_blocks(system, "the settings ask for them")
+    if "J" in system.blocks:
+        return _one_block(system, "the projected current ties them together")
     # Field lines that have no time to diffuse move with the flow, and exert less drag than D says.
     decay = SLOWEST_DECAY * c.eta / jacobian.setup.hierarchy.length**2
     if c.rate > decay and c.S * cells.field**2 > c.rate + decay:
-        return _one_block("the time step is long for Alfvén waves")
+        return _one_block(system, "the time step is long for Alfvén waves")
     if system.mesh.dim == 3:
         reason = "the potential in the flow's block: in 3D its gradient cancels most of u × B"
         return Splitting((WITH_POTENTIAL, ELECTROMAGNETIC), reason)
     if patches_fit(system, COUPLED_STARS):
-        if c.S and not system.fixed["E"] and jacobian.setup.patches.overlap(system, COUPLED):
-            return _one_block("no wall conducts, so a uniform E cancels most of u × B")
+        coupled = coupled_to_flow(system)
+        if c.S and not system.fixed["E"] and jacobian.setup.patches.overlap(system, coupled):
+            return _one_block(system, "no wall conducts, so a uniform E cancels most of u × B")
         if not c.rate and cells.peclet > ADVECTIVE:
-            return _one_block("the flow carries the field further than it diffuses")
+            return _one_block(system, "the flow carries the field further than it diffuses")
     return _papers_blocks(system, "in 2D they are close to exact")
 
 
@@ -171,7 +176,7 @@ def _shapes(jacobian: Jacobian, groups: tuple[Group, ...], cells: Cells) -> tupl
     overlaps = {blocks: jacobian.setup.patches.overlap(system, blocks) for blocks in groups}
     if not any(overlaps.values()):
         return _stars(system, groups, cells)
-    kind = COUPLED_STARS if COUPLED in groups else STARS
+    kind = COUPLED_STARS if is_monolithic(groups[0]) else STARS
     if not patches_fit(system, kind, max(overlaps.values())):
         stars, _ = _stars(system, groups, cells)
         return stars, "stars: lines would converge faster, but do not fit in memory"
@@ -187,7 +192,7 @@ def _stars(system: System, groups: tuple[Group, ...], cells: Cells) -> tuple[Sha
     if not fit:
         require_smallest_patches(system, share)
     has_edge_stars = system.mesh.dim == 3 and not system.continuous
-    if has_edge_stars and (COUPLED in groups or not fit):
+    if has_edge_stars and (is_monolithic(groups[0]) or not fit):
         shapes[groups[0]] = Shape.EDGE_STARS
         return shapes, "edge stars: those of vertices take too much memory"
     reason = "vertex stars: the cells are well shaped, and the field is not strong on their scale"

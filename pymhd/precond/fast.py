@@ -15,12 +15,11 @@ from pymhd.mhd.hierarchy import DEGREE_ONE
 from pymhd.mhd.system import EXACT, Rounding
 from pymhd.precond import outer
 from pymhd.precond.blocks import (
-    COUPLED,
-    ELECTROMAGNETIC,
     VELOCITY,
     WITH_POTENTIAL,
     Group,
     coupled_to_flow,
+    electromagnetic,
 )
 from pymhd.precond.choice import Choice, choose, precision
 from pymhd.precond.jacobian import Jacobian
@@ -61,7 +60,7 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     if len(cycles) == 1:
         mhd = outer.saddle_point(jacobian, *cycles.popitem())
     else:
-        fields = cycles[ELECTROMAGNETIC]
+        fields = cycles[electromagnetic(jacobian.system)]
         if WITH_POTENTIAL in cycles:
             mhd = outer.with_potential(jacobian, cycles[WITH_POTENTIAL], fields)
         else:
@@ -77,7 +76,7 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     sawtooth = not choice.presmooth
     # Where a sweep amplifies some errors, a visit that changes much may not be one that gains much.
     amplifies = choice.amplifies or shape == Shape.LINES
-    is_selective = sawtooth and blocks != ELECTROMAGNETIC and not amplifies
+    is_selective = sawtooth and "u" in blocks and not amplifies
     rounding = Rounding(shares_rows=True, keeps_states=choice.amplifies, is_rough=choice.is_rough)
     cycle = multigrid(
         jacobian,
@@ -88,7 +87,7 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
         lowest=DEGREE_ONE,
         rounding=rounding if sawtooth else EXACT,
     )
-    if is_selective or blocks == ELECTROMAGNETIC:  # these converge as fast without
+    if is_selective or "u" not in blocks:  # these converge as fast without
         for level in cycle.levels:
             level.presmooth = False
     return cycle
@@ -111,7 +110,7 @@ def lone_cycle(jacobian: Jacobian, block: Group) -> Multigrid:
     """Return a cycle for one block, such as (E, B) or the potential, apart from the flow."""
     has_lines = jacobian.setup.patches.overlap(jacobian.system, block)
     shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
-    if block == ELECTROMAGNETIC:
+    if "EB" in block:
         return _advective_cycle(jacobian, block, shape)
     return multigrid(jacobian, block, sweeps, shape=shape, lowest=DEGREE_ONE)
 
@@ -130,8 +129,8 @@ def guarded_cycle(jacobian: Jacobian) -> LinearOperator:
     blocks = coupled_to_flow(system)
     if system.continuous:
         mhd = outer.saddle_point(jacobian, VELOCITY, cycle(VELOCITY))
-        if blocks == COUPLED:
-            mhd = outer.two_blocks(jacobian, mhd, cycle(ELECTROMAGNETIC))
+        if "EB" in blocks:
+            mhd = outer.two_blocks(jacobian, mhd, cycle(electromagnetic(system)))
     else:
         overlap = jacobian.setup.patches.overlap(system, blocks)
         has_lines = overlap and patches_fit(system, COUPLED_STARS, overlap)

@@ -1,15 +1,15 @@
 """The matrices of a multigrid level: those that it solves with, and those for its patches."""
 
 from dataclasses import replace
-from itertools import product
 
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.cell_terms import lorentz_of_u
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.sparsity import Blocks
 from pymhd.mhd.system import EXACT, Rounding, System
 from pymhd.mhd.terms import ModelTerm
 from pymhd.precond.advection import INERTIA, streamline_diffusion
-from pymhd.precond.blocks import Group
+from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.likeness import find_stand_ins
 from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
@@ -73,8 +73,10 @@ class LevelMatrices:
         if is_top and c == jacobian.c and not rounding.shares_rows:
             matrices = jacobian.between(in_vector)
         else:
-            couplings = list(product(in_vector, in_vector))
+            couplings = [pair for pair in system.couplings if set(pair) <= set(in_vector)]
             matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, rounding)
+        if self.blocks == VELOCITY and "J" in system.blocks:  # the paper's Schur complement has D
+            matrices = _with_terms(system, matrices, [lorentz_of_u], x, c)
         if self.advective and "EB" in self.blocks and not is_top:
             matrices = _with_terms(system, matrices, [streamline_diffusion], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
@@ -108,8 +109,16 @@ def _smoothed_level(
 
 def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
     matrix = system.merged(matrices.blocks, matrices.to_factorise(system, x))
-    inverse: LinearOperator = system.factorise(matrix)
+    inverse: LinearOperator = system.factorise(matrix, _pivot_groups(system, matrices.blocks))
     conserved = matrices.jacobian.setup.conserved
     if "EB" in matrices.blocks and system is conserved.coarsest and len(conserved.harmonic):
         inverse = WithoutHarmonicSource(inverse, conserved)
     return Level(matrix, inverse, None, system.level)
+
+
+def _pivot_groups(system: System, blocks: Group) -> Array | None:
+    """E has no pivot in Ampère's law until the J on its entity is eliminated, so the two pair."""
+    if "J" not in blocks:
+        return None
+    entities = {block: system.space(block).layout.make_node_ids() for block in blocks}
+    return np.concatenate([2 * entities[block] + (block == "u") for block in blocks])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.precond.blocks import ELECTROMAGNETIC, HYDRODYNAMIC, NAMES, PRESSURE, UNIFORM, Group
+from pymhd.precond.blocks import HYDRODYNAMIC, PRESSURE, UNIFORM, Group, electromagnetic, name_of
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.splitting import PotentialSplitting
 from pymhd.precond.triangular import UpperTriangular
@@ -13,11 +13,12 @@ from pymhd.precond.uniform import UniformInverse
 
 def two_blocks(jacobian: Jacobian, flow: LinearOperator, fields: LinearOperator) -> UpperTriangular:
     """For the MHD blocks, from inverses of the (u, p) and the (E, B) block."""
+    blocks = electromagnetic(jacobian.system)
     if jacobian.settings.eliminate == "up":
-        coupling = jacobian.part(HYDRODYNAMIC, ELECTROMAGNETIC)
-        return UpperTriangular(flow, coupling, fields, ("(u, p)", "(E, B)"))
-    coupling = jacobian.part(ELECTROMAGNETIC, HYDRODYNAMIC)
-    return UpperTriangular(fields, coupling, flow, ("(E, B)", "(u, p)"), swapped=True)
+        coupling = jacobian.part(HYDRODYNAMIC, blocks)
+        return UpperTriangular(flow, coupling, fields, ("(u, p)", name_of(blocks)))
+    coupling = jacobian.part(blocks, HYDRODYNAMIC)
+    return UpperTriangular(fields, coupling, flow, (name_of(blocks), "(u, p)"), swapped=True)
 
 
 def saddle_point(
@@ -26,7 +27,7 @@ def saddle_point(
     """For the pressure and the blocks that follow it, from an inverse of those, augmented."""
     gradient = jacobian.part(blocks, PRESSURE)
     schur = jacobian.pressure_schur() if schur is None else schur
-    return UpperTriangular(inverse, gradient, schur, (NAMES[blocks], "p"), swapped=True)
+    return UpperTriangular(inverse, gradient, schur, (name_of(blocks), "p"), swapped=True)
 
 
 def with_potential(

@@ -13,12 +13,12 @@ from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.precond import outer
 from pymhd.precond.blocks import (
-    ELECTROMAGNETIC,
     HYDRODYNAMIC,
     PRESSURE,
     VELOCITY,
     Group,
     coupled_to_flow,
+    electromagnetic,
 )
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import Smoother, lorentz_weight, multigrid
@@ -74,13 +74,14 @@ def paper_preconditioner(
         return outer.with_further_blocks(jacobian, flow, cycle)
 
     velocity = cycle(VELOCITY)
-    weighted = velocity.levels[-1].matrix if lorentz_weight(jacobian) != 1 else None
+    is_jacobians_own = lorentz_weight(jacobian) == 1 and "J" not in jacobian.system.blocks
+    weighted = None if is_jacobians_own else velocity.levels[-1].matrix
     flow_block = jacobian.stored_part(HYDRODYNAMIC, HYDRODYNAMIC, velocity=weighted)
     saddle_point = outer.saddle_point(jacobian, VELOCITY, velocity, pressure_schur)
     flow = Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)
 
-    field_block = jacobian.matrices["EB", "EB"]
-    fields = Fgmres(field_block, cycle(ELECTROMAGNETIC), jacobian.ranks, iterations=2)
+    field_cycle = cycle(electromagnetic(jacobian.system))
+    fields = Fgmres(field_cycle.levels[-1].matrix, field_cycle, jacobian.ranks, iterations=2)
     return outer.with_further_blocks(jacobian, outer.two_blocks(jacobian, flow, fields), cycle)
 
 

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences

@@ -12,7 +12,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.operators import Operator, block_diagonal
 from pymhd.mhd.coefficients import Coefficients
-from pymhd.precond.blocks import ELECTROMAGNETIC, POTENTIAL, UNIFORM, Group
+from pymhd.precond.blocks import POTENTIAL, UNIFORM, Group, electromagnetic
 from pymhd.precond.fast import lone_cycle
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.uniform import UniformInverse
@@ -39,7 +39,9 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
     reduction = newton.reduction
     gauge = newton.linear.gauge
     system = reduction.smaller
-    blocks = tuple(each for each in ELECTROMAGNETIC + POTENTIAL + UNIFORM if each in system.blocks)
+    groups = electromagnetic(system), POTENTIAL, UNIFORM
+    present = [group for group in groups if group[0] in system.blocks]
+    blocks = sum(present, ())
     if not blocks:
         return 0.0
     place = system.span(blocks)
@@ -51,7 +53,7 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         return 0.0
     jacobian = Jacobian(system, newton.linear.setup, reduction.select(x), c)
     matrix = jacobian.part(blocks, blocks)
-    inverse = block_diagonal([_inverse(jacobian, (block,)) for block in blocks])
+    inverse = block_diagonal([_inverse(jacobian, group) for group in present])
 
     def padded(part: Array) -> Array:
         whole = np.zeros(system.size)

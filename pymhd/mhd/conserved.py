@@ -15,7 +15,7 @@ from pymhd.errors import InputError
 from pymhd.fem import simplex
 from pymhd.fem.batches import Batch
 from pymhd.fem.forms import cross
-from pymhd.fem.locate import diameter
+from pymhd.fem.locate import canonical_basis, diameter
 from pymhd.fem.topology import count_pieces
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.cell_terms import FARADAY, ampere, electric_mass, faraday
@@ -109,7 +109,7 @@ def free_translations(problem: Problem) -> Array:
             blocked.append(np.reshape(tangential, (mesh.dim, -1)).T / strength)
     rows = np.vstack(blocked)
     squares, directions = np.linalg.eigh(rows.T @ rows)
-    return directions.T[squares < NEGLIGIBLE**2 * len(rows)]
+    return canonical_basis(directions.T[squares < NEGLIGIBLE**2 * len(rows)])
 
 
 def _voltages(problem: Problem) -> Array:

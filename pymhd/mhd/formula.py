@@ -157,7 +157,8 @@ def parse_formula(what: str, text: str) -> Formula:
 
 def names_table(given: object) -> bool:
     """Whether it is plainly a file's name, where a formula is expected."""
-    return isinstance(given, str) and given.strip().lower().endswith((".csv", ".tsv", ".txt"))
+    suffixes = ".csv", ".tsv", ".txt", ".fld", ".table", ".tab", ".dat"
+    return isinstance(given, str) and given.strip().lower().endswith(suffixes)
 
 
 def misplaced_table(what: str) -> InputError:

@@ -19,6 +19,7 @@ from pymhd.precond.blocks import (
     is_monolithic,
     name_of,
 )
+from pymhd.precond.footprint import FLATTEST_IN_SINGLE
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import (
     COUPLED_STARS,
@@ -35,9 +36,6 @@ DIFFUSIVE = 0.3  # and that below which edge stars do for (E, B) in 3D
 CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
 EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
-# A line's pivots in (E, B) spread like the square of the aspect ratio. Beyond this one, single
-# precision keeps less than a digit of the smallest.
-FLATTEST_IN_SINGLE = math.sqrt(0.1 / np.finfo(np.float32).eps)
 
 Shapes = dict[Group, Shape]
 

@@ -114,6 +114,8 @@ class Snapshot:
         finest = hierarchy.finest
         mesh = hierarchy.problem.mesh
         slack = SAME_PLACE * hierarchy.length
+        if self.format1_release is not None:  # it read some mesh files in single precision
+            slack += np.finfo(np.float32).eps * np.abs(mesh.points).max()
         if self.mesh == _digest(mesh, curved=mesh.bulges is None):
             kind = "curved" if mesh.bulges is None else "straight"
             raise InputError(

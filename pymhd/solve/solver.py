@@ -92,7 +92,7 @@ class Solver:
         with self._threads():
             self.hierarchy = Hierarchy(problem, self.ranks, self.settings)
             check_data(self.hierarchy.systems[0])
-            if coarsest and coarsest.degree < degree:
+            if coarsest.degree < degree:
                 self.hierarchy.add_degree_one()
             self.setup = Setup(self.hierarchy, self.settings)
             self._reports = Reports(self.hierarchy.finest)

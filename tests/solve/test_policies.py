@@ -71,6 +71,13 @@ def test_stopping_trusts_a_first_step_only_as_far_as_experience_goes():
     assert is_met(Experience(error_per_residual=1e-3))
 
 
+@pytest.mark.parametrize(("size", "picard", "ends"), [(1e-5, 0, 1), (1e-2, 0, 0), (1e-5, 1, 0)])
+def test_small_newton_steps_that_leave_the_residual_are_rounding(size, picard, ends):
+    stopping = Stopping(1e-7, Experience(), picard=picard)
+    verdicts = [stopping.is_met(step(0.9), size, residual_before=1.0) for _ in range(2)]
+    assert verdicts == [False, ends] and stopping.is_rounding == ends
+
+
 def test_stopping_takes_no_damped_step_for_the_last():
     assert not Stopping(1e-7, Experience()).is_met(step(0.5, length=0.5), 1e-9, 1.0)
 

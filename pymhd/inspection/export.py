@@ -13,6 +13,7 @@ from scipy.io import mmwrite
 
 from pymhd.errors import InputError
 from pymhd.inspection.numbering import Numbering, Unknowns
+from pymhd.inspection.pointwise import as_pointwise
 from pymhd.solve.solution import Solution
 
 # The blocks that are not zero by construction, by their test and trial field.
@@ -55,6 +56,7 @@ def export_matrices(solution: Solution, folder: str | PathLike[str]) -> None:
     >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).solve()
     >>> pymhd.inspection.export_matrices(solution, "matrices")
     """
+    solution = as_pointwise(solution)
     system = solution.system
     model = system.model
     c = solution.coefficients

@@ -16,6 +16,7 @@ from pymhd.fem.assembly import Form
 from pymhd.fem.derivatives import Derivative
 from pymhd.inspection.levels import Level, multigrid_levels
 from pymhd.inspection.numbering import Numbering, Unknowns
+from pymhd.inspection.pointwise import as_pointwise, without_J
 from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
@@ -58,6 +59,7 @@ class Matrices:
 
     Picard's matrix leaves out the operators with a tilde. Rows and columns are the free unknowns,
     field by field. With Rem = 0 there is no B, and in 3D the field "phi" stands for E = −∇φ.
+    If the solver has the projected current, these are still the paper's operators, at its solution.
 
     Parameters
     ----------
@@ -89,12 +91,17 @@ class Matrices:
                 f"Matrices needs one rank, not {solver.ranks.size}; "
                 "export_matrices works on several"
             )
-        self._system = system = solver.hierarchy.finest
-        is_own = isinstance(solution, Solution) and solution.system is system
+        is_own = isinstance(solution, Solution) and solution.system is solver.hierarchy.finest
         if solution is not None and not is_own:
             raise InputError(
                 f"the solution must be one that this solver found, not {solution!r:.60}"
             )
+        self._solution = solution = solution or solver._latest
+        if "J" in solver.hierarchy.model.blocks:
+            pointwise = vars(replace(solver.settings, current="pointwise"))
+            solver = Solver(solver.problem, comm=solver.ranks.comm, **pointwise)
+            solution = solution and as_pointwise(solution, solver.hierarchy.finest)
+        self._system = system = solver.hierarchy.finest
         self._jacobian, self._preconditioner = solver.preconditioner(solution)
         self._numbering = Numbering(system)
         self.settings = solver.settings
@@ -159,9 +166,11 @@ class Matrices:
     def residual(self) -> Array:
         """That of the equations without their time derivatives; zero at a steady solution."""
         c = replace(self.coefficients, rate=0)
+        solved = self._solution
+        system, x = (solved.system, solved.x) if solved else (self._system, self._jacobian.x)
         with threads.using(self._threads):
-            load = DiscreteData(self._system).load(c.t)
-            return self._system.residual(self._jacobian.x, c, load)[self._places]
+            residual = system.residual(x, c, DiscreteData(system).load(c.t))
+        return without_J(system, residual)[self._places]
 
     @property
     def preconditioner(self) -> LinearOperator:

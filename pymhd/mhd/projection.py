@@ -24,9 +24,9 @@ from pymhd.mhd.fields import J
 from pymhd.mhd.system import System
 from pymhd.mhd.terms import ModelTerm, mass_term
 
-# Reductions of the residual.
+SLACK = 1e3  # by which a solve may miss the wanted reduction of its residual
+# Such reductions.
 WANTED = 1e-13
-ACCEPTED = 1e-10
 SAME_PATCH = 1e-6  # by a solve with the factors of a congruent one
 
 
@@ -47,7 +47,7 @@ def complete_J(system: System, x: Array) -> None:
         x[system.slices["J"]] = project_current(system, x, system.spaces["J"])
 
 
-def project_current(system: System, x: Array, space: Space) -> Array:
+def project_current(system: System, x: Array, space: Space, wanted: float = WANTED) -> Array:
     """Return the projection of E + u × B onto a space whose one field is J."""
     spaces = {**system.spaces, "J": space}
     vectors = system.split(x)
@@ -61,7 +61,7 @@ def project_current(system: System, x: Array, space: Space) -> Array:
     matrix = Matrix(coupling_pattern(space, space), space.layout, space.layout)
     mass = system.on_cells([mass_term("J")], 2 * system.degree)
     assemble_matrices(mass, evaluate, {("J", "J"): matrix})
-    return _solve_mass(space, matrix, b)
+    return _solve_mass(space, matrix, b, wanted)
 
 
 def current_functional(system: System, point: Array) -> Array:
@@ -112,14 +112,14 @@ def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
     return _solve_mass(space, blocks["EB", "EB"], b * space.holds("E"))
 
 
-def _solve_mass(space: Space, matrix: Matrix, b: Array) -> Array:
+def _solve_mass(space: Space, matrix: Matrix, b: Array, wanted: float = WANTED) -> Array:
     layout = space.layout
     order = schedule(star_patches(space), matrix, node_shapes([space]))
     stars = AdditiveSchwarz(matrix, order, np.float64, SAME_PATCH)
     sweeps = MultiplicativeSchwarz(stars, 2)
     b = b * layout.active
-    result = fgmres(matrix, b, sweeps, layout.ranks, tolerance=WANTED, iterations=300, restart=15)
-    if not result.reduction < ACCEPTED:
+    result = fgmres(matrix, b, sweeps, layout.ranks, tolerance=wanted, iterations=300, restart=15)
+    if not result.reduction < SLACK * wanted:
         raise ConvergenceError(
             "a solve with the mass matrix failed; are the data of a sensible size?"
         )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.false_drag import notice_false_drag
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.notices import notice_steady_state
 from pymhd.mhd.resolution import notice_unresolved
@@ -178,6 +179,7 @@ class Continuation:
         if is_final:
             newton.notice_rounding(x, c)
             notice_steady_state(newton.system, x, newton.magnitudes(x, c))
+            notice_false_drag(newton.system, x, c)
             notice_unresolved(newton.system, x, c, self.setup.speed())
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))

@@ -8,7 +8,7 @@ from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.system import System
 from pymhd.solve.stored_fields import FieldValues
 
-ELECTROMAGNETIC = {"E", "B", "phi", "E0"}  # they come and go with Rem and the walls' conditions
+ELECTROMAGNETIC = {"E", "B", "J", "phi", "E0"}  # they come and go with Rem, walls and settings
 
 
 def missing_fields(system: System, stored: Mapping[str, FieldValues], t: float) -> Array:

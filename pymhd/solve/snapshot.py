@@ -11,6 +11,7 @@ from pymhd.fem.mesh import Mesh
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.projection import complete_J
 from pymhd.mhd.system import System
 from pymhd.solve import format1
 from pymhd.solve.other_model import missing_fields, notice_other_fields
@@ -69,12 +70,17 @@ class Snapshot:
             for name in system.model.names:
                 if name in fields:
                     set_field(system, x, fields[name], t)
-            states.append(system.fill(x))
+            system.fill(x)
+            if "J" not in fields:
+                complete_J(system, x)
+            states.append(x)
         return system, np.array(states)
 
     def has_elements_of(self, system: System) -> bool:
-        """Return whether the system's evolving fields are all stored, and need no interpolation."""
+        """Return whether it has the system's current and evolving fields, in the same elements."""
         stored = {each.name: each.element_in(system) for each in self._fields(system)}
+        if ("J" in stored) != ("J" in system.spaces):
+            return False
         return all(stored.get(name) is system.elements[name] for name in system.model.evolving)
 
     def _fields(self, system: System) -> list[StoredField]:

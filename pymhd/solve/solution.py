@@ -246,6 +246,7 @@ def describe(system: System, settings: Settings) -> dict[str, Any]:
     return {
         "problem": problem.name,
         **(dict.fromkeys(numbers) if problem.is_in_si else numbers),
+        **({"current": settings.current} if problem.Rem else {}),
         "ranks": system.ranks.size,
         "threads": settings.threads,
         "dofs": system.total,

@@ -20,6 +20,7 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.checks import check_data
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.data_moments import DataMoments
+from pymhd.mhd.false_drag import choose_current
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import Reports
@@ -86,6 +87,11 @@ class Solver:
         self.ranks = Ranks(world() if comm is None else comm)
         self.settings = _settings(problem, settings, self.ranks)
         require_same_problem(problem, self.settings, self.ranks)
+        self._reasons = []
+        if problem.Rem:  # rank 0 decides, as another processor might round to the other side
+            current, why = self.ranks.broadcast(choose_current(problem, self.settings))
+            self.settings = replace(self.settings, current=current)
+            self._reasons.append(f"the {current} current: {why}")
         self.parameters = Parameters(float(problem.Re), float(problem.Rem), float(problem.S))
         degree = self.settings.degree
         coarsest = plan_memory(problem, self.settings, self.ranks)
@@ -177,8 +183,8 @@ class Solver:
             f"{self.settings.linearization.title()}'s method, {size}",
             f"FGMRES, preconditioned by {preconditioner}",
         ]
-        if jacobian.reasons:
-            lines += ["Why:", *(f"  {reason}" for reason in jacobian.reasons)]
+        if reasons := [*self._reasons, *jacobian.reasons]:
+            lines += ["Why:", *(f"  {reason}" for reason in reasons)]
         return "\n".join(lines)
 
     def _linearisation(

@@ -9,6 +9,7 @@ from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
+from pymhd.mhd.false_drag import notice_false_drag
 from pymhd.mhd.scales import Magnitudes, Sizes
 from pymhd.mhd.trapped_flux import TrappedFlux
 from pymhd.solve.abrupt_start import starts_abruptly
@@ -62,6 +63,7 @@ class Stepper:
         if t == self.system.problem.t_end:
             c = self.coefficients(t, rate=1 / (t - self.past[-2].t))
             self.newton.notice_rounding(self.past[-1].x, c)
+            notice_false_drag(self.system, self.past[-1].x, c)
 
     def deviation(self, moment: Moment) -> Array:
         """Return a state less the reference."""

@@ -48,6 +48,7 @@ VELOCITY = Field(
     solenoidal=True,
     net_flux_error=unbalanced_flow,
     typical=sizes.typical_velocity,
+    nonlinear=sizes.nonlinear_velocity,
     residual=sizes.momentum_residual,
     may_rest=True,
 )

@@ -56,6 +56,8 @@ class Field:
     typical: Callable[[Magnitudes], float] | None = None
     # The size that its deviation from the reference may reach; by default the typical one.
     induced: Callable[[Magnitudes], float] | None = None
+    # The change that would alter the Jacobian much; by default the typical size.
+    nonlinear: Callable[[Magnitudes], float] | None = None
     # For each cell height h, the residual that a relative error with a gradient of one causes.
     residual: Callable[[Magnitudes, Array], Array] = lambda magnitudes, h: h**0
     may_rest: bool = False  # whether it can be zero in a first guess and not in the solution

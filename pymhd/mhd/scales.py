@@ -109,6 +109,11 @@ class Scales:
         fields = self.system.model.fields
         return {f.name: f.induced(typical) if f.induced else typical[f.name] for f in fields}
 
+    def nonlinear(self, typical: Magnitudes) -> Sizes:
+        """Return the change of each field that would alter the Jacobian much."""
+        fields = self.system.model.fields
+        return {f.name: f.nonlinear(typical) if f.nonlinear else typical[f.name] for f in fields}
+
     def relative(self, change: Array, sizes: Sizes, fields: Iterable[str] | None = None) -> float:
         """Return the largest norm of a change over the size of its field, among some or all."""
         return largest_ratio(self.norms(change, fields), sizes)

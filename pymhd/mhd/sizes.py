@@ -76,6 +76,11 @@ def typical_velocity(m: Magnitudes) -> float:
     return max(m["u"], _velocity_noise(m) / m.tolerance)
 
 
+def nonlinear_velocity(m: Magnitudes) -> float:
+    """The equations are all but linear in a velocity whose Reynolds numbers are below one."""
+    return max(m["u"], min(m.c.nu, m.c.eta) / m.length)
+
+
 def typical_pressure(m: Magnitudes) -> float:
     u = typical_velocity(m)
     stress = u * (u + m.c.nu / m.length)

@@ -109,13 +109,9 @@ class Equations:
         return {name: change / typical[name] for name, change in changes.items() if change}
 
     def move(self, state: State, changes: Sizes) -> float:
-        """Return the largest relative change of a field that the equations are nonlinear in.
-
-        They are all but linear in a velocity whose Reynolds numbers are below one.
-        """
-        creeping = min(state.c.nu, state.c.eta) / self.scales.length
-        sizes = {**state.typical.sizes, "u": max(state.typical["u"], creeping)}
+        """Return the largest change of a field that evolves, as the nonlinear terms feel it."""
         evolving = self.scales.system.model.evolving
+        sizes = self.scales.nonlinear(state.typical)
         return largest_ratio({name: changes[name] for name in evolving}, sizes)
 
     def step(self, state: State, update: Array, move: float, length: float) -> Step:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from pymhd.fem.derivatives import Derivative
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.mhd.projection import complete_J
 from pymhd.mhd.system import System
 from pymhd.solve.stored_fields import FieldValues
 
@@ -27,6 +28,13 @@ def missing_fields(system: System, stored: Mapping[str, FieldValues], t: float) 
         potential = stored["phi"]
         gradient = Derivative("grad", potential.space, "phi", system.spaces["E"], "E")
         system.split(x)["E"] -= gradient @ potential.vector
+    return x
+
+
+def with_derived_fields(system: System, stored: Collection[str], x: Array) -> Array:
+    """Give a state the projected current that follows from its other fields, in place."""
+    if "J" not in stored:
+        complete_J(system, x)
     return x
 
 

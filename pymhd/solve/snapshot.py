@@ -11,10 +11,9 @@ from pymhd.fem.mesh import Mesh
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.hierarchy import Hierarchy
-from pymhd.mhd.projection import complete_J
 from pymhd.mhd.system import System
 from pymhd.solve import format1
-from pymhd.solve.other_model import missing_fields, notice_other_fields
+from pymhd.solve.other_model import missing_fields, notice_other_fields, with_derived_fields
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.stored_fields import FieldValues, StoredField, set_field
 
@@ -70,18 +69,15 @@ class Snapshot:
             for name in system.model.names:
                 if name in fields:
                     set_field(system, x, fields[name], t)
-            system.fill(x)
-            if "J" not in fields:
-                complete_J(system, x)
-            states.append(x)
+            states.append(with_derived_fields(system, fields, system.fill(x)))
         return system, np.array(states)
 
     def has_elements_of(self, system: System) -> bool:
-        """Return whether it has the system's current and evolving fields, in the same elements."""
+        """Return whether it has the system's fields, and those that evolve in the same elements."""
         stored = {each.name: each.element_in(system) for each in self._fields(system)}
-        if ("J" in stored) != ("J" in system.spaces):
+        if stored.keys() != system.spaces.keys():
             return False
-        return all(stored.get(name) is system.elements[name] for name in system.model.evolving)
+        return all(stored[name] is system.elements[name] for name in system.model.evolving)
 
     def _fields(self, system: System) -> list[StoredField]:
         if self.format1_release is None:

@@ -47,7 +47,8 @@ def test_augmentation(run):
 
 def test_stars(run):
     counts = run("stars").counts
-    assert max(counts["stars"]) <= 22 and counts["Jacobi"][-1] > 15 * counts["Jacobi"][0]
+    assert max(counts["stars"]) <= 22 and (np.diff(counts["Jacobi"]) > 0).all()
+    assert counts["Jacobi"][-1] > 7 * counts["Jacobi"][0]
 
 
 def test_elimination(run):

@@ -54,17 +54,16 @@ def test_the_estimate_is_the_defect_of_the_scheme_on_uneven_steps(scheme):
         assert local_error(scheme, past) == pytest.approx((times[-1] - times[-2]) * defect)
 
 
-@pytest.mark.parametrize(("scheme", "gain"), [("bdf2", 10), ("cn", 10), ("euler", 3)])
-def test_the_error_follows_the_tolerance(scheme, gain):
+@pytest.mark.parametrize(("scheme", "loose"), [("bdf2", 1e-2), ("cn", 1e-2), ("euler", 1e-1)])
+def test_the_error_follows_the_tolerance(scheme, loose):
     problem = replace(channel(pulse, t_end=0.5, scheme=scheme), speed=1)
-    loose = 1e-1 if scheme == "euler" else 1e-2
     errors = []
-    for tolerance in loose, loose / 100:
+    for tolerance in loose, 1e-4:
         solution = solve(problem, time_tolerance=tolerance, degree=1)
         errors.append(differences(solution, finely_stepped())["u"][0])  # over the speed, 1
         assert errors[-1] < solution.steps * tolerance
         assert max(row["div_B"] for row in solution.history) < 1e-10
-    assert errors[1] < errors[0] / gain
+    assert errors[1] < errors[0] / 10
 
 
 def test_the_steps_grow_to_dt_and_do_not_depend_on_the_units():

@@ -187,7 +187,7 @@ def test_starting_from_the_answer_takes_one_iteration():
         (cavity(base=3), {}, "another coarse mesh"),
         (replace(cavity(base=2), mesh=unit_box(2, 2)), {}, "another coarse mesh"),
         (cavity(base=2, levels=0), {}, "has 1 levels"),
-        (cavity(base=2), {"degree": 1}, "degree 2"),
+        (cavity(base=2), {"velocity_element": "sv"}, "has bdm elements"),
     ],
 )
 def test_a_start_that_does_not_fit_is_refused(problem, settings, message):

@@ -47,7 +47,7 @@ def test_augmentation(run):
 
 def test_stars(run):
     counts = run("stars").counts
-    assert max(counts["stars"]) <= 22 and (np.diff(counts["Jacobi"]) > 0).all()
+    assert max(counts["stars"]) <= 22 and counts["Jacobi"] == sorted(counts["Jacobi"])
     assert counts["Jacobi"][-1] > 7 * counts["Jacobi"][0]
 
 

@@ -40,6 +40,7 @@ class Coefficients:
     alpha: float = 1.0  # the weight of D in an approximate Schur complement
     shift_u: float = 0.0  # multiples of the mass matrices, which keep a factorisation regular
     shift_B: float = 0.0
+    upwind_B: float = 0.0  # the least `mu_B` on a facet, over |u·n|
 
     @property
     def rate_u(self) -> float:

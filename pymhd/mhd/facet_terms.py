@@ -50,6 +50,13 @@ def magnetic_stabilisation(jump: Array, at: At) -> Array:
     return -at.c.mu_B * at.batch.diameter**2 * jump
 
 
+@term("damping", test=JUMP_CURL_E, trial=JUMP_B, jacobian_only=True, factor="upwind_B")
+def magnetic_upwinding(jump: Array, at: At) -> Array:
+    """The same, in preconditioners, with μ_B raised to a share of |uⁿ·n|"""
+    excess = positive_part(at.c.upwind_B * np.abs(at.normal_velocity) - at.c.mu_B)
+    return -excess * at.batch.diameter**2 * jump
+
+
 @term("F", test=JUMP_U, trial=U)
 def central_flux(mean: Array, at: At) -> Array:
     """(uⁿ·n) {u}·[v]"""

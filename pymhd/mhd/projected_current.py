@@ -15,17 +15,20 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from pymhd.fem.forms import cross
+from pymhd.fem.forms import Slot, cross
 from pymhd.linalg.arrays import Array
 from pymhd.mhd import cell_terms, sizes, viscoresistive
 from pymhd.mhd.cell_terms import B, E, U
 from pymhd.mhd.coefficients import At
+from pymhd.mhd.facet_terms import JUMP_B, magnetic_upwinding
 from pymhd.mhd.fields import J
 from pymhd.mhd.model import Model
 from pymhd.mhd.terms import Terms, term
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem
+
+JUMP_CURL_J = Slot("J", "curl", "jump")
 
 
 @term("J", test=U, trial=J, factor="S")
@@ -70,6 +73,12 @@ def ampere_current(J: Array, at: At) -> Array:
     return J
 
 
+@term("damping", test=JUMP_CURL_J, trial=JUMP_B, jacobian_only=True, factor="upwind_B")
+def ohm_upwinding(jump: Array, at: At) -> Array:
+    """A preconditioner's upwinding of B. In Ampère's law it would add to J, and exert a force."""
+    return -magnetic_upwinding.apply(jump, at)
+
+
 LORENTZ = (lorentz_of_J, lorentz_with_J)
 OHM = (current_mass, current_of_E, current_of_u, current_of_B)
 AMPERE = (ampere_current, cell_terms.ampere)
@@ -84,7 +93,9 @@ ALL = (
 
 
 def weak_form(problem: Problem, continuous: bool) -> Terms:
-    return replace(viscoresistive.weak_form(problem, continuous), cells=ALL)
+    terms = viscoresistive.weak_form(problem, continuous)
+    interior = [ohm_upwinding if each is magnetic_upwinding else each for each in terms.interior]
+    return replace(terms, cells=ALL, interior=interior)
 
 
 def with_projected_current(model: Model) -> Model:

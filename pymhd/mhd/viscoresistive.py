@@ -39,7 +39,8 @@ def weak_form(problem: Problem, continuous: bool) -> Terms:
         part: facet_terms.flow_terms(wall, continuous) + facet_terms.magnetic_terms(wall, has_curl)
         for part, wall in enumerate(problem.conditions)
     }
-    interior = [*facet_terms.interior_terms(continuous), facet_terms.magnetic_stabilisation]
+    on_jumps_of_B = [facet_terms.magnetic_stabilisation, facet_terms.magnetic_upwinding]
+    interior = facet_terms.interior_terms(continuous) + on_jumps_of_B
     return Terms(cell_terms.ALL, interior, walls)
 
 

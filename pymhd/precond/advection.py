@@ -1,23 +1,22 @@
 """What multigrid needs where the flow carries u or B across a cell faster than they diffuse.
 
-There a multiplicative sweep amplifies errors, and the coarse levels' B oscillates. So the patches
-are factorised with some inertia, and the coarse levels diffuse B along the streamlines, as
-upwinding does for u. These terms vanish in a cell whose Péclet number is below about ten. They are
-in no residual, and change no solution.
+There a multiplicative sweep amplifies errors, and B oscillates. So every level penalises the jumps
+of B, as upwinding does those of u, and FGMRES corrects the defect. The patches are also factorised
+with some inertia, unless a cell's Péclet number is below about ten. These terms are in no residual,
+and change no solution.
 """
 
 import numpy as np
 
-from pymhd.fem.forms import cross
 from pymhd.fem.mesh import barycentric_gradients
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import CURL_E, B, U
+from pymhd.mhd.cell_terms import B, U
 from pymhd.mhd.coefficients import At, Coefficients
 from pymhd.mhd.system import System
 from pymhd.mhd.terms import term
 
 ONSET = 2  # the rate of crossing a cell, over that of diffusing out of it
-DIFFUSION = 0.1  # over |u| h; a fifth of what upwinding of the lowest order adds
+UPWINDING = 1.5e-3  # `Coefficients.upwind_B`; the weight that the jumps of ∇u have too
 EXTRA_FOR_B = 1.2  # B has no upwinding, and needs more inertia than u
 NOTABLE_SHARE = 0.02  # of the domain
 
@@ -45,14 +44,6 @@ def inertia_of_u(u: Array, at: At) -> Array:
 def inertia_of_B(B: Array, at: At) -> Array:
     """(|u|/h B, C)"""
     return EXTRA_FOR_B * _excess_rate(at, at.c.eta) * B
-
-
-@term("damping", test=CURL_E, trial=B)
-def streamline_diffusion(B: Array, at: At) -> Array:
-    """−(h/|u| u × B, u × curl F)"""
-    excess = _excess_rate(at, at.c.eta)
-    time = np.divide(excess, _crossing_rate(at) ** 2, out=np.zeros_like(excess), where=excess > 0)
-    return cross(at.u, DIFFUSION * time * cross(at.u, B))
 
 
 INERTIA = {"u": inertia_of_u, "EB": inertia_of_B}  # by block

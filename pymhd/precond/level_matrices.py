@@ -8,7 +8,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.sparsity import Blocks
 from pymhd.mhd.system import EXACT, Rounding, System
 from pymhd.mhd.terms import ModelTerm
-from pymhd.precond.advection import INERTIA, streamline_diffusion
+from pymhd.precond.advection import INERTIA, UPWINDING
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.likeness import find_stand_ins
@@ -35,7 +35,7 @@ class LevelMatrices:
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
-        self.c = c
+        self.c = replace(c, upwind_B=UPWINDING) if advective and "EB" in blocks else c
         self.advective = advective
         self.rounding = rounding
 
@@ -77,8 +77,6 @@ class LevelMatrices:
             matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, rounding)
         if self.blocks == VELOCITY and "J" in system.blocks:  # the paper's Schur complement has D
             matrices = _with_terms(system, matrices, [lorentz_of_u], x, c)
-        if self.advective and "EB" in self.blocks and not is_top:
-            matrices = _with_terms(system, matrices, [streamline_diffusion], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
             matrices = {**matrices, **potential_blocks(system, x, c, rounding)}
         if "phi" in self.blocks and not system.fixed["phi"]:

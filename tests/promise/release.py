@@ -39,7 +39,7 @@ class Release:
         This is the one place for defaults that have changed. Every run whose values are compared
         gets them. `run` is its command, or the name of its script.
         """
-        settings = {}
+        settings = {"current": "pointwise"}
         is_built_in = not run.split()[0].endswith((".toml", ".py"))
         if self.version == "0.1.0" and not is_built_in:
             settings["mu"] = 1.5e-3  # that default made results depend on the unit of speed

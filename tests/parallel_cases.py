@@ -27,6 +27,7 @@ CASES = {
     "paper in 3D": (cavity(3, Re=1, Rem=1, S=1), {"solver": "paper"}),
     "probes": (replace(cavity(base=2, levels=2, Re=10), probes=PROBES), {}),
     "direct": (cavity(Re=10), {"solver": "direct"}),
+    "projected current": (cavity(Re=20, Rem=300, S=3), {"current": "projected"}),
     "periodic and transient": (problems.island(base=2, levels=1, Re=20, Rem=20, t_end=0.1), {}),
     "Scott-Vogelius": (cavity(base=5, Re=5, Rem=1), {"velocity_element": "sv"}),
     "Scott-Vogelius on a small coarse mesh": (

@@ -21,9 +21,11 @@ from pymhd.mhd.system import System
 from pymhd.mhd.units import Speed
 from pymhd.settings import Settings
 
+FROZEN = 30  # the magnetic Reynolds number from which the current is far smaller than u × B
 # Shares of the flow's true losses.
 NEGLIGIBLE = 1e-3  # as the data foretell it, for a flow can strengthen its field severalfold
 NOTABLE = 0.02  # as it is measured
+
 ROUGHLY = 1e-4  # the reduction of the projection's residual that such a measurement needs
 
 
@@ -33,34 +35,48 @@ def choose_current(problem: Problem, settings: Settings) -> tuple[str, str]:
         return settings.current, "the settings ask for it"
     if settings.solver == "paper" or settings.preconditioner:
         return "pointwise", "it is the one that the paper's preconditioner and your own expect"
-    share = expected_share(problem, settings.degree)
-    current = "pointwise" if share < NEGLIGIBLE else "projected"
-    return current, f"the pointwise one's false drag may be {share:.0e} of the flow's losses"
+    forecast = Forecast(problem)
+    if forecast.Rem < FROZEN:
+        return (
+            "pointwise",
+            f"B mostly diffuses, at a magnetic Reynolds number of {forecast.Rem:.2g}",
+        )
+    share = forecast.share(settings.degree)
+    if share < NEGLIGIBLE:
+        return "pointwise", f"its false drag should be about {share:.0e} of the flow's losses"
+    return "projected", "the flow carries B, so the pointwise one's false drag may be notable"
 
 
-def expected_share(problem: Problem, degree: int) -> float:
-    """Estimate the false drag over the true losses, from the data and the finest mesh.
+class Forecast:
+    """What the data and the finest mesh suggest, before any solve."""
 
-    A flow winds the field up into resistive layers. The drag acts on what the mesh misses of them.
-    """
-    speeds = Speed(problem)
-    times = problem.sampled_times
-    centres = speeds.mesh.corners.mean(axis=1).T
-    fields = [problem.data["initial_B"](centres), *(problem.data["B0"](centres, t) for t in times)]
-    braking = problem.S * max(np.sum(B**2, axis=0).max() for B in fields)
-    speed = max(map(speeds, times))
-    if problem.dt is not None:  # an Alfvén wave bends the field at its own speed
-        speed = max(speed, math.sqrt(braking / problem.Rem))
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        speeds = Speed(problem)
+        mesh = speeds.mesh
+        self.length = speeds.width
+        self.cell_size = mesh.volumes.mean() ** (1 / mesh.dim) / 2**problem.levels
 
-    length = speeds.width
-    Rem = problem.Rem * speed * length
-    cell = speeds.mesh.volumes.mean() ** (1 / problem.mesh.dim) / 2**problem.levels
-    cell_over_layer = cell * math.sqrt(Rem) / length
-    missed = min(cell_over_layer, 1) ** degree
+        times = problem.sampled_times
+        centres = mesh.corners.mean(axis=1).T
+        fields = [problem.data["B0"](centres, t) for t in times]
+        fields.append(problem.data["initial_B"](centres))
+        self.braking = problem.S * max(np.sum(B**2, axis=0).max() for B in fields)
 
-    viscous = SLOWEST_DECAY / (problem.Re * length**2)
-    joule = braking / (1 + Rem**2)
-    return float(braking * missed**2 / (viscous + joule + speed / length))
+        self.speed = max(map(speeds, times))
+        if problem.dt is not None:  # an Alfvén wave bends the field at its own speed
+            self.speed = max(self.speed, math.sqrt(self.braking / problem.Rem))
+        self.Rem = problem.Rem * self.speed * self.length
+
+    def share(self, degree: int) -> float:
+        """Return the rate of the false drag, over those of viscosity and inertia.
+
+        A flow winds the field up into resistive layers, and the drag acts on what the mesh misses.
+        """
+        layer = self.length / math.sqrt(self.Rem)
+        missed = min(self.cell_size / layer, 1) ** degree
+        viscous = SLOWEST_DECAY / (self.problem.Re * self.length**2)
+        return self.braking * missed**2 / (viscous + self.speed / self.length)
 
 
 def notice_false_drag(system: System, x: Array, c: Coefficients) -> None:

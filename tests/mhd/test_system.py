@@ -5,7 +5,10 @@ import pytest
 from samples import distorted, random, shuffled, system_of, unit_box
 
 from pymhd import Boundary, Problem, Settings
+from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.projected_current import with_projected_current
+from pymhd.mhd.system import System
 
 C = Coefficients(
     nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate=0.6, shift_u=1.1
@@ -81,6 +84,13 @@ def test_the_jacobian_matches_finite_differences(dim, degree, continuous, condit
         boundaries=dict.fromkeys(["xmax", "ymin"], Boundary(**given)),
     )
     assert_jacobian_matches_differences(system_of(problem, degree, continuous))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_jacobian_matches_with_the_projected_current(dim):
+    problem = Problem(unit_box(dim, 1), boundaries={"xmax": Boundary(magnetic=0.3)})
+    model = with_projected_current(problem.model)
+    assert_jacobian_matches_differences(System(problem, problem.mesh, Ranks(), 2, model=model))
 
 
 @pytest.mark.parametrize("cells", [1, 2, 3])

@@ -89,10 +89,12 @@ def notice_false_drag(system: System, x: Array, c: Coefficients) -> None:
         return
     density = system.problem.fluid.density
     losses = sum(dissipations(system, x, c).values()) / density
-    if c.t:  # in a short run, even a large share of the losses takes little energy
-        losses += speed**2 * system.measure / (2 * c.t)
-    share = false_power(system, x, c) / losses
-    if share > NOTABLE:
+    power = false_power(system, x, c)
+    kinetic_energy = speed**2 * system.measure / 2
+    # In a short run, even a large share of the losses takes little energy.
+    has_taken_energy = system.problem.dt is None or power * c.t > NEGLIGIBLE * kinetic_energy
+    if power > NOTABLE * losses and has_taken_energy:
+        share = power / losses
         system.ranks.notice(
             f"a false drag of the pointwise current makes {share:.0%} of the flow's losses; "
             'refine, or remove it with current = "projected" (--current projected)'

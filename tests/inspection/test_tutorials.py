@@ -45,6 +45,11 @@ def test_augmentation(run):
     )
 
 
+def test_false_drag(run):
+    kept = {current: each[-1] / each[0] for current, each in run("false_drag").energies.items()}
+    assert kept["pointwise"] < 0.9 and 0.998 < kept["projected"] < 1
+
+
 def test_stars(run):
     counts = run("stars").counts
     assert max(counts["stars"]) <= 22 and counts["Jacobi"] == sorted(counts["Jacobi"])

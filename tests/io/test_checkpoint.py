@@ -104,7 +104,7 @@ def test_it_seeds_other_parameters_and_more_levels():
 def opened(folder, problem, degree):
     """The system and the newest state of a checkpoint, at some degree."""
     system, states = pymhd.load_checkpoint(folder).states(
-        Hierarchy(problem, Ranks(), degree, False)
+        Hierarchy(problem, Ranks(), pymhd.Settings(degree=degree))
     )
     return system, states[-1]
 

@@ -34,7 +34,7 @@ def stored(name, **changes):
 def test_a_folder_opens_with_its_writers_values(name, caplog):
     problem, values = stored(name)
     settings = pymhd.Settings(**values["settings"])
-    hierarchy = Hierarchy(problem, Ranks(), settings.degree, settings.continuous)
+    hierarchy = Hierarchy(problem, Ranks(), settings)
     system, states = pymhd.load_checkpoint(KEPT / name).states(hierarchy)
     found = values_at(system, states[-1], 0.0, np.array(values["points"]))
     for field, expected in values["saved"].items():
@@ -96,7 +96,9 @@ class Written:
         self.state[inner] = self.right[inner] @ basis.vectors.T @ Q
 
     def system(self, **changes):
-        return Hierarchy(replace(self.problem, **changes), Ranks(), self.degree, False).finest
+        return Hierarchy(
+            replace(self.problem, **changes), Ranks(), pymhd.Settings(degree=self.degree)
+        ).finest
 
     def error(self, times=(), pressure=0.0, **changes):
         """Read the state, and return its relative error."""

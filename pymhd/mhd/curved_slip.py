@@ -76,12 +76,17 @@ class CurvedSlip:
             form += [(batch, gains) for batch in batches]
         return form
 
+    def gradient(self, at: At) -> Array:
+        """Return the ∇u on which viscosity acts."""
+        if self.bulges is None:
+            return at[GRAD_U]
+        return at[GRAD_U] + _times(self._correction(GRAD_U, at.batch), at.u)
+
     def wall_gradient(self, at: At) -> Array:
         """Return the ∇u that gives the stress on a wall. Where that slips, it is only normal."""
         if self.bulges is None or at.wall.flow != "slip":
             return at[GRAD_U]
-        corrected = at[GRAD_U] + _times(self._correction(GRAD_U, at.batch), at.u)
-        stretching = dot(at.n, matvec(corrected, at.n))
+        stretching = dot(at.n, matvec(self.gradient(at), at.n))
         is_bent = self.bulges[at.batch.cells[0]].any(axis=(1, 2))
         return np.where(is_bent, outer(stretching * at.n, at.n), at[GRAD_U])
 

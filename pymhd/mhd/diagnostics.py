@@ -7,7 +7,7 @@ import numpy as np
 
 from pymhd.fem.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import GRAD_U, viscosity
+from pymhd.mhd.cell_terms import viscosity
 from pymhd.mhd.coefficients import UNUSED, At, Coefficients
 from pymhd.mhd.data import Data
 from pymhd.mhd.facet_terms import penalty, traction, wall_current
@@ -69,14 +69,16 @@ def dissipations(system: System, x: Array, c: Coefficients) -> dict[str, float]:
         return [dot(wall_current.apply(at.E, at), at.E)]
 
     def friction(at: At) -> list[Array]:
-        return [(viscosity.apply(at[GRAD_U], at) * at[GRAD_U]).sum(axis=(0, 1))]
+        gradient = system.curved_slip.gradient(at)
+        return [(viscosity.apply(gradient, at) * gradient).sum(axis=(0, 1))]
 
     regions = system.regions
     k = system.degree
     cells = regions.cells(4 * k - 1, owned=True) + regions.solids(2 * k, owned=True)
     walls = regions.walls(system.problem.thin_walls, 2 * k, owned=True)
     joule = system.integrate(cells, x, in_cells, 1, c) + system.integrate(walls, x, in_walls, 1, c)
-    viscous = system.integrate(regions.cells(2 * k - 2, owned=True), x, friction, 1, c)
+    degree = 2 * k - 2 if system.curved_slip.bulges is None else 2 * k
+    viscous = system.integrate(regions.cells(degree, owned=True), x, friction, 1, c)
     density = system.problem.fluid.density
     return {
         "joule_heating": density * c.S * joule.item(),

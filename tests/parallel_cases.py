@@ -109,6 +109,8 @@ def results(name):
         *summary.get("currents", {}).values(),
         summary["joule_heating"],
         summary["viscous_dissipation"],
+        summary["power_input"],
+        1 - summary["power_gap"],
         *summary.get("errors", {}).values(),
         summary.get("j_origin", 0),
         *(value for probe in summary["probes"] for value in probe.values()),

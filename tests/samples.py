@@ -216,5 +216,6 @@ def pump(voltage=1.0, **options):
 
 
 def notices_but_of_thick_cells(caplog):
-    """The small meshes of some tests leave their Hartmann layers unresolved, and are told so."""
-    return [message for message in caplog.messages if "Hartmann layer" not in message]
+    """The small meshes of some tests leave their layers unresolved, and are told so."""
+    expected = "Hartmann layer", "(power_gap), so the mesh is too coarse"
+    return [message for message in caplog.messages if not any(each in message for each in expected)]

@@ -45,6 +45,7 @@ class Controller:
         self.tolerance = tolerance
         self.dt = dt
         self.scheme = stepper.system.problem.scheme
+        self.last_scheme = self.scheme  # of the last accepted step
         self._start = stepper.past[0] if len(stepper.past) == 1 else None
         self._noticed: set[str] = set()
 
@@ -73,6 +74,7 @@ class Controller:
             errors = self._errors(speed, plan.unseen)
             if self._accepts(plan, errors):
                 accepted += taken
+                self.last_scheme = plan.scheme
                 plan = self._plan(errors)
             else:
                 rejected += taken

@@ -33,6 +33,26 @@ class Difference(NamedTuple):
     trapezoidal: bool = False
 
 
+class Stencil(NamedTuple):
+    """The scheme of a step, with the states that it related. The newest is the last."""
+
+    scheme: str
+    moments: Sequence[Moment]
+
+    @property
+    def is_trapezoidal(self) -> bool:
+        """Whether the step was one of Crank–Nicolson, with which BDF2 starts too."""
+        steps = len(self.moments) - 1
+        return steps > 0 and (self.scheme == "cn" or steps < ORDERS[self.scheme])
+
+    def weighted(self) -> list[tuple[float, Moment]]:
+        """Return the earlier states, each with its weight in the time derivative at the newest."""
+        *earlier, last = self.moments
+        times = [moment.t for moment in earlier]
+        weights = [float(lagrange(times, t, last.t)) / (t - last.t) for t in times]
+        return list(zip(weights, earlier, strict=True))
+
+
 def difference(scheme: str, past: Sequence[Moment], t: float) -> Difference:
     """Return the derivative for the step to t. BDF2 starts with Crank–Nicolson."""
     now = past[-1].t

@@ -15,6 +15,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import peak_bytes
 from pymhd.mhd import diagnostics
 from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.power import Balance
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.profiles import profile_points
 from pymhd.mhd.report_checks import check_line, check_section
@@ -24,10 +25,11 @@ from pymhd.mhd.sections import Section
 from pymhd.mhd.similarity import similarity
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
+from pymhd.solve.balance import power_balance
 from pymhd.solve.history import RECONNECTION, Log, Row
 from pymhd.solve.newton import Progress
 from pymhd.solve.pickling import reduce_solution
-from pymhd.solve.schemes import SLIVER, Moment
+from pymhd.solve.schemes import SLIVER, Moment, Stencil
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 from pymhd.solve.stored_fields import described
 
@@ -67,6 +69,7 @@ class Solution:
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
     moments: Sequence[Moment]  # the state, after those before it that a restart needs
+    stencil: Stencil | None = None  # of the last time step
     # Taken during the solve, since a function's closure may change afterwards.
     data_moments: dict[str, list[float]] = field(default_factory=dict)
     steps: int = 0
@@ -197,7 +200,9 @@ class Solution:
             "linear_iterations": self.linear_iterations,
             "total_linear_iterations": self.total_linear_iterations,
             "factorised_dofs": self.factorised_dofs,
-            **system.model.summary(system, self.x, self.coefficients),
+            **self._norms,
+            "power_input": self._balance.input,
+            "power_gap": self._balance.gap,
         }
         if problem.is_in_si:
             summary.update(similarity(system, self.x, self.coefficients))
@@ -210,6 +215,23 @@ class Solution:
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary
+
+    @cached_property
+    def _norms(self) -> dict[str, Any]:
+        return self.system.model.summary(self.system, self.x, self.coefficients)
+
+    @cached_property
+    def _balance(self) -> Balance:
+        stencil = self.stencil or Stencil(self.problem.scheme, self.moments[-1:])
+        return power_balance(self.system, self.coefficients, stencil, self._norms)
+
+    def _notice_power_gap(self) -> None:
+        """Tell of an unresolved flow, if this is the state at which the run ends."""
+        t_end = self.problem.t_end
+        if t_end is not None and self.t < t_end:
+            return
+        if notice := self._balance.notice(is_adaptive=self.settings.time_tolerance is not None):
+            self.system.ranks.notice(notice)
 
     def snapshot(self) -> Snapshot:
         """Return the state in the form that a checkpoint stores."""

@@ -7,7 +7,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.data_moments import DataMoments
 from pymhd.solve.adaptive import Controller
 from pymhd.solve.history import STEP_COUNTS, History, Row
-from pymhd.solve.schemes import next_time
+from pymhd.solve.schemes import ORDERS, Stencil, next_time
 from pymhd.solve.stepping import Stepper
 
 
@@ -37,8 +37,10 @@ def march(
         counts: Row = dict(zip(STEP_COUNTS, step_counts, strict=True)) if controller else {}
         history.add(stepper.past[-1], coefficients(t), iterations, counts)
         states = controller.states() if controller else stepper.past[-2:]
+        scheme = controller.last_scheme if controller else newton.system.problem.scheme
         yield {
             "moments": states,
+            "stencil": Stencil(scheme, stepper.past[-(ORDERS[scheme] + 1) :]),
             "data_moments": data.record([state.t for state in states]),
             "coefficients": coefficients(t),
             "steps": steps,

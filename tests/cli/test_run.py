@@ -111,7 +111,8 @@ def test_a_case_file_with_an_option_over_it(run, tmp_path):
 def test_every_problem_runs(run, name):
     output = run(f"{name} --base 2 --levels 0 --degree 1 --dt 0.01 --t-end 0.01 --quiet")
     assert re.search(rf"^problem +{name}$", output.out, re.MULTILINE)
-    assert all("Hartmann layer" in line for line in output.err.splitlines())  # on two cells
+    for line in output.err.splitlines():
+        assert "Hartmann layer" in line or "power_gap" in line  # on two cells
 
 
 def test_the_hartmann_number_sets_the_coupling(run):

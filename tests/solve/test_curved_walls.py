@@ -6,7 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from samples import STOKES, assert_same_fields, random, solve, system_of, unit_box
+from samples import (
+    STOKES,
+    assert_same_fields,
+    notices_but_of_thick_cells,
+    random,
+    solve,
+    system_of,
+    unit_box,
+)
 
 import pymhd
 from benchmarks.machinery.round_meshes import annulus, rounded
@@ -87,6 +95,7 @@ def test_slip_converges_to_rigid_rotation(caplog):
     coarse, fine = (each.at([[1.5, 0]])["u"][0, 1] / 1.5 - 1 for each in solutions)
     assert abs(coarse) < 4e-3
     assert abs(fine) < 1e-3
+    assert solutions[1].summary["viscous_dissipation"] == pytest.approx(0, abs=0.01)
     assert not caplog.records
 
 
@@ -114,7 +123,7 @@ def test_the_jacobian_at_a_curved_slip_wall_is_the_residuals_derivative():
 )
 def test_a_slip_wall_that_brakes_is_named_with_its_error(mesh, words, caplog):
     loss = 1 - solve(ring(mesh, S=0)).at([[1.5, 0]])["u"][0, 1] / 1.5
-    (message,) = caplog.messages
+    (message,) = notices_but_of_thick_cells(caplog)
     assert "'outer'" in message
     assert words in message
     (stated,) = re.findall(r"(\d+)%", message)

@@ -155,6 +155,8 @@ class Solver:
                 seconds=time.perf_counter() - started,
                 **found,
             )
+            with self._threads():
+                self._latest._notice_power_gap()
             yield self._latest
 
     def preconditioner(self, solution: Solution | None = None) -> tuple[Jacobian, LinearOperator]:

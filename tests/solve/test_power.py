@@ -205,6 +205,19 @@ def test_a_jump_of_the_boundary_velocity_makes_no_gap(name):
     assert abs(gap) < 0.03
 
 
+def test_an_unresolved_flow_is_told_once_without_a_summary(caplog):
+    solution = solve(problems.duct(base=4, Rem=0))
+    (notice,) = gap_notices(caplog)
+    assert f"{solution.summary['power_gap']:.1%}" in notice and "refine" in notice
+    assert gap_notices(caplog) == [notice]
+    assert 4 * solution.summary["mean_velocity"][2] != pytest.approx(0.15328713, rel=0.02)
+
+    caplog.clear()
+    solve(decaying_mode(dt=0.2, t_end=0.6, scheme="euler"))
+    (notice,) = gap_notices(caplog)
+    assert "smaller dt" in notice
+
+
 def test_a_gap_that_takes_next_to_no_energy_is_not_told(caplog):
     solution = solve(decaying_mode(4, Re=1e6))
     assert solution.summary["power_gap"] > 0.1

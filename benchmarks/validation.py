@@ -55,7 +55,8 @@ def _rates(
 def cavity(store: Store, *, solver: str = "fast", lines: int | None = None) -> Rows:
     """The discrete cavity, against a separate program on NGSolve."""
     chosen = references.cavity_lines()[:lines]
-    results = store.run(Job(f"{line['arguments']} --solver {solver}") for line in chosen)
+    options = f"--solver {solver} --current pointwise"
+    results = store.run(Job(f"{line['arguments']} {options}") for line in chosen)
     for line, result in zip(chosen, results, strict=True):
         name = f"`{line['arguments']}`"
         for key in NORMS:

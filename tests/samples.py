@@ -217,5 +217,5 @@ def pump(voltage=1.0, **options):
 
 def notices_but_of_thick_cells(caplog):
     """The small meshes of some tests leave their layers unresolved, and are told so."""
-    expected = "Hartmann layer", "(power_gap), so the mesh is too coarse"
+    expected = "Hartmann layer", "(power_gap), so the mesh is too coarse", "a false drag"
     return [message for message in caplog.messages if not any(each in message for each in expected)]

@@ -131,7 +131,8 @@ def _eddy_currents(problem: Problem) -> str | None:
         return None
     return (
         f"{field.what} varies in time, but Rem = 0 leaves out the currents that this induces; "
-        "if they matter, give a small Rem"
+        "if they matter, give a small Rem, and where the field's flux crosses a conducting wall "
+        "or a periodic direction, also give its time derivative as source"
     )
 
 

@@ -107,4 +107,8 @@ class PaperRule:
         return result, result.reduction <= LOOSEST
 
 
-RULES = {"fast": InexactRule, "direct": DirectRule, "paper": PaperRule}  # by solver
+RULES: dict[str, type[InexactRule | PaperRule]] = {  # by solver
+    "fast": InexactRule,
+    "direct": DirectRule,
+    "paper": PaperRule,
+}

@@ -7,12 +7,13 @@ from samples import DATA, NORMS
 
 from pymhd.run import main
 
+OPTIONS = "--current pointwise --json --threads 1"
 LINES = [json.loads(line) for line in (DATA / "cavity.jsonl").read_text().splitlines()]
 
 
 @pytest.mark.parametrize("line", LINES, ids=[line["arguments"] for line in LINES])
 def test_reference_values(line, capsys):
-    assert main([*line["arguments"].split(), "--json", "--threads", "1"]) == 0
+    assert main([*line["arguments"].split(), *OPTIONS.split()]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["dofs"] == line["dofs"]
     for key in NORMS:

@@ -153,8 +153,8 @@ def test_no_factorisation_outlives_its_use(nothing_is_cheap, monkeypatch):
     """A coarse level's factors must be taken over or freed before a finer one builds its own."""
     alive, most, factorise = weakref.WeakSet(), [], System.factorise
 
-    def counting(system, matrix):
-        alive.add(inverse := factorise(system, matrix))
+    def counting(system, *arguments):
+        alive.add(inverse := factorise(system, *arguments))
         most.append(len(alive))
         return inverse
 
@@ -240,10 +240,11 @@ def test_a_cylinder_between_mixed_walls_costs_no_more_iterations_than_the_cavity
         (duct(), ["aspect ratios up to", "the potential", "lines of stars"]),
         (cavity(Re=1000, S=1e4), ["the paper's blocks", "lines of stars"]),
         (pymhd.problems.hartmann(Ha=1000, levels=1), ["no wall conducts", "lines of stars"]),
-        (pymhd.problems.island(base=4, levels=1), ["Alfvén waves", "vertex stars"]),
+        (pymhd.problems.island(base=4, levels=1), ["the projected current ties", "vertex stars"]),
+        (cavity(Rem=1, S=500, dt=0.1, t_end=0.1), ["Alfvén waves", "vertex stars"]),
         (replace(duct(Rem=1e-6, Ha=1000), dt=1, t_end=1), ["the potential"]),
     ],
-    ids=["2D", "3D", "duct", "strong field", "hartmann", "island", "liquid metal in time"],
+    ids=["2D", "3D", "duct", "strong field", "hartmann", "island", "waves", "liquid metal in time"],
 )
 def test_a_solver_says_why_it_chose_its_preconditioner(problem, reasons):
     why = str(pymhd.Solver(problem)).split("Why:")[1]

@@ -271,7 +271,7 @@ def describe(system: System, settings: Settings) -> dict[str, Any]:
         **({"current": settings.current} if problem.Rem else {}),
         "ranks": system.ranks.size,
         "threads": settings.threads,
-        "dofs": system.total,
+        "dofs": sum(space.total for block, space in system.blocks.items() if block != "J"),
         "cells": system.mesh.totals[-1],
         "measure": system.measure,
         "boundaries": {name: len(facets) for name, facets in problem.mesh.boundaries.items()},

@@ -126,7 +126,9 @@ decades = st.floats(-6, 6)
 def test_units_change_no_iteration_count_by_more_than_two(unscaled, length, speed, field):
     dim, expected = unscaled
     found = counts(duct(dim, length=10**length, speed=10**speed, field=10**field))
-    assert np.abs(found - expected).max() <= 2
+    newton, linear = np.abs(found - expected).T
+    # Rounding may tip the loose solve of a coarse level into one more Newton step.
+    assert newton[-1] == 0 and newton.max() <= 1 and linear[newton == 0].max() <= 2
 
 
 @pytest.mark.parametrize(

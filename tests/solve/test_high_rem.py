@@ -76,4 +76,4 @@ def test_a_notice_suggests_the_stabilisation_where_it_is_needed(caplog):
 def test_the_papers_solver_does_not_fail_on_a_system_that_is_already_solved():
     problem = cavity(3, base=2, Re=1e4, Rem=1, S=1e4, dt=0.01, t_end=0.01)
     found = solve(problem, solver="paper", halvings=0)
-    assert norms(found)[0] == pytest.approx(norms(solve(problem))[0], rel=1e-6)
+    assert norms(found)[0] == pytest.approx(norms(solve(problem, current="pointwise"))[0], rel=1e-6)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,8 @@ INSULATING = Boundary(magnetic="insulating")
 RATIOS = (1e-6, 1e-3, 1, 1e3, 1e6)
 
 
-def solve(problem: pymhd.Problem) -> pymhd.Solution:
-    return pymhd.Solver(problem, threads=1).solve()
+def solve(problem: pymhd.Problem, **settings: Any) -> pymhd.Solution:
+    return pymhd.Solver(problem, threads=1, **settings).solve()
 
 
 def flow_rate(solution: pymhd.Solution) -> float:
@@ -43,9 +44,10 @@ def duct() -> Iterator[Row]:
 
 
 def limit() -> Iterator[Row]:
+    alike = {"potential_degree": 2, "current": "pointwise"}
     for Ha, c in (100, 0), (1000, 0.01):
         zero, small = (
-            flow_rate(solve(pymhd.problems.duct(base=16, Rem=Rem, Ha=Ha, wall_conductance=c)))
+            flow_rate(solve(pymhd.problems.duct(Rem=Rem, Ha=Ha, wall_conductance=c), **alike))
             for Rem in (0, 1e-6)
         )
         yield near(f"Rem 0 against 1e-6, Ha {Ha}, c {c}", zero, small, 1e-4)

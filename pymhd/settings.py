@@ -17,6 +17,7 @@ CHOICES = {
     "solver": ("fast", "paper", "direct"),
     "eliminate": ("up", "EB"),
 }
+HIGHEST_POTENTIAL_DEGREE = HIGHEST_DEGREE + 1
 MOST_HALVINGS = 30
 MOST_THREADS = 1024
 TIGHTEST_TOLERANCE = 1e-12
@@ -37,6 +38,9 @@ class Settings:
     ----------
     degree : int, default 2
         The polynomial degree k of the elements, from 1 to 6.
+    potential_degree : int, optional
+        That of the electric potential φ, from 1 to 7. By default it is k + 1, so that ∇φ has the
+        degree of u × B. It has no effect in 2D or with Rem > 0, where φ is no unknown.
     gamma : float, optional
         The weight γ of the augmented Lagrangian term (div u, div v). By default it is 1e4, and
         the solver "fast" picks one to suit the flow. The solution does not depend on it.
@@ -88,6 +92,7 @@ class Settings:
     """
 
     degree: int = 2
+    potential_degree: int | None = None
     gamma: float | None = None
     sigma: float | None = None
     mu: float = Implied(1.5e-3)
@@ -114,6 +119,10 @@ class Settings:
         checked["mu_B"] = number("mu_B", self.mu_B, zero=True)
         checked["tolerance"] = number("tolerance", self.tolerance)
         checked["halvings"] = integer("halvings", self.halvings, 0, MOST_HALVINGS)
+        if self.potential_degree is not None:
+            checked["potential_degree"] = integer(
+                "the potential's degree", self.potential_degree, 1, HIGHEST_POTENTIAL_DEGREE
+            )
         if self.gamma is not None:
             checked["gamma"] = number("gamma", self.gamma, zero=True)
         if self.sigma is not None:

@@ -55,6 +55,7 @@ DISCRETISATION = [
     Option("--base", int, "N", "cells a side on the coarse mesh"),
     Option("--levels", int, "L", "how often the coarse mesh is refined"),
     Option("--degree", int, "K", "of the elements (default 2)"),
+    Option("--potential-degree", int, "K", "of phi, when Rem = 0 (default one above --degree)"),
     Option(
         "--velocity-element", str, "bdm|sv", "Brezzi-Douglas-Marini (default) or Scott-Vogelius"
     ),

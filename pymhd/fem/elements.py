@@ -263,11 +263,13 @@ FAMILIES: dict[str, Callable[..., Element]] = {
 }
 
 
-def named_element(family: str, dim: int, degree: int, vector: bool = False) -> Element:
+def named_element(
+    family: str, dim: int, degree: int, vector: bool = False, highest: int = HIGHEST_DEGREE
+) -> Element:
     """Return the element that a user asks for. `vector` matters to CG and DG only."""
     family = keyword("element family", family, FAMILIES)
     lowest = 0 if family == "DG" else 1
-    degree = integer(f"the degree of {family}", degree, lowest, HIGHEST_DEGREE)
+    degree = integer(f"the degree of {family}", degree, lowest, highest)
     if vector and family in ("CG", "DG"):
         return FAMILIES[family](dim, degree, dim)
     return FAMILIES[family](dim, degree)

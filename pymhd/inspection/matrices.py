@@ -186,7 +186,8 @@ class Matrices:
 
     def mass(self, field: str) -> csr_array:
         """Return a field's mass matrix."""
-        form = self._system.on_cells([mass_term(self._field(field))], 2 * self._system.degree)
+        degree = 2 * self._system.highest_degree
+        form = self._system.on_cells([mass_term(self._field(field))], degree)
         return self._assemble(form, self.coefficients, field, field)
 
     def derivative(self, name: str) -> csr_array:

@@ -1,5 +1,6 @@
 """How a magnetic field makes the equations of the flow stiff along itself."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from pymhd.mg.lines import strong_steps
 from pymhd.mhd.problem import Problem
 
 WAVENUMBER = 2 * np.pi  # times the width of a cell, of the errors that relaxation has to remove
+STRONG = 2  # the Hartmann number of such a wave from which a linear φ about doubles the iterations
 
 
 def field_stiffness(problem: Problem, x: Array, widths: Array) -> Array:
@@ -22,6 +24,16 @@ def field_stiffness(problem: Problem, x: Array, widths: Array) -> Array:
     rate = 1 / problem.dt if problem.dt else 0.0
     lorentz = problem.S / (1 + rate * problem.Rem / k**2)
     return problem.data["initial_B"](x) * np.sqrt(lorentz / (k**2 / problem.Re + rate))
+
+
+def has_strong_field(problem: Problem) -> bool:
+    """Whether the field is strong on the scale of the coarse cells, in the mean over the fluid."""
+    mesh = problem.mesh
+    corners = mesh.corners[mesh.is_fluid]
+    volumes = mesh.volumes[mesh.is_fluid]
+    widths = (math.factorial(mesh.dim) * volumes) ** (1 / mesh.dim)
+    stiffness = field_stiffness(problem, corners.mean(axis=1).T, widths)
+    return bool(np.average(np.linalg.norm(stiffness, axis=0), weights=volumes) > STRONG)
 
 
 def block_stiffness(problem: Problem, has_flow: bool) -> Stiffness | None:

@@ -142,7 +142,7 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
 
     # A thin wall carries no current in such a field, and would slow others enough to pass for one.
     c = replace(UNUSED, eta=1, gamma_B=1, shift_B=SHIFT / length**2)
-    form = system.on_cells([electric_mass, ampere, *FARADAY], 2 * system.degree)
+    form = system.on_cells([electric_mass, ampere, *FARADAY], 2 * system.term_degree)
     laplacian = system.assemble(form, x, c, system.zero_matrices([("EB", "EB")]))
     inverse = system.factorise(laplacian["EB", "EB"])
     while True:

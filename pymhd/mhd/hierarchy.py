@@ -17,7 +17,7 @@ from pymhd.linalg.ranks import Ranks
 from pymhd.mg.transfer import Transfer
 from pymhd.mhd.actions import Programs
 from pymhd.mhd.anisotropy import field_stiffness
-from pymhd.mhd.models import model_of
+from pymhd.mhd.models import model_for_degree_one, model_of
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
 from pymhd.settings import Settings
@@ -68,6 +68,7 @@ class Hierarchy:
 
     def __init__(self, problem: Problem, ranks: Ranks, settings: Settings) -> None:
         self.problem = problem
+        self.settings = settings
         self.model = model = model_of(problem, settings)
         degree, continuous = settings.degree, settings.continuous
         self.ranks = ranks
@@ -88,11 +89,12 @@ class Hierarchy:
                 self._split()
 
     def add_degree_one(self) -> None:
-        """Put the elements of degree 1 on the coarsest mesh below all other levels."""
+        """Put a velocity of degree 1 on the coarsest mesh below all other levels."""
         coarsest = self.systems[0]
+        model = model_for_degree_one(self.problem, self.settings)
         with phase("meshes and spaces"):
             lowest = System(
-                self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE, model=self.model
+                self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE, model=model
             )
         self._nested[coarsest] = Link(lowest, coarsest, (), ())
         self.systems.insert(0, lowest)

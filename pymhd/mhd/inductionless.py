@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from pymhd.fem import elements
+from pymhd.fem.elements import Element
 from pymhd.mhd import cell_terms, diagnostics, facet_terms, sizes
 from pymhd.mhd.boundary import electric_components
 from pymhd.mhd.data import Data
@@ -63,6 +65,20 @@ def inductionless(problem: Problem) -> Model:
         summary=diagnostics.norms,
         history=diagnostics.HISTORY,
     )
+
+
+def with_potential_degree(model: Model, degree: int) -> Model:
+    """Return the model in which φ, if it is an unknown, has this degree whatever that of u.
+
+    The Lorentz force brakes the flow with any part of u × B that ∇φ cannot cancel. So φ is best one
+    degree above u.
+    """
+
+    def element(dim: int, *_: Any) -> Element:
+        return elements.lagrange(dim, degree)
+
+    fields = [replace(f, element=element) if f.name == "phi" else f for f in model.fields]
+    return replace(model, fields=tuple(fields))
 
 
 def pieces_of_E(problem: Problem) -> list[Piece]:

@@ -29,7 +29,7 @@ def uniform_mode(system: System, field: str, direction: Array) -> Mode:
     space = system.spaces[field]
     block = system.slices[system.model[field].block]
     x = np.zeros(system.size)
-    interpolate(space, field, uniform, x[block], degree=2 * system.degree)
+    interpolate(space, field, uniform, x[block], degree=2 * system.highest_degree)
     dual = system.mass_times(x, [field])[block]
     return normalised(system, block, x[block] * space.layout.active, dual * space.layout.active)
 

@@ -25,7 +25,8 @@ class Reduction:
         self.whole = whole
         self.smaller = smaller
         names = whole.model.solenoidal if smaller is not whole else ()
-        self._fields = {name: ReducedField(whole.spaces[name], name) for name in names}
+        higher = [name for name in names if whole.elements[name].degree > 1]
+        self._fields = {name: ReducedField(whole.spaces[name], name) for name in higher}
 
     def select(self, x: Array) -> Array:
         """Return the entries that the smaller system has."""
@@ -53,7 +54,7 @@ class Reduction:
             return residual
         whole = self.whole
         blocks = whole.split(residual)
-        if state is not None:
+        if state is not None and "u" in self._fields:
             self._add_pressure(whole.split(state)["p"], blocks["u"])
         for name, field in self._fields.items():
             field.condense(blocks[name])

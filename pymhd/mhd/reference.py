@@ -60,7 +60,7 @@ class References:
         return x
 
     def _make_solenoidal(self, system: System, x: Array, name: str) -> None:
-        degree = 2 * system.degree
+        degree = 2 * system.elements[name].degree
         length = system.measure ** (1 / system.mesh.dim)
         divergence, size = system.l2_norms(x, [Slot(name, "div"), Slot(name)], degree)
         if divergence <= size * max(NEGLIGIBLE / length, ROUNDING / system.mean_cell_size):

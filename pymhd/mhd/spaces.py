@@ -50,6 +50,7 @@ class Spaces:
         self.degree = degree
         self.continuous = continuous
         self.elements = model.elements(mesh.dim, degree, continuous)
+        self.highest_degree = max(element.degree for element in self.elements.values())
         # By field, the boundary parts on which it is given.
         self.fixed = {
             field.name: sorted(field.boundary(problem))
@@ -113,7 +114,7 @@ class Spaces:
         self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
     ) -> None:
         """Set a field of x to the data's interpolant, everywhere or on some facets."""
-        degree = self.degree if data.is_uniform else None
+        degree = self.highest_degree if data.is_uniform else None
         block = self.split(x)[field]
         function = partial(data, t=t)
         space = self.spaces[field]

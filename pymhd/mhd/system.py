@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pymhd.fem.assembly import (
+    Factor,
     Form,
     assemble_matrices,
     assemble_vector,
@@ -75,7 +76,7 @@ class System(Sparsity):
 
     def reduced(self) -> System:
         """Return the smaller system of `reduction.py`, which shares this one's batches."""
-        if self.degree == 1:
+        if all(self.elements[name].degree == 1 for name in self.model.solenoidal):
             return self
         smaller = System(
             self.problem,
@@ -142,7 +143,8 @@ class System(Sparsity):
     def mass_times(self, x: Array, fields: Iterable[str]) -> Array:
         """Multiply some fields by their mass matrices; the others become zero."""
         terms = [mass_term(name) for name in fields]
-        cells = self.regions.cells(2 * self.degree) + self.regions.solids(2 * self.degree)
+        degree = 2 * self.highest_degree
+        cells = self.regions.cells(degree) + self.regions.solids(degree)
         return self.vector([(batch, terms) for batch in cells], x)
 
     def integrate(
@@ -215,8 +217,15 @@ class System(Sparsity):
         return fingerprints.of_columns(np.array(given))
 
     @cached_property
+    def term_degree(self) -> int:
+        """The highest degree of what the terms multiply: that of u, unless ∇φ or E has more."""
+        slots = {term.test for term in self.terms}
+        factors = [Factor(self.elements[slot.field], slot.operator) for slot in slots]
+        return max(factor.degree for factor in factors)
+
+    @cached_property
     def placement(self) -> Placement:
-        return Placement(self.terms, self.regions, self.degree, self.curved_slip.form)
+        return Placement(self.terms, self.regions, self.term_degree, self.curved_slip.form)
 
     def _cells_of_own_rows(self, blocks: Blocks) -> Array:
         """Which cells hold a node whose rows are not borrowed."""

@@ -10,6 +10,7 @@ from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
 from pymhd.mhd.model import Model
+from pymhd.mhd.models import model_for_degree_one, model_of
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.system import System
 from pymhd.mhd.units import Speed
@@ -98,7 +99,7 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
     own, others = planned.least.demands(place)
     if own > available_bytes() or own + others > shared_bytes():
         own, others = planned.usual.demands(place)  # the message tells what would do well
-    unknowns = _level(problem, settings, problem.model, problem.levels).unknowns
+    unknowns = _level(problem, settings, model_of(problem, settings), problem.levels).unknowns
     with ranks.agreeing():
         require_memory(own, f"a solve with {unknowns:,} unknowns", advice, others)
     return planned
@@ -145,9 +146,11 @@ def require_smallest_patches(system: System, share: float) -> None:
 
 def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
     """Return the bytes of a solve, and the degree that its coarsest level should have."""
-    whole = _level(problem, settings, problem.model, problem.levels)
+    model = model_of(problem, settings)
+    whole = _level(problem, settings, model, problem.levels)
     is_smaller = settings.solver == "fast" and not (settings.continuous or settings.preconditioner)
-    model = problem.model.reduced() if is_smaller and settings.degree > 1 else problem.model
+    if is_smaller and settings.degree > 1:
+        model = model.reduced()
     levels = [_level(problem, settings, model, number) for number in range(problem.levels + 1)]
     factorised, *smoothed = levels
     on_each_rank = whole.tables() + whole.reference_tensors() + whole.batches(settings.threads or 1)
@@ -173,7 +176,7 @@ def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Est
         room = min(available_bytes(), shared_bytes() - others) - own
         fits = factorised.factorising(groups) < room
         if _needs_degree_one(problem, settings, whole.unknowns, fits):
-            factorised = Footprint(problem, problem.model, 1, False, 0)
+            factorised = Footprint(problem, model_for_degree_one(problem, settings), 1, False, 0)
             smoothed = levels
         usual = _usual_smoothers(problem, smoothed, groups, speed)
         least = min(_least_smoothers(smoothed), usual)
@@ -203,7 +206,7 @@ def _needs_degree_one(
     """Whether the coarse mesh's own elements are too costly to factorise, and can be spared it."""
     if settings.continuous or settings.preconditioner or settings.degree == 1:
         return False
-    coarse = _level(problem, settings, problem.model, 0)
+    coarse = _level(problem, settings, model_of(problem, settings), 0)
     operations = dissection(problem.mesh, 0).operations * coarse.front_width(VELOCITY) ** 3
     budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
     if operations > budget and is_anisotropic(problem, has_flow=True):

@@ -31,8 +31,8 @@ def potential_blocks(
     system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
 ) -> Blocks:
     """Return the rows and columns that the potential adds to the velocity's block."""
-    walls = system.regions.walls(system.problem.thin_walls, 2 * system.degree)
-    form = system.on_cells(CELL_TERMS, 3 * system.degree)
+    walls = system.regions.walls(system.problem.thin_walls, 2 * system.term_degree)
+    form = system.on_cells(CELL_TERMS, 3 * system.term_degree)
     form += [(batch, WALL_TERMS) for batch in walls]
     blocks = system.zero_matrices(
         [("u", "phi"), ("phi", "u"), ("phi", "phi")], c, rounding.stand_ins

@@ -16,7 +16,8 @@ def missing_fields(system: System, stored: Mapping[str, FieldValues], t: float) 
     """Return a state that holds a start for each field that was not stored.
 
     B is the applied field, E follows from the potential, and any other has its initial value or
-    zero. The first solve finds the rest.
+    zero. The first solve finds the rest. A potential of a higher degree than E gives the
+    gradient of its interpolant, so E has no curl.
     """
     problem = system.problem
     missing = [field for field in system.model.fields if field.name not in stored]

@@ -11,6 +11,7 @@ from pymhd.fem.elements import Element, named_element
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.system import System
+from pymhd.settings import HIGHEST_POTENTIAL_DEGREE
 
 
 class StoredField(NamedTuple):
@@ -26,7 +27,8 @@ class StoredField(NamedTuple):
         """Return the element. It may be one that only the system's model knows."""
         if self in described(system.blocks):
             return system.elements[self.name]
-        return named_element(self.element, system.mesh.dim, self.degree, self.components > 1)
+        dim, is_vector = system.mesh.dim, self.components > 1
+        return named_element(self.element, dim, self.degree, is_vector, HIGHEST_POTENTIAL_DEGREE)
 
 
 class FieldValues(NamedTuple):

@@ -1,6 +1,7 @@
 """The model with Rem = 0."""
 
 from dataclasses import replace
+from functools import partial
 
 import meshio
 import numpy as np
@@ -22,6 +23,7 @@ from samples import (
 
 import pymhd
 from pymhd import Boundary, InputError, Problem, Solver, problems
+from pymhd.mhd.data import Data
 
 INSULATING = Boundary(magnetic="insulating")
 REPORTED = ("kinetic_energy", "l2_p", "l2_E", "joule_heating", "viscous_dissipation")
@@ -29,6 +31,11 @@ REPORTED = ("kinetic_energy", "l2_p", "l2_E", "joule_heating", "viscous_dissipat
 
 def reported(solution):
     return [solution.summary[key] for key in REPORTED]
+
+
+def without_and_with_induction(problem):
+    """E holds the gradients of a potential of its own degree."""
+    return [reported(solve(replace(problem, Rem=Rem), potential_degree=2)) for Rem in (0, 1e-7)]
 
 
 def channel(wall, dim=2, **options):
@@ -75,15 +82,14 @@ LIMITS = {
 
 @pytest.mark.parametrize("name", LIMITS)
 def test_it_is_the_limit_of_a_small_Rem(name):
-    limit, small = (reported(solve(replace(LIMITS[name], Rem=Rem))) for Rem in (0, 1e-7))
+    limit, small = without_and_with_induction(LIMITS[name])
     assert limit == pytest.approx(small, rel=1e-5)
 
 
 def test_it_is_the_limit_in_time_too():
     swirl = ["sin(pi*y)*cos(pi*x)^2", 0, 0]
     problem = cavity(3, base=2, levels=0, dt=0.02, t_end=0.06, scheme="euler")
-    problem = replace(problem, force=swirl)
-    limit, small = (reported(solve(replace(problem, Rem=Rem))) for Rem in (0, 1e-7))
+    limit, small = without_and_with_induction(replace(problem, force=swirl))
     assert limit == pytest.approx(small, rel=1e-5)
 
 
@@ -126,7 +132,7 @@ def test_the_potential_converges_at_its_order():
     walls = dict.fromkeys(mesh.boundary_names, Boundary(potential=exact))
     problem = Problem(mesh, Rem=0, boundaries=walls, exact={"phi": exact})
     errors = [solve(replace(problem, levels=n)).summary["errors"]["phi"] for n in (1, 2)]
-    assert np.log2(errors[0] / errors[1]) > 2.8
+    assert np.log2(errors[0] / errors[1]) > 3.8
 
 
 def test_electrodes_obey_ohms_law_without_a_field():
@@ -164,7 +170,9 @@ def test_pumping_power_is_joule_heating_plus_viscous_dissipation(Rem):
 def test_a_floating_potential_has_the_mean_zero():
     solution = solve(duct(Ha=10, Rem=0, levels=0))
     system = solution.system
-    integrals = system.mass_times(solution.x, ["phi"])
+    one = np.zeros(system.size)
+    system.interpolate(one, "phi", Data("one", 1, 1, 3), 0)
+    integrals = one * system.mass_times(solution.x, ["phi"])
     assert abs(integrals.sum()) < 1e-10 * np.abs(integrals).sum()
 
 
@@ -187,10 +195,12 @@ def test_a_restart_is_exact(tmp_path):
 @pytest.mark.parametrize("start, end", [(0, 1e-2), (1e-2, 0)])
 def test_either_model_seeds_the_other(dim, start, end):
     problem = duct(dim, Ha=10, Rem=end)
-    seeded = solve(problem, solve(replace(problem, Rem=start)))
-    assert norms(seeded) == pytest.approx(norms(solve(problem)), rel=1e-6)
+    alike = partial(solve, potential_degree=2)  # so that the two models nearly agree
+    seed = alike(replace(problem, Rem=start))
+    seeded = alike(problem, seed)
+    assert norms(seeded) == pytest.approx(norms(alike(problem)), rel=1e-6)
     assert seeded.convergence[0].update < (0.05 if end and dim == 3 else np.inf)
-    later = solve(replace(problem, dt=1, t_end=1), solve(replace(problem, Rem=start)))
+    later = alike(replace(problem, dt=1, t_end=1), seed)
     assert norms(later)[0] == pytest.approx(norms(seeded)[0], rel=1e-3)
 
 

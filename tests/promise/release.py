@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import re
 import shlex
 from contextlib import redirect_stdout
 from dataclasses import dataclass
@@ -39,11 +40,22 @@ class Release:
         This is the one place for defaults that have changed. Every run whose values are compared
         gets them. `run` is its command, or the name of its script.
         """
-        settings = {"current": "pointwise"}
+        settings = {"current": "pointwise", "potential_degree": self.degree(run)}
         is_built_in = not run.split()[0].endswith((".toml", ".py"))
         if self.version == "0.1.0" and not is_built_in:
             settings["mu"] = 1.5e-3  # that default made results depend on the unit of speed
         return settings
+
+    def degree(self, run):
+        """Return a run's degree, which was that of its potential too.
+
+        Each stored `fringe`, and `duct` with Rem = 0, states its degree, so their own defaults play
+        no part. The `fringe` states its `base` too, and with that keeps its mesh.
+        """
+        if stated := re.search(r"--degree (\d)", run):
+            return int(stated[1])
+        scripts = self.stored("values.json").get("settings of scripts", {})
+        return scripts.get(run, {}).get("degree", 2)
 
     def today(self, command):
         """Return one of the release's commands, with those settings as options."""
@@ -78,7 +90,7 @@ def failed_line():
         patch.object(pymhd.Solver, "solve", side_effect=error),
         patch.object(pymhd.Solver, "steps", side_effect=error),
     ):
-        (line,) = json_lines("ldc2d --base 1 --levels 0", status=1)
+        (line,) = json_lines("ldc2d --base 1 --levels 0 --current pointwise", status=1)
     return line
 
 

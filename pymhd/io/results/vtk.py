@@ -54,7 +54,7 @@ def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None
         gains this time and loses any later ones.
     degree : int, optional
         Of the Lagrange cells. By default it is twice that of the elements, which holds
-        j = E + u×B exactly. The elements' own suffices for the other fields.
+        j = E + u×B exactly. The highest of their own suffices for the other fields.
 
     Returns
     -------
@@ -70,7 +70,7 @@ def write_vtk(solution: Solution, path: str | Path, *, degree: int | None = None
     path = Path(path)
     ranks = solution.system.ranks
     if degree is None:
-        degree = 2 * solution.system.degree
+        degree = max(2 * solution.system.degree, solution.system.highest_degree)
     else:
         degree = integer("degree", degree, 1, MOST_DEGREE)
     if path.suffix not in (".vtu", ".pvtu", ".pvd"):

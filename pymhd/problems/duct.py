@@ -1,23 +1,12 @@
 """The flows of Shercliff and Hunt: developed flow in a square duct, across a uniform field."""
 
-from numbers import Real
-
 from pymhd.fem.boxes import box
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
-from pymhd.problems.layers import FOR_THIN_LAYERS, coupling, grading
-
-
-class Unstated(int):
-    """A default that can be told from the same number, given."""
-
+from pymhd.problems.layers import coupling, grading
 
 DEFAULT_HA = 20
-DEFAULT_BASE = Unstated(16)
-# Up to this Ha, the default mesh resolves the side layers between insulating walls. Conducting
-# walls drive jets there, which lower the limit by up to this factor.
-RESOLVED_HA = 5000
-JETS = 40
+UNSTABILISED_HA = 5000  # above which the default μ, as extra viscosity, would take about 1% of Q
 # The cells at the walls, as a share of the mean width, follow the thickness of the layers there:
 SIDE_CELLS = 1.5  # over √Ha, at the walls along the field
 HARTMANN_CELLS = 9  # over Ha, at the walls across the field
@@ -25,7 +14,7 @@ HARTMANN_CELLS = 9  # over Ha, at the walls across the field
 
 def duct(
     *,
-    base: int = DEFAULT_BASE,
+    base: int = 16,
     levels: int = 0,
     Re: float = 1,
     Rem: float = 1,
@@ -40,8 +29,7 @@ def duct(
 
     The side walls x = ±1 insulate. The mesh is graded to suit Ha, and is one periodic cell long.
     The force is 1/Re, so the flow rate, four times the mean velocity, is the Q of the usual tables.
-    With Rem = 0 on the default mesh, the defaults are degree 3 and `mu = 0` wherever degree 2 would
-    leave about 1% in Q.
+    With Rem = 0 and Ha above 5000, `mu` is zero by default.
 
     Parameters
     ----------
@@ -73,8 +61,6 @@ def duct(
     """
     S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
     across = Boundary(magnetic=wall_conductance)
-    is_default = base is DEFAULT_BASE and levels == 0 and Rem == 0
-    needs_more = is_default and _has_sharp_side_layers(Ha, wall_conductance)
     x_grading = grading(base, SIDE_CELLS / max(Ha, 1) ** 0.5)
     y_grading = grading(base, HARTMANN_CELLS / max(Ha, 1))
     extent = [[-1, 1], [-1, 1], [0, 1]]
@@ -94,10 +80,5 @@ def duct(
         scheme=scheme,
         speed=1,
         name="duct",
-        default_settings=FOR_THIN_LAYERS if needs_more else {},
+        default_settings={"mu": 0} if Rem == 0 and Ha > UNSTABILISED_HA else {},
     )
-
-
-def _has_sharp_side_layers(Ha: float, wall_conductance: float) -> bool:
-    c = min(wall_conductance, 1) if isinstance(wall_conductance, Real) else 1
-    return Ha * (1 + JETS * abs(c) ** 0.5) > RESOLVED_HA

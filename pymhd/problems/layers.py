@@ -9,7 +9,6 @@ from pymhd.linalg.arrays import Array
 
 HIGHEST_HA = 1e8
 MOST_CELLS = 10**6  # from wall to wall
-FOR_THIN_LAYERS = {"degree": 3, "mu": 0}  # the settings for a high Ha without inertia
 HARTMANN_CELL = 4  # thicknesses of the layer
 CORNER_CELL = 0.2  # where a side layer narrows towards a wall across the field
 CORNER_HA = 500  # from which that stretch needs a cell of its own

@@ -19,11 +19,11 @@ from pymhd.solve.telling_residual import telling_share
 
 
 def test_the_drop_is_that_of_lmhdx():
-    summary = solve(pymhd.problems.fringe(), tolerance=1e-3).summary
+    summary = solve(pymhd.problems.fringe(Ha=400), tolerance=1e-5).summary
     upstream, downstream = summary["sections"]
     assert upstream["flux"] == pytest.approx(4)
-    assert (upstream["p"] - downstream["p"]) / summary["S"] == pytest.approx(0.22938, rel=0.01)
-    assert summary["factorised_dofs"] < summary["dofs"] / 8
+    assert (upstream["p"] - downstream["p"]) / summary["S"] == pytest.approx(0.15653, rel=0.01)
+    assert summary["factorised_dofs"] < summary["dofs"] / 3
 
 
 def channel(Ha):

@@ -25,7 +25,9 @@ def test_script_and_case_file_agree(
     name, overrides, degree, written, tmp_path, monkeypatch, caplog
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(pymhd, "Solver", partial(pymhd.Solver, degree=degree))
+    monkeypatch.setattr(
+        pymhd, "Solver", partial(pymhd.Solver, degree=degree, potential_degree=degree)
+    )
     monkeypatch.setattr(section, "TRIANGLES", 1000)
     from_script = runpy.run_path(EXAMPLES / f"{name}.py")["solution"].summary
     from_file = (

@@ -17,11 +17,9 @@ import pytest
 from launch import run_script
 
 import pymhd
-from pymhd.fem import elements
 from pymhd.fem.forms import Slot
 from pymhd.io.results.checkpoint import save_snapshot
 from pymhd.linalg.ranks import Ranks
-from pymhd.mhd import inductionless
 from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.mhd.sampling import values_at
 
@@ -101,10 +99,10 @@ def test_it_seeds_other_parameters_and_more_levels():
     )
 
 
-def opened(folder, problem, degree):
+def opened(folder, problem, degree, **settings):
     """The system and the newest state of a checkpoint, at some degree."""
     system, states = pymhd.load_checkpoint(folder).states(
-        Hierarchy(problem, Ranks(), pymhd.Settings(degree=degree))
+        Hierarchy(problem, Ranks(), pymhd.Settings(degree=degree, **settings))
     )
     return system, states[-1]
 
@@ -149,12 +147,11 @@ def test_another_degree_has_its_own_interpolant_of_the_magnet(tmp_path):
         np.testing.assert_allclose((x - system.reference())[system.holds("B")], 0, atol=1e-11)
 
 
-def test_one_field_can_change_its_degree(monkeypatch):
+def test_one_field_can_change_its_degree():
     folder = KEPT / "0.2.0_prescott_3d_degree3_solid"
-    stored = fields_in_cells(*opened(folder, pymhd.read_case(KEPT / "solid.toml"), 3))
-    richer = replace(inductionless.POTENTIAL, element=lambda dim, *_: elements.lagrange(dim, 5))
-    monkeypatch.setattr(inductionless, "POTENTIAL", richer)
-    system, x = opened(folder, pymhd.read_case(KEPT / "solid.toml"), 3)
+    problem = pymhd.read_case(KEPT / "solid.toml")
+    stored = fields_in_cells(*opened(folder, problem, 3, potential_degree=3))
+    system, x = opened(folder, problem, 3, potential_degree=5)
     assert system.elements["phi"].degree == 5
     for name, values in fields_in_cells(system, x).items():
         np.testing.assert_allclose(values, stored[name], rtol=0, atol=1e-11)

@@ -7,6 +7,7 @@ no more than the peak.
 
 import shlex
 from contextlib import chdir
+from dataclasses import replace
 
 from benchmarks.machinery.batches import run_batch
 from benchmarks.machinery.jobs import ROOT, Job
@@ -15,6 +16,7 @@ from benchmarks.machinery.options import batch_parser
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.linalg.memory import MIB
+from pymhd.mhd.false_drag import choose_current
 from pymhd.precond.memory import Estimate, estimate
 from pymhd.settings import Settings
 
@@ -47,6 +49,7 @@ FURTHER_CASES = (
     "duct --Rem 0 --Ha 1000",
     "mms2d --base 8 --levels 1 --degree 6 --solver paper",
     "mms3d --base 3 --levels 0 --degree 3 --solver direct",
+    "ldc3d --base 2 --levels 2 --Re 1000 --Rem 1000 --S 1000 --dt 0.01 --t-end 0.02",
 )
 
 
@@ -56,6 +59,8 @@ def estimated(case: str) -> Estimate:
     with chdir(ROOT):
         problem = choice.problem(options, combination)
     settings = Settings(**{**problem.default_settings, **choice.settings(options)})
+    if problem.Rem:
+        settings = replace(settings, current=choose_current(problem, settings)[0])
     return estimate(problem, settings)
 
 

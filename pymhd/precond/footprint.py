@@ -219,6 +219,8 @@ class Footprint:
     def _sizes(self, blocks: Group, by_node: bool = False) -> Array:
         """The unknowns, or the nodes, of some blocks on one vertex, one edge, and so on."""
         found = np.zeros(self.dim + 1)
+        if "EB" in blocks:  # a projected current always goes with it
+            blocks = (*blocks, "J")
         for name, element in self.elements.items():
             if self.model[name].block in blocks:
                 found += np.sign(element.entity_sizes) if by_node else element.entity_sizes

@@ -22,6 +22,7 @@ from pymhd.precond.blocks import (
     VELOCITY,
     WITH_POTENTIAL,
     Group,
+    is_monolithic,
 )
 from pymhd.precond.footprint import Footprint, dissection
 from pymhd.settings import Settings
@@ -170,7 +171,8 @@ def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Est
         least = jacobian + LEAST_FILL * sum(stars)
     else:
         speed = Speed(problem)()
-        groups = _groups(problem, _likely_blocking(problem, speed), settings.continuous)
+        blocking = Blocking.TOGETHER if "J" in model.blocks else _likely_blocking(problem, speed)
+        groups = _groups(problem, blocking, settings.continuous)
         beside = Bytes(on_each_rank, usual_vectors + _least_smoothers(smoothed), 0)
         own, others = beside.demands(place)
         room = min(available_bytes(), shared_bytes() - others) - own
@@ -227,7 +229,11 @@ def _usual_smoothers(
             by_state = forecast.share_by_state(problem, blocks, level.level, speed)
             own = forecast.own_shares(problem, level.level, by_state)
             total += level.matrix(blocks, own.rows)
-            total += (own.lines if overlap else own.stars) * level.patches(blocks, overlap)
+            if overlap:
+                total += own.lines * level.patches(blocks, overlap)
+            else:
+                has_edge_stars = level.dim == 3 and is_monolithic(blocks)
+                total += own.stars * level.stars(blocks, m=int(has_edge_stars))
     return total
 
 

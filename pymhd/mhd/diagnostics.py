@@ -42,7 +42,7 @@ def norms(system: System, x: Array, c: Coefficients) -> dict[str, Any]:
         squares = [dot(field, field) for field in (at.u, at.B, at.p, at.E)]
         return [*squares, at.u]
 
-    cells = system.regions.cells(2 * system.degree, owned=True)
+    cells = system.regions.cells(2 * system.term_degree, owned=True)
     u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim, c).tolist()
     divergence = divergences(system, x)
     fluid = system.problem.fluid
@@ -73,7 +73,7 @@ def dissipations(system: System, x: Array, c: Coefficients) -> dict[str, float]:
         return [(viscosity.apply(gradient, at) * gradient).sum(axis=(0, 1))]
 
     regions = system.regions
-    k = system.degree
+    k = system.term_degree
     cells = regions.cells(4 * k - 1, owned=True) + regions.solids(2 * k, owned=True)
     walls = regions.walls(system.problem.thin_walls, 2 * k, owned=True)
     joule = system.integrate(cells, x, in_cells, 1, c) + system.integrate(walls, x, in_walls, 1, c)

@@ -64,8 +64,9 @@ class Forecast:
         self.braking = problem.S * max(np.sum(B**2, axis=0).max() for B in fields)
 
         self.speed = max(map(speeds, times))
-        if problem.dt is not None:  # an Alfvén wave bends the field at its own speed
-            self.speed = max(self.speed, math.sqrt(self.braking / problem.Rem))
+        if problem.dt is not None:  # Alfvén waves bend the field too, as far as steps resolve them
+            alfven = math.sqrt(self.braking / problem.Rem)
+            self.speed = max(self.speed, min(alfven, self.length / problem.dt))
         self.Rem = problem.Rem * self.speed * self.length
 
     def share(self, degree: int) -> float:
@@ -110,5 +111,5 @@ def false_power(system: System, x: Array, c: Coefficients) -> float:
         rest = at.pointwise_j - Values(at.batch, {"J": space}, {"J": projection})[J]
         return [dot(rest, rest)]
 
-    cells = system.regions.cells(4 * system.degree - 1, owned=True)
+    cells = system.regions.cells(4 * system.term_degree - 1, owned=True)
     return c.S * system.integrate(cells, x, square, 1, c).item()

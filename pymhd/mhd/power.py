@@ -184,7 +184,7 @@ class Power:
             return [dot(facet_terms.wall_current.apply(at.E, at), at.given_E)]
 
         system, regions = self.system, self.system.regions
-        k = system.degree
+        k = system.term_degree
         cells = regions.cells(4 * k - 1, owned=True) + regions.solids(k, owned=True)
         walls = regions.walls(self.problem.thin_walls, k, owned=True)
         work = system.integrate(cells, self.x, in_cells, 1, self.c)
@@ -242,7 +242,9 @@ class Power:
         """Return ½ ‖u‖² + ½ S η ‖B − B0_h‖²."""
         system = self.system
         names = [name for name in system.model.evolving if name in self.weights]
-        norms = system.l2_norms(deviation, [Slot(name) for name in names], 2 * system.degree)
+        norms = system.l2_norms(
+            deviation, [Slot(name) for name in names], 2 * system.highest_degree
+        )
         return float(np.square(norms) @ [self.weights[name] for name in names]) / 2
 
     def _is_at_rest(self) -> bool:

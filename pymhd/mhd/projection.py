@@ -36,7 +36,7 @@ def complete_electric_fields(system: System, x: Array, c: Coefficients) -> None:
     residual = system.residual(x, c)
     if "J" in system.spaces:  # put E + u × B in its place
         excess = ModelTerm(lambda _, at: at.pointwise_j - at.j, E, None, "load")
-        residual += system.vector(system.on_cells([excess], 3 * system.degree), x)
+        residual += system.vector(system.on_cells([excess], 3 * system.term_degree), x)
     x[block] -= _solve_for_E(system, residual[block], walls=True)
     complete_J(system, x)
 
@@ -57,9 +57,9 @@ def project_current(system: System, x: Array, space: Space, wanted: float = WANT
 
     load = ModelTerm(lambda _, at: at.pointwise_j, J, None, "load")
     b = np.zeros(space.size)
-    assemble_vector(system.on_cells([load], 3 * system.degree), evaluate, {"J": b})
+    assemble_vector(system.on_cells([load], 3 * system.term_degree), evaluate, {"J": b})
     matrix = Matrix(coupling_pattern(space, space), space.layout, space.layout)
-    mass = system.on_cells([mass_term("J")], 2 * system.degree)
+    mass = system.on_cells([mass_term("J")], 2 * system.term_degree)
     assemble_matrices(mass, evaluate, {("J", "J"): matrix})
     return _solve_mass(space, matrix, b, wanted)
 
@@ -72,7 +72,7 @@ def current_functional(system: System, point: Array) -> Array:
     """
     linears = Space(system.mesh, {"w": lagrange(2, 1)}, system.ranks)
     spaces = {**system.spaces, "w": linears}
-    cells = system.regions.cells(2 * system.degree)
+    cells = system.regions.cells(2 * system.term_degree)
 
     def mass(test: str) -> Form:
         product = Term(lambda w, at: w, Slot(test), Slot("w"), "mass")
@@ -103,7 +103,7 @@ def _point_values(system: System, linears: Space, point: Array) -> Array:
 def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
     """M_E⁻¹ b, with or without the currents in thin walls."""
     terms = [electric_mass, magnetic_change]  # B's mass matrix only keeps the block regular
-    form = system.on_cells(terms, 2 * system.degree)
+    form = system.on_cells(terms, 2 * system.term_degree)
     if walls:
         form += system.form(lambda term: term is wall_current)
     blocks = system.zero_matrices([("EB", "EB")])

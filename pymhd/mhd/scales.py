@@ -77,7 +77,7 @@ class Scales:
         """
         system = self.system
         names = list(system.model.names if fields is None else fields)
-        norms = system.l2_norms(x, [Slot(name) for name in names], 2 * system.degree)
+        norms = system.l2_norms(x, [Slot(name) for name in names], 2 * system.highest_degree)
         return dict(zip(names, np.divide(norms, math.sqrt(system.measure)), strict=True))
 
     def sizes(self, x: Array, c: Coefficients) -> Sizes:
@@ -153,8 +153,15 @@ class Scales:
         return weights
 
 
-def largest_ratio(changes: Sizes, sizes: Sizes) -> float:
-    """Return the largest change of a field over its size."""
+def ratios(changes: Sizes, sizes: Sizes) -> Sizes:
+    """Return the change of each field that has one, over its size."""
     changed = [name for name in changes if changes[name] != 0]
-    ratios = [changes[name] / sizes[name] if sizes[name] else math.inf for name in changed]
-    return float(np.max(ratios, initial=0.0))
+    return {name: changes[name] / sizes[name] if sizes[name] else math.inf for name in changed}
+
+
+def largest(values: Sizes) -> float:
+    return float(np.max(list(values.values()), initial=0.0))
+
+
+def largest_ratio(changes: Sizes, sizes: Sizes) -> float:
+    return largest(ratios(changes, sizes))

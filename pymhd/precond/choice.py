@@ -35,7 +35,6 @@ ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field 
 DIFFUSIVE = 0.3  # and that below which edge stars do for (E, B) in 3D
 CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
-EXTREME_FIELD = 500  # the cell Hartmann number from which one sweep comes near to stalling
 
 Shapes = dict[Group, Shape]
 
@@ -98,7 +97,6 @@ def choose(jacobian: Jacobian) -> Choice:
         )
     is_steady = not jacobian.c.rate
     presmooth = is_monolithic(splitting.groups[0]) and is_steady and cells.peclet > ADVECTIVE
-    presmooth |= WITH_POTENTIAL in shapes and cells.hartmann > EXTREME_FIELD
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")

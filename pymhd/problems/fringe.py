@@ -6,7 +6,6 @@ import numpy as np
 
 from pymhd.errors import integer
 from pymhd.fem.boxes import box
-from pymhd.fem.mesh import Mesh
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.boundary import Boundary
 from pymhd.mhd.problem import Problem
@@ -14,9 +13,9 @@ from pymhd.problems.layers import MOST_CELLS, across_hartmann_layers, across_sid
 
 DEFAULT_HA = 100
 HALF_LENGTH = 3  # of the stretch in which the field falls
-# The cell boundaries along the duct.
-COARSE_ALONG = (-18, -6, -2, 2, 5, 13)
-FINE_ALONG = (-18, -6, -3, -1, 1, 2, 3, 5, 13)
+QUADRATIC_HA = 400  # from which friction counts so little that degree 2 finds the drop to 1%
+ALONG = (-18, -6, -3, -1, 1, 2, 3, 5, 13)  # the cell boundaries
+SIDE_CELLS = 1.5  # from a side wall to the middle, for each decade of Ha
 
 
 def fringe(
@@ -38,15 +37,14 @@ def fringe(
     one. Developed flow enters at x = −18, where the pressure is zero, and no current crosses the
     ends. The sections at x = −6 and 2 are reported; their difference in p over S is the usual drop.
 
-    The mesh suits Ha and elements of degree 3, which are the default for this problem. So is
-    `mu = 0`, as inertia plays no part.
+    The mesh suits Ha. The default degree is 3 below Ha = 400, and `mu` is zero, as inertia plays
+    no part.
 
     Parameters
     ----------
     base : int, optional
-        The number of cells between the side walls z = ±1, rounded up to an even one, in a mesh that
-        is finer in the other directions too. The default mesh is just fine enough for the drop
-        to 1%.
+        The number of cells between the side walls z = ±1, rounded up to an even one. By default it
+        grows with Ha.
     levels : int
         How often the coarse mesh is refined.
     Re, Rem : float
@@ -70,12 +68,11 @@ def fringe(
     <Problem fringe: 3D, 0 level(s), Re = 1, Rem = 0, S = 160000, steady>
     """
     S, Ha = coupling(Re, S, Ha, DEFAULT_HA)
-    wall = Boundary(magnetic=wall_conductance)
     if base is None:
-        mesh = _coarse_mesh(Ha, insulates=wall_conductance == 0)
-    else:
-        z = across_side_layers(Ha, integer("base", base, 1, MOST_CELLS))
-        mesh = box(x=FINE_ALONG, y=across_hartmann_layers(Ha), z=z)
+        base = 2 * math.ceil(SIDE_CELLS * math.log10(max(Ha, DEFAULT_HA)))
+    base = integer("base", base, 1, MOST_CELLS)
+    mesh = box(x=ALONG, y=across_hartmann_layers(Ha), z=across_side_layers(Ha, base))
+    wall = Boundary(magnetic=wall_conductance)
     # The flow rate is set at the outlet, where the profile soon settles. The developed profile in
     # the field has no closed form, but it meets the condition of a given pressure exactly.
     inlet = Boundary(pressure=0, magnetic="insulating")
@@ -95,16 +92,8 @@ def fringe(
         sections=[("x", -6), ("x", 2)],
         speed=1,
         name="fringe",
-        default_settings={"degree": 3, "mu": 0},
+        default_settings={"degree": 2 if Ha >= QUADRATIC_HA else 3, "mu": 0},
     )
-
-
-def _coarse_mesh(Ha: float, insulates: bool) -> Mesh:
-    """One cell spans the core. Where the walls insulate, friction makes the drop, and needs two."""
-    decades = round(math.log10(max(Ha, DEFAULT_HA)))
-    y = across_hartmann_layers(Ha)
-    z = across_side_layers(Ha, 2 * decades)
-    return box(x=COARSE_ALONG, y=y[y != 0], z=z if insulates else z[z != 0])
 
 
 def falling_field(x: Array) -> Array:

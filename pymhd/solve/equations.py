@@ -10,7 +10,7 @@ from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.diagnostics import divergences
 from pymhd.mhd.gauge import Gauge
 from pymhd.mhd.reduction import Reduction
-from pymhd.mhd.scales import Magnitudes, Scales, Sizes, largest_ratio
+from pymhd.mhd.scales import Magnitudes, Scales, Sizes, largest_ratio, ratios
 from pymhd.precond.augmentation import Augmentation
 from pymhd.solve.failures import Diverged
 from pymhd.solve.line_search import Step
@@ -99,14 +99,13 @@ class Equations:
         x, residual, weights = map(select, (state.x, state.residual, state.weights))
         return Linearisation(x, state.c, residual, weights, state.norm)
 
-    def size(self, changes: Sizes, reached: Step) -> float:
-        """Return the largest change of a field, relative to its size after a step."""
-        return largest_ratio(changes, self.scales.typical_of(reached.actual).sizes)
+    def relative(self, changes: Sizes, reached: Step, tolerance: float) -> Sizes:
+        """Return each field's change over its size after a step.
 
-    def errors(self, changes: Sizes, reached: Step) -> Sizes:
-        """Return each field's change over a size that makes no allowance for rounding."""
-        typical = self.scales.typical_of(replace(reached.actual, tolerance=1))
-        return {name: change / typical[name] for name, change in changes.items() if change}
+        A size is raised until rounding is within this tolerance.
+        """
+        typical = self.scales.typical_of(replace(reached.actual, tolerance=tolerance))
+        return ratios(changes, typical.sizes)
 
     def move(self, state: State, changes: Sizes) -> float:
         """Return the largest change of a field that evolves, as the nonlinear terms feel it."""

@@ -10,7 +10,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.discrete_data import DiscreteData
 from pymhd.mhd.gauge import Gauge
-from pymhd.mhd.scales import Magnitudes, Scales, Sizes
+from pymhd.mhd.scales import Magnitudes, Scales, Sizes, largest
 from pymhd.mhd.sizes import rounding_errors
 from pymhd.mhd.system import System
 from pymhd.precond.augmentation import Augmentation
@@ -142,7 +142,8 @@ class Newton:
             changes = self.scales.norms(update)
             move = equations.move(state, changes)
             take = cache(partial(equations.step, state, update, move))
-            size = equations.size(changes, take(1))
+            relative = equations.relative(changes, take(1), equations.tolerance)
+            size = largest(relative)
             self._report(iteration, state.c, size, solved.residuals)
             if is_first:
                 self.linear.ladder.trust()
@@ -153,11 +154,13 @@ class Newton:
             told = step._replace(ratio=step.ratio / solved.share)
             if not is_first and is_unexplained(told.ratio, solved.ratio, size):
                 told = self._without_divergence(equations, state, step)
-            if stopping.is_met(told, size, solved.share * state.norm):
+            is_met = stopping.is_met(told, size, solved.share * state.norm)
+            contracts = stopping.all_contract(relative)
+            if is_met and (contracts or stopping.is_rounding):
                 polished, divergence = equations.polished(step)
                 if stopping.accepts(divergence):
                     if stopping.is_rounding and equations.tolerance == self.settings.tolerance:
-                        self._note_rounding(equations.errors(changes, step))
+                        self._note_rounding(equations.relative(changes, step, tolerance=1))
                     return Converged(polished + equations.reference, polished, stopping.experience)
             if stopping.is_hopeless:
                 break

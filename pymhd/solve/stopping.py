@@ -1,6 +1,7 @@
 """When Newton's method has converged."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from pymhd.solve.line_search import Step
@@ -42,6 +43,7 @@ class Stopping:
         self._safety: float = SAFETY
         self._is_trusted = True
         self._sizes: list[float] = []  # of the updates so far
+        self._errors: Mapping[str, float] = {}  # of the last one, by field
         self._divergence = math.inf  # when it was last measured
         self._stagnant_steps = 0  # in a row
 
@@ -91,6 +93,17 @@ class Stopping:
         at_most = SAFETY * size if self.picard else size
         is_close = left <= self.goal or at_most <= self.tolerance
         return step.length == 1 and (is_close or self.is_rounding)
+
+    def all_contract(self, errors: Mapping[str, float]) -> bool:
+        """Take note of each field's relative update, and say whether those that matter shrink.
+
+        One that does not is in equations that weigh too little for the residual to tell.
+        """
+        before, self._errors = self._errors, errors
+        return all(
+            error <= max(self.tolerance, STAGNANT * before.get(name, math.inf))
+            for name, error in errors.items()
+        )
 
     def accepts(self, divergence: float) -> bool:
         """Judge the divergence after a step that may be the last, over what is negligible.

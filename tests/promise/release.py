@@ -50,7 +50,7 @@ class Release:
         """Return a run's degree, which was that of its potential too.
 
         Each stored `fringe`, and `duct` with Rem = 0, states its degree, so their own defaults play
-        no part. The `fringe` states its `base` too, and with that keeps its mesh.
+        no part.
         """
         if stated := re.search(r"--degree (\d)", run):
             return int(stated[1])

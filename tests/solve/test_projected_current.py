@@ -113,6 +113,7 @@ def test_the_orders_are_those_of_the_pointwise_current():
         (problems.ldc2d(S=1e4), {}, "pointwise"),
         (problems.ldc2d(Rem=1e4, S=0), {}, "pointwise"),
         (duct(Ha=1000), {}, "pointwise"),
+        (replace(duct(Ha=1000, Re=0.01), dt=1, t_end=1), {}, "pointwise"),
         (problems.ldc2d(base=8, levels=4, Re=100, Rem=1e4), {}, "projected"),
         (problems.island(), {}, "projected"),
         (replace(alfven_wave(1e3), initial_velocity=[0, 0, 1e-9], initial_B=None), {}, "projected"),

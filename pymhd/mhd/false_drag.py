@@ -25,6 +25,7 @@ FROZEN = 30  # the magnetic Reynolds number from which the current is far smalle
 # Shares of the flow's true losses.
 NEGLIGIBLE = 1e-3  # as the data foretell it, for a flow can strengthen its field severalfold
 NOTABLE = 0.02  # as it is measured
+SMOOTH_SHARE = 4e-3  # at a cell Hartmann number of one, as in the 3D cavity; in 2D it is less
 
 ROUGHLY = 1e-4  # the reduction of the projection's residual that such a measurement needs
 
@@ -85,9 +86,11 @@ def notice_false_drag(system: System, x: Array, c: Coefficients) -> None:
     if "E" not in system.spaces or "J" in system.spaces:
         return
     speed, field = root_mean_squares(system, x, ["u", "B"])
-    cell_hartmann_squared = c.S * field**2 * system.mean_cell_size**2 / c.nu
-    if cell_hartmann_squared < NOTABLE or not speed:  # it bounds the drag over the viscous one
-        return
+    h = system.mean_cell_size
+    hartmann_squared = c.S * (field * h) ** 2 / c.nu
+    roughness = 1 + (speed * h / c.eta) ** 2  # of B, by its cell Péclet number
+    if SMOOTH_SHARE * hartmann_squared * roughness < NOTABLE or not speed:
+        return  # without the cost of a projection
     density = system.problem.fluid.density
     losses = sum(dissipations(system, x, c).values()) / density
     power = false_power(system, x, c)

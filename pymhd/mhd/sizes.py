@@ -29,12 +29,8 @@ def _electric_noise(m: Magnitudes) -> float:
     return ROUNDING * (differenced / m.smallest + m["u"] * m["B"])
 
 
-def _current_noise(m: Magnitudes) -> float:
-    return _electric_noise(m)
-
-
 def _lorentz_noise(m: Magnitudes) -> float:
-    return m.c.S * m["B"] * _current_noise(m)
+    return m.c.S * m["B"] * _electric_noise(m)
 
 
 def _velocity_noise(m: Magnitudes) -> float:
@@ -94,7 +90,7 @@ def typical_electric_field(m: Magnitudes) -> float:
 
 def typical_current(m: Magnitudes) -> float:
     inducible = m["B"] * min(m["u"], m.c.eta / m.length)
-    return max(m["J"], SMALL_SHARE * inducible, _current_noise(m) / m.tolerance)
+    return max(m["J"], SMALL_SHARE * inducible, _electric_noise(m) / m.tolerance)
 
 
 def typical_potential(m: Magnitudes) -> float:

@@ -177,8 +177,9 @@ class Continuation:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
         if is_final:
-            newton.notice_rounding(x, c)
-            notice_steady_state(newton.system, x, newton.magnitudes(x, c))
+            magnitudes = newton.magnitudes(x, c)
+            newton.notice_rounding(magnitudes)
+            notice_steady_state(newton.system, x, magnitudes)
             notice_false_drag(newton.system, x, c)
             notice_unresolved(newton.system, x, c, self.setup.speed())
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear

@@ -1,6 +1,7 @@
 """Newton's method on one level. Each of its policies is in a file of its own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -109,9 +110,9 @@ class Newton:
             self.linear.start_again()
             raise
 
-    def notice_rounding(self, x: Array, c: Coefficients) -> None:
+    def notice_rounding(self, magnitudes: Magnitudes) -> None:
         """Tell if rounding keeps a solution, or one that led to it, from the tolerance."""
-        foreseen = rounding_errors(self.magnitudes(x, c))
+        foreseen = rounding_errors(magnitudes)
         names = {**foreseen, **self.rounding}
         errors = {name: max(foreseen.get(name, 0), self.rounding.get(name, 0)) for name in names}
         tolerance = self.settings.tolerance
@@ -124,8 +125,8 @@ class Newton:
 
     def magnitudes(self, x: Array, c: Coefficients) -> Magnitudes:
         """Return the sizes of a solution's fields, with the coefficients of its last solve."""
-        suited = self.augmentation.suited(c, self.scales.sizes(x, c))
-        return self.scales.actual(x, suited, self.settings.tolerance)
+        actual = self.scales.actual(x, c, self.settings.tolerance)
+        return replace(actual, c=self.augmentation.suited(c, actual.sizes))
 
     def _iterate(
         self, equations: Equations, stopping: Stopping, retreat: Retreat, guess: Array

@@ -62,7 +62,7 @@ class Stepper:
             self.past = [*self.past, reached][-REMEMBERED:]
         if t == self.system.problem.t_end:
             c = self.coefficients(t, rate=1 / (t - self.past[-2].t))
-            self.newton.notice_rounding(self.past[-1].x, c)
+            self.newton.notice_rounding(self.newton.magnitudes(self.past[-1].x, c))
             notice_false_drag(self.system, self.past[-1].x, c)
 
     def deviation(self, moment: Moment) -> Array:

@@ -145,7 +145,7 @@ def test_units_change_no_iteration_count_by_more_than_two(unscaled, length, spee
 def test_degree_one_serves_as_the_coarsest_level(problem, nothing_is_cheap, caplog):
     solver = pymhd.Solver(problem, threads=1)
     solution = solver.solve()
-    assert not caplog.text
+    assert not notices_but_of_thick_cells(caplog)
     assert solution.summary["factorised_dofs"] < 0.3 * solution.summary["dofs"]
     assert "degree 1 below the coarse mesh" in str(solver)
     assert_same_fields(solution, solve(problem, solver="direct", tolerance=1e-9), 2e-7)

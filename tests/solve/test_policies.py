@@ -78,6 +78,14 @@ def test_small_newton_steps_that_leave_the_residual_are_rounding(size, picard, e
     assert verdicts == [False, ends] and stopping.is_rounding == ends
 
 
+def test_a_field_whose_update_does_not_shrink_has_not_converged():
+    stopping = Stopping(1e-7, Experience())
+    assert stopping.all_contract({"u": 1, "E": 2e-3})
+    assert not stopping.all_contract({"u": 3e-3, "E": 2e-3})
+    assert stopping.all_contract({"u": 1e-6, "E": 5e-8})
+    assert stopping.all_contract({"u": 1e-8, "E": 5e-8})  # below the tolerance
+
+
 def test_stopping_takes_no_damped_step_for_the_last():
     assert not Stopping(1e-7, Experience()).is_met(step(0.5, length=0.5), 1e-9, 1.0)
 

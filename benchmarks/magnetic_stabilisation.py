@@ -5,7 +5,7 @@ from benchmarks.machinery.markdown import mesh_name, print_table
 from benchmarks.machinery.options import plain_parser
 
 WEIGHTS = (0, 1e-3)
-CAVITY = "ldc2d --Re 100 --Rem 1e4 --S 1 --base 8 --tolerance 1e-4"
+CAVITY = "ldc2d --Re 100 --Rem 1e4 --S 1 --base 8 --tolerance 1e-4 --current pointwise"
 SMOOTH = "mms2d --base 16 --levels 0"
 ENERGIES = ("kinetic_energy", "magnetic_energy")
 

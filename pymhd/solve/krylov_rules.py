@@ -57,16 +57,16 @@ class InexactRule:
 
 
 class DirectRule(InexactRule):
-    """By the paper's fixed factor unless less will do, but in the weighted norm.
+    """By the paper's fixed factor, but in the weighted norm.
 
     In the Euclidean one, the rounding of γ div u hides the other equations, and p stays wrong.
+    It does not stop where less would seem to do, as p lags one iteration behind the other fields.
     """
 
     def run(
         self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
     ) -> tuple[KrylovResult, bool]:
-        tolerance = max(PAPER_TOLERANCE, request.enough)
-        return super().run(A, M, request._replace(tolerance=tolerance), patience)
+        return super().run(A, M, request._replace(tolerance=PAPER_TOLERANCE), patience)
 
 
 class PaperRule:

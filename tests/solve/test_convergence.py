@@ -33,7 +33,7 @@ def test_needles_hide_no_error():
     )
     solution = solve(problem, degree=1, tolerance=1e-8)
     errors = relative_errors(solution, reference_for(solution))
-    assert max(errors[name] for name in "uEBj") < 1e-8
+    assert max(errors[name] for name in "uEBj") < 1e-8 and errors["p"] < 1e-7
 
 
 @pytest.mark.parametrize("time", [{}, {"dt": 5, "t_end": 10, "scheme": "cn"}])

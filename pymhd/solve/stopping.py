@@ -9,6 +9,7 @@ from pymhd.solve.line_search import Step
 SAFETY = 10  # the error may fall this much less than the residual does,
 TESTED_SAFETY = 3  # or this much, if the last update was no more than twice as large as foretold
 STAGNANT = 0.5  # a residual or a divergence has stopped falling if a step leaves this much of it
+SMALL_UPDATE = 1e-4  # a larger one may stagnate at a fold, however loose the tolerance is
 PATIENCE = 7  # iterations in which Picard's updates must halve
 
 
@@ -85,7 +86,8 @@ class Stopping:
             self.experience = self.experience._replace(error_per_residual=size / residual_before)
         self._sizes.append(size)
         self.error = size * min(step.ratio, 1)
-        is_stagnant = size**2 < self.tolerance and step.ratio > STAGNANT
+        is_linear = size < min(math.sqrt(self.tolerance), SMALL_UPDATE)
+        is_stagnant = is_linear and step.ratio > STAGNANT
         self._stagnant_steps = self._stagnant_steps + 1 if is_stagnant else 0
 
         # A residual that is rounding no longer falls, and then the update alone has to tell.

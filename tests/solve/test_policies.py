@@ -73,7 +73,7 @@ def test_stopping_trusts_a_first_step_only_as_far_as_experience_goes():
 
 @pytest.mark.parametrize(("size", "picard", "ends"), [(1e-5, 0, 1), (1e-2, 0, 0), (1e-5, 1, 0)])
 def test_small_newton_steps_that_leave_the_residual_are_rounding(size, picard, ends):
-    stopping = Stopping(1e-7, Experience(), picard=picard)
+    stopping = Stopping(size / 10, Experience(), picard=picard)
     verdicts = [stopping.is_met(step(0.9), size, residual_before=1.0) for _ in range(2)]
     assert verdicts == [False, ends] and stopping.is_rounding == ends
 

@@ -57,16 +57,17 @@ class InexactRule:
 
 
 class DirectRule(InexactRule):
-    """By the paper's fixed factor, but in the weighted norm.
+    """By the paper's fixed factor unless less will do, but in the weighted norm.
 
     In the Euclidean one, the rounding of γ div u hides the other equations, and p stays wrong.
-    It does not stop where less would seem to do, as p lags one iteration behind the other fields.
+    As p lags one iteration behind the other fields, it gains twice what would seem to do.
     """
 
     def run(
         self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
     ) -> tuple[KrylovResult, bool]:
-        return super().run(A, M, request._replace(tolerance=PAPER_TOLERANCE), patience)
+        tolerance = max(PAPER_TOLERANCE, request.enough**2)
+        return super().run(A, M, request._replace(tolerance=tolerance), patience)
 
 
 class PaperRule:

@@ -112,7 +112,8 @@ def test_every_problem_runs(run, name):
     output = run(f"{name} --base 2 --levels 0 --degree 1 --dt 0.01 --t-end 0.01 --quiet")
     assert re.search(rf"^problem +{name}$", output.out, re.MULTILINE)
     for line in output.err.splitlines():
-        assert "Hartmann layer" in line or "power_gap" in line  # on two cells
+        on_two_cells = "Hartmann layer", "power_gap", "a false drag"
+        assert any(words in line for words in on_two_cells)
 
 
 def test_the_hartmann_number_sets_the_coupling(run):

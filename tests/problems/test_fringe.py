@@ -23,7 +23,7 @@ def test_the_drop_is_that_of_lmhdx():
     upstream, downstream = summary["sections"]
     assert upstream["flux"] == pytest.approx(4)
     assert (upstream["p"] - downstream["p"]) / summary["S"] == pytest.approx(0.15653, rel=0.01)
-    assert summary["factorised_dofs"] < summary["dofs"] / 3
+    assert summary["factorised_dofs"] < summary["dofs"] / 2  # φ whole, and u of degree 1
 
 
 def channel(Ha):

@@ -1,9 +1,7 @@
-"""Nearly ideal flows against independent values, with default settings unless the table says more.
+"""Nearly ideal flows with default settings.
 
-vortex        the Orszag–Tang vortex, against a Fourier solution
-wave          an Alfvén wave in 3D, which is exact
-cavity        the steady cavity at Rem = 10,000, on two meshes
-reconnection  the peak rate of the coalescing islands, on two graded meshes
+`vortex` is the Orszag–Tang vortex, against a Fourier solution; `wave` an Alfvén wave in 3D, which
+is exact; and `cavity` the steady cavity at Rem = 10,000, on three meshes.
 """
 
 import logging
@@ -15,7 +13,6 @@ import numpy as np
 
 import pymhd
 from benchmarks.default_against_direct import ON_FALLBACK, collected_notices
-from benchmarks.machinery import islands
 from benchmarks.machinery.markdown import mesh_name, print_table
 from benchmarks.machinery.options import plain_parser
 
@@ -29,7 +26,6 @@ VORTEX_ENERGIES = {  # by Rem, at t = 0.4
 LATE_VORTEX_ENERGIES = 13.0859, 25.8930  # at Rem = 1000 and t = 1.5
 WAVE_AMPLITUDE = 0.3
 WAVE_BOX = [[0, 2 * math.pi], [0, 0.8], [0, 0.8]]
-ISLAND_GRADINGS = {1000: 10, 5000: 40, 10_000: 60}  # by Rem
 COST = ["linear iterations", "fallbacks", "CPU seconds"]
 
 
@@ -102,42 +98,13 @@ def wave_table() -> None:
 
 def cavity_table() -> None:
     rows = []
-    for Re in 100, 10_000:
-        for levels in 2, 4:
-            problem = pymhd.problems.ldc2d(base=8, levels=levels, Re=Re, Rem=1e4, S=1)
-            solution, cost = measured(problem)
-            energy = f"{solution.summary['kinetic_energy']:.4g}"
-            rows.append([f"{Re:,}", mesh_name(8, levels), energy, *cost])
-    print_table(["Re", "mesh", "kinetic energy", *COST], rows)
+    for levels in 1, 2, 4:
+        solution, cost = measured(pymhd.problems.ldc2d(base=8, levels=levels, Re=100, Rem=1e4, S=1))
+        rows.append([mesh_name(8, levels), f"{solution.summary['kinetic_energy']:.4g}", *cost])
+    print_table(["mesh", "kinetic energy", *COST], rows)
 
 
-def reconnection_row(Rem: int, levels: int) -> list[str]:
-    problem = pymhd.problems.island(
-        base=islands.BASE,
-        levels=levels,
-        Re=Rem,
-        Rem=Rem,
-        dt=islands.time_step(islands.BASE, levels),
-        grading=ISLAND_GRADINGS[Rem],
-    )
-    solution, cost = measured(problem)
-    history = {key: [row[key] for row in solution.history] for key in ("t", "j_origin")}
-    when, rise = islands.peak(history)
-    name = [f"{Rem:,}", mesh_name(islands.BASE, levels), str(ISLAND_GRADINGS[Rem])]
-    return [*name, f"{rise / math.sqrt(Rem):.4f}", f"{when:.2f}", *cost]
-
-
-def reconnection_table() -> None:
-    rows = (reconnection_row(Rem, levels) for Rem in ISLAND_GRADINGS for levels in (1, 2))
-    print_table(["Rem", "mesh", "grading", "peak rate", "its time", *COST], rows)
-
-
-TABLES = {
-    "vortex": vortex_table,
-    "wave": wave_table,
-    "cavity": cavity_table,
-    "reconnection": reconnection_table,
-}
+TABLES = {"vortex": vortex_table, "wave": wave_table, "cavity": cavity_table}
 
 
 def main() -> None:

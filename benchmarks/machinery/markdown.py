@@ -1,11 +1,13 @@
 """The Markdown that the benchmarks print."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |")
+    """Print each row as soon as it comes."""
+    for row in chain([header, ["---"] * len(header)], rows):
+        print("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |", flush=True)
     print(flush=True)
 
 

@@ -19,10 +19,10 @@ import pymhd
 from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import plain_parser
 from benchmarks.machinery.random_problems import random_case
-from pymhd.fem.forms import dot
-from pymhd.fem.locate import diameter
-from pymhd.mhd.diagnostics import root_mean_squares
-from pymhd.mhd.sizes import SMALL_SHARE
+from pymhd.fem.assembly.forms import dot
+from pymhd.fem.meshes.locate import diameter
+from pymhd.mhd.equations.sizes import SMALL_SHARE
+from pymhd.mhd.reports.diagnostics import root_mean_squares
 from pymhd.precond.augmentation import Augmentation
 from pymhd.settings import TIGHTEST_TOLERANCE
 

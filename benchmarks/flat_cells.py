@@ -8,7 +8,7 @@ from scipy.spatial import Delaunay
 import pymhd
 from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import plain_parser
-from pymhd.fem.flat_cells import flat_cells, largest_sines
+from pymhd.fem.meshes.flat_cells import flat_cells, largest_sines
 
 SQUARE = [[0, 1], [0, 1]]
 ON_SIDE = 1e-12

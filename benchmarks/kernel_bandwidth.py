@@ -13,8 +13,8 @@ import numpy as np
 import pymhd
 from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import plain_parser
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.precond.patches import Shape
 

@@ -16,7 +16,7 @@ from benchmarks.machinery.options import batch_parser
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.linalg.memory import MIB
-from pymhd.mhd.false_drag import choose_current
+from pymhd.mhd.checks.false_drag import choose_current
 from pymhd.precond.memory import Estimate, estimate
 from pymhd.settings import Settings
 

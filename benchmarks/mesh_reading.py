@@ -9,7 +9,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from pymhd.fem.boxes import box
+from pymhd.fem.meshes.boxes import box
 from pymhd.io.meshes.read import read_mesh
 from pymhd.linalg.arrays import Array
 

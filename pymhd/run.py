@@ -68,7 +68,7 @@ def _fail(message: str, status: int) -> int:
 
     If every rank has failed, rank 0 prints it. A rank that fails alone prints it and ends the job.
     """
-    from pymhd.linalg.launcher import abort, all_ranks_fail, own_rank
+    from pymhd.linalg.parallel.launcher import abort, all_ranks_fail, own_rank
 
     text = "\n".join(map(printable, message.split("\n")))
     if not all_ranks_fail():

@@ -6,11 +6,11 @@ It is given on some boundaries, and no diffusive flux leaves through the others.
 """
 
 import pymhd
+from pymhd.discrete.data import Data
+from pymhd.discrete.model import Field
+from pymhd.discrete.terms import Terms, term
+from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.fem.elements import lagrange
-from pymhd.fem.forms import Slot, dot
-from pymhd.mhd.data import Data
-from pymhd.mhd.model import Field
-from pymhd.mhd.terms import Terms, term
 
 C = Slot("c")
 GRAD_C = Slot("c", "grad")  # its first axis is that of c's one component

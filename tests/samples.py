@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 
 import pymhd
+from pymhd.discrete.system import System
 from pymhd.fem import elements
-from pymhd.fem.assembly import coupling_pattern
-from pymhd.fem.interpolation import interpolate
+from pymhd.fem.assembly.assemble import coupling_pattern
+from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.fem.space import Space
 from pymhd.linalg.operators import slices
-from pymhd.linalg.ranks import Ranks
-from pymhd.linalg.sparse import Matrix
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.system import System
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.sparse.matrix import Matrix
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.problems.layers import across_side_layers
-from pymhd.solve.failures import Diverged
-from pymhd.solve.newton import Newton
+from pymhd.solve.newton.failures import Diverged
+from pymhd.solve.newton.method import Newton
 
 DATA = Path(__file__).parent / "data"
 NORMS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")

@@ -16,7 +16,7 @@ FAILING_RANK = """
 import sys
 from mpi4py.MPI import COMM_WORLD
 import pymhd, pymhd.run
-from pymhd.mhd.system import System
+from pymhd.discrete.system import System
 
 def fail(*_):
     raise RuntimeError("only this rank is broken")

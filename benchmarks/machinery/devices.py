@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pymhd.linalg.bundles import no_bundles
-from pymhd.mhd.system import Rounding
+from pymhd.discrete.system import Rounding
+from pymhd.linalg.patches.bundles import no_bundles
 from pymhd.precond import choice, fast
 from pymhd.precond.jacobian import Jacobian
 
@@ -47,21 +47,21 @@ DEVICES = {
     "coarse cycle reuse": replaced("precond.setup.CoarseCycles.put", always(None)),
     "factor reuse": replaced("precond.fast.BORROWING", 0.0),
     "narrow fronts": replaced("precond.patches.with_narrow_fronts", lambda nodes, _: nodes),
-    "lagging by contraction": replaced("solve.reuse.SENSITIVITY", 1e300),
-    "norm without grad–div": replaced("solve.linear.telling_share", always(1.0)),
-    "tested safety factor": replaced("solve.stopping.TESTED_SAFETY", 10),
-    "error model": replaced("solve.stopping.Experience._replace", lambda self, **_: self),
-    "step rejection": replaced("solve.retreat.Retreat.note", always(None)),
+    "lagging by contraction": replaced("solve.newton.reuse.SENSITIVITY", 1e300),
+    "norm without grad–div": replaced("solve.newton.linear.telling_share", always(1.0)),
+    "tested safety factor": replaced("solve.newton.stopping.TESTED_SAFETY", 10),
+    "error model": replaced("solve.newton.stopping.Experience._replace", lambda self, **_: self),
+    "step rejection": replaced("solve.newton.retreat.Retreat.note", always(None)),
     "finest presmoothing": replaced("precond.fast.choose", chosen(presmooth=False)),
     "damped patches": replaced("precond.choice.is_advective", always(False)),
-    "nonlinear elimination": replaced("solve.continuation.settling", always(None)),
-    "path through μ_B": replaced("solve.continuation.added_mu_B", always(0.0)),
+    "nonlinear elimination": replaced("solve.steady.continuation.settling", always(None)),
+    "path through μ_B": replaced("solve.steady.continuation.added_mu_B", always(0.0)),
     "compression": replaced("precond.fast.Rounding", rounding(shares_rows=False)),
     "static condensation": replaced("precond.setup.Setup.for_updates", property(lambda self: self)),
-    "preconditioner lagging": replaced("solve.reuse.STALE", -math.inf),
-    "inexact Newton": replaced("solve.forcing.NONLINEARITY", 0),
+    "preconditioner lagging": replaced("solve.newton.reuse.STALE", -math.inf),
+    "inexact Newton": replaced("solve.newton.forcing.NONLINEARITY", 0),
     "lines": replaced("precond.patches.Patches.overlap", always(0.0)),
-    "level of degree 1": replaced("mhd.hierarchy.Hierarchy.add_degree_one", always(None)),
+    "level of degree 1": replaced("discrete.hierarchy.Hierarchy.add_degree_one", always(None)),
     "single precision": replaced(
         "mg.schwarz.AdditiveSchwarz.__init__",
         (

@@ -30,14 +30,14 @@ from pymhd import (
 from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.cli.progress import Display
-from pymhd.fem.interpolation import interpolate
+from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.io.results.checkpoint import has_checkpoint
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
-from pymhd.mhd.cell_terms import DIV_B
-from pymhd.mhd.resolution import USUAL_MU_B
-from pymhd.solve.failures import Diverged
-from pymhd.solve.newton import Newton
+from pymhd.mhd.checks.resolution import USUAL_MU_B
+from pymhd.mhd.equations.cell_terms import DIV_B
+from pymhd.solve.newton.failures import Diverged
+from pymhd.solve.newton.method import Newton
 
 Values = dict[str, Any]
 STARTS = ROOT / "benchmarks" / "results" / "starts"

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 import pymhd
 from pymhd import Boundary
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh
 
 AXES = "xyz"
 DRIVES = ("lid", "inlet", "pressure", "force")

@@ -4,7 +4,7 @@ import numpy as np
 
 import pymhd
 from pymhd.fem import simplex
-from pymhd.fem.curved import curved
+from pymhd.fem.meshes.curved import curved
 
 
 def annulus(segments: int, rings: int) -> pymhd.Mesh:

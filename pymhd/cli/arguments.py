@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from pymhd import __version__
 from pymhd.errors import InputError, integer, number
-from pymhd.linalg.launcher import own_rank
+from pymhd.linalg.parallel.launcher import own_rank
 
 PROBLEMS = {
     "ldc2d": "the lid-driven square cavity in a transverse field",

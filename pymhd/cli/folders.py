@@ -10,7 +10,7 @@ from pymhd.errors import InputError, printable
 from pymhd.io.results.checkpoint import has_checkpoint
 from pymhd.io.results.folder import check_folder
 from pymhd.io.results.writing import check_writable, writing
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 
 
 class Folders(NamedTuple):

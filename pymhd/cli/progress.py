@@ -7,7 +7,7 @@ from typing import Any
 
 from pymhd.errors import printable
 from pymhd.mhd.problem import Problem
-from pymhd.solve.newton import Progress
+from pymhd.solve.newton.method import Progress
 from pymhd.solve.parameters import Parameters
 
 LOG_INTERVAL = 5.0  # seconds between the lines of a transient run in a log

@@ -14,9 +14,9 @@ from pymhd.errors import ConvergenceError, InputError
 from pymhd.files import located
 from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.io.results.signals import reclaim_sigusr1
-from pymhd.linalg.launcher import own_rank, watch, world
+from pymhd.linalg.parallel.launcher import own_rank, watch, world
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import recording
-from pymhd.linalg.ranks import Ranks
 from pymhd.recording import record
 from pymhd.solve.agreement import require_same
 from pymhd.solve.solution import Solution, describe

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, aligned_zeros
-from pymhd.linalg.jit import inlined, kernel
-from pymhd.linalg.registers import LANES, gather, in_tiles, multiply, scatter, whole_tiles
+from pymhd.linalg.compiler.jit import inlined, kernel
+from pymhd.linalg.compiler.registers import LANES, gather, in_tiles, multiply, scatter, whole_tiles
+from pymhd.linalg.parallel import threads
 
 NOISE = 1e-12  # a smaller entry of a reference matrix is a rounding error
 

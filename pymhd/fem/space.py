@@ -9,10 +9,10 @@ import numpy as np
 
 from pymhd.fem import simplex
 from pymhd.fem.elements import Element
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array, offsets
-from pymhd.linalg.layout import Layout
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.layout import Layout
+from pymhd.linalg.parallel.ranks import Ranks
 
 
 class Space:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import bsr_array, csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.hierarchy import Link
 from pymhd.inspection.numbering import Numbering
 from pymhd.linalg.arrays import Array, Lists
-from pymhd.mhd.hierarchy import Link
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Patches

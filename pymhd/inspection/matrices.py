@@ -11,18 +11,18 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.terms import mass_term
 from pymhd.errors import InputError, integer, keyword, unknown
-from pymhd.fem.assembly import Form
+from pymhd.fem.assembly.assemble import Form
 from pymhd.fem.derivatives import Derivative
 from pymhd.inspection.levels import Level, multigrid_levels
 from pymhd.inspection.numbering import Numbering, Unknowns
 from pymhd.inspection.pointwise import as_pointwise, without_J
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.terms import mass_term
+from pymhd.linalg.parallel import threads
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from pymhd.discrete.system import System
 from pymhd.fem.simplex import ENTITIES
 from pymhd.fem.space import Space, node_centres
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
-from pymhd.mhd.system import System
 
 
 class Unknowns(NamedTuple):

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.system import System
-from pymhd.solve.schemes import Moment
 from pymhd.solve.solution import Solution
+from pymhd.solve.transient.schemes import Moment
 
 
 def without_J(system: System, vector: Array) -> Array:

@@ -1,7 +1,7 @@
 """Short dense vectors inside kernels."""
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.jit import inlined
+from pymhd.linalg.compiler.jit import inlined
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.compiler.jit import inlined, kernel
 
 # Of Steele, Lea and Flood's SplitMix64.
 ODD = np.uint64(0x9E3779B97F4A7C15)

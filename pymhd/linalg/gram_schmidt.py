@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.dense import add_multiple, dot
-from pymhd.linalg.jit import kernel
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.parallel.ranks import Ranks
 
 CHUNK = 2048  # entries of a vector that stay in the first-level cache while the basis streams past
 

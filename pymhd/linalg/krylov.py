@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg.lapack import dtrtrs
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.gram_schmidt import add_combination, extend_basis
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.parallel.ranks import Ranks
 
 SMALLEST_TOLERANCE = 1e-15  # a residual that has fallen this far is rounding error
 
@@ -157,7 +157,7 @@ class Fgmres(Operator):
     A matrix with two distinct eigenvalues is inverted in two iterations.
 
     >>> from pymhd.inspection import Fgmres
-    >>> from pymhd.linalg.ranks import Ranks
+    >>> from pymhd.linalg.parallel.ranks import Ranks
     >>> A = np.diag([1.0, 2.0, 2.0])
     >>> inverse = Fgmres(A, np.eye(3), Ranks(), iterations=2)
     >>> inverse @ np.ones(3)

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.parallel import threads
 
 ZERO = np.empty(0)  # stands for a vector of zeros of any length
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from pymhd.fem import simplex
-from pymhd.fem.mesh import Mesh
-from pymhd.fem.refinement import find_cells
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.refinement import find_cells
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
 from pymhd.mg.transfer import Transfer

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator, residual, write
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.profile import phase
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.schwarz import MultiplicativeSchwarz
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.congruence import SWEEP
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.congruence import SWEEP
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 

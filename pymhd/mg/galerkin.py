@@ -11,16 +11,16 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.errors import InputError
-from pymhd.fem.assembly import coupling_pattern
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.assembly.assemble import coupling_pattern
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.refinement import refine
 from pymhd.fem.public.solving import checked_matrix
 from pymhd.fem.public.spaces import FunctionSpace, checked_mesh, checked_space
-from pymhd.fem.refinement import refine
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.direct import SparseLU
+from pymhd.linalg.direct.sparse_lu import SparseLU
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.cycles import Level, Multigrid
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.mesh import Mesh, Stiffness
+from pymhd.fem.meshes.mesh import Mesh, Stiffness
 from pymhd.linalg.arrays import Array, Lists, offsets
-from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.compiler.jit import inlined, kernel
 
 # Thresholds on the strength of a step. Meshes of well-shaped cells reach 2 or 3.
 STARTS_LINE = 4  # one step of a line must be stronger than this

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.linalg import lanes, threads
 from pymhd.linalg.arrays import Array, Lists, offsets, segment_sums
-from pymhd.linalg.jit import kernel
-from pymhd.linalg.layout import Layout
-from pymhd.linalg.patch_fill import PatchPlan, plan_patches
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.compiler.jit import kernel
+from pymhd.linalg.parallel import lanes, threads
+from pymhd.linalg.parallel.layout import Layout
+from pymhd.linalg.patches.fill import PatchPlan, plan_patches
+from pymhd.linalg.sparse.matrix import Matrix
 
 NO_COLOUR = -1
 

@@ -7,20 +7,20 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.bundles import (
+from pymhd.linalg.memory import MIB
+from pymhd.linalg.operators import Operator
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.patches.bundles import (
     FOLLOWER,
     Bundles,
     bundle,
     find_twins,
     no_bundles,
 )
-from pymhd.linalg.memory import MIB
-from pymhd.linalg.operators import Operator
-from pymhd.linalg.patch_factors import factorise_patches
-from pymhd.linalg.patch_solve import PatchFactors
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.patches.factors import factorise_patches
+from pymhd.linalg.patches.solve import PatchFactors
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.sweep import Sweep, relax
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.bundles import BUNDLE_COST, SINGLE
 from pymhd.linalg.krylov import is_flexible
+from pymhd.linalg.patches.bundles import BUNDLE_COST, SINGLE
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.sweep import Sweep
 

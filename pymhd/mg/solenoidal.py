@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.fem.assembly import assemble_matrices, assemble_vector, coupling_pattern
-from pymhd.fem.batches import Batch
+from pymhd.fem.assembly.assemble import assemble_matrices, assemble_vector, coupling_pattern
+from pymhd.fem.assembly.batches import Batch
+from pymhd.fem.assembly.forms import Slot, Term, Values
 from pymhd.fem.elements import raviart_thomas
-from pymhd.fem.forms import Slot, Term, Values
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.cycles import Level, Multigrid
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz

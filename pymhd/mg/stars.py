@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.fem import simplex
-from pymhd.fem.mesh import Mesh
-from pymhd.fem.refinement import find_cells
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.refinement import find_cells
 from pymhd.fem.space import Space
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists, offsets
-from pymhd.linalg.jit import inlined, kernel
+from pymhd.linalg.compiler.jit import inlined, kernel
+from pymhd.linalg.parallel import threads
 from pymhd.mg.elimination import elimination_turns
 
 CELL_WORK = 50  # operations for each cell of a star, for the thread partition

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.linalg import bundle_solve, simd, strip_lu
 from pymhd.linalg.arrays import Array, aligned_zeros
-from pymhd.linalg.bundles import MEMBERS, SINGLE, Bundles
-from pymhd.linalg.jit import inlined, kernel
-from pymhd.linalg.patch_solve import PatchFactors, place_of_factors
-from pymhd.linalg.pattern import Storage
-from pymhd.linalg.prefetch import prefetch_node, prefetch_range
-from pymhd.linalg.product import node_product
-from pymhd.linalg.strip_lu import Place
+from pymhd.linalg.compiler import simd
+from pymhd.linalg.compiler.jit import inlined, kernel
+from pymhd.linalg.patches import bundle_solve, strip_lu
+from pymhd.linalg.patches.bundles import MEMBERS, SINGLE, Bundles
+from pymhd.linalg.patches.solve import PatchFactors, place_of_factors
+from pymhd.linalg.patches.strip_lu import Place
+from pymhd.linalg.sparse.pattern import Storage
+from pymhd.linalg.sparse.prefetch import prefetch_node, prefetch_range
+from pymhd.linalg.sparse.product import node_product
 
 SMALL_PATCH = 100  # unknowns; the factors of a larger one are prefetched while they are used
 NODES_AHEAD = 4  # from the node whose rows are multiplied to the one whose rows are prefetched

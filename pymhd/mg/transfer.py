@@ -13,13 +13,13 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.fem import simplex
 from pymhd.fem.cellwise import CellwiseMap, weighted_sum, without_noise
 from pymhd.fem.elements import Element
+from pymhd.fem.meshes.refinement import find_cells
 from pymhd.fem.quadrature import Rule, composite_rule
-from pymhd.fem.refinement import find_cells
 from pymhd.fem.simplex import Cuts
 from pymhd.fem.space import Space
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
+from pymhd.linalg.parallel import threads
 
 ON_BOUNDARY = 1e-10  # a point this far outside a piece, in barycentric coordinates, still counts
 

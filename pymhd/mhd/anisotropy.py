@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pymhd.fem.mesh import Stiffness
+from pymhd.fem.meshes.mesh import Stiffness
 from pymhd.linalg.arrays import Array
 from pymhd.mg.lines import strong_steps
 from pymhd.mhd.problem import Problem

@@ -11,21 +11,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymhd.discrete.condensation import Reduction
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.system import System
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.batches import Batch
-from pymhd.fem.forms import cross
-from pymhd.fem.locate import canonical_basis, diameter
-from pymhd.fem.topology import count_pieces
+from pymhd.fem.assembly.batches import Batch
+from pymhd.fem.assembly.forms import cross
+from pymhd.fem.meshes.locate import canonical_basis, diameter
+from pymhd.fem.meshes.topology import count_pieces
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import FARADAY, ampere, electric_mass, faraday
-from pymhd.mhd.coefficients import UNUSED, At
-from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.facet_terms import given_pressure
-from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.mhd.equations.cell_terms import FARADAY, ampere, electric_mass, faraday
+from pymhd.mhd.equations.coefficients import UNUSED, At
+from pymhd.mhd.equations.facet_terms import given_pressure
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.reduction import Reduction
-from pymhd.mhd.system import System
 
 NEGLIGIBLE = 1e-6  # a net quantity over the gross one
 DIFFERENCE_STEP = 1e-4  # of a cell's size, for the gradient of B0

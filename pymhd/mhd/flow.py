@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from pymhd.discrete.data import Data
+from pymhd.discrete.model import Field
 from pymhd.fem import elements
 from pymhd.fem.elements import Element
-from pymhd.mhd import sizes
-from pymhd.mhd.data import Data
-from pymhd.mhd.levels import as_reference, pressure_level
-from pymhd.mhd.model import Field
+from pymhd.mhd.equations import sizes
+from pymhd.mhd.equations.levels import as_reference, pressure_level
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem

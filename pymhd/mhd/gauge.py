@@ -6,11 +6,11 @@ what `conserved.py` finds. They also keep the piece E0 of the electric field uni
 
 import numpy as np
 
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.null_space import Mode, UniformFields, normalised, uniform_mode
+from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.conserved import Conserved
-from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.modes import Mode, UniformFields, normalised, uniform_mode
-from pymhd.mhd.system import System
 
 
 class Gauge:

@@ -5,17 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from pymhd.discrete.data import Data
+from pymhd.discrete.model import Field, Model
+from pymhd.discrete.terms import Terms
 from pymhd.fem import elements
 from pymhd.fem.elements import Element
-from pymhd.mhd import cell_terms, diagnostics, facet_terms, sizes
-from pymhd.mhd.boundary import electric_components
-from pymhd.mhd.data import Data
-from pymhd.mhd.electric_terms import GIVEN, Piece, conduction, on_pieces
-from pymhd.mhd.fields import GRAD_PHI, UNIFORM_E
+from pymhd.mhd.equations import cell_terms, facet_terms, sizes
+from pymhd.mhd.equations.electric_terms import GIVEN, Piece, conduction, on_pieces
+from pymhd.mhd.equations.fields import GRAD_PHI, UNIFORM_E
+from pymhd.mhd.equations.levels import as_reference, potential_level
 from pymhd.mhd.flow import PRESSURE, VELOCITY
-from pymhd.mhd.levels import as_reference, potential_level
-from pymhd.mhd.model import Field, Model
-from pymhd.mhd.terms import Terms
+from pymhd.mhd.inputs.boundary import electric_components
+from pymhd.mhd.reports import diagnostics
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem

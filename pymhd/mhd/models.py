@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from pymhd.discrete.model import Field, Model
 from pymhd.mhd.anisotropy import has_strong_field
+from pymhd.mhd.equations.projected_current import with_projected_current
 from pymhd.mhd.inductionless import with_potential_degree
-from pymhd.mhd.model import Field, Model
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.projected_current import with_projected_current
 from pymhd.settings import Settings
 
 ELECTROMAGNETIC = ("phi", "E", "B", "J")

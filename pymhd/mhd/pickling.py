@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh
 
 # These were made with the problem, from lists and dicts that their owner may have changed since.
 KEPT_CACHES = ("data", "conditions")

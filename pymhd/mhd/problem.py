@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pymhd.discrete.data import Data, Given
+from pymhd.discrete.model import Model
 from pymhd.errors import InputError, integer, keyword, number
-from pymhd.fem.locate import check_points, diameter
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.locate import check_points, diameter
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.boundary import Boundary, Condition, electric_components, resolve_boundaries
-from pymhd.mhd.circuit import Circuit, circuit
-from pymhd.mhd.circulation import largest_curl
-from pymhd.mhd.data import Data, Given
-from pymhd.mhd.fluid import Fluid, checked_conversion, fluid, parameters_in_si
 from pymhd.mhd.inductionless import inductionless
-from pymhd.mhd.model import Model
+from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, resolve_boundaries
+from pymhd.mhd.inputs.circuit import Circuit, circuit
+from pymhd.mhd.inputs.circulation import largest_curl
+from pymhd.mhd.inputs.fluid import Fluid, checked_conversion, fluid, parameters_in_si
+from pymhd.mhd.inputs.numbers import checked_parameter, checked_times, coupling_number
+from pymhd.mhd.inputs.requests import check_forces, check_lines, check_sections
+from pymhd.mhd.inputs.solids import Region, resolve_regions
 from pymhd.mhd.model_input import check_model_input
 from pymhd.mhd.pickling import problem_state
-from pymhd.mhd.problem_numbers import checked_parameter, checked_times, coupling_number
-from pymhd.mhd.report_checks import check_forces, check_lines, check_sections
-from pymhd.mhd.solids import Region, resolve_regions
 from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
 from pymhd.tables.magnet import as_magnet

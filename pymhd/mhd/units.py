@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from pymhd.fem.mesh import INTERIOR, Mesh
+from pymhd.discrete.data import Data
+from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.circulation import largest_curl, line_integrals
-from pymhd.mhd.data import Data
-from pymhd.mhd.levels import pressure_level
+from pymhd.mhd.equations.levels import pressure_level
+from pymhd.mhd.inputs.circulation import largest_curl, line_integrals
 from pymhd.mhd.problem import Problem
 
 VISCOUS_DRAG = 8  # over ν / width²: the force that gives a channel flow a peak speed of one

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from pymhd.discrete.data import Data
+from pymhd.discrete.model import Field, Model
+from pymhd.discrete.terms import Terms
 from pymhd.fem import elements
 from pymhd.fem.elements import Element
-from pymhd.mhd import cell_terms, diagnostics, facet_terms, sizes
-from pymhd.mhd.data import Data
+from pymhd.mhd.equations import cell_terms, facet_terms, sizes
+from pymhd.mhd.equations.projection import complete_electric_fields
 from pymhd.mhd.flow import PRESSURE, VELOCITY
 from pymhd.mhd.inductionless import POTENTIAL
-from pymhd.mhd.model import Field, Model
-from pymhd.mhd.projection import complete_electric_fields
-from pymhd.mhd.terms import Terms
+from pymhd.mhd.reports import diagnostics
 
 if TYPE_CHECKING:
     from pymhd.mhd.problem import Problem

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.slicing import Slice
+from pymhd.fem.meshes.slicing import Slice
 from pymhd.linalg.arrays import Array
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import numpy as np
 from pymhd.errors import InputError, integer, keyword
 from pymhd.fem import simplex
 from pymhd.fem.elements import named_element
-from pymhd.fem.locate import check_points
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.locate import check_points
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.space import node_centres
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges
 from pymhd.plots.canvas import BLUE, GREY, ORANGE, axes, draw_cells

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pymhd.errors import keyword
-from pymhd.fem.slicing import Slice
+from pymhd.fem.meshes.slicing import Slice
 from pymhd.linalg.arrays import Array
 from pymhd.plots.colours import Scale, add_colour_bar, checked_limits, colour_scale, shade
 from pymhd.plots.panels import draw_solids, frame, panels_for

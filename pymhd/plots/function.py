@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymhd.fem.batches import cell_maps
-from pymhd.fem.cuts import Pieces
+from pymhd.fem.assembly.batches import cell_maps
+from pymhd.fem.meshes.cuts import Pieces
+from pymhd.fem.meshes.slicing import Slice, cut_cells, lattice, subdivide
 from pymhd.fem.public.functions import point_values
 from pymhd.fem.public.spaces import FunctionSpace, checked_unknowns
-from pymhd.fem.slicing import Slice, cut_cells, lattice, subdivide
 from pymhd.linalg.arrays import Array
 from pymhd.plots.colours import add_colour_bar, colour_scale, shade
 from pymhd.plots.panels import frame, panels_for

@@ -9,10 +9,10 @@ import numpy as np
 
 from pymhd.errors import InputError, printable, shortened
 from pymhd.fem import simplex
-from pymhd.fem.cuts import Pieces, Plane
-from pymhd.fem.locate import REACH, diameter
-from pymhd.fem.mesh import INTERIOR, Mesh
-from pymhd.fem.slicing import SIDES, cut_cells, cut_facets, subdivide
+from pymhd.fem.meshes.cuts import Pieces, Plane
+from pymhd.fem.meshes.locate import REACH, diameter
+from pymhd.fem.meshes.mesh import INTERIOR, Mesh
+from pymhd.fem.meshes.slicing import SIDES, cut_cells, cut_facets, subdivide
 from pymhd.linalg.arrays import Array
 from pymhd.plots.canvas import GREY, axes, broken_line
 from pymhd.plots.panels import STRETCHED, frame, panels_for

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.slicing import Slice
+from pymhd.fem.meshes.slicing import Slice
 from pymhd.linalg.arrays import Array
 from pymhd.plots.canvas import broken_line, new_figure
 from pymhd.plots.plane import coordinate

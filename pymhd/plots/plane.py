@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, keyword
-from pymhd.fem.cuts import Plane
-from pymhd.fem.locate import REACH, as_points, diameter
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.cuts import Plane
+from pymhd.fem.meshes.locate import REACH, as_points, diameter
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array
 
 MOST_PLANES = 36  # in one figure

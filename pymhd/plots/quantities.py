@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.sampling import components
 from pymhd.errors import InputError, keyword
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.sampling import components
 from pymhd.plots.canvas import plain
 from pymhd.solve.solution import Solution
 

@@ -5,12 +5,12 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
+from pymhd.discrete.sampling import values_in_cells
+from pymhd.discrete.system import System
 from pymhd.errors import InputError
-from pymhd.fem.cuts import Pieces, Plane
-from pymhd.fem.slicing import Slice, cut_cells, cut_curved_cells, lattice, subdivide
+from pymhd.fem.meshes.cuts import Pieces, Plane
+from pymhd.fem.meshes.slicing import Slice, cut_cells, cut_curved_cells, lattice, subdivide
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.sampling import values_in_cells
-from pymhd.mhd.system import System
 from pymhd.plots.plane import missed
 from pymhd.plots.quantities import field_values
 from pymhd.solve.solution import Solution

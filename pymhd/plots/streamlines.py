@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pymhd.fem.cuts import areas
-from pymhd.fem.slicing import SIDES, Slice
+from pymhd.fem.meshes.cuts import areas
+from pymhd.fem.meshes.slicing import SIDES, Slice
 from pymhd.linalg.arrays import Array
 from pymhd.plots.panels import shape
 from pymhd.plots.tracing import Flow, spaced_paths

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.fem.cuts import areas
-from pymhd.fem.slicing import SIDES, across_sides
+from pymhd.fem.meshes.cuts import areas
+from pymhd.fem.meshes.slicing import SIDES, across_sides
 from pymhd.linalg.arrays import Array
 
 SEEDS = 600

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from pymhd.fem.flat_cells import largest_sines
-from pymhd.fem.locate import diameter
-from pymhd.fem.mesh import Mesh
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.scales import Sizes
+from pymhd.discrete.scales import Sizes
+from pymhd.fem.meshes.flat_cells import largest_sines
+from pymhd.fem.meshes.locate import diameter
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.units import VISCOUS_DRAG, fluid_part, width
 from pymhd.settings import Settings
 

@@ -1,6 +1,6 @@
 """The groups of blocks that a multigrid cycle or a factorisation can serve."""
 
-from pymhd.mhd.system import System
+from pymhd.discrete.system import System
 
 Group = tuple[str, ...]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.mhd.diagnostics import root_mean_squares
-from pymhd.mhd.sizes import SLOWEST_DECAY
-from pymhd.mhd.system import System
+from pymhd.discrete.system import System
+from pymhd.mhd.equations.sizes import SLOWEST_DECAY
+from pymhd.mhd.reports.diagnostics import root_mean_squares
 from pymhd.precond.advection import is_advective
 from pymhd.precond.blocks import (
     ELECTROMAGNETIC,

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.hierarchy import DEGREE_ONE
+from pymhd.discrete.system import EXACT, Rounding
 from pymhd.linalg.krylov import Fgmres
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.cycles import Multigrid
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.selective import SelectiveSchwarz
-from pymhd.mhd.hierarchy import DEGREE_ONE
-from pymhd.mhd.system import EXACT, Rounding
 from pymhd.precond import outer
 from pymhd.precond.blocks import (
     VELOCITY,

@@ -12,19 +12,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array
 
+from pymhd.discrete.model import Model
+from pymhd.discrete.regions import BATCH_ENTRIES
 from pymhd.fem import polynomials
-from pymhd.fem.assembly import MOST_WITH_TENSORS
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.assembly.assemble import MOST_WITH_TENSORS
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.refinement import refine, refined_totals
 from pymhd.fem.quadrature import rule
-from pymhd.fem.refinement import refine, refined_totals
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.blas import DOUBLE
-from pymhd.linalg.dissection import plan_fronts
-from pymhd.linalg.multifrontal import ENTRY_BYTES, needed_bytes
-from pymhd.linalg.simd import STRIP
-from pymhd.mhd.model import Model
+from pymhd.linalg.compiler.simd import STRIP
+from pymhd.linalg.direct.blas import DOUBLE
+from pymhd.linalg.direct.dissection import plan_fronts
+from pymhd.linalg.direct.multifrontal import ENTRY_BYTES, needed_bytes
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.regions import BATCH_ENTRIES
 from pymhd.precond.blocks import Group
 
 SINGLE = 4  # bytes of a number in single precision

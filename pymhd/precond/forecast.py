@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.fem.locate import diameter
+from pymhd.fem.meshes.locate import diameter
 from pymhd.linalg.arrays import Array
 from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mhd.anisotropy import field_stiffness

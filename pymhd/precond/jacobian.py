@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.actions import Linearised
+from pymhd.discrete.sparsity import Blocks, Coupling
+from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
-from pymhd.mhd.actions import Linearised
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.sparsity import Blocks, Coupling
-from pymhd.mhd.system import System
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.precond.blocks import Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import CoarseCycles, Setup

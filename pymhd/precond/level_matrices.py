@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from pymhd.discrete.sparsity import Blocks
+from pymhd.discrete.system import EXACT, Rounding, System
+from pymhd.discrete.terms import ModelTerm
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.cell_terms import lorentz_of_u
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.sparsity import Blocks
-from pymhd.mhd.system import EXACT, Rounding, System
-from pymhd.mhd.terms import ModelTerm
+from pymhd.mhd.equations.cell_terms import lorentz_of_u
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.precond.advection import INERTIA, UPWINDING
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian

@@ -12,12 +12,13 @@ each row is assembled from the true state.
 
 import numpy as np
 
-from pymhd.fem.batches import Batch, cell_maps, contract
-from pymhd.fem.locate import diameter
-from pymhd.linalg import fingerprints, lanes
+from pymhd.discrete.system import System
+from pymhd.fem.assembly.batches import Batch, cell_maps, contract
+from pymhd.fem.meshes.locate import diameter
+from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.coefficients import At, Coefficients
-from pymhd.mhd.system import System
+from pymhd.linalg.parallel import lanes
+from pymhd.mhd.equations.coefficients import At, Coefficients
 from pymhd.precond.blocks import Group
 
 # The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of

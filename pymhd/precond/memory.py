@@ -6,13 +6,13 @@ They are of what a solve adds to its process, beside Python, the libraries and t
 from enum import Enum, auto
 from typing import NamedTuple
 
+from pymhd.discrete.model import Model
+from pymhd.discrete.system import System
 from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
-from pymhd.mhd.model import Model
 from pymhd.mhd.models import model_for_degree_one, model_of
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.system import System
 from pymhd.mhd.units import Speed
 from pymhd.precond import forecast
 from pymhd.precond.blocks import (

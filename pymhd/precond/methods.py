@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.mhd.resolution import is_unresolved
-from pymhd.mhd.system import System
+from pymhd.discrete.system import System
+from pymhd.mhd.checks.resolution import is_unresolved
 from pymhd.precond import fast
 from pymhd.precond.blocks import VELOCITY
 from pymhd.precond.direct import direct_preconditioner

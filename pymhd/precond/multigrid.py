@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.hierarchy import Link
+from pymhd.discrete.system import EXACT, Rounding, System
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
 from pymhd.linalg.profile import phase
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.curved_transfer import keeping_fluxes
 from pymhd.mg.cycles import Level, Multigrid
 from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.transfer import CorrectedTransfer
-from pymhd.mhd.cell_terms import U
-from pymhd.mhd.hierarchy import Link
-from pymhd.mhd.system import EXACT, Rounding, System
+from pymhd.mhd.equations.cell_terms import U
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.harmonic import WithoutHarmonicSource
 from pymhd.precond.jacobian import Jacobian

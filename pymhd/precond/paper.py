@@ -7,7 +7,7 @@ from collections.abc import Callable
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.krylov import Fgmres
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.cycles import Multigrid
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz

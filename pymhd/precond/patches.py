@@ -5,22 +5,22 @@ from functools import cache, partial
 
 import numpy as np
 
-from pymhd.fem.mesh import Mesh
+from pymhd.discrete.hierarchy import Hierarchy, Link
+from pymhd.discrete.system import System
+from pymhd.discrete.terms import term
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.space import closure
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array, Lists
-from pymhd.linalg.patch_fill import LARGEST_PATCH
-from pymhd.linalg.patch_order import with_narrow_fronts
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.patches.fill import LARGEST_PATCH
+from pymhd.linalg.patches.order import with_narrow_fronts
+from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import line_patches, node_shapes, star_patches
 from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
-from pymhd.mhd.cell_terms import B
-from pymhd.mhd.coefficients import At
-from pymhd.mhd.hierarchy import Hierarchy, Link
-from pymhd.mhd.system import System
-from pymhd.mhd.terms import term
+from pymhd.mhd.equations.cell_terms import B
+from pymhd.mhd.equations.coefficients import At
 from pymhd.precond.blocks import VELOCITY, Group
 
 

@@ -12,15 +12,15 @@ This is the matrix of the limit Rem = 0, at the present B.
 
 import numpy as np
 
+from pymhd.discrete.sparsity import Blocks
+from pymhd.discrete.system import EXACT, Rounding, System
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.sparse import Matrix
-from pymhd.mhd.cell_terms import electric_mass, induction_of_u, lorentz_of_E
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.electric_terms import on_pieces
-from pymhd.mhd.facet_terms import wall_current
-from pymhd.mhd.fields import GRAD_PHI
-from pymhd.mhd.sparsity import Blocks
-from pymhd.mhd.system import EXACT, Rounding, System
+from pymhd.linalg.sparse.matrix import Matrix
+from pymhd.mhd.equations.cell_terms import electric_mass, induction_of_u, lorentz_of_E
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.equations.electric_terms import on_pieces
+from pymhd.mhd.equations.facet_terms import wall_current
+from pymhd.mhd.equations.fields import GRAD_PHI
 
 LEAK = 1e-6  # of the whole domain's conductance: far above rounding, and far below a cell's
 CELL_TERMS = on_pieces([lorentz_of_E, induction_of_u, electric_mass], [GRAD_PHI])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
+from pymhd.linalg.parallel import threads
 
 
 class ScaledPressureMass(Operator):

@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from functools import cached_property
 
+from pymhd.discrete.condensation import Reduction
+from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.system import System
 from pymhd.fem.derivatives import FreeDerivative
 from pymhd.mg.cycles import Level
-from pymhd.mhd.coefficients import Coefficients
 from pymhd.mhd.conserved import Conserved
-from pymhd.mhd.hierarchy import Hierarchy
-from pymhd.mhd.reduction import Reduction
-from pymhd.mhd.system import System
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.units import Speed
 from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator, residual, write
+from pymhd.linalg.parallel import threads
 from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, MHD, PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pymhd.discrete.null_space import UniformFields
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
-from pymhd.mhd.modes import UniformFields
 from pymhd.precond.blocks import UNIFORM
 from pymhd.precond.jacobian import Jacobian
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymhd.errors import integer
-from pymhd.fem.boxes import box
-from pymhd.mhd.boundary import Boundary
+from pymhd.fem.meshes.boxes import box
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 
 DEFAULT_STEPS = 10  # of a transient run without an end time

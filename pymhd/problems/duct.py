@@ -1,7 +1,7 @@
 """The flows of Shercliff and Hunt: developed flow in a square duct, across a uniform field."""
 
-from pymhd.fem.boxes import box
-from pymhd.mhd.boundary import Boundary
+from pymhd.fem.meshes.boxes import box
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from pymhd.errors import integer
-from pymhd.fem.boxes import box
+from pymhd.fem.meshes.boxes import box
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.boundary import Boundary
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import MOST_CELLS, across_hartmann_layers, across_side_layers, coupling
 

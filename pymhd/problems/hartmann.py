@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from pymhd.errors import number
-from pymhd.fem.boxes import box
+from pymhd.fem.meshes.boxes import box
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.boundary import Boundary
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.layers import coupling, grading
 

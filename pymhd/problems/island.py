@@ -6,9 +6,9 @@ import numpy as np
 from numpy import cos, cosh, pi, sin, sinh
 
 from pymhd.errors import integer
-from pymhd.fem.boxes import box
+from pymhd.fem.meshes.boxes import box
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.boundary import Boundary
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 
 K = 0.2  # sets the width of the islands; 0 would give a plain current sheet

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from pymhd.errors import InputError, integer, number
-from pymhd.fem.boxes import box
-from pymhd.fem.forms import cross, matvec
+from pymhd.fem.assembly.forms import cross, matvec
+from pymhd.fem.meshes.boxes import box
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.boundary import Boundary
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 from pymhd.problems.plane_waves import Field, Wave, sum_of_waves
 

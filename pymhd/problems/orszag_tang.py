@@ -3,7 +3,7 @@
 from math import tau
 
 from pymhd.errors import integer
-from pymhd.fem.boxes import box
+from pymhd.fem.meshes.boxes import box
 from pymhd.mhd.problem import Problem
 
 

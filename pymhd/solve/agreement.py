@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymhd.discrete.formula import VARIABLES
 from pymhd.errors import InputError
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.formula import VARIABLES
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Implied, Settings
 

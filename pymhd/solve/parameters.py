@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pymhd.mhd.coefficients import Coefficients
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
 from pymhd.precond.setup import Setup
 from pymhd.settings import PAPER_GAMMA

@@ -4,8 +4,8 @@ import pickle
 from dataclasses import fields, replace
 from typing import Any
 
-from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.problem import Problem
 
 

@@ -10,28 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from pymhd.fem.locate import check_points
+from pymhd.discrete.profiles import profile_points
+from pymhd.discrete.sampling import values_at
+from pymhd.discrete.system import System
+from pymhd.fem.meshes.locate import check_points
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import peak_bytes
-from pymhd.mhd import diagnostics
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.power import Balance
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.inputs.requests import check_line, check_section
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.profiles import profile_points
-from pymhd.mhd.report_checks import check_line, check_section
-from pymhd.mhd.reports import Reports, flat_scalars
-from pymhd.mhd.sampling import values_at
-from pymhd.mhd.sections import Section
-from pymhd.mhd.similarity import similarity
-from pymhd.mhd.system import System
+from pymhd.mhd.reports import diagnostics
+from pymhd.mhd.reports.power import Balance
+from pymhd.mhd.reports.requested import Reports, flat_scalars
+from pymhd.mhd.reports.sections import Section
+from pymhd.mhd.reports.similarity import similarity
 from pymhd.settings import Settings
-from pymhd.solve.balance import power_balance
-from pymhd.solve.history import RECONNECTION, Log, Row
-from pymhd.solve.newton import Progress
+from pymhd.solve.newton.method import Progress
 from pymhd.solve.pickling import reduce_solution
-from pymhd.solve.schemes import SLIVER, Moment, Stencil
-from pymhd.solve.snapshot import Snapshot, extent, fingerprint
-from pymhd.solve.stored_fields import described
+from pymhd.solve.stored.snapshot import Snapshot, extent, fingerprint
+from pymhd.solve.stored.stored_fields import described
+from pymhd.solve.transient.balance import power_balance
+from pymhd.solve.transient.history import RECONNECTION, Log, Row
+from pymhd.solve.transient.schemes import SLIVER, Moment, Stencil
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -12,34 +12,34 @@ from typing import Any
 
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.data_moments import DataMoments
+from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.errors import InputError, unknown
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import world
-from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.checks import check_data
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.data_moments import DataMoments
-from pymhd.mhd.false_drag import choose_current
-from pymhd.mhd.hierarchy import Hierarchy
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.parallel.launcher import world
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd.checks.compatibility import check_data
+from pymhd.mhd.checks.false_drag import choose_current
+from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.reports import Reports
+from pymhd.mhd.reports.requested import Reports
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.settings import Settings
 from pymhd.solve.agreement import require_same_problem
-from pymhd.solve.continuation import Continuation, Point
-from pymhd.solve.history import History
-from pymhd.solve.linear import LinearSolver
-from pymhd.solve.newton import Newton, Progress
+from pymhd.solve.newton.linear import LinearSolver
+from pymhd.solve.newton.method import Newton, Progress
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.restart import restarted
-from pymhd.solve.schemes import RATES, Moment
-from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
-from pymhd.solve.stepping import Stepper
-from pymhd.solve.transient import march
+from pymhd.solve.steady.continuation import Continuation, Point
+from pymhd.solve.stored.snapshot import Snapshot
+from pymhd.solve.transient.history import History
+from pymhd.solve.transient.march import march
+from pymhd.solve.transient.restart import restarted
+from pymhd.solve.transient.schemes import RATES, Moment
+from pymhd.solve.transient.stepping import Stepper
 
 
 class Solver:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from pymhd.precond.setup import Setup
-from pymhd.solve.continuation import Point
-from pymhd.solve.schemes import Moment
-from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
+from pymhd.solve.steady.continuation import Point
+from pymhd.solve.stored.snapshot import Snapshot
+from pymhd.solve.transient.schemes import Moment
 
 
 def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:

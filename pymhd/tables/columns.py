@@ -15,7 +15,7 @@ import numpy as np
 from pymhd.errors import InputError, printable, shortened
 from pymhd.files import decode, file_size, read_bytes
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import notice
+from pymhd.linalg.parallel.launcher import notice
 from pymhd.tables.comments import UNIT, with_comments
 from pymhd.tables.exports import OPERA_END, maxwell_length_units
 from pymhd.tables.header import BLANKS, COMMENT, Header, find_header, rows_of

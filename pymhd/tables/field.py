@@ -12,7 +12,7 @@ import numpy as np
 from pymhd.errors import InputError, listing, printable
 from pymhd.files import located
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import notice
+from pymhd.linalg.parallel.launcher import notice
 from pymhd.tables.columns import Columns, read_columns
 from pymhd.tables.exports import MAXWELL_AXES
 from pymhd.tables.grid import Points, arrange

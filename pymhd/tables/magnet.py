@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, printable, shortened
-from pymhd.fem.curved import is_bent, positions
-from pymhd.fem.curved_domain import SLACK
-from pymhd.fem.mesh import Mesh
-from pymhd.fem.topology import place_name
+from pymhd.fem.meshes.curved import is_bent, positions
+from pymhd.fem.meshes.curved_domain import SLACK
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.topology import place_name
 from pymhd.files import located
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import notice
+from pymhd.linalg.parallel.launcher import notice
 from pymhd.tables.field import FieldTable, read_table
 from pymhd.tables.interpolants import Gridded, Scattered
 from pymhd.tables.units import COORDINATES

@@ -13,7 +13,7 @@ import pytest
 import pymhd
 from pymhd.io.results import lock
 from pymhd.io.results.folder import claimed
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 
 fcntl = pytest.importorskip("fcntl")
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from pymhd import InputError
-from pymhd.linalg import launcher
+from pymhd.linalg.parallel import launcher
 
 OTHERS = ("PMI_PORT", "MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "MPI4PY_LIBMPI")
 

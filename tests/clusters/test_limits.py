@@ -6,8 +6,9 @@ import psutil
 import pytest
 
 from pymhd import InputError
-from pymhd.linalg import control_groups, memory, threads
+from pymhd.linalg import control_groups, memory
 from pymhd.linalg.memory import GIB, MIB
+from pymhd.linalg.parallel import threads
 
 JOB = "slurm/uid_1/job_7"
 NO_LIMIT = 9223372036854771712  # in version 1

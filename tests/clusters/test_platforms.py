@@ -17,10 +17,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import pymhd
-from pymhd.fem.partition import partition
-from pymhd.linalg import multifrontal
-from pymhd.linalg.dissection import plan_fronts
-from pymhd.linalg.separators import dissection_order
+from pymhd.fem.meshes.partition import partition
+from pymhd.linalg.direct import multifrontal
+from pymhd.linalg.direct.dissection import plan_fronts
+from pymhd.linalg.direct.separators import dissection_order
 from pymhd.run import main
 
 BARE = """

@@ -15,9 +15,9 @@ from scipy import sparse
 import pymhd
 from pymhd.errors import Interrupted
 from pymhd.io.results import schedule
-from pymhd.linalg import metis, multifrontal
-from pymhd.linalg.dissection import plan_fronts
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.direct import metis, multifrontal
+from pymhd.linalg.direct.dissection import plan_fronts
+from pymhd.linalg.parallel.ranks import Ranks
 
 STUCK = """
 import hashlib, os, signal, sys, threading, pymhd
@@ -35,7 +35,7 @@ pymhd.record(pymhd.Solver(problem, threads=1, monitor=monitor), sys.argv[1])
 """
 INTERRUPTED_START = """
 import threading
-from pymhd.linalg import threads
+from pymhd.linalg.parallel import threads
 
 def interrupted(thread, start=threading.Thread.start):
     start(thread)
@@ -51,7 +51,7 @@ except KeyboardInterrupt:
 FORKING = """
 import multiprocessing, signal, time
 from pymhd.io.results import deadline, signals
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 
 deadline.PATIENCE = 0
 forks = multiprocessing.get_context("fork")

@@ -8,7 +8,7 @@ import pymhd
 
 OWN_OPTIONS = """
 import sys
-from pymhd.linalg.launcher import own_rank
+from pymhd.linalg.parallel.launcher import own_rank
 from pymhd.run import main
 sys.exit(main(["ldc2d", "--base", "2", "--Re", *["100", "110"][: 1 + own_rank()]]))
 """

@@ -14,9 +14,10 @@ from mpi4py.util import pkl5
 
 import pymhd
 from pymhd.errors import Interrupted
-from pymhd.linalg import memory, multifrontal
-from pymhd.linalg.ranks import Ranks
-from pymhd.solve.continuation import Continuation
+from pymhd.linalg import memory
+from pymhd.linalg.direct import multifrontal
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.solve.steady.continuation import Continuation
 
 RANK = MPI.COMM_WORLD.rank
 FOLDER = Path(sys.argv[1])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from samples import complex_of, shuffled, unit_box
 
-from pymhd.fem.batches import cell_batches, facet_batches, in_lanes
-from pymhd.fem.mesh import INTERIOR
-from pymhd.linalg import threads
+from pymhd.fem.assembly.batches import cell_batches, facet_batches, in_lanes
+from pymhd.fem.meshes.mesh import INTERIOR
+from pymhd.linalg.parallel import threads
 
 
 @pytest.mark.parametrize(

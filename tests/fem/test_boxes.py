@@ -6,7 +6,7 @@ import pytest
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.boxes import box
+from pymhd.fem.meshes.boxes import box
 
 EXTENT = [[0, 2], [-1, 2], [1, 5]]
 

@@ -11,10 +11,10 @@ import pymhd
 from benchmarks.machinery.round_meshes import annulus, rounded
 from pymhd import fem
 from pymhd.fem import simplex
-from pymhd.fem.curved import curved
-from pymhd.fem.locate import check_points, locate
-from pymhd.fem.refinement import refine
-from pymhd.solve.snapshot import extent
+from pymhd.fem.meshes.curved import curved
+from pymhd.fem.meshes.locate import check_points, locate
+from pymhd.fem.meshes.refinement import refine
+from pymhd.solve.stored.snapshot import extent
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -7,7 +7,7 @@ from samples import complex_of, distorted, holed, interpolant, random, unit_box
 
 from pymhd.fem import elements
 from pymhd.fem.derivatives import Derivative
-from pymhd.fem.refinement import refine
+from pymhd.fem.meshes.refinement import refine
 from pymhd.fem.space import Space
 
 OPERATORS = {2: ["curl", "div"], 3: ["grad", "curl", "div"]}

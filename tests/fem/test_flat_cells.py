@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import Delaunay
 
 import pymhd
-from pymhd.fem.flat_cells import flat_cells, largest_sines
+from pymhd.fem.meshes.flat_cells import flat_cells, largest_sines
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -3,10 +3,10 @@ import pytest
 from samples import distorted, unit_box
 
 from pymhd.fem import simplex
-from pymhd.fem.locate import locate
-from pymhd.fem.mesh import INTERIOR
-from pymhd.fem.partition import partition
-from pymhd.fem.refinement import refine, refined_totals
+from pymhd.fem.meshes.locate import locate
+from pymhd.fem.meshes.mesh import INTERIOR
+from pymhd.fem.meshes.partition import partition
+from pymhd.fem.meshes.refinement import refine, refined_totals
 
 pytestmark = pytest.mark.parametrize("dim", [2, 3])
 

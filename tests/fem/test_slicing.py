@@ -7,8 +7,8 @@ import pytest
 from samples import distorted, holed
 
 import pymhd
-from pymhd.fem.cuts import Plane, areas
-from pymhd.fem.slicing import cut_cells, cut_curved_cells, cut_facets, subdivide
+from pymhd.fem.meshes.cuts import Plane, areas
+from pymhd.fem.meshes.slicing import cut_cells, cut_curved_cells, cut_facets, subdivide
 
 CUBE = pymhd.box([[0, 1]] * 3, 2)
 PERIODIC = pymhd.box([[0, 1]] * 3, [2, 2, 1], periodic="z")

@@ -11,7 +11,7 @@ import pytest
 from scipy.special import eval_jacobi, eval_legendre
 
 from pymhd.fem.elements import FAMILIES, HIGHEST_DEGREE
-from pymhd.fem.locate import canonical_basis
+from pymhd.fem.meshes.locate import canonical_basis
 from pymhd.fem.reduced import reduced
 
 GAUSS_POINTS = HIGHEST_DEGREE + 2

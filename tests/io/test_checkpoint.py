@@ -17,11 +17,11 @@ import pytest
 from launch import run_script
 
 import pymhd
-from pymhd.fem.forms import Slot
+from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.sampling import values_at
+from pymhd.fem.assembly.forms import Slot
 from pymhd.io.results.checkpoint import save_snapshot
-from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.hierarchy import Hierarchy
-from pymhd.mhd.sampling import values_at
+from pymhd.linalg.parallel.ranks import Ranks
 
 KEPT = Path(__file__).parents[1] / "data" / "checkpoints"
 TRANSIENT, STEADY = (

@@ -11,7 +11,9 @@ from promise.release import Release
 from samples import solve, unit_box
 
 import pymhd
-from pymhd.mhd import reports, sampling, sections
+from pymhd.discrete import sampling
+from pymhd.mhd.reports import requested as reports
+from pymhd.mhd.reports import sections
 
 
 def island(t_end, **options):

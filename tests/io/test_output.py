@@ -17,7 +17,7 @@ import pytest
 import pymhd
 from pymhd.errors import Interrupted
 from pymhd.run import main
-from pymhd.solve.stepping import Stepper
+from pymhd.solve.transient.stepping import Stepper
 
 STEADY = ["ldc2d", "--base", "2", "--levels", "1", "--threads", "1", "--quiet", "--json"]
 TRANSIENT = [*STEADY, "--dt", "0.05"]

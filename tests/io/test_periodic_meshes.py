@@ -8,7 +8,7 @@ from launch import run_cli
 import pymhd
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.refinement import refine
+from pymhd.fem.meshes.refinement import refine
 
 # Blocks of size 2 x 1 (x 1), with the groups inlet (x = 0), outlet (x = 2) and walls.
 FOLDER = Path(__file__).parents[1] / "data/meshes/periodic"

@@ -11,11 +11,11 @@ from samples import DATA
 from scipy.linalg import block_diag
 
 import pymhd
-from pymhd.fem.interpolation import interpolate
-from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.hierarchy import Hierarchy
-from pymhd.mhd.sampling import values_at
-from pymhd.solve import format1
+from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.sampling import values_at
+from pymhd.fem.assembly.interpolation import interpolate
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.solve.stored import format1
 
 KEPT = DATA / "checkpoints"
 FOLDERS = [path.name for path in sorted([*KEPT.glob("0.*"), *KEPT.glob("format2*")])]
@@ -45,7 +45,7 @@ def test_a_folder_opens_with_its_writers_values(name, caplog):
 def test_three_ranks_recover_the_same_state():
     script = (
         "import json, sys, numpy, pymhd\n"
-        "from pymhd.mhd.sampling import values_at\n"
+        "from pymhd.discrete.sampling import values_at\n"
         "solver = pymhd.Solver(pymhd.read_case(sys.argv[1]), degree=3)\n"
         "system, states = pymhd.load_checkpoint(sys.argv[2]).states(solver.hierarchy)\n"
         "u = values_at(system, states[-1], 0.0, numpy.array(json.loads(sys.argv[3])))['u']\n"

@@ -14,13 +14,15 @@ from threadpoolctl import threadpool_info
 from pymhd import InputError
 from pymhd.fem import elements
 from pymhd.fem.space import Space
-from pymhd.linalg import direct, memory, multifrontal
+from pymhd.linalg import memory
 from pymhd.linalg.arrays import Lists, offsets
-from pymhd.linalg.dissection import plan_fronts
-from pymhd.linalg.layout import Layout
-from pymhd.linalg.pattern import Pattern, place_blocks
-from pymhd.linalg.ranks import Ranks
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.direct import multifrontal
+from pymhd.linalg.direct import sparse_lu as direct
+from pymhd.linalg.direct.dissection import plan_fronts
+from pymhd.linalg.parallel.layout import Layout
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.sparse.matrix import Matrix
+from pymhd.linalg.sparse.pattern import Pattern, place_blocks
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 
@@ -134,8 +136,8 @@ import ctypes, sys
 import numpy as np
 from llvmlite.binding import add_symbol
 from scipy import sparse
-from pymhd.linalg.dissection import plan_fronts
-from pymhd.linalg.multifrontal import MultifrontalLU
+from pymhd.linalg.direct.dissection import plan_fronts
+from pymhd.linalg.direct.multifrontal import MultifrontalLU
 
 for name in "dgemm", "dtrsm":
     routine = getattr(ctypes.CDLL(sys.argv[1]), f"scipy_{name}_64_")

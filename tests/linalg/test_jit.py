@@ -17,7 +17,7 @@ from numba.core.registry import cpu_target
 from numba.extending import is_jitted
 
 import pymhd
-from pymhd.linalg import code_cache, jit, kernel_cache, processor
+from pymhd.linalg.compiler import code_cache, jit, kernel_cache, processor
 
 ON_A_WIDE_HOST = """
 import json
@@ -25,7 +25,9 @@ from llvmlite import binding
 
 binding.get_host_cpu_name = lambda: "skylake-avx512"
 binding.get_host_cpu_features = lambda: binding.FeatureMap(avx512f=True)
-from pymhd.linalg import bundles, native, registers
+from pymhd.linalg.patches import bundles
+from pymhd.linalg.compiler import native
+from pymhd.linalg.compiler import registers
 
 made_for = []
 create = binding.Target.create_target_machine
@@ -151,7 +153,9 @@ def test_the_folder_changes_with_all_that_the_code_depends_on(tmp_path, monkeypa
     (tmp_path / "mg").mkdir()
     names = [code_cache._code_hash()]
     for code in "", "# changed":
-        (tmp_path / "mg" / "lines.py").write_text(f"from pymhd.linalg.jit import kernel\n{code}")
+        (tmp_path / "mg" / "lines.py").write_text(
+            f"from pymhd.linalg.compiler.jit import kernel\n{code}"
+        )
         names.append(code_cache._code_hash())
     for owner, name, value in [
         (numba, "__version__", "0.0"),
@@ -191,7 +195,7 @@ def test_no_compiled_code_calls_a_kernel():
     modules = [
         importlib.import_module(found.name)
         for found in pkgutil.walk_packages(pymhd.__path__, "pymhd.")
-        if "linalg.jit" in found.module_finder.find_spec(found.name).loader.get_source(found.name)
+        if "compiler.jit" in found.module_finder.find_spec(found.name).loader.get_source(found.name)
     ]
     compiled = {each for module in modules for each in vars(module).values() if is_jitted(each)}
     kernels = {each for each in compiled if not each.targetoptions.get("no_cpython_wrapper")}

@@ -5,9 +5,9 @@ import pytest
 from samples import random
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.linalg import threads
 from pymhd.linalg.krylov import Fgmres, fgmres
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.parallel.ranks import Ranks
 
 N = 60
 A, B, IDENTITY = np.eye(N) + random(N, N) / (2 * N**0.5), random(N, seed=1), np.eye(N)

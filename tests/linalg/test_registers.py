@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from samples import random
 
-from pymhd.linalg.jit import kernel
-from pymhd.linalg.registers import LANES, gather, in_tiles, multiply, scatter, whole_tiles
+from pymhd.linalg.compiler.jit import kernel
+from pymhd.linalg.compiler.registers import LANES, gather, in_tiles, multiply, scatter, whole_tiles
 
 
 @kernel

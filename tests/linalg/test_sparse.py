@@ -4,11 +4,11 @@ from samples import distorted, random, random_matrix, unit_box
 
 from pymhd.fem import elements
 from pymhd.fem.space import Space
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import Lists, ranges
-from pymhd.linalg.direct import SparseLU
-from pymhd.linalg.merge import join_layouts, merge
+from pymhd.linalg.direct.sparse_lu import SparseLU
 from pymhd.linalg.operators import BlockOperator, residual
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.sparse.merge import join_layouts, merge
 
 
 @pytest.fixture(

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import random
 
-from pymhd.linalg import native
-from pymhd.linalg.jit import kernel
-from pymhd.linalg.registers import LANES
-from pymhd.linalg.tape import Tape
+from pymhd.linalg.compiler import native
+from pymhd.linalg.compiler.jit import kernel
+from pymhd.linalg.compiler.registers import LANES
+from pymhd.linalg.compiler.tape import Tape
 
 TESTS = Path(__file__).parents[1]
 POINTS = 3

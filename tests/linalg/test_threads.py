@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
-from pymhd.linalg import lanes, threads
+from pymhd.linalg.parallel import lanes, threads
 
 
 @pytest.fixture(autouse=True)

@@ -6,10 +6,10 @@ from samples import STOKES, distorted, random, unit_box
 from scipy.linalg import null_space
 
 import pymhd
+from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.linalg.krylov import fgmres
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
-from pymhd.mhd.hierarchy import Hierarchy
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.setup import Setup

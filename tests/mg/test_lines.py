@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from samples import complex_of, shuffled, unit_box
 
 import pymhd
-from pymhd.fem.partition import partition
-from pymhd.fem.refinement import refine
+from pymhd.fem.meshes.partition import partition
+from pymhd.fem.meshes.refinement import refine
 from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mg.stars import line_patches, star_patches
 

@@ -6,10 +6,10 @@ from samples import STOKES, cavity, complex_of, distorted, random, random_matrix
 
 import pymhd
 from pymhd.fem import elements, simplex
-from pymhd.fem.refinement import refine
+from pymhd.fem.meshes.refinement import refine
 from pymhd.fem.space import Space
-from pymhd.linalg import threads
 from pymhd.linalg.arrays import ranges
+from pymhd.linalg.parallel import threads
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.stars import star_patches

@@ -9,14 +9,14 @@ from samples import STOKES, distorted, random, shuffled, system_of, unit_box
 
 import pymhd
 from pymhd import Boundary, InputError, Problem
-from pymhd.fem.refinement import refine
-from pymhd.linalg import patch_factors
+from pymhd.discrete.data import Data
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.system import Rounding
+from pymhd.fem.meshes.refinement import refine
+from pymhd.linalg.patches import factors as patch_factors
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.mhd.data import Data
-from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.system import Rounding
 from pymhd.precond import fast, likeness
 from pymhd.precond.blocks import COUPLED
 from pymhd.precond.likeness import find_stand_ins
@@ -207,7 +207,7 @@ def test_where_B_mostly_diffuses_edge_stars_serve_it(Rem, has_edge_stars, caplog
 
 def test_rows_that_outgrow_the_memory_are_refused(monkeypatch):
     system = system_on(unit_box(2, 2), 3)
-    monkeypatch.setattr("pymhd.mhd.sparsity.LARGE", 0)
+    monkeypatch.setattr("pymhd.discrete.sparsity.LARGE", 0)
     monkeypatch.setattr("pymhd.linalg.memory.available_bytes", lambda: 400_000)
     calm, fast_flow = (
         state(system, [f"{speed} * y", f"{speed} * x"], [0, 1]) for speed in (1, 1e5)

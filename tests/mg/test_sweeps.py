@@ -8,17 +8,17 @@ import pytest
 from samples import STOKES, distorted, random, shuffled, unit_box
 
 import pymhd
-from pymhd.linalg import threads
-from pymhd.linalg.bundles import FOLLOWER, MEMBERS, SINGLE
+from pymhd.discrete.data import Data
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.system import Rounding
 from pymhd.linalg.krylov import fgmres
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.patches.bundles import FOLLOWER, MEMBERS, SINGLE
 from pymhd.mg import selective
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.selective import SelectiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.mhd.data import Data
-from pymhd.mhd.discrete_data import DiscreteData
-from pymhd.mhd.system import Rounding
 from pymhd.precond.likeness import find_stand_ins
 
 C = replace(STOKES, S=3, mu=0.1, gamma=100)

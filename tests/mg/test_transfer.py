@@ -4,7 +4,7 @@ from samples import complex_of, distorted, interpolant, random, unit_box
 
 from pymhd.fem import elements
 from pymhd.fem.derivatives import Derivative
-from pymhd.fem.refinement import refine
+from pymhd.fem.meshes.refinement import refine
 from pymhd.fem.space import Space
 from pymhd.mg.transfer import Transfer
 

@@ -8,12 +8,12 @@ import pytest
 from samples import distorted, holed, pump, random, shuffled, system_of, unit_box, walled_duct
 
 from pymhd import Boundary, Problem
-from pymhd.fem.refinement import refine
-from pymhd.linalg import threads
-from pymhd.mhd.actions import Linearised
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.data import Data
-from pymhd.mhd.discrete_data import DiscreteData
+from pymhd.discrete.actions import Linearised
+from pymhd.discrete.data import Data
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.fem.meshes.refinement import refine
+from pymhd.linalg.parallel import threads
+from pymhd.mhd.equations.coefficients import Coefficients
 
 C = Coefficients(
     nu=0.7, eta=1.3, S=2.1, gamma=3, gamma_B=0.9, sigma=12, mu=0.2, mu_B=0.1, rate=0.6, t=0.4

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from pymhd.discrete.data import Data
 from pymhd.errors import InputError
-from pymhd.mhd.data import Data
 
 
 @pytest.mark.parametrize("shape", [(5,), (2,), (2, 3)])

@@ -4,8 +4,15 @@ import random
 import numpy as np
 import pytest
 
+from pymhd.discrete.formula import (
+    BINARY,
+    MOST_CHARACTERS,
+    MOST_DEPTH,
+    MOST_OPERATORS,
+    UNARY,
+    Formula,
+)
 from pymhd.errors import InputError
-from pymhd.mhd.formula import BINARY, MOST_CHARACTERS, MOST_DEPTH, MOST_OPERATORS, UNARY, Formula
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from samples import SOLVERS, assert_same_fields, holed, solve, system_of, unit_box
 
 from pymhd import Boundary, InputError, Problem, box
-from pymhd.fem.locate import diameter
+from pymhd.fem.meshes.locate import diameter
 from pymhd.mhd.conserved import harmonic_fields
 
 INSULATING, SLIPPERY = (

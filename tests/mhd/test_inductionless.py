@@ -23,7 +23,7 @@ from samples import (
 
 import pymhd
 from pymhd import Boundary, InputError, Problem, Solver, problems
-from pymhd.mhd.data import Data
+from pymhd.discrete.data import Data
 
 INSULATING = Boundary(magnetic="insulating")
 REPORTED = ("kinetic_energy", "l2_p", "l2_E", "joule_heating", "viscous_dissipation")

@@ -9,8 +9,8 @@ from samples import pump, solve, system_of
 
 import pymhd
 from pymhd import Boundary, InputError, Problem, Region, Solver
+from pymhd.discrete.sampling import values_in_cells
 from pymhd.mhd.conserved import free_translations
-from pymhd.mhd.sampling import values_in_cells
 from pymhd.run import main
 
 INSULATING = Boundary(magnetic="insulating")

@@ -15,8 +15,8 @@ from samples import (
 
 import pymhd
 from pymhd import Boundary, InputError, Problem
-from pymhd.mhd.circulation import largest_curl
-from pymhd.mhd.data import Data
+from pymhd.discrete.data import Data
+from pymhd.mhd.inputs.circulation import largest_curl
 
 INSULATING = Boundary(magnetic="insulating")
 FRINGE = "(1 - tanh(0.45*x))/2"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pymhd.errors import InputError
-from pymhd.fem.boxes import box
-from pymhd.fem.topology import mesh_from_arrays
-from pymhd.mhd.boundary import Boundary
+from pymhd.fem.meshes.boxes import box
+from pymhd.fem.meshes.topology import mesh_from_arrays
+from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 
 POINT = np.array([[0.5], [0.25]])

@@ -7,8 +7,8 @@ import pytest
 from samples import STOKES, assert_same_fields, distorted, random, solve, system_of, unit_box
 
 import pymhd
-from pymhd.mhd.actions import Linearised
-from pymhd.mhd.reduction import Reduction
+from pymhd.discrete.actions import Linearised
+from pymhd.discrete.condensation import Reduction
 
 every_size = pytest.mark.parametrize(("dim", "degree"), [(2, 2), (2, 3), (3, 2)])
 

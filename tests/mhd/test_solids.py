@@ -8,7 +8,7 @@ from samples import shuffled, solve, unit_box, walled_duct
 
 import pymhd
 from pymhd import Boundary, InputError, Problem, Region, Solver
-from pymhd.fem.topology import build_mesh
+from pymhd.fem.meshes.topology import build_mesh
 
 INSULATING = Boundary(magnetic="insulating")
 

@@ -5,10 +5,10 @@ import pytest
 from samples import distorted, random, shuffled, system_of, unit_box
 
 from pymhd import Boundary, Problem, Settings
-from pymhd.linalg.ranks import Ranks
-from pymhd.mhd.coefficients import Coefficients
-from pymhd.mhd.projected_current import with_projected_current
-from pymhd.mhd.system import System
+from pymhd.discrete.system import System
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.equations.projected_current import with_projected_current
 
 C = Coefficients(
     nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate=0.6, shift_u=1.1

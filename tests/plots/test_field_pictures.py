@@ -12,13 +12,13 @@ from samples import holed
 
 import pymhd
 from pymhd import InputError, plot_field, plot_mesh, plot_profile, save_animation
-from pymhd.fem.slicing import cut_cells, subdivide
-from pymhd.mhd.data import Data
+from pymhd.discrete.data import Data
+from pymhd.fem.meshes.slicing import cut_cells, subdivide
 from pymhd.plots import animation, section
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.streamlines import field_lines
 from pymhd.plots.tracing import Flow, trace
-from pymhd.solve.schemes import Moment
+from pymhd.solve.transient.schemes import Moment
 
 pytestmark = pytest.mark.filterwarnings("error")
 CUBE = pymhd.box([[0, 1]] * 3, 2)
@@ -223,10 +223,10 @@ def test_a_recorded_animation_survives_a_restart(tmp_path):
 
 SLICES = """
 import sys, numpy as np, pymhd
-from pymhd.mhd.data import Data
+from pymhd.discrete.data import Data
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.section import Section
-from pymhd.solve.schemes import Moment
+from pymhd.solve.transient.schemes import Moment
 solver = pymhd.Solver(pymhd.Problem(pymhd.box([[0, 4], [0, 1], [0, 1]], [4, 2, 2])), threads=1)
 system = solver.hierarchy.finest
 x = np.zeros(system.size)

@@ -7,15 +7,15 @@ import pytest
 from samples import duct, solve
 
 import pymhd
-from pymhd.linalg.patch_fill import plan_patches
-from pymhd.linalg.patch_order import with_narrow_fronts
-from pymhd.mhd.data import Data
+from pymhd.discrete.data import Data
+from pymhd.linalg.patches.fill import plan_patches
+from pymhd.linalg.patches.order import with_narrow_fronts
 from pymhd.precond.blocks import WITH_POTENTIAL
 from pymhd.precond.patches import Shape
 from pymhd.problems.fringe import falling_field
-from pymhd.solve.equations import Equations
-from pymhd.solve.newton import Newton
-from pymhd.solve.telling_residual import telling_share
+from pymhd.solve.newton.equations import Equations
+from pymhd.solve.newton.method import Newton
+from pymhd.solve.newton.telling_residual import telling_share
 
 
 def test_the_drop_is_that_of_lmhdx():

@@ -11,7 +11,7 @@ from samples import assert_same_fields, differences, solve, unit_box
 
 import pymhd
 from pymhd.run import main
-from pymhd.solve.schemes import ORDERS, Moment, difference, local_error
+from pymhd.solve.transient.schemes import ORDERS, Moment, difference, local_error
 
 
 def channel(drive, speed=1, length=1, **options):

@@ -22,7 +22,7 @@ from samples import (
 
 import pymhd
 from pymhd import Boundary, Problem
-from pymhd.mhd.system import System
+from pymhd.discrete.system import System
 from pymhd.precond import fast, memory
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Shape, may_be_harmonic

@@ -7,8 +7,8 @@ import pytest
 from samples import STOKES, cavity, distorted, norms, random, solve, system_of
 
 from pymhd import Problem, Solver, problems
-from pymhd.mhd import resolution
-from pymhd.mhd.facet_terms import magnetic_stabilisation
+from pymhd.mhd.checks import resolution
+from pymhd.mhd.equations.facet_terms import magnetic_stabilisation
 
 
 @pytest.mark.parametrize("dim, base, Rem", [(2, 4, 3000), (3, 2, 400)])

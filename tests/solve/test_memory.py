@@ -9,7 +9,7 @@ from samples import cavity
 
 import pymhd
 from pymhd.linalg.memory import MIB
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.precond import memory
 from pymhd.precond.blocks import COUPLED
 from pymhd.precond.footprint import Footprint

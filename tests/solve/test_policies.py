@@ -8,19 +8,19 @@ import pytest
 from samples import STOKES, unit_box
 
 from pymhd import Settings
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.methods import Method
-from pymhd.solve.failures import Diverged, Stalled
-from pymhd.solve.forcing import LOOSEST, forcing
-from pymhd.solve.krylov_rules import InexactRule, PaperRule, Request
-from pymhd.solve.ladder import Ladder
-from pymhd.solve.line_search import LineSearch, Step
+from pymhd.solve.newton.failures import Diverged, Stalled
+from pymhd.solve.newton.forcing import LOOSEST, forcing
+from pymhd.solve.newton.krylov_rules import InexactRule, PaperRule, Request
+from pymhd.solve.newton.ladder import Ladder
+from pymhd.solve.newton.line_search import LineSearch, Step
+from pymhd.solve.newton.reuse import Reuse, have_same_matrices
+from pymhd.solve.newton.stopping import Experience, Stopping
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.reuse import Reuse, have_same_matrices
-from pymhd.solve.schemes import Moment, difference, extrapolate, next_time
-from pymhd.solve.step_control import LONGEST, StepControl, distance, toward
-from pymhd.solve.stopping import Experience, Stopping
+from pymhd.solve.steady.step_control import LONGEST, StepControl, distance, toward
+from pymhd.solve.transient.schemes import Moment, difference, extrapolate, next_time
 
 
 def step(ratio, length=1):

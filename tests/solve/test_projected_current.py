@@ -10,7 +10,7 @@ import pymhd
 from benchmarks.false_drag import VORTEX_ENERGIES, alfven_wave, vortex, wave_energy
 from pymhd import Boundary, Problem, Solver, problems
 from pymhd.inspection import Matrices, export_matrices
-from pymhd.mhd.false_drag import choose_current, false_power
+from pymhd.mhd.checks.false_drag import choose_current, false_power
 
 PROJECTED = {"current": "projected"}
 POINTWISE = {"current": "pointwise"}

@@ -5,7 +5,7 @@ import pytest
 from samples import solve, unit_box
 
 from pymhd import Boundary, Problem
-from pymhd.mhd.formula import Formula
+from pymhd.discrete.formula import Formula
 
 SLIP = Boundary(velocity="slip")
 TOLERANCE = 5e-3  # of each step; their errors add up

@@ -9,7 +9,7 @@ from samples import holed, solve, system_of, unit_box
 
 import pymhd
 from pymhd import Boundary, InputError, Problem, Region, Solver
-from pymhd.mhd.data_moments import DataMoments
+from pymhd.discrete.data_moments import DataMoments
 
 SLIP = Boundary(velocity="slip")
 INSULATING = Boundary(magnetic="insulating")

@@ -16,9 +16,9 @@ from scipy.sparse import eye_array
 
 import pymhd
 from pymhd import Boundary, ConvergenceError, InputError, Problem
-from pymhd.linalg import threads
+from pymhd.linalg.parallel import threads
 from pymhd.precond import fast, memory
-from pymhd.solve import quadrature
+from pymhd.solve.newton import quadrature
 
 
 @pytest.fixture(scope="module", params=[(2, "bdm"), (2, "sv"), (3, "bdm")], ids=str)

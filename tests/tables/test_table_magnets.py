@@ -11,8 +11,8 @@ from launch import run_script
 
 import pymhd
 from pymhd import InputError, Problem
-from pymhd.fem.curved import curved
-from pymhd.fem.refinement import refine
+from pymhd.fem.meshes.curved import curved
+from pymhd.fem.meshes.refinement import refine
 
 SQUARE = pymhd.box([[0, 1], [0, 1]], 2)
 CUBE = pymhd.box([[0, 1]] * 3, 1)

@@ -14,9 +14,9 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.batches import Batch
-from pymhd.fem.forms import Slot, Term, Values
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.assembly.batches import Batch
+from pymhd.fem.assembly.forms import Slot, Term, Values
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.public import pointwise
 from pymhd.fem.public.pointwise import COORDINATES, POINT_AXES
 from pymhd.fem.public.spaces import FunctionSpace, checked_unknowns, require_mesh

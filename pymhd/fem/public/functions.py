@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from pymhd.errors import InputError
-from pymhd.fem import interpolation
-from pymhd.fem.batches import cell_maps
+from pymhd.fem.assembly import interpolation
+from pymhd.fem.assembly.batches import cell_maps
 from pymhd.fem.derivatives import Derivative
-from pymhd.fem.locate import as_points, locate
+from pymhd.fem.meshes.locate import as_points, locate
+from pymhd.fem.meshes.topology import place_name
 from pymhd.fem.public.pointwise import given_values
 from pymhd.fem.public.spaces import (
     FunctionSpace,
@@ -22,7 +23,6 @@ from pymhd.fem.public.spaces import (
     checked_unknowns,
     require_mesh,
 )
-from pymhd.fem.topology import place_name
 from pymhd.linalg.arrays import Array
 
 # The steps of the de Rham complexes, by dimension and by the families at their two ends.

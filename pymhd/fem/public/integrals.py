@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from pymhd.errors import InputError, integer
-from pymhd.fem.assembly import (
+from pymhd.fem.assembly.assemble import (
     assemble_matrices,
     assemble_vector,
     coupling_pattern,
     integrate,
 )
-from pymhd.fem.batches import Batch, cell_batches, facet_batches, in_lanes
-from pymhd.fem.forms import Values
-from pymhd.fem.mesh import INTERIOR, Mesh
+from pymhd.fem.assembly.batches import Batch, cell_batches, facet_batches, in_lanes
+from pymhd.fem.assembly.forms import Values
+from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.fem.public.arguments import Argument, Integrand, checked_known
 from pymhd.fem.public.pointwise import given_values, inner
 from pymhd.fem.public.spaces import (
@@ -31,7 +31,7 @@ from pymhd.fem.public.spaces import (
 )
 from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.sparse import Matrix
+from pymhd.linalg.sparse.matrix import Matrix
 
 HIGHEST_QUADRATURE = 40
 BATCH_ENTRIES = 500_000  # of the element matrices or the point values of one batch

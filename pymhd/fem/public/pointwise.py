@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, unknown
-from pymhd.fem import forms
-from pymhd.fem.topology import place_name
+from pymhd.fem.assembly import forms
+from pymhd.fem.meshes.topology import place_name
 from pymhd.linalg.arrays import Array
 
 POINT_AXES = 4

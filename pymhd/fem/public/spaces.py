@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError, integer
-from pymhd.fem import refinement
 from pymhd.fem.elements import named_element
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes import refinement
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.public.pointwise import Shape
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from pymhd.errors import InputError, number, printable, unknown
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import located, plain_name
 from pymhd.io.cases.tables import BOUNDARY_KEYS, Table
 from pymhd.io.cases.values import as_field, as_number
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.boundary import CONDUCTANCES, VELOCITY_KINDS, Boundary, electric_components
+from pymhd.mhd.inputs.boundary import CONDUCTANCES, VELOCITY_KINDS, Boundary, electric_components
 
 
 def read_boundaries(tables: dict[str, Any], mesh: Mesh) -> dict[str, Boundary]:

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from pymhd.errors import InputError, number, switch
-from pymhd.fem.boxes import box
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.boxes import box
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import find_file, located
 from pymhd.io.cases.tables import BOX_KEYS, COORDINATE_KEYS, FILE_KEYS, Table
 from pymhd.io.cases.values import as_count, as_number, as_text, each

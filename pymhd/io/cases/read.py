@@ -7,9 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pymhd.discrete.data import Data
 from pymhd.errors import integer
-from pymhd.fem.locate import check_points
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.locate import check_points
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import find_file, located, plain_name
 from pymhd.io.cases.boundaries import read_boundaries
 from pymhd.io.cases.cuts import as_lines, as_sections
@@ -19,12 +20,11 @@ from pymhd.io.cases.regions import read_regions
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
-from pymhd.mhd.boundary import electric_components
-from pymhd.mhd.data import Data
-from pymhd.mhd.fluid import checked_conversion
+from pymhd.mhd.inputs.boundary import electric_components
+from pymhd.mhd.inputs.fluid import checked_conversion
+from pymhd.mhd.inputs.numbers import coupling_number
+from pymhd.mhd.inputs.solids import resolve_regions
 from pymhd.mhd.problem import FIELDS, Problem
-from pymhd.mhd.problem_numbers import coupling_number
-from pymhd.mhd.solids import resolve_regions
 from pymhd.tables.magnet import as_magnet
 
 

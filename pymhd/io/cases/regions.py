@@ -6,7 +6,7 @@ from pymhd.errors import InputError, printable
 from pymhd.files import plain_name
 from pymhd.io.cases.tables import COORDINATE_KEYS, REGION_KEYS, Table
 from pymhd.io.cases.values import as_number, each
-from pymhd.mhd.solids import Region
+from pymhd.mhd.inputs.solids import Region
 
 
 def read_regions(tables: dict[str, Any]) -> dict[str, Region]:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from pymhd.discrete.data import Data
+from pymhd.discrete.formula import LARGEST_NUMBER, parse_formula
 from pymhd.errors import InputError, shortened
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.data import Data
-from pymhd.mhd.formula import LARGEST_NUMBER, parse_formula
 
 Reader = Callable[[str, Any], Any]
 

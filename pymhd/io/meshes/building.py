@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pymhd.errors import InputError, listing
-from pymhd.fem.index_tables import row_labels
-from pymhd.fem.mesh import INTERIOR, Mesh
-from pymhd.fem.periodic import Images, find_images
-from pymhd.fem.topology import build_mesh, check_finite, place_name
+from pymhd.fem.meshes.index_tables import row_labels
+from pymhd.fem.meshes.mesh import INTERIOR, Mesh
+from pymhd.fem.meshes.periodic import Images, find_images
+from pymhd.fem.meshes.topology import build_mesh, check_finite, place_name
 from pymhd.files import located
 from pymhd.io.meshes.high_order import middles
 from pymhd.io.meshes.raw_mesh import LINE, TRIANGLE, Label, RawMesh, Shape
@@ -233,7 +233,7 @@ def _bend(mesh: Mesh, points: Array, curves: list[Array]) -> Mesh:
         )
     if not all(nodes.min() >= 0 and nodes.max() < len(points) for nodes in curves):
         raise InputError("an edge of a cell names a point that is not in the file")
-    from pymhd.fem.curved import curved
+    from pymhd.fem.meshes.curved import curved
 
     ends = np.concatenate([points[nodes[:, [0, -1]]] for nodes in curves])
     return curved(mesh, ends, np.concatenate([middles(points[nodes]) for nodes in curves]))

@@ -4,7 +4,7 @@ Each entity's record holds its dimension, the two entities' numbers, an optional
 pairs. The map is skipped, since the pairs tell it.
 """
 
-from pymhd.fem.periodic import Pairing
+from pymhd.fem.meshes.periodic import Pairing
 from pymhd.io.meshes.gmsh_mesh import GmshMesh
 from pymhd.io.meshes.gmsh_sections import BinarySection, Kind, Section, TextSection
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.periodic import Pairing
+from pymhd.fem.meshes.periodic import Pairing
 from pymhd.files import decode, located, plain_name
 from pymhd.io.meshes.compressed import unpacked_bytes
 from pymhd.io.meshes.high_order import NETGEN_EDGES

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.periodic import Pairing
+from pymhd.fem.meshes.periodic import Pairing
 from pymhd.io.meshes.high_order import VTK_EDGES, Edges, complete_order, edge_nodes
 from pymhd.linalg.arrays import Array
 

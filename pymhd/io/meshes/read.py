@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from pymhd.errors import number, printable, switch
-from pymhd.fem.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import file_size, located
 from pymhd.io.meshes.abaqus import read_abaqus
 from pymhd.io.meshes.building import build
@@ -24,7 +24,7 @@ from pymhd.io.meshes.su2 import read_su2
 from pymhd.io.meshes.tetgen import read_tetgen
 from pymhd.io.meshes.vtu import read_vtu
 from pymhd.io.meshes.xdmf import read_xdmf
-from pymhd.linalg.launcher import notice
+from pymhd.linalg.parallel.launcher import notice
 
 GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
 # meshio reads most of these formats too, but loses names, pieces or coordinate systems.

@@ -20,11 +20,11 @@ from pymhd.errors import InputError
 from pymhd.files import located
 from pymhd.io.results.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.launcher import world
-from pymhd.linalg.ranks import Ranks
-from pymhd.solve.snapshot import Snapshot
+from pymhd.linalg.parallel.launcher import world
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.solve.solution import Solution
-from pymhd.solve.stored_fields import StoredField
+from pymhd.solve.stored.snapshot import Snapshot
+from pymhd.solve.stored.stored_fields import StoredField
 
 FORMAT = 2
 FOLDER = "checkpoint"

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 from pymhd.io.results.forks import undone_in_children
-from pymhd.linalg.launcher import own_rank
+from pymhd.linalg.parallel.launcher import own_rank
 
 PATIENCE = 10.0  # seconds from a signal to the forced end
 HEAD_START = 1.0  # seconds, for rank 0, so that the message appears once

@@ -13,7 +13,7 @@ from pymhd.errors import InputError, printable
 from pymhd.io.results import checkpoint
 from pymhd.io.results.lock import lock
 from pymhd.io.results.writing import check_writable, writing
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 
 SERIES = "solution.pvd"
 FRAMES = "solution"  # the subfolder of the files that SERIES lists

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from pymhd.discrete.sampling import components, values_in_cells
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.sampling import components, values_in_cells
 from pymhd.solve.solution import Solution
 
 EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 
 SHARE_AT_RISK = 0.1  # of the run so far
 SHORTEST_INTERVAL = 1.0  # seconds

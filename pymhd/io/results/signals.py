@@ -9,7 +9,7 @@ from typing import Any
 
 from pymhd.io.results.deadline import deadline, saving
 from pymhd.io.results.forks import undone_in_children
-from pymhd.linalg.ranks import Ranks, interruption
+from pymhd.linalg.parallel.ranks import Ranks, interruption
 
 # Launchers pass SIGUSR1 on and kill nothing. SIGBREAK is Ctrl-Break on Windows.
 STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pymhd.errors import InputError, printable
-from pymhd.linalg.ranks import Ranks
+from pymhd.linalg.parallel.ranks import Ranks
 
 
 @contextmanager

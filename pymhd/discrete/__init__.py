@@ -1,0 +1,1 @@
+"""The discretisation of any model. It names no field."""

@@ -1,0 +1,186 @@
+"""The systems on all levels, and the transfers between them."""
+
+from copy import copy
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from pymhd.discrete.actions import Programs
+from pymhd.discrete.system import System
+from pymhd.fem.meshes.locate import diameter
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.partition import mesh_hierarchy
+from pymhd.fem.meshes.refinement import refine
+from pymhd.fem.simplex import Cuts
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.profile import phase
+from pymhd.mg.transfer import Transfer
+from pymhd.mhd.anisotropy import field_stiffness
+from pymhd.mhd.models import model_for_degree_one, model_of
+from pymhd.mhd.problem import Problem
+from pymhd.settings import Settings
+
+DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
+SCOTT_VOGELIUS = {"u", "p"}  # the blocks that are stable on split meshes only
+
+
+class Link:
+    """Two systems whose meshes come from the same cells by the given cuts."""
+
+    def __init__(
+        self, coarse: System, fine: System, coarse_cuts: Cuts = (), fine_cuts: Cuts = ("refine",)
+    ) -> None:
+        self.coarse = coarse
+        self.fine = fine
+        self.coarse_cuts = coarse_cuts
+        self.fine_cuts = fine_cuts
+        self._transfers: dict[str, Transfer] = {}
+
+    def transfer(self, block: str) -> Transfer:
+        if block not in self._transfers:
+            self._transfers[block] = self._new_transfer(block)
+        return self._transfers[block]
+
+    def lift(self, block: str, part: Array) -> Array:
+        """Return one block of a state on the fine mesh. That is too rare to keep a transfer for."""
+        return self._new_transfer(block).lift(part)
+
+    def inject(self, x: Array) -> Array:
+        """Return the coarse state with the same moments."""
+        blocks = self.fine.slices.items()
+        return np.concatenate([self.transfer(block).inject(x[part]) for block, part in blocks])
+
+    def _new_transfer(self, block: str) -> Transfer:
+        with phase("meshes and spaces", self.fine.level):
+            spaces = self.coarse.space(block), self.fine.space(block)
+            return Transfer(*spaces, self.coarse_cuts, self.fine_cuts)
+
+
+class Hierarchy:
+    """`systems` are the problem on each level, coarsest first.
+
+    Scott–Vogelius systems live on split meshes, which are not nested in each other. The flow's
+    multigrid goes through them all the same. That of the other blocks steps down from a split
+    mesh to the nested meshes that are not split.
+    """
+
+    def __init__(self, problem: Problem, ranks: Ranks, settings: Settings) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.model = model = model_of(problem, settings)
+        degree, continuous = settings.degree, settings.continuous
+        self.ranks = ranks
+        self.length = diameter(problem.mesh)
+        self.macro: dict[System, Mesh] = {}  # the mesh from which a system's was split
+        self._programs: Programs = {}
+        with phase("meshes and spaces"):
+            stiffness = partial(field_stiffness, problem)
+            meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks, stiffness)
+            self.systems = [
+                System(problem, mesh, ranks, degree, continuous, level, self._programs, model)
+                for level, mesh in enumerate(meshes)
+            ]
+            # The step down from each system.
+            self._nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
+            self._between_splits: dict[System, Link] = {}
+            if continuous:
+                self._split()
+
+    def add_degree_one(self) -> None:
+        """Put a velocity of degree 1 on the coarsest mesh below all other levels."""
+        coarsest = self.systems[0]
+        model = model_for_degree_one(self.problem, self.settings)
+        with phase("meshes and spaces"):
+            lowest = System(
+                self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE, model=model
+            )
+        self._nested[coarsest] = Link(lowest, coarsest, (), ())
+        self.systems.insert(0, lowest)
+
+    def reduced(self) -> "Hierarchy":
+        """Return the hierarchy of the smaller systems of `reduction.py`."""
+        twin = copy(self)
+        with phase("meshes and spaces"):
+            smaller = {system: system.reduced() for system in self.systems}
+        twin.systems = list(smaller.values())
+        twin._nested = {
+            smaller[fine]: Link(smaller[link.coarse], smaller[fine], (), link.fine_cuts)
+            for fine, link in self._nested.items()
+        }
+        return twin
+
+    def _split(self) -> None:
+        # A macro cell's pieces must lie on one rank, which holds from the partitioned level on.
+        ranks = self.ranks
+        wholes = [
+            whole
+            for whole in self.systems
+            if ranks.size == 1 or ranks.max(whole.mesh.owners[-1].any())
+        ]
+        self.systems = []
+        for whole in wholes:
+            mesh = refine(whole.mesh, "split")
+            split = System(
+                self.problem,
+                mesh,
+                ranks,
+                whole.degree,
+                True,
+                whole.level,
+                self._programs,
+                self.model,
+            )
+            self.systems.append(split)
+            self.macro[split] = whole.mesh
+            self._nested[split] = Link(whole, split, (), ("split",))
+        for coarse, fine in pairwise(self.systems):
+            self._between_splits[fine] = Link(coarse, fine, ("split",), ("refine", "split"))
+
+    @property
+    def finest(self) -> System:
+        return self.systems[-1]
+
+    @property
+    def most_factorised(self) -> int:
+        """The most unknowns in one sparse LU so far, on any level."""
+        coarse = [link.coarse for link in self._nested.values()]
+        return max(system.most_factorised for system in (*self.systems, *coarse))
+
+    def links(
+        self, system: System, blocks: tuple[str, ...], lowest: int = DEGREE_ONE
+    ) -> list[Link]:
+        """Return the steps down from a system, as far as `lowest`, that these blocks can take."""
+        if not system.continuous or SCOTT_VOGELIUS.isdisjoint(blocks):
+            below = self._nested
+        elif SCOTT_VOGELIUS.issuperset(blocks):
+            below = self._between_splits
+        else:
+            return []
+        links = []
+        while system in below and below[system].coarse.level >= lowest:
+            links.append(below[system])
+            system = below[system].coarse
+        return links
+
+    def lift(self, x: Array, coarse: System, fine: System, t: float = 0.0) -> Array:
+        """Return a state at the time t on a finer level.
+
+        Each level has its own reference, so only the deviation from that is lifted. B passes
+        through nested spaces, and stays solenoidal.
+        """
+        if fine is coarse:
+            return x.copy()
+        x = x - coarse.reference(t)
+        lifted = []
+        for block, place in coarse.slices.items():
+            part = x[place]
+            for link in self.links(coarse, (block,), coarse.level):
+                part = link.transfer(block).inject(part)
+            for link in reversed(self.links(fine, (block,), coarse.level)):
+                part = link.lift(block, part)
+            lifted.append(part)
+        state = np.concatenate(lifted)
+        state += fine.reference(t)
+        return state

@@ -1,0 +1,81 @@
+"""The reference state: for B the field of the magnets, and for p and φ their levels (`levels.py`).
+
+The current is η times the curl of B − B0_h, which at a small Rem is far smaller than the rounding
+error of B. So Newton's method iterates on the deviation from the reference, and the terms that η
+weighs are applied to that deviation.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymhd.fem.assembly.forms import Slot
+from pymhd.fem.space import Space
+from pymhd.linalg.arrays import Array
+from pymhd.mg.solenoidal import DivergenceRemover
+
+if TYPE_CHECKING:
+    from pymhd.discrete.system import System
+
+# A divergence counts as none below either, relative to the field over a length.
+NEGLIGIBLE = 1e-9  # the domain's
+ROUNDING = 1e-12  # a cell's
+REMEMBERED = 8  # times, of a reference that varies; a time step asks for those of its past
+
+
+class References:
+    """The reference states of one system, which are kept while they may be asked for again."""
+
+    def __init__(self, system: System) -> None:
+        problem = system.problem
+        given = {field.name: field.reference(problem) for field in system.model.fields}
+        self.data = {name: data for name, data in given.items() if data is not None}
+        self.varies_in_time = any(data.varies_in_time for data in self.data.values())
+        self._states: dict[float, Array] = {}
+        self._removers: dict[str, DivergenceRemover] = {}
+
+    def at(self, system: System, t: float) -> Array | float:
+        if not self.data:
+            return 0.0
+        t = t if self.varies_in_time else 0.0
+        if t not in self._states:
+            if len(self._states) == REMEMBERED:
+                del self._states[min(self._states)]
+            self._states[t] = self._interpolant(system, t)
+        return self._states[t]
+
+    def _interpolant(self, system: System, t: float) -> Array:
+        x = np.zeros(system.size)
+        for name, data in self.data.items():
+            system.interpolate(x, name, data, t)
+            system.fill(x)
+            if system.model[name].solenoidal and not data.is_uniform:
+                self._make_solenoidal(system, x, name)
+        if "p" in self.data:  # an enclosed piece of the fluid has a mean pressure of zero
+            is_enclosed = np.isin(system.mesh.cell_pieces, system.enclosed_pieces("u"))
+            system.split(x)["p"][system.spaces["p"].cell_unknowns["p"][is_enclosed]] = 0
+        x.flags.writeable = False
+        return x
+
+    def _make_solenoidal(self, system: System, x: Array, name: str) -> None:
+        degree = 2 * system.elements[name].degree
+        length = system.measure ** (1 / system.mesh.dim)
+        divergence, size = system.l2_norms(x, [Slot(name, "div"), Slot(name)], degree)
+        if divergence <= size * max(NEGLIGIBLE / length, ROUNDING / system.mean_cell_size):
+            return
+        remover = self._removers.get(name)
+        if remover is None:
+            space = Space(system.mesh, {"w": system.elements[name]}, system.ranks)
+            remover = DivergenceRemover(
+                space, system.regions.cells(degree), length, system.factorise
+            )
+        if self.varies_in_time:
+            self._removers[name] = remover
+        block = system.split(x)[name]
+        in_block = system.spaces[name].cell_unknowns[name]
+        in_space = remover.space.cell_unknowns["w"]
+        w = np.empty(remover.space.size)
+        w[in_space] = block[in_block]
+        block[in_block] = remover(w)[in_space]

@@ -1,0 +1,167 @@
+"""Norms of states, updates and residuals that depend neither on the basis nor on the units."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pymhd.discrete.system import System
+from pymhd.fem.assembly.forms import Slot
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.anisotropy import field_stiffness
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.reports.diagnostics import root_mean_squares
+
+Sizes = Mapping[str, float]  # by field
+AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
+WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
+
+
+@dataclass(frozen=True)
+class Magnitudes:
+    """What a field's scales are worked out from. `magnitudes[name]` is the size of a field."""
+
+    sizes: Sizes
+    deviations: Sizes  # from the reference state
+    c: Coefficients
+    length: float  # of the domain
+    smallest: float  # the least height of a cell
+    tolerance: float
+    # A magnet's strength in each cell, over its largest. Outside it, only viscosity resists a flow.
+    magnet: Array | float = 1.0
+
+    def __getitem__(self, name: str) -> float:
+        return self.sizes[name]
+
+
+class Scales:
+    """Root mean squares of the fields, and weights for residuals."""
+
+    def __init__(self, system: System, length: float) -> None:
+        self.system = system
+        self.length = length
+        self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
+        self.smallest = -system.ranks.max(-self.heights.min())
+        self._extreme_heights = np.array([self.smallest, system.ranks.max(self.heights.max())])
+        self._cached: tuple[Array, Array] | None = None  # scales at the extreme heights; weights
+
+    @cached_property
+    def field_spread(self) -> float:
+        """How much a strong field widens the range of errors that one residual can stand for.
+
+        The weights count the whole Lorentz force, but a flow that is constant along the field
+        lines feels little of it.
+        """
+        problem = self.system.problem
+        centres = problem.mesh.corners.mean(axis=1).T
+        widths = np.full(centres.shape[1], self.system.mean_cell_size)
+        hartmann = field_stiffness(problem, centres, widths)
+        return max(1.0, math.sqrt(np.mean(np.sum(hartmann**2, axis=0))))
+
+    @cached_property
+    def _magnet(self) -> Array | float:
+        system = self.system
+        field = system.problem.data["B0"]
+        if field.is_uniform or field.varies_in_time or not system.problem.has_magnet:
+            return 1.0
+        strengths = np.linalg.norm(field(system.mesh.corners.mean(axis=1).T), axis=0)
+        return strengths / (system.ranks.max(strengths.max()) or 1)
+
+    def norms(self, x: Array, fields: Iterable[str] | None = None) -> Sizes:
+        """Return the root mean squares of some fields, or of all.
+
+        The diagonal of the mass matrix would not do: on a stretched cell it overstates the norm
+        of a vector field by up to the aspect ratio.
+        """
+        system = self.system
+        names = list(system.model.names if fields is None else fields)
+        norms = system.l2_norms(x, [Slot(name) for name in names], 2 * system.highest_degree)
+        return dict(zip(names, np.divide(norms, math.sqrt(system.measure)), strict=True))
+
+    def sizes(self, x: Array, c: Coefficients) -> Sizes:
+        """Return the norms, and those of the derived fields that the scales depend on."""
+        derived = self.system.model.measured
+        others = root_mean_squares(self.system, x, derived, c) if derived else []
+        return {**self.norms(x), **dict(zip(derived, others, strict=True))}
+
+    def actual(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
+        sizes = self.sizes(x, c)
+        deviations = {name: sizes[name] for name in self.system.model.names}
+        if with_reference := self.system.references.data:
+            deviations.update(self.norms(x - self.system.reference(c.t), with_reference))
+        return Magnitudes(sizes, deviations, c, self.length, self.smallest, tolerance)
+
+    def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
+        """Return the size against which each field's error is measured."""
+        return self.typical_of(self.actual(x, c, tolerance))
+
+    def typical_of(self, actual: Magnitudes) -> Magnitudes:
+        typical = {
+            field.name: field.typical(actual) if field.typical else actual[field.name]
+            for field in self.system.model.fields
+        }
+        return replace(actual, sizes={**actual.sizes, **typical})
+
+    def induced(self, typical: Magnitudes) -> Sizes:
+        """Return the size that each field's deviation from its reference may reach."""
+        fields = self.system.model.fields
+        return {f.name: f.induced(typical) if f.induced else typical[f.name] for f in fields}
+
+    def nonlinear(self, typical: Magnitudes) -> Sizes:
+        """Return the change of each field that would alter the Jacobian much."""
+        fields = self.system.model.fields
+        return {f.name: f.nonlinear(typical) if f.nonlinear else typical[f.name] for f in fields}
+
+    def relative(self, change: Array, sizes: Sizes, fields: Iterable[str] | None = None) -> float:
+        """Return the largest norm of a change over the size of its field, among some or all."""
+        return largest_ratio(self.norms(change, fields), sizes)
+
+    def residual_weights(self, typical: Magnitudes, residual: Array) -> Array:
+        """Return weights under which a residual estimates the gradient of the relative error.
+
+        A field at rest has no size to measure by. Its residual tells the least by which it is
+        about to move, and that serves instead.
+        """
+        system = self.system
+        resting = [field for field in system.model.fields if field.may_rest]
+        sizes = {**typical.sizes, **{field.name: typical[field.name] or 1.0 for field in resting}}
+        weights = self._weights(replace(typical, sizes=sizes))
+        for field in resting:
+            block = system.slices[field.block]
+            norm = system.norm(residual[block], weights[block])
+            change = norm / math.sqrt(system.measure) * self.smallest
+            if change and (not typical[field.name] or change >= AT_REST):
+                sizes[field.name] *= change
+        return self._weights(replace(typical, sizes=sizes))
+
+    def _weights(self, typical: Magnitudes) -> Array:
+        """Return the residual weights, cached until a scale changes by `WEIGHT_DRIFT`."""
+        fields = self.system.model.fields
+        scales = np.array([field.residual(typical, self._extreme_heights) for field in fields])
+        if self._cached and (np.abs(scales - self._cached[0]) <= WEIGHT_DRIFT * scales).all():
+            return self._cached[1]
+        by_cell = replace(typical, magnet=self._magnet)
+        squares = {field.name: field.residual(by_cell, self.heights) ** 2 for field in fields}
+        conductivities = self.system.mesh.inherited(self.system.problem.conductivities)
+        for field in fields:
+            if field.in_solids:  # as in the norm that is dual to the Joule heating
+                squares[field.name] *= conductivities
+        weights = 1 / np.sqrt(self.system.weighted_mass(squares))
+        self._cached = scales, weights
+        return weights
+
+
+def ratios(changes: Sizes, sizes: Sizes) -> Sizes:
+    """Return the change of each field that has one, over its size."""
+    changed = [name for name in changes if changes[name] != 0]
+    return {name: changes[name] / sizes[name] if sizes[name] else math.inf for name in changed}
+
+
+def largest(values: Sizes) -> float:
+    return float(np.max(list(values.values()), initial=0.0))
+
+
+def largest_ratio(changes: Sizes, sizes: Sizes) -> float:
+    return largest(ratios(changes, sizes))

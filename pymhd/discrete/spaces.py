@@ -1,0 +1,207 @@
+"""The unknowns of a model on one mesh: its spaces, and how a vector holds them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymhd.discrete.data import Data
+from pymhd.discrete.model import Model
+from pymhd.fem.assembly.interpolation import interpolate
+from pymhd.fem.assembly.mass import mass_diagonal
+from pymhd.fem.derivatives import Derivative
+from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.solids import part_pieces
+from pymhd.fem.space import Space
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import slices
+from pymhd.linalg.parallel import threads
+from pymhd.linalg.parallel.ranks import Ranks
+
+if TYPE_CHECKING:
+    from pymhd.mhd.problem import Problem
+
+ENTRY_WORK = 8  # operations for a norm, for the thread partition
+
+
+class Spaces:
+    """A vector is the model's blocks one after the other, and each block has a space.
+
+    With `continuous` the velocity is Scott–Vogelius's.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        model: Model,
+        mesh: Mesh,
+        ranks: Ranks,
+        degree: int,
+        continuous: bool,
+    ) -> None:
+        self.problem = problem
+        self.model = model
+        self.mesh = mesh
+        self.ranks = ranks
+        self.degree = degree
+        self.continuous = continuous
+        self.elements = model.elements(mesh.dim, degree, continuous)
+        self.highest_degree = max(element.degree for element in self.elements.values())
+        # By field, the boundary parts on which it is given.
+        self.fixed = {
+            field.name: sorted(field.boundary(problem))
+            for field in (*model.fields, *model.auxiliary)
+        }
+        self._spaces: dict[str, Space] = {}
+        self._derivatives: dict[str, Derivative] = {}
+        self._block_masses: dict[str, Array] = {}
+        self.blocks = {block: self.space(block) for block in model.blocks}
+        self.spaces = {field.name: self.blocks[field.block] for field in model.fields}
+        sizes = [space.size for space in self.blocks.values()]
+        self.slices = dict(zip(model.blocks, slices(sizes), strict=True))
+        self.size = sum(sizes)  # on this rank
+        self.total = sum(space.total for space in self.blocks.values())
+
+    def space(self, block: str) -> Space:
+        """Return the space of a block of the vector, or of an auxiliary field."""
+        if block not in self._spaces:
+            everything = (*self.model.fields, *self.model.auxiliary)
+            fields = [field for field in everything if field.block == block]
+            elements = {
+                field.name: field.element(self.mesh.dim, self.degree, self.continuous)
+                for field in fields
+            }
+            fixed = self.fixed[fields[0].name]
+            fluid_only = not fields[0].in_solids
+            self._spaces[block] = Space(self.mesh, elements, self.ranks, fixed, fluid_only)
+        return self._spaces[block]
+
+    def enclosed_pieces(self, field: str) -> list[int]:
+        """Return the pieces of the fluid on whose whole boundary a field is given."""
+        coarse = self.problem.mesh
+        leaking = np.delete(part_pieces(coarse), self.fixed[field])
+        return np.setdiff1d(coarse.cell_pieces[coarse.is_fluid], leaking).tolist()
+
+    def split(self, x: Array) -> dict[str, Array]:
+        """Return for each field a view of the block that holds it."""
+        return {field.name: x[self.slices[field.block]] for field in self.model.fields}
+
+    def span(self, blocks: Sequence[str]) -> slice:
+        """Return the part of a vector that holds some successive blocks."""
+        return slice(self.slices[blocks[0]].start, self.slices[blocks[-1]].stop)
+
+    def join(self, make: Callable[[Space], Array]) -> Array:
+        """Return a vector whose blocks are made from their spaces."""
+        return np.concatenate([make(space) for space in self.blocks.values()])
+
+    def fill(self, x: Array) -> Array:
+        """Give the ghosts their owners' values, in place."""
+        for block, space in self.blocks.items():
+            space.layout.fill(x[self.slices[block]])
+        return x
+
+    def accumulate(self, x: Array) -> Array:
+        """Add the ghosts to their owners' values and clear them, in place."""
+        for block, space in self.blocks.items():
+            space.layout.accumulate(x[self.slices[block]])
+        return x
+
+    def interpolate(
+        self, x: Array, field: str, data: Data, t: float, facets: Array | None = None
+    ) -> None:
+        """Set a field of x to the data's interpolant, everywhere or on some facets."""
+        degree = self.highest_degree if data.is_uniform else None
+        block = self.split(x)[field]
+        function = partial(data, t=t)
+        space = self.spaces[field]
+        avoids_solids = self.mesh.pieces is not None and not self.model[field].in_solids
+        cells = self.mesh.is_fluid if avoids_solids else None
+        interpolate(space, field, function, block, facets=facets, cells=cells, degree=degree)
+        if avoids_solids:
+            block[space.cell_unknowns[field][~self.mesh.is_fluid]] = 0
+
+    def norm(self, vector: Array, weights: Array) -> float:
+        """Return the norm of weights · vector over all ranks. Its ghosts must be zero."""
+
+        def square(part: slice) -> float:
+            weighted = weights[part] * vector[part]
+            return weighted @ weighted
+
+        return math.sqrt(self.ranks.sum(sum(threads.in_chunks(square, len(vector), ENTRY_WORK))))
+
+    @cached_property
+    def free(self) -> Array:
+        """Which unknowns no boundary condition gives."""
+        return self.join(lambda space: space.layout.free)
+
+    @cached_property
+    def active(self) -> Array:
+        """Which unknowns are free and this rank's own."""
+        return self.join(lambda space: space.layout.active)
+
+    @cached_property
+    def constrained(self) -> Array:
+        """The unknowns that are not free."""
+        return np.flatnonzero(~self.free)
+
+    @cached_property
+    def inactive(self) -> Array:
+        return np.flatnonzero(~self.active)
+
+    @cached_property
+    def field_numbers(self) -> Array:
+        """For each unknown, the place of its field among the model's."""
+        numbers = np.empty(self.size, dtype=np.int8)
+        for number, (name, block) in enumerate(self.split(numbers).items()):
+            block[self.spaces[name].cell_unknowns[name]] = number
+        return numbers
+
+    def holds(self, *fields: str) -> Array:
+        """Return which unknowns belong to these fields."""
+        wanted = np.array([name in fields for name in self.model.names])
+        return wanted[self.field_numbers]
+
+    @cached_property
+    def mass(self) -> Array:
+        """The diagonal of the mass matrix."""
+        return self.weighted_mass(None)
+
+    def block_mass(self, block: str) -> Array:
+        """Return one block's part of that diagonal, without working out the others."""
+        if block not in self._block_masses:
+            self._block_masses[block] = mass_diagonal(self.blocks[block])
+        return self._block_masses[block]
+
+    def weighted_mass(self, weights: Mapping[str, Array] | None) -> Array:
+        """Return that diagonal with a weight for each field on each cell."""
+        diagonal = partial(mass_diagonal, weights=weights)
+        return np.concatenate(threads.each(diagonal, [*self.blocks.values()], self.size))
+
+    def strong_terms(self, x: Array) -> Array:
+        """Return the derivatives in the strong forms, such as curl E in the place of B."""
+        result = np.zeros(self.size)
+        for name in self.model.strong:
+            slot = self.model[name].strong_form
+            assert slot is not None
+            if name not in self._derivatives:
+                source, target = self.spaces[slot.field], self.spaces[name]
+                self._derivatives[name] = Derivative(
+                    slot.operator, source, slot.field, target, name
+                )
+            self.split(result)[name] += self._derivatives[name] @ self.split(x)[slot.field]
+        return result
+
+    @cached_property
+    def measure(self) -> float:
+        """The area or volume of the fluid."""
+        owned = self.mesh.is_fluid & (self.mesh.owners[-1] == self.ranks.rank)
+        return float(self.ranks.sum(self.mesh.volumes[owned].sum()))
+
+    @property
+    def mean_cell_size(self) -> float:
+        cells = self.mesh.totals[-1] * self.problem.mesh.is_fluid.mean()
+        return (self.measure / cells) ** (1 / self.mesh.dim)

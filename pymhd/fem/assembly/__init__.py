@@ -1,0 +1,1 @@
+"""Integrals over batches of cells and facets: forms, matrices, vectors and interpolants."""

@@ -1,0 +1,1 @@
+"""Meshes of triangles and tetrahedra: making, refining, partitioning and searching them."""

@@ -1,0 +1,1 @@
+"""Machine code: kernels that numba compiles, and formulas that are recorded on a tape."""

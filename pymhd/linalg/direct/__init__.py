@@ -1,0 +1,1 @@
+"""The sparse LU factorisation of a whole matrix."""

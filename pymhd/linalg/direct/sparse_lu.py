@@ -1,0 +1,109 @@
+"""Sparse LU factorisation of a matrix gathered on rank 0."""
+
+import hashlib
+
+import numpy as np
+from scipy import sparse
+
+from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.direct.dissection import Fronts, plan_fronts
+from pymhd.linalg.direct.multifrontal import MultifrontalLU, needed_bytes
+from pymhd.linalg.memory import GIB, MIB, require_memory
+from pymhd.linalg.operators import Operator
+from pymhd.linalg.parallel.layout import Layout
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.sparse.matrix import Matrix
+
+PLANS_KEPT = 8  # symbolic factorisations, each for one sparsity pattern
+LONG_FACTORISATION = 5e11  # operations; ten seconds or more on one core
+
+_plans: dict[bytes, Fronts] = {}
+
+
+class SparseLU(Operator):
+    """The inverse of a matrix on its free unknowns.
+
+    There is no pivoting, which keeps the fill that of the ordering. So no leading block may be
+    singular. Nodes with the same number in `groups` are eliminated together, in their order, so
+    that the first can give the others a pivot.
+    """
+
+    def __init__(self, matrix: Matrix, groups: Array | None = None) -> None:
+        super().__init__(matrix.shape[0])
+        layout = matrix.rows
+        self.ranks = layout.ranks
+        self.active = np.flatnonzero(layout.active)
+        self.starts = offsets(self.ranks.everyones(len(self.active)))  # each rank's first row
+        self.unknowns = int(self.starts[-1])
+
+        rows = self._renumbered(matrix.to_scipy()[self.active], layout)
+        nodes = layout.owned_nodes & layout.free_nodes
+        labels = None if groups is None else groups[nodes]
+        gathered = self.ranks.gather((rows, layout.node_sizes[nodes], labels))
+        self.factors: MultifrontalLU | None = None
+        with self.ranks.agreeing():
+            if gathered and self.unknowns:
+                parts, sizes, all_labels = zip(*gathered, strict=True)
+                whole = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
+                labels = None if groups is None else np.concatenate(all_labels)
+                fronts = _plan(whole, np.concatenate(sizes), labels, self.ranks)
+                self.factors = MultifrontalLU(whole, fronts, self.ranks.poll)
+
+    def _renumbered(self, rows: sparse.csr_array, layout: Layout) -> sparse.csr_array:
+        """Return this rank's rows, with their columns numbered as in the gathered matrix."""
+        numbers = np.zeros(layout.size)
+        numbers[self.active] = self.starts[self.ranks.rank] + np.arange(len(self.active))
+        columns = layout.fill(numbers).astype(np.int32)[rows.indices]
+        shape = len(self.active), self.unknowns
+        return sparse.csr_array((rows.data, columns, rows.indptr), shape)
+
+    def describe(self) -> str:
+        size = f", {self.factors.factors.nbytes / MIB:.1f} MiB" if self.factors else ""
+        return f"sparse LU, {self.unknowns:,} unknowns{size}"
+
+    def apply(self, x: Array) -> Array:
+        whole = self.ranks.collect(x[self.active], self.starts)
+        if self.factors:
+            whole = self.factors.solve(whole)
+        y = np.zeros(len(x))
+        y[self.active] = self.ranks.hand_out(whole, self.starts)
+        return y
+
+
+def _plan(
+    matrix: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks
+) -> Fronts:
+    """Return the symbolic factorisation, cached by sparsity pattern.
+
+    A factorisation that does not fit into memory is refused, and a long one is announced once.
+    """
+    leading = matrix[offsets(node_sizes)[:-1]]
+    groups = np.arange(len(node_sizes)) if groups is None else groups
+    pattern = leading.indices, leading.indptr, node_sizes, groups
+    key = hashlib.sha1(b"".join(array.tobytes() for array in pattern)).digest()
+    is_new = key not in _plans
+    if is_new:
+        if len(_plans) >= PLANS_KEPT:
+            _plans.clear()
+        _plans[key] = _fronts_of_groups(leading, node_sizes, groups)
+    fronts = _plans[key]
+
+    what = f"a sparse LU of {matrix.shape[0]:,} unknowns"
+    needed = needed_bytes(fronts, matrix.nnz)
+    require_memory(needed, what, "use a coarser mesh with more levels")
+    if is_new and fronts.operations > LONG_FACTORISATION:
+        cost = f"{needed / GIB:.1f} GiB and {fronts.operations:.1e} operations"
+        ranks.notice(f"starting {what}, which takes {cost}")
+    return fronts
+
+
+def _fronts_of_groups(leading: sparse.csr_array, node_sizes: Array, groups: Array) -> Fronts:
+    """Plan on the graph of the groups of nodes, given the first row of each node."""
+    _, of_node = np.unique(groups, return_inverse=True)
+    of_unknown = np.repeat(of_node, node_sizes)
+    sizes = np.bincount(of_unknown)
+    edges = np.repeat(of_node, np.diff(leading.indptr)), of_unknown[leading.indices]
+    graph = sparse.csr_array((np.ones(leading.nnz), edges), (len(sizes), len(sizes)))
+    fronts = plan_fronts(graph, sizes)
+    by_group = np.argsort(of_unknown, kind="stable")
+    return fronts._replace(order=by_group[fronts.order])

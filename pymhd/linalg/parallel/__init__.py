@@ -1,0 +1,1 @@
+"""Ranks and threads, and how a vector is spread over them."""

@@ -1,0 +1,1 @@
+"""The LU factors of many small patches of a matrix."""

@@ -1,0 +1,1 @@
+"""Sparse matrices whose rows come in small dense blocks."""

@@ -1,0 +1,1 @@
+"""Refusals of data that admit no solution, and notices of doubtful results."""

@@ -1,0 +1,26 @@
+"""Whether a mesh resolves the magnetic Reynolds number."""
+
+from pymhd.discrete.system import System
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.reports.diagnostics import root_mean_squares
+
+UNRESOLVED = 30  # the cell Péclet number Rem |u| h from which B oscillates
+USUAL_MU_B = 1e-3  # times the problem's speed
+
+
+def is_unresolved(system: System, Rem: float, speed: float) -> bool:
+    return Rem * speed * system.mean_cell_size > UNRESOLVED
+
+
+def notice_unresolved(system: System, x: Array, c: Coefficients, speed: float) -> None:
+    """Suggest the stabilisation, if a steady state needs it at its mean speed."""
+    if c.mu_B or not is_unresolved(system, 1 / c.eta, speed):
+        return
+    (mean_speed,) = root_mean_squares(system, x, ["u"])
+    if is_unresolved(system, 1 / c.eta, mean_speed):
+        peclet = mean_speed * system.mean_cell_size / c.eta
+        system.ranks.notice(
+            f"the mesh does not resolve Rem: a cell's magnetic Péclet number is {peclet:.3g}, so B "
+            f"may oscillate; refine, or stabilise it with mu_B = {USUAL_MU_B * speed:.2g} (--mu-B)"
+        )

@@ -1,0 +1,55 @@
+"""The probes, forces, fluxes and sections that a problem asks for, and its electrodes' currents."""
+
+from typing import Any
+
+from pymhd.discrete.sampling import values_at
+from pymhd.discrete.system import System
+from pymhd.fem.meshes.locate import as_points, locate
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.inputs.requests import check_sections
+from pymhd.mhd.reports import diagnostics
+from pymhd.mhd.reports.sections import Section
+
+
+class Reports:
+    """Locates the probes and cuts the sections once, for any number of states."""
+
+    def __init__(self, system: System) -> None:
+        problem = system.problem
+        self.system = system
+        planes = check_sections(problem.mesh, problem.levels, problem.sections)
+        self._sections = [Section(system, plane) for plane in planes]
+        self._points = as_points(problem.probes, problem.mesh.dim, "probe")
+        self._found = None
+        if len(self._points):
+            self._found = locate(system.mesh, self._points, problem.mesh, system.ranks)
+
+    def measure(self, x: Array, c: Coefficients) -> dict[str, Any]:
+        """Return their part of a summary. All ranks take part."""
+        system = self.system
+        problem = system.problem
+        measured: dict[str, Any] = {
+            "probes": self._probes(x, c.t),
+            "forces": {str(name): diagnostics.force(system, x, c, name) for name in problem.forces},
+            "fluxes": {str(name): diagnostics.flux(system, x, name) for name in problem.fluxes},
+            "sections": [section.measure(x, c.t) for section in self._sections],
+        }
+        if "phi" in system.spaces:
+            measured["currents"] = diagnostics.currents(system, x, c)
+        return measured
+
+    def _probes(self, x: Array, t: float) -> list[dict[str, Any]]:
+        if self._found is None:
+            return []
+        values = flat_scalars(values_at(self.system, x, t, self._points, self._found))
+        columns = {"point": self._points, **values}
+        return [
+            {name: rows[i].tolist() for name, rows in columns.items()}
+            for i in range(len(self._points))
+        ]
+
+
+def flat_scalars(values: dict[str, Array]) -> dict[str, Array]:
+    """Return fields (point, component), without the second axis where there is one component."""
+    return {name: rows[:, 0] if rows.shape[1] == 1 else rows for name, rows in values.items()}

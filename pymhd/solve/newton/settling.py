@@ -1,0 +1,86 @@
+"""Solving for the electromagnetic fields alone, in a flow that is held fixed.
+
+Their equations are then linear. That gives the potential at the first time when Rem = 0. At a high
+Rem it also mends a guess from a coarser mesh, whose B would exert large false forces on this one.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from pymhd.errors import ConvergenceError
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.krylov import fgmres
+from pymhd.linalg.operators import Operator, block_diagonal
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.precond.blocks import POTENTIAL, UNIFORM, Group, electromagnetic
+from pymhd.precond.fast import lone_cycle
+from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.uniform import UniformInverse
+from pymhd.solve.newton.krylov_rules import MOST_ITERATIONS, RESTART
+from pymhd.solve.newton.method import Newton
+
+BEYOND_TOLERANCE = 1e-3  # as a residual falls faster than the error does
+
+
+def complete(newton: Newton, x: Array, c: Coefficients) -> None:
+    """Set the fields that do not evolve from those that do, in place."""
+    system = newton.system
+    if system.model.complete:
+        system.model.complete(system, x, c)
+        return
+    tolerance = newton.settings.tolerance
+    if not settle(newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
+        raise ConvergenceError("the solve for the initial electric potential failed")
+
+
+def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float) -> float:
+    """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
+    whole = newton.system
+    reduction = newton.reduction
+    gauge = newton.linear.gauge
+    system = reduction.smaller
+    groups = electromagnetic(system), POTENTIAL, UNIFORM
+    present = [group for group in groups if group[0] in system.blocks]
+    blocks = sum(present, ())
+    if not blocks:
+        return 0.0
+    place = system.span(blocks)
+    c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
+    residual = reduction.condense(newton.gauge.project_residual(whole.residual(x, c, load)))
+    weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
+    residual = reduction.select(residual)
+    if not system.ranks.max(residual[place].any()):
+        return 0.0
+    jacobian = Jacobian(system, newton.linear.setup, reduction.select(x), c)
+    matrix = jacobian.part(blocks, blocks)
+    inverse = block_diagonal([_inverse(jacobian, group) for group in present])
+
+    def padded(part: Array) -> Array:
+        whole = np.zeros(system.size)
+        whole[place] = part
+        return whole
+
+    def multiply(update: Array) -> Array:
+        return gauge.project_residual(padded(matrix @ update))[place]
+
+    def precondition(r: Array) -> Array:
+        return gauge.project_update(padded(inverse @ r))[place]
+
+    result = fgmres(
+        LinearOperator(matrix.shape, multiply, dtype=float),
+        -residual[place],
+        LinearOperator(matrix.shape, precondition, dtype=float),
+        system.ranks,
+        tolerance=wanted,
+        iterations=MOST_ITERATIONS,
+        restart=RESTART,
+        weights=reduction.select(weights)[place],
+    )
+    newton.linear.iterations += result.iterations
+    if result.reduction < 1:
+        x += reduction.expand(padded(result.x))
+    return result.reduction
+
+
+def _inverse(jacobian: Jacobian, block: Group) -> Operator:
+    return UniformInverse(jacobian) if block == UNIFORM else lone_cycle(jacobian, block)

@@ -1,0 +1,1 @@
+"""States apart from any solver, from which a solve can start."""

@@ -1,0 +1,35 @@
+"""The balance of power of a solution, with the time derivative that its last step used."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pymhd.discrete.system import System
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.reports.diagnostics import norms
+from pymhd.mhd.reports.power import Balance, Past, Power
+from pymhd.solve.transient.schemes import Moment, Stencil
+
+
+def power_balance(
+    system: System, c: Coefficients, stencil: Stencil, its_norms: Mapping[str, float]
+) -> Balance:
+    """Return the balance at the newest state of a stencil, given the norms of that state."""
+
+    def deviation(moment: Moment) -> Array:
+        if moment.deviation is None:
+            return moment.x - system.reference(moment.t)
+        return moment.deviation
+
+    last = stencil.moments[-1]
+    past = [Past(weight, each.t, deviation(each)) for weight, each in stencil.weighted()]
+    power = Power(system, last.x, deviation(last), c, past)
+    if not stencil.is_trapezoidal:
+        return power.balance(its_norms)
+
+    # Crank–Nicolson dissipates nothing itself, and balances the power in the middle of its step.
+    before = stencil.moments[-2]
+    x = (before.x + last.x) / 2
+    at_middle = replace(c, t=(before.t + last.t) / 2)
+    middle = Power(system, x, (deviation(before) + deviation(last)) / 2, at_middle, past=[])
+    return middle.balance(norms(system, x, at_middle))._replace(input=power.input)

@@ -1,0 +1,117 @@
+"""Going on in time from a stored state, with data that may have changed.
+
+The states before the last one belong to the problem that made them. A multistep scheme that used
+them for another problem would drop to first order, so it then starts afresh.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymhd.discrete.data_moments import DataMoments
+from pymhd.discrete.scales import Sizes
+from pymhd.errors import InputError
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.checks.trapped_flux import TrappedFlux
+from pymhd.solve.newton.method import Newton
+from pymhd.solve.parameters import Parameters
+from pymhd.solve.stored.snapshot import Snapshot
+from pymhd.solve.transient.schemes import Moment
+from pymhd.solve.transient.stepping import Stepper
+
+ROUNDING = 1e-12  # of a parameter that is worked out from others, such as S from Ha
+SLOPE_SHARE = 0.1  # allows for the third derivative, where the second one passes through zero
+
+
+def restarted(
+    snapshot: Snapshot, newton: Newton, parameters: Parameters, data: DataMoments
+) -> Stepper:
+    """Return a stepper whose past is the snapshot's, or only its last state."""
+    hierarchy = newton.setup.hierarchy
+    finest = hierarchy.finest
+    t_end = finest.problem.t_end
+    assert t_end is not None
+    system, states = snapshot.states(hierarchy)
+    times = snapshot.times or [0.0]
+    if snapshot.unfinished:
+        system.ranks.notice(f"starting from an unfinished steady solve, at {snapshot.parameters}")
+
+    on_its_level = data if system is finest else DataMoments(system)
+    changed = on_its_level.changes(snapshot.data_moments, times)
+    is_same = (
+        not changed
+        and system is finest
+        and snapshot.has_elements_of(system)
+        and np.allclose(snapshot.parameters, parameters, ROUNDING, 0)
+    )
+    if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not is_same)):
+        raise InputError(
+            f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
+        )
+    if parameters.Rem:
+        _check_flux(TrappedFlux(hierarchy, system), snapshot, states[-1], on_its_level)
+
+    past = [
+        Moment(t, hierarchy.lift(x, system, finest, t)) for t, x in zip(times, states, strict=True)
+    ]
+    stepper = Stepper(newton, parameters, past if is_same else past[-1:])
+    if not snapshot.data_moments and times[-1] < t_end and _has_a_kink(stepper):
+        return Stepper(newton, parameters, past[-1:])
+    return stepper
+
+
+def _check_flux(flux: TrappedFlux, snapshot: Snapshot, x: Array, data: DataMoments) -> None:
+    """Refuse a new magnet whose flux cannot enter. Tell of other flux that stays trapped."""
+    t = max(snapshot.times, default=0.0)
+    record = snapshot.data_moments
+    has_new_magnet = data.has_jumped("B0", record, t)
+    if record and not has_new_magnet and not data.has_jumped("boundary conductance", record, t):
+        return
+    place = flux.mismatch(x, t)
+    if place is None:
+        return
+    finding = f"the state to start from has another flux through {place} than {flux.name}"
+    remedy = (
+        "start from a steady solution of this problem, or from a solution with Rem = 0, "
+        "or raise the field in time, with its time derivative as source"
+    )
+    # Without a record of the data, the magnet has changed if nothing else explains the flux.
+    # A field with a curl has no reference, so a change of level or degree leaves some behind.
+    is_unexplained = not (record or flux.problem.applied_curl or flux.is_driven(t))
+    if has_new_magnet or is_unexplained:
+        raise InputError(
+            f"{finding}, and Faraday's law forbids that the flux of a changed magnet enters "
+            f"there; {remedy}"
+        )
+    flux.system.ranks.notice(f"{finding}, and keeps it; if that is not meant, {remedy}")
+
+
+def _has_a_kink(stepper: Stepper) -> bool:
+    """Whether the rate of change that the equations give is far from the slope of the past.
+
+    That tells of changed data where a checkpoint has no record of them. On a smooth solution, the
+    two differ by about half of what the rate has changed in the last step.
+    """
+    system = stepper.system
+    if len(stepper.past) == 1 or system.problem.scheme != "bdf2":
+        return False
+    before, last = stepper.past[-2:]
+
+    def rate(moment: Moment) -> Array:
+        """It is times the mass matrix, like the slope."""
+        moment = Moment(moment.t, moment.x.copy())
+        stepper.complete(moment)
+        c = replace(stepper.coefficients(moment.t), gamma=0)
+        return -system.residual(moment.x, c, stepper.data.load(moment.t))
+
+    def norms(dual: Array) -> Sizes:
+        primal = np.divide(dual, system.mass, out=np.zeros(system.size), where=system.active)
+        return stepper.newton.scales.norms(primal)
+
+    evolving = system.model.evolving
+    slope = system.mass_times(last.x - before.x, evolving) / (last.t - before.t)
+    last_rate = rate(last)
+    kink = norms(last_rate - slope)
+    curvature = norms(last_rate - rate(before))
+    steepness = norms(slope)
+    return any(kink[name] > curvature[name] + SLOPE_SHARE * steepness[name] for name in evolving)

@@ -19,10 +19,10 @@ import pymhd
 from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import plain_parser
 from benchmarks.machinery.random_problems import random_case
+from pymhd.discrete.scales import root_mean_squares
 from pymhd.fem.assembly.forms import dot
 from pymhd.fem.meshes.locate import diameter
 from pymhd.mhd.equations.sizes import SMALL_SHARE
-from pymhd.mhd.reports.diagnostics import root_mean_squares
 from pymhd.precond.augmentation import Augmentation
 from pymhd.settings import TIGHTEST_TOLERANCE
 
@@ -81,7 +81,7 @@ def relative_errors(solution: pymhd.Solution, reference: pymhd.Solution) -> dict
         dict(zip(FIELDS, np.sqrt(half), strict=True)) for half in np.split(np.array(means), 2)
     )
     u, B = sizes["u"], sizes["B"]
-    length = diameter(system.problem.mesh)
+    length = diameter(system.coarse)
     stress = u * (u + c.nu / length) + c.S * sizes["j"] * B * length
     sizes["p"] = max(np.sqrt(max(sizes["p"] ** 2 - level**2, 0)), SMALL_SHARE * stress)
     sizes["E"] = max(sizes["E"], SMALL_SHARE * u * B)

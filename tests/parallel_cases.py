@@ -132,7 +132,7 @@ def smoothed():
         solver = Solver(problem, threads=1)
         system = solver.hierarchy.finest
         matrices = system.jacobian(
-            system.join(lambda space: np.cos(space.layout.ids)), replace(STOKES, gamma=10)
+            system.join(lambda space: np.cos(space.layout.ids)), STOKES.updated(gamma=10)
         )
         for block in "u", "EB":
             matrix, layout = matrices[block, block], system.blocks[block].layout

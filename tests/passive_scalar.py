@@ -5,9 +5,9 @@
 It is given on some boundaries, and no diffusive flux leaves through the others.
 """
 
-import pymhd
 from pymhd.discrete.data import Data
 from pymhd.discrete.model import Field
+from pymhd.discrete.physics import Physics
 from pymhd.discrete.terms import Terms, term
 from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.fem.elements import lagrange
@@ -35,29 +35,30 @@ def with_scalar(diffusivity, walls, initial=0, source=0):
     def transport_of_state(u, at):
         return dot(u, at[GRAD_C][0])
 
-    def data(problem: pymhd.Problem, given):
-        return Data("c", given, 1, problem.mesh.dim)
-
-    def boundary(problem):
-        return {
-            part: data(problem, given)
-            for name, given in walls.items()
-            for part in problem.mesh.parts_named(name)
-        }
-
     def residual(sizes, h):
         return sizes["c"] * (diffusivity + sizes["u"] * h + sizes.c.rate * h**2) / h
 
-    field = Field(
-        name="c",
-        block="c",
-        element=lambda dim, degree, _: lagrange(dim, degree),
-        boundary=boundary,
-        initial=lambda problem: data(problem, initial),
-        source=lambda problem: data(problem, source),
-        evolves=True,
-        residual=residual,
-        may_rest=True,
-    )
-    terms = Terms(cells=[change, diffusion, transport, transport_of_state])
-    return lambda model: model.extended(field, lambda problem, continuous: terms)
+    def scalar(problem, settings):
+        def data(given):
+            return Data("c", given, 1, problem.mesh.dim)
+
+        field = Field(
+            name="c",
+            block="c",
+            element=lagrange(problem.mesh.dim, settings.degree),
+            boundary={
+                part: data(given)
+                for name, given in walls.items()
+                for part in problem.mesh.parts_named(name)
+            },
+            initial=data(initial),
+            source=data(source),
+            evolves=True,
+            residual=residual,
+            may_rest=True,
+        )
+        terms = Terms(cells=[change, diffusion, transport, transport_of_state])
+        return Physics(fields=(field,), blocks=("c",), terms=terms, output=("c",))
+
+    scalar.components = {"c": 1}
+    return scalar

@@ -14,7 +14,7 @@ from pymhd.fem.space import Space
 from pymhd.linalg.operators import slices
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.sparse.matrix import Matrix
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.models import physics_of
 from pymhd.problems.layers import across_side_layers
 from pymhd.solve.newton.failures import Diverged
 from pymhd.solve.newton.method import Newton
@@ -22,7 +22,8 @@ from pymhd.solve.newton.method import Newton
 DATA = Path(__file__).parent / "data"
 NORMS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
 SOLVERS = ("fast", "paper", "direct")
-STOKES = Coefficients(nu=1, eta=1, S=0, gamma=1e4, gamma_B=1, sigma=12, mu=0)
+USUAL = physics_of(pymhd.Problem(pymhd.box([[0, 1]] * 2, 1)), pymhd.Settings()).coefficients({})
+STOKES = USUAL.updated(S=0, sigma=12, mu=0)
 
 
 def random(*shape, seed=0):
@@ -106,8 +107,12 @@ def random_matrix(space, seed=0):
     return matrix, dense * np.outer(space.layout.free, space.layout.free)
 
 
-def system_of(problem, degree=2, continuous=False):
-    return System(problem, problem.mesh, Ranks(), degree, continuous)
+def system_of(problem, degree=2, continuous=False, **settings):
+    element = "sv" if continuous else "bdm"
+    settings = pymhd.Settings(
+        degree=degree, potential_degree=degree, velocity_element=element, **settings
+    )
+    return System(physics_of(problem, settings), problem.mesh, problem.mesh, Ranks())
 
 
 def solve(problem, start=None, **settings):

@@ -1,4 +1,6 @@
 import ast
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,7 +15,7 @@ LAYERS = [
     "linalg",
     "fem",
     "mg tables",
-    "settings",
+    "settings discrete",
     "mhd",
     "precond",
     "solve",
@@ -52,6 +54,41 @@ def test_imports_point_down():
         > HEIGHT[module.parts[0].removesuffix(".py")]
     ]
     assert not upward
+
+
+def test_no_imports_go_in_a_circle():
+    """Neither among the modules of a folder nor among its subfolders, types included."""
+    needs = defaultdict(set)
+    for module in MODULES:
+        own = module.with_suffix("").parts
+        for name in imports(module):
+            package, *other = name.split(".")
+            for depth, (here, there) in enumerate(zip(own, other, strict=False)):
+                if package == "pymhd" and here != there:
+                    needs[own[: depth + 1]].add(tuple(other[: depth + 1]))
+                    break
+    assert ("discrete", "spaces") in needs["discrete", "sparsity"]
+    TopologicalSorter(needs).prepare()  # it raises CycleError, with the circle
+
+
+FIELD_NAMES = {"u", "p", "E", "B", "B0", "j", "J", "phi", "E0", "EB"}
+
+
+def named_fields(module):
+    """Its texts and attributes that are a field's name. Docstrings may speak of fields."""
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Constant | ast.Attribute):
+            word = node.value if isinstance(node, ast.Constant) else node.attr
+            if word in FIELD_NAMES:
+                yield f"{module}:{node.lineno}: {word}"
+
+
+@pytest.mark.parametrize("folder", ["discrete"])
+def test_the_machinery_names_no_field(folder):
+    modules = [module for module in MODULES if module.parts[0] == folder]
+    assert len(modules) > 10
+    assert not [found for module in modules for found in named_fields(module)]
+    assert any(named_fields("mhd/flow.py"))
 
 
 def test_only_the_lowest_layer_knows_of_mpi():

@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pymhd.discrete.system import Rounding
+from pymhd.discrete.integrals import Rounding
 from pymhd.linalg.patches.bundles import no_bundles
 from pymhd.precond import choice, fast
 from pymhd.precond.jacobian import Jacobian

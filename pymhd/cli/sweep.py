@@ -107,7 +107,7 @@ def _solve_combination(
         steps = solution.steps_in_history
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
-        description = describe(solver.hierarchy.finest, solver.settings)
+        description = describe(solver.problem, solver.hierarchy.finest, solver.settings)
         summary = {**description, "converged": False, "error": str(error)}
         steps = 0
     seconds = time.perf_counter() - started

@@ -6,11 +6,12 @@ import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pymhd.discrete.integrals import Integrals
 from pymhd.discrete.terms import ModelTerm
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.compiled import Compiled, Piece, Unknowns
 from pymhd.fem.assembly.group_loop import Vectors
 from pymhd.fem.assembly.symbolic import GIVEN, STATE, Attributes, Symbolic
@@ -18,10 +19,6 @@ from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.operators import ZERO, Operator, slices
 from pymhd.linalg.parallel import lanes, threads
 from pymhd.linalg.parallel.layout import Layout
-from pymhd.mhd.equations.coefficients import At, Coefficients
-
-if TYPE_CHECKING:
-    from pymhd.discrete.system import System
 
 # The vector to which each of some terms is applied. The other terms are left out.
 Roles = Mapping[ModelTerm, int]
@@ -31,15 +28,15 @@ Programs = dict[Hashable, Compiled]  # the levels of a hierarchy share them
 class SymbolicAt(Symbolic, At):
     def __init__(self, example: At) -> None:
         super().__init__(example)
-        self.problem = example.problem
+        self.derived = example.derived
         self.c = Attributes(self, "c")  # type: ignore[assignment]
 
 
 class Actions:
     """Applies some of a system's terms. Each choice of them is compiled on its first use."""
 
-    def __init__(self, system: System, programs: Programs) -> None:
-        self.system: System = weakref.proxy(system)  # which holds these
+    def __init__(self, system: Integrals, programs: Programs) -> None:
+        self.system: Integrals = weakref.proxy(system)  # which holds these
         self.programs = programs
         self._pieces: dict[Hashable, list[Piece]] = {}
 
@@ -112,7 +109,7 @@ class Linearised(Operator):
 
     def __init__(
         self,
-        system: System,
+        actions: Actions,
         x: Array,
         c: Coefficients,
         picard: bool,
@@ -120,6 +117,7 @@ class Linearised(Operator):
         columns: Sequence[str],
         is_rough: bool = False,
     ) -> None:
+        system = actions.system
         self.rows = system.span(rows)
         self.columns = system.span(columns)
         super().__init__(self.rows.stop - self.rows.start, self.columns.stop - self.columns.start)
@@ -127,11 +125,11 @@ class Linearised(Operator):
         model = system.model
         roles = {
             term: GIVEN
-            for term in system.actions.terms
+            for term in actions.terms
             if term.trial and term.is_linearised(c, picard)
             if model[term.test.field].block in rows and model[term.trial.field].block in columns
         }
-        self._add_terms = system.actions.prepared(roles, x, c, is_rough)
+        self._add_terms = actions.prepared(roles, x, c, is_rough)
         self._row_layouts = _layouts(system, rows)
         self._column_layouts = _layouts(system, columns)
         self._empty_rows = _within(system.inactive, self.rows)
@@ -168,7 +166,7 @@ class Linearised(Operator):
             yield
 
 
-def _layouts(system: System, blocks: Sequence[str]) -> list[tuple[Layout, slice]]:
+def _layouts(system: Integrals, blocks: Sequence[str]) -> list[tuple[Layout, slice]]:
     """The layouts of some successive blocks, with their places in a vector of those alone."""
     layouts = [system.blocks[block].layout for block in blocks]
     return list(zip(layouts, slices([layout.size for layout in layouts]), strict=True))

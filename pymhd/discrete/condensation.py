@@ -26,6 +26,8 @@ class Reduction:
         self.smaller = smaller
         names = whole.model.solenoidal if smaller is not whole else ()
         higher = [name for name in names if whole.elements[name].degree > 1]
+        (self._multiplier,) = whole.model.multipliers
+        self._constrained = whole.model[self._multiplier].constrains or ""
         self._fields = {name: ReducedField(whole.spaces[name], name) for name in higher}
 
     def select(self, x: Array) -> Array:
@@ -54,31 +56,33 @@ class Reduction:
             return residual
         whole = self.whole
         blocks = whole.split(residual)
-        if state is not None and "u" in self._fields:
-            self._add_pressure(whole.split(state)["p"], blocks["u"])
+        if state is not None and self._constrained in self._fields:
+            self._add_pressure(whole.split(state)[self._multiplier], blocks[self._constrained])
         for name, field in self._fields.items():
             field.condense(blocks[name])
-        self._higher_moments(blocks["p"])[:] = 0
+        self._higher_moments(blocks[self._multiplier])[:] = 0
         whole.accumulate(residual)
         residual[whole.inactive] = 0
         return residual
 
     def _add_pressure(self, p: Array, momentum: Array) -> None:
         """Add the pressure whose force is the residual at the dropped unknowns of u."""
-        space = self.whole.spaces["p"]
-        p[space.cell_unknowns["p"][:, 1:]] += self._fields["u"].pressure(momentum)
+        space = self.whole.spaces[self._multiplier]
+        p[space.cell_unknowns[self._multiplier][:, 1:]] += self._fields[self._constrained].pressure(
+            momentum
+        )
         space.layout.fill(p)
 
     def _higher_moments(self, p: Array) -> Array:
         """A view of all but the mean in each cell."""
-        return p.reshape(-1, self.whole.elements["p"].size)[:, 1:]
+        return p.reshape(-1, self.whole.elements[self._multiplier].size)[:, 1:]
 
     @cached_property
     def _kept(self) -> Array:
         """The smaller system's unknowns, which come in the same order in both."""
         is_kept = np.ones(self.whole.size, dtype=bool)
         blocks = self.whole.split(is_kept)
-        self._higher_moments(blocks["p"])[:] = False
+        self._higher_moments(blocks[self._multiplier])[:] = False
         for name, field in self._fields.items():
             blocks[name][field.dropped] = False
         return np.flatnonzero(is_kept)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymhd.discrete.formula import VARIABLES, Formula, misplaced_table, names_table, parse_formula
 from pymhd.errors import InputError
-from pymhd.fem.meshes.topology import place_name
+from pymhd.fem.meshes.mesh import place_name
 from pymhd.linalg.arrays import Array
 from pymhd.tables.field import FieldTable
 
@@ -157,3 +157,8 @@ def _as_entry(what: str, given: Any, dim: int) -> Entry:
             f"not ({', '.join(names)})"
         )
     return Entry(given, names)
+
+
+def constant(value: float, dim: int) -> Data:
+    """Return a scalar that is the same at all points and times."""
+    return Data("a constant", value, 1, dim)

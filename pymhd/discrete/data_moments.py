@@ -5,7 +5,7 @@ They depend on neither the ranks nor the elements. Checkpoints hold them, so the
 and the waves here are part of that format.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from itertools import product
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.discrete.data import Data
+from pymhd.discrete.physics import FLUID, Physics
 from pymhd.discrete.system import System
 from pymhd.fem.meshes.locate import diameter
 from pymhd.fem.meshes.mesh import Mesh
@@ -23,8 +24,6 @@ WAVE_VECTORS = np.sqrt([[2, 3, 5], [47, 7, 19], [11, 71, 29], [23, 37, 101]])
 WAVE_VECTORS *= [[1, 1, 1], [1, -1, 1], [1, 1, -1], [-1, 1, 1]]
 IRRATIONALS = np.sqrt([2, 3, 5, 7])  # whose multiples spread points over a simplex
 FEWEST_POINTS = 1000  # in the mesh; on a small one, each cell and facet has several
-FLOW_CONDITIONS = ("given", "slip", "outflow", "pressure", "none")
-FLUID = -1  # in place of a part of the boundary
 SAME = 1e-11  # of a datum's magnitude
 
 
@@ -45,12 +44,13 @@ class Moments(NamedTuple):
 class DataMoments:
     """`data` has each datum by name, on the boundary part by part, with this rank's points."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, physics: Physics, system: System) -> None:
+        self.physics = physics
         self.system = system
         points = cache(self._points)
         self.data = {
             name: [(data, points(part)) for part, data in parts.items()]
-            for name, parts in _named_data(system)
+            for name, parts in _named_data(physics).items()
             if parts
         }
         self._kept: dict[tuple[str, float], list[float]] = {}  # of the last record
@@ -71,7 +71,6 @@ class DataMoments:
 
     def record(self, times: Sequence[float]) -> dict[str, list[float]]:
         """Return what a checkpoint keeps: for each datum, its magnitude and means at each time."""
-        problem = self.system.problem
         record: dict[str, list[float]] = {name: [] for name in self.data}
         kept: dict[tuple[str, float], list[float]] = {}
         for name, t in product(self.data, times):
@@ -79,9 +78,8 @@ class DataMoments:
             kept[key] = kept.get(key) or self._kept.get(key) or self._numbers(*key)
             record[name] += kept[key]
         self._kept = kept
-        record["current of B0"] = [float(problem.applied_curl > 0)]
-        record["conductivity"] = self._of_conductivity
-        return record
+        switches = {name: [float(is_on)] for name, is_on in self.physics.switches.items()}
+        return {**record, **switches, **self._of_materials}
 
     def changes(self, stored: Mapping[str, list[float]], times: Sequence[float]) -> set[str]:
         """Return the names of the data that differ from a record of the same times."""
@@ -103,11 +101,15 @@ class DataMoments:
         return np.nan_to_num(np.append(magnitudes, means)).tolist()
 
     @cached_property
-    def _of_conductivity(self) -> list[float]:
-        problem = self.system.problem
-        logarithms = np.log(problem.conductivities)
-        waves = _waves(problem.mesh, problem.mesh.corners.mean(axis=1))
-        return (np.append(abs(logarithms).sum(), logarithms @ waves) / len(logarithms)).tolist()
+    def _of_materials(self) -> dict[str, list[float]]:
+        coarse = self.system.coarse
+        waves = _waves(coarse, coarse.corners.mean(axis=1))
+        found = {}
+        for name, values in self.physics.materials.items():
+            logarithms = np.log(values)
+            sums = np.append(abs(logarithms).sum(), logarithms @ waves)
+            found[name] = (sums / len(values)).tolist()
+        return found
 
     def _points(self, part: int) -> Points:
         """Those on a part of the boundary, or in the fluid."""
@@ -121,7 +123,7 @@ class DataMoments:
         in_each = -(-FEWEST_POINTS // mesh.totals[-1])
         x = _within(corners, in_each)
         share = 1 / (in_each * mesh.totals[-1])
-        weights = share * _waves(self.system.problem.mesh, x)
+        weights = share * _waves(self.system.coarse, x)
         return Points(x.T.copy(), weights, share, weights.sum(axis=0))
 
 
@@ -157,23 +159,12 @@ def _sums(data: Data, points: Points, t: float) -> Array:
         return np.column_stack([values @ points.weights, abs(values).sum(axis=1) * points.share])
 
 
-def _named_data(system: System) -> Iterator[tuple[str, Mapping[int, Data]]]:
-    """Yield the data by name, each on the parts of the boundary or in the fluid."""
-    problem = system.problem
-    walls = dict(enumerate(problem.conditions))
-
-    def number(value: float) -> Data:
-        return Data("a kind of condition", value, 1, system.mesh.dim)
-
-    yield "B0", {FLUID: problem.data["B0"]}
-    for field in system.model.fields:
+def _named_data(physics: Physics) -> dict[str, Mapping[int, Data]]:
+    """The data by name, each on the parts of the boundary or in the fluid."""
+    named: dict[str, Mapping[int, Data]] = {}
+    for field in physics.fields:
         if field.source:
-            yield f"source of {field.name}", {FLUID: field.source(problem)}
-        if field.name not in ("E", "B"):  # they are among the others
-            yield f"boundary {field.name}", field.boundary(problem)
-    yield "boundary E", {part: wall.E for part, wall in walls.items()}
-    yield "boundary pressure", {part: wall.pressure for part, wall in walls.items()}
-    angles = {part: np.arctan(wall.conductance) for part, wall in walls.items()}  # all finite
-    yield "boundary conductance", {part: number(angle) for part, angle in angles.items()}
-    kinds = {part: FLOW_CONDITIONS.index(wall.flow) for part, wall in walls.items()}
-    yield "boundary kind", {part: number(kind) for part, kind in kinds.items()}
+            named[f"source of {field.name}"] = {FLUID: field.source}
+        if not field.strong_form:  # or else its equation gives its boundary values
+            named[f"boundary {field.name}"] = field.boundary
+    return {**named, **physics.inputs}

@@ -1,6 +1,6 @@
 """A problem's data as discrete vectors: initial states, boundary values and loads."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import dropwhile, groupby
 
@@ -26,11 +26,16 @@ class DiscreteData:
     def __init__(self, system: System) -> None:
         self.system = system
         self.model = model = system.model
-        problem = system.problem
-        self._boundaries = {field.name: field.boundary(problem) for field in model.fields}
-        sources = {field.name: field.source(problem) for field in model.fields if field.source}
+        self._boundaries = {field.name: field.boundary for field in model.fields}
+        sources = {field.name: field.source for field in model.fields if field.source}
         self._sources = {name: data for name, data in sources.items() if not data.is_zero}
         self._kept: dict[str, Array] = {}
+
+    def check(self, times: Sequence[float]) -> None:
+        """Raise InputError if a source is not finite, or the boundary values have a net flux."""
+        self.weak_load(0)
+        for t in reversed(times):
+            self.impose(np.zeros(self.system.size), t)
 
     def interpolant(self, fields: dict[str, Data], t: float = 0.0) -> Array:
         """Return a state with these data in the place of some fields, and zero elsewhere."""
@@ -45,8 +50,7 @@ class DiscreteData:
 
         A field that has no initial value starts from its reference.
         """
-        problem = self.system.problem
-        given = {field.name: field.initial(problem) for field in self.model.fields if field.initial}
+        given = {field.name: field.initial for field in self.model.fields if field.initial}
         return self.interpolant({**self.system.references.data, **given, **instead})
 
     def strong_source(self, t: float) -> Array | float:
@@ -130,7 +134,7 @@ class DiscreteData:
     def _balance(self, x: Array, field: str, piece: int, t: float) -> None:
         """Make the net flux out of a piece of the fluid zero, by scaling inflow and outflow."""
         system = self.system
-        parts = np.flatnonzero(part_pieces(system.problem.mesh) == piece).tolist()
+        parts = np.flatnonzero(part_pieces(system.coarse) == piece).tolist()
         given = {part: self._boundaries[field][part] for part in parts}
         fluxes_of_basis = partial(self._basis_fluxes, field, parts)
         weights = self._once(f"flux of {field} from piece {piece}", [], fluxes_of_basis)
@@ -141,10 +145,10 @@ class DiscreteData:
         area = system.measure ** (1 - 1 / system.mesh.dim)
         noise = FLUX_ROUNDING * self._strength(field, t) * area
         is_balanced = abs(net) <= max(IMBALANCE * gross, noise) or balance_on_curves(
-            system.problem.mesh, given, t, IMBALANCE
+            system.coarse, given, t, IMBALANCE
         )
         if not is_balanced:
-            is_divided = system.problem.mesh.cell_pieces.max() > 0
+            is_divided = system.coarse.cell_pieces.max() > 0
             advice = "; this holds for each channel between the solids" if is_divided else ""
             raise InputError(self.model[field].net_flux_error(net, t) + advice)
         if net:  # even rounding would stay as a divergence, however small the flow becomes
@@ -163,7 +167,7 @@ class DiscreteData:
 
     def _strength(self, field: str, t: float) -> float:
         """The field's largest boundary value, at the centres of the coarse facets."""
-        mesh = self.system.problem.mesh
+        mesh = self.system.coarse
         largest = 0.0
         for part, data in self._boundaries[field].items():
             centres = mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T

@@ -1,15 +1,16 @@
 """The systems on all levels, and the transfers between them."""
 
 from copy import copy
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from pymhd.discrete.actions import Programs
+from pymhd.discrete.model import Model
+from pymhd.discrete.physics import Physics
 from pymhd.discrete.system import System
 from pymhd.fem.meshes.locate import diameter
-from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh, Stiffness
 from pymhd.fem.meshes.partition import mesh_hierarchy
 from pymhd.fem.meshes.refinement import refine
 from pymhd.fem.simplex import Cuts
@@ -17,13 +18,8 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 from pymhd.mg.transfer import Transfer
-from pymhd.mhd.anisotropy import field_stiffness
-from pymhd.mhd.models import model_for_degree_one, model_of
-from pymhd.mhd.problem import Problem
-from pymhd.settings import Settings
 
 DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
-SCOTT_VOGELIUS = {"u", "p"}  # the blocks that are stable on split meshes only
 
 
 class Link:
@@ -59,43 +55,41 @@ class Link:
 
 
 class Hierarchy:
-    """`systems` are the problem on each level, coarsest first.
+    """`systems` are a model on each level of a refined mesh, coarsest first.
 
-    Scott–Vogelius systems live on split meshes, which are not nested in each other. The flow's
-    multigrid goes through them all the same. That of the other blocks steps down from a split
-    mesh to the nested meshes that are not split.
+    Scott–Vogelius systems live on split meshes, which are not nested in each other. The multigrid
+    of the blocks that need the split goes through them all the same. That of the other blocks steps
+    down from a split mesh to the nested meshes that are not split.
+
+    The partition avoids cuts across the direction of the `stiffness`.
     """
 
-    def __init__(self, problem: Problem, ranks: Ranks, settings: Settings) -> None:
-        self.problem = problem
-        self.settings = settings
-        self.model = model = model_of(problem, settings)
-        degree, continuous = settings.degree, settings.continuous
+    def __init__(
+        self, physics: Physics, coarse: Mesh, levels: int, ranks: Ranks, stiffness: Stiffness
+    ) -> None:
+        self.physics = physics
+        self.coarse = coarse
         self.ranks = ranks
-        self.length = diameter(problem.mesh)
+        self.length = diameter(coarse)
         self.macro: dict[System, Mesh] = {}  # the mesh from which a system's was split
         self._programs: Programs = {}
         with phase("meshes and spaces"):
-            stiffness = partial(field_stiffness, problem)
-            meshes = mesh_hierarchy(problem.mesh, problem.levels, ranks, stiffness)
-            self.systems = [
-                System(problem, mesh, ranks, degree, continuous, level, self._programs, model)
-                for level, mesh in enumerate(meshes)
-            ]
+            meshes = mesh_hierarchy(coarse, levels, ranks, stiffness)
+            self.systems = [self._system(mesh, level) for level, mesh in enumerate(meshes)]
             # The step down from each system.
             self._nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
             self._between_splits: dict[System, Link] = {}
-            if continuous:
+            if physics.split_blocks:
                 self._split()
 
-    def add_degree_one(self) -> None:
-        """Put a velocity of degree 1 on the coarsest mesh below all other levels."""
+    def _system(self, mesh: Mesh, level: int) -> System:
+        return System(self.physics, self.coarse, mesh, self.ranks, level, self._programs)
+
+    def add_degree_one(self, model: Model) -> None:
+        """Put a model of a lower degree on the coarsest mesh below all other levels."""
         coarsest = self.systems[0]
-        model = model_for_degree_one(self.problem, self.settings)
         with phase("meshes and spaces"):
-            lowest = System(
-                self.problem, coarsest.mesh, self.ranks, 1, level=DEGREE_ONE, model=model
-            )
+            lowest = System(model, self.coarse, coarsest.mesh, self.ranks, DEGREE_ONE)
         self._nested[coarsest] = Link(lowest, coarsest, (), ())
         self.systems.insert(0, lowest)
 
@@ -121,17 +115,7 @@ class Hierarchy:
         ]
         self.systems = []
         for whole in wholes:
-            mesh = refine(whole.mesh, "split")
-            split = System(
-                self.problem,
-                mesh,
-                ranks,
-                whole.degree,
-                True,
-                whole.level,
-                self._programs,
-                self.model,
-            )
+            split = self._system(refine(whole.mesh, "split"), whole.level)
             self.systems.append(split)
             self.macro[split] = whole.mesh
             self._nested[split] = Link(whole, split, (), ("split",))
@@ -152,9 +136,9 @@ class Hierarchy:
         self, system: System, blocks: tuple[str, ...], lowest: int = DEGREE_ONE
     ) -> list[Link]:
         """Return the steps down from a system, as far as `lowest`, that these blocks can take."""
-        if not system.continuous or SCOTT_VOGELIUS.isdisjoint(blocks):
+        if self.physics.split_blocks.isdisjoint(blocks):
             below = self._nested
-        elif SCOTT_VOGELIUS.issuperset(blocks):
+        elif self.physics.split_blocks.issuperset(blocks):
             below = self._between_splits
         else:
             return []
@@ -167,8 +151,8 @@ class Hierarchy:
     def lift(self, x: Array, coarse: System, fine: System, t: float = 0.0) -> Array:
         """Return a state at the time t on a finer level.
 
-        Each level has its own reference, so only the deviation from that is lifted. B passes
-        through nested spaces, and stays solenoidal.
+        Each level has its own reference, so only the deviation from that is lifted. A field that
+        passes through nested spaces stays solenoidal.
         """
         if fine is coarse:
             return x.copy()

@@ -1,52 +1,65 @@
-"""A model is data: its fields, the blocks that hold them, and the terms of its weak form.
+"""A model is a value: its fields, the terms of its weak form, and the data of both.
 
-The system, Newton's method, time stepping, checkpoints and the writers ask the model for all that
-they need. `viscoresistive.py` is the entry for the paper's equations, and `inductionless.py` that
-for Rem = 0.
+Models add up, so that each piece of physics states only what is its own.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from pymhd.discrete.data import Data
-from pymhd.discrete.terms import Terms
+from pymhd.discrete.terms import ModelForm, Terms
+from pymhd.discrete.values import Coefficients, Derived
 from pymhd.fem.assembly.forms import Slot
 from pymhd.fem.elements import Element, discontinuous
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.reduced import reduced
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.linalg.parallel.ranks import Ranks
 
-if TYPE_CHECKING:
-    from pymhd.discrete.scales import Magnitudes
-    from pymhd.discrete.system import System
-    from pymhd.mhd.problem import Problem
+Sizes = Mapping[str, float]  # by field
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
+class Magnitudes:
+    """What a field's scales are worked out from. `magnitudes[name]` is the size of a field."""
+
+    sizes: Sizes
+    deviations: Sizes  # from the reference state
+    c: Coefficients
+    length: float  # of the domain
+    smallest: float  # the least height of a cell
+    tolerance: float
+    local: Array | float = 1.0  # see `Field.local`
+
+    def __getitem__(self, name: str) -> float:
+        return self.sizes[name]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Field:
     """An unknown function, and the equation that its test functions give."""
 
     name: str
     # Fields in one block share their matrices and multigrid, and must be fixed on the same walls.
     block: str
-    # From the dimension, the degree, and whether the velocity is continuous.
-    element: Callable[[int, int, bool], Element]
+    element: Element
 
     # The values on the boundary parts where it is fixed. Where parts meet, the later one wins.
-    boundary: Callable[[Problem], Mapping[int, Data]] = lambda problem: {}
-    initial: Callable[[Problem], Data] | None = None
-    source: Callable[[Problem], Data] | None = None  # the right-hand side of its equation
+    boundary: Mapping[int, Data] = field(default_factory=dict)
+    initial: Data | None = None
+    source: Data | None = None  # the right-hand side of its equation
     # A given part that is kept apart from the rest; see `reference.py`. The field's time
     # derivative must then be a term `on_deviation`.
-    reference: Callable[[Problem], Data | None] = lambda problem: None
+    reference: Data | None = None
 
     in_solids: bool = False  # whether it lives there too; the other fields are zero there
+    needs_split: bool = False  # whether its element is stable on barycentric splits only
     evolves: bool = False  # whether its equation has a time derivative
-    multiplier: bool = False  # whether it only enforces a constraint, as the pressure does
-    # D in an equation ∂/∂t + D = source that holds at every point, such as curl E for B.
+    constrains: str | None = None  # the field that it keeps solenoidal, as a Lagrange multiplier
+    # D in an equation ∂/∂t + D = source that holds at every point, such as a curl.
     strong_form: Slot | None = None
     solenoidal: bool = False
     # What to say if it is solenoidal, but has this net flux out of the domain at this time.
@@ -60,82 +73,101 @@ class Field:
     nonlinear: Callable[[Magnitudes], float] | None = None
     # For each cell height h, the residual that a relative error with a gradient of one causes.
     residual: Callable[[Magnitudes, Array], Array] = lambda magnitudes, h: h**0
+    # A number for each of a rank's cells, which `residual` finds in `magnitudes.local`.
+    local: Callable[[Mesh, Ranks], Array | float] = lambda mesh, ranks: 1.0
+    # For a mean cell size, how much larger an error can be than that residual says.
+    spread: Callable[[float], float] = lambda cell_size: 1.0
     may_rest: bool = False  # whether it can be zero in a first guess and not in the solution
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Model:
-    """A system of equations."""
+    """A system of equations, or a part of one."""
 
-    fields: tuple[Field, ...]  # in the order of reports and files
-    blocks: tuple[str, ...]  # in the order of a vector
-    # Each gives terms from the problem, and from whether the velocity is continuous.
-    terms: tuple[Callable[[Problem, bool], Terms], ...]
-    # Sets the fields that do not evolve from those that do, in place, at the first time.
-    # By default multigrid solves for them, see `solve/newton/settling.py`.
-    complete: Callable[[System, Array, Coefficients], None] | None = None
-
+    fields: tuple[Field, ...] = ()  # in the order of reports and files
+    blocks: tuple[str, ...] = ()  # in the order of a vector
     auxiliary: tuple[Field, ...] = ()  # fields that only preconditioners have, a block each
-    output: tuple[str, ...]  # the fields that users see, unknown or derived; see `fields.py`
-    measured: tuple[str, ...] = ()  # the derived ones whose sizes the fields' scales need
-    summary: Callable[[System, Array, Coefficients], dict[str, Any]]  # the numbers of a state
-    history: tuple[str, ...]  # those of them that are recorded at every time step
+    terms: Terms = field(default_factory=Terms)
+    # Further terms, which depend on the mesh and bring their own batches. All ranks take part.
+    corrections: tuple[Callable[[Mesh, Ranks], ModelForm], ...] = ()
+
+    derived: Derived = field(default_factory=dict)
+    materials: Mapping[str, Array] = field(default_factory=dict)  # positive, on each coarse cell
+    output: tuple[str, ...] = ()  # the fields that users see, unknown or derived
+    units: Mapping[str, float] = field(default_factory=dict)  # their factors, unless one
+    measured: tuple[str, ...] = ()  # the derived fields whose sizes the scales need
 
     def __repr__(self) -> str:
         return f"<Model of {', '.join(self.names)}>"
 
     def __getitem__(self, name: str) -> Field:
-        return {field.name: field for field in (*self.fields, *self.auxiliary)}[name]
+        return {each.name: each for each in (*self.fields, *self.auxiliary)}[name]
+
+    def __add__(self, other: Self) -> Self:
+        if clash := self._taken_names & other._taken_names:
+            raise ValueError(f"the model already has a field or a block named {min(clash)!r}")
+        joined = {name: _join(own, vars(other)[name]) for name, own in vars(self).items()}
+        return type(self)(**joined)
+
+    @property
+    def _taken_names(self) -> set[str]:
+        return {*self.names, *self.blocks, *self.derived, *_names(self.auxiliary)}
 
     @property
     def names(self) -> tuple[str, ...]:
         return _names(self.fields)
 
     @property
+    def degree(self) -> int:
+        """That of the first field, by which a level is known."""
+        return self.fields[0].element.degree
+
+    @property
+    def elements(self) -> dict[str, Element]:
+        return {each.name: each.element for each in self.fields}
+
+    @property
     def evolving(self) -> tuple[str, ...]:
-        return _names(field for field in self.fields if field.evolves)
+        return _names(each for each in self.fields if each.evolves)
 
     @property
     def multipliers(self) -> tuple[str, ...]:
-        return _names(field for field in self.fields if field.multiplier)
+        return _names(each for each in self.fields if each.constrains)
 
     @property
     def strong(self) -> tuple[str, ...]:
         """The fields whose equations have a strong form."""
-        return _names(field for field in self.fields if field.strong_form)
+        return _names(each for each in self.fields if each.strong_form)
 
     @property
     def solenoidal(self) -> tuple[str, ...]:
-        return _names(field for field in self.fields if field.solenoidal)
+        return _names(each for each in self.fields if each.solenoidal)
 
-    def elements(self, dim: int, degree: int, continuous: bool) -> dict[str, Element]:
-        return {field.name: field.element(dim, degree, continuous) for field in self.fields}
+    @property
+    def split_blocks(self) -> set[str]:
+        """The blocks that are stable on barycentric splits only."""
+        return {each.block for each in self.fields if each.needs_split}
 
-    def reduced(self) -> Model:
-        """Return the model without the unknowns that only carry divergence; see `reduction.py`."""
+    def unit(self, name: str) -> float:
+        """Return the factor from a field in the equations to the one that users see."""
+        return self.units.get(name, 1.0)
 
-        def smaller(field: Field) -> Field:
-            if field.solenoidal:
-                return replace(field, element=lambda *sort: reduced(field.element(*sort)).element)
-            if field.multiplier:
-                return replace(field, element=lambda dim, *_: discontinuous(dim, 0))
-            return field
+    def condensed(self) -> Self:
+        """Return the model without the unknowns that only carry divergence."""
+
+        def smaller(each: Field) -> Field:
+            if each.solenoidal:
+                return replace(each, element=reduced(each.element).element)
+            if each.constrains:
+                return replace(each, element=discontinuous(each.element.dim, 0))
+            return each
 
         return replace(self, fields=tuple(map(smaller, self.fields)))
 
-    def extended(self, field: Field, terms: Callable[[Problem, bool], Terms]) -> Model:
-        """Return the model with one more field, in a new block, and the terms of its equation."""
-        taken = {*self.names, *self.blocks, *self.output, *_names(self.auxiliary)}
-        if clash := taken & {field.name, field.block}:
-            raise ValueError(f"the model already has a field or a block named {clash.pop()!r}")
-        return replace(
-            self,
-            fields=(*self.fields, field),
-            blocks=(*self.blocks, field.block),
-            terms=(*self.terms, terms),
-            output=(*self.output, field.name),
-        )
-
 
 def _names(fields: Iterable[Field]) -> tuple[str, ...]:
-    return tuple(field.name for field in fields)
+    return tuple(each.name for each in fields)
+
+
+def _join(first: Any, second: Any) -> Any:
+    return {**first, **second} if isinstance(first, Mapping) else first + second

@@ -16,7 +16,7 @@ def profile_points(system: System, start: Array, end: Array) -> tuple[Array, Arr
     Each cell gets enough Gauss points to fix a product of two fields, such as u × B. The places
     where the segment begins and ends within the mesh are added.
     """
-    reach = REACH * diameter(system.problem.mesh)
+    reach = REACH * diameter(system.coarse)
     mine = cut_by_segment(system.mesh.corners, start, end, reach)
     crossings = np.vstack(system.ranks.everyones(mine))
     if not len(crossings):

@@ -7,17 +7,13 @@ weighs are applied to that deviation.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pymhd.discrete.integrals import Integrals
 from pymhd.fem.assembly.forms import Slot
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.mg.solenoidal import DivergenceRemover
-
-if TYPE_CHECKING:
-    from pymhd.discrete.system import System
 
 # A divergence counts as none below either, relative to the field over a length.
 NEGLIGIBLE = 1e-9  # the domain's
@@ -28,15 +24,14 @@ REMEMBERED = 8  # times, of a reference that varies; a time step asks for those 
 class References:
     """The reference states of one system, which are kept while they may be asked for again."""
 
-    def __init__(self, system: System) -> None:
-        problem = system.problem
-        given = {field.name: field.reference(problem) for field in system.model.fields}
+    def __init__(self, system: Integrals) -> None:
+        given = {field.name: field.reference for field in system.model.fields}
         self.data = {name: data for name, data in given.items() if data is not None}
         self.varies_in_time = any(data.varies_in_time for data in self.data.values())
         self._states: dict[float, Array] = {}
         self._removers: dict[str, DivergenceRemover] = {}
 
-    def at(self, system: System, t: float) -> Array | float:
+    def at(self, system: Integrals, t: float) -> Array | float:
         if not self.data:
             return 0.0
         t = t if self.varies_in_time else 0.0
@@ -46,20 +41,20 @@ class References:
             self._states[t] = self._interpolant(system, t)
         return self._states[t]
 
-    def _interpolant(self, system: System, t: float) -> Array:
+    def _interpolant(self, system: Integrals, t: float) -> Array:
         x = np.zeros(system.size)
         for name, data in self.data.items():
             system.interpolate(x, name, data, t)
             system.fill(x)
             if system.model[name].solenoidal and not data.is_uniform:
                 self._make_solenoidal(system, x, name)
-        if "p" in self.data:  # an enclosed piece of the fluid has a mean pressure of zero
-            is_enclosed = np.isin(system.mesh.cell_pieces, system.enclosed_pieces("u"))
-            system.split(x)["p"][system.spaces["p"].cell_unknowns["p"][is_enclosed]] = 0
+            if constrained := system.model[name].constrains:  # its mean is zero where enclosed
+                is_enclosed = np.isin(system.mesh.cell_pieces, system.enclosed_pieces(constrained))
+                system.split(x)[name][system.spaces[name].cell_unknowns[name][is_enclosed]] = 0
         x.flags.writeable = False
         return x
 
-    def _make_solenoidal(self, system: System, x: Array, name: str) -> None:
+    def _make_solenoidal(self, system: Integrals, x: Array, name: str) -> None:
         degree = 2 * system.elements[name].degree
         length = system.measure ** (1 / system.mesh.dim)
         divergence, size = system.l2_norms(x, [Slot(name, "div"), Slot(name)], degree)

@@ -4,18 +4,18 @@ import numpy as np
 
 from pymhd.discrete.data import Data
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Fields
 from pymhd.fem.assembly.batches import cell_maps
 from pymhd.fem.assembly.forms import Slot
 from pymhd.fem.meshes.locate import Found, locate
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.fields import Fields
 
 
 class Sample(Fields):
     """The state x at the time t, at reference points (cell or 1, point, dim) of some cells."""
 
     def __init__(self, system: System, x: Array, t: float, cells: Array, reference: Array) -> None:
-        self.problem = system.problem
+        self.derived = system.model.derived
         self.spaces = system.spaces
         self.mesh = system.mesh
         self.vectors = system.split(x)
@@ -38,9 +38,8 @@ class Sample(Fields):
         points = corners[:, :1] + self.reference @ (corners[:, 1:] - corners[:, :1])
         return data(points.T[:, None], self.t)
 
-    @property
-    def conductivity(self) -> Array:
-        return self.mesh.inherited(self.problem.conductivities, self.cells)
+    def material(self, of_coarse_cells: Array) -> Array:
+        return self.mesh.inherited(of_coarse_cells, self.cells)
 
 
 def values_in_cells(
@@ -49,7 +48,7 @@ def values_in_cells(
     """Return each field (component, cell, point) at reference points (cell or 1, point, dim)."""
     sample = Sample(system, x, t, cells, reference)
     everywhere = np.ones((len(cells), reference.shape[1]))
-    unit = system.problem.fluid.unit
+    unit = system.model.unit
     return {
         name: sample.named(name)[:, 0].mT * (unit(name) * everywhere)
         for name in system.model.output
@@ -64,7 +63,7 @@ def values_at(
     On the face of a solid, only the fluid's cells count.
     """
     ranks = system.ranks
-    which, cells, reference = found or locate(system.mesh, points, system.problem.mesh, ranks)
+    which, cells, reference = found or locate(system.mesh, points, system.coarse, ranks)
     is_fluid = system.mesh.is_fluid[cells]
     is_wet = ranks.sum(np.bincount(which[is_fluid], minlength=len(points))) > 0
     mine = (system.mesh.owners[-1][cells] == ranks.rank) & (is_fluid | ~is_wet[which])

@@ -1,39 +1,20 @@
 """Norms of states, updates and residuals that depend neither on the basis nor on the units."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.system import System
-from pymhd.fem.assembly.forms import Slot
+from pymhd.discrete.values import UNUSED, At, Coefficients
+from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.anisotropy import field_stiffness
-from pymhd.mhd.equations.coefficients import Coefficients
-from pymhd.mhd.reports.diagnostics import root_mean_squares
 
-Sizes = Mapping[str, float]  # by field
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
 WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
-
-
-@dataclass(frozen=True)
-class Magnitudes:
-    """What a field's scales are worked out from. `magnitudes[name]` is the size of a field."""
-
-    sizes: Sizes
-    deviations: Sizes  # from the reference state
-    c: Coefficients
-    length: float  # of the domain
-    smallest: float  # the least height of a cell
-    tolerance: float
-    # A magnet's strength in each cell, over its largest. Outside it, only viscosity resists a flow.
-    magnet: Array | float = 1.0
-
-    def __getitem__(self, name: str) -> float:
-        return self.sizes[name]
 
 
 class Scales:
@@ -49,25 +30,8 @@ class Scales:
 
     @cached_property
     def field_spread(self) -> float:
-        """How much a strong field widens the range of errors that one residual can stand for.
-
-        The weights count the whole Lorentz force, but a flow that is constant along the field
-        lines feels little of it.
-        """
-        problem = self.system.problem
-        centres = problem.mesh.corners.mean(axis=1).T
-        widths = np.full(centres.shape[1], self.system.mean_cell_size)
-        hartmann = field_stiffness(problem, centres, widths)
-        return max(1.0, math.sqrt(np.mean(np.sum(hartmann**2, axis=0))))
-
-    @cached_property
-    def _magnet(self) -> Array | float:
-        system = self.system
-        field = system.problem.data["B0"]
-        if field.is_uniform or field.varies_in_time or not system.problem.has_magnet:
-            return 1.0
-        strengths = np.linalg.norm(field(system.mesh.corners.mean(axis=1).T), axis=0)
-        return strengths / (system.ranks.max(strengths.max()) or 1)
+        """The most by which an error can be larger than its weighted residual says."""
+        return max(field.spread(self.system.mean_cell_size) for field in self.system.model.fields)
 
     def norms(self, x: Array, fields: Iterable[str] | None = None) -> Sizes:
         """Return the root mean squares of some fields, or of all.
@@ -142,12 +106,11 @@ class Scales:
         scales = np.array([field.residual(typical, self._extreme_heights) for field in fields])
         if self._cached and (np.abs(scales - self._cached[0]) <= WEIGHT_DRIFT * scales).all():
             return self._cached[1]
-        by_cell = replace(typical, magnet=self._magnet)
-        squares = {field.name: field.residual(by_cell, self.heights) ** 2 for field in fields}
-        conductivities = self.system.mesh.inherited(self.system.problem.conductivities)
+        mesh, ranks = self.system.mesh, self.system.ranks
+        squares = {}
         for field in fields:
-            if field.in_solids:  # as in the norm that is dual to the Joule heating
-                squares[field.name] *= conductivities
+            by_cell = replace(typical, local=field.local(mesh, ranks))
+            squares[field.name] = field.residual(by_cell, self.heights) ** 2
         weights = 1 / np.sqrt(self.system.weighted_mass(squares))
         self._cached = scales, weights
         return weights
@@ -165,3 +128,22 @@ def largest(values: Sizes) -> float:
 
 def largest_ratio(changes: Sizes, sizes: Sizes) -> float:
     return largest(ratios(changes, sizes))
+
+
+def divergences(system: System, x: Array) -> dict[str, float]:
+    """Return the L2 norm of the divergence of each field that should have none."""
+    names = system.model.solenoidal
+    slots = [Slot(name, "div") for name in names]
+    return dict(zip(names, system.l2_norms(x, slots, 2 * system.degree - 2), strict=True))
+
+
+def root_mean_squares(
+    system: System, x: Array, fields: Sequence[str], c: Coefficients = UNUSED
+) -> list[float]:
+    """Estimate the root mean squares of some fields from the centres of the fluid's cells."""
+
+    def squares(at: At) -> list[Array]:
+        return [dot(at.named(name), at.named(name)) for name in fields]
+
+    cells = system.regions.cells(1, owned=True)
+    return np.sqrt(system.integrate(cells, x, squares, len(fields), c) / system.measure).tolist()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,39 +21,27 @@ from pymhd.linalg.operators import slices
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.ranks import Ranks
 
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
-
 ENTRY_WORK = 8  # operations for a norm, for the thread partition
 
 
 class Spaces:
     """A vector is the model's blocks one after the other, and each block has a space.
 
-    With `continuous` the velocity is Scott–Vogelius's.
+    `coarse` is the whole mesh of which `mesh` is this rank's part, refined or not.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        model: Model,
-        mesh: Mesh,
-        ranks: Ranks,
-        degree: int,
-        continuous: bool,
-    ) -> None:
-        self.problem = problem
+    def __init__(self, model: Model, coarse: Mesh, mesh: Mesh, ranks: Ranks) -> None:
         self.model = model
+        self.coarse = coarse
         self.mesh = mesh
         self.ranks = ranks
-        self.degree = degree
-        self.continuous = continuous
-        self.elements = model.elements(mesh.dim, degree, continuous)
+        self.degree = model.degree
+        self.continuous = bool(model.split_blocks)  # as Scott–Vogelius's element is
+        self.elements = model.elements
         self.highest_degree = max(element.degree for element in self.elements.values())
         # By field, the boundary parts on which it is given.
         self.fixed = {
-            field.name: sorted(field.boundary(problem))
-            for field in (*model.fields, *model.auxiliary)
+            field.name: sorted(field.boundary) for field in (*model.fields, *model.auxiliary)
         }
         self._spaces: dict[str, Space] = {}
         self._derivatives: dict[str, Derivative] = {}
@@ -71,10 +58,7 @@ class Spaces:
         if block not in self._spaces:
             everything = (*self.model.fields, *self.model.auxiliary)
             fields = [field for field in everything if field.block == block]
-            elements = {
-                field.name: field.element(self.mesh.dim, self.degree, self.continuous)
-                for field in fields
-            }
+            elements = {field.name: field.element for field in fields}
             fixed = self.fixed[fields[0].name]
             fluid_only = not fields[0].in_solids
             self._spaces[block] = Space(self.mesh, elements, self.ranks, fixed, fluid_only)
@@ -82,7 +66,7 @@ class Spaces:
 
     def enclosed_pieces(self, field: str) -> list[int]:
         """Return the pieces of the fluid on whose whole boundary a field is given."""
-        coarse = self.problem.mesh
+        coarse = self.coarse
         leaking = np.delete(part_pieces(coarse), self.fixed[field])
         return np.setdiff1d(coarse.cell_pieces[coarse.is_fluid], leaking).tolist()
 
@@ -182,7 +166,7 @@ class Spaces:
         return np.concatenate(threads.each(diagonal, [*self.blocks.values()], self.size))
 
     def strong_terms(self, x: Array) -> Array:
-        """Return the derivatives in the strong forms, such as curl E in the place of B."""
+        """Return the derivatives in the strong forms, each in the place of its field."""
         result = np.zeros(self.size)
         for name in self.model.strong:
             slot = self.model[name].strong_form
@@ -203,5 +187,5 @@ class Spaces:
 
     @property
     def mean_cell_size(self) -> float:
-        cells = self.mesh.totals[-1] * self.problem.mesh.is_fluid.mean()
+        cells = self.mesh.totals[-1] * self.coarse.is_fluid.mean()
         return (self.measure / cells) ** (1 / self.mesh.dim)

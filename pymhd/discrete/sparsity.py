@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pymhd.discrete.model import Model
 from pymhd.discrete.spaces import Spaces
-from pymhd.discrete.terms import ModelTerm, Terms
+from pymhd.discrete.terms import ModelTerm
+from pymhd.discrete.values import UNUSED, Coefficients
 from pymhd.fem.assembly.assemble import (
     coupling_pattern,
 )
@@ -24,11 +24,6 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.linalg.sparse.merge import join_layouts, merge
 from pymhd.linalg.sparse.pattern import Pattern
-from pymhd.mhd.equations.coefficients import UNUSED, Coefficients
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
-
 
 Coupling = tuple[str, str]  # the blocks of the rows and of the columns
 Blocks = dict[Coupling, Matrix]
@@ -37,19 +32,10 @@ Blocks = dict[Coupling, Matrix]
 class Sparsity(Spaces):
     """The spaces of one level, with the terms that couple them."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        model: Model,
-        mesh: Mesh,
-        ranks: Ranks,
-        degree: int,
-        continuous: bool,
-        level: int,
-    ) -> None:
-        super().__init__(problem, model, mesh, ranks, degree, continuous)
+    def __init__(self, model: Model, coarse: Mesh, mesh: Mesh, ranks: Ranks, level: int) -> None:
+        super().__init__(model, coarse, mesh, ranks)
         self.level = level
-        self.terms = sum((make(problem, continuous) for make in self.model.terms), Terms())
+        self.terms = model.terms
         self._patterns: dict[tuple[Coupling, bool], Pattern] = {}
         self._joined_layouts: dict[tuple[str, ...], Layout] = {}
 

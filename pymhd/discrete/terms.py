@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.batches import Batch
 from pymhd.fem.assembly.forms import Slot, Term
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import At, Coefficients
 
 Integrand = Callable[[Any, At], Array]
 
@@ -35,7 +35,7 @@ class ModelTerm(Term):
         return not (self.vanishes(c) or (picard and self.has_tilde))
 
     def vanishes(self, c: Coefficients) -> bool:
-        return self.factor is not None and not getattr(c, self.factor)
+        return self.factor is not None and not c.get(self.factor)
 
 
 ModelForm = list[tuple[Batch, Sequence[ModelTerm]]]

@@ -2,10 +2,10 @@
 
 from pymhd.inspection.export import export_matrices
 from pymhd.inspection.matrices import Matrices
+from pymhd.inspection.pictures import plot_sparsity, plot_spectrum
 from pymhd.linalg.krylov import Fgmres
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.plots.elements import plot_basis, plot_star
-from pymhd.plots.matrices import plot_sparsity, plot_spectrum
 
 __all__ = [
     "AdditiveSchwarz",

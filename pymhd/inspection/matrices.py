@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.terms import mass_term
+from pymhd.discrete.values import Coefficients
 from pymhd.errors import InputError, integer, keyword, unknown
 from pymhd.fem.assembly.assemble import Form
 from pymhd.fem.derivatives import Derivative
@@ -22,7 +23,6 @@ from pymhd.inspection.pointwise import as_pointwise, without_J
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
 from pymhd.linalg.parallel import threads
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 
@@ -97,10 +97,11 @@ class Matrices:
                 f"the solution must be one that this solver found, not {solution!r:.60}"
             )
         self._solution = solution = solution or solver._latest
-        if "J" in solver.hierarchy.model.blocks:
+        if "J" in solver.hierarchy.physics.blocks:
             pointwise = vars(replace(solver.settings, current="pointwise"))
             solver = Solver(solver.problem, comm=solver.ranks.comm, **pointwise)
             solution = solution and as_pointwise(solution, solver.hierarchy.finest)
+        self._problem = solver.problem
         self._system = system = solver.hierarchy.finest
         self._jacobian, self._preconditioner = solver.preconditioner(solution)
         self._numbering = Numbering(system)
@@ -118,7 +119,7 @@ class Matrices:
         sizes = ", ".join(
             f"{field} {part.stop - part.start:,}" for field, part in self.slices.items()
         )
-        return f"<Matrices of {self._system.problem.name}; free unknowns: {sizes}>"
+        return f"<Matrices of {self._problem.name}; free unknowns: {sizes}>"
 
     def __getitem__(self, name: str) -> csr_array:
         """Return F, D, J, J~, D1~, D2~, M_E, G, G~, A, C or B; or AT or BT, from their terms."""
@@ -128,7 +129,7 @@ class Matrices:
             raise unknown("operator", name, OPERATORS)
         c = self.coefficients
         if spelling == "A":
-            c = replace(c, eta=-1)  # its term is −η A
+            c = c.updated(eta=-1)  # its term is −η A
         form = self._system.form(lambda term: term.operator == spelling and not term.vanishes(c))
         fields = [self._in_place_of(letter, spelling) for letter in OPERATORS[spelling]]
         return self._assemble(form, c, *fields)
@@ -165,7 +166,7 @@ class Matrices:
     @property
     def residual(self) -> Array:
         """That of the equations without their time derivatives; zero at a steady solution."""
-        c = replace(self.coefficients, rate=0)
+        c = self.coefficients.updated(rate=0)
         solved = self._solution
         system, x = (solved.system, solved.x) if solved else (self._system, self._jacobian.x)
         with threads.using(self._threads):
@@ -198,7 +199,7 @@ class Matrices:
         """
         name = keyword("derivative", name, ("grad", "curl", "div"))
         system = self._system
-        if not system.problem.Rem:
+        if not self._problem.Rem:
             raise InputError("with Rem = 0 there are no spaces for E and B, and so no complex")
         source, target = DERIVATIVES[name]
         if name != "grad":

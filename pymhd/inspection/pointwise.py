@@ -6,6 +6,7 @@ import numpy as np
 
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.models import physics_of
 from pymhd.solve.solution import Solution
 from pymhd.solve.transient.schemes import Moment
 
@@ -20,6 +21,7 @@ def as_pointwise(solution: Solution, system: System | None = None) -> Solution:
     own = solution.system
     if "J" not in own.blocks:
         return solution
-    system = system or System(own.problem, own.mesh, own.ranks, own.degree, own.continuous)
+    physics = physics_of(solution.problem, replace(solution.settings, current="pointwise"))
+    system = system or System(physics, own.coarse, own.mesh, own.ranks)
     state = Moment(solution.t, without_J(own, solution.x))
-    return replace(solution, system=system, reports=None, moments=[state])
+    return replace(solution, physics=physics, system=system, reports=None, moments=[state])

@@ -47,3 +47,14 @@ def is_anisotropic(problem: Problem, has_flow: bool) -> bool:
     The coarse mesh tells, as refinement keeps the cells' shapes and lowers their Hartmann numbers.
     """
     return strong_steps(problem.mesh, block_stiffness(problem, has_flow)).start_a_line
+
+
+def mean_hartmann_number(problem: Problem, cell_size: float) -> float:
+    """Return that of cells of one size, or one if it is less.
+
+    A residual's weight counts the whole Lorentz force, but a flow that is constant along the field
+    lines feels little of it. So its error can be this much larger than the residual says.
+    """
+    centres = problem.mesh.corners.mean(axis=1).T
+    hartmann = field_stiffness(problem, centres, np.full(centres.shape[1], cell_size))
+    return max(1.0, math.sqrt(np.mean(np.sum(hartmann**2, axis=0))))

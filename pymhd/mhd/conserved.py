@@ -6,7 +6,6 @@ through holes and periodic directions, and momentum that nothing resists.
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +14,7 @@ from pymhd.discrete.condensation import Reduction
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.system import System
+from pymhd.discrete.values import At, Coefficients
 from pymhd.errors import InputError
 from pymhd.fem import simplex
 from pymhd.fem.assembly.batches import Batch
@@ -23,7 +23,6 @@ from pymhd.fem.meshes.locate import canonical_basis, diameter
 from pymhd.fem.meshes.topology import count_pieces
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import FARADAY, ampere, electric_mass, faraday
-from pymhd.mhd.equations.coefficients import UNUSED, At
 from pymhd.mhd.equations.facet_terms import given_pressure
 from pymhd.mhd.problem import Problem
 
@@ -37,7 +36,8 @@ FORCE_DEGREE = 20  # of the quadrature for the net force
 class Conserved:
     """The conserved directions of a problem. Data that drive them for ever are refused."""
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
+    def __init__(self, problem: Problem, hierarchy: Hierarchy) -> None:
+        self.problem = problem
         self.hierarchy = hierarchy
         links = hierarchy.links(hierarchy.finest, ("EB",))
         self.coarsest = coarsest = links[-1].coarse if links else hierarchy.finest
@@ -45,13 +45,13 @@ class Conserved:
         # On the coarsest level, as the prolonged fields carry the same fluxes.
         self.harmonic = np.empty(0)
         self.harmonic_duals = np.empty(0)
-        if hierarchy.problem.dt is not None:
+        if problem.dt is not None:
             return
-        self.translations = free_translations(hierarchy.problem)
+        self.translations = free_translations(problem)
         if "B" in coarsest.spaces:
-            self.harmonic, self.harmonic_duals = harmonic_fields(coarsest, hierarchy.length)
+            self.harmonic, self.harmonic_duals = harmonic_fields(problem, coarsest)
         if len(self.translations):
-            _check_no_net_force(coarsest, self.translations)
+            _check_no_net_force(problem, coarsest, self.translations)
         if len(self.harmonic):
             _check_no_pumping(coarsest, self.harmonic)
 
@@ -126,7 +126,7 @@ def _voltages(problem: Problem) -> Array:
     return np.cross(problem.data["B0"](centres.T).T, centres - centres[0])
 
 
-def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
+def harmonic_fields(problem: Problem, system: System) -> tuple[Array, Array]:
     """Return an orthonormal basis of the B without curl and divergence, and its dual basis.
 
     These are the null vectors of the vector Laplacian, found one by one by inverse iteration.
@@ -134,14 +134,14 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
     """
     space = system.blocks["EB"]
     fields, duals = np.empty((2, 0, space.size))
-    if _has_plain_topology(system.problem):
+    if _has_plain_topology(problem):
         return fields, duals
     x = np.zeros(system.size)
     block = system.slices["EB"]
     is_B = space.holds("B") & space.layout.active
 
     # A thin wall carries no current in such a field, and would slow others enough to pass for one.
-    c = replace(UNUSED, eta=1, gamma_B=1, shift_B=SHIFT / length**2)
+    c = Coefficients(eta=1, gamma_B=1, rate=SHIFT / diameter(problem.mesh) ** 2)
     form = system.on_cells([electric_mass, ampere, *FARADAY], 2 * system.term_degree)
     laplacian = system.assemble(form, x, c, system.zero_matrices([("EB", "EB")]))
     inverse = system.factorise(laplacian["EB", "EB"])
@@ -149,7 +149,7 @@ def harmonic_fields(system: System, length: float) -> tuple[Array, Array]:
         # A start that looks random, but is the same on any number of ranks.
         dual = np.sin((len(fields) + 1.0) * (space.layout.ids + 1.0) ** 2 % 1e6) * is_B
         for _ in range(INVERSE_ITERATIONS):
-            field = c.shift_B * (inverse @ dual) * is_B
+            field = c.rate * (inverse @ dual) * is_B
             field -= system.ranks.sum(duals @ field) @ fields
             x[block] = field
             dual = system.mass_times(system.fill(x), ["B"])[block] * is_B
@@ -177,7 +177,7 @@ def _has_plain_topology(problem: Problem) -> bool:
     return euler_characteristic == 1 and count_pieces(boundary) == 1
 
 
-def _check_no_net_force(system: System, translations: Array) -> None:
+def _check_no_net_force(problem: Problem, system: System, translations: Array) -> None:
     def net_and_gross(batches: list[Batch], density: Callable[[At], Array]) -> Array:
         def integrand(at: At) -> list[Array]:
             return [density(at), np.abs(density(at)).sum(axis=0)]
@@ -186,7 +186,7 @@ def _check_no_net_force(system: System, translations: Array) -> None:
 
     cells = system.regions.cells(FORCE_DEGREE, owned=True)
     walls = system.regions.walls(range(len(system.mesh.parts)), FORCE_DEGREE, owned=True)
-    in_cells = net_and_gross(cells, lambda at: at.given("force"))
+    in_cells = net_and_gross(cells, lambda at: at.evaluate(problem.data["force"]))
     on_walls = net_and_gross(walls, lambda at: -given_pressure.apply(None, at))
     *force, gross = in_cells + on_walls
     unresisted = translations @ force @ translations

@@ -1,22 +1,34 @@
-"""The models that a solve uses: that of its problem, discretised as its settings ask."""
+"""The physics of a problem, discretised as the settings ask, and its hierarchy of systems."""
 
 from dataclasses import replace
+from functools import partial, reduce
+from operator import add
 
+from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.model import Field, Model
-from pymhd.mhd.anisotropy import has_strong_field
-from pymhd.mhd.equations.projected_current import with_projected_current
-from pymhd.mhd.inductionless import with_potential_degree
+from pymhd.discrete.physics import Physics
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd.anisotropy import field_stiffness, has_strong_field
+from pymhd.mhd.flow import flow
+from pymhd.mhd.induction import induction
+from pymhd.mhd.inductionless import inductionless
+from pymhd.mhd.lorentz import conducting_fluid
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Settings
 
 ELECTROMAGNETIC = ("phi", "E", "B", "J")
 
 
-def model_of(problem: Problem, settings: Settings) -> Model:
-    model = problem.model
-    if problem.Rem and settings.current == "projected":
-        model = with_projected_current(model)
-    return with_potential_degree(model, settings.potential_degree or settings.degree + 1)
+def physics_of(problem: Problem, settings: Settings) -> Physics:
+    pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid]
+    if problem.extension:
+        pieces.append(problem.extension)
+    return reduce(add, (piece(problem, settings) for piece in pieces))
+
+
+def hierarchy_of(problem: Problem, ranks: Ranks, settings: Settings) -> Hierarchy:
+    stiffness = partial(field_stiffness, problem)
+    return Hierarchy(physics_of(problem, settings), problem.mesh, problem.levels, ranks, stiffness)
 
 
 def model_for_degree_one(problem: Problem, settings: Settings) -> Model:
@@ -27,16 +39,14 @@ def model_for_degree_one(problem: Problem, settings: Settings) -> Model:
     its degree, and so does the complex in which E is its gradient. In a weak field that would only
     make the factorisation dear.
     """
-    model = model_of(problem, settings)
-    dim = problem.mesh.dim
-    if dim == 2 or not has_strong_field(problem):
-        return with_potential_degree(model, 1)
+    lowest = replace(settings, degree=1, potential_degree=1, velocity_element="bdm")
+    model = physics_of(problem, lowest)
+    if problem.mesh.dim == 2 or not has_strong_field(problem):
+        return model
+    usual = physics_of(problem, settings)
 
     def kept(field: Field) -> Field:
-        if field.name not in ELECTROMAGNETIC:
-            return field
-        element = field.element(dim, settings.degree, settings.continuous)
-        return replace(field, element=lambda *_: element)
+        return usual[field.name] if field.name in ELECTROMAGNETIC else field
 
     fields = tuple(map(kept, model.fields))
     return replace(model, fields=fields, auxiliary=tuple(map(kept, model.auxiliary)))

@@ -10,26 +10,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pymhd.discrete.data import Data, Given
-from pymhd.discrete.model import Model
 from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem.meshes.locate import check_points, diameter
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, resolve_boundaries
 from pymhd.mhd.inputs.circuit import Circuit, circuit
 from pymhd.mhd.inputs.circulation import largest_curl
 from pymhd.mhd.inputs.fluid import Fluid, checked_conversion, fluid, parameters_in_si
 from pymhd.mhd.inputs.numbers import checked_parameter, checked_times, coupling_number
+from pymhd.mhd.inputs.pickling import problem_state
 from pymhd.mhd.inputs.requests import check_forces, check_lines, check_sections
 from pymhd.mhd.inputs.solids import Region, resolve_regions
-from pymhd.mhd.model_input import check_model_input
-from pymhd.mhd.pickling import problem_state
-from pymhd.mhd.viscoresistive import VISCORESISTIVE
 from pymhd.settings import Implied
 from pymhd.tables.magnet import as_magnet
 
-FIELDS = (*VISCORESISTIVE.names, "phi")
+FIELDS = ("u", "p", "E", "B", "phi")
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
@@ -142,7 +138,7 @@ class Problem:
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
     # These two are not part of the fixed interface.
-    extension: Callable[[Model], Model] | None = None
+    extension: Callable[..., Any] | None = None
     default_settings: Mapping[str, Any] = field(default_factory=dict)
 
     if TYPE_CHECKING:  # set when the problem is made
@@ -154,9 +150,9 @@ class Problem:
             raise InputError(
                 f"mesh must come from box, read_mesh or mesh_from_arrays, not be {self.mesh!r:.60}"
             )
-        self._set({"fluid": fluid(self)})
+        self._set({"fluid": fluid(vars(self))})
         if self.is_in_si:
-            self._set(parameters_in_si(self))
+            self._set(parameters_in_si(self.fluid, vars(self)))
         convert_units = checked_conversion(self.convert_units, self.is_in_si)
         materials = resolve_regions(self.mesh, self.regions, self.fluid.conductivity)
         checked = {
@@ -174,7 +170,7 @@ class Problem:
         self._set(checked)
         if self.B0 is not None and self.magnet is not None:
             raise InputError("give either B0 or magnet, not both")
-        check_model_input(self)
+        self._check_model()
         self._check_reports()
         self._check_data()
         self._set_coupling()
@@ -203,6 +199,31 @@ class Problem:
             S = coupling_number(Ha, self.Re, self.data["B0"], self.mesh)
         self._set({"S": Implied(checked_parameter("S", S, zero=True)), "Ha": Ha})
 
+    def _check_model(self) -> None:
+        """Refuse input that only the other electromagnetic model can use."""
+        no_induction = "induction = false" if self.is_in_si else "Rem = 0"
+        if self.Rem and self.regions:
+            raise InputError(
+                f"solid regions need the model without induction, {no_induction}; "
+                "with induction, leave them out of the mesh and make the walls thin conductors"
+            )
+        of_induction = {
+            "an initial B": self.initial_B is not None,
+            "a source in Faraday's law": not self.data["source"].is_zero,
+            "a reconnection point": self.reconnection_point is not None,
+        }
+        for what, is_given in of_induction.items():
+            if is_given and not self.Rem:
+                raise InputError(
+                    f"with {no_induction}, B is the applied field, so there cannot be {what}"
+                )
+        for wall in self.conditions:
+            if not wall.potential.is_zero and (self.Rem or self.mesh.dim == 2):
+                raise InputError(
+                    f"{wall.potential.what} needs a 3D problem with {no_induction}; "
+                    "here, give its E instead"
+                )
+
     def _check_reports(self) -> None:
         for boundary in (*self.forces, *self.fluxes):
             self.mesh.boundary_name(boundary)
@@ -224,14 +245,9 @@ class Problem:
                 )
 
     @cached_property
-    def model(self) -> Model:
-        model = VISCORESISTIVE if self.Rem else inductionless(self)
-        return self.extension(model) if self.extension else model
-
-    @cached_property
     def circuit(self) -> Circuit:
         """What gives the uniform piece of E, when Rem = 0."""
-        return circuit(self)
+        return circuit(self.mesh, self.conditions, self.sampled_times)
 
     @property
     def description(self) -> str:
@@ -302,15 +318,18 @@ class Problem:
         data["force"] = vector("force", self.fluid.density)
         data.update({name: vector(name) for name in ("source", "initial_velocity")})
         data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
+        components = self._field_components()
         for name, given in self.exact.items():
-            name = keyword("exact field", name, self.model.output)
-            components = field_components(self.model, name, dim)
+            name = keyword("exact field", name, components)
             what = f"exact {name}"
-            data[what] = Data(what, given, components, dim, self.fluid.unit(name))
+            data[what] = Data(what, given, components[name], dim, self.fluid.unit(name))
         return data
 
-
-def field_components(model: Model, name: str, dim: int) -> int:
-    """Return the number of components of one of the fields that users see."""
-    derived = {"E": electric_components(dim), "B": dim, "j": electric_components(dim)}
-    return derived.get(name) or model[name].element(dim, 1, False).components
+    def _field_components(self) -> dict[str, int]:
+        """The fields that users see, each with the number of its components."""
+        dim = self.mesh.dim
+        electric = electric_components(dim)
+        components = {"u": dim, "p": 1, "E": electric, "B": dim, "j": electric}
+        if dim == 3 and not self.Rem:
+            components["phi"] = 1
+        return components | getattr(self.extension, "components", {})

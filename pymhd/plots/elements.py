@@ -149,7 +149,7 @@ def plot_star(
     if point is None:
         target = mesh.corners.mean(axis=(0, 1))
     else:
-        (target,) = check_points(system.problem.mesh, [point], "point")
+        (target,) = check_points(system.coarse, [point], "point")
     patches = solver.setup.patches.nodes(system, (block,))
     if not len(patches.items):
         raise InputError(f"this mesh is too coarse to have a free unknown of {block}")

@@ -10,7 +10,7 @@ import numpy as np
 from pymhd.discrete.sampling import values_at
 from pymhd.errors import InputError
 from pymhd.fem.meshes.locate import as_points, locate
-from pymhd.fem.meshes.topology import place_name
+from pymhd.fem.meshes.mesh import place_name
 from pymhd.linalg.arrays import Array
 from pymhd.plots.canvas import axes
 from pymhd.plots.quantities import Quantity, field_values, quantity

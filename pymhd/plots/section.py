@@ -41,7 +41,7 @@ class Section:
         self._pieces = _cut(system, plane)
         numbers = self._from_all_ranks(system.mesh.ids[-1][self._pieces.cells])
         if not len(numbers):
-            raise missed(system.problem.mesh, plane)
+            raise missed(system.coarse, plane)
         self._order = np.argsort(numbers, kind="stable")  # the same on any number of ranks
         corners = self._from_all_ranks(self._pieces.corners)[self._order]
         carriers = self._from_all_ranks(self._pieces.carriers)[self._order]

@@ -10,10 +10,10 @@ import numpy as np
 
 from pymhd.discrete.system import System
 from pymhd.discrete.terms import term
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.meshes.mesh import barycentric_gradients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import B, U
-from pymhd.mhd.equations.coefficients import At, Coefficients
 
 ONSET = 2  # the rate of crossing a cell, over that of diffusing out of it
 UPWINDING = 1.5e-3  # `Coefficients.upwind_B`; the weight that the jumps of ∇u have too

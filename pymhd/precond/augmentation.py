@@ -1,12 +1,10 @@
 """The weights of the div–div terms, which matter to preconditioners but not to the solution."""
 
-from dataclasses import replace
-
-from pymhd.discrete.scales import Sizes
+from pymhd.discrete.model import Sizes
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.meshes.flat_cells import largest_sines
 from pymhd.fem.meshes.locate import diameter
 from pymhd.fem.meshes.mesh import Mesh
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.units import VISCOUS_DRAG, fluid_part, width
 from pymhd.settings import Settings
 
@@ -49,8 +47,8 @@ class Augmentation:
         if self.settings.solver == "direct":
             if self.settings.gamma is None:  # the paper's, unless the units make it absurd
                 gamma = min(max(gamma, c.gamma), DIRECT_EXCESS * gamma)
-            return replace(c, gamma=gamma)
-        return replace(c, gamma=gamma, gamma_B=STRENGTH * c.eta)
+            return c.updated(gamma=gamma)
+        return c.updated(gamma=gamma, gamma_B=STRENGTH * c.eta)
 
 
 def _least_sine(mesh: Mesh, is_split: bool) -> float:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
-from pymhd.mhd.reports.diagnostics import root_mean_squares
+from pymhd.mhd.problem import Problem
 from pymhd.precond.advection import is_advective
 from pymhd.precond.blocks import (
     ELECTROMAGNETIC,
@@ -107,7 +108,7 @@ def choose(jacobian: Jacobian) -> Choice:
 
 def precision(jacobian: Jacobian, blocks: Group) -> type:
     """Return the type in which the factors of some blocks' patches are stored."""
-    is_too_flat = jacobian.system.problem.mesh.aspect_ratios.max() > FLATTEST_IN_SINGLE
+    is_too_flat = jacobian.system.coarse.aspect_ratios.max() > FLATTEST_IN_SINGLE
     return np.float64 if is_too_flat and "EB" in blocks else np.float32
 
 
@@ -117,7 +118,7 @@ def _cells(jacobian: Jacobian) -> Cells:
     h = system.mean_cell_size
     return Cells(
         field=field,
-        aspect_ratio=system.problem.mesh.aspect_ratios.max(),
+        aspect_ratio=system.coarse.aspect_ratios.max(),
         hartmann=field * h * math.sqrt(c.S / c.nu),
         reynolds=speed * h / c.nu,
         peclet=speed * h / c.eta,
@@ -169,21 +170,24 @@ def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
 
 def _shapes(jacobian: Jacobian, groups: tuple[Group, ...], cells: Cells) -> tuple[Shapes, str]:
     system = jacobian.system
+    problem = jacobian.setup.problem
     overlaps = {blocks: jacobian.setup.patches.overlap(system, blocks) for blocks in groups}
     if not any(overlaps.values()):
-        return _stars(system, groups, cells)
+        return _stars(problem, system, groups, cells)
     kind = COUPLED_STARS if is_monolithic(groups[0]) else STARS
     if not patches_fit(system, kind, max(overlaps.values())):
-        stars, _ = _stars(system, groups, cells)
+        stars, _ = _stars(problem, system, groups, cells)
         return stars, "stars: lines would converge faster, but do not fit in memory"
     lines = {blocks: Shape.LINES for blocks in groups if overlaps[blocks]}
     reason = "lines of stars: the cells are stretched, or wide beside the Hartmann layers"
     return {**_vertex_stars(groups), **lines}, reason
 
 
-def _stars(system: System, groups: tuple[Group, ...], cells: Cells) -> tuple[Shapes, str]:
+def _stars(
+    problem: Problem, system: System, groups: tuple[Group, ...], cells: Cells
+) -> tuple[Shapes, str]:
     shapes = _vertex_stars(groups)
-    share = own_share(system.problem, system.level) if cells.are_calm else 1.0
+    share = own_share(problem, system.level) if cells.are_calm else 1.0
     fit = patches_fit(system, STARS, share=share)
     if not fit:
         require_smallest_patches(system, share)

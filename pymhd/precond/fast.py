@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.hierarchy import DEGREE_ONE
-from pymhd.discrete.system import EXACT, Rounding
+from pymhd.discrete.integrals import EXACT, Rounding
 from pymhd.linalg.krylov import Fgmres
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.cycles import Multigrid

@@ -24,7 +24,6 @@ from pymhd.linalg.compiler.simd import STRIP
 from pymhd.linalg.direct.blas import DOUBLE
 from pymhd.linalg.direct.dissection import plan_fronts
 from pymhd.linalg.direct.multifrontal import ENTRY_BYTES, needed_bytes
-from pymhd.mhd.problem import Problem
 from pymhd.precond.blocks import Group
 
 SINGLE = 4  # bytes of a number in single precision
@@ -88,25 +87,20 @@ def _refined_dissection(mesh: Mesh, levels: int) -> Dissection:
 class Footprint:
     """A model on one level. Scott–Vogelius, which is `continuous`, splits that level's cells."""
 
-    def __init__(
-        self, problem: Problem, model: Model, degree: int, continuous: bool, level: int
-    ) -> None:
-        self.problem = problem
+    def __init__(self, model: Model, coarse: Mesh, level: int) -> None:
         self.model = model
-        self.degree = degree
-        self.continuous = continuous
+        self.coarse = coarse
+        self.degree = model.degree
+        self.continuous = continuous = bool(model.split_blocks)
         self.level = max(level, 0)  # the level of degree 1 has the coarse mesh too
-        self.dim = problem.mesh.dim
-        totals = problem.mesh.totals
+        self.dim = coarse.dim
+        totals = coarse.totals
         for _ in range(self.level):
             totals = refined_totals(totals)
         self.macro_totals = totals
         self.totals = refined_totals(totals, "split") if continuous else totals
-        self.fluid = problem.mesh.is_fluid.mean()  # the solids' unknowns are few beside the flow's
-        self.elements = {
-            field.name: field.element(self.dim, degree, continuous)
-            for field in (*model.fields, *model.auxiliary)
-        }
+        self.fluid = coarse.is_fluid.mean()  # the solids' unknowns are few beside the flow's
+        self.elements = {field.name: field.element for field in (*model.fields, *model.auxiliary)}
 
     @cached_property
     def unknowns(self) -> int:
@@ -162,7 +156,7 @@ class Footprint:
             math.comb(n + 1, m + 1) * sizes[n] * totals[n] for n in range(self.dim + 1)
         )
         in_a_star = in_all_stars / totals[m]
-        is_too_flat = self.problem.mesh.aspect_ratios.max() > FLATTEST_IN_SINGLE
+        is_too_flat = self.coarse.aspect_ratios.max() > FLATTEST_IN_SINGLE
         number = DOUBLE if in_double or (is_too_flat and "EB" in blocks) else SINGLE
         a_row = number * in_a_star + DOUBLE * STRIP  # with its diagonal block
         return self.fluid * in_all_stars * a_row
@@ -173,12 +167,12 @@ class Footprint:
 
     def factors(self, groups: tuple[Group, ...]) -> float:
         """The sparse LU of each group of blocks, with its matrix."""
-        of_cells = self.fluid * dissection(self.problem.mesh, self.level).factors
+        of_cells = self.fluid * dissection(self.coarse, self.level).factors
         return sum(of_cells * self.front_width(each) ** 2 + self.matrix(each) for each in groups)
 
     def factorising(self, groups: tuple[Group, ...]) -> float:
         """The same while they are made, one at a time."""
-        of_cells = dissection(self.problem.mesh, self.level).workspace
+        of_cells = dissection(self.coarse, self.level).workspace
         # A matrix is copied to compressed rows, and from those to a list for each front.
         an_entry = DOUBLE + 2 * INDEX + ENTRY_BYTES
         return self.factors(groups) + max(
@@ -206,7 +200,7 @@ class Footprint:
         places_in_a_cell = self.dim + 1
         if self.continuous:  # the split may bring any
             return places_in_a_cell**2
-        cells, places = self.problem.mesh.facet_cells
+        cells, places = self.coarse.facet_cells
         first, second = places[:, cells[1] >= 0]
         occurs = np.eye(places_in_a_cell, dtype=bool)
         occurs[first, second] = occurs[second, first] = True

@@ -7,9 +7,9 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.discrete.actions import Linearised
 from pymhd.discrete.sparsity import Blocks, Coupling
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.precond.blocks import Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import CoarseCycles, Setup
@@ -89,7 +89,7 @@ class Jacobian(Operator):
         if self.settings.solver != "fast":
             return self.stored_part(rows, columns)
         picard = self.settings.picard
-        return Linearised(self.system, self.x, self.c, picard, rows, columns, is_rough)
+        return Linearised(self.system.actions, self.x, self.c, picard, rows, columns, is_rough)
 
     def stored_part(
         self, rows: Group, columns: Group, velocity: Operator | None = None

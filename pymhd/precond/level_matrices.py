@@ -1,13 +1,12 @@
 """The matrices of a multigrid level: those that it solves with, and those for its patches."""
 
-from dataclasses import replace
-
+from pymhd.discrete.integrals import EXACT, Rounding
 from pymhd.discrete.sparsity import Blocks
-from pymhd.discrete.system import EXACT, Rounding, System
+from pymhd.discrete.system import System
 from pymhd.discrete.terms import ModelTerm
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.precond.advection import INERTIA, UPWINDING
 from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.jacobian import Jacobian
@@ -35,7 +34,7 @@ class LevelMatrices:
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
-        self.c = replace(c, upwind_B=UPWINDING) if advective and "EB" in blocks else c
+        self.c = c.updated(upwind_B=UPWINDING) if advective and "EB" in blocks else c
         self.advective = advective
         self.rounding = rounding
 
@@ -48,12 +47,12 @@ class LevelMatrices:
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
         c = self.c
-        problem = system.problem
         setup = self.jacobian.setup
+        problem = setup.problem
         rate = SHIFT / setup.hierarchy.length**2
         least_B = rate * c.eta / problem.wall_delay if problem.Rem else 0.0
         least_u = rate * c.nu if len(setup.conserved.translations) else 0.0
-        regular = replace(c, shift_B=max(least_B - c.rate, 0.0), shift_u=max(least_u - c.rate, 0.0))
+        regular = c.updated(shift_B=max(least_B - c.rate, 0), shift_u=max(least_u - c.rate, 0))
         return self._assembled(system, x, regular)
 
     def for_patches(self, system: System, x: Array, shape: Shape, plain: Blocks) -> Blocks | None:
@@ -68,6 +67,7 @@ class LevelMatrices:
     ) -> Blocks:
         """The Jacobian's own matrices serve where they can."""
         jacobian = self.jacobian
+        problem = jacobian.setup.problem
         is_top = system is jacobian.system
         in_vector = tuple(block for block in self.blocks if block in system.blocks)
         if is_top and c == jacobian.c and not rounding.shares_rows:
@@ -78,9 +78,12 @@ class LevelMatrices:
         if self.blocks == VELOCITY and "J" in system.blocks:  # the paper's Schur complement has D
             matrices = _with_terms(system, matrices, [lorentz_of_u], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
-            matrices = {**matrices, **potential_blocks(system, x, c, rounding)}
+            matrices = {**matrices, **potential_blocks(problem, system, x, c, rounding)}
         if "phi" in self.blocks and not system.fixed["phi"]:
-            matrices = {**matrices, ("phi", "phi"): grounded(system, matrices["phi", "phi"])}
+            matrices = {
+                **matrices,
+                ("phi", "phi"): grounded(problem, system, matrices["phi", "phi"]),
+            }
         return matrices
 
 

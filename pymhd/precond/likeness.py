@@ -13,12 +13,12 @@ each row is assembled from the true state.
 import numpy as np
 
 from pymhd.discrete.system import System
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.batches import Batch, cell_maps, contract
 from pymhd.fem.meshes.locate import diameter
 from pymhd.linalg import fingerprints
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import lanes
-from pymhd.mhd.equations.coefficients import At, Coefficients
 from pymhd.precond.blocks import Group
 
 # The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of
@@ -36,7 +36,7 @@ def find_stand_ins(system: System, blocks: Group, x: Array, c: Coefficients) -> 
     mesh = system.mesh
     evaluate = system.evaluator(x, c)
     batches = system.regions.cells(1)
-    length = diameter(system.problem.mesh)
+    length = diameter(system.coarse)
 
     def numbers_of(batch: Batch) -> Array:
         return _cell_numbers(evaluate(batch), blocks, length)

@@ -11,7 +11,7 @@ from pymhd.discrete.system import System
 from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
-from pymhd.mhd.models import model_for_degree_one, model_of
+from pymhd.mhd.models import model_for_degree_one, physics_of
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import Speed
 from pymhd.precond import forecast
@@ -100,7 +100,7 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
     own, others = planned.least.demands(place)
     if own > available_bytes() or own + others > shared_bytes():
         own, others = planned.usual.demands(place)  # the message tells what would do well
-    unknowns = _level(problem, settings, model_of(problem, settings), problem.levels).unknowns
+    unknowns = Footprint(physics_of(problem, settings), problem.mesh, problem.levels).unknowns
     with ranks.agreeing():
         require_memory(own, f"a solve with {unknowns:,} unknowns", advice, others)
     return planned
@@ -115,7 +115,7 @@ def direct_solver_fits(system: System) -> bool:
     """Whether rank 0 can factorise a system's (u, E, B) block."""
     fits = None
     if system.ranks.rank == 0:
-        groups = _groups(system.problem, Blocking.TOGETHER)
+        groups = _groups(system.model, Blocking.TOGETHER)
         fits = _footprint(system).factorising(groups) < DIRECT_SHARE * available_bytes()
     return system.ranks.broadcast(fits)
 
@@ -128,7 +128,7 @@ def patches_fit(
     Only a `share` of them and of their matrices' rows need memory of their own.
     """
     level = _footprint(system)
-    groups = _groups(system.problem, blocking, system.continuous)
+    groups = _groups(system.model, blocking, system.continuous)
     patches = sum(level.patches(blocks, lines_a_vertex) for blocks in groups)
     cycle = _matrices(level, groups, share) + share * patches
     needed = _still_needed(system, cycle, USUAL_ITERATIONS)
@@ -147,24 +147,24 @@ def require_smallest_patches(system: System, share: float) -> None:
 
 def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
     """Return the bytes of a solve, and the degree that its coarsest level should have."""
-    model = model_of(problem, settings)
-    whole = _level(problem, settings, model, problem.levels)
+    model = physics_of(problem, settings)
+    whole = Footprint(model, problem.mesh, problem.levels)
     is_smaller = settings.solver == "fast" and not (settings.continuous or settings.preconditioner)
     if is_smaller and settings.degree > 1:
-        model = model.reduced()
-    levels = [_level(problem, settings, model, number) for number in range(problem.levels + 1)]
+        model = model.condensed()
+    levels = [Footprint(model, problem.mesh, number) for number in range(problem.levels + 1)]
     factorised, *smoothed = levels
     on_each_rank = whole.tables() + whole.reference_tensors() + whole.batches(settings.threads or 1)
     usual_vectors = whole.vectors() + levels[-1].krylov_vectors(USUAL_ITERATIONS)
     least_vectors = whole.vectors() + levels[-1].krylov_vectors(FEW_ITERATIONS)
 
     if settings.solver == "direct":
-        groups = _groups(problem, Blocking.TOGETHER)
+        groups = _groups(model, Blocking.TOGETHER)
         factorised = whole
         usual = least = _matrices(whole, groups)
     elif settings.solver == "paper":
-        groups = _groups(problem, Blocking.APART, settings.continuous)
-        jacobian = _matrices(whole, _groups(problem, Blocking.TOGETHER))
+        groups = _groups(model, Blocking.APART, settings.continuous)
+        jacobian = _matrices(whole, _groups(model, Blocking.TOGETHER))
         stars = [sum(level.stars(each, in_double=True) for each in groups) for level in smoothed]
         coarser = [_matrices(level, groups) for level in smoothed[:-1]]
         usual = jacobian + sum(stars) + sum(coarser)
@@ -172,16 +172,16 @@ def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Est
     else:
         speed = Speed(problem)()
         blocking = Blocking.TOGETHER if "J" in model.blocks else _likely_blocking(problem, speed)
-        groups = _groups(problem, blocking, settings.continuous)
-        beside = Bytes(on_each_rank, usual_vectors + _least_smoothers(smoothed), 0)
+        groups = _groups(model, blocking, settings.continuous)
+        beside = Bytes(on_each_rank, usual_vectors + _least_smoothers(problem, smoothed), 0)
         own, others = beside.demands(place)
         room = min(available_bytes(), shared_bytes() - others) - own
         fits = factorised.factorising(groups) < room
         if _needs_degree_one(problem, settings, whole.unknowns, fits):
-            factorised = Footprint(problem, model_for_degree_one(problem, settings), 1, False, 0)
+            factorised = Footprint(model_for_degree_one(problem, settings), problem.mesh, 0)
             smoothed = levels
         usual = _usual_smoothers(problem, smoothed, groups, speed)
-        least = min(_least_smoothers(smoothed), usual)
+        least = min(_least_smoothers(problem, smoothed), usual)
 
     return Estimate(
         Bytes(on_each_rank, usual_vectors + usual, factorised.factorising(groups)),
@@ -208,7 +208,7 @@ def _needs_degree_one(
     """Whether the coarse mesh's own elements are too costly to factorise, and can be spared it."""
     if settings.continuous or settings.preconditioner or settings.degree == 1:
         return False
-    coarse = _level(problem, settings, model_of(problem, settings), 0)
+    coarse = Footprint(physics_of(problem, settings), problem.mesh, 0)
     operations = dissection(problem.mesh, 0).operations * coarse.front_width(VELOCITY) ** 3
     budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
     if operations > budget and is_anisotropic(problem, has_flow=True):
@@ -237,14 +237,14 @@ def _usual_smoothers(
     return total
 
 
-def _least_smoothers(levels: list[Footprint]) -> float:
-    shares = [forecast.own_shares(level.problem, level.level).stars for level in levels]
+def _least_smoothers(problem: Problem, levels: list[Footprint]) -> float:
+    shares = [forecast.own_shares(problem, level.level).stars for level in levels]
     return sum(map(_with_smallest_patches, levels, shares))
 
 
 def _with_smallest_patches(level: Footprint, share: float) -> float:
     """One level's matrices, with the stars of edges where those can serve."""
-    groups = _groups(level.problem, Blocking.APART, level.continuous)
+    groups = _groups(level.model, Blocking.APART, level.continuous)
     m = 1 if level.dim == 3 and not level.continuous else 0
     stars = sum(level.stars(blocks, m if "u" in blocks else 0) for blocks in groups)
     return _matrices(level, groups, share) + share * LEAST_FILL * stars
@@ -260,10 +260,10 @@ def _still_needed(system: System, finest_level: float, iterations: int) -> float
     return (all_levels + _footprint(system).krylov_vectors(iterations)) / system.ranks.size
 
 
-def _groups(problem: Problem, blocking: Blocking, continuous: bool = False) -> tuple[Group, ...]:
+def _groups(model: Model, blocking: Blocking, continuous: bool = False) -> tuple[Group, ...]:
     """The groups of blocks that get a cycle or an LU. Scott–Vogelius's cycles keep u apart."""
-    has_potential = problem.mesh.dim == 3
-    if "EB" not in problem.model.blocks:
+    has_potential = model["u"].element.dim == 3
+    if "EB" not in model.blocks:
         if not has_potential:
             return (VELOCITY,)
         return (VELOCITY, POTENTIAL) if continuous else (WITH_POTENTIAL,)
@@ -274,9 +274,5 @@ def _groups(problem: Problem, blocking: Blocking, continuous: bool = False) -> t
     return VELOCITY, ELECTROMAGNETIC
 
 
-def _level(problem: Problem, settings: Settings, model: Model, number: int) -> Footprint:
-    return Footprint(problem, model, settings.degree, settings.continuous, number)
-
-
 def _footprint(system: System) -> Footprint:
-    return Footprint(system.problem, system.model, system.degree, system.continuous, system.level)
+    return Footprint(system.model, system.coarse, system.level)

@@ -44,8 +44,8 @@ def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
     has_levels = bool(setup.hierarchy.links(system, VELOCITY))
 
     # Where the mesh does not resolve Rem, FGMRES first has to find the modes that multigrid misses.
-    is_slow = has_levels and is_unresolved(system, system.problem.Rem, setup.speed())
-    patience = LONG_PATIENCE if is_slow and system.problem.dt is None else PATIENCE
+    is_slow = has_levels and is_unresolved(system, setup.problem.Rem, setup.speed())
+    patience = LONG_PATIENCE if is_slow and setup.problem.dt is None else PATIENCE
 
     yield Method("the chosen cycles", fast.chosen_cycles, patience)
     if has_levels and patches_fit(system, COUPLED_STARS):

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.hierarchy import Link
-from pymhd.discrete.system import EXACT, Rounding, System
+from pymhd.discrete.integrals import EXACT, Rounding
+from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
 from pymhd.linalg.profile import phase
@@ -48,7 +49,7 @@ def multigrid(
     and one with a `rounding` shares the rows of its matrices as `likeness.py` allows.
     """
     hierarchy = jacobian.setup.hierarchy
-    c = replace(jacobian.c, alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
+    c = jacobian.c.updated(alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
     system = top = jacobian.system
     x = jacobian.x
     matrices = LevelMatrices(jacobian, blocks, c, advective, rounding)

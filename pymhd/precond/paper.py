@@ -69,7 +69,7 @@ def paper_preconditioner(
     def cycle(blocks: Group) -> Multigrid:
         return multigrid(jacobian, blocks, smoother, full=True, lowest=lowest)
 
-    if not jacobian.system.problem.Rem:
+    if not jacobian.setup.problem.Rem:
         flow = _without_induction(jacobian, cycle, pressure_schur)
         return outer.with_further_blocks(jacobian, flow, cycle)
 

@@ -8,6 +8,7 @@ import numpy as np
 from pymhd.discrete.hierarchy import Hierarchy, Link
 from pymhd.discrete.system import System
 from pymhd.discrete.terms import term
+from pymhd.discrete.values import At
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.space import closure
 from pymhd.linalg.arrays import Array, Lists
@@ -20,7 +21,7 @@ from pymhd.mg.schedule import Schedule, schedule
 from pymhd.mg.stars import line_patches, node_shapes, star_patches
 from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
 from pymhd.mhd.equations.cell_terms import B
-from pymhd.mhd.equations.coefficients import At
+from pymhd.mhd.problem import Problem
 from pymhd.precond.blocks import VELOCITY, Group
 
 
@@ -35,8 +36,8 @@ class Shape(IntEnum):
 class Patches:
     """The patches for any group of blocks on any level of a hierarchy, each worked out once."""
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
-        self.problem = hierarchy.problem
+    def __init__(self, problem: Problem, hierarchy: Hierarchy) -> None:
+        self.problem = problem
         self.macro = hierarchy.macro
         self._schedules: dict[tuple[System, Group, Shape, int, int], Schedule] = {}
         self._lines: dict[tuple[System, bool], Lists] = {}
@@ -98,7 +99,7 @@ def may_be_harmonic(system: System, shape: Shape) -> bool:
     """
     mesh = system.mesh
     closes = system.level <= 0 and (np.diff(np.sort(mesh.cells, axis=1), axis=1) == 0).any()
-    is_parted = _walls_are_parted(system.problem.mesh, system.fixed["E"])
+    is_parted = _walls_are_parted(system.coarse, system.fixed["E"])
     return shape == Shape.LINES or is_parted or system.ranks.max(bool(closes))
 
 

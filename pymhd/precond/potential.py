@@ -12,15 +12,17 @@ This is the matrix of the limit Rem = 0, at the present B.
 
 import numpy as np
 
+from pymhd.discrete.integrals import EXACT, Rounding
 from pymhd.discrete.sparsity import Blocks
-from pymhd.discrete.system import EXACT, Rounding, System
+from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mhd.equations.cell_terms import electric_mass, induction_of_u, lorentz_of_E
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.equations.electric_terms import on_pieces
 from pymhd.mhd.equations.facet_terms import wall_current
 from pymhd.mhd.equations.fields import GRAD_PHI
+from pymhd.mhd.problem import Problem
 
 LEAK = 1e-6  # of the whole domain's conductance: far above rounding, and far below a cell's
 CELL_TERMS = on_pieces([lorentz_of_E, induction_of_u, electric_mass], [GRAD_PHI])
@@ -28,10 +30,10 @@ WALL_TERMS = on_pieces([wall_current], [GRAD_PHI])
 
 
 def potential_blocks(
-    system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
+    problem: Problem, system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
 ) -> Blocks:
     """Return the rows and columns that the potential adds to the velocity's block."""
-    walls = system.regions.walls(system.problem.thin_walls, 2 * system.term_degree)
+    walls = system.regions.walls(problem.thin_walls, 2 * system.term_degree)
     form = system.on_cells(CELL_TERMS, 3 * system.term_degree)
     form += [(batch, WALL_TERMS) for batch in walls]
     blocks = system.zero_matrices(
@@ -40,14 +42,14 @@ def potential_blocks(
     return system.assemble(form, x, c, blocks, rounding)
 
 
-def grounded(system: System, laplacian: Matrix) -> Matrix:
+def grounded(problem: Problem, system: System, laplacian: Matrix) -> Matrix:
     """Return a copy of the potential's matrix, with its constant fixed by a leak at one vertex.
 
     No current takes it, as no other path leads out. That vertex is the same on every level, so
     the coarse matrices stay those of the fine one.
     """
-    coarse = system.problem.mesh
-    conductivities = system.problem.conductivities
+    coarse = problem.mesh
+    conductivities = problem.conductivities
     vertex = coarse.cells[conductivities.argmax()].min()
     conductance = conductivities.max() * system.measure ** (1 / coarse.dim)
     layout = laplacian.rows

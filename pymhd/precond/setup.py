@@ -5,11 +5,14 @@ from functools import cached_property
 
 from pymhd.discrete.condensation import Reduction
 from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.derivatives import FreeDerivative
 from pymhd.mg.cycles import Level
 from pymhd.mhd.conserved import Conserved
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.null_space import null_space
+from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import Speed
 from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches
@@ -20,13 +23,19 @@ class Setup:
     """All that depends on the problem and its meshes, but not on the state."""
 
     def __init__(
-        self, hierarchy: Hierarchy, settings: Settings, conserved: Conserved | None = None
+        self,
+        problem: Problem,
+        hierarchy: Hierarchy,
+        settings: Settings,
+        conserved: Conserved | None = None,
     ) -> None:
+        self.problem = problem
         self.hierarchy = hierarchy
+        self.physics = hierarchy.physics
         self.settings = settings
-        self.conserved = conserved or Conserved(hierarchy)
-        self.speed = Speed(hierarchy.problem)
-        self.patches = Patches(hierarchy)
+        self.conserved = conserved or Conserved(problem, hierarchy)
+        self.speed = Speed(problem)
+        self.patches = Patches(problem, hierarchy)
         self._gradients: dict[System, FreeDerivative] = {}
 
     @property
@@ -39,7 +48,12 @@ class Setup:
     def _reduced(self) -> "Setup":
         smaller = self.hierarchy.reduced()
         coarsest = Reduction(self.hierarchy.systems[0], smaller.systems[0])
-        return Setup(smaller, self.settings, self.conserved.reduced(smaller, coarsest))
+        return Setup(
+            self.problem, smaller, self.settings, self.conserved.reduced(smaller, coarsest)
+        )
+
+    def null_space(self, system: System) -> NullSpace:
+        return null_space(system, self.conserved)
 
     def reduction(self, system: System) -> Reduction:
         """Return the way from a system to the one in which its updates are found."""

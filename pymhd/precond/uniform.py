@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pymhd.discrete.null_space import UniformFields
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator
+from pymhd.mhd.null_space import UniformFields
 from pymhd.precond.blocks import UNIFORM
 from pymhd.precond.jacobian import Jacobian
 
@@ -16,7 +16,7 @@ class UniformInverse(Operator):
         matrix = jacobian.part(UNIFORM, UNIFORM)
         super().__init__(matrix.shape[0])
         self.ranks = jacobian.ranks
-        self.vectors = UniformFields(jacobian.system).vectors
+        self.vectors = UniformFields(jacobian.setup.problem, jacobian.system).vectors
         currents = np.column_stack([matrix @ vector for vector in self.vectors])
         self.resistance = np.linalg.inv(self.ranks.sum(self.vectors @ currents))
 

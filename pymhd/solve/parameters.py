@@ -1,12 +1,10 @@
 """Re, Rem and S, and the coefficients of the weak form that they give."""
 
-import math
 from typing import NamedTuple
 
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.discrete.values import Coefficients
 from pymhd.mhd.problem import Problem
 from pymhd.precond.setup import Setup
-from pymhd.settings import PAPER_GAMMA
 
 
 class Parameters(NamedTuple):
@@ -29,17 +27,4 @@ class Parameters(NamedTuple):
 
     def coefficients(self, setup: Setup, rate: float = 0.0, t: float = 0.0) -> Coefficients:
         """Return the coefficients, with the paper's weights for the div–div terms."""
-        settings = setup.settings
-        eta = 1 / self.Rem if self.Rem else math.inf
-        return Coefficients(
-            nu=1 / self.Re,
-            eta=eta,
-            S=self.S,
-            gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma,
-            gamma_B=eta,
-            sigma=settings.penalty,
-            mu=settings.stabilisation(lambda: setup.speed(t)),
-            mu_B=settings.mu_B + self.mu_B,
-            rate=rate,
-            t=t,
-        )
+        return setup.physics.coefficients(self._asdict(), rate, t)

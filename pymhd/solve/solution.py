@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from pymhd.discrete.physics import Physics
 from pymhd.discrete.profiles import profile_points
 from pymhd.discrete.sampling import values_at
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.meshes.locate import check_points
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import peak_bytes
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.inputs.requests import check_line, check_section
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
@@ -64,6 +65,8 @@ class Solution:
     True
     """
 
+    problem: Problem
+    physics: Physics
     system: System
     reports: Reports | None = None  # if they are at hand
     settings: Settings  # with the number of threads that was used
@@ -92,10 +95,6 @@ class Solution:
 
     def __copy__(self) -> Solution:
         return replace(self)  # shares the system, which `__reduce__` would make anew
-
-    @property
-    def problem(self) -> Problem:
-        return self.system.problem
 
     @property
     def t(self) -> float:
@@ -183,7 +182,7 @@ class Solution:
 
     def force(self, boundary: str | int) -> list[float]:
         """Return the force of the fluid on a boundary, without the Maxwell stress."""
-        return diagnostics.force(self.system, self.x, self.coefficients, boundary)
+        return diagnostics.force(self.problem, self.system, self.x, self.coefficients, boundary)
 
     def flux(self, boundary: str | int) -> float:
         """Return the volume that leaves through a boundary in unit time."""
@@ -194,7 +193,7 @@ class Solution:
         """What `--json` prints."""
         problem, system = self.problem, self.system
         summary = {
-            **describe(system, self.settings),
+            **describe(problem, system, self.settings),
             "converged": True,
             "nonlinear_iterations": self.nonlinear_iterations,
             "linear_iterations": self.linear_iterations,
@@ -205,25 +204,27 @@ class Solution:
             "power_gap": self._balance.gap,
         }
         if problem.is_in_si:
-            summary.update(similarity(system, self.x, self.coefficients))
+            summary.update(similarity(problem, system, self.x, self.coefficients))
         if problem.dt is not None:
             summary.update(t=self.t, steps=self.steps)
             summary.update({key: self.row[key] for key in RECONNECTION if key in self.row})
         if problem.exact:
-            summary["errors"] = diagnostics.errors(system, self.x, self.coefficients)
-        summary.update((self.reports or Reports(system)).measure(self.x, self.coefficients))
+            summary["errors"] = diagnostics.errors(problem, system, self.x, self.coefficients)
+        summary.update(
+            (self.reports or Reports(problem, system)).measure(self.x, self.coefficients)
+        )
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary
 
     @cached_property
     def _norms(self) -> dict[str, Any]:
-        return self.system.model.summary(self.system, self.x, self.coefficients)
+        return self.physics.summary(self.system, self.x, self.coefficients)
 
     @cached_property
     def _balance(self) -> Balance:
         stencil = self.stencil or Stencil(self.problem.scheme, self.moments[-1:])
-        return power_balance(self.system, self.coefficients, stencil, self._norms)
+        return power_balance(self.problem, self.system, self.coefficients, stencil, self._norms)
 
     def _notice_power_gap(self) -> None:
         """Tell of an unresolved flow, if this is the state at which the run ends."""
@@ -260,9 +261,8 @@ class Solution:
         )
 
 
-def describe(system: System, settings: Settings) -> dict[str, Any]:
+def describe(problem: Problem, system: System, settings: Settings) -> dict[str, Any]:
     """Return the part of a summary that is known before the solve."""
-    problem = system.problem
     # In SI units, these numbers come with the solution.
     numbers = {name: float(getattr(problem, name)) for name in ("Re", "Rem", "S")}
     return {

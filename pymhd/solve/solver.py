@@ -13,15 +13,16 @@ from typing import Any
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.data_moments import DataMoments
-from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.errors import InputError, unknown
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.launcher import world
 from pymhd.linalg.parallel.ranks import Ranks
-from pymhd.mhd.checks.compatibility import check_data
 from pymhd.mhd.checks.false_drag import choose_current
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.models import hierarchy_of, model_for_degree_one
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.requested import Reports
 from pymhd.precond.jacobian import Jacobian
@@ -96,16 +97,25 @@ class Solver:
         degree = self.settings.degree
         coarsest = plan_memory(problem, self.settings, self.ranks)
         with self._threads():
-            self.hierarchy = Hierarchy(problem, self.ranks, self.settings)
-            check_data(self.hierarchy.systems[0])
+            self.hierarchy = hierarchy_of(problem, self.ranks, self.settings)
+            self._check(self.hierarchy.systems[0])
             if coarsest.degree < degree:
-                self.hierarchy.add_degree_one()
-            self.setup = Setup(self.hierarchy, self.settings)
-            self._reports = Reports(self.hierarchy.finest)
+                self.hierarchy.add_degree_one(model_for_degree_one(problem, self.settings))
+            self.setup = Setup(problem, self.hierarchy, self.settings)
+            self._reports = Reports(problem, self.hierarchy.finest)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
         self._on_the_way: Callable[[Point], None] = lambda point: None  # for `record`
         self._set_up_seconds = time.perf_counter() - started
+
+    def _check(self, system: System) -> None:
+        """Refuse data that admit no solution, and tell of doubtful ones."""
+        physics = self.hierarchy.physics
+        for check in physics.checks:
+            check(system)
+        DiscreteData(system).check(self.problem.sampled_times)
+        for notice in physics.notices:
+            notice(system)
 
     def solve(self, start: Solution | Snapshot | None = None) -> Solution:
         """Return the steady state, or the state at the end time.
@@ -147,6 +157,8 @@ class Solver:
             if found is None:
                 return
             self._latest = Solution(
+                problem=self.problem,
+                physics=self.hierarchy.physics,
                 system=self.hierarchy.finest,
                 reports=self._reports,
                 settings=self.settings,
@@ -166,7 +178,7 @@ class Solver:
         """
         with self._threads():
             newton, x, c = self._linearisation(solution)
-            return LinearSolver(newton.gauge, self.setup, CoarseCycles()).prepare(x, c)
+            return LinearSolver(newton.null_space, self.setup, CoarseCycles()).prepare(x, c)
 
     def __repr__(self) -> str:
         method = f"{self.settings.solver}, degree {self.settings.degree}"
@@ -212,7 +224,9 @@ class Solver:
         end = continuation.run(seed)
         yield {
             "moments": [Moment(0.0, end.x)],
-            "data_moments": DataMoments(self.hierarchy.finest).record([0.0]),
+            "data_moments": DataMoments(self.hierarchy.physics, self.hierarchy.finest).record(
+                [0.0]
+            ),
             "coefficients": self._coefficients(),
             "nonlinear_iterations": end.nonlinear_iterations,
             "linear_iterations": end.linear_iterations,
@@ -221,12 +235,14 @@ class Solver:
 
     def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
         newton = Newton(self.hierarchy.finest, self.setup, self._note)
-        data = DataMoments(self.hierarchy.finest)
+        data = DataMoments(self.hierarchy.physics, self.hierarchy.finest)
         if snapshot:
             stepper = restarted(snapshot, newton, self.parameters, data)
         else:
             stepper = Stepper(newton, self.parameters)
-        history = History(self._reports, snapshot.initial_current if snapshot else None)
+        history = History(
+            self.hierarchy.physics, self._reports, snapshot.initial_current if snapshot else None
+        )
         steps = snapshot.steps if snapshot else 0
         yield from march(stepper, data, history, self._coefficients, steps)
 

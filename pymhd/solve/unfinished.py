@@ -12,6 +12,8 @@ from pymhd.solve.transient.schemes import Moment
 def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:
     """Return the state at a point of the path, with that point's own level and parameters."""
     state = Solution(
+        problem=setup.problem,
+        physics=setup.physics,
         system=point.system,
         settings=setup.settings,
         coefficients=point.parameters.coefficients(setup),

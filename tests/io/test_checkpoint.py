@@ -17,11 +17,11 @@ import pytest
 from launch import run_script
 
 import pymhd
-from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.sampling import values_at
 from pymhd.fem.assembly.forms import Slot
 from pymhd.io.results.checkpoint import save_snapshot
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd.models import hierarchy_of
 
 KEPT = Path(__file__).parents[1] / "data" / "checkpoints"
 TRANSIENT, STEADY = (
@@ -102,7 +102,7 @@ def test_it_seeds_other_parameters_and_more_levels():
 def opened(folder, problem, degree, **settings):
     """The system and the newest state of a checkpoint, at some degree."""
     system, states = pymhd.load_checkpoint(folder).states(
-        Hierarchy(problem, Ranks(), pymhd.Settings(degree=degree, **settings))
+        hierarchy_of(problem, Ranks(), pymhd.Settings(degree=degree, **settings))
     )
     return system, states[-1]
 

@@ -11,10 +11,10 @@ from samples import DATA
 from scipy.linalg import block_diag
 
 import pymhd
-from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.sampling import values_at
 from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd.models import hierarchy_of
 from pymhd.solve.stored import format1
 
 KEPT = DATA / "checkpoints"
@@ -34,7 +34,7 @@ def stored(name, **changes):
 def test_a_folder_opens_with_its_writers_values(name, caplog):
     problem, values = stored(name)
     settings = pymhd.Settings(**values["settings"])
-    hierarchy = Hierarchy(problem, Ranks(), settings)
+    hierarchy = hierarchy_of(problem, Ranks(), settings)
     system, states = pymhd.load_checkpoint(KEPT / name).states(hierarchy)
     found = values_at(system, states[-1], 0.0, np.array(values["points"]))
     for field, expected in values["saved"].items():
@@ -96,7 +96,7 @@ class Written:
         self.state[inner] = self.right[inner] @ basis.vectors.T @ Q
 
     def system(self, **changes):
-        return Hierarchy(
+        return hierarchy_of(
             replace(self.problem, **changes), Ranks(), pymhd.Settings(degree=self.degree)
         ).finest
 

@@ -1,15 +1,13 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from samples import STOKES, distorted, random, unit_box
 from scipy.linalg import null_space
 
 import pymhd
-from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
+from pymhd.mhd.models import hierarchy_of
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.setup import Setup
@@ -18,12 +16,13 @@ from pymhd.precond.setup import Setup
 def cycle_for(mesh, levels, block, gamma=1e4, continuous=False, full=False):
     """For a fluid at rest, where the augmentation is the only difficulty."""
     settings = pymhd.Settings(velocity_element="sv" if continuous else "bdm")
-    hierarchy = Hierarchy(pymhd.Problem(mesh, levels=levels), Ranks(), settings)
+    problem = pymhd.Problem(mesh, levels=levels)
+    hierarchy = hierarchy_of(problem, Ranks(), settings)
     jacobian = Jacobian(
         hierarchy.finest,
-        Setup(hierarchy, pymhd.Settings()),
+        Setup(problem, hierarchy, pymhd.Settings()),
         np.zeros(hierarchy.finest.size),
-        replace(STOKES, gamma=gamma),
+        STOKES.updated(gamma=gamma),
     )
     return jacobian, multigrid(
         jacobian, (block,), lambda *given: MultiplicativeSchwarz(AdditiveSchwarz(*given)), full=full

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from samples import STOKES, cavity, complex_of, distorted, random, random_matrix, unit_box
@@ -96,7 +94,7 @@ def test_multiplicative_schwarz_is_block_gauss_seidel_on_any_number_of_threads(
 def test_the_error_of_single_precision_grows_only_linearly_with_the_augmentation(dim):
     system = pymhd.Solver(cavity(dim, base=4 if dim == 2 else 2, levels=0)).hierarchy.finest
     for gamma in 1e3, 1e5:
-        A = system.jacobian(np.zeros(system.size), replace(STOKES, gamma=gamma))["u", "u"]
+        A = system.jacobian(np.zeros(system.size), STOKES.updated(gamma=gamma))["u", "u"]
         stars, r = (
             schedule(star_patches(system.blocks["u"]), A),
             A @ (random(A.shape[0]) * A.rows.free),
@@ -114,7 +112,7 @@ def test_single_precision_serves_the_electromagnetic_stars_of_small_cells(h):
     system = pymhd.Solver(
         pymhd.Problem(pymhd.box([[0, 3 * h]] * 3, 3), B0=[0, 1, 0])
     ).hierarchy.finest
-    A = system.jacobian(np.zeros(system.size), replace(STOKES, eta=0.1, gamma_B=10))["EB", "EB"]
+    A = system.jacobian(np.zeros(system.size), STOKES.updated(eta=0.1, gamma_B=10))["EB", "EB"]
     space, scale = system.blocks["EB"], np.sqrt(system.mass[system.slices["EB"]])
     stars, r = schedule(star_patches(space), A), A @ (random(space.size) / scale * A.rows.free)
     single, double = (

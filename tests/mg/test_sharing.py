@@ -1,6 +1,5 @@
 """Rows and factors that like cells share."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,7 +10,7 @@ import pymhd
 from pymhd import Boundary, InputError, Problem
 from pymhd.discrete.data import Data
 from pymhd.discrete.discrete_data import DiscreteData
-from pymhd.discrete.system import Rounding
+from pymhd.discrete.integrals import Rounding
 from pymhd.fem.meshes.refinement import refine
 from pymhd.linalg.patches import factors as patch_factors
 from pymhd.mg.schedule import schedule
@@ -21,7 +20,7 @@ from pymhd.precond import fast, likeness
 from pymhd.precond.blocks import COUPLED
 from pymhd.precond.likeness import find_stand_ins
 
-C = replace(STOKES, S=3, mu=0.1, mu_B=0.1, gamma=100)
+C = STOKES.updated(S=3, mu=0.1, mu_B=0.1, gamma=100)
 WALLS = {"ymin": Boundary(velocity="outflow", magnetic=0.2), "ymax": Boundary(velocity="slip")}
 
 
@@ -125,7 +124,7 @@ def test_congruent_stars_borrow_factors_that_are_exact(dim, levels, block):
 def test_a_patch_borrows_only_factors_that_nearly_invert_it_in_any_unit(unit):
     system = system_on(unit_box(2, 1), 4)
     x = state(system, ["100 * y", "-100 * x"], [f"{unit} * 9 * x", f"{-unit} * 9 * y"])
-    matrix = system.merged(COUPLED, system.jacobian(x, replace(C, S=C.S / unit**2, mu_B=0)))
+    matrix = system.merged(COUPLED, system.jacobian(x, C.updated(S=C.S / unit**2, mu_B=0)))
     factors = AdditiveSchwarz(matrix, stars_of(system, COUPLED, matrix), tolerance=0.2).factors
     starts, unknowns = factors.plan.unknowns
     whole = matrix.to_scipy()

@@ -1,6 +1,5 @@
 """Bundles of twin patches, and the smoother that comes back to where the error is."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,7 +9,7 @@ from samples import STOKES, distorted, random, shuffled, unit_box
 import pymhd
 from pymhd.discrete.data import Data
 from pymhd.discrete.discrete_data import DiscreteData
-from pymhd.discrete.system import Rounding
+from pymhd.discrete.integrals import Rounding
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches.bundles import FOLLOWER, MEMBERS, SINGLE
@@ -21,7 +20,7 @@ from pymhd.mg.selective import SelectiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
 from pymhd.precond.likeness import find_stand_ins
 
-C = replace(STOKES, S=3, mu=0.1, gamma=100)
+C = STOKES.updated(S=3, mu=0.1, gamma=100)
 
 
 def shared_stars(mesh, levels, blocks, degree=2, u=(0.7, -0.31, 0.23)):

@@ -5,7 +5,17 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
-from samples import distorted, holed, pump, random, shuffled, system_of, unit_box, walled_duct
+from samples import (
+    USUAL,
+    distorted,
+    holed,
+    pump,
+    random,
+    shuffled,
+    system_of,
+    unit_box,
+    walled_duct,
+)
 
 from pymhd import Boundary, Problem
 from pymhd.discrete.actions import Linearised
@@ -13,9 +23,8 @@ from pymhd.discrete.data import Data
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.fem.meshes.refinement import refine
 from pymhd.linalg.parallel import threads
-from pymhd.mhd.equations.coefficients import Coefficients
 
-C = Coefficients(
+C = USUAL.updated(
     nu=0.7, eta=1.3, S=2.1, gamma=3, gamma_B=0.9, sigma=12, mu=0.2, mu_B=0.1, rate=0.6, t=0.4
 )
 
@@ -63,7 +72,7 @@ def assert_close(system, found, expected):
         assert error <= 1e-11 * np.abs(expected[rows]).max(), field
 
 
-@pytest.mark.parametrize("c", [C, replace(C, S=0, mu=0, mu_B=0, rate=0, t=0.9)], ids=["all", "few"])
+@pytest.mark.parametrize("c", [C, C.updated(S=0, mu=0, mu_B=0, rate=0, t=0.9)], ids=["all", "few"])
 def test_the_residual_is_that_of_the_terms_in_numpy(system, c):
     x, deviation = random(2, system.size)
     expected = np.zeros(system.size)
@@ -85,7 +94,7 @@ def test_each_part_acts_as_its_matrices_do(system, picard):
         expected = b.copy()
         for row, column in matrices.keys() & product(rows, columns):
             expected[system.slices[row]] -= matrices[row, column] @ v[system.slices[column]]
-        part = Linearised(system, x, C, picard, rows, columns)
+        part = Linearised(system.actions, x, C, picard, rows, columns)
         found = b.copy()
         part.combine(b[part.rows], -1.0, v[part.columns], found[part.rows])
         assert_close(system, found, expected)
@@ -99,7 +108,9 @@ def test_the_rough_jacobian_is_exact_in_a_uniform_state(dim):
         {name: Data(name, values[:dim], dim, dim) for name, values in uniform.items()}
     )
     blocks = system.model.blocks
-    exact, rough = (Linearised(system, x, C, False, blocks, blocks, each) for each in (False, True))
+    exact, rough = (
+        Linearised(system.actions, x, C, False, blocks, blocks, each) for each in (False, True)
+    )
     v = random(system.size)
     assert_close(system, rough @ v, exact @ v)
 
@@ -119,6 +130,6 @@ def test_the_action_leaves_its_argument_alone_even_if_that_is_the_state():
     system = system_of(with_every_wall(distorted(2)))
     x = random(system.size)
     before = x.copy()
-    whole = Linearised(system, x, C, False, system.model.blocks, system.model.blocks)
+    whole = Linearised(system.actions, x, C, False, system.model.blocks, system.model.blocks)
     np.testing.assert_array_equal(whole @ x, whole @ before.copy())
     np.testing.assert_array_equal(x, before)

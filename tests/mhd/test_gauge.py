@@ -5,7 +5,6 @@ import pytest
 from samples import SOLVERS, assert_same_fields, holed, solve, system_of, unit_box
 
 from pymhd import Boundary, InputError, Problem, box
-from pymhd.fem.meshes.locate import diameter
 from pymhd.mhd.conserved import harmonic_fields
 
 INSULATING, SLIPPERY = (
@@ -62,8 +61,9 @@ def channel(wall=SLIPPERY, **given):
     ],
 )
 def test_the_number_of_harmonic_fields(mesh, insulating, count):
-    system = system_of(Problem(mesh, boundaries=dict.fromkeys(insulating, INSULATING)), degree=1)
-    fields, duals = harmonic_fields(system, diameter(mesh))
+    problem = Problem(mesh, boundaries=dict.fromkeys(insulating, INSULATING))
+    system = system_of(problem, degree=1)
+    fields, duals = harmonic_fields(problem, system)
     assert len(fields) == count
     np.testing.assert_allclose(fields @ duals.T, np.eye(count), atol=1e-10)
 

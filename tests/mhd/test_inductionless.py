@@ -116,7 +116,7 @@ def test_the_jacobian_is_the_derivative_of_the_residual(dim):
     walls = dict.fromkeys(mesh.boundary_names, Boundary(magnetic=0.2))
     problem = Problem(mesh, Rem=0, B0=["sin(y)", "1 + x*y", "y"][:dim], boundaries=walls)
     system = system_of(problem)
-    c = replace(STOKES, S=3, gamma=1, eta=np.inf)
+    c = STOKES.updated(S=3, gamma=1, eta=np.inf)
     x = random(system.size)
     step = 1e-6 * random(system.size, seed=1) * system.free
     difference = (system.residual(x + step, c) - system.residual(x - step, c)) / 2

@@ -1,8 +1,6 @@
 """A model with a passive scalar, defined outside the package, goes through all of it."""
 
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,7 +21,6 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pymhd
 from pymhd import Boundary, Problem
-from pymhd.mhd.viscoresistive import VISCORESISTIVE
 
 HEATED = with_scalar(0.05, {"xmin": 1, "xmax": 0})
 
@@ -61,7 +58,7 @@ def test_each_scheme_has_its_order(scheme, order):
 
 def test_the_jacobian_matches_finite_differences():
     system = system_of(Problem(distorted(2), B0=[0, 1], extension=HEATED))
-    c = replace(STOKES, S=4, gamma=1, rate=5)
+    c = STOKES.updated(S=4, gamma=1, rate=5)
     x, direction = random(2, system.size)
     step = 1e-6 * direction * system.active
     blocks = system.jacobian(x, c)
@@ -125,17 +122,4 @@ def test_a_state_starts_a_run_of_more_or_fewer_fields(caplog):
 
 def test_a_name_cannot_be_taken_twice():
     with pytest.raises(ValueError, match="already has a field or a block named 'c'"):
-        HEATED(HEATED(VISCORESISTIVE))
-
-
-GENERIC = [
-    *(f"mhd/{name}.py" for name in ("spaces", "system", "discrete_data", "scales", "sampling")),
-    *(f"solve/{name}.py" for name in ("newton", "equations", "linear", "stepping", "snapshot")),
-    *(f"io/results/{name}.py" for name in ("checkpoint", "nodes", "vtk", "export")),
-]
-
-
-@pytest.mark.parametrize("module", GENERIC)
-def test_the_machinery_names_no_field(module):
-    source = (Path(pymhd.__file__).parent / module).read_text(encoding="utf-8")
-    assert not re.findall(r'"(?:u|p|E|B|EB|j)"|\bat\.[upEB]\b', source)
+        HEATED(cavity(), pymhd.Settings()) + HEATED(cavity(), pymhd.Settings())

@@ -25,7 +25,7 @@ def degrees(system):
 def test_the_potential_has_one_degree_more_unless_another_is_given(settings, expected):
     solver = Solver(pump(), threads=1, **settings)
     assert [degrees(system)["phi"] for system in solver.hierarchy.systems] == [expected] * 2
-    plan = memory._level(solver.problem, solver.settings, solver.hierarchy.model, 1)
+    plan = memory.Footprint(solver.hierarchy.physics, solver.problem.mesh, 1)
     assert plan.unknowns == solver.hierarchy.finest.total
 
 

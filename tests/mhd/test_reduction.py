@@ -1,7 +1,5 @@
 """The smaller system of Newton's updates is the whole one, tested and tried in a subspace."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from samples import STOKES, assert_same_fields, distorted, random, solve, system_of, unit_box
@@ -25,7 +23,7 @@ def test_the_smaller_jacobian_is_the_whole_one_in_the_subspace(dim, degree):
     reduction = Reduction(whole, smaller)
     x, update = random(2, smaller.size) * smaller.free
     blocks = whole.model.blocks
-    c = replace(STOKES, S=3, gamma=10, mu=0.1)
+    c = STOKES.updated(S=3, gamma=10, mu=0.1)
 
     image = Linearised(whole, reduction.expand(x), c, False, blocks, blocks) @ reduction.expand(
         update

@@ -47,7 +47,7 @@ if solution.system.ranks.rank == 0:
 
 
 def section_of(system, axis, at):
-    return Section(system, Plane.on_axis(axis, at, system.problem.mesh))
+    return Section(system, Plane.on_axis(axis, at, system.coarse))
 
 
 def state(system, **functions):

@@ -1,16 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from samples import distorted, random, shuffled, system_of, unit_box
+from samples import USUAL, distorted, random, shuffled, system_of, unit_box
 
 from pymhd import Boundary, Problem, Settings
-from pymhd.discrete.system import System
-from pymhd.linalg.parallel.ranks import Ranks
-from pymhd.mhd.equations.coefficients import Coefficients
-from pymhd.mhd.equations.projected_current import with_projected_current
 
-C = Coefficients(
+C = USUAL.updated(
     nu=0.7, eta=1.3, S=2.1, gamma=3.0, gamma_B=0.9, sigma=12, mu=0.2, rate=0.6, shift_u=1.1
 )
 CONDITIONS = {
@@ -89,8 +83,7 @@ def test_the_jacobian_matches_finite_differences(dim, degree, continuous, condit
 @pytest.mark.parametrize("dim", [2, 3])
 def test_the_jacobian_matches_with_the_projected_current(dim):
     problem = Problem(unit_box(dim, 1), boundaries={"xmax": Boundary(magnetic=0.3)})
-    model = with_projected_current(problem.model)
-    assert_jacobian_matches_differences(System(problem, problem.mesh, Ranks(), 2, model=model))
+    assert_jacobian_matches_differences(system_of(problem, current="projected"))
 
 
 @pytest.mark.parametrize("cells", [1, 2, 3])
@@ -108,7 +101,7 @@ def test_the_jacobian_matches_on_periodic_meshes(dim, periodic, cells):
 )
 def test_the_viscous_term_is_symmetric_and_positive_with_the_default_penalty(mesh, degree):
     system = system_of(Problem(mesh), degree)
-    c = replace(C, S=0, gamma=0, mu=0, rate=0, shift_u=0, sigma=Settings(degree=degree).penalty)
+    c = C.updated(S=0, gamma=0, mu=0, rate=0, shift_u=0, sigma=Settings(degree=degree).penalty)
     free = system.blocks["u"].layout.free
     matrix = (
         system.jacobian(np.zeros(system.size), c)["u", "u"].to_scipy().toarray()[np.ix_(free, free)]

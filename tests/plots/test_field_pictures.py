@@ -236,7 +236,7 @@ solution = pymhd.Solution(
     system=system, settings=None, coefficients=None, moments=moments, reports=None
 )
 for normal, at in ("z", 0.5), ("x", 0.2), ("x", 2):  # the second misses one rank
-    cut = Section(system, *chosen_planes(system.problem.mesh, normal, at))
+    cut = Section(system, *chosen_planes(system.coarse, normal, at))
     X, Y, Z = cut.slice.plane.embed(cut.slice.points).T
     assert np.allclose(cut.values(solution, {"u"})["u"].T, [Y, Z, X**2])
     length = np.linalg.norm(np.diff(cut.slice.outline(), axis=1), axis=2).sum()

@@ -260,7 +260,9 @@ def test_the_potentials_matrices_are_those_of_E_on_gradients(wall):
     system = jacobian.system
     found = {
         key: matrix.to_scipy()
-        for key, matrix in potential_blocks(system, jacobian.x, jacobian.c).items()
+        for key, matrix in potential_blocks(
+            jacobian.setup.problem, system, jacobian.x, jacobian.c
+        ).items()
     }
     free = np.flatnonzero(system.space("phi").layout.free)
     G = -solver.setup.gradient(system).to_scipy()[:, free]

@@ -107,7 +107,7 @@ def test_a_swirl_slips_through_a_pipe():
 
 def test_the_jacobian_at_a_curved_slip_wall_is_the_residuals_derivative():
     system = system_of(ring(rounded(annulus(8, 1))))
-    c = replace(STOKES, nu=0.1, gamma=1, mu=0.01)
+    c = STOKES.updated(nu=0.1, gamma=1, mu=0.01)
     x = random(system.size)
     step = 1e-6 * random(system.size, seed=1) * system.free * system.holds("u")
     change = system.residual(x + step, c) - system.residual(x - step, c)

@@ -46,7 +46,7 @@ def test_the_stabilisation_keeps_the_orders_and_div_B(dim, bases, orders):
 def test_the_stabilisation_spares_smooth_fields_and_opposes_others(dim):
     system = system_of(Problem(distorted(dim)))
     form = system.form(lambda term: term is magnetic_stabilisation)
-    c = replace(STOKES, mu_B=1)
+    c = STOKES.updated(mu_B=1)
     x = np.zeros(system.size)
     linear = Problem(system.mesh, initial_B=["y", "2*x + 1", "x - y"][:dim]).data["initial_B"]
     system.interpolate(x, "B", linear, 0)
@@ -58,7 +58,7 @@ def test_the_stabilisation_spares_smooth_fields_and_opposes_others(dim):
 def test_without_the_stabilisation_the_matrix_keeps_its_size():
     system = system_of(cavity(levels=0))
     plain, wide = (
-        system.jacobian(np.zeros(system.size), replace(STOKES, mu_B=mu_B))["EB", "EB"].nbytes
+        system.jacobian(np.zeros(system.size), STOKES.updated(mu_B=mu_B))["EB", "EB"].nbytes
         for mu_B in (0, 1)
     )
     assert plain < wide / 1.5

@@ -25,7 +25,7 @@ def test_the_counts_are_those_of_the_true_matrices(dim, degree):
     mesh = pymhd.box([[0, 1]] * dim, 2, periodic=list("xyz"[:dim]))
     problem = pymhd.Problem(mesh, levels=1)
     system = pymhd.Solver(problem, degree=degree, threads=1).hierarchy.finest
-    footprint = Footprint(problem, problem.model, degree, False, level=1)
+    footprint = Footprint(system.model, mesh, level=1)
     assert footprint.unknowns == system.total
     for block in COUPLED:
         (matrix,) = system.zero_matrices([(block, block)]).values()

@@ -53,7 +53,6 @@ def test_a_problem_keeps_its_fields_and_gives_no_notice_again(caplog):
     caplog.clear()
     loaded = again(original)
     assert not caplog.text
-    assert loaded.model is original.model
     for field in fields(original):
         assert repr(getattr(loaded, field.name)) == repr(getattr(original, field.name))
     assert pytest.approx(original.S / 2) == replace(loaded, Re=20).S

@@ -1,7 +1,6 @@
 """Each decision of Newton's method and of continuation, apart from any flow."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -130,9 +129,9 @@ def test_a_large_next_update_shows_that_a_step_was_not_exact(next_update, is_sta
 
 
 def test_the_time_and_rounding_call_for_no_new_matrices():
-    c = replace(STOKES, rate=15.0)
-    assert have_same_matrices(c, replace(c, t=3, rate=15 + 1e-12))
-    assert not have_same_matrices(c, replace(c, rate=20))
+    c = STOKES.updated(rate=15.0)
+    assert have_same_matrices(c, c.updated(t=3, rate=15 + 1e-12))
+    assert not have_same_matrices(c, c.updated(rate=20))
 
 
 def test_the_ladder_announces_each_method_once_and_goes_back():

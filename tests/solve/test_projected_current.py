@@ -64,7 +64,7 @@ def test_the_energy_falls_by_the_joule_heat_and_the_flows_own_losses(dim, wall):
         return (weights * x) @ system.mass_times(x, "uB") / 2
 
     of_flow = system.form(lambda term: term.operator == "F" and not term.jacobian_only)
-    viscous = after.x @ system.vector(of_flow, after.x, replace(after.coefficients, rate=0))
+    viscous = after.x @ system.vector(of_flow, after.x, after.coefficients.updated(rate=0))
     joule = after.summary["joule_heating"]
     fall = energy(before.x) - energy(after.x) - energy(after.x - before.x)
     assert fall == pytest.approx(problem.dt * (viscous + joule), rel=1e-8)

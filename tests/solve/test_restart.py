@@ -114,7 +114,8 @@ def test_the_same_data_keep_the_history_in_any_form_but_not_at_another_degree(tm
 def test_the_record_is_that_which_checkpoints_already_hold():
     mesh = pymhd.box([[0, 1], [0, 2], [0, 3]], 1)
     problem = Problem(mesh, force=["x*y*z", 0, 0], boundaries={"ymax": Boundary(magnetic=1)})
-    record = DataMoments(system_of(problem, degree=1)).record([0.0])
+    system = system_of(problem, degree=1)
+    record = DataMoments(system.model, system).record([0.0])
     force = [0.7575859484984, -0.3343737181250, -0.4281023376658, 0.1960544088505, -0.0474751553942]
     walls = [2.8797932657906, 0.1764406557470, -0.2535539519683, -0.2076724493637, -0.0707230949334]
     assert record["source of u"] == pytest.approx(force + [0] * 8, abs=1e-12)

@@ -16,8 +16,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.meshes.mesh import Mesh
-from pymhd.fem.meshes.topology import check_finite, place_name
+from pymhd.fem.meshes.mesh import Mesh, check_finite, place_name
 from pymhd.linalg.arrays import Array
 
 STRAIGHT = 1e-7  # a bulge over its edge's length, up to which it is the file's rounding

@@ -8,9 +8,8 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.meshes.curved import is_bent
 from pymhd.fem.meshes.curved_domain import in_bent_cells, onto_walls
-from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh, barycentric_slopes
+from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh, barycentric_slopes, place_name
 from pymhd.fem.meshes.nearby import candidates
-from pymhd.fem.meshes.topology import place_name
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 

@@ -287,3 +287,13 @@ def number_by_first_use(table: Array) -> tuple[Array, Array]:
     new = np.empty(len(first_place), dtype=np.int32)
     new[old] = np.arange(len(old))
     return new[table], old
+
+
+def check_finite(corners: Array) -> None:
+    if not (np.abs(corners) < LARGEST_COORDINATE).all():
+        raise InputError("a point of the mesh is not finite, or lies beyond 1e50")
+
+
+def place_name(point: Array) -> str:
+    """Return a point's coordinates for a message."""
+    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymhd.fem.meshes.locate import locate
 from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
 
@@ -11,8 +12,6 @@ def seam_centres(mesh: Mesh) -> Array:
 
     So the two sides of a seam need not match.
     """
-    from pymhd.fem.meshes.locate import locate  # it imports the module that calls this one
-
     facets = np.flatnonzero(mesh.facet_parts != INTERIOR)
     if not len(facets):
         return np.empty((0, mesh.dim))

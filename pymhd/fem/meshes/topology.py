@@ -16,7 +16,13 @@ from pymhd.fem import simplex
 from pymhd.fem.meshes.flat_cells import flat_cells
 from pymhd.fem.meshes.groups import facet_groups, group_remarks
 from pymhd.fem.meshes.index_tables import is_index_table, row_labels
-from pymhd.fem.meshes.mesh import INTERIOR, LARGEST_COORDINATE, Mesh, number_by_first_use
+from pymhd.fem.meshes.mesh import (
+    INTERIOR,
+    Mesh,
+    check_finite,
+    number_by_first_use,
+    place_name,
+)
 from pymhd.fem.meshes.periodic import Images
 from pymhd.fem.meshes.seams import seam_centres
 from pymhd.linalg.arrays import Array
@@ -125,11 +131,6 @@ def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
     return points, cells.astype(np.int64)
 
 
-def check_finite(corners: Array) -> None:
-    if not (np.abs(corners) < LARGEST_COORDINATE).all():
-        raise InputError("a point of the mesh is not finite, or lies beyond 1e50")
-
-
 def _seam_remarks(mesh: Mesh) -> Iterator[str]:
     centres = seam_centres(mesh)
     if len(centres):
@@ -150,11 +151,6 @@ def _flat_cell_remarks(mesh: Mesh) -> Iterator[str]:
             f"{mesh.aspect_ratios[flattest]:.1e} times as wide as high. The pressure there may be "
             "wrong, and the solve may fail; improve the mesh, as with Gmsh's Mesh.OptimizeNetgen"
         )
-
-
-def place_name(point: Array) -> str:
-    """Return a point's coordinates for a message."""
-    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 
 def _first_place(corners: Array, marked: Array) -> str:

@@ -14,7 +14,7 @@ from pymhd.fem.assembly import interpolation
 from pymhd.fem.assembly.batches import cell_maps
 from pymhd.fem.derivatives import Derivative
 from pymhd.fem.meshes.locate import as_points, locate
-from pymhd.fem.meshes.topology import place_name
+from pymhd.fem.meshes.mesh import place_name
 from pymhd.fem.public.pointwise import given_values
 from pymhd.fem.public.spaces import (
     FunctionSpace,

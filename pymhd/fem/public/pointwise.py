@@ -15,7 +15,7 @@ import numpy as np
 
 from pymhd.errors import InputError, unknown
 from pymhd.fem.assembly import forms
-from pymhd.fem.meshes.topology import place_name
+from pymhd.fem.meshes.mesh import place_name
 from pymhd.linalg.arrays import Array
 
 POINT_AXES = 4

@@ -8,9 +8,9 @@ import numpy as np
 
 from pymhd.errors import InputError, listing
 from pymhd.fem.meshes.index_tables import row_labels
-from pymhd.fem.meshes.mesh import INTERIOR, Mesh
+from pymhd.fem.meshes.mesh import INTERIOR, Mesh, check_finite, place_name
 from pymhd.fem.meshes.periodic import Images, find_images
-from pymhd.fem.meshes.topology import build_mesh, check_finite, place_name
+from pymhd.fem.meshes.topology import build_mesh
 from pymhd.files import located
 from pymhd.io.meshes.high_order import middles
 from pymhd.io.meshes.raw_mesh import LINE, TRIANGLE, Label, RawMesh, Shape

@@ -14,34 +14,20 @@ from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.fem.elements import raviart_thomas
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.checks.notices import notice_data
+from pymhd.mhd.problem import Problem
 
 # Relative; smooth data that meet a condition do so to rounding.
 FLUX_SLACK = 1e-6
 DIVERGENCE_SLACK = 1e-4
 
 
-def check_data(system: System) -> None:
-    problem = system.problem
+def check_induction(problem: Problem, system: System) -> None:
     data = DiscreteData(system)
-    times = problem.sampled_times
-    has_induction = "B" in system.spaces
-    if has_induction:
-        _check_divergences(data, times)
-    _notice_initial_divergence(system)
-    data.weak_load(0)  # raises if a source is not finite
-    for t in reversed(times):
-        data.impose(np.zeros(system.size), t)  # raises if there is a net flux
-    if has_induction and problem.dt is None:
-        _check_steady_walls(data)
-    elif has_induction:
-        _check_initial_walls(data)
-    notice_data(system)
-
-
-def _in_place_of_B(data: DiscreteData, name: str, t: float = 0.0) -> Array:
-    """The interpolant of one of the problem's vector fields, in the space of B."""
-    return data.interpolant({"B": data.system.problem.data[name]}, t)
+    _check_divergences(problem, system)
+    if problem.dt is None:
+        _check_steady_walls(problem, data)
+    else:
+        _check_initial_walls(problem, data)
 
 
 def _divergence(system: System, given: Data, t: float) -> str | None:
@@ -64,41 +50,42 @@ def _divergence(system: System, given: Data, t: float) -> str | None:
     return f"{given.what} is not divergence-free: the L2 norm of its divergence is {divergence:.3g}"
 
 
-def _check_divergences(data: DiscreteData, times: list[float]) -> None:
-    problem = data.system.problem
+def _check_divergences(problem: Problem, system: System) -> None:
     for given in dict.fromkeys(problem.data[name] for name in ("B0", "initial_B", "source")):
         is_applied = given is problem.data["B0"]
         if is_applied and problem.magnet is not None:  # it is projected
             continue
-        for t in times if given.varies_in_time else [0]:
-            if message := _divergence(data.system, given, t):
+        for t in problem.sampled_times if given.varies_in_time else [0]:
+            if message := _divergence(system, given, t):
                 advice = "; given as magnet, it would be projected" if is_applied else ""
                 raise InputError(message + advice)
 
 
-def _notice_initial_divergence(system: System) -> None:
-    if message := _divergence(system, system.problem.data["initial_velocity"], 0):
+def notice_initial_divergence(problem: Problem, system: System) -> None:
+    if message := _divergence(system, problem.data["initial_velocity"], 0):
         system.ranks.notice(f"{message}, which the first step removes")
 
 
-def _check_initial_walls(data: DiscreteData) -> None:
+def _check_initial_walls(problem: Problem, data: DiscreteData) -> None:
     system = data.system
     conducting = system.fixed["B"]
-    applied = _in_place_of_B(data, "B0")
-    if _differ_on_walls(system, applied, _in_place_of_B(data, "initial_B"), conducting):
+    applied = data.interpolant({"B": problem.data["B0"]})
+    initial = data.interpolant({"B": problem.data["initial_B"]})
+    if _differ_on_walls(system, applied, initial, conducting):
         raise InputError(
             "the initial B and B0 have different normal components on a conducting wall, "
             "where B·n = B0·n"
         )
 
 
-def _check_steady_walls(data: DiscreteData) -> None:
+def _check_steady_walls(problem: Problem, data: DiscreteData) -> None:
     system = data.system
     on_walls = data.impose(np.zeros(system.size), 0)
     curl_E = system.strong_terms(on_walls)
     largest_E = system.ranks.max(np.abs(on_walls * system.holds("E")).max())
     floor = largest_E / system.measure ** (1 / system.mesh.dim)
-    if _differ_on_walls(system, curl_E, _in_place_of_B(data, "source"), system.fixed["B"], floor):
+    source = data.interpolant({"B": problem.data["source"]})
+    if _differ_on_walls(system, curl_E, source, system.fixed["B"], floor):
         raise InputError(
             "no steady state exists: on the conducting walls, the normal component of curl E "
             "differs from that of the source"

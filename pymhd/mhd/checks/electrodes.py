@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymhd.fem.meshes.topology import place_name
+from pymhd.fem.meshes.mesh import place_name
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.problem import Problem
 

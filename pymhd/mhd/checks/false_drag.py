@@ -8,16 +8,17 @@ import math
 
 import numpy as np
 
+from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.forms import Values, dot
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import At, Coefficients
 from pymhd.mhd.equations.fields import J
 from pymhd.mhd.equations.projection import project_current
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.reports.diagnostics import dissipations, root_mean_squares
+from pymhd.mhd.reports.diagnostics import dissipations
 from pymhd.mhd.units import Speed
 from pymhd.settings import Settings
 
@@ -81,7 +82,7 @@ class Forecast:
         return self.braking * missed**2 / (viscous + self.speed / self.length)
 
 
-def notice_false_drag(system: System, x: Array, c: Coefficients) -> None:
+def notice_false_drag(problem: Problem, system: System, x: Array, c: Coefficients) -> None:
     """Tell if the pointwise current brakes a solution notably."""
     if "E" not in system.spaces or "J" in system.spaces:
         return
@@ -91,12 +92,12 @@ def notice_false_drag(system: System, x: Array, c: Coefficients) -> None:
     roughness = 1 + (speed * h / c.eta) ** 2  # of B, by its cell Péclet number
     if SMOOTH_SHARE * hartmann_squared * roughness < NOTABLE or not speed:
         return  # without the cost of a projection
-    density = system.problem.fluid.density
-    losses = sum(dissipations(system, x, c).values()) / density
+    density = problem.fluid.density
+    losses = sum(dissipations(problem, system, x, c).values()) / density
     power = false_power(system, x, c)
     kinetic_energy = speed**2 * system.measure / 2
     # In a short run, even a large share of the losses takes little energy.
-    has_taken_energy = system.problem.dt is None or power * c.t > NEGLIGIBLE * kinetic_energy
+    has_taken_energy = problem.dt is None or power * c.t > NEGLIGIBLE * kinetic_energy
     if power > NOTABLE * losses and has_taken_energy:
         share = power / losses
         system.ranks.notice(

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pymhd.discrete.scales import Magnitudes
+from pymhd.discrete.model import Magnitudes
 from pymhd.discrete.system import System
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.electrodes import jumps_of_potential
 from pymhd.mhd.checks.slip_notices import slip_notices
-from pymhd.mhd.equations.coefficients import At, Coefficients
 from pymhd.mhd.equations.sizes import is_at_rest
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.diagnostics import dissipations
@@ -22,11 +22,10 @@ BACKFLOW = 1e-3  # of the gross flux through the whole boundary
 SELF_DRIVEN = 0.1  # of the dissipation
 
 
-def notice_data(system: System) -> None:
+def notice_data(problem: Problem, system: System) -> None:
     """Tell of what the data alone show. The system is a coarse one."""
-    problem = system.problem
     for message in (
-        _projected_magnet(system),
+        _projected_magnet(problem, system),
         _current_of_B0(problem),
         _eddy_currents(problem),
         _short_circuit(problem),
@@ -42,15 +41,15 @@ def notice_data(system: System) -> None:
             system.ranks.notice(message)
 
 
-def notice_steady_state(system: System, x: Array, magnitudes: Magnitudes) -> None:
+def notice_steady_state(problem: Problem, system: System, x: Array, magnitudes: Magnitudes) -> None:
     if not is_at_rest(magnitudes):
-        _notice_backflow(system, x)
-        _notice_free_inflow(system, x, magnitudes.c)
+        _notice_backflow(problem, system, x)
+        _notice_free_inflow(problem, system, x, magnitudes.c)
 
 
-def _notice_backflow(system: System, x: Array) -> None:
+def _notice_backflow(problem: Problem, system: System, x: Array) -> None:
     """Tell if a steady flow enters through an outflow boundary."""
-    conditions = system.problem.conditions
+    conditions = problem.conditions
     outlets = [part for part, wall in enumerate(conditions) if wall.flow == "outflow"]
     if not outlets:
         return
@@ -67,7 +66,7 @@ def _notice_backflow(system: System, x: Array) -> None:
     entered = [part for part in outlets if inflows[part] > BACKFLOW * gross]
     if entered:
         inflow = sum(inflows[part] for part in entered)
-        where = _names(system.problem, entered)
+        where = _names(problem, entered)
         system.ranks.notice(
             f"a flux of {inflow:.3g} enters through the outflow at {where}, "
             "which resists it with an extra pressure of about u²; "
@@ -75,9 +74,8 @@ def _notice_backflow(system: System, x: Array) -> None:
         )
 
 
-def _notice_free_inflow(system: System, x: Array, c: Coefficients) -> None:
+def _notice_free_inflow(problem: Problem, system: System, x: Array, c: Coefficients) -> None:
     """Tell if a steady flow lives on the kinetic energy that it draws in at a given pressure."""
-    problem = system.problem
     free = [part for part, wall in enumerate(problem.conditions) if wall.flow == "pressure"]
     if not free:
         return
@@ -90,7 +88,7 @@ def _notice_free_inflow(system: System, x: Array, c: Coefficients) -> None:
     gained = min(gain(free), gain(range(len(problem.conditions))))
     if gained <= 0:
         return
-    lost = sum(dissipations(system, x, c).values())
+    lost = sum(dissipations(problem, system, x, c).values())
     if gained > SELF_DRIVEN * lost > 0:
         system.ranks.notice(
             f"kinetic energy that enters at a given pressure supplies {gained / lost:.0%} of the "
@@ -99,9 +97,9 @@ def _notice_free_inflow(system: System, x: Array, c: Coefficients) -> None:
         )
 
 
-def _projected_magnet(system: System) -> str | None:
-    field = system.problem.data["B0"]
-    if system.problem.magnet is None or field.is_uniform or not system.problem.Rem:
+def _projected_magnet(problem: Problem, system: System) -> str | None:
+    field = problem.data["B0"]
+    if problem.magnet is None or field.is_uniform or not problem.Rem:
         return None
     given = np.zeros(system.size)
     system.interpolate(given, "B", field, 0.0)

@@ -1,9 +1,9 @@
 """Whether a mesh resolves the magnetic Reynolds number."""
 
+from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
-from pymhd.mhd.reports.diagnostics import root_mean_squares
 
 UNRESOLVED = 30  # the cell Péclet number Rem |u| h from which B oscillates
 USUAL_MU_B = 1e-3  # times the problem's speed

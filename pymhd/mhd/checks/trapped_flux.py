@@ -11,11 +11,12 @@ import numpy as np
 from pymhd.discrete.discrete_data import IMBALANCE, DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.system import System
+from pymhd.discrete.values import At
 from pymhd.errors import InputError
 from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.conserved import harmonic_fields
-from pymhd.mhd.equations.coefficients import At
+from pymhd.mhd.problem import Problem
 
 NEGLIGIBLE = 1e-6  # of the field
 WITHIN_A_STEP = (0, 0.29, 0.71, 1)  # shares of it, uneven so that no period hides
@@ -29,10 +30,10 @@ PLACES = {
 class TrappedFlux:
     """That of the states of one system with induction."""
 
-    def __init__(self, hierarchy: Hierarchy, system: System) -> None:
+    def __init__(self, problem: Problem, hierarchy: Hierarchy, system: System) -> None:
         self.hierarchy = hierarchy
         self.system = system
-        self.problem = problem = system.problem
+        self.problem = problem
         self.data = DiscreteData(system)
         self.name = problem.data["B0"].what
         drives = [problem.data["source"], *(wall.E for wall in problem.conditions)]
@@ -126,4 +127,4 @@ class TrappedFlux:
     def _harmonic_duals(self) -> Array:
         links = self.hierarchy.links(self.system, ("EB",))
         coarsest = links[-1].coarse if links else self.system
-        return harmonic_fields(coarsest, self.hierarchy.length)[1]
+        return harmonic_fields(self.problem, coarsest)[1]

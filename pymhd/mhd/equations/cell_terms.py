@@ -5,9 +5,9 @@ paper, Picard's iteration drops only the terms with a tilde, and so linearises t
 """
 
 from pymhd.discrete.terms import term
+from pymhd.discrete.values import At
 from pymhd.fem.assembly.forms import Slot, cross, outer
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import At
 
 U = Slot("u")
 GRAD_U = Slot("u", "grad")
@@ -19,10 +19,10 @@ B = Slot("B")
 DIV_B = Slot("B", "div")
 
 
-@term("F", test=U, trial=U, factor="rate_u")
+@term("F", test=U, trial=U, factor="rate")
 def acceleration(u: Array, at: At) -> Array:
     """(u, v) / Δt"""
-    return at.c.rate_u * u
+    return at.c.rate * u
 
 
 @term("F", test=GRAD_U, trial=GRAD_U, low_degree=True)
@@ -121,10 +121,10 @@ def faraday(curl_E: Array, at: At) -> Array:
     return curl_E
 
 
-@term("C", test=B, trial=B, on_deviation=True, factor="rate_B")
+@term("C", test=B, trial=B, on_deviation=True, factor="rate")
 def magnetic_change(B: Array, at: At) -> Array:
     """(B, C) / Δt"""
-    return at.c.rate_B * B
+    return at.c.rate * B
 
 
 @term("C", test=DIV_B, trial=DIV_B, low_degree=True, on_deviation=True)
@@ -133,8 +133,19 @@ def magnetic_augmentation(div_B: Array, at: At) -> Array:
     return at.c.gamma_B * div_B
 
 
+@term("damping", test=U, trial=U, factor="shift_u")
+def shift_of_u(u: Array, at: At) -> Array:
+    """A multiple of (u, v), which keeps a preconditioner's factorisation regular"""
+    return at.c.shift_u * u
+
+
+@term("damping", test=B, trial=B, factor="shift_B")
+def shift_of_B(B: Array, at: At) -> Array:
+    """The same for (B, C)"""
+    return at.c.shift_B * B
+
+
 MOMENTUM = (acceleration, viscosity, augmentation, advection, advection_of_state, pressure)
 LORENTZ = (lorentz_of_u, lorentz_of_E, lorentz_with_E, lorentz_of_outer_B, lorentz_of_inner_B)
 OHM = (electric_mass, induction_of_u, induction_of_B, ampere)
 FARADAY = (magnetic_change, faraday, magnetic_augmentation)
-ALL = (*MOMENTUM, *LORENTZ, incompressibility, *OHM, *FARADAY)

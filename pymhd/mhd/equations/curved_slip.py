@@ -15,11 +15,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pymhd.discrete.terms import ModelForm, ModelTerm
+from pymhd.discrete.values import At
 from pymhd.fem import simplex
 from pymhd.fem.assembly.batches import SIDES, Batch, cell_batches, facet_batches, in_lanes
 from pymhd.fem.assembly.forms import TINY, Slot, dot, matvec, outer, sign
@@ -30,7 +30,6 @@ from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.equations.cell_terms import GRAD_U, U, viscosity
-from pymhd.mhd.equations.coefficients import At
 from pymhd.mhd.equations.facet_terms import (
     JUMP_U,
     penalty,
@@ -39,9 +38,7 @@ from pymhd.mhd.equations.facet_terms import (
     traction,
     upwinding,
 )
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
+from pymhd.mhd.problem import Problem
 
 ON_CELLS = (viscosity,)
 ON_FACETS = (penalty, traction, symmetry, stabilisation, upwinding)

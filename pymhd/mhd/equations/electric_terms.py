@@ -11,10 +11,10 @@ from dataclasses import replace
 from itertools import product
 
 from pymhd.discrete.terms import ModelTerm, term
+from pymhd.discrete.values import At
 from pymhd.fem.assembly.forms import Slot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import E
-from pymhd.mhd.equations.coefficients import At
 from pymhd.mhd.equations.fields import GRAD_PHI
 
 GIVEN = None  # the piece of E that the walls give; as a trial function it makes a load

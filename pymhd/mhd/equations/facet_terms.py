@@ -7,10 +7,10 @@ On the boundary both are the value inside.
 import numpy as np
 
 from pymhd.discrete.terms import ModelTerm, term
+from pymhd.discrete.values import At
 from pymhd.fem.assembly.forms import Slot, cross, dot, matvec, outer, positive_part, sign
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import GRAD_U, E, U
-from pymhd.mhd.equations.coefficients import At
 from pymhd.mhd.inputs.boundary import Condition
 
 JUMP_U = Slot("u", "value", "jump")
@@ -127,7 +127,7 @@ def wall_symmetry(_: None, at: At) -> Array:
 @term("load", test=E, trial=None)
 def applied_field(_: None, at: At) -> Array:
     """−η (n × B0)·F"""
-    return -at.c.eta * cross(at.n, at.given("B0"))
+    return -at.c.eta * cross(at.n, at.B0)
 
 
 @term("M_E", test=E, trial=E)

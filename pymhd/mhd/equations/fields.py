@@ -1,93 +1,66 @@
-"""The physical fields at some points, whether the model has them as unknowns or derives them."""
-
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+"""What the terms and the reports derive from the unknown fields and the data, by name."""
 
 import numpy as np
 
-from pymhd.discrete.data import Data
-from pymhd.fem.assembly.forms import Slot, cross
-from pymhd.fem.space import Space
+from pymhd.discrete.values import At, Derived, Fields
+from pymhd.fem.assembly.forms import Slot, cross, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.inputs.boundary import electric_components
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
+from pymhd.mhd.equations.levels import pressure_level
+from pymhd.mhd.inputs.boundary import Condition, electric_components
+from pymhd.mhd.problem import Problem
 
 GRAD_PHI = Slot("phi", "grad")
 J = Slot("J")  # see `projected_current.py`
 UNIFORM_E = Slot("E0")  # see `circuit.py`
 
 
-class Fields(ABC):
-    """Values have the axes (component, 1, point, entity), and those of length one broadcast."""
+def of_flow(problem: Problem) -> Derived:
+    level = pressure_level(problem)
 
-    problem: Problem
-    spaces: Mapping[str, Space]
+    def wall(at: At) -> Condition:
+        assert at.batch.part is not None
+        return problem.conditions[at.batch.part]
 
-    @abstractmethod
-    def __getitem__(self, slot: Slot) -> Array:
-        """Return the values of an unknown field, or of a derivative."""
+    def wall_velocity(at: At) -> Array:
+        return wall(at).velocity(at.batch.x, at.c.t)
 
-    @abstractmethod
-    def evaluate(self, data: Data) -> Array:
-        """Return the values of a given field."""
+    def wall_pressure(at: At) -> Array:
+        return wall(at).pressure(at.batch.x, at.c.t) - level
 
-    @property
-    @abstractmethod
-    def conductivity(self) -> Array:
-        """σ on each entity, over that of the fluid."""
+    return {
+        "normal_velocity": lambda at: dot(at.u, at.n),
+        "wall": wall,
+        "wall_velocity": lambda at: at.known("wall velocity", wall_velocity),
+        "wall_pressure": lambda at: at.known("wall pressure", wall_pressure),
+    }
 
-    def given(self, name: str) -> Array:
-        return self.evaluate(self.problem.data[name])
 
-    @property
-    def u(self) -> Array:
-        return self[Slot("u")]
+def of_ohms_law(problem: Problem) -> Derived:
+    """`j` exerts the Lorentz force. The conductivity is over that of the fluid."""
+    return {
+        "B0": lambda at: at.evaluate(problem.data["B0"]),
+        "conductivity": lambda at: at.material(problem.conductivities),
+        "wall_conductance": lambda at: at.known("wall conductance", lambda at: at.wall.conductance),
+        "u_cross_B": lambda at: cross(at.u, at.B),
+        "pointwise_j": lambda at: at.conductivity * (at.E + at.u_cross_B),
+        "j": lambda at: at[J] if "J" in at.spaces else at.pointwise_j,
+    }
 
-    @property
-    def p(self) -> Array:
-        return self[Slot("p")]
 
-    @property
-    def B(self) -> Array:
-        return self[Slot("B")] if "B" in self.spaces else self.given("B0")
+def without_induction(problem: Problem) -> Derived:
+    """B is the applied field. E is what the walls give, less ∇φ, plus a uniform unknown."""
 
-    @property
-    def E(self) -> Array:
-        if "E" in self.spaces:
-            return self[Slot("E")]
-        E = self.given_E
-        if "phi" in self.spaces:
-            E = E - self[GRAD_PHI][0]
-        if "E0" in self.spaces:
-            E = E + self[UNIFORM_E]
+    def given_E(at: Fields) -> Array:
+        if given := problem.circuit.given:
+            return at.evaluate(given)
+        return np.zeros((electric_components(problem.mesh.dim), 1, 1, 1))
+
+    def electric_field(at: Fields) -> Array:
+        E = given_E(at)
+        if "phi" in at.spaces:
+            E = E - at[GRAD_PHI][0]
+        if "E0" in at.spaces:
+            E = E + at[UNIFORM_E]
         return E
 
-    @property
-    def given_E(self) -> Array:
-        """The piece of E that the walls give, when Rem = 0."""
-        if given := self.problem.circuit.given:
-            return self.evaluate(given)
-        return np.zeros((electric_components(self.problem.mesh.dim), 1, 1, 1))
-
-    @property
-    def u_cross_B(self) -> Array:
-        return cross(self.u, self.B)
-
-    @property
-    def pointwise_j(self) -> Array:
-        """The current density, by Ohm's law at each point."""
-        return self.conductivity * (self.E + self.u_cross_B)
-
-    @property
-    def j(self) -> Array:
-        """The current density that exerts the Lorentz force."""
-        return self[J] if "J" in self.spaces else self.pointwise_j
-
-    def named(self, name: str) -> Array:
-        """Return E, B or j, or any unknown field."""
-        return getattr(self, name) if name in ("E", "B", "j") else self[Slot(name)]
+    return {"B": lambda at: at.B0, "E": electric_field, "given_E": given_E}

@@ -6,12 +6,9 @@ Only differences of either drive anything, and those may be a tiny part of the g
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
-from pymhd.discrete.data import Data
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
+from pymhd.discrete.data import Data, constant
+from pymhd.mhd.problem import Problem
 
 
 def pressure_level(problem: Problem) -> float:
@@ -25,7 +22,7 @@ def potential_level(problem: Problem) -> float:
 
 
 def as_reference(problem: Problem, level: float) -> Data | None:
-    return Data("the level", level, 1, problem.mesh.dim) if level else None
+    return constant(level, problem.mesh.dim) if level else None
 
 
 def _level(problem: Problem, given: Mapping[int, Data]) -> float:

@@ -12,22 +12,14 @@ and so a J that is a millionth of E keeps its digits.
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
-from pymhd.discrete.model import Model
-from pymhd.discrete.terms import Terms, term
+from pymhd.discrete.terms import term
+from pymhd.discrete.values import At
 from pymhd.fem.assembly.forms import Slot, cross
 from pymhd.linalg.arrays import Array
-from pymhd.mhd import viscoresistive
-from pymhd.mhd.equations import cell_terms, sizes
+from pymhd.mhd.equations import cell_terms
 from pymhd.mhd.equations.cell_terms import B, E, U
-from pymhd.mhd.equations.coefficients import At
 from pymhd.mhd.equations.facet_terms import JUMP_B, magnetic_upwinding
 from pymhd.mhd.equations.fields import J
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
 
 JUMP_CURL_J = Slot("J", "curl", "jump")
 
@@ -83,32 +75,3 @@ def ohm_upwinding(jump: Array, at: At) -> Array:
 LORENTZ = (lorentz_of_J, lorentz_with_J)
 OHM = (current_mass, current_of_E, current_of_u, current_of_B)
 AMPERE = (ampere_current, cell_terms.ampere)
-ALL = (
-    *cell_terms.MOMENTUM,
-    *LORENTZ,
-    cell_terms.incompressibility,
-    *OHM,
-    *AMPERE,
-    *cell_terms.FARADAY,
-)
-
-
-def weak_form(problem: Problem, continuous: bool) -> Terms:
-    terms = viscoresistive.weak_form(problem, continuous)
-    interior = [ohm_upwinding if each is magnetic_upwinding else each for each in terms.interior]
-    return replace(terms, cells=ALL, interior=interior)
-
-
-def with_projected_current(model: Model) -> Model:
-    """Return the paper's model, or an extension of it, with J as an unknown."""
-    fields = [
-        replace(field, residual=sizes.ampere_residual) if field.name == "E" else field
-        for field in model.fields
-    ]
-    place = model.blocks.index("EB")  # so that J and (E, B) are one slice, with or without u
-    return replace(
-        model,
-        fields=(*fields, viscoresistive.CURRENT),
-        blocks=(*model.blocks[:place], "J", *model.blocks[place:]),
-        terms=(weak_form, *model.terms[1:]),
-    )

@@ -1,11 +1,10 @@
 """Solves with a mass matrix: the E and J that belong to u and B, and the current at a point."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pymhd.discrete.system import System
 from pymhd.discrete.terms import ModelTerm, mass_term
+from pymhd.discrete.values import UNUSED, At, Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.fem.assembly.assemble import Form, assemble_matrices, assemble_vector, coupling_pattern
 from pymhd.fem.assembly.batches import Batch
@@ -20,7 +19,6 @@ from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
 from pymhd.mhd.equations.cell_terms import E, electric_mass, faraday, magnetic_change
-from pymhd.mhd.equations.coefficients import UNUSED, At, Coefficients
 from pymhd.mhd.equations.facet_terms import wall_current
 from pymhd.mhd.equations.fields import J
 
@@ -53,7 +51,7 @@ def project_current(system: System, x: Array, space: Space, wanted: float = WANT
     vectors = system.split(x)
 
     def evaluate(batch: Batch) -> At:
-        return At(batch, spaces, vectors, system.problem, UNUSED)
+        return At(batch, spaces, vectors, system.model.derived, UNUSED)
 
     load = ModelTerm(lambda _, at: at.pointwise_j, J, None, "load")
     b = np.zeros(space.size)
@@ -92,7 +90,7 @@ def current_functional(system: System, point: Array) -> Array:
 
 def _point_values(system: System, linears: Space, point: Array) -> Array:
     """The value of each basis function at a point."""
-    _, cells, reference = locate(system.mesh, point[None], system.problem.mesh, system.ranks)
+    _, cells, reference = locate(system.mesh, point[None], system.coarse, system.ranks)
     mine = system.mesh.owners[-1][cells] == system.ranks.rank
     unknowns = linears.cell_unknowns["w"][cells[mine]]
     values = linears.elements["w"].tabulate("value", reference[mine])
@@ -107,7 +105,7 @@ def _solve_for_E(system: System, b: Array, walls: bool) -> Array:
     if walls:
         form += system.form(lambda term: term is wall_current)
     blocks = system.zero_matrices([("EB", "EB")])
-    system.assemble(form, np.zeros(system.size), replace(UNUSED, rate=1), blocks)
+    system.assemble(form, np.zeros(system.size), Coefficients(rate=1), blocks)
     space = system.blocks["EB"]
     return _solve_mass(space, blocks["EB", "EB"], b * space.holds("E"))
 

@@ -7,14 +7,10 @@ terms of its equation.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pymhd.discrete.model import Magnitudes
 from pymhd.linalg.arrays import Array
-
-if TYPE_CHECKING:
-    from pymhd.discrete.scales import Magnitudes
 
 ROUNDING = 1e-15
 # p and E can vanish in a flow, so they count as at least this share of the terms beside them.
@@ -36,7 +32,7 @@ def _lorentz_noise(m: Magnitudes) -> float:
 def _velocity_noise(m: Magnitudes) -> float:
     c = m.c
     stray_force = ROUNDING * m.deviations["p"] / m.smallest + _lorentz_noise(m)
-    drag = SLOWEST_DECAY * c.nu / m.length**2 + c.rate_u + m["u"] / m.length + c.S * m["B"] ** 2
+    drag = SLOWEST_DECAY * c.nu / m.length**2 + c.rate + m["u"] / m.length + c.S * m["B"] ** 2
     return stray_force / drag
 
 
@@ -98,7 +94,7 @@ def typical_potential(m: Magnitudes) -> float:
 
 
 def typical_magnetic_field(m: Magnitudes) -> float:
-    carried = _velocity_noise(m) / (m.c.eta / m.length + m.c.rate_B * m.length + m["u"])
+    carried = _velocity_noise(m) / (m.c.eta / m.length + m.c.rate * m.length + m["u"])
     return m["B"] * max(1, carried / m.tolerance)
 
 
@@ -110,11 +106,11 @@ def induced_field(m: Magnitudes) -> float:
 
 def momentum_residual(m: Magnitudes, h: Array) -> Array:
     c = m.c
-    field = np.maximum(m.magnet * m["B"], min(m.deviations.get("B", 0.0), m["B"]))
+    field = np.maximum(m.local * m["B"], min(m.deviations.get("B", 0.0), m["B"]))
     braking = c.S * field**2
     if "J" in m.sizes:  # without the false drag, a field that moves with the flow brakes less
         braking = braking * c.eta / _resistivity(m, h)
-    viscosity = c.nu + m["u"] * h + (c.rate_u + braking) * h**2
+    viscosity = c.nu + m["u"] * h + (c.rate + braking) * h**2
     return m["u"] * viscosity / h
 
 
@@ -126,7 +122,7 @@ def continuity_residual(m: Magnitudes, h: Array) -> Array:
 
 def _resistivity(m: Magnitudes, h: Array) -> Array:
     """η, with what advection and the time step amount to on the scale h."""
-    return m.c.eta + m["u"] * h + m.c.rate_B * h**2
+    return m.c.eta + m["u"] * h + m.c.rate * h**2
 
 
 def ohm_residual(m: Magnitudes, h: Array) -> Array:
@@ -138,7 +134,8 @@ def ampere_residual(m: Magnitudes, h: Array) -> Array:
 
 
 def net_current_residual(m: Magnitudes, h: Array) -> Array:
-    return np.full(len(h), m["u"] * m["B"] + m["E"] or 1.0)
+    """With the root of the conductivity, as in the norm that is dual to the Joule heating."""
+    return np.sqrt(m.local) * np.full(len(h), m["u"] * m["B"] + m["E"] or 1.0)
 
 
 def charge_residual(m: Magnitudes, h: Array) -> Array:

@@ -6,17 +6,17 @@ conducting wall gives it. Without one the circuit is open, and it is such that n
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.discrete.data import Data
 from pymhd.errors import InputError
 from pymhd.fem.meshes.locate import periodic_directions
+from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
+from pymhd.mhd.inputs.boundary import Condition
 
 SAME = 1e-9  # relative
 
@@ -26,23 +26,22 @@ class Circuit(NamedTuple):
     given: Data | None = None  # the E of the walls, unless it is zero
 
 
-def circuit(problem: Problem) -> Circuit:
-    mesh = problem.mesh
+def circuit(mesh: Mesh, conditions: Sequence[Condition], times: list[float]) -> Circuit:
     directions = np.ones((1, 1)) if mesh.dim == 2 else periodic_directions(mesh)
-    given = [wall.E for wall in problem.conditions if wall.conducting]
+    given = [wall.E for wall in conditions if wall.conducting]
     if not given:
         return Circuit(unknown=directions)
     if all(E.is_zero for E in given):
         return Circuit(unknown=directions[:0])
-    _check_given(problem, given, directions)
+    _check_given(mesh, given, directions, times)
     return Circuit(unknown=directions[:0], given=given[0])
 
 
-def _check_given(problem: Problem, given: list[Data], directions: Array) -> None:
+def _check_given(mesh: Mesh, given: list[Data], directions: Array, times: list[float]) -> None:
     """The walls must agree on one value, which no potential could give."""
     stated = next(E for E in given if not E.is_zero)
-    centres = problem.mesh.corners.mean(axis=1).T
-    for t in problem.sampled_times:
+    centres = mesh.corners.mean(axis=1).T
+    for t in times:
         values = np.hstack([E(centres, t) for E in given])
         slack = SAME * np.abs(values).max()
         if np.abs(values - directions.T @ directions @ values).max() > slack:

@@ -8,13 +8,11 @@ only what holds ρ, σ or μ₀ is converted, on its way in or out.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from pymhd.errors import InputError, number, switch
 from pymhd.settings import Implied
-
-if TYPE_CHECKING:
-    from pymhd.mhd.problem import Problem
 
 PERMEABILITY = 4e-7 * math.pi  # of the vacuum and of liquid metals, in H/m
 PROPERTIES = ("density", "kinematic_viscosity", "conductivity")
@@ -32,10 +30,10 @@ class Fluid(NamedTuple):
         return {"p": self.density, "j": self.conductivity}.get(field, 1.0)
 
 
-def fluid(problem: Problem) -> Fluid:
+def fluid(arguments: Mapping[str, Any]) -> Fluid:
     """Return a problem's fluid, once it is clear that the problem states it in one way only."""
-    induction = switch("induction", problem.induction)
-    given = [name for name in PROPERTIES if getattr(problem, name) is not None]
+    induction = switch("induction", arguments["induction"])
+    given = [name for name in PROPERTIES if arguments[name] is not None]
     if not given:
         if not induction:
             raise InputError("induction belongs to a fluid in SI units; without one, give Rem = 0")
@@ -44,11 +42,11 @@ def fluid(problem: Problem) -> Fluid:
         if name not in given:
             raise InputError(f"a fluid in SI units needs {name} beside {given[0]}")
     for name in NUMBERS:
-        if not isinstance(getattr(problem, name), Implied | None):
+        if not isinstance(arguments[name], Implied | None):
             advice = "; for Rem = 0, set induction to false" if name == "Rem" else ""
             raise InputError(f"give either {name} or the fluid's properties, not both{advice}")
-    density = number("density", problem.density)
-    return Fluid(density, number("conductivity", problem.conductivity), PERMEABILITY)
+    density = number("density", arguments["density"])
+    return Fluid(density, number("conductivity", arguments["conductivity"]), PERMEABILITY)
 
 
 def checked_conversion(convert_units: object, is_in_si: bool) -> bool:
@@ -61,12 +59,12 @@ def checked_conversion(convert_units: object, is_in_si: bool) -> bool:
     return bool(convert_units)
 
 
-def parameters_in_si(problem: Problem) -> dict[str, float | None]:
+def parameters_in_si(fluid: Fluid, arguments: Mapping[str, Any]) -> dict[str, float | None]:
     """Return what stands for Re, Rem and S in the equations."""
-    density, conductivity, permeability = problem.fluid
+    density, conductivity, permeability = fluid
     return {
-        "Re": Implied(1 / number("kinematic_viscosity", problem.kinematic_viscosity)),
-        "Rem": Implied(permeability * conductivity if problem.induction else 0),
+        "Re": Implied(1 / number("kinematic_viscosity", arguments["kinematic_viscosity"])),
+        "Rem": Implied(permeability * conductivity if arguments["induction"] else 0),
         "S": Implied(conductivity / density),
         "Ha": None,
     }

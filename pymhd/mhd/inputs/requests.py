@@ -9,9 +9,8 @@ import numpy as np
 from pymhd.errors import InputError, keyword, listing
 from pymhd.fem.meshes.cuts import Plane, cut_by_segment, flat_facets, is_crossed, outline
 from pymhd.fem.meshes.locate import REACH, as_points, diameter
-from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh
+from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh, place_name
 from pymhd.fem.meshes.solids import touches_fluid
-from pymhd.fem.meshes.topology import place_name
 from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from pymhd.errors import InputError, keyword, number
 from pymhd.fem.meshes.locate import REACH, diameter
-from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh, place_name
 from pymhd.fem.meshes.solids import with_solids
-from pymhd.fem.meshes.topology import place_name
 from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import given_fields

@@ -1,41 +1,22 @@
 """The numbers that a run reports, in the user's units. All ranks compute and get each."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pymhd.discrete.data import Data
+from pymhd.discrete.scales import divergences
 from pymhd.discrete.system import System
-from pymhd.fem.assembly.forms import Slot, dot
+from pymhd.discrete.values import At, Coefficients
+from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import viscosity
-from pymhd.mhd.equations.coefficients import UNUSED, At, Coefficients
+from pymhd.mhd.equations.curved_slip import CurvedSlip
 from pymhd.mhd.equations.facet_terms import penalty, traction, wall_current
-
-HISTORY = ("kinetic_energy", "magnetic_energy", "div_B")  # of `norms`, recorded at every time step
-
-
-def divergences(system: System, x: Array) -> dict[str, float]:
-    """Return the L2 norm of the divergence of each field that should have none."""
-    names = system.model.solenoidal
-    slots = [Slot(name, "div") for name in names]
-    return dict(zip(names, system.l2_norms(x, slots, 2 * system.degree - 2), strict=True))
+from pymhd.mhd.problem import Problem
 
 
-def root_mean_squares(
-    system: System, x: Array, fields: Sequence[str], c: Coefficients = UNUSED
-) -> list[float]:
-    """Estimate the root mean squares of some fields from the centres of the fluid's cells."""
-
-    def squares(at: At) -> list[Array]:
-        return [dot(at.named(name), at.named(name)) for name in fields]
-
-    cells = system.regions.cells(1, owned=True)
-    return np.sqrt(system.integrate(cells, x, squares, len(fields), c) / system.measure).tolist()
-
-
-def norms(system: System, x: Array, c: Coefficients) -> dict[str, Any]:
+def norms(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, Any]:
     """Return the energies, norms, divergences and the mean velocity of the fluid."""
 
     def integrand(at: At) -> list[Array]:
@@ -45,7 +26,7 @@ def norms(system: System, x: Array, c: Coefficients) -> dict[str, Any]:
     cells = system.regions.cells(2 * system.term_degree, owned=True)
     u, B, p, E, *momentum = system.integrate(cells, x, integrand, 4 + system.mesh.dim, c).tolist()
     divergence = divergences(system, x)
-    fluid = system.problem.fluid
+    fluid = problem.fluid
     return {
         "kinetic_energy": fluid.density * u / 2,
         "magnetic_energy": B / (2 * fluid.permeability),
@@ -54,12 +35,14 @@ def norms(system: System, x: Array, c: Coefficients) -> dict[str, Any]:
         "div_u": divergence["u"],
         "div_B": divergence.get("B", 0.0),  # without induction, B is not computed
         "mean_velocity": [each / system.measure for each in momentum],
-        **dissipations(system, x, c),
+        **dissipations(problem, system, x, c),
     }
 
 
-def dissipations(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+def dissipations(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return S ∫ |j|²/σ, with the solids and the thin walls, and ∫ 2ν |ε(u)|²."""
+
+    curved_slip = CurvedSlip(problem, system.mesh, system.ranks, system.degree)
 
     def in_cells(at: At) -> list[Array]:
         j = at.j
@@ -69,32 +52,36 @@ def dissipations(system: System, x: Array, c: Coefficients) -> dict[str, float]:
         return [dot(wall_current.apply(at.E, at), at.E)]
 
     def friction(at: At) -> list[Array]:
-        gradient = system.curved_slip.gradient(at)
+        gradient = curved_slip.gradient(at)
         return [(viscosity.apply(gradient, at) * gradient).sum(axis=(0, 1))]
 
     regions = system.regions
     k = system.term_degree
     cells = regions.cells(4 * k - 1, owned=True) + regions.solids(2 * k, owned=True)
-    walls = regions.walls(system.problem.thin_walls, 2 * k, owned=True)
+    walls = regions.walls(problem.thin_walls, 2 * k, owned=True)
     joule = system.integrate(cells, x, in_cells, 1, c) + system.integrate(walls, x, in_walls, 1, c)
-    degree = 2 * k - 2 if system.curved_slip.bulges is None else 2 * k
+    degree = 2 * k - 2 if curved_slip.bulges is None else 2 * k
     viscous = system.integrate(regions.cells(degree, owned=True), x, friction, 1, c)
-    density = system.problem.fluid.density
+    density = problem.fluid.density
     return {
         "joule_heating": density * c.S * joule.item(),
         "viscous_dissipation": density * viscous.item(),
     }
 
 
-def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+def errors(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the L2 errors of the known fields in the fluid; of p and φ up to any free constant."""
-    known = [name for name in system.model.output if f"exact {name}" in system.problem.data]
+    known = [name for name in system.model.output if f"exact {name}" in problem.data]
     cells = system.regions.cells(2 * system.degree + 4, owned=True)
     pieces = system.mesh.cell_pieces
     offsets = {name: np.zeros(len(pieces)) for name in known}  # on each cell
 
     def error(at: At, name: str) -> Array:
-        return at.named(name) - at.given(f"exact {name}") - offsets[name][at.batch.cells[0]]
+        return (
+            at.named(name)
+            - at.evaluate(problem.data[f"exact {name}"])
+            - offsets[name][at.batch.cells[0]]
+        )
 
     def remove_mean(name: str, where: Array) -> None:
         def integrand(at: At) -> list[Array]:
@@ -114,21 +101,25 @@ def errors(system: System, x: Array, c: Coefficients) -> dict[str, float]:
     if "phi" in known and not system.fixed["phi"]:
         remove_mean("phi", system.mesh.is_fluid)
     sizes = np.sqrt(system.integrate(cells, x, squares, len(known), c))
-    unit = system.problem.fluid.unit
+    unit = system.model.unit
     return {name: unit(name) * size for name, size in zip(known, sizes.tolist(), strict=True)}
 
 
-def force(system: System, x: Array, c: Coefficients, boundary: str | int) -> list[float]:
+def force(
+    problem: Problem, system: System, x: Array, c: Coefficients, boundary: str | int
+) -> list[float]:
     """Return ∫ p n − 2ν ε(u) n + ν σ/h (u − u_D), the force of the fluid on a boundary."""
+
+    curved_slip = CurvedSlip(problem, system.mesh, system.ranks, system.degree)
 
     def stress(at: At) -> list[Array]:
         slip = penalty.apply(at.u - at.wall_velocity, at) if at.wall.flow == "given" else 0
-        gradient = system.curved_slip.wall_gradient(at)
+        gradient = curved_slip.wall_gradient(at)
         return [at.p * at.n + traction.apply(gradient, at) + slip]
 
     walls = system.regions.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
     total = system.integrate(walls, x, stress, system.mesh.dim, c)
-    return (system.problem.fluid.density * total).tolist()
+    return (problem.fluid.density * total).tolist()
 
 
 def flux(system: System, x: Array, boundary: str | int) -> float:
@@ -137,13 +128,12 @@ def flux(system: System, x: Array, boundary: str | int) -> float:
     return float(system.integrate(walls, x, lambda at: [at.normal_velocity], 1)[0])
 
 
-def currents(system: System, x: Array, c: Coefficients) -> dict[str, float]:
+def currents(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the current that leaves through each named boundary that conducts all over.
 
     It is what the conservation of charge lacks at the boundary's unknowns. So it is as accurate as
     the energy, and the currents of all electrodes sum to zero.
     """
-    problem = system.problem
     lacking = system.vector(system.form(lambda term: term.test.field == "phi"), x, c)
     lacking *= problem.fluid.conductivity * system.join(lambda space: space.layout.owned)
     one = Data("one", 1, 1, system.mesh.dim)
@@ -151,7 +141,7 @@ def currents(system: System, x: Array, c: Coefficients) -> dict[str, float]:
     def indicator(parts: list[int]) -> Array:
         """One on some parts, but zero at their rims where another electrode wins."""
         values = np.zeros(system.size)
-        for part in system.model["phi"].boundary(problem):
+        for part in system.model["phi"].boundary:
             data = one if part in parts else Data("zero", 0, 1, system.mesh.dim)
             system.interpolate(values, "phi", data, 0.0, system.mesh.facets_of([part]))
         return values

@@ -9,7 +9,6 @@ the solver's error in the change of energy may exceed all the heat of a nearly i
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -19,13 +18,13 @@ from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.scales import Scales
 from pymhd.discrete.system import System
 from pymhd.discrete.terms import ModelTerm
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.batches import touching
 from pymhd.fem.assembly.forms import Slot, dot, positive_part
 from pymhd.fem.meshes.locate import diameter
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations import facet_terms
 from pymhd.mhd.equations.cell_terms import DIV_U, GRAD_U
-from pymhd.mhd.equations.coefficients import At, Coefficients
 from pymhd.mhd.equations.facet_terms import (
     magnetic_stabilisation,
     penalty,
@@ -35,6 +34,7 @@ from pymhd.mhd.equations.facet_terms import (
     upwinding,
 )
 from pymhd.mhd.equations.sizes import is_at_rest
+from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.singularities import singular_cells
 
 NOTICED_GAP = 0.05  # at which the flow rate in an insulating duct is 2 to 3% off
@@ -79,10 +79,16 @@ class Power:
     """The balance at one state. Its terms are over the density, and all ranks compute each."""
 
     def __init__(
-        self, system: System, x: Array, deviation: Array, c: Coefficients, past: Sequence[Past]
+        self,
+        problem: Problem,
+        system: System,
+        x: Array,
+        deviation: Array,
+        c: Coefficients,
+        past: Sequence[Past],
     ) -> None:
         self.system = system
-        self.problem = system.problem
+        self.problem = problem
         self.x = x
         self.deviation = deviation
         self.c = c
@@ -95,7 +101,7 @@ class Power:
 
         The work there is infinite, so no mesh resolves it. This counts neither as input nor as gap.
         """
-        return self.of_jumps(singular_cells(self.system, self.c.t))
+        return self.of_jumps(singular_cells(self.problem, self.system, self.c.t))
 
     @cached_property
     def input(self) -> float:
@@ -144,7 +150,7 @@ class Power:
         sums = [np.bincount(system.field_numbers, abs(v), len(weights)) for v in (given, test)]
         on_boundary, in_all = system.ranks.sum(np.array(sums))
         if (on_boundary > ROUNDING * in_all).any():
-            spatial = replace(self.c, rate=0, gamma=0)
+            spatial = self.c.updated(rate=0, gamma=0)
             reactions = system.actions.residual(self.x, self.deviation, spatial) - load
             if self.past:
                 rate = sum(each.weight * (each.deviation - self.deviation) for each in self.past)
@@ -217,7 +223,7 @@ class Power:
 
         places = [(regions.interior(2 * k), inside)]
         places += [(regions.walls([part], 4 * k), _of_slip) for part in parts]
-        for batch, gains in system.curved_slip.form:
+        for batch, gains in system.corrections:
             if batch.dim < system.mesh.dim:  # those of the cells are in the heat
                 places.append(([batch], partial(_tested, gains)))
         integrands = {

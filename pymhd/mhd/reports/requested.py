@@ -4,10 +4,11 @@ from typing import Any
 
 from pymhd.discrete.sampling import values_at
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.meshes.locate import as_points, locate
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.inputs.requests import check_sections
+from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
 from pymhd.mhd.reports.sections import Section
 
@@ -15,8 +16,8 @@ from pymhd.mhd.reports.sections import Section
 class Reports:
     """Locates the probes and cuts the sections once, for any number of states."""
 
-    def __init__(self, system: System) -> None:
-        problem = system.problem
+    def __init__(self, problem: Problem, system: System) -> None:
+        self.problem = problem
         self.system = system
         planes = check_sections(problem.mesh, problem.levels, problem.sections)
         self._sections = [Section(system, plane) for plane in planes]
@@ -28,15 +29,17 @@ class Reports:
     def measure(self, x: Array, c: Coefficients) -> dict[str, Any]:
         """Return their part of a summary. All ranks take part."""
         system = self.system
-        problem = system.problem
+        problem = self.problem
         measured: dict[str, Any] = {
             "probes": self._probes(x, c.t),
-            "forces": {str(name): diagnostics.force(system, x, c, name) for name in problem.forces},
+            "forces": {
+                str(name): diagnostics.force(problem, system, x, c, name) for name in problem.forces
+            },
             "fluxes": {str(name): diagnostics.flux(system, x, name) for name in problem.fluxes},
             "sections": [section.measure(x, c.t) for section in self._sections],
         }
         if "phi" in system.spaces:
-            measured["currents"] = diagnostics.currents(system, x, c)
+            measured["currents"] = diagnostics.currents(problem, system, x, c)
         return measured
 
     def _probes(self, x: Array, t: float) -> list[dict[str, Any]]:

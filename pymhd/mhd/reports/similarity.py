@@ -5,20 +5,21 @@ import math
 import numpy as np
 
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import fluid_part, width
 from pymhd.mhd.walls import no_slip_parts
 
 
-def similarity(system: System, x: Array, c: Coefficients) -> dict[str, float | None]:
+def similarity(
+    problem: Problem, system: System, x: Array, c: Coefficients
+) -> dict[str, float | None]:
     """Return Re, Rem, Ha and N, which is S, with the length, speed and field that they refer to.
 
     Rem is that of the fluid, even where induction is left out. A fluid at rest has no N.
     """
-    problem = system.problem
     length = hydraulic_radius(problem)
     speed = problem.speed or _mean_speed(system, x)
     vertices = problem.mesh.corners[problem.mesh.is_fluid].T

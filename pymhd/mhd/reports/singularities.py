@@ -5,6 +5,7 @@ import numpy as np
 from pymhd.discrete.data import Data
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import INSIDE
 
 JUMP = 0.01  # of the largest speed on the boundary
@@ -12,12 +13,12 @@ BISECTIONS = 13  # of a facet's edge; what still varies over the rest is a jump
 LAYERS = 2  # of cells; beyond them, a corner's numerical dissipation is about 0.1% of the work
 
 
-def singular_cells(system: System, t: float) -> Array:
+def singular_cells(problem: Problem, system: System, t: float) -> Array:
     """Return which cells lie around a place where no continuous velocity meets the conditions."""
     mesh, ranks = system.mesh, system.ranks
-    if all(wall.velocity.is_zero for wall in system.problem.conditions):
+    if all(wall.velocity.is_zero for wall in problem.conditions):
         return np.zeros(len(mesh.cells), dtype=bool)
-    jumps, speed = _jumps_at_vertices(system, t)
+    jumps, speed = _jumps_at_vertices(problem, system, t)
     is_marked = jumps > JUMP * ranks.max(speed)
     for _ in range(LAYERS):
         # A rank may lack some of the cells at a vertex that it does not own.
@@ -27,10 +28,10 @@ def singular_cells(system: System, t: float) -> Array:
     return is_near
 
 
-def _jumps_at_vertices(system: System, t: float) -> tuple[Array, float]:
+def _jumps_at_vertices(problem: Problem, system: System, t: float) -> tuple[Array, float]:
     """The largest jump at each vertex or within its facets, and the largest speed on this rank."""
     mesh = system.mesh
-    conditions = system.problem.conditions
+    conditions = problem.conditions
     facet_vertices = mesh.entity_vertices(mesh.dim - 1)
     jumps = np.zeros(len(mesh.points))
     highest = np.full(mesh.points.shape, np.nan)  # of the velocities given around each vertex

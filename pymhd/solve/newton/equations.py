@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pymhd.discrete.condensation import Reduction
-from pymhd.discrete.scales import Magnitudes, Scales, Sizes, largest_ratio, ratios
+from pymhd.discrete.model import Magnitudes, Sizes
+from pymhd.discrete.null_space import NullSpace
+from pymhd.discrete.scales import Scales, divergences, largest_ratio, ratios
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
-from pymhd.mhd.gauge import Gauge
-from pymhd.mhd.reports.diagnostics import divergences
 from pymhd.precond.augmentation import Augmentation
 from pymhd.solve.newton.failures import Diverged
 from pymhd.solve.newton.line_search import Step
@@ -57,7 +57,7 @@ class Linearisation(NamedTuple):
 class Equations:
     """residual(x) = load, to be solved to a tolerance on the relative error of each field."""
 
-    gauge: Gauge
+    null_space: NullSpace
     reduction: Reduction
     scales: Scales
     augmentation: Augmentation
@@ -146,4 +146,4 @@ class Equations:
         """It also gives the deviation the part of p that no update has."""
         x = deviation + self.reference
         residual = self.scales.system.residual(x, c, self.load, deviation)
-        return self.reduction.condense(self.gauge.project_residual(residual), deviation)
+        return self.reduction.condense(self.null_space.project_residual(residual), deviation)

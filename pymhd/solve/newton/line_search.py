@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pymhd.discrete.scales import Magnitudes
+from pymhd.discrete.model import Magnitudes
 from pymhd.linalg.arrays import Array
 from pymhd.solve.newton.failures import Diverged
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.profile import phase
-from pymhd.mhd.equations.coefficients import Coefficients
-from pymhd.mhd.gauge import Gauge
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.methods import Method, methods
 from pymhd.precond.setup import CoarseCycles, Setup
@@ -44,9 +44,9 @@ class LinearSolver:
     while that serves. The others set up every system afresh, and solve it all but exactly.
     """
 
-    def __init__(self, gauge: Gauge, setup: Setup, cycles: CoarseCycles) -> None:
-        self.gauge = gauge
-        self.system = system = gauge.system
+    def __init__(self, null_space: NullSpace, setup: Setup, cycles: CoarseCycles) -> None:
+        self.null_space = null_space
+        self.system = system = null_space.system
         self.setup = setup
         self.cycles = cycles
         self.is_inexact = setup.settings.solver == "fast"
@@ -124,10 +124,10 @@ class LinearSolver:
         whole = jacobian.part(blocks, blocks)
 
         def multiply(update: Array) -> Array:
-            return self.gauge.project_residual(whole @ update)
+            return self.null_space.project_residual(whole @ update)
 
         def precondition(residual: Array) -> Array:
-            return self.gauge.project_update(preconditioner @ residual)
+            return self.null_space.project_update(preconditioner @ residual)
 
         A = LinearOperator(jacobian.shape, multiply, dtype=float)
         M = LinearOperator(jacobian.shape, precondition, dtype=float)

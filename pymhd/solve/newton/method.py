@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.discrete.discrete_data import DiscreteData
-from pymhd.discrete.scales import Magnitudes, Scales, Sizes, largest
+from pymhd.discrete.model import Magnitudes, Sizes
+from pymhd.discrete.scales import Scales, largest
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.equations.sizes import rounding_errors
-from pymhd.mhd.gauge import Gauge
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.solve.newton.equations import Equations, Mend, Polish, State
@@ -65,18 +65,18 @@ class Newton:
         self.settings = setup.settings
         self.monitor = monitor
         self.data = DiscreteData(system)
-        self.gauge = Gauge(system, setup.conserved)
+        self.null_space = setup.null_space(system)
         self.scales = Scales(system, setup.hierarchy.length)
         self.augmentation: Augmentation = (
-            coarser.augmentation if coarser else Augmentation(self.settings, system.problem.mesh)
+            coarser.augmentation if coarser else Augmentation(self.settings, system.coarse)
         )
         cycles = CoarseCycles()
         if coarser and not coarser.linear.reuse.is_stale:
             cycles = coarser.linear.cycles
         self.reduction = setup.reduction(system)
         smaller = setup.for_updates
-        gauge = Gauge(self.reduction.smaller, smaller.conserved)
-        self.linear: LinearSolver = LinearSolver(gauge, smaller, cycles)
+        null_space = smaller.null_space(self.reduction.smaller)
+        self.linear: LinearSolver = LinearSolver(null_space, smaller, cycles)
         self.iterations = 0  # of all solves so far
         self.rounding: dict[str, float] = {}  # by field, the largest error at which one stagnated
         self._last: Array | None = None  # the iterate of the last linear solve
@@ -99,7 +99,15 @@ class Newton:
         """
         scales = self.scales
         equations = Equations(
-            self.gauge, self.reduction, scales, self.augmentation, c, load, tolerance, polish, mend
+            self.null_space,
+            self.reduction,
+            scales,
+            self.augmentation,
+            c,
+            load,
+            tolerance,
+            polish,
+            mend,
         )
         spread = scales.field_spread if self.linear.is_inexact else 1.0
         stopping = Stopping(tolerance, experience or Experience(), spread, self.settings.picard)

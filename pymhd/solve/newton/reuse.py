@@ -1,9 +1,8 @@
 """When a preconditioner must be made again."""
 
 import math
-from dataclasses import astuple, replace
 
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.discrete.values import Coefficients
 
 STALE = 0.6  # an age, which is the relative distance that the state has moved
 SENSITIVITY = 200  # over a step's contraction: the share of its distance that ages the matrices
@@ -50,6 +49,5 @@ def have_same_matrices(a: Coefficients, b: Coefficients) -> bool:
 
     The default μ follows data that vary in time.
     """
-    pairs = zip(astuple(replace(a, t=0, mu=0)), astuple(replace(b, t=0, mu=0)), strict=True)
-    are_same = all(math.isclose(x, y, rel_tol=SAME) for x, y in pairs)
+    are_same = all(math.isclose(a[name], b[name], rel_tol=SAME) for name in a.keys() - {"t", "mu"})
     return are_same and math.isclose(a.mu, b.mu, rel_tol=SIMILAR)

@@ -7,11 +7,11 @@ Rem it also mends a guess from a coarser mesh, whose B would exert large false f
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.operators import Operator, block_diagonal
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.precond.blocks import POTENTIAL, UNIFORM, Group, electromagnetic
 from pymhd.precond.fast import lone_cycle
 from pymhd.precond.jacobian import Jacobian
@@ -25,8 +25,9 @@ BEYOND_TOLERANCE = 1e-3  # as a residual falls faster than the error does
 def complete(newton: Newton, x: Array, c: Coefficients) -> None:
     """Set the fields that do not evolve from those that do, in place."""
     system = newton.system
-    if system.model.complete:
-        system.model.complete(system, x, c)
+    if completions := newton.setup.physics.completions:
+        for completion in completions:
+            completion(system, x, c)
         return
     tolerance = newton.settings.tolerance
     if not settle(newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
@@ -37,7 +38,7 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
     """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
     whole = newton.system
     reduction = newton.reduction
-    gauge = newton.linear.gauge
+    null_space = newton.linear.null_space
     system = reduction.smaller
     groups = electromagnetic(system), POTENTIAL, UNIFORM
     present = [group for group in groups if group[0] in system.blocks]
@@ -46,7 +47,7 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         return 0.0
     place = system.span(blocks)
     c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
-    residual = reduction.condense(newton.gauge.project_residual(whole.residual(x, c, load)))
+    residual = reduction.condense(newton.null_space.project_residual(whole.residual(x, c, load)))
     weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
     residual = reduction.select(residual)
     if not system.ranks.max(residual[place].any()):
@@ -61,10 +62,10 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         return whole
 
     def multiply(update: Array) -> Array:
-        return gauge.project_residual(padded(matrix @ update))[place]
+        return null_space.project_residual(padded(matrix @ update))[place]
 
     def precondition(r: Array) -> Array:
-        return gauge.project_update(padded(inverse @ r))[place]
+        return null_space.project_update(padded(inverse @ r))[place]
 
     result = fgmres(
         LinearOperator(matrix.shape, multiply, dtype=float),

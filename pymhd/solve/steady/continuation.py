@@ -83,7 +83,7 @@ class Continuation:
             return last
         if seed:
             return self.run()
-        problem = self.hierarchy.problem
+        problem = self.setup.problem
         reached = "found no start"
         if last:
             reached = f"reached {last.parameters.of(problem)} on {last.system.name}"
@@ -154,7 +154,7 @@ class Continuation:
         # A guess may end with its first step, if that starts from a solution and not from rest.
         is_trusted = not is_final and not from_rest
         experience = Experience(error_per_residual=0) if is_trusted else Experience()
-        guess = newton.gauge.align(newton.data.impose(guess, 0), newton.data)
+        guess = newton.null_space.align(newton.data.impose(guess, 0), newton.data)
         c = parameters.coefficients(self.setup)
         load = newton.data.load()
         mend = settling(newton, parameters)
@@ -179,8 +179,8 @@ class Continuation:
         if is_final:
             magnitudes = newton.magnitudes(x, c)
             newton.notice_rounding(magnitudes)
-            notice_steady_state(newton.system, x, magnitudes)
-            notice_false_drag(newton.system, x, c)
+            notice_steady_state(self.setup.problem, newton.system, x, magnitudes)
+            notice_false_drag(self.setup.problem, newton.system, x, c)
             notice_unresolved(newton.system, x, c, self.setup.speed())
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))

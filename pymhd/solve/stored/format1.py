@@ -116,7 +116,8 @@ def _restore_initial_velocity(system: System, space: Space, state: Array) -> boo
     """Replace a state by the problem's initial velocity, if all that Q leaves alone agrees."""
     element = space.elements["u"]
     initial = np.zeros(space.size)
-    data = system.problem.data["initial_velocity"]
+    data = system.model["u"].initial
+    assert data is not None
     interpolate(space, "u", partial(data, t=0.0), initial, cells=space.mesh.is_fluid)
     initial[space.cell_unknowns["u"][~space.mesh.is_fluid]] = 0
     inner = space.entity_unknowns("u", element.dim)

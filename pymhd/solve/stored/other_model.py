@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from pymhd.discrete.discrete_data import DiscreteData
+from pymhd.discrete.physics import FLUID, Physics
 from pymhd.discrete.system import System
 from pymhd.fem.derivatives import Derivative
 from pymhd.linalg.arrays import Array
@@ -12,18 +13,19 @@ from pymhd.solve.stored.stored_fields import FieldValues
 ELECTROMAGNETIC = {"E", "B", "J", "phi", "E0"}  # they come and go with Rem, walls and settings
 
 
-def missing_fields(system: System, stored: Mapping[str, FieldValues], t: float) -> Array:
+def missing_fields(
+    physics: Physics, system: System, stored: Mapping[str, FieldValues], t: float
+) -> Array:
     """Return a state that holds a start for each field that was not stored.
 
     B is the applied field, E follows from the potential, and any other has its initial value or
     zero. The first solve finds the rest. A potential of a higher degree than E gives the
     gradient of its interpolant, so E has no curl.
     """
-    problem = system.problem
     missing = [field for field in system.model.fields if field.name not in stored]
-    data = {field.name: field.initial(problem) for field in missing if field.initial}
+    data = {field.name: field.initial for field in missing if field.initial}
     if "B" in data:
-        data["B"] = problem.data["B0"]
+        data["B"] = physics.inputs["B0"][FLUID]
     x = DiscreteData(system).interpolant(data, t)
     if "phi" in stored and "E" in system.spaces.keys() - stored.keys():
         potential = stored["phi"]

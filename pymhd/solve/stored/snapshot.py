@@ -65,7 +65,7 @@ class Snapshot:
         states = []
         for number, t in enumerate(self.times or [0.0]):
             fields = {name: each[number] for name, each in stored.items()}
-            x = missing_fields(system, fields, t)
+            x = missing_fields(hierarchy.physics, system, fields, t)
             for name in system.model.names:
                 if name in fields:
                     set_field(system, x, fields[name], t)
@@ -114,7 +114,7 @@ class Snapshot:
 
     def _system(self, hierarchy: Hierarchy) -> System:
         finest = hierarchy.finest
-        mesh = hierarchy.problem.mesh
+        mesh = hierarchy.coarse
         slack = SAME_PLACE * hierarchy.length
         if self.format1_release is not None:  # it read some mesh files in single precision
             slack += np.finfo(np.float32).eps * np.abs(mesh.points).max()

@@ -1,11 +1,11 @@
 """Whether a start disagrees with the equations, so that the solution jumps at once."""
 
+from pymhd.discrete.scales import divergences
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
-from pymhd.mhd.reports.diagnostics import divergences
 from pymhd.solve.newton.method import Newton
 from pymhd.solve.transient.schemes import Moment
 
@@ -20,7 +20,7 @@ def starts_abruptly(newton: Newton, past: list[Moment], t: float, c: Coefficient
     """
     if _breaks_a_constraint(newton, past[-1]):
         return True
-    is_trapezoidal = len(past) == 1 and newton.system.problem.scheme != "euler"
+    is_trapezoidal = len(past) == 1 and newton.setup.problem.scheme != "euler"
     return is_trapezoidal and _is_far_from_settled(newton, past[-1], t, c)
 
 

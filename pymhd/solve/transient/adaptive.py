@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pymhd.discrete.data_moments import DataMoments
-from pymhd.discrete.scales import Sizes
+from pymhd.discrete.model import Sizes
 from pymhd.solve.transient.pulses import DataSamples
 from pymhd.solve.transient.schemes import ORDERS, Moment, local_error
 from pymhd.solve.transient.stepping import Stepper
@@ -44,7 +44,7 @@ class Controller:
         self.data = data
         self.tolerance = tolerance
         self.dt = dt
-        self.scheme = stepper.system.problem.scheme
+        self.scheme = stepper.problem.scheme
         self.last_scheme = self.scheme  # of the last accepted step
         self._start = stepper.past[0] if len(stepper.past) == 1 else None
         self._noticed: set[str] = set()

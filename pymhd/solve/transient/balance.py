@@ -1,18 +1,22 @@
 """The balance of power of a solution, with the time derivative that its last step used."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.diagnostics import norms
 from pymhd.mhd.reports.power import Balance, Past, Power
 from pymhd.solve.transient.schemes import Moment, Stencil
 
 
 def power_balance(
-    system: System, c: Coefficients, stencil: Stencil, its_norms: Mapping[str, float]
+    problem: Problem,
+    system: System,
+    c: Coefficients,
+    stencil: Stencil,
+    its_norms: Mapping[str, float],
 ) -> Balance:
     """Return the balance at the newest state of a stencil, given the norms of that state."""
 
@@ -23,13 +27,15 @@ def power_balance(
 
     last = stencil.moments[-1]
     past = [Past(weight, each.t, deviation(each)) for weight, each in stencil.weighted()]
-    power = Power(system, last.x, deviation(last), c, past)
+    power = Power(problem, system, last.x, deviation(last), c, past)
     if not stencil.is_trapezoidal:
         return power.balance(its_norms)
 
     # Crank–Nicolson dissipates nothing itself, and balances the power in the middle of its step.
     before = stencil.moments[-2]
     x = (before.x + last.x) / 2
-    at_middle = replace(c, t=(before.t + last.t) / 2)
-    middle = Power(system, x, (deviation(before) + deviation(last)) / 2, at_middle, past=[])
-    return middle.balance(norms(system, x, at_middle))._replace(input=power.input)
+    at_middle = c.updated(t=(before.t + last.t) / 2)
+    middle = Power(
+        problem, system, x, (deviation(before) + deviation(last)) / 2, at_middle, past=[]
+    )
+    return middle.balance(norms(problem, system, x, at_middle))._replace(input=power.input)

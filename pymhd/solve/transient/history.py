@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pymhd.discrete.physics import Physics
+from pymhd.discrete.values import Coefficients
 from pymhd.errors import printable
 from pymhd.fem.simplex import AXES
-from pymhd.mhd.equations.coefficients import Coefficients
 from pymhd.mhd.equations.projection import current_functional
 from pymhd.mhd.reports.requested import Reports
 from pymhd.solve.transient.schemes import Moment
@@ -39,23 +40,25 @@ class Log:
 class History:
     """`log` has a row for each time. A restart gives `initial_current`, j_origin at t = 0."""
 
-    def __init__(self, reports: Reports, initial_current: float | None = None) -> None:
+    def __init__(
+        self, physics: Physics, reports: Reports, initial_current: float | None = None
+    ) -> None:
+        self.physics = physics
         self.reports = reports
         self.system = system = reports.system
         self.initial_current = initial_current
         self.log = Log()
-        point = system.problem.reconnection_point
+        point = reports.problem.reconnection_point
         self._current = None
         if point is not None:
             self._current = current_functional(system, np.array(point, dtype=float))
 
     def add(self, moment: Moment, c: Coefficients, iterations: Row, step_counts: Row) -> None:
         """Record a state, with the work since the last one."""
-        model = self.system.model
-        summary = model.summary(self.system, moment.x, c)
+        summary = self.physics.summary(self.system, moment.x, c)
         row = {
             "t": moment.t,
-            **{key: summary[key] for key in model.history},
+            **{key: summary[key] for key in self.physics.history},
             **iterations,
             **self._reconnection(moment),
             **{key: summary[key] for key in DISSIPATIONS},
@@ -70,7 +73,7 @@ class History:
         current = float(self.system.ranks.sum(self._current @ moment.x))
         if self.initial_current is None:
             self.initial_current = current
-        rate = (current - self.initial_current) / self.system.problem.Rem**0.5
+        rate = (current - self.initial_current) / self.reports.problem.Rem**0.5
         return {"j_origin": current, "reconnection_rate": rate}
 
     def _report_columns(self, measured: dict[str, Any]) -> Iterator[tuple[str, float]]:
@@ -81,7 +84,7 @@ class History:
                 yield from _columns(f"probe_{field}", place, value)
         for quantity, key in ("force", "forces"), ("flux", "fluxes"), ("current", "currents"):
             for boundary, value in measured.get(key, {}).items():
-                name = self.system.problem.mesh.boundary_name(boundary)
+                name = self.system.coarse.boundary_name(boundary)
                 yield from _columns(quantity, _as_text(name), value)
         for section in measured["sections"]:
             place = f"{section['axis']}={_number(section['at'])}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pymhd.discrete.data_moments import DataMoments
-from pymhd.mhd.equations.coefficients import Coefficients
+from pymhd.discrete.values import Coefficients
 from pymhd.solve.transient.adaptive import Controller
 from pymhd.solve.transient.history import STEP_COUNTS, History, Row
 from pymhd.solve.transient.schemes import ORDERS, Stencil, next_time
@@ -20,8 +20,8 @@ def march(
 ) -> Iterator[dict[str, Any]]:
     """Yield the arguments of a `Solution` at each output time. `steps` led to the first one."""
     newton = stepper.newton
-    dt = newton.system.problem.dt
-    t_end = newton.system.problem.t_end
+    dt = newton.setup.problem.dt
+    t_end = newton.setup.problem.t_end
     assert dt is not None and t_end is not None
     tolerance = newton.settings.time_tolerance
     controller = None if tolerance is None else Controller(stepper, data, tolerance, dt)
@@ -37,7 +37,7 @@ def march(
         counts: Row = dict(zip(STEP_COUNTS, step_counts, strict=True)) if controller else {}
         history.add(stepper.past[-1], coefficients(t), iterations, counts)
         states = controller.states() if controller else stepper.past[-2:]
-        scheme = controller.last_scheme if controller else newton.system.problem.scheme
+        scheme = controller.last_scheme if controller else newton.setup.problem.scheme
         yield {
             "moments": states,
             "stencil": Stencil(scheme, stepper.past[-(ORDERS[scheme] + 1) :]),

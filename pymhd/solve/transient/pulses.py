@@ -93,7 +93,7 @@ class DataSamples:
     @property
     def _places(self) -> Array:
         """The centres of a few coarse cells."""
-        corners = self.moments.system.problem.mesh.corners
+        corners = self.moments.system.coarse.corners
         chosen = np.linspace(0, len(corners) - 1, CRITICAL_POINTS).astype(int)
         return corners[chosen].mean(axis=1).T
 

@@ -4,12 +4,10 @@ The states before the last one belong to the problem that made them. A multistep
 them for another problem would drop to first order, so it then starts afresh.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pymhd.discrete.data_moments import DataMoments
-from pymhd.discrete.scales import Sizes
+from pymhd.discrete.model import Sizes
 from pymhd.errors import InputError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
@@ -29,14 +27,15 @@ def restarted(
     """Return a stepper whose past is the snapshot's, or only its last state."""
     hierarchy = newton.setup.hierarchy
     finest = hierarchy.finest
-    t_end = finest.problem.t_end
+    problem = newton.setup.problem
+    t_end = problem.t_end
     assert t_end is not None
     system, states = snapshot.states(hierarchy)
     times = snapshot.times or [0.0]
     if snapshot.unfinished:
         system.ranks.notice(f"starting from an unfinished steady solve, at {snapshot.parameters}")
 
-    on_its_level = data if system is finest else DataMoments(system)
+    on_its_level = data if system is finest else DataMoments(hierarchy.physics, system)
     changed = on_its_level.changes(snapshot.data_moments, times)
     is_same = (
         not changed
@@ -49,7 +48,7 @@ def restarted(
             f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
         )
     if parameters.Rem:
-        _check_flux(TrappedFlux(hierarchy, system), snapshot, states[-1], on_its_level)
+        _check_flux(TrappedFlux(problem, hierarchy, system), snapshot, states[-1], on_its_level)
 
     past = [
         Moment(t, hierarchy.lift(x, system, finest, t)) for t, x in zip(times, states, strict=True)
@@ -93,7 +92,7 @@ def _has_a_kink(stepper: Stepper) -> bool:
     two differ by about half of what the rate has changed in the last step.
     """
     system = stepper.system
-    if len(stepper.past) == 1 or system.problem.scheme != "bdf2":
+    if len(stepper.past) == 1 or stepper.problem.scheme != "bdf2":
         return False
     before, last = stepper.past[-2:]
 
@@ -101,7 +100,7 @@ def _has_a_kink(stepper: Stepper) -> bool:
         """It is times the mass matrix, like the slope."""
         moment = Moment(moment.t, moment.x.copy())
         stepper.complete(moment)
-        c = replace(stepper.coefficients(moment.t), gamma=0)
+        c = stepper.coefficients(moment.t).updated(gamma=0)
         return -system.residual(moment.x, c, stepper.data.load(moment.t))
 
     def norms(dual: Array) -> Sizes:

@@ -1,17 +1,16 @@
 """Time stepping: one nonlinear solve a step, and shorter steps where that fails."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pymhd.discrete.scales import Magnitudes, Sizes
+from pymhd.discrete.model import Magnitudes, Sizes
+from pymhd.discrete.scales import divergences
+from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.false_drag import notice_false_drag
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
-from pymhd.mhd.equations.coefficients import Coefficients
-from pymhd.mhd.reports.diagnostics import divergences
 from pymhd.solve.newton.failures import Diverged
 from pymhd.solve.newton.method import Newton
 from pymhd.solve.newton.settling import complete
@@ -35,6 +34,7 @@ class Stepper:
         self, newton: Newton, parameters: Parameters, past: list[Moment] | None = None
     ) -> None:
         self.newton = newton
+        self.problem = newton.setup.problem
         self.parameters = parameters
         self.system = system = newton.system
         self.model = model = system.model
@@ -44,7 +44,9 @@ class Stepper:
         self._experience = Experience()  # of the last step
         self.past = past or [Moment(0.0, self.data.state())]
         self._start = self.past[-1]
-        self._flux = TrappedFlux(newton.setup.hierarchy, system) if parameters.Rem else None
+        self._flux = (
+            TrappedFlux(self.problem, newton.setup.hierarchy, system) if parameters.Rem else None
+        )
         if self._flux:
             self._flux.check_run(self._start.t)
         if len(self.past) == 1:
@@ -58,12 +60,12 @@ class Stepper:
         if is_first and starts_abruptly(self.newton, self.past, t, self.coefficients(t)):
             self.past = self._damped_start(t)
         else:
-            reached = self._reach(scheme or self.system.problem.scheme, self.past, t)
+            reached = self._reach(scheme or self.problem.scheme, self.past, t)
             self.past = [*self.past, reached][-REMEMBERED:]
-        if t == self.system.problem.t_end:
+        if t == self.problem.t_end:
             c = self.coefficients(t, rate=1 / (t - self.past[-2].t))
             self.newton.notice_rounding(self.newton.magnitudes(self.past[-1].x, c))
-            notice_false_drag(self.system, self.past[-1].x, c)
+            notice_false_drag(self.problem, self.system, self.past[-1].x, c)
 
     def deviation(self, moment: Moment) -> Array:
         """Return a state less the reference."""
@@ -161,7 +163,7 @@ class Stepper:
         the doubled equation finds twice its value.
         """
         system, model = self.system, self.model
-        c = replace(self.coefficients(moment.t), gamma=0)
+        c = self.coefficients(moment.t).updated(gamma=0)
         deviation = self.deviation(moment) * ~system.holds(*model.multipliers)
         terms = system.residual(moment.x, c, self.data.weak_load(moment.t), deviation)
         return terms * (system.holds(*model.evolving) & ~self._is_strong)

@@ -11,7 +11,7 @@ KEPT_CACHES = ("data", "conditions")
 
 
 def problem_state(problem: Any) -> dict[str, Any]:
-    """Return a problem's attributes, without caches such as the model."""
+    """Return a problem's attributes, without caches such as the circuit."""
     state = {}
     for name, value in vars(problem).items():
         is_cache = isinstance(getattr(type(problem), name, None), cached_property)

@@ -1,0 +1,74 @@
+"""The directions in which the Jacobian of MHD is singular, beyond a constant pressure.
+
+These are a constant potential where no wall conducts, and what `conserved.py` finds. One more
+projection keeps the piece E0 of the electric field uniform.
+"""
+
+import numpy as np
+
+from pymhd.discrete.null_space import NullSpace, Projection, uniform_mode
+from pymhd.discrete.system import System
+from pymhd.linalg.arrays import Array
+from pymhd.mhd.conserved import Conserved
+from pymhd.mhd.problem import Problem
+
+
+def null_space(system: System, conserved: Conserved) -> NullSpace:
+    problem = conserved.problem
+    projections: list[Projection] = [
+        uniform_mode(system, "u", direction) for direction in conserved.translations
+    ]
+    if "phi" in system.spaces and not system.fixed["phi"]:
+        projections.append(uniform_mode(system, "phi", np.ones(1)))
+    if "E0" in system.spaces:
+        projections.append(UniformFields(problem, system))
+    if len(conserved.harmonic):
+        projections.append(HarmonicFields(system, conserved))
+    if not len(conserved.translations) and not len(conserved.harmonic):
+        return NullSpace(system, projections)
+    applied = {"B": problem.data["B0"]} if "B" in system.spaces else {}
+    return NullSpace(system, projections, conserved=applied)
+
+
+class UniformFields:
+    """The values that E0 may take: the same on every cell, and in the circuit's open directions."""
+
+    def __init__(self, problem: Problem, system: System) -> None:
+        modes = [uniform_mode(system, "E0", each) for each in problem.circuit.unknown]
+        self.ranks = system.ranks
+        self.block = system.slices["E0"]
+        self.vectors = np.array([mode.vector for mode in modes])
+        self.duals = np.array([mode.dual for mode in modes])
+
+    def project_residual(self, residual: Array) -> None:
+        """Replace each cell's current by the mean."""
+        residual[self.block] = self.ranks.sum(self.vectors @ residual[self.block]) @ self.duals
+
+    def project_update(self, update: Array) -> None:
+        """Replace each cell's value by the mean."""
+        update[self.block] = self.ranks.sum(self.duals @ update[self.block]) @ self.vectors
+
+
+class HarmonicFields:
+    """The magnetic fluxes through holes and periodic directions, which no update may change."""
+
+    def __init__(self, system: System, conserved: Conserved) -> None:
+        self.ranks = system.ranks
+        self.block = system.slices["EB"]
+        self.conserved = conserved
+        self.links = conserved.hierarchy.links(system, ("EB",))
+
+    def project_residual(self, residual: Array) -> None:
+        """Faraday's law has no part along them."""
+
+    def project_update(self, update: Array) -> None:
+        """Subtract a field with the same fluxes, which are measured on the coarsest level."""
+        fields = update[self.block]
+        for link in self.links:
+            with_ghosts = link.fine.blocks["EB"].layout.fill(fields.copy())
+            fields = link.transfer("EB").inject(with_ghosts)
+        fluxes = self.ranks.sum(self.conserved.harmonic_duals @ fields)
+        harmonic = fluxes @ self.conserved.harmonic
+        for link in reversed(self.links):
+            harmonic = link.transfer("EB") @ harmonic
+        update[self.block] -= harmonic

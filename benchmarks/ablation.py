@@ -1,7 +1,8 @@
 """What each optimisation and heuristic gains: the time without it, over the time with it.
 
-Each is switched off alone. A solve takes one thread in a process of its own, and its CPU time
-counts. Brackets hold the linear iterations, and a star marks a fallback. The pipe needs
+Each is switched off alone, on the cases in which it acts. The solves with and without it take
+turns, each on one thread in a process of its own, and the least CPU time of each counts. Brackets
+hold the linear iterations with and without it, and a star marks a fallback. The pipe needs
 `pip install gmsh`.
 """
 
@@ -12,6 +13,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -27,6 +29,7 @@ from pymhd.linalg.memory import keep_freed_memory
 from pymhd.problems import fringe, island, ldc2d, ldc3d
 
 PIPE_CELLS = 3000
+CLEAR = 1.5  # a ratio that needs no further turn
 TIME_LIMIT = 2  # times that of the solve with every device
 
 CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
@@ -36,6 +39,7 @@ CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
     "fringe": lambda folder: fringe(Ha=400),
     "pipe": lambda folder: pymhd.read_case(plain_pipe(folder, PIPE_CELLS)),
     "island": lambda folder: island(base=16, levels=2, dt=0.05, t_end=0.3),
+    "long island": lambda folder: island(t_end=2),
     "Re = 10⁴": lambda folder: ldc2d(base=8, levels=3, Re=1e4, Rem=1, S=1),
     "Rem = 10³": lambda folder: ldc2d(base=8, levels=2, Re=1e3, Rem=1e3, S=1),
 }
@@ -46,8 +50,8 @@ class Cost(NamedTuple):
     iterations: int
     fell_back: bool
 
-    def over(self, other: "Cost") -> str:
-        return f"{self.seconds / other.seconds:.2f} ({self.iterations}{'*' * self.fell_back})"
+    def __str__(self) -> str:
+        return f"{self.iterations}{'*' * self.fell_back}"
 
 
 def cost_of(problem: pymhd.Problem) -> Cost:
@@ -61,7 +65,7 @@ def cost_of(problem: pymhd.Problem) -> Cost:
 def cost_without(device: str | None, problem: pymhd.Problem, limit: float) -> Cost:
     signal.signal(signal.SIGPROF, time_out)
     signal.setitimer(signal.ITIMER_PROF, limit)  # zero sets none
-    with DEVICES[device]() if device else nullcontext():
+    with DEVICES[device].switch_off() if device else nullcontext():
         return cost_of(problem)
 
 
@@ -75,34 +79,43 @@ def in_a_process(device: str | None, problem: pymhd.Problem, limit: float = 0) -
         return pool.apply(cost_without, (device, problem, limit))
 
 
-def gain(device: str, problem: pymhd.Problem, usual: Cost) -> str:
-    try:
-        return in_a_process(device, problem, TIME_LIMIT * usual.seconds).over(usual)
-    except TimeoutError:
-        return f"> {TIME_LIMIT}"
-    except (pymhd.ConvergenceError, pymhd.InputError):
-        return "fails"
+def gain(device: str, problem: pymhd.Problem, turns: int) -> str:
+    usual, without = [], []
+    for _ in range(turns):
+        usual.append(in_a_process(None, problem))
+        try:
+            without.append(in_a_process(device, problem, TIME_LIMIT * min(usual).seconds))
+        except TimeoutError:
+            return f"over {TIME_LIMIT}"
+        except (pymhd.ConvergenceError, pymhd.InputError):
+            return "fails"
+        ratio = min(without).seconds / min(usual).seconds
+        if ratio > CLEAR:
+            break
+    return f"{ratio:.2f} ({usual[0]}, {without[0]})"
 
 
-def rows(devices: list[str], problems: list[pymhd.Problem]) -> Iterator[list[str]]:
-    for problem in problems:
-        cost_of(problem)  # it compiles and loads the kernels
-    usual = [min(in_a_process(None, problem) for _ in range(2)) for problem in problems]
-    yield ["seconds with all", *(f"{each.seconds:.1f} ({each.iterations})" for each in usual)]
+def rows(devices: list[str], folder: Path, turns: int) -> Iterator[list[str]]:
+    @cache
+    def problem(case: str) -> pymhd.Problem:
+        made = CASES[case](folder)
+        cost_of(made)  # it compiles and loads the kernels
+        return made
+
     for device in devices:
-        yield [device, *(gain(device, *each) for each in zip(problems, usual, strict=True))]
+        gains = [f"{case}: {gain(device, problem(case), turns)}" for case in DEVICES[device].cases]
+        yield [device, "; ".join(gains)]
 
 
 def main() -> None:
     parser = plain_parser(__doc__)
     parser.add_argument("--devices", nargs="+", choices=DEVICES, default=list(DEVICES))
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--turns", type=int, default=3, metavar="N", help="of each solve")
     options = parser.parse_args()
     logging.getLogger("pymhd").propagate = False
     keep_freed_memory()
     with TemporaryDirectory() as folder:
-        problems = [CASES[name](Path(folder)) for name in options.cases]
-    print_table(["without", *options.cases], rows(options.devices, problems))
+        print_table(["device", "its gain"], rows(options.devices, Path(folder), options.turns))
 
 
 if __name__ == "__main__":

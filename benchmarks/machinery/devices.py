@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
-from pymhd.discrete.integrals import Rounding
+from pymhd.discrete.integrals import Compression
 from pymhd.linalg.patches.bundles import no_bundles
 from pymhd.precond import choice, fast
-from pymhd.precond.jacobian import Jacobian
 
 
 def replaced(name: str, value: Any) -> Callable[[], AbstractContextManager[Any]]:
@@ -23,53 +22,94 @@ def always(value: Any) -> Callable[..., Any]:
     return lambda *arguments, **keywords: value
 
 
-def rounding(**fixed: Any) -> Callable[..., Rounding]:
-    return lambda **given: Rounding(**{**given, **fixed})
-
-
-def presmoothed(jacobian: Jacobian, *arguments: Any, **keywords: Any) -> Any:
-    cycle = fast.multigrid(jacobian, *arguments, **keywords)
-    for level in cycle.levels:
-        level.presmooth = True
-    return cycle
+def rounding(**fixed: Any) -> Callable[..., Compression]:
+    return lambda **given: Compression(**{**given, **fixed})
 
 
 def chosen(**fixed: Any) -> Callable[..., Any]:
     return lambda jacobian: choice.choose(jacobian)._replace(**fixed)
 
 
+class Device(NamedTuple):
+    switch_off: Callable[[], AbstractContextManager[Any]]
+    cases: tuple[str, ...]  # of `ablation.py`
+
+
 DEVICES = {
-    "reduced quadrature": replaced("precond.choice._is_rough_enough", always(False)),
-    "Southwell relaxation": replaced("precond.fast.selective_sweeps", fast.sweeps),
-    "patch batches": replaced("mg.schwarz.bundle", lambda plan, *_: no_bundles(len(plan.kinds))),
-    "representative states": replaced("precond.fast.Rounding", rounding(keeps_states=True)),
-    "edge stars for (E, B)": replaced("precond.choice.DIFFUSIVE", 0),
-    "coarse cycle reuse": replaced("precond.setup.CoarseCycles.put", always(None)),
-    "factor reuse": replaced("precond.fast.BORROWING", 0.0),
-    "narrow fronts": replaced("precond.patches.with_narrow_fronts", lambda nodes, _: nodes),
-    "lagging by contraction": replaced("solve.newton.reuse.SENSITIVITY", 1e300),
-    "norm without grad–div": replaced("solve.newton.linear.telling_share", always(1.0)),
-    "tested safety factor": replaced("solve.newton.stopping.TESTED_SAFETY", 10),
-    "error model": replaced("solve.newton.stopping.Experience._replace", lambda self, **_: self),
-    "step rejection": replaced("solve.newton.retreat.Retreat.note", always(None)),
-    "finest presmoothing": replaced("precond.fast.choose", chosen(presmooth=False)),
-    "damped patches": replaced("precond.choice.is_advective", always(False)),
-    "nonlinear elimination": replaced("solve.steady.continuation.settling", always(None)),
-    "path through μ_B": replaced("solve.steady.continuation.added_mu_B", always(0.0)),
-    "compression": replaced("precond.fast.Rounding", rounding(shares_rows=False)),
-    "static condensation": replaced("precond.setup.Setup.for_updates", property(lambda self: self)),
-    "preconditioner lagging": replaced("solve.newton.reuse.STALE", -math.inf),
-    "inexact Newton": replaced("solve.newton.forcing.NONLINEARITY", 0),
-    "lines": replaced("precond.patches.Patches.overlap", always(0.0)),
-    "level of degree 1": replaced("discrete.hierarchy.Hierarchy.add_degree_one", always(None)),
-    "single precision": replaced(
-        "mg.schwarz.AdditiveSchwarz.__init__",
-        (
-            lambda init: (
-                lambda self, m, s, dtype=None, tolerance=0.0: init(
-                    self, m, s, np.float64, tolerance
+    "reduced quadrature": Device(
+        replaced("precond.choice._is_rough_enough", always(False)), ("16³",)
+    ),
+    "Southwell relaxation": Device(
+        replaced("precond.fast.selective_sweeps", fast.sweeps), ("128²", "pipe")
+    ),
+    "patch batches": Device(
+        replaced("mg.schwarz.bundle", lambda plan, *_: no_bundles(len(plan.kinds))),
+        ("128²", "16³", "island"),
+    ),
+    "representative states": Device(
+        replaced("precond.fast.Compression", rounding(keeps_states=True)), ("128²", "island")
+    ),
+    "edge stars for (E, B)": Device(replaced("precond.choice.DIFFUSIVE", 0), ("16³", "pipe")),
+    "coarse cycle reuse": Device(
+        replaced("precond.setup.CoarseCycles.put", always(None)), ("128²", "16³", "Re = 10⁴")
+    ),
+    "factor reuse": Device(replaced("precond.fast.BORROWING", 0.0), ("128²", "island")),
+    "narrow fronts": Device(
+        replaced("precond.patches.with_narrow_fronts", lambda nodes, _: nodes), ("duct", "fringe")
+    ),
+    "lagging by contraction": Device(
+        replaced("solve.newton.reuse.SENSITIVITY", 1e300), ("duct", "pipe")
+    ),
+    "norm without grad–div": Device(
+        replaced("solve.newton.linear.telling_share", always(1.0)), ("duct",)
+    ),
+    "tested safety factor": Device(
+        replaced("solve.newton.stopping.TESTED_SAFETY", 10), ("long island",)
+    ),
+    "error model": Device(
+        replaced("solve.newton.stopping.Experience._replace", lambda self, **_: self),
+        ("long island",),
+    ),
+    "step rejection": Device(
+        replaced("solve.newton.retreat.Retreat.note", always(None)), ("Re = 10⁴", "Rem = 10³")
+    ),
+    "finest presmoothing": Device(
+        replaced("precond.fast.choose", chosen(presmooth=False)), ("Rem = 10³",)
+    ),
+    "damped patches": Device(
+        replaced("precond.choice.is_advective", always(False)), ("Rem = 10³",)
+    ),
+    "nonlinear elimination": Device(
+        replaced("solve.steady.continuation.settling", always(None)), ("Rem = 10³",)
+    ),
+    "path through μ_B": Device(
+        replaced("solve.steady.continuation.added_mu_B", always(0.0)), ("Rem = 10³",)
+    ),
+    "compression": Device(
+        replaced("precond.fast.Compression", rounding(shares_rows=False)), ("128²",)
+    ),
+    "static condensation": Device(
+        replaced("precond.setup.Setup.for_updates", property(lambda self: self)), ("128²",)
+    ),
+    "preconditioner lagging": Device(
+        replaced("solve.newton.reuse.STALE", -math.inf), ("long island",)
+    ),
+    "inexact Newton": Device(replaced("solve.newton.forcing.NONLINEARITY", 0), ("Re = 10⁴",)),
+    "lines": Device(replaced("precond.patches.Patches.overlap", always(0.0)), ("fringe",)),
+    "level of degree 1": Device(
+        replaced("discrete.hierarchy.Hierarchy.add_degree_one", always(None)), ("pipe",)
+    ),
+    "single precision": Device(
+        replaced(
+            "mg.schwarz.AdditiveSchwarz.__init__",
+            (
+                lambda init: (
+                    lambda self, m, s, dtype=None, tolerance=0.0: init(
+                        self, m, s, np.float64, tolerance
+                    )
                 )
-            )
-        )(fast.AdditiveSchwarz.__init__),
+            )(fast.AdditiveSchwarz.__init__),
+        ),
+        ("pipe",),
     ),
 }

@@ -17,7 +17,7 @@ from pymhd.fem.assembly.group_loop import Vectors
 from pymhd.fem.assembly.symbolic import GIVEN, STATE, Attributes, Symbolic
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.operators import ZERO, Operator, slices
-from pymhd.linalg.parallel import lanes, threads
+from pymhd.linalg.parallel import colouring, threads
 from pymhd.linalg.parallel.layout import Layout
 
 # The vector to which each of some terms is applied. The other terms are left out.
@@ -57,25 +57,27 @@ class Actions:
         return self.system.accumulate(result)
 
     def prepared(
-        self, roles: Roles, x: Array, c: Coefficients, is_rough: bool = False
+        self, roles: Roles, x: Array, c: Coefficients, reduced_quadrature: bool = False
     ) -> Callable[[Vectors], None]:
         """Return a function that adds these terms, on this rank's entities, to a result."""
         system = self.system
         evaluate = system.evaluator(x, c)
-        key = is_rough, *roles.items()
+        key = reduced_quadrature, *roles.items()
         if key not in self._pieces:
             placement = system.placement
-            form = placement.rough_for_vectors if is_rough else placement.for_vectors
+            form = placement.reduced_for_vectors if reduced_quadrature else placement.for_vectors
             self._pieces[key] = [
                 Piece(self._compiled(evaluate(batch), chosen), batch, self._unknowns)
                 for batch, terms in form
                 if (chosen := {term: roles[term] for term in terms if term in roles})
             ]
         pieces = self._pieces[key]
-        their_lanes = [piece.batch.lane for piece in pieces]
+        their_thread_parts = [piece.batch.thread_part for piece in pieces]
 
         def apply(vectors: Vectors) -> None:
-            lanes.run(lambda piece: piece.apply(evaluate, c.t, vectors), pieces, their_lanes)
+            colouring.run(
+                lambda piece: piece.apply(evaluate, c.t, vectors), pieces, their_thread_parts
+            )
 
         return apply
 
@@ -115,7 +117,7 @@ class Linearised(Operator):
         picard: bool,
         rows: Sequence[str],
         columns: Sequence[str],
-        is_rough: bool = False,
+        reduced_quadrature: bool = False,
     ) -> None:
         system = actions.system
         self.rows = system.span(rows)
@@ -129,7 +131,7 @@ class Linearised(Operator):
             if term.trial and term.is_linearised(c, picard)
             if model[term.test.field].block in rows and model[term.trial.field].block in columns
         }
-        self._add_terms = actions.prepared(roles, x, c, is_rough)
+        self._add_terms = actions.prepared(roles, x, c, reduced_quadrature)
         self._row_layouts = _layouts(system, rows)
         self._column_layouts = _layouts(system, columns)
         self._empty_rows = _within(system.inactive, self.rows)

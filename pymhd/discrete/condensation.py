@@ -15,7 +15,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
 
 
-class Reduction:
+class Condensation:
     """The maps between the vectors of a `whole` system and those of a `smaller` one.
 
     If the two are the same, the maps change nothing.

@@ -22,7 +22,7 @@ from pymhd.mg.transfer import Transfer
 DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
 
 
-class Link:
+class LevelPair:
     """Two systems whose meshes come from the same cells by the given cuts."""
 
     def __init__(
@@ -77,8 +77,10 @@ class Hierarchy:
             meshes = mesh_hierarchy(coarse, levels, ranks, stiffness)
             self.systems = [self._system(mesh, level) for level, mesh in enumerate(meshes)]
             # The step down from each system.
-            self._nested = {fine: Link(coarse, fine) for coarse, fine in pairwise(self.systems)}
-            self._between_splits: dict[System, Link] = {}
+            self._nested = {
+                fine: LevelPair(coarse, fine) for coarse, fine in pairwise(self.systems)
+            }
+            self._between_splits: dict[System, LevelPair] = {}
             if physics.split_blocks:
                 self._split()
 
@@ -90,18 +92,18 @@ class Hierarchy:
         coarsest = self.systems[0]
         with phase("meshes and spaces"):
             lowest = System(model, self.coarse, coarsest.mesh, self.ranks, DEGREE_ONE)
-        self._nested[coarsest] = Link(lowest, coarsest, (), ())
+        self._nested[coarsest] = LevelPair(lowest, coarsest, (), ())
         self.systems.insert(0, lowest)
 
     def reduced(self) -> "Hierarchy":
-        """Return the hierarchy of the smaller systems of `reduction.py`."""
+        """Return the hierarchy of the smaller systems of `condensation.py`."""
         twin = copy(self)
         with phase("meshes and spaces"):
             smaller = {system: system.reduced() for system in self.systems}
         twin.systems = list(smaller.values())
         twin._nested = {
-            smaller[fine]: Link(smaller[link.coarse], smaller[fine], (), link.fine_cuts)
-            for fine, link in self._nested.items()
+            smaller[fine]: LevelPair(smaller[pair.coarse], smaller[fine], (), pair.fine_cuts)
+            for fine, pair in self._nested.items()
         }
         return twin
 
@@ -118,9 +120,9 @@ class Hierarchy:
             split = self._system(refine(whole.mesh, "split"), whole.level)
             self.systems.append(split)
             self.macro[split] = whole.mesh
-            self._nested[split] = Link(whole, split, (), ("split",))
+            self._nested[split] = LevelPair(whole, split, (), ("split",))
         for coarse, fine in pairwise(self.systems):
-            self._between_splits[fine] = Link(coarse, fine, ("split",), ("refine", "split"))
+            self._between_splits[fine] = LevelPair(coarse, fine, ("split",), ("refine", "split"))
 
     @property
     def finest(self) -> System:
@@ -129,12 +131,12 @@ class Hierarchy:
     @property
     def most_factorised(self) -> int:
         """The most unknowns in one sparse LU so far, on any level."""
-        coarse = [link.coarse for link in self._nested.values()]
+        coarse = [pair.coarse for pair in self._nested.values()]
         return max(system.most_factorised for system in (*self.systems, *coarse))
 
-    def links(
+    def level_pairs(
         self, system: System, blocks: tuple[str, ...], lowest: int = DEGREE_ONE
-    ) -> list[Link]:
+    ) -> list[LevelPair]:
         """Return the steps down from a system, as far as `lowest`, that these blocks can take."""
         if self.physics.split_blocks.isdisjoint(blocks):
             below = self._nested
@@ -142,11 +144,11 @@ class Hierarchy:
             below = self._between_splits
         else:
             return []
-        links = []
+        pairs = []
         while system in below and below[system].coarse.level >= lowest:
-            links.append(below[system])
+            pairs.append(below[system])
             system = below[system].coarse
-        return links
+        return pairs
 
     def lift(self, x: Array, coarse: System, fine: System, t: float = 0.0) -> Array:
         """Return a state at the time t on a finer level.
@@ -160,10 +162,10 @@ class Hierarchy:
         lifted = []
         for block, place in coarse.slices.items():
             part = x[place]
-            for link in self.links(coarse, (block,), coarse.level):
-                part = link.transfer(block).inject(part)
-            for link in reversed(self.links(fine, (block,), coarse.level)):
-                part = link.lift(block, part)
+            for pair in self.level_pairs(coarse, (block,), coarse.level):
+                part = pair.transfer(block).inject(part)
+            for pair in reversed(self.level_pairs(fine, (block,), coarse.level)):
+                part = pair.lift(block, part)
             lifted.append(part)
         state = np.concatenate(lifted)
         state += fine.reference(t)

@@ -26,7 +26,7 @@ from pymhd.fem.assembly.assemble import (
 from pymhd.fem.assembly.batches import Batch
 from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.fem.meshes.mesh import Mesh
-from pymhd.linalg import fingerprints
+from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.direct.sparse_lu import SparseLU
 from pymhd.linalg.parallel.ranks import Ranks
@@ -34,16 +34,16 @@ from pymhd.linalg.profile import phase
 from pymhd.linalg.sparse.matrix import Matrix
 
 
-class Rounding(NamedTuple):
+class Compression(NamedTuple):
     """How the matrices of a smoother may differ from the true ones."""
 
     shares_rows: bool = False  # among like cells
-    stand_ins: Array | None = None  # on one mesh, the cell that is typical of those like each
+    representatives: Array | None = None  # on one mesh, the cell that is typical of those like each
     keeps_states: bool = True  # or else each cell takes the state of its stand-in
-    is_rough: bool = False  # with a cheaper quadrature, and linear coefficients
+    reduced_quadrature: bool = False  # with a cheaper quadrature, and linear coefficients
 
 
-EXACT = Rounding()
+EXACT = Compression()
 
 
 class Integrals(Sparsity):
@@ -56,9 +56,15 @@ class Integrals(Sparsity):
         self.corrections = [each for make in model.corrections for each in make(mesh, ranks)]
         self.most_factorised = 0  # unknowns in one sparse LU
 
-    def form(self, wanted: Callable[[ModelTerm], bool], is_rough: bool = False) -> ModelForm:
+    def form(
+        self, wanted: Callable[[ModelTerm], bool], reduced_quadrature: bool = False
+    ) -> ModelForm:
         """Return some of the model's terms, each with its batches."""
-        everything = self.placement.rough_for_matrices if is_rough else self.placement.for_matrices
+        everything = (
+            self.placement.reduced_for_matrices
+            if reduced_quadrature
+            else self.placement.for_matrices
+        )
         return [(batch, list(filter(wanted, terms))) for batch, terms in everything]
 
     def on_cells(self, terms: Sequence[ModelTerm], degree: int) -> ModelForm:
@@ -99,7 +105,12 @@ class Integrals(Sparsity):
         return np.sqrt(self.integrate(cells, x, squares, len(slots))).tolist()
 
     def assemble(
-        self, form: Form, x: Array, c: Coefficients, blocks: Blocks, rounding: Rounding = EXACT
+        self,
+        form: Form,
+        x: Array,
+        c: Coefficients,
+        blocks: Blocks,
+        compression: Compression = EXACT,
     ) -> Blocks:
         """Add the matrices of a form at the state x to the blocks."""
         targets = {}
@@ -110,20 +121,20 @@ class Integrals(Sparsity):
             spaces.update(dict.fromkeys(rows.elements, rows))  # an auxiliary field may be new
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
-        _, stand_ins, keeps_states, is_rough = rounding
+        _, representatives, keeps_states, reduced_quadrature = compression
 
         def evaluate(batch: Batch) -> At:
             seen = (
                 batch
-                if keeps_states or stand_ins is None
-                else batch.with_cells(stand_ins[batch.cells])
+                if keeps_states or representatives is None
+                else batch.with_cells(representatives[batch.cells])
             )
             return At(seen, spaces, vectors, self.model.derived, c)
 
         with phase("matrix assembly", self.level):
             if not all(matrix.pattern.has_own_block.all() for matrix in blocks.values()):
                 form = narrowed(form, self._cells_of_own_rows(blocks))
-            assemble_matrices(form, evaluate, targets, is_rough)
+            assemble_matrices(form, evaluate, targets, reduced_quadrature)
         return blocks
 
     def factorise(self, matrix: Matrix, groups: Array | None = None) -> SparseLU:
@@ -139,13 +150,13 @@ class Integrals(Sparsity):
         return lambda batch: At(batch, self.spaces, vectors, self.model.derived, c)
 
     @cached_property
-    def cell_fingerprints(self) -> Array:
+    def cell_hashes(self) -> Array:
         """Of each cell's shape, materials and walls."""
         mesh = self.mesh
         walls = mesh.facet_parts[mesh.entities[-2]].T
         materials = [mesh.inherited(each).astype(float) for each in self.model.materials.values()]
         given = [mesh.shapes.view(np.int64), *(each.view(np.int64) for each in materials), *walls]
-        return fingerprints.of_columns(np.array(given))
+        return hashes.of_columns(np.array(given))
 
     @cached_property
     def term_degree(self) -> int:

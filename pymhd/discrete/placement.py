@@ -34,11 +34,11 @@ class Placement:
         return self._owned(form + self._exact(others, Use.COMPILED))
 
     @cached_property
-    def rough_for_matrices(self) -> ModelForm:
+    def reduced_for_matrices(self) -> ModelForm:
         return self._rough(Use.MATRICES)
 
     @cached_property
-    def rough_for_vectors(self) -> ModelForm:
+    def reduced_for_vectors(self) -> ModelForm:
         return self._owned(self._rough(Use.COMPILED))
 
     def _owned(self, form: ModelForm) -> ModelForm:

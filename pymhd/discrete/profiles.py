@@ -18,7 +18,7 @@ def profile_points(system: System, start: Array, end: Array) -> tuple[Array, Arr
     """
     reach = REACH * diameter(system.coarse)
     mine = cut_by_segment(system.mesh.corners, start, end, reach)
-    crossings = np.vstack(system.ranks.everyones(mine))
+    crossings = np.vstack(system.ranks.allgather(mine))
     if not len(crossings):
         raise InputError("a line misses the refined mesh, as it only grazes a curved wall")
 

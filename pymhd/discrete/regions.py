@@ -6,7 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pymhd.fem.assembly.batches import Batch, Lanes, cell_batches, facet_batches, in_lanes
+from pymhd.fem.assembly.batches import (
+    Batch,
+    ThreadParts,
+    among_threads,
+    cell_batches,
+    facet_batches,
+)
 from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
@@ -44,7 +50,7 @@ class Regions:
 
     def interior(self, degree: int, use: Use = Use.VALUES) -> list[Batch]:
         size = self._batch_size(degree, self.mesh.dim - 1, use, sides=2)
-        return list(facet_batches(self.mesh, self._facet_lanes, degree, size))
+        return list(facet_batches(self.mesh, self._facet_thread_parts, degree, size))
 
     def walls(
         self, parts: Iterable[int], degree: int, owned: bool = False, use: Use = Use.MATRICES
@@ -55,27 +61,31 @@ class Regions:
         batches: list[Batch] = []
         for part in parts:
             facets = np.flatnonzero((mesh.facet_parts == part) & counted)
-            lanes = in_lanes(mesh, facets, mesh.facet_cells[0][:1], 2 * self.matrix_entries)
-            batches += facet_batches(mesh, lanes, degree, size, part)
+            thread_parts = among_threads(
+                mesh, facets, mesh.facet_cells[0][:1], 2 * self.matrix_entries
+            )
+            batches += facet_batches(mesh, thread_parts, degree, size, part)
         return batches
 
     def _some_cells(self, mask: Array, degree: int, owned: bool, use: Use) -> list[Batch]:
         counted = mask & ((self.mesh.owners[-1] == self.rank) | (not owned))
-        chosen = [(lane, cells[counted[cells]]) for lane, cells in self._cell_lanes]
+        chosen = [
+            (thread_part, cells[counted[cells]]) for thread_part, cells in self._cell_thread_parts
+        ]
         size = self._batch_size(degree, self.mesh.dim, use)
         return list(cell_batches(self.mesh, chosen, degree, size))
 
     @cached_property
-    def _cell_lanes(self) -> Lanes:
+    def _cell_thread_parts(self) -> ThreadParts:
         cells = np.arange(len(self.mesh.cells), dtype=np.int32)
-        return in_lanes(self.mesh, cells, cells[None], self.matrix_entries)
+        return among_threads(self.mesh, cells, cells[None], self.matrix_entries)
 
     @cached_property
-    def _facet_lanes(self) -> Lanes:
+    def _facet_thread_parts(self) -> ThreadParts:
         facets = self.mesh.facets_of([INTERIOR])
         cells = self.mesh.facet_cells[0]
         is_in_fluid = (cells[1, facets] >= 0) & self.mesh.is_fluid[cells[1, facets]]
-        return in_lanes(self.mesh, facets[is_in_fluid], cells, 2 * self.matrix_entries)
+        return among_threads(self.mesh, facets[is_in_fluid], cells, 2 * self.matrix_entries)
 
     def _batch_size(self, degree: int, dim: int, use: Use, sides: int = 1) -> int:
         """Threads need larger batches, or they queue for the GIL."""

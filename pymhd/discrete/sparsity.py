@@ -54,11 +54,11 @@ class Sparsity(Spaces):
         self,
         couplings: Iterable[Coupling],
         c: Coefficients = UNUSED,
-        stand_ins: Array | None = None,
+        representatives: Array | None = None,
     ) -> Blocks:
         """Return matrices with room for all terms on cells, and for those on facets that c has."""
-        patterns = {pair: self._pattern(pair, c, stand_ins) for pair in couplings}
-        if stand_ins is not None:  # how much is shared could not be told beforehand
+        patterns = {pair: self._pattern(pair, c, representatives) for pair in couplings}
+        if representatives is not None:  # how much is shared could not be told beforehand
             self._require_room(sum(pattern.value_starts[-1] for pattern in patterns.values()))
         return {
             pair: Matrix(pattern, *(self.space(each).layout for each in pair))
@@ -88,17 +88,21 @@ class Sparsity(Spaces):
             if term.trial and term.test.field in rows and term.trial.field in columns
         ]
 
-    def _pattern(self, coupling: Coupling, c: Coefficients, stand_ins: Array | None) -> Pattern:
+    def _pattern(
+        self, coupling: Coupling, c: Coefficients, representatives: Array | None
+    ) -> Pattern:
         """The entries that the model's terms can reach; without any, those that share a cell."""
         on_facets = self._coupling_terms(coupling, self.terms.interior)
         across_facets = not all(term.vanishes(c) for term in on_facets)
-        if stand_ins is None and (coupling, across_facets) in self._patterns:
+        if representatives is None and (coupling, across_facets) in self._patterns:
             return self._patterns[coupling, across_facets]
         rows, columns = (self.space(block) for block in coupling)
         tested = sorted({term.test.field for term in self._coupling_terms(coupling, self.terms)})
         with phase("sparsity patterns", self.level):
-            pattern = coupling_pattern(rows, columns, across_facets, tested or None, stand_ins)
-        if stand_ins is None:
+            pattern = coupling_pattern(
+                rows, columns, across_facets, tested or None, representatives
+            )
+        if representatives is None:
             self._patterns[coupling, across_facets] = pattern
         return pattern
 

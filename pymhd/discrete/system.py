@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymhd.discrete.actions import Actions, Programs
-from pymhd.discrete.integrals import EXACT, Integrals, Rounding
+from pymhd.discrete.integrals import EXACT, Compression, Integrals
 from pymhd.discrete.model import Model
 from pymhd.discrete.reference import References
 from pymhd.discrete.sparsity import Blocks, Coupling
@@ -71,9 +71,9 @@ class System(Integrals):
         c: Coefficients,
         picard: bool = False,
         couplings: Sequence[Coupling] = (),
-        rounding: Rounding = EXACT,
+        compression: Compression = EXACT,
     ) -> Blocks:
         """Return the Jacobian or Picard's matrix; or only some of its blocks."""
-        form = self.form(lambda term: term.is_linearised(c, picard), rounding.is_rough)
-        empty = self.zero_matrices(couplings or self.couplings, c, rounding.stand_ins)
-        return self.assemble(form, x, c, empty, rounding)
+        form = self.form(lambda term: term.is_linearised(c, picard), compression.reduced_quadrature)
+        empty = self.zero_matrices(couplings or self.couplings, c, compression.representatives)
+        return self.assemble(form, x, c, empty, compression)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import bsr_array, csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.discrete.hierarchy import Link
+from pymhd.discrete.hierarchy import LevelPair
 from pymhd.inspection.numbering import Numbering
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.precond.jacobian import Jacobian
@@ -29,26 +29,26 @@ def multigrid_levels(jacobian: Jacobian, block: str, stars: int) -> list[Level]:
         return matrix
 
     patches = jacobian.setup.patches
-    links = jacobian.setup.hierarchy.links(jacobian.system, (block,), lowest=0)[::-1]
-    systems = [*(link.coarse for link in links), jacobian.system]
+    pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, (block,), lowest=0)[::-1]
+    systems = [*(pair.coarse for pair in pairs), jacobian.system]
     cycle = multigrid(jacobian, (block,), no_smoother)
     levels = []
-    for system, link, level in zip(systems, [None, *links], cycle.levels, strict=True):
+    for system, pair, level in zip(systems, [None, *pairs], cycle.levels, strict=True):
         numbering = Numbering(system)
         matrix = numbering.matrix(level.matrix.to_scipy(), block, block)
-        prolongation = _prolongation(link, block, matrix, patches) if link else None
+        prolongation = _prolongation(pair, block, matrix, patches) if pair else None
         rows = numbering.patches(block, patches.nodes(system, (block,), stars))
         levels.append(Level(matrix, prolongation, np.split(rows.items, rows.starts[1:])[:-1]))
     return levels
 
 
-def _prolongation(link: Link, block: str, matrix: csr_array, patches: Patches) -> csr_array:
-    fine = Numbering(link.fine)
-    coarse = Numbering(link.coarse)
-    plain = link.transfer(block).to_scipy()[fine.places(block)][:, coarse.places(block)]
-    if block != "u" or not link.fine.continuous:
+def _prolongation(pair: LevelPair, block: str, matrix: csr_array, patches: Patches) -> csr_array:
+    fine = Numbering(pair.fine)
+    coarse = Numbering(pair.coarse)
+    plain = pair.transfer(block).to_scipy()[fine.places(block)][:, coarse.places(block)]
+    if block != "u" or not pair.fine.continuous:
         return plain
-    interiors = _inverse_on(fine.patches(block, patches.macro_cells(link)), matrix)
+    interiors = _inverse_on(fine.patches(block, patches.macro_cells(pair)), matrix)
     return (plain - interiors @ matrix @ plain).tocsr()
 
 

@@ -8,7 +8,7 @@ from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.models import physics_of
 from pymhd.solve.solution import Solution
-from pymhd.solve.transient.schemes import Moment
+from pymhd.solve.transient.schemes import TimeLevel
 
 
 def without_J(system: System, vector: Array) -> Array:
@@ -23,5 +23,5 @@ def as_pointwise(solution: Solution, system: System | None = None) -> Solution:
         return solution
     physics = physics_of(solution.problem, replace(solution.settings, current="pointwise"))
     system = system or System(physics, own.coarse, own.mesh, own.ranks)
-    state = Moment(solution.t, without_J(own, solution.x))
-    return replace(solution, physics=physics, system=system, reports=None, moments=[state])
+    state = TimeLevel(solution.t, without_J(own, solution.x))
+    return replace(solution, physics=physics, system=system, reports=None, time_levels=[state])

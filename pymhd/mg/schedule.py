@@ -1,7 +1,7 @@
 """The order in which ranks and threads visit the patches.
 
 No two of them may work on coupled unknowns at the same time. Ranks take turns in phases, with an
-exchange of ghosts after each. Within a phase, threads take turns in rounds.
+exchange of ghosts after each. Within a phase, threads take turns in colours.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array, Lists, offsets, segment_sums
 from pymhd.linalg.compiler.jit import kernel
-from pymhd.linalg.parallel import lanes, threads
+from pymhd.linalg.parallel import colouring, threads
 from pymhd.linalg.parallel.layout import Layout
 from pymhd.linalg.patches.fill import PatchPlan, plan_patches
 from pymhd.linalg.sparse.matrix import Matrix
@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
     plan : PatchPlan
         The nodes and unknowns of each patch, and the pattern of its factors.
     phases : list
-        For each phase and each of its rounds, the bounds of the threads' ranges of patches.
+        For each phase and each of its colours, the bounds of the threads' ranges of patches.
     damped : Matrix or None
         What is factorised in place of the level's matrix, if that is singular on a patch.
     leading : int
@@ -57,13 +57,13 @@ def schedule(patches: Lists, matrix: Matrix, node_shapes: Array | None = None) -
     placed = 0
     phases = []
     for members in _patches_by_phase(patches, matrix.rows):
-        rounds = []
-        for round_lanes in lanes.plan(members, work[members], clashes):
-            bounds = placed + offsets([len(lane) for lane in round_lanes])
-            rounds.append(bounds.tolist())
-            order += round_lanes
+        colours = []
+        for parts in colouring.plan(members, work[members], clashes):
+            bounds = placed + offsets([len(thread_part) for thread_part in parts])
+            colours.append(bounds.tolist())
+            order += parts
             placed = bounds[-1]
-        phases.append(rounds)
+        phases.append(colours)
 
     with matrix.rows.ranks.agreeing():
         plan = plan_patches(patches.take(np.concatenate(order)), matrix.pattern, node_shapes)
@@ -84,7 +84,7 @@ def _patches_by_phase(patches: Lists, layout: Layout) -> list[Array]:
 
 def _rank_colour(layout: Layout, takes_part: bool) -> tuple[int, int]:
     """Return this rank's colour in a greedy colouring of the ranks, and the number of colours."""
-    graph = layout.ranks.everyones(layout.neighbours if takes_part else None)
+    graph = layout.ranks.allgather(layout.neighbours if takes_part else None)
     colours: dict[int, int] = {}
     for rank, neighbours in enumerate(graph):
         if neighbours is not None:

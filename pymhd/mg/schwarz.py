@@ -93,10 +93,10 @@ class AdditiveSchwarz(Operator):
                 )
         return self.matrix.rows.accumulate(y)
 
-    def visit(self, bundles: Bundles, sweep: Sweep, lanes: list[Array]) -> None:
+    def visit(self, bundles: Bundles, sweep: Sweep, thread_parts: list[Array]) -> None:
         """Relax the patches of one round of the schedule, with a list of them for each thread."""
         job = partial(relax, self.matrix.storage, self.factors, bundles, sweep)
-        threads.together([partial(job, turns) for turns in lanes])
+        threads.together([partial(job, turns) for turns in thread_parts])
 
 
 class MultiplicativeSchwarz(Operator):
@@ -149,11 +149,13 @@ class MultiplicativeSchwarz(Operator):
         """Visit some of the `turns`, phase by phase. The ghosts of b must be filled."""
         layout = self.patches.matrix.rows
         step = -1 if backward else 1
-        for rounds in self.patches.phases[::step]:
+        for colours in self.patches.phases[::step]:
             before = layout.fill(sweep.x)[layout.ghosts]
-            for bounds in rounds[::step]:
-                lanes = pairwise(np.searchsorted(turns, bounds))
-                self.patches.visit(self.bundles, sweep, [turns[a:b][::step] for a, b in lanes])
+            for bounds in colours[::step]:
+                thread_parts = pairwise(np.searchsorted(turns, bounds))
+                self.patches.visit(
+                    self.bundles, sweep, [turns[a:b][::step] for a, b in thread_parts]
+                )
             sweep.x[layout.ghosts] -= before  # only the corrections go back to the owners
             layout.accumulate(sweep.x)
 

@@ -10,7 +10,7 @@ from copy import copy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymhd.discrete.condensation import Reduction
+from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.system import System
@@ -39,8 +39,8 @@ class Conserved:
     def __init__(self, problem: Problem, hierarchy: Hierarchy) -> None:
         self.problem = problem
         self.hierarchy = hierarchy
-        links = hierarchy.links(hierarchy.finest, ("EB",))
-        self.coarsest = coarsest = links[-1].coarse if links else hierarchy.finest
+        pairs = hierarchy.level_pairs(hierarchy.finest, ("EB",))
+        self.coarsest = coarsest = pairs[-1].coarse if pairs else hierarchy.finest
         self.translations = np.empty((0, 0))
         # On the coarsest level, as the prolonged fields carry the same fluxes.
         self.harmonic = np.empty(0)
@@ -55,19 +55,19 @@ class Conserved:
         if len(self.harmonic):
             _check_no_pumping(coarsest, self.harmonic)
 
-    def reduced(self, hierarchy: Hierarchy, reduction: Reduction) -> "Conserved":
-        """Return the same for the smaller systems, given the coarsest one's reduction."""
-        whole = reduction.whole
+    def reduced(self, hierarchy: Hierarchy, condensation: Condensation) -> "Conserved":
+        """Return the same for the smaller systems, given the coarsest one's condensation."""
+        whole = condensation.whole
 
         def selected(fields: ArrayLike, is_dual: bool) -> Array:
             x = np.zeros(whole.size)
             x[whole.slices["EB"]] = fields
-            x = reduction.condense(x) if is_dual else x
-            return reduction.select(x)[reduction.smaller.slices["EB"]]
+            x = condensation.condense(x) if is_dual else x
+            return condensation.select(x)[condensation.smaller.slices["EB"]]
 
         twin = copy(self)
         twin.hierarchy = hierarchy
-        twin.coarsest = reduction.smaller
+        twin.coarsest = condensation.smaller
         twin.harmonic = np.array([selected(field, False) for field in self.harmonic])
         twin.harmonic_duals = np.array([selected(dual, True) for dual in self.harmonic_duals])
         return twin

@@ -56,7 +56,7 @@ class HarmonicFields:
         self.ranks = system.ranks
         self.block = system.slices["EB"]
         self.conserved = conserved
-        self.links = conserved.hierarchy.links(system, ("EB",))
+        self.pairs = conserved.hierarchy.level_pairs(system, ("EB",))
 
     def project_residual(self, residual: Array) -> None:
         """Faraday's law has no part along them."""
@@ -64,11 +64,11 @@ class HarmonicFields:
     def project_update(self, update: Array) -> None:
         """Subtract a field with the same fluxes, which are measured on the coarsest level."""
         fields = update[self.block]
-        for link in self.links:
-            with_ghosts = link.fine.blocks["EB"].layout.fill(fields.copy())
-            fields = link.transfer("EB").inject(with_ghosts)
+        for pair in self.pairs:
+            with_ghosts = pair.fine.blocks["EB"].layout.fill(fields.copy())
+            fields = pair.transfer("EB").inject(with_ghosts)
         fluxes = self.ranks.sum(self.conserved.harmonic_duals @ fields)
         harmonic = fluxes @ self.conserved.harmonic
-        for link in reversed(self.links):
-            harmonic = link.transfer("EB") @ harmonic
+        for pair in reversed(self.pairs):
+            harmonic = pair.transfer("EB") @ harmonic
         update[self.block] -= harmonic

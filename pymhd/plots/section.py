@@ -68,7 +68,7 @@ class Section:
         return self._from_all_ranks(mine)[self._order].reshape(len(self.slice.points), -1)
 
     def _from_all_ranks(self, rows: Array) -> Array:
-        return np.concatenate(self.system.ranks.everyones(rows))
+        return np.concatenate(self.system.ranks.allgather(rows))
 
 
 def _cut(system: System, plane: Plane) -> Pieces:

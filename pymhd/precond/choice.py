@@ -46,7 +46,9 @@ class Choice(NamedTuple):
     presmooth: bool = False  # on the finest level too
     advective: bool = False  # see `advection.py`
     amplifies: bool = False  # whether the flow may make a sweep amplify some errors
-    is_rough: bool = False  # whether an inexact Newton step can do with a cheaper quadrature
+    reduced_quadrature: bool = (
+        False  # whether an inexact Newton step can do with a cheaper quadrature
+    )
 
 
 class Splitting(NamedTuple):
@@ -79,8 +81,8 @@ def choose(jacobian: Jacobian) -> Choice:
     system = jacobian.system
     cells = _cells(jacobian)
     splitting = _splitting(jacobian, cells)
-    links = jacobian.setup.hierarchy.links(system, VELOCITY)
-    if not links:
+    pairs = jacobian.setup.hierarchy.level_pairs(system, VELOCITY)
+    if not pairs:
         # Two factorisations take a third of the time of one, but must be close to exact.
         is_close = WITH_POTENTIAL in splitting.groups and cells.peclet < ADVECTIVE
         if len(splitting.groups) > 1 and not is_close and direct_solver_fits(system):
@@ -92,7 +94,7 @@ def choose(jacobian: Jacobian) -> Choice:
         splitting = _papers_blocks(system, "the potential needs vertex stars")
         shapes = {**_vertex_stars(splitting.groups), VELOCITY: Shape.EDGE_STARS}
     reasons = [str(cells), splitting.reason, shape_reason]
-    if links[-1].coarse.degree < system.degree:
+    if pairs[-1].coarse.degree < system.degree:
         reasons.append(
             "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
         )
@@ -102,8 +104,8 @@ def choose(jacobian: Jacobian) -> Choice:
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
     amplifies = cells.reynolds > CALM
-    is_rough = _is_rough_enough(jacobian, cells)
-    return Choice(shapes, reasons, presmooth, advective, amplifies, is_rough)
+    reduced_quadrature = _is_rough_enough(jacobian, cells)
+    return Choice(shapes, reasons, presmooth, advective, amplifies, reduced_quadrature)
 
 
 def precision(jacobian: Jacobian, blocks: Group) -> type:

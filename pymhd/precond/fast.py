@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.hierarchy import DEGREE_ONE
-from pymhd.discrete.integrals import EXACT, Rounding
+from pymhd.discrete.integrals import EXACT, Compression
 from pymhd.linalg.krylov import Fgmres
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.cycles import Multigrid
@@ -53,7 +53,7 @@ def chosen_cycles(jacobian: Jacobian) -> LinearOperator:
     """Return a cycle for each group of blocks that `choose` picks, with no inner Krylov method."""
     choice = choose(jacobian)
     jacobian.reasons = choice.reasons
-    jacobian.is_rough = choice.is_rough
+    jacobian.reduced_quadrature = choice.reduced_quadrature
     jacobian.cycles.keep_only(choice.shapes, jacobian.system.level - 1, jacobian.c)
     cycles = {blocks: _chosen_cycle(jacobian, blocks, choice) for blocks in choice.shapes}
     mhd: LinearOperator
@@ -77,7 +77,11 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
     # Where a sweep amplifies some errors, a visit that changes much may not be one that gains much.
     amplifies = choice.amplifies or shape == Shape.LINES
     is_selective = sawtooth and "u" in blocks and not amplifies
-    rounding = Rounding(shares_rows=True, keeps_states=choice.amplifies, is_rough=choice.is_rough)
+    compression = Compression(
+        shares_rows=True,
+        keeps_states=choice.amplifies,
+        reduced_quadrature=choice.reduced_quadrature,
+    )
     cycle = multigrid(
         jacobian,
         blocks,
@@ -85,7 +89,7 @@ def _chosen_cycle(jacobian: Jacobian, blocks: Group, choice: Choice) -> Multigri
         sawtooth=sawtooth,
         shape=shape,
         lowest=DEGREE_ONE,
-        rounding=rounding if sawtooth else EXACT,
+        compression=compression if sawtooth else EXACT,
     )
     if is_selective or "u" not in blocks:  # these converge as fast without
         for level in cycle.levels:
@@ -99,8 +103,8 @@ def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> Multigr
     Levels that are much coarser miss the slow modes of such a flow. So it goes no further down
     than it must for the factorisation to be a small part of the work.
     """
-    links = jacobian.setup.hierarchy.links(jacobian.system, blocks)
-    cheap = [link.coarse for link in links[CHEAP_DEPTH - 1 :] if direct_solver_fits(link.coarse)]
+    pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, blocks)
+    cheap = [pair.coarse for pair in pairs[CHEAP_DEPTH - 1 :] if direct_solver_fits(pair.coarse)]
     lowest = cheap[0].level if cheap else DEGREE_ONE
     smoother = partial(sweeps, count=2, dtype=precision(jacobian, blocks))
     return multigrid(jacobian, blocks, smoother, shape=shape, lowest=lowest, advective=True)

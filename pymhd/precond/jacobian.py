@@ -39,7 +39,7 @@ class Jacobian(Operator):
         self.c = c
         self.cycles = cycles or CoarseCycles()
         self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
-        self.is_rough = False  # whether that lets `part` have a cheaper quadrature
+        self.reduced_quadrature = False  # whether that lets `part` have a cheaper quadrature
         self._matrices: Blocks = {}
         self._whole: Operator | None = None
 
@@ -52,13 +52,13 @@ class Jacobian(Operator):
     def apply(self, x: Array) -> Array:
         if self._whole is None:
             blocks = self.system.model.blocks
-            self._whole = self._part(blocks, blocks, is_rough=False)
+            self._whole = self._part(blocks, blocks, reduced_quadrature=False)
         return self._whole.apply(x)
 
     def precondition(self, build: Callable[["Jacobian"], LinearOperator]) -> LinearOperator:
         """Return a new preconditioner, and forget what the last one chose."""
         self.reasons = []
-        self.is_rough = False
+        self.reduced_quadrature = False
         return build(self)
 
     def move_to(self, x: Array, c: Coefficients) -> None:
@@ -83,13 +83,15 @@ class Jacobian(Operator):
 
     def part(self, rows: Group, columns: Group) -> Operator:
         """Return some successive rows and columns of blocks."""
-        return self._part(rows, columns, self.is_rough)
+        return self._part(rows, columns, self.reduced_quadrature)
 
-    def _part(self, rows: Group, columns: Group, is_rough: bool) -> Operator:
+    def _part(self, rows: Group, columns: Group, reduced_quadrature: bool) -> Operator:
         if self.settings.solver != "fast":
             return self.stored_part(rows, columns)
         picard = self.settings.picard
-        return Linearised(self.system.actions, self.x, self.c, picard, rows, columns, is_rough)
+        return Linearised(
+            self.system.actions, self.x, self.c, picard, rows, columns, reduced_quadrature
+        )
 
     def stored_part(
         self, rows: Group, columns: Group, velocity: Operator | None = None

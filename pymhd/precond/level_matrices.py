@@ -1,6 +1,6 @@
 """The matrices of a multigrid level: those that it solves with, and those for its patches."""
 
-from pymhd.discrete.integrals import EXACT, Rounding
+from pymhd.discrete.integrals import EXACT, Compression
 from pymhd.discrete.sparsity import Blocks
 from pymhd.discrete.system import System
 from pymhd.discrete.terms import ModelTerm
@@ -9,8 +9,8 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
 from pymhd.precond.advection import INERTIA, UPWINDING
 from pymhd.precond.blocks import VELOCITY, Group
+from pymhd.precond.clustering import find_representatives
 from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.likeness import find_stand_ins
 from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
 from pymhd.precond.potential import grounded, potential_blocks
 
@@ -20,8 +20,8 @@ SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth 
 class LevelMatrices:
     """The matrices between some blocks, on any level, at a state x of that level.
 
-    If they are `advective`, they have the terms of `advection.py`. With a `rounding`, those of
-    the smoothers share rows as `likeness.py` allows.
+    If they are `advective`, they have the terms of `advection.py`. With a `compression`, those of
+    the smoothers share rows as `clustering.py` allows.
     """
 
     def __init__(
@@ -30,19 +30,21 @@ class LevelMatrices:
         blocks: Group,
         c: Coefficients,
         advective: bool = False,
-        rounding: Rounding = EXACT,
+        compression: Compression = EXACT,
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
         self.c = c.updated(upwind_B=UPWINDING) if advective and "EB" in blocks else c
         self.advective = advective
-        self.rounding = rounding
+        self.compression = compression
 
     def to_smooth(self, system: System, x: Array) -> Blocks:
-        if not self.rounding.shares_rows:
+        if not self.compression.shares_rows:
             return self._assembled(system, x, self.c)
-        stand_ins = find_stand_ins(system, self.blocks, x, self.c)
-        return self._assembled(system, x, self.c, self.rounding._replace(stand_ins=stand_ins))
+        representatives = find_representatives(system, self.blocks, x, self.c)
+        return self._assembled(
+            system, x, self.c, self.compression._replace(representatives=representatives)
+        )
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
@@ -63,22 +65,22 @@ class LevelMatrices:
         return _with_terms(system, plain, terms, x, self.c) if terms else None
 
     def _assembled(
-        self, system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
+        self, system: System, x: Array, c: Coefficients, compression: Compression = EXACT
     ) -> Blocks:
         """The Jacobian's own matrices serve where they can."""
         jacobian = self.jacobian
         problem = jacobian.setup.problem
         is_top = system is jacobian.system
         in_vector = tuple(block for block in self.blocks if block in system.blocks)
-        if is_top and c == jacobian.c and not rounding.shares_rows:
+        if is_top and c == jacobian.c and not compression.shares_rows:
             matrices = jacobian.between(in_vector)
         else:
             couplings = [pair for pair in system.couplings if set(pair) <= set(in_vector)]
-            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, rounding)
+            matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, compression)
         if self.blocks == VELOCITY and "J" in system.blocks:  # the paper's Schur complement has D
             matrices = _with_terms(system, matrices, [lorentz_of_u], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
-            matrices = {**matrices, **potential_blocks(problem, system, x, c, rounding)}
+            matrices = {**matrices, **potential_blocks(problem, system, x, c, compression)}
         if "phi" in self.blocks and not system.fixed["phi"]:
             matrices = {
                 **matrices,

@@ -41,7 +41,7 @@ def methods(setup: Setup, system: System) -> Iterator[Method]:
 
 def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
     """Each is asked for when the one before it has stalled, and is left out if it does not fit."""
-    has_levels = bool(setup.hierarchy.links(system, VELOCITY))
+    has_levels = bool(setup.hierarchy.level_pairs(system, VELOCITY))
 
     # Where the mesh does not resolve Rem, FGMRES first has to find the modes that multigrid misses.
     is_slow = has_levels and is_unresolved(system, setup.problem.Rem, setup.speed())

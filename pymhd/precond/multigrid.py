@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.discrete.hierarchy import Link
-from pymhd.discrete.integrals import EXACT, Rounding
+from pymhd.discrete.hierarchy import LevelPair
+from pymhd.discrete.integrals import EXACT, Compression
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
@@ -39,28 +39,28 @@ def multigrid(
     shape: Shape = Shape.VERTEX_STARS,
     lowest: int = 0,
     advective: bool = False,
-    rounding: Rounding = EXACT,
+    compression: Compression = EXACT,
 ) -> Multigrid:
     """Return a cycle for some blocks together, with patches of this shape, down to level `lowest`.
 
     Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle
     smooths the finest level only after the coarse correction, and takes its coarse levels from the
     solve on the level below if it can. An `advective` one has the terms of `advection.py`,
-    and one with a `rounding` shares the rows of its matrices as `likeness.py` allows.
+    and one with a `compression` shares the rows of its matrices as `clustering.py` allows.
     """
     hierarchy = jacobian.setup.hierarchy
     c = jacobian.c.updated(alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
     system = top = jacobian.system
     x = jacobian.x
-    matrices = LevelMatrices(jacobian, blocks, c, advective, rounding)
+    matrices = LevelMatrices(jacobian, blocks, c, advective, compression)
     levels: list[Level] = []  # finest first
-    for link in hierarchy.links(top, blocks, lowest):
-        levels.append(_smoothed_level(matrices, link, x, smoother, shape))
-        if sawtooth and (ready := jacobian.cycles.take(blocks, link.coarse.level, c)):
+    for pair in hierarchy.level_pairs(top, blocks, lowest):
+        levels.append(_smoothed_level(matrices, pair, x, smoother, shape))
+        if sawtooth and (ready := jacobian.cycles.take(blocks, pair.coarse.level, c)):
             levels += [replace(level, presmooth=True) for level in ready]
             break
-        system = link.coarse
-        x = link.inject(x)
+        system = pair.coarse
+        x = pair.inject(x)
     else:
         levels.append(_factorised_level(matrices, system, x))
     levels[0].presmooth = not sawtooth
@@ -88,18 +88,18 @@ def lorentz_weight(jacobian: Jacobian) -> float:
 
 
 def _smoothed_level(
-    matrices: LevelMatrices, link: Link, x: Array, smoother: Smoother, shape: Shape
+    matrices: LevelMatrices, pair: LevelPair, x: Array, smoother: Smoother, shape: Shape
 ) -> Level:
-    system = link.fine
+    system = pair.fine
     blocks = matrices.blocks
     patches = matrices.jacobian.setup.patches
     plain = matrices.to_smooth(system, x)
     matrix = system.merged(blocks, plain)
-    prolongation = block_diagonal([link.transfer(block) for block in blocks])
+    prolongation = block_diagonal([pair.transfer(block) for block in blocks])
     with phase("patch set-up", system.level):
         if blocks == VELOCITY and system.continuous:
-            interiors = AdditiveSchwarz(matrix, schedule(patches.macro_cells(link), matrix))
-            transfer = keeping_fluxes(link.transfer("u"), patches.macro[link.coarse])
+            interiors = AdditiveSchwarz(matrix, schedule(patches.macro_cells(pair), matrix))
+            transfer = keeping_fluxes(pair.transfer("u"), patches.macro[pair.coarse])
             prolongation = CorrectedTransfer(transfer, matrix, interiors)
         order = patches.schedule(system, blocks, shape, matrix)
         if damped := matrices.for_patches(system, x, shape, plain):

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from pymhd.discrete.hierarchy import Hierarchy, Link
+from pymhd.discrete.hierarchy import Hierarchy, LevelPair
 from pymhd.discrete.system import System
 from pymhd.discrete.terms import term
 from pymhd.discrete.values import At
@@ -64,10 +64,10 @@ class Patches:
             return line_patches(spaces, self.lines(system, blocks), macro, cuts)
         return star_patches(spaces, Shape.VERTEX_STARS if macro else shape, macro, cuts)
 
-    def macro_cells(self, link: Link) -> Lists:
+    def macro_cells(self, pair: LevelPair) -> Lists:
         """Return the fine Scott–Vogelius velocity's nodes inside each coarse macro cell."""
-        fine = link.fine
-        return star_patches(fine.space("u"), fine.mesh.dim, self.macro[link.coarse], link.fine_cuts)
+        fine = pair.fine
+        return star_patches(fine.space("u"), fine.mesh.dim, self.macro[pair.coarse], pair.fine_cuts)
 
     def lines(self, system: System, blocks: Group) -> Lists:
         """Return this rank's lines of vertices."""

@@ -12,7 +12,7 @@ This is the matrix of the limit Rem = 0, at the present B.
 
 import numpy as np
 
-from pymhd.discrete.integrals import EXACT, Rounding
+from pymhd.discrete.integrals import EXACT, Compression
 from pymhd.discrete.sparsity import Blocks
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
@@ -30,16 +30,16 @@ WALL_TERMS = on_pieces([wall_current], [GRAD_PHI])
 
 
 def potential_blocks(
-    problem: Problem, system: System, x: Array, c: Coefficients, rounding: Rounding = EXACT
+    problem: Problem, system: System, x: Array, c: Coefficients, compression: Compression = EXACT
 ) -> Blocks:
     """Return the rows and columns that the potential adds to the velocity's block."""
     walls = system.regions.walls(problem.thin_walls, 2 * system.term_degree)
     form = system.on_cells(CELL_TERMS, 3 * system.term_degree)
     form += [(batch, WALL_TERMS) for batch in walls]
     blocks = system.zero_matrices(
-        [("u", "phi"), ("phi", "u"), ("phi", "phi")], c, rounding.stand_ins
+        [("u", "phi"), ("phi", "u"), ("phi", "phi")], c, compression.representatives
     )
-    return system.assemble(form, x, c, blocks, rounding)
+    return system.assemble(form, x, c, blocks, compression)
 
 
 def grounded(problem: Problem, system: System, laplacian: Matrix) -> Matrix:

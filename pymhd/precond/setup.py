@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import cached_property
 
-from pymhd.discrete.condensation import Reduction
+from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.system import System
@@ -40,14 +40,14 @@ class Setup:
 
     @property
     def for_updates(self) -> "Setup":
-        """That of the systems in which Newton's updates are found; see `reduction.py`."""
+        """That of the systems in which Newton's updates are found; see `condensation.py`."""
         is_default = self.settings.solver == "fast" and not self.settings.preconditioner
         return self._reduced if is_default and not self.settings.continuous else self
 
     @cached_property
     def _reduced(self) -> "Setup":
         smaller = self.hierarchy.reduced()
-        coarsest = Reduction(self.hierarchy.systems[0], smaller.systems[0])
+        coarsest = Condensation(self.hierarchy.systems[0], smaller.systems[0])
         return Setup(
             self.problem, smaller, self.settings, self.conserved.reduced(smaller, coarsest)
         )
@@ -55,10 +55,10 @@ class Setup:
     def null_space(self, system: System) -> NullSpace:
         return null_space(system, self.conserved)
 
-    def reduction(self, system: System) -> Reduction:
+    def condensation(self, system: System) -> Condensation:
         """Return the way from a system to the one in which its updates are found."""
         place = self.hierarchy.systems.index(system)
-        return Reduction(system, self.for_updates.hierarchy.systems[place])
+        return Condensation(system, self.for_updates.hierarchy.systems[place])
 
     @property
     def most_factorised(self) -> int:

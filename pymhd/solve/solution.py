@@ -32,7 +32,7 @@ from pymhd.solve.stored.snapshot import Snapshot, extent, fingerprint
 from pymhd.solve.stored.stored_fields import described
 from pymhd.solve.transient.balance import power_balance
 from pymhd.solve.transient.history import RECONNECTION, Log, Row
-from pymhd.solve.transient.schemes import SLIVER, Moment, Stencil
+from pymhd.solve.transient.schemes import SLIVER, Stencil, TimeLevel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,7 +71,7 @@ class Solution:
     reports: Reports | None = None  # if they are at hand
     settings: Settings  # with the number of threads that was used
     coefficients: Coefficients
-    moments: Sequence[Moment]  # the state, after those before it that a restart needs
+    time_levels: Sequence[TimeLevel]  # the state, after those before it that a restart needs
     stencil: Stencil | None = None  # of the last time step
     # Taken during the solve, since a function's closure may change afterwards.
     data_moments: dict[str, list[float]] = field(default_factory=dict)
@@ -98,12 +98,12 @@ class Solution:
 
     @property
     def t(self) -> float:
-        return self.moments[-1].t
+        return self.time_levels[-1].t
 
     @property
     def x(self) -> Array:
         """This rank's unknowns, block after block."""
-        return self.moments[-1].x
+        return self.time_levels[-1].x
 
     @property
     def history(self) -> Sequence[Row]:
@@ -223,7 +223,7 @@ class Solution:
 
     @cached_property
     def _balance(self) -> Balance:
-        stencil = self.stencil or Stencil(self.problem.scheme, self.moments[-1:])
+        stencil = self.stencil or Stencil(self.problem.scheme, self.time_levels[-1:])
         return power_balance(self.problem, self.system, self.coefficients, stencil, self._norms)
 
     def _notice_power_gap(self) -> None:
@@ -237,7 +237,7 @@ class Solution:
     def snapshot(self) -> Snapshot:
         """Return the state in the form that a checkpoint stores."""
         problem, system = self.problem, self.system
-        states = np.array([moment.x for moment in self.moments])
+        states = np.array([time_level.x for time_level in self.time_levels])
         ids, values = {}, {}
         for block, space in system.blocks.items():
             ids[block] = space.layout.ids[space.layout.owned]
@@ -252,7 +252,7 @@ class Solution:
             Re=float(problem.Re),
             Rem=float(problem.Rem),
             S=float(problem.S),
-            times=[] if problem.dt is None else [moment.t for moment in self.moments],
+            times=[] if problem.dt is None else [time_level.t for time_level in self.time_levels],
             steps=self.steps,
             initial_current=self.initial_current,
             data_moments=self.data_moments,

@@ -39,7 +39,7 @@ from pymhd.solve.stored.snapshot import Snapshot
 from pymhd.solve.transient.history import History
 from pymhd.solve.transient.march import march
 from pymhd.solve.transient.restart import restarted
-from pymhd.solve.transient.schemes import RATES, Moment
+from pymhd.solve.transient.schemes import RATES, TimeLevel
 from pymhd.solve.transient.stepping import Stepper
 
 
@@ -189,7 +189,7 @@ class Solver:
     def __str__(self) -> str:
         with self._threads():
             newton, x, c = self._linearisation()
-            jacobian, preconditioner = newton.linear.prepare(newton.reduction.select(x), c)
+            jacobian, preconditioner = newton.linear.prepare(newton.condensation.select(x), c)
         size = f"Jacobian, {newton.system.total:,} unknowns"
         if jacobian.system is not newton.system:
             size += f", or {jacobian.system.total:,} without those that only carry divergence"
@@ -223,7 +223,7 @@ class Solver:
         continuation.on_the_way = self._on_the_way
         end = continuation.run(seed)
         yield {
-            "moments": [Moment(0.0, end.x)],
+            "time_levels": [TimeLevel(0.0, end.x)],
             "data_moments": DataMoments(self.hierarchy.physics, self.hierarchy.finest).record(
                 [0.0]
             ),

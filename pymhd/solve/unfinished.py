@@ -6,7 +6,7 @@ from pymhd.precond.setup import Setup
 from pymhd.solve.solution import Solution
 from pymhd.solve.steady.continuation import Point
 from pymhd.solve.stored.snapshot import Snapshot
-from pymhd.solve.transient.schemes import Moment
+from pymhd.solve.transient.schemes import TimeLevel
 
 
 def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:
@@ -17,7 +17,7 @@ def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:
         system=point.system,
         settings=setup.settings,
         coefficients=point.parameters.coefficients(setup),
-        moments=[Moment(0.0, point.x)],
+        time_levels=[TimeLevel(0.0, point.x)],
     )
     Re, Rem, S = map(float, point.parameters[:3])
     return replace(state.snapshot(), Re=Re, Rem=Rem, S=S, unfinished=True)

@@ -54,7 +54,7 @@ def large_objects():
     pkl5._bigmpi.blocksize, usual = 2**10, pkl5._bigmpi.blocksize
     ranks = Ranks(Limited(MPI.COMM_WORLD))
     mine = np.full(10_001, RANK + 1.0)
-    received = ranks.gather(mine), [ranks.broadcast(mine)], ranks.swap([mine, 10 * mine])
+    received = ranks.gather(mine), [ranks.broadcast(mine)], ranks.alltoall([mine, 10 * mine])
     pkl5._bigmpi.blocksize = usual
     return [[part.sum() / len(mine) for part in parts] for parts in received]
 

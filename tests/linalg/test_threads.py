@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
-from pymhd.linalg.parallel import lanes, threads
+from pymhd.linalg.parallel import colouring, threads
 
 
 @pytest.fixture(autouse=True)
@@ -109,15 +109,22 @@ def test_a_plan_holds_each_item_once_and_keeps_neighbours_out_of_other_lanes(see
     def clashes(items, runs):
         return ((np.abs(items[:, None] - items) <= reach) & (runs[:, None] > runs)).any(axis=1)
 
-    rounds = lanes.plan(np.arange(count), rng.integers(1, 10 ** rng.integers(1, 6, count)), clashes)
-    assert sorted(item for each in rounds for lane in each for item in lane) == [*range(count)]
-    for each in rounds:
+    colours = colouring.plan(
+        np.arange(count), rng.integers(1, 10 ** rng.integers(1, 6, count)), clashes
+    )
+    assert sorted(item for each in colours for thread_part in each for item in thread_part) == [
+        *range(count)
+    ]
+    for each in colours:
         assert all((np.abs(a[:, None] - b) > reach).all() for a, b in combinations(each, 2))
 
 
 def test_rounds_follow_each_other_and_lanes_keep_their_order():
-    done, given = [], [lanes.Lane(turn, number) for turn in "aba" for number in (2, 0, 4, 2, 1, 0)]
-    assert lanes.run(lambda i: done.append(i) or i, range(18), given) == [*range(18)]
+    done, given = (
+        [],
+        [colouring.ThreadPart(turn, number) for turn in "aba" for number in (2, 0, 4, 2, 1, 0)],
+    )
+    assert colouring.run(lambda i: done.append(i) or i, range(18), given) == [*range(18)]
     assert done == sorted(done, key=lambda i: i // 6)
     assert all(
         done.index(i) < done.index(j) for i, j in combinations(range(18), 2) if given[i] == given[j]
@@ -125,5 +132,5 @@ def test_rounds_follow_each_other_and_lanes_keep_their_order():
 
 
 def test_lanes_run_at_the_same_time():
-    barrier, given = Barrier(3), [lanes.Lane("only", number) for number in range(3)]
-    assert sorted(lanes.run(lambda _: barrier.wait(timeout=30), "abc", given)) == [0, 1, 2]
+    barrier, given = Barrier(3), [colouring.ThreadPart("only", number) for number in range(3)]
+    assert sorted(colouring.run(lambda _: barrier.wait(timeout=30), "abc", given)) == [0, 1, 2]

@@ -10,15 +10,16 @@ import pymhd
 from pymhd import Boundary, InputError, Problem
 from pymhd.discrete.data import Data
 from pymhd.discrete.discrete_data import DiscreteData
-from pymhd.discrete.integrals import Rounding
+from pymhd.discrete.integrals import Compression
 from pymhd.fem.meshes.refinement import refine
 from pymhd.linalg.patches import factors as patch_factors
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.precond import fast, likeness
+from pymhd.precond import clustering as likeness
+from pymhd.precond import fast
 from pymhd.precond.blocks import COUPLED
-from pymhd.precond.likeness import find_stand_ins
+from pymhd.precond.clustering import find_representatives
 
 C = STOKES.updated(S=3, mu=0.1, mu_B=0.1, gamma=100)
 WALLS = {"ymin": Boundary(velocity="outflow", magnetic=0.2), "ymax": Boundary(velocity="slip")}
@@ -75,10 +76,10 @@ def test_shapes_tell_thin_cells_apart_in_any_unit(unit):
 def test_in_a_uniform_state_shared_rows_are_the_true_ones(mesh, levels):
     system = system_on(mesh, levels, boundaries=WALLS)
     x = state(system, [0.7, -0.31, 0.23], [0.1, 1, 0.4])
-    alike = find_stand_ins(system, COUPLED, x, C)
+    alike = find_representatives(system, COUPLED, x, C)
     couplings = list(product(COUPLED, COUPLED))
     true, shared = (
-        system.jacobian(x, C, False, couplings, Rounding(each is not None, each))
+        system.jacobian(x, C, False, couplings, Compression(each is not None, each))
         for each in (None, alike)
     )
     true["both"], shared["both"] = (system.merged(COUPLED, each) for each in (true, shared))
@@ -93,8 +94,8 @@ def test_cells_with_another_state_keep_their_own_rows():
     own = []
     for speed in 1, 1e5:
         x = state(system, [f"{speed} * y", f"{speed} * x"], [0, 1])
-        alike = find_stand_ins(system, ("u",), x, C)
-        matrix = system.jacobian(x, C, False, [("u", "u")], Rounding(True, alike))["u", "u"]
+        alike = find_representatives(system, ("u",), x, C)
+        matrix = system.jacobian(x, C, False, [("u", "u")], Compression(True, alike))["u", "u"]
         own.append(matrix.pattern.has_own_block[matrix.rows.free_nodes].mean())
     assert own[0] < 0.1
     assert own[1] == 1
@@ -168,12 +169,16 @@ def test_shared_rows_keep_the_cancellation_between_u_and_E():
     """All rows of a cell see one state, so the Lorentz force and Ohm's law stay transposes."""
     system = system_on(unit_box(2, 1), 4)
     x = state(system, [0, 0], ["1 + y", "x"])
-    stand_ins = find_stand_ins(system, COUPLED, x, C)
+    representatives = find_representatives(system, COUPLED, x, C)
     blocks = system.jacobian(
-        x, C, True, [("u", "EB"), ("EB", "u")], Rounding(True, stand_ins, keeps_states=False)
+        x,
+        C,
+        True,
+        [("u", "EB"), ("EB", "u")],
+        Compression(True, representatives, keeps_states=False),
     )
     force, ohm = (matrix.to_scipy() for matrix in blocks.values())
-    assert len(set(stand_ins)) < len(stand_ins) / 4
+    assert len(set(representatives)) < len(representatives) / 4
     assert abs(force - C.S * ohm.T).max() < 1e-11 * abs(force).max()
 
 
@@ -190,7 +195,9 @@ def test_sharing_costs_few_iterations_where_the_flow_carries_errors_far(Re, Rem,
 def test_rough_matrices_are_exact_in_a_uniform_state(dim):
     system = system_of(Problem(distorted(dim)))
     x = state(system, [0.7, -0.31, 0.23], [0.1, 1, 0.4])
-    true, rough = (system.jacobian(x, C, rounding=Rounding(is_rough=each)) for each in (0, 1))
+    true, rough = (
+        system.jacobian(x, C, rounding=Compression(reduced_quadrature=each)) for each in (0, 1)
+    )
     for key, matrix in true.items():
         expected = matrix.to_scipy()
         assert abs(rough[key].to_scipy() - expected).max() <= 1e-11 * abs(expected).max()
@@ -211,6 +218,6 @@ def test_rows_that_outgrow_the_memory_are_refused(monkeypatch):
     calm, fast_flow = (
         state(system, [f"{speed} * y", f"{speed} * x"], [0, 1]) for speed in (1, 1e5)
     )
-    system.zero_matrices([("u", "u")], C, find_stand_ins(system, ("u",), calm, C))
+    system.zero_matrices([("u", "u")], C, find_representatives(system, ("u",), calm, C))
     with pytest.raises(InputError, match="a matrix on level 3 needs"):
-        system.zero_matrices([("u", "u")], C, find_stand_ins(system, ("u",), fast_flow, C))
+        system.zero_matrices([("u", "u")], C, find_representatives(system, ("u",), fast_flow, C))

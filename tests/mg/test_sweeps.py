@@ -9,7 +9,7 @@ from samples import STOKES, distorted, random, shuffled, unit_box
 import pymhd
 from pymhd.discrete.data import Data
 from pymhd.discrete.discrete_data import DiscreteData
-from pymhd.discrete.integrals import Rounding
+from pymhd.discrete.integrals import Compression
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches.bundles import FOLLOWER, MEMBERS, SINGLE
@@ -18,7 +18,7 @@ from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.selective import SelectiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.precond.likeness import find_stand_ins
+from pymhd.precond.clustering import find_representatives
 
 C = STOKES.updated(S=3, mu=0.1, gamma=100)
 
@@ -32,9 +32,9 @@ def shared_stars(mesh, levels, blocks, degree=2, u=(0.7, -0.31, 0.23)):
         "B": Data("B", [0.1, 1, 0.4][:dim], dim, dim),
     }
     x = DiscreteData(system).interpolant(fields)
-    stand_ins = find_stand_ins(system, blocks, x, C)
+    representatives = find_representatives(system, blocks, x, C)
     matrices = system.jacobian(
-        x, C, False, list(product(blocks, blocks)), Rounding(True, stand_ins)
+        x, C, False, list(product(blocks, blocks)), Compression(True, representatives)
     )
     matrix = system.merged(blocks, matrices)
     spaces = [system.space(block) for block in blocks]

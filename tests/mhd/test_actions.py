@@ -122,7 +122,7 @@ def test_threads_change_only_the_rounding():
         with threads.using(count):
             system = system_of(problem)
             residuals.append(system.residual(random(system.size), C))
-    assert len({batch.lane.number for batch, _ in system.placement.for_vectors}) == 3
+    assert len({batch.thread_part.number for batch, _ in system.placement.for_vectors}) == 3
     assert_close(system, *residuals)
 
 

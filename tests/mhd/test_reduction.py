@@ -6,7 +6,7 @@ from samples import STOKES, assert_same_fields, distorted, random, solve, system
 
 import pymhd
 from pymhd.discrete.actions import Linearised
-from pymhd.discrete.condensation import Reduction
+from pymhd.discrete.condensation import Condensation
 
 every_size = pytest.mark.parametrize(("dim", "degree"), [(2, 2), (2, 3), (3, 2)])
 
@@ -20,7 +20,7 @@ def stirred(dim, levels=0):
 def test_the_smaller_jacobian_is_the_whole_one_in_the_subspace(dim, degree):
     whole = system_of(stirred(dim), degree)
     smaller = whole.reduced()
-    reduction = Reduction(whole, smaller)
+    reduction = Condensation(whole, smaller)
     x, update = random(2, smaller.size) * smaller.free
     blocks = whole.model.blocks
     c = STOKES.updated(S=3, gamma=10, mu=0.1)

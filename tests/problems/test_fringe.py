@@ -37,7 +37,7 @@ def first_state(problem, make_x):
     newton = Newton(solver.hierarchy.finest, solver.setup, print)
     c = solver.parameters.coefficients(solver.setup)
     equations = Equations(
-        newton.null_space, newton.reduction, newton.scales, newton.augmentation, c, 0.0, 1e-7
+        newton.null_space, newton.condensation, newton.scales, newton.augmentation, c, 0.0, 1e-7
     )
     return newton, equations, equations.state(make_x(solver, newton))
 

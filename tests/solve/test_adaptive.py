@@ -11,7 +11,7 @@ from samples import assert_same_fields, differences, solve, unit_box
 
 import pymhd
 from pymhd.run import main
-from pymhd.solve.transient.schemes import ORDERS, Moment, difference, local_error
+from pymhd.solve.transient.schemes import ORDERS, TimeLevel, difference, local_error
 
 
 def channel(drive, speed=1, length=1, **options):
@@ -47,7 +47,7 @@ def test_the_estimate_is_the_defect_of_the_scheme_on_uneven_steps(scheme):
     for _ in range(20):
         exact = np.polynomial.Polynomial(rng.standard_normal(ORDERS[scheme] + 2))
         times = np.cumsum(rng.uniform(0.1, 1, 6))
-        past = [Moment(t, np.array([exact(t)])) for t in times]
+        past = [TimeLevel(t, np.array([exact(t)])) for t in times]
         rate, known, trapezoidal = difference(scheme, past[:-1], times[-1])
         slopes = exact.deriv()(times[-2:] if trapezoidal else times[-1:])
         defect = slopes.mean() - (rate * past[-1].x - known) / len(slopes)

@@ -19,7 +19,7 @@ from pymhd.solve.newton.reuse import Reuse, have_same_matrices
 from pymhd.solve.newton.stopping import Experience, Stopping
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.steady.step_control import LONGEST, StepControl, distance, toward
-from pymhd.solve.transient.schemes import Moment, difference, extrapolate, next_time
+from pymhd.solve.transient.schemes import TimeLevel, difference, extrapolate, next_time
 
 
 def step(ratio, length=1):
@@ -202,16 +202,16 @@ def test_a_path_raises_S_then_Rem_then_Re(S):
 
 @pytest.mark.parametrize(("scheme", "power"), [("euler", 1), ("bdf2", 2)])
 def test_a_difference_is_exact_for_its_polynomials(scheme, power):
-    past = [Moment(t, np.array([t**power])) for t in (0.3, 0.7)]
+    past = [TimeLevel(t, np.array([t**power])) for t in (0.3, 0.7)]
     rate, known, _ = difference(scheme, past, 0.8)
     assert rate * 0.8**power - known[0] == pytest.approx(power * 0.8 ** (power - 1))
 
 
 def test_extrapolation_is_of_high_order_until_it_meets_noise():
     times = 0.1 * np.arange(5)
-    smooth = [Moment(t, np.exp([t])) for t in times]
+    smooth = [TimeLevel(t, np.exp([t])) for t in times]
     assert extrapolate(smooth, 0.5, np.linalg.norm) == pytest.approx(np.exp(0.5), abs=2e-5)
-    noisy = [Moment(t, np.array([1 + 0.01 * (-1) ** i])) for i, t in enumerate(times)]
+    noisy = [TimeLevel(t, np.array([1 + 0.01 * (-1) ** i])) for i, t in enumerate(times)]
     assert extrapolate(noisy, 0.5, np.linalg.norm) == pytest.approx(1, abs=0.031)
 
 

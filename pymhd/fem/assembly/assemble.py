@@ -22,7 +22,7 @@ from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler.jit import kernel
-from pymhd.linalg.parallel import lanes
+from pymhd.linalg.parallel import colouring
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.linalg.sparse.pattern import Likeness, Pattern, build_pattern
 
@@ -34,9 +34,9 @@ Evaluator = Callable[[Batch], Values]
 
 
 def _for_each(form: Form, job: Callable[[Batch, Sequence[Term]], None]) -> None:
-    """Call job(batch, terms) for each batch that has terms, on the thread of its lane."""
+    """Call job(batch, terms) for each batch that has terms, on its thread."""
     pieces = [(batch, terms) for batch, terms in form if terms]
-    lanes.run(lambda piece: job(*piece), pieces, [batch.lane for batch, _ in pieces])
+    colouring.run(lambda piece: job(*piece), pieces, [batch.thread_part for batch, _ in pieces])
 
 
 def _add(totals: dict[Any, Array], key: Any, values: Array) -> None:
@@ -96,7 +96,7 @@ def integrate(
         integrals = [(values * weights).sum(axis=(-2, -1)) for values in quantities]
         return np.concatenate(integrals, axis=None)
 
-    by_batch = lanes.run(compute, batches, [batch.lane for batch in batches])
+    by_batch = colouring.run(compute, batches, [batch.thread_part for batch in batches])
     return sum(by_batch, np.zeros(count))
 
 
@@ -129,7 +129,7 @@ def narrowed(form: Form, cells: Array) -> Form:
 
     def sort(piece: tuple[Batch, Sequence[Term]]) -> Any:
         batch, terms = piece
-        return batch.lane, batch.degree, batch.part, terms
+        return batch.thread_part, batch.degree, batch.part, terms
 
     found: list[tuple[Batch, Sequence[Term]]] = []
     for (*_, terms), pieces in groupby(form, sort):
@@ -138,7 +138,10 @@ def narrowed(form: Form, cells: Array) -> Form:
 
 
 def assemble_matrices(
-    form: Form, evaluate: Evaluator, into: Mapping[tuple[str, str], Matrix], is_rough: bool = False
+    form: Form,
+    evaluate: Evaluator,
+    into: Mapping[tuple[str, str], Matrix],
+    reduced_quadrature: bool = False,
 ) -> None:
     """Add each term to the matrix of its test and trial field, if there is one.
 
@@ -150,7 +153,7 @@ def assemble_matrices(
 
     def add(batch: Batch, terms: Sequence[Term]) -> None:
         at = evaluate(batch)
-        for (row, column), coefficients in _coefficients(at, terms, is_rough).items():
+        for (row, column), coefficients in _coefficients(at, terms, reduced_quadrature).items():
             row_nodes = at.spaces[row].cell_nodes[row].take(batch.cells, axis=0)
             row_parts = at.spaces[row].node_parts[row]
             # The rows of each side meet the columns of all sides.
@@ -165,7 +168,7 @@ def assemble_matrices(
 
 
 def _coefficients(
-    at: Values, terms: Sequence[Term], is_rough: bool
+    at: Values, terms: Sequence[Term], reduced_quadrature: bool
 ) -> dict[tuple[str, str], Coefficients]:
     """Return the coefficients of the reference tensors, for each test and trial field."""
     pointwise: dict[tuple[Slot, Slot, bool], Array] = {}
@@ -183,7 +186,7 @@ def _coefficients(
         u = Factor(at.element(trial.field), trial.operator)
         degree = 0
         if varies:
-            highest = 1 if is_rough else v.degree + u.degree
+            highest = 1 if reduced_quadrature else v.degree + u.degree
             degree, values = _expanded(at.batch, values, highest)
         coefficients = found.setdefault((test.field, trial.field), {})
         _add(coefficients, Product(v, u, degree), at.pull_back(test, values))
@@ -289,17 +292,19 @@ def coupling_pattern(
     columns: Space,
     across_facets: bool = False,
     row_fields: Sequence[str] | None = None,
-    stand_ins: Array | None = None,
+    representatives: Array | None = None,
 ) -> Pattern:
     """Return the sparsity pattern of terms on cells, and on interior facets if asked.
 
-    Cells with the same number in `stand_ins` are alike, and nodes among them share their values.
+    Cells with the same number in `representatives` are alike, and nodes among them share their values.
     """
     cells = np.arange(len(rows.mesh.cells), dtype=np.int32)[:, None]
     reach = np.hstack([cells, rows.mesh.neighbours]) if across_facets else cells
     reach = np.ascontiguousarray(reach)
     row_nodes = rows.nodes(row_fields)
     alike = (
-        None if stand_ins is None else Likeness(stand_ins.astype(np.uint64), rows.mesh.swept_cells)
+        None
+        if representatives is None
+        else Likeness(representatives.astype(np.uint64), rows.mesh.swept_cells)
     )
     return build_pattern(rows.layout, row_nodes, columns.layout, columns.nodes(), reach, alike)

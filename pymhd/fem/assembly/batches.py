@@ -18,8 +18,8 @@ from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler.jit import kernel
-from pymhd.linalg.parallel import lanes
-from pymhd.linalg.parallel.lanes import Lane
+from pymhd.linalg.parallel import colouring
+from pymhd.linalg.parallel.colouring import ThreadPart
 
 # A facet's place is its number within a cell. This place stands for the cell itself.
 CELL = -1
@@ -28,7 +28,7 @@ SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5)}
 
 REGION = 4096  # facets, whose unknowns fit in the cache
 
-Lanes = list[tuple[Lane, Array]]  # each with its entities
+ThreadParts = list[tuple[ThreadPart, Array]]  # each with its entities
 
 
 def cell_maps(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
@@ -67,7 +67,7 @@ class Batch:
         cells: Array,
         places: Array,
         degree: int,
-        lane: Lane,
+        thread_part: ThreadPart,
         part: int | None = None,
     ) -> None:
         self.mesh = mesh
@@ -75,7 +75,7 @@ class Batch:
         self.cells = np.ascontiguousarray(cells, dtype=np.int32)
         self.places = np.ascontiguousarray(places, dtype=np.int8)
         self.degree = degree
-        self.lane = lane
+        self.thread_part = thread_part
         self.part = part  # of the boundary
         self.size = cells.shape[1]
         self.dim = mesh.dim if places[0, 0] == CELL else mesh.dim - 1
@@ -83,7 +83,7 @@ class Batch:
 
     def with_cells(self, cells: Array) -> "Batch":
         """Return the same places in other cells."""
-        return Batch(self.mesh, cells, self.places, self.degree, self.lane, self.part)
+        return Batch(self.mesh, cells, self.places, self.degree, self.thread_part, self.part)
 
     def owned_by(self, rank: int) -> "Batch | None":
         """Return the entities that a rank owns, if there are any."""
@@ -93,7 +93,7 @@ class Batch:
         if not is_own.any():
             return None
         cells, places = self.cells[:, is_own], self.places[:, is_own]
-        return Batch(self.mesh, cells, places, self.degree, self.lane, self.part)
+        return Batch(self.mesh, cells, places, self.degree, self.thread_part, self.part)
 
     @cached_property
     def run_starts(self) -> Array:
@@ -186,8 +186,8 @@ def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("na,na->n", vectors, vectors))
 
 
-def in_lanes(mesh: Mesh, entities: Array, cells: Array, work: int) -> Lanes:
-    """Partition entities among the threads, such that the lanes of one round share no vertex.
+def among_threads(mesh: Mesh, entities: Array, cells: Array, work: int) -> ThreadParts:
+    """Partition entities among the threads, such that the parts of one colour share no vertex.
 
     Each entity takes this much work, and writes to the unknowns of cells[:, entity].
     """
@@ -196,7 +196,7 @@ def in_lanes(mesh: Mesh, entities: Array, cells: Array, work: int) -> Lanes:
         written = cells.take(chosen, axis=1).astype(np.int32)
         return _meet_earlier_runs(mesh.cells, len(mesh.ids[0]), written, runs)
 
-    return lanes.labelled(lanes.plan(entities, np.full(len(entities), work), clashes))
+    return colouring.labelled(colouring.plan(entities, np.full(len(entities), work), clashes))
 
 
 @kernel
@@ -216,26 +216,26 @@ def _meet_earlier_runs(vertices: Array, vertex_count: int, cells: Array, runs: A
     return late
 
 
-def cell_batches(mesh: Mesh, cells: Lanes, degree: int, size: int) -> Iterator[Batch]:
+def cell_batches(mesh: Mesh, cells: ThreadParts, degree: int, size: int) -> Iterator[Batch]:
     """Yield batches of up to `size` cells."""
-    for lane, chosen in cells:
+    for thread_part, chosen in cells:
         for some in _split(chosen, size):
-            yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, lane)
+            yield Batch(mesh, some[None], np.full((1, len(some)), CELL), degree, thread_part)
 
 
 def facet_batches(
-    mesh: Mesh, facets: Lanes, degree: int, size: int, part: int | None = None
+    mesh: Mesh, facets: ThreadParts, degree: int, size: int, part: int | None = None
 ) -> Iterator[Batch]:
     """Yield batches of up to `size` interior facets, or facets in one part of the boundary."""
     sides = 2 if part is None else 1
     cells, places = (each[:sides] for each in mesh.facet_cells)
-    for lane, chosen in facets:
+    for thread_part, chosen in facets:
         # Sorting by place makes long runs. Doing so region by region keeps them local.
         regions = np.arange(len(chosen)) // REGION
         by_place = np.lexsort([*places.take(chosen, axis=1)[::-1], regions])
         for some in _split(chosen[by_place], size):
             yield Batch(
-                mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, lane, part
+                mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, thread_part, part
             )
 
 
@@ -246,7 +246,7 @@ def touching(batches: Sequence[Batch], mask: Array) -> Iterator[Batch]:
     places = np.hstack([batch.places for batch in batches])
     for some in _split(np.flatnonzero(mask[cells].any(axis=0)), first.size):
         yield Batch(
-            first.mesh, cells[:, some], places[:, some], first.degree, first.lane, first.part
+            first.mesh, cells[:, some], places[:, some], first.degree, first.thread_part, first.part
         )
 
 

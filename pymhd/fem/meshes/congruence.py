@@ -6,7 +6,7 @@ So what depends only on the shape needs to be worked out only a few times, on an
 
 import numpy as np
 
-from pymhd.linalg import fingerprints
+from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
 
@@ -23,7 +23,7 @@ def shapes_of_maps(jacobians: Array, inverses: Array) -> Array:
 
     def of_some(cells: slice) -> Array:
         digits = [_digits(maps[..., cells]) for maps in (jacobians, inverses)]
-        return fingerprints.of_columns(np.concatenate(digits))
+        return hashes.of_columns(np.concatenate(digits))
 
     return np.concatenate(threads.in_chunks(of_some, jacobians.shape[-1], CELL_WORK))
 

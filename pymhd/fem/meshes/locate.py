@@ -44,7 +44,7 @@ def locate(mesh: Mesh, points: Array, whole: Mesh, ranks: Ranks | None = None) -
     distances = np.linalg.norm(moved - points[strays[which]], axis=1)
     least = np.full(len(strays), np.inf)
     np.minimum.at(least, which, distances)
-    nearest = distances <= np.min(ranks.everyones(least), axis=0)[which] + reach
+    nearest = distances <= np.min(ranks.allgather(least), axis=0)[which] + reach
     reference = _reference(mesh, moved, cells)
     return Found(
         np.append(found.points, strays[which[nearest]]),

@@ -16,7 +16,7 @@ from pymhd.fem.assembly.assemble import (
     coupling_pattern,
     integrate,
 )
-from pymhd.fem.assembly.batches import Batch, cell_batches, facet_batches, in_lanes
+from pymhd.fem.assembly.batches import Batch, among_threads, cell_batches, facet_batches
 from pymhd.fem.assembly.forms import Values
 from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.fem.public.arguments import Argument, Integrand, checked_known
@@ -260,10 +260,12 @@ def _batches(
 
     if (boundary is False or boundary is None) and not interior_facets:
         cells = np.arange(len(mesh.cells))
-        return list(cell_batches(mesh, in_lanes(mesh, cells, cells[None], work=0), degree, size))
+        return list(
+            cell_batches(mesh, among_threads(mesh, cells, cells[None], work=0), degree, size)
+        )
     batches: list[Batch] = []
     parts = boundary_parts(mesh, boundary) + ([INTERIOR] if interior_facets else [])
     for part in parts:
-        lanes = in_lanes(mesh, mesh.facets_of([part]), mesh.facet_cells[0], work=0)
+        lanes = among_threads(mesh, mesh.facets_of([part]), mesh.facet_cells[0], work=0)
         batches += facet_batches(mesh, lanes, degree, size, None if part == INTERIOR else part)
     return batches

@@ -33,7 +33,7 @@ class SparseLU(Operator):
         layout = matrix.rows
         self.ranks = layout.ranks
         self.active = np.flatnonzero(layout.active)
-        self.starts = offsets(self.ranks.everyones(len(self.active)))  # each rank's first row
+        self.starts = offsets(self.ranks.allgather(len(self.active)))  # each rank's first row
         self.unknowns = int(self.starts[-1])
 
         rows = self._renumbered(matrix.to_scipy()[self.active], layout)
@@ -62,11 +62,11 @@ class SparseLU(Operator):
         return f"sparse LU, {self.unknowns:,} unknowns{size}"
 
     def apply(self, x: Array) -> Array:
-        whole = self.ranks.collect(x[self.active], self.starts)
+        whole = self.ranks.gatherv(x[self.active], self.starts)
         if self.factors:
             whole = self.factors.solve(whole)
         y = np.zeros(len(x))
-        y[self.active] = self.ranks.hand_out(whole, self.starts)
+        y[self.active] = self.ranks.scatterv(whole, self.starts)
         return y
 
 

@@ -83,7 +83,7 @@ class Layout:
         by_id = np.argsort(ids)
         return {
             rank: by_id[np.searchsorted(ids, wanted, sorter=by_id)]
-            for rank, wanted in enumerate(self.ranks.swap(requests))
+            for rank, wanted in enumerate(self.ranks.alltoall(requests))
             if wanted is not None
         }
 
@@ -149,12 +149,12 @@ class Layout:
 
         parcels = [(ids[some], values[..., some]) for some in by_keeper(ids)]
         kept = np.full((*leading, share), np.nan)
-        for numbers, entries in ranks.swap(parcels):
+        for numbers, entries in ranks.alltoall(parcels):
             kept[..., numbers % share] = entries
 
         wanted = by_keeper(self.ids)
-        questions = ranks.swap([self.ids[some] for some in wanted])
-        answers = ranks.swap([kept[..., numbers % share] for numbers in questions])
+        questions = ranks.alltoall([self.ids[some] for some in wanted])
+        answers = ranks.alltoall([kept[..., numbers % share] for numbers in questions])
         result = np.empty((*leading, self.size))
         result[..., np.concatenate(wanted)] = np.concatenate(answers, axis=-1)
         return result

@@ -96,9 +96,9 @@ class Ranks:
 
     def max(self, value: Any) -> Any:
         """Return the largest of the ranks' values."""
-        return max(self.everyones(value))
+        return max(self.allgather(value))
 
-    def everyones(self, value: Any) -> list[Any]:
+    def allgather(self, value: Any) -> list[Any]:
         """Return the list of all ranks' values, on every rank. They must be small."""
         return [value] if self.size == 1 else self.comm.allgather(value)
 
@@ -110,7 +110,7 @@ class Ranks:
         """Return the list of all ranks' values on rank 0, and an empty list elsewhere."""
         return [value] if self.size == 1 else self._bulk.gather(value) or []
 
-    def collect(self, part: Array, starts: Array) -> Array:
+    def gatherv(self, part: Array, starts: Array) -> Array:
         """Return the ranks' parts as one vector on rank 0, and an empty vector elsewhere.
 
         The part of each rank begins at starts[rank].
@@ -122,15 +122,15 @@ class Ranks:
         self.traffic["gathers"] += 1
         return whole
 
-    def hand_out(self, whole: Array, starts: Array) -> Array:
-        """Return this rank's part of the vector on rank 0: the reverse of `collect`."""
+    def scatterv(self, whole: Array, starts: Array) -> Array:
+        """Return this rank's part of the vector on rank 0: the reverse of `gatherv`."""
         if self.size == 1:
             return whole
         part = np.empty(starts[self.rank + 1] - starts[self.rank])
         self.comm.Scatterv(None if self.rank else (whole, np.diff(starts)), part)
         return part
 
-    def swap(self, parcels: Sequence[Any]) -> list[Any]:
+    def alltoall(self, parcels: Sequence[Any]) -> list[Any]:
         """Send parcel i to rank i, and return what each rank sent here."""
         return list(parcels) if self.size == 1 else self._bulk.alltoall(parcels)
 
@@ -156,7 +156,7 @@ class Ranks:
             message = str(error)
         except _Abandoned:
             message = ABANDONED
-        messages = self.everyones(message)
+        messages = self.allgather(message)
         if ABANDONED in messages:
             self.stop_if_signalled()
         if message := next(filter(None, messages), None):
@@ -189,4 +189,4 @@ class Ranks:
     @property
     def on_this_machine(self) -> int:
         """How many of the ranks share this one's memory."""
-        return self.everyones(platform.node()).count(platform.node())
+        return self.allgather(platform.node()).count(platform.node())

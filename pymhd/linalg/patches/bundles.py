@@ -11,7 +11,7 @@ import numpy as np
 from pymhd.linalg.arrays import Array, Lists, offsets, ranges, segment_sums
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import kernel
-from pymhd.linalg.fingerprints import Kinds, kinds, scrambled
+from pymhd.linalg.hashes import Classes, classes, scrambled
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches.fill import PatchPlan
 from pymhd.linalg.patches.kinds import OUTSIDE
@@ -39,16 +39,16 @@ class Bundles(NamedTuple):
     longest: int  # the most unknowns in a stencil
 
 
-def find_twins(plan: PatchPlan, pattern: Pattern) -> Kinds:
+def find_twins(plan: PatchPlan, pattern: Pattern) -> Classes:
     """Return the sets of patches that are of one kind and share the values of all their rows."""
-    fingerprints = np.arange(len(plan.kinds), dtype=np.uint64)
+    hashes = np.arange(len(plan.kinds), dtype=np.uint64)
     if not pattern.has_own_block.all():
         bounds = threads.balanced(plan.nodes.starts)
-        threads.over(bounds, _fingerprints, plan, pattern.value_starts, fingerprints)
-    return kinds(fingerprints)
+        threads.over(bounds, _hashes, plan, pattern.value_starts, hashes)
+    return classes(hashes)
 
 
-def bundle(plan: PatchPlan, pattern: Pattern, twins: Kinds, bounds: list[int]) -> Bundles:
+def bundle(plan: PatchPlan, pattern: Pattern, twins: Classes, bounds: list[int]) -> Bundles:
     """Return the bundles of patches. None reaches across one of the `bounds`."""
     members = _members(plan.nodes, twins.of, bounds, len(pattern.node_starts))
     leaders = members.items[members.starts[:-1]]
@@ -96,16 +96,14 @@ def _members(patches: Lists, twins: Array, bounds: list[int], nodes: int) -> Lis
 
 
 @kernel
-def _fingerprints(
-    plan: PatchPlan, value_starts: Array, fingerprints: Array, start: int, stop: int
-) -> None:
+def _hashes(plan: PatchPlan, value_starts: Array, hashes: Array, start: int, stop: int) -> None:
     starts, nodes = plan.nodes
     for patch in range(start, stop):
         fingerprint = np.uint64(plan.kinds[patch])
         for k in range(starts[patch], starts[patch + 1]):
             block = simd.item(value_starts, simd.item(nodes, k))
             fingerprint = scrambled(fingerprint) + np.uint64(block)
-        fingerprints[patch] = fingerprint
+        hashes[patch] = fingerprint
 
 
 @kernel

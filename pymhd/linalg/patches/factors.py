@@ -14,7 +14,7 @@ from pymhd.linalg.arrays import Array, aligned_zeros, offsets
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import inlined, kernel
 from pymhd.linalg.compiler.simd import STRIP
-from pymhd.linalg.fingerprints import Kinds
+from pymhd.linalg.hashes import Classes
 from pymhd.linalg.memory import GIB, LARGE, available_bytes
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches import strip_lu
@@ -37,7 +37,7 @@ class Shelf(NamedTuple):
 
 
 def factorise_patches(
-    matrix: Matrix, plan: PatchPlan, twins: Kinds, dtype: type, tolerance: float = 0.0
+    matrix: Matrix, plan: PatchPlan, twins: Classes, dtype: type, tolerance: float = 0.0
 ) -> PatchFactors:
     """Return the factors, computed in double precision, with their pieces stored in `dtype`.
 

@@ -47,7 +47,7 @@ class StripSizes(NamedTuple):
 def plan_patches(patches: Lists, pattern: Pattern, node_shapes: Array | None = None) -> PatchPlan:
     """Return the plan for patches given as lists of nodes, which are eliminated in that order.
 
-    `node_shapes` are fingerprints that tell apart patches with the same pattern.
+    `node_shapes` are hashes that tell apart patches with the same pattern.
     """
     unknowns = _unknowns(patches, pattern)
     largest = int(unknowns.sizes.max(initial=0))

@@ -7,7 +7,7 @@ import numpy as np
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import inlined
-from pymhd.linalg.fingerprints import scrambled
+from pymhd.linalg.hashes import scrambled
 from pymhd.linalg.patches import strip_lu
 from pymhd.linalg.patches.fill import PatchPlan
 from pymhd.linalg.patches.strip_lu import BLOCK, Place

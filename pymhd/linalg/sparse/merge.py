@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pymhd.linalg import fingerprints
+from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array, offsets
 from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.parallel import threads
@@ -39,7 +39,7 @@ def merge(blocks: Mapping[tuple[int, int], Matrix], layout: Layout) -> Matrix:
     lengths = np.concatenate([sum(block.pattern.lengths for block in row) for row in rows])
     of_nodes = None
     if not all(block.pattern.has_own_block.all() for block in blocks.values()):
-        of_nodes = np.concatenate([_fingerprints(i, row) for i, row in enumerate(rows)])
+        of_nodes = np.concatenate([_hashes(i, row) for i, row in enumerate(rows)])
     pattern = Pattern(
         layout.node_starts,
         offsets(lengths),
@@ -58,11 +58,11 @@ def merge(blocks: Mapping[tuple[int, int], Matrix], layout: Layout) -> Matrix:
     return merged
 
 
-def _fingerprints(number: int, row: list[Matrix]) -> Array:
+def _hashes(number: int, row: list[Matrix]) -> Array:
     """Nodes that share their values in each block of a row do so in the merged matrix too."""
     patterns = [block.pattern for block in row]
     places = [np.where(each.lengths, each.value_starts[:-1], -1) for each in patterns]
-    return fingerprints.of_columns(np.array([np.full_like(places[0], number), *places]))
+    return hashes.of_columns(np.array([np.full_like(places[0], number), *places]))
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.compiler.jit import kernel
-from pymhd.linalg.fingerprints import ODD, kinds, scrambled
+from pymhd.linalg.hashes import ODD, classes, scrambled
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.layout import Layout
 
@@ -70,7 +70,7 @@ class Coupling(NamedTuple):
 class Likeness(NamedTuple):
     """Which cells are alike."""
 
-    fingerprints: Array
+    hashes: Array
     order: Array  # of the cells, in which like ones come alike round each node
 
 
@@ -106,7 +106,7 @@ def build_pattern(
 
     sizes = np.zeros(count, dtype=np.int64)
     of_rows = np.zeros(count, dtype=np.uint64)
-    of_cells = likeness.fingerprints if likeness else np.zeros(len(reach), dtype=np.uint64)
+    of_cells = likeness.hashes if likeness else np.zeros(len(reach), dtype=np.uint64)
     threads.over(bounds, _survey, coupling, of_cells, sizes, of_rows)
     column_starts = offsets(sizes)
     listed = np.empty(column_starts[-1], dtype=np.uint32)
@@ -117,12 +117,12 @@ def build_pattern(
     return Pattern(rows.node_starts, column_starts, listed, *blocks, width)
 
 
-def place_blocks(entries: Array, fingerprints: Array | None = None) -> tuple[Array, Array]:
+def place_blocks(entries: Array, hashes: Array | None = None) -> tuple[Array, Array]:
     """Return `value_starts` and `has_own_block`, where nodes with one fingerprint share a block."""
-    has_own_block = np.full(len(entries), fingerprints is None)
-    if fingerprints is None:
+    has_own_block = np.full(len(entries), hashes is None)
+    if hashes is None:
         return offsets(entries), has_own_block
-    kind, examples = kinds(fingerprints)
+    kind, examples = classes(hashes)
     has_own_block[examples] = True
     starts = offsets(entries * has_own_block)
     starts[:-1] = starts[examples][kind]

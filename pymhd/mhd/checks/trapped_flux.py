@@ -118,13 +118,13 @@ class TrappedFlux:
             return 0.0
         system = self.system
         fields = x[system.slices["EB"]]
-        for link in self.hierarchy.links(system, ("EB",)):
-            fields = link.transfer("EB").inject(link.fine.blocks["EB"].layout.fill(fields.copy()))
+        for pair in self.hierarchy.level_pairs(system, ("EB",)):
+            fields = pair.transfer("EB").inject(pair.fine.blocks["EB"].layout.fill(fields.copy()))
         fluxes = system.ranks.sum(self._harmonic_duals @ fields)
         return float(np.linalg.norm(fluxes)) / system.measure**0.5
 
     @cached_property
     def _harmonic_duals(self) -> Array:
-        links = self.hierarchy.links(self.system, ("EB",))
-        coarsest = links[-1].coarse if links else self.system
+        pairs = self.hierarchy.level_pairs(self.system, ("EB",))
+        coarsest = pairs[-1].coarse if pairs else self.system
         return harmonic_fields(self.problem, coarsest)[1]

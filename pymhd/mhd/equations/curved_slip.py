@@ -21,7 +21,7 @@ import numpy as np
 from pymhd.discrete.terms import ModelForm, ModelTerm
 from pymhd.discrete.values import At
 from pymhd.fem import simplex
-from pymhd.fem.assembly.batches import SIDES, Batch, cell_batches, facet_batches, in_lanes
+from pymhd.fem.assembly.batches import SIDES, Batch, among_threads, cell_batches, facet_batches
 from pymhd.fem.assembly.forms import TINY, Slot, dot, matvec, outer, sign
 from pymhd.fem.elements import lagrange
 from pymhd.fem.meshes.mesh import Mesh, barycentric_gradients
@@ -68,11 +68,11 @@ class CurvedSlip:
         facets = np.unique(mesh.entities[-2][cells])
         sides, _ = mesh.facet_cells
         facets = facets[(sides[1, facets] >= 0) & mesh.is_fluid[sides[:, facets]].all(axis=0)]
-        cell_lanes = in_lanes(mesh, cells, np.arange(len(mesh.cells))[None], work)
-        facet_lanes = in_lanes(mesh, facets, sides, 2 * work)
+        cell_thread_parts = among_threads(mesh, cells, np.arange(len(mesh.cells))[None], work)
+        facet_thread_parts = among_threads(mesh, facets, sides, 2 * work)
         places = [
-            (cell_batches(mesh, cell_lanes, degree, BATCH_SIZE), ON_CELLS),
-            (facet_batches(mesh, facet_lanes, degree, BATCH_SIZE), ON_FACETS),
+            (cell_batches(mesh, cell_thread_parts, degree, BATCH_SIZE), ON_CELLS),
+            (facet_batches(mesh, facet_thread_parts, degree, BATCH_SIZE), ON_FACETS),
         ]
         form: ModelForm = []
         for batches, terms in places:

@@ -22,7 +22,7 @@ def singular_cells(problem: Problem, system: System, t: float) -> Array:
     is_marked = jumps > JUMP * ranks.max(speed)
     for _ in range(LAYERS):
         # A rank may lack some of the cells at a vertex that it does not own.
-        marked = np.concatenate(ranks.everyones(mesh.ids[0][is_marked]))
+        marked = np.concatenate(ranks.allgather(mesh.ids[0][is_marked]))
         is_near = np.asarray(np.isin(mesh.ids[0], marked)[mesh.cells].any(axis=1))
         is_marked[mesh.cells[is_near]] = True
     return is_near

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pymhd.discrete.condensation import Reduction
+from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.scales import Scales, divergences, largest_ratio, ratios
@@ -58,7 +58,7 @@ class Equations:
     """residual(x) = load, to be solved to a tolerance on the relative error of each field."""
 
     null_space: NullSpace
-    reduction: Reduction
+    condensation: Condensation
     scales: Scales
     augmentation: Augmentation
     c: Coefficients
@@ -95,7 +95,7 @@ class Equations:
 
     def reduced(self, state: State) -> Linearisation:
         """Return Newton's linear system at a state, in the unknowns that its update has."""
-        select = self.reduction.select
+        select = self.condensation.select
         x, residual, weights = map(select, (state.x, state.residual, state.weights))
         return Linearisation(x, state.c, residual, weights, state.norm)
 
@@ -116,7 +116,7 @@ class Equations:
     def step(self, state: State, update: Array, move: float, length: float) -> Step:
         """Go a share of the way along an update, which would `move` the fields by so much."""
         # If the sum cancels, its rounding is a divergence that no later update could remove.
-        deviation = self.reduction.project(state.deviation + length * update)
+        deviation = self.condensation.project(state.deviation + length * update)
         if self.mend and length * move > FAR:
             x = deviation + self.reference
             self.mend(x)
@@ -146,4 +146,4 @@ class Equations:
         """It also gives the deviation the part of p that no update has."""
         x = deviation + self.reference
         residual = self.scales.system.residual(x, c, self.load, deviation)
-        return self.reduction.condense(self.null_space.project_residual(residual), deviation)
+        return self.condensation.condense(self.null_space.project_residual(residual), deviation)

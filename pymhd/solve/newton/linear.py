@@ -102,14 +102,14 @@ class LinearSolver:
         return telling_share(self._jacobian, state) if self.is_inexact else 1.0
 
     @property
-    def is_rough(self) -> bool:
+    def reduced_quadrature(self) -> bool:
         """Whether the last solve had the cheaper quadrature."""
-        return self._jacobian is not None and self._jacobian.is_rough
+        return self._jacobian is not None and self._jacobian.reduced_quadrature
 
     def stop_being_rough(self) -> None:
         """Use the exact quadrature, until the next preconditioner."""
         assert self._jacobian is not None
-        self._jacobian.is_rough = False
+        self._jacobian.reduced_quadrature = False
 
     def start_again(self) -> None:
         """Drop what a failed nonlinear solve has left."""

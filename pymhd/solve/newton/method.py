@@ -73,9 +73,9 @@ class Newton:
         cycles = CoarseCycles()
         if coarser and not coarser.linear.reuse.is_stale:
             cycles = coarser.linear.cycles
-        self.reduction = setup.reduction(system)
+        self.condensation = setup.condensation(system)
         smaller = setup.for_updates
-        null_space = smaller.null_space(self.reduction.smaller)
+        null_space = smaller.null_space(self.condensation.smaller)
         self.linear: LinearSolver = LinearSolver(null_space, smaller, cycles)
         self.iterations = 0  # of all solves so far
         self.rounding: dict[str, float] = {}  # by field, the largest error at which one stagnated
@@ -100,7 +100,7 @@ class Newton:
         scales = self.scales
         equations = Equations(
             self.null_space,
-            self.reduction,
+            self.condensation,
             scales,
             self.augmentation,
             c,
@@ -140,14 +140,14 @@ class Newton:
         self, equations: Equations, stopping: Stopping, retreat: Retreat, guess: Array
     ) -> Converged:
         line_search = LineSearch(equations.tolerance)
-        state = equations.state(self.reduction.project(guess))
+        state = equations.state(self.condensation.project(guess))
         self._note_guess(state)
         for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
             is_first = iteration == 1
             solved = self.linear.solve(
                 equations.reduced(state), stopping, is_first, not retreat.is_wild
             )
-            update = self.reduction.expand(solved.update)
+            update = self.condensation.expand(solved.update)
             changes = self.scales.norms(update)
             move = equations.move(state, changes)
             take = cache(partial(equations.step, state, update, move))
@@ -173,7 +173,7 @@ class Newton:
                     return Converged(polished + equations.reference, polished, stopping.experience)
             if stopping.is_hopeless:
                 break
-            if self.linear.is_rough and is_held_back(told.ratio, solved.ratio, size):
+            if self.linear.reduced_quadrature and is_held_back(told.ratio, solved.ratio, size):
                 self.linear.stop_being_rough()
                 stopping.distrust()
             state = self._go_on(equations, state, step, move)

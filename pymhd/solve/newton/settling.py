@@ -37,9 +37,9 @@ def complete(newton: Newton, x: Array, c: Coefficients) -> None:
 def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float) -> float:
     """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
     whole = newton.system
-    reduction = newton.reduction
+    condensation = newton.condensation
     null_space = newton.linear.null_space
-    system = reduction.smaller
+    system = condensation.smaller
     groups = electromagnetic(system), POTENTIAL, UNIFORM
     present = [group for group in groups if group[0] in system.blocks]
     blocks = sum(present, ())
@@ -47,12 +47,12 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         return 0.0
     place = system.span(blocks)
     c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
-    residual = reduction.condense(newton.null_space.project_residual(whole.residual(x, c, load)))
+    residual = condensation.condense(newton.null_space.project_residual(whole.residual(x, c, load)))
     weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
-    residual = reduction.select(residual)
+    residual = condensation.select(residual)
     if not system.ranks.max(residual[place].any()):
         return 0.0
-    jacobian = Jacobian(system, newton.linear.setup, reduction.select(x), c)
+    jacobian = Jacobian(system, newton.linear.setup, condensation.select(x), c)
     matrix = jacobian.part(blocks, blocks)
     inverse = block_diagonal([_inverse(jacobian, group) for group in present])
 
@@ -75,11 +75,11 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
         tolerance=wanted,
         iterations=MOST_ITERATIONS,
         restart=RESTART,
-        weights=reduction.select(weights)[place],
+        weights=condensation.select(weights)[place],
     )
     newton.linear.iterations += result.iterations
     if result.reduction < 1:
-        x += reduction.expand(padded(result.x))
+        x += condensation.expand(padded(result.x))
     return result.reduction
 
 

@@ -215,7 +215,7 @@ def _jumps(space: Space, basis: SingularBasis, states: Array, operator: str) -> 
 def _compressed(parts: Iterable[Array], ranks: Ranks) -> Array:
     """A few combinations of all the ranks' rows, which give any vector the same norm."""
     mine = reduce(_triangular, parts)
-    return _triangular(*ranks.everyones(_triangular(mine)))
+    return _triangular(*ranks.allgather(_triangular(mine)))
 
 
 def _triangular(*parts: Array) -> Array:

@@ -7,13 +7,13 @@ from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
 from pymhd.solve.newton.method import Newton
-from pymhd.solve.transient.schemes import Moment
+from pymhd.solve.transient.schemes import TimeLevel
 
 MISMATCH = 1e-3  # relative; smooth data meet the constraints to the error of their interpolation
 ROUGH = 0.1  # of the gradient: more divergence than a continuous interpolant has of itself
 
 
-def starts_abruptly(newton: Newton, past: list[Moment], t: float, c: Coefficients) -> bool:
+def starts_abruptly(newton: Newton, past: list[TimeLevel], t: float, c: Coefficients) -> bool:
     """Whether the step from the last of `past` to t begins with a jump.
 
     A wall that starts to slide makes none: it pushes no fluid aside, and so needs no impulse.
@@ -24,7 +24,7 @@ def starts_abruptly(newton: Newton, past: list[Moment], t: float, c: Coefficient
     return is_trapezoidal and _is_far_from_settled(newton, past[-1], t, c)
 
 
-def _breaks_a_constraint(newton: Newton, start: Moment) -> bool:
+def _breaks_a_constraint(newton: Newton, start: TimeLevel) -> bool:
     """Whether a field that a multiplier keeps solenoidal has a divergence, or the wrong fluxes."""
     system = newton.system
     model = system.model
@@ -44,7 +44,7 @@ def _breaks_a_constraint(newton: Newton, start: Moment) -> bool:
     return False
 
 
-def _is_far_from_settled(newton: Newton, start: Moment, t: float, c: Coefficients) -> bool:
+def _is_far_from_settled(newton: Newton, start: TimeLevel, t: float, c: Coefficients) -> bool:
     """Whether at its first rate a strong form would take a field beyond what it can reach.
 
     At a small Rem, B and E settle within a tiny part of the step.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pymhd.discrete.data_moments import DataMoments
 from pymhd.discrete.model import Sizes
 from pymhd.solve.transient.pulses import DataSamples
-from pymhd.solve.transient.schemes import ORDERS, Moment, local_error
+from pymhd.solve.transient.schemes import ORDERS, TimeLevel, local_error
 from pymhd.solve.transient.stepping import Stepper
 
 # The schemes among which each step chooses. Higher orders are more accurate on a smooth solution,
@@ -49,14 +49,14 @@ class Controller:
         self._start = stepper.past[0] if len(stepper.past) == 1 else None
         self._noticed: set[str] = set()
 
-    def states(self) -> list[Moment]:
+    def states(self) -> list[TimeLevel]:
         """Return the states from which the next step follows.
 
         A start is left out once there are others. It need not meet the constraints, and its jump
         is no error of the steps.
         """
         past = self.stepper.past
-        return [moment for moment in past if moment is not self._start] or past
+        return [time_level for time_level in past if time_level is not self._start] or past
 
     def advance(self, end: float) -> tuple[int, int]:
         """Step to the time `end`. Return how many steps were accepted, and how many rejected."""
@@ -85,7 +85,7 @@ class Controller:
     def _following_the_data(self, plan: Plan, samples: DataSamples) -> Plan:
         """Halve a step until the data do nothing within it that its error estimate would miss."""
         now = self.stepper.past[-1].t
-        earlier = [moment.t for moment in self.states()]
+        earlier = [time_level.t for time_level in self.states()]
         while True:
             times = self._times(plan, samples.end)
             nodes = [*earlier, *times][-(ORDERS[plan.scheme] + 1) :]
@@ -132,7 +132,7 @@ class Controller:
         schemes = [scheme for scheme in CHOICES[self.scheme] if not self._missing(scheme)]
         if not schemes:
             return {}
-        deviations = [Moment(each.t, stepper.deviation(each)) for each in self.states()]
+        deviations = [TimeLevel(each.t, stepper.deviation(each)) for each in self.states()]
         sizes = self._sizes(speed)
         relative = stepper.newton.scales.relative
         fields = stepper.model.evolving

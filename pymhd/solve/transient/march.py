@@ -39,7 +39,7 @@ def march(
         states = controller.states() if controller else stepper.past[-2:]
         scheme = controller.last_scheme if controller else newton.setup.problem.scheme
         yield {
-            "moments": states,
+            "time_levels": states,
             "stencil": Stencil(scheme, stepper.past[-(ORDERS[scheme] + 1) :]),
             "data_moments": data.record([state.t for state in states]),
             "coefficients": coefficients(t),

@@ -14,7 +14,7 @@ from pymhd.mhd.checks.trapped_flux import TrappedFlux
 from pymhd.solve.newton.method import Newton
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.stored.snapshot import Snapshot
-from pymhd.solve.transient.schemes import Moment
+from pymhd.solve.transient.schemes import TimeLevel
 from pymhd.solve.transient.stepping import Stepper
 
 ROUNDING = 1e-12  # of a parameter that is worked out from others, such as S from Ha
@@ -51,7 +51,8 @@ def restarted(
         _check_flux(TrappedFlux(problem, hierarchy, system), snapshot, states[-1], on_its_level)
 
     past = [
-        Moment(t, hierarchy.lift(x, system, finest, t)) for t, x in zip(times, states, strict=True)
+        TimeLevel(t, hierarchy.lift(x, system, finest, t))
+        for t, x in zip(times, states, strict=True)
     ]
     stepper = Stepper(newton, parameters, past if is_same else past[-1:])
     if not snapshot.data_moments and times[-1] < t_end and _has_a_kink(stepper):
@@ -96,12 +97,12 @@ def _has_a_kink(stepper: Stepper) -> bool:
         return False
     before, last = stepper.past[-2:]
 
-    def rate(moment: Moment) -> Array:
+    def rate(time_level: TimeLevel) -> Array:
         """It is times the mass matrix, like the slope."""
-        moment = Moment(moment.t, moment.x.copy())
-        stepper.complete(moment)
-        c = stepper.coefficients(moment.t).updated(gamma=0)
-        return -system.residual(moment.x, c, stepper.data.load(moment.t))
+        time_level = TimeLevel(time_level.t, time_level.x.copy())
+        stepper.complete(time_level)
+        c = stepper.coefficients(time_level.t).updated(gamma=0)
+        return -system.residual(time_level.x, c, stepper.data.load(time_level.t))
 
     def norms(dual: Array) -> Sizes:
         primal = np.divide(dual, system.mass, out=np.zeros(system.size), where=system.active)

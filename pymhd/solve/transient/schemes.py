@@ -15,7 +15,7 @@ ON_GRID = 1e-9  # of a step
 SLIVER = 0.01  # of a step; a rest that is shorter goes with the step before it
 
 
-class Moment(NamedTuple):
+class TimeLevel(NamedTuple):
     t: float
     x: Array
     deviation: Array | None = None  # from the reference, if more digits of it are known
@@ -37,23 +37,23 @@ class Stencil(NamedTuple):
     """The scheme of a step, with the states that it related. The newest is the last."""
 
     scheme: str
-    moments: Sequence[Moment]
+    time_levels: Sequence[TimeLevel]
 
     @property
     def is_trapezoidal(self) -> bool:
         """Whether the step was one of Crank–Nicolson, with which BDF2 starts too."""
-        steps = len(self.moments) - 1
+        steps = len(self.time_levels) - 1
         return steps > 0 and (self.scheme == "cn" or steps < ORDERS[self.scheme])
 
-    def weighted(self) -> list[tuple[float, Moment]]:
+    def weighted(self) -> list[tuple[float, TimeLevel]]:
         """Return the earlier states, each with its weight in the time derivative at the newest."""
-        *earlier, last = self.moments
-        times = [moment.t for moment in earlier]
+        *earlier, last = self.time_levels
+        times = [time_level.t for time_level in earlier]
         weights = [float(lagrange(times, t, last.t)) / (t - last.t) for t in times]
         return list(zip(weights, earlier, strict=True))
 
 
-def difference(scheme: str, past: Sequence[Moment], t: float) -> Difference:
+def difference(scheme: str, past: Sequence[TimeLevel], t: float) -> Difference:
     """Return the derivative for the step to t. BDF2 starts with Crank–Nicolson."""
     now = past[-1].t
     x = past[-1].x
@@ -62,7 +62,7 @@ def difference(scheme: str, past: Sequence[Moment], t: float) -> Difference:
         return Difference(2 / dt, 2 / dt * x, trapezoidal=True)
     # Backward differences: the slope at t of the polynomial through the states.
     used = past[-ORDERS[scheme] :]
-    times = [moment.t for moment in used]
+    times = [time_level.t for time_level in used]
     known = sum(lagrange(times, each.t, t) / (t - each.t) * each.x for each in used)
     return Difference(sum(1 / (t - time) for time in times), np.asarray(known))
 
@@ -72,7 +72,7 @@ def lagrange(times: Sequence[float], own: float, t: float | Array) -> float | Ar
     return math.prod((t - other) / (own - other) for other in times if other != own)
 
 
-def local_error(scheme: str, past: Sequence[Moment], least_share: float = 0.0) -> Array:
+def local_error(scheme: str, past: Sequence[TimeLevel], least_share: float = 0.0) -> Array:
     """Estimate what a scheme adds to the global error in the last step, from order + 2 states.
 
     With equal steps h that is h³/12 x‴ for Crank–Nicolson, and hᵏ⁺¹ x⁽ᵏ⁺¹⁾ / (k + 1) for backward
@@ -80,7 +80,7 @@ def local_error(scheme: str, past: Sequence[Moment], least_share: float = 0.0) -
     solution is not smooth, the caller may know that the share is larger.
     """
     *earlier, last = past[-(ORDERS[scheme] + 2) :]
-    times = [moment.t for moment in earlier]
+    times = [time_level.t for time_level in earlier]
     miss = last.x - sum(lagrange(times, each.t, last.t) * each.x for each in earlier)
     step = last.t - times[-1]
     share = step / (last.t - times[0])
@@ -97,10 +97,10 @@ def next_time(t: float, dt: float, t_end: float) -> float:
     return t_end if following > t_end - SLIVER * dt else following
 
 
-def extrapolate(past: Sequence[Moment], t: float, size: Callable[[Array], float]) -> Array:
+def extrapolate(past: Sequence[TimeLevel], t: float, size: Callable[[Array], float]) -> Array:
     """Return the state at t by divided differences, to the order at which they stop shrinking."""
-    times = np.array([moment.t for moment in reversed(past)])
-    differences = np.array([moment.x for moment in reversed(past)])
+    times = np.array([time_level.t for time_level in reversed(past)])
+    differences = np.array([time_level.x for time_level in reversed(past)])
     guess = differences[0].copy()
     last_size = math.inf
     for order in range(1, len(past)):

@@ -17,7 +17,7 @@ from pymhd.solve.newton.settling import complete
 from pymhd.solve.newton.stopping import Experience
 from pymhd.solve.parameters import Parameters
 from pymhd.solve.transient.abrupt_start import starts_abruptly
-from pymhd.solve.transient.schemes import ORDERS, Difference, Moment, difference, extrapolate
+from pymhd.solve.transient.schemes import ORDERS, Difference, TimeLevel, difference, extrapolate
 
 REMEMBERED = max(ORDERS.values()) + 2  # states, for an error estimate
 GUESSED_FROM = 5  # states
@@ -31,7 +31,7 @@ class Stepper:
     """
 
     def __init__(
-        self, newton: Newton, parameters: Parameters, past: list[Moment] | None = None
+        self, newton: Newton, parameters: Parameters, past: list[TimeLevel] | None = None
     ) -> None:
         self.newton = newton
         self.problem = newton.setup.problem
@@ -42,7 +42,7 @@ class Stepper:
         self.settings = newton.settings
         self._is_strong = system.holds(*model.strong)
         self._experience = Experience()  # of the last step
-        self.past = past or [Moment(0.0, self.data.state())]
+        self.past = past or [TimeLevel(0.0, self.data.state())]
         self._start = self.past[-1]
         self._flux = (
             TrappedFlux(self.problem, newton.setup.hierarchy, system) if parameters.Rem else None
@@ -67,34 +67,34 @@ class Stepper:
             self.newton.notice_rounding(self.newton.magnitudes(self.past[-1].x, c))
             notice_false_drag(self.problem, self.system, self.past[-1].x, c)
 
-    def deviation(self, moment: Moment) -> Array:
+    def deviation(self, time_level: TimeLevel) -> Array:
         """Return a state less the reference."""
-        if moment.deviation is None:
-            return moment.x - self.system.reference(moment.t)
-        return moment.deviation
+        if time_level.deviation is None:
+            return time_level.x - self.system.reference(time_level.t)
+        return time_level.deviation
 
-    def _damped_start(self, t: float) -> list[Moment]:
+    def _damped_start(self, t: float) -> list[TimeLevel]:
         """Rannacher's start, whose short Euler steps take up a jump and damp what it excites.
 
         Crank–Nicolson would ring for ever, and BDF2 would carry the jump into its second step.
         So the past begins anew, with the middle and the end of this step.
         """
-        moments = [self.past[-1]]
+        time_levels = [self.past[-1]]
         for time in np.linspace(self.past[-1].t, t, DAMPING_STEPS + 1)[1:]:
-            moments.append(self._reach("euler", moments[-1:], float(time)))
-        return [moments[DAMPING_STEPS // 2], moments[-1]]
+            time_levels.append(self._reach("euler", time_levels[-1:], float(time)))
+        return [time_levels[DAMPING_STEPS // 2], time_levels[-1]]
 
     def coefficients(self, t: float, rate: float = 0.0) -> Coefficients:
         return self.parameters.coefficients(self.newton.setup, rate, t)
 
-    def complete(self, start: Moment) -> None:
+    def complete(self, start: TimeLevel) -> None:
         """Set the fields that do not evolve from those that do, in place."""
         t, x, _ = start
         follows = ~self.system.holds(*self.model.evolving)
         x[follows] = self.data.impose(x.copy(), t)[follows]
         complete(self.newton, x, self.coefficients(t))
 
-    def _reach(self, scheme: str, past: list[Moment], t: float, halvings: int = 0) -> Moment:
+    def _reach(self, scheme: str, past: list[TimeLevel], t: float, halvings: int = 0) -> TimeLevel:
         now = past[-1].t
         try:
             return self._step(scheme, past, t)
@@ -109,7 +109,7 @@ class Stepper:
         middle = self._reach(scheme, past, (now + t) / 2, halvings + 1)
         return self._reach(scheme, [past[-1], middle], t, halvings + 1)
 
-    def _step(self, scheme: str, past: list[Moment], t: float) -> Moment:
+    def _step(self, scheme: str, past: list[TimeLevel], t: float) -> TimeLevel:
         """Solve rate · deviation + (the spatial terms at x) = known + sources."""
         system, data = self.system, self.data
         rate, known, trapezoidal = self._difference(scheme, past, t)
@@ -135,17 +135,17 @@ class Stepper:
         )
         self._experience = solution.experience
         deviation = solution.deviation / doubling
-        return Moment(t, deviation + system.reference(t), deviation)
+        return TimeLevel(t, deviation + system.reference(t), deviation)
 
-    def _difference(self, scheme: str, past: list[Moment], t: float) -> Difference:
+    def _difference(self, scheme: str, past: list[TimeLevel], t: float) -> Difference:
         """The time derivative in terms of the new deviation. The reference's own part is known."""
         reference = self.system.reference
         past = past[-ORDERS[scheme] :]
-        deviations = [Moment(each.t, self.deviation(each)) for each in past]
+        deviations = [TimeLevel(each.t, self.deviation(each)) for each in past]
         derivative = difference(scheme, deviations, t)
         if not self.system.references.varies_in_time:
             return derivative
-        references = [Moment(each.t, np.asarray(reference(each.t))) for each in past]
+        references = [TimeLevel(each.t, np.asarray(reference(each.t))) for each in past]
         rate, known, _ = difference(scheme, references, t)
         return derivative._replace(known=derivative.known + known - rate * reference(t))
 
@@ -156,16 +156,16 @@ class Stepper:
         np.copyto(given, self._strong_step(derivative, given), where=self._is_strong)
         return system.fill(np.where(system.free, deviation, given))
 
-    def _weak_terms(self, moment: Moment) -> Array:
+    def _weak_terms(self, time_level: TimeLevel) -> Array:
         """The spatial terms and sources of the evolution equations that have no strong form.
 
         Constraints and their multipliers are left out. A multiplier belongs to the half step, and
         the doubled equation finds twice its value.
         """
         system, model = self.system, self.model
-        c = self.coefficients(moment.t).updated(gamma=0)
-        deviation = self.deviation(moment) * ~system.holds(*model.multipliers)
-        terms = system.residual(moment.x, c, self.data.weak_load(moment.t), deviation)
+        c = self.coefficients(time_level.t).updated(gamma=0)
+        deviation = self.deviation(time_level) * ~system.holds(*model.multipliers)
+        terms = system.residual(time_level.x, c, self.data.weak_load(time_level.t), deviation)
         return terms * (system.holds(*model.evolving) & ~self._is_strong)
 
     def _strong_step(self, derivative: Difference, x: Array) -> Array:
@@ -185,12 +185,12 @@ class Stepper:
         strong = inherited.keys() & self.model.strong
         return {name: inherited[name] / derivative.rate for name in strong}
 
-    def _extrapolate(self, past: list[Moment], t: float) -> Array:
+    def _extrapolate(self, past: list[TimeLevel], t: float) -> Array:
         """The deviation from the reference at t."""
         scales = self.newton.scales
         # The initial state has no multipliers.
-        solved = [moment for moment in past[-GUESSED_FROM:] if moment.t > 0]
-        deviations = [Moment(each.t, self.deviation(each)) for each in solved or past[-1:]]
+        solved = [time_level for time_level in past[-GUESSED_FROM:] if time_level.t > 0]
+        deviations = [TimeLevel(each.t, self.deviation(each)) for each in solved or past[-1:]]
         sizes = scales.norms(past[-1].x)
         size = partial(scales.relative, sizes=sizes, fields=self.model.evolving)
         return extrapolate(deviations, t, size)

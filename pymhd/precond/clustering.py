@@ -16,9 +16,9 @@ from pymhd.discrete.system import System
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.batches import Batch, cell_maps, contract
 from pymhd.fem.meshes.locate import diameter
-from pymhd.linalg import fingerprints
+from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.parallel import lanes
+from pymhd.linalg.parallel import colouring
 from pymhd.precond.blocks import Group
 
 # The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of
@@ -31,7 +31,7 @@ TRANSIENT_STEP = 0.3
 CELLS_ACROSS = 16
 
 
-def find_stand_ins(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
+def find_representatives(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
     """Return the cell that stands in for each: the most typical of those that are like it."""
     mesh = system.mesh
     evaluate = system.evaluator(x, c)
@@ -41,15 +41,15 @@ def find_stand_ins(system: System, blocks: Group, x: Array, c: Coefficients) -> 
     def numbers_of(batch: Batch) -> Array:
         return _cell_numbers(evaluate(batch), blocks, length)
 
-    found = lanes.run(numbers_of, batches, [batch.lane for batch in batches])
+    found = colouring.run(numbers_of, batches, [batch.thread_part for batch in batches])
     numbers = np.zeros((len(found[0]) if found else 0, len(mesh.cells)))  # none in a solid
     for batch, values in zip(batches, found, strict=True):
         numbers[:, batch.cells[0]] = values
-    alike = fingerprints.kinds(system.cell_fingerprints + fingerprints.of_columns(np.rint(numbers)))
+    alike = hashes.classes(system.cell_hashes + hashes.of_columns(np.rint(numbers)))
     return _nearest_to_means(numbers, alike)[alike.of]
 
 
-def _nearest_to_means(numbers: Array, alike: fingerprints.Kinds) -> Array:
+def _nearest_to_means(numbers: Array, alike: hashes.Classes) -> Array:
     """The cell of each kind whose numbers (component, cell) are closest to the kind's means."""
     counts = np.bincount(alike.of)
     distances = np.zeros(len(alike.of))

@@ -13,30 +13,30 @@ MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
 
 
-class Kinds(NamedTuple):
+class Classes(NamedTuple):
     """Things that are sorted into kinds."""
 
     of: Array  # the number of each thing's kind
     examples: Array  # the first thing of each kind
 
 
-def kinds(fingerprints: Array) -> Kinds:
+def classes(hashes: Array) -> Classes:
     """Return the kinds, numbered in the order in which they first occur."""
-    table = np.zeros(2 << len(fingerprints).bit_length(), dtype=np.int32)
-    of = np.empty(len(fingerprints), dtype=np.int32)
-    examples = np.empty(len(fingerprints), dtype=np.int32)
-    count = _sort_into_kinds(fingerprints, table, Kinds(of, examples))
-    return Kinds(of, examples[:count].copy())
+    table = np.zeros(2 << len(hashes).bit_length(), dtype=np.int32)
+    of = np.empty(len(hashes), dtype=np.int32)
+    examples = np.empty(len(hashes), dtype=np.int32)
+    count = _sort_into_kinds(hashes, table, Classes(of, examples))
+    return Classes(of, examples[:count].copy())
 
 
 @kernel
-def _sort_into_kinds(fingerprints: Array, table: Array, found: Kinds) -> int:
+def _sort_into_kinds(hashes: Array, table: Array, found: Classes) -> int:
     """Return their number. The hash table holds each one's number plus one, or zero if empty."""
     last_slot = len(table) - 1
     count = 0
-    for i, fingerprint in enumerate(fingerprints):
+    for i, fingerprint in enumerate(hashes):
         slot = np.int64(scrambled(fingerprint)) & last_slot
-        while table[slot] and fingerprints[found.examples[table[slot] - 1]] != fingerprint:
+        while table[slot] and hashes[found.examples[table[slot] - 1]] != fingerprint:
             slot = (slot + 1) & last_slot
         if not table[slot]:
             found.examples[count] = i
@@ -62,8 +62,8 @@ def of_columns(table: Array) -> Array:
 
 @kernel
 def _of_columns(table: Array) -> Array:
-    fingerprints = np.zeros(table.shape[1], dtype=np.uint64)
+    hashes = np.zeros(table.shape[1], dtype=np.uint64)
     for row in range(len(table)):
-        for j in range(len(fingerprints)):
-            fingerprints[j] = scrambled(fingerprints[j] + np.uint64(table[row, j]))
-    return fingerprints
+        for j in range(len(hashes)):
+            hashes[j] = scrambled(hashes[j] + np.uint64(table[row, j]))
+    return hashes

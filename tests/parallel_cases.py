@@ -149,6 +149,14 @@ def restarted():
     return norms(solve(cavity(base=3, Re=20), solve(cavity(base=3, levels=0, Re=10))))
 
 
+def through_functions():
+    """A field and a residual, in the numbering of `pymhd.fem`."""
+    solver = Solver(cavity(base=2), threads=1)
+    solution = solver.solve()
+    _, B = solution.function("B")
+    return [*B, *solver.residual(solver.state(solution, B=B[::-1]))["E"]]
+
+
 def in_groups(world):
     """Rank 0 solves one problem while the others share another."""
     summary = solve(
@@ -164,6 +172,7 @@ if __name__ == "__main__":
         **{name: results(name) for name in CASES},
         "smoothed": smoothed(),
         "restarted": restarted(),
+        "functions": through_functions(),
         "groups": in_groups(COMM_WORLD),
     }
     found["ranks agree"] = all(each == found for each in COMM_WORLD.allgather(found))

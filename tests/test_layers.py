@@ -15,7 +15,8 @@ LAYERS = [
     "linalg",
     "fem",
     "mg tables",
-    "settings discrete",
+    "settings",
+    "discrete",
     "mhd",
     "precond",
     "solve",
@@ -83,7 +84,7 @@ def named_fields(module):
                 yield f"{module}:{node.lineno}: {word}"
 
 
-@pytest.mark.parametrize("folder", ["discrete"])
+@pytest.mark.parametrize("folder", ["discrete", "solve"])
 def test_the_machinery_names_no_field(folder):
     modules = [module for module in MODULES if module.parts[0] == folder]
     assert len(modules) > 10

@@ -72,6 +72,10 @@ def test_starting_from_a_solution_that_was_shared_differently(parallel):
     assert parallel["restarted"] == pytest.approx(parallel_cases.restarted(), rel=1e-6, abs=1e-8)
 
 
+def test_functions_have_one_numbering(parallel):
+    assert parallel["functions"] == pytest.approx(parallel_cases.through_functions(), abs=1e-5)
+
+
 def test_groups_of_ranks_solve_side_by_side(parallel):
     first, second = (
         pytest.approx(solve(cavity(Re=Re)).summary["kinetic_energy"], rel=1e-6) for Re in (1, 10)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pymhd.discrete.data import Data
-from pymhd.discrete.model import Model
+from pymhd.discrete.model import Magnitudes, Model
+from pymhd.discrete.stored_fields import FieldValues
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
@@ -32,9 +33,17 @@ class Physics(Model):
     # Before a solve, on the coarsest level: refusals of the data, and then notices about them.
     checks: tuple[Callable[[System], None], ...] = ()
     notices: tuple[Callable[[System], None], ...] = ()
+    # After it, on the last state: notices about the result.
+    findings: tuple[Callable[[System, Array, Magnitudes], None], ...] = ()
+
+    # The fields that come and go with the parameters and the settings, which needs no notice.
+    optional: tuple[str, ...] = ()
+    # Given the stored fields of another model and a time, they set the missing ones, in place.
+    conversions: tuple[Callable[[System, Mapping[str, FieldValues], Array, float], None], ...] = ()
     # They set the fields that do not evolve from those that do, in place, at the first time.
     # Without any, multigrid solves for them.
     completions: tuple[Callable[[System, Array, Coefficients], None], ...] = ()
+
     reports: tuple[Callable[[System, Array, Coefficients], dict[str, Any]], ...] = ()
     history: tuple[str, ...] = ()  # the reported numbers that are recorded at every time step
 

@@ -53,6 +53,12 @@ class Spaces:
         self.size = sum(sizes)  # on this rank
         self.total = sum(space.total for space in self.blocks.values())
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The unknowns on all ranks, but for those of projections."""
+        counted = {field.block for field in self.model.fields if not field.is_projection}
+        return sum(self.blocks[block].total for block in counted)
+
     def space(self, block: str) -> Space:
         """Return the space of a block of the vector, or of an auxiliary field."""
         if block not in self._spaces:

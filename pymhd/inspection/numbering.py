@@ -39,8 +39,8 @@ class Numbering:
         layout = self._space(name).layout
         places = self.places(name)
         ids = layout.ids[places]
-        allgather = np.sort(np.concatenate(self.system.ranks.allgather(ids[layout.owned[places]])))
-        return np.searchsorted(allgather, ids), len(allgather)
+        all_ids = np.sort(np.concatenate(self.system.ranks.allgather(ids[layout.owned[places]])))
+        return np.searchsorted(all_ids, ids), len(all_ids)
 
     def matrix(self, stored: csr_array, rows: str, columns: str) -> csr_array:
         """Return a part of a matrix between two blocks, of which each rank holds its own rows."""
@@ -89,5 +89,5 @@ class Numbering:
 
     def _gathered(self, *arrays: Array) -> list[Array]:
         """On rank 0, each array joined with those of the other ranks."""
-        allgather = self.system.ranks.gather(arrays) or [arrays]
-        return [np.concatenate(parts) for parts in zip(*allgather, strict=True)]
+        gathered = self.system.ranks.gather(arrays) or [arrays]
+        return [np.concatenate(parts) for parts in zip(*gathered, strict=True)]

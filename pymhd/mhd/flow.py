@@ -14,6 +14,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import mean_hartmann_number
 from pymhd.mhd.checks.compatibility import notice_initial_divergence
+from pymhd.mhd.checks.notices import notice_steady_state
 from pymhd.mhd.equations import cell_terms, facet_terms, fields, sizes
 from pymhd.mhd.equations.curved_slip import CurvedSlip
 from pymhd.mhd.equations.levels import as_reference, pressure_level
@@ -44,9 +45,15 @@ def flow(problem: Problem, settings: Settings) -> Physics:
             "boundary kind": {part: constant(kind, dim) for part, kind in kinds.items()},
         },
         notices=(partial(notice_initial_divergence, problem),),
+        findings=(partial(notice_steady_state, problem),),
         reports=(partial(diagnostics.norms, problem),),
         history=("kinetic_energy",),
     )
+
+
+def vorticity(problem: Problem, settings: Settings) -> Physics:
+    """A piece of its own, so that it follows the other fields in files."""
+    return Physics(derived={"vorticity": fields.vorticity}, output=("vorticity",))
 
 
 def numbers(settings: Settings, speed: Speed, parameters: Parameters, t: float) -> dict[str, float]:

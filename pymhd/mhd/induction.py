@@ -1,16 +1,26 @@
 """The paper's electromagnetic model: the electric field, and the magnetic field that it changes."""
 
+from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
+
 from pymhd.discrete.data import Data
+from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.model import Field
 from pymhd.discrete.physics import Physics
+from pymhd.discrete.stored_fields import FieldValues
+from pymhd.discrete.system import System
 from pymhd.discrete.terms import Terms
 from pymhd.fem import elements
+from pymhd.fem.derivatives import Derivative
 from pymhd.fem.elements import Element
+from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.compatibility import check_induction
+from pymhd.mhd.checks.false_drag import notice_false_drag
+from pymhd.mhd.checks.resolution import notice_unresolved
 from pymhd.mhd.equations import cell_terms, facet_terms, projected_current, sizes
-from pymhd.mhd.equations.projection import complete_electric_fields
+from pymhd.mhd.equations.projection import complete_electric_fields, complete_J
 from pymhd.mhd.lorentz import potential
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Settings
@@ -29,7 +39,9 @@ def induction(problem: Problem, settings: Settings) -> Physics:
         terms=weak_form(problem, is_projected),
         output=("E", "B", "j"),
         checks=(partial(check_induction, problem),),
+        findings=(partial(notice_false_drag, problem), partial(notice_unresolved, problem)),
         completions=(complete_electric_fields,),
+        conversions=(partial(from_other_fields, problem),),
     )
 
 
@@ -87,9 +99,28 @@ def current(problem: Problem, degree: int) -> Field:
         name="J",
         block="J",
         element=electric_element(problem.mesh.dim, degree),
+        is_projection=True,
         typical=sizes.typical_current,
         residual=sizes.ohm_residual,
     )
+
+
+def from_other_fields(
+    problem: Problem, system: System, stored: Mapping[str, FieldValues], x: Array, t: float
+) -> None:
+    """Complete a state from Rem = 0, or from the pointwise current. The first solve does the rest.
+
+    A potential of a higher degree than E gives the gradient of its interpolant, so E has no curl.
+    """
+    if "B" not in stored:
+        applied = DiscreteData(system).interpolant({"B": problem.data["B0"]}, t)
+        np.copyto(x, applied, where=system.holds("B"))
+    if "phi" in stored and "E" not in stored:
+        phi = stored["phi"]
+        gradient = Derivative("grad", phi.space, "phi", system.spaces["E"], "E")
+        system.split(x)["E"] -= gradient @ phi.vector
+    if "J" not in stored:
+        complete_J(system, system.fill(x))
 
 
 def electric_element(dim: int, degree: int) -> Element:

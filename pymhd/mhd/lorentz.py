@@ -37,6 +37,7 @@ def conducting_fluid(problem: Problem, settings: Settings) -> Physics:
         },
         switches={"current of B0": problem.applied_curl > 0},
         notices=(partial(notice_data, problem),),
+        optional=("E", "B", "J", "phi", "E0"),
         history=("magnetic_energy", "div_B"),
     )
 

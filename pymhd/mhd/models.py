@@ -9,7 +9,7 @@ from pymhd.discrete.model import Field, Model
 from pymhd.discrete.physics import Physics
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import field_stiffness, has_strong_field
-from pymhd.mhd.flow import flow
+from pymhd.mhd.flow import flow, vorticity
 from pymhd.mhd.induction import induction
 from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.lorentz import conducting_fluid
@@ -20,7 +20,7 @@ ELECTROMAGNETIC = ("phi", "E", "B", "J")
 
 
 def physics_of(problem: Problem, settings: Settings) -> Physics:
-    pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid]
+    pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid, vorticity]
     if problem.extension:
         pieces.append(problem.extension)
     return reduce(add, (piece(problem, settings) for piece in pieces))

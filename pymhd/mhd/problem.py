@@ -329,7 +329,14 @@ class Problem:
         """The fields that users see, each with the number of its components."""
         dim = self.mesh.dim
         electric = electric_components(dim)
-        components = {"u": dim, "p": 1, "E": electric, "B": dim, "j": electric}
+        components = {
+            "u": dim,
+            "p": 1,
+            "E": electric,
+            "B": dim,
+            "j": electric,
+            "vorticity": electric,
+        }
         if dim == 3 and not self.Rem:
             components["phi"] = 1
         return components | getattr(self.extension, "components", {})

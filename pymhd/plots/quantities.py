@@ -21,6 +21,7 @@ NAMES = {
     "B": ("Magnetic field", "B"),
     "j": ("Current", "j"),
     "phi": ("Electric potential", r"\phi"),
+    "vorticity": ("Vorticity", r"\omega"),
     INDUCED: ("Induced field", "B - B_0"),
 }
 
@@ -74,7 +75,8 @@ def quantities(solution: Solution) -> dict[str, Quantity]:
         sizes[INDUCED] = sizes["B"]
     known = {}
     for field, size in sizes.items():
-        in_solids = field not in model.names or model[field].in_solids
+        unknown = "u" if field == "vorticity" else field
+        in_solids = unknown not in model.names or model[unknown].in_solids
         known[field] = Quantity(field, is_vector=size > 1, in_solids=in_solids)
         for component in range(size if size > 1 else 0):
             known[f"{field}_{'xyz'[component]}"] = Quantity(field, True, component, in_solids)

@@ -10,17 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from pymhd.discrete.functions import Functions
 from pymhd.discrete.physics import Physics
 from pymhd.discrete.profiles import profile_points
 from pymhd.discrete.sampling import values_at
+from pymhd.discrete.stored_fields import described
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
+from pymhd.errors import keyword
 from pymhd.fem.meshes.locate import check_points
+from pymhd.fem.public.spaces import FunctionSpace
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import peak_bytes
 from pymhd.mhd.inputs.requests import check_line, check_section
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
+from pymhd.mhd.reports.history import RECONNECTION, Log, Row
 from pymhd.mhd.reports.power import Balance
 from pymhd.mhd.reports.requested import Reports, flat_scalars
 from pymhd.mhd.reports.sections import Section
@@ -28,10 +33,8 @@ from pymhd.mhd.reports.similarity import similarity
 from pymhd.settings import Settings
 from pymhd.solve.newton.method import Progress
 from pymhd.solve.pickling import reduce_solution
-from pymhd.solve.stored.snapshot import Snapshot, extent, fingerprint
-from pymhd.solve.stored.stored_fields import described
+from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 from pymhd.solve.transient.balance import power_balance
-from pymhd.solve.transient.history import RECONNECTION, Log, Row
 from pymhd.solve.transient.schemes import SLIVER, Stencil, TimeLevel
 
 
@@ -128,13 +131,35 @@ class Solution:
         return int(np.nan_to_num(counts, nan=1).sum())
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
-        """Return u, p, E, B and j at some points, and phi where there is a potential.
+        """Return u, p, E, B, j and the vorticity at some points, with phi and your own fields.
 
         Each has a row for each point, and scalars are flat. A value is the mean over the cells
         that hold the point.
         """
         inside = check_points(self.problem.mesh, points, "point")
         return flat_scalars(values_at(self.system, self.x, self.t, inside))
+
+    def function(self, name: str) -> tuple[FunctionSpace, Array]:
+        """Return an unknown field as a space of `pymhd.fem`, and a copy of its unknowns.
+
+        The pair can be passed to any form. All fields of a solution share one mesh.
+
+        Examples
+        --------
+        >>> from pymhd import fem
+        >>> solution = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1)).solve()
+        >>> V, u = solution.function("u")
+        >>> energy = fem.integral(lambda u: fem.dot(u.value, u.value) / 2, V.mesh, u=(V, u))
+        >>> abs(energy - solution.summary["kinetic_energy"]) < 1e-12
+        True
+        """
+        name = keyword("unknown field", name, self._functions.names)
+        unknowns = self._functions.read(self.x, name)
+        return self._functions.space(name), self.physics.unit(name) * unknowns
+
+    @cached_property
+    def _functions(self) -> Functions:
+        return Functions(self.system)
 
     def section(self, axis: str, at: float) -> dict[str, Any]:
         """Return the `area`, the `flux` along the axis and the mean pressure `p` on a plane.
@@ -271,7 +296,7 @@ def describe(problem: Problem, system: System, settings: Settings) -> dict[str, 
         **({"current": settings.current} if problem.Rem else {}),
         "ranks": system.ranks.size,
         "threads": settings.threads,
-        "dofs": sum(space.total for block, space in system.blocks.items() if block != "J"),
+        "dofs": system.degrees_of_freedom,
         "cells": system.mesh.totals[-1],
         "measure": system.measure,
         "boundaries": {name: len(facets) for name, facets in problem.mesh.boundaries.items()},

@@ -24,6 +24,7 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.checks.false_drag import choose_current
 from pymhd.mhd.models import hierarchy_of, model_for_degree_one
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reports.history import History
 from pymhd.mhd.reports.requested import Reports
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
@@ -33,10 +34,10 @@ from pymhd.solve.agreement import require_same_problem
 from pymhd.solve.newton.linear import LinearSolver
 from pymhd.solve.newton.method import Newton, Progress
 from pymhd.solve.parameters import Parameters
+from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
+from pymhd.solve.states import residuals, with_functions
 from pymhd.solve.steady.continuation import Continuation, Point
-from pymhd.solve.stored.snapshot import Snapshot
-from pymhd.solve.transient.history import History
 from pymhd.solve.transient.march import march
 from pymhd.solve.transient.restart import restarted
 from pymhd.solve.transient.schemes import RATES, TimeLevel
@@ -170,6 +171,38 @@ class Solver:
             with self._threads():
                 self._latest._notice_power_gap()
             yield self._latest
+
+    def state(self, start: Solution | Snapshot | None = None, /, **functions: Any) -> Snapshot:
+        """Return a state with some fields replaced, to start from or to find the residual of.
+
+        Parameters
+        ----------
+        start : Solution or checkpoint, optional
+            It gives the time and the other fields. By default they are the initial ones.
+        **functions
+            By field, the unknowns of a function as `Solution.function` gives it, or the whole pair.
+
+        Examples
+        --------
+        >>> solver = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=1))
+        >>> solution = solver.solve()
+        >>> V, u = solution.function("u")
+        >>> reversed_flow = solver.state(solution, u=-u)
+        >>> bool(abs(solver.residual(reversed_flow)["u"]).max() > 0.01)
+        True
+        """
+        with self._threads():
+            return with_functions(self.setup, _as_snapshot(start), functions)
+
+    def residual(self, state: Solution | Snapshot) -> dict[str, Array]:
+        """Return the weak form at a state, tested with each basis function of each field.
+
+        Time derivatives and the div–div terms are left out, so it vanishes at a steady solution.
+        It is zero where a boundary condition gives the unknown. The vectors are numbered as those
+        of `Solution.function` are.
+        """
+        with self._threads():
+            return residuals(self.setup, _as_snapshot(state))
 
     def preconditioner(self, solution: Solution | None = None) -> tuple[Jacobian, LinearOperator]:
         """Return the Jacobian and its preconditioner at a solution.

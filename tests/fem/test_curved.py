@@ -14,7 +14,7 @@ from pymhd.fem import simplex
 from pymhd.fem.meshes.curved import curved
 from pymhd.fem.meshes.locate import check_points, locate
 from pymhd.fem.meshes.refinement import refine
-from pymhd.solve.stored.snapshot import extent
+from pymhd.solve.snapshot import extent
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -14,8 +14,8 @@ import pymhd
 from pymhd.discrete.sampling import values_at
 from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd import format1
 from pymhd.mhd.models import hierarchy_of
-from pymhd.solve.stored import format1
 
 KEPT = DATA / "checkpoints"
 FOLDERS = [path.name for path in sorted([*KEPT.glob("0.*"), *KEPT.glob("format2*")])]

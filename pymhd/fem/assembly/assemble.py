@@ -296,7 +296,7 @@ def coupling_pattern(
 ) -> Pattern:
     """Return the sparsity pattern of terms on cells, and on interior facets if asked.
 
-    Cells with the same number in `representatives` are alike, and nodes among them share their values.
+    Cells with the same number in `representatives` are alike, and their nodes share values.
     """
     cells = np.arange(len(rows.mesh.cells), dtype=np.int32)[:, None]
     reach = np.hstack([cells, rows.mesh.neighbours]) if across_facets else cells

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError, integer
-from pymhd.fem.elements import named_element
+from pymhd.fem.elements import Element, named_element
 from pymhd.fem.meshes import refinement
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.public.pointwise import Shape
@@ -67,17 +68,29 @@ class FunctionSpace:
         fixed: Boundaries = False,
     ) -> None:
         self.mesh = checked_mesh(mesh)
-        self._element = named_element(family, mesh.dim, degree, bool(vector))
+        element = named_element(family, mesh.dim, degree, bool(vector))
+        self._set_up(element, boundary_parts(mesh, fixed))
+
+    @classmethod
+    def _of_element(cls, mesh: Mesh, element: Element, fixed_parts: list[int]) -> FunctionSpace:
+        """Return the space of one of the solver's fields."""
+        space = cls.__new__(cls)
+        space.mesh = mesh
+        space._set_up(element, fixed_parts)
+        return space
+
+    def _set_up(self, element: Element, fixed_parts: list[int]) -> None:
+        self._element = element
         self.family = self._element.family
         self.degree = self._element.degree
         self._is_vector = self._element.components > 1
         # Spaces with one name on one mesh number their unknowns alike, so it can name the field.
         prefix = "vector " if self._is_vector and self.family in ("CG", "DG") else ""
         self._name = f"{prefix}{self.family}{self.degree}"
-        self._fixed_parts = boundary_parts(mesh, fixed)
+        self._fixed_parts = fixed_parts
         if self._fixed_parts:
             self._require_boundary_unknowns()
-        self._space = Space(mesh, {self._name: self._element})
+        self._space = Space(self.mesh, {self._name: self._element})
         self.size = self._space.size
 
     def __repr__(self) -> str:
@@ -150,6 +163,16 @@ def checked_vector(what: str, vector: ArrayLike, size: int) -> Array:
 
 def checked_unknowns(space: FunctionSpace, u: ArrayLike) -> Array:
     return checked_vector(f"a function in {checked_space(space)._name}", u, space.size)
+
+
+def checked_function(what: str, given: Any, space: FunctionSpace) -> Array:
+    """Return the unknowns of a vector or a pair (space, unknowns), which must suit a space."""
+    if isinstance(given, tuple) and len(given) == 2 and isinstance(given[0], FunctionSpace):
+        its_space, given = given
+        is_same_mesh = np.array_equal(its_space.mesh.corners, space.mesh.corners)
+        if its_space._name != space._name or not is_same_mesh:
+            raise InputError(f"{what} must be a function in {space}, not in {its_space}")
+    return checked_vector(f"{what}, in {space._name},", given, space.size)
 
 
 def require_mesh(mesh: Mesh, space: FunctionSpace) -> None:

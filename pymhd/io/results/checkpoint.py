@@ -16,15 +16,15 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from pymhd import __version__
+from pymhd.discrete.stored_fields import StoredField
 from pymhd.errors import InputError
 from pymhd.files import located
 from pymhd.io.results.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.launcher import world
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
-from pymhd.solve.stored.snapshot import Snapshot
-from pymhd.solve.stored.stored_fields import StoredField
 
 FORMAT = 2
 FOLDER = "checkpoint"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pymhd.errors import InputError, printable
 from pymhd.io.results.writing import replace_text, sync
-from pymhd.solve.transient.history import STEP_COUNTS, Row, is_optional
+from pymhd.mhd.reports.history import STEP_COUNTS, Row, is_optional
 
 
 def begin_history(path: Path, first: Row) -> list[Row]:

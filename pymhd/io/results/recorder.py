@@ -22,10 +22,10 @@ from pymhd.io.results.schedule import Schedule
 from pymhd.io.results.vtk import cut_series, write_vtk
 from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.profile import phase
+from pymhd.mhd.reports.history import Log, Row
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 from pymhd.solve.steady.continuation import Point
-from pymhd.solve.transient.history import Log, Row
 from pymhd.solve.unfinished import unfinished_snapshot
 
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from pymhd.discrete.model import Magnitudes
 from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
 from pymhd.discrete.values import At, Coefficients
@@ -82,10 +83,11 @@ class Forecast:
         return self.braking * missed**2 / (viscous + self.speed / self.length)
 
 
-def notice_false_drag(problem: Problem, system: System, x: Array, c: Coefficients) -> None:
+def notice_false_drag(problem: Problem, system: System, x: Array, magnitudes: Magnitudes) -> None:
     """Tell if the pointwise current brakes a solution notably."""
-    if "E" not in system.spaces or "J" in system.spaces:
+    if "J" in system.spaces:
         return
+    c = magnitudes.c
     speed, field = root_mean_squares(system, x, ["u", "B"])
     h = system.mean_cell_size
     hartmann_squared = c.S * (field * h) ** 2 / c.nu

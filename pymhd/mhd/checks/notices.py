@@ -42,7 +42,7 @@ def notice_data(problem: Problem, system: System) -> None:
 
 
 def notice_steady_state(problem: Problem, system: System, x: Array, magnitudes: Magnitudes) -> None:
-    if not is_at_rest(magnitudes):
+    if problem.dt is None and not is_at_rest(magnitudes):
         _notice_backflow(problem, system, x)
         _notice_free_inflow(problem, system, x, magnitudes.c)
 

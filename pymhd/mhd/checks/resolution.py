@@ -1,9 +1,11 @@
 """Whether a mesh resolves the magnetic Reynolds number."""
 
+from pymhd.discrete.model import Magnitudes
 from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
-from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.problem import Problem
+from pymhd.mhd.units import Speed
 
 UNRESOLVED = 30  # the cell Péclet number Rem |u| h from which B oscillates
 USUAL_MU_B = 1e-3  # times the problem's speed
@@ -13,9 +15,13 @@ def is_unresolved(system: System, Rem: float, speed: float) -> bool:
     return Rem * speed * system.mean_cell_size > UNRESOLVED
 
 
-def notice_unresolved(system: System, x: Array, c: Coefficients, speed: float) -> None:
+def notice_unresolved(problem: Problem, system: System, x: Array, magnitudes: Magnitudes) -> None:
     """Suggest the stabilisation, if a steady state needs it at its mean speed."""
-    if c.mu_B or not is_unresolved(system, 1 / c.eta, speed):
+    c = magnitudes.c
+    if problem.dt is not None or c.mu_B:
+        return
+    speed = Speed(problem)()
+    if not is_unresolved(system, 1 / c.eta, speed):
         return
     (mean_speed,) = root_mean_squares(system, x, ["u"])
     if is_unresolved(system, 1 / c.eta, mean_speed):

@@ -4,10 +4,12 @@ By Faraday's law, B·n on a conducting wall and the flux through a hole or a per
 follow the source and the walls' E alone. They take no notice of the applied field.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
+from pymhd.discrete.data_moments import DataMoments
 from pymhd.discrete.discrete_data import IMBALANCE, DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.system import System
@@ -68,6 +70,31 @@ class TrappedFlux:
                 f"which Faraday's law forbids; {PLACES[place]}give the time derivative of "
                 f"{self.name} as source, or leave out induction with Rem = 0"
             )
+
+    def check_restart(
+        self, x: Array, t: float, data: DataMoments, record: Mapping[str, list[float]]
+    ) -> None:
+        """Refuse a new magnet whose flux cannot enter. Tell of other flux that stays trapped."""
+        has_new_magnet = data.has_jumped("B0", record, t)
+        if record and not has_new_magnet and not data.has_jumped("boundary conductance", record, t):
+            return
+        place = self.mismatch(x, t)
+        if place is None:
+            return
+        finding = f"the state to start from has another flux through {place} than {self.name}"
+        remedy = (
+            "start from a steady solution of this problem, or from a solution with Rem = 0, "
+            "or raise the field in time, with its time derivative as source"
+        )
+        # Without a record of the data, the magnet has changed if nothing else explains the flux.
+        # A field with a curl has no reference, so a change of level or degree leaves some behind.
+        is_unexplained = not (record or self.problem.applied_curl or self.is_driven(t))
+        if has_new_magnet or is_unexplained:
+            raise InputError(
+                f"{finding}, and Faraday's law forbids that the flux of a changed magnet enters "
+                f"there; {remedy}"
+            )
+        self.system.ranks.notice(f"{finding}, and keeps it; if that is not meant, {remedy}")
 
     def mismatch(self, x: Array, t: float) -> str | None:
         """Return the place, if any, where a state has other flux than this problem would give it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymhd.discrete.values import At, Derived, Fields
-from pymhd.fem.assembly.forms import Slot, cross, dot
+from pymhd.fem.assembly.forms import CROSS_PAIRS, Slot, cross, dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.levels import pressure_level
 from pymhd.mhd.inputs.boundary import Condition, electric_components
@@ -33,6 +33,12 @@ def of_flow(problem: Problem) -> Derived:
         "wall_velocity": lambda at: at.known("wall velocity", wall_velocity),
         "wall_pressure": lambda at: at.known("wall pressure", wall_pressure),
     }
+
+
+def vorticity(at: Fields) -> Array:
+    """In 2D it has one component, which points out of the plane."""
+    gradient = at[Slot("u", "grad")]
+    return np.stack([gradient[j, i] - gradient[i, j] for i, j in CROSS_PAIRS[len(gradient)]])
 
 
 def of_ohms_law(problem: Problem) -> Derived:

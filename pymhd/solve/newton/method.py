@@ -118,6 +118,13 @@ class Newton:
             self.linear.start_again()
             raise
 
+    def notice_findings(self, x: Array, c: Coefficients) -> None:
+        """Tell of what is doubtful in the state at which a run ends."""
+        magnitudes = self.magnitudes(x, c)
+        self.notice_rounding(magnitudes)
+        for finding in self.setup.physics.findings:
+            finding(self.system, x, magnitudes)
+
     def notice_rounding(self, magnitudes: Magnitudes) -> None:
         """Tell if rounding keeps a solution, or one that led to it, from the tolerance."""
         foreseen = rounding_errors(magnitudes)
@@ -214,7 +221,7 @@ class Newton:
         self.iterations += 1
         progress = Progress(
             level=self.system.level,
-            dofs=self.system.total,
+            dofs=self.system.degrees_of_freedom,
             Re=1 / c.nu,
             Rem=1 / c.eta,
             S=c.S,

@@ -18,10 +18,11 @@ LEAST_SHARE = 1e-6  # below which rounding would keep a linear solve from its to
 def telling_share(jacobian: Jacobian, state: Linearisation) -> float:
     """Return the share of the weighted residual that does not come from div u."""
     system = jacobian.system
-    u = system.slices["u"]
-    p = system.slices["p"]
+    velocity, multiplier = VELOCITY[0], PRESSURE[0]
+    u = system.slices[velocity]
+    p = system.slices[multiplier]
     others = slice(u.stop, None)
-    pressure = state.c.gamma * state.residual[p] / system.block_mass("p")
+    pressure = state.c.gamma * state.residual[p] / system.block_mass(multiplier)
     momentum = residual(jacobian.part(VELOCITY, PRESSURE), state.residual[u], pressure)
     rest = math.hypot(
         system.norm(momentum, state.weights[u]),

@@ -7,9 +7,6 @@ from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.system import System
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.checks.false_drag import notice_false_drag
-from pymhd.mhd.checks.notices import notice_steady_state
-from pymhd.mhd.checks.resolution import notice_unresolved
 from pymhd.precond.setup import Setup
 from pymhd.solve.newton.failures import Diverged, Stalled
 from pymhd.solve.newton.method import Newton, Progress
@@ -177,11 +174,7 @@ class Continuation:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
         if is_final:
-            magnitudes = newton.magnitudes(x, c)
-            newton.notice_rounding(magnitudes)
-            notice_steady_state(self.setup.problem, newton.system, x, magnitudes)
-            notice_false_drag(self.setup.problem, newton.system, x, c)
-            notice_unresolved(newton.system, x, c, self.setup.speed())
+            newton.notice_findings(x, c)
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
         self._path.append(Point(parameters, newton.system, x, *counts))
         if not is_final:

@@ -146,8 +146,9 @@ class Controller:
         t, x, _ = stepper.past[-1]
         c = stepper.coefficients(t, rate=1 / (t - stepper.past[-2].t))
         typical = scales.typical(x, c, stepper.settings.tolerance)
-        speed = max(typical["u"], least_speed)
-        return scales.induced(replace(typical, sizes={**typical.sizes, "u": speed}))
+        velocity = stepper.model.names[0]
+        speed = max(typical[velocity], least_speed)
+        return scales.induced(replace(typical, sizes={**typical.sizes, velocity: speed}))
 
     def _accepts(self, plan: Plan, errors: dict[str, float]) -> bool:
         if errors.get(plan.scheme, math.inf) <= 1:

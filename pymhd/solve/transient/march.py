@@ -5,8 +5,8 @@ from typing import Any
 
 from pymhd.discrete.data_moments import DataMoments
 from pymhd.discrete.values import Coefficients
+from pymhd.mhd.reports.history import STEP_COUNTS, History, Row
 from pymhd.solve.transient.adaptive import Controller
-from pymhd.solve.transient.history import STEP_COUNTS, History, Row
 from pymhd.solve.transient.schemes import ORDERS, Stencil, next_time
 from pymhd.solve.transient.stepping import Stepper
 
@@ -35,7 +35,7 @@ def march(
         }
         iterations = {key: total - before.get(key, 0) for key, total in totals.items()}
         counts: Row = dict(zip(STEP_COUNTS, step_counts, strict=True)) if controller else {}
-        history.add(stepper.past[-1], coefficients(t), iterations, counts)
+        history.add(stepper.past[-1].x, coefficients(t), iterations, counts)
         states = controller.states() if controller else stepper.past[-2:]
         scheme = controller.last_scheme if controller else newton.setup.problem.scheme
         yield {

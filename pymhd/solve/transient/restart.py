@@ -13,7 +13,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
 from pymhd.solve.newton.method import Newton
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.stored.snapshot import Snapshot
+from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.transient.schemes import TimeLevel
 from pymhd.solve.transient.stepping import Stepper
 
@@ -48,7 +48,8 @@ def restarted(
             f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
         )
     if parameters.Rem:
-        _check_flux(TrappedFlux(problem, hierarchy, system), snapshot, states[-1], on_its_level)
+        flux = TrappedFlux(problem, hierarchy, system)
+        flux.check_restart(states[-1], times[-1], on_its_level, snapshot.data_moments)
 
     past = [
         TimeLevel(t, hierarchy.lift(x, system, finest, t))
@@ -58,32 +59,6 @@ def restarted(
     if not snapshot.data_moments and times[-1] < t_end and _has_a_kink(stepper):
         return Stepper(newton, parameters, past[-1:])
     return stepper
-
-
-def _check_flux(flux: TrappedFlux, snapshot: Snapshot, x: Array, data: DataMoments) -> None:
-    """Refuse a new magnet whose flux cannot enter. Tell of other flux that stays trapped."""
-    t = max(snapshot.times, default=0.0)
-    record = snapshot.data_moments
-    has_new_magnet = data.has_jumped("B0", record, t)
-    if record and not has_new_magnet and not data.has_jumped("boundary conductance", record, t):
-        return
-    place = flux.mismatch(x, t)
-    if place is None:
-        return
-    finding = f"the state to start from has another flux through {place} than {flux.name}"
-    remedy = (
-        "start from a steady solution of this problem, or from a solution with Rem = 0, "
-        "or raise the field in time, with its time derivative as source"
-    )
-    # Without a record of the data, the magnet has changed if nothing else explains the flux.
-    # A field with a curl has no reference, so a change of level or degree leaves some behind.
-    is_unexplained = not (record or flux.problem.applied_curl or flux.is_driven(t))
-    if has_new_magnet or is_unexplained:
-        raise InputError(
-            f"{finding}, and Faraday's law forbids that the flux of a changed magnet enters "
-            f"there; {remedy}"
-        )
-    flux.system.ranks.notice(f"{finding}, and keeps it; if that is not meant, {remedy}")
 
 
 def _has_a_kink(stepper: Stepper) -> bool:

@@ -9,7 +9,6 @@ from pymhd.discrete.scales import divergences
 from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.checks.false_drag import notice_false_drag
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
 from pymhd.solve.newton.failures import Diverged
 from pymhd.solve.newton.method import Newton
@@ -64,8 +63,7 @@ class Stepper:
             self.past = [*self.past, reached][-REMEMBERED:]
         if t == self.problem.t_end:
             c = self.coefficients(t, rate=1 / (t - self.past[-2].t))
-            self.newton.notice_rounding(self.newton.magnitudes(self.past[-1].x, c))
-            notice_false_drag(self.problem, self.system, self.past[-1].x, c)
+            self.newton.notice_findings(self.past[-1].x, c)
 
     def deviation(self, time_level: TimeLevel) -> Array:
         """Return a state less the reference."""

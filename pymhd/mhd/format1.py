@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, polar
 
+from pymhd.discrete.stored_fields import StoredField, described
 from pymhd.discrete.system import System
 from pymhd.errors import InputError
 from pymhd.fem import elements, polynomials, simplex
@@ -28,7 +29,6 @@ from pymhd.fem.reduced import divergence_moments
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
-from pymhd.solve.stored.stored_fields import StoredField, described
 
 REPEATED = 1e-9  # singular values closer than this are one; the nearest others are 1e-6 apart
 ROUNDING = 1e-11  # relative; a smaller divergence or jump counts as none

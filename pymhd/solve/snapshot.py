@@ -1,21 +1,24 @@
 """A solution in a form that does not depend on the ranks, from which another solve can start."""
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.physics import Physics
+from pymhd.discrete.stored_fields import FieldValues, StoredField, set_field
 from pymhd.discrete.system import System
 from pymhd.errors import InputError
 from pymhd.fem.elements import Element
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.mhd import format1
 from pymhd.solve.parameters import Parameters
-from pymhd.solve.stored import format1
-from pymhd.solve.stored.other_model import missing_fields, notice_other_fields, with_derived_fields
-from pymhd.solve.stored.stored_fields import FieldValues, StoredField, set_field
 
 SAME_PLACE = 1e-9  # of the domain's size
 EXTENT_FREQUENCIES = (0, 1, 2.3, 7.7)  # part of the checkpoint format
@@ -61,15 +64,17 @@ class Snapshot:
         """
         system = self._system(hierarchy)
         stored = self._stored(system)
-        notice_other_fields(system, stored)
+        _notice_other_fields(hierarchy.physics, stored, system.ranks)
         states = []
         for number, t in enumerate(self.times or [0.0]):
             fields = {name: each[number] for name, each in stored.items()}
-            x = missing_fields(hierarchy.physics, system, fields, t)
+            x = _initial_values(system, fields, t)
             for name in system.model.names:
                 if name in fields:
                     set_field(system, x, fields[name], t)
-            states.append(with_derived_fields(system, fields, system.fill(x)))
+            for convert in hierarchy.physics.conversions:
+                convert(system, fields, x, t)
+            states.append(system.fill(x))
         return system, np.array(states)
 
     def has_elements_of(self, system: System) -> bool:
@@ -168,3 +173,18 @@ def _statistics(vectors: Array) -> list[float]:
     weights = np.cos(np.outer(EXTENT_FREQUENCIES, np.arange(len(rows))))
     means = weights @ rows / len(rows)
     return [*means.ravel().tolist(), *rows.std(axis=0).tolist()]
+
+
+def _initial_values(system: System, stored: Collection[str], t: float) -> Array:
+    """A state that holds those of the fields that were not stored."""
+    missing = [each for each in system.model.fields if each.name not in stored]
+    data = {each.name: each.initial for each in missing if each.initial}
+    return DiscreteData(system).interpolant(data, t)
+
+
+def _notice_other_fields(physics: Physics, stored: Collection[str], ranks: Ranks) -> None:
+    """Say which fields are left out or new."""
+    for name in sorted({*stored} - {*physics.names, *physics.optional}):
+        ranks.notice(f"the state to start from has {name!r}, which this problem leaves out")
+    for name in sorted({*physics.evolving} - {*stored, *physics.optional}):
+        ranks.notice(f"the state to start from has no {name!r}, so its initial value is used")

@@ -10,9 +10,9 @@ from pymhd.discrete.physics import Physics
 from pymhd.discrete.values import Coefficients
 from pymhd.errors import printable
 from pymhd.fem.simplex import AXES
+from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.projection import current_functional
 from pymhd.mhd.reports.requested import Reports
-from pymhd.solve.transient.schemes import TimeLevel
 
 Row = dict[str, float]
 
@@ -53,26 +53,24 @@ class History:
         if point is not None:
             self._current = current_functional(system, np.array(point, dtype=float))
 
-    def add(
-        self, time_level: TimeLevel, c: Coefficients, iterations: Row, step_counts: Row
-    ) -> None:
+    def add(self, x: Array, c: Coefficients, iterations: Row, step_counts: Row) -> None:
         """Record a state, with the work since the last one."""
-        summary = self.physics.summary(self.system, time_level.x, c)
+        summary = self.physics.summary(self.system, x, c)
         row = {
-            "t": time_level.t,
+            "t": c.t,
             **{key: summary[key] for key in self.physics.history},
             **iterations,
-            **self._reconnection(time_level),
+            **self._reconnection(x),
             **{key: summary[key] for key in DISSIPATIONS},
-            **dict(self._report_columns(self.reports.measure(time_level.x, c))),
+            **dict(self._report_columns(self.reports.measure(x, c))),
             **step_counts,
         }
         self.log.rows.append(row)
 
-    def _reconnection(self, time_level: TimeLevel) -> Row:
+    def _reconnection(self, x: Array) -> Row:
         if self._current is None:
             return {}
-        current = float(self.system.ranks.sum(self._current @ time_level.x))
+        current = float(self.system.ranks.sum(self._current @ x))
         if self.initial_current is None:
             self.initial_current = current
         rate = (current - self.initial_current) / self.reports.problem.Rem**0.5

@@ -1,1 +1,0 @@
-"""States apart from any solver, from which a solve can start."""

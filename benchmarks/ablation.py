@@ -1,4 +1,4 @@
-"""What each optimisation and heuristic gains: the time without it, over the time with it.
+"""What each optimisation gains: the time and the memory without it, over those with it.
 
 Each is switched off alone, on the cases in which it acts. The solves with and without it take
 turns, each on one thread in a process of its own, and the least CPU time of each counts. Brackets
@@ -42,6 +42,7 @@ CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
     "long island": lambda folder: island(t_end=2),
     "Re = 10⁴": lambda folder: ldc2d(base=8, levels=3, Re=1e4, Rem=1, S=1),
     "Rem = 10³": lambda folder: ldc2d(base=8, levels=2, Re=1e3, Rem=1e3, S=1),
+    "Rem = 10⁴": lambda folder: ldc2d(base=8, levels=2, Re=100, Rem=1e4, S=1),
 }
 
 
@@ -49,6 +50,7 @@ class Cost(NamedTuple):
     seconds: float
     iterations: int
     fell_back: bool
+    peak_mb: float
 
     def __str__(self) -> str:
         return f"{self.iterations}{'*' * self.fell_back}"
@@ -59,7 +61,8 @@ def cost_of(problem: pymhd.Problem) -> Cost:
     with collected_notices() as records:
         solution = pymhd.Solver(problem, threads=1).solve()
         fell_back = any(ON_FALLBACK in record.getMessage() for record in records)
-    return Cost(time.process_time() - start, solution.total_linear_iterations, fell_back)
+    seconds = time.process_time() - start
+    return Cost(seconds, solution.total_linear_iterations, fell_back, solution.summary["peak_mb"])
 
 
 def cost_without(device: str | None, problem: pymhd.Problem, limit: float) -> Cost:
@@ -92,7 +95,8 @@ def gain(device: str, problem: pymhd.Problem, turns: int) -> str:
         ratio = min(without).seconds / min(usual).seconds
         if ratio > CLEAR:
             break
-    return f"{ratio:.2f} ({usual[0]}, {without[0]})"
+    memory = without[0].peak_mb / usual[0].peak_mb
+    return f"{ratio:.2f}, memory {memory:.2f} ({usual[0]}, {without[0]})"
 
 
 def rows(devices: list[str], folder: Path, turns: int) -> Iterator[list[str]]:

@@ -53,7 +53,9 @@ DEVICES = {
     "coarse cycle reuse": Device(
         replaced("precond.setup.CoarseCycles.put", always(None)), ("128²", "16³", "Re = 10⁴")
     ),
-    "factor reuse": Device(replaced("precond.fast.BORROWING", 0.0), ("128²", "island")),
+    "factor reuse": Device(
+        replaced("precond.fast.BORROWING", 0.0), ("128²", "16³", "duct", "island", "Re = 10⁴")
+    ),
     "narrow fronts": Device(
         replaced("precond.patches.with_narrow_fronts", lambda nodes, _: nodes), ("duct", "fringe")
     ),
@@ -71,19 +73,20 @@ DEVICES = {
         ("long island",),
     ),
     "step rejection": Device(
-        replaced("solve.newton.retreat.Retreat.note", always(None)), ("Re = 10⁴", "Rem = 10³")
+        replaced("solve.newton.retreat.Retreat.note", always(None)),
+        ("Re = 10⁴", "Rem = 10³", "Rem = 10⁴"),
     ),
     "finest presmoothing": Device(
-        replaced("precond.fast.choose", chosen(presmooth=False)), ("Rem = 10³",)
+        replaced("precond.fast.choose", chosen(presmooth=False)), ("Rem = 10³", "Rem = 10⁴")
     ),
     "damped patches": Device(
-        replaced("precond.choice.is_advective", always(False)), ("Rem = 10³",)
+        replaced("precond.choice.is_advective", always(False)), ("Rem = 10³", "Rem = 10⁴")
     ),
     "nonlinear elimination": Device(
-        replaced("solve.steady.continuation.settling", always(None)), ("Rem = 10³",)
+        replaced("solve.steady.continuation.settling", always(None)), ("Rem = 10³", "Rem = 10⁴")
     ),
     "path through μ_B": Device(
-        replaced("solve.steady.continuation.added_mu_B", always(0.0)), ("Rem = 10³",)
+        replaced("solve.steady.continuation.added_mu_B", always(0.0)), ("Rem = 10³", "Rem = 10⁴")
     ),
     "compression": Device(
         replaced("precond.fast.Compression", rounding(shares_rows=False)), ("128²",)

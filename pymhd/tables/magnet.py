@@ -11,7 +11,7 @@ import numpy as np
 
 from pymhd.errors import InputError, printable, shortened
 from pymhd.fem.meshes.curved import is_bent, positions
-from pymhd.fem.meshes.curved_domain import SLACK
+from pymhd.fem.meshes.locate import SLACK
 from pymhd.fem.meshes.mesh import Mesh, place_name
 from pymhd.files import located
 from pymhd.linalg.arrays import Array

@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 
 import pymhd
 from pymhd import InputError, read_mesh
-from pymhd.io.meshes import compressed
+from pymhd.io.meshes import guards
 from pymhd.io.meshes.high_order import middles
 from pymhd.io.meshes.numbers import parse_rows
 from pymhd.io.meshes.read import _read_raw
@@ -423,7 +423,7 @@ def test_an_empty_tetgen_file_is_refused(tmp_path):
 
 
 def test_compressed_contents_have_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(compressed, "ANY_COMPRESSION_BYTES", 2**20)
+    monkeypatch.setattr(guards, "ANY_COMPRESSION_BYTES", 2**20)
     zeros = bytes(2**22)
     packed = zlib.compress(zeros)
     header = np.array([1, len(zeros), 0, len(packed)], "<u4").tobytes()

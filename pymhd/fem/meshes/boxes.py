@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError, integer, keyword, number, shortened
 from pymhd.fem import simplex
-from pymhd.fem.meshes.index_tables import row_labels
-from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh
+from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh, row_labels
 from pymhd.fem.meshes.topology import check_shapes, connect, locality_order, with_names
 from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array

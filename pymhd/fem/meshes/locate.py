@@ -1,4 +1,7 @@
-"""Point location: which cells hold a point."""
+"""Point location: which cells hold a point.
+
+In a curved domain, a point may lie between a wall's curve and the straight cells.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,15 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.errors import InputError
-from pymhd.fem.meshes.curved import is_bent
-from pymhd.fem.meshes.curved_domain import in_bent_cells, onto_walls
-from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh, barycentric_slopes, place_name
-from pymhd.fem.meshes.nearby import candidates
+from pymhd.fem import simplex
+from pymhd.fem.meshes.curved import is_bent, positions, tangents
+from pymhd.fem.meshes.mesh import INTERIOR, LARGEST_COORDINATE, Mesh, barycentric_slopes, place_name
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 
 REACH = 1e-9  # a point this close to a cell, relative to the size of the domain, lies in it
 LEAST_PIVOT = 0.01  # of a projector, whose diagonal has an entry of 1/3 or more unless it is zero
+# The quadratic misses the true wall, so a point may lie beyond it by this share of a cell's bulge.
+SLACK = 0.25
+WIDEST_GAP = 2  # in bulges, between such a point and the straight cells
+NEWTON_STEPS = 10
+FARTHEST = 10  # in reference coordinates; it keeps a diverging iteration finite
 
 
 class Found(NamedTuple):
@@ -155,3 +162,87 @@ def _in_domain(mesh: Mesh, points: Array) -> Array:
     if mesh.bulges is not None:
         inside |= in_bent_cells(mesh, points, REACH * diameter(mesh))
     return inside
+
+
+def candidates(hulls: Array, points: Array, reach: float | Array) -> tuple[Array, Array]:
+    """Return the pairs of a point and a shape whose bounding ball and bounding box hold it.
+
+    Each shape is the convex hull of some corners (shape, corner, axis), widened by its `reach`.
+    """
+    from scipy.spatial import KDTree
+
+    centres = hulls.mean(axis=1)
+    radii = np.linalg.norm(hulls - centres[:, None], axis=2).max(axis=1) + reach
+    # Shapes of like size are searched together, so that graded meshes stay cheap.
+    size_classes = np.ceil(np.log2(radii))
+    point_tree = KDTree(points)
+    found = [np.empty((2, 0), dtype=np.intp)]
+    for size_class in np.unique(size_classes):
+        members = np.flatnonzero(size_classes == size_class)
+        shape_tree = KDTree(centres[members], balanced_tree=False)
+        radius = radii[members].max()
+        pairs = point_tree.sparse_distance_matrix(shape_tree, radius, output_type="ndarray")
+        found.append(np.array([pairs["i"], members[pairs["j"]]]))
+    which, shapes = np.concatenate(found, axis=1)
+
+    # The ball around a stretched shape holds many points that its box does not.
+    for axis in range(hulls.shape[2]):
+        low = hulls[..., axis].min(axis=1) - reach
+        high = hulls[..., axis].max(axis=1) + reach
+        position = points[which, axis]
+        near = (low[shapes] <= position) & (position <= high[shapes])
+        which = which[near]
+        shapes = shapes[near]
+    return which, shapes
+
+
+def in_bent_cells(mesh: Mesh, points: Array, reach: float) -> Array:
+    """Return which points lie in a cell with a curved edge, or within `reach` of one."""
+    assert mesh.bulges is not None
+    corners = mesh.corners[is_bent(mesh)]
+    bulges = mesh.bulges[is_bent(mesh)]
+    # A quadratic cell lies in the convex hull of its Bézier points.
+    controls = corners[:, simplex.entities(mesh.dim, 1)].mean(axis=2) + 2 * bulges
+    margins = reach + SLACK * np.linalg.norm(bulges, axis=2).max(axis=1)
+    which, cells = candidates(np.hstack([corners, controls]), points, margins)
+
+    barycentric, gradients, misses = _invert(corners[cells], bulges[cells], points[which])
+    across_facets = np.abs(gradients @ bulges[cells].mT).max(axis=2)
+    allowed = SLACK * across_facets + reach * np.linalg.norm(gradients, axis=2)
+    inside = (misses <= reach) & (barycentric >= -allowed).all(axis=1)
+    return np.isin(np.arange(len(points)), which[inside])
+
+
+def _invert(corners: Array, bulges: Array, points: Array) -> tuple[Array, Array, Array]:
+    """Solve x(λ) = point in each cell; return λ, ∇λ and the distance that remains."""
+    count, size, dim = corners.shape
+    barycentric = np.full((count, size), 1 / size)
+    for _ in range(NEWTON_STEPS):
+        jacobians = tangents(corners, bulges, barycentric).mT
+        jacobians[np.linalg.det(jacobians) == 0] = np.eye(dim)  # only outside the cell
+        inverses = np.linalg.inv(jacobians)
+        gradients = np.hstack([-inverses.sum(axis=1, keepdims=True), inverses])
+        misses = points - positions(corners, bulges, barycentric[:, None])[:, 0]
+        update = np.einsum("nia,na->ni", gradients, misses)
+        barycentric += update / np.maximum(np.abs(update).max(axis=1, keepdims=True) / FARTHEST, 1)
+    return barycentric, gradients, np.linalg.norm(misses, axis=1)
+
+
+def onto_walls(mesh: Mesh, points: Array, whole: Mesh) -> tuple[Array, Array, Array]:
+    """Return each pair of a point and a cell with a wall nearby, and the point moved onto it.
+
+    `whole` is the curved mesh from which `mesh` comes.
+    """
+    assert whole.bulges is not None
+    walls = np.flatnonzero(mesh.facet_parts != INTERIOR)
+    widest_gap = WIDEST_GAP * np.linalg.norm(whole.bulges, axis=2).max()
+    which, near = candidates(mesh.facet_corners(walls), points, widest_gap)
+    corners = mesh.facet_corners(walls[near])
+
+    # Project onto the facet's plane, and from there into the facet.
+    spans = corners[:, 1:] - corners[:, :1]
+    offsets = points[which] - corners[:, 0]
+    local = np.linalg.solve(spans @ spans.mT, spans @ offsets[..., None])[..., 0]
+    shares = np.column_stack([1 - local.sum(axis=1), local]).clip(min=0)
+    moved = np.einsum("ni,nia->na", shares / shares.sum(axis=1, keepdims=True), corners)
+    return which, mesh.facet_cells[0][0, walls[near]], moved

@@ -11,8 +11,7 @@ import numpy as np
 
 from pymhd.fem import simplex
 from pymhd.fem.meshes.cuts import Pieces, Plane, crossings, cut
-from pymhd.fem.meshes.index_tables import row_labels
-from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.meshes.mesh import Mesh, row_labels
 from pymhd.fem.meshes.refinement import refine
 from pymhd.linalg.arrays import Array
 

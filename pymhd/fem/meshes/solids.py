@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pymhd.fem.meshes.index_tables import row_labels
-from pymhd.fem.meshes.mesh import INTERIOR, SOLID, Mesh
+from pymhd.fem.meshes.mesh import INTERIOR, SOLID, Mesh, row_labels
 from pymhd.linalg.arrays import Array
 
 

@@ -15,16 +15,17 @@ from pymhd.errors import InputError
 from pymhd.fem import simplex
 from pymhd.fem.meshes.flat_cells import flat_cells
 from pymhd.fem.meshes.groups import facet_groups, group_remarks
-from pymhd.fem.meshes.index_tables import is_index_table, row_labels
+from pymhd.fem.meshes.locate import locate
 from pymhd.fem.meshes.mesh import (
     INTERIOR,
     Mesh,
     check_finite,
+    is_index_table,
     number_by_first_use,
     place_name,
+    row_labels,
 )
 from pymhd.fem.meshes.periodic import Images
-from pymhd.fem.meshes.seams import seam_centres
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.launcher import notice
 
@@ -132,7 +133,15 @@ def _checked_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Array, Array]:
 
 
 def _seam_remarks(mesh: Mesh) -> Iterator[str]:
-    centres = seam_centres(mesh)
+    """Remark on boundary facets that lie on or in another cell. The two sides need not match."""
+    facets = np.flatnonzero(mesh.facet_parts != INTERIOR)
+    if not len(facets):
+        return
+    centres = mesh.facet_corners(facets).mean(axis=1)
+    outer_cells, holders = np.unique(mesh.facet_cells[0][0, facets], return_inverse=True)
+    outer = mesh.select(outer_cells)
+    found, cells, _ = locate(outer, centres, outer)
+    centres = centres[np.unique(found[cells != holders[found]])]
     if len(centres):
         yield (
             f"{len(centres):,} boundary facets coincide with others, the first near "

@@ -1,28 +1,41 @@
-"""The tables [boundary.NAME] of a case file."""
+"""The tables [boundary.NAME] and [region.NAME] of a case file."""
 
 import math
 import re
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from pymhd.errors import InputError, number, printable, unknown
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import located, plain_name
-from pymhd.io.cases.tables import BOUNDARY_KEYS, Table
-from pymhd.io.cases.values import as_field, as_number
+from pymhd.io.cases.tables import BOUNDARY_KEYS, COORDINATE_KEYS, REGION_KEYS, Table
+from pymhd.io.cases.values import as_field, as_number, each
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import CONDUCTANCES, VELOCITY_KINDS, Boundary, electric_components
+from pymhd.mhd.inputs.solids import Region
 
 
 def read_boundaries(tables: dict[str, Any], mesh: Mesh) -> dict[str, Boundary]:
     """Return the conditions on each named boundary."""
-    boundaries = {}
+    return {name: _boundary(name, entries, mesh) for name, entries in _named("boundary", tables)}
+
+
+def read_regions(tables: dict[str, Any]) -> dict[str, Region]:
+    """Return each named solid."""
+    named = _named("region", tables)
+    return {name: _region(printable(name[:80]), entries) for name, entries in named}
+
+
+def _named(kind: str, tables: dict[str, Any]) -> Iterable[tuple[str, Any]]:
+    """Return each table with its plain name, which no other may have."""
+    named = {}
     for typed, entries in tables.items():
         name = plain_name(typed)
-        if name in boundaries:
-            raise InputError(f"boundary {name!r} is given twice")
-        boundaries[name] = _boundary(name, entries, mesh)
-    return boundaries
+        if name in named:
+            raise InputError(f"{kind} {name!r} is given twice")
+        named[name] = entries
+    return named.items()
 
 
 def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
@@ -74,3 +87,13 @@ def _as_magnetic(what: str, value: Any) -> str | float:
     if isinstance(word, str) and word.rstrip(".").isalpha():
         raise InputError(f"{unknown(what, value[:60], CONDUCTANCES)}, or a conductance ratio")
     return number(what, as_number(what, value), zero=True)
+
+
+def _region(name: str, entries: Any) -> Region:
+    if not isinstance(entries, dict):
+        raise InputError(f"[region] {name} must stand under a region's name, as in [region.steel]")
+    table = Table(f"[region.{name}]", entries, REGION_KEYS)
+    if "conductivity" not in table:
+        raise InputError(f"{table.name_of('conductivity')} is missing")
+    bounds = {axis: table.get(axis, each(as_number)) for axis in COORDINATE_KEYS}
+    return Region(conductivity=table.get("conductivity", as_number), **bounds)

@@ -12,11 +12,9 @@ from pymhd.errors import integer
 from pymhd.fem.meshes.locate import check_points
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import find_file, located, plain_name
-from pymhd.io.cases.boundaries import read_boundaries
-from pymhd.io.cases.cuts import as_lines, as_sections
+from pymhd.io.cases.boundaries import read_boundaries, read_regions
 from pymhd.io.cases.mesh import read_mesh_table
 from pymhd.io.cases.parameters import checked_overrides, read_parameters
-from pymhd.io.cases.regions import read_regions
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
@@ -176,8 +174,8 @@ def _report(table: Table, mesh: Mesh) -> dict[str, Any]:
         "probes": table.get("probes", partial(_as_probes, mesh=mesh), default=()),
         "forces": table.get("forces", as_names, default=()),
         "fluxes": table.get("fluxes", as_names, default=()),
-        "sections": table.get("sections", as_sections, default=()),
-        "lines": table.get("lines", as_lines, default=()),
+        "sections": table.get("sections", _as_sections, default=()),
+        "lines": table.get("lines", _as_lines, default=()),
     }
 
 
@@ -192,3 +190,22 @@ def _as_probes(what: str, value: Any, mesh: Mesh) -> list[list[float]]:
 def _as_boundary_names(what: str, value: Any, mesh: Mesh) -> list[str]:
     with located(what):
         return [mesh.boundary_name(plain_name(str(name))) for name in as_list(value)]
+
+
+def _as_sections(what: str, value: Any) -> list[Any]:
+    """Return the sections with their positions as numbers. `Problem` checks the rest."""
+    sections = as_list(value)
+    if sections and isinstance(sections[0], str):
+        sections = [sections]
+    return [
+        [*section[:1], *each(as_number)(what, section[1:])] for section in map(as_list, sections)
+    ]
+
+
+def _as_lines(what: str, value: Any) -> list[Any]:
+    """Return the lines with their coordinates as numbers. `Problem` checks the rest."""
+    lines = each(as_number)(what, as_list(value))
+    match lines:
+        case [[float(), *_], [float(), *_]]:
+            return [lines]
+    return list(lines)

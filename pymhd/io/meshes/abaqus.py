@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.errors import InputError, shortened
-from pymhd.fem.meshes.index_tables import row_labels
+from pymhd.fem.meshes.mesh import row_labels
 from pymhd.files import located
 from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.abaqus_cards import Card, read_cards

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymhd.errors import InputError, listing
-from pymhd.fem.meshes.index_tables import row_labels
-from pymhd.fem.meshes.mesh import INTERIOR, Mesh, check_finite, place_name
+from pymhd.fem.meshes.mesh import INTERIOR, Mesh, check_finite, place_name, row_labels
 from pymhd.fem.meshes.periodic import Images, find_images
 from pymhd.fem.meshes.topology import build_mesh
 from pymhd.files import located

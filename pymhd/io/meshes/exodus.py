@@ -12,8 +12,7 @@ import numpy as np
 from pymhd.errors import InputError, shortened
 from pymhd.files import decode, located, plain_name
 from pymhd.io.meshes import raw_mesh
-from pymhd.io.meshes.compressed import check_size
-from pymhd.io.meshes.libraries import reading
+from pymhd.io.meshes.guards import check_size, reading
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, Label, RawMesh, Shape
 from pymhd.linalg.arrays import Array
 

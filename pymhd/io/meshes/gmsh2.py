@@ -10,9 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from pymhd.io.meshes.gmsh_mesh import GmshMesh
+from pymhd.io.meshes.gmsh_mesh import GmshMesh, element_order, element_type, node_counts
 from pymhd.io.meshes.gmsh_sections import BinarySection, Section
-from pymhd.io.meshes.gmsh_types import element_order, element_type, node_counts
 from pymhd.linalg.arrays import Array, ranges
 
 HEADER = 3  # entries before the tags of an element in text, or before a run of elements in binary

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymhd.io.meshes.gmsh_mesh import GmshMesh
+from pymhd.io.meshes.gmsh_mesh import GmshMesh, element_order, element_type
 from pymhd.io.meshes.gmsh_sections import Section
-from pymhd.io.meshes.gmsh_types import element_order, element_type
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pathlib import Path
 from pymhd.errors import InputError, listing
 from pymhd.files import decode, located, read_bytes
 from pymhd.io.meshes import raw_mesh
+from pymhd.io.meshes.blocks import remark_on_marked_points
+from pymhd.io.meshes.meshio_reader import refuse_known_variant
 from pymhd.io.meshes.numbers import parse_numbers, plain_lines, whole
 from pymhd.io.meshes.raw_mesh import RawMesh
-from pymhd.io.meshes.tags import remark_on_marked_points
-from pymhd.io.meshes.unsupported import refuse_known_variant
 from pymhd.linalg.arrays import Array
 
 KEYWORD = re.compile(rb"(?<!\S)([A-Z]\w+)")

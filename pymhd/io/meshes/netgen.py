@@ -12,7 +12,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.meshes.periodic import Pairing
 from pymhd.files import decode, located, plain_name
-from pymhd.io.meshes.compressed import unpacked_bytes
+from pymhd.io.meshes.guards import unpacked_bytes
 from pymhd.io.meshes.high_order import NETGEN_EDGES
 from pymhd.io.meshes.numbers import parse_numbers, whole
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape

@@ -9,18 +9,17 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.files import plain_name
 from pymhd.io.meshes import raw_mesh
-from pymhd.io.meshes.meshio_reader import read_with_meshio
-from pymhd.io.meshes.pieces import check_points
-from pymhd.io.meshes.raw_mesh import RawMesh, Shape
-from pymhd.io.meshes.tags import (
+from pymhd.io.meshes.blocks import (
     TAG_NAMES,
     Block,
     add_tagged,
+    check_points,
     group_names,
     remark_on_marked_points,
     scalars,
 )
-from pymhd.io.meshes.unsupported import known_losses
+from pymhd.io.meshes.meshio_reader import known_losses, read_with_meshio
+from pymhd.io.meshes.raw_mesh import RawMesh, Shape
 from pymhd.linalg.arrays import Array
 
 SHAPES = {

@@ -10,11 +10,11 @@ from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import file_size, located
 from pymhd.io.meshes.abaqus import read_abaqus
 from pymhd.io.meshes.building import build
-from pymhd.io.meshes.compressed import check_size, unpacked_bytes
 from pymhd.io.meshes.exodus import read_exodus
 from pymhd.io.meshes.fluent import is_fluent, read_fluent
 from pymhd.io.meshes.freefem import is_freefem, read_freefem
 from pymhd.io.meshes.gmsh import geometry_error, read_gmsh
+from pymhd.io.meshes.guards import check_size, unpacked_bytes
 from pymhd.io.meshes.medit import read_medit
 from pymhd.io.meshes.nastran import read_nastran
 from pymhd.io.meshes.netgen import read_netgen

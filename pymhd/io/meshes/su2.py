@@ -10,7 +10,7 @@ from pymhd.errors import InputError
 from pymhd.files import decode, located, plain_name, read_bytes
 from pymhd.io.meshes.numbers import check_count, parse_rows, plain_lines, whole
 from pymhd.io.meshes.raw_mesh import HEXAHEDRON, Label, RawMesh, Shape
-from pymhd.io.meshes.vtk_cells import vtk_shape
+from pymhd.io.meshes.vtu import vtk_shape
 from pymhd.linalg.arrays import Array
 
 KEYWORD_LINE = re.compile(rb"^[ \t]*(\w+)[ \t]*=(.*)", re.MULTILINE)

@@ -9,10 +9,10 @@ import numpy as np
 
 from pymhd.errors import InputError, printable
 from pymhd.files import file_size, located, read_bytes
+from pymhd.io.meshes.blocks import Block, add_tagged, remark_on_marked_points
 from pymhd.io.meshes.high_order import TETGEN_EDGES
 from pymhd.io.meshes.numbers import check_count, parse_rows, plain_lines, positions_in, whole
 from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh
-from pymhd.io.meshes.tags import Block, add_tagged, remark_on_marked_points
 from pymhd.linalg.arrays import Array
 
 LAYOUTS = {2: (TRIANGLE, LINE, ".edge"), 3: (TETRAHEDRON, TRIANGLE, ".face")}

@@ -13,13 +13,11 @@ import numpy as np
 
 from pymhd.errors import InputError, listing, shortened
 from pymhd.files import file_size, find_file, located
-from pymhd.io.meshes.compressed import check_size
-from pymhd.io.meshes.libraries import reading
+from pymhd.io.meshes.blocks import Block, Piece, group_names, joined, scalars, tag_name, tags_of
+from pymhd.io.meshes.guards import check_size, reading
 from pymhd.io.meshes.numbers import parse_numbers, whole
 from pymhd.io.meshes.other_formats import shape_named
-from pymhd.io.meshes.pieces import Piece, joined
 from pymhd.io.meshes.raw_mesh import Group, RawMesh
-from pymhd.io.meshes.tags import Block, group_names, scalars, tag_name, tags_of
 from pymhd.linalg.arrays import Array
 
 SHORT_NAMES = {"edge": "line", "tri": "triangle", "tet": "tetra", "hex": "hexahedron"}

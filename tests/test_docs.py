@@ -67,11 +67,17 @@ def test_links_lead_somewhere(page):
             ]
 
 
+def mentions(text, name):
+    """Whether the text has the whole name: `--levels` is no mention of `--level`."""
+    return re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", text)
+
+
 def test_every_option_problem_and_public_name_is_described():
     options = {
         action.option_strings[0] for action in parser()._actions if action.option_strings
     } - {"-h", "--version"}
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    assert [name for name in (*options, *PROBLEMS) if f"`{name}" not in page] == []
+    assert [name for name in (*options, *PROBLEMS) if not mentions(page, f"`{name}")] == []
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in pymhd.__all__ if name not in manual] == []
+    code = " ".join(re.findall(r"```.*?```|`.*?`", manual, re.DOTALL))
+    assert [name for name in pymhd.__all__ if not mentions(code, name)] == []

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 from pymhd.discrete.integrals import Compression
-from pymhd.linalg.patches.bundles import no_bundles
+from pymhd.linalg.patches.batches import no_batches
 from pymhd.precond import choice, fast
 
 
@@ -43,7 +43,7 @@ DEVICES = {
         replaced("precond.fast.selective_sweeps", fast.sweeps), ("128²", "pipe")
     ),
     "patch batches": Device(
-        replaced("mg.schwarz.bundle", lambda plan, *_: no_bundles(len(plan.kinds))),
+        replaced("mg.schwarz.form_batches", lambda plan, *_: no_batches(len(plan.classes))),
         ("128²", "16³", "island"),
     ),
     "representative states": Device(

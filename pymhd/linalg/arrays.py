@@ -14,7 +14,7 @@ CACHE_LINE = 64  # bytes
 
 
 def offsets(sizes: Array | list[int]) -> Array:
-    """Return where each of several consecutive pieces starts, followed by the end of the last."""
+    """Return where each of several consecutive segments starts, followed by the end of the last."""
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts

@@ -1,4 +1,4 @@
-"""Fingerprints of 64 bits, which sort many things into the few kinds that they come in."""
+"""Hashes of 64 bits, which sort many things into a few equivalence classes."""
 
 from typing import NamedTuple
 
@@ -14,32 +14,32 @@ SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
 
 
 class Classes(NamedTuple):
-    """Things that are sorted into kinds."""
+    """Equivalence classes."""
 
-    of: Array  # the number of each thing's kind
-    examples: Array  # the first thing of each kind
+    of: Array  # the number of each thing's class
+    representatives: Array  # the first thing of each class
 
 
 def classes(hashes: Array) -> Classes:
-    """Return the kinds, numbered in the order in which they first occur."""
+    """Return the classes, numbered in the order in which they first occur."""
     table = np.zeros(2 << len(hashes).bit_length(), dtype=np.int32)
     of = np.empty(len(hashes), dtype=np.int32)
-    examples = np.empty(len(hashes), dtype=np.int32)
-    count = _sort_into_kinds(hashes, table, Classes(of, examples))
-    return Classes(of, examples[:count].copy())
+    representatives = np.empty(len(hashes), dtype=np.int32)
+    count = _sort_into_classes(hashes, table, Classes(of, representatives))
+    return Classes(of, representatives[:count].copy())
 
 
 @kernel
-def _sort_into_kinds(hashes: Array, table: Array, found: Classes) -> int:
+def _sort_into_classes(hashes: Array, table: Array, found: Classes) -> int:
     """Return their number. The hash table holds each one's number plus one, or zero if empty."""
     last_slot = len(table) - 1
     count = 0
-    for i, fingerprint in enumerate(hashes):
-        slot = np.int64(scrambled(fingerprint)) & last_slot
-        while table[slot] and hashes[found.examples[table[slot] - 1]] != fingerprint:
+    for i, digest in enumerate(hashes):
+        slot = np.int64(scrambled(digest)) & last_slot
+        while table[slot] and hashes[found.representatives[table[slot] - 1]] != digest:
             slot = (slot + 1) & last_slot
         if not table[slot]:
-            found.examples[count] = i
+            found.representatives[count] = i
             count += 1
             table[slot] = count
         found.of[i] = table[slot] - 1
@@ -56,7 +56,7 @@ def scrambled(number: int) -> np.uint64:
 
 
 def of_columns(table: Array) -> Array:
-    """Return the fingerprint of each column of a table of integers."""
+    """Return the hash of each column of a table of integers."""
     return _of_columns(np.ascontiguousarray(table, dtype=np.int64))
 
 

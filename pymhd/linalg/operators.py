@@ -86,7 +86,7 @@ def residual(A: LinearOperator, b: Array, x: Array) -> Array:
 
 
 def slices(sizes: Sequence[int]) -> list[slice]:
-    """Return the slices of consecutive pieces of these sizes."""
+    """Return the slices of consecutive segments of these sizes."""
     return [slice(start, stop) for start, stop in pairwise(offsets(list(sizes)).tolist())]
 
 

@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
 def schedule(patches: Lists, matrix: Matrix, node_shapes: Array | None = None) -> Schedule:
     """Return the schedule for these lists of nodes. It serves any matrix with the same pattern.
 
-    With `stars.node_shapes`, patches can find those whose factors they may borrow.
+    With `stars.node_shapes`, patches can find those whose factors they may reuse.
     """
     work = segment_sums(matrix.pattern.entries[patches.items], patches.starts)
     clashes = partial(_clashes, patches, matrix)

@@ -11,15 +11,14 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import MIB
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.parallel import threads
-from pymhd.linalg.patches.bundles import (
-    FOLLOWER,
-    Bundles,
-    bundle,
-    find_twins,
-    no_bundles,
+from pymhd.linalg.patches.batches import (
+    LATER_LANE,
+    Batches,
+    form_batches,
+    identical_patches,
+    no_batches,
 )
-from pymhd.linalg.patches.factors import factorise_patches
-from pymhd.linalg.patches.solve import PatchFactors
+from pymhd.linalg.patches.factors import PatchFactors, factorise_patches
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.schedule import Schedule
 from pymhd.mg.sweep import Sweep, relax
@@ -41,8 +40,8 @@ class AdditiveSchwarz(Operator):
         The precision in which the factors are stored, apart from their diagonal blocks. They are
         always computed in double precision.
     tolerance : float, optional
-        If positive, a patch uses the factors of a congruent one where a solve with those leaves at
-        most this share of an error. That saves time and memory on a refined mesh.
+        If positive, a patch reuses the factors of a congruent one where a solve with those leaves
+        at most this share of an error. That saves time and memory on a refined mesh.
 
     See Also
     --------
@@ -69,9 +68,11 @@ class AdditiveSchwarz(Operator):
         super().__init__(matrix.shape[0])
         self.matrix = matrix
         self.phases = schedule.phases
-        self.twins = find_twins(schedule.plan, matrix.pattern)
+        self.identical = identical_patches(schedule.plan, matrix.pattern)
         factorised = schedule.damped or matrix
-        self.factors = factorise_patches(factorised, schedule.plan, self.twins, dtype, tolerance)
+        self.factors = factorise_patches(
+            factorised, schedule.plan, self.identical, dtype, tolerance
+        )
 
     @property
     def nbytes(self) -> int:
@@ -83,9 +84,9 @@ class AdditiveSchwarz(Operator):
 
     def apply(self, x: Array) -> Array:
         y = np.zeros(len(x))
-        patches = np.arange(len(self.twins.of))
+        patches = np.arange(len(self.identical.of))
         sweep = Sweep(x, y, False, 0, np.empty(len(patches)))
-        singles = no_bundles(len(patches))
+        singles = no_batches(len(patches))
         with self.matrix.rows.filled(x):
             for bounds in chain(*self.phases):
                 self.visit(
@@ -93,9 +94,9 @@ class AdditiveSchwarz(Operator):
                 )
         return self.matrix.rows.accumulate(y)
 
-    def visit(self, bundles: Bundles, sweep: Sweep, thread_parts: list[Array]) -> None:
-        """Relax the patches of one round of the schedule, with a list of them for each thread."""
-        job = partial(relax, self.matrix.storage, self.factors, bundles, sweep)
+    def visit(self, batches: Batches, sweep: Sweep, thread_parts: list[Array]) -> None:
+        """Relax the patches of one colour of the schedule, with a list of them for each thread."""
+        job = partial(relax, self.matrix.storage, self.factors, batches, sweep)
         threads.together([partial(job, turns) for turns in thread_parts])
 
 
@@ -127,9 +128,10 @@ class MultiplicativeSchwarz(Operator):
         super().__init__(patches.shape[0])
         self.patches = patches
         self.sweeps = sweeps
+        plan = patches.factors.plan
         bounds = sorted({0, *chain(*chain(*patches.phases))})
-        self.bundles = bundle(patches.factors.plan, patches.matrix.pattern, patches.twins, bounds)
-        self.turns = np.flatnonzero(self.bundles.of != FOLLOWER)
+        self.batches = form_batches(plan, patches.matrix.pattern, patches.identical, bounds)
+        self.turns = np.flatnonzero(self.batches.of != LATER_LANE)
 
     def describe(self) -> str:
         return f"{self.sweeps} sweep(s) of multiplicative Schwarz, {_summary(self.patches.factors)}"
@@ -139,7 +141,7 @@ class MultiplicativeSchwarz(Operator):
 
     def improve(self, b: Array, x: Array) -> Array:
         """Relax A x = b from the initial guess x, in place, and return x."""
-        sweep = Sweep(b, x, True, 0, np.empty(len(self.bundles.of)))
+        sweep = Sweep(b, x, True, 0, np.empty(len(self.batches.of)))
         with self.patches.matrix.rows.filled(b):
             for number in range(self.sweeps):
                 self.relax(sweep, self.turns, backward=bool(number % 2))
@@ -154,7 +156,7 @@ class MultiplicativeSchwarz(Operator):
             for bounds in colours[::step]:
                 thread_parts = pairwise(np.searchsorted(turns, bounds))
                 self.patches.visit(
-                    self.bundles, sweep, [turns[a:b][::step] for a, b in thread_parts]
+                    self.batches, sweep, [turns[a:b][::step] for a, b in thread_parts]
                 )
             sweep.x[layout.ghosts] -= before  # only the corrections go back to the owners
             layout.accumulate(sweep.x)
@@ -162,5 +164,5 @@ class MultiplicativeSchwarz(Operator):
 
 def _summary(factors: PatchFactors) -> str:
     owners = len(factors.owners)
-    shared = f", {owners:,} with own factors" if owners < len(factors.plan.kinds) else ""
+    shared = f", {owners:,} with own factors" if owners < len(factors.plan.classes) else ""
     return f"{factors.plan.describe()}{shared}, {factors.nbytes / MIB:.1f} MiB"

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import is_flexible
-from pymhd.linalg.patches.bundles import BUNDLE_COST, SINGLE
+from pymhd.linalg.patches.batches import BATCH_COST, SINGLE
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.sweep import Sweep
 
@@ -26,13 +26,13 @@ class SelectiveSchwarz(MultiplicativeSchwarz):
     def __init__(self, patches: AdditiveSchwarz, measured: int) -> None:
         super().__init__(patches)
         self.measured = measured
-        self._costs = np.where(self.bundles.of[self.turns] == SINGLE, 1, BUNDLE_COST)
+        self._costs = np.where(self.batches.of[self.turns] == SINGLE, 1, BATCH_COST)
 
     def describe(self) -> str:
         return f"{super().describe()}; more where they gain"
 
     def improve(self, b: Array, x: Array) -> Array:
-        gains = np.zeros(len(self.bundles.of))
+        gains = np.zeros(len(self.batches.of))
         sweep = Sweep(b, x, True, self.measured, gains)
         with self.patches.matrix.rows.filled(b):
             self.relax(sweep, self.turns)

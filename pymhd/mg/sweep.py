@@ -1,4 +1,4 @@
-"""The kernel of Schwarz relaxation: one pass over patches and bundles of them."""
+"""The kernel of Schwarz relaxation: one pass over patches and batches of them."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ import numpy as np
 from pymhd.linalg.arrays import Array, aligned_zeros
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import inlined, kernel
-from pymhd.linalg.patches import bundle_solve, strip_lu
-from pymhd.linalg.patches.bundles import MEMBERS, SINGLE, Bundles
-from pymhd.linalg.patches.solve import PatchFactors, place_of_factors
+from pymhd.linalg.patches import batch_solve, strip_lu
+from pymhd.linalg.patches.batches import BATCH_SIZE, SINGLE, Batches
+from pymhd.linalg.patches.factors import PatchFactors, place_of_factors
 from pymhd.linalg.patches.strip_lu import Place
 from pymhd.linalg.sparse.pattern import Storage
 from pymhd.linalg.sparse.prefetch import prefetch_node, prefetch_range
@@ -25,119 +25,119 @@ class Sweep(NamedTuple):
     b: Array
     x: Array  # which receives the corrections
     multiplicative: bool  # whether a patch solves for the residual b − A x, or for b
-    measured: int  # the unknowns below this number count towards the gains
-    gains: Array  # residual · correction, from the last visit to each patch or bundle
+    measured: int  # the unknowns below this number count towards the energies
+    energies: Array  # of the last correction on each patch or batch: residual · correction
 
 
 class Vectors(NamedTuple):
     """The work space of a visit. Each is padded, and has room for a stencil."""
 
     residual: Array
-    between: Array  # what lies between two steps of a bundle's solve
+    between: Array  # what lies between two steps of a batch's solve
     correction: Array
 
 
 def relax(
-    matrix: Storage, factors: PatchFactors, bundles: Bundles, sweep: Sweep, turns: Array
+    matrix: Storage, factors: PatchFactors, batches: Batches, sweep: Sweep, turns: Array
 ) -> None:
     """On each of these patches in turn, do x += Aᵢ⁻¹ (b − A x), or x += Aᵢ⁻¹ b."""
-    size = max(factors.plan.largest, MEMBERS * bundles.longest) + MEMBERS * simd.PADDING
+    size = max(factors.plan.largest, BATCH_SIZE * batches.longest) + BATCH_SIZE * simd.PADDING
     work = Vectors(*(aligned_zeros(size, np.float64) for _ in Vectors._fields))
-    _relax(matrix, factors, bundles, sweep, np.ascontiguousarray(turns), work)
+    _relax(matrix, factors, batches, sweep, np.ascontiguousarray(turns), work)
 
 
 @kernel
 def _relax(
     matrix: Storage,
     factors: PatchFactors,
-    bundles: Bundles,
+    batches: Batches,
     sweep: Sweep,
     turns: Array,
     work: Vectors,
 ) -> None:
     for patch in turns:
-        if bundles.of[patch] == SINGLE:
-            sweep.gains[patch] = _visit_patch(matrix, factors, sweep, patch, work)
+        if batches.of[patch] == SINGLE:
+            sweep.energies[patch] = _visit_patch(matrix, factors, sweep, patch, work)
         else:
-            sweep.gains[patch] = _visit_bundle(matrix, factors, bundles, sweep, patch, work)
+            sweep.energies[patch] = _visit_batch(matrix, factors, batches, sweep, patch, work)
 
 
 @inlined
 def _visit_patch(
     matrix: Storage, factors: PatchFactors, sweep: Sweep, patch: int, work: Vectors
 ) -> float:
-    """Relax one patch, and return the gain."""
+    """Relax one patch, and return the energy of the correction."""
     node_starts = matrix.pattern.node_starts
-    plan, inverses, pieces, _, _ = factors
-    (member_starts, nodes), (unknown_starts, unknowns), kinds, _, fill, piece_sizes, _ = plan
+    plan, inverses, panels, _, _ = factors
+    (member_starts, nodes), (unknown_starts, unknowns), classes, _, fill, panel_sizes, _ = plan
     b, x, multiplicative, measured, _ = sweep
     residual, _, correction = work
     top = simd.item(unknown_starts, patch)
     n = simd.item(unknown_starts, patch + 1) - top
     place = place_of_factors(factors, patch)
-    at = place.pieces_at
+    at = place.panels_at
 
     # The patch's rows of A x. Its factors arrive meanwhile, a row's share with each row.
-    share = np.int64(np.uint32(simd.item(piece_sizes, kinds[patch])) // np.uint32(n)) + 1
+    share = np.int64(np.uint32(simd.item(panel_sizes, classes[patch])) // np.uint32(n)) + 1
     row = 0
     for k in range(member_starts[patch], member_starts[patch + 1] if multiplicative else 0):
         node = simd.item(nodes, k)
         size = simd.item(node_starts, node + 1) - simd.item(node_starts, node)
         prefetch_node(matrix, simd.item(nodes, min(k + NODES_AHEAD, len(nodes) - 1)))
         if n < SMALL_PATCH:
-            prefetch_range(pieces, at + row * share, at + (row + size) * share)
+            prefetch_range(panels, at + row * share, at + (row + size) * share)
         node_product(matrix, node, x, residual, row)
         row += size
 
     for i in range(n):
         residual[i] = b[simd.item(unknowns, top + i)] - (residual[i] if multiplicative else 0.0)
         correction[i] = residual[i]
-    strip_lu.solve(fill, place, inverses, pieces, n, correction)
-    gain = 0.0
+    strip_lu.solve(fill, place, inverses, panels, n, correction)
+    energy = 0.0
     for i in range(n):
         unknown = simd.item(unknowns, top + i)
         x[unknown] += correction[i]
-        gain += residual[i] * correction[i] if unknown < measured else 0.0
-    return abs(gain)
+        energy += residual[i] * correction[i] if unknown < measured else 0.0
+    return abs(energy)
 
 
 @inlined
-def _visit_bundle(
+def _visit_batch(
     matrix: Storage,
     factors: PatchFactors,
-    bundles: Bundles,
+    batches: Batches,
     sweep: Sweep,
-    leader: int,
+    first_lane: int,
     work: Vectors,
 ) -> float:
-    """Relax the members of a bundle at once, and return about the sum of their gains."""
-    plan, inverses, pieces, _, _ = factors
+    """Relax the patches of a batch at once, and return about the energy of their corrections."""
+    plan, inverses, panels, _, _ = factors
     b, x, _, measured, _ = sweep
     residual, between, correction = work
-    number = bundles.of[leader]
-    stencil_starts, all_stencils = bundles.stencils
+    number = batches.of[first_lane]
+    stencil_starts, all_stencils = batches.stencils
     stencils = all_stencils[stencil_starts[number] : stencil_starts[number + 1]]
-    slots = bundles.slots.items[bundles.slots.starts[bundles.twins[number]] :]
-    nodes = plan.nodes.items[plan.nodes.starts[leader] : plan.nodes.starts[leader + 1]]
-    n = plan.unknowns.starts[leader + 1] - plan.unknowns.starts[leader]
+    slots = batches.slots.items[batches.slots.starts[batches.slot_lists[number]] :]
+    nodes = plan.nodes.items[plan.nodes.starts[first_lane] : plan.nodes.starts[first_lane + 1]]
+    n = plan.unknowns.starts[first_lane + 1] - plan.unknowns.starts[first_lane]
 
     # The residual. `correction` holds x for now.
     for i in range(len(stencils)):
         correction[i] = x[stencils[i]]
-    bundle_solve.product(matrix, nodes, slots, correction, between)
-    for i in range(MEMBERS * n):
+    batch_solve.product(matrix, nodes, slots, correction, between)
+    for i in range(BATCH_SIZE * n):
         residual[i] = b[stencils[i]] - between[i]
 
-    place = place_of_factors(factors, leader)
-    uppers_at = bundle_solve.forward(plan.fill, place, pieces, n, residual, between)
+    place = place_of_factors(factors, first_lane)
+    uppers_at = batch_solve.forward(plan.fill, place, panels, n, residual, between)
     uppers = Place(place.first_strip, place.inverses_at, uppers_at)
-    bundle_solve.backward(plan.fill, uppers, inverses, pieces, n, between, correction)
+    batch_solve.backward(plan.fill, uppers, inverses, panels, n, between, correction)
 
-    # The spare lanes repeat the first member, and are not added.
-    gain = 0.0
-    for i in range(MEMBERS * n):
-        gain += residual[i] * correction[i] if stencils[i] < measured else 0.0
-    for at in range(0, MEMBERS * n, MEMBERS):
-        for i in range(at, at + bundles.counts[number]):
+    # The spare lanes repeat the first, and are not added.
+    energy = 0.0
+    for i in range(BATCH_SIZE * n):
+        energy += residual[i] * correction[i] if stencils[i] < measured else 0.0
+    for at in range(0, BATCH_SIZE * n, BATCH_SIZE):
+        for i in range(at, at + batches.counts[number]):
             x[simd.item(stencils, i)] += simd.item(correction, i)
-    return abs(gain) * bundles.counts[number] / MEMBERS
+    return abs(energy) * batches.counts[number] / BATCH_SIZE

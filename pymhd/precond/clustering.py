@@ -57,7 +57,7 @@ def _nearest_to_means(numbers: Array, alike: hashes.Classes) -> Array:
         distances += (row - (np.bincount(alike.of, row) / counts)[alike.of]) ** 2
     least = np.full(len(counts), np.inf)
     np.minimum.at(least, alike.of, distances)
-    nearest = alike.examples.copy()
+    nearest = alike.representatives.copy()
     cells = np.flatnonzero(distances == least[alike.of])
     nearest[alike.of[cells]] = cells
     return nearest

@@ -112,7 +112,7 @@ def test_the_factors_of_a_band_stay_in_the_band():
     sizes = np.ones(2000, dtype=int)
     dense = 4 * np.eye(2000) - np.eye(2000, k=1) - np.eye(2000, k=-1)
     inverse = one_patch(as_matrix(dense != 0, dense, sizes), np.arange(2000))
-    assert len(inverse.factors.pieces) + len(inverse.factors.inverses) <= 18 * 2000
+    assert len(inverse.factors.panels) + len(inverse.factors.inverses) <= 18 * 2000
     np.testing.assert_allclose(inverse @ dense.sum(axis=1), 1)
 
 

@@ -1,5 +1,6 @@
 """The cache of compiled code, and numba's settings. Only tiny kernels are compiled."""
 
+import ast
 import errno
 import importlib
 import inspect
@@ -25,7 +26,7 @@ from llvmlite import binding
 
 binding.get_host_cpu_name = lambda: "skylake-avx512"
 binding.get_host_cpu_features = lambda: binding.FeatureMap(avx512f=True)
-from pymhd.linalg.patches import bundles
+from pymhd.linalg.patches import batches
 from pymhd.linalg.compiler import native
 from pymhd.linalg.compiler import registers
 
@@ -35,7 +36,7 @@ binding.Target.create_target_machine = lambda target, *names, **options: (
     made_for.extend(names) or create(target, *names, **options)
 )
 native._compiler()
-print(json.dumps([made_for, bundles.MEMBERS, registers.TILE_LANES, native.WIDTH]))
+print(json.dumps([made_for, batches.BATCH_SIZE, registers.TILE_LANES, native.WIDTH]))
 """
 
 
@@ -190,14 +191,35 @@ def test_a_run_without_the_compiler_is_refused():
     assert "error: NUMBA_DISABLE_JIT is set" in done.stderr
 
 
-def test_no_compiled_code_calls_a_kernel():
+@pytest.fixture(scope="module")
+def compiled():
+    """Every compiled function of the package."""
+    names = [found.name for found in pkgutil.walk_packages(pymhd.__path__, "pymhd.")]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    return {each for module in modules for each in vars(module).values() if is_jitted(each)}
+
+
+def imported_files(function):
+    """The package's files from which a function takes a name."""
+    tree = ast.parse(Path(inspect.getfile(function)).read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("pymhd"):
+            module = importlib.import_module(node.module)
+            for alias in node.names:
+                if (alias.asname or alias.name) in function.__code__.co_names:
+                    value = getattr(module, alias.name)
+                    yield Path((value if inspect.ismodule(value) else module).__file__)
+
+
+def test_the_hash_covers_every_file_that_goes_into_a_kernel(compiled):
+    defining = {Path(inspect.getfile(each.py_func)) for each in compiled}
+    imported = {path for each in compiled for path in imported_files(each.py_func)}
+    assert Path(code_cache.simd.__file__) in imported - defining
+    assert (defining | imported) - set(code_cache.hashed_files()) == set()
+
+
+def test_no_compiled_code_calls_a_kernel(compiled):
     """A cached kernel keeps no LLVM code that another could link."""
-    modules = [
-        importlib.import_module(found.name)
-        for found in pkgutil.walk_packages(pymhd.__path__, "pymhd.")
-        if "compiler.jit" in found.module_finder.find_spec(found.name).loader.get_source(found.name)
-    ]
-    compiled = {each for module in modules for each in vars(module).values() if is_jitted(each)}
     kernels = {each for each in compiled if not each.targetoptions.get("no_cpython_wrapper")}
     assert len(kernels) > 30
     for caller in compiled:

@@ -1,5 +1,6 @@
-"""Rows and factors that like cells share."""
+"""Rows and factors that equivalent cells share."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -16,8 +17,7 @@ from pymhd.linalg.patches import factors as patch_factors
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.precond import clustering as likeness
-from pymhd.precond import fast
+from pymhd.precond import clustering, fast
 from pymhd.precond.blocks import COUPLED
 from pymhd.precond.clustering import find_representatives
 
@@ -110,19 +110,19 @@ def test_an_entry_outside_the_pattern_is_refused():
 
 @pytest.mark.parametrize(("dim", "levels"), [(2, 3), (3, 2)])
 @pytest.mark.parametrize("block", ["u", "EB"])
-def test_congruent_stars_borrow_factors_that_are_exact(dim, levels, block):
+def test_congruent_stars_reuse_factors_that_are_exact(dim, levels, block):
     system = system_on(shuffled(unit_box(dim, 2 if dim == 2 else 1)), levels)
     matrix = system.jacobian(np.zeros(system.size), C, couplings=[(block, block)])[block, block]
     stars = stars_of(system, (block,), matrix)
-    own, borrowed = (AdditiveSchwarz(matrix, stars, tolerance=each) for each in (0, 1e-6))
+    own, reused = (AdditiveSchwarz(matrix, stars, tolerance=each) for each in (0, 1e-6))
     b = random(matrix.shape[0]) * matrix.rows.free
-    assert np.linalg.norm(borrowed @ b - own @ b) < 1e-8 * np.linalg.norm(own @ b)
-    assert len(own.factors.owners) == len(stars.plan.kinds)
-    assert len(borrowed.factors.owners) < 0.8 * len(stars.plan.kinds)
+    assert np.linalg.norm(reused @ b - own @ b) < 1e-8 * np.linalg.norm(own @ b)
+    assert len(own.factors.owners) == len(stars.plan.classes)
+    assert len(reused.factors.owners) < 0.8 * len(stars.plan.classes)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-5, 1e5])
-def test_a_patch_borrows_only_factors_that_nearly_invert_it_in_any_unit(unit):
+def test_a_patch_reuses_only_factors_that_nearly_invert_it_in_any_unit(unit):
     system = system_on(unit_box(2, 1), 4)
     x = state(system, ["100 * y", "-100 * x"], [f"{unit} * 9 * x", f"{-unit} * 9 * y"])
     matrix = system.merged(COUPLED, system.jacobian(x, C.updated(S=C.S / unit**2, mu_B=0)))
@@ -130,12 +130,12 @@ def test_a_patch_borrows_only_factors_that_nearly_invert_it_in_any_unit(unit):
     starts, unknowns = factors.plan.unknowns
     whole = matrix.to_scipy()
     blocks = [whole[each][:, each].toarray() for each in np.split(unknowns, starts[1:-1])]
-    lenders = dict(zip(factors.pieces_at[factors.owners], factors.owners, strict=True))
+    owners = dict(zip(factors.panels_at[factors.owners], factors.owners, strict=True))
     radii = [
-        np.abs(1 - np.linalg.eigvals(np.linalg.solve(blocks[lenders[at]], block))).max()
-        for at, block in zip(factors.pieces_at, blocks, strict=True)
+        np.abs(1 - np.linalg.eigvals(np.linalg.solve(blocks[owners[at]], block))).max()
+        for at, block in zip(factors.panels_at, blocks, strict=True)
     ]
-    assert len(factors.plan.piece_sizes) < len(lenders) < len(blocks) / 2
+    assert len(factors.plan.panel_sizes) < len(owners) < len(blocks) / 2
     assert np.median(radii) < 0.2  # three steps of the power method only estimate them
     assert max(radii) < 0.6
 
@@ -152,14 +152,24 @@ def test_patches_that_outgrow_the_memory_are_refused(monkeypatch):
         AdditiveSchwarz(matrix, stars)
 
 
+def solved(problem):
+    """The solution, and the number of patches that the last preconditioner factorised."""
+    solver = pymhd.Solver(problem, threads=1)
+    solution = solver.solve()
+    smoothers = re.findall(r"([\d,]+) patches of .* unknowns(?:, ([\d,]+) with own)?", str(solver))
+    return solution, sum(int((own or every).replace(",", "")) for every, own in smoothers)
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_sharing_costs_few_iterations_and_changes_no_solution(dim, monkeypatch):
     problem = getattr(pymhd.problems, f"ldc{dim}d")(base=4 if dim == 2 else 1, levels=2)
-    shared = pymhd.Solver(problem, threads=1).solve()
+    shared, few_factors = solved(problem)
     monkeypatch.setattr(fast, "BORROWING", 0)
     for name in "VISCOUS_STEP", "RESISTIVE_STEP":
-        monkeypatch.setattr(likeness, name, 1e-9)
-    own = pymhd.Solver(problem, threads=1).solve()
+        monkeypatch.setattr(clustering, name, 1e-9)
+    own, many_factors = solved(problem)
+    print(few_factors, many_factors)
+    assert few_factors < many_factors / 2
     assert shared.linear_iterations <= 1.3 * own.linear_iterations
     for key in "kinetic_energy", "magnetic_energy", "l2_p":
         assert shared.summary[key] == pytest.approx(own.summary[key], rel=1e-6)
@@ -185,9 +195,11 @@ def test_shared_rows_keep_the_cancellation_between_u_and_E():
 @pytest.mark.parametrize(("Re", "Rem"), [(1000, 1), (1, 500)])
 def test_sharing_costs_few_iterations_where_the_flow_carries_errors_far(Re, Rem, monkeypatch):
     problem = pymhd.problems.ldc2d(base=8, levels=3, Re=Re, Rem=Rem, S=1)
-    shared = pymhd.Solver(problem, threads=1).solve()
-    monkeypatch.setattr(likeness, "CELLS_ACROSS", 1e-9)
-    own = pymhd.Solver(problem, threads=1).solve()
+    shared, few_factors = solved(problem)
+    monkeypatch.setattr(clustering, "CELLS_ACROSS", 1e-9)
+    own, many_factors = solved(problem)
+    print(few_factors, many_factors)
+    assert few_factors < many_factors / 2
     assert shared.linear_iterations <= 1.25 * own.linear_iterations
 
 

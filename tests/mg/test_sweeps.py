@@ -1,4 +1,4 @@
-"""Bundles of twin patches, and the smoother that comes back to where the error is."""
+"""Batches of identical patches, and the smoother that comes back to where the error is."""
 
 from itertools import product
 
@@ -12,7 +12,7 @@ from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.integrals import Compression
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel import threads
-from pymhd.linalg.patches.bundles import FOLLOWER, MEMBERS, SINGLE
+from pymhd.linalg.patches.batches import BATCH_SIZE, LATER_LANE, SINGLE
 from pymhd.mg import selective
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
@@ -41,15 +41,15 @@ def shared_stars(mesh, levels, blocks, degree=2, u=(0.7, -0.31, 0.23)):
     return AdditiveSchwarz(matrix, schedule(star_patches(spaces), matrix, node_shapes(spaces)))
 
 
-def members(smoother, leader):
+def members(smoother, first_lane):
     """The unknowns of each patch that takes its turn with this one."""
-    bundles = smoother.bundles
-    own = smoother.patches.factors.plan.unknowns.take(np.array([leader])).items
-    number = bundles.of[leader]
+    batches = smoother.batches
+    own = smoother.patches.factors.plan.unknowns.take(np.array([first_lane])).items
+    number = batches.of[first_lane]
     if number == SINGLE:
         return own[None]
-    stencils = bundles.stencils.take(np.array([number])).items.reshape(-1, MEMBERS)
-    return stencils[: len(own), : bundles.counts[number]].T
+    stencils = batches.stencils.take(np.array([number])).items.reshape(-1, BATCH_SIZE)
+    return stencils[: len(own), : batches.counts[number]].T
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def members(smoother, leader):
     ],
 )
 @pytest.mark.parametrize("count", [1, 2])
-def test_bundles_relax_each_patch_once_as_dense_solves_do(mesh, levels, blocks, degree, count):
+def test_batches_relax_each_patch_once_as_dense_solves_do(mesh, levels, blocks, degree, count):
     with threads.using(count):
         smoother = MultiplicativeSchwarz(shared_stars(mesh, levels, blocks, degree))
         A = smoother.patches.matrix.to_scipy()
@@ -72,8 +72,8 @@ def test_bundles_relax_each_patch_once_as_dense_solves_do(mesh, levels, blocks, 
 
     expected = np.zeros(len(b))
     visited = []
-    for leader in smoother.turns:
-        patches = members(smoother, leader)
+    for first_lane in smoother.turns:
+        patches = members(smoother, first_lane)
         assert len(np.unique(patches)) == patches.size
         residual = b - A @ expected
         for each in patches:
@@ -81,13 +81,13 @@ def test_bundles_relax_each_patch_once_as_dense_solves_do(mesh, levels, blocks, 
             visited.append(tuple(each))
     starts, unknowns = smoother.patches.factors.plan.unknowns
     assert sorted(visited) == sorted(map(tuple, np.split(unknowns, starts[1:-1])))
-    assert (smoother.bundles.of == FOLLOWER).mean() > 0.2
+    assert (smoother.batches.of == LATER_LANE).mean() > 0.2
     assert np.linalg.norm(found - expected) < 1e-9 * np.linalg.norm(expected)
 
 
-def test_patches_in_other_states_are_no_twins():
+def test_patches_in_other_states_are_not_identical():
     patches = shared_stars(unit_box(2, 1), 4, ("u",), u=("1e5 * y", "1e5 * x"))
-    assert (MultiplicativeSchwarz(patches).bundles.of == SINGLE).all()
+    assert (MultiplicativeSchwarz(patches).batches.of == SINGLE).all()
 
 
 def test_further_visits_gain_as_a_second_sweep_does_and_only_under_fgmres():

@@ -75,5 +75,5 @@ def test_narrow_fronts_reorder_each_line_and_shrink_its_factors():
     assert sorted(zip(line_of, ordered.items, strict=True)) == sorted(
         zip(line_of, lines.items, strict=True)
     )
-    before, after = (plan_patches(each, pattern).piece_sizes.sum() for each in (lines, ordered))
+    before, after = (plan_patches(each, pattern).panel_sizes.sum() for each in (lines, ordered))
     assert after < 0.8 * before

@@ -24,7 +24,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.parallel import colouring
 from pymhd.linalg.sparse.matrix import Matrix
-from pymhd.linalg.sparse.pattern import Likeness, Pattern, build_pattern
+from pymhd.linalg.sparse.pattern import Clustering, Pattern, build_pattern
 
 ROUNDING = 1e-13  # relative; smaller coefficients of an expansion are dropped
 MOST_WITH_TENSORS = 64  # basis functions; in 3D a vector element has more from degree 4 on
@@ -305,6 +305,6 @@ def coupling_pattern(
     alike = (
         None
         if representatives is None
-        else Likeness(representatives.astype(np.uint64), rows.mesh.swept_cells)
+        else Clustering(representatives.astype(np.uint64), rows.mesh.swept_cells)
     )
     return build_pattern(rows.layout, row_nodes, columns.layout, columns.nodes(), reach, alike)

@@ -46,18 +46,22 @@ def folder() -> Path | None:
     return None
 
 
-def _code_hash() -> str:
-    """Return a hash of the compiler, its target, this layer, and every other file with kernels.
+def hashed_files() -> list[Path]:
+    """Return the sources that kernels depend on: this layer, and every other file with kernels.
 
     A kernel's own file is not enough, since it inlines the functions and constants of others.
     """
+    paths = sorted(PACKAGE.rglob("[!.]*.py"))  # an editor's hidden files come and go
+    return [p for p in paths if p.is_relative_to(LAYER) or KERNEL_IMPORT in p.read_bytes()]
+
+
+def _code_hash() -> str:
+    """Return a hash of the compiler, its target and the kernels' sources."""
     versions = numba.__version__, llvmlite.__version__, np.__version__, sys.version_info[:2]
     settings = [getattr(numba.config, name, None) for name in SETTINGS]
     digest = hashlib.sha256(repr((versions, settings, PROCESSOR, simd.HAS_WIDE_VECTORS)).encode())
-    for path in sorted(PACKAGE.rglob("[!.]*.py")):  # an editor's hidden files come and go
-        source = path.read_bytes()
-        if path.is_relative_to(LAYER) or KERNEL_IMPORT in source:
-            digest.update(source)
+    for path in hashed_files():
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

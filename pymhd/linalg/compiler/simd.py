@@ -192,16 +192,6 @@ def add_multiple(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
-    """Return total + a · b, lane by lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _multiply_add(builder, *arguments)
-
-    return total(total, a, b), generate
-
-
-@intrinsic
 def add_column(_: Any, total: Any, factor: Any, array: Any, index: Any) -> Any:
     """Return total + factor · array[index:index + width], where `total` has that width."""
 

@@ -1,6 +1,6 @@
 """Nested dissection with SciPy alone, for machines that have no METIS.
 
-Each round cuts all remaining pieces of the graph at once. The nodes of a piece are lined up from
+Each pass cuts all connected components of the graph at once. The nodes of each are lined up from
 one end to the other, and a maximum flow finds the lightest set that separates the two ends.
 """
 
@@ -10,47 +10,50 @@ from scipy.sparse import csgraph
 
 from pymhd.linalg.arrays import Array, offsets
 
-SMALLEST_PIECE = 4  # nodes; smaller pieces are not cut
-END_SHARE = 0.35  # of a piece's nodes in each of its ends, which bounds the imbalance
+SMALLEST_COMPONENT = 4  # nodes; smaller components are not cut
+END_SHARE = 0.35  # of a component's nodes in each of its ends, which bounds the imbalance
 SMOOTHING_SWEEPS = 10  # which turn whole distances into a smooth coordinate
 
 
 def dissection_order(graph: sparse.csr_array, weights: Array) -> Array:
-    """Return the nodes of a symmetric graph, with each separator after the pieces that it parts."""
+    """Return the nodes of a symmetric graph, each separator after the components that it parts."""
     # Before SciPy 1.15, `dijkstra` takes no indices of 64 bits.
     structure = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
     graph = sparse.csr_array((np.ones(graph.nnz), *structure), graph.shape)
     nodes = np.arange(graph.shape[0])
     removed = []
     while len(nodes):
-        _, pieces = csgraph.connected_components(graph, directed=False)
-        leaving = np.bincount(pieces)[pieces] < SMALLEST_PIECE
+        _, components = csgraph.connected_components(graph, directed=False)
+        leaving = np.bincount(components)[components] < SMALLEST_COMPONENT
         if not leaving.all():
-            leaving |= _separators(graph, pieces, weights[nodes])
+            leaving |= _separators(graph, components, weights[nodes])
         removed.append(nodes[leaving])
         nodes = nodes[~leaving]
         graph = graph[~leaving][:, ~leaving]
     return np.concatenate(removed[::-1])
 
 
-def _separators(graph: sparse.csr_array, pieces: Array, weights: Array) -> Array:
-    """Return which nodes are in the lightest separator that was found for their piece."""
+def _separators(graph: sparse.csr_array, components: Array, weights: Array) -> Array:
+    """Return which nodes are in the lightest separator that was found for their component."""
     cuts = np.array(
-        [_lightest_cut(graph, _shares(pieces, line), weights) for line in _lines(graph, pieces)]
+        [
+            _lightest_cut(graph, _shares(components, line), weights)
+            for line in _lines(graph, components)
+        ]
     )
-    costs = [np.bincount(pieces, cut * weights) for cut in cuts]
-    return cuts[np.argmin(costs, axis=0)[pieces], np.arange(len(pieces))]
+    costs = [np.bincount(components, cut * weights) for cut in cuts]
+    return cuts[np.argmin(costs, axis=0)[components], np.arange(len(components))]
 
 
-def _lines(graph: sparse.csr_array, pieces: Array) -> list[Array]:
-    """Return coordinates along some directions, from the distances to far corners of each piece."""
-    lasts = np.cumsum(np.bincount(pieces)) - 1
+def _lines(graph: sparse.csr_array, components: Array) -> list[Array]:
+    """Return coordinates along some directions, from distances to the components' far corners."""
+    lasts = np.cumsum(np.bincount(components)) - 1
 
     def from_largest(values: Array) -> Array:
-        corners = np.lexsort((values, pieces))[lasts]
+        corners = np.lexsort((values, components))[lasts]
         return csgraph.dijkstra(graph, indices=corners, min_only=True)
 
-    first = from_largest(from_largest(pieces))
+    first = from_largest(from_largest(components))
     opposite = from_largest(first)
     third = from_largest(np.minimum(first, opposite))
     fourth = from_largest(third)
@@ -62,11 +65,11 @@ def _lines(graph: sparse.csr_array, pieces: Array) -> list[Array]:
     return [along, along + across, along - across]
 
 
-def _shares(pieces: Array, line: Array) -> Array:
-    """Return each node's place in its piece when that is sorted along the line, from 0 to 1."""
-    sizes = np.bincount(pieces)
-    places = np.argsort(np.lexsort((line, pieces))) - offsets(sizes)[pieces]
-    return (places + 0.5) / sizes[pieces]
+def _shares(components: Array, line: Array) -> Array:
+    """Return each node's place in its component, sorted along the line, from 0 to 1."""
+    sizes = np.bincount(components)
+    places = np.argsort(np.lexsort((line, components))) - offsets(sizes)[components]
+    return (places + 0.5) / sizes[components]
 
 
 def _lightest_cut(graph: sparse.csr_array, shares: Array, weights: Array) -> Array:

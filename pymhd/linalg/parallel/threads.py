@@ -113,17 +113,17 @@ def balanced(totals: Array, unit: int = 1) -> list[int]:
     totals[i] is the work of the items before item i, and totals[-1] that of all, in this unit.
     """
     items = len(totals) - 1
-    pieces = shares(unit * totals[-1])
-    if pieces == 1:
+    parts = shares(unit * totals[-1])
+    if parts == 1:
         return [0, items]
-    targets = np.arange(1, pieces) * int(totals[-1]) // pieces
+    targets = np.arange(1, parts) * int(totals[-1]) // parts
     return [0, *np.searchsorted(totals, targets).tolist(), items]
 
 
 def even(items: int, work: float) -> list[int]:
     """Return the bounds of a thread partition of items that cost the same, and `work` in all."""
-    pieces = shares(work)
-    return [items * i // pieces for i in range(pieces + 1)]
+    parts = shares(work)
+    return [items * i // parts for i in range(parts + 1)]
 
 
 def together(jobs: Sequence[Callable[[], Any]]) -> list[Any]:

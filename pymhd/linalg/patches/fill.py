@@ -1,6 +1,7 @@
 """The symbolic factorisation of patches: which entries their LU factors have.
 
-It is done once for each kind of patch, and serves every matrix with the same sparsity pattern.
+Patches are equivalent if their matrices have one pattern and come from cells of the same shapes.
+The work is done once for each equivalence class, and serves every matrix with that pattern.
 """
 
 from typing import NamedTuple
@@ -12,13 +13,16 @@ from pymhd.linalg.arrays import Array, Lists, offsets, segment_sums
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import inlined, kernel, subroutine
 from pymhd.linalg.compiler.simd import STRIP
+from pymhd.linalg.hashes import Classes, classes, scrambled
 from pymhd.linalg.parallel import threads
-from pymhd.linalg.patches.kinds import OUTSIDE, patch_kinds
 from pymhd.linalg.patches.strip_lu import Fill
 from pymhd.linalg.sparse.pattern import Pattern
 
+OUTSIDE = -1  # the place of an unknown that is not in the patch
 LARGEST_PATCH = 2**16  # unknowns, whose places are stored in 16 bits
-UNKNOWN_WORK = 200  # operations for each unknown of a patch, for the thread partition
+# For the thread partition: the operations for each node and for each unknown of a patch.
+NODE_WORK = 100
+UNKNOWN_WORK = 200
 
 
 class PatchPlan(NamedTuple):
@@ -26,10 +30,10 @@ class PatchPlan(NamedTuple):
 
     nodes: Lists  # of each patch
     unknowns: Lists  # of each patch
-    kinds: Array  # of each patch; those of one kind have the same shape and pattern
-    first_strips: Array  # the number of each kind's first strip
+    classes: Array  # the equivalence class of each patch
+    first_strips: Array  # the number of each class's first strip
     fill: Fill
-    piece_sizes: Array  # the entries in each kind's pieces, with their padding
+    panel_sizes: Array  # the entries in each class's panels, with their padding
     largest: int  # the most unknowns in a patch
 
     def describe(self) -> str:
@@ -56,13 +60,44 @@ def plan_patches(patches: Lists, pattern: Pattern, node_shapes: Array | None = N
             f"too many cells meet at one vertex: its patch has {largest:,} unknowns, "
             f"and the limit is {LARGEST_PATCH:,}"
         )
-    kinds = patch_kinds(patches, pattern, node_shapes)
-    fill, first_strips, piece_sizes = _fill_of(patches.take(kinds.examples), pattern, largest)
-    return PatchPlan(patches, unknowns, kinds.of, first_strips, fill, piece_sizes, largest)
+    equivalent = _patch_classes(patches, pattern, node_shapes)
+    representatives = patches.take(equivalent.representatives)
+    fill, first_strips, panel_sizes = _fill_of(representatives, pattern, largest)
+    return PatchPlan(patches, unknowns, equivalent.of, first_strips, fill, panel_sizes, largest)
+
+
+def _patch_classes(patches: Lists, pattern: Pattern, node_shapes: Array | None) -> Classes:
+    """Return the equivalence classes of patches, which are given as lists of nodes."""
+    if node_shapes is None:
+        node_shapes = np.zeros(len(pattern.node_starts) - 1, dtype=np.uint64)
+    bounds = threads.balanced(patches.starts, NODE_WORK)
+    return classes(np.concatenate(threads.over(bounds, _hashes, pattern, patches, node_shapes)))
+
+
+@kernel
+def _hashes(pattern: Pattern, patches: Lists, node_shapes: Array, start: int, stop: int) -> Array:
+    """Of the shape and size of each node in turn, and the places of those that it is coupled to."""
+    node_starts, column_starts, columns, _, _, _ = pattern
+    hashes = np.zeros(stop - start, dtype=np.uint64)
+    marks = np.zeros(node_starts[-1], dtype=np.uint64)  # of a node's place, at its first unknown
+    for patch in range(start, stop):
+        nodes = patches.items[patches.starts[patch] : patches.starts[patch + 1]]
+        for i in range(len(nodes)):
+            marks[node_starts[nodes[i]]] = scrambled(i)
+        digest = np.uint64(0)
+        for node in nodes:
+            digest += node_shapes[node] + np.uint64(node_starts[node + 1] - node_starts[node])
+            for k in range(column_starts[node], column_starts[node + 1]):
+                digest += simd.item(marks, simd.item(columns, k))
+            digest = scrambled(digest)
+        hashes[patch - start] = digest
+        for node in nodes:
+            marks[node_starts[node]] = 0
+    return hashes
 
 
 def _fill_of(patches: Lists, pattern: Pattern, largest: int) -> tuple[Fill, Array, Array]:
-    """Return the fill of some patches, their first strips, and the sizes of their pieces."""
+    """Return the fill of some patches, their first strips, and the sizes of their panels."""
     unknowns = _unknowns(patches, pattern)
     first_strips = offsets((unknowns.sizes + STRIP - 1) // STRIP)
     sizes = StripSizes(first_strips, *np.zeros((2, first_strips[-1]), dtype=np.int64))
@@ -94,7 +129,7 @@ def _list_unknowns(
 
 
 def _entries(patch_sizes: Array, sizes: StripSizes) -> Array:
-    """Return the number of entries in each patch's lower and upper pieces."""
+    """Return the number of entries in each patch's lower and upper panels."""
     heights = np.full(len(sizes.upper), STRIP)
     last_strips = sizes.first_strips[1:] - 1
     heights[last_strips] = (patch_sizes - 1) % STRIP + 1
@@ -114,7 +149,7 @@ def _find_fill(
 ) -> tuple[Array, Array]:
     """Return `Fill.lower` and `Fill.upper` for the patches from `start` to `stop`; set `sizes`.
 
-    A strip has the columns of its own rows, and those of the upper piece of each earlier strip that
+    A strip has the columns of its own rows, and those of the upper panel of each earlier strip that
     it is coupled to.
     """
     first_strips, lower_sizes, upper_sizes = sizes
@@ -144,7 +179,7 @@ def _find_fill(
                 pattern, patches.items, member, place_of, top, bottom, marked
             )
 
-            # The lower piece: the marked blocks left of the diagonal, each of which brings fill.
+            # The lower panel: the marked blocks left of the diagonal, each of which brings fill.
             for earlier in range(leftmost // STRIP, present):
                 if marked_blocks[earlier]:
                     end = max(end, _mark_fill(upper, spans, earlier, top, bottom, marked))

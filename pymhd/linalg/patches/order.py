@@ -10,7 +10,7 @@ import numpy as np
 from pymhd.linalg.arrays import Array, Lists
 from pymhd.linalg.compiler.jit import inlined, kernel
 from pymhd.linalg.parallel import threads
-from pymhd.linalg.patches.kinds import OUTSIDE
+from pymhd.linalg.patches.fill import OUTSIDE
 from pymhd.linalg.sparse.pattern import Pattern
 
 NODE_WORK = 1000  # operations for each node of a patch, for the thread partition

@@ -1,14 +1,14 @@
 """Sparse LU factors of a patch's matrix, in strips of 8 rows that leave out their zero columns.
 
-With D the diagonal blocks, the lower piece of a strip is its part of −L D⁻¹, and the upper piece
-that of −D⁻¹U. The pieces are stored column by column, in the order in which a solve reads them:
+With D the diagonal blocks, the lower panel of a strip is its part of −L D⁻¹, and the upper panel
+that of −D⁻¹U. The panels are stored column by column, in the order in which a solve reads them:
 the lower ones from the first strip to the last, then the upper ones from the last to the first.
 
-Dividing by D equilibrates the pieces. Rounding them perturbs a solution by the unit roundoff times
+Dividing by D equilibrates the panels. Rounding them perturbs a solution by the unit roundoff times
 the square root of the condition number, so single precision will do. D⁻¹ carries the units and the
 whole condition number, and is kept apart in double precision.
 
-The strips are factorised one after the other, so the work space is one strip and the upper pieces.
+The strips are factorised one after the other, so the work space is one strip and the upper panels.
 There is no pivoting, so no step compares entries of different units. The caller's order must keep
 the leading blocks nonsingular.
 """
@@ -34,9 +34,9 @@ class Fill(NamedTuple):
     """
 
     lower_starts: Array
-    lower: Array  # for each strip, the first column of each 8 × 8 block of its lower piece
+    lower: Array  # for each strip, the first column of each 8 × 8 block of its lower panel
     upper_starts: Array
-    upper: Array  # for each strip, the columns of D and then those of its upper piece
+    upper: Array  # for each strip, the columns of D and then those of its upper panel
 
 
 class Place(NamedTuple):
@@ -44,11 +44,11 @@ class Place(NamedTuple):
 
     first_strip: int  # in `Fill`
     inverses_at: int  # the first entry of its diagonal blocks
-    pieces_at: int
+    panels_at: int
 
 
-class Piece(NamedTuple):
-    """Where the lower or the upper piece of one strip is stored."""
+class Panel(NamedTuple):
+    """Where the lower or the upper panel of one strip is stored."""
 
     at: int  # it begins at values[at]
     height: int  # the number of its rows
@@ -60,12 +60,12 @@ class Workspace(NamedTuple):
     """What the factorisation of a patch keeps in double precision."""
 
     rows: Array  # the present strip, with its entry (i, j) at rows[STRIP · j + i]
-    uppers: Array  # D⁻¹ and the upper piece of each strip so far, with STRIP entries a column
+    uppers: Array  # D⁻¹ and the upper panel of each strip so far, with STRIP entries a column
 
 
 @inlined
 def solve(fill: Fill, place: Place, inverses: Array, values: Array, n: int, x: Array) -> None:
-    """Replace the padded array x by A⁻¹ x, for an n × n matrix A whose pieces are in `values`."""
+    """Replace the padded array x by A⁻¹ x, for an n × n matrix A whose panels are in `values`."""
     first_strip, inverses_at, at = place
 
     # Forward substitution.
@@ -74,8 +74,8 @@ def solve(fill: Fill, place: Place, inverses: Array, values: Array, n: int, x: A
         height = min(STRIP, n - top)
         first = simd.item(fill.lower_starts, strip)
         last = simd.item(fill.lower_starts, strip + 1)
-        piece = Piece(at, height, first, last)
-        total, at = _add_lower(simd.load(x, top), piece, fill.lower, values, x)
+        panel = Panel(at, height, first, last)
+        total, at = _add_lower(simd.load(x, top), panel, fill.lower, values, x)
         simd.store(x, top, total)
 
     # Back substitution. It prefetches the next patch's D⁻¹, about this many entries further on.
@@ -91,18 +91,18 @@ def solve(fill: Fill, place: Place, inverses: Array, values: Array, n: int, x: A
             total = simd.add_column(total, simd.item(x, top + j), inverses, column)
         first = simd.item(fill.upper_starts, strip) + height
         last = simd.item(fill.upper_starts, strip + 1)
-        piece = Piece(at, height, first, last)
-        total, at = _add_upper(total, piece, fill.upper, values, x)
+        panel = Panel(at, height, first, last)
+        total, at = _add_upper(total, panel, fill.upper, values, x)
         simd.store(x, top, total)
 
 
 @inlined
-def _add_lower(total: Any, piece: Piece, blocks: Array, values: Array, x: Array) -> Any:
-    """Return total + piece · x, and where the piece ends in `values`.
+def _add_lower(total: Any, panel: Panel, blocks: Array, values: Array, x: Array) -> Any:
+    """Return total + panel · x, and where the panel ends in `values`.
 
     Four separate sums let the multiplications overlap.
     """
-    at, height, k, last = piece
+    at, height, k, last = panel
     a = total
     b = c = d = simd.zeros(STRIP)
     while k < last:
@@ -119,9 +119,9 @@ def _add_lower(total: Any, piece: Piece, blocks: Array, values: Array, x: Array)
 
 
 @inlined
-def _add_upper(total: Any, piece: Piece, columns: Array, values: Array, x: Array) -> Any:
-    """As `_add_lower`, for a piece whose columns are listed one by one."""
-    at, height, k, last = piece
+def _add_upper(total: Any, panel: Panel, columns: Array, values: Array, x: Array) -> Any:
+    """As `_add_lower`, for a panel whose columns are listed one by one."""
+    at, height, k, last = panel
     a = total
     b = c = d = simd.zeros(STRIP)
     while k + 3 < last:
@@ -153,7 +153,7 @@ def eliminate(
 ) -> int:
     """Factorise the strip in `work.rows`, which starts in row `top`, and leave that array zero.
 
-    The lower piece goes to `values` from `at` on, and its end is returned. D⁻¹ and the upper piece
+    The lower panel goes to `values` from `at` on, and its end is returned. D⁻¹ and the upper panel
     are appended to `work.uppers`.
     """
     lower_starts, lower, upper_starts, upper = fill
@@ -177,13 +177,13 @@ def eliminate(
     # What is left is D and the strip's part of U. Pack them, and solve for the strip's unknowns.
     first = simd.item(upper_starts, strip)
     count = simd.item(upper_starts, strip + 1) - first
-    piece = STRIP * (first - origin)
+    panel = STRIP * (first - origin)
     for k in range(count):
         column = STRIP * np.int64(simd.item(upper, first + k))
-        simd.store(uppers, piece + STRIP * k, simd.load(rows, column))
+        simd.store(uppers, panel + STRIP * k, simd.load(rows, column))
         simd.store(rows, column, zero)
     for k in range(height):
-        _solve_equation(uppers, piece, count, k)
+        _solve_equation(uppers, panel, count, k)
     return at
 
 
@@ -191,7 +191,7 @@ def eliminate(
 def store_uppers(
     fill: Fill, place: Place, n: int, uppers: Array, inverses: Array, values: Array, at: int
 ) -> None:
-    """Copy a patch's D⁻¹ to `inverses`, and its upper pieces to `values` from `at` on."""
+    """Copy a patch's D⁻¹ to `inverses`, and its upper panels to `values` from `at` on."""
     first_strip, inverses_at, _ = place
     origin = simd.item(fill.upper_starts, first_strip)
     last_top = (n - 1) & -STRIP
@@ -210,11 +210,11 @@ def store_uppers(
 
 @inlined
 def _substitute(
-    work: Workspace, left: int, piece: int, columns: Array, first: int, last: int
+    work: Workspace, left: int, panel: int, columns: Array, first: int, last: int
 ) -> None:
     """Eliminate the 8 unknowns from `left` on from the present strip.
 
-    Their own strip begins at work.uppers[piece], and has the columns columns[first:last]. The
+    Their own strip begins at work.uppers[panel], and has the columns columns[first:last]. The
     present strip's block at `left` is held in registers, and multiplies all of that strip.
     """
     rows, uppers = work
@@ -235,24 +235,24 @@ def _substitute(
         column = STRIP * np.int64(simd.item(columns, first))
         total = simd.load(rows, column)
         for k in range(STRIP):
-            total = simd.add_multiple(total, simd.item(uppers, piece + k), block[k])
+            total = simd.add_multiple(total, simd.item(uppers, panel + k), block[k])
         simd.store(rows, column, total)
         first += 1
-        piece += STRIP
+        panel += STRIP
 
 
 @inlined
-def _solve_equation(uppers: Array, piece: int, count: int, k: int) -> None:
-    """Do step k of Gauss–Jordan elimination on the `count` columns from uppers[piece] on.
+def _solve_equation(uppers: Array, panel: int, count: int, k: int) -> None:
+    """Do step k of Gauss–Jordan elimination on the `count` columns from uppers[panel] on.
 
     Equation k is solved for unknown k, which is then eliminated from the strip's other equations.
     """
-    pivot_column = piece + STRIP * k
+    pivot_column = panel + STRIP * k
     pivot = np.uint64(pivot_column + k)
     scale = 1 / uppers[pivot]
     uppers[pivot] = 1
     column = simd.add_column(simd.zeros(STRIP), scale, uppers, pivot_column)
-    for at in range(piece, piece + STRIP * count, STRIP):
+    for at in range(panel, panel + STRIP * count, STRIP):
         rest = simd.without(simd.load(uppers, at), k)
         simd.store(uppers, at, simd.add_multiple(rest, -simd.item(uppers, at + k), column))
     simd.store(uppers, pivot_column, column)

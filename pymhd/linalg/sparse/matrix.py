@@ -103,9 +103,9 @@ class Matrix(Operator):
 
     def copy(self) -> Matrix:
         """Return a matrix that shares the pattern, and has its own copy of the values."""
-        twin = Matrix(self.pattern, self.rows, self.columns)
-        threads.copy(self.values, into=twin.values)
-        return twin
+        duplicate = Matrix(self.pattern, self.rows, self.columns)
+        threads.copy(self.values, into=duplicate.values)
+        return duplicate
 
     def to_scipy(self) -> csr_array:
         """Return a copy in SciPy's compressed sparse row format.

@@ -21,7 +21,7 @@ class Pattern(NamedTuple):
 
     The rows of a node share one list of columns. Their values form a dense block, stored column by
     column. If all columns come in threes, as those of a velocity of degree 2 do, the list names
-    only the first of each three. A node may borrow its block from an earlier one that is like it.
+    only the first of each three. Equivalent nodes may share one block.
     """
 
     node_starts: Array  # the first row of each node
@@ -67,11 +67,11 @@ class Coupling(NamedTuple):
     width: int  # as in `Pattern`
 
 
-class Likeness(NamedTuple):
-    """Which cells are alike."""
+class Clustering(NamedTuple):
+    """Which cells have the same element matrix."""
 
     hashes: Array
-    order: Array  # of the cells, in which like ones come alike round each node
+    order: Array  # of the cells, in which equivalent nodes meet their clusters alike
 
 
 def build_pattern(
@@ -80,16 +80,16 @@ def build_pattern(
     columns: Layout,
     column_nodes: Array,
     reach: Array,
-    likeness: Likeness | None = None,
+    clustering: Clustering | None = None,
 ) -> Pattern:
     """Return the pattern that couples row_nodes[c] to column_nodes[reach[c]], for each cell c.
 
-    Constrained nodes are left out. With a `likeness`, nodes that reach like cells in the same way
-    share their block.
+    Constrained nodes are left out. With a `clustering`, nodes that reach the same clusters in the
+    same way share their block.
     """
     count = len(rows.free_nodes)
     width = 1 if (columns.node_sizes % TRIPLE).any() else TRIPLE
-    order = likeness.order if likeness else np.arange(len(reach), dtype=np.int32)
+    order = clustering.order if clustering else np.arange(len(reach), dtype=np.int32)
     holders = Lists.holders(row_nodes[order], count)
     coupling = Coupling(
         free_rows=rows.free_nodes,
@@ -106,26 +106,26 @@ def build_pattern(
 
     sizes = np.zeros(count, dtype=np.int64)
     of_rows = np.zeros(count, dtype=np.uint64)
-    of_cells = likeness.hashes if likeness else np.zeros(len(reach), dtype=np.uint64)
+    of_cells = clustering.hashes if clustering else np.zeros(len(reach), dtype=np.uint64)
     threads.over(bounds, _survey, coupling, of_cells, sizes, of_rows)
     column_starts = offsets(sizes)
     listed = np.empty(column_starts[-1], dtype=np.uint32)
     threads.over(bounds, _list_columns, coupling, column_starts, listed)
 
     entries = width * sizes * rows.node_sizes
-    blocks = place_blocks(entries, of_rows if likeness else None)
+    blocks = place_blocks(entries, of_rows if clustering else None)
     return Pattern(rows.node_starts, column_starts, listed, *blocks, width)
 
 
 def place_blocks(entries: Array, hashes: Array | None = None) -> tuple[Array, Array]:
-    """Return `value_starts` and `has_own_block`, where nodes with one fingerprint share a block."""
+    """Return `value_starts` and `has_own_block`, where nodes with one hash share a block."""
     has_own_block = np.full(len(entries), hashes is None)
     if hashes is None:
         return offsets(entries), has_own_block
-    kind, examples = classes(hashes)
-    has_own_block[examples] = True
+    class_of, representatives = classes(hashes)
+    has_own_block[representatives] = True
     starts = offsets(entries * has_own_block)
-    starts[:-1] = starts[examples][kind]
+    starts[:-1] = starts[representatives][class_of]
     return starts, has_own_block
 
 
@@ -133,7 +133,7 @@ def place_blocks(entries: Array, hashes: Array | None = None) -> tuple[Array, Ar
 def _survey(
     coupling: Coupling, of_cells: Array, sizes: Array, of_rows: Array, start: int, stop: int
 ) -> None:
-    """Find the length of each row node's list, and a fingerprint of the path to its columns."""
+    """Find the length of each row node's list, and a hash of the path to its columns."""
     free_rows, row_nodes, (cell_starts, cells), reach, column_nodes, free, first_columns, width = (
         coupling
     )
@@ -141,23 +141,23 @@ def _survey(
     turn = 0
     for row in range(start, stop):
         first_turn = turn
-        fingerprint = np.uint64(0)
+        digest = np.uint64(0)
         for i in range(cell_starts[row], cell_starts[row + 1] if free_rows[row] else 0):
             cell = np.uint32(cells[i])
             for place in range(row_nodes.shape[1]):
-                fingerprint += np.uint64(place * (row_nodes[cell, place] == row))
+                digest += np.uint64(place * (row_nodes[cell, place] == row))
             for j in range(reach.shape[1]):
                 reached = np.uint32(reach[cell, j])
-                fingerprint = scrambled(fingerprint) + of_cells[reached]
+                digest = scrambled(digest) + of_cells[reached]
                 for k in range(column_nodes.shape[1]):
                     node = np.uint32(column_nodes[reached, k])
                     if free[node] and turns[node] <= first_turn:
                         turn += 1
                         turns[node] = turn
                         sizes[row] += first_columns[node + 1] - first_columns[node]
-                    fingerprint = fingerprint * ODD + np.uint64(max(turns[node] - first_turn, 0))
+                    digest = digest * ODD + np.uint64(max(turns[node] - first_turn, 0))
         sizes[row] //= width
-        of_rows[row] = fingerprint
+        of_rows[row] = digest
 
 
 @kernel

@@ -40,7 +40,7 @@ class Rows(NamedTuple):
 
 @kernel
 def scatter(matrix: Storage, elements: ElementMatrices, first_columns: Array, free: Array) -> None:
-    """Add the element matrices, without their constrained rows and columns, or borrowed blocks.
+    """Add the element matrices, but for constrained rows and columns. A shared block is added once.
 
     For each column node, `first_columns` gives its first column, and `free` whether it is kept.
     """

@@ -1,6 +1,6 @@
-"""Twin patches, which have the very same rows, in bundles that are relaxed at once.
+"""Identical patches, which have the very same rows, in batches that are relaxed at once.
 
-Each member of a bundle takes one lane of the processor's vectors. So the rows and the factors are
+Each patch of a batch takes one lane of the processor's vectors. So the rows and the factors are
 read once for all of them, and no lane is wasted on a small node.
 """
 
@@ -13,85 +13,86 @@ from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.hashes import Classes, classes, scrambled
 from pymhd.linalg.parallel import threads
-from pymhd.linalg.patches.fill import PatchPlan
-from pymhd.linalg.patches.kinds import OUTSIDE
+from pymhd.linalg.patches.fill import OUTSIDE, PatchPlan
 from pymhd.linalg.sparse.pattern import Pattern
 
-MEMBERS = 16 if simd.HAS_WIDE_VECTORS else 8  # of a full bundle: two of the processor's vectors
-BUNDLE_COST = 5  # in visits to a single patch; fewer twins than this stay single
+BATCH_SIZE = 16 if simd.HAS_WIDE_VECTORS else 8  # of a full batch: two of the processor's vectors
+BATCH_COST = 5  # in visits to a single patch; a smaller batch is not formed
 
-# In `Bundles.of`, for a patch that leads no bundle:
+# In `Batches.of`, for a patch that is not in the first lane of a batch:
 SINGLE = -1
-FOLLOWER = -2
+LATER_LANE = -2
 
 
-class Bundles(NamedTuple):
-    """A bundle takes the turn of its first member. Members do not overlap.
+class Batches(NamedTuple):
+    """A batch is relaxed in place of the patch in its first lane. Its patches do not overlap.
 
     The stencil of a patch is all that its rows read, and begins with its own unknowns.
     """
 
-    of: Array  # the bundle that each patch leads
-    counts: Array  # of each one's members
-    twins: Array  # which list of `slots` each one has
+    of: Array  # for each patch, the batch in whose first lane it is
+    counts: Array  # of the patches in each batch
+    slot_lists: Array  # which list of `slots` each batch has
     slots: Lists  # for each column of each node in turn, its place in the stencil
-    stencils: Lists  # (unknown, member) for each bundle; the first member fills the spare lanes
+    stencils: Lists  # (unknown, lane) for each batch; spare lanes repeat the first
     longest: int  # the most unknowns in a stencil
 
 
-def find_twins(plan: PatchPlan, pattern: Pattern) -> Classes:
-    """Return the sets of patches that are of one kind and share the values of all their rows."""
-    hashes = np.arange(len(plan.kinds), dtype=np.uint64)
+def identical_patches(plan: PatchPlan, pattern: Pattern) -> Classes:
+    """Return the sets of equivalent patches that share the values of all their rows."""
+    hashes = np.arange(len(plan.classes), dtype=np.uint64)
     if not pattern.has_own_block.all():
         bounds = threads.balanced(plan.nodes.starts)
         threads.over(bounds, _hashes, plan, pattern.value_starts, hashes)
     return classes(hashes)
 
 
-def bundle(plan: PatchPlan, pattern: Pattern, twins: Classes, bounds: list[int]) -> Bundles:
-    """Return the bundles of patches. None reaches across one of the `bounds`."""
-    members = _members(plan.nodes, twins.of, bounds, len(pattern.node_starts))
-    leaders = members.items[members.starts[:-1]]
-    of = np.full(len(twins.of), SINGLE, dtype=np.int32)
-    of[members.items] = FOLLOWER
-    of[leaders] = np.arange(len(leaders))
+def form_batches(
+    plan: PatchPlan, pattern: Pattern, identical: Classes, bounds: list[int]
+) -> Batches:
+    """Return the batches of patches. None reaches across one of the `bounds`."""
+    members = _members(plan.nodes, identical.of, bounds, len(pattern.node_starts))
+    first_lanes = members.items[members.starts[:-1]]
+    of = np.full(len(identical.of), SINGLE, dtype=np.int32)
+    of[members.items] = LATER_LANE
+    of[first_lanes] = np.arange(len(first_lanes))
 
-    used, lists = np.unique(twins.of[leaders], return_inverse=True)
-    examples = plan.nodes.take(twins.examples[used])
-    slot_starts = offsets(segment_sums(pattern.lengths[examples.items], examples.starts))
+    used, lists = np.unique(identical.of[first_lanes], return_inverse=True)
+    patches = plan.nodes.take(identical.representatives[used])
+    slot_starts = offsets(segment_sums(pattern.lengths[patches.items], patches.starts))
     slots = Lists(slot_starts, np.empty(slot_starts[-1], dtype=np.uint32))
-    lengths = _number_slots(pattern, examples, slots)
+    lengths = _number_slots(pattern, patches, slots)
 
-    starts = offsets(MEMBERS * lengths[lists])
+    starts = offsets(BATCH_SIZE * lengths[lists])
     stencils = Lists(starts, np.empty(starts[-1], dtype=np.uint32))
     longest = int(lengths.max(initial=0))
-    bundles = Bundles(of, members.sizes, lists, slots, stencils, longest)
-    threads.over(threads.balanced(starts), _fill_stencils, pattern, plan.nodes, members, bundles)
-    return bundles
+    batches = Batches(of, members.sizes, lists, slots, stencils, longest)
+    threads.over(threads.balanced(starts), _fill_stencils, pattern, plan.nodes, members, batches)
+    return batches
 
 
-def no_bundles(patches: int) -> Bundles:
+def no_batches(patches: int) -> Batches:
     """Return what leaves each of so many patches single."""
     nothing = np.empty(0, dtype=np.int64)
     no_lists = Lists(nothing, np.empty(0, dtype=np.uint32))
-    return Bundles(np.full(patches, SINGLE, np.int32), nothing, nothing, no_lists, no_lists, 0)
+    return Batches(np.full(patches, SINGLE, np.int32), nothing, nothing, no_lists, no_lists, 0)
 
 
-def _members(patches: Lists, twins: Array, bounds: list[int], nodes: int) -> Lists:
-    """Return the members of each bundle, with the bundles in the order of their leaders."""
+def _members(patches: Lists, identical: Array, bounds: list[int], nodes: int) -> Lists:
+    """Return the patches of each batch, with the batches in the order of their first lanes."""
     parts = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    sets = parts * len(twins) + twins
+    sets = parts * len(identical) + identical
     order = np.argsort(sets, kind="stable")
     colours = _colours(patches, order, sets, nodes)
     order = order[colours[order] != 0]
     order = order[np.lexsort((colours[order], sets[order]))]
 
-    # Cut each run of one set and one colour into bundles.
+    # Cut each run of one set and one colour into batches.
     is_first = (np.diff(sets[order], prepend=-1) != 0) | (np.diff(colours[order], prepend=0) != 0)
     runs = np.append(np.flatnonzero(is_first), len(order))
     within_run = ranges(np.zeros_like(runs[1:]), np.diff(runs))
-    every = Lists(np.append(np.flatnonzero(within_run % MEMBERS == 0), len(order)), order)
-    kept = np.flatnonzero(every.sizes >= BUNDLE_COST)
+    every = Lists(np.append(np.flatnonzero(within_run % BATCH_SIZE == 0), len(order)), order)
+    kept = np.flatnonzero(every.sizes >= BATCH_COST)
     return every.take(kept[np.argsort(order[every.starts[kept]])])
 
 
@@ -99,11 +100,11 @@ def _members(patches: Lists, twins: Array, bounds: list[int], nodes: int) -> Lis
 def _hashes(plan: PatchPlan, value_starts: Array, hashes: Array, start: int, stop: int) -> None:
     starts, nodes = plan.nodes
     for patch in range(start, stop):
-        fingerprint = np.uint64(plan.kinds[patch])
+        digest = np.uint64(plan.classes[patch])
         for k in range(starts[patch], starts[patch + 1]):
             block = simd.item(value_starts, simd.item(nodes, k))
-            fingerprint = scrambled(fingerprint) + np.uint64(block)
-        hashes[patch] = fingerprint
+            digest = scrambled(digest) + np.uint64(block)
+        hashes[patch] = digest
 
 
 @kernel
@@ -155,19 +156,19 @@ def _number_slots(pattern: Pattern, patches: Lists, slots: Lists) -> Array:
 
 @kernel
 def _fill_stencils(
-    pattern: Pattern, patches: Lists, members: Lists, bundles: Bundles, start: int, stop: int
+    pattern: Pattern, patches: Lists, members: Lists, batches: Batches, start: int, stop: int
 ) -> None:
-    """Twins list their columns alike. So the first use of a slot says where each finds its own."""
+    """Identical patches list their columns alike, so a slot's first use places it in every lane."""
     _, column_starts, columns, _, _, width = pattern
-    slots = bundles.slots
-    stencils = bundles.stencils
-    found = np.zeros(bundles.longest, dtype=np.int64)  # the last bundle to fill a slot, plus one
-    first_columns = np.zeros(MEMBERS, dtype=np.int64)
+    slots = batches.slots
+    stencils = batches.stencils
+    found = np.zeros(batches.longest, dtype=np.int64)  # the last batch to fill a slot, plus one
+    first_columns = np.zeros(BATCH_SIZE, dtype=np.int64)
     for number in range(start, stop):
-        at = slots.starts[bundles.twins[number]]
+        at = slots.starts[batches.slot_lists[number]]
         own = members.items[members.starts[number] : members.starts[number + 1]]
         for i in range(patches.starts[own[0] + 1] - patches.starts[own[0]]):
-            for lane in range(MEMBERS):
+            for lane in range(BATCH_SIZE):
                 patch = own[lane if lane < len(own) else 0]
                 first_columns[lane] = column_starts[patches.items[patches.starts[patch] + i]]
             node = patches.items[patches.starts[own[0]] + i]
@@ -177,6 +178,6 @@ def _fill_stencils(
                     at += 1
                     if found[slot] != number + 1:
                         found[slot] = number + 1
-                        for lane in range(MEMBERS):
-                            entry = np.uint64(stencils.starts[number] + MEMBERS * slot + lane)
+                        for lane in range(BATCH_SIZE):
+                            entry = np.uint64(stencils.starts[number] + BATCH_SIZE * slot + lane)
                             stencils.items[entry] = simd.item(columns, first_columns[lane] + k) + j

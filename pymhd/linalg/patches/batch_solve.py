@@ -1,6 +1,6 @@
-"""The product and the solve of one patch, for all the members of a bundle at once.
+"""The product and the solve of one patch, for all the lanes of a batch at once.
 
-A vector here is an array (unknown, member). A tile is four of its successive rows, which stay in
+A vector here is an array (unknown, lane). A tile is four of its successive rows, which stay in
 the processor's registers while columns of the matrix are added to them.
 """
 
@@ -12,7 +12,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import inlined
 from pymhd.linalg.compiler.simd import STRIP
-from pymhd.linalg.patches.bundles import MEMBERS
+from pymhd.linalg.patches.batches import BATCH_SIZE
 from pymhd.linalg.patches.strip_lu import STRIP_BITS, Fill, Place
 from pymhd.linalg.sparse.pattern import Storage
 
@@ -52,7 +52,7 @@ def _rows_times(height: int, values: Array, at: int, stride: int, slots: Array, 
 
 @inlined
 def forward(fill: Fill, place: Place, values: Array, n: int, b: Array, y: Array) -> int:
-    """The forward substitution of `strip_lu.solve`, from b to y. Return where its pieces end."""
+    """The forward substitution of `strip_lu.solve`, from b to y. Return where its panels end."""
     first_strip, _, at = place
     for top in range(0, n, STRIP):
         strip = first_strip + (top >> STRIP_BITS)
@@ -76,7 +76,7 @@ def forward(fill: Fill, place: Place, values: Array, n: int, b: Array, y: Array)
 def backward(
     fill: Fill, place: Place, inverses: Array, values: Array, n: int, y: Array, x: Array
 ) -> None:
-    """The back substitution, from y to x. The place is that of the upper pieces."""
+    """The back substitution, from y to x. The place is that of the upper panels."""
     first_strip, inverses_at, at = place
     for top in range((n - 1) & -STRIP, -1, -STRIP):
         strip = first_strip + (top >> STRIP_BITS)
@@ -99,7 +99,7 @@ def backward(
 def _add_column(height: int, tile: Any, values: Array, at: int, x: Array, j: int) -> Any:
     """Return tile + values[at:at + height] ⊗ x[j]."""
     a, b, c, d = tile
-    lanes = simd.load_like(a, x, MEMBERS * j)
+    lanes = simd.load_like(a, x, BATCH_SIZE * j)
     a = simd.add_multiple(a, simd.item(values, at), lanes)
     if height > 1:
         b = simd.add_multiple(b, simd.item(values, at + 1), lanes)
@@ -112,23 +112,23 @@ def _add_column(height: int, tile: Any, values: Array, at: int, x: Array, j: int
 
 @inlined
 def _zeros() -> Any:
-    zero = simd.zeros(MEMBERS)
+    zero = simd.zeros(BATCH_SIZE)
     return zero, zero, zero, zero
 
 
 @inlined
 def _load(x: Array, row: int) -> Any:
-    zero = simd.zeros(MEMBERS)
-    at = MEMBERS * row
+    zero = simd.zeros(BATCH_SIZE)
+    at = BATCH_SIZE * row
     return (
         simd.load_like(zero, x, at),
-        simd.load_like(zero, x, at + MEMBERS),
-        simd.load_like(zero, x, at + 2 * MEMBERS),
-        simd.load_like(zero, x, at + 3 * MEMBERS),
+        simd.load_like(zero, x, at + BATCH_SIZE),
+        simd.load_like(zero, x, at + 2 * BATCH_SIZE),
+        simd.load_like(zero, x, at + 3 * BATCH_SIZE),
     )
 
 
 @inlined
 def _store(x: Array, row: int, tile: Any) -> None:
     for i in range(TILE):
-        simd.store(x, MEMBERS * (row + i), tile[i])
+        simd.store(x, BATCH_SIZE * (row + i), tile[i])

@@ -1,23 +1,15 @@
 """Reading a user's file, whatever its encoding, and saying where in it an error lies."""
 
 import codecs
+import json
 import locale
 import os
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from pymhd.errors import InputError, printable
-
-# UTF-32 comes first, since one of its marks begins with one of UTF-16's.
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-HEAD_BYTES = 20  # even a binary Gmsh file begins with this much text
 
 
 @contextmanager
@@ -64,7 +56,8 @@ def read_bytes(path: Path) -> bytes:
         data = path.read_bytes()
     except OSError as error:
         raise _unreadable(error) from None
-    if encoding := _wide_encoding(data):
+    encoding = json.detect_encoding(data)  # by the mark, or by a first character in Latin-1
+    if encoding.startswith(("utf-16", "utf-32")):
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
@@ -75,28 +68,15 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes) -> str:
     """Decode text as UTF-8, or else in this machine's code page, or else in the Western one."""
-    for encoding in ("utf-8", locale.getencoding(), "cp1252"):
-        with suppress(UnicodeError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
+    from bs4 import UnicodeDammit  # it keeps to this order; a guess would misread short names
+
+    encodings = ["utf-8", locale.getencoding(), "cp1252", "latin-1"]
+    return str(UnicodeDammit(data, encodings).unicode_markup)
 
 
 def plain_name(name: str) -> str:
     """Return a boundary's name in one spelling: some systems store é as two characters."""
     return unicodedata.normalize("NFC", name.strip())
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    """Return the name of the encoding if it is UTF-16 or UTF-32, and otherwise None."""
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # With no mark, UTF-16 shows in the zero half of each ASCII character.
-    even_zeros = data[0:HEAD_BYTES:2].count(0)
-    odd_zeros = data[1:HEAD_BYTES:2].count(0)
-    if even_zeros == odd_zeros:
-        return None
-    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
 
 
 def _unreadable(error: Exception) -> InputError:

@@ -3,15 +3,11 @@
 import errno
 import os
 import stat
-import sys
-from contextlib import ExitStack
-from types import SimpleNamespace
 
 import meshio
 import pytest
 
 import pymhd
-from pymhd.io.results import lock
 from pymhd.io.results.folder import claimed
 from pymhd.linalg.parallel.ranks import Ranks
 
@@ -39,42 +35,14 @@ def test_the_lock_holds_where_only_writable_files_can_be_locked(tmp_path, monkey
     assert not os.listdir(tmp_path)
 
 
-def test_a_lock_on_a_file_that_was_just_removed_is_taken_again(tmp_path, monkeypatch):
-    path = tmp_path / "lock"
-
-    def late(descriptor, operation):
-        monkeypatch.undo()
-        path.unlink()
-
-    monkeypatch.setattr(fcntl, "flock", late)
-    with ExitStack() as cleanup:
-        assert lock.lock(path, cleanup)
-        with pytest.raises(BlockingIOError):
-            lock.lock(path, cleanup)
-
-
-def test_a_file_system_without_locks_is_noted(tmp_path, monkeypatch, caplog):
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_noted(tmp_path, monkeypatch, caplog, number):
     def absent(*_):
-        raise OSError(errno.ENOSYS, "not implemented")
+        raise OSError(number, os.strerror(number))
 
     monkeypatch.setattr(fcntl, "flock", absent)
     with claimed(tmp_path, Ranks()):
         assert "without locks" in caplog.text
-
-
-def test_windows_locks_too(tmp_path, monkeypatch):
-    def locking(descriptor, mode, count):
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise PermissionError(errno.EACCES, "denied") from None
-
-    monkeypatch.setattr(lock, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
-    with ExitStack() as cleanup:
-        assert lock.lock(tmp_path / "lock", cleanup)
-        with pytest.raises(BlockingIOError):
-            lock.lock(tmp_path / "lock", cleanup)
     assert not os.listdir(tmp_path)
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from pymhd.errors import InputError, printable
 from pymhd.io.results import checkpoint
-from pymhd.io.results.lock import lock
 from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.parallel.ranks import Ranks
 
@@ -103,20 +102,31 @@ def _is_unfinished(folder: Path) -> bool:
 
 def _lock(folder: Path, cleanup: ExitStack) -> None:
     """Make and lock a folder. `cleanup` unlocks it, and removes what was made but left empty."""
+    from filelock import FileLock, Timeout
+
     for place in (*reversed(folder.parents), folder):
         if not place.is_dir():
             place.mkdir(exist_ok=True)
             cleanup.callback(_remove_if_empty, place)
+    path = folder / LOCK
+    path.touch()  # so that an OSError below can only come from locking
     try:
-        is_locked = lock(folder / LOCK, cleanup)
-    except BlockingIOError:
+        cleanup.enter_context(FileLock(path, blocking=False, fallback_to_soft=False))
+    except Timeout:
         raise InputError(
             f"another run is writing to {printable(folder)}; "
             "wait for it, or choose another output folder"
         ) from None
-    if not is_locked:
+    except OSError:
         message = "%s is on a file system without locks, so nothing keeps other runs out of it"
         logging.getLogger("pymhd").warning(message, printable(folder))
+    cleanup.callback(_remove_lock_file, path)
+
+
+def _remove_lock_file(path: Path) -> None:
+    """It goes while it is still locked. Windows refuses that, and there filelock removes it."""
+    with suppress(OSError):
+        path.unlink()
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -28,6 +28,7 @@ _HOMES = {
     "mhd.inputs.boundary": ("Boundary",),
     "mhd.problem": ("Problem",),
     "mhd.inputs.solids": ("Region",),
+    "mhd.inputs.user_terms": ("Field", "Term"),
     "precond.paper": ("paper_preconditioner",),
     "settings": ("Settings",),
     "solve.solution": ("Solution",),

@@ -79,6 +79,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
 
 def keyword(what: str, value: object, known: Iterable[str]) -> str:
     """Return the one of `known` that `value` spells, in any letter case."""
+    known = list(known)
+    if isinstance(value, str) and value in known:  # such as "B" beside a user's field "b"
+        return value
     spellings = {name.casefold(): name for name in known}
     if not isinstance(value, str) or value.strip().casefold() not in spellings:
         raise unknown(what, value, spellings.values())

@@ -156,6 +156,8 @@ class Integrals(Sparsity):
         walls = mesh.facet_parts[mesh.entities[-2]].T
         materials = [mesh.inherited(each).astype(float) for each in self.model.materials.values()]
         given = [mesh.shapes.view(np.int64), *(each.view(np.int64) for each in materials), *walls]
+        if any(field.heterogeneous for field in self.model.fields):
+            given.append(np.arange(len(mesh.cells)))  # so that no two cells are alike
         return hashes.of_columns(np.array(given))
 
     @cached_property

@@ -62,6 +62,7 @@ class Field:
     # D in an equation ∂/∂t + D = source that holds at every point, such as a curl.
     strong_form: Slot | None = None
     solenoidal: bool = False
+    heterogeneous: bool = False  # whether cells with one shape and state can differ in its matrix
     is_projection: bool = False  # of other fields, so that it adds no degrees of freedom
     # What to say if it is solenoidal, but has this net flux out of the domain at this time.
     net_flux_error: Callable[[float, float], str] = lambda net, t: f"a net flux of {net:.6g}"

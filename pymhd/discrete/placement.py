@@ -14,7 +14,9 @@ class Placement:
     """`corrections` are further terms, which bring their own batches."""
 
     def __init__(self, terms: Terms, regions: Regions, degree: int, corrections: ModelForm) -> None:
-        self.terms = terms
+        self.terms = terms.with_quadrature(None)
+        degrees = sorted({term.quadrature for term in terms if term.quadrature is not None})
+        self.by_quadrature = {degree: terms.with_quadrature(degree) for degree in degrees}
         self.regions = regions
         self.degree = degree
         self.corrections = corrections
@@ -70,9 +72,17 @@ class Placement:
     def _elsewhere(self, terms: Terms, use: Use) -> ModelForm:
         k = self.degree
         form = [(batch, terms.solids) for batch in self.regions.solids(2 * k, use=use)]
-        for part, on_wall in terms.walls.items():
-            form += [(batch, on_wall) for batch in self.regions.walls([part], 4 * k, use=use)]
+        form += self._on_walls(terms, use, 4 * k)
+        for degree, others in self.by_quadrature.items():
+            form += self._inside(others, use, degree, degree) + self._on_walls(others, use, degree)
         return form + self.corrections
+
+    def _on_walls(self, terms: Terms, use: Use, degree: int) -> ModelForm:
+        return [
+            (batch, on_wall)
+            for part, on_wall in terms.walls.items()
+            for batch in self.regions.walls([part], degree, use=use)
+        ]
 
 
 def _by_degree(terms: Sequence[ModelTerm]) -> tuple[list[ModelTerm], list[ModelTerm]]:

@@ -24,6 +24,7 @@ class ModelTerm(Term):
     low_degree: bool = False  # below 2k, so that the residual can use fewer quadrature points
     on_deviation: bool = False  # in the residual, applied to the state less its reference
     factor: str | None = None  # a coefficient; where that is zero, the term is skipped
+    quadrature: int | None = None  # the degree of a rule of its own
 
     @property
     def has_tilde(self) -> bool:
@@ -65,6 +66,15 @@ class Terms:
     def __iter__(self) -> Iterator[ModelTerm]:
         for terms in (self.cells, self.interior, *self.walls.values(), self.solids):
             yield from terms
+
+    def with_quadrature(self, degree: int | None) -> "Terms":
+        """Return those that have a rule of this degree, or for None no rule of their own."""
+
+        def chosen(terms: Sequence[ModelTerm]) -> list[ModelTerm]:
+            return [term for term in terms if term.quadrature == degree]
+
+        walls = {part: chosen(terms) for part, terms in self.walls.items()}
+        return Terms(chosen(self.cells), chosen(self.interior), walls, chosen(self.solids))
 
     def __add__(self, other: "Terms") -> "Terms":
         parts = sorted({*self.walls, *other.walls})

@@ -104,7 +104,7 @@ class At(Values, Fields):
         return self.batch.normal
 
     def named(self, name: str) -> Any:
-        return self._keep(("named", name), partial(super().named, name))
+        return self.kept(("named", name), partial(super().named, name))
 
     def evaluate(self, data: Data) -> Array:
         def values(at: At) -> Array:

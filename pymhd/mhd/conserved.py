@@ -4,8 +4,9 @@ A steady state is the limit of the evolution, and keeps what that conserves: the
 through holes and periodic directions, and momentum that nothing resists.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.system import System
+from pymhd.discrete.terms import ModelTerm
+from pymhd.discrete.traced_terms import TracedTerm, traced_among
 from pymhd.discrete.values import At, Coefficients
 from pymhd.errors import InputError
 from pymhd.fem import simplex
@@ -42,16 +45,19 @@ class Conserved:
         pairs = hierarchy.level_pairs(hierarchy.finest, ("EB",))
         self.coarsest = coarsest = pairs[-1].coarse if pairs else hierarchy.finest
         self.translations = np.empty((0, 0))
+        self.may_drift = False  # whether only the user's terms, if any, resist some uniform flow
         # On the coarsest level, as the prolonged fields carry the same fluxes.
         self.harmonic = np.empty(0)
         self.harmonic_duals = np.empty(0)
         if problem.dt is not None:
             return
-        self.translations = free_translations(problem)
+        self.may_drift = len(free_translations(problem)) > 0
+        self.translations = free_translations(problem, hierarchy.physics.terms)
         if "B" in coarsest.spaces:
             self.harmonic, self.harmonic_duals = harmonic_fields(problem, coarsest)
         if len(self.translations):
-            _check_no_net_force(problem, coarsest, self.translations)
+            c = hierarchy.physics.coefficients({})
+            _check_no_net_force(problem, coarsest, c, self.translations)
         if len(self.harmonic):
             _check_no_pumping(coarsest, self.harmonic)
 
@@ -73,12 +79,13 @@ class Conserved:
         return twin
 
 
-def free_translations(problem: Problem) -> Array:
+def free_translations(problem: Problem, terms: Iterable[ModelTerm] = ()) -> Array:
     """Return an orthonormal basis (direction, dim) of the uniform flows a that nothing resists.
 
     The walls must let a through, and it must induce no current: E = −a × B0 has to be free of
     curl, and normal to every wall that conducts. When Rem = 0 the perfect conductors have given
-    potentials, so it must make no voltage between them either.
+    potentials, so it must make no voltage between them either. The user's forces among the `terms`
+    resist along each axis on which they depend on the state.
     """
     mesh = problem.mesh
     B0 = problem.data["B0"]
@@ -88,6 +95,7 @@ def free_translations(problem: Problem) -> Array:
 
     # Each row is a quantity that has to vanish. It is linear in a, and of order one.
     blocked = [np.zeros((1, mesh.dim))]
+    blocked += [axes[axis].T for term in _forces_among(terms) for axis, _ in term.places]
     if strength and not B0.is_uniform:
         step = DIFFERENCE_STEP * mesh.volumes.min() ** (1 / mesh.dim)
         changes = [B0(centres + step * axis) - B0(centres - step * axis) for axis in axes]
@@ -110,6 +118,12 @@ def free_translations(problem: Problem) -> Array:
     rows = np.vstack(blocked)
     squares, directions = np.linalg.eigh(rows.T @ rows)
     return canonical_basis(directions.T[squares < NEGLIGIBLE**2 * len(rows)])
+
+
+def _forces_among(terms: Iterable[ModelTerm]) -> list[TracedTerm]:
+    """The user's terms that a uniform test function sees, unlike a stress or a flux."""
+    on_value = [term for term in traced_among(terms) if term.test[:2] == ("u", "value")]
+    return [term for term in on_value if term.test.side != "jump"]
 
 
 def _voltages(problem: Problem) -> Array:
@@ -177,18 +191,34 @@ def _has_plain_topology(problem: Problem) -> bool:
     return euler_characteristic == 1 and count_pieces(boundary) == 1
 
 
-def _check_no_net_force(problem: Problem, system: System, translations: Array) -> None:
+def _check_no_net_force(
+    problem: Problem, system: System, c: Coefficients, translations: Array
+) -> None:
+    x = DiscreteData(system).state()
+
     def net_and_gross(batches: list[Batch], density: Callable[[At], Array]) -> Array:
         def integrand(at: At) -> list[Array]:
             return [density(at), np.abs(density(at)).sum(axis=0)]
 
-        return system.integrate(batches, np.zeros(system.size), integrand, system.mesh.dim + 1)
+        return system.integrate(batches, x, integrand, system.mesh.dim + 1, c)
 
-    cells = system.regions.cells(FORCE_DEGREE, owned=True)
-    walls = system.regions.walls(range(len(system.mesh.parts)), FORCE_DEGREE, owned=True)
-    in_cells = net_and_gross(cells, lambda at: at.evaluate(problem.data["force"]))
-    on_walls = net_and_gross(walls, lambda at: -given_pressure.apply(None, at))
-    *force, gross = in_cells + on_walls
+    def of_user(batches: list[Batch], terms: Iterable[ModelTerm]) -> Array:
+        loads = [term for term in _forces_among(terms) if not term.trial]
+        each = [net_and_gross(batches, partial(_force_density, load)) for load in loads]
+        return np.sum(each, axis=0)
+
+    regions, terms = system.regions, system.terms
+    cells = regions.cells(FORCE_DEGREE, owned=True)
+    total = net_and_gross(cells, lambda at: at.evaluate(problem.data["force"]))
+    total += of_user(cells, terms.cells)
+    if _forces_among(terms.interior):
+        owned = [batch.owned_by(system.ranks.rank) for batch in regions.interior(FORCE_DEGREE)]
+        total += of_user([batch for batch in owned if batch], terms.interior)
+    for part, on_wall in terms.walls.items():
+        wall = regions.walls([part], FORCE_DEGREE, owned=True)
+        total += net_and_gross(wall, partial(_force_density, given_pressure))
+        total += of_user(wall, on_wall)
+    *force, gross = total
     unresisted = translations @ force @ translations
     size = np.linalg.norm(unresisted)
     if size > NEGLIGIBLE * gross:
@@ -198,6 +228,10 @@ def _check_no_net_force(problem: Problem, system: System, translations: Array) -
             f"no steady state exists: nothing resists the net force along ({along}); "
             "add a no-slip wall, or give a time step"
         )
+
+
+def _force_density(load: ModelTerm, at: At) -> Array:
+    return -load.apply(None, at)
 
 
 def _check_no_pumping(system: System, harmonic: Array) -> None:

@@ -14,6 +14,7 @@ from pymhd.mhd.induction import induction
 from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.lorentz import conducting_fluid
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.user_physics import with_user_physics
 from pymhd.settings import Settings
 
 ELECTROMAGNETIC = ("phi", "E", "B", "J")
@@ -21,9 +22,8 @@ ELECTROMAGNETIC = ("phi", "E", "B", "J")
 
 def physics_of(problem: Problem, settings: Settings) -> Physics:
     pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid, vorticity]
-    if problem.extension:
-        pieces.append(problem.extension)
-    return reduce(add, (piece(problem, settings) for piece in pieces))
+    built_in = reduce(add, (piece(problem, settings) for piece in pieces))
+    return with_user_physics(built_in, problem, settings)
 
 
 def hierarchy_of(problem: Problem, ranks: Ranks, settings: Settings) -> Hierarchy:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -22,6 +22,7 @@ from pymhd.mhd.inputs.numbers import checked_parameter, checked_times, coupling_
 from pymhd.mhd.inputs.pickling import problem_state
 from pymhd.mhd.inputs.requests import check_forces, check_lines, check_sections
 from pymhd.mhd.inputs.solids import Region, resolve_regions
+from pymhd.mhd.inputs.user_terms import Field, Term, checked_additions
 from pymhd.settings import Implied
 from pymhd.tables.magnet import as_magnet
 
@@ -77,6 +78,12 @@ class Problem:
         The relative error that a time step may add. It makes the steps adaptive, and at most dt.
     initial_velocity, initial_B : field, optional
         Zero and `B0` by default.
+    terms : list of Term
+        Your own terms in the equations of u and of your own fields.
+    fields : dict
+        A `Field` for the name of each further unknown.
+    parameters : dict
+        Numbers that the forms of `terms` can ask for by name.
     exact : dict
         Known fields by name, whose errors are reported.
     probes : list of points
@@ -129,6 +136,9 @@ class Problem:
     time_tolerance: float | None = None  # `Settings` checks it
     initial_velocity: Given | None = None
     initial_B: Given | None = None
+    terms: Sequence[Term] = ()
+    fields: Mapping[str, Field] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
     exact: Mapping[str, Given] = field(default_factory=dict)
     probes: Sequence[Sequence[float]] = ()
     forces: Sequence[str | int] = ()
@@ -137,8 +147,7 @@ class Problem:
     lines: Sequence[Sequence[Sequence[float]]] = ()
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
-    # These two are not part of the fixed interface.
-    extension: Callable[..., Any] | None = None
+    # This is not part of the fixed interface.
     default_settings: Mapping[str, Any] = field(default_factory=dict)
 
     if TYPE_CHECKING:  # set when the problem is made
@@ -166,6 +175,7 @@ class Problem:
             "magnet": as_magnet(self.magnet, self.mesh, convert_units),
             "convert_units": convert_units,
             **checked_times(self.dt, self.t_end),
+            **checked_additions(self.terms, self.fields, self.parameters),
         }
         self._set(checked)
         if self.B0 is not None and self.magnet is not None:
@@ -306,7 +316,7 @@ class Problem:
     def data(self) -> dict[str, Data]:
         """The given fields by the names of their arguments; the exact ones as "exact u" etc.
 
-        A magnet is under "B0".
+        A magnet is under "B0". The user's fields have theirs as in `Field._data`.
         """
         dim = self.mesh.dim
 
@@ -318,6 +328,8 @@ class Problem:
         data["force"] = vector("force", self.fluid.density)
         data.update({name: vector(name) for name in ("source", "initial_velocity")})
         data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
+        for name, own in self.fields.items():
+            data |= own._data(name, self.mesh)
         components = self._field_components()
         for name, given in self.exact.items():
             name = keyword("exact field", name, components)
@@ -339,4 +351,5 @@ class Problem:
         }
         if dim == 3 and not self.Rem:
             components["phi"] = 1
-        return components | getattr(self.extension, "components", {})
+        own = {name: each._element(dim).components for name, each in self.fields.items()}
+        return components | own

@@ -53,7 +53,7 @@ class LevelMatrices:
         problem = setup.problem
         rate = SHIFT / setup.hierarchy.length**2
         least_B = rate * c.eta / problem.wall_delay if problem.Rem else 0.0
-        least_u = rate * c.nu if len(setup.conserved.translations) else 0.0
+        least_u = rate * c.nu if setup.conserved.may_drift else 0.0
         regular = c.updated(shift_B=max(least_B - c.rate, 0), shift_u=max(least_u - c.rate, 0))
         return self._assembled(system, x, regular)
 

@@ -24,7 +24,7 @@ from pymhd.linalg.parallel.colouring import ThreadPart
 # A facet's place is its number within a cell. This place stands for the cell itself.
 CELL = -1
 # The weights of the + and − sides of an interior facet. Elsewhere the one side has weight one.
-SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5)}
+SIDES = {"jump": (1.0, -1.0), "mean": (0.5, 0.5), "plus": (1.0, 0.0), "minus": (0.0, 1.0)}
 
 REGION = 4096  # facets, whose unknowns fit in the cache
 

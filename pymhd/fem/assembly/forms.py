@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 class Slot(NamedTuple):
-    """What a term takes of a field: its value or a derivative, and on facets its jump or mean."""
+    """What a term takes of a field: its value or a derivative, and on facets from which side."""
 
     field: str
     operator: str = "value"  # or "grad", "curl", "div"
@@ -71,9 +71,9 @@ class Values:
 
         A term gets its data in this way, so that it can be traced (`symbolic.py`).
         """
-        return self._keep(key, lambda: recipe(self))
+        return self.kept(key, lambda: recipe(self))
 
-    def _keep(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._kept:
             self._kept[key] = compute()
         return self._kept[key]
@@ -91,11 +91,11 @@ class Values:
 
         def evaluate() -> Array:
             push = self.push_forward(slot)
-            reference = self._keep(("sample", field, operator), sample)
+            reference = self.kept(("sample", field, operator), sample)
             values = contract(push.reshape(-1, *push.shape[-2:]), reference)
             return values.reshape(*push.shape[:-2], 1, *values.shape[1:])
 
-        return self._keep(("values", *slot), evaluate)
+        return self.kept(("values", *slot), evaluate)
 
     def push_forward(self, slot: Slot) -> Array:
         """Return the map (component..., side × reference component, entity) to a slot's values."""
@@ -105,14 +105,14 @@ class Values:
             return self.element(field).push_forward(operator, *self._maps)
 
         def combine() -> Array:
-            push = self._keep(("sides", field, operator), on_each_side)
+            push = self.kept(("sides", field, operator), on_each_side)
             if len(self.batch.cells) == 1:
                 return push
             by_side = push.reshape(*push.shape[:-1], 2, self.batch.size).swapaxes(-2, -3)
             weighted = np.multiply(by_side, np.array(SIDES[side])[:, None, None], order="C")
             return weighted.reshape(*push.shape[:-2], -1, self.batch.size)
 
-        return self._keep(("push", *slot), combine)
+        return self.kept(("push", *slot), combine)
 
     def pull_back(self, slot: Slot, values: Array) -> Array:
         """Return the transpose of the push-forward times some values, times the entity's measure.

@@ -67,7 +67,7 @@ class Symbolic(Values):
             found = self.tape.symbols(variables)
             return found.reshape(*components, 1, 1, 1) if components else found[0]
 
-        return self._keep(key, symbols)
+        return self.kept(key, symbols)
 
     def __getitem__(self, slot: Slot) -> Array:
         def combine() -> Array:
@@ -76,7 +76,7 @@ class Symbolic(Values):
             )
             return np.asarray(values)[..., None, None, None]
 
-        return self._keep((self.vector, *slot), combine)
+        return self.kept((self.vector, *slot), combine)
 
     def tested(self, terms: Mapping[Any, int]) -> dict[tuple[str, int], Components]:
         """Apply each term to one of the vectors.
@@ -106,7 +106,8 @@ class Symbolic(Values):
         return outputs
 
     def _weights(self, slot: Slot) -> dict[int, float]:
-        return dict(enumerate(SIDES[slot.side])) if len(self.sides) == 2 else {0: 1.0}
+        weights = SIDES[slot.side] if len(self.sides) == 2 else (1.0,)
+        return {side: weight for side, weight in enumerate(weights) if weight}
 
     def _on_side(self, slot: Slot, side: int) -> Array:
         field, operator, _ = slot
@@ -117,13 +118,13 @@ class Symbolic(Values):
             self.samples.setdefault((self.vector, field, side), {})[operator] = variables
             return np.frompyfunc(Expression.kept, 1, 1)(push @ self.tape.symbols(variables))
 
-        return self._keep((self.vector, field, operator, side), sample)
+        return self.kept((self.vector, field, operator, side), sample)
 
     def _push(self, field: str, operator: str, side: int) -> Array:
         """The map (component..., reference component) from the reference cell."""
-        maps = self._keep(("maps", side), lambda: self._cell_maps(side))
+        maps = self.kept(("maps", side), lambda: self._cell_maps(side))
         element = self.element(field)
-        return self._keep(
+        return self.kept(
             ("push", field, operator, side), lambda: element.push_forward(operator, *maps)[..., 0]
         )
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
-from pymhd.fem.assembly.batches import Batch
+from pymhd.fem.assembly.batches import SIDES, Batch
 from pymhd.fem.assembly.forms import Slot, Term, Values
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.public import pointwise
@@ -33,12 +33,15 @@ Known = Mapping[str, tuple[FunctionSpace, Array]]
 class Argument:
     """A function within a form, with its `value`, `grad`, `curl` and `div`.
 
-    On facets, `jump` and `mean` have these four too. A plain `value` is then the mean.
+    On facets, its sides `plus` and `minus`, their `jump` and their `mean` have these four too.
+    A plain `value` is then the mean.
     """
 
-    def __init__(self, read: Callable[[str, str], Array], batch: Batch, side: str = "mean") -> None:
+    def __init__(
+        self, read: Callable[[str, str], Array], on_facets: bool, side: str = "mean"
+    ) -> None:
         self._read = read
-        self._batch = batch
+        self._on_facets = on_facets
         self._side = side
 
     def __repr__(self) -> str:
@@ -47,11 +50,11 @@ class Argument:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name not in ("jump", "mean"):
+        if name not in SIDES:
             return self._read(name, self._side)
-        if self._batch.dim == self._batch.mesh.dim:
-            raise InputError(f"a {name} exists on facets only; pass interior_facets=True")
-        return Argument(self._read, self._batch, name)
+        if not self._on_facets:
+            raise InputError(f".{name} exists on facets only; pass interior_facets=True")
+        return Argument(self._read, self._on_facets, name)
 
     def _refuse(self, *_: object) -> Any:
         raise InputError("in a form, take the .value, .grad, .curl or .div of a function")
@@ -112,12 +115,6 @@ class Integrand:
     def coefficients(self, batch: Batch) -> Array:
         """Return C (test component, trial component, point, entity). The last two may broadcast."""
         result = self._call(batch)
-        shape = pointwise.shape_of(result)
-        if shape:
-            raise InputError(
-                f"the form must return a scalar, not {pointwise.shape_name(shape)}; "
-                "use dot or inner"
-            )
         pointwise.check_finite("the form", result, lambda: batch.x)
         for units in self.units:
             result = _linear_part(result, units)
@@ -125,12 +122,12 @@ class Integrand:
 
     def _call(self, batch: Batch) -> Array:
         """Call the form until it reads no new slot, so that it has seen all the unit vectors."""
-        functions = [Argument(units.read, batch) for units in self.units]
+        functions = [Argument(units.read, _has_facets(batch)) for units in self.units]
         while True:
             with np.errstate(all="ignore"):
                 result = self.form(*functions, **self._named(batch))
             if not any(units.missing for units in self.units):
-                return pointwise.as_tensor(result, "the form's result")
+                return as_integrand(result)
             for units in self.units:
                 units.add_missing()
 
@@ -140,14 +137,13 @@ class Integrand:
         if not set(self.names).isdisjoint(COORDINATES):
             found |= pointwise.coordinates(batch.x)
         if "n" in self.names:
-            if batch.dim == batch.mesh.dim:
-                raise InputError("the normal n exists on facets only; pass boundary=...")
+            require_normal(_has_facets(batch))
             found["n"] = batch.normal[:, None].copy()
         if "h" in self.names:
             found["h"] = simplex.diameter(batch.corners)[None, None, None]
         for name, (space, unknowns) in self.known.items():
             values = Values(batch, {space._name: space._space}, {space._name: unknowns})
-            found[name] = Argument(partial(_read_known, space, values), batch)
+            found[name] = Argument(partial(_read_known, space, values), _has_facets(batch))
         return {name: found[name] for name in self.names}
 
     def loads(self, batch: Batch) -> Iterator[Term]:
@@ -166,6 +162,25 @@ class Integrand:
                 block = coefficients[rows, columns]
                 if block.any():
                     yield Term(partial(_multiply, block), test_slot, trial_slot, "form")
+
+
+def as_integrand(result: Any) -> Array:
+    """Return what a form has returned, if it is a scalar."""
+    tensor = pointwise.as_tensor(result, "the form's result")
+    if shape := pointwise.shape_of(tensor):
+        raise InputError(
+            f"the form must return a scalar, not {pointwise.shape_name(shape)}; use dot or inner"
+        )
+    return tensor
+
+
+def require_normal(on_facets: bool) -> None:
+    if not on_facets:
+        raise InputError("the normal n exists on facets only; pass boundary=...")
+
+
+def _has_facets(batch: Batch) -> bool:
+    return batch.dim < batch.mesh.dim
 
 
 def _load(block: Array, trial: None, at: Values) -> Array:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError, unknown
-from pymhd.fem.assembly import forms
+from pymhd.fem.assembly import forms, tracing
 from pymhd.fem.meshes.mesh import place_name
 from pymhd.linalg.arrays import Array
 
@@ -110,14 +110,16 @@ def cross(a: Any, b: Any) -> Array:
     right = as_tensor(b)
     shapes = (shape_of(left), shape_of(right))
     if shapes == ((3,), (3,)):
-        return forms.cross(left, right)
-    if shapes == ((2,), (2,)):
-        return forms.cross(left, right)[0]
-    if shapes == ((2,), ()):
-        return forms.cross(left, right[None])
-    if shapes == ((), (2,)):
-        return -forms.cross(right, left[None])
-    raise _mismatch("cross", left, right)
+        product = forms.cross(left, right)
+    elif shapes == ((2,), (2,)):
+        product = forms.cross(left, right)[0]
+    elif shapes == ((2,), ()):
+        product = forms.cross(left, right[None])
+    elif shapes == ((), (2,)):
+        product = -forms.cross(right, left[None])
+    else:
+        raise _mismatch("cross", left, right)
+    return as_tensor(product)
 
 
 def _mismatch(product: str, left: Array, right: Array) -> InputError:
@@ -144,14 +146,15 @@ def as_tensor(value: Any, what: str = "a factor") -> Array:
         components = [as_tensor(component, what) for component in value]
         if len({component.ndim for component in components}) > 1:
             raise InputError(f"{what} mixes components of different shapes")
-        return np.stack(np.broadcast_arrays(*components))
+        value = np.stack(np.broadcast_arrays(*components))
     array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
+    is_traced = tracing.is_traced(array)
+    if array.dtype.kind not in "biuf" and not is_traced:
         found = "complex ones" if array.dtype.kind == "c" else f"{value!r:.80}"
         raise InputError(f"{what} must consist of real numbers, not {found}")
     if array.ndim < POINT_AXES:  # a constant, all of whose axes are components
         array = array.reshape(array.shape + (1,) * POINT_AXES)
-    return array.astype(float, copy=False)
+    return tracing.traced(array) if is_traced else array.astype(float, copy=False)
 
 
 def check_finite(what: str, tensor: Array, points: Callable[[], Array]) -> None:

@@ -116,21 +116,24 @@ class FunctionSpace:
             )
 
     def _shape(self, operator: str) -> Shape:
-        """Return the shape of a function's value or derivative, if the space has that one."""
-        dim = self.mesh.dim
-        value: Shape = (dim,) if self._is_vector else ()
-        shapes = {"value": value, "grad": (*value, dim)}
-        if not self._is_vector and dim == 2:
-            shapes["curl"] = (dim,)
-        if self._is_vector and self.family not in ("RT", "BDM"):
-            shapes["curl"] = (dim,) if dim == 3 else ()
-        if self._is_vector and self.family != "NED":
-            shapes["div"] = ()
-        if not isinstance(operator, str) or operator not in shapes:
-            raise InputError(
-                f"{self._name} in {dim}D has no {operator!r:.40}; it has {', '.join(shapes)}"
-            )
-        return shapes[operator]
+        return shape_under(operator, self._element, self._name)
+
+
+def shape_under(operator: str, element: Element, name: str) -> Shape:
+    """Return the shape of a function's value or derivative, if its element has that one."""
+    dim = element.dim
+    is_vector = element.components > 1
+    value: Shape = (dim,) if is_vector else ()
+    shapes = {"value": value, "grad": (*value, dim)}
+    if not is_vector and dim == 2:
+        shapes["curl"] = (dim,)
+    if is_vector and element.family not in ("RT", "BDM"):
+        shapes["curl"] = (dim,) if dim == 3 else ()
+    if is_vector and element.family != "NED":
+        shapes["div"] = ()
+    if not isinstance(operator, str) or operator not in shapes:
+        raise InputError(f"{name} in {dim}D has no {operator!r:.40}; it has {', '.join(shapes)}")
+    return shapes[operator]
 
 
 def checked_mesh(mesh: object) -> Mesh:

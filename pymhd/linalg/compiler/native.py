@@ -12,13 +12,14 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from pymhd.linalg.compiler import code_cache, simd
+from pymhd.linalg.compiler import code_cache, simd, tape
 from pymhd.linalg.compiler.processor import PROCESSOR
 from pymhd.linalg.compiler.registers import LANES
-from pymhd.linalg.compiler.tape import ABSOLUTE, ONE, RECIPROCAL, Instruction, Program
+from pymhd.linalg.compiler.tape import ONE, Instruction, Program
 
 WIDTH = 8 if simd.HAS_WIDE_VECTORS else 4  # the lanes that one pass of a formula computes
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+ZEROS = VECTOR([0.0] * WIDTH)
 NUMBERS = ir.DoubleType().as_pointer()
 SIGNATURE = ir.FunctionType(ir.VoidType(), [NUMBERS, NUMBERS])  # the registers and the factors
 INDEX = ir.IntType(64)
@@ -80,6 +81,17 @@ class _Writer:
         builder.ret_void()
 
     def _carry_out(self, instruction: Instruction) -> None:
+        if instruction.operation in (tape.POWER, tape.MASKED):
+            ((left, right, _, _),) = instruction.products
+            operands = [self._value(left), self._value(right)]
+        else:
+            operands = [self._sum(instruction)]
+        result = self._operate(instruction.operation, *operands)
+        self.values[instruction.variable] = result
+        if instruction.variable in self.places:
+            self.builder.store(result, self._register(instruction.variable), align=simd.ALIGNMENT)
+
+    def _sum(self, instruction: Instruction) -> Any:
         builder = self.builder
         result = VECTOR([-0.0] * WIDTH)  # adding to this costs nothing
         for left, right, sign, factor in instruction.products:
@@ -91,17 +103,31 @@ class _Writer:
                 )
             combine = builder.fadd if sign > 0 else builder.fsub
             result = combine(result, product, flags=FUSED)
+        return result
 
-        if instruction.operation == RECIPROCAL:
-            result = builder.fdiv(self.values[ONE], result)
-        elif instruction.operation == ABSOLUTE:
-            kind = ir.FunctionType(VECTOR, [VECTOR])
-            absolute = cgutils.get_or_insert_function(self.module, kind, f"llvm.fabs.v{WIDTH}f64")
-            result = builder.call(absolute, [result])
+    def _operate(self, operation: str, *operands: Any) -> Any:
+        builder = self.builder
+        a, b = operands[0], operands[-1]
+        match operation:
+            case tape.SUM:
+                return a
+            case tape.RECIPROCAL:
+                return builder.fdiv(self.values[ONE], a)
+            case tape.POSITIVE:
+                return builder.select(builder.fcmp_ordered(">", a, ZEROS), self.values[ONE], ZEROS)
+            case tape.MASKED:
+                return builder.select(builder.fcmp_unordered("!=", b, ZEROS), a, ZEROS)
+            case tape.ABSOLUTE | tape.ROOT:
+                return self._call(f"llvm.{operation}.v{WIDTH}f64", [a])
+        result = ZEROS
+        for lane in map(INDEX, range(WIDTH)):  # the math library takes one number at a time
+            numbers = [builder.extract_element(each, lane) for each in operands]
+            result = builder.insert_element(result, self._call(operation, numbers), lane)
+        return result
 
-        self.values[instruction.variable] = result
-        if instruction.variable in self.places:
-            builder.store(result, self._register(instruction.variable), align=simd.ALIGNMENT)
+    def _call(self, name: str, operands: list[Any]) -> Any:
+        kind = ir.FunctionType(operands[0].type, [each.type for each in operands])
+        return self.builder.call(cgutils.get_or_insert_function(self.module, kind, name), operands)
 
     def _value(self, variable: int) -> Any:
         if variable in self.values:

@@ -6,15 +6,22 @@ A NumPy function that is given arrays of `Expression` leaves its formula on thei
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.linalg.arrays import Array
 
-# The operations. The last two are applied to the result of the first.
-SUM, RECIPROCAL, ABSOLUTE = range(3)
+# Operations on a sum of products. Any other name is that of a function in C's math library.
+SUM = "sum"
+RECIPROCAL = "reciprocal"
+POSITIVE = "positive"  # one if the sum is, and else zero
+ABSOLUTE = "fabs"
+ROOT = "sqrt"
+# Operations on one pair (a, b), in the place of its product.
+POWER = "pow"
+MASKED = "masked"  # zero where b is, even if a is not finite there; elsewhere a
 
 ONE = 0  # the number of the variable whose value is one
 
@@ -25,7 +32,7 @@ class Step(NamedTuple):
     """variable = operation(Σ products)"""
 
     variable: int
-    operation: int
+    operation: str
     products: Products
 
     @property
@@ -37,7 +44,7 @@ class Instruction(NamedTuple):
     """A step without its numbers, so that formulas which differ only in those share their code."""
 
     variable: int
-    operation: int
+    operation: str
     # Each has two variables, a sign, and the place of a further factor if it has one.
     products: tuple[tuple[int, int, float, int | None], ...]
 
@@ -65,10 +72,24 @@ class Tape:
         self.varies += [vary] * count
         return range(len(self.varies) - count, len(self.varies))
 
-    def symbols(self, variables: range) -> Array:
-        return np.array([Expression(self, {(variable, ONE): 1.0}) for variable in variables])
+    def symbol(self, variable: int) -> Expression:
+        return Expression(self, {(variable, ONE): 1.0})
 
-    def record(self, operation: int, products: Products) -> int:
+    def symbols(self, variables: range) -> Array:
+        return np.array([self.symbol(variable) for variable in variables])
+
+    def variable(self, value: Expression | float) -> int:
+        """Return a variable that holds a value."""
+        return self.record(SUM, _products(value))
+
+    def operate(self, operation: str, *values: Expression | float) -> Expression:
+        """Return the result of an operation on one value, or on a pair."""
+        if len(values) == 1:
+            return self.symbol(self.record(operation, _products(values[0])))
+        a, b = map(self.variable, values)
+        return self.symbol(self.record(operation, {(a, b): 1.0}))
+
+    def record(self, operation: str, products: Products) -> int:
         """Return the variable that holds the result of a step."""
         key = operation, *products.items()
         if key not in self._known:
@@ -97,13 +118,14 @@ class Tape:
             )
             return Instruction(step.variable, step.operation, products)
 
-        steps = self._needed_for(places)
+        steps = self.needed_for(places)
         once = tuple(instruction(step) for step in steps if not self.varies[step.variable])
         repeated = tuple(instruction(step) for step in steps if self.varies[step.variable])
         program = Program(once, repeated, tuple(places.items()), paged, points)
         return program, np.array([*factors], dtype=float)
 
-    def _needed_for(self, variables: Mapping[int, int]) -> list[Step]:
+    def needed_for(self, variables: Iterable[int]) -> list[Step]:
+        """Return the steps that lead to some variables, in their order."""
         needed = set(variables)
         for step in reversed(self.steps):
             if step.variable in needed:
@@ -131,16 +153,13 @@ class Expression:
             return factor, a if b == ONE else self.tape.record(SUM, {(a, b): 1.0})
         return 0.0, ONE
 
-    def _through(self, operation: int) -> Expression:
-        return Expression(self.tape, {(self.tape.record(operation, self.products), ONE): 1.0})
-
     def __add__(self, other: Any) -> Expression:
         if isinstance(other, np.ndarray):
             return NotImplemented
         products = dict(self.products)
         for pair, factor in _products(other).items():
             products[pair] = products.get(pair, 0.0) + factor
-        return Expression(self.tape, products)
+        return Expression(self.tape, {pair: factor for pair, factor in products.items() if factor})
 
     def __mul__(self, other: Any) -> Expression:
         if isinstance(other, np.ndarray):
@@ -169,16 +188,28 @@ class Expression:
         return self * (1 / other)
 
     def __rtruediv__(self, other: float) -> Expression:
-        return self._through(RECIPROCAL) * other
+        return self.tape.operate(RECIPROCAL, self) * other
 
-    def __pow__(self, exponent: int) -> Expression:
-        return self if exponent == 1 else self * self ** (exponent - 1)
+    def __pow__(self, exponent: Expression | float) -> Expression:
+        if exponent == 1:
+            return self
+        if exponent in (2, 3, 4):
+            return self * self ** (exponent - 1)
+        if exponent == 0.5:
+            return self.tape.operate(ROOT, self)
+        return self.tape.operate(POWER, self, exponent)
+
+    def __rpow__(self, base: float) -> Expression:
+        return self.tape.operate(POWER, base, self)
 
     def __abs__(self) -> Expression:
-        return self._through(ABSOLUTE)
+        return self.tape.operate(ABSOLUTE, self)
 
     def __bool__(self) -> bool:
-        raise TypeError("a recorded formula cannot branch on a value")
+        raise TypeError("a recorded formula cannot branch on a value; use np.where or np.maximum")
+
+    def __float__(self) -> float:
+        raise TypeError("a recorded value is no float; use NumPy's functions, not math or SciPy")
 
 
 def _products(value: Expression | float) -> Products:

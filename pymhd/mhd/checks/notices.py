@@ -13,7 +13,7 @@ from pymhd.mhd.checks.electrodes import jumps_of_potential
 from pymhd.mhd.checks.slip_notices import slip_notices
 from pymhd.mhd.equations.sizes import is_at_rest
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.reports.diagnostics import dissipations
+from pymhd.mhd.reports.diagnostics import dissipations, work_of_user_terms
 from pymhd.mhd.walls import lets_fluid_through, thick_cells_notice, wall_facets
 
 NEGLIGIBLE = 1e-6  # relative
@@ -89,6 +89,7 @@ def _notice_free_inflow(problem: Problem, system: System, x: Array, c: Coefficie
     if gained <= 0:
         return
     lost = sum(dissipations(problem, system, x, c).values())
+    lost -= problem.fluid.density * sum(work_of_user_terms(system, x, c))
     if gained > SELF_DRIVEN * lost > 0:
         system.ranks.notice(
             f"kinetic energy that enters at a given pressure supplies {gained / lost:.0%} of the "

@@ -7,10 +7,11 @@ import numpy as np
 from pymhd.discrete.data import Data
 from pymhd.discrete.scales import divergences
 from pymhd.discrete.system import System
+from pymhd.discrete.traced_terms import traced_among
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.cell_terms import viscosity
+from pymhd.mhd.equations.cell_terms import U, viscosity
 from pymhd.mhd.equations.curved_slip import CurvedSlip
 from pymhd.mhd.equations.facet_terms import penalty, traction, wall_current
 from pymhd.mhd.problem import Problem
@@ -69,6 +70,20 @@ def dissipations(problem: Problem, system: System, x: Array, c: Coefficients) ->
     }
 
 
+def work_of_user_terms(system: System, x: Array, c: Coefficients) -> list[float]:
+    """Return the work that each of the user's forms does on the flow, over the density."""
+    loads = [term for term in traced_among(system.terms) if not term.trial]
+    loads = [term for term in loads if term.test.field == "u"]
+
+    def work(name: str) -> float:
+        of_form = {term for term in loads if term.name == name}
+        residual = system.vector(system.form(of_form.__contains__), x, c)
+        owned = system.join(lambda space: space.layout.owned)
+        return -float(system.ranks.sum((owned * x) @ residual))
+
+    return [work(name) for name in sorted({term.name for term in loads})]
+
+
 def errors(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the L2 errors of the known fields in the fluid; of p and φ up to any free constant."""
     known = [name for name in system.model.output if f"exact {name}" in problem.data]
@@ -108,14 +123,19 @@ def errors(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[
 def force(
     problem: Problem, system: System, x: Array, c: Coefficients, boundary: str | int
 ) -> list[float]:
-    """Return ∫ p n − 2ν ε(u) n + ν σ/h (u − u_D), the force of the fluid on a boundary."""
+    """Return ∫ p n − 2ν ε(u) n + ν σ/h (u − u_D), the force of the fluid on a boundary.
+
+    The user's terms on that boundary are added.
+    """
 
     curved_slip = CurvedSlip(problem, system.mesh, system.ranks, system.degree)
 
     def stress(at: At) -> list[Array]:
         slip = penalty.apply(at.u - at.wall_velocity, at) if at.wall.flow == "given" else 0
         gradient = curved_slip.wall_gradient(at)
-        return [at.p * at.n + traction.apply(gradient, at) + slip]
+        terms = traced_among(system.terms.walls[at.batch.part])
+        added = sum(term.apply(None, at) for term in terms if term.test == U and not term.trial)
+        return [at.p * at.n + traction.apply(gradient, at) + slip + added]
 
     walls = system.regions.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
     total = system.integrate(walls, x, stress, system.mesh.dim, c)

@@ -2,6 +2,7 @@
 
     input = heat + d/dt (½ ‖u‖² + ½ S η ‖B − B0_h‖²) + numerical dissipation.
 
+The input includes the work of the user's terms, which is negative for a drag.
 The last term is the gap. It comes from the jumps on facets and from the time scheme, and vanishes
 for a resolved flow. In a steady state it is the input less the heat. In time it is integrated, as
 the solver's error in the change of energy may exceed all the heat of a nearly ideal flow.
@@ -35,6 +36,7 @@ from pymhd.mhd.equations.facet_terms import (
 )
 from pymhd.mhd.equations.sizes import is_at_rest
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reports.diagnostics import work_of_user_terms
 from pymhd.mhd.reports.singularities import singular_cells
 
 NOTICED_GAP = 0.05  # at which the flow rate in an insulating duct is 2 to 3% off
@@ -107,7 +109,13 @@ class Power:
     def input(self) -> float:
         """In the user's units."""
         work = self.of_sources() + self.of_boundaries() + self.of_given_E() + self.of_divergence()
+        work += sum(self.of_user_terms)
         return self.problem.fluid.density * (work - self.at_singularities)
+
+    @cached_property
+    def of_user_terms(self) -> list[float]:
+        """The work of each."""
+        return work_of_user_terms(self.system, self.x, self.c)
 
     def balance(self, norms: Mapping[str, float]) -> Balance:
         """Return the input and the gap, given the state's `diagnostics.norms`."""
@@ -126,7 +134,8 @@ class Power:
 
         # A free decay has no input, and a rigid motion not even heat.
         slowest_decay = self.c.nu / diameter(self.problem.mesh) ** 2 * norms["kinetic_energy"]
-        scale = max(abs(self.input), heat + on_mesh + in_time, slowest_decay) or math.inf
+        exchanged = density * max(map(abs, self.of_user_terms), default=0.0)
+        scale = max(abs(self.input), heat + on_mesh + in_time, slowest_decay, exchanged) or math.inf
         return Balance(self.input, on_mesh / scale, in_time / scale, affects_energy)
 
     def of_sources(self) -> float:
@@ -199,7 +208,7 @@ class Power:
 
     def of_divergence(self) -> float:
         """Return (p, div u). It cancels the work of gravity on the solver's error in div u."""
-        if self.problem.data["force"].is_zero:
+        if self.problem.data["force"].is_zero and not self.problem.terms:
             return 0.0
         system = self.system
         cells = system.regions.cells(2 * system.degree - 2, owned=True)

@@ -21,7 +21,8 @@ def starts_abruptly(newton: Newton, past: list[TimeLevel], t: float, c: Coeffici
     if _breaks_a_constraint(newton, past[-1]):
         return True
     is_trapezoidal = len(past) == 1 and newton.setup.problem.scheme != "euler"
-    return is_trapezoidal and _is_far_from_settled(newton, past[-1], t, c)
+    is_guess = any(field.initial and not field.evolves for field in newton.system.model.fields)
+    return is_trapezoidal and (is_guess or _is_far_from_settled(newton, past[-1], t, c))
 
 
 def _breaks_a_constraint(newton: Newton, start: TimeLevel) -> bool:

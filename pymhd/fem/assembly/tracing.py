@@ -118,6 +118,9 @@ ARITHMETIC = (np.add, np.subtract, np.multiply, np.divide, np.negative, np.power
 class Traced(np.ndarray):
     """An array of expressions, on which NumPy's usual functions are recorded."""
 
+    def __float__(self) -> float:
+        raise TypeError("math's functions take no arrays; use NumPy's, such as np.sqrt")
+
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if ufunc.__name__ in ENTRYWISE:
             ufunc = np.frompyfunc(ENTRYWISE[ufunc.__name__], ufunc.nin, 1)
@@ -140,6 +143,8 @@ class Traced(np.ndarray):
 
 def _entries(values: Any) -> Array:
     """A plain array of objects. In np.array([0, a]), NumPy keeps a traced number a as an array."""
+    if np.iscomplexobj(values):
+        raise TypeError("its numbers must be real")
     unpacked = np.frompyfunc(lambda a: a.item() if isinstance(a, np.ndarray) else a, 1, 1)
     return np.asarray(unpacked(np.asarray(values, dtype=object)), dtype=object)
 

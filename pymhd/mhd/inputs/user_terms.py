@@ -19,10 +19,11 @@ from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.public.integrals import HIGHEST_QUADRATURE
 from pymhd.fem.public.spaces import Boundaries
 
+BUILT_IN = ("u", "p", "E", "B", "j", "J", "phi", "vorticity", "E0", "EB")
 TAKEN = {
     "a variable of forms": (*VARIABLES, "n", "h"),
     "a number of the equations": ("Re", "Rem", "S", "Ha", "mu_B"),
-    "a field of the equations": ("u", "p", "E", "B", "j", "J", "phi", "vorticity", "E0", "EB"),
+    "a field of the equations": BUILT_IN,
     "a name in the results": ("point", "distance", "induced"),
 }
 
@@ -136,8 +137,9 @@ def checked_additions(terms: Any, fields: Any, parameters: Any) -> dict[str, Any
         raise InputError(f"fields must map names to pymhd.Field, not be {fields!r:.80}")
     if not isinstance(parameters, Mapping):
         raise InputError(f"parameters must map names to numbers, not be {parameters!r:.80}")
+    components = [f"{name}_{axis}" for name in (*BUILT_IN, *fields) for axis in "xyz"]
     for name in fields:
-        _check_name("field", name, TAKEN)
+        _check_name("field", name, {**TAKEN, "a component in the results": components})
     for name, value in parameters.items():
         _check_name("parameter", name, {**TAKEN, "one of the fields": tuple(fields)})
         if not isinstance(value, Real) or not math.isfinite(value):

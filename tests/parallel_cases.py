@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from samples import STOKES, cavity, duct, holed, norms, pump, solve, unit_box, walled_duct
+from samples import STOKES, cavity, duct, heated, holed, norms, pump, solve, unit_box, walled_duct
 
 from pymhd import Boundary, Problem, Solver, problems, read_mesh
 from pymhd.mg.schwarz import AdditiveSchwarz
@@ -89,6 +89,7 @@ CASES = {
     "solid walls": (walled_duct(30, Ha=5, cells=2, levels=1, forces=["top"]), {}),
     "a probe on one rank": (replace(pump(), probes=[[0.1, 0.1, 0.1]]), {}),
     "an open circuit in 2D": (problems.hartmann(Rem=0, base=4, levels=1), {}),
+    "own terms and fields": (replace(heated(cavity(base=2, Re=10)), probes=PROBES), {}),
     "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
 }
 

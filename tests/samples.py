@@ -1,5 +1,6 @@
 """Small meshes, matrices and solves that the tests of the core share."""
 
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 import pymhd
 from pymhd.discrete.system import System
-from pymhd.fem import elements
+from pymhd.fem import dot, elements
 from pymhd.fem.assembly.assemble import coupling_pattern
 from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.fem.space import Space
@@ -218,6 +219,24 @@ def pump(voltage=1.0, **options):
     mesh = pymhd.box([[0, 2], [-1, 1], [-1, 1]], [1, 2, 2])
     given = {"levels": 1, "Rem": 0, "S": 9, "B0": [0, 1, 0], "boundaries": boundaries}
     return pymhd.Problem(mesh, **{**given, **options})
+
+
+def transport(w, c, u, kappa):
+    return kappa * dot(c.grad, w.grad) + dot(u.value, c.grad) * w.value
+
+
+def buoyancy_and_drag(v, u, c):
+    return np.sqrt(dot(u.value, u.value)) * dot(u.value, v.value) - c.value * v.value[1]
+
+
+def heated(problem):
+    """With a field c that the flow carries, and that acts back on it."""
+    return replace(
+        problem,
+        terms=[pymhd.Term(transport, "c"), pymhd.Term(buoyancy_and_drag)],
+        fields={"c": pymhd.Field(fixed={"xmin": 1, "xmax": 0}, initial="0.5 - x")},
+        parameters={"kappa": 0.1},
+    )
 
 
 def notices_but_of_thick_cells(caplog):

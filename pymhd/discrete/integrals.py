@@ -156,7 +156,7 @@ class Integrals(Sparsity):
         walls = mesh.facet_parts[mesh.entities[-2]].T
         materials = [mesh.inherited(each).astype(float) for each in self.model.materials.values()]
         given = [mesh.shapes.view(np.int64), *(each.view(np.int64) for each in materials), *walls]
-        if any(field.heterogeneous for field in self.model.fields):
+        if self.model.heterogeneous:
             given.append(np.arange(len(mesh.cells)))  # so that no two cells are alike
         return hashes.of_columns(np.array(given))
 

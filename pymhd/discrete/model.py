@@ -62,7 +62,6 @@ class Field:
     # D in an equation ∂/∂t + D = source that holds at every point, such as a curl.
     strong_form: Slot | None = None
     solenoidal: bool = False
-    heterogeneous: bool = False  # whether cells with one shape and state can differ in its matrix
     is_projection: bool = False  # of other fields, so that it adds no degrees of freedom
     # What to say if it is solenoidal, but has this net flux out of the domain at this time.
     net_flux_error: Callable[[float, float], str] = lambda net, t: f"a net flux of {net:.6g}"
@@ -81,6 +80,9 @@ class Field:
     spread: Callable[[float], float] = lambda cell_size: 1.0
     may_rest: bool = False  # whether it can be zero in a first guess and not in the solution
 
+    def typical_size(self, magnitudes: Magnitudes) -> float:
+        return self.typical(magnitudes) if self.typical else magnitudes[self.name]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Model:
@@ -95,6 +97,9 @@ class Model:
 
     derived: Derived = field(default_factory=dict)
     materials: Mapping[str, Array] = field(default_factory=dict)  # positive, on each coarse cell
+    # Whether other coefficients vary in space. They may jump, even within a cell, so that
+    # preconditioners can neither share rows among cells nor reduce their quadrature.
+    heterogeneous: bool = False
     output: tuple[str, ...] = ()  # the fields that users see, unknown or derived
     units: Mapping[str, float] = field(default_factory=dict)  # their factors, unless one
     measured: tuple[str, ...] = ()  # the derived fields whose sizes the scales need

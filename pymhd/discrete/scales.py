@@ -62,10 +62,7 @@ class Scales:
         return self.typical_of(self.actual(x, c, tolerance))
 
     def typical_of(self, actual: Magnitudes) -> Magnitudes:
-        typical = {
-            field.name: field.typical(actual) if field.typical else actual[field.name]
-            for field in self.system.model.fields
-        }
+        typical = {field.name: field.typical_size(actual) for field in self.system.model.fields}
         return replace(actual, sizes={**actual.sizes, **typical})
 
     def induced(self, typical: Magnitudes) -> Sizes:

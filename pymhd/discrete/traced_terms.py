@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.discrete.data import Data
-from pymhd.discrete.model import Model, Sizes
-from pymhd.discrete.terms import ModelTerm
+from pymhd.discrete.model import Magnitudes, Model, Sizes
+from pymhd.discrete.terms import ModelTerm, Terms
 from pymhd.discrete.values import At, Derived, Fields
 from pymhd.errors import InputError
 from pymhd.fem import simplex
@@ -33,6 +33,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler.tape import Expression, Tape
 
 POINT = (1,) * POINT_AXES
+LOAD = "the load"  # in the place of a trial field, with the size one
 ORDERS = range(4)  # of a term: how many derivatives it takes, with a facet as one more
 
 
@@ -113,18 +114,24 @@ class Symbols(Fields):
         integrand = self.tape.variable(self._integrand(form, test) / unit)
         if not is_linear(self.tape, integrand, [v for each in self.tests.values() for v in each]):
             raise InputError("the form is not linear in its test function, or is zero")
-        make = partial(TracedTerm, operator="user", **traits)
+        traits["operator"] = "user"
         for slot, variables in self.tests.items():
             shape = self._shape(slot)
             slopes = [derivatives(self.tape, [integrand], each)[0] for each in variables]
             load = Formula(self, slopes)
-            yield make(partial(_load, load, shape), slot, None, formula=load)
+            yield TracedTerm(partial(_load, load, shape), slot, None, formula=load, **traits)
             for trial, given in self.inputs.items():
                 if isinstance(trial, Slot) and (block := self._block(load, given.variables)):
                     places, formula = block
                     apply = partial(_multiply, formula, places, shape)
-                    yield make(
-                        apply, slot, trial, formula=formula, places=places, jacobian_only=True
+                    yield TracedTerm(
+                        apply,
+                        slot,
+                        trial,
+                        formula=formula,
+                        places=places,
+                        jacobian_only=True,
+                        **traits,
                     )
 
     def _block(self, load: Formula, trial: range) -> tuple[list[tuple[int, int]], Formula] | None:
@@ -231,19 +238,18 @@ def _stacked(components: list[Any], shape: Shape) -> Array:
     return np.reshape(alike, shape + alike[0].shape)
 
 
-def coefficient_sizes(
-    field: str, in_cells: Sequence[ModelTerm], on_facets: Sequence[ModelTerm]
-) -> Derived:
-    """Return, as derived fields, the largest coefficients of a field in its own equation.
+def coefficient_sizes(terms: Terms) -> Derived:
+    """Return, as derived fields, the largest coefficient of each field in each equation.
 
     There is one for each order, such as a rate of reaction, a speed and a diffusivity.
     """
     formulas: dict[str, list[Formula]] = {}
-    for least, terms in enumerate([in_cells, on_facets]):
-        for term in traced_among(terms):
-            if term.trial and term.trial.field == term.test.field == field:
-                order = least + sum(slot.operator != "value" for slot in (term.test, term.trial))
-                formulas.setdefault(_size_name(field, order), []).append(term.formula)
+    for least, some in enumerate([terms.cells, terms.interior]):
+        for term in traced_among(some):
+            trial = term.trial or Slot(LOAD)
+            order = least + sum(slot.operator != "value" for slot in (term.test, trial))
+            name = _size_name(term.test.field, trial.field, order)
+            formulas.setdefault(name, []).append(term.formula)
 
     def largest(some: list[Formula], at: At) -> Array:
         entries = [entry for formula in some for entry in formula(at)]
@@ -252,10 +258,20 @@ def coefficient_sizes(
     return {name: partial(largest, some) for name, some in formulas.items()}
 
 
-def effective_diffusivity(field: str, sizes: Sizes, length: Any) -> Any:
-    """Return what those coefficients amount to, for a change of the field over some length."""
-    return sum(sizes.get(_size_name(field, order), 0.0) * length ** (2 - order) for order in ORDERS)
+def effective_diffusivity(test: str, trial: str, sizes: Sizes, length: Any) -> Any:
+    """Return what those coefficients amount to, for a change of a field over some length."""
+    by_order = [sizes.get(_size_name(test, trial, order), 0.0) for order in ORDERS]
+    return sum(size * length ** (2 - order) for order, size in enumerate(by_order))
 
 
-def _size_name(field: str, order: int) -> str:
-    return f"coefficients of {field} of order {order}"
+def size_of_terms(test: str, fields: Sizes, m: Magnitudes) -> float:
+    """Return the size of the user's terms in an equation, for smooth fields of some sizes."""
+    each = [
+        size * effective_diffusivity(test, trial, m.sizes, m.length)
+        for trial, size in fields.items()
+    ]
+    return sum(each) / m.length**2
+
+
+def _size_name(test: str, trial: str, order: int) -> str:
+    return f"coefficients of {trial} of order {order} in the equation of {test}"

@@ -1,8 +1,8 @@
 """The user's own terms, fields and parameters, as a piece of physics."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +16,15 @@ from pymhd.discrete.traced_terms import (
     Symbols,
     coefficient_sizes,
     effective_diffusivity,
+    size_of_terms,
     traced_among,
 )
-from pymhd.discrete.values import Coefficients
+from pymhd.discrete.values import At, Coefficients
 from pymhd.errors import InputError
 from pymhd.fem.assembly.forms import Slot
 from pymhd.fem.public.spaces import boundary_parts
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.sizes import ROUNDING
+from pymhd.mhd.equations.sizes import ROUNDING, SMALL_SHARE
 from pymhd.mhd.inputs.user_terms import Term
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Settings
@@ -33,53 +34,36 @@ def with_user_physics(built_in: Physics, problem: Problem, settings: Settings) -
     """It comes last, as its forms may read all the other fields."""
     if not (problem.terms or problem.fields):
         return built_in
-    physics = built_in + _fields_and_numbers(built_in, problem, settings)
+    physics = built_in + _parameters(problem)
+    for name in problem.fields:
+        physics += _field(name, physics, problem, settings)
     terms = Terms()
     for number, term in enumerate(problem.terms):
         name = f"terms[{number}] ({getattr(term.form, '__name__', 'form')})"
         terms += _traced(term, name, physics, problem)
-    sizes = dict(coefficient_sizes("u", terms.cells, ()))
     for name in problem.fields:
         _check_determined(physics[name], problem, terms)
-        sizes |= coefficient_sizes(name, terms.cells, terms.interior)
-    physics += Physics(
+    sizes = coefficient_sizes(terms)
+    on_flow = [term for term in traced_among(terms) if term.trial and term.test.field == "u"]
+    return physics + Physics(
         terms=terms,
+        heterogeneous=any(term.formula.varies for term in on_flow),
         derived=sizes,
         measured=tuple(sizes),
         checks=(partial(_check_finite, physics.coefficients({})),),
         notices=(_notice_missing_facets,),
     )
-    velocity, *others = physics.fields
-    on_flow = [term for term in traced_among(terms) if term.trial and term.test.field == "u"]
-    velocity = replace(
-        velocity,
-        residual=partial(_momentum_residual, velocity.residual),
-        heterogeneous=any(term.formula.varies for term in on_flow),
-    )
-    return replace(physics, fields=(velocity, *others))
 
 
-def _fields_and_numbers(built_in: Physics, problem: Problem, settings: Settings) -> Physics:
-    names = tuple(problem.fields)
-    if clash := built_in.derived.keys() & names:
-        raise InputError(f"a field cannot be named {min(clash)!r}, which the equations use")
-
+def _parameters(problem: Problem) -> Physics:
     def numbers(parameters: Parameters, t: float) -> dict[str, float]:
         return {there: parameters[name] for name, there in _coefficient_names(problem).items()}
 
-    changes = [_time_derivative(name) for name in names if problem.fields[name].evolves]
-    return Physics(
-        fields=tuple(_field(name, problem, settings) for name in names),
-        blocks=names,
-        terms=Terms(cells=changes),
-        output=names,
-        parameters=problem.parameters,
-        numbers=(numbers,),
-        inputs={
-            f"parameter {name}": {FLUID: constant(value, problem.mesh.dim)}
-            for name, value in problem.parameters.items()
-        },
-    )
+    inputs = {
+        f"parameter {name}": {FLUID: constant(value, problem.mesh.dim)}
+        for name, value in problem.parameters.items()
+    }
+    return Physics(parameters=problem.parameters, numbers=(numbers,), inputs=inputs)
 
 
 def _coefficient_names(problem: Problem) -> dict[str, str]:
@@ -87,37 +71,45 @@ def _coefficient_names(problem: Problem) -> dict[str, str]:
     return {name: f"user_{name}" for name in ("Re", "Rem", "S", *problem.parameters)}
 
 
-def _time_derivative(name: str) -> ModelTerm:
-    slot = Slot(name)
-    return ModelTerm(lambda values, at: at.c.rate * values, slot, slot, "user", factor="rate")
-
-
-def _field(name: str, problem: Problem, settings: Settings) -> Field:
+def _field(name: str, earlier: Physics, problem: Problem, settings: Settings) -> Physics:
+    """A field in a block of its own, with its time derivative."""
+    if name in earlier.derived:
+        raise InputError(f"a field cannot be named {name!r}, which the equations use")
     given = problem.fields[name]
     mesh = problem.mesh
     parts = [part for boundary in given.fixed for part in mesh.parts_named(boundary)]
     initial = problem.data[f"initial {name}"]
     noise = ROUNDING * np.abs(initial(mesh.corners[mesh.is_fluid].mean(axis=1).T)).max()
 
-    def residual(m: Magnitudes, h: Array) -> Array:
-        diffusivity = effective_diffusivity(name, m.sizes, h) + given.evolves * m.c.rate * h**2
-        return m[name] * np.where(diffusivity > 0, diffusivity, 1) / h
+    def diffusivity(m: Magnitudes, length: Any) -> Any:
+        storage = given.evolves * m.c.rate * length**2
+        total = effective_diffusivity(name, name, m.sizes, length) + storage
+        return np.where(total > 0, total, 1)
 
-    return Field(
+    def typical(m: Magnitudes) -> float:
+        """A field that others drive, as by Joule heating, starts from nothing but rounding."""
+        drivers = {field.name: field.typical_size(m) for field in earlier.fields}
+        driven = size_of_terms(name, drivers, m) * m.length**2 / diffusivity(m, m.length)
+        return max(m[name], SMALL_SHARE * driven, noise / m.tolerance)
+
+    field = Field(
         name=name,
         block=name,
         element=given._element(mesh.dim, settings.degree),
         boundary={part: problem.data[f"{name} on part {part}"] for part in parts},
         initial=initial,
         evolves=given.evolves,
-        typical=lambda m: max(m[name], noise / m.tolerance),
-        residual=residual,
+        typical=typical,
+        residual=lambda m, h: typical(m) * diffusivity(m, h) / h,
         may_rest=True,
     )
+    change = ModelTerm(_time_derivative, Slot(name), Slot(name), "user", factor="rate")
+    terms = Terms(cells=[change] if given.evolves else [])
+    return Physics(fields=(field,), blocks=(name,), terms=terms, output=(name,))
 
 
-def _momentum_residual(built_in: Callable[..., Array], m: Magnitudes, h: Array) -> Array:
-    return built_in(m, h) + m["u"] * effective_diffusivity("u", m.sizes, h) / h
+def _time_derivative(values: Array, at: At) -> Array:
+    return at.c.rate * values
 
 
 def _traced(term: Term, name: str, physics: Physics, problem: Problem) -> Terms:

@@ -1,6 +1,7 @@
 """The weights of the div–div terms, which matter to preconditioners but not to the solution."""
 
 from pymhd.discrete.model import Sizes
+from pymhd.discrete.traced_terms import effective_diffusivity
 from pymhd.discrete.values import Coefficients
 from pymhd.fem.meshes.flat_cells import largest_sines
 from pymhd.fem.meshes.locate import diameter
@@ -40,6 +41,7 @@ class Augmentation:
             braking /= 1 + c.rate * self.wavelength**2 / c.eta
         damping = c.rate + braking + VISCOUS_DRAG * c.nu / self.width**2
         viscosity = c.nu + sizes["u"] * self.wavelength + damping * self.wavelength**2
+        viscosity += effective_diffusivity("u", "u", sizes, self.wavelength)  # of the user's terms
         wanted = float(STRENGTH * viscosity + c.nu / self.inf_sup**2)
         if not wanted / DRIFT < self._gamma < wanted * DRIFT:
             self._gamma = wanted

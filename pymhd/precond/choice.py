@@ -104,7 +104,7 @@ def choose(jacobian: Jacobian) -> Choice:
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
     amplifies = cells.reynolds > CALM
-    reduced_quadrature = _is_rough_enough(jacobian, cells)
+    reduced_quadrature = _is_rough_enough(jacobian, cells) and not system.model.heterogeneous
     return Choice(shapes, reasons, presmooth, advective, amplifies, reduced_quadrature)
 
 

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.discrete.formula import VARIABLES
+from pymhd.discrete.terms import Terms
+from pymhd.discrete.traced_terms import traced_among
 from pymhd.errors import InputError
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
@@ -51,6 +53,11 @@ def require_same_problem(problem: Problem, settings: Settings, ranks: Ranks) -> 
         given["mu"] = settings.mu, isinstance(settings.mu, Implied)  # a default follows the speed
         compared = {name: value for name, value in given.items() if name not in MAY_DIFFER}
         require_same(compared, ranks, _places(problem))
+
+
+def require_same_forms(terms: Terms, ranks: Ranks) -> None:
+    """A user's form cannot be sampled as data are, so its traced formulas are compared."""
+    require_same({"terms": [term.formula.steps for term in traced_among(terms)]}, ranks)
 
 
 def require_same(values: Mapping[str, Any], ranks: Ranks, places: Places | None = None) -> None:

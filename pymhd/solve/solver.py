@@ -30,7 +30,7 @@ from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.setup import CoarseCycles, Setup
 from pymhd.settings import Settings
-from pymhd.solve.agreement import require_same_problem
+from pymhd.solve.agreement import require_same_forms, require_same_problem
 from pymhd.solve.newton.linear import LinearSolver
 from pymhd.solve.newton.method import Newton, Progress
 from pymhd.solve.parameters import Parameters
@@ -112,6 +112,7 @@ class Solver:
     def _check(self, system: System) -> None:
         """Refuse data that admit no solution, and tell of doubtful ones."""
         physics = self.hierarchy.physics
+        require_same_forms(physics.terms, self.ranks)
         for check in physics.checks:
             check(system)
         DiscreteData(system).check(self.problem.sampled_times)

@@ -22,7 +22,7 @@ def job(tmp_path_factory):
     return {**json.loads(done.stdout), "folder": folder}
 
 
-@pytest.mark.parametrize("name", ["Re", "boundaries", "tolerance", "folder"])
+@pytest.mark.parametrize("name", ["Re", "boundaries", "terms", "tolerance", "folder"])
 def test_ranks_with_different_input_are_refused(job, name):
     for found in job["mismatches"]:
         assert f"ranks 0 and 1 differ in {name}, but" in found[name]

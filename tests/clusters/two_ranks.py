@@ -35,7 +35,9 @@ def outcome(action, *arguments, **keywords):
 def mismatches():
     lid = {"ymax": pymhd.Boundary(velocity=lambda x: [1 + RANK * x, 0])}
     other = replace(CAVITY, Re=1 + RANK)
+    push = pymhd.Term(lambda v, y: (2 + RANK) * y * v.value[0])
     return {
+        "terms": outcome(pymhd.Solver, replace(CAVITY, terms=[push])),
         "Re": outcome(pymhd.Solver, other),
         "boundaries": outcome(pymhd.Solver, replace(CAVITY, boundaries=lid)),
         "tolerance": outcome(pymhd.Solver, CAVITY, tolerance=1e-6 / (1 + RANK)),

@@ -171,6 +171,17 @@ def test_piecewise_constants_jump_and_have_no_gradient():
     assert fem.matrix(lambda u, v, x: x * laplace(u, v), V).nnz == 0
 
 
+def test_the_normal_points_from_the_plus_side_to_the_minus_side():
+    V = FunctionSpace(unit_box(2, 2), "DG", 0)
+    step = fem.interpolate(V, lambda x: 2 + (x > 0.5))
+
+    def from_the_left(u, n):
+        return np.where(n[0] > 0, u.plus.value, u.minus.value) * abs(u.jump.value)
+
+    found = fem.integral(from_the_left, V.mesh, interior_facets=True, u=(V, step))
+    assert found == pytest.approx(2)
+
+
 def test_taylor_hood_gives_poiseuille_flow():
     V = FunctionSpace(MESHES[2], "CG", 2, vector=True, fixed=["xmin", "ymin", "ymax"])
     Q = FunctionSpace(MESHES[2], "CG", 1)

@@ -25,6 +25,7 @@ OPERATIONS = [
     lambda a, b: a / (abs(b) + 0.5),
     lambda a, b: 2 - a / 4 + 0 * b,
     lambda a, b: -(a**2),
+    lambda a, b: (abs(a) + 0.5) ** 0.5 + (abs(b) + 1) ** -1.3,
 ]
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from pymhd.discrete.model import Magnitudes
+from pymhd.discrete.traced_terms import LOAD, effective_diffusivity, size_of_terms
 from pymhd.linalg.arrays import Array
 
 ROUNDING = 1e-15
@@ -25,20 +26,22 @@ def _electric_noise(m: Magnitudes) -> float:
     return ROUNDING * (differenced / m.smallest + m["u"] * m["B"])
 
 
-def _lorentz_noise(m: Magnitudes) -> float:
-    return m.c.S * m["B"] * _electric_noise(m)
+def _force_noise(m: Magnitudes) -> float:
+    """The rounding error of the Lorentz force and of the user's forces."""
+    of_user = size_of_terms("u", {name: m[name] for name in m.deviations} | {LOAD: 1.0}, m)
+    return m.c.S * m["B"] * _electric_noise(m) + ROUNDING * of_user
 
 
 def _velocity_noise(m: Magnitudes) -> float:
     c = m.c
-    stray_force = ROUNDING * m.deviations["p"] / m.smallest + _lorentz_noise(m)
+    stray_force = ROUNDING * m.deviations["p"] / m.smallest + _force_noise(m)
     drag = SLOWEST_DECAY * c.nu / m.length**2 + c.rate + m["u"] / m.length + c.S * m["B"] ** 2
-    return stray_force / drag
+    return stray_force / (drag + size_of_terms("u", {"u": 1.0}, m))
 
 
 def _pressure_noise(m: Magnitudes) -> float:
     augmentation = m.c.gamma * m["u"] / m.smallest
-    return ROUNDING * (m.deviations["p"] + augmentation) + _lorentz_noise(m) * m.length
+    return ROUNDING * (m.deviations["p"] + augmentation) + _force_noise(m) * m.length
 
 
 def is_at_rest(m: Magnitudes) -> bool:
@@ -111,6 +114,7 @@ def momentum_residual(m: Magnitudes, h: Array) -> Array:
     if "J" in m.sizes:  # without the false drag, a field that moves with the flow brakes less
         braking = braking * c.eta / _resistivity(m, h)
     viscosity = c.nu + m["u"] * h + (c.rate + braking) * h**2
+    viscosity += effective_diffusivity("u", "u", m.sizes, h)
     return m["u"] * viscosity / h
 
 

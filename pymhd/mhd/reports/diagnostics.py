@@ -11,7 +11,7 @@ from pymhd.discrete.traced_terms import traced_among
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.equations.cell_terms import U, viscosity
+from pymhd.mhd.equations.cell_terms import viscosity
 from pymhd.mhd.equations.curved_slip import CurvedSlip
 from pymhd.mhd.equations.facet_terms import penalty, traction, wall_current
 from pymhd.mhd.problem import Problem
@@ -123,19 +123,14 @@ def errors(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[
 def force(
     problem: Problem, system: System, x: Array, c: Coefficients, boundary: str | int
 ) -> list[float]:
-    """Return ∫ p n − 2ν ε(u) n + ν σ/h (u − u_D), the force of the fluid on a boundary.
-
-    The user's terms on that boundary are added.
-    """
+    """Return ∫ p n − 2ν ε(u) n + ν σ/h (u − u_D), the force of the fluid on a boundary."""
 
     curved_slip = CurvedSlip(problem, system.mesh, system.ranks, system.degree)
 
     def stress(at: At) -> list[Array]:
         slip = penalty.apply(at.u - at.wall_velocity, at) if at.wall.flow == "given" else 0
         gradient = curved_slip.wall_gradient(at)
-        terms = traced_among(system.terms.walls[at.batch.part])
-        added = sum(term.apply(None, at) for term in terms if term.test == U and not term.trial)
-        return [at.p * at.n + traction.apply(gradient, at) + slip + added]
+        return [at.p * at.n + traction.apply(gradient, at) + slip]
 
     walls = system.regions.walls(system.mesh.parts_named(boundary), 4 * system.degree, owned=True)
     total = system.integrate(walls, x, stress, system.mesh.dim, c)

@@ -11,9 +11,9 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
+    "fem.meshes.arrays": ("mesh_from_arrays",),
     "fem.meshes.boxes": ("box",),
     "fem.meshes.mesh": ("Mesh",),
-    "fem.meshes.topology": ("mesh_from_arrays",),
     "io.cases.read": ("read_case",),
     "io.results.checkpoint": ("load_checkpoint", "save_checkpoint"),
     "io.results.export": ("export_mesh",),

@@ -3,9 +3,9 @@ import pytest
 
 from pymhd.errors import InputError
 from pymhd.fem import simplex
+from pymhd.fem.meshes.arrays import mesh_from_arrays
 from pymhd.fem.meshes.boxes import box
-from pymhd.fem.meshes.mesh import INTERIOR
-from pymhd.fem.meshes.topology import mesh_from_arrays, row_labels
+from pymhd.fem.meshes.mesh import INTERIOR, row_labels
 
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 HALVES = [(0, 1, 2), (0, 2, 3)]

@@ -18,7 +18,6 @@ from scipy.spatial.transform import Rotation
 import pymhd
 from pymhd import InputError, read_mesh
 from pymhd.io.meshes import guards
-from pymhd.io.meshes.high_order import middles
 from pymhd.io.meshes.numbers import parse_rows
 from pymhd.io.meshes.read import _read_raw
 
@@ -55,6 +54,7 @@ def sorted_rows(points):
     ("name", "cells", "measure", "sides"),
     [
         ("fluent.msh", 2, 2, {"inlet": 1, "outlet": 1, "walls": 2}),
+        ("layered_quads.msh", 46, 2, {"inlet": 8, "outlet": 8, "walls": 6}),
         ("pieces.vtu", 4, 2, {}),
         ("strip.vtu", 4, 2, {}),
         ("float.vtu", 2, 1, {"1": 1, "2": 1}),
@@ -136,15 +136,33 @@ def test_exodus_side_sets_and_blocks(name, kind, dim, first_edge, tmp_path):
     assert mesh.corners[mesh.cell_groups["steel"]].mean(axis=1)[0] == pytest.approx([2 / 3, 2 / 3])
 
 
-def test_exodus_sides_of_a_tetrahedron(tmp_path):
-    sides = {f"s{side}": (1, side) for side in (1, 2, 3, 4)}
-    path = write_exodus(tmp_path / "a.g", SIMPLEX, {"": ("TETRA4", [range(4)])}, sides)
-    expected = {"s1": [1, 0, 1], "s2": [1, 1, 1], "s3": [0, 1, 1], "s4": [1, 1, 0]}
+CUBE = 12.0 * np.array([(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]])
+FRONT, BACK, BASE, TOP = [6, 0, 6], [6, 12, 6], [6, 6, 0], [6, 6, 12]
+WEST, EAST = [0, 6, 6], [12, 6, 6]
+
+
+@pytest.mark.parametrize(
+    ("kind", "corners", "expected", "abaqus_order"),
+    [
+        ("TETRA4", [0, 1, 3, 4], [[4, 0, 4], [4, 4, 4], [0, 4, 4], [4, 4, 0]], "2341"),
+        ("PYRAMID5", range(5), [[4, 0, 4], [8, 4, 4], [4, 8, 4], [0, 4, 4], BASE], "23451"),
+        ("WEDGE6", [0, 1, 3, 4, 5, 7], [FRONT, [6, 6, 6], WEST, [4, 4, 0], [4, 4, 12]], "34512"),
+        ("HEX8", range(8), [FRONT, EAST, BACK, WEST, BASE, TOP], "345612"),
+    ],
+)
+def test_the_sides_of_cells_in_exodus_and_abaqus(kind, corners, expected, abaqus_order, tmp_path):
+    expected = {f"s{side}": place for side, place in enumerate(expected, 1)}
+    sides = {name: (1, int(name[1])) for name in expected}
+    path = write_exodus(tmp_path / "a.g", CUBE, {"": (kind, [corners])}, sides)
     assert centres(read_mesh(path)) == expected
-    with pytest.raises(InputError, match="in side set 10: a side is not one of the triangles"):
-        read_mesh(write_exodus(path, SIMPLEX, {"": ("TET4", [range(4)])}, {"s": (1, 5)}))
-    with pytest.raises(InputError, match="has 1 hexahedra"):
-        read_mesh(write_exodus(path, SIMPLEX, {"": ("HEX8", [range(8)])}, sides))
+    with pytest.raises(InputError, match=f"in side set 10: a side is not one of the {len(sides)}"):
+        read_mesh(write_exodus(path, CUBE, {"": (kind, [corners])}, {"s": (1, len(sides) + 1)}))
+
+    text = "*Node\n" + "".join(f"{i}, {x}, {y}, {z}\n" for i, (x, y, z) in enumerate(CUBE, 1))
+    text += f"*Element, type=C3D{len(corners)}\n1, {', '.join(str(i + 1) for i in corners)}\n"
+    for name, label in zip(expected, abaqus_order, strict=True):
+        text += f"*Surface, name={name}\n1, S{label}\n"
+    assert centres(read_mesh(written(tmp_path, "a.inp", text))) == expected
 
 
 def write_dolfinx(folder, form, tags):
@@ -310,8 +328,7 @@ def test_tetgen_cells_of_second_order_and_regions(tmp_path):
     mesh = read_mesh(path)
     assert centres(mesh) == {"5": [1, 1, 0]} and list(mesh.cell_groups) == ["-2"]
     raw = _read_raw(path, periodic=False)
-    (curves,) = raw.curves(raw.cell_shape())
-    assert middles(points[curves]) == pytest.approx(points[curves[:, [0, -1]]].mean(axis=1))
+    assert not any(bulges.any() for _, bulges in raw.arcs(points)) and raw.is_curved()
 
 
 def test_flac3d_groups_in_a_later_block(tmp_path):
@@ -374,7 +391,7 @@ def short(value):
         ("a.bdf", NASTRAN.replace("ENDDATA", "INCLUDE 'b'\nENDDATA"), "INCLUDE names are ignored"),
         ("a.bdf", NASTRAN.replace("CORD2C  1", "CORD2C  2"), "systems '1' are absent"),
         ("a.su2", SU2.rpartition("MARKER_TAG")[0], "4 markers are announced, but 3 follow"),
-        ("a.msh", FLUENT + "(18 (1 1 4 5)(2 3))", "periodic zones"),
+        ("a.msh", FLUENT + "(18 (1 1 4 5)(2 3))", "periodic = true joins them"),
     ],
     ids=short,
 )
@@ -386,14 +403,11 @@ def test_what_is_left_out_gets_a_notice(name, text, notice, tmp_path, caplog):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.msh", (FILES / "layered_quads.msh").read_text(), "has 18 quadrilaterals"),
-        ("a.su2", SU2.replace("5 0 1 2 0", "9 0 1 2 3 0"), "has 1 quadrilaterals"),
         ("a.su2", SU2 + SU2, "several zones"),
-        ("a.msh", FLUENT.replace("3 1 1 2", "3 1 0 0").replace(" 2 0\n", " 1 0\n"), "1 quadrilat"),
         ("a.msh", FLUENT + "(58 (1 1 2 2)(2 3 4))", "hanging nodes"),
         ("a.bdf", NASTRAN.replace("CORD2C", "CORD1C"), "system 1 is no CORD2R"),
         ("a.bdf", NASTRAN.replace("1       0 ", "1       1 "), "without end"),
-        ("a.cgns", "ADF Database", "CGNS is unsupported"),
+        ("a.cgns", "ADF Database", "this is ADF"),
         ("a.vtu", (FILES / "strip.vtu").read_text().replace("5 5 6", "5 5 76"), "type 76"),
         ("a.vtk", LEGACY_VTK.format("4.2", "CELLS 2 8\n3 0 1 2 3 1 2 3"), "would lose cells"),
         (

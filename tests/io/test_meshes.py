@@ -160,12 +160,11 @@ def test_other_formats_keep_their_tags(suffix, tag, tmp_path):
 @pytest.mark.parametrize(
     ("contents", "cause"),
     [
-        (format2(SQUARE, (3, 1, 2, 3, 4)), "1 quadrilaterals"),
-        (format2(SQUARE + [(x, y, 1) for x, y, _ in SQUARE], (5, *range(1, 9))), "1 hexahedra"),
+        (format2(SQUARE, (3, 1, 2, 4, 3)), "quadrilaterals, near (0.5, 0.5), cannot be split"),
         (format2([*SQUARE[:3], (0, 1, 1)], (2, 1, 2, 3), (2, 1, 3, 4)), "surface in 3D"),
         (format2([*SQUARE[:2], (2, 0, 0)], (2, 1, 2, 3)), "degenerate"),
         (format2(SQUARE, (2, 1, 2, 3), (2, 1, 2, 4)), "tangled"),
-        (format2(SQUARE, (1, 1, 2)), "no triangles or tetrahedra"),
+        (format2(SQUARE, (1, 1, 2)), "there are no cells"),
         (format2(SQUARE, (2, 1, 2, 9)), "line 13, in $Elements: an element names node 9"),
         (format2(SQUARE, (999, 1, 2, 3)), "line 13, in $Elements: element type 999"),
         (

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from pymhd.errors import InputError
-from pymhd.io.meshes.high_order import middles
 from pymhd.io.meshes.read import _read_raw, read_mesh
 
 FOLDER = Path(__file__).parents[1] / "data/meshes/meshers"  # as Gmsh 4.15 and Netgen 6.2 write
@@ -172,8 +171,8 @@ def test_valid_files_that_are_not_read_are_called_unsupported(name, remedy):
 @pytest.mark.parametrize("name", ["disk.vol", "disk.inp", "disk_order4.msh", "ball.msh"])
 def test_each_format_puts_the_middles_of_edges_on_the_unit_sphere(name):
     raw = _read_raw(FOLDER / name, periodic=False)
-    curves = raw.points[np.concatenate(raw.curves(raw.cell_shape()))]
-    start, end, middle = curves[:, 0], curves[:, -1], middles(curves)
+    ends, steps = map(np.concatenate, zip(*raw.arcs(raw.points), strict=True))
+    start, end, middle = ends[:, 0], ends[:, 1], ends.mean(axis=1) + steps
     bulges = np.linalg.norm(middle - (start + end) / 2, axis=1)
     assert (bulges < 0.25 * np.linalg.norm(end - start, axis=1)).all()
     assert np.linalg.norm(middle[bulges > 1e-6], axis=1) == pytest.approx(1)

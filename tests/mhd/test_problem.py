@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pymhd.errors import InputError
+from pymhd.fem.meshes.arrays import mesh_from_arrays
 from pymhd.fem.meshes.boxes import box
-from pymhd.fem.meshes.topology import mesh_from_arrays
 from pymhd.mhd.inputs.boundary import Boundary
 from pymhd.mhd.problem import Problem
 

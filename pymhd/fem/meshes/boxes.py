@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise, permutations
 from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymhd.errors import InputError, integer, keyword, number, shortened
+from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem import simplex
+from pymhd.fem.meshes.extrusion import as_floats, extruded, joined_axes, rising_coordinates
 from pymhd.fem.meshes.mesh import LARGEST_COORDINATE, Mesh, row_labels
 from pymhd.fem.meshes.topology import check_shapes, connect, locality_order, with_names
 from pymhd.fem.simplex import AXES
@@ -31,6 +32,7 @@ def box(
     grading: float | Sequence[float] = 1,
     narrowest: str = "ends",
     periodic: str | Sequence[str] = (),
+    extrude: ArrayLike | None = None,
 ) -> Mesh:
     """Return a mesh of a rectangle or a cuboid.
 
@@ -52,6 +54,8 @@ def box(
         Where the narrow cells lie.
     periodic : str or list of str, optional
         The axes whose ends are joined, such as "xy".
+    extrude : list of float, optional
+        The rising z of the layers of a duct over the triangles of a rectangle.
 
     Returns
     -------
@@ -73,7 +77,9 @@ def box(
         raise InputError(
             "x, y and z fix the cells, so extent, cells and grading cannot go with them"
         )
-    return _lattice_mesh(ticks, _joined_axes(periodic, len(ticks)))
+    joined = joined_axes(periodic, AXES[: len(ticks)] if extrude is None else AXES)
+    mesh = _lattice_mesh(ticks, [axis for axis in range(len(ticks)) if AXES[axis] in joined])
+    return mesh if extrude is None else extruded(mesh, extrude, periodic="z" in joined)
 
 
 def _graded_ticks(
@@ -111,24 +117,7 @@ def _listed_ticks(lists: list[ArrayLike | None]) -> list[Array]:
 def _checked_coordinates(axis: str, given: ArrayLike | None) -> Array:
     if given is None:
         raise InputError(f"{axis} is missing; a box from coordinates needs x and y, and z in 3D")
-    line = _as_floats(given)
-    if line.ndim != 1 or len(line) < 2 or not (np.abs(line) < LARGEST_COORDINATE).all():
-        found = shortened(" ".join(repr(given).split()), 80)
-        raise InputError(f"{axis} must be a list of two or more finite numbers, not {found}")
-    for before, after in pairwise(line.tolist()):
-        if after == before:
-            raise InputError(f"{axis} must rise, but {after!r} is repeated")
-        if after < before:
-            raise InputError(f"{axis} must rise, but {after!r} follows {before!r}")
-    return line
-
-
-def _joined_axes(periodic: str | Sequence[str], dim: int) -> list[int]:
-    if periodic is False:
-        return []
-    if not isinstance(periodic, Iterable):
-        raise InputError(f'periodic must list the axes of a box, such as ["x"], not {periodic!r}')
-    return [AXES.index(keyword("periodic axis", axis, AXES[:dim])) for axis in periodic]
+    return rising_coordinates(axis, given)
 
 
 def _check_size(counts: list[int]) -> None:
@@ -163,16 +152,8 @@ def _lattice_mesh(ticks: list[Array], joined: list[int]) -> Mesh:
     return with_names(mesh, sides)
 
 
-def _as_floats(given: ArrayLike) -> Array:
-    """Return an array of floats, which is empty if the input is no such array."""
-    try:
-        return np.array(given, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        return np.empty(0)
-
-
 def _checked_extent(extent: ArrayLike) -> Array:
-    bounds = _as_floats(extent)
+    bounds = as_floats(extent)
     is_finite = (np.abs(bounds) < LARGEST_COORDINATE).all()
     if bounds.shape not in ((2, 2), (3, 2)) or not is_finite or (np.diff(bounds) <= 0).any():
         raise InputError(

@@ -99,7 +99,7 @@ class Mesh:
     @property
     def boundaries(self) -> dict[str, Array]:
         """The facets of each named boundary."""
-        return {name: self.facets_of(self._parts_with(name)) for name in self.boundary_names}
+        return {name: self.facets_of(self.parts_with(name)) for name in self.boundary_names}
 
     def boundary_name(self, name: str | int) -> str:
         """Return the proper name of a boundary, given its number or its name in any letter case."""
@@ -113,9 +113,10 @@ class Mesh:
 
     def parts_named(self, name: str | int) -> list[int]:
         """Return the parts that make up a named boundary."""
-        return self._parts_with(self.boundary_name(name))
+        return self.parts_with(self.boundary_name(name))
 
-    def _parts_with(self, name: str) -> list[int]:
+    def parts_with(self, name: str) -> list[int]:
+        """Return the parts that bear exactly this name."""
         return [i for i, names in enumerate(self.parts) if name in names]
 
     def facets_of(self, parts: list[int]) -> Array:

@@ -27,47 +27,10 @@ from pymhd.fem.meshes.mesh import (
 )
 from pymhd.fem.meshes.periodic import Images
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.parallel.launcher import notice
 
 FLATTEST = 1e-12  # a cell with a smaller det J / width^dim is degenerate
 UNNAMED = 0  # the one part of a boundary that has no names yet
 MORTON_BITS = 20  # for each axis
-
-
-def mesh_from_arrays(
-    points: ArrayLike,
-    cells: ArrayLike,
-    boundaries: Mapping[str, ArrayLike | Callable] | None = None,
-) -> Mesh:
-    """Return a mesh of triangles or tetrahedra from its points and cells.
-
-    Parameters
-    ----------
-    points : array of shape (n, 2) or (n, 3)
-    cells : array of int, of shape (m, 3) or (m, 4)
-        The vertices of each cell, counted from 0, in any order.
-    boundaries : dict, optional
-        Maps a name to the vertices (k, dim) of its facets, or to a function that is true at the
-        centres of its facets. The function takes any of x, y and z by name, or else all the
-        coordinates by position. Boundaries may overlap. A name that lists facets inside the
-        domain, or has no facets, can take no condition.
-
-    Returns
-    -------
-    Mesh
-        With its points and cells renumbered.
-
-    Examples
-    --------
-    >>> points = [[0, 0], [1, 0], [1, 1], [0, 1]]
-    >>> cells = [[0, 1, 2], [0, 2, 3]]
-    >>> pymhd.mesh_from_arrays(points, cells, {"floor": [[0, 1]], "lid": lambda y: y > 0.99})
-    <Mesh of 2 triangles, boundaries ['floor', 'lid']>
-    """
-    mesh, remarks = build_mesh(points, cells, boundaries or {})
-    for remark in remarks:
-        notice("%s", remark)
-    return mesh
 
 
 def build_mesh(
@@ -76,15 +39,19 @@ def build_mesh(
     boundaries: Mapping[str, ArrayLike | Callable],
     cell_groups: Mapping[str, Array] | None = None,
     images: Images | None = None,
+    ranks: Array | None = None,
 ) -> tuple[Mesh, list[str]]:
     """Return a mesh, and remarks for the user on what it may not do as expected.
 
     `cell_groups` hold rows of `cells`. `images` tells which points are one, on periodic sides.
+    A cell's corners are sorted by the `ranks` of the points, or else by their vertices' numbers.
     """
     points, cells = _checked_arrays(points, cells)
     dim = points.shape[1]
     # Neighbours must agree on the order of shared vertices.
-    cells = images.ordered(cells) if images else np.sort(cells, axis=1)
+    if ranks is None:
+        ranks = images.ranks(np.arange(len(points))) if images else np.arange(len(points))
+    cells = np.take_along_axis(cells, np.argsort(ranks[cells], axis=1), axis=1)
     check_shapes(points[cells])
     order = locality_order(points[cells].mean(axis=1))
     cells = cells[order]

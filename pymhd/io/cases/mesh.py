@@ -32,10 +32,10 @@ def _from_file(table: Table, folder: Path, base: int | None) -> Mesh:
     path = find_file(folder, table.get("file", as_text))
     scale = number("[mesh] scale", table.get("scale", as_number, default=1))
     curved = table.get("curved", switch, default=False)
-    with located("[mesh] with a file"):
-        periodic = table.get("periodic", lambda _, value: switch("periodic", value), default=False)
+    periodic = table.get("periodic", _as_axes, default=False)
+    extrude = table.get("extrude", each(as_number))
     with located("[mesh] file"):
-        return read_mesh(path, scale=scale, curved=curved, periodic=periodic)
+        return read_mesh(path, scale=scale, curved=curved, periodic=periodic, extrude=extrude)
 
 
 def _from_box(table: Table, base: int | None) -> Mesh:
@@ -47,8 +47,9 @@ def _from_box(table: Table, base: int | None) -> Mesh:
     cells = table.get("cells", each(as_count))
     grading = table.get("grading", each(as_number), default=1)
     periodic = table.get("periodic", _as_axes, default=())
+    extrude = table.get("extrude", each(as_number))
     with located("[mesh]"):
-        return box(extent, base or cells, grading=grading, periodic=periodic)
+        return box(extent, base or cells, grading=grading, periodic=periodic, extrude=extrude)
 
 
 def _from_coordinates(table: Table, base: int | None) -> Mesh:
@@ -57,8 +58,9 @@ def _from_coordinates(table: Table, base: int | None) -> Mesh:
     _refuse_base(base, "lists coordinates")
     coordinates = {axis: table.get(axis, each(as_number)) for axis in COORDINATE_KEYS}
     periodic = table.get("periodic", _as_axes, default=())
+    extrude = table.get("extrude", each(as_number))
     with located("[mesh]"):
-        return box(**coordinates, periodic=periodic)
+        return box(**coordinates, periodic=periodic, extrude=extrude)
 
 
 def _refuse(table: Table, keys: tuple[str, ...], cause: str) -> None:
@@ -75,5 +77,5 @@ def _refuse_base(base: int | None, cause: str) -> None:
 
 
 def _as_axes(what: str, value: Any) -> Any:
-    """Return the names of axes. True and false are left for `box` to judge."""
+    """Return the names of axes. True and false are left for the mesh to judge."""
     return value if isinstance(value, bool) else each(as_text)(what, value)

@@ -14,7 +14,7 @@ COORDINATE_KEYS = ("x", "y", "z")
 BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E", "potential")
 REGION_KEYS = ("conductivity", *COORDINATE_KEYS)
 TABLES = {
-    "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "periodic", "levels"),
+    "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "extrude", "periodic", "levels"),
     "physics": (
         "Re",
         "Rem",

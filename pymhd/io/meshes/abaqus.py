@@ -2,40 +2,29 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.errors import InputError, shortened
-from pymhd.fem.meshes.mesh import row_labels
+from pymhd.fem.meshes.shapes import LINE, Shape
 from pymhd.files import located
-from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.abaqus_cards import Card, read_cards
 from pymhd.io.meshes.coordinates import Frame, from_cylindrical, from_spherical
+from pymhd.io.meshes.faces import by_shape, free_faces
+from pymhd.io.meshes.high_order import WITH_NODES
 from pymhd.io.meshes.numbers import parse_numbers, positions_in, whole
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape
+from pymhd.io.meshes.raw_mesh import KNOWN_SHAPES, RawMesh
 from pymhd.linalg.arrays import Array
 
 # The name of an element type holds its family and, except for lines, its number of nodes.
 SOLID_TYPE = re.compile(r"[A-Z]*C3D(\d{1,2})[A-Z]*")
 PLANE_TYPE = re.compile(r"(?:CPS|CPEG?|D?CAX|[A-Z]*C2D|S?F?M3D|R3D|D?S|STRI)(\d)\w*")
 LINE_TYPE = re.compile(r"(?:T[23]D|B[23]|R2D|DC1D)\d\w*")
-SOLIDS = {
-    4: TETRAHEDRON,
-    10: TETRAHEDRON,
-    5: raw_mesh.PYRAMID,
-    **dict.fromkeys([6, 15], raw_mesh.PRISM),
-    **dict.fromkeys([8, 20, 27], raw_mesh.HEXAHEDRON),
-}
-PLANES = {3: TRIANGLE, 6: TRIANGLE, **dict.fromkeys([4, 8, 9], raw_mesh.QUADRILATERAL)}
-
-# The shape of a cell's faces, and the corners of the faces S1, S2 and so on.
-FACES = {
-    TRIANGLE: (LINE, ((0, 1), (1, 2), (2, 0))),
-    TETRAHEDRON: (TRIANGLE, ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0))),
-}
-FACE_LABEL = re.compile(r"[SE]([1-4])")
+NODES_ON_EDGES = {9: 8, 27: 20}  # with the corners, of the types that have further nodes
+FACE_LABEL = re.compile(r"[SE]([1-6])")
 GENERATING = ("ngen", "nfill", "ncopy", "elgen", "elcopy")
 MOVING = ("instance", "nmap")
 FLATTEN = "write the mesh as one part with every node and element listed, or as Gmsh's .msh"
@@ -47,6 +36,7 @@ class Block(NamedTuple):
     shape: Shape
     labels: Array  # their numbers in the file
     added: Array  # their numbers in the raw mesh
+    corners: Array
 
 
 def read_abaqus(path: Path) -> RawMesh:
@@ -61,7 +51,6 @@ def read_abaqus(path: Path) -> RawMesh:
     with located("in *Elset"):
         for card in cards["elset"]:
             deck.read_set(card)
-    deck.mesh.cell_shape()  # refuses other cells before their faces are looked for
     with located("in *Surface"):
         for card in cards["surface"]:
             deck.read_surface(card)
@@ -138,8 +127,8 @@ class Deck:
             )
         if shape == LINE and count == 3:
             nodes = _ends(nodes, self.mesh.points)
-        added = self.mesh.add_lagrange(shape, nodes)
-        block = Block(shape, rows[:, 0], added)
+        added = self.mesh.add(shape, nodes[:, : NODES_ON_EDGES.get(count, count)])
+        block = Block(shape, rows[:, 0], added, nodes[:, : shape.corners])
         self._blocks.append(block)
         if name := card.options.get("elset"):
             self._sets[name.casefold()].append(block.labels)
@@ -156,8 +145,8 @@ class Deck:
         name = card.options.get("elset", "")
         self._sets[name.casefold()].append(members)
         if _is_public(card):
-            for shape, elements in self._elements(members).items():
-                self.mesh.add_to_group(shape, elements, self._spelling(name))
+            for block in self._elements(members):
+                self.mesh.add_to_group(block.shape, block.added, self._spelling(name))
 
     def read_surface(self, card: Card) -> None:
         """Read rows of an element or a set, and which face of it is meant."""
@@ -169,27 +158,26 @@ class Deck:
         for word, face, *_ in ([*row, ""] for row in card.rows()):
             by_face[face.upper()].append(self._named(word))
         for face, members in by_face.items():
-            for shape, elements in self._elements(_joined(members)).items():
-                self.mesh.add_to_group(*self._faces(shape, elements, face), name)
+            for block in self._elements(_joined(members)):
+                if block.shape.dim < self.mesh.cell_dim() or face in ("SPOS", "SNEG"):
+                    self.mesh.add_to_group(block.shape, block.added, name)  # a whole side of each
+                    continue
+                for shape, facets in self._faces(block, face):
+                    self.mesh.add_to_group(shape, self.mesh.add(shape, facets), name)
 
-    def _faces(self, shape: Shape, elements: Array, face: str) -> tuple[Shape, Array]:
-        """Return the shape and the numbers of the facets that a face's label picks."""
-        if shape != self.mesh.cell_shape():
-            return shape, elements  # they are facets themselves
-        facet_shape, corners = FACES[shape]
-        cells = self.mesh.elements(shape)
+    def _faces(self, block: Block, face: str) -> list[tuple[Shape, Array]]:
+        """Return the facets that a face's label picks; without one, those that no cell shares."""
+        shape = block.shape
+        if not face:
+            facets, owners = free_faces(self.mesh.elements(shape.dim))
+            return by_shape(facets[np.isin(owners, block.added)])
+        sides = len(shape.faces[-1])  # in 3D, Abaqus counts the base and the top before the sides
+        faces = shape.faces if shape.dim == 2 else shape.faces[sides:] + shape.faces[:sides]
         label = FACE_LABEL.fullmatch(face)
-        if label and int(label[1]) <= len(corners):
-            facets = cells[elements][:, corners[int(label[1]) - 1]]
-        elif not face:  # the faces that no other cell shares
-            labels = row_labels(np.sort(cells[:, corners]))
-            is_free = np.bincount(labels.ravel())[labels[elements]] == 1
-            facets = cells[elements][:, corners][is_free]
-        elif face in ("SPOS", "SNEG"):  # a whole side of a shell
-            return shape, elements
-        else:
+        if not label or int(label[1]) > len(faces):
             raise InputError(f"{shape.plural} have no face {shortened(face, 30)!r}")
-        return facet_shape, self.mesh.add(facet_shape, facets)
+        corners = faces[int(label[1]) - 1]
+        return [(shape.face_shape(corners), block.corners[:, corners])]
 
     def _named(self, word: str) -> Array:
         """Return the elements that a number or a set's name stands for. "Instance." may lead it."""
@@ -213,13 +201,12 @@ class Deck:
             members.append(labels[is_member])
         return _joined(members)
 
-    def _elements(self, labels: Array) -> dict[Shape, Array]:
-        """Return the raw mesh's numbers of the elements with these labels, by shape."""
-        found = defaultdict(list)
-        for block in self._blocks:
-            found[block.shape].append(block.added[np.isin(block.labels, labels)])
-        elements = {shape: _joined(each) for shape, each in found.items()}
-        return {shape: each for shape, each in elements.items() if len(each)}
+    def _elements(self, labels: Array) -> Iterator[Block]:
+        """Yield the elements with these labels."""
+        for shape, *columns in self._blocks:
+            chosen = np.isin(columns[0], labels)
+            if chosen.any():
+                yield Block(shape, *(column[chosen] for column in columns))
 
     def _spelling(self, name: str) -> str:
         return self._spellings.setdefault(name.casefold(), name)
@@ -258,13 +245,12 @@ def _element_type(card: Card) -> tuple[Shape, int]:
     name = card.options.get("type", "").upper()
     if LINE_TYPE.fullmatch(name):
         return LINE, 3 if card.first_row_length() > 3 else 2
-    for pattern, shapes in (SOLID_TYPE, SOLIDS), (PLANE_TYPE, PLANES):
+    for pattern, dim in (SOLID_TYPE, 3), (PLANE_TYPE, 2):
         match = pattern.fullmatch(name)
-        if match and int(match[1]) in shapes:
-            return shapes[int(match[1])], int(match[1])
-    raise InputError(
-        f"elements of type {shortened(name, 30)!r} are unsupported; use triangles or tetrahedra"
-    )
+        count = int(match[1]) if match else 0
+        if shape := WITH_NODES.get((dim, NODES_ON_EDGES.get(count, count))):
+            return shape, count
+    raise InputError(f"elements of type {shortened(name, 30)!r} are unsupported; {KNOWN_SHAPES}")
 
 
 def _rows(card: Card, width: int) -> Array:

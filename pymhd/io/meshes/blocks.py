@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymhd.errors import InputError, listing
+from pymhd.fem.meshes.shapes import Shape
 from pymhd.files import plain_name
 from pymhd.io.meshes.gmsh_sections import EXACT_INTEGERS
-from pymhd.io.meshes.raw_mesh import Group, RawMesh, Shape
+from pymhd.io.meshes.raw_mesh import Group, RawMesh
 from pymhd.linalg.arrays import Array
 
 MOST_GROUPS = 100_000
@@ -40,7 +41,7 @@ class Block(NamedTuple):
 def add_tagged(mesh: RawMesh, blocks: Sequence[Block]) -> list[Array]:
     """Add blocks with the groups that their tags stand for, and return each one's numbers."""
     name = tag_name(blocks, mesh.remarks)
-    numbers = [mesh.add_lagrange(block.shape, block.nodes) for block in blocks]
+    numbers = [mesh.add(block.shape, block.nodes) for block in blocks]
     for block, added in zip(blocks, numbers, strict=True):
         mesh.add_to_groups(block.shape, added, tags_of(block, name))
     return numbers
@@ -95,7 +96,7 @@ def tag_name(blocks: Sequence[Block], remarks: list[str]) -> str | None:
 
 def remark_on_marked_points(mesh: RawMesh, markers: Array) -> None:
     """Remark on the markers of points, if they may have been meant as the boundaries."""
-    if markers.any() and not mesh.groups(mesh.cell_shape().dim - 1):
+    if markers.any() and not mesh.groups(mesh.cell_dim() - 1):
         mesh.remarks.append(
             "the markers of points are ignored; a boundary needs facets with a marker"
         )

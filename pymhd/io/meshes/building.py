@@ -3,45 +3,64 @@
 from collections import Counter, defaultdict
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pymhd.errors import InputError, listing
+from pymhd.fem.meshes.curved import curved
 from pymhd.fem.meshes.mesh import INTERIOR, Mesh, check_finite, place_name, row_labels
 from pymhd.fem.meshes.periodic import Images, find_images
+from pymhd.fem.meshes.shapes import POLYGON, Shape
+from pymhd.fem.meshes.splitting import Simplices, concatenated, pull, split
 from pymhd.fem.meshes.topology import build_mesh
 from pymhd.files import located
-from pymhd.io.meshes.high_order import middles
-from pymhd.io.meshes.raw_mesh import LINE, TRIANGLE, Label, RawMesh, Shape
-from pymhd.linalg.arrays import Array
+from pymhd.io.meshes.raw_mesh import Elements, Label, RawMesh
+from pymhd.linalg.arrays import Array, offsets, ranges
 
 PLANE_TOLERANCE = 1e-8  # how much z may vary in a 2D mesh, relative to the mesh's extent
 HARMLESS_ROUNDING = 1e-4  # of the coordinates, relative to a cell's height
-FACET_SHAPES = {2: LINE, 3: TRIANGLE}
+FACETS = {2: "lines", 3: "triangles or quadrilaterals"}
 NO_TAGS = (
     "the file names groups, but no element has a tag, as when Gmsh saves all elements in "
     "format 2.2; save without that option, or in format 4.1"
 )
 
 
-def build(raw: RawMesh, *, scale: float, curved: bool, periodic: bool) -> tuple[Mesh, list[str]]:
-    """Return the mesh of the elements of the highest dimension, and remarks for the user."""
-    shape = raw.cell_shape()
-    dim = shape.dim
-    cells, cell_of_element = _distinct_cells(raw, shape)
+class Members(NamedTuple):
+    """The simplices into which each element of one dimension is split."""
+
+    starts: Array
+    counts: Array
+
+    def of(self, elements: Array) -> Array:
+        return ranges(self.starts[elements], self.counts[elements])
+
+
+def build(
+    raw: RawMesh, *, scale: float, curved: bool, periodic: bool | set[str]
+) -> tuple[Mesh, list[str]]:
+    """Return the mesh of the elements of the highest dimension, and remarks for the user.
+
+    `periodic` joins all the sides that the file pairs, or those that some axes pair.
+    """
+    dim = raw.cell_dim()
+    cells, cell_of_element = _distinct_cells(raw, dim)
     with np.errstate(over="ignore"):  # a point that is not finite is refused later
         points = scale * raw.points.astype(float)
-    if shape == TRIANGLE:
-        _check_plane(points[cells.ravel()])
+    _check_corners(points[np.concatenate([*cells.values()], axis=None)], dim)
     points = points[:, :dim]
-    images = _images(raw, points) if periodic else None
-    if images:
-        points = images.points
+    images = _images(raw, points, periodic) if periodic else None
+    points, simplices, ranks = split(images.points if images else points, cells, images)
+    images = images.extended(points) if images else None
+    corners, members = _by_parent(simplices, count=sum(map(len, cells.values())))
 
-    boundaries, aliases = _facet_groups(raw, FACET_SHAPES[dim])
-    cell_groups = {name: cell_of_element[rows] for name, rows in _members(raw, dim).items()}
+    boundaries, aliases = _facet_groups(raw, dim - 1, ranks[: len(raw.points)])
+    cell_groups = {
+        name: members.of(cell_of_element[rows]) for name, rows in _members(raw, dim).items()
+    }
     with located("with its periodic sides joined") if periodic else nullcontext():
-        mesh, remarks = build_mesh(points, cells, boundaries, cell_groups, images)
+        mesh, remarks = build_mesh(points, corners, boundaries, cell_groups, images, ranks)
     if images:
         _check_joined(raw, mesh, images)
     unusable, ignored = _ignored_groups(raw, boundaries, dim)
@@ -52,40 +71,67 @@ def build(raw: RawMesh, *, scale: float, curved: bool, periodic: bool) -> tuple[
         unusable={**unusable, **mesh.unusable},
     )
 
-    remarks = [*raw.remarks, *ignored, *remarks, *_unnamed_facets(mesh), *_regions(mesh)]
-    remarks += _rounding(mesh, raw.points.dtype)
-    if others := raw.other_shapes(dim - 1):
-        remarks.append(f"{' and '.join(others)} are ignored; a boundary consists of triangles")
+    remarks = [*_splitting(cells, mesh), *raw.remarks, *ignored, *remarks]
+    remarks += [*_unnamed_facets(mesh), *_regions(mesh), *_rounding(mesh, raw.points.dtype)]
+    if POLYGON in raw.elements(dim - 1):
+        remarks.append(f"polygons are ignored; a boundary consists of {FACETS[dim]}")
     if raw.is_periodic and not periodic:
         remarks.append("periodic sides are boundaries like any other; periodic = true joins them")
-    if raw.is_curved(shape) and not curved:
+    if raw.is_curved() and not curved:
         remarks.append(
             "cells of second or higher order are straightened; "
             "with curved = true, refinement follows them"
         )
-    return (_bend(mesh, points, raw.curves(shape)) if curved else mesh), remarks
+    return (_bend(mesh, raw, points) if curved else mesh), remarks
 
 
-def _distinct_cells(raw: RawMesh, shape: Shape) -> tuple[Array, Array]:
-    """Return each cell once, and each element's cell. One in two groups may be written twice."""
-    elements = raw.elements(shape)
-    if elements.min() < 0 or elements.max() >= len(raw.points):
-        raise InputError(
-            f"a cell names a point that is not among the {len(raw.points):,} in the file"
-        )
-    labels = row_labels(np.sort(elements, axis=1))
-    _, first = np.unique(labels, return_index=True)
-    return elements[first], labels
+def _distinct_cells(raw: RawMesh, dim: int) -> tuple[dict[Shape, Array], Array]:
+    """Return each cell once, and each element's cell. One in two groups may be written twice.
+
+    The cells are numbered through all the shapes.
+    """
+    elements = raw.elements(dim)
+    cells: dict[Shape, Array] = {}
+    cell_of_element = np.empty(sum(len(each.numbers) for each in elements.values()), np.int64)
+    for shape, (corners, numbers) in elements.items():
+        _check_known("cell", corners, len(raw.points))
+        labels = row_labels(np.sort(corners, axis=1))
+        cell_of_element[numbers] = sum(map(len, cells.values())) + labels
+        cells[shape] = corners[np.unique(labels, return_index=True)[1]]
+    return cells, cell_of_element
 
 
-def _check_plane(corners: Array) -> None:
-    """Refuse triangles that do not lie in a plane of constant z."""
+def _check_known(what: str, corners: Array, count: int) -> None:
+    if corners.min() < 0 or corners.max() >= count:
+        raise InputError(f"a {what} names a point that is not among the {count:,} in the file")
+
+
+def _by_parent(simplices: Simplices, count: int) -> tuple[Array, Members]:
+    """Return the corners of the simplices, with those of each of so many elements together."""
+    counts = np.bincount(simplices.parents, minlength=count)
+    order = np.argsort(simplices.parents, kind="stable")
+    return simplices.corners[order], Members(offsets(counts), counts)
+
+
+def _splitting(cells: dict[Shape, Array], mesh: Mesh) -> list[str]:
+    """Return a remark if any cells were no simplices."""
+    counts = [
+        f"{len(each):,} {shape.plural}" for shape, each in cells.items() if not shape.is_simplex
+    ]
+    total = f"{mesh.totals[-1]:,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}"
+    return [f"{', '.join(counts)} are split, which makes {total} in all"] if counts else []
+
+
+def _check_corners(corners: Array, dim: int) -> None:
+    """Refuse cells in 3D without a z, and cells in 2D that do not lie in a plane of constant z."""
     check_finite(corners)
+    if corners.shape[1] < dim:
+        raise InputError(f"a mesh in {dim}D needs {dim} coordinates")
     extent = np.ptp(corners, axis=0)
-    z_extent = extent[2:]  # empty if the points have two coordinates
+    z_extent = extent[dim:]  # empty in 3D, or if the points have two coordinates
     if (z_extent > PLANE_TOLERANCE * extent.max()).any():
         raise InputError(
-            "the triangles form a surface in 3D, but a 2D mesh must lie in a plane of constant z; "
+            "the cells form a surface in 3D, but a 2D mesh must lie in a plane of constant z; "
             "for a 3D mesh from Gmsh, mesh in 3D and put the domain in a Physical Volume"
         )
 
@@ -116,11 +162,11 @@ def _cell_aliases(raw: RawMesh, dim: int) -> dict[str, str]:
     return {str(label): name for label, name in names.items() if uses[name] == 1}
 
 
-def _facet_groups(raw: RawMesh, shape: Shape) -> tuple[dict[str, Array], dict[str, str]]:
+def _facet_groups(raw: RawMesh, dim: int, ranks: Array) -> tuple[dict[str, Array], dict[str, str]]:
     """Return the corners of the facets with each name, and the name that each number stands for."""
-    members = _members(raw, shape.dim)
-    groups = raw.groups(shape.dim)
-    names = _names(raw, shape.dim)
+    members = _members(raw, dim)
+    groups = raw.groups(dim)
+    names = _names(raw, dim)
     uses = Counter(names.values())
     aliases = {}
     for label, name in names.items():
@@ -132,8 +178,21 @@ def _facet_groups(raw: RawMesh, shape: Shape) -> tuple[dict[str, Array], dict[st
         else:  # the number stands for its own share of the name
             aliases[number] = number
             members[number] = groups[label]
-    facets = raw.elements(shape)
-    return {name: facets[rows] for name, rows in members.items()}, aliases
+    facets, parts = _split_facets(raw.elements(dim), dim, ranks)
+    return {name: facets[parts.of(rows)] for name, rows in members.items()}, aliases
+
+
+def _split_facets(elements: dict[Shape, Elements], dim: int, ranks: Array) -> tuple[Array, Members]:
+    """Return the simplices of facets, with the same diagonals as their cells have."""
+    parts = [Simplices(np.empty((0, dim + 1), np.int64), np.empty(0, np.int64))]
+    for shape, (corners, numbers) in elements.items():
+        if shape.corners:
+            if not shape.is_simplex:
+                _check_known("facet", corners, len(ranks))
+            simplices, parents = pull(shape, corners, ranks)
+            parts.append(Simplices(simplices, numbers[parents]))
+    count = sum(len(each.numbers) for each in elements.values())
+    return _by_parent(concatenated(parts), count)
 
 
 def _ignored_groups(
@@ -142,7 +201,7 @@ def _ignored_groups(
     """Return why each named group of neither facets nor cells is ignored, and remarks on them."""
     has_tags = any(raw.groups(each) for each in range(dim + 1))
     empty = "it holds no elements" if has_tags else NO_TAGS
-    too_low = f"a boundary consists of {FACET_SHAPES[dim].plural}"
+    too_low = f"a boundary consists of {FACETS[dim]}"
     causes = {name: empty for (of, _), name in raw.names.items() if of == dim - 1}
     for low in range(dim - 1):
         named = [name for (of, _), name in raw.names.items() if of == low]
@@ -195,7 +254,7 @@ def _regions(mesh: Mesh) -> list[str]:
     return [f"all cells are one fluid, unless a region makes their group solid: {listing(partial)}"]
 
 
-def _images(raw: RawMesh, points: Array) -> Images:
+def _images(raw: RawMesh, points: Array, periodic: bool | set[str]) -> Images:
     """Return the points as images of the vertices of the periodic mesh."""
     pairings = [pairing for _, pairing in raw.pairings if len(pairing.copies)]
     if not pairings:
@@ -204,7 +263,7 @@ def _images(raw: RawMesh, points: Array) -> Images:
             "in Gmsh, mesh with Periodic Curve or Periodic Surface, and save as .msh"
         )
     check_finite(points)
-    return find_images(points, pairings)
+    return find_images(points, pairings, axes=() if isinstance(periodic, bool) else periodic)
 
 
 def _check_joined(raw: RawMesh, mesh: Mesh, images: Images) -> None:
@@ -213,7 +272,8 @@ def _check_joined(raw: RawMesh, mesh: Mesh, images: Images) -> None:
 
     corners = mesh.facet_corners(np.flatnonzero(mesh.facet_parts != INTERIOR))
     for dim, pairing in raw.pairings:
-        if dim != mesh.dim - 1:
+        is_joined = np.array_equal(*images.vertices[np.array(pairing)])
+        if dim != mesh.dim - 1 or not is_joined:
             continue
         for side in pairing:
             distances, _ = KDTree(images.points[side]).query(corners)
@@ -223,16 +283,12 @@ def _check_joined(raw: RawMesh, mesh: Mesh, images: Images) -> None:
                 raise InputError(f"the meshes of two periodic sides do not match near {place}")
 
 
-def _bend(mesh: Mesh, points: Array, curves: list[Array]) -> Mesh:
-    """Return the mesh whose refinements follow curves, each given by the nodes along an edge."""
-    if not curves:
+def _bend(mesh: Mesh, raw: RawMesh, points: Array) -> Mesh:
+    """Return the mesh whose refinements follow the file's curved cells."""
+    if not raw.is_curved():
         raise InputError(
             "curved needs cells of second order, but these have only corners; "
             "mesh again, as with `gmsh -order 2`"
         )
-    if not all(nodes.min() >= 0 and nodes.max() < len(points) for nodes in curves):
-        raise InputError("an edge of a cell names a point that is not in the file")
-    from pymhd.fem.meshes.curved import curved
-
-    ends = np.concatenate([points[nodes[:, [0, -1]]] for nodes in curves])
-    return curved(mesh, ends, np.concatenate([middles(points[nodes]) for nodes in curves]))
+    ends, bulges = map(np.concatenate, zip(*raw.arcs(points[: len(raw.points)]), strict=True))
+    return curved(mesh, ends, ends.mean(axis=1) + bulges)

@@ -10,31 +10,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.errors import InputError, shortened
+from pymhd.fem.meshes import shapes
+from pymhd.fem.meshes.shapes import LINE, TETRAHEDRON, TRIANGLE, Shape
 from pymhd.files import decode, located, plain_name
-from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.guards import check_size, reading
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, Label, RawMesh, Shape
+from pymhd.io.meshes.high_order import EXODUS
+from pymhd.io.meshes.raw_mesh import KNOWN_SHAPES, Label, RawMesh
 from pymhd.linalg.arrays import Array
 
 # By the first three letters of an element's type.
 SHAPES = {
-    **dict.fromkeys(["SPH", "CIR"], raw_mesh.POINT),
+    **dict.fromkeys(["SPH", "CIR"], shapes.POINT),
     **dict.fromkeys(["BAR", "BEA", "EDG", "TRU"], LINE),
     "TRI": TRIANGLE,
-    **dict.fromkeys(["QUA", "SHE"], raw_mesh.QUADRILATERAL),
-    "NSI": raw_mesh.POLYGON,
+    **dict.fromkeys(["QUA", "SHE"], shapes.QUADRILATERAL),
+    "NSI": shapes.POLYGON,
     "TET": TETRAHEDRON,
-    "HEX": raw_mesh.HEXAHEDRON,
-    "WED": raw_mesh.PRISM,
-    "PYR": raw_mesh.PYRAMID,
-    "NFA": raw_mesh.POLYHEDRON,
+    "HEX": shapes.HEXAHEDRON,
+    "WED": shapes.PRISM,
+    "PYR": shapes.PYRAMID,
+    "NFA": shapes.POLYHEDRON,
 }
-# The shape of a cell's sides, and the corners of each.
-SIDES = {
-    TRIANGLE: (LINE, np.array([(0, 1), (1, 2), (2, 0)])),
-    TETRAHEDRON: (TRIANGLE, np.array([(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)])),
-}
-SHELL_FACES = 2  # a triangle in space counts its front and back as its first sides
+SHELL_FACES = 2  # a 2D cell in space counts its front and back as its first sides
 
 
 class Block(NamedTuple):
@@ -65,7 +62,7 @@ def _check_size(file: Any, stored: int) -> None:
 
 
 def _read(file: Any) -> RawMesh:
-    mesh = RawMesh()
+    mesh = RawMesh(EXODUS)
     arrays = file.variables
     if "coord" in arrays:
         mesh.points = arrays["coord"][:].T
@@ -77,23 +74,25 @@ def _read(file: Any) -> RawMesh:
     for index, number, name in _sets(file, "eb", members="connect"):
         block = _block(arrays[f"connect{index}"])
         blocks.append(block)
-        mesh.add_to_group(block.shape, mesh.add_lagrange(block.shape, block.nodes), number)
+        mesh.add_to_group(block.shape, mesh.add(block.shape, block.nodes), number)
         mesh.names[block.shape.dim, number] = name
-    cell_shape = mesh.cell_shape()
+    dim = mesh.cell_dim()
 
     side_sets = list(_sets(file, "ss", members="elem_ss"))
     sides = {index: arrays[f"side_ss{index}"][:] - 1 for index, _, _ in side_sets}
     # In a file with three coordinates, Cubit counts any triangle as a shell, but libMesh does not.
     if mesh.points.shape[1] == 3 and all((each >= SHELL_FACES).all() for each in sides.values()):
-        blocks = [block._replace(is_shell=True) for block in blocks]
-    facet_shape, _ = SIDES[cell_shape]
-    facet_blocks = mesh.groups(facet_shape.dim)
+        blocks = [
+            each._replace(is_shell=each.is_shell or each.shape == TRIANGLE) for each in blocks
+        ]
+    facet_blocks = mesh.groups(dim - 1)
     for index, number, name in side_sets:
-        with located(f"in side set {number}"):
-            facets = _facets(blocks, cell_shape, arrays[f"elem_ss{index}"][:] - 1, sides[index])
         label: Label = f"side set {number}" if number in facet_blocks else number
-        mesh.add_to_group(facet_shape, mesh.add(facet_shape, facets), label)
-        mesh.names[facet_shape.dim, label] = name
+        elements = arrays[f"elem_ss{index}"][:] - 1
+        with located(f"in side set {number}"):
+            for shape, facets in _facets(blocks, dim, elements, sides[index]):
+                mesh.add_to_group(shape, mesh.add(shape, facets), label)
+        mesh.names[dim - 1, label] = name
 
     node_sets = _sets(file, "ns", members="node_ns")
     mesh.add_node_sets(name or f"node set {number}" for _, number, name in node_sets)
@@ -115,29 +114,30 @@ def _block(connectivity: Any) -> Block:
     name = connectivity.elem_type.upper()
     if name[:3] not in SHAPES:
         raise InputError(
-            f"elements of type {shortened(name, 30)!r} are unsupported; use triangles or tetrahedra"
+            f"elements of type {shortened(name, 30)!r} are unsupported; {KNOWN_SHAPES}"
         )
     nodes = connectivity[:].astype(np.int64).reshape(len(connectivity), -1) - 1
     is_triangle = name.startswith("SHELL") and nodes.shape[1] in (3, 6)
     return Block(TRIANGLE if is_triangle else SHAPES[name[:3]], nodes, is_shell="SHELL" in name)
 
 
-def _facets(blocks: list[Block], cell_shape: Shape, elements: Array, sides: Array) -> Array:
-    """Return the corners of one side of each of some elements. Both count from 0."""
-    facet_shape, corners = SIDES[cell_shape]
-    facets = []
-    first = 0
+def _facets(
+    blocks: list[Block], dim: int, elements: Array, sides: Array
+) -> Iterator[tuple[Shape, Array]]:
+    """Yield the corners of one side of each of some elements. Both count from 0."""
+    first = found = 0
     for shape, nodes, is_shell in blocks:
         is_inside = (first <= elements) & (elements < first + len(nodes))
         chosen = nodes[elements[is_inside] - first]
         first += len(nodes)
-        if shape == facet_shape:  # they are facets themselves
-            facets.append(chosen[:, : shape.corners])
-        elif shape == cell_shape:
-            places = sides[is_inside] - (SHELL_FACES if is_shell and shape == TRIANGLE else 0)
-            if not np.isin(places, range(len(corners))).all():
-                raise InputError(f"a side is not one of the {facet_shape.plural} around its cell")
-            facets.append(np.take_along_axis(chosen, corners[places], axis=1))
-    if sum(map(len, facets)) < len(elements):
-        raise InputError(f"an element is not among the {cell_shape.plural}")
-    return np.concatenate(facets)
+        found += len(chosen) if shape.dim >= dim - 1 else 0
+        if shape.dim == dim - 1:  # they are facets themselves
+            yield shape, chosen[:, : shape.corners]
+        elif shape.dim == dim:
+            places = sides[is_inside] - (SHELL_FACES if is_shell and dim == 2 else 0)
+            if not np.isin(places, range(len(shape.faces))).all():
+                raise InputError(f"a side is not one of the {len(shape.faces)} of its cell")
+            for place, face in enumerate(shape.faces):
+                yield shape.face_shape(face), chosen[places == place][:, face]
+    if found < len(elements):
+        raise InputError("an element is not among the cells")

@@ -15,9 +15,9 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.files import decode, located, plain_name
-from pymhd.io.meshes import raw_mesh
-from pymhd.io.meshes.numbers import parse_numbers
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh
+from pymhd.io.meshes.faces import add_faces, enclosed_cells, padded_faces, paired_by_translation
+from pymhd.io.meshes.numbers import parse_numbers, positions_in, record_starts
+from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array
 
 NODES, CELLS, FACES, PERIODIC = 10, 12, 13, 18
@@ -33,16 +33,6 @@ SECTION = re.compile(
     rb"\s*(?P<body>\()?"
 )
 ZONE_NAME = re.compile(rb"\((?:39|45)\s*\(\s*(\d{1,18})\s+[^\s()]+\s+([^\s()]+)")
-FACET_SHAPES = {2: LINE, 3: TRIANGLE}
-# By the dimension, and the number of nodes that a cell's faces have together.
-CELL_SHAPES = {
-    (2, 6): TRIANGLE,
-    (2, 8): raw_mesh.QUADRILATERAL,
-    (3, 12): TETRAHEDRON,
-    (3, 16): raw_mesh.PYRAMID,
-    (3, 18): raw_mesh.PRISM,
-    (3, 24): raw_mesh.HEXAHEDRON,
-}
 
 
 class Section(NamedTuple):
@@ -76,21 +66,25 @@ def read_fluent(data: bytes) -> RawMesh:
             raise InputError("there are no nodes or no faces")
         mesh.points = _points(sections[NODES])
         dim = mesh.points.shape[1]
-        faces = [_faces(section) for section in sections[FACES]]
-        if any(rows.shape[1] < dim + 2 for rows in faces):
-            raise InputError(f"a face in {dim}D needs at least {dim} nodes, and two cells")
-        _add_cells(mesh, faces, sections[CELLS])
+        zones = sorted(sections[FACES], key=lambda section: section.first)
+        faces, neighbours = zip(*(_faces(section, dim) for section in zones), strict=True)
+        all_faces = np.concatenate(faces)
+        _add_cells(mesh, all_faces, np.concatenate(neighbours), sections[CELLS])
+        numbers = np.concatenate([np.arange(zone.first, zone.last + 1) for zone in zones])
+        for section in sections[PERIODIC]:
+            mesh.is_periodic = True
+            pairs, missing = positions_in(numbers, _rows(_integers(section), section))
+            if pairs.shape[1] != 2 or missing.any():
+                raise InputError("a periodic zone must list pairs of the file's faces")
+            mesh.pairings.append((dim - 1, paired_by_translation(mesh.points, *all_faces[pairs.T])))
 
-    for section, rows in zip(sections[FACES], faces, strict=True):
+    for section, corners in zip(zones, faces, strict=True):
         if section.options[0] != INTERIOR:
-            shape = FACET_SHAPES[dim]
-            mesh.add_to_group(shape, mesh.add(shape, rows[:, :-2]), section.zone)
+            add_faces(mesh, corners, section.zone)
     names = {int(zone): plain_name(decode(name)) for zone, name in ZONE_NAME.findall(data)}
     for group_dim in dim - 1, dim:
-        zones = mesh.groups(group_dim)
-        mesh.names |= {(group_dim, zone): name for zone, name in names.items() if zone in zones}
-    if sections[PERIODIC]:
-        mesh.remarks.append("Fluent's periodic zones are boundaries like any other")
+        used = mesh.groups(group_dim)
+        mesh.names |= {(group_dim, zone): name for zone, name in names.items() if zone in used}
     return mesh
 
 
@@ -111,7 +105,8 @@ def _sections(data: bytes) -> Iterator[tuple[int, Section]]:
         if len(header) < 4 or max(header) > LARGEST_NUMBER:
             raise InputError("a section's header is too short, or has too large a number")
         index = int(match["index"])
-        zone, first, last, *options = header
+        # A periodic section's header begins with its range.
+        zone, first, last, *options = [header[2], *header] if index == PERIODIC else header
         is_empty = index in (NODES, CELLS, FACES) and (not zone or last < first)
         if not is_empty:
             body = data[start:position]
@@ -133,51 +128,42 @@ def _points(sections: list[Section]) -> Array:
     return np.concatenate(tables)
 
 
-def _faces(section: Section) -> Array:
-    """Return rows of a face's nodes and its two cells, counted from 0, with -1 for no cell."""
+def _integers(section: Section) -> Array:
+    if section.binary:
+        return _binary(section.body, "<i4").astype(np.int64)
     try:
-        words = map(partial(int, base=16), [] if section.binary else section.body.split())
-        values = _binary(section.body, "<i4") if section.binary else np.fromiter(words, np.int64)
+        return np.fromiter(map(partial(int, base=16), section.body.split()), np.int64)
     except (ValueError, OverflowError):
         raise InputError(f"zone {section.zone} must hold only hexadecimal numbers") from None
-    if section.options[-1] not in MIXED:
-        return _rows(values, section).astype(np.int64) - 1
-    # Each row is a count, so many nodes, and two cells.
-    if len(values) and (values[:: 3 + max(int(values[0]), 0)] != values[0]).any():
-        raise InputError(
-            f"zone {section.zone} has faces of several shapes, so the mesh has prisms, pyramids "
-            "or polyhedra, but only triangles and tetrahedra are supported"
-        )
-    return _rows(values, section)[:, 1:].astype(np.int64) - 1
 
 
-def _add_cells(mesh: RawMesh, faces: list[Array], zones: list[Section]) -> None:
-    """Add the cells that the faces enclose, or refuse those that are no simplices."""
-    dim = mesh.points.shape[1]
-    # A pair of a cell and a node, for each node of each of the cell's faces.
-    cells = np.concatenate([np.repeat(rows[:, -2:], rows.shape[1] - 2) for rows in faces])
-    nodes = np.concatenate([np.tile(rows[:, :-2], 2).ravel() for rows in faces])
-    pairs = np.column_stack([cells, nodes])[cells >= 0]
-    if not len(pairs):
+def _faces(section: Section, dim: int) -> tuple[Array, Array]:
+    """Return the corners of the faces and their two cells, counted from 0, with −1 for none."""
+    values = _integers(section)
+    if section.options[-1] in MIXED:  # each row is a count, so many nodes, and two cells
+        starts = record_starts(np.where(values > 0, values + 3, 0))
+        if len(starts) - 1 != section.size or starts[-1] != len(values):
+            raise _miscounted(section)
+        sizes, starts = values[starts[:-1]], starts[:-1] + 1
+    else:
+        width = _rows(values, section).shape[1]
+        sizes, starts = np.full(section.size, width - 2), width * np.arange(section.size)
+    corners = padded_faces(values - 1, starts, sizes, dim)
+    return corners, values[(starts + sizes)[:, None] + [0, 1]] - 1
+
+
+def _add_cells(mesh: RawMesh, faces: Array, neighbours: Array, zones: list[Section]) -> None:
+    """Add the cells that the faces enclose, with their zones."""
+    face_numbers, sides = np.nonzero(neighbours >= 0)
+    if not len(sides):
         raise InputError("the faces enclose no cells; fill the surface with a volume mesh")
-    numbers, uses = np.unique(pairs[:, 0], return_counts=True)
-    if (uses < dim * (dim + 1)).any():
-        raise InputError("a cell lacks some of its faces; the file may be truncated")
-    others = {2: raw_mesh.POLYGON, 3: raw_mesh.POLYHEDRON}[dim]
-    distinct = np.unique(pairs, axis=0)
-    _, starts, corner_counts = np.unique(distinct[:, 0], return_index=True, return_counts=True)
-
-    zone_of_cell = np.zeros(len(numbers), dtype=np.int64)
-    for zone in zones:
-        zone_of_cell[(zone.first - 1 <= numbers) & (numbers < zone.last)] = zone.zone
-    for count in np.unique(uses).tolist():
-        shape = CELL_SHAPES.get((dim, count), others)
-        chosen = uses == count
-        if shape.corners and (corner_counts[chosen] != shape.corners).any():
-            raise InputError("the faces of a cell do not fit together")
-        corners = distinct[starts[chosen, None] + np.arange(shape.corners), 1]
-        mesh.add_to_groups(shape, mesh.add(shape, corners), zone_of_cell[chosen])
-    mesh.cell_shape()
+    dim = mesh.points.shape[1]
+    cells = neighbours[face_numbers, sides]
+    for shape, numbers, corners in enclosed_cells(faces[face_numbers], cells, dim):
+        labels = np.zeros(len(numbers), dtype=np.int64)
+        for zone in zones:
+            labels[(zone.first - 1 <= numbers) & (numbers < zone.last)] = zone.zone
+        mesh.add_to_groups(shape, mesh.add(shape, corners), labels)
 
 
 def _binary(body: bytes, dtype: str) -> Array:
@@ -186,7 +172,9 @@ def _binary(body: bytes, dtype: str) -> Array:
 
 def _rows(values: Array, section: Section) -> Array:
     if len(values) < 2 * section.size or len(values) % section.size:
-        raise InputError(
-            f"zone {section.zone} does not hold the {section.size:,} rows it announces"
-        )
+        raise _miscounted(section)
     return values.reshape(section.size, -1)
+
+
+def _miscounted(section: Section) -> InputError:
+    return InputError(f"zone {section.zone} does not hold the {section.size:,} rows it announces")

@@ -8,9 +8,10 @@ import re
 import numpy as np
 
 from pymhd.errors import InputError
+from pymhd.fem.meshes.shapes import LINE, TETRAHEDRON, TRIANGLE
 from pymhd.files import located
 from pymhd.io.meshes.numbers import parse_numbers, whole
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh
+from pymhd.io.meshes.raw_mesh import RawMesh
 
 COUNTS = re.compile(rb"\s*(\d{1,12})[ \t]+(\d{1,12})[ \t]+(\d{1,12})[ \t]*[\r\n]")
 SHAPES = {2: (TRIANGLE, LINE), 3: (TETRAHEDRON, TRIANGLE)}  # of cells and facets

@@ -7,8 +7,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+import numpy as np
+
 from pymhd.errors import InputError
-from pymhd.fem.meshes.periodic import Pairing
+from pymhd.fem.meshes.periodic import Pairing, pairs_at
 from pymhd.files import decode, plain_name
 from pymhd.io.meshes import gmsh2
 from pymhd.io.meshes.gmsh4 import Format4
@@ -43,6 +45,7 @@ NAME_LINE = re.compile(
     rb'\s+(?:"(?P<quoted>.*)"|(?P<bare>[^"\s].*))\s*'
 )
 AFFINE_ENTRIES = 16
+TRANSLATION = [3, 7, 11]  # among those entries
 HAS_MAP = -1  # in place of the count of pairs, before format 4.1
 
 
@@ -170,7 +173,7 @@ def read_pairings(section: Section, version: float, mesh: GmshMesh) -> None:
     """Read the pairs of nodes, except those with a node that the file did not save.
 
     Each entity's record holds its dimension, the two entities' numbers, an optional affine map, and
-    the pairs. The map is skipped, since the pairs tell it.
+    the pairs. Gmsh lists no pairs for a transfinite surface, so the map's translation gives them.
     """
     is_recent = version == 4.1
     if not is_recent and (version < 4 or not isinstance(section, BinarySection)):
@@ -179,9 +182,12 @@ def read_pairings(section: Section, version: float, mesh: GmshMesh) -> None:
     for _ in section.checked_range(section.integer(kind)):
         dim, _entity, _original = section.integers("int", 3)
         count = section.integer("size")
+        affine = np.empty(0)
         if is_recent or count == HAS_MAP:
-            section.take("double", count if is_recent else AFFINE_ENTRIES)
+            affine = section.take("double", count if is_recent else AFFINE_ENTRIES)
             count = section.integer("size")
+        if dim == 2 and not count and len(affine) == AFFINE_ENTRIES:
+            mesh.pairings.append((dim, pairs_at(mesh.points, affine[TRANSLATION])))
         (nodes,) = section.table(count, (kind, 2))
         indices, missing = mesh.look_up(nodes)
         mesh.pairings.append((dim, Pairing(*indices[~missing.any(axis=1)].T)))

@@ -7,11 +7,10 @@ the readers compute the length that a record would have at every entry, and then
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from pymhd.io.meshes.gmsh_mesh import GmshMesh, element_order, element_type, node_counts
 from pymhd.io.meshes.gmsh_sections import BinarySection, Section
+from pymhd.io.meshes.numbers import record_starts
 from pymhd.linalg.arrays import Array, ranges
 
 HEADER = 3  # entries before the tags of an element in text, or before a run of elements in binary
@@ -43,7 +42,7 @@ def read_parametric_nodes(section: Section, mesh: GmshMesh) -> None:
     parameters = (dims == 1) + 2 * (dims == 2)  # one on a curve, two on a surface
     lengths = np.zeros(len(values), dtype=np.int64)
     lengths[: len(dims)] = width + 2 + per_double * parameters
-    starts = _record_starts(lengths)
+    starts = record_starts(lengths)
     section.require(count, len(starts) - 1)
 
     rows = values[starts[:count, None] + np.arange(width)]
@@ -94,7 +93,7 @@ def _text_elements(values: Array) -> Elements:
     lengths = np.zeros(len(values), dtype=np.int64)
     lengths[:-2] = np.where(valid, HEADER + tag_counts + nodes, 0)
 
-    starts = _record_starts(lengths)
+    starts = record_starts(lengths)
     heads = starts[:-1]
     return Elements(types[heads], tag_counts[heads], heads + HEADER, stop=int(starts[-1]))
 
@@ -110,28 +109,12 @@ def _binary_elements(values: Array) -> Elements:
     lengths = np.zeros(len(values), dtype=np.int64)
     lengths[:-2] = np.where(valid, HEADER + counts * widths, 0)
 
-    starts = _record_starts(lengths)
+    starts = record_starts(lengths)
     run_sizes = counts[starts[:-1]].astype(np.int64)
     heads = np.repeat(starts[:-1], run_sizes)  # where each element's run starts
     index_in_run = ranges(np.zeros_like(run_sizes), run_sizes)
     element_starts = heads + HEADER + index_in_run * widths[heads]
     return Elements(types[heads], tag_counts[heads], element_starts + 1, stop=int(starts[-1]))
-
-
-def _record_starts(lengths: Array) -> Array:
-    """Return where consecutive records start, from 0, and lastly where they stop.
-
-    A record that starts at i has lengths[i] entries. The records stop at the end, or at one that
-    has no positive length or does not fit. This is a walk along the graph i → i + lengths[i],
-    which SciPy makes in compiled code however often the length changes.
-    """
-    count = len(lengths)
-    targets = np.arange(count + 1)
-    fits = (lengths > 0) & (lengths <= count - targets[:-1])
-    targets[:-1] += np.where(fits, lengths, 0)
-    row_starts = np.arange(count + 2)  # one edge from each vertex
-    graph = csr_array((np.ones(count + 1), targets, row_starts), shape=(count + 1, count + 1))
-    return breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)
 
 
 READERS = {"Nodes": read_nodes, "ParametricNodes": read_parametric_nodes, "Elements": read_elements}

@@ -28,6 +28,15 @@ def check_size(unpacked: int, stored: int) -> None:
     require_memory(MEMORY_PER_BYTE * unpacked, "reading it")
 
 
+def check_hdf5_size(path: Path) -> None:
+    import h5py
+
+    sizes = []
+    with h5py.File(path, "r") as file:
+        file.visititems(lambda _, entry: sizes.append(getattr(entry, "nbytes", 0)))
+    check_size(sum(sizes), stored=path.stat().st_size)
+
+
 def unpacked_bytes(path: Path) -> bytes:
     """Return a file's contents, unpacked if its name ends in .gz."""
     if path.suffix.lower() != ".gz":

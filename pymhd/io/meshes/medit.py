@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from pymhd.errors import InputError, listing
+from pymhd.fem.meshes import shapes
 from pymhd.files import decode, located, read_bytes
-from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.blocks import remark_on_marked_points
 from pymhd.io.meshes.meshio_reader import refuse_known_variant
 from pymhd.io.meshes.numbers import parse_numbers, plain_lines, whole
@@ -17,15 +17,15 @@ from pymhd.linalg.arrays import Array
 
 KEYWORD = re.compile(rb"(?<!\S)([A-Z]\w+)")
 SHAPES = {
-    "Edges": raw_mesh.LINE,
-    "Triangles": raw_mesh.TRIANGLE,
-    "Quadrilaterals": raw_mesh.QUADRILATERAL,
-    "Tetrahedra": raw_mesh.TETRAHEDRON,
-    "Prisms": raw_mesh.PRISM,
-    "Pentahedra": raw_mesh.PRISM,
-    "Pyramids": raw_mesh.PYRAMID,
-    "Hexahedra": raw_mesh.HEXAHEDRON,
-    "Hexaedra": raw_mesh.HEXAHEDRON,
+    "Edges": shapes.LINE,
+    "Triangles": shapes.TRIANGLE,
+    "Quadrilaterals": shapes.QUADRILATERAL,
+    "Tetrahedra": shapes.TETRAHEDRON,
+    "Prisms": shapes.PRISM,
+    "Pentahedra": shapes.PRISM,
+    "Pyramids": shapes.PYRAMID,
+    "Hexahedra": shapes.HEXAHEDRON,
+    "Hexaedra": shapes.HEXAHEDRON,
 }
 # These keywords guide a mesher, and say nothing of the cells or their groups.
 HINTS = re.compile(

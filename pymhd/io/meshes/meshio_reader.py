@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pymhd.errors import InputError, printable
-from pymhd.io.meshes.guards import check_size, missing_package, one_line
+from pymhd.io.meshes.guards import check_hdf5_size, missing_package, one_line
 
 MOST_EMPTY_READS = 100
-HDF5_FORMATS = (".cgns", ".h5m", ".hmf", ".med")
+HDF5_FORMATS = (".h5m", ".hmf", ".med")
 LOST_CELLS = re.compile(
     r"cells that meshio cannot handle|know Gmf(Tri|Quad|Tet|Pri|Pyr|Hex)\w*[PQ]\d"
 )
@@ -85,7 +85,7 @@ def _read(path: Path) -> Any:
     import meshio
 
     if path.suffix.lower() in HDF5_FORMATS:
-        _check_hdf5_size(path)
+        check_hdf5_size(path)
     hanging = HANGING_FORMATS.get(path.suffix.lower())
     with warnings.catch_warnings(action="ignore"):
         if hanging is None:
@@ -93,15 +93,6 @@ def _read(path: Path) -> Any:
         with io.BufferedReader(FiniteFile(path)) as file:
             stream = io.TextIOWrapper(file, "utf-8", "replace") if hanging.is_text else file
             return meshio.read(stream, hanging.name)
-
-
-def _check_hdf5_size(path: Path) -> None:
-    import h5py
-
-    sizes = []
-    with h5py.File(path, "r") as file:
-        file.visititems(lambda _, entry: sizes.append(getattr(entry, "nbytes", 0)))
-    check_size(sum(sizes), stored=path.stat().st_size)
 
 
 def _plain(printed: str) -> str:
@@ -139,7 +130,6 @@ class Variant(NamedTuple):
 
 BY_GMSH = "convert it with `gmsh {file} -save -format msh41`"
 VARIANTS = (
-    Variant(".cgns", rb"", "CGNS", BY_GMSH),
     Variant(
         ".mesh",
         rb"(?:Edges|Triangles|Quadrilaterals|Tetrahedra|Prisms|Pyramids|Hexahedra)[PQ]\d",
@@ -160,7 +150,6 @@ VARIANTS = (
 ZONES = (rb"(?ims)^[ \t]*ZONE\b.*^[ \t]*ZONE\b", "all zones but the first")
 PERMAS_SETS = (rb"(?im)^\$(ESET|NSET|SFSET|SURFACE|RSYS)", "sets, surfaces and coordinate systems")
 LOSSES = {
-    ".cgns": (rb"ZoneBC|Zone2", "boundaries, and all zones but the first"),
     ".dat": ZONES,
     ".dato": PERMAS_SETS,
     ".h5m": (rb"NEUMANN_SET|DIRICHLET_SET|MATERIAL_SET", "sets"),

@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from pymhd.errors import InputError, listing
+from pymhd.fem.meshes import shapes
+from pymhd.fem.meshes.shapes import LINE, TETRAHEDRON, TRIANGLE
 from pymhd.files import decode, located, read_bytes
-from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.coordinates import Frame, from_cylindrical, from_spherical
+from pymhd.io.meshes.high_order import CGNS
 from pymhd.io.meshes.numbers import parse_numbers, plain_lines, positions_in, whole
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh
+from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array
 
 Cards = dict[str, list[list[str]]]  # the fields of the cards with each name
@@ -26,13 +28,16 @@ ELEMENTS = {
     **dict.fromkeys(["CTRIA6", "CTRIAX", "CPLSTN6", "CPLSTS6"], (TRIANGLE, range(2, 8))),
     **dict.fromkeys(["CTRAX6", "CTRIAX6"], (TRIANGLE, (2, 4, 6, 3, 5, 7))),
     **dict.fromkeys(
-        ["CQUAD", "CQUAD4", "CQUAD8", "CQUAD9", "CQUADR", "CSHEAR", "CPLSTN4", "CPLSTS4"],
-        (raw_mesh.QUADRILATERAL, range(2, 6)),
+        ["CQUAD4", "CQUADR", "CSHEAR", "CPLSTN4", "CPLSTS4"],
+        (shapes.QUADRILATERAL, range(2, 6)),
+    ),
+    **dict.fromkeys(
+        ["CQUAD", "CQUAD8", "CQUAD9", "CPLSTN8", "CPLSTS8"], (shapes.QUADRILATERAL, range(2, 10))
     ),
     "CTETRA": (TETRAHEDRON, range(2, 12)),
-    **dict.fromkeys(["CPYRA", "CPYRAM"], (raw_mesh.PYRAMID, range(2, 7))),
-    "CPENTA": (raw_mesh.PRISM, range(2, 8)),
-    "CHEXA": (raw_mesh.HEXAHEDRON, range(2, 10)),
+    **dict.fromkeys(["CPYRA", "CPYRAM"], (shapes.PYRAMID, range(2, 15))),
+    "CPENTA": (shapes.PRISM, range(2, 17)),
+    "CHEXA": (shapes.HEXAHEDRON, range(2, 22)),
 }
 SYSTEMS = ("CORD2R", "CORD2C", "CORD2S")
 BULK = re.compile(r"^[ \t]*BEGIN +BULK.*", re.MULTILINE)
@@ -45,7 +50,7 @@ MOST_NESTED = 100  # coordinate systems
 def read_nastran(path: Path) -> RawMesh:
     """Return the points, in the basic coordinate system, and the elements in a file."""
     cards = _cards(decode(plain_lines(read_bytes(path), comment=b"$")).upper())
-    mesh = RawMesh()
+    mesh = RawMesh(CGNS)
     with located("in GRID"):
         grids = _table(cards["GRID"], width=5)
         numbers, order = np.unique(whole(grids[:, 0]), return_index=True)
@@ -62,7 +67,7 @@ def read_nastran(path: Path) -> RawMesh:
                 positions, missing = positions_in(numbers, nodes)
                 if missing.any():
                     raise InputError(f"an element names GRID {nodes[missing][0]}, which is absent")
-                added = mesh.add_lagrange(shape, order[positions])
+                added = mesh.add(shape, order[positions])
                 mesh.add_to_groups(shape, added, rows[chosen, 1])
 
     # The names of all elements begin with C.

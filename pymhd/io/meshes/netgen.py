@@ -11,45 +11,46 @@ import numpy as np
 
 from pymhd.errors import InputError
 from pymhd.fem.meshes.periodic import Pairing
+from pymhd.fem.meshes.shapes import LINE
 from pymhd.files import decode, located, plain_name
 from pymhd.io.meshes.guards import unpacked_bytes
-from pymhd.io.meshes.high_order import NETGEN_EDGES
-from pymhd.io.meshes.numbers import parse_numbers, whole
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh, Shape
+from pymhd.io.meshes.high_order import NETGEN, WITH_NODES
+from pymhd.io.meshes.numbers import check_count, parse_numbers, parse_rows, whole
+from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array
 
 KEYWORD_LINE = re.compile(rb"^[ \t]*([A-Za-z]\w*).*", re.MULTILINE)
 COMMENT_LINE = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
 NAME_LINE = re.compile(rb"^[ \t]*(\d{1,18})[ \t]+(\S.*)", re.MULTILINE)
 PERIODIC = 2  # among the types of identification
-NODE_COUNTS = {TRIANGLE: (3, 6), TETRAHEDRON: (4, 10)}
+MOST_NODES = 20  # of an element
 
 
 class Layout(NamedTuple):
     """The columns of a section of elements."""
 
-    shape: Shape
+    dim: int
     group: int
-    nodes: int  # the first; for triangles and tetrahedra, their count comes just before
+    nodes: int  # the first; except for lines, their count comes just before
     first_group: int = 1  # the number by which the section calls group 1
 
 
 LAYOUTS = {
-    "volumeelements": Layout(TETRAHEDRON, group=0, nodes=2),
-    "surfaceelements": Layout(TRIANGLE, group=1, nodes=5),
-    "surfaceelementsgi": Layout(TRIANGLE, group=1, nodes=5),
-    "surfaceelementsuv": Layout(TRIANGLE, group=1, nodes=5),
-    "edgesegments": Layout(LINE, group=0, nodes=2),
-    "edgesegmentsgi": Layout(LINE, group=0, nodes=2),
-    "edgesegmentsgi2": Layout(LINE, group=0, nodes=2),
-    "edgesegmentsgi3": Layout(LINE, group=6, nodes=0, first_group=0),
+    "volumeelements": Layout(dim=3, group=0, nodes=2),
+    "surfaceelements": Layout(dim=2, group=1, nodes=5),
+    "surfaceelementsgi": Layout(dim=2, group=1, nodes=5),
+    "surfaceelementsuv": Layout(dim=2, group=1, nodes=5),
+    "edgesegments": Layout(dim=1, group=0, nodes=2),
+    "edgesegmentsgi": Layout(dim=1, group=0, nodes=2),
+    "edgesegmentsgi2": Layout(dim=1, group=0, nodes=2),
+    "edgesegmentsgi3": Layout(dim=1, group=6, nodes=0, first_group=0),
 }
 
 
 def read_netgen(path: Path) -> RawMesh:
     """Return the points, elements, names and periodic pairs in a file, which may be compressed."""
     sections = _sections(unpacked_bytes(path))
-    mesh = RawMesh(NETGEN_EDGES)
+    mesh = RawMesh(NETGEN)
     with located("in points"):
         mesh.points = _table(sections.get("points", b"0"), least_width=2)[:, :3]
     for keyword, body in sections.items():
@@ -59,9 +60,7 @@ def read_netgen(path: Path) -> RawMesh:
             elif keyword.startswith(tuple(LAYOUTS)):
                 raise InputError("this section is unsupported; export the mesh as Gmsh2 Format")
 
-    dim = mesh.cell_shape().dim
-    if mesh.points.shape[1] < dim:
-        raise InputError(f"in points: a mesh in {dim}D needs {dim} coordinates")
+    dim = mesh.cell_dim()
     for group_dim, keyword in (dim, "materials"), (dim - 1, "bcnames"):
         used = mesh.groups(group_dim)
         for number, name in NAME_LINE.findall(sections.get(keyword, b"")):
@@ -90,28 +89,22 @@ def _table(body: bytes, least_width: int) -> Array:
     if not rows and not len(values):
         return np.empty((0, least_width))
     if rows <= 0 or len(values) % rows or len(values) < rows * least_width:
-        raise InputError(
-            f"expected {rows:,} rows of one length; only triangles and tetrahedra are supported"
-        )
+        raise InputError(f"expected {rows:,} rows of one length")
     return values.reshape(rows, -1)
 
 
 def _read_elements(body: bytes, layout: Layout, mesh: RawMesh) -> None:
-    shape = layout.shape
-    corners = shape.dim + 1
-    rows = _table(body, least_width=max(layout.group + 1, layout.nodes + corners))
-    if not len(rows):
-        return
-    count = corners
-    if shape in NODE_COUNTS:
-        counts = whole(rows[:, layout.nodes - 1])
-        count = int(counts[0])
-        fits = layout.nodes + count <= rows.shape[1]
-        if count not in NODE_COUNTS[shape] or (counts != count).any() or not fits:
-            raise InputError("only triangles and tetrahedra of one order are supported")
-    nodes = whole(rows[:, layout.nodes : layout.nodes + count]) - 1
-    added = mesh.add_lagrange(shape, nodes)
-    mesh.add_to_groups(shape, added, whole(rows[:, layout.group]) + 1 - layout.first_group)
+    header, rows = np.split(parse_rows(body, width=layout.nodes + MOST_NODES), [1])
+    check_count(rows, int(whole(header[:, 0]).sum()))
+    is_line = layout.dim == LINE.dim
+    counts = np.full(len(rows), LINE.corners) if is_line else whole(rows[:, layout.nodes - 1])
+    for count in np.unique(counts).tolist():
+        shape = LINE if is_line else WITH_NODES.get((layout.dim, count))
+        if shape is None:
+            raise InputError(f"elements with {count} nodes are unsupported")
+        chosen = rows[counts == count]
+        added = mesh.add(shape, whole(chosen[:, layout.nodes : layout.nodes + count]) - 1)
+        mesh.add_to_groups(shape, added, whole(chosen[:, layout.group]) + 1 - layout.first_group)
 
 
 def _read_pairings(sections: dict[str, bytes], dim: int, mesh: RawMesh) -> None:

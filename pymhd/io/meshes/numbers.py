@@ -4,6 +4,8 @@ import re
 import warnings
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from pymhd.errors import InputError
 from pymhd.io.meshes.gmsh_sections import EXACT_INTEGERS
@@ -67,3 +69,19 @@ def positions_in(known: Array, numbers: Array) -> tuple[Array, Array]:
     gapless = int(known[-1]) - int(known[0]) == len(known) - 1
     positions = numbers - known[0] if gapless else np.searchsorted(known, numbers)
     return positions, known.take(positions, mode="clip") != numbers
+
+
+def record_starts(lengths: Array) -> Array:
+    """Return where consecutive records start, from 0, and lastly where they stop.
+
+    A record that starts at i has lengths[i] entries. The records stop at the end, or at one that
+    has no positive length or does not fit. This is a walk along the graph i → i + lengths[i],
+    which SciPy makes in compiled code however often the length changes.
+    """
+    count = len(lengths)
+    targets = np.arange(count + 1)
+    fits = (lengths > 0) & (lengths <= count - targets[:-1])
+    targets[:-1] += np.where(fits, lengths, 0)
+    row_starts = np.arange(count + 2)  # one edge from each vertex
+    graph = csr_array((np.ones(count + 1), targets, row_starts), shape=(count + 1, count + 1))
+    return breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pymhd.errors import InputError
+from pymhd.fem.meshes import shapes
+from pymhd.fem.meshes.shapes import Shape
 from pymhd.files import plain_name
-from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.blocks import (
     TAG_NAMES,
     Block,
@@ -19,22 +20,23 @@ from pymhd.io.meshes.blocks import (
     scalars,
 )
 from pymhd.io.meshes.meshio_reader import known_losses, read_with_meshio
-from pymhd.io.meshes.raw_mesh import RawMesh, Shape
+from pymhd.io.meshes.raw_mesh import KNOWN_SHAPES, RawMesh
+from pymhd.io.meshes.vtu import LATTICE_ORDERS, PIXEL
 from pymhd.linalg.arrays import Array
 
 SHAPES = {
-    "vertex": raw_mesh.POINT,
-    "line": raw_mesh.LINE,
-    "curve": raw_mesh.LINE,
-    "triangle": raw_mesh.TRIANGLE,
-    "quad": raw_mesh.QUADRILATERAL,
-    "pixel": raw_mesh.QUADRILATERAL,
-    "polygon": raw_mesh.POLYGON,
-    "tetra": raw_mesh.TETRAHEDRON,
-    "hexahedron": raw_mesh.HEXAHEDRON,
-    "wedge": raw_mesh.PRISM,
-    "pyramid": raw_mesh.PYRAMID,
-    "polyhedron": raw_mesh.POLYHEDRON,
+    "vertex": shapes.POINT,
+    "line": shapes.LINE,
+    "curve": shapes.LINE,
+    "triangle": shapes.TRIANGLE,
+    "quad": shapes.QUADRILATERAL,
+    "pixel": shapes.QUADRILATERAL,
+    "polygon": shapes.POLYGON,
+    "tetra": shapes.TETRAHEDRON,
+    "hexahedron": shapes.HEXAHEDRON,
+    "wedge": shapes.PRISM,
+    "pyramid": shapes.PYRAMID,
+    "polyhedron": shapes.POLYHEDRON,
 }
 
 
@@ -66,14 +68,18 @@ def shape_named(name: str) -> Shape:
     for stem, shape in SHAPES.items():
         if stem in name.lower():
             return shape
-    raise InputError(f"cells of type {name!r} are not supported; use triangles or tetrahedra")
+    raise InputError(f"cells of type {name!r} are not supported; {KNOWN_SHAPES}")
 
 
 def _block(source: Any, index: int) -> Block:
     cells = source.cells[index]
     shape = shape_named(cells.type)
+    if shape == shapes.POLYGON and len(cells):
+        shape = shapes.WITH_CORNERS.get((shape.dim, len(cells.data[0])), shape)
     if shape.corners and len(cells):
         nodes = np.asarray(cells.data, dtype=np.int64)
+        if cells.type == "pixel":
+            nodes = nodes[:, LATTICE_ORDERS[PIXEL]]
     else:  # polyhedra are only counted, and would not fit in an array
         nodes = np.empty((len(cells), 0), dtype=np.int64)
     data = {name: np.asarray(blocks[index]) for name, blocks in source.cell_data.items()}
@@ -83,7 +89,7 @@ def _block(source: Any, index: int) -> Block:
 def _add_families(mesh: RawMesh, blocks: list[Block], families: Mapping[int, list[str]]) -> None:
     """Add MED's blocks, in which a tag stands for a list of groups."""
     for shape, nodes, data in blocks:
-        added = mesh.add_lagrange(shape, nodes)
+        added = mesh.add(shape, nodes)
         for family, names in families.items():
             members = added[data.get("cell_tags", np.zeros(len(nodes))) == family]
             for name in names:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from pymhd.errors import number, printable, switch
+from pymhd.fem.meshes.extrusion import extruded, joined_axes
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import file_size, located
 from pymhd.io.meshes.abaqus import read_abaqus
 from pymhd.io.meshes.building import build
+from pymhd.io.meshes.cgns import read_cgns
 from pymhd.io.meshes.exodus import read_exodus
 from pymhd.io.meshes.fluent import is_fluent, read_fluent
 from pymhd.io.meshes.freefem import is_freefem, read_freefem
@@ -30,6 +35,7 @@ GMSH = ("", ".gmsh", ".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh
 # meshio reads most of these formats too, but loses names, pieces or coordinate systems.
 READERS = {
     (".inp",): read_abaqus,
+    (".cgns",): read_cgns,
     (".e", ".ex2", ".exo", ".g", ".gen"): read_exodus,
     (".mesh",): read_medit,
     (".bdf", ".fem", ".nas"): read_nastran,
@@ -43,14 +49,21 @@ GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep"
 
 
 def read_mesh(
-    path: str | PathLike[str], *, scale: float = 1, curved: bool = False, periodic: bool = False
+    path: str | PathLike[str],
+    *,
+    scale: float = 1,
+    curved: bool = False,
+    periodic: bool | str | Sequence[str] = False,
+    extrude: ArrayLike | None = None,
 ) -> Mesh:
-    """Read a mesh of triangles or tetrahedra from a file.
+    """Read a mesh from a file.
+
+    Quadrilaterals are split into triangles, and pyramids, prisms and hexahedra into tetrahedra.
 
     Parameters
     ----------
     path : str or path-like
-        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, a file of Abaqus, Exodus,
+        A Gmsh file in format 2.2, 4.0 or 4.1, as text or binary, a file of Abaqus, CGNS, Exodus,
         Fluent, FreeFEM, Medit, Nastran, Netgen, SU2, TetGen, VTK or XDMF, or one in any other
         format that meshio reads. The extension tells which.
     scale : float, optional
@@ -58,20 +71,24 @@ def read_mesh(
     curved : bool, optional
         Whether refinement follows the file's cells of second or higher order. Otherwise they are
         straightened.
-    periodic : bool, optional
-        Whether to join the sides that the file pairs. They must be translates of each other.
+    periodic : bool, str or list of str, optional
+        True joins all the sides that the file pairs, which must be translates of each other. Axes,
+        such as "xz", join those that it pairs along them; "z" also joins the ends of a duct.
+    extrude : list of float, optional
+        The rising z of the layers of a duct over a 2D mesh, with the new sides zmin and zmax.
+        They are not scaled.
 
     Returns
     -------
     Mesh
-        Its boundaries are the file's groups of facets, by name or by number. Triangles with a
+        Its boundaries are the file's groups of facets, by name or by number. Cells with a
         constant z make a 2D mesh. Whatever the mesh leaves out of the file is told in a notice to
         the logger "pymhd".
 
     Raises
     ------
     InputError
-        If the file is missing, damaged or too large, or has cells of another shape.
+        If the file is missing, damaged or too large, or has polygons or polyhedra.
 
     Examples
     --------
@@ -104,14 +121,19 @@ def read_mesh(
     suffix = path.suffix.lower()
     scale = number("scale", scale)
     curved = switch("curved", curved)
-    periodic = switch("periodic", periodic)
+    axes = joined_axes(periodic) if isinstance(periodic, Iterable) else None
+    paired: bool | set[str] = switch("periodic", periodic) if axes is None else axes
+    if axes and extrude is not None:
+        paired = axes - {"z"}
     with located(path):
         size = file_size(path)
         if suffix in GEOMETRIES:
             raise geometry_error()
         check_size(size, stored=size)
-        raw = _read_raw(path, periodic)
-        mesh, remarks = build(raw, scale=scale, curved=curved, periodic=periodic)
+        raw = _read_raw(path, bool(paired))
+        mesh, remarks = build(raw, scale=scale, curved=curved, periodic=paired)
+        if extrude is not None:
+            mesh = extruded(mesh, extrude, periodic="z" in (axes or ()))
     for remark in remarks:
         notice("%s: %s", printable(path), remark)
     return mesh

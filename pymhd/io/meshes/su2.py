@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from pymhd.errors import InputError
+from pymhd.fem.meshes.shapes import HEXAHEDRON, Shape
 from pymhd.files import decode, located, plain_name, read_bytes
 from pymhd.io.meshes.numbers import check_count, parse_rows, plain_lines, whole
-from pymhd.io.meshes.raw_mesh import HEXAHEDRON, Label, RawMesh, Shape
+from pymhd.io.meshes.raw_mesh import Label, RawMesh
 from pymhd.io.meshes.vtu import vtk_shape
 from pymhd.linalg.arrays import Array
 

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pymhd.errors import InputError, printable
+from pymhd.fem.meshes.shapes import LINE, TETRAHEDRON, TRIANGLE
 from pymhd.files import file_size, located, read_bytes
 from pymhd.io.meshes.blocks import Block, add_tagged, remark_on_marked_points
-from pymhd.io.meshes.high_order import TETGEN_EDGES
+from pymhd.io.meshes.high_order import TETGEN
 from pymhd.io.meshes.numbers import check_count, parse_rows, plain_lines, positions_in, whole
-from pymhd.io.meshes.raw_mesh import LINE, TETRAHEDRON, TRIANGLE, RawMesh
+from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array
 
 LAYOUTS = {2: (TRIANGLE, LINE, ".edge"), 3: (TETRAHEDRON, TRIANGLE, ".face")}
@@ -22,7 +23,7 @@ WIDEST = 16  # columns beyond these are attributes that nothing needs
 
 def read_tetgen(path: Path) -> RawMesh:
     """Return the points, the cells with their regions, and the facets with their markers."""
-    mesh = RawMesh(TETGEN_EDGES)
+    mesh = RawMesh(TETGEN)
     with located(path.with_suffix(".node").name):
         (dim, attributes, has_markers), nodes = _table(path.with_suffix(".node"))
         if dim not in LAYOUTS:

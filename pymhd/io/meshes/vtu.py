@@ -15,12 +15,13 @@ from xml.etree.ElementTree import Element, fromstring
 import numpy as np
 
 from pymhd.errors import InputError, shortened
+from pymhd.fem.meshes import shapes
+from pymhd.fem.meshes.shapes import LINE, POINT, TRIANGLE, Shape
 from pymhd.files import file_size, find_file, located
-from pymhd.io.meshes import raw_mesh
 from pymhd.io.meshes.blocks import Block, Piece, add_tagged, group_names, joined, scalars
 from pymhd.io.meshes.guards import check_size, reading
 from pymhd.io.meshes.numbers import parse_numbers, whole
-from pymhd.io.meshes.raw_mesh import LINE, POINT, TRIANGLE, RawMesh, Shape
+from pymhd.io.meshes.raw_mesh import KNOWN_SHAPES, RawMesh
 from pymhd.linalg.arrays import Array
 
 APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
@@ -31,20 +32,23 @@ DECOMPRESSORS: dict[str, Callable] = {
 }
 EMPTY = 0
 POLYGON = 7
+PIXEL = 8
+VOXEL = 11
 SHAPES = {
     **dict.fromkeys([1, 2], POINT),
     **dict.fromkeys([3, 4, 21, 35, 68], LINE),
     **dict.fromkeys([5, 6, 22, 34, 69], TRIANGLE),
-    POLYGON: raw_mesh.POLYGON,
-    **dict.fromkeys([8, 9, 23, 28, 30, 70], raw_mesh.QUADRILATERAL),
-    **dict.fromkeys([10, 24, 71], raw_mesh.TETRAHEDRON),
-    **dict.fromkeys([11, 12, 25, 29, 33, 72], raw_mesh.HEXAHEDRON),
-    **dict.fromkeys([13, 26, 31, 32, 73], raw_mesh.PRISM),
-    **dict.fromkeys([14, 27, 37, 74], raw_mesh.PYRAMID),
-    **dict.fromkeys([15, 16, 41, 42], raw_mesh.POLYHEDRON),
+    POLYGON: shapes.POLYGON,
+    **dict.fromkeys([PIXEL, 9, 23, 28, 30, 70], shapes.QUADRILATERAL),
+    **dict.fromkeys([10, 24, 71], shapes.TETRAHEDRON),
+    **dict.fromkeys([VOXEL, 12, 25, 29, 33, 72], shapes.HEXAHEDRON),
+    **dict.fromkeys([13, 26, 31, 32, 73], shapes.PRISM),
+    **dict.fromkeys([14, 27, 37, 74], shapes.PYRAMID),
+    **dict.fromkeys([15, 16, 41, 42], shapes.POLYHEDRON),
 }
 # Sets of points, polylines and triangle strips: each run of successive nodes is one element.
 CHAINS = (2, 4, 6)
+LATTICE_ORDERS = {PIXEL: [0, 1, 3, 2], VOXEL: [0, 1, 3, 2, 4, 5, 7, 6]}
 
 
 def read_vtu(path: Path) -> RawMesh:
@@ -158,9 +162,7 @@ def _take(source: memoryview, count: int, is_raw: bool) -> tuple[bytes, memoryvi
 
 def vtk_shape(vtk_type: int) -> Shape:
     if vtk_type not in SHAPES:
-        raise InputError(
-            f"cells of VTK's type {vtk_type} are unsupported; use triangles or tetrahedra"
-        )
+        raise InputError(f"cells of VTK's type {vtk_type} are unsupported; {KNOWN_SHAPES}")
     return SHAPES[vtk_type]
 
 
@@ -171,12 +173,14 @@ def _blocks(types: Array, ends: Array, nodes: Array, data: Mapping[str, Array]) 
         raise InputError("the cells' types, offsets and connectivity do not fit together")
     for vtk_type in np.unique(types[types != EMPTY]).tolist():
         for size in np.unique(sizes[types == vtk_type]).tolist():
-            is_triangle = vtk_type == POLYGON and size == TRIANGLE.corners
-            shape = TRIANGLE if is_triangle else vtk_shape(vtk_type)
+            shape = vtk_shape(vtk_type)
+            if vtk_type == POLYGON:
+                shape = shapes.WITH_CORNERS.get((shape.dim, size), shape)
             if size < shape.corners:
                 raise InputError(f"{shape.plural} cannot have {size} nodes")
             cells = np.flatnonzero((types == vtk_type) & (sizes == size))
             rows = nodes[ends[cells, None] + np.arange(-size, 0)]
+            rows = rows[:, LATTICE_ORDERS.get(vtk_type, slice(None))]
             if vtk_type in CHAINS:
                 rows, cells = _unchained(rows, cells, shape.corners)
             yield Block(shape, rows, {name: values[cells] for name, values in data.items()})
@@ -185,5 +189,5 @@ def _blocks(types: Array, ends: Array, nodes: Array, data: Mapping[str, Array]) 
 def _unchained(chains: Array, cells: Array, corners: int) -> tuple[Array, Array]:
     """Return the elements of chains, and the cell of each. A strip turns by repeating a node."""
     elements = np.lib.stride_tricks.sliding_window_view(chains, corners, axis=1)
-    is_proper = np.diff(np.sort(elements), axis=-1).all(axis=-1)
-    return elements[is_proper], np.repeat(cells, is_proper.sum(axis=1))
+    kept = shapes.is_proper(elements)
+    return elements[kept], np.repeat(cells, kept.sum(axis=1))

@@ -59,7 +59,7 @@ def _add_blocks(mesh: RawMesh, blocks: list[tuple[Block, str | None]]) -> None:
     }
     counts = Counter((dim, tag) for dim, tag, _ in uses)
     for block, name in blocks:
-        added = mesh.add_lagrange(block.shape, block.nodes)
+        added = mesh.add(block.shape, block.nodes)
         tags = tags_of(block, name)
         shared = [tag for tag in np.unique(tags).tolist() if counts[block.shape.dim, tag] > 1]
         is_shared = np.isin(tags, shared)
@@ -138,7 +138,7 @@ class XdmfFile:
         """Return the nodes of each block of cells, with meshio's name for its type."""
         name = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
         if name.endswith("mesh"):
-            raise InputError("a structured grid is unsupported; use triangles or tetrahedra")
+            raise InputError("a structured grid is unsupported; save it as an unstructured one")
         nodes = whole(self._array(topology[0])) - int(topology.get("BaseOffset", 0))
         if name == "mixed":
             from meshio.xdmf.common import translate_mixed_cells

@@ -8,11 +8,7 @@ from pathlib import Path
 
 from pymhd.errors import ConvergenceError, Interrupted, integer
 from pymhd.io.results.checkpoint import load_checkpoint
-from pymhd.io.results.folder import (
-    check_folder,
-    claimed,
-    same_folder,
-)
+from pymhd.io.results.folder import check_folder, claimed, same_folder
 from pymhd.io.results.recorder import Recorder
 from pymhd.io.results.signals import Signals
 from pymhd.linalg.profile import phase

@@ -50,8 +50,7 @@ def _run(argv: Sequence[str] | None) -> int:
     options = parse(argv)
     # These imports are slow, so --help and a bad option do not wait for them.
     from pymhd.cli.sweep import sweep
-    from pymhd.io.results.deadline import deadline
-    from pymhd.io.results.signals import stop_signals
+    from pymhd.io.results.signals import deadline, stop_signals
     from pymhd.linalg.memory import keep_freed_memory
 
     keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command

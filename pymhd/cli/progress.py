@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from datetime import timedelta
 from typing import Any
 
 from pymhd.errors import printable
@@ -96,7 +97,7 @@ class Display(logging.Handler):
         text = f"t = {progress.t:.6g} of {self._t_end:g}, {iteration}"
         if progress.t > first_t:
             seconds_left = (now - first_clock) * (self._t_end - progress.t) / (progress.t - first_t)
-            text += f", {_duration(seconds_left)} left"
+            text += f", {timedelta(seconds=round(seconds_left))} left"
         return text
 
 
@@ -115,10 +116,3 @@ def _live_line(t_end: float | None) -> Any:
     )
     line.add_task("setting up", total=t_end)
     return line
-
-
-def _duration(seconds: float) -> str:
-    """Return a time as hours:minutes:seconds."""
-    minutes, seconds = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{seconds:02}"

@@ -5,11 +5,11 @@ from itertools import islice, product
 from typing import Any, NamedTuple
 
 from pymhd.errors import printable
+from pymhd.linalg.memory import MIB
 from pymhd.linalg.profile import Profile
 
 RESULT_COLUMNS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
 UNLIMITED_WIDTH = 10_000  # so that a table is never wrapped or cut to fit the terminal
-MIB = 2**20
 
 
 class Result(NamedTuple):

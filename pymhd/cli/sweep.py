@@ -10,6 +10,7 @@ from typing import Any
 from pymhd.cli import choice, report
 from pymhd.cli.folders import Folders, checked_folders
 from pymhd.cli.progress import Display
+from pymhd.cli.wording import flag
 from pymhd.errors import ConvergenceError, InputError
 from pymhd.files import located
 from pymhd.io.results.checkpoint import load_checkpoint
@@ -61,7 +62,7 @@ def sweep(options: Namespace) -> int:
 def _shared_options(options: Namespace) -> dict[str, Any]:
     """Return the options that all ranks must agree on, by their names on the command line."""
     return {
-        "PROBLEM" if name == "problem" else "--" + name.replace("_", "-"): value
+        "PROBLEM" if name == "problem" else flag(name): value
         for name, value in vars(options).items()
         if name not in MAY_DIFFER
     }

@@ -46,7 +46,7 @@ def _reworded(message: str, options: Namespace) -> str:
     for name in given:
         spellings = [name, name.replace("_", " "), OTHER_NAMES.get(name, name)]
         subject = rf"^(unknown )?(?:{'|'.join(spellings)})(?= (must|is|sets|needs|=|['\"]))"
-        renamed, count = re.subn(subject, rf"\1{_flag(name)}", cause)
+        renamed, count = re.subn(subject, rf"\1{flag(name)}", cause)
         if count:
             return before + renamed
     for words, names in CONSEQUENCES.items():
@@ -58,7 +58,8 @@ def _reworded(message: str, options: Namespace) -> str:
     return before + cause
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
+    """Return an option's name as it is typed."""
     return "--" + name.replace("_", "-")
 
 
@@ -66,4 +67,4 @@ def _as_typed(name: str, value: object) -> str:
     """Return an option with its value or values."""
     values = value if isinstance(value, list) else [value]
     words = [f"{each:g}" if isinstance(each, float) else str(each) for each in values]
-    return shortened(" ".join([_flag(name), *words]), 60)
+    return shortened(" ".join([flag(name), *words]), 60)

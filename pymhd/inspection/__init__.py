@@ -1,4 +1,4 @@
-"""The assembled matrices as SciPy arrays, pictures of them, and pieces for another smoother."""
+"""The assembled matrices as SciPy arrays, pictures of them, and parts for another smoother."""
 
 from pymhd.inspection.export import export_matrices
 from pymhd.inspection.matrices import Matrices

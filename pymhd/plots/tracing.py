@@ -81,7 +81,7 @@ def trace(flow: Flow, seeds: Array) -> Array:
     """
     corners = flow.points[flow.triangles]
     vectors = flow.vectors[flow.triangles]
-    twins = across_sides(flow.triangles)
+    opposites = across_sides(flow.triangles)
     # Weight k is the barycentric coordinate that is zero on side k: that of corner k + 2.
     sides = np.diff(corners[:, SIDES], axis=2)[:, :, 0]
     slopes = sides[..., ::-1] * [-1, 1] / (2 * areas(corners))[:, None, None]
@@ -104,10 +104,10 @@ def trace(flow: Flow, seeds: Array) -> Array:
         path.append(path[-1].copy())
         path[-1][moving] = np.einsum("sk,ska->sa", weights, corners[where])
 
-        twin = twins[where, side]
-        goes_on = (turns_back | (twin >= 0)) & (np.sum(first * second, axis=1) > slowest**2)
-        weights = np.where(turns_back[:, None], weights, _in_twin(weights, side, twin % 3))
-        where = np.where(turns_back, where, twin // 3)
+        opposite = opposites[where, side]
+        goes_on = (turns_back | (opposite >= 0)) & (np.sum(first * second, axis=1) > slowest**2)
+        weights = np.where(turns_back[:, None], weights, _in_neighbour(weights, side, opposite % 3))
+        where = np.where(turns_back, where, opposite // 3)
         moving, where, weights = moving[goes_on], where[goes_on], weights[goes_on]
         if not len(moving):
             break
@@ -126,7 +126,7 @@ def _to_side(weights: Array, slopes: Array, directions: Array) -> tuple[Array, A
     return reached, side
 
 
-def _in_twin(weights: Array, side: Array, twin_side: Array) -> Array:
+def _in_neighbour(weights: Array, side: Array, opposite_side: Array) -> Array:
     """Return the weights of points on sides in the triangles across, which run the other way."""
-    order = (side[:, None] + twin_side[:, None] - np.arange(3)) % 3
+    order = (side[:, None] + opposite_side[:, None] - np.arange(3)) % 3
     return np.take_along_axis(weights, order, axis=1)

@@ -1,7 +1,7 @@
 """The field between a table's points: a spline on a grid, and linear between scattered points.
 
 Positions are arrays (..., variable), and values are arrays (..., component). A hole is a point
-whose value is NaN. It borrows the value of the nearest other point, for a mesh that touches it.
+whose value is NaN. It takes the value of the nearest other point, for a mesh that touches it.
 """
 
 from __future__ import annotations
@@ -104,7 +104,7 @@ class Gridded(Interpolant):
             return _spline_through(self.lines, self.values, CUBIC)
         from scipy.ndimage import distance_transform_edt
 
-        # A cubic spline would carry the borrowed values into the cells around.
+        # A cubic spline would carry the filled-in values into the cells around.
         nearest = distance_transform_edt(self.is_hole, return_distances=False, return_indices=True)
         return _spline_through(self.lines, self.values[*nearest], degree=1)
 

@@ -14,22 +14,22 @@ from scipy import sparse
 
 import pymhd
 from pymhd.errors import Interrupted
-from pymhd.io.results import schedule
+from pymhd.io.results import recorder
 from pymhd.linalg.direct import metis, multifrontal
 from pymhd.linalg.direct.dissection import plan_fronts
 from pymhd.linalg.parallel.ranks import Ranks
 
 STUCK = """
 import hashlib, os, signal, sys, threading, pymhd
-from pymhd.io.results import deadline, schedule
+from pymhd.io.results import recorder, signals
 
 def monitor(progress):
     if progress.t > 0.25:
         threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
         hashlib.pbkdf2_hmac("sha256", b"", b"", 2**30)  # minutes in C, like a kernel
 
-deadline.PATIENCE = 0.2
-schedule.Schedule.is_due = lambda _: True
+signals.PATIENCE = 0.2
+recorder.Schedule.is_due = lambda _: True
 problem = pymhd.problems.ldc2d(base=2, levels=0, dt=0.1, t_end=1)
 pymhd.record(pymhd.Solver(problem, threads=1, monitor=monitor), sys.argv[1])
 """
@@ -50,12 +50,12 @@ except KeyboardInterrupt:
 """
 FORKING = """
 import multiprocessing, signal, time
-from pymhd.io.results import deadline, signals
+from pymhd.io.results import signals
 from pymhd.linalg.parallel.ranks import Ranks
 
-deadline.PATIENCE = 0
+signals.PATIENCE = 0
 forks = multiprocessing.get_context("fork")
-with deadline.deadline(signals.stop_signals()), signals.Signals(Ranks()) as run, run.solving():
+with signals.deadline(signals.stop_signals()), signals.Signals(Ranks()) as run, run.solving():
     for _ in range(5):
         child = forks.Process(target=time.sleep, args=[10])
         child.start()
@@ -84,7 +84,7 @@ def cavity(monitor=None, **values):
 
 @pytest.fixture
 def always_due(monkeypatch):
-    monkeypatch.setattr(schedule.Schedule, "is_due", lambda _: True)
+    monkeypatch.setattr(recorder.Schedule, "is_due", lambda _: True)
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1"])
@@ -209,8 +209,8 @@ def test_a_killed_run_goes_on_from_its_checkpoint_by_the_clock(tmp_path, always_
 @pytest.mark.parametrize(("cost", "longest"), [(0.01, 600), (30, 1500)])
 def test_the_clock_risks_little_and_costs_little(monkeypatch, cost, longest):
     now, saves = 0.0, [0.0]
-    monkeypatch.setattr(schedule, "monotonic", lambda: now)
-    clock = schedule.Schedule(Ranks())
+    monkeypatch.setattr(recorder, "monotonic", lambda: now)
+    clock = recorder.Schedule(Ranks())
     while now < 36_000:
         now += 1
         if clock.is_due():

@@ -52,12 +52,12 @@ def export_mesh(solution: Solution, path: str | Path, *, file_format: str | None
             }
             points = fields.pop("points")
             first_nodes = np.arange(0, len(points), len(lattice(dim, 2**cuts)))
-            cells = first_nodes[:, None, None] + _pieces(dim, cuts)
+            cells = first_nodes[:, None, None] + _subcells(dim, cuts)
             _write(path, points, cells.reshape(-1, dim + 1), fields, file_format)
 
 
-def _pieces(dim: int, cuts: int) -> Array:
-    """The nodes of the pieces of a cell, each of positive volume."""
+def _subcells(dim: int, cuts: int) -> Array:
+    """The nodes of the subcells of a cell, each of positive volume."""
     corners = simplex.pieces(dim, ("refine",) * cuts)
     nodes = node_numbers(dim, 2**cuts, np.rint(corners * 2**cuts).astype(int))
     mirrored = nodes[:, [1, 0, *range(2, dim + 1)]]

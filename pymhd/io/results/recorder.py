@@ -3,30 +3,52 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from time import monotonic
 
 from pymhd.errors import ConvergenceError, printable
 from pymhd.io.results.checkpoint import save_checkpoint, save_snapshot
-from pymhd.io.results.folder import (
-    FAILURE,
-    HISTORY,
-    LINES,
-    SERIES,
-    SUMMARY,
-    set_aside,
-)
+from pymhd.io.results.folder import FAILURE, HISTORY, LINES, SERIES, SUMMARY, set_aside
 from pymhd.io.results.history import append_row, begin_history, flush_history, with_columns
 from pymhd.io.results.lines import write_lines
-from pymhd.io.results.schedule import Schedule
 from pymhd.io.results.vtk import cut_series, write_vtk
 from pymhd.io.results.writing import replace_text, writing
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 from pymhd.mhd.reports.history import Log, Row
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 from pymhd.solve.steady.continuation import Point
 from pymhd.solve.unfinished import unfinished_snapshot
+
+SHARE_AT_RISK = 0.1  # of the run so far
+SHORTEST_INTERVAL = 1.0  # seconds
+LONGEST_INTERVAL = 600.0
+SHARE_FOR_SAVING = 0.02  # of the time; a slow disk lengthens the intervals
+
+
+class Schedule:
+    """When a checkpoint is due by rank 0's clock, so that a run that is killed loses little."""
+
+    def __init__(self, ranks: Ranks) -> None:
+        self._ranks = ranks
+        self._started = monotonic()
+        self._next = self._started + SHORTEST_INTERVAL
+
+    def is_due(self) -> bool:
+        return self._ranks.broadcast(monotonic() >= self._next)
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """Time the writing of a checkpoint, and plan the next one."""
+        before = monotonic()
+        yield
+        now = monotonic()
+        at_risk = min(SHARE_AT_RISK * (now - self._started), LONGEST_INTERVAL)
+        self._next = now + max(SHORTEST_INTERVAL, at_risk, (now - before) / SHARE_FOR_SAVING)
 
 
 class Recorder:

@@ -70,8 +70,10 @@ def decode(data: bytes) -> str:
     """Decode text as UTF-8, or else in this machine's code page, or else in the Western one."""
     from bs4 import UnicodeDammit  # it keeps to this order; a guess would misread short names
 
+    if not data:  # which the library would log as a failure
+        return ""
     encodings = ["utf-8", locale.getencoding(), "cp1252", "latin-1"]
-    return str(UnicodeDammit(data, encodings).unicode_markup)
+    return UnicodeDammit(data, encodings).unicode_markup or ""
 
 
 def plain_name(name: str) -> str:

@@ -100,7 +100,7 @@ def test_a_transient_json_line_with_errors(run):
 def test_a_case_file_with_an_option_over_it(run, tmp_path):
     (tmp_path / "channel.toml").write_text(CASE)
     (line,) = lines(run("channel.toml --Re 2 --levels 1 --json"))
-    assert [set(probe) for probe in line["probes"]] == [{"point", *"upEBj"}] * 2
+    assert [set(probe) for probe in line["probes"]] == [{"point", *"upEBj", "vorticity"}] * 2
     assert [probe["p"] for probe in line["probes"]] == pytest.approx([6, 12])
     assert line["forces"] == {"ymin": pytest.approx([6, -12])}
     assert line["fluxes"] == {"xmax": pytest.approx(1)}

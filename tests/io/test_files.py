@@ -30,3 +30,8 @@ def test_even_the_shortest_text_is_read_right(tmp_path, monkeypatch, machine, co
 
 def test_no_two_bytes_become_one_character():
     assert len({decode(bytes([number])) for number in range(256)}) == 256
+
+
+def test_an_empty_line_is_read_without_a_warning(caplog):
+    assert decode(b"") == ""
+    assert not caplog.text

@@ -203,7 +203,12 @@ def test_dolfinx_tags(form, tmp_path):
 
 def test_xdmf_names_its_missing_file_and_the_extra(tmp_path, monkeypatch):
     path = write_dolfinx(tmp_path, "HDF", {})
-    for package, name in ("h5py", "a.xdmf"), ("h5py", "a.med"), ("netCDF4", "a.g"):
+    for package, name in (
+        ("h5py", "a.xdmf"),
+        ("h5py", "a.med"),
+        ("h5py", "a.cgns"),
+        ("netCDF4", "a.g"),
+    ):
         with monkeypatch.context() as patch:
             patch.setitem(sys.modules, package, None)
             with pytest.raises(InputError, match=rf"needs the package {package}.*\[formats\]"):
@@ -451,7 +456,7 @@ def test_compressed_contents_have_a_limit(tmp_path, monkeypatch):
     ]
     with h5py.File(tmp_path / "a.h5", "w") as file:  # it stores nothing until it is written to
         file.create_dataset("data0", (10**11, 3), "i8", chunks=(10, 3))
-    paths.append(shutil.copy(tmp_path / "a.h5", tmp_path / "a.med"))
+    paths += [shutil.copy(tmp_path / "a.h5", tmp_path / name) for name in ("a.med", "a.cgns")]
     with netCDF4.Dataset(tmp_path / "a.e", "w") as file:
         file.createVariable("coordx", "f8", [file.createDimension("n", 10**9)], chunksizes=[10])
     for path in *paths, tmp_path / "a.e":

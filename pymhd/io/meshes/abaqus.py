@@ -169,8 +169,10 @@ class Deck:
         """Return the facets that a face's label picks; without one, those that no cell shares."""
         shape = block.shape
         if not face:
-            facets, owners = free_faces(self.mesh.elements(shape.dim))
-            return by_shape(facets[np.isin(owners, block.added)])
+            cells = self.mesh.elements(shape.dim)
+            facets, rows = free_faces({each: cells[each].corners for each in cells})
+            numbers = np.concatenate([each.numbers for each in cells.values()])
+            return by_shape(facets[np.isin(numbers[rows], block.added)])
         sides = len(shape.faces[-1])  # in 3D, Abaqus counts the base and the top before the sides
         faces = shape.faces if shape.dim == 2 else shape.faces[sides:] + shape.faces[:sides]
         label = FACE_LABEL.fullmatch(face)

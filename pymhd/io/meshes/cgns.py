@@ -21,7 +21,7 @@ from pymhd.io.meshes.faces import by_shape, enclosed_cells, free_faces, padded_f
 from pymhd.io.meshes.guards import check_hdf5_size, check_size, reading
 from pymhd.io.meshes.high_order import CGNS
 from pymhd.io.meshes.numbers import positions_in, record_starts
-from pymhd.io.meshes.raw_mesh import Elements, RawMesh
+from pymhd.io.meshes.raw_mesh import RawMesh
 from pymhd.linalg.arrays import Array, ranges
 
 Node = Any  # a group of h5py
@@ -37,6 +37,7 @@ NODE_COUNTS = {
     shapes.PRISM: {14: 6, 15: 15, 16: 18},
     shapes.HEXAHEDRON: {17: 8, 18: 20, 19: 27},
 }
+TYPES = {kind: (shape, n) for shape, counts in NODE_COUNTS.items() for kind, n in counts.items()}
 MIXED, NGON, NFACE = 20, 22, 23  # sections of several types, of faces, and of cells by their faces
 BY_GMSH = "convert the file with `gmsh FILE -save -format msh41`"
 
@@ -70,12 +71,15 @@ def read_cgns(path: Path) -> RawMesh:
     return mesh
 
 
-def _children(node: Node, label: str) -> list[Node]:
-    """Return the children of one kind. Links, which may lead to other files, are not followed."""
+def _children(node: Node, label: str, *deeper: str) -> list[Node]:
+    """Return the children of one kind, or theirs. Links, as to other files, are not followed."""
     import h5py
 
     own = [key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)]
-    return [node[key] for key in own if node[key].attrs.get("label") == label.encode()]
+    children = [node[key] for key in own if node[key].attrs.get("label") == label.encode()]
+    return (
+        [each for child in children for each in _children(child, *deeper)] if deeper else children
+    )
 
 
 def _name(node: Node) -> str:
@@ -106,13 +110,16 @@ def _read_base(base: Node, mesh: RawMesh) -> None:
         added = mesh.add(block.shape, block.nodes)
         for name, is_member in block.data.items():
             mesh.add_to_group(block.shape, added[is_member], name)
-
     _add_pairings(base, zones, mesh)
 
 
 def _add_pairings(base: Node, zones: list[Node], mesh: RawMesh) -> None:
     """Add the pairs of points that the periodic connections within a single zone list."""
-    connections = [each for zone in zones for each in _periodic_connections(zone)]
+    connections = [
+        connection
+        for connection in _children(base, "Zone_t", "ZoneGridConnectivity_t", "GridConnectivity_t")
+        if _children(connection, "GridConnectivityProperty_t", "Periodic_t")
+    ]
     pairings = []
     for connection in connections:
         if len(zones) == 1 and _location(connection) == "Vertex":
@@ -132,14 +139,6 @@ def _add_pairings(base: Node, zones: list[Node], mesh: RawMesh) -> None:
     mesh.is_periodic = bool(pairings)
 
 
-def _periodic_connections(zone: Node) -> Iterator[Node]:
-    for parent in _children(zone, "ZoneGridConnectivity_t"):
-        for connection in _children(parent, "GridConnectivity_t"):
-            properties = _children(connection, "GridConnectivityProperty_t")
-            if any(_children(each, "Periodic_t") for each in properties):
-                yield connection
-
-
 def _piece(base: Node, zone: Node, dim: int, is_alone: bool) -> Piece:
     """Return a zone's points and blocks, whose data tell the members of each group."""
     if _text(zone["ZoneType"]) != "Unstructured":
@@ -150,34 +149,32 @@ def _piece(base: Node, zone: Node, dim: int, is_alone: bool) -> Piece:
     sections = list(_sections(zone, dim))
 
     numbered = defaultdict(list)  # the elements that bear each name
-    blocks = []
-    conditions = [
-        each for parent in _children(zone, "ZoneBC_t") for each in _children(parent, "BC_t")
-    ]
+    faces = []  # those that conditions name by their points
+    conditions = _children(zone, "ZoneBC_t", "BC_t")
     for node in conditions + _children(zone, "ZoneSubRegion_t"):
-        names = _names(base, node)
-        listed = _listed(node)
         if _location(node) != "Vertex":
-            for name in names:
-                numbered[name].append(listed)
+            for name in _names(base, node):
+                numbered[name].append(_listed(node))
         elif node in conditions:
-            for shape, faces in _faces_among(sections, dim, listed - 1):
-                blocks.append(Block(shape, faces, dict.fromkeys(names, np.ones(len(faces), bool))))
+            for shape, corners in _faces_among(sections, dim, _listed(node) - 1):
+                faces.append(Block(shape, corners, _whole_groups(_names(base, node), corners)))
 
-    has_boundaries = bool(blocks)
-    zone_names = _names(base, zone) if not is_alone or _children(zone, "FamilyName_t") else []
+    has_name = not is_alone or _children(zone, "FamilyName_t")
+    blocks = []
     for own_name, shape, nodes, numbers in sections:
         groups = {name: np.isin(numbers, np.concatenate(each)) for name, each in numbered.items()}
         groups = {name: is_member for name, is_member in groups.items() if is_member.any()}
-        # A section that nothing else names is a group itself.
-        names = (
-            [own_name]
-            if own_name and not groups and not (has_boundaries and shape.dim < dim)
-            else []
-        )
-        names += zone_names if shape.dim == dim else []
-        blocks.append(Block(shape, nodes, groups | dict.fromkeys(names, np.ones(len(nodes), bool))))
-    return Piece(points, blocks)
+        is_named = groups or (faces and shape.dim < dim)
+        if own_name and not is_named:
+            groups = _whole_groups([own_name], nodes)
+        if has_name and shape.dim == dim:
+            groups |= _whole_groups(_names(base, zone), nodes)
+        blocks.append(Block(shape, nodes, groups))
+    return Piece(points, faces + blocks)
+
+
+def _whole_groups(names: list[str], elements: Array) -> dict[str, Array]:
+    return dict.fromkeys(names, np.ones(len(elements), dtype=bool))
 
 
 def _names(base: Node, node: Node) -> list[str]:
@@ -221,75 +218,81 @@ def _faces_among(sections: list[Section], dim: int, points: Array) -> list[tuple
             corners = nodes[:, : shape.corners]
             touching[shape].append(corners[np.isin(corners, points).any(axis=1)])
     cells = {shape: np.concatenate(each) for shape, each in touching.items()}
-    faces, _ = free_faces(
-        {shape: Elements(each, np.arange(len(each))) for shape, each in cells.items()}
-    )
+    faces, _ = free_faces(cells)
     return by_shape(faces[np.isin(faces, points).all(axis=1)])
 
 
 def _sections(zone: Node, dim: int) -> Iterator[Section]:
     """Yield the elements of a zone, with their nodes counted from 0."""
-    nodes = sorted(
-        _children(zone, "Elements_t"), key=lambda node: _integers(node["ElementRange"])[0]
-    )
-    faces, face_numbers = [], []
-    for node in sorted(nodes, key=lambda node: _integers(node)[0] == NFACE):  # those come last
-        kind = int(_integers(node)[0])
-        numbers = _listed(node)
-        values = _integers(node["ElementConnectivity"])
-        if kind == NGON:
-            faces.append(padded_faces(values - 1, *_lists(node, values, len(numbers)), dim=3))
-            face_numbers.append(numbers)
-            is_triangle = faces[-1][:, -1] == faces[-1][:, -2]
-            for (shape, corners), chosen in zip(
-                by_shape(faces[-1]), [is_triangle, ~is_triangle], strict=True
-            ):
-                yield Section(_name(node) if dim == 2 else "", shape, corners, numbers[chosen])
-        elif kind == NFACE:
-            starts, sizes = _lists(node, values, len(numbers))
-            used = np.abs(values[ranges(starts, sizes)])  # a sign only tells the orientation
-            rows, missing = positions_in(np.concatenate(face_numbers), used)
-            if missing.any():
-                raise InputError(f"a cell names face {used[missing][0]}, which is not listed")
-            cells = enclosed_cells(np.concatenate(faces)[rows], np.repeat(numbers, sizes), dim)
-            for shape, chosen, corners in cells:
-                yield Section(_name(node), shape, corners, chosen)
-        else:
-            yield from _typed_sections(_name(node), kind, values, numbers)
+    by_type = defaultdict(list)
+    for node in sorted(_children(zone, "Elements_t"), key=lambda node: _listed(node)[:1].sum()):
+        by_type[int(_integers(node)[0])].append(node)
+    if NGON in by_type:
+        yield from _sections_of_faces(by_type.pop(NGON), by_type.pop(NFACE, []), dim)
+    for kind, nodes in by_type.items():
+        for node in nodes:
+            yield from _typed_sections(node, kind)
 
 
-def _lists(node: Node, values: Array, count: int) -> tuple[Array, Array]:
-    """Return where each of so many lists starts, and its size, which led it before CGNS 3.4."""
+def _sections_of_faces(polygons: list[Node], polyhedra: list[Node], dim: int) -> Iterator[Section]:
+    """Yield the faces that some sections list by their points, and the cells that they enclose."""
+    tables = [padded_faces(*_lists(node), dim=3) - 1 for node in polygons]
+    for node, table in zip(polygons, tables, strict=True):
+        is_triangle = table[:, -1] == table[:, -2]
+        name = _name(node) if dim == 2 else ""  # in 3D, most faces lie inside
+        yield Section(name, shapes.TRIANGLE, table[is_triangle, :-1], _listed(node)[is_triangle])
+        yield Section(name, shapes.QUADRILATERAL, table[~is_triangle], _listed(node)[~is_triangle])
+
+    faces = np.concatenate(tables)
+    face_numbers = np.concatenate([_listed(node) for node in polygons])
+    for node in polyhedra:
+        values, starts, sizes = _lists(node)
+        used = np.abs(values[ranges(starts, sizes)])  # a sign only tells the orientation
+        rows, missing = positions_in(face_numbers, used)
+        if missing.any():
+            raise InputError(f"a cell names face {used[missing][0]}, which is not listed")
+        cells = np.repeat(_listed(node), sizes)
+        for shape, numbers, corners in enclosed_cells(faces[rows], cells, dim):
+            yield Section(_name(node), shape, corners, numbers)
+
+
+def _lists(node: Node) -> tuple[Array, Array, Array]:
+    """Return a section's values, and the start and the size of each element's list among them."""
+    values = _integers(node["ElementConnectivity"])
     if "ElementStartOffset" in node:
         bounds = _integers(node["ElementStartOffset"])
         starts, sizes = bounds[:-1], np.diff(bounds)
-    else:
+    else:  # before CGNS 3.4, a list follows its size
         heads = record_starts(values + 1)[:-1]
         starts, sizes = heads + 1, values[heads]
-    if len(starts) != count or sizes.sum() > len(values):
-        raise InputError(f"{_name(node)} does not hold the {count:,} elements that it announces")
-    return starts, sizes
+    if len(starts) != len(_listed(node)) or np.abs(sizes).sum() > len(values):
+        raise _miscounted(node)
+    return values, starts, sizes
 
 
-def _typed_sections(name: str, kind: int, values: Array, numbers: Array) -> Iterator[Section]:
+def _typed_sections(node: Node, kind: int) -> Iterator[Section]:
     """Yield the elements of one type, or of a mixed section, where each follows its type."""
-    types = {
-        kind: (shape, n) for shape, counts in NODE_COUNTS.items() for kind, n in counts.items()
-    }
+    numbers = _listed(node)
+    values = _integers(node["ElementConnectivity"])
     if kind == MIXED:
-        lengths = np.array([1 + types[each][1] if each in types else 0 for each in range(NFACE)])
+        lengths = np.array([1 + TYPES[each][1] if each in TYPES else 0 for each in range(NFACE)])
         heads = record_starts(lengths.take(values, mode="clip"))
         kinds, starts = values[heads[heads < len(values)]], heads[:-1] + 1
     else:
         kinds = np.full(len(numbers), kind)
-        starts = np.arange(0, len(values), types[kind][1] if kind in types else 1)
-    if unknown := set(np.unique(kinds).tolist()) - types.keys():
+        starts = np.arange(0, len(values), TYPES[kind][1] if kind in TYPES else 1)
+    if unknown := set(np.unique(kinds).tolist()) - TYPES.keys():
         raise InputError(f"elements of type {min(unknown)} are unsupported; use order 1 or 2")
     if not len(kinds) == len(starts) == len(numbers):
-        raise InputError(f"{name} does not hold the {len(numbers):,} elements that it announces")
+        raise _miscounted(node)
     for each in np.unique(kinds).tolist():
-        shape, count = types[each]
+        shape, count = TYPES[each]
         chosen = kinds == each
-        yield Section(
-            name, shape, values[starts[chosen, None] + np.arange(count)] - 1, numbers[chosen]
-        )
+        nodes = values[starts[chosen, None] + np.arange(count)] - 1
+        yield Section(_name(node), shape, nodes, numbers[chosen])
+
+
+def _miscounted(node: Node) -> InputError:
+    return InputError(
+        f"{_name(node)} does not hold the {len(_listed(node)):,} elements it announces"
+    )

@@ -20,7 +20,7 @@ from pymhd.fem.meshes.shapes import (
     Shape,
     is_proper,
 )
-from pymhd.io.meshes.raw_mesh import KNOWN_SHAPES, Elements, Label, RawMesh
+from pymhd.io.meshes.raw_mesh import KNOWN_SHAPES, Label, RawMesh
 from pymhd.linalg.arrays import Array
 
 WIDTHS = {2: LINE.corners, 3: QUADRILATERAL.corners}  # of a table of faces, by the cells' dimension
@@ -52,13 +52,15 @@ def add_faces(mesh: RawMesh, faces: Array, label: Label) -> None:
         mesh.add_to_group(shape, mesh.add(shape, corners), label)
 
 
-def free_faces(cells: Mapping[Shape, Elements]) -> tuple[Array, Array]:
-    """Return the table of the faces that no two cells share, and the number of each one's cell."""
+def free_faces(cells: Mapping[Shape, Array]) -> tuple[Array, Array]:
+    """Return the table of the faces that no two cells share, and each one's row among the cells."""
     tables, owners = [], []
-    for shape, (corners, numbers) in cells.items():
+    first = 0
+    for shape, corners in cells.items():
         for face in shape.faces:
             tables.append(corners[:, [*face, face[-1]][: WIDTHS[shape.dim]]])
-            owners.append(numbers)
+            owners.append(first + np.arange(len(corners)))
+        first += len(corners)
     faces = np.concatenate(tables)
     # Which corner a triangle repeats must not matter.
     keys = np.sort(faces, axis=1)

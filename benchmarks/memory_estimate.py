@@ -17,7 +17,8 @@ from pymhd.cli import choice
 from pymhd.cli.arguments import parse
 from pymhd.linalg.memory import MIB
 from pymhd.mhd.checks.false_drag import choose_current
-from pymhd.precond.memory import Estimate, estimate
+from pymhd.precond.memory import SERIAL, Estimate
+from pymhd.precond.recipes import recipe_of
 from pymhd.settings import Settings
 
 TINY = "ldc2d --base 2 --levels 1"
@@ -59,9 +60,11 @@ def estimated(case: str) -> Estimate:
     with chdir(ROOT):
         problem = choice.problem(options, combination)
     settings = Settings(**{**problem.default_settings, **choice.settings(options)})
+    recipe = recipe_of(settings)
     if problem.Rem:
-        settings = replace(settings, current=choose_current(problem, settings)[0])
-    return estimate(problem, settings)
+        current, _ = choose_current(problem, settings, recipe.knows_projected_current)
+        settings = replace(settings, current=current)
+    return recipe.memory(problem, settings, SERIAL)
 
 
 def row(case: str, peak: float) -> list[str]:

@@ -13,10 +13,10 @@ from pymhd.io.results.recorder import Recorder
 from pymhd.io.results.signals import Signals
 from pymhd.linalg.profile import phase
 from pymhd.solve.agreement import require_same
+from pymhd.solve.continuation import Point
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
-from pymhd.solve.steady.continuation import Point
 
 
 def record(

@@ -17,7 +17,7 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mhd.models import physics_of
 from pymhd.problems.layers import across_side_layers
-from pymhd.solve.newton.failures import Diverged
+from pymhd.solve.newton.history import Diverged
 from pymhd.solve.newton.method import Newton
 
 DATA = Path(__file__).parent / "data"

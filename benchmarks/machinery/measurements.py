@@ -36,7 +36,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.mhd.checks.resolution import USUAL_MU_B
 from pymhd.mhd.equations.cell_terms import DIV_B
-from pymhd.solve.newton.failures import Diverged
+from pymhd.solve.newton.history import Diverged
 from pymhd.solve.newton.method import Newton
 
 Values = dict[str, Any]
@@ -74,7 +74,7 @@ def last_step(solver: Solver) -> Values:
         before = path[path.index(getattr(problem, raised[0])) - 1]
         x = _start(solver, replace(problem, **{raised[0]: before}))
     guess = newton.data.impose(x, 0) - system.reference()
-    c = solver.parameters.coefficients(solver.setup)
+    c = solver.setup.physics.coefficients({})
     try:
         newton.solve(guess, c, newton.data.load(), solver.settings.tolerance)
     except Diverged as failure:

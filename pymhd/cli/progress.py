@@ -8,8 +8,8 @@ from typing import Any
 
 from pymhd.errors import printable
 from pymhd.mhd.problem import Problem
-from pymhd.solve.newton.method import Progress
-from pymhd.solve.parameters import Parameters
+from pymhd.solve.newton.history import Progress
+from pymhd.solve.parameters import described
 
 LOG_INTERVAL = 5.0  # seconds between the lines of a transient run in a log
 BAR_WIDTH = 20
@@ -88,7 +88,8 @@ class Display(logging.Handler):
         if self._t_end is None:
             parameters = f"Re {progress.Re:.4g}, Rem {progress.Rem:.4g}, S {progress.S:.4g}"
             if self._in_si:
-                parameters = Parameters(progress.Re, progress.Rem, progress.S).of(self._in_si)
+                numbers = {"Re": progress.Re, "Rem": progress.Rem, "S": progress.S}
+                parameters = described(numbers, self._in_si)
             return f"level {progress.level}, {parameters}, {iteration}"
 
         if self._first is None:

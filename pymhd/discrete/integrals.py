@@ -37,9 +37,7 @@ from pymhd.linalg.sparse.matrix import Matrix
 class Compression(NamedTuple):
     """How the matrices of a smoother may differ from the true ones."""
 
-    shares_rows: bool = False  # among like cells
-    representatives: Array | None = None  # on one mesh, the cell that is typical of those like each
-    keeps_states: bool = True  # or else each cell takes the state of its stand-in
+    representatives: Array | None = None  # cells that have the same one share their rows
     reduced_quadrature: bool = False  # with a cheaper quadrature, and linear coefficients
 
 
@@ -121,20 +119,14 @@ class Integrals(Sparsity):
             spaces.update(dict.fromkeys(rows.elements, rows))  # an auxiliary field may be new
             spaces.update(dict.fromkeys(columns.elements, columns))
         vectors = self.split(x)
-        _, representatives, keeps_states, reduced_quadrature = compression
 
         def evaluate(batch: Batch) -> At:
-            seen = (
-                batch
-                if keeps_states or representatives is None
-                else batch.with_cells(representatives[batch.cells])
-            )
-            return At(seen, spaces, vectors, self.model.derived, c)
+            return At(batch, spaces, vectors, self.model.derived, c)
 
         with phase("matrix assembly", self.level):
             if not all(matrix.pattern.has_own_block.all() for matrix in blocks.values()):
                 form = narrowed(form, self._cells_of_own_rows(blocks))
-            assemble_matrices(form, evaluate, targets, reduced_quadrature)
+            assemble_matrices(form, evaluate, targets, compression.reduced_quadrature)
         return blocks
 
     def factorise(self, matrix: Matrix, groups: Array | None = None) -> SparseLU:

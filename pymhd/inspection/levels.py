@@ -12,6 +12,7 @@ from pymhd.linalg.arrays import Array, Lists
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Patches
+from pymhd.precond.plan import CyclePlan
 
 
 class Level(NamedTuple):
@@ -31,7 +32,7 @@ def multigrid_levels(jacobian: Jacobian, block: str, stars: int) -> list[Level]:
     patches = jacobian.setup.patches
     pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, (block,), lowest=0)[::-1]
     systems = [*(pair.coarse for pair in pairs), jacobian.system]
-    cycle = multigrid(jacobian, (block,), no_smoother)
+    cycle = multigrid(jacobian, CyclePlan((block,), no_smoother, lowest=0))
     levels = []
     for system, pair, level in zip(systems, [None, *pairs], cycle.levels, strict=True):
         numbering = Numbering(system)

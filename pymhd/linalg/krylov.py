@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,6 @@ from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.ranks import Ranks
 
 SMALLEST_TOLERANCE = 1e-15  # a residual that has fallen this far is rounding error
-
-_is_flexible = ContextVar("flexible", default=False)
 
 
 class KrylovResult(NamedTuple):
@@ -36,19 +33,6 @@ class KrylovResult(NamedTuple):
     def reduction(self) -> float:
         """The last residual norm over the first."""
         return self.residuals[-1] / self.residuals[0] if self.residuals[0] else 0.0
-
-
-def is_flexible() -> bool:
-    """Return whether `fgmres` is the caller, to which a preconditioner need not be linear."""
-    return _is_flexible.get()
-
-
-def _flexibly(preconditioner: LinearOperator, vector: Array) -> Array:
-    token = _is_flexible.set(True)
-    try:
-        return preconditioner @ vector
-    finally:
-        _is_flexible.reset(token)
 
 
 def fgmres(
@@ -88,7 +72,7 @@ def fgmres(
         directions: list[Array] = []
         while going and len(directions) < restart:
             j = len(directions)
-            directions.append(_flexibly(preconditioner, unweighted(basis[j])))
+            directions.append(preconditioner @ unweighted(basis[j]))
             hessenberg_column = extend_basis(basis, j + 1, A @ directions[j], weights, ranks)
             residuals.append(least_squares.append(hessenberg_column))
             going = residuals[-1] > goal and len(residuals) <= iterations  # False after a NaN

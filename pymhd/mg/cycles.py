@@ -14,7 +14,7 @@ from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.schwarz import MultiplicativeSchwarz
 
 
-@dataclass
+@dataclass(frozen=True)
 class Level:
     """One level of a multigrid hierarchy.
 

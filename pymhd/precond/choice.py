@@ -1,6 +1,7 @@
 """Which preconditioner the default solver builds, from the mesh, the state and the memory."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,24 +32,13 @@ from pymhd.precond.memory import (
     require_smallest_patches,
 )
 from pymhd.precond.patches import Shape
+from pymhd.precond.plan import CyclePlan, Plan, Presmoothing, Sweeps
 
-ADVECTIVE = 3  # the cell Péclet number of B from which the flow and the field no longer split
-DIFFUSIVE = 0.3  # and that below which edge stars do for (E, B) in 3D
-CALM = 3  # the cell numbers below which the state matters little on the scale of a cell
+ADVECTIVE = 3  # the cell Reynolds or Péclet number up to which diffusion dominates
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
+CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 
 Shapes = dict[Group, Shape]
-
-
-class Choice(NamedTuple):
-    shapes: Shapes  # the groups of blocks that get a cycle, each with the shape of its patches
-    reasons: list[str]
-    presmooth: bool = False  # on the finest level too
-    advective: bool = False  # see `advection.py`
-    amplifies: bool = False  # whether the flow may make a sweep amplify some errors
-    reduced_quadrature: bool = (
-        False  # whether an inexact Newton step can do with a cheaper quadrature
-    )
 
 
 class Splitting(NamedTuple):
@@ -66,8 +56,8 @@ class Cells(NamedTuple):
     peclet: float  # of the magnetic field
 
     @property
-    def are_calm(self) -> bool:
-        return max(self.reynolds, self.peclet, self.hartmann) < CALM
+    def are_diffusive(self) -> bool:
+        return max(self.reynolds, self.peclet, self.hartmann) < ADVECTIVE
 
     def __str__(self) -> str:
         return (
@@ -77,7 +67,8 @@ class Cells(NamedTuple):
         )
 
 
-def choose(jacobian: Jacobian) -> Choice:
+def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
+    """Return the plan for a state. Only a caller other than FGMRES needs a `linear` operator."""
     system = jacobian.system
     cells = _cells(jacobian)
     splitting = _splitting(jacobian, cells)
@@ -87,7 +78,8 @@ def choose(jacobian: Jacobian) -> Choice:
         is_close = WITH_POTENTIAL in splitting.groups and cells.peclet < ADVECTIVE
         if len(splitting.groups) > 1 and not is_close and direct_solver_fits(system):
             splitting = _one_block(system, "the mesh is small enough to factorise")
-        return Choice(_vertex_stars(splitting.groups), [str(cells), splitting.reason])
+        factorisations = tuple(CyclePlan(blocks, Sweeps()) for blocks in splitting.groups)
+        return Plan(factorisations, (str(cells), splitting.reason))
 
     shapes, shape_reason = _shapes(jacobian, splitting.groups, cells)
     if shapes.get(WITH_POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
@@ -98,18 +90,72 @@ def choose(jacobian: Jacobian) -> Choice:
         reasons.append(
             "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
         )
-    is_steady = not jacobian.c.rate
-    presmooth = is_monolithic(splitting.groups[0]) and is_steady and cells.peclet > ADVECTIVE
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
-    amplifies = cells.reynolds > CALM
-    reduced_quadrature = _is_rough_enough(jacobian, cells) and not system.model.heterogeneous
-    return Choice(shapes, reasons, presmooth, advective, amplifies, reduced_quadrature)
+    cycles = tuple(
+        _advective_cycle(jacobian, blocks, shape)
+        if advective and "EB" in blocks
+        else _light_cycle(jacobian, blocks, shape, cells, linear)
+        for blocks, shape in shapes.items()
+    )
+    return Plan(cycles, tuple(reasons), _can_reduce_quadrature(jacobian, cells))
 
 
-def precision(jacobian: Jacobian, blocks: Group) -> type:
-    """Return the type in which the factors of some blocks' patches are stored."""
+def lone_cycle(jacobian: Jacobian, blocks: Group) -> CyclePlan:
+    """Return the cycle for some blocks, such as (E, B) or the potential, apart from the flow."""
+    has_lines = jacobian.setup.patches.overlap(jacobian.system, blocks)
+    shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
+    if "EB" in blocks:
+        return _advective_cycle(jacobian, blocks, shape)
+    return CyclePlan(blocks, Sweeps(), shape)
+
+
+def strong_cycle(jacobian: Jacobian, blocks: Group) -> CyclePlan:
+    """Return the cycle to fall back on. It has lines where they are needed and fit."""
+    system = jacobian.system
+    overlap = 0.0 if system.continuous else jacobian.setup.patches.overlap(system, blocks)
+    has_lines = overlap and patches_fit(system, COUPLED_STARS, overlap)
+    smoother = Sweeps(count=2, krylov_iterations=2, dtype=_precision(jacobian, blocks))
+    shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
+    return CyclePlan(blocks, smoother, shape, advective=True)
+
+
+def _light_cycle(
+    jacobian: Jacobian, blocks: Group, shape: Shape, cells: Cells, linear: bool
+) -> CyclePlan:
+    """A single sweep on the finest level, over compressed matrices."""
+    sawtooth = CyclePlan(
+        blocks,
+        Sweeps(dtype=_precision(jacobian, blocks)),
+        shape,
+        Presmoothing.NOWHERE,
+        compressed=True,
+        reduced_quadrature=_can_reduce_quadrature(jacobian, cells),
+    )
+    if "u" not in blocks:
+        return sawtooth
+    # Where a sweep amplifies some errors, the energy of a correction tells little.
+    if cells.reynolds > ADVECTIVE or shape == Shape.LINES:
+        return replace(sawtooth, presmoothing=Presmoothing.BELOW_THE_FINEST)
+    return replace(sawtooth, smoother=Sweeps(southwell=not linear))
+
+
+def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> CyclePlan:
+    """It sweeps both ways, as one of them goes against the flow.
+
+    Levels that are much coarser miss the slow modes of such a flow. So it goes no further down
+    than it must for the factorisation to be a small part of the work.
+    """
+    smoother = Sweeps(count=2, dtype=_precision(jacobian, blocks))
+    cycle = CyclePlan(blocks, smoother, shape, advective=True)
+    pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, blocks)
+    cheap = [pair.coarse for pair in pairs[CHEAP_DEPTH - 1 :] if direct_solver_fits(pair.coarse)]
+    return replace(cycle, lowest=cheap[0].level) if cheap else cycle
+
+
+def _precision(jacobian: Jacobian, blocks: Group) -> type:
+    """The type in which the factors of some blocks' patches are stored."""
     is_too_flat = jacobian.system.coarse.aspect_ratios.max() > FLATTEST_IN_SINGLE
     return np.float64 if is_too_flat and "EB" in blocks else np.float32
 
@@ -127,12 +173,14 @@ def _cells(jacobian: Jacobian) -> Cells:
     )
 
 
-def _is_rough_enough(jacobian: Jacobian, cells: Cells) -> bool:
+def _can_reduce_quadrature(jacobian: Jacobian, cells: Cells) -> bool:
     """A cheaper rule is exact for viscosity and inertia, which the field must not dwarf."""
+    if jacobian.system.model.heterogeneous:
+        return False
     c = jacobian.c
     inertia = c.rate * jacobian.system.mean_cell_size**2 / c.nu  # over viscosity, on a cell
     hartmann = cells.hartmann / math.sqrt(1 + inertia)
-    return max(cells.reynolds, cells.peclet) < CALM and hartmann < MODERATE_FIELD
+    return max(cells.reynolds, cells.peclet) < ADVECTIVE and hartmann < MODERATE_FIELD
 
 
 def _papers_blocks(system: System, why: str) -> Splitting:
@@ -189,7 +237,7 @@ def _stars(
     problem: Problem, system: System, groups: tuple[Group, ...], cells: Cells
 ) -> tuple[Shapes, str]:
     shapes = _vertex_stars(groups)
-    share = own_share(problem, system.level) if cells.are_calm else 1.0
+    share = own_share(problem, system.level) if cells.are_diffusive else 1.0
     fit = patches_fit(system, STARS, share=share)
     if not fit:
         require_smallest_patches(system, share)
@@ -198,9 +246,6 @@ def _stars(
         shapes[groups[0]] = Shape.EDGE_STARS
         return shapes, "edge stars: those of vertices take too much memory"
     reason = "vertex stars: the cells are well shaped, and the field is not strong on their scale"
-    if groups == (WITH_POTENTIAL, ELECTROMAGNETIC) and cells.peclet < DIFFUSIVE:
-        shapes[ELECTROMAGNETIC] = Shape.EDGE_STARS
-        reason += "; edge stars for (E, B), as B mostly diffuses"
     return shapes, reason
 
 

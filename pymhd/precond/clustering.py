@@ -1,13 +1,9 @@
-"""Which cells look alike to a smoother, so that their rows of a level's matrix can be shared.
+"""Clustering the cells that look alike to a smoother, so that they can share rows of its matrix.
 
 A smoother only corrects errors on the scale of a cell. There, diffusion outweighs a small change of
 u or B. So cells of one shape are alike if their states agree in steps that diffusion hides. On a
 fine mesh few different rows are then left. The coarsest level and the outer iteration keep the true
 state.
-
-One of the like cells stands in for all, so that every row of a cell sees one state, and the Lorentz
-force still cancels with Ohm's law. A fast flow does not bear the jumps that this gives u, and there
-each row is assembled from the true state.
 """
 
 import numpy as np
@@ -32,7 +28,7 @@ CELLS_ACROSS = 16
 
 
 def find_representatives(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
-    """Return the cell that stands in for each: the most typical of those that are like it."""
+    """Return for each cell the one that represents its cluster."""
     mesh = system.mesh
     evaluate = system.evaluator(x, c)
     batches = system.regions.cells(1)
@@ -46,21 +42,7 @@ def find_representatives(system: System, blocks: Group, x: Array, c: Coefficient
     for batch, values in zip(batches, found, strict=True):
         numbers[:, batch.cells[0]] = values
     alike = hashes.classes(system.cell_hashes + hashes.of_columns(np.rint(numbers)))
-    return _nearest_to_means(numbers, alike)[alike.of]
-
-
-def _nearest_to_means(numbers: Array, alike: hashes.Classes) -> Array:
-    """The cell of each kind whose numbers (component, cell) are closest to the kind's means."""
-    counts = np.bincount(alike.of)
-    distances = np.zeros(len(alike.of))
-    for row in numbers:
-        distances += (row - (np.bincount(alike.of, row) / counts)[alike.of]) ** 2
-    least = np.full(len(counts), np.inf)
-    np.minimum.at(least, alike.of, distances)
-    nearest = alike.representatives.copy()
-    cells = np.flatnonzero(distances == least[alike.of])
-    nearest[alike.of[cells]] = cells
-    return nearest
+    return alike.representatives[alike.of]
 
 
 def _cell_numbers(at: At, blocks: Group, length: float) -> Array:

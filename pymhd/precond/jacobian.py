@@ -1,8 +1,7 @@
 """The Jacobian at a state, as the operator from which preconditioners are made."""
 
-from collections.abc import Callable
-
-from scipy.sparse.linalg import LinearOperator
+from copy import copy
+from typing import Self
 
 from pymhd.discrete.actions import Linearised
 from pymhd.discrete.sparsity import Blocks, Coupling
@@ -10,9 +9,12 @@ from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
-from pymhd.precond.blocks import Group
+from pymhd.mg.cycles import Level
+from pymhd.precond.blocks import PRESSURE, VELOCITY, Group
 from pymhd.precond.schur import ScaledPressureMass
-from pymhd.precond.setup import CoarseCycles, Setup
+from pymhd.precond.setup import Setup
+
+Factorisations = dict[tuple[System, Group, Coefficients], Level]
 
 
 class Jacobian(Operator):
@@ -28,7 +30,7 @@ class Jacobian(Operator):
         setup: Setup,
         x: Array,
         c: Coefficients,
-        cycles: CoarseCycles | None = None,
+        is_matrix_free: bool = False,
     ) -> None:
         super().__init__(system.size)
         self.system = system
@@ -37,9 +39,11 @@ class Jacobian(Operator):
         self.settings = setup.settings
         self.x = x.copy()
         self.c = c
-        self.cycles = cycles or CoarseCycles()
-        self.reasons: list[str] = []  # for the latest preconditioner, if it was chosen from several
-        self.reduced_quadrature = False  # whether that lets `part` have a cheaper quadrature
+        self.is_matrix_free = is_matrix_free
+        # The coarsest levels of its cycles, and those that the solve on a coarser level has left.
+        self.factorised: Factorisations = {}
+        self.inherited: Factorisations = {}
+        self._reduced_quadrature = False
         self._matrices: Blocks = {}
         self._whole: Operator | None = None
 
@@ -52,23 +56,31 @@ class Jacobian(Operator):
     def apply(self, x: Array) -> Array:
         if self._whole is None:
             blocks = self.system.model.blocks
-            self._whole = self._part(blocks, blocks, reduced_quadrature=False)
+            self._whole = self.part(blocks, blocks)
         return self._whole.apply(x)
-
-    def precondition(self, build: Callable[["Jacobian"], LinearOperator]) -> LinearOperator:
-        """Return a new preconditioner, and forget what the last one chose."""
-        self.reasons = []
-        self.reduced_quadrature = False
-        return build(self)
 
     def move_to(self, x: Array, c: Coefficients) -> None:
         """Go to another state. A preconditioner keeps the matrices that it has."""
-        if c != self.c:
-            self.cycles.clear()
         self.x[:] = x
         self.c = c
         self._matrices = {}
         self._whole = None
+
+    def with_reduced_quadrature(self) -> Self:
+        """Return the same Jacobian, whose matrix-free parts take a cheaper rule."""
+        cheaper = copy(self)
+        cheaper._reduced_quadrature = True
+        cheaper._whole = None
+        return cheaper
+
+    def augmented(self, residual: Array) -> Array:
+        """Return a residual with the term γ (div u, div v), which its rows of p give."""
+        u = self.system.slices["u"]
+        p = self.system.slices["p"]
+        pressure = self.c.gamma * residual[p] / self.system.block_mass("p")
+        augmented = residual.copy()
+        augmented[u] += self.part(VELOCITY, PRESSURE) @ pressure
+        return augmented
 
     @property
     def matrices(self) -> Blocks:
@@ -83,14 +95,11 @@ class Jacobian(Operator):
 
     def part(self, rows: Group, columns: Group) -> Operator:
         """Return some successive rows and columns of blocks."""
-        return self._part(rows, columns, self.reduced_quadrature)
-
-    def _part(self, rows: Group, columns: Group, reduced_quadrature: bool) -> Operator:
-        if self.settings.solver != "fast":
+        if not self.is_matrix_free:
             return self.stored_part(rows, columns)
         picard = self.settings.picard
         return Linearised(
-            self.system.actions, self.x, self.c, picard, rows, columns, reduced_quadrature
+            self.system.actions, self.x, self.c, picard, rows, columns, self._reduced_quadrature
         )
 
     def stored_part(

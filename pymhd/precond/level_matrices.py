@@ -12,6 +12,7 @@ from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.clustering import find_representatives
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
+from pymhd.precond.plan import CyclePlan
 from pymhd.precond.potential import grounded, potential_blocks
 
 SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth of the slowest decay
@@ -20,31 +21,23 @@ SHIFT = 0.05  # times the diffusion rate of the whole domain; about a hundredth 
 class LevelMatrices:
     """The matrices between some blocks, on any level, at a state x of that level.
 
-    If they are `advective`, they have the terms of `advection.py`. With a `compression`, those of
-    the smoothers share rows as `clustering.py` allows.
+    If they are `advective`, they have the terms of `advection.py`.
     """
 
     def __init__(
-        self,
-        jacobian: Jacobian,
-        blocks: Group,
-        c: Coefficients,
-        advective: bool = False,
-        compression: Compression = EXACT,
+        self, jacobian: Jacobian, blocks: Group, c: Coefficients, advective: bool = False
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
         self.c = c.updated(upwind_B=UPWINDING) if advective and "EB" in blocks else c
         self.advective = advective
-        self.compression = compression
 
-    def to_smooth(self, system: System, x: Array) -> Blocks:
-        if not self.compression.shares_rows:
+    def to_smooth(self, system: System, x: Array, plan: CyclePlan) -> Blocks:
+        if not plan.compressed:
             return self._assembled(system, x, self.c)
         representatives = find_representatives(system, self.blocks, x, self.c)
-        return self._assembled(
-            system, x, self.c, self.compression._replace(representatives=representatives)
-        )
+        compression = Compression(representatives, plan.reduced_quadrature)
+        return self._assembled(system, x, self.c, compression)
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
@@ -72,7 +65,7 @@ class LevelMatrices:
         problem = jacobian.setup.problem
         is_top = system is jacobian.system
         in_vector = tuple(block for block in self.blocks if block in system.blocks)
-        if is_top and c == jacobian.c and not compression.shares_rows:
+        if is_top and c == jacobian.c and compression is EXACT:
             matrices = jacobian.between(in_vector)
         else:
             couplings = [pair for pair in system.couplings if set(pair) <= set(in_vector)]

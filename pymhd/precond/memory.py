@@ -3,6 +3,7 @@
 They are of what a solve adds to its process, beside Python, the libraries and the kernels.
 """
 
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -78,9 +79,13 @@ class Estimate(NamedTuple):
     usual: Bytes  # at the peak of a solve that has room, and needs none of its fallbacks
     least: Bytes  # with the smallest patches, few iterations, and nothing that is freed again
     degree: int  # of the elements that are factorised
+    advice: str  # for a solve that does not fit
 
 
-def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
+MemoryModel = Callable[[Problem, Settings, Place], Estimate]
+
+
+def plan_memory(model: MemoryModel, problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
     """Return the estimate for a solve, or refuse the solve if not even the least fits.
 
     Patches and factorisations check their true sizes later.
@@ -89,20 +94,15 @@ def plan_memory(problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
     on_rank_zero = None
     with ranks.agreeing():
         if ranks.rank == 0:
-            on_rank_zero = estimate(problem, settings, place)
+            on_rank_zero = model(problem, settings, place)
     planned: Estimate = ranks.broadcast(on_rank_zero)
 
-    advice = FEWER_CELLS
-    if settings.solver == "direct":
-        advice = "use a multigrid solver"
-    elif planned.usual.on_rank_zero > planned.usual.distributed:
-        advice = "the coarse mesh is factorised: use a coarser one with more levels"
     own, others = planned.least.demands(place)
     if own > available_bytes() or own + others > shared_bytes():
         own, others = planned.usual.demands(place)  # the message tells what would do well
     unknowns = Footprint(physics_of(problem, settings), problem.mesh, problem.levels).unknowns
     with ranks.agreeing():
-        require_memory(own, f"a solve with {unknowns:,} unknowns", advice, others)
+        require_memory(own, f"a solve with {unknowns:,} unknowns", planned.advice, others)
     return planned
 
 
@@ -145,48 +145,69 @@ def require_smallest_patches(system: System, share: float) -> None:
         require_memory(needed, f"multigrid on {system.name}", FEWER_CELLS, others)
 
 
-def estimate(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
-    """Return the bytes of a solve, and the degree that its coarsest level should have."""
+def of_factorisation(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
+    whole = Footprint(physics_of(problem, settings), problem.mesh, problem.levels)
+    groups = _groups(whole.model, Blocking.TOGETHER)
+    matrices = _matrices(whole, groups)
+    found = _estimate(settings, whole, whole, whole, groups, matrices, matrices)
+    return found._replace(advice="use a multigrid solver")
+
+
+def of_papers_cycles(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
+    model = physics_of(problem, settings)
+    levels = [Footprint(model, problem.mesh, number) for number in range(problem.levels + 1)]
+    factorised, *smoothed = levels
+    whole = levels[-1]
+    groups = _groups(model, Blocking.APART, settings.continuous)
+    jacobian = _matrices(whole, _groups(model, Blocking.TOGETHER))
+    stars = [sum(level.stars(each, in_double=True) for each in groups) for level in smoothed]
+    coarser = [_matrices(level, groups) for level in smoothed[:-1]]
+    usual = jacobian + sum(stars) + sum(coarser)
+    least = jacobian + LEAST_FILL * sum(stars)
+    return _estimate(settings, whole, whole, factorised, groups, usual, least)
+
+
+def of_chosen_cycles(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
     model = physics_of(problem, settings)
     whole = Footprint(model, problem.mesh, problem.levels)
-    is_smaller = settings.solver == "fast" and not (settings.continuous or settings.preconditioner)
-    if is_smaller and settings.degree > 1:
+    if not (settings.continuous or settings.preconditioner) and settings.degree > 1:
         model = model.condensed()
     levels = [Footprint(model, problem.mesh, number) for number in range(problem.levels + 1)]
     factorised, *smoothed = levels
+    speed = Speed(problem)()
+    blocking = Blocking.TOGETHER if "J" in model.blocks else _likely_blocking(problem, speed)
+    groups = _groups(model, blocking, settings.continuous)
+    least = _least_smoothers(problem, smoothed)
+    beside = _estimate(settings, whole, levels[-1], factorised, groups, least, least).usual
+    own, others = beside._replace(on_rank_zero=0).demands(place)
+    room = min(available_bytes(), shared_bytes() - others) - own
+    if _needs_degree_one(problem, settings, whole.unknowns, beside.on_rank_zero < room):
+        factorised = Footprint(model_for_degree_one(problem, settings), problem.mesh, 0)
+        smoothed = levels
+    usual = _usual_smoothers(problem, smoothed, groups, speed)
+    least = min(_least_smoothers(problem, smoothed), usual)
+    return _estimate(settings, whole, levels[-1], factorised, groups, usual, least)
+
+
+def _estimate(
+    settings: Settings,
+    whole: Footprint,
+    finest: Footprint,
+    factorised: Footprint,
+    groups: tuple[Group, ...],
+    usual: float,
+    least: float,
+) -> Estimate:
     on_each_rank = whole.tables() + whole.reference_tensors() + whole.batches(settings.threads or 1)
-    usual_vectors = whole.vectors() + levels[-1].krylov_vectors(USUAL_ITERATIONS)
-    least_vectors = whole.vectors() + levels[-1].krylov_vectors(FEW_ITERATIONS)
-
-    if settings.solver == "direct":
-        groups = _groups(model, Blocking.TOGETHER)
-        factorised = whole
-        usual = least = _matrices(whole, groups)
-    elif settings.solver == "paper":
-        groups = _groups(model, Blocking.APART, settings.continuous)
-        jacobian = _matrices(whole, _groups(model, Blocking.TOGETHER))
-        stars = [sum(level.stars(each, in_double=True) for each in groups) for level in smoothed]
-        coarser = [_matrices(level, groups) for level in smoothed[:-1]]
-        usual = jacobian + sum(stars) + sum(coarser)
-        least = jacobian + LEAST_FILL * sum(stars)
-    else:
-        speed = Speed(problem)()
-        blocking = Blocking.TOGETHER if "J" in model.blocks else _likely_blocking(problem, speed)
-        groups = _groups(model, blocking, settings.continuous)
-        beside = Bytes(on_each_rank, usual_vectors + _least_smoothers(problem, smoothed), 0)
-        own, others = beside.demands(place)
-        room = min(available_bytes(), shared_bytes() - others) - own
-        fits = factorised.factorising(groups) < room
-        if _needs_degree_one(problem, settings, whole.unknowns, fits):
-            factorised = Footprint(model_for_degree_one(problem, settings), problem.mesh, 0)
-            smoothed = levels
-        usual = _usual_smoothers(problem, smoothed, groups, speed)
-        least = min(_least_smoothers(problem, smoothed), usual)
-
+    usual += whole.vectors() + finest.krylov_vectors(USUAL_ITERATIONS)
+    least += whole.vectors() + finest.krylov_vectors(FEW_ITERATIONS)
+    factorising = factorised.factorising(groups)
+    coarser = "the coarse mesh is factorised: use a coarser one with more levels"
     return Estimate(
-        Bytes(on_each_rank, usual_vectors + usual, factorised.factorising(groups)),
-        Bytes(whole.tables(), least_vectors + least, factorised.factors(groups)),
+        Bytes(on_each_rank, usual, factorising),
+        Bytes(whole.tables(), least, factorised.factors(groups)),
         factorised.degree,
+        coarser if factorising > usual else FEWER_CELLS,
     )
 
 

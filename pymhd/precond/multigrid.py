@@ -1,21 +1,16 @@
 """Multigrid and factorisations for groups of the Jacobian's blocks."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.hierarchy import LevelPair
-from pymhd.discrete.integrals import EXACT, Compression
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
 from pymhd.linalg.profile import phase
-from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.curved_transfer import keeping_fluxes
 from pymhd.mg.cycles import Level, Multigrid
-from pymhd.mg.schedule import Schedule, schedule
+from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.equations.cell_terms import U
@@ -23,50 +18,37 @@ from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.harmonic import WithoutHarmonicSource
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.level_matrices import LevelMatrices
-from pymhd.precond.patches import Shape
-
-# From a level's matrix and patches to an approximate inverse.
-Smoother = Callable[[Matrix, Schedule], LinearOperator]
+from pymhd.precond.plan import CyclePlan, Presmoothing
 
 
-def multigrid(
-    jacobian: Jacobian,
-    blocks: Group,
-    smoother: Smoother,
-    *,
-    full: bool = False,
-    sawtooth: bool = False,
-    shape: Shape = Shape.VERTEX_STARS,
-    lowest: int = 0,
-    advective: bool = False,
-    compression: Compression = EXACT,
-) -> Multigrid:
-    """Return a cycle for some blocks together, with patches of this shape, down to level `lowest`.
+def multigrid(jacobian: Jacobian, plan: CyclePlan) -> Multigrid:
+    return Multigrid(geometric_levels(jacobian, plan), plan.full)
 
-    Each level is assembled on its own mesh, from the state with the same moments. A sawtooth cycle
-    smooths the finest level only after the coarse correction, and takes its coarse levels from the
-    solve on the level below if it can. An `advective` one has the terms of `advection.py`,
-    and one with a `compression` shares the rows of its matrices as `clustering.py` allows.
+
+def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
+    """Return the levels of a cycle, coarsest first.
+
+    Each is assembled on its own mesh, from the state with the same moments.
     """
-    hierarchy = jacobian.setup.hierarchy
-    c = jacobian.c.updated(alpha=lorentz_weight(jacobian)) if blocks == VELOCITY else jacobian.c
-    system = top = jacobian.system
+    c = jacobian.c
+    if plan.blocks == VELOCITY:
+        c = c.updated(alpha=lorentz_weight(jacobian))
+    matrices = LevelMatrices(jacobian, plan.blocks, c, plan.advective)
+    system = jacobian.system
     x = jacobian.x
-    matrices = LevelMatrices(jacobian, blocks, c, advective, compression)
-    levels: list[Level] = []  # finest first
-    for pair in hierarchy.level_pairs(top, blocks, lowest):
-        levels.append(_smoothed_level(matrices, pair, x, smoother, shape))
-        if sawtooth and (ready := jacobian.cycles.take(blocks, pair.coarse.level, c)):
-            levels += [replace(level, presmooth=True) for level in ready]
-            break
+    levels = []
+    for pair in jacobian.setup.hierarchy.level_pairs(system, plan.blocks, plan.lowest):
+        levels.append(_smoothed_level(matrices, plan, pair, x))
         system = pair.coarse
         x = pair.inject(x)
-    else:
-        levels.append(_factorised_level(matrices, system, x))
-    levels[0].presmooth = not sawtooth
-    if sawtooth and top is not hierarchy.finest and not top.continuous:
-        jacobian.cycles.put(blocks, top.level, c, levels)
-    return Multigrid(levels[::-1], full)
+    key = system, plan.blocks, c
+    coarsest = None if plan.advective else jacobian.inherited.pop(key, None)
+    if coarsest is None:
+        jacobian.inherited.clear()  # their memory is free for the new factors
+        coarsest = _factorised_level(matrices, system, x)
+    if not plan.advective:
+        jacobian.factorised[key] = coarsest
+    return [coarsest, *reversed(levels)]
 
 
 def factorisation(jacobian: Jacobian, blocks: Group) -> LinearOperator:
@@ -87,13 +69,11 @@ def lorentz_weight(jacobian: Jacobian) -> float:
     return 1 / (1 + diffusion / c.eta)
 
 
-def _smoothed_level(
-    matrices: LevelMatrices, pair: LevelPair, x: Array, smoother: Smoother, shape: Shape
-) -> Level:
+def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x: Array) -> Level:
     system = pair.fine
-    blocks = matrices.blocks
+    blocks = plan.blocks
     patches = matrices.jacobian.setup.patches
-    plain = matrices.to_smooth(system, x)
+    plain = matrices.to_smooth(system, x, plan)
     matrix = system.merged(blocks, plain)
     prolongation = block_diagonal([pair.transfer(block) for block in blocks])
     with phase("patch set-up", system.level):
@@ -101,11 +81,16 @@ def _smoothed_level(
             interiors = AdditiveSchwarz(matrix, schedule(patches.macro_cells(pair), matrix))
             transfer = keeping_fluxes(pair.transfer("u"), patches.macro[pair.coarse])
             prolongation = CorrectedTransfer(transfer, matrix, interiors)
-        order = patches.schedule(system, blocks, shape, matrix)
-        if damped := matrices.for_patches(system, x, shape, plain):
+        order = patches.schedule(system, blocks, plan.patches, matrix)
+        if damped := matrices.for_patches(system, x, plan.patches, plain):
             order = order._replace(damped=system.merged(blocks, damped))
         del plain, damped  # their memory is free for the factors
-        return Level(matrix, smoother(matrix, order), prolongation, system.level)
+        smoother = plan.smoother(matrix, order)
+    if plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
+        presmooth = system is not matrices.jacobian.system
+    else:
+        presmooth = plan.presmoothing is Presmoothing.EVERYWHERE
+    return Level(matrix, smoother, prolongation, system.level, presmooth)
 
 
 def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:

@@ -21,7 +21,8 @@ from pymhd.precond.blocks import (
     electromagnetic,
 )
 from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.multigrid import Smoother, lorentz_weight, multigrid
+from pymhd.precond.multigrid import lorentz_weight, multigrid
+from pymhd.precond.plan import CyclePlan, Smoother
 
 
 def star_gmres(matrix: Matrix, stars: Schedule) -> LinearOperator:
@@ -67,7 +68,7 @@ def paper_preconditioner(
     """
 
     def cycle(blocks: Group) -> Multigrid:
-        return multigrid(jacobian, blocks, smoother, full=True, lowest=lowest)
+        return multigrid(jacobian, CyclePlan(blocks, smoother, full=True, lowest=lowest))
 
     if not jacobian.setup.problem.Rem:
         flow = _without_induction(jacobian, cycle, pressure_schur)

@@ -1,20 +1,16 @@
 """What the preconditioners of one problem share."""
 
-from collections.abc import Collection
 from functools import cached_property
 
 from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.system import System
-from pymhd.discrete.values import Coefficients
 from pymhd.fem.derivatives import FreeDerivative
-from pymhd.mg.cycles import Level
 from pymhd.mhd.conserved import Conserved
 from pymhd.mhd.null_space import null_space
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import Speed
-from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches
 from pymhd.settings import Settings
 
@@ -28,11 +24,13 @@ class Setup:
         hierarchy: Hierarchy,
         settings: Settings,
         conserved: Conserved | None = None,
+        is_condensed: bool = False,
     ) -> None:
         self.problem = problem
         self.hierarchy = hierarchy
         self.physics = hierarchy.physics
         self.settings = settings
+        self.is_condensed = is_condensed
         self.conserved = conserved or Conserved(problem, hierarchy)
         self.speed = Speed(problem)
         self.patches = Patches(problem, hierarchy)
@@ -41,8 +39,7 @@ class Setup:
     @property
     def for_updates(self) -> "Setup":
         """That of the systems in which Newton's updates are found; see `condensation.py`."""
-        is_default = self.settings.solver == "fast" and not self.settings.preconditioner
-        return self._reduced if is_default and not self.settings.continuous else self
+        return self._reduced if self.is_condensed else self
 
     @cached_property
     def _reduced(self) -> "Setup":
@@ -71,28 +68,3 @@ class Setup:
             gradient = FreeDerivative("grad", system.space("phi"), "phi", system.spaces["E"], "E")
             self._gradients[system] = gradient
         return self._gradients[system]
-
-
-class CoarseCycles:
-    """The cycles of a solve on one level, kept to be the coarse levels of the solve on the next.
-
-    They hold for one set of coefficients. Each is handed out once, and then belongs to its taker.
-    """
-
-    def __init__(self) -> None:
-        self._levels: dict[tuple[Group, int, Coefficients], list[Level]] = {}
-
-    def put(self, blocks: Group, level: int, c: Coefficients, levels: list[Level]) -> None:
-        self._levels[blocks, level, c] = levels
-
-    def take(self, blocks: Group, level: int, c: Coefficients) -> list[Level]:
-        """Return the levels from this one down, or none."""
-        return self._levels.pop((blocks, level, c), [])
-
-    def keep_only(self, groups: Collection[Group], level: int, c: Coefficients) -> None:
-        """Free all others, so that their memory is there for what replaces them."""
-        wanted = {(blocks, level, c) for blocks in groups}
-        self._levels = {key: levels for key, levels in self._levels.items() if key in wanted}
-
-    def clear(self) -> None:
-        self._levels.clear()

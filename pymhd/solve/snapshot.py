@@ -8,7 +8,7 @@ import numpy as np
 
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.hierarchy import Hierarchy
-from pymhd.discrete.physics import Physics
+from pymhd.discrete.physics import Parameters, Physics
 from pymhd.discrete.stored_fields import FieldValues, StoredField, set_field
 from pymhd.discrete.system import System
 from pymhd.errors import InputError
@@ -18,7 +18,7 @@ from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd import format1
-from pymhd.solve.parameters import Parameters
+from pymhd.solve.parameters import described
 
 SAME_PLACE = 1e-9  # of the domain's size
 EXTENT_FREQUENCIES = (0, 1, 2.3, 7.7)  # part of the checkpoint format
@@ -51,11 +51,11 @@ class Snapshot:
     def __repr__(self) -> str:
         when = f"t = {self.times[-1]:g}" if self.times else "steady"
         when = "unfinished" if self.unfinished else when
-        return f"<Snapshot: {when}, {self.levels} level(s), {self.parameters}>"
+        return f"<Snapshot: {when}, {self.levels} level(s), {described(self.parameters)}>"
 
     @property
     def parameters(self) -> Parameters:
-        return Parameters(self.Re, self.Rem, self.S)
+        return {"Re": self.Re, "Rem": self.Rem, "S": self.S}
 
     def states(self, hierarchy: Hierarchy) -> tuple[System, Array]:
         """Return the system on the snapshot's level, and the states (state, unknown) in its spaces.

@@ -31,7 +31,7 @@ from pymhd.mhd.reports.requested import Reports, flat_scalars
 from pymhd.mhd.reports.sections import Section
 from pymhd.mhd.reports.similarity import similarity
 from pymhd.settings import Settings
-from pymhd.solve.newton.method import Progress
+from pymhd.solve.newton.history import Progress
 from pymhd.solve.pickling import reduce_solution
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 from pymhd.solve.transient.balance import power_balance

@@ -28,16 +28,17 @@ from pymhd.mhd.reports.history import History
 from pymhd.mhd.reports.requested import Reports
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
-from pymhd.precond.setup import CoarseCycles, Setup
+from pymhd.precond.recipes import recipe_of
+from pymhd.precond.setup import Setup
 from pymhd.settings import Settings
 from pymhd.solve.agreement import require_same_forms, require_same_problem
+from pymhd.solve.continuation import Continuation, Point
+from pymhd.solve.newton.history import Progress
 from pymhd.solve.newton.linear import LinearSolver
-from pymhd.solve.newton.method import Newton, Progress
-from pymhd.solve.parameters import Parameters
+from pymhd.solve.newton.method import Newton
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.states import residuals, with_functions
-from pymhd.solve.steady.continuation import Continuation, Point
 from pymhd.solve.transient.march import march
 from pymhd.solve.transient.restart import restarted
 from pymhd.solve.transient.schemes import RATES, TimeLevel
@@ -89,20 +90,23 @@ class Solver:
         self.ranks = Ranks(world() if comm is None else comm)
         self.settings = _settings(problem, settings, self.ranks)
         require_same_problem(problem, self.settings, self.ranks)
+        recipe = recipe_of(self.settings)
         self._reasons = []
         if problem.Rem:  # rank 0 decides, as another processor might round to the other side
-            current, why = self.ranks.broadcast(choose_current(problem, self.settings))
+            chosen = choose_current(problem, self.settings, recipe.knows_projected_current)
+            current, why = self.ranks.broadcast(chosen)
             self.settings = replace(self.settings, current=current)
             self._reasons.append(f"the {current} current: {why}")
-        self.parameters = Parameters(float(problem.Re), float(problem.Rem), float(problem.S))
         degree = self.settings.degree
-        coarsest = plan_memory(problem, self.settings, self.ranks)
+        coarsest = plan_memory(recipe.memory, problem, self.settings, self.ranks)
         with self._threads():
             self.hierarchy = hierarchy_of(problem, self.ranks, self.settings)
             self._check(self.hierarchy.systems[0])
             if coarsest.degree < degree:
                 self.hierarchy.add_degree_one(model_for_degree_one(problem, self.settings))
-            self.setup = Setup(problem, self.hierarchy, self.settings)
+            self.setup = Setup(
+                problem, self.hierarchy, self.settings, is_condensed=recipe.is_condensed
+            )
             self._reports = Reports(problem, self.hierarchy.finest)
         self._convergence: list[Progress] = []
         self._latest: Solution | None = None
@@ -212,7 +216,9 @@ class Solver:
         """
         with self._threads():
             newton, x, c = self._linearisation(solution)
-            return LinearSolver(newton.null_space, self.setup, CoarseCycles()).prepare(x, c)
+            linear_solver = LinearSolver(newton.null_space, self.setup)
+            jacobian, preconditioner = linear_solver.prepare(x, c, linear=True)
+        return jacobian, preconditioner.operator
 
     def __repr__(self) -> str:
         method = f"{self.settings.solver}, degree {self.settings.degree}"
@@ -229,9 +235,9 @@ class Solver:
             size += f", or {jacobian.system.total:,} without those that only carry divergence"
         lines = [
             f"{self.settings.linearization.title()}'s method, {size}",
-            f"FGMRES, preconditioned by {preconditioner}",
+            f"FGMRES, preconditioned by {preconditioner.operator}",
         ]
-        if reasons := [*self._reasons, *jacobian.reasons]:
+        if reasons := [*self._reasons, *preconditioner.reasons]:
             lines += ["Why:", *(f"  {reason}" for reason in reasons)]
         return "\n".join(lines)
 
@@ -249,11 +255,11 @@ class Solver:
         seed = None
         if snapshot:
             system, states = snapshot.states(self.hierarchy)
-            parameters = snapshot.parameters
-            if not (parameters.Rem and self.parameters.Rem):  # no path leads to or from zero
-                parameters = parameters._replace(Rem=self.parameters.Rem)
+            parameters = {**self.hierarchy.physics.parameters, **snapshot.parameters}
+            if not (snapshot.Rem and self.problem.Rem):  # no path leads to or from zero
+                parameters["Rem"] = float(self.problem.Rem)
             seed = Point(parameters, system, states[-1])
-        continuation = Continuation(self.setup, self.parameters, self._note)
+        continuation = Continuation(self.setup, self._note)
         continuation.on_the_way = self._on_the_way
         end = continuation.run(seed)
         yield {
@@ -270,10 +276,7 @@ class Solver:
     def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
         newton = Newton(self.hierarchy.finest, self.setup, self._note)
         data = DataMoments(self.hierarchy.physics, self.hierarchy.finest)
-        if snapshot:
-            stepper = restarted(snapshot, newton, self.parameters, data)
-        else:
-            stepper = Stepper(newton, self.parameters)
+        stepper = restarted(snapshot, newton, data) if snapshot else Stepper(newton)
         history = History(
             self.hierarchy.physics, self._reports, snapshot.initial_current if snapshot else None
         )
@@ -284,7 +287,7 @@ class Solver:
         """Those of the steady problem, or of a regular time step."""
         dt = self.problem.dt
         rate = 0.0 if dt is None else RATES[self.problem.scheme] / dt
-        return self.parameters.coefficients(self.setup, rate, t)
+        return self.hierarchy.physics.coefficients({}, rate, t)
 
     def _note(self, progress: Progress) -> None:
         earlier = self._convergence if progress.iteration > 1 else []

@@ -12,6 +12,8 @@ from pymhd.errors import keyword
 from pymhd.fem.public.spaces import checked_function
 from pymhd.linalg.arrays import Array
 from pymhd.precond.setup import Setup
+from pymhd.solve.continuation import Point
+from pymhd.solve.parameters import NUMBERS
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
 from pymhd.solve.transient.schemes import TimeLevel
@@ -26,6 +28,13 @@ def snapshot_of(setup: Setup, system: System, state: TimeLevel) -> Snapshot:
         coefficients=setup.physics.coefficients({}, t=state.t),
         time_levels=[state],
     ).snapshot()
+
+
+def unfinished_snapshot(point: Point, setup: Setup) -> Snapshot:
+    """Return a step of a continuation, with its own level and parameters, to resume from."""
+    snapshot = snapshot_of(setup, point.system, TimeLevel(0.0, point.x))
+    Re, Rem, S = (float(point.parameters[name]) for name in NUMBERS)
+    return replace(snapshot, Re=Re, Rem=Rem, S=S, unfinished=True)
 
 
 def with_functions(setup: Setup, start: Snapshot | None, given: Mapping[str, Any]) -> Snapshot:

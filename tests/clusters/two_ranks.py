@@ -17,7 +17,7 @@ from pymhd.errors import Interrupted
 from pymhd.linalg import memory
 from pymhd.linalg.direct import multifrontal
 from pymhd.linalg.parallel.ranks import Ranks
-from pymhd.solve.steady.continuation import Continuation
+from pymhd.solve.continuation import Continuation
 
 RANK = MPI.COMM_WORLD.rank
 FOLDER = Path(sys.argv[1])

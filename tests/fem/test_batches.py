@@ -30,7 +30,7 @@ def test_batches_cover_the_mesh_once_and_no_two_lanes_of_a_round_write_to_one_un
         written = {}
         for batch in on_cells + on_facets:
             by_lane = written.setdefault(
-                batch.thread_part.round, np.zeros((3, space.size), dtype=bool)
+                batch.thread_part.colour, np.zeros((3, space.size), dtype=bool)
             )
             by_lane[batch.thread_part.number, space.cell_unknowns["f"][batch.cells]] = True
         assert all(by_lane.sum(axis=0).max() == 1 for by_lane in written.values())

@@ -5,7 +5,8 @@ from scipy.sparse.linalg import gcrotmk, splu
 
 from pymhd import InputError, Solver
 from pymhd.inspection import Matrices
-from pymhd.precond.multigrid import multigrid
+from pymhd.precond.multigrid import geometric_levels
+from pymhd.precond.plan import CyclePlan
 from pymhd.problems import ldc2d, ldc3d, mms2d, mms3d
 
 PARAMETERS = {"Re": 2, "Rem": 3, "S": 5}
@@ -130,7 +131,9 @@ def test_levels_are_those_of_the_solver(element, block):
         set(np.concatenate(level.patches)) == set(range(level.matrix.shape[0])) for level in levels
     )
 
-    coarse, fine = multigrid(jacobian, (block,), lambda matrix, stars: matrix).levels[-2:]
+    coarse, fine = geometric_levels(jacobian, CyclePlan((block,), lambda matrix, stars: matrix))[
+        -2:
+    ]
     columns, rows = (
         np.flatnonzero(each.free)[np.argsort(each.ids[each.free])]
         for each in (coarse.matrix.rows, fine.matrix.rows)

@@ -122,8 +122,8 @@ def test_batches_join_up(cavity, tmp_path, monkeypatch):
 def test_a_series_gains_times_and_loses_later_ones(cavity, tmp_path):
     path = tmp_path / 'a "b" & c.pvd'
     for step in 0, 1, 2, 3, 1:
-        moment = cavity.moments[-1]._replace(t=step / 10)
-        pymhd.write_vtk(replace(cavity, moments=[moment], steps=step), path, degree=1)
+        moment = cavity.time_levels[-1]._replace(t=step / 10)
+        pymhd.write_vtk(replace(cavity, time_levels=[moment], steps=step), path, degree=1)
     frames = [frame.attrib for frame in ElementTree.parse(path).iter("DataSet")]
     assert [frame["timestep"] for frame in frames] == ["0.0", "0.1"]
     assert [tmp_path / frame["file"] for frame in frames] == sorted(path.with_suffix("").iterdir())

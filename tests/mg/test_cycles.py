@@ -6,10 +6,10 @@ from scipy.linalg import null_space
 import pymhd
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel.ranks import Ranks
-from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mhd.models import hierarchy_of
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
+from pymhd.precond.plan import CyclePlan, Sweeps
 from pymhd.precond.setup import Setup
 
 
@@ -25,7 +25,7 @@ def cycle_for(mesh, levels, block, gamma=1e4, continuous=False, full=False):
         STOKES.updated(gamma=gamma),
     )
     return jacobian, multigrid(
-        jacobian, (block,), lambda *given: MultiplicativeSchwarz(AdditiveSchwarz(*given)), full=full
+        jacobian, CyclePlan((block,), Sweeps(dtype=np.float64, factor_reuse=0), full=full)
     )
 
 

@@ -1,6 +1,7 @@
 """Rows and factors that equivalent cells share."""
 
 import re
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -17,9 +18,10 @@ from pymhd.linalg.patches import factors as patch_factors
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
-from pymhd.precond import clustering, fast
+from pymhd.precond import choice, clustering
 from pymhd.precond.blocks import COUPLED
 from pymhd.precond.clustering import find_representatives
+from pymhd.precond.plan import Sweeps
 
 C = STOKES.updated(S=3, mu=0.1, mu_B=0.1, gamma=100)
 WALLS = {"ymin": Boundary(velocity="outflow", magnetic=0.2), "ymax": Boundary(velocity="slip")}
@@ -79,8 +81,7 @@ def test_in_a_uniform_state_shared_rows_are_the_true_ones(mesh, levels):
     alike = find_representatives(system, COUPLED, x, C)
     couplings = list(product(COUPLED, COUPLED))
     true, shared = (
-        system.jacobian(x, C, False, couplings, Compression(each is not None, each))
-        for each in (None, alike)
+        system.jacobian(x, C, False, couplings, Compression(each)) for each in (None, alike)
     )
     true["both"], shared["both"] = (system.merged(COUPLED, each) for each in (true, shared))
     for key, matrix in true.items():
@@ -95,7 +96,7 @@ def test_cells_with_another_state_keep_their_own_rows():
     for speed in 1, 1e5:
         x = state(system, [f"{speed} * y", f"{speed} * x"], [0, 1])
         alike = find_representatives(system, ("u",), x, C)
-        matrix = system.jacobian(x, C, False, [("u", "u")], Compression(True, alike))["u", "u"]
+        matrix = system.jacobian(x, C, False, [("u", "u")], Compression(alike))["u", "u"]
         own.append(matrix.pattern.has_own_block[matrix.rows.free_nodes].mean())
     assert own[0] < 0.1
     assert own[1] == 1
@@ -164,7 +165,7 @@ def solved(problem):
 def test_sharing_costs_few_iterations_and_changes_no_solution(dim, monkeypatch):
     problem = getattr(pymhd.problems, f"ldc{dim}d")(base=4 if dim == 2 else 1, levels=2)
     shared, few_factors = solved(problem)
-    monkeypatch.setattr(fast, "BORROWING", 0)
+    monkeypatch.setattr(choice, "Sweeps", partial(Sweeps, factor_reuse=0))
     _, more_factors = solved(problem)
     for name in "VISCOUS_STEP", "RESISTIVE_STEP":
         monkeypatch.setattr(clustering, name, 1e-9)
@@ -173,23 +174,6 @@ def test_sharing_costs_few_iterations_and_changes_no_solution(dim, monkeypatch):
     assert shared.linear_iterations <= 1.3 * own.linear_iterations
     for key in "kinetic_energy", "magnetic_energy", "l2_p":
         assert shared.summary[key] == pytest.approx(own.summary[key], rel=1e-6)
-
-
-def test_shared_rows_keep_the_cancellation_between_u_and_E():
-    """All rows of a cell see one state, so the Lorentz force and Ohm's law stay transposes."""
-    system = system_on(unit_box(2, 1), 4)
-    x = state(system, [0, 0], ["1 + y", "x"])
-    representatives = find_representatives(system, COUPLED, x, C)
-    blocks = system.jacobian(
-        x,
-        C,
-        True,
-        [("u", "EB"), ("EB", "u")],
-        Compression(True, representatives, keeps_states=False),
-    )
-    force, ohm = (matrix.to_scipy() for matrix in blocks.values())
-    assert len(set(representatives)) < len(representatives) / 4
-    assert abs(force - C.S * ohm.T).max() < 1e-11 * abs(force).max()
 
 
 @pytest.mark.parametrize(("Re", "Rem"), [(1000, 1), (1, 500)])
@@ -207,19 +191,11 @@ def test_rough_matrices_are_exact_in_a_uniform_state(dim):
     system = system_of(Problem(distorted(dim)))
     x = state(system, [0.7, -0.31, 0.23], [0.1, 1, 0.4])
     true, rough = (
-        system.jacobian(x, C, rounding=Compression(reduced_quadrature=each)) for each in (0, 1)
+        system.jacobian(x, C, compression=Compression(reduced_quadrature=each)) for each in (0, 1)
     )
     for key, matrix in true.items():
         expected = matrix.to_scipy()
         assert abs(rough[key].to_scipy() - expected).max() <= 1e-11 * abs(expected).max()
-
-
-@pytest.mark.parametrize(("Rem", "has_edge_stars"), [(1e-6, True), (1, True), (100, False)])
-def test_where_B_mostly_diffuses_edge_stars_serve_it(Rem, has_edge_stars, caplog):
-    solver = pymhd.Solver(pymhd.problems.ldc3d(base=2, levels=1, Re=10, Rem=Rem, S=1), threads=1)
-    solver.solve()
-    assert ("edge stars for (E, B)" in str(solver)) == has_edge_stars
-    assert "stalled" not in caplog.text
 
 
 def test_rows_that_outgrow_the_memory_are_refused(monkeypatch):

@@ -13,10 +13,10 @@ from pymhd.discrete.integrals import Compression
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches.batches import BATCH_SIZE, LATER_LANE, SINGLE
-from pymhd.mg import selective
+from pymhd.mg import southwell
 from pymhd.mg.schedule import schedule
 from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
-from pymhd.mg.selective import SelectiveSchwarz
+from pymhd.mg.southwell import SouthwellSchwarz
 from pymhd.mg.stars import node_shapes, star_patches
 from pymhd.precond.clustering import find_representatives
 
@@ -34,7 +34,7 @@ def shared_stars(mesh, levels, blocks, degree=2, u=(0.7, -0.31, 0.23)):
     x = DiscreteData(system).interpolant(fields)
     representatives = find_representatives(system, blocks, x, C)
     matrices = system.jacobian(
-        x, C, False, list(product(blocks, blocks)), Compression(True, representatives)
+        x, C, False, list(product(blocks, blocks)), Compression(representatives)
     )
     matrix = system.merged(blocks, matrices)
     spaces = [system.space(block) for block in blocks]
@@ -97,8 +97,7 @@ def test_further_visits_gain_as_a_second_sweep_does_and_only_under_fgmres():
     error[:60] = random(60) * matrix.rows.free[:60]
     b = matrix @ error
     once = MultiplicativeSchwarz(patches)
-    smoother = SelectiveSchwarz(patches, len(b))
-    assert np.array_equal(smoother @ b, once @ b)
+    smoother = SouthwellSchwarz(patches, len(b))
 
     def left(each):
         return fgmres(matrix, b, each, matrix.rows.ranks, iterations=1).reduction
@@ -107,10 +106,10 @@ def test_further_visits_gain_as_a_second_sweep_does_and_only_under_fgmres():
 
 
 @pytest.mark.parametrize("name", ["ldc2d", "ldc3d"])
-def test_further_visits_save_iterations_and_change_no_solution(name, monkeypatch):
+def test_southwells_relaxation_saves_iterations_and_changes_no_solution(name, monkeypatch):
     problem = getattr(pymhd.problems, name)(base=4 if name == "ldc2d" else 2, levels=1)
     with_them = pymhd.Solver(problem, threads=1).solve()
-    monkeypatch.setattr(selective, "WORTHWHILE", ())
+    monkeypatch.setattr(southwell, "THRESHOLDS", ())
     without = pymhd.Solver(problem, threads=1).solve()
     assert with_them.linear_iterations < without.linear_iterations
     assert with_them.summary["l2_p"] == pytest.approx(without.summary["l2_p"], rel=1e-6)

@@ -72,6 +72,7 @@ def test_every_result_scales_by_its_unit(induction):
     si, plain = (solve(in_units(each, induction)).summary for each in (True, False))
     stress = RHO * U**2
     units = {"u": U, "p": stress, "E": U * B, "B": B, "j": SIGMA * U * B, "phi": U * B * L}
+    units["vorticity"] = U / L
     for name, value in plain["probes"][0].items():
         expected = np.multiply(value, units.get(name, L))
         assert si["probes"][0][name] == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())

@@ -82,7 +82,9 @@ def test_a_stored_potential_passes_to_other_degrees_and_to_the_electric_field(tm
     def restored(problem, **settings):
         solver = Solver(problem, threads=1, **settings)
         system, states = pymhd.load_checkpoint(tmp_path).states(solver.hierarchy)
-        return replace(stored, system=system, moments=[stored.moments[-1]._replace(x=states[-1])])
+        return replace(
+            stored, system=system, time_levels=[stored.time_levels[-1]._replace(x=states[-1])]
+        )
 
     higher = restored(problem, degree=1, potential_degree=4)
     assert higher.at(POINTS)["phi"] == pytest.approx(stored.at(POINTS)["phi"], abs=1e-12)

@@ -25,11 +25,11 @@ def test_the_smaller_jacobian_is_the_whole_one_in_the_subspace(dim, degree):
     blocks = whole.model.blocks
     c = STOKES.updated(S=3, gamma=10, mu=0.1)
 
-    image = Linearised(whole, reduction.expand(x), c, False, blocks, blocks) @ reduction.expand(
-        update
-    )
+    image = Linearised(
+        whole.actions, reduction.expand(x), c, False, blocks, blocks
+    ) @ reduction.expand(update)
     expected = reduction.select(reduction.condense(image))
-    found = Linearised(smaller, x, c, False, blocks, blocks) @ update
+    found = Linearised(smaller.actions, x, c, False, blocks, blocks) @ update
     assert smaller.size < whole.size
     np.testing.assert_allclose(found, expected, atol=1e-11 * np.abs(expected).max())
 

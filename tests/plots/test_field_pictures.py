@@ -40,9 +40,15 @@ def state(problem, **fields):
     x = np.zeros(system.size)
     for name, formulas in fields.items():
         system.interpolate(x, name, Data(name, formulas, len(formulas), system.mesh.dim), 0.0)
-    moments = [TimeLevel(t=0.0, x=x)]
+    states = [TimeLevel(t=0.0, x=x)]
     return pymhd.Solution(
-        system=system, settings=solver.settings, coefficients=None, moments=moments, reports=None
+        problem=problem,
+        physics=system.model,
+        system=system,
+        settings=solver.settings,
+        coefficients=None,
+        time_levels=states,
+        reports=None,
     )
 
 
@@ -81,7 +87,7 @@ def test_the_induced_field_leaves_out_the_error_of_a_magnet():
     problem = pymhd.Problem(pymhd.box([[0, 1]] * 2, 2), magnet=[0, "exp(x)"])
     solution = state(problem, B=["1e-9", 0])
     x = solution.x + solution.system.reference()
-    solution = replace(solution, moments=[TimeLevel(t=0.0, x=x)])
+    solution = replace(solution, time_levels=[TimeLevel(t=0.0, x=x)])
     assert shading(plot_field(solution, "induced", axes()))[2] == pytest.approx(1e-9, rel=1e-3)
 
 
@@ -198,7 +204,7 @@ def test_an_animation_has_one_scale_and_a_bounded_number_of_frames(tmp_path, mon
     draw = animation.draw_view
     monkeypatch.setattr(animation, "draw_view", lambda *given: drawn.append(given) or draw(*given))
     first = state(pymhd.Problem(pymhd.box([[0, 1]] * 2, 2), dt=1, t_end=9), p=["x"])
-    states = [replace(first, moments=[TimeLevel(t=t, x=t * first.x)]) for t in range(6)]
+    states = [replace(first, time_levels=[TimeLevel(t=t, x=t * first.x)]) for t in range(6)]
     assert save_animation(iter(states), tmp_path / "p.gif", "p", fps=5) is states[-1]
     assert [view.values.max() for _, view, _ in drawn] == pytest.approx([0, 2, 4, 5])
     assert all(scale[:2] == pytest.approx((0, 5)) for *_, scale in drawn)
@@ -231,9 +237,10 @@ solver = pymhd.Solver(pymhd.Problem(pymhd.box([[0, 4], [0, 1], [0, 1]], [4, 2, 2
 system = solver.hierarchy.finest
 x = np.zeros(system.size)
 system.interpolate(x, "u", Data("u", ["y", "z", "x^2"], 3, 3), 0.0)
-moments = [TimeLevel(t=0.0, x=x)]
+states = [TimeLevel(t=0.0, x=x)]
 solution = pymhd.Solution(
-    system=system, settings=None, coefficients=None, moments=moments, reports=None
+    problem=solver.problem, physics=system.model, system=system, settings=None,
+    coefficients=None, time_levels=states, reports=None
 )
 for normal, at in ("z", 0.5), ("x", 0.2), ("x", 2):  # the second misses one rank
     cut = Section(system, *chosen_planes(system.coarse, normal, at))

@@ -15,7 +15,6 @@ from pymhd.precond.patches import Shape
 from pymhd.problems.fringe import falling_field
 from pymhd.solve.newton.equations import Equations
 from pymhd.solve.newton.method import Newton
-from pymhd.solve.newton.telling_residual import telling_share
 
 
 def test_the_drop_is_that_of_lmhdx():
@@ -35,11 +34,15 @@ def channel(Ha):
 def first_state(problem, make_x):
     solver = pymhd.Solver(problem, threads=1)
     newton = Newton(solver.hierarchy.finest, solver.setup, print)
-    c = solver.parameters.coefficients(solver.setup)
+    c = solver.setup.physics.coefficients({})
     equations = Equations(
         newton.null_space, newton.condensation, newton.scales, newton.augmentation, c, 0.0, 1e-7
     )
-    return newton, equations, equations.state(make_x(solver, newton))
+    return (
+        newton,
+        equations,
+        equations.with_suited_gamma(equations.first_state(make_x(solver, newton))),
+    )
 
 
 def test_outside_the_magnet_the_residuals_weights_do_not_depend_on_its_strength():
@@ -53,15 +56,16 @@ def test_outside_the_magnet_the_residuals_weights_do_not_depend_on_its_strength(
     assert weights(1e4) == pytest.approx(weights(1e2), rel=1e-6)
 
 
-def test_the_divergence_of_new_boundary_values_does_not_count_as_progress():
-    def share(make_x):
-        newton, equations, state = first_state(duct(2, Ha=10, levels=0), make_x)
-        state = equations.reduced(state)
-        return telling_share(newton.linear.prepare(state.x, state.c)[0], state)
-
-    assert share(lambda _, newton: newton.data.impose(newton.data.state(), 0)) < 0.01
-    solenoidal = share(lambda solver, newton: solver.solve().x * ~newton.system.holds("p"))
-    assert solenoidal == pytest.approx(1, rel=1e-3)
+def test_only_the_linear_system_has_the_grad_div_term():
+    newton, equations, state = first_state(
+        duct(2, Ha=10, levels=0), lambda _, newton: newton.data.impose(newton.data.state(), 0)
+    )
+    system, condensation = newton.system, newton.condensation
+    jacobian, _ = newton.linear.prepare(condensation.select(state.x), state.c)
+    expected = condensation.condense(system.residual(state.x, state.c))
+    found = jacobian.augmented(condensation.select(state.residual))
+    assert found == pytest.approx(condensation.select(expected), abs=1e-12 * abs(expected).max())
+    assert state.norm < 0.01 * equations.norm(expected, state.weights)
 
 
 def test_narrow_fronts_reorder_each_line_and_shrink_its_factors():

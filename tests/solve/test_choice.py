@@ -23,9 +23,10 @@ from samples import (
 import pymhd
 from pymhd import Boundary, Problem
 from pymhd.discrete.system import System
-from pymhd.precond import fast, memory
+from pymhd.precond import memory
 from pymhd.precond.multigrid import multigrid
 from pymhd.precond.patches import Shape, may_be_harmonic
+from pymhd.precond.plan import CyclePlan, Sweeps
 from pymhd.precond.potential import potential_blocks
 
 
@@ -196,7 +197,7 @@ def test_patches_that_carry_a_harmonic_field_stay_regular(mesh, shape, nothing_i
         mesh, B0=np.eye(mesh.dim)[1], boundaries=dict.fromkeys(mesh.boundary_names, INSULATING)
     )
     jacobian = pymhd.Solver(problem, threads=1).preconditioner()[0]
-    level = multigrid(jacobian, ("EB",), fast.sweeps, shape=shape, lowest=-1).levels[-1]
+    level = multigrid(jacobian, CyclePlan(("EB",), Sweeps(), shape)).levels[-1]
     field = random(level.matrix.shape[0]) * level.matrix.rows.free
     mass = jacobian.system.mass[jacobian.system.slices["EB"]]
     is_B = jacobian.system.blocks["EB"].holds("B")

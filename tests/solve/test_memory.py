@@ -13,10 +13,12 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.precond import memory
 from pymhd.precond.blocks import COUPLED
 from pymhd.precond.footprint import Footprint
+from pymhd.precond.recipes import recipe_of
 
 
 def estimate(problem, **settings):
-    return memory.estimate(problem, pymhd.Settings(threads=1, **settings))
+    settings = pymhd.Settings(threads=1, **settings)
+    return recipe_of(settings).memory(problem, settings, memory.SERIAL)
 
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 4), (3, 2)])
@@ -59,7 +61,9 @@ def test_only_a_solve_that_cannot_fit_with_the_least_is_refused(monkeypatch):
     def plan_with(room):
         for module in "pymhd.precond.memory", "pymhd.linalg.memory":
             monkeypatch.setattr(f"{module}.available_bytes", lambda: room)
-        return memory.plan_memory(problem, pymhd.Settings(threads=1), Ranks())
+        return memory.plan_memory(
+            memory.of_chosen_cycles, problem, pymhd.Settings(threads=1), Ranks()
+        )
 
     plan_with(1.01 * least)
     with pytest.raises(pymhd.InputError, match="a solve with 120,112 unknowns needs about"):

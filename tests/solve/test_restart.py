@@ -36,7 +36,7 @@ def without_record(solution):
 
 def keeps_history(problem, start, **settings):
     solver = Solver(problem, threads=1, **{**QUICK, **settings})
-    return len(next(solver.steps(start)).moments) > 1
+    return len(next(solver.steps(start)).time_levels) > 1
 
 
 @pytest.mark.parametrize(("force", "field"), [(-1, 1), (1, 1.5)])

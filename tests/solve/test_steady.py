@@ -18,7 +18,8 @@ import pymhd
 from pymhd import Boundary, ConvergenceError, InputError, Problem
 from pymhd.linalg.parallel import threads
 from pymhd.precond import fast, memory
-from pymhd.solve.newton import quadrature
+from pymhd.solve.newton.linear import LinearSolver
+from pymhd.solve.newton.policies import Lagging
 
 
 @pytest.fixture(scope="module", params=[(2, "bdm"), (2, "sv"), (3, "bdm")], ids=str)
@@ -224,7 +225,9 @@ def test_a_useless_preconditioner_ends_in_an_error(factor):
 
 def test_the_default_solver_moves_on_when_it_stalls(monkeypatch, caplog):
     expected = solve(cavity())
-    monkeypatch.setattr(fast, "chosen_cycles", lambda jacobian: eye_array(jacobian.shape[0]))
+    monkeypatch.setattr(
+        fast, "planned_preconditioner", lambda jacobian, plan: eye_array(jacobian.shape[0])
+    )
     assert_same_fields(solve(cavity()), expected, 2e-7)
     assert "moving to" in caplog.text
 
@@ -242,6 +245,6 @@ def test_a_quadrature_that_holds_newton_back_is_given_up(monkeypatch):
     problem = cavity(base=2)
     assert_same_fields(solve(problem), solve(problem, solver="direct", tolerance=1e-11), 1e-7)
     giving_up = solve(problem, tolerance=1e-11)
-    monkeypatch.setattr(quadrature, "HARMLESS", np.inf)
+    monkeypatch.setattr(LinearSolver, "lagging", Lagging(harmless=np.inf))
     keeping = solve(problem, tolerance=1e-11)
     assert giving_up.nonlinear_iterations < keeping.nonlinear_iterations - 1

@@ -90,7 +90,7 @@ def test_energy_decays_without_forcing():
 def test_a_failing_step_is_taken_in_halves(monkeypatch, caplog):
     problem = cavity(base=2, dt=0.1, t_end=0.2, scheme="euler")
     expected = solve(replace(problem, dt=0.05))
-    fail_newton(monkeypatch, lambda c: c.rate_u < 15)
+    fail_newton(monkeypatch, lambda c: c.rate < 15)
     solution = solve(problem)
     assert [row["t"] for row in solution.history] == [0, 0.1, 0.2]
     assert "smaller steps" in caplog.text
@@ -99,7 +99,7 @@ def test_a_failing_step_is_taken_in_halves(monkeypatch, caplog):
 
 def test_the_number_of_halvings_is_limited(monkeypatch):
     problem = cavity(base=2, dt=0.1, t_end=0.1, scheme="euler")
-    fail_newton(monkeypatch, lambda c: c.rate_u < 30)
+    fail_newton(monkeypatch, lambda c: c.rate < 30)
     with pytest.raises(ConvergenceError, match=r"with a step of 0\.05;"):
         solve(problem, halvings=1)
     assert solve(problem, halvings=2).t == 0.1

@@ -81,10 +81,6 @@ class Batch:
         self.dim = mesh.dim if places[0, 0] == CELL else mesh.dim - 1
         self._points, self.weights = rule(self.dim, degree)
 
-    def with_cells(self, cells: Array) -> "Batch":
-        """Return the same places in other cells."""
-        return Batch(self.mesh, cells, self.places, self.degree, self.thread_part, self.part)
-
     def owned_by(self, rank: int) -> "Batch | None":
         """Return the entities that a rank owns, if there are any."""
         place = np.maximum(self.places[0], 0)

@@ -19,10 +19,11 @@ from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 from pymhd.mhd.reports.history import Log, Row
+from pymhd.solve.continuation import Point
+from pymhd.solve.parameters import described
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
-from pymhd.solve.steady.continuation import Point
-from pymhd.solve.unfinished import unfinished_snapshot
+from pymhd.solve.states import unfinished_snapshot
 
 SHARE_AT_RISK = 0.1  # of the run so far
 SHORTEST_INTERVAL = 1.0  # seconds
@@ -163,7 +164,8 @@ class Recorder:
         self._save_point(self.point)
         if failure:
             self._write(FAILURE, f"{failure}\n")
-        step = f"{self.point.parameters.of(self.solver.problem)} on {self.point.system.name}"
+        parameters = described(self.point.parameters, self.solver.problem)
+        step = f"{parameters} on {self.point.system.name}"
         place = printable(self.folder)
         return f"no solution yet, but the step at {step} is saved in {place}, ready for a restart"
 

@@ -32,11 +32,13 @@ SMOOTH_SHARE = 4e-3  # at a cell Hartmann number of one, as in the 3D cavity; in
 ROUGHLY = 1e-4  # the reduction of the projection's residual that such a measurement needs
 
 
-def choose_current(problem: Problem, settings: Settings) -> tuple[str, str]:
+def choose_current(
+    problem: Problem, settings: Settings, may_project: bool = True
+) -> tuple[str, str]:
     """Return the current that the settings stand for when Rem > 0, and the reason."""
     if settings.current != "auto":
         return settings.current, "the settings ask for it"
-    if settings.solver == "paper" or settings.preconditioner:
+    if not may_project:
         return "pointwise", "it is the one that the paper's preconditioner and your own expect"
     forecast = Forecast(problem)
     if forecast.Rem < FROZEN:

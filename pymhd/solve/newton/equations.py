@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.null_space import NullSpace
@@ -12,45 +14,41 @@ from pymhd.discrete.scales import Scales, divergences, largest_ratio, ratios
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.precond.augmentation import Augmentation
-from pymhd.solve.newton.failures import Diverged
-from pymhd.solve.newton.line_search import Step
 
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
 DIVERGENCE_ROUNDING = 3e-14  # relative to a field's size over the smallest cell's
 FORCED_MARGIN = 1.01
-FAR = 0.1  # a relative change of the fields
 
 # It may improve a converged deviation in place, and returns the divergences that the data force.
 Polish = Callable[[Array, Magnitudes], Sizes]
-# It improves a state in place, after a step that moved far.
-Mend = Callable[[Array], object]
+# It solves for some fields of a state in place, after a step that moved far.
+Eliminate = Callable[[Array], object]
 
 
 class State(NamedTuple):
-    """An iterate, with all that is measured of it."""
+    """An iterate, with all that is measured of it.
+
+    Its residual has no grad–div term, and the norm leaves out the constraint. Either would make
+    div u most of it: in a guess, through new boundary values, and near the solution, through
+    rounding. Neither tells of the error, so the divergence is tested apart.
+    """
 
     x: Array
     deviation: Array  # from the reference; it has digits that x has lost
-    c: Coefficients  # with div–div weights that suit x
     residual: Array
-    typical: Magnitudes  # the sizes of its fields
+    actual: Magnitudes  # the sizes of its fields, with the coefficients
+    typical: Magnitudes  # those against which errors are measured
     weights: Array
     norm: float  # of the weighted residual
+
+    @property
+    def c(self) -> Coefficients:
+        return self.actual.c
 
 
 class Polished(NamedTuple):
     deviation: Array
     divergence: float  # the largest, over what is negligible
-
-
-class Linearisation(NamedTuple):
-    """What a linear solve needs of an iterate."""
-
-    x: Array
-    c: Coefficients
-    residual: Array
-    weights: Array
-    norm: float
 
 
 @dataclass(frozen=True)
@@ -65,41 +63,42 @@ class Equations:
     load: Array | float
     tolerance: float
     polish: Polish | None = None
-    mend: Mend | None = None
+    eliminate: Eliminate | None = None
 
     @property
     def reference(self) -> Array | float:
         return self.scales.system.reference(self.c.t)
 
-    def state(self, deviation: Array) -> State:
-        """Measure a first iterate."""
-        actual = self.scales.actual(deviation + self.reference, self.c, self.tolerance)
-        c = self.augmentation.suited(self.c, actual.sizes)
-        return self._weighed(deviation, c, self._residual(deviation, c), actual)
+    def first_state(self, guess: Array) -> State:
+        c = self.augmentation.latest(self.c)
+        return self._state(self.condensation.project(guess), c)
 
-    def after(self, state: State, step: Step) -> State:
-        """Measure the iterate that a step has reached."""
-        c = self.augmentation.suited(self.c, step.actual.sizes)
-        residual = step.residual if c == state.c else self._residual(step.deviation, c)
-        return self._weighed(step.deviation, c, residual, step.actual)
+    def step(self, state: State, update: Array, is_far: bool) -> State:
+        # If the sum cancels, its rounding is a divergence that no later update could remove.
+        deviation = self.condensation.project(state.deviation + update)
+        if self.eliminate and is_far:
+            x = deviation + self.reference
+            self.eliminate(x)
+            deviation = x - self.reference
+        return self._state(deviation, state.c)
 
-    def _weighed(
-        self, deviation: Array, c: Coefficients, residual: Array, actual: Magnitudes
-    ) -> State:
-        typical = self.scales.typical_of(replace(actual, c=c))
-        weights = self.scales.residual_weights(typical, residual)
-        norm = self.scales.system.norm(residual, weights)
-        if not math.isfinite(norm):
-            raise Diverged("the residual is not finite")
-        return State(deviation + self.reference, deviation, c, residual, typical, weights, norm)
+    def with_suited_gamma(self, state: State) -> State:
+        c = self.augmentation.suited(self.c, state.actual.sizes)
+        if c == state.c:
+            return state
+        return self._weighed(state.x, state.deviation, state.residual, replace(state.actual, c=c))
 
-    def reduced(self, state: State) -> Linearisation:
-        """Return Newton's linear system at a state, in the unknowns that its update has."""
-        select = self.condensation.select
-        x, residual, weights = map(select, (state.x, state.residual, state.weights))
-        return Linearisation(x, state.c, residual, weights, state.norm)
+    def norm(self, residual: Array, weights: Array) -> float:
+        system = self.scales.system
+        (multiplier,) = system.model.multipliers
+        after_constraint = slice(system.slices[multiplier].stop, None)  # its block comes first
+        return system.norm(residual[after_constraint], weights[after_constraint])
 
-    def relative(self, changes: Sizes, reached: Step, tolerance: float) -> Sizes:
+    def contraction(self, before: State, after: State) -> float:
+        """Return the ratio of two residuals, in the later weights: a fluid at rest has none."""
+        return after.norm / (self.norm(before.residual, after.weights) or 1)
+
+    def relative(self, changes: Sizes, reached: State, tolerance: float) -> Sizes:
         """Return each field's change over its size after a step.
 
         A size is raised until rounding is within this tolerance.
@@ -113,24 +112,11 @@ class Equations:
         sizes = self.scales.nonlinear(state.typical)
         return largest_ratio({name: changes[name] for name in evolving}, sizes)
 
-    def step(self, state: State, update: Array, move: float, length: float) -> Step:
-        """Go a share of the way along an update, which would `move` the fields by so much."""
-        # If the sum cancels, its rounding is a divergence that no later update could remove.
-        deviation = self.condensation.project(state.deviation + length * update)
-        if self.mend and length * move > FAR:
-            x = deviation + self.reference
-            self.mend(x)
-            deviation = x - self.reference
-        residual = self._residual(deviation, state.c)
-        norm = self.scales.system.norm(residual, state.weights)
-        actual = self.scales.actual(deviation + self.reference, state.c, self.tolerance)
-        return Step(length, deviation, residual, actual, ratio=norm / (state.norm or 1))
-
-    def polished(self, step: Step) -> Polished:
+    def polished(self, state: State) -> Polished:
         """Return the deviation after a last step, with what is left of its divergences."""
         scales = self.scales
-        typical = scales.typical_of(step.actual)
-        polished = step.deviation.copy()
+        typical = state.typical
+        polished = state.deviation.copy()
         forced = self.polish(polished, typical) if self.polish else {}
         negligible = math.sqrt(scales.system.measure) * max(
             DIVERGENCE * self.tolerance / scales.length, DIVERGENCE_ROUNDING / scales.smallest
@@ -142,8 +128,17 @@ class Equations:
         }
         return Polished(polished, largest_ratio(found, allowed))
 
-    def _residual(self, deviation: Array, c: Coefficients) -> Array:
-        """It also gives the deviation the part of p that no update has."""
+    def _state(self, deviation: Array, c: Coefficients) -> State:
+        """Condensing the residual gives the deviation the part of p that no update has."""
+        system = self.scales.system
         x = deviation + self.reference
-        residual = self.scales.system.residual(x, c, self.load, deviation)
-        return self.condensation.condense(self.null_space.project_residual(residual), deviation)
+        residual = system.residual(x, c.updated(gamma=0), self.load, deviation)
+        residual = self.condensation.condense(self.null_space.project_residual(residual), deviation)
+        np.add(deviation, self.reference, out=x)
+        return self._weighed(x, deviation, residual, self.scales.actual(x, c, self.tolerance))
+
+    def _weighed(self, x: Array, deviation: Array, residual: Array, actual: Magnitudes) -> State:
+        typical = self.scales.typical_of(actual)
+        weights = self.scales.residual_weights(typical, residual)
+        norm = self.norm(residual, weights)
+        return State(x, deviation, residual, actual, typical, weights, norm)

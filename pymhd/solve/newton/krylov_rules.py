@@ -1,4 +1,4 @@
-"""How long FGMRES runs on one of Newton's systems, and when that counts as solved."""
+"""How long FGMRES runs on one of Newton's systems."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,11 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult, fgmres
 from pymhd.linalg.parallel.ranks import Ranks
-from pymhd.solve.newton.forcing import LOOSEST
+from pymhd.solve.newton.policies import LOOSEST
 
 MOST_ITERATIONS = 150
 RESTART = 40
-PROGRESS = 4  # the least fall of the residual within a method's patience
+PROGRESS = 4  # the least fall of the residual within a method's stagnation window
 
 PAPER_TOLERANCE = 1e-7
 PAPER_ITERATIONS = 50
@@ -35,14 +35,14 @@ class InexactRule:
         self.ranks = ranks
 
     def run(
-        self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
-    ) -> tuple[KrylovResult, bool]:
-        """Return the result of FGMRES with the preconditioner M, and whether it will do."""
+        self, A: LinearOperator, M: LinearOperator, request: Request, window: int
+    ) -> KrylovResult:
+        """Return the result of FGMRES with the preconditioner M."""
 
         def stalled(residuals: list[float]) -> bool:
-            return len(residuals) > patience and residuals[-1] > residuals[-1 - patience] / PROGRESS
+            return len(residuals) > window and residuals[-1] > residuals[-1 - window] / PROGRESS
 
-        result = fgmres(
+        return fgmres(
             A,
             request.b,
             M,
@@ -53,7 +53,6 @@ class InexactRule:
             weights=request.weights,
             give_up=stalled,
         )
-        return result, result.reduction <= LOOSEST
 
 
 class DirectRule(InexactRule):
@@ -64,10 +63,10 @@ class DirectRule(InexactRule):
     """
 
     def run(
-        self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
-    ) -> tuple[KrylovResult, bool]:
+        self, A: LinearOperator, M: LinearOperator, request: Request, window: int
+    ) -> KrylovResult:
         tolerance = max(PAPER_TOLERANCE, request.enough**2)
-        return super().run(A, M, request._replace(tolerance=tolerance), patience)
+        return super().run(A, M, request._replace(tolerance=tolerance), window)
 
 
 class PaperRule:
@@ -83,9 +82,9 @@ class PaperRule:
         self._largest = 0.0  # residual so far
 
     def run(
-        self, A: LinearOperator, M: LinearOperator, request: Request, patience: int
-    ) -> tuple[KrylovResult, bool]:
-        """Return the result of FGMRES with the preconditioner M, and whether it will do."""
+        self, A: LinearOperator, M: LinearOperator, request: Request, window: int
+    ) -> KrylovResult:
+        """Return the result of FGMRES with the preconditioner M."""
 
         tolerance = max(PAPER_TOLERANCE, request.enough)
 
@@ -105,11 +104,11 @@ class PaperRule:
             give_up=exhausted,
         )
         self._largest = max(self._largest, result.residuals[0])
-        return result, result.reduction <= LOOSEST
+        return result
 
 
-RULES: dict[str, type[InexactRule | PaperRule]] = {  # by solver
-    "fast": InexactRule,
+RULES: dict[str, type[InexactRule | PaperRule]] = {  # by `Recipe.krylov_rule`
+    "inexact": InexactRule,
     "direct": DirectRule,
     "paper": PaperRule,
 }

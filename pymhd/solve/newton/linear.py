@@ -1,139 +1,173 @@
 """Solving Newton's linear systems on one level."""
 
-from functools import partial
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.null_space import NullSpace
-from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.profile import phase
-from pymhd.precond.jacobian import Jacobian
-from pymhd.precond.methods import Method, methods
-from pymhd.precond.setup import CoarseCycles, Setup
-from pymhd.solve.newton.equations import Linearisation
-from pymhd.solve.newton.failures import Diverged
-from pymhd.solve.newton.forcing import finishing, forcing
+from pymhd.precond.jacobian import Factorisations, Jacobian
+from pymhd.precond.recipes import Method, Preconditioner, recipe_of
+from pymhd.precond.setup import Setup
+from pymhd.solve.newton.equations import State
+from pymhd.solve.newton.history import Diverged, History, Iteration, Stalled
 from pymhd.solve.newton.krylov_rules import RULES, Request
-from pymhd.solve.newton.ladder import Ladder
-from pymhd.solve.newton.reuse import Reuse, have_same_matrices
-from pymhd.solve.newton.stopping import Stopping
-from pymhd.solve.newton.telling_residual import telling_share
+from pymhd.solve.newton.policies import LOOSEST, Forcing, Lagging
+
+LEAST_SHARE = 1e-6  # below which rounding would keep a linear solve from its tolerance
+SAME = 1e-6  # relative; time steps that differ by rounding have the same matrices
+SIMILAR = 0.1  # relative
 
 
 class Solved(NamedTuple):
     update: Array
     residuals: list[float]  # of FGMRES
-    share: float  # of the residual, that tells of the error
-
-    @property
-    def ratio(self) -> float:
-        """What is left of that share."""
-        return self.residuals[-1] / (self.share * self.residuals[0] or 1)
+    contraction: float  # the last of those, over Newton's residual
 
 
 class LinearSolver:
-    """FGMRES with the first preconditioner of the ladder that does not stall.
+    """FGMRES with the first of the recipe's preconditioners that does not stall.
 
     The default solver is inexact: it stops where Newton's method asks, and keeps a preconditioner
     while that serves. The others set up every system afresh, and solve it all but exactly.
+    The default solver's first preconditioner takes over the LUs of the one on the `coarser` level.
     """
 
-    def __init__(self, null_space: NullSpace, setup: Setup, cycles: CoarseCycles) -> None:
+    lagging = Lagging()
+
+    def __init__(
+        self, null_space: NullSpace, setup: Setup, coarser: "LinearSolver | None" = None
+    ) -> None:
         self.null_space = null_space
         self.system = system = null_space.system
         self.setup = setup
-        self.cycles = cycles
-        self.is_inexact = setup.settings.solver == "fast"
-        self.rule = RULES[setup.settings.solver](system.ranks)
-        self.ladder = Ladder(methods(setup, system), partial(_announce, system))
-        self.reuse = Reuse()
+        self.recipe = recipe = recipe_of(setup.settings)
+        self.rule = RULES[recipe.krylov_rule](system.ranks)
         self.iterations = 0  # of all solves so far
+        self.age = math.inf  # of the preconditioner; see `Lagging`
+        self.reduced_quadrature = False  # in the Jacobian's action
+        self._fallbacks = recipe.methods(setup, system)
+        self._methods = [next(self._fallbacks)]  # those that have been needed so far
+        self._in_use = 0
+        self._of_first_step = 0
         self._jacobian: Jacobian | None = None
-        self._preconditioner: LinearOperator | None = None
-
-    def solve(
-        self, state: Linearisation, stopping: Stopping, is_first: bool, may_climb: bool
-    ) -> Solved:
-        """Return Newton's update, or raise Diverged."""
-        self.prepare(state.x, state.c)
-        share = self.share(state) if is_first else 1.0
-        tolerance = share * forcing(stopping.error, stopping.goal)
-        enough = finishing(stopping.error, stopping.goal)
-        request = Request(state.residual, state.weights, tolerance, enough)
-        while True:
-            result, is_solved = self._iterate(request)
-            self.iterations += result.iterations
-            if is_solved:
-                update = threads.elementwise(np.negative, result.x, out=result.x)
-                return Solved(update, result.residuals, share)
-            self._preconditioner = None  # its memory is free for the next
-            if self.reuse.age:
-                self.reuse.forget()
-            elif may_climb:
-                self.ladder.climb()
-            else:
-                raise Diverged("Newton's method diverged")
-            self.prepare(state.x, state.c)
-
-    def prepare(self, x: Array, c: Coefficients) -> tuple[Jacobian, LinearOperator]:
-        """Return the Jacobian at x, and a preconditioner: the last one, if that still serves."""
-        if not (self.is_inexact and self._jacobian and have_same_matrices(c, self._jacobian.c)):
-            self.reuse.forget()
-        if self.reuse.is_stale:
-            self._preconditioner = None  # its memory is free for the next
-        if self._jacobian is None:
-            self._jacobian = Jacobian(self.system, self.setup, x, c, self.cycles)
-        else:
-            self._jacobian.move_to(x, c)
-        if self._preconditioner is None:
-            self._preconditioner = self._jacobian.precondition(self.ladder.method.build)
-            self.reuse.note_preconditioner()
-        return self._jacobian, self._preconditioner
-
-    def share(self, state: Linearisation) -> float:
-        """Return the share of a residual that counts. The exact solvers count all of it."""
-        assert self._jacobian is not None
-        return telling_share(self._jacobian, state) if self.is_inexact else 1.0
+        self._preconditioner: Preconditioner | None = None
+        self._inherited: Factorisations = {}
+        if coarser and coarser._jacobian and not coarser.is_stale:
+            self._inherited = coarser._jacobian.factorised
 
     @property
-    def reduced_quadrature(self) -> bool:
-        """Whether the last solve had the cheaper quadrature."""
-        return self._jacobian is not None and self._jacobian.reduced_quadrature
+    def method(self) -> Method:
+        return self._methods[self._in_use]
 
-    def stop_being_rough(self) -> None:
-        """Use the exact quadrature, until the next preconditioner."""
-        assert self._jacobian is not None
-        self._jacobian.reduced_quadrature = False
+    @property
+    def is_stale(self) -> bool:
+        return not (self.recipe.is_inexact and self.age < self.lagging.stale)
+
+    def solve(
+        self, state: State, forcing: Forcing, history: History, may_fall_back: bool = True
+    ) -> Solved:
+        """Return Newton's update, or raise Diverged."""
+        b = self.prepare(state.x, state.c)[0].augmented(state.residual)
+        # FGMRES sees the grad–div term, and must gain more if that is most of its residual.
+        share = state.norm / (self.system.norm(b, state.weights) or 1)
+        share = min(max(share, LEAST_SHARE), 1.0)
+        tolerance = share * forcing.worthwhile(history)
+        request = Request(b, state.weights, tolerance, forcing.finishing(history))
+        while True:
+            result = self._iterate(request)
+            if result.reduction <= LOOSEST:
+                break
+            self._free_preconditioner()
+            if not self.age:
+                self._fall_back(may_fall_back)
+            self.prepare(state.x, state.c)
+        if not history:
+            self._of_first_step = self._in_use
+        update = threads.elementwise(np.negative, result.x, out=result.x)
+        return Solved(update, result.residuals, result.reduction / share)
+
+    def prepare(
+        self, x: Array, c: Coefficients, linear: bool = False
+    ) -> tuple[Jacobian, Preconditioner]:
+        """Return the Jacobian at x, and a preconditioner: the last one, if that still serves."""
+        if self._jacobian is None:
+            self._jacobian = Jacobian(self.system, self.setup, x, c, self.recipe.is_matrix_free)
+            self._jacobian.inherited = self._inherited
+        else:
+            if self.is_stale or not have_same_matrices(c, self._jacobian.c):
+                self._free_preconditioner()
+            self._jacobian.move_to(x, c)
+        if self._preconditioner is None:
+            self._preconditioner = self.method.build(self._jacobian, linear)
+            self.reduced_quadrature = self._preconditioner.reduced_quadrature
+            self.age = 0.0
+        return self._jacobian, self._preconditioner
+
+    def lag(self, iteration: Iteration) -> None:
+        """Take the preconditioner along on one of Newton's steps."""
+        self.age += self.lagging.ageing(iteration)
+        if self.lagging.needs_exact_quadrature(iteration):
+            self.reduced_quadrature = False
 
     def start_again(self) -> None:
-        """Drop what a failed nonlinear solve has left."""
-        self.ladder.go_back()
-        self.reuse.forget()
+        """Drop what a failed nonlinear solve has left.
 
-    def _iterate(self, request: Request) -> tuple[KrylovResult, bool]:
+        A stall far from a solution says little about the next attempt. So that gets the method
+        which served for the first step.
+        """
+        self._in_use = self._of_first_step
+        self.age = math.inf
+
+    def _free_preconditioner(self) -> None:
+        assert self._jacobian is not None
+        self._preconditioner = None
+        self._jacobian.factorised.clear()
+        self._inherited.clear()
+
+    def _fall_back(self, is_allowed: bool) -> None:
+        if not is_allowed:
+            raise Diverged
+        if self._in_use + 1 == len(self._methods):
+            stronger = next(self._fallbacks, None)
+            if stronger is None:
+                raise Stalled
+            self._methods.append(stronger)
+            self.system.ranks.notice(
+                f"the linear solver stalled on {self.system.name}; moving to {stronger.name}"
+            )
+        self._in_use += 1
+
+    def _iterate(self, request: Request) -> KrylovResult:
         jacobian, preconditioner = self._jacobian, self._preconditioner
         assert jacobian is not None and preconditioner is not None
-
-        blocks = self.system.model.blocks
-        whole = jacobian.part(blocks, blocks)
+        if self.reduced_quadrature:
+            jacobian = jacobian.with_reduced_quadrature()
 
         def multiply(update: Array) -> Array:
-            return self.null_space.project_residual(whole @ update)
+            return self.null_space.project_residual(jacobian @ update)
 
         def precondition(residual: Array) -> Array:
-            return self.null_space.project_update(preconditioner @ residual)
+            return self.null_space.project_update(preconditioner.operator @ residual)
 
         A = LinearOperator(jacobian.shape, multiply, dtype=float)
         M = LinearOperator(jacobian.shape, precondition, dtype=float)
         with phase("outer FGMRES", self.system.level):
-            return self.rule.run(A, M, request, self.ladder.method.patience)
+            result = self.rule.run(A, M, request, self.method.stagnation_window)
+        self.iterations += result.iterations
+        return result
 
 
-def _announce(system: System, method: Method) -> None:
-    system.ranks.notice(f"the linear solver stalled on {system.name}; moving to {method.name}")
+def have_same_matrices(a: Coefficients, b: Coefficients) -> bool:
+    """Whether two sets of coefficients differ only in the time, by rounding, or a little in μ.
+
+    The default μ follows data that vary in time.
+    """
+    are_same = all(math.isclose(a[name], b[name], rel_tol=SAME) for name in a.keys() - {"t", "mu"})
+    return are_same and math.isclose(a.mu, b.mu, rel_tol=SIMILAR)

@@ -1,56 +1,40 @@
-"""Newton's method on one level. Each of its policies is in a file of its own."""
+"""Newton's method on one level: a loop that keeps a history, and asks its policies."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.model import Magnitudes, Sizes
-from pymhd.discrete.scales import Scales, largest
+from pymhd.discrete.scales import Scales
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.sizes import rounding_errors
 from pymhd.precond.augmentation import Augmentation
-from pymhd.precond.setup import CoarseCycles, Setup
-from pymhd.solve.newton.equations import Equations, Mend, Polish, State
-from pymhd.solve.newton.failures import Diverged
-from pymhd.solve.newton.line_search import LineSearch, Step
-from pymhd.solve.newton.linear import LinearSolver
-from pymhd.solve.newton.quadrature import is_held_back, is_unexplained
-from pymhd.solve.newton.retreat import Retreat
-from pymhd.solve.newton.stopping import Experience, Stopping
+from pymhd.precond.recipes import recipe_of
+from pymhd.precond.setup import Setup
+from pymhd.solve.newton.equations import Eliminate, Equations, Polish, State
+from pymhd.solve.newton.history import Diverged, History, Iteration, Progress
+from pymhd.solve.newton.linear import LinearSolver, Solved
+from pymhd.solve.newton.policies import (
+    NO_REJECTION,
+    Forcing,
+    LineSearch,
+    StepRejection,
+    Stopping,
+)
 
-MOST_ITERATIONS = {"newton": 20, "picard": 80}
-
-
-class Progress(NamedTuple):
-    """One nonlinear iteration."""
-
-    level: int
-    dofs: int
-    Re: float
-    Rem: float
-    S: float
-    t: float
-    iteration: int
-    update: float  # the largest relative change of a field
-    residuals: list[float]  # of the linear solve
-
-
-class Converged(NamedTuple):
-    x: Array
-    deviation: Array  # from the reference, with all its digits
-    experience: Experience
+FAR = 0.1  # the move after which a step is followed by the nonlinear elimination, if there is one
 
 
 class Newton:
     """Solves one system for any coefficients and loads.
 
-    It takes over the γ and the multigrid levels of the solver on the `coarser` level, if given.
+    It takes over the γ of the solver on the `coarser` level, if given.
     """
 
     def __init__(
@@ -67,16 +51,15 @@ class Newton:
         self.data = DiscreteData(system)
         self.null_space = setup.null_space(system)
         self.scales = Scales(system, setup.hierarchy.length)
+        weights = recipe_of(self.settings).weights
         self.augmentation: Augmentation = (
-            coarser.augmentation if coarser else Augmentation(self.settings, system.coarse)
+            coarser.augmentation if coarser else Augmentation(self.settings, system.coarse, weights)
         )
-        cycles = CoarseCycles()
-        if coarser and not coarser.linear.reuse.is_stale:
-            cycles = coarser.linear.cycles
         self.condensation = setup.condensation(system)
         smaller = setup.for_updates
-        null_space = smaller.null_space(self.condensation.smaller)
-        self.linear: LinearSolver = LinearSolver(null_space, smaller, cycles)
+        self.linear: LinearSolver = LinearSolver(
+            smaller.null_space(self.condensation.smaller), smaller, coarser and coarser.linear
+        )
         self.iterations = 0  # of all solves so far
         self.rounding: dict[str, float] = {}  # by field, the largest error at which one stagnated
         self._last: Array | None = None  # the iterate of the last linear solve
@@ -88,44 +71,143 @@ class Newton:
         load: Array | float,
         tolerance: float,
         polish: Polish | None = None,
-        experience: Experience | None = None,
-        can_retreat: bool = False,
-        mend: Mend | None = None,
-    ) -> Converged:
+        eliminate: Eliminate | None = None,
+        rejection: StepRejection = NO_REJECTION,
+    ) -> Array:
         """Return the solution near a guess, or raise Diverged.
 
-        The guess is a deviation from the reference state, and has the right boundary values.
-        It is overwritten. `can_retreat` says that the caller has an easier problem to try.
+        Both are deviations from the reference state. The guess has the right boundary values, and
+        is overwritten.
         """
-        scales = self.scales
         equations = Equations(
             self.null_space,
             self.condensation,
-            scales,
+            self.scales,
             self.augmentation,
             c,
             load,
             tolerance,
             polish,
-            mend,
+            eliminate,
         )
-        spread = scales.field_spread if self.linear.is_inexact else 1.0
-        stopping = Stopping(tolerance, experience or Experience(), spread, self.settings.picard)
         try:
             with np.errstate(all="ignore"):
-                return self._iterate(equations, stopping, Retreat(can_retreat), guess)
+                return self._iterate(equations, guess, rejection)
         except Diverged:
             self.linear.start_again()
             raise
 
+    def _iterate(self, equations: Equations, guess: Array, rejection: StepRejection) -> Array:
+        spread = self.scales.field_spread if self.linear.recipe.is_inexact else 1.0
+        stopping = Stopping(equations.tolerance, self.settings.picard, spread)
+        forcing = Forcing(stopping.goal)
+        history: History = []
+        state = equations.first_state(guess)
+        if not math.isfinite(state.norm):
+            raise Diverged("the residual is not finite")
+        self._age_preconditioner(state)
+
+        while len(history) < stopping.max_iterations:
+            state = equations.with_suited_gamma(state)
+            self._last = state.x
+            state, iteration, changes = self._step(equations, state, history, forcing, rejection)
+            history.append(iteration)
+            if stopping.is_met(history):
+                solution, divergence = equations.polished(state)
+                history[-1] = iteration._replace(divergence=divergence)
+                if stopping.accepts_divergence(history):
+                    break
+            if stopping.has_stagnated(history):
+                raise Diverged("the nonlinear iteration converged too slowly")
+            if rejection.rejects(history):
+                raise Diverged
+            self.linear.lag(iteration)
+        else:
+            raise Diverged("the nonlinear iteration converged too slowly")
+
+        if stopping.is_rounding(history) and equations.tolerance == self.settings.tolerance:
+            for name, error in equations.relative(changes, state, tolerance=1).items():
+                self.rounding[name] = max(error, self.rounding.get(name, 0.0))
+        return solution
+
+    def _step(
+        self,
+        equations: Equations,
+        state: State,
+        history: History,
+        forcing: Forcing,
+        rejection: StepRejection,
+    ) -> tuple[State, Iteration, Sizes]:
+        """Solve for an update, and search along it. Also return its norms."""
+        select = self.condensation.select
+        solved = self.linear.solve(
+            state._replace(
+                x=select(state.x), residual=select(state.residual), weights=select(state.weights)
+            ),
+            forcing,
+            history,
+            rejection.allows_fallback(history),
+        )
+        update = self.condensation.expand(solved.update)
+        changes = self.scales.norms(update)
+        move = equations.move(state, changes)
+
+        @cache
+        def reach(length: float) -> State:
+            return equations.step(state, length * update, is_far=length * move > FAR)
+
+        whole = Iteration(
+            updates=equations.relative(changes, reach(1), equations.tolerance),
+            contraction=math.nan,
+            move=move,
+            linear_contraction=solved.contraction,
+            reduced_quadrature=self.linear.reduced_quadrature,
+        )
+        self._report(len(history) + 1, state.c, whole, solved)
+
+        line_search = LineSearch(equations.tolerance)
+        for length in line_search.lengths:
+            contraction = equations.contraction(state, reach(length))
+            trial = whole._replace(length=length, contraction=contraction)
+            if line_search.accepts(trial, history):
+                return reach(length), trial, changes
+        raise Diverged
+
+    def _age_preconditioner(self, state: State) -> None:
+        """By the way from the last linear solve to this guess."""
+        if self._last is not None:
+            fields = self.system.model.evolving
+            distance = self.scales.relative(state.x - self._last, state.typical.sizes, fields)
+            self.linear.age += distance
+
+    def _report(self, number: int, c: Coefficients, iteration: Iteration, solved: Solved) -> None:
+        self.iterations += 1
+        progress = Progress(
+            level=self.system.level,
+            dofs=self.system.degrees_of_freedom,
+            Re=1 / c.nu,
+            Rem=1 / c.eta,
+            S=c.S,
+            t=c.t,
+            iteration=number,
+            update=iteration.size,
+            residuals=solved.residuals,
+        )
+        self.monitor(progress)
+
+    def magnitudes(self, x: Array, c: Coefficients) -> Magnitudes:
+        """Return the sizes of a solution's fields, with the coefficients of its last solve."""
+        actual = self.scales.actual(x, c, self.settings.tolerance)
+        return replace(actual, c=self.augmentation.suited(c, actual.sizes))
+
     def notice_findings(self, x: Array, c: Coefficients) -> None:
         """Tell of what is doubtful in the state at which a run ends."""
         magnitudes = self.magnitudes(x, c)
-        self.notice_rounding(magnitudes)
+        self._notice_rounding(magnitudes)
         for finding in self.setup.physics.findings:
             finding(self.system, x, magnitudes)
 
-    def notice_rounding(self, magnitudes: Magnitudes) -> None:
+    def _notice_rounding(self, magnitudes: Magnitudes) -> None:
         """Tell if rounding keeps a solution, or one that led to it, from the tolerance."""
         foreseen = rounding_errors(magnitudes)
         names = {**foreseen, **self.rounding}
@@ -137,97 +219,3 @@ class Newton:
                 f"rounding may leave relative errors of up to {', '.join(limited)}, "
                 f"which is more than the tolerance of {tolerance:g}"
             )
-
-    def magnitudes(self, x: Array, c: Coefficients) -> Magnitudes:
-        """Return the sizes of a solution's fields, with the coefficients of its last solve."""
-        actual = self.scales.actual(x, c, self.settings.tolerance)
-        return replace(actual, c=self.augmentation.suited(c, actual.sizes))
-
-    def _iterate(
-        self, equations: Equations, stopping: Stopping, retreat: Retreat, guess: Array
-    ) -> Converged:
-        line_search = LineSearch(equations.tolerance)
-        state = equations.state(self.condensation.project(guess))
-        self._note_guess(state)
-        for iteration in range(1, MOST_ITERATIONS[self.settings.linearization] + 1):
-            is_first = iteration == 1
-            solved = self.linear.solve(
-                equations.reduced(state), stopping, is_first, not retreat.is_wild
-            )
-            update = self.condensation.expand(solved.update)
-            changes = self.scales.norms(update)
-            move = equations.move(state, changes)
-            take = cache(partial(equations.step, state, update, move))
-            relative = equations.relative(changes, take(1), equations.tolerance)
-            size = largest(relative)
-            self._report(iteration, state.c, size, solved.residuals)
-            if is_first:
-                self.linear.ladder.trust()
-
-            self.linear.reuse.note_update(move)
-            step = line_search(take, size)
-            retreat.note(move, step)
-            told = step._replace(ratio=step.ratio / solved.share)
-            if not is_first and is_unexplained(told.ratio, solved.ratio, size):
-                told = self._without_divergence(equations, state, step)
-            is_met = stopping.is_met(told, size, solved.share * state.norm)
-            contracts = stopping.all_contract(relative)
-            if is_met and (contracts or stopping.is_rounding):
-                polished, divergence = equations.polished(step)
-                if stopping.accepts(divergence):
-                    if stopping.is_rounding and equations.tolerance == self.settings.tolerance:
-                        self._note_rounding(equations.relative(changes, step, tolerance=1))
-                    return Converged(polished + equations.reference, polished, stopping.experience)
-            if stopping.is_hopeless:
-                break
-            if self.linear.reduced_quadrature and is_held_back(told.ratio, solved.ratio, size):
-                self.linear.stop_being_rough()
-                stopping.distrust()
-            state = self._go_on(equations, state, step, move)
-            del solved, update, take  # their memory is free for the next solve
-        raise Diverged("the nonlinear iteration converged too slowly")
-
-    def _without_divergence(self, equations: Equations, state: State, step: Step) -> Step:
-        """The step with the ratio of the telling residuals, if that is lower.
-
-        `Equations.polished` sees to the divergence itself.
-        """
-        reached = state._replace(residual=step.residual, norm=step.ratio * state.norm)
-        before, after = (self.linear.share(equations.reduced(each)) for each in (state, reached))
-        return step._replace(ratio=step.ratio * min(after / before, 1.0))
-
-    def _note_rounding(self, errors: Sizes) -> None:
-        for name, error in errors.items():
-            self.rounding[name] = max(error, self.rounding.get(name, 0.0))
-
-    def _note_guess(self, state: State) -> None:
-        """Age the matrices by the way from the last solve."""
-        if self._last is not None:
-            fields = self.system.model.evolving
-            distance = self.scales.relative(state.x - self._last, state.typical.sizes, fields)
-            self.linear.reuse.note_move(distance, contraction=1.0)
-        self._last = state.x
-
-    def _go_on(self, equations: Equations, before: State, step: Step, move: float) -> State:
-        """Return the state after a step, by which the matrices age."""
-        state = equations.after(before, step)
-        # In the new weights, as those of a fluid at rest were only a guess.
-        contraction = state.norm / (self.system.norm(before.residual, state.weights) or 1)
-        self.linear.reuse.note_move(step.length * move, contraction)
-        self._last = state.x
-        return state
-
-    def _report(self, iteration: int, c: Coefficients, size: float, residuals: list[float]) -> None:
-        self.iterations += 1
-        progress = Progress(
-            level=self.system.level,
-            dofs=self.system.degrees_of_freedom,
-            Re=1 / c.nu,
-            Rem=1 / c.eta,
-            S=c.S,
-            t=c.t,
-            iteration=iteration,
-            update=size,
-            residuals=residuals,
-        )
-        self.monitor(progress)

@@ -4,6 +4,8 @@ The states before the last one belong to the problem that made them. A multistep
 them for another problem would drop to first order, so it then starts afresh.
 """
 
+import math
+
 import numpy as np
 
 from pymhd.discrete.data_moments import DataMoments
@@ -12,7 +14,7 @@ from pymhd.errors import InputError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
 from pymhd.solve.newton.method import Newton
-from pymhd.solve.parameters import Parameters
+from pymhd.solve.parameters import described
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.transient.schemes import TimeLevel
 from pymhd.solve.transient.stepping import Stepper
@@ -21,9 +23,7 @@ ROUNDING = 1e-12  # of a parameter that is worked out from others, such as S fro
 SLOPE_SHARE = 0.1  # allows for the third derivative, where the second one passes through zero
 
 
-def restarted(
-    snapshot: Snapshot, newton: Newton, parameters: Parameters, data: DataMoments
-) -> Stepper:
+def restarted(snapshot: Snapshot, newton: Newton, data: DataMoments) -> Stepper:
     """Return a stepper whose past is the snapshot's, or only its last state."""
     hierarchy = newton.setup.hierarchy
     finest = hierarchy.finest
@@ -33,7 +33,8 @@ def restarted(
     system, states = snapshot.states(hierarchy)
     times = snapshot.times or [0.0]
     if snapshot.unfinished:
-        system.ranks.notice(f"starting from an unfinished steady solve, at {snapshot.parameters}")
+        reached = described(snapshot.parameters)
+        system.ranks.notice(f"starting from an unfinished steady solve, at {reached}")
 
     on_its_level = data if system is finest else DataMoments(hierarchy.physics, system)
     changed = on_its_level.changes(snapshot.data_moments, times)
@@ -41,13 +42,16 @@ def restarted(
         not changed
         and system is finest
         and snapshot.has_elements_of(system)
-        and np.allclose(snapshot.parameters, parameters, ROUNDING, 0)
+        and all(
+            math.isclose(value, hierarchy.physics.parameters[name], rel_tol=ROUNDING)
+            for name, value in snapshot.parameters.items()
+        )
     )
     if snapshot.times and (times[-1] > t_end or (times[-1] == t_end and not is_same)):
         raise InputError(
             f"the state to start from is at t = {times[-1]:g}, so the end time must be later"
         )
-    if parameters.Rem:
+    if problem.Rem:
         flux = TrappedFlux(problem, hierarchy, system)
         flux.check_restart(states[-1], times[-1], on_its_level, snapshot.data_moments)
 
@@ -55,9 +59,9 @@ def restarted(
         TimeLevel(t, hierarchy.lift(x, system, finest, t))
         for t, x in zip(times, states, strict=True)
     ]
-    stepper = Stepper(newton, parameters, past if is_same else past[-1:])
+    stepper = Stepper(newton, past if is_same else past[-1:])
     if not snapshot.data_moments and times[-1] < t_end and _has_a_kink(stepper):
-        return Stepper(newton, parameters, past[-1:])
+        return Stepper(newton, past[-1:])
     return stepper
 
 

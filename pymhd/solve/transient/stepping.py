@@ -10,11 +10,9 @@ from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
-from pymhd.solve.newton.failures import Diverged
+from pymhd.solve.newton.elimination import complete
+from pymhd.solve.newton.history import Diverged
 from pymhd.solve.newton.method import Newton
-from pymhd.solve.newton.settling import complete
-from pymhd.solve.newton.stopping import Experience
-from pymhd.solve.parameters import Parameters
 from pymhd.solve.transient.abrupt_start import starts_abruptly
 from pymhd.solve.transient.schemes import ORDERS, Difference, TimeLevel, difference, extrapolate
 
@@ -29,22 +27,18 @@ class Stepper:
     A step replaces that list. Putting an earlier one back undoes the steps since.
     """
 
-    def __init__(
-        self, newton: Newton, parameters: Parameters, past: list[TimeLevel] | None = None
-    ) -> None:
+    def __init__(self, newton: Newton, past: list[TimeLevel] | None = None) -> None:
         self.newton = newton
         self.problem = newton.setup.problem
-        self.parameters = parameters
         self.system = system = newton.system
         self.model = model = system.model
         self.data = newton.data
         self.settings = newton.settings
         self._is_strong = system.holds(*model.strong)
-        self._experience = Experience()  # of the last step
         self.past = past or [TimeLevel(0.0, self.data.state())]
         self._start = self.past[-1]
         self._flux = (
-            TrappedFlux(self.problem, newton.setup.hierarchy, system) if parameters.Rem else None
+            TrappedFlux(self.problem, newton.setup.hierarchy, system) if self.problem.Rem else None
         )
         if self._flux:
             self._flux.check_run(self._start.t)
@@ -83,7 +77,7 @@ class Stepper:
         return [time_levels[DAMPING_STEPS // 2], time_levels[-1]]
 
     def coefficients(self, t: float, rate: float = 0.0) -> Coefficients:
-        return self.parameters.coefficients(self.newton.setup, rate, t)
+        return self.newton.setup.physics.coefficients({}, rate, t)
 
     def complete(self, start: TimeLevel) -> None:
         """Set the fields that do not evolve from those that do, in place."""
@@ -128,11 +122,9 @@ class Stepper:
             self.coefficients(t, rate),
             load + system.mass_times(known, self.model.evolving),
             self.settings.tolerance,
-            polish=partial(self._polish, derivative),
-            experience=self._experience,
+            polish=partial(self._faraday_update, derivative),
         )
-        self._experience = solution.experience
-        deviation = solution.deviation / doubling
+        deviation = solution / doubling
         return TimeLevel(t, deviation + system.reference(t), deviation)
 
     def _difference(self, scheme: str, past: list[TimeLevel], t: float) -> Difference:
@@ -170,7 +162,7 @@ class Stepper:
         """The deviations that the strong forms give: for B, by Faraday's law with the E of x."""
         return (derivative.known - self.system.strong_terms(x)) / derivative.rate
 
-    def _polish(self, derivative: Difference, x: Array, typical: Magnitudes) -> Sizes:
+    def _faraday_update(self, derivative: Difference, x: Array, typical: Magnitudes) -> Sizes:
         """Make the strong forms exact, if that changes less than the tolerance.
 
         Their fields then have exactly the divergence of the past, which is returned.

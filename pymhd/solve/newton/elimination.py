@@ -1,7 +1,7 @@
-"""Solving for the electromagnetic fields alone, in a flow that is held fixed.
+"""Nonlinear elimination: solving for the electromagnetic fields alone, in a flow that is fixed.
 
 Their equations are then linear. That gives the potential at the first time when Rem = 0. At a high
-Rem it also mends a guess from a coarser mesh, whose B would exert large false forces on this one.
+Rem it also corrects a guess from a coarser mesh, whose B would exert large false forces.
 """
 
 import numpy as np
@@ -13,8 +13,9 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.operators import Operator, block_diagonal
 from pymhd.precond.blocks import POTENTIAL, UNIFORM, Group, electromagnetic
-from pymhd.precond.fast import lone_cycle
+from pymhd.precond.choice import lone_cycle
 from pymhd.precond.jacobian import Jacobian
+from pymhd.precond.multigrid import multigrid
 from pymhd.precond.uniform import UniformInverse
 from pymhd.solve.newton.krylov_rules import MOST_ITERATIONS, RESTART
 from pymhd.solve.newton.method import Newton
@@ -30,11 +31,13 @@ def complete(newton: Newton, x: Array, c: Coefficients) -> None:
             completion(system, x, c)
         return
     tolerance = newton.settings.tolerance
-    if not settle(newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
+    if not eliminate(newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
         raise ConvergenceError("the solve for the initial electric potential failed")
 
 
-def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float) -> float:
+def eliminate(
+    newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float
+) -> float:
     """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
     whole = newton.system
     condensation = newton.condensation
@@ -52,7 +55,8 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
     residual = condensation.select(residual)
     if not system.ranks.max(residual[place].any()):
         return 0.0
-    jacobian = Jacobian(system, newton.linear.setup, condensation.select(x), c)
+    is_matrix_free = newton.linear.recipe.is_matrix_free
+    jacobian = Jacobian(system, newton.linear.setup, condensation.select(x), c, is_matrix_free)
     matrix = jacobian.part(blocks, blocks)
     inverse = block_diagonal([_inverse(jacobian, group) for group in present])
 
@@ -84,4 +88,6 @@ def settle(newton: Newton, x: Array, c: Coefficients, load: Array | float, wante
 
 
 def _inverse(jacobian: Jacobian, block: Group) -> Operator:
-    return UniformInverse(jacobian) if block == UNIFORM else lone_cycle(jacobian, block)
+    if block == UNIFORM:
+        return UniformInverse(jacobian)
+    return multigrid(jacobian, lone_cycle(jacobian, block))

@@ -1,35 +1,50 @@
 """Steady states by continuation in the parameters, on the coarsest mesh that can follow."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from pymhd.discrete.hierarchy import Hierarchy
+from pymhd.discrete.physics import Parameters
 from pymhd.discrete.system import System
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.checks.resolution import USUAL_MU_B, is_unresolved
 from pymhd.precond.setup import Setup
-from pymhd.solve.newton.failures import Diverged, Stalled
-from pymhd.solve.newton.method import Newton, Progress
-from pymhd.solve.newton.stopping import Experience
-from pymhd.solve.parameters import Parameters
-from pymhd.solve.steady.step_control import LONGEST, StepControl, distance, toward
-from pymhd.solve.steady.unresolved import added_mu_B, settling
+from pymhd.solve.newton.elimination import eliminate
+from pymhd.solve.newton.equations import Eliminate
+from pymhd.solve.newton.history import Diverged, Progress, Stalled
+from pymhd.solve.newton.method import Newton
+from pymhd.solve.newton.policies import NO_REJECTION, StepRejection
+from pymhd.solve.parameters import NUMBERS, STABILISATION, described, distance, toward
 
 FROM_REST = 280  # the Reynolds numbers up to which Newton's method tends to converge without a path
 EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
+PICARD_CELLS = 1000  # a coarser mesh says little about the limit of Picard's iteration
 
 # Tolerances.
 ON_THE_WAY = 1e-2  # for states that only serve as guesses
 PASSING = 0.1  # for those that are only handed from one level to the next
+ELIMINATED = 1e-3  # the reduction of the residual of (E, B)
 
-# Steps, in decades.
-SHORTEST = 0.03  # below which the next level takes over
-FIRST_GAP = 0.5  # by which a level goes back, if it cannot take over the end of the path
-SHORTEST_ON_FINEST = 0.003
-SHORTEST_PICARD = 0.3  # in Rem and S, which decide whether it contracts, whatever the guess
 
-TELLING_CELLS = 1000  # a coarser mesh says little about the limit of Picard's iteration
-MOST_STEPS = 400
+@dataclass(frozen=True)
+class StepControl:
+    """The lengths of the steps, in decades."""
+
+    longest: float = 2.0
+    growth: float = 1.5  # after a success
+    shrinking: float = 2.5  # after a failure
+    shortest: float = 0.03  # below which the next level takes over
+    shortest_on_finest: float = 0.003
+    shortest_picard: float = 0.3  # in Rem and S, which decide whether it contracts at all
+    first_gap: float = 0.5  # by which a level goes back, if it cannot take over the end of the path
+    most_stalls: int = 3  # a shorter step does not help a linear solver
+    most_steps: int = 400
+
+
+STEPS = StepControl()
 
 
 class Point(NamedTuple):
@@ -45,16 +60,16 @@ class Point(NamedTuple):
 class Continuation:
     """Each level takes over the path of the one below, at the furthest point that it can.
 
-    Where the path needs μ_B (see `unresolved.py`), the finest level takes it off last.
+    A mesh that does not resolve Rem invents folds, and its solution is a poor guess for a finer
+    one. There the path runs through the problem that μ_B stabilises, and (E, B) are eliminated
+    after each large step. The finest level takes μ_B off last.
     """
 
-    def __init__(
-        self, setup: Setup, target: Parameters, monitor: Callable[[Progress], None]
-    ) -> None:
+    def __init__(self, setup: Setup, monitor: Callable[[Progress], None]) -> None:
         self.setup = setup
         self.hierarchy: Hierarchy = setup.hierarchy
         self.settings = setup.settings
-        self.target = target
+        self.target = setup.physics.parameters
         self.monitor = monitor
         self.total_linear_iterations = 0  # on the last level
         self.on_the_way: Callable[[Point], None] = lambda point: None  # sees all but the last
@@ -83,33 +98,31 @@ class Continuation:
         problem = self.setup.problem
         reached = "found no start"
         if last:
-            reached = f"reached {last.parameters.of(problem)} on {last.system.name}"
+            reached = f"reached {described(last.parameters, problem)} on {last.system.name}"
         raise ConvergenceError(
-            f"no steady state at {self.target.of(problem)}: continuation {reached}, and then "
-            f"{self._failure}; try a finer mesh, a finer coarse mesh, another solver, "
+            f"no steady state at {described(self.target, problem)}: continuation {reached}, "
+            f"and then {self._failure}; try a finer mesh, a finer coarse mesh, another solver, "
             "or time stepping"
         )
 
     def _take_over(self, newton: Newton) -> bool:
         """Find a first solution on a level: from the path, ever further back, or else from rest."""
         path = self._path
-        goal = self._goal(newton)
-        helped = added_mu_B(newton, self.target)
+        at_goal = self._goal(newton)[STABILISATION]
+        added = self._added_mu_B(newton.system)
         for place in _ever_further_back(path):
             point = path[place]
             self._path = path[:place]
-            is_there = point.parameters._replace(mu_B=0.0) == self.target
+            is_there = _with_mu_B(point.parameters, 0.0) == self.target
             tolerance = PASSING if len(path) == 1 and is_there else ON_THE_WAY
             is_close = is_there or point.system is newton.system
-            for mu_B in dict.fromkeys([goal.mu_B, helped] if is_close else [helped]):
+            for mu_B in dict.fromkeys([at_goal, added] if is_close else [added]):
                 guess = self.hierarchy.lift(point.x, point.system, newton.system)
-                parameters = point.parameters._replace(mu_B=mu_B)
-                if self._attempt(newton, parameters, guess, tolerance):
+                if self._attempt(newton, _with_mu_B(point.parameters, mu_B), guess, tolerance):
                     return True
         self._path = []
         for start in self._starts():
-            stabilised = start._replace(mu_B=helped)
-            if self._attempt(newton, stabilised, newton.data.state(), from_rest=True):
+            if self._attempt(newton, _with_mu_B(start, added), newton.data.state(), from_rest=True):
                 return True
         self._path = path
         return False
@@ -118,23 +131,26 @@ class Continuation:
         """The target; on a coarser level, with the stabilisation that this needs."""
         if newton.system is self.hierarchy.finest:
             return self.target
-        return self.target._replace(mu_B=added_mu_B(newton, self.target))
+        return _with_mu_B(self.target, self._added_mu_B(newton.system))
 
     def _advance(self, newton: Newton) -> bool:
         """Go toward the target as far as this level can, and say whether any step succeeded."""
         start = self._path[-1]
         goal = self._goal(newton)
         is_coarsest = newton.system is self.hierarchy.systems[0]
-        control = StepControl(LONGEST if is_coarsest else LONGEST / 2)
-        for _ in range(MOST_STEPS):
+        step = STEPS.longest if is_coarsest else STEPS.longest / 2
+        stalls = 0
+        for _ in range(STEPS.most_steps):
             here = self._path[-1].parameters
-            if here == goal or not control.can_go_on(self._shortest_step(newton.system)):
+            is_stuck = step < self._shortest_step(newton.system) or stalls == STEPS.most_stalls
+            if here == goal or is_stuck:
                 break
-            there = toward(here, goal, control.step)
+            there = toward(here, goal, step)
             if self._attempt(newton, there, self._path[-1].x.copy()):
-                control.succeeded()
+                step = min(step * STEPS.growth, STEPS.longest)
             else:
-                control.failed(distance(here, there), isinstance(self._failure, Stalled))
+                step = min(step, distance(here, there)) / STEPS.shrinking
+                stalls += isinstance(self._failure, Stalled)
         return self._path[-1] is not start
 
     def _attempt(
@@ -146,80 +162,97 @@ class Continuation:
         from_rest: bool = False,
     ) -> bool:
         """Try to add a point to the path."""
-        is_final = self._is_final(parameters, newton.system)
+        system = newton.system
+        is_final = self._is_final(parameters, system)
         tolerance = self.settings.tolerance if is_final else tolerance
-        # A guess may end with its first step, if that starts from a solution and not from rest.
-        is_trusted = not is_final and not from_rest
-        experience = Experience(error_per_residual=0) if is_trusted else Experience()
         guess = newton.null_space.align(newton.data.impose(guess, 0), newton.data)
-        c = parameters.coefficients(self.setup)
-        load = newton.data.load()
-        mend = settling(newton, parameters)
-        if mend and not from_rest and self._has_other_B(newton.system, parameters):
-            mend(guess)
-        guess -= newton.system.reference()
+        c = self.setup.physics.coefficients(parameters)
+        elimination = self._elimination(newton, parameters)
+        if elimination and not from_rest and self._has_other_B(system, parameters):
+            elimination(guess)
+        guess -= system.reference()
         nonlinear = newton.iterations
         linear = newton.linear.iterations
+        rejection = NO_REJECTION if from_rest else StepRejection()
         try:
-            x = newton.solve(
-                guess,
-                c,
-                load,
-                tolerance,
-                experience=experience,
-                can_retreat=not from_rest,
-                mend=mend,
-            ).x
+            x = newton.solve(guess, c, newton.data.load(), tolerance, None, elimination, rejection)
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
+        x += system.reference()
         if is_final:
             newton.notice_findings(x, c)
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear
-        self._path.append(Point(parameters, newton.system, x, *counts))
+        self._path.append(Point(parameters, system, x, *counts))
         if not is_final:
             self.on_the_way(self._path[-1])
         return True
+
+    def _added_mu_B(self, system: System) -> float:
+        """What a level should add to μ_B on its way to the target."""
+        speed = self.setup.speed()
+        if not is_unresolved(system, self.target["Rem"], speed):
+            return 0.0
+        return max(USUAL_MU_B * speed - self.settings.mu_B, 0.0)
+
+    def _elimination(self, newton: Newton, parameters: Parameters) -> Eliminate | None:
+        """What solves for (E, B) in a state, if the level needs that. Picard's matrix cannot."""
+        is_needed = is_unresolved(newton.system, parameters["Rem"], self.setup.speed())
+        if self.settings.picard or not is_needed:
+            return None
+        c = self.setup.physics.coefficients(parameters)
+        return partial(eliminate, newton, c=c, load=newton.data.load(), wanted=ELIMINATED)
 
     def _has_other_B(self, system: System, parameters: Parameters) -> bool:
         """Whether the B at the end of the path solves other equations than these."""
         if not self._path or self._path[-1].system is not system:
             return True
         last = self._path[-1].parameters
-        return (last.Rem, last.mu_B) != (parameters.Rem, parameters.mu_B)
+        return any(last[name] != parameters[name] for name in ("Rem", STABILISATION))
 
     def _starts(self) -> list[Parameters]:
-        """The parameters to try from rest, in turn."""
-        Re, Rem, S, _ = self.target
+        """The parameters to try from rest, in turn. The user's own fall as Re and Rem do."""
+        target = self.target
+        reynolds = max(target["Re"], target["Rem"])
         # Re and Rem are in the user's units until they are multiplied by a speed and a length.
-        unit = self.setup.speed() * self.setup.speed.width or 1 / max(Re, Rem)
-        starts = [self.target] if max(Re, Rem) * unit < FROM_REST else []
+        unit = self.setup.speed() * self.setup.speed.width or 1 / reynolds
+        starts = [target] if reynolds * unit < FROM_REST else []
         for ease in EASY_STARTS:
-            starts.append(Parameters(min(Re, 1 / unit) * ease, min(Rem, 1 / unit) * ease, S))
-        return list(dict.fromkeys(starts))
+            own = {name: ease * value for name, value in target.items() if name not in NUMBERS}
+            low = {name: ease * min(target[name], 1 / unit) for name in ("Re", "Rem")}
+            start = {**target, **own, **low}
+            if start not in starts:
+                starts.append(start)
+        return starts
 
     def _is_final(self, parameters: Parameters, system: System) -> bool:
         return parameters == self.target and system is self.hierarchy.finest
 
     def _shortest_step(self, system: System) -> float:
         if self._picard_lags():
-            return SHORTEST_PICARD
-        return SHORTEST_ON_FINEST if system is self.hierarchy.finest else SHORTEST
+            return STEPS.shortest_picard
+        return STEPS.shortest_on_finest if system is self.hierarchy.finest else STEPS.shortest
 
     def _picard_lags(self) -> bool:
         """Whether Rem or S has yet to rise under Picard's iteration, which omits their terms."""
         here = self._path[-1].parameters
-        return self.settings.picard and (here.Rem, here.S) != (self.target.Rem, self.target.S)
+        return self.settings.picard and any(
+            here[name] != self.target[name] for name in ("Rem", "S")
+        )
 
     def _has_met_picards_limit(self, system: System) -> bool:
         """Where it stops contracting on two meshes, it would on finer ones too."""
-        is_telling = system.mesh.totals[-1] >= TELLING_CELLS
-        return self._picard_lags() and is_telling and not isinstance(self._failure, Stalled)
+        is_fine_enough = system.mesh.totals[-1] >= PICARD_CELLS
+        return self._picard_lags() and is_fine_enough and not isinstance(self._failure, Stalled)
+
+
+def _with_mu_B(parameters: Parameters, mu_B: float) -> Parameters:
+    return {**parameters, STABILISATION: mu_B}
 
 
 def _ever_further_back(path: list[Point]) -> Iterator[int]:
     """Yield places in the path from its end on, with a gap between them that doubles."""
-    gap = FIRST_GAP / 2
+    gap = STEPS.first_gap / 2
     last = None
     for place, point in reversed(list(enumerate(path))):
         if last is None or place == 0 or distance(point.parameters, last) >= gap:

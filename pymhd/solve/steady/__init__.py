@@ -1,1 +1,0 @@
-"""Steady states, by continuation."""

@@ -58,7 +58,9 @@ class Newton:
         self.condensation = setup.condensation(system)
         smaller = setup.for_updates
         self.linear: LinearSolver = LinearSolver(
-            smaller.null_space(self.condensation.smaller), smaller, coarser and coarser.linear
+            smaller.null_space(self.condensation.smaller),
+            smaller,
+            coarser.linear if coarser else None,
         )
         self.iterations = 0  # of all solves so far
         self.rounding: dict[str, float] = {}  # by field, the largest error at which one stagnated

@@ -169,7 +169,7 @@ class Lagging:
 
     def ageing(self, iteration: Iteration) -> float:
         """A step that was all but exact shows that the matrices hardly depend on the state."""
-        distance = iteration.length * iteration.move
+        distance = min(iteration.length * iteration.move, 1)  # from rest, it can be any size
         return distance * min(1, self.sensitivity * iteration.contraction)
 
     def needs_exact_quadrature(self, iteration: Iteration) -> bool:

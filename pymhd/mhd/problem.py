@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +17,15 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, resolve_boundaries
 from pymhd.mhd.inputs.circuit import Circuit, circuit
 from pymhd.mhd.inputs.circulation import largest_curl
-from pymhd.mhd.inputs.fluid import Fluid, checked_conversion, fluid, parameters_in_si
-from pymhd.mhd.inputs.numbers import checked_parameter, checked_times, coupling_number
-from pymhd.mhd.inputs.pickling import problem_state
+from pymhd.mhd.inputs.parameters import (
+    Fluid,
+    checked_conversion,
+    checked_parameter,
+    checked_times,
+    coupling_number,
+    fluid,
+    parameters_in_si,
+)
 from pymhd.mhd.inputs.requests import check_forces, check_lines, check_sections
 from pymhd.mhd.inputs.solids import Region, resolve_regions
 from pymhd.mhd.inputs.user_terms import Field, Term, checked_additions
@@ -30,6 +36,8 @@ FIELDS = ("u", "p", "E", "B", "phi")
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
+# These were made with the problem, from lists and dicts that their owner may have changed since.
+PICKLED_CACHES = ("data", "conditions")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,7 +199,13 @@ class Problem:
         return f"<Problem {self.name}: {grid}, {self.description}, {time}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return problem_state(self)
+        """A pickle leaves out caches, such as the circuit."""
+        state = {}
+        for name, value in vars(self).items():
+            is_cache = isinstance(getattr(type(self), name, None), cached_property)
+            if not is_cache or name in PICKLED_CACHES:
+                state[name] = _without_caches(value) if isinstance(value, Mesh) else value
+        return state
 
     def _set(self, values: Mapping[str, Any]) -> None:
         vars(self).update(values)  # the class is frozen
@@ -353,3 +367,7 @@ class Problem:
             components["phi"] = 1
         own = {name: each._element(dim).components for name, each in self.fields.items()}
         return components | own
+
+
+def _without_caches(mesh: Mesh) -> Mesh:
+    return replace(mesh, all_fluid=mesh.all_fluid and _without_caches(mesh.all_fluid))

@@ -12,8 +12,7 @@ import numpy as np
 
 from pymhd.discrete.functions import Functions
 from pymhd.discrete.physics import Physics
-from pymhd.discrete.profiles import profile_points
-from pymhd.discrete.sampling import values_at
+from pymhd.discrete.sampling import profile_points, values_at
 from pymhd.discrete.stored_fields import described
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
@@ -27,8 +26,7 @@ from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
 from pymhd.mhd.reports.history import RECONNECTION, Log, Row
 from pymhd.mhd.reports.power import Balance
-from pymhd.mhd.reports.requested import Reports, flat_scalars
-from pymhd.mhd.reports.sections import Section
+from pymhd.mhd.reports.requested import Reports, Section, flat_scalars
 from pymhd.mhd.reports.similarity import similarity
 from pymhd.settings import Settings
 from pymhd.solve.newton.history import Progress

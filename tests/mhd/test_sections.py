@@ -10,12 +10,11 @@ from launch import run_script
 from samples import distorted, holed, random, solve, system_of, unit_box
 
 import pymhd
-from pymhd.discrete.profiles import profile_points
-from pymhd.discrete.sampling import values_at
+from pymhd.discrete.sampling import profile_points, values_at
 from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.fem.meshes.cuts import Plane
 from pymhd.mhd.reports import diagnostics
-from pymhd.mhd.reports.sections import Section
+from pymhd.mhd.reports.requested import Section
 from pymhd.run import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -41,13 +41,6 @@ class Term:
     operator: str  # the name of the matrix that it belongs to
 
 
-def term(
-    operator: str, test: Slot, trial: Slot | None
-) -> Callable[[Callable[[Any, Any], Array]], Term]:
-    """Return a decorator that turns a function into a `Term`."""
-    return lambda apply: Term(apply, test, trial, operator)
-
-
 class Values:
     """Finite element functions at the quadrature points of a batch, each computed on first use.
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pymhd.errors import InputError, integer, keyword, number, switch
 from pymhd.io.cases.tables import Table
 from pymhd.io.cases.values import Reader, as_count, as_number, as_text
-from pymhd.mhd.inputs.fluid import PROPERTIES
+from pymhd.mhd.inputs.parameters import PROPERTIES
 from pymhd.mhd.problem import MOST_LEVELS, SCHEMES
 
 

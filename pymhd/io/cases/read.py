@@ -19,8 +19,7 @@ from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
 from pymhd.mhd.inputs.boundary import electric_components
-from pymhd.mhd.inputs.fluid import checked_conversion
-from pymhd.mhd.inputs.numbers import coupling_number
+from pymhd.mhd.inputs.parameters import checked_conversion, coupling_number
 from pymhd.mhd.inputs.solids import resolve_regions
 from pymhd.mhd.problem import FIELDS, Problem
 from pymhd.tables.magnet import as_magnet

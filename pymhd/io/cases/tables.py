@@ -5,7 +5,7 @@ from typing import Any
 
 from pymhd.errors import InputError, unknown
 from pymhd.io.cases.values import Reader
-from pymhd.mhd.inputs.fluid import PROPERTIES
+from pymhd.mhd.inputs.parameters import PROPERTIES
 from pymhd.mhd.problem import FIELDS
 
 FILE_KEYS = ("file", "scale", "curved")

@@ -12,7 +12,7 @@ from pymhd.discrete.data import Data, Given
 from pymhd.errors import InputError, keyword, number
 from pymhd.fem.meshes.mesh import SOLID, Mesh
 from pymhd.fem.meshes.solids import part_pieces, touches_fluid, wetted_parts
-from pymhd.mhd.inputs.fluid import Fluid
+from pymhd.mhd.inputs.parameters import Fluid
 
 VELOCITY_KINDS = ("no-slip", "slip", "outflow")
 CONDUCTANCES = {"conducting": np.inf, "insulating": 0.0}  # the limits of a thin wall

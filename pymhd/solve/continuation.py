@@ -116,13 +116,15 @@ class Continuation:
             is_there = _with_mu_B(point.parameters, 0.0) == self.target
             tolerance = PASSING if len(path) == 1 and is_there else ON_THE_WAY
             is_close = is_there or point.system is newton.system
+            rejection = StepRejection(guess_is_far=added > 0 and place > 0)
             for mu_B in dict.fromkeys([at_goal, added] if is_close else [added]):
+                parameters = _with_mu_B(point.parameters, mu_B)
                 guess = self.hierarchy.lift(point.x, point.system, newton.system)
-                if self._attempt(newton, _with_mu_B(point.parameters, mu_B), guess, tolerance):
+                if self._attempt(newton, parameters, guess, rejection, tolerance):
                     return True
         self._path = []
         for start in self._starts():
-            if self._attempt(newton, _with_mu_B(start, added), newton.data.state(), from_rest=True):
+            if self._attempt(newton, _with_mu_B(start, added), newton.data.state(), NO_REJECTION):
                 return True
         self._path = path
         return False
@@ -146,7 +148,7 @@ class Continuation:
             if here == goal or is_stuck:
                 break
             there = toward(here, goal, step)
-            if self._attempt(newton, there, self._path[-1].x.copy()):
+            if self._attempt(newton, there, self._path[-1].x.copy(), StepRejection()):
                 step = min(step * STEPS.growth, STEPS.longest)
             else:
                 step = min(step, distance(here, there)) / STEPS.shrinking
@@ -158,11 +160,12 @@ class Continuation:
         newton: Newton,
         parameters: Parameters,
         guess: Array,
+        rejection: StepRejection,
         tolerance: float = ON_THE_WAY,
-        from_rest: bool = False,
     ) -> bool:
-        """Try to add a point to the path."""
+        """Try to add a point to the path. Only a start from rest has nothing to go back to."""
         system = newton.system
+        from_rest = rejection is NO_REJECTION
         is_final = self._is_final(parameters, system)
         tolerance = self.settings.tolerance if is_final else tolerance
         guess = newton.null_space.align(newton.data.impose(guess, 0), newton.data)
@@ -173,7 +176,6 @@ class Continuation:
         guess -= system.reference()
         nonlinear = newton.iterations
         linear = newton.linear.iterations
-        rejection = NO_REJECTION if from_rest else StepRejection()
         try:
             x = newton.solve(guess, c, newton.data.load(), tolerance, None, elimination, rejection)
         except Diverged as failure:

@@ -141,9 +141,10 @@ class StepRejection:
 
     far: float = 0.2  # the move after which a stall of the linear solver ends the attempt
     too_far: float = 1.0  # and that which ends it at once, unless the residual has fallen
+    guess_is_far: bool = False
 
     def allows_fallback(self, history: History) -> bool:
-        return not history or history[-1].move <= self.far
+        return history[-1].move <= self.far if history else not self.guess_is_far
 
     def rejects(self, history: History) -> bool:
         last = history[-1]

@@ -25,7 +25,7 @@ from pymhd.run import main
 
 BARE = """
 import os, signal, sys
-import psutil, scipy.sparse.linalg  # on Linux these use what they would not on Windows
+import filelock, psutil, scipy.sparse.linalg  # they use other modules on Windows
 sys.modules.update(dict.fromkeys(["pymetis", "mpi4py", "fcntl", "resource"]))
 for module, name in (os, "sched_getaffinity"), (signal, "SIGUSR1"), (signal, "SIGPIPE"):
     vars(module).pop(name, None)

@@ -13,7 +13,6 @@ from samples import solve, unit_box
 import pymhd
 from pymhd.discrete import sampling
 from pymhd.mhd.reports import requested as reports
-from pymhd.mhd.reports import sections
 
 
 def island(t_end, **options):
@@ -102,7 +101,7 @@ def test_solutions_share_their_rows_but_each_sees_only_its_own():
 
 @pytest.mark.parametrize(
     ("module", "name", "calls"),
-    [(reports, "locate", 1), (sampling, "locate", 0), (sections, "weighted_cut", 1)],
+    [(reports, "locate", 1), (sampling, "locate", 0), (reports, "weighted_cut", 1)],
 )
 def test_the_geometry_is_worked_out_once(module, name, calls):
     with patch.object(module, name, wraps=getattr(module, name)) as spy:

@@ -65,7 +65,9 @@ def test_only_the_linear_system_has_the_grad_div_term():
     expected = condensation.condense(system.residual(state.x, state.c))
     found = jacobian.augmented(condensation.select(state.residual))
     assert found == pytest.approx(condensation.select(expected), abs=1e-12 * abs(expected).max())
-    assert state.norm < 0.01 * equations.norm(expected, state.weights)
+    without = condensation.condense(system.residual(state.x, state.c.updated(gamma=0)))
+    assert state.norm == pytest.approx(equations.norm(without, state.weights), rel=1e-10)
+    assert state.norm < equations.norm(expected, state.weights)
 
 
 def test_narrow_fronts_reorder_each_line_and_shrink_its_factors():

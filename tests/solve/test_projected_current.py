@@ -11,6 +11,7 @@ from benchmarks.false_drag import VORTEX_ENERGIES, alfven_wave, vortex, wave_ene
 from pymhd import Boundary, Problem, Solver, problems
 from pymhd.inspection import Matrices, export_matrices
 from pymhd.mhd.checks.false_drag import choose_current, false_power
+from pymhd.precond.recipes import recipe_of
 
 PROJECTED = {"current": "projected"}
 POINTWISE = {"current": "pointwise"}
@@ -123,7 +124,8 @@ def test_the_orders_are_those_of_the_pointwise_current():
     ],
 )
 def test_auto_projects_where_the_flow_carries_the_field(problem, settings, expected):
-    assert choose_current(problem, pymhd.Settings(**settings))[0] == expected
+    given = pymhd.Settings(**settings)
+    assert choose_current(problem, given, recipe_of(given).knows_projected_current)[0] == expected
 
 
 def test_a_false_drag_is_told_with_its_share(caplog):

@@ -24,8 +24,7 @@ class Stopping:
     tolerance: float
     picard: bool = False
     spread: float = 1.0  # the factor by which a strong field can hide errors from the residual
-    safety: float = 5  # otherwise the error may fall this much less than the residual does
-    picard_safety: float = 10  # Picard's iteration may leave so many times its last update
+    safety: float = 10  # otherwise the error may fall this much less than the residual does
     stagnant: float = 0.5  # what has stopped falling keeps this much of itself in a step
     small_update: float = 1e-4  # a larger one may stagnate at a fold, whatever the tolerance
     window: int = 7  # the iterations in which Picard's updates must halve
@@ -70,7 +69,8 @@ class Stopping:
 
     def _is_close(self, last: Iteration) -> bool:
         # A residual that is rounding no longer falls, and then the update alone has to tell.
-        if last.size * (self.picard_safety if self.picard else 1) <= self.tolerance:
+        # Picard's iteration may contract slowly, and leave more than its last update.
+        if last.size * (self.safety if self.picard else 1) <= self.tolerance:
             return True
         if last.size >= 1 or last.contraction >= 1:
             return False

@@ -74,6 +74,7 @@ CASES = {
     "lines and the potential": (duct(), {}),
     "lines in 2D": (problems.hartmann(Ha=100, base=4, levels=1), {}),
     "degree 1 below": (cavity(3, base=2, levels=0), {}),
+    "vertices below": (walled_duct(30, Ha=5, cells=2, levels=0), {}),
     "curved, with slip": (
         Problem(
             read_mesh(Path(__file__).parents[1] / "examples" / "pipe.msh", curved=True),
@@ -99,7 +100,9 @@ def results(name):
     budgets = dict.fromkeys(
         ["CHEAP_OPERATIONS", "CHEAP_OPERATIONS_AN_UNKNOWN", "CHEAP_BESIDE_LINES"], 0
     )
-    with patch.multiple(memory, **budgets) if name == "degree 1 below" else nullcontext():
+    if name == "vertices below":
+        budgets["CHEAP_BESIDE_VERTICES"] = 0
+    with patch.multiple(memory, **budgets) if name.endswith("below") else nullcontext():
         solution = solve(problem, **settings)
     summary = solution.summary
     values = [

@@ -45,7 +45,7 @@ class Device(NamedTuple):
 HIGH_REM = ("Rem = 10³", "Rem = 10⁴")
 DEVICES = {
     "level of degree 1": Device(
-        replaced("discrete.hierarchy.Hierarchy.add_degree_one", always(None)), ("pipe",)
+        replaced("discrete.hierarchy.Hierarchy.extend_down", always(None)), ("pipe",)
     ),
     "lines": Device(replaced("precond.patches.Patches.overlap", always(0.0)), ("fringe",)),
     "narrow fronts": Device(

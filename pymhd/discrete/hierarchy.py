@@ -1,5 +1,6 @@
 """The systems on all levels, and the transfers between them."""
 
+from collections.abc import Mapping
 from copy import copy
 from itertools import pairwise
 
@@ -19,7 +20,10 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 from pymhd.mg.transfer import Transfer
 
-DEGREE_ONE = -1  # the number of the level below the coarsest mesh's own
+# The numbers of the levels below the coarsest mesh's own, which share that mesh.
+DEGREE_ONE = -1
+VERTICES = -2
+UNREFINED = [VERTICES, DEGREE_ONE, 0]  # all the levels of a large mesh that is not refined
 
 
 class LevelPair:
@@ -87,20 +91,24 @@ class Hierarchy:
     def _system(self, mesh: Mesh, level: int) -> System:
         return System(self.physics, self.coarse, mesh, self.ranks, level, self._programs)
 
-    def add_degree_one(self, model: Model) -> None:
-        """Put a model of a lower degree on the coarsest mesh below all other levels."""
-        coarsest = self.systems[0]
-        with phase("meshes and spaces"):
-            lowest = System(model, self.coarse, coarsest.mesh, self.ranks, DEGREE_ONE)
-        self._nested[coarsest] = LevelPair(lowest, coarsest, (), ())
-        self.systems.insert(0, lowest)
+    def extend_down(self, models: Mapping[int, Model], lowest: int) -> None:
+        """Add levels on the coarsest mesh, as far as `lowest`. Only multigrid has VERTICES."""
+        for level, model in models.items():
+            if level < lowest:
+                break
+            above = self.systems[0]
+            with phase("meshes and spaces"):
+                system = System(model, self.coarse, above.mesh, self.ranks, level)
+            self._nested[above] = LevelPair(system, above, (), ())
+            if level != VERTICES:
+                self.systems.insert(0, system)
 
     def reduced(self) -> "Hierarchy":
         """Return the hierarchy of the smaller systems of `condensation.py`."""
         twin = copy(self)
         with phase("meshes and spaces"):
-            smaller = {system: system.reduced() for system in self.systems}
-        twin.systems = list(smaller.values())
+            smaller = {system: system.reduced() for system in self.all_systems}
+        twin.systems = [smaller[system] for system in self.systems]
         twin._nested = {
             smaller[fine]: LevelPair(smaller[pair.coarse], smaller[fine], (), pair.fine_cuts)
             for fine, pair in self._nested.items()
@@ -129,13 +137,18 @@ class Hierarchy:
         return self.systems[-1]
 
     @property
+    def all_systems(self) -> list[System]:
+        """With those that only multigrid has."""
+        coarse = [pair.coarse for pair in self._nested.values()]
+        return list(dict.fromkeys([*self.systems, *coarse]))
+
+    @property
     def most_factorised(self) -> int:
         """The most unknowns in one sparse LU so far, on any level."""
-        coarse = [pair.coarse for pair in self._nested.values()]
-        return max(system.most_factorised for system in (*self.systems, *coarse))
+        return max(system.most_factorised for system in self.all_systems)
 
     def level_pairs(
-        self, system: System, blocks: tuple[str, ...], lowest: int = DEGREE_ONE
+        self, system: System, blocks: tuple[str, ...], lowest: int = VERTICES
     ) -> list[LevelPair]:
         """Return the steps down from a system, as far as `lowest`, that these blocks can take."""
         if self.physics.split_blocks.isdisjoint(blocks):
@@ -149,6 +162,11 @@ class Hierarchy:
             pairs.append(below[system])
             system = below[system].coarse
         return pairs
+
+    def down_from(self, system: System) -> list[System]:
+        """Return a system and those below it, finest first."""
+        below = self._between_splits or self._nested
+        return [system, *self.down_from(below[system].coarse)] if system in below else [system]
 
     def lift(self, x: Array, coarse: System, fine: System, t: float = 0.0) -> Array:
         """Return a state at the time t on a finer level.

@@ -19,6 +19,7 @@ class Space:
     """The numbering of some fields' unknowns.
 
     Those on the boundary parts `fixed` are constrained, and with `fluid_only` those of solid cells.
+    If a mask of cells is given as `free_in`, so are those in none of these cells.
     A node is the unknowns on one entity, field after field. Nodes are ordered by their first
     vertex, so that a sweep over the stars of the vertices streams through memory.
     """
@@ -30,6 +31,7 @@ class Space:
         ranks: Ranks | None = None,
         fixed: Sequence[int] = (),
         fluid_only: bool = False,
+        free_in: Array | None = None,
     ) -> None:
         self.mesh = mesh
         self.elements = elements
@@ -57,6 +59,8 @@ class Space:
         free = self._free_nodes(fixed)
         if fluid_only:
             free[self.nodes()[~mesh.is_fluid]] = False
+        if free_in is not None:
+            free &= np.isin(np.arange(len(free)), self.nodes()[free_in])
         twin = copy(self)  # or the space and its layout would keep each other alive
         self.layout = Layout(
             ranks or Ranks(), self._starts, twin._global_numbers, twin._node_ids, owners, free

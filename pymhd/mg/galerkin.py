@@ -135,10 +135,5 @@ def _couples_across_facets(matrix: csr_array, space: Space) -> bool:
 def _stored(matrix: csr_array, space: Space, across_facets: bool) -> Matrix:
     """Return the free rows and columns in the solver's format, which its smoothers need."""
     stored = Matrix(coupling_pattern(space, space, across_facets), space.layout, space.layout)
-    # Numbering the values shows where the format keeps each entry.
-    stored.values[:] = np.arange(len(stored.values))
-    places = stored.to_scipy().tocoo()
-    stored.values[:] = 0
-    if places.nnz:
-        stored.values[places.data.astype(np.int64)] = matrix[places.row, places.col]
+    stored.assign(matrix)
     return stored

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymhd.discrete.hierarchy import DEGREE_ONE, UNREFINED, VERTICES
 from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
-from pymhd.mhd.problem import Problem
 from pymhd.precond.advection import is_advective
 from pymhd.precond.blocks import (
     ELECTROMAGNETIC,
@@ -22,6 +22,7 @@ from pymhd.precond.blocks import (
     name_of,
 )
 from pymhd.precond.footprint import FLATTEST_IN_SINGLE
+from pymhd.precond.forecast import suits_edge_stars
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import (
     COUPLED_STARS,
@@ -37,6 +38,11 @@ from pymhd.precond.plan import CyclePlan, Plan, Presmoothing, Sweeps
 ADVECTIVE = 3  # the cell Reynolds or Péclet number up to which diffusion dominates
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
 CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
+
+LOWER_LEVELS = {
+    DEGREE_ONE: "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply",
+    VERTICES: "a level of vertices below degree 1: that is too costly to factorise",
+}
 
 Shapes = dict[Group, Shape]
 
@@ -81,15 +87,14 @@ def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
         factorisations = tuple(CyclePlan(blocks, Sweeps()) for blocks in splitting.groups)
         return Plan(factorisations, (str(cells), splitting.reason))
 
-    shapes, shape_reason = _shapes(jacobian, splitting.groups, cells)
+    has_edge_stars = _has_edge_stars_on_finest(jacobian, splitting.groups)
+    levels = jacobian.levels[1:] if has_edge_stars else jacobian.levels
+    shapes, shape_reason = _shapes(jacobian, levels, splitting.groups, cells)
     if shapes.get(WITH_POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
         splitting = _papers_blocks(system, "the potential needs vertex stars")
         shapes = {**_vertex_stars(splitting.groups), VELOCITY: Shape.EDGE_STARS}
     reasons = [str(cells), splitting.reason, shape_reason]
-    if pairs[-1].coarse.degree < system.degree:
-        reasons.append(
-            "degree 1 below the coarse mesh: that mesh is too large to factorise cheaply"
-        )
+    reasons += [LOWER_LEVELS[pair.coarse.level] for pair in pairs if pair.coarse.level < 0]
     advective = is_advective(system, jacobian.x, jacobian.c)
     if advective:
         reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
@@ -99,6 +104,9 @@ def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
         else _light_cycle(jacobian, blocks, shape, cells, linear)
         for blocks, shape in shapes.items()
     )
+    if has_edge_stars:
+        reasons.append("edge stars on the finest level: they take a quarter of the memory")
+        cycles = tuple(replace(cycle, edge_stars_on_finest=True) for cycle in cycles)
     return Plan(cycles, tuple(reasons), _can_reduce_quadrature(jacobian, cells))
 
 
@@ -115,7 +123,7 @@ def strong_cycle(jacobian: Jacobian, blocks: Group) -> CyclePlan:
     """Return the cycle to fall back on. It has lines where they are needed and fit."""
     system = jacobian.system
     overlap = 0.0 if system.continuous else jacobian.setup.patches.overlap(system, blocks)
-    has_lines = overlap and patches_fit(system, COUPLED_STARS, overlap)
+    has_lines = overlap and patches_fit(jacobian.levels, COUPLED_STARS, overlap)
     smoother = Sweeps(count=2, krylov_iterations=2, dtype=_precision(jacobian, blocks))
     shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
     return CyclePlan(blocks, smoother, shape, advective=True)
@@ -183,6 +191,10 @@ def _can_reduce_quadrature(jacobian: Jacobian, cells: Cells) -> bool:
     return max(cells.reynolds, cells.peclet) < ADVECTIVE and hartmann < MODERATE_FIELD
 
 
+def _is_steadily_advected(jacobian: Jacobian, cells: Cells) -> bool:
+    return not jacobian.c.rate and cells.peclet > ADVECTIVE
+
+
 def _papers_blocks(system: System, why: str) -> Splitting:
     if "EB" not in system.blocks:
         return Splitting((VELOCITY,), f"the velocity in a block of its own: {why}")
@@ -209,24 +221,36 @@ def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
     if system.mesh.dim == 3:
         reason = "the potential in the flow's block: in 3D its gradient cancels most of u × B"
         return Splitting((WITH_POTENTIAL, ELECTROMAGNETIC), reason)
-    if patches_fit(system, COUPLED_STARS):
+    if patches_fit(jacobian.levels, COUPLED_STARS):
         coupled = coupled_to_flow(system)
         if c.S and not system.fixed["E"] and jacobian.setup.patches.overlap(system, coupled):
             return _one_block(system, "no wall conducts, so a uniform E cancels most of u × B")
-        if not c.rate and cells.peclet > ADVECTIVE:
+        if _is_steadily_advected(jacobian, cells):
             return _one_block(system, "the flow carries the field further than it diffuses")
     return _papers_blocks(system, "in 2D they are close to exact")
 
 
-def _shapes(jacobian: Jacobian, groups: tuple[Group, ...], cells: Cells) -> tuple[Shapes, str]:
+def _has_edge_stars_on_finest(jacobian: Jacobian, groups: tuple[Group, ...]) -> bool:
+    """On an unrefined mesh, the level of degree 1 relaxes the vertices that those leave out."""
     system = jacobian.system
-    problem = jacobian.setup.problem
+    is_unrefined = [level.level for level in reversed(jacobian.levels)] == UNREFINED
+    if system.mesh.dim == 2 or not is_unrefined or is_monolithic(groups[0]):
+        return False
+    overlap = jacobian.setup.patches.overlap(system, groups[0])
+    fit = patches_fit(jacobian.levels, STARS, overlap)
+    return suits_edge_stars(jacobian.setup.problem) or not fit
+
+
+def _shapes(
+    jacobian: Jacobian, levels: list[System], groups: tuple[Group, ...], cells: Cells
+) -> tuple[Shapes, str]:
+    system = jacobian.system
     overlaps = {blocks: jacobian.setup.patches.overlap(system, blocks) for blocks in groups}
     if not any(overlaps.values()):
-        return _stars(problem, system, groups, cells)
+        return _stars(jacobian, levels, groups, cells)
     kind = COUPLED_STARS if is_monolithic(groups[0]) else STARS
-    if not patches_fit(system, kind, max(overlaps.values())):
-        stars, _ = _stars(problem, system, groups, cells)
+    if not patches_fit(levels, kind, max(overlaps.values())):
+        stars, _ = _stars(jacobian, levels, groups, cells)
         return stars, "stars: lines would converge faster, but do not fit in memory"
     lines = {blocks: Shape.LINES for blocks in groups if overlaps[blocks]}
     reason = "lines of stars: the cells are stretched, or wide beside the Hartmann layers"
@@ -234,13 +258,18 @@ def _shapes(jacobian: Jacobian, groups: tuple[Group, ...], cells: Cells) -> tupl
 
 
 def _stars(
-    problem: Problem, system: System, groups: tuple[Group, ...], cells: Cells
+    jacobian: Jacobian, levels: list[System], groups: tuple[Group, ...], cells: Cells
 ) -> tuple[Shapes, str]:
+    system = jacobian.system
+    problem = jacobian.setup.problem
     shapes = _vertex_stars(groups)
+    is_carried = is_monolithic(groups[0]) and _is_steadily_advected(jacobian, cells)
+    if is_carried and patches_fit(levels, COUPLED_STARS):
+        return shapes, "vertex stars: the flow carries the field further than it diffuses"
     share = own_share(problem, system.level) if cells.are_diffusive else 1.0
-    fit = patches_fit(system, STARS, share=share)
+    fit = patches_fit(levels, STARS, share=share)
     if not fit:
-        require_smallest_patches(system, share)
+        require_smallest_patches(levels, share)
     has_edge_stars = system.mesh.dim == 3 and not system.continuous
     if has_edge_stars and (is_monolithic(groups[0]) or not fit):
         shapes[groups[0]] = Shape.EDGE_STARS

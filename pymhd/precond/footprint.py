@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array
 
+from pymhd.discrete.hierarchy import VERTICES
 from pymhd.discrete.model import Model
 from pymhd.discrete.regions import BATCH_ENTRIES
 from pymhd.fem import polynomials
@@ -43,6 +44,7 @@ LINE_FILL = {2: 1.5, 3: 1.0}  # what a star's factors take in a line, over a den
 FRONT_WIDTH = {1: 1.65, 2: 1.2}  # for degree 1, and for higher ones
 # On a large surface of facets: the vertices, edges and so on for each facet.
 IN_A_SURFACE = {2: (1, 1, 0), 3: (0.5, 1.5, 1, 0)}
+ON_THE_LEVEL_OF_VERTICES = {2: (2, 1, 0), 3: (3, 0, 1, 0)}  # u's unknowns on each vertex, and so on
 ASYMPTOTIC_CELLS = 2000  # from which nested dissection follows its laws of growth
 
 
@@ -92,7 +94,8 @@ class Footprint:
         self.coarse = coarse
         self.degree = model.degree
         self.continuous = continuous = bool(model.split_blocks)
-        self.level = max(level, 0)  # the level of degree 1 has the coarse mesh too
+        self.number = level
+        self.level = max(level, 0)  # of the mesh; the levels below the coarse one's share that
         self.dim = coarse.dim
         totals = coarse.totals
         for _ in range(self.level):
@@ -180,6 +183,10 @@ class Footprint:
             for each in groups
         )
 
+    def operations(self, blocks: Group) -> float:
+        """Those of a sparse LU."""
+        return dissection(self.coarse, self.level).operations * self.front_width(blocks) ** 3
+
     def front_width(self, blocks: Group) -> float:
         """The unknowns in a separator, for each of its cells in the graph of the cells.
 
@@ -188,7 +195,9 @@ class Footprint:
         """
         others = tuple(block for block in blocks if block != "u")
         width = self._sizes(others) @ IN_A_SURFACE[self.dim]
-        if "u" in blocks:
+        if "u" in blocks and self.number == VERTICES:
+            width += self._sizes(("u",)) @ IN_A_SURFACE[self.dim]
+        elif "u" in blocks:
             in_a_cell = self._sizes(("u",)) @ self._counts / self.macro_totals[-1]
             if self.continuous:
                 in_a_cell /= 2  # most of these unknowns lie inside a macro cell
@@ -216,8 +225,11 @@ class Footprint:
         if "EB" in blocks:  # a projected current always goes with it
             blocks = (*blocks, "J")
         for name, element in self.elements.items():
+            sizes = element.entity_sizes
+            if name == "u" and self.number == VERTICES:
+                sizes = ON_THE_LEVEL_OF_VERTICES[self.dim]
             if self.model[name].block in blocks:
-                found += np.sign(element.entity_sizes) if by_node else element.entity_sizes
+                found += np.sign(sizes) if by_node else sizes
         return found
 
     def _entries(self, blocks: Group, by_node: bool) -> float:
@@ -234,7 +246,7 @@ class Footprint:
         signs = (-1) ** np.arange(dim, -1, -1)
         entries = (signs * self._counts) @ (rows * columns)
 
-        if "u" in blocks:  # and those across a facet
+        if "u" in blocks and self.number != VERTICES:  # and those across a facet
             rows = closures @ self._sizes(("u",), by_node)
             columns = closures @ self._sizes(("u",))
             interior_facets = (dim + 1) * self._counts[-1] - self._counts[-2]

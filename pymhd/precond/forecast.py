@@ -10,7 +10,7 @@ import numpy as np
 from pymhd.fem.meshes.locate import diameter
 from pymhd.linalg.arrays import Array
 from pymhd.mg.lines import find_lines, strong_steps
-from pymhd.mhd.anisotropy import field_stiffness
+from pymhd.mhd.anisotropy import field_stiffness, has_strong_field, is_anisotropic
 from pymhd.mhd.problem import Problem
 from pymhd.precond.blocks import Group
 from pymhd.precond.clustering import CELLS_ACROSS, RESISTIVE_STEP, TRANSIENT_STEP, VISCOUS_STEP
@@ -45,6 +45,12 @@ def lines_a_vertex(problem: Problem, has_flow: bool) -> float:
     vertices = mesh.totals[0]
     lines = find_lines(mesh, steps, np.ones(vertices, dtype=bool), vertices)
     return len(lines.items) / vertices
+
+
+def suits_edge_stars(problem: Problem) -> bool:
+    """Whether they do as well as lines above degree 1: if only the field calls for lines."""
+    is_strong = problem.mesh.dim == 3 and has_strong_field(problem)
+    return is_strong and not is_anisotropic(problem, has_flow=False)
 
 
 def own_shares(problem: Problem, level: int, by_state: float = 0.0) -> Shares:

@@ -59,6 +59,11 @@ class Jacobian(Operator):
             self._whole = self.part(blocks, blocks)
         return self._whole.apply(x)
 
+    @property
+    def levels(self) -> list[System]:
+        """Its system and the coarser ones, finest first."""
+        return self.setup.hierarchy.down_from(self.system)
+
     def move_to(self, x: Array, c: Coefficients) -> None:
         """Go to another state. A preconditioner keeps the matrices that it has."""
         self.x[:] = x

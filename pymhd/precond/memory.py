@@ -3,16 +3,18 @@
 They are of what a solve adds to its process, beside Python, the libraries and the kernels.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
+from pymhd.discrete.hierarchy import DEGREE_ONE, UNREFINED
 from pymhd.discrete.model import Model
 from pymhd.discrete.system import System
 from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
-from pymhd.mhd.models import model_for_degree_one, physics_of
+from pymhd.mhd.models import lower_models, physics_of
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import Speed
 from pymhd.precond import forecast
@@ -25,7 +27,7 @@ from pymhd.precond.blocks import (
     Group,
     is_monolithic,
 )
-from pymhd.precond.footprint import Footprint, dissection
+from pymhd.precond.footprint import Footprint
 from pymhd.settings import Settings
 
 USUAL_ITERATIONS = 20  # of a linear solve, before it ends or is restarted
@@ -36,6 +38,8 @@ DIRECT_SHARE = 0.8  # of the free memory, which a fallback to the direct solver 
 CHEAP_OPERATIONS = 3e10  # a second or two
 CHEAP_OPERATIONS_AN_UNKNOWN = 1e5  # of the finest mesh: about what the patches of stars take
 CHEAP_BESIDE_LINES = 1e6  # for each of its own unknowns: about what a solve with lines takes
+CHEAP_BESIDE_VERTICES = 2e5  # for each unknown of the finest mesh: what that level adds to a solve
+STRETCHED = 10  # how much more it adds on stretched cells, where it about doubles the iterations
 
 FEWER_CELLS = "use fewer cells or levels, or more machines"
 
@@ -78,7 +82,7 @@ class Bytes(NamedTuple):
 class Estimate(NamedTuple):
     usual: Bytes  # at the peak of a solve that has room, and needs none of its fallbacks
     least: Bytes  # with the smallest patches, few iterations, and nothing that is freed again
-    degree: int  # of the elements that are factorised
+    lowest: int  # the number of the level that is factorised
     advice: str  # for a solve that does not fit
 
 
@@ -121,28 +125,33 @@ def direct_solver_fits(system: System) -> bool:
 
 
 def patches_fit(
-    system: System, blocking: Blocking, lines_a_vertex: float = 0.0, share: float = 1.0
+    levels: Sequence[System], blocking: Blocking, lines_a_vertex: float = 0.0, share: float = 1.0
 ) -> bool:
-    """Whether there is room for the vertex stars of a blocking, or for their lines.
+    """Whether there is room for a cycle with the vertex stars of a blocking, or with their lines.
 
-    Only a `share` of them and of their matrices' rows need memory of their own.
+    The levels are listed finest first. Only a `share` of the patches and of their matrices' rows
+    need memory of their own.
     """
-    level = _footprint(system)
-    groups = _groups(system.model, blocking, system.continuous)
-    patches = sum(level.patches(blocks, lines_a_vertex) for blocks in groups)
-    cycle = _matrices(level, groups, share) + share * patches
-    needed = _still_needed(system, cycle, USUAL_ITERATIONS)
-    on_this_machine = needed * system.ranks.on_this_machine
-    return not system.ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
+    finest = levels[0]
+    groups = _groups(finest.model, blocking, finest.continuous)
+
+    def smoother(level: Footprint) -> float:
+        patches = sum(level.patches(blocks, lines_a_vertex) for blocks in groups)
+        return _matrices(level, groups, share) + share * patches
+
+    needed = _still_needed(levels, groups, smoother, USUAL_ITERATIONS)
+    on_this_machine = needed * finest.ranks.on_this_machine
+    return not finest.ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
 
 
-def require_smallest_patches(system: System, share: float) -> None:
+def require_smallest_patches(levels: Sequence[System], share: float) -> None:
     """Refuse to go on if the state has left too little to share for even those to fit."""
-    cycle = _with_smallest_patches(_footprint(system), share)
-    needed = _still_needed(system, cycle, FEW_ITERATIONS)
-    others = needed * (system.ranks.on_this_machine - 1)
-    with system.ranks.agreeing():
-        require_memory(needed, f"multigrid on {system.name}", FEWER_CELLS, others)
+    finest = levels[0]
+    smoother = partial(_with_smallest_patches, share=share)
+    needed = _still_needed(levels, (), smoother, FEW_ITERATIONS)
+    others = needed * (finest.ranks.on_this_machine - 1)
+    with finest.ranks.agreeing():
+        require_memory(needed, f"multigrid on {finest.name}", FEWER_CELLS, others)
 
 
 def of_factorisation(problem: Problem, settings: Settings, place: Place = SERIAL) -> Estimate:
@@ -181,10 +190,17 @@ def of_chosen_cycles(problem: Problem, settings: Settings, place: Place = SERIAL
     beside = _estimate(settings, whole, levels[-1], factorised, groups, least, least).usual
     own, others = beside._replace(on_rank_zero=0).demands(place)
     room = min(available_bytes(), shared_bytes() - others) - own
-    if _needs_degree_one(problem, settings, whole.unknowns, beside.on_rank_zero < room):
-        factorised = Footprint(model_for_degree_one(problem, settings), problem.mesh, 0)
-        smoothed = levels
-    usual = _usual_smoothers(problem, smoothed, groups, speed)
+    for number, lower in lower_models(problem, settings).items():
+        if number == DEGREE_ONE:
+            is_cheap = _is_cheap_beside_degree_one(problem, factorised, whole)
+        else:
+            operations = sum(map(factorised.operations, groups))
+            is_cheap = _is_cheap_beside_vertices(problem, operations, whole)
+        if is_cheap and factorised.factorising(groups) < room:
+            break
+        smoothed.insert(0, factorised)
+        factorised = Footprint(lower, problem.mesh, number)
+    usual = _usual_smoothers(problem, smoothed, groups, speed, factorised.number)
     least = min(_least_smoothers(problem, smoothed), usual)
     return _estimate(settings, whole, levels[-1], factorised, groups, usual, least)
 
@@ -206,7 +222,7 @@ def _estimate(
     return Estimate(
         Bytes(on_each_rank, usual, factorising),
         Bytes(whole.tables(), least, factorised.factors(groups)),
-        factorised.degree,
+        factorised.number,
         coarser if factorising > usual else FEWER_CELLS,
     )
 
@@ -223,26 +239,31 @@ def _likely_blocking(problem: Problem, speed: float) -> Blocking:
     return Blocking.POTENTIAL_WITH_FLOW
 
 
-def _needs_degree_one(
-    problem: Problem, settings: Settings, finest_unknowns: int, fits: bool
-) -> bool:
-    """Whether the coarse mesh's own elements are too costly to factorise, and can be spared it."""
-    if settings.continuous or settings.preconditioner or settings.degree == 1:
-        return False
-    coarse = Footprint(physics_of(problem, settings), problem.mesh, 0)
-    operations = dissection(problem.mesh, 0).operations * coarse.front_width(VELOCITY) ** 3
-    budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest_unknowns)
+def _is_cheap_beside_degree_one(problem: Problem, coarse: Footprint, finest: Footprint) -> bool:
+    """Whether the coarse mesh's own elements are cheaper to factorise than to relax."""
+    operations = coarse.operations(VELOCITY)
+    budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest.unknowns)
     if operations > budget and is_anisotropic(problem, has_flow=True):
-        budget = CHEAP_BESIDE_LINES * coarse.unknowns
-    return operations > budget or not fits
+        budget = CHEAP_BESIDE_LINES * Footprint(finest.model, problem.mesh, 0).unknowns
+    return operations <= budget
+
+
+def _is_cheap_beside_vertices(problem: Problem, operations: float, finest: Footprint) -> bool:
+    """The same for the elements of degree 1."""
+    if operations <= max(CHEAP_OPERATIONS, CHEAP_BESIDE_VERTICES * finest.unknowns):
+        return True
+    is_stretched = is_anisotropic(problem, has_flow=False)
+    return is_stretched and operations <= STRETCHED * CHEAP_BESIDE_VERTICES * finest.unknowns
 
 
 def _usual_smoothers(
-    problem: Problem, levels: list[Footprint], groups: tuple[Group, ...], speed: float
+    problem: Problem, levels: list[Footprint], groups: tuple[Group, ...], speed: float, lowest: int
 ) -> float:
     """The matrices and patches of some levels, as the data let one expect them."""
     if not levels:
         return 0.0
+    is_unrefined = [lowest, *(level.number for level in levels)] == UNREFINED
+    finest_has_edge_stars = is_unrefined and forecast.suits_edge_stars(problem)
     total = 0.0
     for blocks in groups:
         overlap = forecast.lines_a_vertex(problem, has_flow="u" in blocks)
@@ -250,7 +271,9 @@ def _usual_smoothers(
             by_state = forecast.share_by_state(problem, blocks, level.level, speed)
             own = forecast.own_shares(problem, level.level, by_state)
             total += level.matrix(blocks, own.rows)
-            if overlap:
+            if finest_has_edge_stars and level is levels[-1]:
+                total += own.stars * level.stars(blocks, m=1)
+            elif overlap:
                 total += own.lines * level.patches(blocks, overlap)
             else:
                 has_edge_stars = level.dim == 3 and is_monolithic(blocks)
@@ -275,10 +298,16 @@ def _matrices(level: Footprint, groups: tuple[Group, ...], share: float = 1.0) -
     return sum(level.matrix(blocks, share) for blocks in groups)
 
 
-def _still_needed(system: System, finest_level: float, iterations: int) -> float:
-    """A rank's part of a cycle whose finest level takes this much, and of FGMRES's vectors."""
-    all_levels = finest_level / (1 - 2**-system.mesh.dim)
-    return (all_levels + _footprint(system).krylov_vectors(iterations)) / system.ranks.size
+def _still_needed(
+    systems: Sequence[System],
+    factorised: tuple[Group, ...],
+    smoother: Callable[[Footprint], float],
+    iterations: int,
+) -> float:
+    """A rank's part of a cycle, and of FGMRES's vectors."""
+    levels = [_footprint(system) for system in systems]
+    cycle = sum(map(smoother, levels[:-1])) + levels[-1].factors(factorised)
+    return (cycle + levels[0].krylov_vectors(iterations)) / systems[0].ranks.size
 
 
 def _groups(model: Model, blocking: Blocking, continuous: bool = False) -> tuple[Group, ...]:

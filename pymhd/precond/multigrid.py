@@ -1,10 +1,13 @@
 """Multigrid and factorisations for groups of the Jacobian's blocks."""
 
+from itertools import accumulate
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.discrete.hierarchy import LevelPair
+from pymhd.discrete.hierarchy import VERTICES, LevelPair
 from pymhd.discrete.system import System
+from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
 from pymhd.linalg.profile import phase
@@ -34,21 +37,39 @@ def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
     if plan.blocks == VELOCITY:
         c = c.updated(alpha=lorentz_weight(jacobian))
     matrices = LevelMatrices(jacobian, plan.blocks, c, plan.advective)
-    system = jacobian.system
-    x = jacobian.x
-    levels = []
-    for pair in jacobian.setup.hierarchy.level_pairs(system, plan.blocks, plan.lowest):
-        levels.append(_smoothed_level(matrices, plan, pair, x))
-        system = pair.coarse
-        x = pair.inject(x)
-    key = system, plan.blocks, c
-    coarsest = None if plan.advective else jacobian.inherited.pop(key, None)
+    pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, plan.blocks, plan.lowest)
+    states = list(accumulate(pairs, lambda x, pair: pair.inject(x), initial=jacobian.x))
+    lowest = pairs[-1].coarse if pairs else jacobian.system
+    # The factorisation comes first, as the room that it works in is then free for the others.
+    coarsest = _coarsest_level(matrices, lowest, states.pop())
+    smoothed: list[Level] = []
+    for pair, x in zip(pairs, states, strict=True):
+        if _coarsens(pair, plan.blocks):
+            smoothed.append(_smoothed_level(matrices, plan if smoothed else plan.finest, pair, x))
+    return [coarsest, *reversed(smoothed)]
+
+
+def _coarsens(pair: LevelPair, blocks: Group) -> bool:
+    """Two levels on one mesh may differ in other blocks only."""
+    is_smaller = any(pair.coarse.space(each).total < pair.fine.space(each).total for each in blocks)
+    return is_smaller or _has_vertex_level(pair.coarse, blocks)
+
+
+def _has_vertex_level(system: System, blocks: Group) -> bool:
+    return system.level == VERTICES and "u" in blocks
+
+
+def _coarsest_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
+    """The one that the solve on a coarser level has left, or else a new one."""
+    jacobian = matrices.jacobian
+    key = system, matrices.blocks, matrices.c
+    coarsest = None if matrices.advective else jacobian.inherited.pop(key, None)
     if coarsest is None:
         jacobian.inherited.clear()  # their memory is free for the new factors
         coarsest = _factorised_level(matrices, system, x)
-    if not plan.advective:
+    if not matrices.advective:
         jacobian.factorised[key] = coarsest
-    return [coarsest, *reversed(levels)]
+    return coarsest
 
 
 def factorisation(jacobian: Jacobian, blocks: Group) -> LinearOperator:
@@ -76,6 +97,8 @@ def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x
     plain = matrices.to_smooth(system, x, plan)
     matrix = system.merged(blocks, plain)
     prolongation = block_diagonal([pair.transfer(block) for block in blocks])
+    if _has_vertex_level(pair.coarse, blocks):
+        prolongation = prolongation @ matrices.jacobian.setup.vertex_level(pair.coarse, blocks)
     with phase("patch set-up", system.level):
         if blocks == VELOCITY and system.continuous:
             interiors = AdditiveSchwarz(matrix, schedule(patches.macro_cells(pair), matrix))
@@ -86,7 +109,9 @@ def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x
             order = order._replace(damped=system.merged(blocks, damped))
         del plain, damped  # their memory is free for the factors
         smoother = plan.smoother(matrix, order)
-    if plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
+    if _has_vertex_level(pair.coarse, blocks):
+        presmooth = True  # its lumped matrix would answer a rough residual with far too much
+    elif plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
         presmooth = system is not matrices.jacobian.system
     else:
         presmooth = plan.presmoothing is Presmoothing.EVERYWHERE
@@ -94,17 +119,25 @@ def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x
 
 
 def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
-    matrix = system.merged(matrices.blocks, matrices.to_factorise(system, x))
-    inverse: LinearOperator = system.factorise(matrix, _pivot_groups(system, matrices.blocks))
+    blocks = matrices.blocks
+    if _has_vertex_level(system, blocks):
+        subspace = matrices.jacobian.setup.vertex_level(system, blocks)
+        spaces = [part.space for part in subspace.parts]
+        with phase("matrix assembly", system.level):
+            matrix = subspace.matrix(matrices.to_factorise(system, x), x, matrices.c)
+    else:
+        spaces = [system.space(block) for block in blocks]
+        matrix = system.merged(blocks, matrices.to_factorise(system, x))
+    groups = _pivot_groups(spaces) if "J" in blocks else None
+    inverse: LinearOperator = system.factorise(matrix, groups)
     conserved = matrices.jacobian.setup.conserved
     if "EB" in matrices.blocks and system is conserved.coarsest and len(conserved.harmonic):
         inverse = WithoutHarmonicSource(inverse, conserved)
     return Level(matrix, inverse, None, system.level)
 
 
-def _pivot_groups(system: System, blocks: Group) -> Array | None:
+def _pivot_groups(spaces: list[Space]) -> Array:
     """E has no pivot in Ampère's law until the J on its entity is eliminated, so the two pair."""
-    if "J" not in blocks:
-        return None
-    entities = {block: system.space(block).layout.make_node_ids() for block in blocks}
-    return np.concatenate([2 * entities[block] + (block == "u") for block in blocks])
+    return np.concatenate(
+        [2 * space.layout.make_node_ids() + ("u" in space.elements) for space in spaces]
+    )

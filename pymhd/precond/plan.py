@@ -1,13 +1,13 @@
 """What a multigrid cycle is to be, as a value. `multigrid.py` builds it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.discrete.hierarchy import DEGREE_ONE
+from pymhd.discrete.hierarchy import VERTICES
 from pymhd.linalg.krylov import Fgmres
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.mg.schedule import Schedule
@@ -59,11 +59,17 @@ class CyclePlan:
     smoother: Smoother
     patches: Shape = Shape.VERTEX_STARS
     presmoothing: Presmoothing = Presmoothing.EVERYWHERE
-    lowest: int = DEGREE_ONE  # the level that is factorised, or else the lowest that there is
+    lowest: int = VERTICES  # the level that is factorised, or else the lowest that there is
     full: bool = False  # full multigrid, or else a V-cycle
     advective: bool = False  # with the terms of `advection.py`
     compressed: bool = False  # whether the smoothers' matrices share rows; see `clustering.py`
     reduced_quadrature: bool = False  # in those matrices
+    edge_stars_on_finest: bool = False  # in place of `patches`
+
+    @property
+    def finest(self) -> "CyclePlan":
+        """The plan as the finest level sees it."""
+        return replace(self, patches=Shape.EDGE_STARS) if self.edge_stars_on_finest else self
 
 
 @dataclass(frozen=True)

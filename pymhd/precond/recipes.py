@@ -91,7 +91,7 @@ def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
     window = LONG_WINDOW if is_slow and setup.problem.dt is None else STAGNATION_WINDOW
 
     yield Method("the chosen cycles", _chosen, window)
-    if has_levels and patches_fit(system, COUPLED_STARS):
+    if has_levels and patches_fit(setup.hierarchy.down_from(system), COUPLED_STARS):
         yield _given("stronger smoothing", fast.strong_preconditioner)
     if direct_solver_fits(system):
         yield _given("the direct solver", direct_preconditioner)

@@ -11,7 +11,9 @@ from pymhd.mhd.conserved import Conserved
 from pymhd.mhd.null_space import null_space
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.units import Speed
+from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches
+from pymhd.precond.vertex_level import VertexLevel
 from pymhd.settings import Settings
 
 
@@ -35,6 +37,7 @@ class Setup:
         self.speed = Speed(problem)
         self.patches = Patches(problem, hierarchy)
         self._gradients: dict[System, FreeDerivative] = {}
+        self._vertex_levels: dict[Group, VertexLevel] = {}
 
     @property
     def for_updates(self) -> "Setup":
@@ -44,7 +47,8 @@ class Setup:
     @cached_property
     def _reduced(self) -> "Setup":
         smaller = self.hierarchy.reduced()
-        coarsest = Condensation(self.hierarchy.systems[0], smaller.systems[0])
+        place = self.hierarchy.all_systems.index(self.conserved.coarsest)
+        coarsest = Condensation(self.conserved.coarsest, smaller.all_systems[place])
         return Setup(
             self.problem, smaller, self.settings, self.conserved.reduced(smaller, coarsest)
         )
@@ -61,6 +65,12 @@ class Setup:
     def most_factorised(self) -> int:
         """The most unknowns in one sparse LU so far."""
         return max(each.hierarchy.most_factorised for each in (self, self.for_updates))
+
+    def vertex_level(self, system: System, blocks: Group) -> VertexLevel:
+        if blocks not in self._vertex_levels:
+            terms = [term for term in self.physics.terms.interior if term.test.field == "u"]
+            self._vertex_levels[blocks] = VertexLevel(system, blocks, terms)
+        return self._vertex_levels[blocks]
 
     def gradient(self, system: System) -> FreeDerivative:
         """Return the map from the potential to E, in 3D."""

@@ -22,7 +22,7 @@ from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.launcher import world
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.checks.false_drag import choose_current
-from pymhd.mhd.models import hierarchy_of, model_for_degree_one
+from pymhd.mhd.models import hierarchy_of, lower_models
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.history import History
 from pymhd.mhd.reports.requested import Reports
@@ -97,13 +97,12 @@ class Solver:
             current, why = self.ranks.broadcast(chosen)
             self.settings = replace(self.settings, current=current)
             self._reasons.append(f"the {current} current: {why}")
-        degree = self.settings.degree
-        coarsest = plan_memory(recipe.memory, problem, self.settings, self.ranks)
+        planned = plan_memory(recipe.memory, problem, self.settings, self.ranks)
         with self._threads():
             self.hierarchy = hierarchy_of(problem, self.ranks, self.settings)
             self._check(self.hierarchy.systems[0])
-            if coarsest.degree < degree:
-                self.hierarchy.add_degree_one(model_for_degree_one(problem, self.settings))
+            if planned.lowest < 0:
+                self.hierarchy.extend_down(lower_models(problem, self.settings), planned.lowest)
             self.setup = Setup(
                 problem, self.hierarchy, self.settings, is_condensed=recipe.is_condensed
             )

@@ -132,15 +132,29 @@ class Matrix(Operator):
         >>> pymhd.Solver(problem, preconditioner=recipe).solve().linear_iterations < 30
         True
         """
-        lengths = self.pattern.lengths * self.rows.owned_nodes
+        matrix = self._compressed_rows(self.pattern.lengths * self.rows.owned_nodes)
+        matrix.sort_indices()
+        return matrix
+
+    def stored_rows(self) -> csr_array:
+        """Return the same with the rows of the ghosts, and with unsorted columns."""
+        return self._compressed_rows(self.pattern.lengths)
+
+    def assign(self, matrix: csr_array) -> None:
+        """Take the entries of a SciPy matrix that the pattern has room for."""
+        rows = csr_array(matrix)
+        columns = rows.indices.astype(np.int32, copy=False)
+        dense_row = np.zeros(self.shape[1])
+        values = rows.data.astype(float, copy=False)
+        _copy_from_csr(self.storage, rows.indptr.astype(np.int64), columns, values, dense_row)
+
+    def _compressed_rows(self, lengths: Array) -> csr_array:
         starts = offsets(np.repeat(lengths, self.rows.node_sizes))
         entries = starts[-1]
         columns = np.empty(entries, dtype=np.int32)
         values = np.empty(entries)
         _copy_to_csr(self.storage, starts, columns, values)
-        matrix = csr_array((values, columns, starts.astype(index_type(entries))), self.shape)
-        matrix.sort_indices()
-        return matrix
+        return csr_array((values, columns, starts.astype(index_type(entries))), self.shape)
 
 
 @kernel
@@ -154,3 +168,22 @@ def _copy_to_csr(matrix: Storage, starts: Array, csr_columns: Array, csr_values:
             for j in range(starts[row + 1] - starts[row]):
                 csr_columns[starts[row] + j] = columns[column_starts[node] + j // width] + j % width
                 csr_values[starts[row] + j] = values[value_starts[node] + j * size + i]
+
+
+@kernel
+def _copy_from_csr(
+    matrix: Storage, starts: Array, csr_columns: Array, csr_values: Array, dense_row: Array
+) -> None:
+    """Spread each compressed row out in `dense_row`, and pick the pattern's columns from that."""
+    (node_starts, column_starts, columns, value_starts, _, width), values = matrix
+    for node in range(len(node_starts) - 1):
+        size = node_starts[node + 1] - node_starts[node]
+        for i in range(size):
+            row = node_starts[node] + i
+            for k in range(starts[row], starts[row + 1]):
+                dense_row[csr_columns[k]] += csr_values[k]
+            for j in range(width * (column_starts[node + 1] - column_starts[node])):
+                column = columns[column_starts[node] + j // width] + j % width
+                values[value_starts[node] + j * size + i] = dense_row[column]
+            for k in range(starts[row], starts[row + 1]):
+                dense_row[csr_columns[k]] = 0

@@ -192,7 +192,7 @@ def of_chosen_cycles(problem: Problem, settings: Settings, place: Place = SERIAL
     room = min(available_bytes(), shared_bytes() - others) - own
     for number, lower in lower_models(problem, settings).items():
         if number == DEGREE_ONE:
-            is_cheap = _is_cheap_beside_degree_one(problem, factorised, whole)
+            is_cheap = _is_cheap_beside_degree_one(problem, whole)
         else:
             operations = sum(map(factorised.operations, groups))
             is_cheap = _is_cheap_beside_vertices(problem, operations, whole)
@@ -239,12 +239,13 @@ def _likely_blocking(problem: Problem, speed: float) -> Blocking:
     return Blocking.POTENTIAL_WITH_FLOW
 
 
-def _is_cheap_beside_degree_one(problem: Problem, coarse: Footprint, finest: Footprint) -> bool:
+def _is_cheap_beside_degree_one(problem: Problem, finest: Footprint) -> bool:
     """Whether the coarse mesh's own elements are cheaper to factorise than to relax."""
+    coarse = Footprint(finest.model, problem.mesh, 0)
     operations = coarse.operations(VELOCITY)
     budget = max(CHEAP_OPERATIONS, CHEAP_OPERATIONS_AN_UNKNOWN * finest.unknowns)
     if operations > budget and is_anisotropic(problem, has_flow=True):
-        budget = CHEAP_BESIDE_LINES * Footprint(finest.model, problem.mesh, 0).unknowns
+        budget = CHEAP_BESIDE_LINES * coarse.unknowns
     return operations <= budget
 
 

@@ -36,31 +36,6 @@ def plain_pipe(folder: Path, cells: int, Re: float = 10, Ha: float = 10) -> Path
     return _case(folder, name, Re, Ha)
 
 
-def layered_pipe(
-    folder: Path, size: float = 0.4, layers: int = 5, Re: float = 100, Ha: float = 100
-) -> Path:
-    """Write a pipe with layers of flat cells at its wall, and return its case file.
-
-    The first layer is 1/Ha thick, and the core is unstructured.
-    """
-    name = f"layered{size}"
-    depths = [(2 ** (layer + 1) - 1) / Ha for layer in range(layers)]
-    with _meshing(folder / f"{name}.msh", size) as model:
-        geo = model.geo
-        centre = geo.addPoint(0, 0, 0)
-        rim = [geo.addPoint(0, y, z) for y, z in ((1, 0), (0, 1), (-1, 0), (0, -1))]
-        arcs = [(1, geo.addCircleArc(rim[i - 1], centre, rim[i])) for i in range(4)]
-        wall = [entity for entity in geo.extrude(arcs, LENGTH, 0, 0) if entity[0] == 2]
-        shell = geo.extrudeBoundaryLayer(wall, [1] * layers, [-depth for depth in depths], False)
-        inner = [shell[i - 1] for i, entity in enumerate(shell) if entity[0] == 3]
-        geo.synchronize()
-        loops = geo.addCurveLoops([abs(tag) for _, tag in model.getBoundary(inner)])
-        ends = [geo.addPlaneSurface([loop]) for loop in loops]
-        geo.addVolume([geo.addSurfaceLoop([*ends, *(tag for _, tag in inner)])])
-        geo.synchronize()
-    return _case(folder, name, Re, Ha)
-
-
 @contextmanager
 def _meshing(path: Path, size: float) -> Iterator[Any]:
     """Yield a model to draw in; then mesh it, name its inlet, outlet and wall, and save it."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pymhd.discrete.hierarchy import DEGREE_ONE, UNREFINED
 from pymhd.discrete.model import Model
 from pymhd.discrete.system import System
+from pymhd.linalg.direct import mumps
 from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import is_anisotropic
@@ -62,6 +63,7 @@ class Place(NamedTuple):
     rank: int
     ranks: int
     on_this_machine: int
+    shares_lu: bool = False  # whether the ranks factorise together
 
 
 SERIAL = Place(rank=0, ranks=1, on_this_machine=1)
@@ -70,11 +72,14 @@ SERIAL = Place(rank=0, ranks=1, on_this_machine=1)
 class Bytes(NamedTuple):
     on_each_rank: float  # the reference cell's data, and the batches at work
     distributed: float  # over the ranks
-    on_rank_zero: float  # the sparse LU
+    on_rank_zero: float  # the sparse LU, unless the ranks share it
 
     def demands(self, place: Place) -> tuple[float, float]:
         """Return what this rank needs, and what the others on its machine do."""
         each = self.on_each_rank + self.distributed / place.ranks
+        if place.shares_lu:
+            each += self.on_rank_zero / place.ranks
+            return each, each * (place.on_this_machine - 1)
         own = each + (self.on_rank_zero if place.rank == 0 else 0)
         return own, each * (place.on_this_machine - 1)
 
@@ -94,7 +99,7 @@ def plan_memory(model: MemoryModel, problem: Problem, settings: Settings, ranks:
 
     Patches and factorisations check their true sizes later.
     """
-    place = Place(ranks.rank, ranks.size, ranks.on_this_machine)
+    place = Place(ranks.rank, ranks.size, ranks.on_this_machine, mumps.serves(ranks))
     on_rank_zero = None
     with ranks.agreeing():
         if ranks.rank == 0:
@@ -190,6 +195,8 @@ def of_chosen_cycles(problem: Problem, settings: Settings, place: Place = SERIAL
     beside = _estimate(settings, whole, levels[-1], factorised, groups, least, least).usual
     own, others = beside._replace(on_rank_zero=0).demands(place)
     room = min(available_bytes(), shared_bytes() - others) - own
+    if place.shares_lu:
+        room *= place.ranks / place.on_this_machine
     for number, lower in lower_models(problem, settings).items():
         if number == DEGREE_ONE:
             is_cheap = _is_cheap_beside_degree_one(problem, whole)

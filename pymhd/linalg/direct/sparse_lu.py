@@ -1,4 +1,4 @@
-"""Sparse LU factorisation of a matrix gathered on rank 0."""
+"""Sparse LU factorisation of a distributed matrix: by MUMPS, or else gathered on rank 0."""
 
 import hashlib
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.direct import mumps
 from pymhd.linalg.direct.dissection import Fronts, plan_fronts
 from pymhd.linalg.direct.multifrontal import MultifrontalLU, needed_bytes
 from pymhd.linalg.memory import GIB, MIB, require_memory
@@ -23,7 +24,7 @@ _plans: dict[bytes, Fronts] = {}
 class SparseLU(Operator):
     """The inverse of a matrix on its free unknowns.
 
-    There is no pivoting, which keeps the fill that of the ordering. So no leading block may be
+    Our own has no pivoting, which keeps the fill that of the ordering. So no leading block may be
     singular. Nodes with the same number in `groups` are eliminated together, in their order, so
     that the first can give the others a pivot.
     """
@@ -37,17 +38,13 @@ class SparseLU(Operator):
         self.unknowns = int(self.starts[-1])
 
         rows = self._renumbered(matrix.to_scipy()[self.active], layout)
-        nodes = layout.owned_nodes & layout.free_nodes
-        labels = None if groups is None else groups[nodes]
-        gathered = self.ranks.gather((rows, layout.node_sizes[nodes], labels))
-        self.factors: MultifrontalLU | None = None
-        with self.ranks.agreeing():
-            if gathered and self.unknowns:
-                parts, sizes, all_labels = zip(*gathered, strict=True)
-                whole = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
-                labels = None if groups is None else np.concatenate(all_labels)
-                fronts = _plan(whole, np.concatenate(sizes), labels, self.ranks)
-                self.factors = MultifrontalLU(whole, fronts, self.ranks.poll)
+        self.factors: GatheredLU | mumps.MumpsLU
+        if self.unknowns and mumps.serves(self.ranks):
+            self.factors = mumps.MumpsLU(rows, self.ranks)
+        else:
+            nodes = layout.owned_nodes & layout.free_nodes
+            labels = None if groups is None else groups[nodes]
+            self.factors = GatheredLU(rows, layout.node_sizes[nodes], labels, self.ranks)
 
     def _renumbered(self, rows: sparse.csr_array, layout: Layout) -> sparse.csr_array:
         """Return this rank's rows, with their columns numbered as in the gathered matrix."""
@@ -58,16 +55,41 @@ class SparseLU(Operator):
         return sparse.csr_array((rows.data, columns, rows.indptr), shape)
 
     def describe(self) -> str:
-        size = f", {self.factors.factors.nbytes / MIB:.1f} MiB" if self.factors else ""
-        return f"sparse LU, {self.unknowns:,} unknowns{size}"
+        return f"sparse LU, {self.unknowns:,} unknowns, {self.factors.describe()}"
 
     def apply(self, x: Array) -> Array:
-        whole = self.ranks.gatherv(x[self.active], self.starts)
-        if self.factors:
-            whole = self.factors.solve(whole)
         y = np.zeros(len(x))
-        y[self.active] = self.ranks.scatterv(whole, self.starts)
+        y[self.active] = self.factors.solve(x[self.active])
         return y
+
+
+class GatheredLU:
+    """The factors, on rank 0, of a matrix of which each rank gives some successive rows."""
+
+    def __init__(
+        self, rows: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks
+    ) -> None:
+        self.ranks = ranks
+        self.starts = offsets(ranks.allgather(rows.shape[0]))
+        self.whole: MultifrontalLU | None = None
+        gathered = ranks.gather((rows, node_sizes, groups))
+        with ranks.agreeing():
+            if gathered and rows.shape[1]:
+                parts, sizes, labels = zip(*gathered, strict=True)
+                matrix = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
+                all_groups = None if groups is None else np.concatenate(labels)
+                fronts = _plan(matrix, np.concatenate(sizes), all_groups, ranks)
+                self.whole = MultifrontalLU(matrix, fronts, ranks.poll)
+
+    def describe(self) -> str:
+        return f"{self.whole.factors.nbytes / MIB:.1f} MiB" if self.whole else "none on this rank"
+
+    def solve(self, b: Array) -> Array:
+        """Return this rank's part of A⁻¹ b, from its part of b."""
+        x = self.ranks.gatherv(b, self.starts)
+        if self.whole:
+            x = self.whole.solve(x)
+        return self.ranks.scatterv(x, self.starts)
 
 
 def _plan(

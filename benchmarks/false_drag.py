@@ -1,12 +1,13 @@
 """Nearly ideal flows with default settings.
 
 `vortex` is the Orszag–Tang vortex, against a Fourier solution; `wave` an Alfvén wave in 3D, which
-is exact; and `cavity` the steady cavity at Rem = 10,000, on three meshes.
+is exact; and `cavity` the steady cavity at Rem = 10,000, on two meshes.
 """
 
 import logging
 import math
 import time
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -98,10 +99,11 @@ def wave_table() -> None:
 
 def cavity_table() -> None:
     rows = []
-    for levels in 1, 2, 4:
-        solution, cost = measured(pymhd.problems.ldc2d(base=8, levels=levels, Re=100, Rem=1e4, S=1))
-        rows.append([mesh_name(8, levels), f"{solution.summary['kinetic_energy']:.4g}", *cost])
-    print_table(["mesh", "kinetic energy", *COST], rows)
+    for Re, levels in product([100, 1e4], [2, 4]):
+        solution, cost = measured(pymhd.problems.ldc2d(base=8, levels=levels, Re=Re, Rem=1e4, S=1))
+        energy = solution.summary["kinetic_energy"]
+        rows.append([f"{Re:g}", mesh_name(8, levels), f"{energy:.4g}", *cost])
+    print_table(["Re", "mesh", "kinetic energy", *COST], rows)
 
 
 TABLES = {"vortex": vortex_table, "wave": wave_table, "cavity": cavity_table}

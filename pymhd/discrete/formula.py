@@ -8,7 +8,7 @@ import math
 import re
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,8 +79,20 @@ OPERATORS = {
     ast.UAdd: Operation(np.positive, 1),
 }
 SPELLINGS = str.maketrans({"^": "**", "π": "pi", "−": "-", "×": "*", "·": "*"})
+NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 Step = float | str | Operation  # push a number, push a variable, or apply an operation
+
+
+class FormulaText(str):
+    """A text with the parameters that it may name, should it be read as a formula."""
+
+    parameters: Mapping[str, float]
+
+    def __new__(cls, text: str, parameters: Mapping[str, float] | None = None) -> "FormulaText":
+        self = super().__new__(cls, text)
+        self.parameters = dict(parameters or {})
+        return self
 
 
 class Formula:
@@ -155,6 +167,23 @@ def parse_formula(what: str, text: str) -> Formula:
         raise InputError(f"{what}: {error}") from None
 
 
+def meaning_of(name: str) -> str | None:
+    """Return what a name stands for in every formula, if for anything."""
+    name = _spelt(name)
+    if name in VARIABLES:
+        return "a variable"
+    if name in CONSTANTS:
+        return "a constant"
+    return "a function" if re.sub("^arc", "a", name) in UNARY | BINARY else None
+
+
+def named_parameters(text: str) -> dict[str, float]:
+    """Return those of a text's parameters that it names."""
+    names = NAME.findall(_spelt(text))
+    parameters = text.parameters if isinstance(text, FormulaText) else {}
+    return {name: value for name, value in parameters.items() if _spelt(name) in names}
+
+
 def names_table(given: object) -> bool:
     """Whether it is plainly a file's name, where a formula is expected."""
     suffixes = ".csv", ".tsv", ".txt", ".fld", ".table", ".tab", ".dat"
@@ -186,9 +215,11 @@ def _python_source(text: str) -> str:
     """Return a formula in Python's spelling, after checking its size and its characters."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
-    source = " ".join(text.lower().translate(SPELLINGS).split())
+    source = _spelt(text)
     if not source:
         raise InputError("it is empty")
+    if isinstance(text, FormulaText):
+        source = _with_values(source, text.parameters)
     if stray := re.search(r"[^a-z0-9 .,+\-*/()]", source):
         hint = "; for a condition use step(), min() or max()" if stray[0] in "<>=?" else ""
         raise InputError(f"the character {stray[0]!r} is not allowed{hint}")
@@ -197,6 +228,24 @@ def _python_source(text: str) -> str:
     if source.count("(") != source.count(")"):
         raise InputError("its parentheses do not match")
     return re.sub(r"(?<![\w.])0+(?=\d)", "", source)  # Python refuses leading zeros
+
+
+def _spelt(text: str) -> str:
+    return " ".join(text.lower().translate(SPELLINGS).split())
+
+
+def _with_values(source: str, parameters: Mapping[str, float]) -> str:
+    """Put the value of each parameter in place of its name."""
+    values = {_spelt(name): f"({value!r})" for name, value in parameters.items()}
+
+    def replaced(match: re.Match[str]) -> str:
+        name = match[0]
+        is_called = source[match.end() :].lstrip().startswith("(")
+        if not (name in values or meaning_of(name) or is_called):
+            raise unknown("name", name[:40], [*VARIABLES, *CONSTANTS, *parameters])
+        return values.get(name, name)
+
+    return NAME.sub(replaced, source)
 
 
 def _too_deep() -> InputError:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymhd.discrete.data import Data, Given
+from pymhd.discrete.parameters import checked_parameters, with_parameters
 from pymhd.errors import InputError, integer, keyword, number
 from pymhd.fem.meshes.locate import check_points, diameter
 from pymhd.fem.meshes.mesh import Mesh
@@ -38,6 +39,7 @@ MOST_LEVELS = 20
 SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
 # These were made with the problem, from lists and dicts that their owner may have changed since.
 PICKLED_CACHES = ("data", "conditions")
+WITHOUT_FORMULAS = ("mesh", "name", "scheme", "terms", "default_settings", "reread")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +93,8 @@ class Problem:
     fields : dict
         A `Field` for the name of each further unknown.
     parameters : dict
-        Numbers that the forms of `terms` can ask for by name.
+        Numbers that formulas, and the forms of `terms`, can use by name. All that depends on them
+        follows when they are replaced, also in a problem from `read_case`.
     exact : dict
         Known fields by name, whose errors are reported.
     probes : list of points
@@ -155,14 +158,17 @@ class Problem:
     lines: Sequence[Sequence[Sequence[float]]] = ()
     reconnection_point: Sequence[float] | None = None
     name: str = "problem"
-    # This is not part of the fixed interface.
+    # These are not part of the fixed interface.
     default_settings: Mapping[str, Any] = field(default_factory=dict)
+    # Given the parameters, it returns the arguments that a case file then gives other values.
+    reread: Callable[[Mapping[str, float]], Mapping[str, Any]] | None = None
 
     if TYPE_CHECKING:  # set when the problem is made
         fluid: Fluid = field(init=False)
         conductivities: Array = field(init=False)  # of each coarse cell, over the fluid's
 
     def __post_init__(self) -> None:
+        self._apply_parameters()
         if not isinstance(self.mesh, Mesh):
             raise InputError(
                 f"mesh must come from box, read_mesh or mesh_from_arrays, not be {self.mesh!r:.60}"
@@ -209,6 +215,13 @@ class Problem:
 
     def _set(self, values: Mapping[str, Any]) -> None:
         vars(self).update(values)  # the class is frozen
+
+    def _apply_parameters(self) -> None:
+        if self.reread:
+            self._set(self.reread(checked_parameters(self.parameters)))
+        if parameters := checked_parameters(self.parameters):
+            names = [each.name for each in fields(self) if each.name not in WITHOUT_FORMULAS]
+            self._set({name: with_parameters(getattr(self, name), parameters) for name in names})
 
     def _set_coupling(self) -> None:
         """Both are stored as `Implied`, so that in `dataclasses.replace` a new one wins."""

@@ -23,7 +23,7 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Implied, Settings
 
-MAY_DIFFER = ("name", "threads")
+MAY_DIFFER = ("name", "threads", "reread")
 ROUNDING = 1e-12  # of the sum of an array's magnitudes
 FREQUENCIES = (0, 1, 2.3, 7.7)  # of the weights in the sums of an array
 SAMPLED_CELLS = 2000

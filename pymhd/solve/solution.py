@@ -291,6 +291,7 @@ def describe(problem: Problem, system: System, settings: Settings) -> dict[str, 
     return {
         "problem": problem.name,
         **(dict.fromkeys(numbers) if problem.is_in_si else numbers),
+        **({"parameters": dict(problem.parameters)} if problem.parameters else {}),
         **({"current": settings.current} if problem.Rem else {}),
         "ranks": system.ranks.size,
         "threads": settings.threads,

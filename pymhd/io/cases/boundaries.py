@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from pymhd.discrete.formula import named_parameters
 from pymhd.errors import InputError, number, printable, unknown
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import located, plain_name
@@ -84,7 +85,7 @@ def _as_magnetic(what: str, value: Any) -> str | float:
         return "conducting"
     if word == "insulating":
         return word
-    if isinstance(word, str) and word.rstrip(".").isalpha():
+    if isinstance(word, str) and word.rstrip(".").isalpha() and not named_parameters(value):
         raise InputError(f"{unknown(what, value[:60], CONDUCTANCES)}, or a conductance ratio")
     return number(what, as_number(what, value), zero=True)
 

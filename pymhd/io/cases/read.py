@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Mapping
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pymhd.discrete.data import Data
+from pymhd.discrete.parameters import checked_parameters, with_parameters
 from pymhd.errors import integer
 from pymhd.fem.meshes.locate import check_points
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import find_file, located, plain_name
 from pymhd.io.cases.boundaries import read_boundaries, read_regions
 from pymhd.io.cases.mesh import read_mesh_table
+from pymhd.io.cases.named_numbers import Rereading, parameters_in, read_named_numbers
 from pymhd.io.cases.parameters import checked_overrides, read_parameters
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
-from pymhd.io.cases.values import as_field, as_list, as_number, as_table, as_text, each
+from pymhd.io.cases.values import Reader, as_field, as_list, as_number, as_table, as_text, each
 from pymhd.mhd.inputs.boundary import electric_components
 from pymhd.mhd.inputs.parameters import checked_conversion, coupling_number
 from pymhd.mhd.inputs.solids import resolve_regions
 from pymhd.mhd.problem import FIELDS, Problem
+from pymhd.tables.field import FieldTable
 from pymhd.tables.magnet import as_magnet
 
 
@@ -37,6 +41,7 @@ def read_case(
     dt: float | None = None,
     t_end: float | None = None,
     scheme: str | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> Problem:
     """Read a problem from a TOML case file.
 
@@ -59,6 +64,8 @@ def read_case(
         The time step and the end time. Together they make a steady case transient.
     scheme : {"bdf2", "cn", "euler"}, optional
         The time stepping scheme.
+    parameters : dict, optional
+        Values for some of the names in the file's `[parameters]`.
 
     Returns
     -------
@@ -88,42 +95,100 @@ def read_case(
     >>> pymhd.read_case("channel.toml", Re=100).S
     4.0
     """
-    path = Path(path)
-    overrides = checked_overrides(
-        levels=levels, Re=Re, Rem=Rem, S=S, Ha=Ha, dt=dt, t_end=t_end, scheme=scheme
+    return Case(Path(path)).problem(
+        {} if parameters is None else parameters,
+        base=base,
+        levels=levels,
+        Re=Re,
+        Rem=Rem,
+        S=S,
+        Ha=Ha,
+        dt=dt,
+        t_end=t_end,
+        scheme=scheme,
     )
-    if base is not None:
-        base = integer("base", base, least=1)
-    with located(path):
-        return _problem(path, base, overrides)
 
 
-def _problem(path: Path, base: int | None, overrides: dict[str, Any]) -> Problem:
-    root = Table("", read_toml(path), [*TABLES, "boundary", "region"])
-    tables = {
-        name: Table(f"[{name}]", root.get(name, as_table, default={}), keys)
-        for name, keys in TABLES.items()
-    }
-    parameters = read_parameters(tables, overrides)
-    mesh = read_mesh_table(tables["mesh"], path.parent, base)
-    regions = read_regions(root.get("region", as_table, default={}))
-    mesh = resolve_regions(mesh, regions, parameters.get("conductivity", 1)).mesh
-    convert_units = parameters.get("convert_units", False)
-    checked_conversion(convert_units, is_in_si="density" in parameters)
-    fields = _fields(tables, mesh, path.parent, convert_units)
-    if "Ha" in parameters and "density" not in parameters:
-        parameters["S"] = _coupling(parameters.pop("Ha"), parameters, fields, mesh)
-    boundaries = read_boundaries(root.get("boundary", as_table, default={}), mesh)
-    report = _report(tables["report"], mesh)
-    return Problem(
-        mesh,
-        name=path.stem,
-        boundaries=boundaries,
-        regions=regions,
-        **parameters,
-        **fields,
-        **report,
-    )
+class Case:
+    """A case file, which is read once and gives a problem for any parameters and overrides.
+
+    Its mesh and its field table are kept for as long as the parameters leave them the same.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._mesh: tuple[object, Mesh] | None = None  # with all that it depends on
+        self._magnet: tuple[Mesh, FieldTable] | None = None
+
+    @cached_property
+    def _entries(self) -> dict[str, Any]:
+        return read_toml(self.path)
+
+    def problem(
+        self, parameters: Mapping[str, float], base: int | None = None, **overrides: Any
+    ) -> Problem:
+        """Return the problem. The arguments are those of `read_case`."""
+        overrides = checked_overrides(**overrides)
+        parameters = checked_parameters(parameters)
+        if base is not None:
+            base = integer("base", base, least=1)
+        with located(self.path):
+            arguments_at = partial(self._arguments, base, overrides)
+            arguments = arguments_at(parameters)
+            reread = Rereading(arguments_at, parameters, arguments)
+            return Problem(**arguments, reread=reread if arguments["parameters"] else None)
+
+    def _arguments(
+        self, base: int | None, overrides: dict[str, Any], given: Mapping[str, float]
+    ) -> dict[str, Any]:
+        """Return those of `Problem`, with the `given` parameters in place of the file's."""
+        headings = [*TABLES, "boundary", "region", "parameters"]
+        definitions = Table("", self._entries, headings).get("parameters", as_table, default={})
+        named = read_named_numbers(definitions, given)
+        entries = with_parameters(self._entries, named) if named else self._entries
+        root = Table("", entries, headings)
+        tables = {
+            name: Table(f"[{name}]", root.get(name, as_table, default={}), keys)
+            for name, keys in TABLES.items()
+        }
+        parameters = read_parameters(tables, overrides)
+        whole = self._read_mesh(tables["mesh"], base, root.get("mesh", as_table, default={}))
+        regions = read_regions(root.get("region", as_table, default={}))
+        mesh = resolve_regions(whole, regions, parameters.get("conductivity", 1)).mesh
+        convert_units = parameters.get("convert_units", False)
+        checked_conversion(convert_units, is_in_si="density" in parameters)
+        read_magnet = partial(self._as_magnet, whole=whole, mesh=mesh, convert_units=convert_units)
+        fields = _fields(tables, mesh, read_magnet)
+        if "Ha" in parameters and "density" not in parameters:
+            parameters["S"] = _coupling(parameters.pop("Ha"), parameters, fields, mesh)
+        return {
+            "mesh": whole,
+            "name": self.path.stem,
+            "boundaries": read_boundaries(root.get("boundary", as_table, default={}), mesh),
+            "regions": regions,
+            "parameters": named,
+            **parameters,
+            **fields,
+            **_report(tables["report"], mesh),
+        }
+
+    def _read_mesh(self, table: Table, base: int | None, entries: dict[str, Any]) -> Mesh:
+        inputs = base, parameters_in(entries)
+        if self._mesh is None or self._mesh[0] != inputs:
+            self._mesh = inputs, read_mesh_table(table, self.path.parent, base)
+        return self._mesh[1]
+
+    def _as_magnet(
+        self, what: str, value: Any, whole: Mesh, mesh: Mesh, convert_units: bool
+    ) -> Any:
+        """Return a vector, or the table that a lone text names."""
+        if not isinstance(value, str):
+            return as_field(what, value, mesh.dim, mesh.corners)
+        if self._magnet is None or self._magnet[0] is not whole:
+            path = find_file(self.path.parent, as_text(what, value))
+            with located(what):
+                self._magnet = whole, as_magnet(path, mesh, convert_units)
+        return self._magnet[1]
 
 
 def _coupling(Ha: float, parameters: dict[str, Any], fields: dict[str, Any], mesh: Mesh) -> float:
@@ -134,9 +199,7 @@ def _coupling(Ha: float, parameters: dict[str, Any], fields: dict[str, Any], mes
     return coupling_number(Ha, parameters.get("Re", Problem.Re), applied, mesh)
 
 
-def _fields(
-    tables: dict[str, Table], mesh: Mesh, folder: Path, convert_units: bool
-) -> dict[str, Any]:
+def _fields(tables: dict[str, Table], mesh: Mesh, read_magnet: Reader) -> dict[str, Any]:
     """Return the fields that are given in the domain, as arguments of `Problem`."""
 
     def read(table: str, key: str) -> Any:
@@ -145,7 +208,6 @@ def _fields(
         reader = partial(as_field, components=components, corners=corners)
         return tables[table].get(key, reader)
 
-    read_magnet = partial(_as_magnet, mesh=mesh, folder=folder, convert_units=convert_units)
     return {
         "B0": read("physics", "B0"),
         "magnet": tables["physics"].get("magnet", read_magnet),
@@ -155,15 +217,6 @@ def _fields(
         "initial_B": read("initial", "B"),
         "exact": {key: read("exact", key) for key in FIELDS if key in tables["exact"]},
     }
-
-
-def _as_magnet(what: str, value: Any, mesh: Mesh, folder: Path, convert_units: bool) -> Any:
-    """Return a vector, or the table that a lone text names. `folder` holds the case file."""
-    if not isinstance(value, str):
-        return as_field(what, value, mesh.dim, mesh.corners)
-    path = find_file(folder, as_text(what, value))
-    with located(what):
-        return as_magnet(path, mesh, convert_units)
 
 
 def _report(table: Table, mesh: Mesh) -> dict[str, Any]:

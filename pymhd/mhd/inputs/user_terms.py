@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from keyword import iskeyword
@@ -13,6 +12,7 @@ import numpy as np
 
 from pymhd.discrete.data import Data, Given
 from pymhd.discrete.formula import VARIABLES
+from pymhd.discrete.parameters import NUMBERS, checked_parameters
 from pymhd.errors import InputError, integer, switch
 from pymhd.fem.elements import Element, named_element
 from pymhd.fem.meshes.mesh import Mesh
@@ -22,7 +22,7 @@ from pymhd.fem.public.spaces import Boundaries
 BUILT_IN = ("u", "p", "E", "B", "j", "J", "phi", "vorticity", "E0", "EB")
 TAKEN = {
     "a variable of forms": (*VARIABLES, "n", "h"),
-    "a number of the equations": ("Re", "Rem", "S", "Ha", "mu_B"),
+    "a number of the equations": NUMBERS,
     "a field of the equations": BUILT_IN,
     "a name in the results": ("point", "distance", "induced"),
 }
@@ -135,15 +135,13 @@ def checked_additions(terms: Any, fields: Any, parameters: Any) -> dict[str, Any
         raise InputError(f"terms must be a list of pymhd.Term, not {terms!r:.80}")
     if not isinstance(fields, Mapping) or not all(isinstance(f, Field) for f in fields.values()):
         raise InputError(f"fields must map names to pymhd.Field, not be {fields!r:.80}")
-    if not isinstance(parameters, Mapping):
-        raise InputError(f"parameters must map names to numbers, not be {parameters!r:.80}")
+    numbers = checked_parameters(parameters)
     components = [f"{name}_{axis}" for name in (*BUILT_IN, *fields) for axis in "xyz"]
     for name in fields:
         _check_name("field", name, {**TAKEN, "a component in the results": components})
-    for name, value in parameters.items():
-        _check_name("parameter", name, {**TAKEN, "one of the fields": tuple(fields)})
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"the parameter {name} must be a finite number, not {value!r:.80}")
+    if terms or fields:  # forms know more names than formulas do
+        for name in numbers:
+            _check_name("parameter", name, {**TAKEN, "one of the fields": tuple(fields)})
     tested = ["u", *fields]
     for term in terms:
         if term.test not in tested:
@@ -151,7 +149,6 @@ def checked_additions(terms: Any, fields: Any, parameters: Any) -> dict[str, Any
                 f"a Term can test u or one of the problem's fields, not {term.test!r:.40}; "
                 f"known: {', '.join(tested)}"
             )
-    numbers = {name: float(value) for name, value in parameters.items()}
     return {"terms": tuple(terms), "fields": dict(fields), "parameters": numbers}
 
 

@@ -202,10 +202,15 @@ def connect(corners: Array, labels: list[Array]) -> Mesh:
 
 def count_pieces(table: Array) -> int:
     """Return the number of connected components, if rows that share an entry are connected."""
+    return int(row_components(table).max(initial=-1)) + 1
+
+
+def row_components(table: Array) -> Array:
+    """Return the number of each row's connected component, likewise."""
     table, used = number_by_first_use(table)
     firsts = np.repeat(table[:, 0], table.shape[1])
     graph = coo_array((np.ones(table.size), (firsts, table.ravel())), shape=(len(used), len(used)))
-    return connected_components(graph, directed=False)[0]
+    return connected_components(graph, directed=False)[1][table[:, 0]]
 
 
 def with_names(mesh: Mesh, boundaries: Mapping[str, Array]) -> Mesh:

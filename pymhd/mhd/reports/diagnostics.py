@@ -143,6 +143,18 @@ def flux(system: System, x: Array, boundary: str | int) -> float:
     return float(system.integrate(walls, x, lambda at: [at.normal_velocity], 1)[0])
 
 
+def mean_pressure(system: System, x: Array, boundary: str | int) -> float:
+    """Return the mean of p over the part of a boundary that the fluid touches."""
+
+    def integrand(at: At) -> list[Array]:
+        is_wet = system.mesh.is_fluid[at.batch.cells[0]]
+        return [at.p, is_wet * np.ones_like(at.p)]
+
+    walls = system.regions.walls(system.mesh.parts_named(boundary), system.degree, owned=True)
+    total, area = system.integrate(walls, x, integrand, 2).tolist()
+    return system.model.unit("p") * total / area
+
+
 def currents(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the current that leaves through each named boundary that conducts all over.
 

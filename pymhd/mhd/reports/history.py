@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ Row = dict[str, float]
 
 RECONNECTION = ("j_origin", "reconnection_rate")
 DISSIPATIONS = ("joule_heating", "viscous_dissipation")
+# By the name of a column, the summary's key.
+OF_BOUNDARIES = {"force": "forces", "flux": "fluxes", "current": "currents", "pressure": "pressures"}
 STEP_COUNTS = ("steps", "rejected_steps")  # where the steps follow an error estimate
 # A spreadsheet that splits at semicolons ignores our quotes, and would start a formula here.
 FORMULA_START = re.compile(r'(;[\s"]*)(?=[-+=@])')
@@ -82,7 +85,7 @@ class History:
             place = " ".join(map(_number, probe.pop("point")))
             for field, value in probe.items():
                 yield from _columns(f"probe_{field}", place, value)
-        for quantity, key in ("force", "forces"), ("flux", "fluxes"), ("current", "currents"):
+        for quantity, key in OF_BOUNDARIES.items():
             for boundary, value in measured.get(key, {}).items():
                 name = self.system.coarse.boundary_name(boundary)
                 yield from _columns(quantity, _as_text(name), value)
@@ -90,6 +93,9 @@ class History:
             place = f"{section['axis']}={_number(section['at'])}"
             for key in ("flux", "p"):
                 yield from _columns(f"section_{key}", place, section[key])
+            channels = section["channels"] if len(section["channels"]) > 1 else []
+            for (number, channel), key in product(enumerate(channels, 1), ("flux", "p")):
+                yield from _columns(f"channel_{number}_{key}", place, channel[key])
 
 
 def is_optional(column: str) -> bool:

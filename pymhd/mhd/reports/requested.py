@@ -1,4 +1,4 @@
-"""The probes, forces, fluxes and sections that a problem asks for, and its electrodes' currents."""
+"""The probes, boundaries and sections that a problem asks for, and its electrodes' currents."""
 
 from typing import Any
 
@@ -10,13 +10,18 @@ from pymhd.discrete.values import Coefficients
 from pymhd.errors import InputError
 from pymhd.fem import simplex
 from pymhd.fem.meshes.cuts import Plane, weighted_cut
-from pymhd.fem.meshes.locate import as_points, locate
+from pymhd.fem.meshes.locate import as_points, diameter, locate
+from pymhd.fem.meshes.mesh import row_labels
+from pymhd.fem.meshes.topology import row_components
 from pymhd.fem.quadrature import rule
 from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.inputs.requests import check_sections
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
+
+SAME_DIGITS = 8  # channels whose areas agree to these are ordered by their centres
 
 
 class Section:
@@ -37,18 +42,49 @@ class Section:
         if not self.area:
             raise InputError(f"the section at {AXES[self.axis]} = {self.at:g} cuts no fluid")
 
+        self._channel_of, self._count = _channels(system.ranks, pieces.carriers[mine])
+        self._areas = self._by_channel(areas[mine])
+        centres = plane.embed(pieces.corners[mine].mean(axis=1))[:, : mesh.dim]
+        moments = [self._by_channel(areas[mine] * each) for each in centres.T]
+        self._centres = np.transpose(moments) / self._areas[:, None]
+        shares = np.vstack([self._centres.T[::-1] / diameter(system.coarse), -self._areas / self.area])
+        self._order = np.lexsort(shares.round(SAME_DIGITS))
+
+    def _by_channel(self, of_pieces: Array) -> Array:
+        return self.system.ranks.sum(np.bincount(self._channel_of, of_pieces, self._count) * 1.0)
+
     def measure(self, x: Array, t: float) -> dict[str, Any]:
         """Return the section's entry in a summary. The flux counts along the axis."""
         values = values_in_cells(self.system, x, t, self._cells, self._reference)
-        integrands = np.array([values["u"][self.axis], values["p"][0]])
-        flux, push = self.system.ranks.sum(np.sum(integrands * self._weights, axis=(1, 2))).tolist()
+        fluxes = self._by_channel(np.sum(values["u"][self.axis] * self._weights, axis=1))
+        pushes = self._by_channel(np.sum(values["p"][0] * self._weights, axis=1))
+        channels = [
+            {
+                "area": float(self._areas[i]),
+                "flux": float(fluxes[i]),
+                "p": float(pushes[i] / self._areas[i]),
+                "centre": self._centres[i].tolist(),
+            }
+            for i in self._order
+        ]
         return {
             "axis": AXES[self.axis],
             "at": self.at,
             "area": self.area,
-            "flux": flux,
-            "p": push / self.area,
+            "flux": float(fluxes.sum()),
+            "p": float(pushes.sum()) / self.area,
+            "channels": channels,
         }
+
+
+def _channels(ranks: Ranks, carriers: Array) -> tuple[Array, int]:
+    """Return the connected part that holds each of this rank's pieces, and the number of parts."""
+    of_ranks = ranks.allgather(carriers)
+    corners = carriers.shape[1]
+    sides = np.vstack(of_ranks)[:, simplex.entities(corners - 1, corners - 2)]
+    components = row_components(row_labels(np.sort(sides)))
+    first = sum(map(len, of_ranks[: ranks.rank]))
+    return components[first : first + len(carriers)], int(components.max()) + 1
 
 
 class Reports:
@@ -74,6 +110,9 @@ class Reports:
                 str(name): diagnostics.force(problem, system, x, c, name) for name in problem.forces
             },
             "fluxes": {str(name): diagnostics.flux(system, x, name) for name in problem.fluxes},
+            "pressures": {
+                str(name): diagnostics.mean_pressure(system, x, name) for name in problem.pressures
+            },
             "sections": [section.measure(x, c.t) for section in self._sections],
         }
         if "phi" in system.spaces:

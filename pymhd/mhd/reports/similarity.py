@@ -20,7 +20,7 @@ def similarity(
 
     Rem is that of the fluid, even where induction is left out. A fluid at rest has no N.
     """
-    length = hydraulic_radius(problem)
+    length = problem.length or hydraulic_radius(problem)
     speed = problem.speed or _mean_speed(system, x)
     vertices = problem.mesh.corners[problem.mesh.is_fluid].T
     field = float(np.linalg.norm(problem.data["B0"](vertices, c.t), axis=0).max())

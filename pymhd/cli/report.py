@@ -100,7 +100,12 @@ def _probe_lines(probe: dict[str, Any]) -> list[tuple[str, Any]]:
 
 def _section_lines(section: dict[str, Any]) -> list[tuple[str, Any]]:
     plane = f"{section['axis']} = {_text(section['at'])}"
-    return [(f"section {plane}: {name}", section[name]) for name in ("area", "flux", "p")]
+    lines = [(f"section {plane}: {name}", section[name]) for name in ("area", "flux", "p")]
+    if len(section["channels"]) > 1:
+        for number, channel in enumerate(section["channels"], 1):
+            place = f"section {plane}, channel {number}"
+            lines += [(f"{place}: {name}", value) for name, value in channel.items()]
+    return lines
 
 
 def _varied_parameters(results: list[Result]) -> dict[str, list[float]]:

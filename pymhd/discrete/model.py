@@ -59,6 +59,7 @@ class Field:
     needs_split: bool = False  # whether its element is stable on barycentric splits only
     evolves: bool = False  # whether its equation has a time derivative
     constrains: str | None = None  # the field that it keeps solenoidal, as a Lagrange multiplier
+    holds_mean: bool = False  # whether it is the Lagrange multiplier of another field's given mean
     # D in an equation ∂/∂t + D = source that holds at every point, such as a curl.
     strong_form: Slot | None = None
     solenoidal: bool = False
@@ -140,6 +141,11 @@ class Model:
     @property
     def multipliers(self) -> tuple[str, ...]:
         return _names(each for each in self.fields if each.constrains)
+
+    @property
+    def all_multipliers(self) -> tuple[str, ...]:
+        """With those of given means."""
+        return _names(each for each in self.fields if each.constrains or each.holds_mean)
 
     @property
     def strong(self) -> tuple[str, ...]:

@@ -37,6 +37,9 @@ CONTENTS = {
     ("phi", "E0"): "-grad^T M_E",
     ("E0", "phi"): "-M_E grad",
     ("E0", "E0"): "M_E",
+    # With a mean velocity.
+    ("u", "f0"): "-(f0, v)",
+    ("f0", "u"): "(u, g)",
 }
 
 

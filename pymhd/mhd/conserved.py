@@ -52,7 +52,9 @@ class Conserved:
         if problem.dt is not None:
             return
         self.may_drift = len(free_translations(problem)) > 0
-        self.translations = free_translations(problem, hierarchy.physics.terms)
+        self.translations = free_translations(
+            problem, hierarchy.physics.terms, problem.driven_directions
+        )
         if "B" in coarsest.spaces:
             self.harmonic, self.harmonic_duals = harmonic_fields(problem, coarsest)
         if len(self.translations):
@@ -79,13 +81,16 @@ class Conserved:
         return twin
 
 
-def free_translations(problem: Problem, terms: Iterable[ModelTerm] = ()) -> Array:
+def free_translations(
+    problem: Problem, terms: Iterable[ModelTerm] = (), held: ArrayLike = ()
+) -> Array:
     """Return an orthonormal basis (direction, dim) of the uniform flows a that nothing resists.
 
     The walls must let a through, and it must induce no current: E = −a × B0 has to be free of
     curl, and normal to every wall that conducts. When Rem = 0 the perfect conductors have given
     potentials, so it must make no voltage between them either. The user's forces among the `terms`
-    resist along each axis on which they depend on the state.
+    resist along each axis on which they depend on the state. A mean velocity is given in the
+    directions that are `held`.
     """
     mesh = problem.mesh
     B0 = problem.data["B0"]
@@ -94,7 +99,7 @@ def free_translations(problem: Problem, terms: Iterable[ModelTerm] = ()) -> Arra
     strength = np.abs(B0(centres)).max() if problem.S else 0.0
 
     # Each row is a quantity that has to vanish. It is linear in a, and of order one.
-    blocked = [np.zeros((1, mesh.dim))]
+    blocked = [np.zeros((1, mesh.dim)), np.reshape(held, (-1, mesh.dim))]
     blocked += [axes[axis].T for term in _forces_among(terms) for axis, _ in term.places]
     if strength and not B0.is_uniform:
         step = DIFFERENCE_STEP * mesh.volumes.min() ** (1 / mesh.dim)

@@ -9,6 +9,7 @@ from pymhd.discrete.model import Field, Model
 from pymhd.discrete.physics import Physics
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import field_stiffness, has_strong_field, is_anisotropic
+from pymhd.mhd.driving_force import driving_force
 from pymhd.mhd.flow import flow, vorticity
 from pymhd.mhd.induction import induction
 from pymhd.mhd.inductionless import inductionless
@@ -23,6 +24,7 @@ QUADRATIC = 2
 
 def physics_of(problem: Problem, settings: Settings) -> Physics:
     pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid, vorticity]
+    pieces.append(driving_force)
     built_in = reduce(add, (piece(problem, settings) for piece in pieces))
     return with_user_physics(built_in, problem, settings)
 

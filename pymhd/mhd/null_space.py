@@ -1,7 +1,7 @@
 """The directions in which the Jacobian of MHD is singular, beyond a constant pressure.
 
-These are a constant potential where no wall conducts, and what `conserved.py` finds. One more
-projection keeps the piece E0 of the electric field uniform.
+These are a constant potential where no wall conducts, and what `conserved.py` finds. Further
+projections keep the piece E0 of the electric field and the driving force f0 uniform.
 """
 
 import numpy as np
@@ -10,7 +10,6 @@ from pymhd.discrete.null_space import NullSpace, Projection, uniform_mode
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.conserved import Conserved
-from pymhd.mhd.problem import Problem
 
 
 def null_space(system: System, conserved: Conserved) -> NullSpace:
@@ -21,7 +20,9 @@ def null_space(system: System, conserved: Conserved) -> NullSpace:
     if "phi" in system.spaces and not system.fixed["phi"]:
         projections.append(uniform_mode(system, "phi", np.ones(1)))
     if "E0" in system.spaces:
-        projections.append(UniformFields(problem, system))
+        projections.append(UniformFields(system, "E0", problem.circuit.unknown))
+    if "f0" in system.spaces:
+        projections.append(UniformFields(system, "f0", problem.driven_directions))
     if len(conserved.harmonic):
         projections.append(HarmonicFields(system, conserved))
     if not len(conserved.translations) and not len(conserved.harmonic):
@@ -31,17 +32,17 @@ def null_space(system: System, conserved: Conserved) -> NullSpace:
 
 
 class UniformFields:
-    """The values that E0 may take: the same on every cell, and in the circuit's open directions."""
+    """The values that a field may take: the same on every cell, and in some directions."""
 
-    def __init__(self, problem: Problem, system: System) -> None:
-        modes = [uniform_mode(system, "E0", each) for each in problem.circuit.unknown]
+    def __init__(self, system: System, field: str, directions: Array) -> None:
+        modes = [uniform_mode(system, field, each) for each in directions]
         self.ranks = system.ranks
-        self.block = system.slices["E0"]
+        self.block = system.slices[field]
         self.vectors = np.array([mode.vector for mode in modes])
         self.duals = np.array([mode.dual for mode in modes])
 
     def project_residual(self, residual: Array) -> None:
-        """Replace each cell's current by the mean."""
+        """Replace each cell's residual by the mean."""
         residual[self.block] = self.ranks.sum(self.vectors @ residual[self.block]) @ self.duals
 
     def project_update(self, update: Array) -> None:

@@ -18,16 +18,18 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, resolve_boundaries
 from pymhd.mhd.inputs.circuit import Circuit, circuit
 from pymhd.mhd.inputs.circulation import largest_curl
+from pymhd.mhd.inputs.mean_velocity import check_mean_velocity, endless_directions
 from pymhd.mhd.inputs.parameters import (
     Fluid,
     checked_conversion,
+    checked_length,
     checked_parameter,
     checked_times,
     coupling_number,
     fluid,
     parameters_in_si,
 )
-from pymhd.mhd.inputs.requests import check_forces, check_lines, check_sections
+from pymhd.mhd.inputs.requests import check_lines, check_sections, check_wetted
 from pymhd.mhd.inputs.solids import Region, resolve_regions
 from pymhd.mhd.inputs.user_terms import Field, Term, checked_additions
 from pymhd.settings import Implied
@@ -68,6 +70,8 @@ class Problem:
         units.
     induction : bool
         With those properties, False stands for Rem = 0.
+    length : float, optional
+        With those properties, the length to which the reported Re, Rem, Ha and N refer.
     B0, force, source : field, optional
         The applied magnetic field and the right-hand sides. They are zero by default.
     magnet : field or path, optional
@@ -77,6 +81,9 @@ class Problem:
         With the fluid's properties, True converts that table to SI from the units that it states.
     speed : float, optional
         The flow's characteristic speed, which sets the default `mu`. By default the data tell.
+    mean_velocity : vector, optional
+        The mean of u along the periodic directions, which may vary in time. The uniform force that
+        this needs is found, and reported as `driving_force`.
     boundaries : dict
         A `Boundary` for each name or number. Other walls are no-slip and conducting.
     regions : dict
@@ -99,8 +106,8 @@ class Problem:
         Known fields by name, whose errors are reported.
     probes : list of points
         Where the fields are reported.
-    forces, fluxes : list of names
-        The boundaries whose force or volume flux is reported.
+    forces, fluxes, pressures : list of names
+        The boundaries whose force, volume flux or mean pressure is reported.
     sections : list of (axis, position)
         The planes, such as ("x", 2), whose area, volume flux and mean pressure are reported.
     lines : list of (start, end)
@@ -133,11 +140,13 @@ class Problem:
     kinematic_viscosity: float | None = None
     conductivity: float | None = None
     induction: bool = True
+    length: float | None = None
     B0: Given | None = None
     magnet: Given | None = None
     convert_units: bool = False
     speed: float | None = None
     force: Given | None = None
+    mean_velocity: Given | None = None
     source: Given | None = None
     boundaries: Mapping[Any, Boundary] = field(default_factory=dict)
     regions: Mapping[Any, Region] = field(default_factory=dict)
@@ -154,6 +163,7 @@ class Problem:
     probes: Sequence[Sequence[float]] = ()
     forces: Sequence[str | int] = ()
     fluxes: Sequence[str | int] = ()
+    pressures: Sequence[str | int] = ()
     sections: Sequence[Sequence[Any]] = ()
     lines: Sequence[Sequence[Sequence[float]]] = ()
     reconnection_point: Sequence[float] | None = None
@@ -185,6 +195,7 @@ class Problem:
             "mesh": materials.mesh,
             "conductivities": materials.conductivities,
             "speed": None if self.speed is None else checked_parameter("speed", self.speed),
+            "length": checked_length(self.length, self.is_in_si),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
             "magnet": as_magnet(self.magnet, self.mesh, convert_units),
             "convert_units": convert_units,
@@ -262,9 +273,10 @@ class Problem:
                 )
 
     def _check_reports(self) -> None:
-        for boundary in (*self.forces, *self.fluxes):
+        for boundary in (*self.forces, *self.fluxes, *self.pressures):
             self.mesh.boundary_name(boundary)
-        check_forces(self.mesh, self.forces)
+        check_wetted(self.mesh, self.forces, "force")
+        check_wetted(self.mesh, self.pressures, "pressure")
         check_points(self.mesh, self.probes, "probe")
         check_sections(self.mesh, self.levels, self.sections)
         check_lines(self.mesh, self.levels, self.lines)
@@ -280,6 +292,15 @@ class Problem:
                 raise InputError(
                     f"{data.what} depends on t, but the problem is steady; give a time step"
                 )
+        if self.mean_velocity is not None:
+            check_mean_velocity(self.mesh, self.data["mean_velocity"], self.sampled_times)
+
+    @cached_property
+    def driven_directions(self) -> Array:
+        """The orthonormal directions (direction, axis) in which the mean velocity is given."""
+        if self.mean_velocity is None:
+            return np.empty((0, self.mesh.dim))
+        return endless_directions(self.mesh)
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -354,6 +375,8 @@ class Problem:
         data = {"B0": vector("B0" if self.magnet is None else "magnet")}
         data["force"] = vector("force", self.fluid.density)
         data.update({name: vector(name) for name in ("source", "initial_velocity")})
+        if self.mean_velocity is not None:
+            data["mean_velocity"] = vector("mean_velocity")
         data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
         for name, own in self.fields.items():
             data |= own._data(name, self.mesh)

@@ -51,6 +51,9 @@ class Speed:
             problem.data["force"],
             *(data for wall in problem.conditions for data in wall.data),
         ]
+        self._mean_velocity = problem.data.get("mean_velocity")
+        if self._mean_velocity:
+            given.append(self._mean_velocity)
         self._varies = any(data.varies_in_time for data in given)
 
     def __call__(self, t: float = 0.0) -> float:
@@ -64,6 +67,8 @@ class Speed:
 
     def _at(self, t: float) -> float:
         speeds = [self._initial, self._driven(t), self._between_electrodes(t)]
+        if self._mean_velocity:
+            speeds.append(_largest(self._mean_velocity, self.mesh.corners[:1], t))
         for part, wall in enumerate(self.problem.conditions):
             corners = self.mesh.facet_corners(self.mesh.facets_of([part]))
             speeds.append(_largest(wall.velocity, corners, t))

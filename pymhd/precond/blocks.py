@@ -10,6 +10,7 @@ COUPLED: Group = ("u", "EB")
 WITH_POTENTIAL: Group = ("u", "phi")  # with induction φ is in no vector; see `potential.py`
 POTENTIAL: Group = ("phi",)
 UNIFORM: Group = ("E0",)
+DRIVING_FORCE: Group = ("f0",)
 
 PRESSURE: Group = ("p",)
 HYDRODYNAMIC: Group = ("p", "u")

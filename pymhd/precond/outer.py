@@ -4,7 +4,16 @@ from collections.abc import Callable
 
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.precond.blocks import HYDRODYNAMIC, PRESSURE, UNIFORM, Group, electromagnetic, name_of
+from pymhd.precond.blocks import (
+    DRIVING_FORCE,
+    HYDRODYNAMIC,
+    PRESSURE,
+    UNIFORM,
+    Group,
+    electromagnetic,
+    name_of,
+)
+from pymhd.precond.bordered import Bordered
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.splitting import PotentialSplitting
 from pymhd.precond.triangular import UpperTriangular
@@ -54,6 +63,9 @@ def with_further_blocks(
         if system.slices[name].start < first.shape[0]:
             continue
         block = (name,)
+        if block == DRIVING_FORCE:
+            inverse = Bordered(jacobian, blocks[:i], inverse)
+            continue
         own = UniformInverse(jacobian) if block == UNIFORM else invert(block)
         coupling = jacobian.part(block, blocks[:i])
         names = (name, "the blocks before it")

@@ -16,7 +16,8 @@ class UniformInverse(Operator):
         matrix = jacobian.part(UNIFORM, UNIFORM)
         super().__init__(matrix.shape[0])
         self.ranks = jacobian.ranks
-        self.vectors = UniformFields(jacobian.setup.problem, jacobian.system).vectors
+        directions = jacobian.setup.problem.circuit.unknown
+        self.vectors = UniformFields(jacobian.system, "E0", directions).vectors
         currents = np.column_stack([matrix @ vector for vector in self.vectors])
         self.resistance = np.linalg.inv(self.ranks.sum(self.vectors @ currents))
 

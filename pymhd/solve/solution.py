@@ -21,7 +21,7 @@ from pymhd.fem.meshes.locate import check_points
 from pymhd.fem.public.spaces import FunctionSpace
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import peak_bytes
-from pymhd.mhd.inputs.requests import check_line, check_section
+from pymhd.mhd.inputs.requests import check_line, check_section, check_wetted
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
 from pymhd.mhd.reports.history import RECONNECTION, Log, Row
@@ -162,6 +162,8 @@ class Solution:
     def section(self, axis: str, at: float) -> dict[str, Any]:
         """Return the `area`, the `flux` along the axis and the mean pressure `p` on a plane.
 
+        `channels` has these, and a `centre`, for each connected part of the fluid in the plane.
+
         Parameters
         ----------
         axis : {"x", "y", "z"}
@@ -210,6 +212,11 @@ class Solution:
     def flux(self, boundary: str | int) -> float:
         """Return the volume that leaves through a boundary in unit time."""
         return diagnostics.flux(self.system, self.x, boundary)
+
+    def pressure(self, boundary: str | int) -> float:
+        """Return the mean pressure on a boundary, where the fluid touches it."""
+        check_wetted(self.problem.mesh, [boundary], "pressure")
+        return diagnostics.mean_pressure(self.system, self.x, boundary)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

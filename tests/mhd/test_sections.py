@@ -189,16 +189,22 @@ def test_a_plane_that_touches_only_a_corner_is_refused():
 def test_poiseuille_flow_from_a_case_file(tmp_path, capsys):
     case = tmp_path / "channel.toml"
     case.write_text(CHANNEL + 'sections = [["X", 3], ["x", "1/2"]]\nlines = [[1, -1], [1, 1]]')
+    case.write_text(case.read_text() + '\npressures = ["xmin", "XMAX"]')
     assert main([str(case), "--threads", "1", "--output", str(tmp_path / "out")]) == 0
     assert "section x = 0.5: flux" in capsys.readouterr().out
     found = json.loads((tmp_path / "out/summary.json").read_text())["sections"]
     for section, at in zip(found, (3, 0.5), strict=True):
         expected = {"axis": "x", "at": at, "area": 2, "flux": 4 / 3, "p": 4 - 2 * at}
+        (channel,) = section.pop("channels")
         assert section == pytest.approx(expected)
+        assert channel.pop("centre") == pytest.approx([at, 0])
+        assert channel == pytest.approx({key: expected[key] for key in ("area", "flux", "p")})
     table = np.genfromtxt(tmp_path / "out/lines/1.csv", delimiter=",", names=True)
     assert table.dtype.names[:6] == ("distance", "x", "y", "u_x", "u_y", "p")
     assert table["u_x"] == pytest.approx(1 - table["y"] ** 2, abs=1e-6)
-    assert solve(pymhd.read_case(case)).section("x", 3) == pytest.approx(found[0])
+    solution = solve(pymhd.read_case(case))
+    assert solution.section("x", 3)["p"] == pytest.approx(found[0]["p"])
+    assert solution.summary["pressures"] == pytest.approx({"xmin": 4, "xmax": -4})
 
 
 def test_the_files_of_lines_follow_the_problem(tmp_path):

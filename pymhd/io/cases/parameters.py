@@ -32,6 +32,7 @@ PARAMETERS = {
     "speed": Parameter("physics", "speed", as_number, number),
     "convert_units": Parameter("physics", "convert_units", switch, switch),
     **{name: Parameter("fluid", name, as_number, number) for name in PROPERTIES},
+    "length": Parameter("fluid", "length", as_number, number),
     "induction": Parameter("fluid", "induction", switch, switch),
 }
 

@@ -212,6 +212,7 @@ def _fields(tables: dict[str, Table], mesh: Mesh, read_magnet: Reader) -> dict[s
         "B0": read("physics", "B0"),
         "magnet": tables["physics"].get("magnet", read_magnet),
         "force": read("physics", "force"),
+        "mean_velocity": read("physics", "mean_velocity"),
         "source": read("physics", "source"),
         "initial_velocity": read("initial", "velocity"),
         "initial_B": read("initial", "B"),
@@ -226,6 +227,7 @@ def _report(table: Table, mesh: Mesh) -> dict[str, Any]:
         "probes": table.get("probes", partial(_as_probes, mesh=mesh), default=()),
         "forces": table.get("forces", as_names, default=()),
         "fluxes": table.get("fluxes", as_names, default=()),
+        "pressures": table.get("pressures", as_names, default=()),
         "sections": table.get("sections", _as_sections, default=()),
         "lines": table.get("lines", _as_lines, default=()),
     }

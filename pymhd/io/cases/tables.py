@@ -25,13 +25,14 @@ TABLES = {
         "speed",
         "force",
         "source",
+        "mean_velocity",
         "convert_units",
     ),
-    "fluid": (*PROPERTIES, "induction"),
+    "fluid": (*PROPERTIES, "induction", "length"),
     "time": ("dt", "end", "scheme", "time_tolerance"),
     "initial": ("velocity", "B"),
     "exact": FIELDS,
-    "report": ("probes", "forces", "fluxes", "sections", "lines"),
+    "report": ("probes", "forces", "fluxes", "pressures", "sections", "lines"),
 }
 
 

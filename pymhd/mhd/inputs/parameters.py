@@ -64,6 +64,16 @@ def checked_conversion(convert_units: object, is_in_si: bool) -> bool:
     return bool(convert_units)
 
 
+def checked_length(length: Any, is_in_si: bool) -> float | None:
+    if length is None:
+        return None
+    if not is_in_si:
+        raise InputError(
+            "length belongs to a fluid in SI units; without one, Re and Ha refer to the mesh's unit"
+        )
+    return checked_parameter("length", length)
+
+
 def parameters_in_si(fluid: Fluid, arguments: Mapping[str, Any]) -> dict[str, float | None]:
     """Return what stands for Re, Rem and S in the equations."""
     density, conductivity, permeability = fluid

@@ -1,4 +1,4 @@
-"""The checks of the forces, sections and lines that a user asks for."""
+"""The checks of the boundaries, sections and lines that a user asks for."""
 
 from collections.abc import Iterable, Sized
 from numbers import Real
@@ -17,13 +17,13 @@ from pymhd.linalg.arrays import Array
 FARTHEST_END = 1e4  # of a line, in diameters of the mesh; beyond it rounding hides the cells
 
 
-def check_forces(mesh: Mesh, boundaries: Iterable[str | int]) -> None:
+def check_wetted(mesh: Mesh, boundaries: Iterable[str | int], quantity: str) -> None:
     for name in boundaries:
         if not touches_fluid(mesh, mesh.boundary_name(name)):
             wet = [other for other in mesh.boundary_names if touches_fluid(mesh, other)]
             raise InputError(
-                f"boundary {name!r} lies wholly on solid regions, so the fluid exerts no force on "
-                f"it; the faces that the fluid touches are {listing(wet)}"
+                f"boundary {name!r} lies wholly on solid regions, so the fluid exerts no "
+                f"{quantity} on it; the faces that the fluid touches are {listing(wet)}"
             )
 
 

@@ -155,6 +155,14 @@ def mean_pressure(system: System, x: Array, boundary: str | int) -> float:
     return system.model.unit("p") * total / area
 
 
+def driving_force(problem: Problem, system: System, x: Array) -> list[float]:
+    """Return the uniform force that the given mean velocity needs."""
+    total = system.integrate(
+        system.regions.cells(0, owned=True), x, lambda at: [at.f0], system.mesh.dim
+    )
+    return (problem.fluid.density * total / system.measure).tolist()
+
+
 def currents(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the current that leaves through each named boundary that conducts all over.
 

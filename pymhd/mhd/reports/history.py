@@ -20,7 +20,12 @@ Row = dict[str, float]
 RECONNECTION = ("j_origin", "reconnection_rate")
 DISSIPATIONS = ("joule_heating", "viscous_dissipation")
 # By the name of a column, the summary's key.
-OF_BOUNDARIES = {"force": "forces", "flux": "fluxes", "current": "currents", "pressure": "pressures"}
+OF_BOUNDARIES = {
+    "force": "forces",
+    "flux": "fluxes",
+    "current": "currents",
+    "pressure": "pressures",
+}
 STEP_COUNTS = ("steps", "rejected_steps")  # where the steps follow an error estimate
 # A spreadsheet that splits at semicolons ignores our quotes, and would start a formula here.
 FORMULA_START = re.compile(r'(;[\s"]*)(?=[-+=@])')
@@ -89,6 +94,8 @@ class History:
             for boundary, value in measured.get(key, {}).items():
                 name = self.system.coarse.boundary_name(boundary)
                 yield from _columns(quantity, _as_text(name), value)
+        for axis, component in zip(AXES, measured.get("driving_force", ()), strict=False):
+            yield f"driving_force_{axis}", component
         for section in measured["sections"]:
             place = f"{section['axis']}={_number(section['at'])}"
             for key in ("flux", "p"):
@@ -100,7 +107,8 @@ class History:
 
 def is_optional(column: str) -> bool:
     """Return whether a column may come or go when a run is continued."""
-    return "(" in column or column in (*DISSIPATIONS, *STEP_COUNTS)
+    is_requested = "(" in column or column.startswith("driving_force")
+    return is_requested or column in (*DISSIPATIONS, *STEP_COUNTS)
 
 
 def _columns(quantity: str, place: str, value: float | list[float]) -> list[tuple[str, float]]:

@@ -109,7 +109,7 @@ class Power:
     def input(self) -> float:
         """In the user's units."""
         work = self.of_sources() + self.of_boundaries() + self.of_given_E() + self.of_divergence()
-        work += sum(self.of_user_terms)
+        work += self.of_driving_force() + sum(self.of_user_terms)
         return self.problem.fluid.density * (work - self.at_singularities)
 
     @cached_property
@@ -205,6 +205,14 @@ class Power:
         work = system.integrate(cells, self.x, in_cells, 1, self.c)
         work += system.integrate(walls, self.x, in_walls, 1, self.c)
         return self.c.S * work.item()
+
+    def of_driving_force(self) -> float:
+        """Return (f0, u), for the force that a given mean velocity needs."""
+        system = self.system
+        if "f0" not in system.spaces:
+            return 0.0
+        cells = system.regions.cells(system.degree, owned=True)
+        return system.integrate(cells, self.x, lambda at: [dot(at.f0, at.u)], 1).item()
 
     def of_divergence(self) -> float:
         """Return (p, div u). It cancels the work of gravity on the solver's error in div u."""

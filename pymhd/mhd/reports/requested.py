@@ -47,7 +47,9 @@ class Section:
         centres = plane.embed(pieces.corners[mine].mean(axis=1))[:, : mesh.dim]
         moments = [self._by_channel(areas[mine] * each) for each in centres.T]
         self._centres = np.transpose(moments) / self._areas[:, None]
-        shares = np.vstack([self._centres.T[::-1] / diameter(system.coarse), -self._areas / self.area])
+        shares = np.vstack(
+            [self._centres.T[::-1] / diameter(system.coarse), -self._areas / self.area]
+        )
         self._order = np.lexsort(shares.round(SAME_DIGITS))
 
     def _by_channel(self, of_pieces: Array) -> Array:
@@ -117,6 +119,8 @@ class Reports:
         }
         if "phi" in system.spaces:
             measured["currents"] = diagnostics.currents(problem, system, x, c)
+        if "f0" in system.spaces:
+            measured["driving_force"] = diagnostics.driving_force(problem, system, x)
         return measured
 
     def _probes(self, x: Array, t: float) -> list[dict[str, Any]]:

@@ -1,5 +1,7 @@
 """Whether a start disagrees with the equations, so that the solution jumps at once."""
 
+import numpy as np
+
 from pymhd.discrete.scales import divergences
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
@@ -18,7 +20,7 @@ def starts_abruptly(newton: Newton, past: list[TimeLevel], t: float, c: Coeffici
 
     A wall that starts to slide makes none: it pushes no fluid aside, and so needs no impulse.
     """
-    if _breaks_a_constraint(newton, past[-1]):
+    if _breaks_a_constraint(newton, past[-1]) or _has_another_mean(newton, past[-1], c):
         return True
     is_trapezoidal = len(past) == 1 and newton.setup.problem.scheme != "euler"
     is_guess = any(field.initial and not field.evolves for field in newton.system.model.fields)
@@ -43,6 +45,18 @@ def _breaks_a_constraint(newton: Newton, start: TimeLevel) -> bool:
         if wrong > MISMATCH * speed * _root_area(system):
             return True
     return False
+
+
+def _has_another_mean(newton: Newton, start: TimeLevel, c: Coefficients) -> bool:
+    """Whether a field whose mean is given starts with another."""
+    system = newton.system
+    names = [field.name for field in system.model.fields if field.holds_mean]
+    if not names:
+        return False
+    residual = system.residual(start.x, c.updated(t=start.t), newton.data.weak_load(start.t))
+    newton.null_space.project_residual(residual)
+    excess = np.divide(residual, system.mass, out=np.zeros(system.size), where=system.active)
+    return max(newton.scales.norms(excess, names).values()) > MISMATCH * newton.setup.speed(start.t)
 
 
 def _is_far_from_settled(newton: Newton, start: TimeLevel, t: float, c: Coefficients) -> bool:

@@ -112,7 +112,7 @@ class Stepper:
             now, x, _ = past[-1]
             known += data.strong_source(now) - system.strong_terms(x)
             load = load - self._weak_terms(past[-1])
-            doubling = np.where(system.holds(*self.model.multipliers), 2.0, 1.0)
+            doubling = np.where(system.holds(*self.model.all_multipliers), 2.0, 1.0)
         derivative = Difference(rate, known)
 
         with np.errstate(all="ignore"):
@@ -154,7 +154,7 @@ class Stepper:
         """
         system, model = self.system, self.model
         c = self.coefficients(time_level.t).updated(gamma=0)
-        deviation = self.deviation(time_level) * ~system.holds(*model.multipliers)
+        deviation = self.deviation(time_level) * ~system.holds(*model.all_multipliers)
         terms = system.residual(time_level.x, c, self.data.weak_load(time_level.t), deviation)
         return terms * (system.holds(*model.evolving) & ~self._is_strong)
 

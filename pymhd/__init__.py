@@ -26,6 +26,7 @@ _HOMES = {
     "plots.solution": ("plot_convergence", "plot_history", "plot_streamlines"),
     "io.results.vtk": ("write_vtk",),
     "mhd.inputs.boundary": ("Boundary",),
+    "mhd.inputs.heat": ("Heat",),
     "mhd.problem": ("Problem",),
     "mhd.inputs.solids": ("Region",),
     "mhd.inputs.user_terms": ("Field", "Term"),

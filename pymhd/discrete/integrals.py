@@ -76,8 +76,8 @@ class Integrals(Sparsity):
         return result
 
     def mass_times(self, x: Array, fields: Iterable[str]) -> Array:
-        """Multiply some fields by their mass matrices; the others become zero."""
-        terms = [mass_term(name) for name in fields]
+        """Multiply some fields by their mass matrices, with their capacities; the others vanish."""
+        terms = [mass_term(name, self.model[name].capacity) for name in fields]
         degree = 2 * self.highest_degree
         cells = self.regions.cells(degree) + self.regions.solids(degree)
         return self.vector([(batch, terms) for batch in cells], x)

@@ -46,6 +46,8 @@ class Field:
     # Fields in one block share their matrices and multigrid, and must be fixed on the same walls.
     block: str
     element: Element
+    # The block whose multigrid it shares, and which it follows in a vector.
+    solved_with: str | None = None
 
     # The values on the boundary parts where it is fixed. Where parts meet, the later one wins.
     boundary: Mapping[int, Data] = field(default_factory=dict)
@@ -58,6 +60,7 @@ class Field:
     in_solids: bool = False  # whether it lives there too; the other fields are zero there
     needs_split: bool = False  # whether its element is stable on barycentric splits only
     evolves: bool = False  # whether its equation has a time derivative
+    capacity: Array | None = None  # the weight of that derivative on each coarse cell, unless one
     constrains: str | None = None  # the field that it keeps solenoidal, as a Lagrange multiplier
     holds_mean: bool = False  # whether it is the Lagrange multiplier of another field's given mean
     # D in an equation ∂/∂t + D = source that holds at every point, such as a curl.
@@ -115,7 +118,17 @@ class Model:
         if clash := self._taken_names & other._taken_names:
             raise ValueError(f"the model already has a field or a block named {min(clash)!r}")
         joined = {name: _join(own, vars(other)[name]) for name, own in vars(self).items()}
-        return type(self)(**joined)
+        total = type(self)(**joined)
+        following = {each.block for each in total.fields if each.solved_with in total.blocks}
+        leading = tuple(block for block in total.blocks if block not in following)
+        return replace(total, blocks=total.with_companions(leading))
+
+    def with_companions(self, blocks: tuple[str, ...]) -> tuple[str, ...]:
+        """Return some blocks, each followed by those that are solved with it."""
+        found = []
+        for block in blocks:
+            found += [block, *(each.block for each in self.fields if each.solved_with == block)]
+        return tuple(dict.fromkeys(found))
 
     @property
     def _taken_names(self) -> set[str]:

@@ -49,9 +49,13 @@ def term(
     return lambda apply: ModelTerm(apply, test, trial, operator, **traits)
 
 
-def mass_term(name: str) -> ModelTerm:
-    """The L2 inner product of a field with its test function."""
-    return ModelTerm(lambda values, at: values, Slot(name), Slot(name), "mass")
+def mass_term(name: str, capacity: Array | None = None) -> ModelTerm:
+    """The L2 inner product of a field with its test function, with any weights of coarse cells."""
+
+    def weighted(values: Array, at: At) -> Array:
+        return values if capacity is None else at.material(capacity) * values
+
+    return ModelTerm(weighted, Slot(name), Slot(name), "mass")
 
 
 @dataclass(frozen=True)

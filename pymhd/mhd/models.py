@@ -7,10 +7,12 @@ from operator import add
 from pymhd.discrete.hierarchy import DEGREE_ONE, VERTICES, Hierarchy
 from pymhd.discrete.model import Field, Model
 from pymhd.discrete.physics import Physics
+from pymhd.discrete.terms import ModelTerm
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import field_stiffness, has_strong_field, is_anisotropic
 from pymhd.mhd.driving_force import driving_force
 from pymhd.mhd.flow import flow, vorticity
+from pymhd.mhd.heat import heat
 from pymhd.mhd.induction import induction
 from pymhd.mhd.inductionless import inductionless
 from pymhd.mhd.lorentz import conducting_fluid, potential
@@ -24,7 +26,7 @@ QUADRATIC = 2
 
 def physics_of(problem: Problem, settings: Settings) -> Physics:
     pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid, vorticity]
-    pieces.append(driving_force)
+    pieces += [driving_force, heat]
     built_in = reduce(add, (piece(problem, settings) for piece in pieces))
     return with_user_physics(built_in, problem, settings)
 
@@ -57,11 +59,15 @@ def lower_models(problem: Problem, settings: Settings) -> dict[int, Model]:
         vertices = (
             degree_one if in_one_block else _with_fields(linear, [potential(problem, degree)])
         )
-    interior = [term for term in vertices.terms.interior if term.test.field != "u"]
+    interior = [term for term in vertices.terms.interior if not _involves_velocity(term)]
     vertices = replace(vertices, terms=replace(vertices.terms, interior=interior))
     if settings.degree == 1:
         return {VERTICES: vertices}
     return {DEGREE_ONE: degree_one, VERTICES: vertices}
+
+
+def _involves_velocity(term: ModelTerm) -> bool:
+    return any(slot and slot.field == "u" for slot in (term.test, term.trial))
 
 
 def _electromagnetic(model: Model) -> list[Field]:

@@ -1,7 +1,8 @@
 """The directions in which the Jacobian of MHD is singular, beyond a constant pressure.
 
-These are a constant potential where no wall conducts, and what `conserved.py` finds. Further
-projections keep the piece E0 of the electric field and the driving force f0 uniform.
+These are a constant potential where no wall conducts, a constant temperature where none gives
+one, and what `conserved.py` finds. Further projections keep the piece E0 of the electric field and
+the driving force f0 uniform.
 """
 
 import numpy as np
@@ -25,7 +26,9 @@ def null_space(system: System, conserved: Conserved) -> NullSpace:
         projections.append(UniformFields(system, "f0", problem.driven_directions))
     if len(conserved.harmonic):
         projections.append(HarmonicFields(system, conserved))
-    if not len(conserved.translations) and not len(conserved.harmonic):
+    if problem.floats_in_temperature:
+        projections.append(uniform_mode(system, "T", np.ones(1)))
+    elif not len(conserved.translations) and not len(conserved.harmonic):
         return NullSpace(system, projections)
     applied = {"B": problem.data["B0"]} if "B" in system.spaces else {}
     return NullSpace(system, projections, conserved=applied)

@@ -18,6 +18,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, resolve_boundaries
 from pymhd.mhd.inputs.circuit import Circuit, circuit
 from pymhd.mhd.inputs.circulation import largest_curl
+from pymhd.mhd.inputs.heat import Heat, Thermal, resolve_heat
 from pymhd.mhd.inputs.mean_velocity import check_mean_velocity, endless_directions
 from pymhd.mhd.inputs.parameters import (
     Fluid,
@@ -40,7 +41,7 @@ SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
 # These were made with the problem, from lists and dicts that their owner may have changed since.
-PICKLED_CACHES = ("data", "conditions")
+PICKLED_CACHES = ("data", "conditions", "thermal")
 WITHOUT_FORMULAS = ("mesh", "name", "scheme", "terms", "default_settings", "reread")
 
 
@@ -84,6 +85,8 @@ class Problem:
     mean_velocity : vector, optional
         The mean of u along the periodic directions, which may vary in time. The uniform force that
         this needs is found, and reported as `driving_force`.
+    heat : Heat, optional
+        It adds the temperature T, with any buoyancy.
     boundaries : dict
         A `Boundary` for each name or number. Other walls are no-slip and conducting.
     regions : dict
@@ -95,6 +98,8 @@ class Problem:
         The relative error that a time step may add. It makes the steps adaptive, and at most dt.
     initial_velocity, initial_B : field, optional
         Zero and `B0` by default.
+    initial_temperature : number, formula or function, optional
+        With `heat`. Zero by default, or in SI units the reference temperature.
     terms : list of Term
         Your own terms in the equations of u and of your own fields.
     fields : dict
@@ -108,6 +113,8 @@ class Problem:
         Where the fields are reported.
     forces, fluxes, pressures : list of names
         The boundaries whose force, volume flux or mean pressure is reported.
+    heat_flows : list of names
+        With `heat`, the boundaries for which the heat that leaves through them is reported.
     sections : list of (axis, position)
         The planes, such as ("x", 2), whose area, volume flux and mean pressure are reported.
     lines : list of (start, end)
@@ -148,6 +155,7 @@ class Problem:
     force: Given | None = None
     mean_velocity: Given | None = None
     source: Given | None = None
+    heat: Heat | None = None
     boundaries: Mapping[Any, Boundary] = field(default_factory=dict)
     regions: Mapping[Any, Region] = field(default_factory=dict)
     dt: float | None = None
@@ -156,6 +164,7 @@ class Problem:
     time_tolerance: float | None = None  # `Settings` checks it
     initial_velocity: Given | None = None
     initial_B: Given | None = None
+    initial_temperature: Given | None = None
     terms: Sequence[Term] = ()
     fields: Mapping[str, Field] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
@@ -164,6 +173,7 @@ class Problem:
     forces: Sequence[str | int] = ()
     fluxes: Sequence[str | int] = ()
     pressures: Sequence[str | int] = ()
+    heat_flows: Sequence[str | int] = ()
     sections: Sequence[Sequence[Any]] = ()
     lines: Sequence[Sequence[Sequence[float]]] = ()
     reconnection_point: Sequence[float] | None = None
@@ -273,7 +283,7 @@ class Problem:
                 )
 
     def _check_reports(self) -> None:
-        for boundary in (*self.forces, *self.fluxes, *self.pressures):
+        for boundary in (*self.forces, *self.fluxes, *self.pressures, *self.heat_flows):
             self.mesh.boundary_name(boundary)
         check_wetted(self.mesh, self.forces, "force")
         check_wetted(self.mesh, self.pressures, "pressure")
@@ -287,7 +297,7 @@ class Problem:
 
     def _check_data(self) -> None:
         given = [*self.data.values(), *(data for wall in self.conditions for data in wall.data)]
-        for data in given:
+        for data in given + (self.thermal.data if self.thermal else []):
             if data.varies_in_time and self.dt is None:
                 raise InputError(
                     f"{data.what} depends on t, but the problem is steady; give a time step"
@@ -322,6 +332,16 @@ class Problem:
     def conditions(self) -> tuple[Condition, ...]:
         """The condition on each of the mesh's boundary parts."""
         return resolve_boundaries(self.mesh, self.boundaries, self.fluid)
+
+    @cached_property
+    def thermal(self) -> Thermal | None:
+        """All that concerns heat, if there is any."""
+        return resolve_heat(self.mesh, vars(self))
+
+    @property
+    def floats_in_temperature(self) -> bool:
+        """Whether the problem is steady, and no wall sets the level of T."""
+        return self.thermal is not None and self.dt is None and not self.thermal.has_level
 
     @property
     def thin_walls(self) -> list[int]:
@@ -401,6 +421,8 @@ class Problem:
         }
         if dim == 3 and not self.Rem:
             components["phi"] = 1
+        if self.heat is not None:
+            components["T"] = 1
         own = {name: each._element(dim).components for name, each in self.fields.items()}
         return components | own
 

@@ -39,8 +39,9 @@ def width(mesh: Mesh) -> float:
 class Speed:
     """The largest speed that a problem's data suggest at a time, unless the problem states one.
 
-    The candidates are the given velocities, the speed that forces and pressures can drive, the
-    drift E / B from the walls, and the Alfvén speed of a field that carries a current at the start.
+    The candidates are the given velocities, the speed that forces, pressures and buoyancy can
+    drive, the drift E / B from the walls, and the Alfvén speed of a field that carries a current at
+    the start.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -54,6 +55,8 @@ class Speed:
         self._mean_velocity = problem.data.get("mean_velocity")
         if self._mean_velocity:
             given.append(self._mean_velocity)
+        if problem.thermal and problem.thermal.is_buoyant:
+            given += problem.thermal.data
         self._varies = any(data.varies_in_time for data in given)
 
     def __call__(self, t: float = 0.0) -> float:
@@ -66,7 +69,7 @@ class Speed:
         return self._at(0.0)
 
     def _at(self, t: float) -> float:
-        speeds = [self._initial, self._driven(t), self._between_electrodes(t)]
+        speeds = [self._initial, self._driven(t), self._between_electrodes(t), self._buoyant(t)]
         if self._mean_velocity:
             speeds.append(_largest(self._mean_velocity, self.mesh.corners[:1], t))
         for part, wall in enumerate(self.problem.conditions):
@@ -108,9 +111,25 @@ class Speed:
         problem = self.problem
         if problem.data["force"].is_zero and all(w.pressure.is_zero for w in problem.conditions):
             return 0.0
-        drive = self._balance.unbalanced_force(t)
-        drag = VISCOUS_DRAG / (problem.Re * self.width**2) + problem.S * self._field**2
+        return self._balanced(self._balance.unbalanced_force(t))
+
+    def _balanced(self, drive: float) -> float:
+        drag = VISCOUS_DRAG / (self.problem.Re * self.width**2) + self.problem.S * self._field**2
         return min(math.sqrt(drive * self.width), drive / drag)
+
+    def _buoyant(self, t: float) -> float:
+        """The same for buoyancy. Heat that enters is conducted away, or carried by that flow."""
+        thermal = self.problem.thermal
+        if thermal is None or not thermal.is_buoyant:
+            return 0.0
+        buoyancy = _largest(thermal.buoyancy, self.mesh.corners, t)
+        given = thermal.given_temperatures(t)
+        if any(wall.is_open for wall in self.problem.conditions):
+            given = np.append(given, thermal.neutral_temperature)
+        of_walls = self._balanced(buoyancy * np.ptp(given)) if len(given) else 0.0
+        heating = buoyancy * thermal.heating(t) * self.width**2
+        conducted = self._balanced(heating / (VISCOUS_DRAG * thermal.diffusivity))
+        return float(max(of_walls, min(conducted, np.cbrt(heating))))
 
     @cached_property
     def _balance(self) -> "_PressureBalance":

@@ -13,8 +13,6 @@ UNIFORM: Group = ("E0",)
 DRIVING_FORCE: Group = ("f0",)
 
 PRESSURE: Group = ("p",)
-HYDRODYNAMIC: Group = ("p", "u")
-MHD: Group = ("p", "u", "EB")
 
 SYMBOLS = {"EB": "E, B", "phi": "φ"}
 
@@ -30,11 +28,16 @@ def electromagnetic(system: System) -> Group:
     return ("J", "EB") if "J" in system.blocks else ELECTROMAGNETIC
 
 
+def flow(system: System) -> Group:
+    """Return the velocity's block, with those that are solved with it, such as a buoyant T."""
+    return system.model.with_companions(VELOCITY)
+
+
 def coupled_to_flow(system: System) -> Group:
-    """Return the velocity's block, with those of the electromagnetic unknowns if there are any."""
+    """Return those, with the blocks of the electromagnetic unknowns if there are any."""
     if "EB" in system.blocks:
-        return VELOCITY + electromagnetic(system)
-    return WITH_POTENTIAL if "phi" in system.blocks else VELOCITY
+        return flow(system) + electromagnetic(system)
+    return flow(system) + (POTENTIAL if "phi" in system.blocks else ())
 
 
 def is_monolithic(blocks: Group) -> bool:

@@ -13,11 +13,12 @@ from pymhd.mhd.equations.sizes import SLOWEST_DECAY
 from pymhd.precond.advection import is_advective
 from pymhd.precond.blocks import (
     ELECTROMAGNETIC,
+    POTENTIAL,
     VELOCITY,
-    WITH_POTENTIAL,
     Group,
     coupled_to_flow,
     electromagnetic,
+    flow,
     is_monolithic,
     name_of,
 )
@@ -81,7 +82,7 @@ def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
     pairs = jacobian.setup.hierarchy.level_pairs(system, VELOCITY)
     if not pairs:
         # Two factorisations take a third of the time of one, but must be close to exact.
-        is_close = WITH_POTENTIAL in splitting.groups and cells.peclet < ADVECTIVE
+        is_close = "phi" in splitting.groups[0] and cells.peclet < ADVECTIVE
         if len(splitting.groups) > 1 and not is_close and direct_solver_fits(system):
             splitting = _one_block(system, "the mesh is small enough to factorise")
         factorisations = tuple(CyclePlan(blocks, Sweeps()) for blocks in splitting.groups)
@@ -90,9 +91,9 @@ def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
     has_edge_stars = _has_edge_stars_on_finest(jacobian, splitting.groups)
     levels = jacobian.levels[1:] if has_edge_stars else jacobian.levels
     shapes, shape_reason = _shapes(jacobian, levels, splitting.groups, cells)
-    if shapes.get(WITH_POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
+    if shapes.get(flow(system) + POTENTIAL) == Shape.EDGE_STARS:  # they leave out the vertices
         splitting = _papers_blocks(system, "the potential needs vertex stars")
-        shapes = {**_vertex_stars(splitting.groups), VELOCITY: Shape.EDGE_STARS}
+        shapes = {**_vertex_stars(splitting.groups), flow(system): Shape.EDGE_STARS}
     reasons = [str(cells), splitting.reason, shape_reason]
     reasons += [LOWER_LEVELS[pair.coarse.level] for pair in pairs if pair.coarse.level < 0]
     advective = is_advective(system, jacobian.x, jacobian.c)
@@ -197,8 +198,8 @@ def _is_steadily_advected(jacobian: Jacobian, cells: Cells) -> bool:
 
 def _papers_blocks(system: System, why: str) -> Splitting:
     if "EB" not in system.blocks:
-        return Splitting((VELOCITY,), f"the velocity in a block of its own: {why}")
-    return Splitting((VELOCITY, electromagnetic(system)), f"the paper's blocks: {why}")
+        return Splitting((flow(system),), f"the velocity in a block of its own: {why}")
+    return Splitting((flow(system), electromagnetic(system)), f"the paper's blocks: {why}")
 
 
 def _one_block(system: System, why: str) -> Splitting:
@@ -220,7 +221,7 @@ def _splitting(jacobian: Jacobian, cells: Cells) -> Splitting:
         return _one_block(system, "the time step is long for Alfvén waves")
     if system.mesh.dim == 3:
         reason = "the potential in the flow's block: in 3D its gradient cancels most of u × B"
-        return Splitting((WITH_POTENTIAL, ELECTROMAGNETIC), reason)
+        return Splitting((flow(system) + POTENTIAL, ELECTROMAGNETIC), reason)
     if patches_fit(jacobian.levels, COUPLED_STARS):
         coupled = coupled_to_flow(system)
         if c.S and not system.fixed["E"] and jacobian.setup.patches.overlap(system, coupled):

@@ -15,6 +15,7 @@ from pymhd.fem.meshes.locate import diameter
 from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import colouring
+from pymhd.mhd.equations.heat_terms import GRAD_T
 from pymhd.precond.blocks import Group
 
 # The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of
@@ -61,4 +62,10 @@ def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
         numbers.append(braking / (VISCOUS_STEP * c.nu / size**2 + transient))
     if "EB" in blocks:
         numbers.append(crossing / (RESISTIVE_STEP * c.eta / (size * span) + transient))
+    if "T" in blocks:
+        thermal = RESISTIVE_STEP * c.kappa / (size * span) + transient
+        viscous = VISCOUS_STEP * c.nu / size**2 + transient
+        buoyancy = np.linalg.norm(at.buoyancy[:, 0, 0], axis=0)
+        numbers.append(crossing / thermal)
+        numbers.append(buoyancy * at[GRAD_T][0, :, 0, 0] / (viscous * thermal))
     return np.concatenate(numbers)

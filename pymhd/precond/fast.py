@@ -4,7 +4,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.mg.cycles import Multigrid
 from pymhd.precond import outer
-from pymhd.precond.blocks import VELOCITY, WITH_POTENTIAL, Group, coupled_to_flow, electromagnetic
+from pymhd.precond.blocks import VELOCITY, Group, coupled_to_flow, electromagnetic
 from pymhd.precond.choice import lone_cycle, strong_cycle
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
@@ -24,7 +24,7 @@ def planned_preconditioner(jacobian: Jacobian, plan: Plan) -> LinearOperator:
     mhd: LinearOperator
     if len(cycles) == 1:
         mhd = outer.saddle_point(jacobian, blocks, cycles[0])
-    elif blocks == WITH_POTENTIAL:
+    elif "phi" in blocks:
         mhd = outer.with_potential(jacobian, *cycles)
     else:
         velocity, fields = cycles

@@ -8,7 +8,7 @@ from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
 from pymhd.precond.advection import INERTIA, UPWINDING
-from pymhd.precond.blocks import VELOCITY, Group
+from pymhd.precond.blocks import Group, flow
 from pymhd.precond.clustering import find_representatives
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
@@ -48,6 +48,8 @@ class LevelMatrices:
         least_B = rate * c.eta / problem.wall_delay if problem.Rem else 0.0
         least_u = rate * c.nu if setup.conserved.may_drift else 0.0
         regular = c.updated(shift_B=max(least_B - c.rate, 0), shift_u=max(least_u - c.rate, 0))
+        if problem.floats_in_temperature:
+            regular = regular.updated(shift_T=rate * c.kappa)
         return self._assembled(system, x, regular)
 
     def for_patches(self, system: System, x: Array, shape: Shape, plain: Blocks) -> Blocks | None:
@@ -70,7 +72,9 @@ class LevelMatrices:
         else:
             couplings = [pair for pair in system.couplings if set(pair) <= set(in_vector)]
             matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, compression)
-        if self.blocks == VELOCITY and "J" in system.blocks:  # the paper's Schur complement has D
+        if (
+            self.blocks == flow(system) and "J" in system.blocks
+        ):  # the paper's Schur complement has D
             matrices = _with_terms(system, matrices, [lorentz_of_u], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
             matrices = {**matrices, **potential_blocks(problem, system, x, c, compression)}

@@ -320,6 +320,10 @@ def _still_needed(
 
 def _groups(model: Model, blocking: Blocking, continuous: bool = False) -> tuple[Group, ...]:
     """The groups of blocks that get a cycle or an LU. Scott–Vogelius's cycles keep u apart."""
+    return tuple(map(model.with_companions, _mhd_groups(model, blocking, continuous)))
+
+
+def _mhd_groups(model: Model, blocking: Blocking, continuous: bool) -> tuple[Group, ...]:
     has_potential = model["u"].element.dim == 3
     if "EB" not in model.blocks:
         if not has_potential:

@@ -6,11 +6,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.precond.blocks import (
     DRIVING_FORCE,
-    HYDRODYNAMIC,
     PRESSURE,
     UNIFORM,
     Group,
     electromagnetic,
+    flow,
     name_of,
 )
 from pymhd.precond.bordered import Bordered
@@ -20,14 +20,18 @@ from pymhd.precond.triangular import UpperTriangular
 from pymhd.precond.uniform import UniformInverse
 
 
-def two_blocks(jacobian: Jacobian, flow: LinearOperator, fields: LinearOperator) -> UpperTriangular:
+def two_blocks(
+    jacobian: Jacobian, of_flow: LinearOperator, fields: LinearOperator
+) -> UpperTriangular:
     """For the MHD blocks, from inverses of the (u, p) and the (E, B) block."""
     blocks = electromagnetic(jacobian.system)
+    hydrodynamic = PRESSURE + flow(jacobian.system)
+    name = name_of(flow(jacobian.system) + PRESSURE)
     if jacobian.settings.eliminate == "up":
-        coupling = jacobian.part(HYDRODYNAMIC, blocks)
-        return UpperTriangular(flow, coupling, fields, ("(u, p)", name_of(blocks)))
-    coupling = jacobian.part(blocks, HYDRODYNAMIC)
-    return UpperTriangular(fields, coupling, flow, (name_of(blocks), "(u, p)"), swapped=True)
+        coupling = jacobian.part(hydrodynamic, blocks)
+        return UpperTriangular(of_flow, coupling, fields, (name, name_of(blocks)))
+    coupling = jacobian.part(blocks, hydrodynamic)
+    return UpperTriangular(fields, coupling, of_flow, (name_of(blocks), name), swapped=True)
 
 
 def saddle_point(
@@ -40,12 +44,12 @@ def saddle_point(
 
 
 def with_potential(
-    jacobian: Jacobian, flow: LinearOperator, fields: LinearOperator
+    jacobian: Jacobian, of_flow: LinearOperator, fields: LinearOperator
 ) -> PotentialSplitting:
     """For the MHD blocks in 3D, from inverses of the (u, φ) and the (E, B) block."""
     gradient = jacobian.setup.gradient(jacobian.system)
     schur = jacobian.pressure_schur()
-    return PotentialSplitting(jacobian, schur, fields, flow, gradient)
+    return PotentialSplitting(jacobian, schur, fields, of_flow, gradient)
 
 
 def with_further_blocks(

@@ -13,7 +13,6 @@ from pymhd.mg.schedule import Schedule
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.precond import outer
 from pymhd.precond.blocks import (
-    HYDRODYNAMIC,
     PRESSURE,
     VELOCITY,
     Group,
@@ -74,11 +73,12 @@ def paper_preconditioner(
         flow = _without_induction(jacobian, cycle, pressure_schur)
         return outer.with_further_blocks(jacobian, flow, cycle)
 
-    velocity = cycle(VELOCITY)
+    blocks = jacobian.system.model.with_companions(VELOCITY)
+    velocity = cycle(blocks)
     is_jacobians_own = lorentz_weight(jacobian) == 1 and "J" not in jacobian.system.blocks
-    weighted = None if is_jacobians_own else velocity.levels[-1].matrix
-    flow_block = jacobian.stored_part(HYDRODYNAMIC, HYDRODYNAMIC, velocity=weighted)
-    saddle_point = outer.saddle_point(jacobian, VELOCITY, velocity, pressure_schur)
+    weighted = None if is_jacobians_own or blocks != VELOCITY else velocity.levels[-1].matrix
+    flow_block = jacobian.stored_part(PRESSURE + blocks, PRESSURE + blocks, velocity=weighted)
+    saddle_point = outer.saddle_point(jacobian, blocks, velocity, pressure_schur)
     flow = Fgmres(flow_block, saddle_point, jacobian.ranks, iterations=2)
 
     field_cycle = cycle(electromagnetic(jacobian.system))

@@ -11,7 +11,7 @@ from pymhd.discrete.terms import term
 from pymhd.discrete.values import At
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.space import closure
-from pymhd.linalg.arrays import Array, Lists
+from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches.fill import LARGEST_PATCH
 from pymhd.linalg.patches.order import with_narrow_fronts
@@ -22,7 +22,7 @@ from pymhd.mg.stars import line_patches, node_shapes, star_patches
 from pymhd.mhd.anisotropy import block_stiffness, is_anisotropic
 from pymhd.mhd.equations.cell_terms import B
 from pymhd.mhd.problem import Problem
-from pymhd.precond.blocks import VELOCITY, Group
+from pymhd.precond.blocks import VELOCITY, Group, flow
 
 
 class Shape(IntEnum):
@@ -62,7 +62,13 @@ class Patches:
         cuts = ("split",) if macro else ()
         if shape == Shape.LINES:
             return line_patches(spaces, self.lines(system, blocks), macro, cuts)
-        return star_patches(spaces, Shape.VERTEX_STARS if macro else shape, macro, cuts)
+        stars = star_patches(spaces, Shape.VERTEX_STARS if macro else shape, macro, cuts)
+        if shape != Shape.EDGE_STARS or "u" not in blocks or flow(system) == VELOCITY:
+            return stars
+        # No edge's star holds a vertex, so the fields that follow u get stars of their own too.
+        own = star_patches([system.space(block) for block in flow(system)[1:]])
+        items = own.items + np.int32(len(spaces[0].layout.node_sizes))
+        return Lists(offsets(np.append(stars.sizes, own.sizes)), np.append(stars.items, items))
 
     def macro_cells(self, pair: LevelPair) -> Lists:
         """Return the fine Scott–Vogelius velocity's nodes inside each coarse macro cell."""

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import Operator, residual, write
 from pymhd.linalg.parallel import threads
-from pymhd.precond.blocks import COUPLED, ELECTROMAGNETIC, MHD, PRESSURE, VELOCITY
+from pymhd.precond.blocks import ELECTROMAGNETIC, PRESSURE, VELOCITY
 from pymhd.precond.jacobian import Jacobian
 
 
@@ -26,10 +26,12 @@ class PotentialSplitting(Operator):
         flow: LinearOperator,
         gradient: LinearOperator,
     ) -> None:
-        super().__init__(jacobian.system.span(MHD).stop)
-        self.slices = [jacobian.system.slices[block] for block in MHD]
-        self.pressure_force = jacobian.part(VELOCITY, PRESSURE)
-        self.of_fields = jacobian.part(COUPLED, ELECTROMAGNETIC)
+        system = jacobian.system
+        velocity = system.model.with_companions(VELOCITY)
+        self.slices = [system.span(blocks) for blocks in (PRESSURE, velocity, ELECTROMAGNETIC)]
+        super().__init__(self.slices[-1].stop)
+        self.pressure_force = jacobian.part(velocity, PRESSURE)
+        self.of_fields = jacobian.part(velocity + ELECTROMAGNETIC, ELECTROMAGNETIC)
         self.pressure = pressure
         self.electromagnetic = electromagnetic
         self.flow = flow

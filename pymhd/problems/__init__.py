@@ -4,6 +4,7 @@ Each is a function of its parameters that returns a `Problem`, written as a user
 """
 
 from pymhd.problems.cavity import ldc2d, ldc3d
+from pymhd.problems.convection import convection
 from pymhd.problems.duct import duct
 from pymhd.problems.fringe import fringe
 from pymhd.problems.hartmann import hartmann
@@ -12,6 +13,7 @@ from pymhd.problems.manufactured import mms2d, mms3d
 from pymhd.problems.orszag_tang import orszag_tang
 
 __all__ = [
+    "convection",
     "duct",
     "fringe",
     "hartmann",

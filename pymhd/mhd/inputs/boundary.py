@@ -46,6 +46,11 @@ class Boundary:
     potential : number, formula or function, optional
         On a conducting boundary, the electric potential in place of zero: an electrode. It needs
         a 3D problem with Rem = 0.
+    temperature, heat_flux : number, formula or function, optional
+        With `Heat`, the temperature, or else the heat that is conducted in through a unit area.
+        By default that is zero.
+    heat_transfer : [coefficient, outer temperature], optional
+        In place of those, a heat flux of coefficient × (outer temperature − T).
 
     Examples
     --------
@@ -63,6 +68,9 @@ class Boundary:
     magnetic: str | float | None = None
     E: Given | None = None
     potential: Given | None = None
+    temperature: Given | None = None
+    heat_flux: Given | None = None
+    heat_transfer: Given | None = None
 
     def __repr__(self) -> str:
         return given_fields(self)

@@ -159,6 +159,26 @@ class Thermal:
             return np.empty(0)
         return self.given_initial(self.mesh.corners.mean(axis=1).T)[0]
 
+    def given_temperatures(self, t: float) -> Array:
+        """Return samples of those on the walls, outside them and at the start."""
+        on_walls = [self.on_walls(kind, t) for kind in ("temperature", "heat_transfer")]
+        return np.concatenate([*on_walls, self.at_start])
+
+    def heating(self, t: float) -> float:
+        """Estimate the heat that sources and given fluxes bring or take, for a volume of fluid."""
+        mesh = self.mesh
+        centres = mesh.corners.mean(axis=1).T
+        sources = [(mesh.is_fluid, self.source)]
+        sources += [(each.cells > 0, each.source) for each in self.solid_sources]
+        total = sum(
+            np.abs(source(centres[:, cells], t)[0]) @ mesh.volumes[cells]
+            for cells, source in sources
+        )
+        for part, wall in enumerate(self.walls):
+            flux = np.abs(wall.flux(centres_of(mesh, part), t)).mean()
+            total += flux * mesh.area(mesh.facets_of([part]))
+        return float(total / mesh.volumes[mesh.is_fluid].sum())
+
     def on_walls(self, kind: str, t: float = 0.0) -> Array:
         """Return the temperatures that one kind of wall gives, at the centres of coarse facets."""
         parts = [part for part, wall in enumerate(self.walls) if wall.kind == kind]
@@ -201,7 +221,9 @@ def resolve_heat(mesh: Mesh, arguments: Mapping[str, Any]) -> Thermal | None:
         conductivities=_ratios(mesh, regions, "thermal_conductivity", conductivity, is_in_si),
         capacities=_ratios(mesh, regions, "heat_capacity", unit, is_in_si and is_transient),
         walls=_walls(mesh, arguments["boundaries"], unit),
-        given_initial=None if initial is None else _scalar("initial_temperature", initial, mesh.dim),
+        given_initial=None
+        if initial is None
+        else _scalar("initial_temperature", initial, mesh.dim),
         **fluid,
     )
 
@@ -367,4 +389,6 @@ def _wall(what: str, kind: str, given: Any, dim: int, unit: float) -> ThermalWal
     if not isinstance(given, list | tuple | np.ndarray) or len(given) != 2:
         raise InputError(f"{what} must be [coefficient, outer temperature], not {given!r:.60}")
     coefficient, outside = given
-    return ThermalWall(kind, _scalar(what, outside, dim), zero, _scalar(what, coefficient, dim, unit))
+    return ThermalWall(
+        kind, _scalar(what, outside, dim), zero, _scalar(what, coefficient, dim, unit)
+    )

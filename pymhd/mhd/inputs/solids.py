@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymhd.discrete.data import Given
 from pymhd.errors import InputError, keyword, number
 from pymhd.fem.meshes.locate import REACH, diameter
 from pymhd.fem.meshes.mesh import Mesh, place_name
@@ -30,6 +31,11 @@ class Region:
     ----------
     conductivity : float
         Over that of the fluid; in S/m if the problem is in SI units.
+    thermal_conductivity, heat_capacity : float, optional
+        With `Heat`, over those of the fluid; the capacity is that of a volume. In SI units they
+        are in W/(m K) and J/(m³ K).
+    heat_source : number, formula or function, optional
+        By default the source of `Heat`.
     x, y, z : pair of float, optional
         The region is the cells within these bounds. Without any, it is the mesh's group of cells
         of the same name.
@@ -45,6 +51,9 @@ class Region:
     """
 
     conductivity: float
+    thermal_conductivity: float | None = None
+    heat_capacity: float | None = None
+    heat_source: Given | None = None
     x: Sequence[float] | None = None
     y: Sequence[float] | None = None
     z: Sequence[float] | None = None
@@ -70,7 +79,7 @@ def resolve_regions(mesh: Mesh, regions: Mapping[Any, Region], of_fluid: float) 
         if not isinstance(region, Region):
             raise InputError(f"region {name!r} must be a Region, not {region!r:.60}")
         ratio = _ratio(name, region.conductivity, of_fluid)
-        cells = _cells(mesh, name, region)
+        cells = cells_of(mesh, name, region)
         clashes = cells[np.nan_to_num(ratios[cells], nan=ratio) != ratio]
         if len(clashes):
             other = next(other for other, its in solids.items() if clashes[0] in its)
@@ -111,7 +120,8 @@ def _ratio(name: str, conductivity: Any, of_fluid: float) -> float:
     return ratio
 
 
-def _cells(mesh: Mesh, name: str, region: Region) -> Array:
+def cells_of(mesh: Mesh, name: str, region: Region) -> Array:
+    """Return a region's cells, given the mesh without solids."""
     if bounds := _bounds(region):
         return _cells_within(mesh, name, bounds)
     if not mesh.cell_groups:

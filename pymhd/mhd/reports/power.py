@@ -109,7 +109,7 @@ class Power:
     def input(self) -> float:
         """In the user's units."""
         work = self.of_sources() + self.of_boundaries() + self.of_given_E() + self.of_divergence()
-        work += self.of_driving_force() + sum(self.of_user_terms)
+        work += self.of_driving_force() + self.of_buoyancy() + sum(self.of_user_terms)
         return self.problem.fluid.density * (work - self.at_singularities)
 
     @cached_property
@@ -214,9 +214,21 @@ class Power:
         cells = system.regions.cells(system.degree, owned=True)
         return system.integrate(cells, self.x, lambda at: [dot(at.f0, at.u)], 1).item()
 
+    def of_buoyancy(self) -> float:
+        """Return ((T − T_ref) b, u)."""
+        thermal = self.problem.thermal
+        if not (thermal and thermal.is_buoyant):
+            return 0.0
+
+        def work(at: At) -> list[Array]:
+            return [(at.T - thermal.neutral_temperature) * dot(at.buoyancy, at.u)]
+
+        cells = self.system.regions.cells(4 * self.system.term_degree - 1, owned=True)
+        return self.system.integrate(cells, self.x, work, 1, self.c).item()
+
     def of_divergence(self) -> float:
         """Return (p, div u). It cancels the work of gravity on the solver's error in div u."""
-        if self.problem.data["force"].is_zero and not self.problem.terms:
+        if self.problem.data["force"].is_zero and not (self.problem.terms or self.problem.heat):
             return 0.0
         system = self.system
         cells = system.regions.cells(2 * system.degree - 2, owned=True)

@@ -34,6 +34,7 @@ _HOMES = {
     "settings": ("Settings",),
     "solve.solution": ("Solution",),
     "solve.solver": ("Solver",),
+    "sweeps": ("sweep",),
 }
 _PACKAGES = ("fem", "inspection", "problems")
 __all__ = sorted([*_PACKAGES, *(name for names in _HOMES.values() for name in names)])

@@ -16,7 +16,7 @@ from pymhd.solve.agreement import require_same
 from pymhd.solve.continuation import Point
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Solution
-from pymhd.solve.solver import Solver
+from pymhd.solve.solver import Solver, Start
 
 
 def record(
@@ -26,7 +26,7 @@ def record(
     every: int | None = None,
     plot: bool = False,
     animate: str | None = None,
-    start: str | Path | Solution | Snapshot | None = None,
+    start: str | Path | Start = None,
 ) -> Solution:
     """Solve, and fill a folder with VTK files, a summary, a history and a checkpoint.
 
@@ -76,7 +76,7 @@ def record(
     continues = in_time and same_folder(folder, restart)  # any other run replaces what is there
     resumes = isinstance(state, Snapshot) and state.unfinished and same_folder(folder, restart)
     recorder = Recorder(solver, folder, every, continues, resumes)
-    steps = solver.steps(state)
+    steps = solver._steps(state)
     signals = Signals(solver.ranks)
 
     def on_the_way(point: Point) -> None:
@@ -98,6 +98,10 @@ def record(
             saved = recorder.rescue(failure)
             raise ConvergenceError(f"{failure}; {saved}" if saved else str(failure)) from None
         solution = recorder.finish(solution)
+        if solver.settings.estimate_error:  # only now, so that the solution is safe
+            with signals.solving():
+                solution = solver._with_estimate(solution, state)
+            recorder.add_estimate(solution)
         signals.check()
     if animation:
         with phase("output"):

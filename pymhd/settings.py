@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from pymhd.errors import InputError, integer, keyword, number
+from pymhd.errors import InputError, integer, keyword, number, switch
 from pymhd.fem.elements import HIGHEST_DEGREE
 
 CHOICES = {
@@ -74,6 +74,8 @@ class Settings:
         By default every core, or one thread a rank under MPI.
     preconditioner : callable, optional
         Your own preconditioner: a function from the Jacobian to a `LinearOperator`.
+    estimate_error : bool, default False
+        Whether to solve again in a richer space, and add `estimated_errors` to the last summary.
 
     Raises
     ------
@@ -107,6 +109,7 @@ class Settings:
     halvings: int = 8
     threads: int | None = None
     preconditioner: Callable[[Any], Any] | None = None
+    estimate_error: bool = False
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -119,6 +122,7 @@ class Settings:
         checked["mu_B"] = number("mu_B", self.mu_B, zero=True)
         checked["tolerance"] = number("tolerance", self.tolerance)
         checked["halvings"] = integer("halvings", self.halvings, 0, MOST_HALVINGS)
+        checked["estimate_error"] = switch("estimate_error", self.estimate_error)
         if self.potential_degree is not None:
             checked["potential_degree"] = integer(
                 "the potential's degree", self.potential_degree, 1, HIGHEST_POTENTIAL_DEGREE

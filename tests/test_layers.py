@@ -24,6 +24,7 @@ LAYERS = [
     "io",
     "inspection plots",
     "recording",
+    "sweeps",
     "cli run __main__",
 ]
 HEIGHT = {"__version__": -1} | {

@@ -22,7 +22,7 @@ PROBLEMS = {
 EXAMPLES = """examples:
   pymhd ldc2d --Re 1000 --S 100 --output cavity --plot
   pymhd ldc2d --solver paper --base 16 --levels 2 --Re 1 1000 --S 1 1000
-  pymhd channel.toml --json
+  pymhd channel.toml --set field=0.5,1,2 --estimate-error --json
   mpiexec -n 4 pymhd ldc3d --levels 3
 
 Progress goes to standard error. Exit status: 0 solved, 1 not converged,
@@ -45,6 +45,7 @@ SWEPT_OPTIONS = {
     "--S": "coupling number",
     "--Ha": "Hartmann number, |B| sqrt(S Re), in place of --S",
 }
+SET_HELP = "values of one of a case's [parameters]; each steady solve starts from those before it"
 PHYSICS = [
     Option(
         "--wall-conductance", float, "C", "of duct's walls across the field, or all of fringe's"
@@ -89,6 +90,7 @@ SOLVER = [
     ),
     Option("--gamma", float, "X", "augmentation (default 1e4; fast picks its own)"),
     Option("--tolerance", float, "X", "relative error left in each field (default 1e-7)"),
+    Option("--estimate-error", bool, None, "solve again in a richer space, and give each error"),
     Option("--halvings", int, "N", "how often a time step that fails may be halved (default 8)"),
     Option("--threads", int, "N", "default: every core, or one a rank under MPI"),
 ]
@@ -136,6 +138,7 @@ def parser() -> argparse.ArgumentParser:
     physics = root.add_argument_group("physics (several values make a table of all combinations)")
     for flag, text in SWEPT_OPTIONS.items():
         physics.add_argument(flag, flag.lower(), type=float, nargs="+", metavar="X", help=text)
+    physics.add_argument("--set", action="append", metavar="NAME=V,V,...", help=SET_HELP)
     _add_options(physics, PHYSICS)
     _add_options(root.add_argument_group("discretisation"), DISCRETISATION)
     _add_options(root.add_argument_group("solver"), SOLVER)

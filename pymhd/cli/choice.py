@@ -12,6 +12,8 @@ from typing import Any
 from pymhd import problems
 from pymhd.cli.arguments import PROBLEMS
 from pymhd.errors import InputError, keyword, number
+from pymhd.io.cases.read import Case
+from pymhd.io.cases.values import as_number, quoted
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Settings
 
@@ -28,13 +30,35 @@ def settings(options: Namespace) -> dict[str, Any]:
     return given
 
 
+def swept(options: Namespace) -> dict[str, list[float]]:
+    """Return the values of the swept options and then those of --set, without repeats."""
+    lists = {
+        name: [number(name, value, zero=name != "Re") for value in values]
+        for name, values in _given(options, SWEPT).items()
+    }
+    own: dict[str, list[float]] = {}
+    for text in options.set or ():
+        name, values = _assignment(text)
+        if name.lower() in map(str.lower, own):
+            raise InputError(f"--set {name} is given twice; list its values as in {name}=1,2")
+        own[name] = values
+    if own and not case_file(options):
+        raise InputError("--set needs a case file with a table [parameters]")
+    return {name: list(dict.fromkeys(values)) for name, values in (lists | own).items()}
+
+
+def _assignment(text: str) -> tuple[str, list[float]]:
+    name, equals, values = (part.strip() for part in text.partition("="))
+    if not (name.isidentifier() and equals):
+        raise InputError(f"--set needs a name and values, as in field=0.5,1, not {quoted(text)}")
+    if name in SWEPT:
+        raise InputError(f"--set is for a case's [parameters]; for {name}, give --{name}")
+    return name, [as_number(f"--set {name}", value) for value in values.split(",")]
+
+
 def combinations(options: Namespace) -> list[Combination]:
-    """Return every combination of the values of the swept options, without repeats."""
-    swept = {}
-    for name, values in _given(options, SWEPT).items():
-        checked = [number(name, value, zero=name != "Re") for value in values]
-        swept[name] = list(dict.fromkeys(checked))
-    return [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
+    lists = swept(options)
+    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
 
 
 def case_file(options: Namespace) -> Path | None:
@@ -46,9 +70,11 @@ def case_file(options: Namespace) -> Path | None:
     return path if looks_like_file else None
 
 
-def problem(options: Namespace, combination: Combination) -> Problem:
-    """Return the problem for one combination."""
-    values: dict[str, Any] = _given(options, FIXED) | combination
+def problem(options: Namespace, combination: Combination, case: Case | None = None) -> Problem:
+    """Return the problem for one combination. A `case` that is given keeps its mesh."""
+    numbers = {name: value for name, value in combination.items() if name in SWEPT}
+    parameters = {name: value for name, value in combination.items() if name not in SWEPT}
+    values: dict[str, Any] = _given(options, FIXED) | numbers
     name = None if case_file(options) else keyword("problem", options.problem, PROBLEMS)
     if "wall_conductance" in values and name not in ("duct", "fringe"):
         raise InputError(
@@ -60,9 +86,7 @@ def problem(options: Namespace, combination: Combination) -> Problem:
             "--grading belongs to the problem island; a case file sets `grading` in [mesh]"
         )
     if name is None:
-        from pymhd.io.cases.read import read_case
-
-        return read_case(options.problem, **values)
+        return (case or Case(Path(options.problem))).problem(parameters, **values)
     return _built_in(name, values)
 
 

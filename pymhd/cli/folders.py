@@ -9,6 +9,7 @@ from pymhd.cli.choice import Combination
 from pymhd.errors import InputError, printable
 from pymhd.io.results.checkpoint import has_checkpoint
 from pymhd.io.results.folder import check_folder
+from pymhd.io.results.sweep_table import subfolder_name
 from pymhd.io.results.writing import check_writable, writing
 from pymhd.linalg.parallel.ranks import Ranks
 
@@ -55,13 +56,8 @@ def _subfolder(folder: Path | None, name: str) -> Path | None:
 
 
 def _subfolder_names(combinations: list[Combination]) -> list[str]:
-    """Return names such as "S=10_Re=100". A lone combination uses the folder itself."""
-    if len(combinations) == 1:
-        return [""]
-    return [
-        "_".join(f"{name}={value:.15g}" for name, value in combination.items())
-        for combination in combinations
-    ]
+    """A lone combination uses the folder itself."""
+    return [""] if len(combinations) == 1 else [*map(subfolder_name, combinations)]
 
 
 def _restarts(folder: Path | None, names: list[str]) -> list[Path | None]:

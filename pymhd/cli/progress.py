@@ -28,6 +28,7 @@ class Display(logging.Handler):
         self._notices: set[str] = set()
         self._live: Any = None  # the live line, on a terminal
         self._t_end: float | None = None
+        self._dofs = 0  # of the solve that was announced
         self._in_si: Problem | None = None  # the problem, if its parameters have units
         self._first: tuple[float, float] | None = None  # the clock and t at the first iteration
         self._next_line = 0.0  # the clock at which a log gets its next line
@@ -54,6 +55,7 @@ class Display(logging.Handler):
     def start(self, problem: Problem, dofs: int) -> None:
         """Announce a solve."""
         self._t_end = problem.t_end
+        self._dofs = dofs
         self._in_si = problem if problem.is_in_si else None
         self._first = None
         self._next_line = 0.0
@@ -68,6 +70,10 @@ class Display(logging.Handler):
         """Show a nonlinear iteration. This is the solver's monitor."""
         if not self.shows_progress:
             return
+        if progress.dofs > self._dofs:  # only the richer solve of --estimate-error has more
+            self.say(f"estimating the errors, {progress.dofs:,} unknowns")
+            self._dofs = progress.dofs
+            self._first = None
         now = time.perf_counter()
         text = self._describe(progress, now)
         if self._live:

@@ -1,14 +1,17 @@
 """Results as text: a summary, tables of iteration counts in the paper's layout, and the profile."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice, product
 from typing import Any, NamedTuple
 
 from pymhd.errors import printable
 from pymhd.linalg.memory import MIB
 from pymhd.linalg.profile import Profile
+from pymhd.mhd.reports.entries import Entry, as_text, entries
 
 RESULT_COLUMNS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
+REQUESTED = ("driving_force", "forces", "fluxes", "pressures", "heat_flows", "sections")
+ERROR_DIGITS = 2
 UNLIMITED_WIDTH = 10_000  # so that a table is never wrapped or cut to fit the terminal
 
 
@@ -67,45 +70,19 @@ def show_profile(profile: Profile) -> None:
 def _show_summary(summary: dict[str, Any]) -> None:
     if not summary["converged"]:
         return
-    lines = [(printable(key), printable(_text(value))) for key, value in _flattened(summary)]
-    width = max(len(key) for key, _ in lines)
-    for key, value in lines:
-        print(f"{key:{width}}  {value}")
+    rounded = {key: round(summary[key], 2) for key in ("seconds", "peak_mb")}
+    lines = [
+        (printable(entry.label), printable(f"{_with_error(entry)} {entry.unit}".strip()))
+        for entry in entries(summary | rounded)
+    ]
+    width = max(len(label) for label, _ in lines)
+    for label, value in lines:
+        print(f"{label:{width}}  {value}")
 
 
-def _flattened(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Yield a label and a value for each line of a summary."""
-    for key, value in summary.items():
-        if key in ("converged", "boundaries"):
-            continue
-        if key == "probes":
-            for probe in value:
-                yield from _probe_lines(probe)
-        elif key == "sections":
-            for section in value:
-                yield from _section_lines(section)
-        elif isinstance(value, dict):
-            for name, entry in value.items():
-                yield f"{key}: {name}", entry
-        elif key in ("seconds", "peak_mb"):
-            yield key, round(value, 2)
-        else:
-            yield key, value
-
-
-def _probe_lines(probe: dict[str, Any]) -> list[tuple[str, Any]]:
-    point = _text(probe["point"])
-    return [(f"{name} at {point}", value) for name, value in probe.items() if name != "point"]
-
-
-def _section_lines(section: dict[str, Any]) -> list[tuple[str, Any]]:
-    plane = f"{section['axis']} = {_text(section['at'])}"
-    lines = [(f"section {plane}: {name}", section[name]) for name in ("area", "flux", "p")]
-    if len(section["channels"]) > 1:
-        for number, channel in enumerate(section["channels"], 1):
-            place = f"section {plane}, channel {number}"
-            lines += [(f"{place}: {name}", value) for name, value in channel.items()]
-    return lines
+def _with_error(entry: Entry) -> str:
+    error = "" if entry.error is None else f" ± {as_text(entry.error, ERROR_DIGITS)}"
+    return as_text(entry.value) + error
 
 
 def _varied_parameters(results: list[Result]) -> dict[str, list[float]]:
@@ -142,22 +119,23 @@ def _show_iterations(results: list[Result], varied: dict[str, list[float]]) -> N
 
 
 def _show_results(results: list[Result], varied: dict[str, list[float]]) -> None:
-    header = [*varied, *RESULT_COLUMNS]
-    rows = []
-    for result in results:
-        values = result.summary | result.combination
-        rows.append([_text(values.get(key, "-")) for key in header])
-    _print_table("results", header, rows)
+    """Print some norms, and the integrals that the problem asks for. sweep.csv has the rest."""
+    cells = [
+        {entry.heading: _with_error(entry) for entry in entries(result.summary) if _is_shown(entry)}
+        for result in results
+    ]
+    columns = list(dict.fromkeys(name for row in cells for name in row)) or [*RESULT_COLUMNS]
+    rows = [
+        [as_text(result.combination[name]) for name in varied]
+        + [row.get(name, "-") for name in columns]
+        for result, row in zip(results, cells, strict=True)
+    ]
+    _print_table("results", [*varied, *map(printable, columns)], rows)
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return "(" + ", ".join(map(_text, value)) + ")"
-    if isinstance(value, float):
-        return f"{value:.8g}"
-    if isinstance(value, int):
-        return f"{value:,}"
-    return str(value)
+def _is_shown(entry: Entry) -> bool:
+    is_geometry = entry.quantity in ("area", "centre")
+    return entry.key in (*RESULT_COLUMNS, *REQUESTED) and not is_geometry
 
 
 def _print_table(

@@ -4,6 +4,7 @@ import json
 import math
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
@@ -13,13 +14,17 @@ from pymhd.cli.progress import Display
 from pymhd.cli.wording import flag
 from pymhd.errors import ConvergenceError, InputError
 from pymhd.files import located
+from pymhd.io.cases.read import Case
 from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.io.results.signals import reclaim_sigusr1
+from pymhd.io.results.sweep_table import SweepTable
 from pymhd.linalg.parallel.launcher import own_rank, watch, world
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import recording
+from pymhd.mhd.problem import Problem
 from pymhd.recording import record
 from pymhd.solve.agreement import require_same
+from pymhd.solve.predictor import EarlierSolutions
 from pymhd.solve.solution import Solution, describe
 from pymhd.solve.solver import Solver
 
@@ -28,6 +33,8 @@ NOT_CONVERGED = 1
 MOST_COMBINATIONS = 100_000
 MAY_DIFFER = ("threads", "quiet", "profile")  # between the ranks
 
+ProblemAt = Callable[[choice.Combination], Problem]
+
 
 def sweep(options: Namespace) -> int:
     """Solve every combination, and return the exit status. The others go on if one fails."""
@@ -35,19 +42,34 @@ def sweep(options: Namespace) -> int:
     reclaim_sigusr1()
     ranks = Ranks(world())
     require_same(_shared_options(options), ranks)
-    _check_table_size(options)
+    lists = choice.swept(options)
+    _check_table_size(lists)
     settings = choice.settings(options)
     combinations = choice.combinations(options)
-    _check_both_models(options, combinations)
+    case_file = choice.case_file(options)
+    case = Case(case_file) if case_file else None
+
+    def problem_at(combination: choice.Combination) -> Problem:
+        return choice.problem(options, combination, case)
+
+    # Without --set each solve stands alone, as the paper's tables of iterations need.
+    earlier = EarlierSolutions() if options.set else None
     speaks = own_rank() == 0
 
     results = []
     with Display(speaks, options.quiet) as display:
+        _check_values(lists, problem_at)
         all_folders = checked_folders(options, combinations, ranks)
+        output = all_folders[0].output
+        table = SweepTable(output.parent, ranks) if output and len(combinations) > 1 else None
         for combination, folders in zip(combinations, all_folders, strict=True):
             with recording() if options.profile else nullcontext() as profile:
-                result = _solve_combination(options, combination, settings, folders, display)
+                result = _solve_combination(
+                    options, combination, problem_at, settings, folders, earlier, display
+                )
             results.append(result)
+            if table:
+                table.add(combination, result.summary)
             display.finish()
             if speaks and options.json:
                 print(json.dumps(result.summary, allow_nan=False), flush=True)
@@ -56,6 +78,10 @@ def sweep(options: Namespace) -> int:
 
     if speaks and not options.json:
         report.show(results)
+    if table:
+        from pymhd.plots.sweep import save_sweep_plot
+
+        save_sweep_plot(table)
     return SOLVED if all(result.summary["converged"] for result in results) else NOT_CONVERGED
 
 
@@ -68,42 +94,48 @@ def _shared_options(options: Namespace) -> dict[str, Any]:
     }
 
 
-def _check_table_size(options: Namespace) -> None:
+def _check_table_size(lists: dict[str, list[float]]) -> None:
     """Refuse too many combinations, before they are listed."""
-    swept = {name: values for name in choice.SWEPT if (values := getattr(options, name))}
-    count = math.prod(len(set(values)) for values in swept.values())
+    count = math.prod(map(len, lists.values()))
     if count > MOST_COMBINATIONS:
+        flags = [f"--{name}" if name in choice.SWEPT else f"--set {name}" for name in lists]
         raise InputError(
-            f"the values of --{', --'.join(swept)} make {count:,} combinations; "
+            f"the values of {', '.join(flags)} make {count:,} combinations; "
             f"the limit is {MOST_COMBINATIONS:,}"
         )
 
 
-def _check_both_models(options: Namespace, combinations: list[choice.Combination]) -> None:
-    """Refuse a problem that suits only one of the models in a table, before anything is solved."""
-    first, *others = combinations
-    for other in others:
-        if bool(other.get("Rem")) != bool(first.get("Rem")):
-            choice.problem(options, other)
-            return
+def _check_values(lists: dict[str, list[float]], problem_at: ProblemAt) -> None:
+    """Before anything is solved, try each further value of --set, and the other model."""
+    first = {name: values[0] for name, values in lists.items()}
+    for name, values in lists.items():
+        tried = [] if name in choice.SWEPT else values[1:]
+        if name == "Rem":
+            tried = [value for value in values if bool(value) != bool(first[name])][:1]
+        for value in tried:
+            problem_at(first | {name: value})
 
 
 def _solve_combination(
     options: Namespace,
     combination: choice.Combination,
+    problem_at: ProblemAt,
     settings: dict[str, Any],
     folders: Folders,
+    earlier: EarlierSolutions | None,
     display: Display,
 ) -> report.Result:
     """Set up and solve one problem. A failure to converge is a result too."""
     started = time.perf_counter()
     case_file = choice.case_file(options)
-    problem = choice.problem(options, combination)
+    problem = problem_at(combination)
     with located(case_file) if case_file else nullcontext():
         solver = Solver(problem, monitor=display.iteration, **settings)
     display.start(problem, solver.hierarchy.finest.total)
     try:
-        solution = _solve_and_write(solver, options, folders)
+        solution = _solve_and_write(solver, options, folders, earlier)
+        if earlier:
+            earlier.add(solution)
         summary = solution.summary
         steps = solution.steps_in_history
     except ConvergenceError as error:
@@ -115,7 +147,9 @@ def _solve_combination(
     return report.Result(combination, {**summary, "seconds": seconds}, steps)
 
 
-def _solve_and_write(solver: Solver, options: Namespace, folders: Folders) -> Solution:
+def _solve_and_write(
+    solver: Solver, options: Namespace, folders: Folders, earlier: EarlierSolutions | None
+) -> Solution:
     if folders.output:
         solution = record(
             solver,
@@ -123,10 +157,10 @@ def _solve_and_write(solver: Solver, options: Namespace, folders: Folders) -> So
             every=options.every,
             plot=options.plot,
             animate=options.animate,
-            start=folders.restart,
+            start=folders.restart or earlier,
         )
     else:
-        start = load_checkpoint(folders.restart) if folders.restart else None
+        start = load_checkpoint(folders.restart) if folders.restart else earlier
         solution = solver.solve(start)
     if folders.matrices:
         from pymhd.inspection.export import export_matrices

@@ -82,7 +82,7 @@ class Film:
         figure.set_dpi(DPI)
         canvas = FigureCanvasAgg(figure)
         for ax, view in zip(panels, self.frames[0], strict=True):
-            frame(ax, view.cut)
+            frame(ax, view.cut, view.unit)
         for views in self.frames:
             drawn = [draw_view(ax, view, scale) for ax, view in zip(panels, views, strict=True)]
             if views is self.frames[0]:

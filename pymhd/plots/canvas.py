@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +10,12 @@ import numpy as np
 from pymhd.errors import InputError, printable
 from pymhd.fem import simplex
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.reports.si_units import unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from pymhd.solve.solution import Solution
 
 # These are distinct to colour-blind eyes too.
 BLUE = "#0072b2"
@@ -47,6 +51,16 @@ def axes(ax: Axes | None, size: tuple[float, float] | None = None, dim: int = 2)
 def plain(text: str) -> str:
     """Return a user's text in the form in which matplotlib shows it as it is, and not as maths."""
     return printable(text).replace("$", r"\$")
+
+
+def with_unit(label: str, unit: str) -> str:
+    """Return the label of an axis, with a unit such as m^3/s if there is one."""
+    raised = re.sub(r"\^([\d.]+)", r"$^{\1}$", unit)
+    return f"{label} [{raised}]" if unit else label
+
+
+def at_time(solution: Solution) -> str:
+    return f"$t = {solution.t:.6g}$ {unit_of(solution.problem, 't')}".strip()
 
 
 def broken_line(segments: Array) -> Array:

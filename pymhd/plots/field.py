@@ -13,6 +13,8 @@ import numpy as np
 from pymhd.errors import keyword
 from pymhd.fem.meshes.slicing import Slice
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.reports.si_units import unit_of
+from pymhd.plots.canvas import at_time
 from pymhd.plots.colours import Scale, add_colour_bar, checked_limits, colour_scale, shade
 from pymhd.plots.panels import draw_solids, frame, panels_for
 from pymhd.plots.plane import chosen_planes, equation
@@ -33,6 +35,7 @@ class View(NamedTuple):
     is_fluid: Array  # (point,)
     lines: list[Array]  # each (point, 2)
     title: str
+    unit: str  # of the coordinates
 
 
 class Subject(NamedTuple):
@@ -46,17 +49,18 @@ class Subject(NamedTuple):
         """Return the values on a section. Every rank takes part."""
         values = section.values(solution, {self.shown.field, self.lines or self.shown.field})
         title = [self.title]
+        unit = unit_of(solution.problem, "x")
         if solution.problem.mesh.dim == 3:
-            title.append(f"${equation(section.slice.plane)}$")
+            title.append(f"${equation(section.slice.plane)}$ {unit}".strip())
         if solution.problem.dt is not None:
-            title.append(f"$t = {solution.t:.6g}$")
+            title.append(at_time(solution))
         colours = self.shown.of(values[self.shown.field])
         if not self.shown.in_solids:
             colours = np.where(section.is_fluid, colours, np.nan)
         lines = []
         if self.lines:
             lines = field_lines(section.slice, values[self.lines], is_current=self.lines == "j")
-        return View(section.slice, colours, section.is_fluid, lines, ", ".join(title))
+        return View(section.slice, colours, section.is_fluid, lines, ", ".join(title), unit)
 
     def scale(self, views: Sequence[View], limits: tuple[float, float] | None) -> Scale:
         colours = "plasma" if self.shown.field == "j" else "viridis"
@@ -137,7 +141,7 @@ def draw_views(
     """Draw views with one colour bar."""
     for ax, view in zip(panels, views, strict=True):
         shading = draw_view(ax, view, scale)[0]
-        frame(ax, view.cut)
+        frame(ax, view.cut, view.unit)
     add_colour_bar(panels, shading, scale, subject.shown.label)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pymhd.errors import InputError
 from pymhd.fem.meshes.slicing import Slice
 from pymhd.linalg.arrays import Array
-from pymhd.plots.canvas import broken_line, new_figure
+from pymhd.plots.canvas import broken_line, new_figure, with_unit
 from pymhd.plots.plane import coordinate
 
 if TYPE_CHECKING:
@@ -94,14 +94,14 @@ def draw_solids(ax: Axes, cut: Slice, is_fluid: Array, ink: str) -> list[Any]:
     return [fill, *ax.plot(*rim.T, color=ink, linewidth=0.6, solid_capstyle="round", snap=False)]
 
 
-def frame(ax: Axes, cut: Slice) -> None:
+def frame(ax: Axes, cut: Slice, unit: str = "") -> None:
     """Draw a slice's outline, and fit the axes and their labels to it."""
     ax.plot(*broken_line(cut.outline()).T, color="black", linewidth=0.8, solid_capstyle="round")
     low = cut.points.min(axis=0)
     high = cut.points.max(axis=0)
     across, up = cut.plane.axes
-    ax.set(xlim=(low[0], high[0]), xlabel=f"${coordinate(across)}$")
-    ax.set(ylim=(low[1], high[1]), ylabel=f"${coordinate(up)}$")
+    ax.set(xlim=(low[0], high[0]), xlabel=with_unit(f"${coordinate(across)}$", unit))
+    ax.set(ylim=(low[1], high[1]), ylabel=with_unit(f"${coordinate(up)}$", unit))
     width, height = high - low
     ax.set_aspect(width / height / shape(cut.points))
     # A short side has room for fewer numbers.

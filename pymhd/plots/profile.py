@@ -12,7 +12,8 @@ from pymhd.errors import InputError
 from pymhd.fem.meshes.locate import as_points, locate
 from pymhd.fem.meshes.mesh import place_name
 from pymhd.linalg.arrays import Array
-from pymhd.plots.canvas import axes
+from pymhd.mhd.reports.si_units import unit_of
+from pymhd.plots.canvas import at_time, axes, with_unit
 from pymhd.plots.quantities import Quantity, field_values, quantity
 from pymhd.solve.solution import Solution
 
@@ -71,14 +72,15 @@ def plot_profile(
         raise InputError(f"the segment {segment} misses the {'mesh' if is_all_fluid else 'fluid'}")
 
     ax = axes(ax, (5.2, 3.6))
+    unit = unit_of(solution.problem, "distance")
     if len(changing) == 1:
         places = points[:, changing[0]]
-        ax.set_xlabel(f"${'xyz'[changing[0]]}$")
+        ax.set_xlabel(with_unit(f"${'xyz'[changing[0]]}$", unit))
     else:
         places = np.linalg.norm(points - first, axis=1)
-        ax.set_xlabel("distance")
+        ax.set_xlabel(with_unit("distance", unit))
     ax.plot(places, values, linewidth=1.3, label=label)
-    when = "" if solution.problem.dt is None else f", $t = {solution.t:.6g}$"
+    when = "" if solution.problem.dt is None else f", {at_time(solution)}"
     ax.set(ylabel=shown.label, title=f"{shown.title} {segment}{when}")
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
     ax.grid(alpha=0.3)

@@ -9,7 +9,8 @@ from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.sampling import components
 from pymhd.errors import InputError, keyword
 from pymhd.linalg.arrays import Array
-from pymhd.plots.canvas import plain
+from pymhd.mhd.reports.si_units import unit_of
+from pymhd.plots.canvas import plain, with_unit
 from pymhd.solve.solution import Solution
 
 INDUCED = "induced"
@@ -36,6 +37,7 @@ class Quantity(NamedTuple):
     is_vector: bool  # whether the field is
     component: int | None = None
     in_solids: bool = True  # whether the field has values there
+    unit: str = ""
 
     @property
     def is_length(self) -> bool:
@@ -52,6 +54,10 @@ class Quantity(NamedTuple):
 
     @property
     def label(self) -> str:
+        return with_unit(self._formula, self.unit)
+
+    @property
+    def _formula(self) -> str:
         letter = "" if self.component is None else "xyz"[self.component]
         if self.field not in NAMES:
             return f"{self.title} {letter}".strip()
@@ -77,9 +83,9 @@ def quantities(solution: Solution) -> dict[str, Quantity]:
     for field, size in sizes.items():
         unknown = "u" if field == "vorticity" else field
         in_solids = unknown not in model.names or model[unknown].in_solids
-        known[field] = Quantity(field, is_vector=size > 1, in_solids=in_solids)
+        known[field] = Quantity(field, size > 1, None, in_solids, unit_of(solution.problem, field))
         for component in range(size if size > 1 else 0):
-            known[f"{field}_{'xyz'[component]}"] = Quantity(field, True, component, in_solids)
+            known[f"{field}_{'xyz'[component]}"] = known[field]._replace(component=component)
     return known
 
 

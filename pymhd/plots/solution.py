@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pymhd.errors import InputError, keyword
-from pymhd.plots.canvas import axes, plain
+from pymhd.mhd.reports.si_units import unit_of
+from pymhd.plots.canvas import at_time, axes, plain, with_unit
 from pymhd.plots.field import Subject, draw_views
 from pymhd.plots.panels import panels_for
 from pymhd.plots.plane import chosen_planes
@@ -107,7 +108,7 @@ def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
 
     title = "Convergence"
     if solution.problem.dt is not None:
-        title += f" of the step to $t = {solution.t:.6g}$"
+        title += f" of the step to {at_time(solution)}"
     ax.set(xlabel="linear iterations", ylabel="relative size", title=title)
     ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.3)
@@ -149,7 +150,12 @@ def plot_history(
     times = [row["t"] for row in rows]
     values = [row[column] for row in rows]
     ax.plot(times, values, ".-" if len(rows) < MOST_MARKED else "-", linewidth=1.3)
-    ax.set(xlabel="$t$", ylabel=LABELS.get(column, plain(column.replace("_", " "))))
+    problem = solution.problem
+    label = plain(column.replace("_", " "))
+    if not (problem.is_in_si and column.endswith("energy")):  # those formulas lack ρ and μ₀
+        label = LABELS.get(column, label)
+    ax.set_xlabel(with_unit("$t$", unit_of(problem, "t")))
+    ax.set_ylabel(with_unit(label, unit_of(problem, column)))
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True, useOffset=False)
     ax.grid(alpha=0.3)
     return ax

@@ -105,6 +105,18 @@ class Continuation:
             "or time stepping"
         )
 
+    def run_from(self, predict: Callable[[Newton], Array | None]) -> Point:
+        """Return the solution near a prediction on the finest level, or else follow the path."""
+        newton = Newton(self.hierarchy.finest, self.setup, self.monitor)
+        guess = predict(newton)
+        rejection = StepRejection(guess_is_far=True)
+        is_solved = guess is not None and self._attempt(newton, self.target, guess, rejection)
+        iterations = newton.linear.iterations
+        del newton, guess  # their memory is free for the path
+        end = self._path[-1] if is_solved else self.run()
+        self.total_linear_iterations += iterations
+        return end
+
     def _take_over(self, newton: Newton) -> bool:
         """Find a first solution on a level: from the path, ever further back, or else from rest."""
         path = self._path

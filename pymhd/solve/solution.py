@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,11 @@ from pymhd.linalg.memory import peak_bytes
 from pymhd.mhd.inputs.requests import check_line, check_section, check_wetted
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
+from pymhd.mhd.reports.entries import entries
 from pymhd.mhd.reports.history import RECONNECTION, Log, Row
 from pymhd.mhd.reports.power import Balance
 from pymhd.mhd.reports.requested import Reports, Section, flat_scalars
+from pymhd.mhd.reports.si_units import units_of
 from pymhd.mhd.reports.similarity import similarity
 from pymhd.settings import Settings
 from pymhd.solve.newton.history import Progress
@@ -34,6 +36,14 @@ from pymhd.solve.pickling import reduce_solution
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 from pymhd.solve.transient.balance import power_balance
 from pymhd.solve.transient.schemes import SLIVER, Stencil, TimeLevel
+
+
+class Estimate(NamedTuple):
+    """The differences from a solution in a richer space. All are None if there was none."""
+
+    errors: dict[str, Any] | None = None  # of the summary's results
+    corners: Array | None = None  # of this rank's cells in that space
+    by_cell: dict[str, Array] | None = None  # each field's root mean square on those
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,6 +96,7 @@ class Solution:
     log: Log = field(default_factory=Log)  # shared with the later solutions of the run
     logged: int = 0  # how many of its rows are this solution's
     initial_current: float | None = None
+    estimate: Estimate | None = None  # if the settings ask for it, and the run ends here
 
     def __repr__(self) -> str:
         when = "" if self.problem.dt is None else f" at t = {self.t:g}"
@@ -105,6 +116,11 @@ class Solution:
     def x(self) -> Array:
         """This rank's unknowns, block after block."""
         return self.time_levels[-1].x
+
+    @property
+    def is_last(self) -> bool:
+        """Whether the run ends with this state."""
+        return self.problem.t_end is None or self.t >= self.problem.t_end
 
     @property
     def history(self) -> Sequence[Row]:
@@ -243,6 +259,10 @@ class Solution:
         summary.update(
             (self.reports or Reports(problem, system)).measure(self.x, self.coefficients)
         )
+        if self.estimate:
+            summary["estimated_errors"] = self.estimate.errors
+        if problem.is_in_si:
+            summary["units"] = units_of(problem, [entry.quantity for entry in entries(summary)])
         summary["seconds"] = self.seconds
         summary["peak_mb"] = system.ranks.max(peak_bytes()) / 2**20
         return summary
@@ -258,8 +278,7 @@ class Solution:
 
     def _notice_power_gap(self) -> None:
         """Tell of an unresolved flow, if this is the state at which the run ends."""
-        t_end = self.problem.t_end
-        if t_end is not None and self.t < t_end:
+        if not self.is_last:
             return
         if notice := self._balance.notice(is_adaptive=self.settings.time_tolerance is not None):
             self.system.ranks.notice(notice)

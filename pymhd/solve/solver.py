@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from os import PathLike
@@ -16,7 +16,7 @@ from pymhd.discrete.data_moments import DataMoments
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
-from pymhd.errors import InputError, unknown
+from pymhd.errors import ConvergenceError, InputError, unknown
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.launcher import world
@@ -33,16 +33,21 @@ from pymhd.precond.setup import Setup
 from pymhd.settings import Settings
 from pymhd.solve.agreement import require_same_forms, require_same_problem
 from pymhd.solve.continuation import Continuation, Point
+from pymhd.solve.estimate import compared, enriched, without_notices
 from pymhd.solve.newton.history import Progress
 from pymhd.solve.newton.linear import LinearSolver
 from pymhd.solve.newton.method import Newton
+from pymhd.solve.predictor import EarlierSolutions
 from pymhd.solve.snapshot import Snapshot
-from pymhd.solve.solution import Solution
+from pymhd.solve.solution import Estimate, Solution
 from pymhd.solve.states import residuals, with_functions
 from pymhd.solve.transient.march import march
 from pymhd.solve.transient.restart import restarted
 from pymhd.solve.transient.schemes import RATES, TimeLevel
 from pymhd.solve.transient.stepping import Stepper
+
+Start = Solution | Snapshot | EarlierSolutions | None
+States = Generator[dict[str, Any], None, None]  # the arguments of each `Solution`
 
 
 class Solver:
@@ -122,7 +127,7 @@ class Solver:
         for notice in physics.notices:
             notice(system)
 
-    def solve(self, start: Solution | Snapshot | None = None) -> Solution:
+    def solve(self, start: Start = None) -> Solution:
         """Return the steady state, or the state at the end time.
 
         Parameters
@@ -140,7 +145,7 @@ class Solver:
         """
         return deque(self.steps(start), maxlen=1)[0]
 
-    def steps(self, start: Solution | Snapshot | None = None) -> Iterator[Solution]:
+    def steps(self, start: Start = None) -> Iterator[Solution]:
         """Yield the solution at the first time and after each step, or the one steady solution.
 
         `start` is as for `solve`. With a `time_tolerance`, the solutions are still dt apart.
@@ -151,11 +156,18 @@ class Solver:
         >>> [solution.t for solution in pymhd.Solver(vortex).steps()]
         [0.0, 0.01, 0.02]
         """
-        return self._solutions(_as_snapshot(start))
+        return (self._with_estimate(solution, start) for solution in self._steps(start))
 
-    def _solutions(self, snapshot: Snapshot | None) -> Iterator[Solution]:
+    def _steps(self, start: Start) -> Iterator[Solution]:
+        """As `steps`, but with no estimate of the error."""
+        earlier = start if isinstance(start, EarlierSolutions) else None
+        snapshot = None if earlier else _as_snapshot(start)
+        if self.problem.dt is None:
+            return self._solutions(self._steady(snapshot, earlier))
+        return self._solutions(self._transient(snapshot))
+
+    def _solutions(self, states: States) -> Iterator[Solution]:
         started = time.perf_counter() - self._set_up_seconds
-        states = self._steady(snapshot) if self.problem.dt is None else self._transient(snapshot)
         while True:
             with self._threads():  # not held while the caller has the turn
                 found = next(states, None)
@@ -174,7 +186,31 @@ class Solver:
             )
             with self._threads():
                 self._latest._notice_power_gap()
+            if self._latest.is_last:
+                states.close()  # which frees the preconditioner
             yield self._latest
+
+    def _with_estimate(self, solution: Solution, start: Start) -> Solution:
+        """Return the last solution with its errors, if they are wanted. No failure loses it."""
+        if not (self.settings.estimate_error and solution.is_last):
+            return solution
+        started = time.perf_counter()
+        if self.problem.dt is None:
+            start = solution
+        elif isinstance(start, Solution | Snapshot):
+            self.ranks.notice("the estimated errors leave out those of the state to start from")
+        try:
+            with without_notices():
+                problem, settings = enriched(self.problem, self.settings)
+                solver = Solver(problem, comm=self.ranks.comm, monitor=self.monitor, **settings)
+                richer = solver.solve(start)
+                with self._threads():
+                    estimate = compared(solution, richer, solver.hierarchy)
+        except (InputError, ConvergenceError) as error:
+            self.ranks.notice(f"the errors are not estimated, as the richer solve failed: {error}")
+            estimate = Estimate()
+        seconds = solution.seconds + time.perf_counter() - started
+        return replace(solution, estimate=estimate, seconds=seconds)
 
     def state(self, start: Solution | Snapshot | None = None, /, **functions: Any) -> Snapshot:
         """Return a state with some fields replaced, to start from or to find the residual of.
@@ -250,7 +286,7 @@ class Solver:
         c = solution.coefficients if solution else self._coefficients()
         return newton, x, newton.augmentation.suited(c, newton.scales.sizes(x, c))
 
-    def _steady(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
+    def _steady(self, snapshot: Snapshot | None, earlier: EarlierSolutions | None) -> States:
         seed = None
         if snapshot:
             system, states = snapshot.states(self.hierarchy)
@@ -260,7 +296,7 @@ class Solver:
             seed = Point(parameters, system, states[-1])
         continuation = Continuation(self.setup, self._note)
         continuation.on_the_way = self._on_the_way
-        end = continuation.run(seed)
+        end = continuation.run_from(earlier.predict) if earlier else continuation.run(seed)
         yield {
             "time_levels": [TimeLevel(0.0, end.x)],
             "data_moments": DataMoments(self.hierarchy.physics, self.hierarchy.finest).record(
@@ -272,7 +308,7 @@ class Solver:
             "total_linear_iterations": continuation.total_linear_iterations,
         }
 
-    def _transient(self, snapshot: Snapshot | None) -> Iterator[dict[str, Any]]:
+    def _transient(self, snapshot: Snapshot | None) -> States:
         newton = Newton(self.hierarchy.finest, self.setup, self._note)
         data = DataMoments(self.hierarchy.physics, self.hierarchy.finest)
         stepper = restarted(snapshot, newton, data) if snapshot else Stepper(newton)

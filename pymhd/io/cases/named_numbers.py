@@ -1,7 +1,8 @@
 """The table [parameters] of a case file, and what changes in a problem when they do."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from pymhd.discrete.formula import named_parameters
 from pymhd.discrete.parameters import check_parameter_name, with_parameters
@@ -37,7 +38,8 @@ def parameters_in(entry: Any) -> dict[str, float]:
     return named_parameters(entry) if isinstance(entry, str) else {}
 
 
-class Rereading(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rereading:
     """A problem's `reread`. What does not depend on a new value stays as the user has left it."""
 
     arguments_at: Callable[[Values], dict[str, Any]]

@@ -18,7 +18,9 @@ SERIES = "solution.pvd"
 FRAMES = "solution"  # the subfolder of the files that SERIES lists
 SUMMARY = "summary.json"
 HISTORY = "history.csv"
+UNITS = "history_units.csv"
 LINES = "lines"
+ERRORS = "estimated_errors"  # the subfolder of the differences on each cell
 FAILURE = "failed.txt"
 LOCK = ".lock"  # there only while a run is, or after a crash
 PICTURES = ("u.png", "B.png", "convergence.png", "history.png", "animation.gif")
@@ -86,7 +88,7 @@ def set_aside(folder: Path) -> None:
     aside.mkdir()
     if checkpoint.has_checkpoint(folder):
         shutil.copytree(folder / checkpoint.FOLDER, aside / checkpoint.FOLDER)
-    for name in (*RESULTS, FRAMES, LINES, FAILURE):
+    for name in (*RESULTS, UNITS, FRAMES, LINES, ERRORS, FAILURE):
         if os.path.lexists(folder / name):
             (folder / name).rename(aside / name)
     logging.getLogger("pymhd").warning("the earlier results are kept in %s", printable(aside))

@@ -11,7 +11,9 @@ from pathlib import Path
 
 from pymhd.errors import InputError, printable
 from pymhd.io.results.writing import replace_text, sync
+from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.history import STEP_COUNTS, Row, is_optional
+from pymhd.mhd.reports.si_units import unit_of
 
 
 def begin_history(path: Path, first: Row) -> list[Row]:
@@ -25,6 +27,11 @@ def begin_history(path: Path, first: Row) -> list[Row]:
     rows = [with_columns(row, columns) for row in rows]
     replace_text(path, _text([columns, *(row.values() for row in rows)]))
     return rows
+
+
+def write_units(path: Path, row: Row, problem: Problem) -> None:
+    """Write the history's header, and under it the units. The history itself has only numbers."""
+    replace_text(path, _text([row, [unit_of(problem, column) for column in row]]))
 
 
 def with_columns(row: Row, columns: Iterable[str]) -> Row:

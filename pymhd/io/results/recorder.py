@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,10 +12,25 @@ from time import monotonic
 
 from pymhd.errors import ConvergenceError, printable
 from pymhd.io.results.checkpoint import save_checkpoint, save_snapshot
-from pymhd.io.results.folder import FAILURE, HISTORY, LINES, SERIES, SUMMARY, set_aside
-from pymhd.io.results.history import append_row, begin_history, flush_history, with_columns
+from pymhd.io.results.folder import (
+    ERRORS,
+    FAILURE,
+    HISTORY,
+    LINES,
+    SERIES,
+    SUMMARY,
+    UNITS,
+    set_aside,
+)
+from pymhd.io.results.history import (
+    append_row,
+    begin_history,
+    flush_history,
+    with_columns,
+    write_units,
+)
 from pymhd.io.results.lines import write_lines
-from pymhd.io.results.vtk import cut_series, write_vtk
+from pymhd.io.results.vtk import cut_series, write_cells, write_vtk
 from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
@@ -120,8 +136,20 @@ class Recorder:
                 nonlinear_iterations=int(sum(row["nonlinear_iterations"] for row in history)),
                 linear_iterations=int(sum(row["linear_iterations"] for row in history)),
             )
-        self._write(SUMMARY, json.dumps(solution.summary, indent=2, allow_nan=False) + "\n")
+        self._write_summary(solution)
         return solution
+
+    def add_estimate(self, solution: Solution) -> None:
+        assert solution.estimate is not None
+        _, corners, by_cell = solution.estimate
+        with phase("output"):
+            if corners is not None and by_cell is not None:
+                arrays = {f"error_{name}": values for name, values in by_cell.items()}
+                write_cells(self.folder / ERRORS / "cells.vtu", corners, arrays, self.ranks)
+            self._write_summary(solution)
+
+    def _write_summary(self, solution: Solution) -> None:
+        self._write(SUMMARY, json.dumps(solution.summary, indent=2, allow_nan=False) + "\n")
 
     def _begin(self, solution: Solution) -> None:
         """Nothing in the folder is touched until now, when the solver has accepted its start."""
@@ -136,10 +164,13 @@ class Recorder:
         with writing(folder, self.ranks):
             if leads and self.t_end is not None:
                 self.earlier = begin_history(folder / HISTORY, solution.history[0])
+                if solution.problem.is_in_si:
+                    write_units(folder / UNITS, self.earlier[0], solution.problem)
                 times = cut_series(folder / SERIES, solution.t)
                 drawn = solution.t in times or (bool(times) and not self._is_frame(solution))
                 for name in (SUMMARY, FAILURE):
                     (folder / name).unlink(missing_ok=True)
+                shutil.rmtree(folder / ERRORS, ignore_errors=True)  # they are of another time
         self.earlier, drawn = self.ranks.broadcast((self.earlier, drawn))
         if not drawn:
             write_vtk(solution, folder / SERIES)

@@ -16,9 +16,12 @@ from pymhd.errors import InputError, integer, printable
 from pymhd.io.results.nodes import lattice, nodal_values, owned_cells, widths
 from pymhd.io.results.writing import replace_text, replacing, writing
 from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.solve.solution import Solution
 
 CELL_TYPES = {2: 69, 3: 71}  # the Lagrange triangle and tetrahedron
+LINEAR_CELL_TYPES = {2: 5, 3: 10}
+SOLID = "solid"
 TYPES: dict[str, np.dtype] = {
     "Float64": np.dtype("<f8"),
     "Int64": np.dtype("<i8"),
@@ -126,15 +129,40 @@ def _write_series(path: Path, frames: dict[float, str]) -> None:
     replace_text(path, _text(root))
 
 
+def write_cells(path: Path, corners: Array, arrays: dict[str, Array], ranks: Ranks) -> Path:
+    """Write linear cells (cell, vertex, dim) with a value of each array. Each rank has its own."""
+    cells, size, dim = corners.shape
+    is_negative = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+    oriented = np.where(is_negative[:, None, None], corners[:, [1, 0, *range(2, size)]], corners)
+    columns = {
+        "points": Column("Points", "Float64", cells * size, 3),
+        **dict.fromkeys(arrays, Column("CellData", "Float64", cells)),
+        **_cell_columns(cells, cells * size),
+    }
+    contents = {
+        "points": np.pad(oriented.reshape(-1, dim), [(0, 0), (0, 3 - dim)]),
+        **arrays,
+        "connectivity": np.arange(cells * size),
+        "offsets": size * np.arange(1, cells + 1),
+        "types": np.full(cells, LINEAR_CELL_TYPES[dim]),
+    }
+    return _write_pieces(path, columns, iter([contents]), ranks)
+
+
 def _write_frame(solution: Solution, path: Path, degree: int) -> Path:
-    ranks = solution.system.ranks
     columns = _columns(solution, degree)
+    return _write_pieces(path, columns, _contents(solution, degree), solution.system.ranks)
+
+
+def _write_pieces(
+    path: Path, columns: dict[str, Column], contents: Iterator[dict[str, Array]], ranks: Ranks
+) -> Path:
     indexed = ranks.size > 1 or path.suffix == ".pvtu"
     pieces = [path]
     if indexed:
         pieces = [path.with_name(f"{path.stem}_{rank}.vtu") for rank in range(ranks.size)]
     with writing(path, ranks):
-        _write_piece(pieces[ranks.rank], columns, _contents(solution, degree))
+        _write_piece(pieces[ranks.rank], columns, contents)
     if not indexed:
         return path
     path = path.with_suffix(".pvtu")
@@ -151,8 +179,19 @@ def _columns(solution: Solution, degree: int) -> dict[str, Column]:
         name: Column("Points" if name == "points" else "PointData", "Float64", nodes, width)
         for name, width in widths(solution).items()
     }
+    on_cells = dict.fromkeys(_marks(solution), Column("CellData", "UInt8", cells))
+    return {**at_nodes, **on_cells, **_cell_columns(cells, nodes)}
+
+
+def _marks(solution: Solution) -> dict[str, Array]:
+    """Which of this rank's cells are solid, if the problem has any such."""
+    if solution.problem.mesh.is_fluid.all():
+        return {}
+    return {SOLID: ~solution.system.mesh.is_fluid[owned_cells(solution)]}
+
+
+def _cell_columns(cells: int, nodes: int) -> dict[str, Column]:
     return {
-        **at_nodes,
         "connectivity": Column("Cells", "Int64", nodes),
         "offsets": Column("Cells", "Int64", cells),
         "types": Column("Cells", "UInt8", cells),
@@ -163,6 +202,7 @@ def _contents(solution: Solution, degree: int) -> Iterator[dict[str, Array]]:
     """The next rows of each column, so that the memory needed does not grow with the mesh."""
     dim = solution.system.mesh.dim
     size = len(lattice(dim, degree))
+    yield _marks(solution)
     first = 0
     for values in nodal_values(solution, degree):
         nodes = first + np.arange(len(values["points"]))

@@ -24,7 +24,7 @@ TAKEN = {
     "a variable of forms": (*VARIABLES, "n", "h"),
     "a number of the equations": NUMBERS,
     "a field of the equations": BUILT_IN,
-    "a name in the results": ("point", "distance", "induced"),
+    "a name in the results": ("point", "distance", "induced", "solid"),
 }
 
 

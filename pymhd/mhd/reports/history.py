@@ -93,7 +93,7 @@ class History:
         for quantity, key in OF_BOUNDARIES.items():
             for boundary, value in measured.get(key, {}).items():
                 name = self.system.coarse.boundary_name(boundary)
-                yield from _columns(quantity, _as_text(name), value)
+                yield from _columns(quantity, as_heading(name), value)
         for axis, component in zip(AXES, measured.get("driving_force", ()), strict=False):
             yield f"driving_force_{axis}", component
         for section in measured["sections"]:
@@ -122,6 +122,6 @@ def _number(value: float) -> str:
     return repr(value + 0.0).removesuffix(".0")
 
 
-def _as_text(name: str) -> str:
+def as_heading(name: str) -> str:
     """A name on one line, of which no part is a formula in a spreadsheet."""
     return FORMULA_START.sub(r"\1'", printable(name.replace("\\", "\\\\")))

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.null_space import NullSpace
@@ -88,11 +86,15 @@ class Equations:
             return state
         return self._weighed(state.x, state.deviation, state.residual, replace(state.actual, c=c))
 
-    def norm(self, residual: Array, weights: Array) -> float:
+    @property
+    def judged(self) -> slice:
+        """The rows in the norm: all but the constraint's, whose block comes first."""
         system = self.scales.system
         (multiplier,) = system.model.multipliers
-        after_constraint = slice(system.slices[multiplier].stop, None)  # its block comes first
-        return system.norm(residual[after_constraint], weights[after_constraint])
+        return slice(system.slices[multiplier].stop, None)
+
+    def norm(self, residual: Array, weights: Array) -> float:
+        return self.scales.system.norm(residual[self.judged], weights[self.judged])
 
     def contraction(self, before: State, after: State) -> float:
         """Return the ratio of two residuals, in the later weights: a fluid at rest has none."""
@@ -128,13 +130,15 @@ class Equations:
         }
         return Polished(polished, largest_ratio(found, allowed))
 
-    def _state(self, deviation: Array, c: Coefficients) -> State:
-        """Condensing the residual gives the deviation the part of p that no update has."""
-        system = self.scales.system
+    def residual(self, deviation: Array, c: Coefficients) -> Array:
+        """Return the condensed one. That gives the deviation the part of p that no update has."""
         x = deviation + self.reference
-        residual = system.residual(x, c.updated(gamma=0), self.load, deviation)
-        residual = self.condensation.condense(self.null_space.project_residual(residual), deviation)
-        np.add(deviation, self.reference, out=x)
+        residual = self.scales.system.residual(x, c.updated(gamma=0), self.load, deviation)
+        return self.condensation.condense(self.null_space.project_residual(residual), deviation)
+
+    def _state(self, deviation: Array, c: Coefficients) -> State:
+        residual = self.residual(deviation, c)
+        x = deviation + self.reference
         return self._weighed(x, deviation, residual, self.scales.actual(x, c, self.tolerance))
 
     def _weighed(self, x: Array, deviation: Array, residual: Array, actual: Magnitudes) -> State:

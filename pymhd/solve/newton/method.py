@@ -81,23 +81,17 @@ class Newton:
         Both are deviations from the reference state. The guess has the right boundary values, and
         is overwritten.
         """
-        equations = Equations(
-            self.null_space,
-            self.condensation,
-            self.scales,
-            self.augmentation,
-            c,
-            load,
-            tolerance,
-            polish,
-            eliminate,
-        )
+        equations = replace(self.equations(c, load, tolerance), polish=polish, eliminate=eliminate)
         try:
             with np.errstate(all="ignore"):
                 return self._iterate(equations, guess, rejection)
         except Diverged:
             self.linear.start_again()
             raise
+
+    def equations(self, c: Coefficients, load: Array | float, tolerance: float) -> Equations:
+        parts = self.null_space, self.condensation, self.scales, self.augmentation
+        return Equations(*parts, c, load, tolerance)
 
     def _iterate(self, equations: Equations, guess: Array, rejection: StepRejection) -> Array:
         spread = self.scales.field_spread if self.linear.recipe.is_inexact else 1.0

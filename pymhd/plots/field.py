@@ -48,7 +48,7 @@ class Subject(NamedTuple):
     def view(self, section: Section, solution: Solution) -> View:
         """Return the values on a section. Every rank takes part."""
         values = section.values(solution, {self.shown.field, self.lines or self.shown.field})
-        title = [self.title]
+        title = []
         unit = unit_of(solution.problem, "x")
         if solution.problem.mesh.dim == 3:
             title.append(f"${equation(section.slice.plane)}$ {unit}".strip())
@@ -60,7 +60,9 @@ class Subject(NamedTuple):
         lines = []
         if self.lines:
             lines = field_lines(section.slice, values[self.lines], is_current=self.lines == "j")
-        return View(section.slice, colours, section.is_fluid, lines, ", ".join(title), unit)
+        after_name = ",\n" if unit else ", "  # with units it would be wider than a panel
+        heading = after_name.join(filter(None, [self.title, ", ".join(title)]))
+        return View(section.slice, colours, section.is_fluid, lines, heading, unit)
 
     def scale(self, views: Sequence[View], limits: tuple[float, float] | None) -> Scale:
         colours = "plasma" if self.shown.field == "j" else "viridis"

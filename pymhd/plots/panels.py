@@ -104,6 +104,8 @@ def frame(ax: Axes, cut: Slice, unit: str = "") -> None:
     ax.set(ylim=(low[1], high[1]), ylabel=with_unit(f"${coordinate(up)}$", unit))
     width, height = high - low
     ax.set_aspect(width / height / shape(cut.points))
+    if unit:  # millimetres would crowd the axis with zeros
+        ax.ticklabel_format(scilimits=(-1, 4), useMathText=True)
     # A short side has room for fewer numbers.
     root = shape(cut.points) ** 0.5
     ax.locator_params("x", nbins=max(2, round(TICKS * root)), steps=TICK_STEPS)

@@ -4,7 +4,7 @@ A multiplier's constant is in it wherever the boundary encloses the constrained 
 knows of any other directions.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -26,17 +26,22 @@ class Projection(Protocol):
 
 
 class NullSpace:
-    """If a steady state keeps some quantities from its start, `conserved` has that start's data."""
+    """If a steady state keeps some quantities from its start, `conserved` has that start's data.
+
+    The `constraints` are further projections, which leave a state as it is, like an update.
+    """
 
     def __init__(
         self,
         system: System,
         others: Iterable[Projection] = (),
         conserved: Mapping[str, Data] | None = None,
+        constraints: Sequence[Projection] = (),
     ) -> None:
         self.system = system
         self.conserved = conserved
-        self.projections = [*constant_multipliers(system), *others]
+        self.constraints = constraints
+        self.projections = [*constraints, *constant_multipliers(system), *others]
 
     def project_residual(self, residual: Array) -> Array:
         """Take out what no update can remove, in place."""
@@ -49,6 +54,12 @@ class NullSpace:
         for each in self.projections:
             each.project_update(update)
         return update
+
+    def constrain(self, x: Array) -> Array:
+        """Make a state meet the constraints, in place."""
+        for each in self.constraints:
+            each.project_update(x)
+        return self.system.fill(x)
 
     def align(self, x: Array, data: DiscreteData) -> Array:
         """Give a first guess the conserved quantities, in place."""

@@ -1,5 +1,7 @@
 """The values of a model's fields, and of those derived from them, at points and along lines."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymhd.discrete.data import Data
@@ -36,13 +38,20 @@ class Sample(Fields):
         on_reference = (basis @ unknowns[..., None])[..., 0]
         return np.einsum("...bc,bcq->...qc", push, on_reference)[..., None, :, :]
 
-    def evaluate(self, data: Data) -> Array:
+    @property
+    def _points(self) -> Array:
         corners = self.mesh.corners[self.cells]
         points = corners[:, :1] + self.reference @ (corners[:, 1:] - corners[:, :1])
-        return data(points.T[:, None], self.t)
+        return points.T[:, None]
+
+    def evaluate(self, data: Data) -> Array:
+        return data(self._points, self.t)
 
     def material(self, of_coarse_cells: Array) -> Array:
         return self.mesh.inherited(of_coarse_cells, self.cells)
+
+    def varying_material(self, of_coarse_cells: Array, at: Callable[..., Array]) -> Array:
+        return at(self.material(of_coarse_cells), self._points)
 
 
 def values_in_cells(

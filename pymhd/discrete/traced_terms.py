@@ -107,6 +107,11 @@ class Symbols(Fields):
     def material(self, of_coarse_cells: Array) -> Array:
         return self._input(id(of_coarse_cells), (1,), lambda at: at.material(of_coarse_cells))
 
+    def varying_material(self, of_coarse_cells: Array, at: Callable[..., Array]) -> Array:
+        """Forms act in the fluid, where it has one component."""
+        key = "varying", id(of_coarse_cells)
+        return self._input(key, (1,), lambda here: here.varying_material(of_coarse_cells, at)[:1])
+
     def terms(
         self, form: Callable[..., Any], test: str, unit: float, **traits: Any
     ) -> Iterator[TracedTerm]:

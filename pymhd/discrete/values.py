@@ -75,6 +75,10 @@ class Fields(ABC):
     def material(self, of_coarse_cells: Array) -> Array:
         """Return a property on each entity, from its values on the coarse mesh."""
 
+    @abstractmethod
+    def varying_material(self, of_coarse_cells: Array, at: Callable[..., Array]) -> Array:
+        """Return a property that `at` finds from the `material` and from the points."""
+
     def named(self, name: str) -> Any:
         return self[Slot(name)] if name in self.spaces else self.derived[name](self)
 
@@ -118,3 +122,7 @@ class At(Values, Fields):
             return at.batch.mesh.inherited(of_coarse_cells, at.batch.cells[0])
 
         return self.known(id(of_coarse_cells), values)
+
+    def varying_material(self, of_coarse_cells: Array, at: Callable[..., Array]) -> Array:
+        key = "varying", id(of_coarse_cells)
+        return self.known(key, lambda here: at(here.material(of_coarse_cells), here.batch.x))

@@ -137,7 +137,7 @@ def _voltages(problem: Problem) -> Array:
     It is exact in a uniform field.
     """
     mesh = problem.mesh
-    parts = [part for part, wall in enumerate(problem.conditions) if wall.conducting]
+    parts = [part for part, wall in enumerate(problem.conditions) if wall.has_potential]
     facets = mesh.facets_of(parts)
     if not parts or count_pieces(mesh.entity_vertices(2)[facets]) == 1:
         return np.zeros((1, 3))

@@ -12,6 +12,7 @@ from pymhd.discrete.terms import Terms
 from pymhd.fem import elements
 from pymhd.mhd.equations import cell_terms, facet_terms, sizes
 from pymhd.mhd.equations.electric_terms import GIVEN, Piece, conduction, on_pieces
+from pymhd.mhd.equations.electrodes import feeds, plate
 from pymhd.mhd.equations.fields import GRAD_PHI, UNIFORM_E, without_induction
 from pymhd.mhd.inputs.boundary import electric_components
 from pymhd.mhd.lorentz import conductivities, potential
@@ -28,10 +29,14 @@ def inductionless(problem: Problem, settings: Settings) -> Physics:
         fields.append(potential(problem, settings.potential_degree or settings.degree + 1))
     if len(problem.circuit.unknown):
         fields.append(uniform_field(problem))
+    walls = enumerate(problem.conditions)
+    currents = {part: wall.current.data for part, wall in walls if wall.current}
     return Physics(
         fields=tuple(fields),
         blocks=tuple(field.block for field in fields),
         terms=weak_form(problem),
+        corrections=(partial(feeds, problem, fields[0].element.degree),) if currents else (),
+        inputs={"boundary current": currents} if currents else {},
         derived=without_induction(problem),
         output=("E", "B", "j", "phi") if has_potential else ("E", "B", "j"),
         measured=("E", "B"),
@@ -64,8 +69,10 @@ def pieces_of_E(problem: Problem) -> list[Piece]:
 def weak_form(problem: Problem) -> Terms:
     pieces = pieces_of_E(problem)
     in_thin_walls = on_pieces([facet_terms.wall_current], pieces)
+    fed = [part for part, wall in enumerate(problem.conditions) if wall.current]
+    on_electrodes = [plate(problem)]
     return Terms(
         cells=[cell_terms.lorentz_of_u, *on_pieces(CURRENT, pieces)],
         solids=on_pieces([conduction], pieces),
-        walls=dict.fromkeys(problem.thin_walls, in_thin_walls),
+        walls=dict.fromkeys(problem.thin_walls, in_thin_walls) | dict.fromkeys(fed, on_electrodes),
     )

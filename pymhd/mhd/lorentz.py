@@ -23,9 +23,11 @@ def conducting_fluid(problem: Problem, settings: Settings) -> Physics:
     dim = problem.mesh.dim
     walls = dict(enumerate(problem.conditions))
     angles = {part: np.arctan(wall.conductance) for part, wall in walls.items()}  # all finite
+    varying = [wall.varying_conductance for wall in problem.conditions]
     return Physics(
         derived=fields.of_ohms_law(problem),
         materials={"conductivity": problem.conductivities},
+        heterogeneous=not problem.solids.are_uniform or any(varying),
         units={"j": problem.fluid.conductivity},
         # Continuation adds its own `mu_B` to that of the settings, on its way.
         parameters={"Rem": float(problem.Rem), "S": float(problem.S), "mu_B": 0.0},
@@ -33,7 +35,9 @@ def conducting_fluid(problem: Problem, settings: Settings) -> Physics:
         inputs={
             "B0": {FLUID: problem.data["B0"]},
             "boundary E": {part: wall.E for part, wall in walls.items()},
-            "boundary conductance": {part: constant(x, dim) for part, x in angles.items()},
+            "boundary conductance": {
+                part: varying[part] or constant(x, dim) for part, x in angles.items()
+            },
         },
         switches={"current of B0": problem.applied_curl > 0},
         notices=(partial(notice_data, problem),),
@@ -73,9 +77,9 @@ def potential(problem: Problem, degree: int) -> Field:
 
 
 def wall_potentials(problem: Problem) -> dict[int, Data]:
-    """φ on the conducting parts. Where parts meet, one that is not zero wins."""
+    """φ where it is given. Where parts meet, one that is not zero wins."""
     conditions = enumerate(problem.conditions)
-    walls = [(part, wall.potential) for part, wall in conditions if wall.conducting]
+    walls = [(part, wall.potential) for part, wall in conditions if wall.has_potential]
     return dict(sorted(walls, key=lambda item: not item[1].is_zero))
 
 

@@ -11,10 +11,12 @@ from pymhd.discrete.null_space import NullSpace, Projection, uniform_mode
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.conserved import Conserved
+from pymhd.mhd.equations.electrodes import Equipotential
 
 
 def null_space(system: System, conserved: Conserved) -> NullSpace:
     problem = conserved.problem
+    electrodes = [Equipotential(system, each.parts) for each in problem.given_currents.values()]
     projections: list[Projection] = [
         uniform_mode(system, "u", direction) for direction in conserved.translations
     ]
@@ -29,9 +31,9 @@ def null_space(system: System, conserved: Conserved) -> NullSpace:
     if problem.floats_in_temperature:
         projections.append(uniform_mode(system, "T", np.ones(1)))
     elif not len(conserved.translations) and not len(conserved.harmonic):
-        return NullSpace(system, projections)
+        return NullSpace(system, projections, constraints=electrodes)
     applied = {"B": problem.data["B0"]} if "B" in system.spaces else {}
-    return NullSpace(system, projections, conserved=applied)
+    return NullSpace(system, projections, conserved=applied, constraints=electrodes)
 
 
 class UniformFields:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, resolve_boundaries
 from pymhd.mhd.inputs.circuit import Circuit, circuit
 from pymhd.mhd.inputs.circulation import largest_curl
+from pymhd.mhd.inputs.conductivities import Solids
 from pymhd.mhd.inputs.heat import Heat, Thermal, resolve_heat
 from pymhd.mhd.inputs.mean_velocity import check_mean_velocity, endless_directions
 from pymhd.mhd.inputs.parameters import (
@@ -32,6 +34,7 @@ from pymhd.mhd.inputs.parameters import (
 )
 from pymhd.mhd.inputs.requests import check_lines, check_sections, check_wetted
 from pymhd.mhd.inputs.solids import Region, resolve_regions
+from pymhd.mhd.inputs.totals import Total, check_currents, check_flow_rates, totals
 from pymhd.mhd.inputs.user_terms import Field, Term, checked_additions
 from pymhd.settings import Implied
 from pymhd.tables.magnet import as_magnet
@@ -186,6 +189,7 @@ class Problem:
     if TYPE_CHECKING:  # set when the problem is made
         fluid: Fluid = field(init=False)
         conductivities: Array = field(init=False)  # of each coarse cell, over the fluid's
+        solids: Solids = field(init=False)
 
     def __post_init__(self) -> None:
         self._apply_parameters()
@@ -204,6 +208,7 @@ class Problem:
             "Rem": checked_parameter("Rem", self.Rem, zero=True),
             "mesh": materials.mesh,
             "conductivities": materials.conductivities,
+            "solids": materials.solids,
             "speed": None if self.speed is None else checked_parameter("speed", self.speed),
             "length": checked_length(self.length, self.is_in_si),
             "scheme": keyword("scheme", self.scheme, SCHEMES),
@@ -276,10 +281,10 @@ class Problem:
                     f"with {no_induction}, B is the applied field, so there cannot be {what}"
                 )
         for wall in self.conditions:
-            if not wall.potential.is_zero and (self.Rem or self.mesh.dim == 2):
+            given = wall.current.data if wall.current else wall.potential
+            if (wall.current or not given.is_zero) and (self.Rem or self.mesh.dim == 2):
                 raise InputError(
-                    f"{wall.potential.what} needs a 3D problem with {no_induction}; "
-                    "here, give its E instead"
+                    f"{given.what} needs a 3D problem with {no_induction}; here, give its E instead"
                 )
 
     def _check_reports(self) -> None:
@@ -302,6 +307,8 @@ class Problem:
                 raise InputError(
                     f"{data.what} depends on t, but the problem is steady; give a time step"
                 )
+        check_flow_rates(self.conditions, self.t_end)
+        check_currents(self.mesh, self.conditions, self.t_end)
         if self.mean_velocity is not None:
             check_mean_velocity(self.mesh, self.data["mean_velocity"], self.sampled_times)
 
@@ -342,6 +349,26 @@ class Problem:
     def floats_in_temperature(self) -> bool:
         """Whether the problem is steady, and no wall sets the level of T."""
         return self.thermal is not None and self.dt is None and not self.thermal.has_level
+
+    @property
+    def flow_rates(self) -> dict[str, Total]:
+        """Those that are given, by the names of their boundaries."""
+        return totals(self.conditions, "flow_rate")
+
+    @property
+    def given_currents(self) -> dict[str, Total]:
+        """By the names of their electrodes, and over the fluid's conductivity."""
+        return totals(self.conditions, "current")
+
+    def _with_velocities(self, by_part: Mapping[int, Data]) -> Problem:
+        """Return a copy in which some parts of the boundary have other velocities."""
+        twin = copy(self)
+        conditions = [
+            replace(wall, velocity=by_part.get(part, wall.velocity))
+            for part, wall in enumerate(self.conditions)
+        ]
+        twin._set({"mesh": self.mesh, "conditions": tuple(conditions)})
+        return twin
 
     @property
     def thin_walls(self) -> list[int]:

@@ -16,6 +16,7 @@ from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.levels import pressure_level
 from pymhd.mhd.inputs.circulation import largest_curl, line_integrals
+from pymhd.mhd.inputs.totals import Total
 from pymhd.mhd.problem import Problem
 
 VISCOUS_DRAG = 8  # over ν / width²: the force that gives a channel flow a peak speed of one
@@ -74,17 +75,26 @@ class Speed:
             speeds.append(_largest(self._mean_velocity, self.mesh.corners[:1], t))
         for part, wall in enumerate(self.problem.conditions):
             corners = self.mesh.facet_corners(self.mesh.facets_of([part]))
-            speeds.append(_largest(wall.velocity, corners, t))
+            if not wall.flow_rate:
+                speeds.append(_largest(wall.velocity, corners, t))
             if self._field:
                 speeds.append(_largest(wall.E, corners, t) / self._field)
+        speeds += [self._per_area(rate, t) for rate in self.problem.flow_rates.values()]
+        if self._field:  # a current density drives a flow as an electric field does
+            currents = self.problem.given_currents.values()
+            speeds += [self._per_area(current, t) / self._field for current in currents]
         return max(speeds)
+
+    def _per_area(self, total: Total, t: float) -> float:
+        mesh = self.problem.mesh
+        return abs(total.at(t)) / mesh.area(mesh.facets_of(total.parts))
 
     def _between_electrodes(self, t: float) -> float:
         mesh = self.problem.mesh
         potentials = [
             wall.potential(mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T, t)
             for part, wall in enumerate(self.problem.conditions)
-            if wall.conducting
+            if wall.has_potential
         ]
         if not potentials or not self._field:
             return 0.0

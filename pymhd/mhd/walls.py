@@ -24,7 +24,7 @@ def wall_facets(problem: Problem, part: int) -> tuple[Array, Array]:
 
 def lets_fluid_through(problem: Problem, part: int) -> bool:
     wall = problem.conditions[part]
-    if wall.is_open:
+    if wall.is_open or wall.flow_rate:
         return True
     centres, normals = wall_facets(problem, part)
     for t in problem.sampled_times:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -22,6 +23,7 @@ from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.launcher import world
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.checks.false_drag import choose_current
+from pymhd.mhd.developed_flow import with_developed_flow
 from pymhd.mhd.models import hierarchy_of, lower_models
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.history import History
@@ -45,6 +47,7 @@ from pymhd.solve.transient.march import march
 from pymhd.solve.transient.restart import restarted
 from pymhd.solve.transient.schemes import RATES, TimeLevel
 from pymhd.solve.transient.stepping import Stepper
+from pymhd.solve.upstream import solve_upstream
 
 Start = Solution | Snapshot | EarlierSolutions | None
 States = Generator[dict[str, Any], None, None]  # the arguments of each `Solution`
@@ -104,6 +107,9 @@ class Solver:
             self._reasons.append(f"the {current} current: {why}")
         planned = plan_memory(recipe.memory, problem, self.settings, self.ranks)
         with self._threads():
+            if problem.flow_rates:
+                upstream = partial(solve_upstream, self.settings, self.ranks)
+                self.problem = problem = with_developed_flow(problem, upstream)
             self.hierarchy = hierarchy_of(problem, self.ranks, self.settings)
             self._check(self.hierarchy.systems[0])
             if planned.lowest < 0:

@@ -1,4 +1,7 @@
-"""A duct from its cross-section: each triangle gives a prism in each layer, split into three."""
+"""A duct from its cross-section: each triangle gives a prism in each layer, split into three.
+
+A cross-section of segments gives a channel in 2D likewise.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -24,6 +27,7 @@ EDGE_BETWEEN = np.array([[-1, 0, 1], [0, -1, 2], [1, 2, -1]])  # two corners of 
 # The corners of a prism's tetrahedra. Corner k lies over the triangle's k % 3, at the level k // 3.
 CORNERS = np.arange(PRISM.corners)
 TETRAHEDRA = np.sort(pull(PRISM, CORNERS[None], ranks=CORNERS).corners)
+SIMPLICES = {2: np.array([[0, 1, 3], [0, 2, 3]]), 3: TETRAHEDRA}  # by the duct's dimension
 
 
 def as_floats(given: ArrayLike) -> Array:
@@ -62,15 +66,17 @@ def extruded(section: Mesh, z: ArrayLike, periodic: bool) -> Mesh:
     levels = rising_coordinates("extrude", z)
     layers = len(levels) - 1
     _check_section(section, layers, periodic)
+    dim = section.dim + 1
+    simplices = SIMPLICES[dim]
     corners, entities, bulges = _ranked(section)
 
     # The tetrahedra are numbered by layer, triangle and place in the prism, until they are sorted.
-    layer, triangle, place = np.indices((layers, len(corners), len(TETRAHEDRA))).reshape(3, -1)
-    is_above, below = np.divmod(TETRAHEDRA[place], TRIANGLE.corners)
+    layer, triangle, place = np.indices((layers, len(corners), len(simplices))).reshape(3, -1)
+    is_above, below = np.divmod(simplices[place], dim)
     corners = np.dstack([corners[triangle[:, None], below], levels[layer[:, None] + is_above]])
     check_shapes(corners)
     order = locality_order(corners.mean(axis=1))
-    keys = [_keys(entities, m, layers)[order] for m in range(4)]
+    keys = [_keys(entities, m, layers)[order] for m in range(dim + 1)]
     if periodic:
         for key in keys:
             key[..., LEVEL] %= layers
@@ -80,13 +86,13 @@ def extruded(section: Mesh, z: ArrayLike, periodic: bool) -> Mesh:
         """Return which entities of the duct stand on chosen m-dimensional ones of the section."""
         return (key[..., DIMENSION] == m) & np.isin(key[..., ENTITY], chosen)
 
-    _, edge_keys, facet_keys, _ = keys
-    facets = duct.entities[2]
+    edge_keys, facet_keys = keys[1], keys[-2]
+    facets = duct.entities[-2]
     sides = {
-        name: facets[over(1, facet_keys, section.facets_of(section.parts_with(name)))]
+        name: facets[over(dim - 2, facet_keys, section.facets_of(section.parts_with(name)))]
         for name in sorted(frozenset().union(*section.parts))
     }
-    heights = duct.corners[:, simplex.entities(3, 2), 2]
+    heights = duct.corners[:, simplex.entities(dim, dim - 1), -1]
     for name, height in () if periodic else zip(ENDS, levels[[0, -1]], strict=True):
         sides[name] = facets[(heights == height).all(axis=2)]
     if bulges is not None:
@@ -111,7 +117,7 @@ def extruded(section: Mesh, z: ArrayLike, periodic: bool) -> Mesh:
 
 
 def _check_section(section: Mesh, layers: int, periodic: bool) -> None:
-    if section.dim != 2:
+    if section.dim == 3:
         raise InputError("extrude needs a 2D mesh, but this one is 3D")
     for name in () if periodic else ENDS:
         if name in section.boundary_names or name in section.unusable:
@@ -122,6 +128,8 @@ def _check_section(section: Mesh, layers: int, periodic: bool) -> None:
 
 def _ranked(section: Mesh) -> tuple[Array, list[Array], Array | None]:
     """Return the corners and entities of the triangles by rising rank, and each edge's bulge."""
+    if section.dim == 1:
+        return section.corners, list(section.entities), None
     points = section.corners.reshape(-1, 2)
     cells = np.arange(len(points)).reshape(-1, TRIANGLE.corners)
     ranks, _ = rank_vertices(points, {TRIANGLE: cells}, section.cells.ravel())
@@ -142,15 +150,16 @@ DIMENSION, ENTITY, LEVEL, PATTERN = range(4)
 
 def _keys(entities: list[Array], m: int, layers: int) -> Array:
     """Return the keys (tetrahedron, entity, 4) of the duct's m-dimensional entities."""
-    places = TETRAHEDRA[:, simplex.entities(3, m)]
+    size = len(entities)  # the corners of a cell of the section
+    places = SIMPLICES[size][:, simplex.entities(size, m)]
     keys = np.empty((layers, len(entities[0]), *places.shape[:2], 4), dtype=np.int64)
     for index in np.ndindex(places.shape[:2]):
-        levels, below = np.divmod(places[index], TRIANGLE.corners)
+        levels, below = np.divmod(places[index], size)
         footprint, within = np.unique(below, return_inverse=True)
         dim = len(footprint) - 1
         key = keys[:, :, *index]
         key[..., DIMENSION] = dim
-        key[..., ENTITY] = entities[dim][:, simplex.entities(2, dim).index(tuple(footprint))]
+        key[..., ENTITY] = entities[dim][:, simplex.entities(size - 1, dim).index(tuple(footprint))]
         key[..., LEVEL] = np.arange(layers)[:, None] + levels.min()
-        key[..., PATTERN] = np.sum(2 ** (within + TRIANGLE.corners * (levels - levels.min())))
+        key[..., PATTERN] = np.sum(2 ** (within + size * (levels - levels.min())))
     return keys.reshape(-1, places.shape[1], 4)

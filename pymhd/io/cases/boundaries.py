@@ -6,14 +6,19 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from pymhd.discrete.formula import named_parameters
 from pymhd.errors import InputError, number, printable, unknown
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import located, plain_name
 from pymhd.io.cases.tables import BOUNDARY_KEYS, COORDINATE_KEYS, REGION_KEYS, Table
-from pymhd.io.cases.values import as_field, as_number, each
+from pymhd.io.cases.values import as_component, as_field, as_number, each
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.inputs.boundary import CONDUCTANCES, VELOCITY_KINDS, Boundary, electric_components
+from pymhd.mhd.inputs.boundary import (
+    CONDUCTANCES,
+    VELOCITY_KINDS,
+    Boundary,
+    electric_components,
+    is_word,
+)
 from pymhd.mhd.inputs.solids import Region
 
 
@@ -57,6 +62,8 @@ def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
         velocity=table.get("velocity", partial(_as_velocity, corners=wet)),
         pressure=table.get("pressure", partial(as_field, components=1, corners=wet)),
         magnetic=table.get("magnetic", _as_magnetic),
+        flow_rate=table.get("flow_rate", as_component),
+        current=table.get("current", as_component),
         E=table.get("E", as_electric),
         potential=table.get("potential", partial(as_field, components=1, corners=corners)),
     )
@@ -79,15 +86,16 @@ def _without_separators(word: str) -> str:
 
 
 def _as_magnetic(what: str, value: Any) -> str | float:
-    """Return "conducting", "insulating" or a conductance ratio."""
+    """Return "conducting", "insulating" or a conductance ratio, which may be a formula."""
     word = value.strip().casefold() if isinstance(value, str) else value
     if word in ("conducting", "inf", math.inf):
         return "conducting"
     if word == "insulating":
         return word
-    if isinstance(word, str) and word.rstrip(".").isalpha() and not named_parameters(value):
+    if isinstance(value, str) and is_word(value):
         raise InputError(f"{unknown(what, value[:60], CONDUCTANCES)}, or a conductance ratio")
-    return number(what, as_number(what, value), zero=True)
+    given = as_component(what, value)
+    return given if isinstance(given, str) else number(what, given, zero=True)
 
 
 def _region(name: str, entries: Any) -> Region:
@@ -97,4 +105,4 @@ def _region(name: str, entries: Any) -> Region:
     if "conductivity" not in table:
         raise InputError(f"{table.name_of('conductivity')} is missing")
     bounds = {axis: table.get(axis, each(as_number)) for axis in COORDINATE_KEYS}
-    return Region(conductivity=table.get("conductivity", as_number), **bounds)
+    return Region(conductivity=table.get("conductivity", each(as_component)), **bounds)

@@ -11,7 +11,7 @@ from pymhd.mhd.problem import FIELDS
 FILE_KEYS = ("file", "scale", "curved")
 BOX_KEYS = ("box", "cells", "grading")
 COORDINATE_KEYS = ("x", "y", "z")
-BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E", "potential")
+BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E", "potential", "flow_rate", "current")
 REGION_KEYS = ("conductivity", *COORDINATE_KEYS)
 TABLES = {
     "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "extrude", "periodic", "levels"),

@@ -46,7 +46,7 @@ def _at_corners(problem: Problem) -> tuple[Array, Array, Array]:
     facet_vertices = mesh.entity_vertices(mesh.dim - 1)
     parts, vertices, potentials = [], [], []
     for part, wall in enumerate(problem.conditions):
-        if wall.conducting:
+        if wall.has_potential:
             facets = mesh.facets_of([part])
             points = mesh.facet_corners(facets).reshape(-1, mesh.dim).T
             parts.append(np.full(points.shape[1], part))

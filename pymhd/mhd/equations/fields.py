@@ -43,10 +43,24 @@ def vorticity(at: Fields) -> Array:
 
 def of_ohms_law(problem: Problem) -> Derived:
     """`j` exerts the Lorentz force. The conductivity is over that of the fluid."""
+    solids = problem.solids
+    some_wall_varies = any(wall.varying_conductance for wall in problem.conditions)
+
+    def conductivity(at: Fields) -> Array:
+        if solids.are_numbers:
+            return at.material(problem.conductivities)
+        return at.varying_material(solids.numbers, solids.at)
+
+    def wall_conductance(at: At) -> Array:
+        """All thin walls share their compiled terms, so it has the same shape on each."""
+        if at.wall.varying_conductance:
+            return at.wall.varying_conductance(at.batch.x)
+        return at.wall.conductance * (np.ones_like(at.batch.x[:1]) if some_wall_varies else 1)
+
     return {
         "B0": lambda at: at.evaluate(problem.data["B0"]),
-        "conductivity": lambda at: at.material(problem.conductivities),
-        "wall_conductance": lambda at: at.known("wall conductance", lambda at: at.wall.conductance),
+        "conductivity": conductivity,
+        "wall_conductance": lambda at: at.known("wall conductance", wall_conductance),
         "u_cross_B": lambda at: cross(at.u, at.B),
         "pointwise_j": lambda at: at.conductivity * (at.E + at.u_cross_B),
         "j": lambda at: at[J] if "J" in at.spaces else at.pointwise_j,

@@ -216,7 +216,7 @@ def viscous_heating_of_u(grad_u: Array, at: At) -> Array:
 @term("load", test=T, trial=None, factor="S")
 def joule_heating(_: None, at: At) -> Array:
     """−d S (|jⁿ|²/σ, s)"""
-    return -at.c.dissipation * at.c.S / at.conductivity * dot(at.j, at.j)
+    return -at.c.dissipation * at.c.S * dot(at.j, at.j / at.conductivity)
 
 
 @term("H_E", test=T, trial=E, jacobian_only=True, factor="S")

@@ -18,7 +18,8 @@ def pressure_level(problem: Problem) -> float:
 
 def potential_level(problem: Problem) -> float:
     conditions = enumerate(problem.conditions)
-    return _level(problem, {part: wall.potential for part, wall in conditions if wall.conducting})
+    given = {part: wall.potential for part, wall in conditions if wall.has_potential}
+    return _level(problem, given)
 
 
 def as_reference(problem: Problem, level: float) -> Data | None:

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymhd.discrete.data import Data, Given
+from pymhd.discrete.formula import meaning_of, named_parameters, parse_formula
 from pymhd.errors import InputError, keyword, number
-from pymhd.fem.meshes.mesh import SOLID, Mesh
+from pymhd.fem import simplex
+from pymhd.fem.meshes.mesh import SOLID, Mesh, place_name
 from pymhd.fem.meshes.solids import part_pieces, touches_fluid, wetted_parts
+from pymhd.fem.quadrature import rule
+from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.parameters import Fluid
 
 VELOCITY_KINDS = ("no-slip", "slip", "outflow")
 CONDUCTANCES = {"conducting": np.inf, "insulating": 0.0}  # the limits of a thin wall
+OF_FLOW = ("velocity", "pressure", "flow_rate")
+SAMPLED_DEGREE = 8  # of the quadrature rule at whose points a thin wall is looked at
+TOTALS = ("flow_rate", "current")  # which belong to a whole boundary, and not to its points
 
 Stated = list[tuple[str, dict[str, Any]]]  # boundaries by name, each with the values that it sets
 
@@ -37,8 +44,11 @@ class Boundary:
     pressure : number, formula or function, optional
         In place of a velocity, an open boundary for flow either way, with
         (1/Re) ∂u/∂n − p n = −pressure n. Beside "outflow" it is the pressure of that outlet.
-    magnetic : {"conducting", "insulating"} or float, optional
-        "conducting" is B·n = B0·n and E×n = 0. "insulating" is B×n = B0×n. A number is the
+    flow_rate : number, or formula or function of t, optional
+        In place of those, the volume that enters in unit time. It does so as the developed flow of
+        a long duct with this cross-section.
+    magnetic : {"conducting", "insulating"}, number, formula or function, optional
+        "conducting" is B·n = B0·n and E×n = 0. "insulating" is B×n = B0×n. Any other is the
         conductance ratio of a thin wall; in SI units, its conductivity times its thickness.
     E : field, optional
         On a conducting boundary, the electric field whose tangential part is imposed in place
@@ -46,6 +56,9 @@ class Boundary:
     potential : number, formula or function, optional
         On a conducting boundary, the electric potential in place of zero: an electrode. It needs
         a 3D problem with Rem = 0.
+    current : number, or formula or function of t, optional
+        In place of a potential, the current that enters through an electrode, whose potential is
+        then found. Zero makes a floating conductor.
     temperature, heat_flux : number, formula or function, optional
         With `Heat`, the temperature, or else the heat that is conducted in through a unit area.
         By default that is zero.
@@ -65,9 +78,11 @@ class Boundary:
 
     velocity: Given | None = None
     pressure: Given | None = None
-    magnetic: str | float | None = None
+    flow_rate: Given | None = None
+    magnetic: Given | None = None
     E: Given | None = None
     potential: Given | None = None
+    current: Given | None = None
     temperature: Given | None = None
     heat_flux: Given | None = None
     heat_transfer: Given | None = None
@@ -83,6 +98,23 @@ def given_fields(record: Any) -> str:
     return f"{type(record).__name__}({', '.join(given)})"
 
 
+class Supply(NamedTuple):
+    """A flow rate or a current, which enters through all of a named boundary."""
+
+    name: str
+    data: Data
+
+
+class Conductance(Data):
+    """That of a thin wall, where it is a formula or a function."""
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        values = super().__call__(x, t)
+        if (values < 0).any():
+            raise InputError(f"{self.what} is negative at {place_name(x[:, values[0] < 0][:, 0])}")
+        return values
+
+
 @dataclass(frozen=True)
 class Condition:
     """The complete conditions on one part of the boundary."""
@@ -90,10 +122,13 @@ class Condition:
     flow: str  # "given", "slip", "outflow" or "pressure"; "none" on the outside of a solid
     velocity: Data  # zero unless given
     pressure: Data  # zero unless the boundary is open
-    conductance: float  # 0 for an insulating wall, infinite for a conducting one
+    conductance: float  # 0 for an insulating wall, infinite for a conducting one; or its largest
     E: Data
     potential: Data
     conducts_by_default: bool
+    flow_rate: Supply | None = None  # the solver finds its velocity; see `developed_flow.py`
+    current: Supply | None = None
+    varying_conductance: Data | None = None
 
     @property
     def is_open(self) -> bool:
@@ -104,13 +139,19 @@ class Condition:
         return self.conductance == np.inf
 
     @property
+    def has_potential(self) -> bool:
+        """Whether it conducts, at a potential that is given."""
+        return self.conducting and not self.current
+
+    @property
     def is_thin(self) -> bool:
         """Whether it is a wall of finite conductance, which carries a current along itself."""
         return 0 < self.conductance < np.inf
 
     @property
     def data(self) -> tuple[Data, ...]:
-        return self.velocity, self.pressure, self.E, self.potential
+        totals = [each.data for each in (self.flow_rate, self.current) if each]
+        return self.velocity, self.pressure, self.E, self.potential, *totals
 
 
 def electric_components(dim: int) -> int:
@@ -140,14 +181,25 @@ def resolve_boundaries(
             conditions.append(_dry_face(overlapping, mesh.dim, fluid))
         else:
             conditions.append(_merge(overlapping, mesh.dim, fluid))
-    return tuple(conditions)
+    return tuple(_with_conductance(mesh, part, wall) for part, wall in enumerate(conditions))
+
+
+def _with_conductance(mesh: Mesh, part: int, wall: Condition) -> Condition:
+    """A thin wall that varies gets its largest conductance, for the scales of the solver."""
+    if wall.varying_conductance is None:
+        return wall
+    corners = mesh.facet_corners(mesh.facets_of([part]))
+    points = simplex.embed(corners, rule(mesh.dim - 1, SAMPLED_DEGREE)[0])
+    return replace(wall, conductance=float(wall.varying_conductance(points.T).max()))
 
 
 def _check_dry_boundaries(mesh: Mesh, stated: Stated) -> None:
     at_rest = (0,) * mesh.dim
     for name, values in stated:
-        is_wall = values.get("velocity", at_rest) in (at_rest, "slip") and "pressure" not in values
-        if not is_wall and not touches_fluid(mesh, name):
+        moves = values.get("velocity", at_rest) not in (at_rest, "slip")
+        if (moves or "pressure" in values or "flow_rate" in values) and not touches_fluid(
+            mesh, name
+        ):
             raise InputError(
                 f"boundary {name!r} lies wholly on solid regions, "
                 "so it can neither move nor let fluid through"
@@ -169,7 +221,7 @@ def _wetted_face(stated: Stated, dim: int, fluid: Fluid) -> Condition:
 def _dry_face(stated: Stated, dim: int, fluid: Fluid) -> Condition:
     """On the outside of a solid, only the electric conditions apply."""
     electric = [
-        (name, {key: value for key, value in values.items() if key not in ("velocity", "pressure")})
+        (name, {key: value for key, value in values.items() if key not in OF_FLOW})
         for name, values in stated
     ]
     return replace(_merge(electric, dim, fluid), flow="none")
@@ -180,6 +232,8 @@ def _normalised(name: str, boundary: Boundary, dim: int) -> dict[str, Any]:
     values = {
         "velocity": _velocity(name, boundary.velocity, dim),
         "pressure": boundary.pressure,
+        "flow_rate": boundary.flow_rate,
+        "current": boundary.current,
         "magnetic": _conductance(name, boundary.magnetic),
         "E": boundary.E,
         "potential": boundary.potential,
@@ -199,16 +253,26 @@ def _velocity(name: str, velocity: Given | None, dim: int) -> Given | None:
     return (0,) * dim if kind == "no-slip" else kind
 
 
-def _conductance(name: str, magnetic: str | float | None) -> float | None:
+def _conductance(name: str, magnetic: Given | None) -> Given | None:
     """Return the conductance ratio that a magnetic condition stands for."""
-    if magnetic is None:
-        return None
+    what = f"the conductance ratio on boundary {name!r}"
+    if magnetic is None or callable(magnetic):
+        return magnetic
+    if isinstance(magnetic, str) and not is_word(magnetic):
+        formula = parse_formula(what, magnetic)
+        return magnetic if formula.variables else number(what, float(formula()), zero=True)
     if isinstance(magnetic, str):
         kind = keyword(f"magnetic condition on boundary {name!r}:", magnetic, CONDUCTANCES)
         return CONDUCTANCES[kind]
     if isinstance(magnetic, float) and magnetic == np.inf:
         return magnetic
-    return number(f"the conductance ratio on boundary {name!r}", magnetic, zero=True)
+    return number(what, magnetic, zero=True)
+
+
+def is_word(text: str) -> bool:
+    """Return whether a text is meant as a keyword, and not as a formula."""
+    word = text.strip().rstrip(".")
+    return word.isalpha() and not named_parameters(text) and not meaning_of(word)
 
 
 def _merge(stated: Stated, dim: int, fluid: Fluid) -> Condition:
@@ -225,18 +289,26 @@ def _merge(stated: Stated, dim: int, fluid: Fluid) -> Condition:
     set_by: dict[str, str] = {}  # the boundary that gave each value
     for name, given in stated:
         for key, value in given.items():
-            if key in set_by and values[key] != value:
+            if key in set_by and (values[key] != value or key in TOTALS):
                 raise InputError(
                     f"boundaries {set_by[key]!r} and {name!r} share facets "
                     f"but set conflicting {key} conditions"
                 )
             values[key] = value
             set_by[key] = name
-    for key in "E", "potential":
+    for key in "E", "potential", "current":
         if key in set_by and values["magnetic"] != np.inf:
             raise InputError(
                 f"{key} on boundary {set_by[key]!r} can only be given where the wall is conducting"
             )
+
+    for total, others in ("flow_rate", ("velocity", "pressure")), ("current", ("potential", "E")):
+        for key in others:
+            if total in set_by and key in set_by:
+                raise InputError(
+                    f"the {total} of boundary {set_by[total]!r} takes the place of the {key} "
+                    f"of boundary {set_by[key]!r}; give one or the other"
+                )
 
     flow = values["velocity"] if isinstance(values["velocity"], str) else "given"
     if "pressure" in set_by and flow != "outflow":
@@ -251,12 +323,30 @@ def _merge(stated: Stated, dim: int, fluid: Fluid) -> Condition:
     def data(key: str, given: Given, components: int, unit: float = 1.0) -> Data:
         return Data(f"{key} on boundary {set_by.get(key)!r}", given, components, dim, unit)
 
+    def supply(key: str, unit: float = 1.0) -> Supply | None:
+        if key not in set_by:
+            return None
+        total = data(key, values[key], 1, unit)
+        if not total.is_uniform:
+            raise InputError(f"{total.what} is one number, and cannot depend on x, y or z")
+        return Supply(set_by[key], total)
+
+    varying = None
+    if not isinstance(values["magnetic"], float):
+        what = f"the conductance on boundary {set_by['magnetic']!r}"
+        varying = Conductance(what, values["magnetic"], 1, dim, fluid.conductivity)
+        if varying.varies_in_time:
+            raise InputError(f"{what} cannot depend on t")
+
     return Condition(
         flow=flow,
         velocity=data("velocity", velocity, dim),
         pressure=data("pressure", values["pressure"], 1, fluid.density),
-        conductance=values["magnetic"] / fluid.conductivity,
+        conductance=np.nan if varying else values["magnetic"] / fluid.conductivity,
         E=data("E", values["E"], E_components),
         potential=data("potential", values["potential"], 1),
-        conducts_by_default=not {"magnetic", "E", "potential"} & set_by.keys(),
+        conducts_by_default=not {"magnetic", "E", "potential", "current"} & set_by.keys(),
+        flow_rate=supply("flow_rate"),
+        current=supply("current", fluid.conductivity),
+        varying_conductance=varying,
     )

@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymhd.discrete.data import Given
-from pymhd.errors import InputError, keyword, number
+from pymhd.errors import InputError, keyword
 from pymhd.fem.meshes.locate import REACH, diameter
 from pymhd.fem.meshes.mesh import Mesh, place_name
 from pymhd.fem.meshes.solids import with_solids
 from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import given_fields
-
-WIDEST_RATIO = 1e9  # of two conductivities; beyond it, rounding hides the lesser one's current
+from pymhd.mhd.inputs.conductivities import FLUID, Conductivity, Solids
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -29,8 +28,8 @@ class Region:
 
     Parameters
     ----------
-    conductivity : float
-        Over that of the fluid; in S/m if the problem is in SI units.
+    conductivity : number, formula or function, or three of them
+        Over that of the fluid; in S/m if the problem is in SI units. Three are for x, y and z.
     thermal_conductivity, heat_capacity : float, optional
         With `Heat`, over those of the fluid; the capacity is that of a volume. In SI units they
         are in W/(m K) and J/(m³ K).
@@ -50,7 +49,7 @@ class Region:
     ['steel', 'ymax', 'ymin']
     """
 
-    conductivity: float
+    conductivity: Given
     thermal_conductivity: float | None = None
     heat_capacity: float | None = None
     heat_source: Given | None = None
@@ -64,7 +63,8 @@ class Region:
 
 class Materials(NamedTuple):
     mesh: Mesh  # with its solids marked
-    conductivities: Array  # of each of its cells, over the fluid's
+    conductivities: Array  # the largest in each of its cells, over the fluid's
+    solids: Solids
 
 
 def resolve_regions(mesh: Mesh, regions: Mapping[Any, Region], of_fluid: float) -> Materials:
@@ -72,26 +72,32 @@ def resolve_regions(mesh: Mesh, regions: Mapping[Any, Region], of_fluid: float) 
     mesh = mesh.all_fluid or mesh
     if not isinstance(regions, Mapping):
         raise InputError(f"regions must be a dict from names to Regions, not {regions!r:.60}")
-    ratios = np.full(mesh.totals[-1], np.nan)
+    ratios = np.ones(mesh.totals[-1])
+    numbers = np.full(mesh.totals[-1], FLUID)
+    conductivities: list[Conductivity] = []
     solids: dict[str, Array] = {}
     for given, region in regions.items():
         name = str(given)
         if not isinstance(region, Region):
             raise InputError(f"region {name!r} must be a Region, not {region!r:.60}")
-        ratio = _ratio(name, region.conductivity, of_fluid)
+        conductivity = Conductivity(name, region.conductivity, mesh.dim, of_fluid)
         cells = cells_of(mesh, name, region)
-        clashes = cells[np.nan_to_num(ratios[cells], nan=ratio) != ratio]
-        if len(clashes):
-            other = next(other for other, its in solids.items() if clashes[0] in its)
-            raise InputError(
-                f"regions {other!r} and {name!r} share cells, but differ in conductivity"
-            )
-        ratios[cells] = ratio
+        for number in np.setdiff1d(numbers[cells], FLUID).tolist():
+            shared = mesh.corners[cells[numbers[cells] == number]]
+            if (conductivity.inside(shared) != conductivities[number].inside(shared)).any():
+                other = str([*regions][number])
+                raise InputError(
+                    f"regions {other!r} and {name!r} share cells, but differ in conductivity"
+                )
+        ratios[cells] = conductivity.inside(mesh.corners[cells]).max(axis=0)
+        numbers[cells] = len(conductivities)
+        conductivities.append(conductivity)
         faces = _face_name(mesh, name, region)
         solids[faces] = np.union1d(solids.get(faces, cells), cells)
-    if not np.isnan(ratios).any():
+    if FLUID not in numbers:
         raise InputError("the regions leave no fluid; name only the solid groups of cells")
-    return Materials(with_solids(mesh, solids) if solids else mesh, np.nan_to_num(ratios, nan=1))
+    marked = with_solids(mesh, solids) if solids else mesh
+    return Materials(marked, ratios, Solids(numbers, conductivities))
 
 
 def _face_name(mesh: Mesh, name: str, region: Region) -> str:
@@ -107,17 +113,6 @@ def _face_name(mesh: Mesh, name: str, region: Region) -> str:
 
 def _bounds(region: Region) -> dict[str, Any]:
     return {axis: getattr(region, axis) for axis in AXES if getattr(region, axis) is not None}
-
-
-def _ratio(name: str, conductivity: Any, of_fluid: float) -> float:
-    what = f"the conductivity of region {name!r}"
-    ratio = number(what, conductivity, zero=True) / of_fluid
-    if not 1 / WIDEST_RATIO <= ratio <= WIDEST_RATIO:
-        raise InputError(
-            f"{what} must be {1 / WIDEST_RATIO:g} to {WIDEST_RATIO:g} times the fluid's, not "
-            f"{ratio:g} times; these limits are as good as an insulator and a perfect conductor"
-        )
-    return ratio
 
 
 def cells_of(mesh: Mesh, name: str, region: Region) -> Array:

@@ -7,12 +7,14 @@ import numpy as np
 from pymhd.discrete.data import Data
 from pymhd.discrete.scales import divergences
 from pymhd.discrete.system import System
+from pymhd.discrete.terms import ModelTerm
 from pymhd.discrete.traced_terms import traced_among
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import viscosity
 from pymhd.mhd.equations.curved_slip import CurvedSlip
+from pymhd.mhd.equations.electrodes import FEED, Equipotential
 from pymhd.mhd.equations.facet_terms import penalty, traction, wall_current
 from pymhd.mhd.problem import Problem
 
@@ -47,7 +49,7 @@ def dissipations(problem: Problem, system: System, x: Array, c: Coefficients) ->
 
     def in_cells(at: At) -> list[Array]:
         j = at.j
-        return [dot(j, j) / at.conductivity]
+        return [dot(j, j / at.conductivity)]
 
     def in_walls(at: At) -> list[Array]:
         return [dot(wall_current.apply(at.E, at), at.E)]
@@ -163,20 +165,31 @@ def driving_force(problem: Problem, system: System, x: Array) -> list[float]:
     return (problem.fluid.density * total / system.measure).tolist()
 
 
+def potentials(problem: Problem, system: System, x: Array) -> dict[str, float]:
+    """Return the potential of each electrode that has a given current."""
+    electrodes = problem.given_currents.items()
+    return {name: Equipotential(system, each.parts).potential(x) for name, each in electrodes}
+
+
+def _conserves_charge(term: ModelTerm) -> bool:
+    return term.test.field == "phi" and term.operator != FEED and not term.jacobian_only
+
+
 def currents(problem: Problem, system: System, x: Array, c: Coefficients) -> dict[str, float]:
     """Return the current that leaves through each named boundary that conducts all over.
 
     It is what the conservation of charge lacks at the boundary's unknowns. So it is as accurate as
     the energy, and the currents of all electrodes sum to zero.
     """
-    lacking = system.vector(system.form(lambda term: term.test.field == "phi"), x, c)
+    lacking = system.vector(system.form(_conserves_charge), x, c)
     lacking *= problem.fluid.conductivity * system.join(lambda space: space.layout.owned)
     one = Data("one", 1, 1, system.mesh.dim)
+    fed = [part for each in problem.given_currents.values() for part in each.parts]
 
     def indicator(parts: list[int]) -> Array:
         """One on some parts, but zero at their rims where another electrode wins."""
         values = np.zeros(system.size)
-        for part in system.model["phi"].boundary:
+        for part in [*system.model["phi"].boundary, *fed]:
             data = one if part in parts else Data("zero", 0, 1, system.mesh.dim)
             system.interpolate(values, "phi", data, 0.0, system.mesh.facets_of([part]))
         return values

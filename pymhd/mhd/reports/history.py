@@ -24,6 +24,7 @@ OF_BOUNDARIES = {
     "force": "forces",
     "flux": "fluxes",
     "current": "currents",
+    "potential": "potentials",
     "pressure": "pressures",
 }
 STEP_COUNTS = ("steps", "rejected_steps")  # where the steps follow an error estimate

@@ -36,7 +36,7 @@ from pymhd.mhd.equations.facet_terms import (
 )
 from pymhd.mhd.equations.sizes import is_at_rest
 from pymhd.mhd.problem import Problem
-from pymhd.mhd.reports.diagnostics import work_of_user_terms
+from pymhd.mhd.reports.diagnostics import potentials, work_of_user_terms
 from pymhd.mhd.reports.singularities import singular_cells
 
 NOTICED_GAP = 0.05  # at which the flow rate in an insulating duct is 2 to 3% off
@@ -109,6 +109,7 @@ class Power:
     def input(self) -> float:
         """In the user's units."""
         work = self.of_sources() + self.of_boundaries() + self.of_given_E() + self.of_divergence()
+        work += self.of_given_currents()
         work += self.of_driving_force() + self.of_buoyancy() + sum(self.of_user_terms)
         return self.problem.fluid.density * (work - self.at_singularities)
 
@@ -206,6 +207,12 @@ class Power:
         work += system.integrate(walls, self.x, in_walls, 1, self.c)
         return self.c.S * work.item()
 
+    def of_given_currents(self) -> float:
+        """Return S Σ I φ, with φ counted from its level."""
+        found = potentials(self.problem, self.system, self.deviation)
+        currents = self.problem.given_currents
+        return self.c.S * sum(currents[name].at(self.c.t) * phi for name, phi in found.items())
+
     def of_driving_force(self) -> float:
         """Return (f0, u), for the force that a given mean velocity needs."""
         system = self.system
@@ -253,7 +260,7 @@ class Power:
         places = [(regions.interior(2 * k), inside)]
         places += [(regions.walls([part], 4 * k), _of_slip) for part in parts]
         for batch, gains in system.corrections:
-            if batch.dim < system.mesh.dim:  # those of the cells are in the heat
+            if len(batch.cells) == 2:  # on interior facets; those of the cells are in the heat
                 places.append(([batch], partial(_tested, gains)))
         integrands = {
             own: integrand

@@ -119,6 +119,8 @@ class Reports:
         }
         if "phi" in system.spaces:
             measured["currents"] = diagnostics.currents(problem, system, x, c)
+        if problem.given_currents:
+            measured["potentials"] = diagnostics.potentials(problem, system, x)
         if "f0" in system.spaces:
             measured["driving_force"] = diagnostics.driving_force(problem, system, x)
         return measured

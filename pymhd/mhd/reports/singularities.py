@@ -38,7 +38,7 @@ def _jumps_at_vertices(problem: Problem, system: System, t: float) -> tuple[Arra
     lowest = highest.copy()
     for part, wall in enumerate(conditions):
         facets = mesh.facets_of([part])
-        if wall.flow != "given" or not len(facets):
+        if wall.flow != "given" or wall.flow_rate or not len(facets):
             continue
         corners = mesh.facet_corners(facets)
         beside = corners + INSIDE * (corners.mean(axis=1, keepdims=True) - corners)

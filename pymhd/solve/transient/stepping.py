@@ -84,7 +84,7 @@ class Stepper:
         t, x, _ = start
         follows = ~self.system.holds(*self.model.evolving)
         x[follows] = self.data.impose(x.copy(), t)[follows]
-        complete(self.newton, x, self.coefficients(t))
+        complete(self.newton, self.newton.null_space.constrain(x), self.coefficients(t))
 
     def _reach(self, scheme: str, past: list[TimeLevel], t: float, halvings: int = 0) -> TimeLevel:
         now = past[-1].t

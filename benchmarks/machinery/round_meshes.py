@@ -32,10 +32,10 @@ def rounded(mesh: pymhd.Mesh) -> pymhd.Mesh:
     return curved(mesh, ends, radii.mean(axis=1) * directions)
 
 
-def layered_pipe(segments: int, depths: np.ndarray) -> pymhd.Mesh:
-    """Return a pipe of radius 1 along x, one cell long, with rings at these depths below its wall.
+def layered_disc(segments: int, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points and triangles of a disc of radius 1, with rings at these depths.
 
-    Its boundaries are "inlet", "outlet" and "wall". The wall is a polygon of the circle's area.
+    Its rim is a polygon of the circle's area.
     """
     angles = 2 * np.pi * np.arange(segments) / segments
     widening = (2 * np.pi / segments / np.sin(2 * np.pi / segments)) ** 0.5
@@ -50,7 +50,12 @@ def layered_pipe(segments: int, depths: np.ndarray) -> pymhd.Mesh:
         (here[:-1], ahead[1:], ahead[:-1]),
         (here[-1], ahead[-1], centre),
     ]
-    triangles = np.vstack([np.stack(piece, axis=-1).reshape(-1, 3) for piece in pieces])
+    return disc, np.vstack([np.stack(piece, axis=-1).reshape(-1, 3) for piece in pieces])
+
+
+def layered_pipe(segments: int, depths: np.ndarray) -> pymhd.Mesh:
+    """Return a pipe along x over that disc, one cell long, with "inlet", "outlet" and "wall"."""
+    disc, triangles = layered_disc(segments, depths)
     # With sorted corners, neighbouring prisms cut their shared side by the same diagonal.
     prisms = np.hstack([np.sort(triangles), np.sort(triangles) + len(disc)])
     cells = np.vstack([prisms[:, first : first + 4] for first in range(3)])

@@ -24,7 +24,6 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.inlet_velocity import InletVelocity, Profiles
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.diagnostics import driving_force
-from pymhd.mhd.units import Speed
 from pymhd.mhd.upstream import Upstream
 
 TIMES = 9  # at which the flow is found, if the field or the walls vary in time
@@ -70,7 +69,6 @@ def with_developed_flow(problem: Problem, solve: Solve) -> Problem:
 
 def _ducts(problem: Problem, inlet_of: Array) -> list[Upstream]:
     mesh = problem.mesh
-    speed = max(map(Speed(problem), problem.sampled_times)) or 1.0
     dry = mesh.facets_of([i for i, wall in enumerate(problem.conditions) if wall.flow == "none"])
     facets = np.union1d(np.flatnonzero(inlet_of >= 0), dry)
     ducts = []
@@ -83,7 +81,7 @@ def _ducts(problem: Problem, inlet_of: Array) -> list[Upstream]:
                 f"{place_name(mesh.facet_corners(face)[0, 0])} to be the end of a straight duct, "
                 "so it has no developed flow; give it a velocity in place of flow_rate"
             )
-        ducts.append(Upstream(problem, cross_section(mesh, face), speed))
+        ducts.append(Upstream(problem, cross_section(mesh, face)))
     return ducts
 
 

@@ -62,7 +62,7 @@ def numbers(settings: Settings, speed: Speed, parameters: Parameters, t: float) 
         # The weight of (div u, div v), on which the solution does not depend.
         "gamma": PAPER_GAMMA if settings.gamma is None else settings.gamma,
         "sigma": settings.penalty,  # on jumps of u
-        "mu": settings.stabilisation(lambda: speed(t)),  # on jumps of ∇u
+        "mu": settings.stabilisation(lambda: speed.of_stabilisation(t)),  # on jumps of ∇u
         "shift_u": 0.0,  # only preconditioners change it
     }
 

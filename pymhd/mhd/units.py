@@ -53,9 +53,6 @@ class Speed:
             problem.data["force"],
             *(data for wall in problem.conditions for data in wall.data),
         ]
-        self._mean_velocity = problem.data.get("mean_velocity")
-        if self._mean_velocity:
-            given.append(self._mean_velocity)
         if problem.thermal and problem.thermal.is_buoyant:
             given += problem.thermal.data
         self._varies = any(data.varies_in_time for data in given)
@@ -63,7 +60,36 @@ class Speed:
     def __call__(self, t: float = 0.0) -> float:
         if self.problem.speed is not None:
             return self.problem.speed
+        return max(self._of_local_data(t), self._mean(t))
+
+    def of_stabilisation(self, t: float = 0.0) -> float:
+        """Return the speed in the default μ.
+
+        A given mean speed counts for the share of inertia in inertia and magnetic drag together,
+        as the speed that a force drives does. Where the field damps the flow, μ only adds error.
+        """
+        if self.problem.speed is not None:
+            return self.problem.speed
+        mean = self._mean(t)
+        undamped = mean / (1 + self._interaction(mean, t)) if mean else 0.0
+        return max(self._of_local_data(t), undamped)
+
+    def _of_local_data(self, t: float) -> float:
         return self._at(t) if self._varies else self._constant
+
+    def _mean(self, t: float) -> float:
+        """The largest that a flow rate or a mean velocity gives."""
+        speeds = [self._per_area(rate, t) for rate in self.problem.flow_rates.values()]
+        if given := self.problem.data.get("mean_velocity"):
+            speeds.append(_largest(given, self.mesh.corners[:1], t))
+        return max(speeds, default=0.0)
+
+    def _interaction(self, speed: float, t: float) -> float:
+        """N where the field is weakest. A field that the flow carries along damps less."""
+        problem = self.problem
+        field = problem.data["B0"](self.mesh.corners.mean(axis=1).T, t)
+        drag = problem.S * np.sum(field**2, axis=0).min() / (1 + problem.Rem * speed * self.width)
+        return float(drag * self.width / speed)
 
     @cached_property
     def _constant(self) -> float:
@@ -71,15 +97,12 @@ class Speed:
 
     def _at(self, t: float) -> float:
         speeds = [self._initial, self._driven(t), self._between_electrodes(t), self._buoyant(t)]
-        if self._mean_velocity:
-            speeds.append(_largest(self._mean_velocity, self.mesh.corners[:1], t))
         for part, wall in enumerate(self.problem.conditions):
             corners = self.mesh.facet_corners(self.mesh.facets_of([part]))
             if not wall.flow_rate:
                 speeds.append(_largest(wall.velocity, corners, t))
             if self._field:
                 speeds.append(_largest(wall.E, corners, t) / self._field)
-        speeds += [self._per_area(rate, t) for rate in self.problem.flow_rates.values()]
         if self._field:  # a current density drives a flow as an electric field does
             currents = self.problem.given_currents.values()
             speeds += [self._per_area(current, t) / self._field for current in currents]

@@ -22,6 +22,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import Boundary, Condition
 from pymhd.mhd.inputs.solids import Region
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.units import Speed
 from pymhd.mhd.walls import no_slip_parts
 
 CREEPING = 1e-8  # the Reynolds number at which the duct is solved
@@ -29,17 +30,19 @@ GROUNDED = -1  # in place of the number of a floating conductor
 
 
 class Upstream:
-    """The duct's last axis points downstream. `speed` is a usual one for the flow in it."""
+    """The duct's last axis points downstream."""
 
-    def __init__(self, problem: Problem, section: CrossSection, speed: float) -> None:
+    def __init__(self, problem: Problem, section: CrossSection) -> None:
         self.problem = problem
         self.section = section
-        self.speed = speed
+        speed = Speed(problem)
+        self.speed = max(map(speed, problem.sampled_times)) or 1.0  # a usual one
+        self.speed_of_stabilisation = max(map(speed.of_stabilisation, problem.sampled_times))
         self.dim = problem.mesh.dim
         self.cells = problem.mesh.facet_cells[0][0, section.facets]
         self.width = problem.mesh.area(section.facets) ** (1 / (self.dim - 1))
         # Every force but inertia is multiplied by this.
-        self.magnification = problem.Re * speed * self.width / CREEPING
+        self.magnification = problem.Re * self.speed * self.width / CREEPING
         self.rim_parts = problem.mesh.facet_parts[section.beside_rim]
         self.walls = {part: problem.conditions[part] for part in np.unique(self.rim_parts).tolist()}
         self.sliding = [part for part in no_slip_parts(problem) if part in self.walls]

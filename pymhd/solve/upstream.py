@@ -20,7 +20,7 @@ def solve_upstream(
     settings: Settings, ranks: Ranks, duct: Upstream, problem: Problem
 ) -> tuple[System, Array]:
     """Return the steady state, by the default solver with the discretisation of the settings."""
-    mu = duct.magnification * settings.stabilisation(lambda: duct.speed)
+    mu = duct.magnification * settings.stabilisation(lambda: duct.speed_of_stabilisation)
     settings = replace(settings, mu=mu, gamma=None, solver="fast", preconditioner=None)
     recipe = recipe_of(settings)
     planned = plan_memory(recipe.memory, problem, settings, ranks)

@@ -1,5 +1,7 @@
 """The default preconditioner, with one multigrid cycle for each block, and a stronger one."""
 
+from collections.abc import Sequence
+
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.mg.cycles import Multigrid
@@ -11,9 +13,14 @@ from pymhd.precond.multigrid import multigrid
 from pymhd.precond.plan import Plan
 
 
-def planned_preconditioner(jacobian: Jacobian, plan: Plan) -> LinearOperator:
-    """Return the plan's cycles in a block triangular frame, with no inner Krylov method."""
-    cycles = [multigrid(jacobian, cycle) for cycle in plan.cycles]
+def planned_preconditioner(
+    jacobian: Jacobian, plan: Plan, cycles: Sequence[LinearOperator] = ()
+) -> LinearOperator:
+    """Return the plan's cycles in a block triangular frame, with no inner Krylov method.
+
+    They are built, unless they are given.
+    """
+    cycles = cycles or [multigrid(jacobian, cycle) for cycle in plan.cycles]
     if plan.reduced_quadrature:
         jacobian = jacobian.with_reduced_quadrature()
 

@@ -11,6 +11,7 @@ from pymhd.discrete.system import System
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.resolution import USUAL_MU_B, is_unresolved
+from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.precond.setup import Setup
 from pymhd.solve.newton.elimination import eliminate
 from pymhd.solve.newton.equations import Eliminate
@@ -105,14 +106,17 @@ class Continuation:
             "or time stepping"
         )
 
-    def run_from(self, predict: Callable[[Newton], Array | None]) -> Point:
+    def run_from(self, predict: Callable[[Newton], Array | None], cycles: KeptCycles) -> Point:
         """Return the solution near a prediction on the finest level, or else follow the path."""
         newton = Newton(self.hierarchy.finest, self.setup, self.monitor)
+        newton.linear.share_cycles(cycles)
         guess = predict(newton)
         rejection = StepRejection(guess_is_far=True)
         is_solved = guess is not None and self._attempt(newton, self.target, guess, rejection)
         iterations = newton.linear.iterations
         del newton, guess  # their memory is free for the path
+        if not is_solved or self.settings.estimate_error:  # or for the richer solve
+            cycles.release()
         end = self._path[-1] if is_solved else self.run()
         self.total_linear_iterations += iterations
         return end

@@ -13,6 +13,7 @@ from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.stored_fields import described
 from pymhd.discrete.system import System
 from pymhd.linalg.arrays import Array
+from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.solve.newton.method import Newton
 from pymhd.solve.snapshot import Snapshot, extent, fingerprint
 from pymhd.solve.solution import Solution
@@ -28,6 +29,7 @@ class EarlierSolutions:
 
     def __init__(self) -> None:
         self._kept: deque[Snapshot] = deque(maxlen=MOST_SOLUTIONS)
+        self.cycles = KeptCycles()
 
     def add(self, solution: Solution) -> None:
         if solution.problem.dt is None:

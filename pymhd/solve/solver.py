@@ -212,8 +212,11 @@ class Solver:
                 richer = solver.solve(start)
                 with self._threads():
                     estimate = compared(solution, richer, solver.hierarchy)
-        except (InputError, ConvergenceError) as error:
-            self.ranks.notice(f"the errors are not estimated, as the richer solve failed: {error}")
+        except (InputError, ConvergenceError, MemoryError) as error:
+            if isinstance(error, MemoryError) and self.ranks.size > 1:
+                raise  # the other ranks do not know of it
+            cause = "out of memory" if isinstance(error, MemoryError) else error
+            self.ranks.notice(f"the errors are not estimated, as the richer solve failed: {cause}")
             estimate = Estimate()
         seconds = solution.seconds + time.perf_counter() - started
         return replace(solution, estimate=estimate, seconds=seconds)
@@ -302,7 +305,11 @@ class Solver:
             seed = Point(parameters, system, states[-1])
         continuation = Continuation(self.setup, self._note)
         continuation.on_the_way = self._on_the_way
-        end = continuation.run_from(earlier.predict) if earlier else continuation.run(seed)
+        end = (
+            continuation.run_from(earlier.predict, earlier.cycles)
+            if earlier
+            else continuation.run(seed)
+        )
         yield {
             "time_levels": [TimeLevel(0.0, end.x)],
             "data_moments": DataMoments(self.hierarchy.physics, self.hierarchy.finest).record(

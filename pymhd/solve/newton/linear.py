@@ -13,7 +13,8 @@ from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.profile import phase
 from pymhd.precond.jacobian import Factorisations, Jacobian
-from pymhd.precond.recipes import Method, Preconditioner, recipe_of
+from pymhd.precond.kept_cycles import KeptCycles
+from pymhd.precond.recipes import FAST, Method, Preconditioner, recipe_of
 from pymhd.precond.setup import Setup
 from pymhd.solve.newton.equations import State
 from pymhd.solve.newton.history import Diverged, History, Iteration, Stalled
@@ -59,6 +60,7 @@ class LinearSolver:
         self._jacobian: Jacobian | None = None
         self._preconditioner: Preconditioner | None = None
         self._inherited: Factorisations = {}
+        self._kept: KeptCycles | None = None
         if coarser and coarser._jacobian and not coarser.is_stale:
             self._inherited = coarser._jacobian.factorised
 
@@ -69,6 +71,12 @@ class LinearSolver:
     @property
     def is_stale(self) -> bool:
         return not (self.recipe.is_inexact and self.age < self.lagging.stale)
+
+    def share_cycles(self, kept: KeptCycles) -> None:
+        """Take the default solver's cycles from earlier solves, and leave them to later ones."""
+        if self.recipe is FAST:
+            self._kept = kept
+            self._methods[0] = self._methods[0]._replace(build=kept.preconditioner)
 
     def solve(
         self, state: State, forcing: Forcing, history: History, may_fall_back: bool = True
@@ -82,10 +90,13 @@ class LinearSolver:
         request = Request(b, state.weights, tolerance, forcing.finishing(history))
         while True:
             result = self._iterate(request)
+            if self._kept and not self._kept.have_served(result):
+                self.age = math.inf
             if result.reduction <= LOOSEST:
                 break
+            is_new = not (self.age or (self._kept and self._kept.are_lagging))
             self._free_preconditioner()
-            if not self.age:
+            if is_new:
                 self._fall_back(may_fall_back)
             self.prepare(state.x, state.c)
         if not history:
@@ -130,6 +141,8 @@ class LinearSolver:
         self._preconditioner = None
         self._jacobian.factorised.clear()
         self._inherited.clear()
+        if self._kept:
+            self._kept.release()
 
     def _fall_back(self, is_allowed: bool) -> None:
         if not is_allowed:

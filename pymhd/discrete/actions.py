@@ -107,6 +107,7 @@ class Linearised(Operator):
 
     It follows the state x if that changes in place. As in a stored matrix, the rows and columns of
     constrained unknowns are empty. A rough one has the cheaper quadrature of `Placement`.
+    With a `factor`, it has only the terms which that coefficient multiplies.
     """
 
     def __init__(
@@ -118,6 +119,7 @@ class Linearised(Operator):
         rows: Sequence[str],
         columns: Sequence[str],
         reduced_quadrature: bool = False,
+        factor: str | None = None,
     ) -> None:
         system = actions.system
         self.rows = system.span(rows)
@@ -128,7 +130,7 @@ class Linearised(Operator):
         roles = {
             term: GIVEN
             for term in actions.terms
-            if term.trial and term.is_linearised(c, picard)
+            if term.trial and term.is_linearised(c, picard) and factor in (None, term.factor)
             if model[term.test.field].block in rows and model[term.trial.field].block in columns
         }
         self._add_terms = actions.prepared(roles, x, c, reduced_quadrature)

@@ -128,7 +128,7 @@ def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Leve
     else:
         spaces = [system.space(block) for block in blocks]
         matrix = system.merged(blocks, matrices.to_factorise(system, x))
-    groups = _pivot_groups(spaces) if "J" in blocks else None
+    groups = pivot_groups(spaces) if "J" in blocks else None
     inverse: LinearOperator = system.factorise(matrix, groups)
     conserved = matrices.jacobian.setup.conserved
     if "EB" in matrices.blocks and system is conserved.coarsest and len(conserved.harmonic):
@@ -136,7 +136,7 @@ def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Leve
     return Level(matrix, inverse, None, system.level)
 
 
-def _pivot_groups(spaces: list[Space]) -> Array:
+def pivot_groups(spaces: list[Space]) -> Array:
     """E has no pivot in Ampère's law until the J on its entity is eliminated, so the two pair."""
     return np.concatenate(
         [2 * space.layout.make_node_ids() + ("u" in space.elements) for space in spaces]

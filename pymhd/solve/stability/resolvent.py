@@ -1,0 +1,236 @@
+"""Solving (J + σM) x = M v at a steady state, for the perturbations v that the equations allow.
+
+A perturbation is held as this rank's unknowns of the fields that evolve. The others follow from it.
+"""
+
+import math
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from pymhd.discrete.actions import Linearised
+from pymhd.discrete.scales import Scales, divergences
+from pymhd.discrete.values import Coefficients
+from pymhd.errors import ConvergenceError
+from pymhd.linalg import hashes
+from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.profile import phase
+from pymhd.precond.setup import Setup
+from pymhd.precond.shifted import Pencil, Shifted, by_parts, mass_operator
+
+MOST_ITERATIONS = 200
+RESTART = 40
+WINDOW = 30  # iterations in which the error must fall tenfold
+FACTORISED_MARGIN = 1e-2  # on the tolerance, as more digits cost a factorisation next to nothing
+ROUNDING_MARGIN = 100  # on the tolerance, within which stagnation counts as rounding
+FALSE_DIVERGENCE = 1e-2  # times the domain's length; a false mode of norm one has π or more
+
+
+class Resolvent:
+    """The linearised equations at a state x of the finest level, with one shift at a time."""
+
+    def __init__(self, setup: Setup, x: Array, c: Coefficients) -> None:
+        self.whole = whole = setup.hierarchy.finest
+        self.ranks = whole.ranks
+        self.x = x
+        self.c = c
+        self.length = setup.hierarchy.length
+        self.condensation = setup.condensation(whole)
+        self.system = system = self.condensation.smaller
+        self.null_space = setup.for_updates.null_space(system)
+        sizes = Scales(whole, self.length).sizes(x, c)
+        state = self.condensation.select(x)
+        self.pencil = Pencil(system, _for_shifts(setup.for_updates), state, c, sizes)
+        self.is_factorised = (
+            setup.settings.solver == "direct"
+            or len(setup.hierarchy.down_from(whole)) == 1
+            or self.pencil.is_cheap_to_factorise()
+        )
+        self.tolerance = setup.settings.tolerance
+        self.evolving = np.flatnonzero(system.holds(*system.model.evolving) & system.active)
+        self.solves = 0
+        self.iterations = 0
+        self.shifts: list[complex] = []
+        self._shifted: Shifted | None = None
+        self.move_to(self.pencil.slow_rate)
+        self.scales = np.ones(len(self.evolving))
+        self.scales = self._balanced_scales()
+
+    @property
+    def shift(self) -> complex:
+        return self.shifts[-1]
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error of a solve."""
+        return self.tolerance * (FACTORISED_MARGIN if self.is_factorised else 1)
+
+    def move_to(self, shift: complex) -> None:
+        self._shifted = None  # its memory is free for the next
+        self.shifts.append(shift if shift.imag else float(shift.real))
+        build = self.pencil.factorised if self.is_factorised else self.pencil.by_multigrid
+        self._shifted = build(self.shift)
+
+    def mass_times(self, v: Array) -> Array:
+        return (self.pencil.mass @ self.padded(v))[self.evolving]
+
+    def dual(self, v: Array) -> Array:
+        """Return the vector whose dot product with a perturbation is their inner product."""
+        return self.mass_times(v) / self.scales**2
+
+    def norm(self, v: Array) -> float:
+        return math.sqrt(self.ranks.sum(np.vdot(v, self.dual(v)).real))
+
+    def padded(self, v: Array) -> Array:
+        x = np.zeros(self.system.size, v.dtype)
+        x[self.evolving] = v
+        return x
+
+    def solve(self, load: Array) -> Array:
+        """Return all fields of x, given M v. The conserved quantities are zero."""
+        assert self._shifted is not None
+        weights = np.sqrt(self.system.mass[self.evolving]) / self.scales
+        b = self.padded(load.astype(np.result_type(load, self.shift)))
+        with phase("shifted solves", self.system.level):
+            x, errors = anderson(
+                self._shifted, b, self.evolving, weights, self.accuracy, self.ranks
+            )
+        self.solves += 1
+        self.iterations += len(errors)
+        if errors[-1] <= ROUNDING_MARGIN * self.tolerance:
+            return by_parts(self.null_space.project_update, x)
+        if self.is_factorised or not self.pencil.fits_factorisation():
+            raise ConvergenceError(
+                f"the linear solver of the eigenvalue problem stalled at the shift {self.shift:.4g}"
+                f", with a relative error of {errors[-1]:.1e}; try a finer coarse mesh"
+            )
+        self.ranks.notice(
+            f"multigrid stalled at the shift {self.shift:.4g}; moving to the direct solver"
+        )
+        self.is_factorised = True
+        self.move_to(self.shift)
+        return self.solve(load)
+
+    def noise(self, seed: int) -> Array:
+        """Return a random load whose product with any smooth or rough field of norm one is about 1.
+
+        A field with a strong form gets that form's derivative of noise, such as a curl. So it has
+        no divergence and no conserved flux, and no false or conserved mode is excited.
+        """
+        whole, system = self.whole, self.system
+        root_mass = np.sqrt(np.where(system.mass > 0, system.mass, 1))
+        white = self.condensation.select(_random(whole.join(lambda s: s.layout.ids), seed))
+        white = white * system.active
+        load = white * root_mass
+        if system.model.strong:
+            potentials = self.condensation.expand(white / root_mass)
+            derivatives = self.condensation.select(whole.strong_terms(potentials)) * system.active
+            strong_load = self.pencil.mass @ (derivatives * self.length / np.pi)
+            load = np.where(system.holds(*system.model.strong), strong_load, load)
+        return load[self.evolving] * self.scales
+
+    def is_solenoidal(self, v: Array) -> bool:
+        """Whether a perturbation of norm one is free of the divergence that marks a false mode."""
+        parts = [self.system.fill(self.padded(part / self.scales)) for part in (v.real, v.imag)]
+        largest = max(size for x in parts for size in divergences(self.system, x).values())
+        return largest * self.length < FALSE_DIVERGENCE
+
+    def expanded(self, x: Array, eigenvalue: complex) -> Array:
+        """Return a mode in the whole system, with the part of its pressure that x leaves out."""
+        whole = self.whole
+        mode = by_parts(self.condensation.expand, x.astype(complex))
+        blocks = whole.model.blocks
+        jacobian = Linearised(whole.actions, self.x, self.c.updated(gamma=0), False, blocks, blocks)
+        residual = jacobian @ mode + eigenvalue * (mass_operator(whole, self.x, self.c) @ mode)
+        real, imaginary = mode.real.copy(), mode.imag.copy()
+        self.condensation.condense(residual.real.copy(), real)
+        self.condensation.condense(residual.imag.copy(), imaginary)
+        return real + 1j * imaginary
+
+    def _balanced_scales(self) -> Array:
+        """A size for each field, at which any two drive each other equally.
+
+        That frees the inner product of units. For u and B it gives about the energy.
+        """
+        assert self._shifted is not None
+        inverse = self._shifted.inverse
+        masks = [self.system.holds(name)[self.evolving] for name in self.system.model.evolving]
+        masks = [mask for mask in masks if self.ranks.max(mask.any())]
+        if len(masks) < 2:
+            return self.scales
+
+        def response(load: Array) -> Array:
+            return inverse(self.padded(load))[self.evolving]
+
+        gains = np.empty((len(masks), len(masks)))
+        for column, mask in enumerate(masks):
+            smooth = response(self.noise(0) * mask) * mask
+            driven = response(self.mass_times(smooth / self.norm(smooth)))
+            gains[:, column] = [self.norm(driven * each) for each in masks]
+        _, (sizes, _) = matrix_balance(gains, permute=False, separate=True)
+        return sizes @ np.array(masks)
+
+
+def anderson(
+    shifted: Shifted, b: Array, measured: Array, weights: Array, tolerance: float, ranks: Ranks
+) -> tuple[Array, list[float]]:
+    """Return the solution by Anderson's acceleration, and the relative size of each correction.
+
+    This is GMRES with the preconditioner on the left, so it measures errors and needs no scales for
+    the equations. It takes the true residual in each step, and serves complex vectors too.
+    """
+
+    def dot(first: Array, second: Array) -> complex:
+        product = np.vdot(first, second)
+        real, imaginary = ranks.sum(np.array([product.real, product.imag]))
+        return real + 1j * imaginary if np.iscomplexobj(b) else real
+
+    def norm(vector: Array) -> float:
+        return math.sqrt(dot(vector, vector).real)
+
+    image = x = shifted.inverse(b)  # an iterate with its correction added
+    correction = weights * image[measured]
+    changes: list[tuple[Array, Array]] = []  # of both; those of the corrections are orthonormal
+    errors = [1.0]
+    while True:
+        step = shifted.inverse(b - shifted.matrix(x))
+        of_image = x + step - image
+        of_correction = weights * step[measured] - correction
+        image, correction = x + step, weights * step[measured]
+        errors.append(norm(correction) / (norm(weights * image[measured]) or 1))
+        is_rounding = errors[-2] / 2 < errors[-1] < ROUNDING_MARGIN * tolerance and len(errors) < 6
+        has_stalled = len(errors) > WINDOW and errors[-1] > errors[-1 - WINDOW] / 10
+        if not errors[-1] > tolerance or is_rounding or has_stalled:
+            return image, errors
+        if len(errors) == MOST_ITERATIONS:
+            return image, errors
+
+        if len(changes) == RESTART:
+            changes.clear()
+        for earlier_image, earlier in changes:
+            share = dot(earlier, of_correction)
+            of_image -= share * earlier_image
+            of_correction -= share * earlier
+        size = norm(of_correction)
+        changes.append((of_image / size, of_correction / size))
+        x = image.copy()
+        for earlier_image, earlier in changes:
+            x -= dot(earlier, correction) * earlier_image
+
+
+def _for_shifts(setup: Setup) -> Setup:
+    """With the true Jacobian. As in a time step, the shift makes harmonic fields regular."""
+    twin = copy(setup)
+    twin.settings = replace(setup.settings, linearization="newton", gamma=None, eliminate="up")
+    twin.conserved = copy(setup.conserved)
+    twin.conserved.harmonic = np.empty(0)
+    return twin
+
+
+def _random(ids: Array, seed: int) -> Array:
+    """Uniform numbers of variance one, which are the same on any number of ranks."""
+    digests = hashes.of_columns(np.array([ids, np.full_like(ids, seed)]))
+    return math.sqrt(12) * (digests.view(np.uint64) / 2.0**64 - 0.5)

@@ -25,42 +25,56 @@ class RitzPairs(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """The decomposition as A U = U top + W bottom, with orthonormal columns [U, W] = V rotation."""
+    """The decomposition as (τ − A)⁻¹ U = U top + W bottom, with [U, W] = V rotation orthonormal.
 
+    Unlike A, that operator is bounded, so its stiff part takes no digits from the rest.
+    """
+
+    target: float  # τ
     rotation: Array
     top: Array
     bottom: Array
     starts: Array  # the starting vectors' coordinates in [U, W]
     first_shift: float
 
-    def ritz_pairs(self) -> RitzPairs:
-        size = len(self.top)
-        values, left, right = linalg.eig(self.top, left=True)
-        shares = np.linalg.norm(left.conj().T @ self.starts[:size], axis=1)
-        kept = values.imag >= 0
+    def ritz_pairs(self, negligible: float) -> RitzPairs:
+        """Return the harmonic ones, with each vector multiplied by the operator once more.
+
+        A pair whose imaginary parts are `negligible`, relative to τ − λ, is a double real value.
+        """
+        inverses, left, right = linalg.eig(self.top, left=True)
+        is_real = abs(inverses.imag) <= negligible * abs(inverses)
+        right = np.where(is_real, np.where(inverses.imag < 0, right.imag, right.real), right)
+        right /= np.linalg.norm(right, axis=0)
+        inverses = np.where(is_real, inverses.real, inverses)
+        kept = (inverses.imag >= 0) & (inverses != 0)
+        inverses, left, right = inverses[kept], left[:, kept], right[:, kept]
+        values = self.target - 1 / inverses
+        rests = self.bottom @ right / inverses
+        shares = np.linalg.norm(left.conj().T @ self.starts[: len(self.top)], axis=1)
         return RitzPairs(
-            values[kept],
-            self.rotation[:, :size] @ right[:, kept],
-            np.linalg.norm(self.bottom @ right[:, kept], axis=0),
-            (shares * abs(values - self.first_shift))[kept],
+            values,
+            self.rotation @ np.vstack([right, rests]),
+            np.linalg.norm(rests, axis=0) / abs(inverses),
+            shares * abs(values - self.first_shift),
         )
 
     def weights(self, points: Array) -> Array:
         """Return the largest share of the random loads that an eigenvalue at each point could have.
 
-        A left eigenvector of A, in the basis, is a left null vector of [top − λ; bottom]. The share
-        of a true one is about 1. So where this bound is small, no eigenvalue has been missed.
+        A left eigenvector of A, in the basis, is a left null vector of [top − μ; bottom], with
+        μ = 1/(τ − λ). A true one has a share of about 1, so where this bound is small, none lies.
         """
         size, blocks = len(self.top), len(self.bottom)
         if not blocks:
             return np.zeros(len(points))
         triangle, unitary = linalg.rsf2csf(*linalg.schur(self.top))
         starts = np.vstack([unitary.conj().T @ self.starts[:size], self.starts[size:]])
-        shifts = np.repeat(points, blocks)
+        inverses = np.repeat(1 / (self.target - points), blocks)
         rows = np.tile(np.hstack([self.bottom @ unitary, np.eye(blocks)]), (len(points), 1))
         rows = np.asfortranarray(rows)
-        for j in range(size):  # forward substitution in bottom (λ − top)⁻¹, for all points at once
-            rows[:, j] = (rows[:, j] + rows[:, :j] @ triangle[:j, j]) / (shifts - triangle[j, j])
+        for j in range(size):  # forward substitution in bottom (μ − top)⁻¹, for all points at once
+            rows[:, j] = (rows[:, j] + rows[:, :j] @ triangle[:j, j]) / (inverses - triangle[j, j])
         null_vectors = np.linalg.qr(rows.reshape(len(points), blocks, -1).mT).Q.mT
         return np.linalg.norm(null_vectors @ starts, axis=(1, 2)) * abs(points - self.first_shift)
 
@@ -126,13 +140,15 @@ class RationalKrylov:
         used, basis = coordinates[: self.size], self.basis[: self.size]
         return used.real @ basis + 1j * (used.imag @ basis) if used.imag.any() else used.real @ basis
 
-    def projection(self) -> Projection:
+    def projection(self, target: float) -> Projection:
+        """It follows from (τ − A)⁻¹ V (τK − H) = V K."""
         columns = self.columns
-        rotation, triangle = linalg.qr(self.K[: self.size, :columns])
-        rotated = rotation.T @ self.H[: self.size, :columns]
-        matrix = linalg.solve_triangular(triangle[:columns], rotated.T, trans="T").T
+        K, H = self.K[: self.size, :columns], self.H[: self.size, :columns]
+        rotation, triangle = linalg.qr(target * K - H)
+        matrix = linalg.solve_triangular(triangle[:columns], K.T @ rotation, trans="T").T
+        top, bottom = np.split(matrix, [columns])
         starts = rotation.T @ np.array(self.starts).T[: self.size]
-        return Projection(rotation, matrix[:columns], matrix[columns:], starts, self.first_shift)
+        return Projection(target, rotation, top, bottom, starts, self.first_shift)
 
     def _outside_range(self, shift: complex) -> list[Array]:
         """Ruhe's continuation vectors. For any in the range of H − σK, the solution is not new."""

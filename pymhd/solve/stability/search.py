@@ -28,6 +28,7 @@ class Policy:
     offset_factorised: float = 0.03
     offset_multigrid: float = 0.2
     reach: float = 3  # in such distances, within which the present shift is kept
+    ceiling: float = 30  # the highest frequency searched, over that of any weakly damped value
     steps: int = 8  # between two looks at the Ritz values, at least
     vectors: int = 500  # after which only the values at hand are converged
     vectors_a_value: int = 10  # on top of those
@@ -45,8 +46,8 @@ class Doubt(NamedTuple):
 class Found(NamedTuple):
     values: Array
     vectors: list[Array]
-    # Other eigenvalues in the region have higher frequencies than this; infinite if there are none.
-    searched: float
+    searched: float  # the frequency below which the region holds no other eigenvalue
+    is_complete: bool  # whether that is the top of its edge
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,9 @@ class Rightmost:
     def order(self, values: Array) -> Array:
         return np.argsort(-values.real, kind="stable")
 
-    def edge(self, last: complex, values: Array) -> Array:
-        """Return points on a vertical line: beside each value, between them, and beyond all."""
-        heights = np.unique([0, *values.imag, *abs(values), 2 * abs(values).max()])
+    def edge(self, last: complex, values: Array, ceiling: float) -> Array:
+        """Return points on a vertical line, beside each value and between them."""
+        heights = np.unique(np.minimum([0, *values.imag, *abs(values), ceiling], ceiling))
         return last.real + 1j * _with_midpoints(heights)
 
     def shift(self, doubt: Doubt, offset: float) -> complex:
@@ -74,9 +75,9 @@ class Nearest:
     def order(self, values: Array) -> Array:
         return np.argsort(abs(values - self.centre), kind="stable")
 
-    def edge(self, last: complex, values: Array) -> Array:
+    def edge(self, last: complex, values: Array, ceiling: float) -> Array:
         """Return points on a circle, towards each value and between them."""
-        angles = np.unique([*np.linspace(-np.pi, np.pi, 16), *np.angle(values - self.centre)])
+        angles = np.unique([*np.linspace(-np.pi, np.pi, 17), *np.angle(values - self.centre)])
         points = self.centre + abs(last - self.centre) * np.exp(1j * _with_midpoints(angles))
         return points[points.imag >= 0]
 
@@ -105,26 +106,29 @@ class Search:
             krylov.add_start()
         if self.near is not None:
             self._aim_at(Doubt(self.near, 0.0))
+        target = self.slow_rate
         while True:
             self._grow()
-            projection = self.ranks.broadcast(krylov.projection())
-            ritz = self.ranks.broadcast(projection.ritz_pairs())
+            projection = self.ranks.broadcast(krylov.projection(target))
+            ritz = self.ranks.broadcast(projection.ritz_pairs(self.resolvent.tolerance))
             is_converged = ritz.residuals <= self.resolvent.tolerance * self._scale(ritz.values)
             wanted = self._wanted(ritz, is_converged)
-            if pending := [i for i in wanted if not is_converged[i]]:
+            values = ritz.values[wanted]
+            pending = [i for i in wanted if not is_converged[i]]
+            target = 2 * abs(values).max(initial=self.slow_rate)
+            doubts = []
+            if pending:
                 value = ritz.values[pending[0]]
                 doubts = [Doubt(value, min(ritz.residuals[pending[0]], abs(value)))]
-            elif self._may_have_copies(ritz.values[wanted]):
+            elif self._may_have_copies(values):
                 krylov.add_start()
                 continue
-            elif len(wanted) < self.count:
-                doubts = []
-            else:
-                doubts = self._on_edge(projection, ritz, is_converged, ritz.values[wanted[-1]])
+            elif len(wanted) == self.count:
+                doubts, top = self._on_edge(projection, ritz, is_converged, values)
                 if not doubts or krylov.size >= self.budget:
                     vectors = [krylov.combination(ritz.vectors[:, i]) for i in wanted]
-                    lowest = min((doubt.point.imag for doubt in doubts), default=math.inf)
-                    return Found(ritz.values[wanted], vectors, lowest)
+                    searched = min((doubt.point.imag for doubt in doubts), default=top)
+                    return Found(values, vectors, float(searched), is_complete=not doubts)
             self._require_room(len(wanted) - len(pending))
             if doubts:
                 self._aim_at(doubts[0])
@@ -142,7 +146,7 @@ class Search:
         """The places of the first values, without spurious ones and false modes."""
         wanted: list[int] = []
         for i in self.region.order(ritz.values):
-            if is_converged[i] and ritz.weights[i] < POLICY.faint:
+            if is_converged[i] and (ritz.weights[i] < POLICY.faint or self.krylov.is_complete):
                 is_true = self.resolvent.is_solenoidal(self.krylov.combination(ritz.vectors[:, i]))
             else:
                 is_true = ritz.weights[i] > POLICY.least_weight
@@ -161,16 +165,20 @@ class Search:
         return has_room and are_same.sum(axis=1).max(initial=0) >= len(self.krylov.starts)
 
     def _on_edge(
-        self, projection: Projection, ritz: RitzPairs, is_converged: Array, last: complex
-    ) -> list[Doubt]:
-        """The points on the region's edge that could hold an unknown eigenvalue, the worst first."""
+        self, projection: Projection, ritz: RitzPairs, is_converged: Array, wanted: Array
+    ) -> tuple[list[Doubt], float]:
+        """The points of the edge that could hold an unknown eigenvalue, worst first, and its top."""
+        last = wanted[-1]
+        oscillates = (ritz.weights > POLICY.faint) & (ritz.values.imag > (last - ritz.values).real)
+        fastest = self._scale(np.append(wanted, ritz.values[oscillates])).max()
         plausible = ritz.values[is_converged | (ritz.weights > POLICY.least_weight)]
-        points = self.region.edge(last, plausible)
-        from_known = abs(points[:, None] - ritz.values[is_converged]).min(axis=1)
-        points = points[from_known > POLICY.same * self._scale(points)]
+        edge = self.region.edge(last, plausible, POLICY.ceiling * fastest)
+        from_known = abs(edge[:, None] - ritz.values[is_converged]).min(axis=1)
+        points = edge[from_known > POLICY.same * self._scale(edge)]
         weights = self.ranks.broadcast(projection.weights(points))
         worst = np.argsort(-weights)[: np.count_nonzero(weights > POLICY.least_weight)]
-        return [Doubt(point, abs(plausible - point).min()) for point in points[worst]]
+        doubts = [Doubt(point, abs(plausible - point).min()) for point in points[worst]]
+        return doubts, edge.imag.max()
 
     def _aim_at(self, doubt: Doubt) -> None:
         """Move the shift towards a point, unless it is close enough."""

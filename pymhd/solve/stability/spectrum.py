@@ -38,19 +38,22 @@ class Spectrum:
     eigenvalues, residuals : ndarray
         Those of the modes.
     searched : float
-        The frequency below which none has been missed; infinite if the search was complete.
+        The frequency below which none has been missed.
+    complete : bool
+        Whether the search ran to its end. If not, it has also given a notice.
     summary : dict
         What `--json` adds to that of the solution.
 
     Examples
     --------
     >>> spectrum = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).spectrum(2)
-    >>> bool(spectrum.eigenvalues.real.max() < 0), spectrum.searched
-    (True, inf)
+    >>> bool(spectrum.eigenvalues.real.max() < 0), spectrum.complete
+    (True, True)
     """
 
     modes: list[Mode]
     searched: float
+    complete: bool
     near: complex | None
     work: dict[str, Any]  # the method, and the counts of shifts, solves and iterations
 
@@ -67,8 +70,7 @@ class Spectrum:
 
     @property
     def summary(self) -> dict[str, Any]:
-        is_complete = math.isinf(self.searched)
-        search = {"complete": is_complete, "frequency": None if is_complete else self.searched}
+        search = {"complete": self.complete, "frequency": self.searched}
         return {
             "eigenvalues": [[value.real, value.imag] for value in self.eigenvalues.tolist()],
             "eigenvalue_residuals": self.residuals.tolist(),
@@ -117,7 +119,7 @@ def find_spectrum(setup: Setup, steady: Solution, count: int, near: complex | No
         "solves": resolvent.solves,
         "linear_iterations": resolvent.iterations,
     }
-    spectrum = Spectrum(modes=modes, searched=found.searched, near=near, work=work)
+    spectrum = Spectrum(modes=modes, searched=found.searched, complete=found.is_complete, near=near, work=work)
     for notice in _notices(spectrum, resolvent.shifts):
         resolvent.ranks.notice(notice)
     return spectrum
@@ -156,7 +158,7 @@ def _amplitude(resolvent: Resolvent, x: Array) -> complex:
 def _notices(spectrum: Spectrum, shifts: list[complex]) -> list[str]:
     notices = []
     values, near = spectrum.eigenvalues, spectrum.near
-    if math.isfinite(spectrum.searched):
+    if not spectrum.complete:
         where = f"right of {values[-1].real:.4g}" if near is None else f"nearer to {near:.4g}"
         notices.append(
             f"the search for eigenvalues is incomplete: no other lies {where} with a frequency "

@@ -13,17 +13,19 @@ from scipy import sparse
 from pymhd.discrete.actions import Linearised
 from pymhd.discrete.hierarchy import DEGREE_ONE
 from pymhd.discrete.model import Sizes
+from pymhd.discrete.null_space import Mode, NullSpace
 from pymhd.discrete.sparsity import Blocks
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import available_bytes
-from pymhd.linalg.operators import block_diagonal
+from pymhd.linalg.operators import Operator, block_diagonal
 from pymhd.linalg.parallel.layout import Layout
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.linalg.sparse.merge import join_layouts
+from pymhd.mhd.null_space import UniformFields
 from pymhd.precond.augmentation import Augmentation
-from pymhd.precond.blocks import PRESSURE, UNIFORM, VELOCITY, Group
+from pymhd.precond.blocks import DRIVING_FORCE, PRESSURE, UNIFORM, VELOCITY, Group
 from pymhd.precond.choice import choose
 from pymhd.precond.fast import planned_preconditioner
 from pymhd.precond.footprint import Footprint
@@ -32,7 +34,6 @@ from pymhd.precond.memory import CHEAP_OPERATIONS, DIRECT_SHARE
 from pymhd.precond.multigrid import pivot_groups
 from pymhd.precond.potential import grounded
 from pymhd.precond.setup import Setup
-from pymhd.precond.uniform import UniformInverse
 
 Map = Callable[[Array], Array]  # linear, of real or complex vectors
 
@@ -61,9 +62,22 @@ class Pencil:
         self.x = x
         self.c = c
         self.sizes = sizes
-        self.null_space = setup.null_space(system)
         self.mass = mass_operator(system, x, c)
+        self.null_space = self.conserving(setup.null_space(system))
+        projections = self.null_space.projections
+        self._uniform = [each for each in projections if isinstance(each, UniformFields)]
         self._inside = _factorised_blocks(system)
+
+    def conserving(self, null_space: NullSpace) -> NullSpace:
+        """Weigh its means by M, in place: what is conserved is heat, not the mean temperature."""
+        for i, mode in enumerate(null_space.projections):
+            if isinstance(mode, Mode):
+                x = np.zeros(self.system.size)
+                x[mode.block] = mode.vector
+                dual = (self.mass @ x)[mode.block]
+                if weight := mode.ranks.sum(mode.vector @ dual):
+                    null_space.projections[i] = mode._replace(dual=dual / weight)
+        return null_space
 
     @property
     def slow_rate(self) -> float:
@@ -88,12 +102,6 @@ class Pencil:
         gradient = jacobian.part(VELOCITY, PRESSURE)
         p, u = system.slices["p"], system.slices["u"]
         inside = np.r_[tuple(system.slices[block] for block in self._inside)]
-        uniform = [
-            (system.slices[block], jacobian.part((block,), system.model.blocks), own)
-            for block in system.model.blocks
-            if (block,) == UNIFORM
-            for own in [UniformInverse(jacobian)]
-        ]
 
         def inverse(residual: Array) -> Array:
             rest = residual.copy()
@@ -101,11 +109,12 @@ class Pencil:
             x[p] = schur @ rest[p]
             rest[u] -= gradient @ x[p]
             x[inside] = factors(rest[inside])
-            for place, rows, own in uniform:
-                x[place] = own @ (rest[place] - rows @ x)
             return x
 
-        return self._projected(jacobian, shift, inverse)
+        whole_inverse: Map = inverse
+        for uniform in self._uniform:
+            whole_inverse = _bordered(jacobian, whole_inverse, uniform, np.result_type(shift))
+        return self._projected(jacobian, shift, whole_inverse)
 
     def by_multigrid(self, shift: complex) -> Shifted:
         """Return the default solver's cycles for the real shift τ = |σ|, and a coarse correction.
@@ -136,7 +145,7 @@ class Pencil:
         return self._projected(jacobian, shift, inverse)
 
     @cached_property
-    def _below(self) -> "tuple[Pencil, list] | None":
+    def _below(self) -> "tuple[Pencil, list[Operator]] | None":
         """The finest coarser level that is cheap to factorise, and the way up, finest first."""
         blocks = self.system.model.blocks
         x = self.x
@@ -228,8 +237,31 @@ def mass_matrices(system: System, x: Array, c: Coefficients, blocks: Group) -> B
     return system.assemble(form, x, c.updated(rate=1.0), empty)
 
 
+def _bordered(jacobian: Jacobian, inverse: Map, uniform: UniformFields, dtype: np.dtype) -> Map:
+    """Add the few unknowns of a uniform field to an inverse, by their Schur complement."""
+    system = jacobian.system
+    blocks = system.model.blocks
+    (name,) = (block for block in blocks if system.slices[block] == uniform.block)
+    rows = jacobian.part((name,), blocks)
+
+    def tested(residual: Array) -> Array:
+        return by_parts(lambda part: system.ranks.sum(uniform.vectors @ part), residual)
+
+    responses = np.zeros((len(uniform.vectors), system.size), dtype)
+    responses[:, uniform.block] = uniform.vectors
+    responses -= [inverse(jacobian @ each) for each in responses]
+    schur = np.column_stack([tested(rows @ each) for each in responses])
+
+    def with_border(residual: Array) -> Array:
+        x = inverse(residual)
+        return x + np.linalg.solve(schur, tested(residual[uniform.block] - rows @ x)) @ responses
+
+    return with_border
+
+
 def _factorised_blocks(system: System) -> Group:
-    return tuple(block for block in system.model.blocks if (block,) not in (PRESSURE, UNIFORM))
+    apart = PRESSURE + UNIFORM + DRIVING_FORCE
+    return tuple(block for block in system.model.blocks if block not in apart)
 
 
 def _can_factorise(system: System, operations: float) -> bool:

@@ -105,7 +105,8 @@ def _perturbation(steady: Solution, x: Array) -> Perturbation:
     }
     system.model = replace(model, derived=derived)
     values = {field.name: getattr(steady, field.name) for field in fields(steady)}
-    return Perturbation(**values | {"system": system, "time_levels": [TimeLevel(0.0, x)]})
+    values.update(system=system, time_levels=[TimeLevel(0.0, x)])
+    return Perturbation(**values)
 
 
 def _first_order(name: str, system: System, above: Array, below: Array, at: Sample) -> Array:

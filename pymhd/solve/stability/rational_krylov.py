@@ -99,7 +99,7 @@ class RationalKrylov:
         return self.size == self.columns
 
     def add_start(self) -> None:
-        """Add the response to one more random load. Each finds one mode of a multiple eigenvalue."""
+        """Add the response to one more random load. A double eigenvalue needs two."""
         resolvent = self.resolvent
         if resolvent.shift != self.first_shift:
             resolvent.move_to(self.first_shift)
@@ -138,7 +138,9 @@ class RationalKrylov:
 
     def combination(self, coordinates: Array) -> Array:
         used, basis = coordinates[: self.size], self.basis[: self.size]
-        return used.real @ basis + 1j * (used.imag @ basis) if used.imag.any() else used.real @ basis
+        return (
+            used.real @ basis + 1j * (used.imag @ basis) if used.imag.any() else used.real @ basis
+        )
 
     def projection(self, target: float) -> Projection:
         """It follows from (τ − A)⁻¹ V (τK − H) = V K."""

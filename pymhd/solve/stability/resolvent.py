@@ -40,10 +40,10 @@ class Resolvent:
         self.length = setup.hierarchy.length
         self.condensation = setup.condensation(whole)
         self.system = system = self.condensation.smaller
-        self.null_space = setup.for_updates.null_space(system)
         sizes = Scales(whole, self.length).sizes(x, c)
         state = self.condensation.select(x)
         self.pencil = Pencil(system, _for_shifts(setup.for_updates), state, c, sizes)
+        self.null_space = self.pencil.conserving(setup.for_updates.null_space(system))
         self.is_factorised = (
             setup.settings.solver == "direct"
             or len(setup.hierarchy.down_from(whole)) == 1

@@ -87,13 +87,19 @@ class Nearest:
 
 
 class Search:
-    """The search for `count` eigenvalues, of which a conjugate pair is one."""
+    """The search for `count` eigenvalues, of which a conjugate pair is one.
 
-    def __init__(self, resolvent: Resolvent, count: int, near: complex | None) -> None:
+    To `follow` an eigenvalue of a similar state, it begins there, and leaves the edge unchecked.
+    """
+
+    def __init__(
+        self, resolvent: Resolvent, count: int, near: complex | None, follow: complex | None = None
+    ) -> None:
         self.resolvent = resolvent
         self.ranks = resolvent.ranks
         self.count = count
-        self.near = near
+        self.first_point = near if follow is None else follow
+        self.checks_edge = follow is None
         self.region = Rightmost() if near is None else Nearest(near)
         self.slow_rate = resolvent.pencil.slow_rate
         self.budget = POLICY.vectors + POLICY.vectors_a_value * count
@@ -104,8 +110,8 @@ class Search:
         krylov = self.krylov
         for _ in range(min(self.count, 2)):
             krylov.add_start()
-        if self.near is not None:
-            self._aim_at(Doubt(self.near, 0.0))
+        if self.first_point is not None:
+            self._aim_at(Doubt(self.first_point, 0.0))
         target = self.slow_rate
         while True:
             self._grow()
@@ -125,7 +131,7 @@ class Search:
                 continue
             elif len(wanted) == self.count:
                 doubts, top = self._on_edge(projection, ritz, is_converged, values)
-                if not doubts or krylov.size >= self.budget:
+                if not (doubts and self.checks_edge and krylov.size < self.budget):
                     vectors = [krylov.combination(ritz.vectors[:, i]) for i in wanted]
                     searched = min((doubt.point.imag for doubt in doubts), default=top)
                     return Found(values, vectors, float(searched), is_complete=not doubts)
@@ -167,7 +173,7 @@ class Search:
     def _on_edge(
         self, projection: Projection, ritz: RitzPairs, is_converged: Array, wanted: Array
     ) -> tuple[list[Doubt], float]:
-        """The points of the edge that could hold an unknown eigenvalue, worst first, and its top."""
+        """The points of the edge that could hold another eigenvalue, worst first; and its top."""
         last = wanted[-1]
         oscillates = (ritz.weights > POLICY.faint) & (ritz.values.imag > (last - ritz.values).real)
         fastest = self._scale(np.append(wanted, ritz.values[oscillates])).max()
@@ -182,7 +188,9 @@ class Search:
 
     def _aim_at(self, doubt: Doubt) -> None:
         """Move the shift towards a point, unless it is close enough."""
-        share = POLICY.offset_factorised if self.resolvent.is_factorised else POLICY.offset_multigrid
+        share = (
+            POLICY.offset_factorised if self.resolvent.is_factorised else POLICY.offset_multigrid
+        )
         offset = share * max(abs(doubt.point), self.slow_rate)
         shift = self.region.shift(doubt, offset)
         if abs(shift.real) < offset / 2:  # the LU needs pivots, and conserved fields are at zero

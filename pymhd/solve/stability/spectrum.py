@@ -101,15 +101,19 @@ def checked_request(
         )
     if near is None:
         return count, None
-    if isinstance(near, bool) or not (isinstance(near, Complex) and abs(near) < LARGEST_SHIFT):
+    if isinstance(near, bool) or not (
+        isinstance(near, Complex) and abs(complex(near)) < LARGEST_SHIFT
+    ):
         raise InputError(f"near must be a finite number, such as 0.3+13j, not {near!r:.60}")
     centre = complex(near)
     return count, complex(centre.real, abs(centre.imag))
 
 
-def find_spectrum(setup: Setup, steady: Solution, count: int, near: complex | None) -> Spectrum:
+def find_spectrum(
+    setup: Setup, steady: Solution, count: int, near: complex | None, follow: complex | None = None
+) -> Spectrum:
     resolvent = Resolvent(setup, steady.x, steady.coefficients)
-    found = Search(resolvent, count, near).run()
+    found = Search(resolvent, count, near, follow).run()
     resolvent.move_to(2 * max(abs(found.values).max(), resolvent.pencil.slow_rate))
     order = Rightmost().order(found.values)
     modes = [_mode(resolvent, steady, complex(found.values[i]), found.vectors[i]) for i in order]
@@ -119,8 +123,10 @@ def find_spectrum(setup: Setup, steady: Solution, count: int, near: complex | No
         "solves": resolvent.solves,
         "linear_iterations": resolvent.iterations,
     }
-    spectrum = Spectrum(modes=modes, searched=found.searched, complete=found.is_complete, near=near, work=work)
-    for notice in _notices(spectrum, resolvent.shifts):
+    spectrum = Spectrum(
+        modes=modes, searched=found.searched, complete=found.is_complete, near=near, work=work
+    )
+    for notice in _notices(spectrum, resolvent.shifts) if follow is None else ():
         resolvent.ranks.notice(notice)
     return spectrum
 

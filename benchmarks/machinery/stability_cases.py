@@ -13,6 +13,26 @@ def chebyshev(cells):
     return -np.cos(np.linspace(0, np.pi, cells + 1))
 
 
+def benard(period, Re, kappa, S=0, Rem=0, plates=None, cells=(6, 8)):
+    """A layer at rest that is heated from below, in a vertical field."""
+    x = np.linspace(0, period, cells[0] + 1)
+    mesh = pymhd.box(x=x, y=(1 + chebyshev(cells[1])) / 2, periodic="x")
+    walls = {
+        "ymin": Boundary(temperature=1, **plates or {}),
+        "ymax": Boundary(temperature=0, **plates or {}),
+    }
+    heat = pymhd.Heat(diffusivity=kappa, buoyancy=[0, 1])
+    return Problem(mesh, Re=Re, Rem=Rem, S=S, B0=[0, 1], heat=heat, boundaries=walls)
+
+
+def side_heated_cavity(cells=12):
+    ticks = (1 + chebyshev(cells)) / 2
+    walls = {"xmin": Boundary(temperature=0.5), "xmax": Boundary(temperature=-0.5)}
+    heat = pymhd.Heat(diffusivity=0.04, buoyancy=[0, 1])
+    mesh = pymhd.box(x=ticks, y=ticks)
+    return Problem(mesh, Re=1000, Rem=0, S=0.1, B0=[1, 0], heat=heat, boundaries=walls)
+
+
 def channel(period, cells, **physics):
     mesh = pymhd.box(x=np.linspace(0, period, cells[0] + 1), y=chebyshev(cells[1]), periodic="x")
     return Problem(mesh, speed=1, **physics)

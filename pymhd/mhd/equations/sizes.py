@@ -89,7 +89,8 @@ def typical_electric_field(m: Magnitudes) -> float:
 
 def typical_current(m: Magnitudes) -> float:
     inducible = m["B"] * min(m["u"], m.c.eta / m.length)
-    return max(m["J"], SMALL_SHARE * inducible, _electric_noise(m) / m.tolerance)
+    noise = _electric_noise(m) + _velocity_noise(m) * m["B"]
+    return max(m["J"], SMALL_SHARE * inducible, noise / m.tolerance)
 
 
 def typical_potential(m: Magnitudes) -> float:

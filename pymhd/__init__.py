@@ -24,6 +24,7 @@ _HOMES = {
     "plots.mesh": ("plot_mesh",),
     "plots.profile": ("plot_profile",),
     "plots.solution": ("plot_convergence", "plot_history", "plot_streamlines"),
+    "plots.spectrum": ("plot_spectrum",),
     "io.results.vtk": ("write_vtk",),
     "mhd.inputs.boundary": ("Boundary",),
     "mhd.inputs.heat": ("Heat",),
@@ -34,6 +35,9 @@ _HOMES = {
     "settings": ("Settings",),
     "solve.solution": ("Solution",),
     "solve.solver": ("Solver",),
+    "solve.stability.mode": ("Mode",),
+    "solve.stability.onset": ("critical",),
+    "solve.stability.spectrum": ("spectrum",),
     "sweeps": ("sweep",),
 }
 _PACKAGES = ("fem", "inspection", "problems")

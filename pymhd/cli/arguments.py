@@ -1,6 +1,8 @@
 """The options of the command line."""
 
 import argparse
+import re
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -94,6 +96,12 @@ SOLVER = [
     Option("--halvings", int, "N", "how often a time step that fails may be halved (default 8)"),
     Option("--threads", int, "N", "default: every core, or one a rank under MPI"),
 ]
+STABILITY = [
+    Option("--eigenvalues", int, "N", "find the N rightmost of the steady state"),
+    Option("--near", str, "Z", "find those nearest to Z instead, such as 0.3+13j"),
+    Option("--critical", str, "NAME", "find the onset in Re, Rem, S, Ha or a parameter"),
+    Option("--perturb", float, "X", "write checkpoints of the steady state plus X times each mode"),
+]
 OUTPUT = [
     Option("--json", bool, None, "print only JSON, one line for each combination"),
     Option("--output", str, "DIR", "write VTK files, a summary, a history and a checkpoint there"),
@@ -142,13 +150,14 @@ def parser() -> argparse.ArgumentParser:
     _add_options(physics, PHYSICS)
     _add_options(root.add_argument_group("discretisation"), DISCRETISATION)
     _add_options(root.add_argument_group("solver"), SOLVER)
+    _add_options(root.add_argument_group("stability"), STABILITY)
     _add_options(root.add_argument_group("output"), OUTPUT)
     return root
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or raise an InputError if they are wrong or contradict each other."""
-    options = parser().parse_args(argv)
+    options = parser().parse_args(_with_near_joined(sys.argv[1:] if argv is None else argv))
     if options.every and options.output is None:
         raise InputError("--every needs --output DIR")
     if options.plot and options.output is None:
@@ -165,7 +174,36 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         number("--t-end, the end time,", options.t_end, zero=True)
     if options.S and options.Ha:
         raise InputError("give --S or --Ha, not both: Ha = |B| sqrt(S Re)")
+    _check_stability(options)
     return options
+
+
+def _with_near_joined(argv: Sequence[str]) -> list[str]:
+    """argparse would take a number such as -1+2j for an option."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--near"] and re.match(r"-[\d.]", word):
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    return words
+
+
+def _check_stability(options: argparse.Namespace) -> None:
+    """Make --near a number. It asks for one eigenvalue, unless --eigenvalues says more."""
+    if options.eigenvalues is not None:
+        integer("--eigenvalues", options.eigenvalues, least=1)
+    if options.near is not None:
+        try:
+            options.near = complex(re.sub("i$", "j", options.near.replace(" ", "")))
+        except ValueError:
+            raise InputError(
+                f"--near must be a number, such as 0.3+13j, not {options.near!r:.60}"
+            ) from None
+        options.eigenvalues = options.eigenvalues or 1
+    if options.perturb is not None:
+        number("--perturb", options.perturb)
+        if options.output is None or not (options.eigenvalues or options.critical):
+            raise InputError("--perturb needs --output DIR, and --eigenvalues or --critical")
 
 
 def _description() -> str:

@@ -11,6 +11,7 @@ from pymhd.mhd.reports.entries import Entry, as_text, entries
 
 RESULT_COLUMNS = ("kinetic_energy", "magnetic_energy", "l2_p", "l2_E")
 REQUESTED = ("driving_force", "forces", "fluxes", "pressures", "heat_flows", "sections")
+STABILITY = ("eigenvalues", "critical")
 ERROR_DIGITS = 2
 UNLIMITED_WIDTH = 10_000  # so that a table is never wrapped or cut to fit the terminal
 
@@ -135,7 +136,7 @@ def _show_results(results: list[Result], varied: dict[str, list[float]]) -> None
 
 def _is_shown(entry: Entry) -> bool:
     is_geometry = entry.quantity in ("area", "centre")
-    return entry.key in (*RESULT_COLUMNS, *REQUESTED) and not is_geometry
+    return entry.key in (*RESULT_COLUMNS, *REQUESTED, *STABILITY) and not is_geometry
 
 
 def _print_table(

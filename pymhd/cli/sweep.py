@@ -6,9 +6,10 @@ import time
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
-from pymhd.cli import choice, report
+from pymhd.cli import choice, report, stability
 from pymhd.cli.folders import Folders, checked_folders
 from pymhd.cli.progress import Display
 from pymhd.cli.wording import flag
@@ -82,7 +83,7 @@ def sweep(options: Namespace) -> int:
         from pymhd.plots.sweep import save_sweep_plot
 
         save_sweep_plot(table)
-    return SOLVED if all(result.summary["converged"] for result in results) else NOT_CONVERGED
+    return NOT_CONVERGED if any("error" in result.summary for result in results) else SOLVED
 
 
 def _shared_options(options: Namespace) -> dict[str, Any]:
@@ -131,12 +132,16 @@ def _solve_combination(
     problem = problem_at(combination)
     with located(case_file) if case_file else nullcontext():
         solver = Solver(problem, monitor=display.iteration, **settings)
+    stability.check(solver, options)
     display.start(problem, solver.hierarchy.finest.total)
     try:
         solution = _solve_and_write(solver, options, folders, earlier)
         if earlier:
             earlier.add(solution)
-        summary = solution.summary
+        problem_with = partial(_with_value, problem_at, combination)
+        summary = stability.analysed(solver, solution, options, problem_with, folders)
+        if "error" in summary:
+            display.say(summary["error"])
         steps = solution.steps_in_history
     except ConvergenceError as error:
         display.say(f"not converged: {error}")
@@ -145,6 +150,15 @@ def _solve_combination(
         steps = 0
     seconds = time.perf_counter() - started
     return report.Result(combination, {**summary, "seconds": seconds}, steps)
+
+
+def _with_value(
+    problem_at: ProblemAt, combination: choice.Combination, name: str, value: float
+) -> Problem:
+    """The problem with one value changed. S and Ha take each other's place."""
+    replaced = ("s", "ha") if name in ("S", "Ha") else (name.lower(),)
+    others = {key: each for key, each in combination.items() if key.lower() not in replaced}
+    return problem_at(others | {name: value})
 
 
 def _solve_and_write(

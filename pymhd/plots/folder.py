@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from pymhd.errors import InputError
 from pymhd.io.results.writing import replacing, writing
+from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.problem import Problem
 from pymhd.plots.animation import Film
 from pymhd.plots.field import Subject, chosen_subject, draw_views
@@ -16,7 +17,10 @@ from pymhd.plots.panels import new_panels
 from pymhd.plots.plane import chosen_planes
 from pymhd.plots.section import Section
 from pymhd.plots.solution import plot_convergence, plot_history, streamline_subject
+from pymhd.plots.spectrum import plot_spectrum
 from pymhd.solve.solution import Solution
+from pymhd.solve.stability.mode import Mode, as_text
+from pymhd.solve.stability.spectrum import Spectrum
 
 DPI = 200
 NORMALS = {2: "z", 3: "zyx"}  # by dimension, the axes across the planes that are drawn
@@ -33,10 +37,29 @@ HISTORY_PANELS = (
 def save_pictures(solution: Solution, folder: Path) -> None:
     """Write the pictures of a solution. Every rank makes the call, and rank 0 writes."""
     for name, figure in _figures(solution):
-        with writing(folder / name, solution.system.ranks):
-            if solution.system.ranks.rank == 0:
-                with replacing(folder / name) as file:
-                    figure.savefig(file, format="png", dpi=DPI, bbox_inches="tight")
+        _save(figure, folder / name, solution.system.ranks)
+
+
+def save_mode_picture(mode: Mode, path: Path) -> None:
+    """Write one of the real part of the mode's leading field."""
+    part = mode.real
+    if sections := _mid_planes(part):
+        subject = chosen_subject(part, mode.field, lines=True)
+        subject = subject._replace(title=f"{subject.title}, λ = {as_text(mode.eigenvalue, 4)}")
+        _save(_fields(part, sections, subject), path, part.system.ranks)
+
+
+def save_spectrum_picture(spectrum: Spectrum, path: Path) -> None:
+    figure = Figure((5.5, 4.2), layout="constrained")
+    plot_spectrum(spectrum, figure.subplots())
+    _save(figure, path, spectrum.modes[0].steady.system.ranks)
+
+
+def _save(figure: Figure, path: Path, ranks: Ranks) -> None:
+    with writing(path, ranks):
+        if ranks.rank == 0:
+            with replacing(path) as file:
+                figure.savefig(file, format="png", dpi=DPI, bbox_inches="tight")
 
 
 class Animation:

@@ -12,6 +12,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.reports.si_units import unit_of
 from pymhd.plots.canvas import plain, with_unit
 from pymhd.solve.solution import Solution
+from pymhd.solve.stability.mode import Mode, Perturbation
 
 INDUCED = "induced"
 # The title and the symbol of each field.
@@ -96,6 +97,8 @@ def quantity(solution: Solution, name: str) -> Quantity:
 
 
 def checked_solution(solution: object) -> Solution:
+    if isinstance(solution, Mode):
+        raise InputError("a mode is complex; draw its part mode.real or mode.imag")
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, as Solver.solve returns it, not {solution!r:.80}")
     return solution
@@ -111,5 +114,7 @@ def field_values(solution: Solution, fields: set[str], sample: Sample) -> dict[s
 
 def _applied_field(solution: Solution) -> Array:
     """Return the discrete B0. With the exact one, its error would pass for an induced field."""
+    if isinstance(solution, Perturbation):  # all of its B is induced
+        return np.zeros(solution.system.size)
     applied = {"B": solution.problem.data["B0"]}
     return DiscreteData(solution.system).interpolant(applied, solution.t)

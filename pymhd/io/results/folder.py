@@ -21,6 +21,7 @@ HISTORY = "history.csv"
 UNITS = "history_units.csv"
 LINES = "lines"
 ERRORS = "estimated_errors"  # the subfolder of the differences on each cell
+MODES = "modes"  # the subfolder of a stability analysis
 FAILURE = "failed.txt"
 LOCK = ".lock"  # there only while a run is, or after a crash
 PICTURES = ("u.png", "B.png", "convergence.png", "history.png", "animation.gif")
@@ -88,7 +89,7 @@ def set_aside(folder: Path) -> None:
     aside.mkdir()
     if checkpoint.has_checkpoint(folder):
         shutil.copytree(folder / checkpoint.FOLDER, aside / checkpoint.FOLDER)
-    for name in (*RESULTS, UNITS, FRAMES, LINES, ERRORS, FAILURE):
+    for name in (*RESULTS, UNITS, FRAMES, LINES, ERRORS, MODES, FAILURE):
         if os.path.lexists(folder / name):
             (folder / name).rename(aside / name)
     logging.getLogger("pymhd").warning("the earlier results are kept in %s", printable(aside))

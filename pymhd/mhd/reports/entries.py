@@ -12,11 +12,11 @@ ABOUT_THE_RUN = (
     *("problem", "parameters", "current", "ranks", "threads", "dofs", "cells", "boundaries"),
     *("converged", "error", "nonlinear_iterations", "linear_iterations"),
     *("total_linear_iterations", "factorised_dofs", "t", "steps", "seconds", "peak_mb"),
-    *("units", "estimated_errors"),
+    *("units", "estimated_errors", "eigenvalue_residuals", "eigenvalue_search", "mode_probes"),
 )
 GIVEN_UNLESS_IN_SI = ("Re", "Rem", "S")
 PLACES = ("point", "axis", "at")  # of a probe or a section
-UNLISTED = ("converged", "boundaries", "units", "estimated_errors")
+UNLISTED = ("converged", "boundaries", "units", "estimated_errors", "mode_probes")
 
 
 class Entry(NamedTuple):
@@ -35,10 +35,10 @@ class Entry(NamedTuple):
         """Return an entry for each number. Those of a vector are named by their axes."""
         if not isinstance(self.value, list):
             return [self]
-        is_vector = self.key != "eigenvalues"
+        names = ("real", "imaginary") if self.key == "eigenvalues" else AXES
         parts: list[Entry] = []
         for i, value in enumerate(self.value):
-            label = f"{self.label}, {AXES[i] if is_vector and i < len(AXES) else i + 1}"
+            label = f"{self.label}, {names[i] if i < len(names) else i + 1}"
             error = self.error[i] if self.error else None
             parts += self._replace(label=label, value=value, error=error).components()
         return parts
@@ -99,6 +99,9 @@ def _entries(key: str, value: Any, error: Any) -> Iterator[Entry]:
     if key in ("probes", "sections"):
         for record, errors in zip(value, error or [{}] * len(value), strict=True):
             yield from (_of_probe if key == "probes" else _of_section)(record, errors)
+    elif key == "eigenvalues":
+        for i, pair in enumerate(value):
+            yield Entry(key, f"eigenvalue {i + 1}", key, pair, error and error[i])
     elif isinstance(value, dict):
         for name, each in value.items():
             quantity = f"l2_{name}" if key == "errors" else key

@@ -24,8 +24,7 @@ from pymhd.solve.transient.schemes import TimeLevel
 class Mode:
     """A perturbation of a steady state that goes as exp(λ t).
 
-    Its fields are complex. The first of u, B and the others that takes part in it has a root mean
-    square of one. Its phase is arbitrary.
+    Its fields are complex, and its phase is arbitrary.
 
     Attributes
     ----------
@@ -33,13 +32,15 @@ class Mode:
         λ, whose imaginary part is not negative.
     residual : float
         ‖(J + τM)⁻¹ (J + λM) x‖ / ‖x‖, with τ twice the largest modulus that was asked for.
+    field : str
+        The first of u, B, T and your own fields that takes part. Its root mean square is one.
     steady : Solution
     real, imag
         Its two parts, for `plot_field`, `plot_profile`, `plot_streamlines` and `write_vtk`.
 
     Examples
     --------
-    >>> (mode,) = pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0)).spectrum().modes
+    >>> (mode,) = pymhd.spectrum(pymhd.Solver(pymhd.problems.ldc2d(base=2, levels=0))).modes
     >>> mode.at([[0.1, 0.2]])["u"].dtype
     dtype('complex128')
     >>> pymhd.plot_field(mode.real, "u").figure.savefig("mode.png")
@@ -47,6 +48,7 @@ class Mode:
 
     eigenvalue: complex
     residual: float
+    field: str
     steady: Solution
     x: Array
 
@@ -90,9 +92,10 @@ class Perturbation(Solution):
     force = snapshot = __reduce__ = _refuse  # type: ignore[assignment]
 
 
-def as_text(value: complex) -> str:
+def as_text(value: complex, digits: int = 7) -> str:
     """Return an eigenvalue as, for instance, "-0.25" or "0.1 ± 2i"."""
-    return f"{value.real:.7g} ± {value.imag:.7g}i" if value.imag else f"{value.real:.7g}"
+    real = f"{value.real:.{digits}g}"
+    return f"{real} ± {value.imag:.{digits}g}i" if value.imag else real
 
 
 def _perturbation(steady: Solution, x: Array) -> Perturbation:

@@ -6,21 +6,28 @@ in on that, following the unstable mode. A whole search then confirms that no ot
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from typing import Any, NamedTuple
 
 from pymhd.errors import ConvergenceError, InputError, keyword
-from pymhd.mhd.inputs.parameters import coupling_number
+from pymhd.mhd.inputs.parameters import NUMBERS, coupling_number
 from pymhd.mhd.problem import Problem
-from pymhd.precond.setup import Setup
+from pymhd.mhd.reports.entries import differences
+from pymhd.solve.agreement import require_same
+from pymhd.solve.predictor import EarlierSolutions
 from pymhd.solve.solution import Solution
+from pymhd.solve.solver import Solver
 from pymhd.solve.stability.mode import Mode, as_text
-from pymhd.solve.stability.spectrum import find_spectrum
-
-NUMBERS = ("Re", "Rem", "S", "Ha")
+from pymhd.solve.stability.spectrum import (
+    checked_request,
+    find_spectrum,
+    in_richer_space,
+    steady_state,
+)
 
 # Lengths along an `Axis`, which are about those of the logarithm.
 FIRST_STEP = 0.1
@@ -35,46 +42,17 @@ ROOT_TOLERANCE = 1e-6
 NEUTRAL = 1e-3  # the growth rate at the root, over its change across the first bracket
 MOST_MODES = 5  # that may turn out to be ahead, one after another
 
-# From a value and a nearby solution to the steady state there.
-SolveAt = Callable[[float, Solution], tuple[Setup, Solution]]
+ProblemAt = Callable[[float], Problem]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Onset:
-    """Where a steady state loses stability, as `Solver.critical` returns it.
-
-    Attributes
-    ----------
-    name : str
-    value : float
-    frequency : float
-        The imaginary part of the neutral eigenvalue: 2π over the period, or zero.
-    mode : Mode
-        The neutral one. Its `steady` is the steady state at this value.
-    summary : dict
-        What `--json` adds to that of the solution.
-
-    Examples
-    --------
-    A pipe's reactant that feeds itself at a rate above π² outgrows its diffusion.
-
-    >>> from pymhd import fem
-    >>> def balance(c, v, rate):
-    ...     return fem.dot(c.grad, v.grad) - rate * c.value * v.value
-    >>> problem = pymhd.Problem(
-    ...     pymhd.box([[0, 1], [0, 1]], 3),
-    ...     Rem=0,
-    ...     fields={"c": pymhd.Field(fixed={"xmin": 0, "xmax": 0})},
-    ...     terms=[pymhd.Term("c", balance)],
-    ...     parameters={"rate": 8},
-    ... )
-    >>> round(pymhd.Solver(problem).critical("rate").value, 1)
-    9.9
-    """
+    """Where a steady state loses stability, as `critical` returns it."""
 
     name: str
     value: float
     mode: Mode
+    errors: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         return f"<Onset at {self.name} = {self.value:.6g}, frequency {self.frequency:.6g}>"
@@ -88,8 +66,67 @@ class Onset:
         return {"critical": {"name": self.name, "value": self.value, "frequency": self.frequency}}
 
 
-def given_value(problem: Problem, name: Any) -> tuple[str, float]:
+def critical(solver: Solver, name: str, *, problem_at: ProblemAt | None = None) -> Onset:
+    """Return the value of a parameter at which the steady state loses stability.
+
+    The search starts from the problem's own value, and goes up to a factor of 100 either way.
+
+    Parameters
+    ----------
+    solver : Solver
+        Of a steady problem. Its settings serve for every value.
+    name : str
+        "Re", "Rem", "S", "Ha" or one of the problem's `parameters`.
+    problem_at : function, optional
+        From a value to its problem. By default `dataclasses.replace` changes that number alone.
+
+    Returns
+    -------
+    Onset
+        It has the `name`, the `value`, the angular `frequency`, the neutral `mode`, whose `steady`
+        is the state there, and a `summary`. With the setting `estimate_error` it has `errors` too.
+
+    Raises
+    ------
+    ConvergenceError
+        If there is no onset in reach.
+
+    Examples
+    --------
+    A layer that is heated from below begins to convect at a Rayleigh number of 1708.
+
+    >>> layer = pymhd.box([[0, 2.016], [0, 1]], 4, periodic="x")
+    >>> plates = {"ymin": pymhd.Boundary(temperature=1), "ymax": pymhd.Boundary(temperature=0)}
+    >>> heat = pymhd.Heat(diffusivity=1, buoyancy=[0, "Ra"])
+    >>> problem = pymhd.Problem(layer, Rem=0, heat=heat, boundaries=plates, parameters={"Ra": 1500})
+    >>> round(pymhd.critical(pymhd.Solver(problem, degree=4), "Ra").value)
+    1708
+    """
+    name, given = checked_parameter(solver, name)
+    steady = steady_state(solver, None)
+    problem_at = problem_at or partial(_varied, solver.problem, name)
+    onset = OnsetSearch(solver, steady, Axis(name, given), problem_at).run()
+
+    def again(richer: Solver) -> Onset:
+        levels = richer.problem.levels
+        return critical(
+            richer, name, problem_at=lambda value: replace(problem_at(value), levels=levels)
+        )
+
+    if not solver.settings.estimate_error:
+        return onset
+    at_onset = _solver_like(solver, problem_at(onset.value), estimate_error=True)
+    if richer := in_richer_space(at_onset, onset.mode.steady, again):
+        errors = differences(onset.summary["critical"], richer.summary["critical"])
+        return replace(onset, errors=errors)
+    return onset
+
+
+def checked_parameter(solver: Solver, name: Any) -> tuple[str, float]:
     """Return the proper name of a number or a parameter that can be varied, and its value."""
+    checked_request(solver, 1, None)
+    require_same({"the critical parameter": name}, solver.ranks)
+    problem = solver.problem
     name = keyword("parameter", name, [*NUMBERS, *problem.parameters])
     if name in problem.parameters:
         return name, problem.parameters[name]
@@ -106,7 +143,12 @@ def given_value(problem: Problem, name: Any) -> tuple[str, float]:
     return name, float(getattr(problem, name))
 
 
-def varied(problem: Problem, name: str, value: float) -> Problem:
+def _solver_like(solver: Solver, problem: Problem, estimate_error: bool = False) -> Solver:
+    settings = vars(solver.settings) | {"estimate_error": estimate_error}
+    return Solver(problem, comm=solver.ranks.comm, monitor=solver.monitor, **settings)
+
+
+def _varied(problem: Problem, name: str, value: float) -> Problem:
     changes: dict[str, Any] = {name: value}
     if name in problem.parameters:
         changes = {"parameters": {**problem.parameters, **changes}}
@@ -140,38 +182,48 @@ class Axis(NamedTuple):
 
 class Point(NamedTuple):
     place: float
-    mode: Mode  # the rightmost
+    eigenvalue: complex  # the rightmost
 
     @property
     def growth(self) -> float:
-        return self.mode.eigenvalue.real
+        return self.eigenvalue.real
 
 
 class OnsetSearch:
     """The search from the steady state at the given value."""
 
-    def __init__(self, axis: Axis, solve_at: SolveAt, setup: Setup, steady: Solution) -> None:
+    def __init__(self, solver: Solver, steady: Solution, axis: Axis, problem_at: ProblemAt) -> None:
+        self.solver = solver
         self.axis = axis
-        self.solve_at = solve_at
-        self.path = [Point(0.0, find_spectrum(setup, steady, 1, None).modes[0])]  # by place
+        self.problem_at = problem_at
+        self.earlier = EarlierSolutions()
+        self.earlier.add(steady)
+        (self.mode,) = find_spectrum(solver, steady).modes  # of the latest point
+        self.path = [Point(0.0, self.mode.eigenvalue)]  # by place
 
     def run(self) -> Onset:
         stable, unstable = sorted(self._bracket(), key=lambda point: point.growth)
         neutral = NEUTRAL * (unstable.growth - stable.growth)
         for _ in range(MOST_MODES):
-            root = self._root(stable, unstable)
-            point = self._point(root.place, root)
+            point = self._point(self._root(stable, unstable))
             if abs(point.growth) <= neutral:
-                return Onset(self.axis.name, self.axis.value(point.place), point.mode)
+                return Onset(self.axis.name, self.axis.value(point.place), self.mode)
             stable, unstable = (stable, point) if point.growth > 0 else (point, unstable)
         raise ConvergenceError(
             f"the growth rate jumps across zero at {self._text(point)}, so the steady state "
             "there may be that of another branch"
         )
 
-    def _point(self, place: float, nearby: Point, follow: complex | None = None) -> Point:
-        setup, steady = self.solve_at(self.axis.value(place), nearby.mode.steady)
-        return Point(place, find_spectrum(setup, steady, 1, None, follow).modes[0])
+    def _point(self, place: float, follow: complex | None = None) -> Point:
+        solver = _solver_like(self.solver, self.problem_at(self.axis.value(place)))
+        steady = solver.solve(self.earlier)
+        self.earlier.add(steady)
+        (self.mode,) = find_spectrum(solver, steady, follow=follow).modes
+        point = Point(place, self.mode.eigenvalue)
+        if solver.ranks.rank == 0:
+            eigenvalue = as_text(point.eigenvalue)
+            logging.getLogger("pymhd").info("%s: eigenvalue %s", self._text(point), eigenvalue)
+        return point
 
     def _bracket(self) -> tuple[Point, Point]:
         """Extend the path at either end, until the growth rate changes its sign."""
@@ -184,7 +236,7 @@ class OnsetSearch:
             step = min(OVERSHOOT * self._to_root(direction) + SHORTEST_STEP, longest[direction])
             place = end.place + direction * step
             try:
-                point = self._point(place, end)
+                point = self._point(place)
             except (ConvergenceError, InputError) as error:
                 failures[direction] = f"; at {self.axis.value(place):.6g}, {error}"
                 longest[direction] = step / 4
@@ -202,7 +254,7 @@ class OnsetSearch:
             f"no onset is in reach: the steady state is {state} at all {len(path)} values tried "
             f"from {self._text(path[0])} to {self.axis.value(path[-1].place):.6g}, and closest to "
             f"neutral at {self._text(closest)}, with the eigenvalue "
-            f"{as_text(closest.mode.eigenvalue)}{''.join(failures.values())}"
+            f"{as_text(closest.eigenvalue)}{''.join(failures.values())}"
         )
 
     def _outward(self, direction: int) -> list[Point]:
@@ -220,21 +272,17 @@ class OnsetSearch:
         distance = abs(self._outward(direction)[-1].place)
         return distance + HEAD_START * math.isinf(self._to_root(direction))
 
-    def _root(self, stable: Point, unstable: Point) -> Point:
+    def _root(self, stable: Point, unstable: Point) -> float:
         from scipy.optimize import brentq
 
-        latest = unstable
+        known = {point.place: point.growth for point in (stable, unstable)}
 
-        @cache
         def growth(place: float) -> float:
-            nonlocal latest
-            if known := [point for point in (stable, unstable) if point.place == place]:
-                return known[0].growth
-            latest = self._point(place, latest, follow=unstable.mode.eigenvalue)
-            return latest.growth
+            if place in known:
+                return known[place]
+            return self._point(place, follow=unstable.eigenvalue).growth
 
-        root = brentq(growth, stable.place, unstable.place, xtol=ROOT_TOLERANCE, disp=False)
-        return latest._replace(place=root)
+        return brentq(growth, stable.place, unstable.place, xtol=ROOT_TOLERANCE, disp=False)
 
     def _text(self, point: Point) -> str:
         return f"{self.axis.name} = {self.axis.value(point.place):.6g}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
@@ -11,12 +12,14 @@ from typing import BinaryIO
 import numpy as np
 from scipy.io import mmwrite
 
+from pymhd.discrete.sparsity import Blocks
 from pymhd.errors import InputError
 from pymhd.inspection.numbering import Numbering, Unknowns
 from pymhd.inspection.pointwise import as_pointwise
+from pymhd.precond.shifted import mass_matrices
 from pymhd.solve.solution import Solution
 
-# The blocks that are not zero by construction, by their test and trial field.
+# The paper's names for the blocks, by their test and trial field.
 CONTENTS = {
     ("u", "u"): "F + D",
     ("u", "p"): "B^T",
@@ -45,6 +48,8 @@ CONTENTS = {
 
 def export_matrices(solution: Solution, folder: str | PathLike[str]) -> None:
     """Write the Jacobian at a solution, as `u_u.mtx`, `u_p.mtx` and so on.
+
+    `mass/u.mtx` and its like are the matrices of the time derivatives.
 
     Constrained unknowns are left out, and `key.csv` says what each row is. Under MPI every rank
     must call this; rank 0 gathers one block at a time, and writes what a serial run would.
@@ -79,19 +84,27 @@ def export_matrices(solution: Solution, folder: str | PathLike[str]) -> None:
         f"Re = {1 / c.nu:g}, Rem = {1 / c.eta:g}, S = {c.S:g}, "
         f"gamma = {c.gamma:g}, t = {solution.t:g}"
     )
-    for (row, column), contents in CONTENTS.items():
-        if not {row, column} <= {*model.names}:
-            continue
+
+    def write_matrix(name: str, blocks: Blocks, row: str, column: str, contents: str) -> None:
         stored = blocks[model[row].block, model[column].block].to_scipy()
         matrix = numbering.matrix(stored, row, column)
-        comment = f" rows {row}, columns {column}: {contents}{remark}\n {parameters}"
-        write_matrix = partial(mmwrite, a=matrix, comment=comment, symmetry="general")
-        write(f"{row}_{column}.mtx", write_matrix)
+        comment = f" rows {row}, columns {column}: {contents}\n {parameters}"
+        write(f"{name}.mtx", partial(mmwrite, a=matrix, comment=comment, symmetry="general"))
+
+    coupled = {(term.test.field, term.trial.field) for term in model.terms if term.trial}
+    for row, column in product(model.names, repeat=2):
+        if (row, column) in coupled:
+            contents = CONTENTS.get((row, column), "the Jacobian") + remark
+            write_matrix(f"{row}_{column}", blocks, row, column, contents)
+    del blocks
+    for name in model.evolving:
+        masses = mass_matrices(system, solution.x, c, (model[name].block,))
+        write_matrix(f"mass/{name}", masses, name, name, "the weight of the time derivative")
 
 
 def _write(folder: Path, name: str, contents: Callable[[BinaryIO], None]) -> None:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         with (folder / name).open("wb") as file:
             contents(file)
     except OSError as error:

@@ -85,6 +85,8 @@ def as_text(value: Any, digits: int = 8) -> str:
         return "(" + ", ".join(as_text(each, digits) for each in value) + ")"
     if isinstance(value, float):
         return f"{value:.{digits}g}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}"
     return str(value)

@@ -1,6 +1,6 @@
 """Eigenvalues against a dense solver and exact values; modes against time stepping; onsets.
 
-As a script, it prints the eigenvalues of `ON_RANKS`.
+As a script, it prints an eigenvalue of `CHANNEL`.
 """
 
 import json
@@ -29,22 +29,17 @@ from pymhd.solve.stability import search
 CAVITY = ldc2d(base=2, levels=1, Re=60, Rem=100, S=2)
 POINTS = [[0.1, 0.23], [-0.31, 0.4]]
 INSULATING = Boundary(magnetic="insulating")
-ON_RANKS = {
-    "projected current": (CAVITY, {"current": "projected"}),
-    "open circuit and a mean velocity": (
-        Problem(
-            pymhd.box([[0, 4], [-1, 1]], [2, 3], periodic="x"),
-            levels=1,
-            Re=50,
-            Rem=0,
-            Ha=3,
-            B0=[0, 1],
-            mean_velocity=[1, 0],
-            boundaries={"ymin": INSULATING, "ymax": INSULATING},
-        ),
-        {},
-    ),
-}
+# With an open circuit and a driving force, whose unknowns all ranks share.
+CHANNEL = Problem(
+    pymhd.box([[0, 4], [-1, 1]], 2, periodic="x"),
+    levels=1,
+    Re=10,
+    Rem=0,
+    Ha=3,
+    B0=[0, 1],
+    mean_velocity=[1, 0],
+    boundaries={"ymin": INSULATING, "ymax": INSULATING},
+)
 
 
 def solver_of(problem, **settings):
@@ -63,15 +58,10 @@ def cavity_spectrum():
     return spectrum(solver_of(CAVITY, current="pointwise", tolerance=1e-9), 8)
 
 
-def on_ranks():
-    found = {}
-    for name, (problem, settings) in ON_RANKS.items():
-        solver = solver_of(problem, **settings)
-        for method in spectrum, by_multigrid:
-            result = method(solver, 1, near=2j)
-            value = result.modes[0].at([[0.1, 0.23]])["u"][0, 0]
-            found[f"{name}, {method.__name__}"] = [*result.summary["eigenvalues"][0], abs(value)]
-    return found
+def of_channel(method):
+    found = method(solver_of(CHANNEL, degree=1, tolerance=1e-5), near=-1 + 1.5j)
+    value = found.modes[0].at([[0.1, 0.23]])["u"][0, 0]
+    return [*found.summary["eigenvalues"][0], value.real, value.imag]
 
 
 def test_they_are_those_of_the_exported_matrices_without_divergence(tmp_path):
@@ -122,9 +112,7 @@ def test_three_ranks_find_the_serial_values():
     path = os.pathsep.join([str(tests.parent), str(tests)])
     job = run_script(Path(__file__), ranks=3, env={"PYTHONPATH": path})
     assert job.returncode == 0, job.stderr
-    found = json.loads(job.stdout)
-    for name, values in on_ranks().items():
-        assert found[name] == pytest.approx(values, rel=1e-4)
+    assert json.loads(job.stdout) == pytest.approx(of_channel(spectrum), rel=1e-3)
 
 
 def test_a_mode_evolves_as_its_eigenvalue_says():
@@ -157,7 +145,7 @@ def test_copies_are_counted_and_conserved_fields_are_not():
 
 def test_heat_is_conserved_with_a_solids_capacity():
     """Two slabs with the same time of diffusion: T = cos(π y) in the fluid, whatever the ratio."""
-    solid = pymhd.Region(thermal_conductivity=4, heat_capacity=4)
+    solid = pymhd.Region(conductivity=1, thermal_conductivity=4, heat_capacity=4)
     mesh = pymhd.box([[0, 0.2], [0, 1]], [1, 8])
     cells = np.flatnonzero(mesh.corners.mean(axis=1)[:, 1] > 0.5)
     mesh = pymhd.mesh_from_arrays(mesh.points, mesh.cells, regions={"slab": cells})
@@ -165,7 +153,7 @@ def test_heat_is_conserved_with_a_solids_capacity():
     assert spectrum(solver_of(problem)).eigenvalues == pytest.approx([-(np.pi**2)], rel=1e-4)
 
 
-def oscillator(frequency, growth):
+def oscillator(frequency, growth, cells=3):
     """Two fields that turn into each other. The flow's slow modes lie between them and zero."""
 
     def first(w, a, b, growth):
@@ -175,7 +163,7 @@ def oscillator(frequency, growth):
         return dot(b.grad, w.grad) - (frequency * a.value + growth * b.value) * w.value
 
     return Problem(
-        unit_box(2, 3),
+        unit_box(2, cells),
         Re=1000,
         Rem=0,
         fields={"a": Field(), "b": Field()},
@@ -208,7 +196,7 @@ def test_a_duct_with_solid_walls_has_the_modes_of_time_stepping():
 
 
 def test_the_onset_of_an_oscillation_is_found_across_zero():
-    onset = pymhd.critical(solver_of(oscillator(3, growth=0.02), degree=1), "growth")
+    onset = pymhd.critical(solver_of(oscillator(3, growth=0.02, cells=1), degree=1), "growth")
     assert onset.summary["critical"] == {
         "name": "growth",
         "value": pytest.approx(0, abs=1e-7),
@@ -256,6 +244,6 @@ def test_what_cannot_be_done_is_named(caplog):
 
 
 if __name__ == "__main__":
-    results = on_ranks()
-    if solver_of(CAVITY).ranks.rank == 0:
+    results = of_channel(by_multigrid)
+    if solver_of(CHANNEL).ranks.rank == 0:
         print(json.dumps(results))

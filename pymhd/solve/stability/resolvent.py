@@ -12,20 +12,18 @@ from scipy.linalg import matrix_balance
 
 from pymhd.discrete.actions import Linearised
 from pymhd.discrete.scales import Scales, divergences
+from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 from pymhd.precond.setup import Setup
 from pymhd.precond.shifted import Pencil, Shifted, by_parts, mass_operator
+from pymhd.solve.stability.anderson import ROUNDING_MARGIN, anderson
 
-MOST_ITERATIONS = 200
-RESTART = 40
-WINDOW = 30  # iterations in which the error must fall tenfold
 FACTORISED_MARGIN = 1e-2  # on the tolerance, as more digits cost a factorisation next to nothing
-ROUNDING_MARGIN = 100  # on the tolerance, within which stagnation counts as rounding
+SAMPLES = 6  # random vectors, for a norm to within a factor of two
 FALSE_DIVERGENCE = 1e-2  # times the domain's length; a false mode of norm one has π or more
 
 
@@ -122,8 +120,7 @@ class Resolvent:
         """
         whole, system = self.whole, self.system
         root_mass = np.sqrt(np.where(system.mass > 0, system.mass, 1))
-        white = self.condensation.select(_random(whole.join(lambda s: s.layout.ids), seed))
-        white = white * system.active
+        white = self._white_noise(seed)
         load = white * root_mass
         if system.model.strong:
             potentials = self.condensation.expand(white / root_mass)
@@ -131,6 +128,19 @@ class Resolvent:
             strong_load = self.pencil.mass @ (derivatives * self.length / np.pi)
             load = np.where(system.holds(*system.model.strong), strong_load, load)
         return load[self.evolving] * self.scales
+
+    def frequency_bound(self) -> float:
+        """Estimate the Frobenius norm of the skew part of M⁻¹J, among the fields that evolve.
+
+        It bounds the frequencies of advection, buoyancy and the user's terms (Bendixson's theorem).
+        """
+        jacobian = self._jacobian(self.system, self.pencil.x)
+        root_mass = np.sqrt(self.system.mass[self.evolving])
+        samples = np.array([self._white_noise(seed)[self.evolving] for seed in range(SAMPLES)])
+        images = [jacobian @ self.padded(each * self.scales / root_mass) for each in samples]
+        scaled = np.array([each[self.evolving] / (self.scales * root_mass) for each in images])
+        products = self.ranks.sum(samples @ scaled.T)
+        return float(np.linalg.norm(products - products.T)) / (2 * (SAMPLES - 1))
 
     def is_solenoidal(self, v: Array) -> bool:
         """Whether a perturbation of norm one is free of the divergence that marks a false mode."""
@@ -142,13 +152,26 @@ class Resolvent:
         """Return a mode in the whole system, with the part of its pressure that x leaves out."""
         whole = self.whole
         mode = by_parts(self.condensation.expand, x.astype(complex))
-        blocks = whole.model.blocks
-        jacobian = Linearised(whole.actions, self.x, self.c.updated(gamma=0), False, blocks, blocks)
+        jacobian = self._jacobian(whole, self.x)
         residual = jacobian @ mode + eigenvalue * (mass_operator(whole, self.x, self.c) @ mode)
         real, imaginary = mode.real.copy(), mode.imag.copy()
         self.condensation.condense(residual.real.copy(), real)
         self.condensation.condense(residual.imag.copy(), imaginary)
         return real + 1j * imaginary
+
+    def _jacobian(self, system: System, x: Array) -> Linearised:
+        """Without the div–div terms."""
+        blocks = system.model.blocks
+        c = self.c.updated(gamma=0, gamma_B=0)
+        return Linearised(system.actions, x, c, False, blocks, blocks)
+
+    def _white_noise(self, seed: int) -> Array:
+        """Uniform numbers of variance one, which are the same on any number of ranks."""
+        ids = self.whole.join(lambda space: space.layout.ids)
+        places = [np.full(space.size, i) for i, space in enumerate(self.whole.blocks.values())]
+        table = np.array([ids, np.concatenate(places), np.full_like(ids, seed)])
+        uniform = hashes.of_columns(table) / 2.0**64 - 0.5
+        return math.sqrt(12) * self.condensation.select(uniform) * self.system.active
 
     def _balanced_scales(self) -> Array:
         """A size for each field, at which any two drive each other equally.
@@ -174,53 +197,6 @@ class Resolvent:
         return sizes @ np.array(masks)
 
 
-def anderson(
-    shifted: Shifted, b: Array, measured: Array, weights: Array, tolerance: float, ranks: Ranks
-) -> tuple[Array, list[float]]:
-    """Return the solution by Anderson's acceleration, and the relative size of each correction.
-
-    This is GMRES with the preconditioner on the left, so it measures errors and needs no scales for
-    the equations. It takes the true residual in each step, and serves complex vectors too.
-    """
-
-    def dot(first: Array, second: Array) -> complex:
-        product = np.vdot(first, second)
-        real, imaginary = ranks.sum(np.array([product.real, product.imag]))
-        return real + 1j * imaginary if np.iscomplexobj(b) else real
-
-    def norm(vector: Array) -> float:
-        return math.sqrt(dot(vector, vector).real)
-
-    image = x = shifted.inverse(b)  # an iterate with its correction added
-    correction = weights * image[measured]
-    changes: list[tuple[Array, Array]] = []  # of both; those of the corrections are orthonormal
-    errors = [1.0]
-    while True:
-        step = shifted.inverse(b - shifted.matrix(x))
-        of_image = x + step - image
-        of_correction = weights * step[measured] - correction
-        image, correction = x + step, weights * step[measured]
-        errors.append(norm(correction) / (norm(weights * image[measured]) or 1))
-        is_rounding = errors[-2] / 2 < errors[-1] < ROUNDING_MARGIN * tolerance and len(errors) < 6
-        has_stalled = len(errors) > WINDOW and errors[-1] > errors[-1 - WINDOW] / 10
-        if not errors[-1] > tolerance or is_rounding or has_stalled:
-            return image, errors
-        if len(errors) == MOST_ITERATIONS:
-            return image, errors
-
-        if len(changes) == RESTART:
-            changes.clear()
-        for earlier_image, earlier in changes:
-            share = dot(earlier, of_correction)
-            of_image -= share * earlier_image
-            of_correction -= share * earlier
-        size = norm(of_correction)
-        changes.append((of_image / size, of_correction / size))
-        x = image.copy()
-        for earlier_image, earlier in changes:
-            x -= dot(earlier, correction) * earlier_image
-
-
 def _for_shifts(setup: Setup) -> Setup:
     """With the true Jacobian. As in a time step, the shift makes harmonic fields regular."""
     twin = copy(setup)
@@ -228,9 +204,3 @@ def _for_shifts(setup: Setup) -> Setup:
     twin.conserved = copy(setup.conserved)
     twin.conserved.harmonic = np.empty(0)
     return twin
-
-
-def _random(ids: Array, seed: int) -> Array:
-    """Uniform numbers of variance one, which are the same on any number of ranks."""
-    digests = hashes.of_columns(np.array([ids, np.full_like(ids, seed)]))
-    return math.sqrt(12) * (digests.view(np.uint64) / 2.0**64 - 0.5)

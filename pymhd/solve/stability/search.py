@@ -28,7 +28,7 @@ class Policy:
     offset_factorised: float = 0.03
     offset_multigrid: float = 0.2
     reach: float = 3  # in such distances, within which the present shift is kept
-    ceiling: float = 30  # the highest frequency searched, over that of any weakly damped value
+    ceiling: float = 30  # the least height of the line, over the modulus of any weakly damped value
     steps: int = 8  # between two looks at the Ritz values, at least
     vectors: int = 500  # after which only the values at hand are converged
     vectors_a_value: int = 10  # on top of those
@@ -57,7 +57,8 @@ class Rightmost:
 
     def edge(self, last: complex, values: Array, ceiling: float) -> Array:
         """Return points on a vertical line, beside each value and between them."""
-        heights = np.unique(np.minimum([0, *values.imag, *abs(values), ceiling], ceiling))
+        decades = ceiling * 0.1 ** np.arange(math.log10(ceiling / (abs(values).max() or ceiling)))
+        heights = np.unique(np.minimum([0, *values.imag, *abs(values), *decades, ceiling], ceiling))
         return last.real + 1j * _with_midpoints(heights)
 
     def shift(self, doubt: Doubt, offset: float) -> complex:
@@ -102,6 +103,7 @@ class Search:
         self.checks_edge = follow is None
         self.region = Rightmost() if near is None else Nearest(near)
         self.slow_rate = resolvent.pencil.slow_rate
+        self.bound = resolvent.frequency_bound()
         self.budget = POLICY.vectors + POLICY.vectors_a_value * count
         self.limit = int(POLICY.overtime * self.budget)
         self.krylov = RationalKrylov(resolvent, self.limit + 2)
@@ -178,7 +180,7 @@ class Search:
         oscillates = (ritz.weights > POLICY.faint) & (ritz.values.imag > (last - ritz.values).real)
         fastest = self._scale(np.append(wanted, ritz.values[oscillates])).max()
         plausible = ritz.values[is_converged | (ritz.weights > POLICY.least_weight)]
-        edge = self.region.edge(last, plausible, POLICY.ceiling * fastest)
+        edge = self.region.edge(last, plausible, max(POLICY.ceiling * fastest, self.bound))
         from_known = abs(edge[:, None] - ritz.values[is_converged]).min(axis=1)
         points = edge[from_known > POLICY.same * self._scale(edge)]
         weights = self.ranks.broadcast(projection.weights(points))

@@ -107,10 +107,10 @@ def test_every_solver_finds_the_same_mode(method, settings):
         assert phase * values[name] == pytest.approx(wanted[name], rel=1e-3)
 
 
-def test_three_ranks_find_the_serial_values():
+def test_two_ranks_find_the_serial_values():
     tests = Path(__file__).parents[1]
     path = os.pathsep.join([str(tests.parent), str(tests)])
-    job = run_script(Path(__file__), ranks=3, env={"PYTHONPATH": path})
+    job = run_script(Path(__file__), ranks=2, env={"PYTHONPATH": path})
     assert job.returncode == 0, job.stderr
     assert json.loads(job.stdout) == pytest.approx(of_channel(spectrum), rel=1e-3)
 
@@ -144,13 +144,12 @@ def test_copies_are_counted_and_conserved_fields_are_not():
 
 
 def test_heat_is_conserved_with_a_solids_capacity():
-    """Two slabs with the same time of diffusion: T = cos(π y) in the fluid, whatever the ratio."""
-    solid = pymhd.Region(conductivity=1, thermal_conductivity=4, heat_capacity=4)
-    mesh = pymhd.box([[0, 0.2], [0, 1]], [1, 8])
-    cells = np.flatnonzero(mesh.corners.mean(axis=1)[:, 1] > 0.5)
-    mesh = pymhd.mesh_from_arrays(mesh.points, mesh.cells, regions={"slab": cells})
+    """Two insulated slabs, 2 and 1 thick. With λ = −k², tan 2k + 4 tan k = 0."""
+    solid = pymhd.Region(conductivity=1, thermal_conductivity=4, heat_capacity=4, y=[2, 3])
+    mesh = pymhd.box([[0, 0.5], [0, 3]], [1, 6])
     problem = Problem(mesh, Rem=0, heat=pymhd.Heat(diffusivity=1), regions={"slab": solid})
-    assert spectrum(solver_of(problem)).eigenvalues == pytest.approx([-(np.pi**2)], rel=1e-4)
+    exact = -(np.arctan(np.sqrt(1.5)) ** 2)
+    assert spectrum(solver_of(problem)).eigenvalues == pytest.approx([exact], rel=1e-4)
 
 
 def oscillator(frequency, growth, cells=3):

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from pymhd.errors import ConvergenceError, InputError, keyword
-from pymhd.mhd.inputs.parameters import NUMBERS, coupling_number
+from pymhd.mhd.inputs.parameters import NUMBERS
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.entries import differences
 from pymhd.solve.agreement import require_same
@@ -138,7 +138,7 @@ def checked_parameter(solver: Solver, name: Any) -> tuple[str, float]:
     if name == "Rem" and not problem.Rem:
         raise InputError("Rem = 0 is a model of its own; seek the onset from a positive Rem")
     if name == "Ha":
-        at_one = coupling_number(1.0, problem.Re, problem.data["B0"], problem.mesh)
+        at_one = replace(problem, Ha=1.0).S
         return name, math.sqrt(problem.S / at_one)
     return name, float(getattr(problem, name))
 

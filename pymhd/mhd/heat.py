@@ -12,12 +12,14 @@ from pymhd.discrete.terms import ModelTerm, Terms
 from pymhd.discrete.values import At, Derived
 from pymhd.fem import elements
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.checks.heat import check_heat, examine_heat
 from pymhd.mhd.equations import heat_terms
 from pymhd.mhd.equations.electric_terms import GIVEN, on_pieces
 from pymhd.mhd.equations.sizes import ROUNDING
 from pymhd.mhd.inductionless import pieces_of_E
 from pymhd.mhd.inputs.heat import WALL_KEYS, Thermal
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reports.heat import temperatures
 from pymhd.settings import Settings
 
 BUOYANCY = "share of buoyancy"  # which continuation raises to one; no user's name has a space
@@ -44,6 +46,9 @@ def heat(problem: Problem, settings: Settings) -> Physics:
         parameters={BUOYANCY: 1.0} if thermal.is_buoyant else {},
         numbers=(partial(numbers, thermal, settings),),
         inputs=inputs(thermal),
+        checks=(partial(check_heat, problem, thermal),),
+        findings=(partial(examine_heat, problem, thermal),),
+        reports=(partial(temperatures, problem),),
     )
 
 

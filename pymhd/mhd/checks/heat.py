@@ -160,7 +160,7 @@ def _notice_tilted_openings(
             continue
         walls = system.regions.walls([part], 2 * system.degree, owned=True)
         force, area = system.integrate(walls, x, unbalanced, 2, magnitudes.c)
-        if Speed(problem).balanced(abs(force) / area) > STIRRED * magnitudes["u"]:
+        if Speed(problem)._balanced(abs(force) / area) > STIRRED * magnitudes["u"]:
             system.ranks.notice(
                 f"buoyancy acts along the open boundary {_name(problem, part)}, whose uniform "
                 f"pressure is that of fluid at T = {thermal.neutral_temperature:g} outside; if the "

@@ -18,6 +18,7 @@ PROBLEMS = {
     "hartmann": "Hartmann's channel flow, with its errors",
     "duct": "Shercliff's and Hunt's flow in a square duct",
     "fringe": "a liquid metal that leaves a magnet, with its pressure drop",
+    "convection": "natural convection in a square or cube that is heated from the side",
     "mms2d": "a manufactured solution in 2D, with its errors",
     "mms3d": "a manufactured solution in 3D, with its errors",
 }
@@ -46,12 +47,16 @@ SWEPT_OPTIONS = {
     "--Rem": "magnetic Reynolds number; 0 leaves out induction",
     "--S": "coupling number",
     "--Ha": "Hartmann number, |B| sqrt(S Re), in place of --S",
+    "--Ra": "Rayleigh number, of convection",
+    "--Pr": "Prandtl number, of convection",
 }
 SET_HELP = "values of one of a case's [parameters]; each steady solve starts from those before it"
 PHYSICS = [
     Option(
         "--wall-conductance", float, "C", "of duct's walls across the field, or all of fringe's"
     ),
+    Option("--dim", int, "2|3", "of convection: the square (default) or the cube"),
+    Option("--field-axis", str, "x|y|z", "of convection: where the field points (default x)"),
 ]
 DISCRETISATION = [
     Option("--grading", float, "R", "of the island's mesh: the widest over the narrowest cell"),

@@ -19,6 +19,9 @@ from pymhd.settings import Settings
 
 SWEPT = ("Rem", "S", "Ha", "Re")  # the last varies fastest, along the rows of a table
 FIXED = ("base", "levels", "dt", "t_end", "scheme", "wall_conductance", "grading")
+# Those of convection. A case file may have parameters of the same names.
+THERMAL_SWEPT = ("Pr", "Ra")
+THERMAL_FIXED = ("dim", "field_axis")
 
 Combination = dict[str, float]  # one value for each of the swept options that were given
 
@@ -34,7 +37,7 @@ def swept(options: Namespace) -> dict[str, list[float]]:
     """Return the values of the swept options and then those of --set, without repeats."""
     lists = {
         name: [number(name, value, zero=name != "Re") for value in values]
-        for name, values in _given(options, SWEPT).items()
+        for name, values in _given(options, SWEPT + THERMAL_SWEPT).items()
     }
     own: dict[str, list[float]] = {}
     for text in options.set or ():
@@ -85,9 +88,22 @@ def problem(options: Namespace, combination: Combination, case: Case | None = No
         raise InputError(
             "--grading belongs to the problem island; a case file sets `grading` in [mesh]"
         )
+    if name == "convection":
+        return _convection(values | parameters | _given(options, THERMAL_FIXED))
+    for option in _given(options, THERMAL_SWEPT + THERMAL_FIXED):
+        raise InputError(
+            f"--{option.replace('_', '-')} belongs to the problem convection; "
+            "a case file has the table [heat], and can vary its [parameters] with --set"
+        )
     if name is None:
         return (case or Case(Path(options.problem))).problem(parameters, **values)
     return _built_in(name, values)
+
+
+def _convection(values: dict[str, Any]) -> Problem:
+    for name in values.keys() & {"Re", "S"}:
+        raise InputError(f"in convection, {name} follows from --Ra, --Pr and --Ha")
+    return problems.convection(**values)
 
 
 def _built_in(name: str, values: dict[str, Any]) -> Problem:

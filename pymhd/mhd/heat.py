@@ -20,6 +20,7 @@ from pymhd.mhd.inductionless import pieces_of_E
 from pymhd.mhd.inputs.heat import WALL_KEYS, Thermal
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.heat import temperatures
+from pymhd.mhd.reports.history import TEMPERATURES
 from pymhd.settings import Settings
 
 BUOYANCY = "share of buoyancy"  # which continuation raises to one; no user's name has a space
@@ -49,6 +50,7 @@ def heat(problem: Problem, settings: Settings) -> Physics:
         checks=(partial(check_heat, problem, thermal),),
         findings=(partial(examine_heat, problem, thermal),),
         reports=(partial(temperatures, problem),),
+        history=TEMPERATURES,
     )
 
 

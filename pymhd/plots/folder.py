@@ -98,6 +98,8 @@ def _figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
             yield f"{field}.png", _fields(solution, sections, streamline_subject(solution, field))
         if "phi" in solution.system.model.output:
             yield "phi.png", _fields(solution, sections, chosen_subject(solution, "phi", lines="j"))
+        if solution.problem.heat:
+            yield "T.png", _fields(solution, sections, chosen_subject(solution, "T", lines="u"))
     yield "convergence.png", _convergence(solution)
     if solution.history:
         yield "history.png", _history(solution)

@@ -23,6 +23,7 @@ NAMES = {
     "B": ("Magnetic field", "B"),
     "j": ("Current", "j"),
     "phi": ("Electric potential", r"\phi"),
+    "T": ("Temperature", "T"),
     "vorticity": ("Vorticity", r"\omega"),
     INDUCED: ("Induced field", "B - B_0"),
 }

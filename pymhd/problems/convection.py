@@ -26,7 +26,7 @@ def convection(
     Pr: float = 0.71,
     Ha: float = 0,
     Rem: float = 0,
-    field: str = "x",
+    field_axis: str = "x",
     dt: float | None = None,
     t_end: float | None = None,
     scheme: str = "bdf2",
@@ -49,7 +49,7 @@ def convection(
         The Rayleigh, Prandtl and Hartmann numbers.
     Rem : float
         The magnetic Reynolds number.
-    field : {"x", "y", "z"}
+    field_axis : {"x", "y", "z"}
         The axis along which the applied field points.
     dt, t_end : float, optional
         The time step and the end time. Without them the problem is steady.
@@ -72,7 +72,7 @@ def convection(
     Pr = number("Pr", Pr)
     Re = (Ra / Pr) ** 0.5
     S, Ha = coupling(Re, None, Ha, 0)
-    along = AXES.index(keyword("axis of the field", field, AXES[:dim]))
+    along = AXES.index(keyword("axis of the field", field_axis, AXES[:dim]))
 
     wall_shares = np.full(dim, THERMAL_CELLS / Ra**0.25)
     wall_shares[along] = min(wall_shares[along], HARTMANN_CELLS / max(Ha, 1))

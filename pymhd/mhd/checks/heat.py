@@ -85,7 +85,7 @@ def _check_inlets(problem: Problem, thermal: Thermal) -> None:
 
 
 def _is_inlet(problem: Problem, part: int) -> bool:
-    """Whether a given velocity points inwards somewhere."""
+    """Whether a given velocity points inwards somewhere. A flow rate has its own by now."""
     centres, normals = wall_facets(problem, part)
     for t in problem.sampled_times:
         velocities = problem.conditions[part].velocity(centres, t)
@@ -125,7 +125,10 @@ def _given_heat(problem: Problem, thermal: Thermal, system: System) -> tuple[flo
     places = [
         (regions.cells(degree, owned=True), lambda at: at.evaluate(thermal.source)),
         (regions.solids(degree, owned=True), lambda at: at.solid_source),
-        (regions.walls(range(len(thermal.walls)), degree, owned=True), lambda at: at.wall_heat_flux),
+        (
+            regions.walls(range(len(thermal.walls)), degree, owned=True),
+            lambda at: at.wall_heat_flux,
+        ),
     ]
     x = np.zeros(system.size)
     total = np.zeros(2)
@@ -175,7 +178,9 @@ def _notice_thin_layers(
     """A layer is as thick as the range of T, over the mean gradient on its wall."""
     c = magnitudes.c
     difference = np.ptp([*extremes(system, x), *thermal.on_walls("temperature", c.t)])
-    if difference <= NOISE_MARGIN * magnitudes.tolerance * system.model["T"].typical_size(magnitudes):
+    if difference <= NOISE_MARGIN * magnitudes.tolerance * system.model["T"].typical_size(
+        magnitudes
+    ):
         return
     walls = [part for part in range(len(thermal.walls)) if not lets_fluid_through(problem, part)]
     found = [(*_height_and_gradient(problem, system, x, c, part), part) for part in walls]
@@ -183,8 +188,8 @@ def _notice_thin_layers(
     if height * gradient > TOO_THICK * system.degree * difference:
         thickness = difference / gradient
         system.ranks.notice(
-            f"the first cell at {_name(problem, part)} is {height:.2g} thick, but the thermal layer "
-            f"there at most {thickness:.2g}, so its temperature and its heat flow may be far off; "
+            f"the first cell at {_name(problem, part)} is {height:.2g} thick, but the thermal "
+            f"layer there at most {thickness:.2g}, so T and the heat flow may be far off; "
             f"try a first cell of {THIN_ENOUGH * system.degree * thickness:.2g} or less"
         )
 
@@ -192,7 +197,7 @@ def _notice_thin_layers(
 def _height_and_gradient(
     problem: Problem, system: System, x: Array, c: Coefficients, part: int
 ) -> tuple[float, float]:
-    """The means, over a wall, of its cells' heights and of the gradient that its heat flow needs."""
+    """The means, over a wall, of its cells' heights and of the gradient that its heat needs."""
     flows = HeatFlows(problem, system, x, c)
 
     def integrand(at: At) -> list[Array]:

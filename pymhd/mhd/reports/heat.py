@@ -101,8 +101,9 @@ class HeatFlows:
         """
         system, mesh = self.system, self.system.mesh
         form = system.form(
-            lambda term: term.test.field == "T"
-            and not (term.jacobian_only or term.vanishes(self.c))
+            lambda term: (
+                term.test.field == "T" and not (term.jacobian_only or term.vanishes(self.c))
+            )
         )
         in_fluid = [(batch, terms) for batch, terms in form if mesh.is_fluid[batch.cells[0, 0]]]
         faces = system.regions.walls(self._interfaces, 2 * system.degree)

@@ -26,7 +26,10 @@ OF_BOUNDARIES = {
     "current": "currents",
     "potential": "potentials",
     "pressure": "pressures",
+    "heat_flow": "heat_flows",
 }
+OF_SECTIONS = ("flux", "p", "T")
+TEMPERATURES = ("mean_temperature", "max_temperature")
 STEP_COUNTS = ("steps", "rejected_steps")  # where the steps follow an error estimate
 # A spreadsheet that splits at semicolons ignores our quotes, and would start a formula here.
 FORMULA_START = re.compile(r'(;[\s"]*)(?=[-+=@])')
@@ -99,22 +102,23 @@ class History:
             yield f"driving_force_{axis}", component
         for section in measured["sections"]:
             place = f"{section['axis']}={_number(section['at'])}"
-            for key in ("flux", "p"):
+            keys = [key for key in OF_SECTIONS if key in section]
+            for key in keys:
                 yield from _columns(f"section_{key}", place, section[key])
             channels = section["channels"] if len(section["channels"]) > 1 else []
-            for (number, channel), key in product(enumerate(channels, 1), ("flux", "p")):
+            for (number, channel), key in product(enumerate(channels, 1), keys):
                 yield from _columns(f"channel_{number}_{key}", place, channel[key])
 
 
 def is_optional(column: str) -> bool:
     """Return whether a column may come or go when a run is continued."""
     is_requested = "(" in column or column.startswith("driving_force")
-    return is_requested or column in (*DISSIPATIONS, *STEP_COUNTS)
+    return is_requested or column in (*DISSIPATIONS, *TEMPERATURES, *STEP_COUNTS)
 
 
-def _columns(quantity: str, place: str, value: float | list[float]) -> list[tuple[str, float]]:
+def _columns(quantity: str, place: str, value: Any) -> list[tuple[str, float]]:
     if not isinstance(value, list):
-        return [(f"{quantity}({place})", value)]
+        return [(f"{quantity}({place})", np.nan if value is None else value)]
     return [(f"{quantity}_{AXES[axis]}({place})", each) for axis, each in enumerate(value)]
 
 

@@ -20,7 +20,9 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.inputs.requests import check_sections
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
+from pymhd.mhd.reports.heat import HeatFlows
 
+NO_FLUX = 1e-5  # of the speed times the area
 SAME_DIGITS = 8  # channels whose areas agree to these are ordered by their centres
 
 
@@ -34,7 +36,8 @@ class Section:
         self.at = plane.offset
         pieces, areas = weighted_cut(mesh, plane, mesh.is_fluid)
         mine = mesh.owners[-1][pieces.cells] == system.ranks.rank
-        points, weights = rule(mesh.dim - 1, system.degree)
+        self._has_heat = "heat_capacity" in system.model.derived  # a user's field may be named T
+        points, weights = rule(mesh.dim - 1, (2 if self._has_heat else 1) * system.degree)
         self._cells = pieces.cells[mine]
         self._reference = simplex.embed(pieces.weights[mine, :, 1:], points)
         self._weights = np.outer(areas[mine], weights)
@@ -60,11 +63,13 @@ class Section:
         values = values_in_cells(self.system, x, t, self._cells, self._reference)
         fluxes = self._by_channel(np.sum(values["u"][self.axis] * self._weights, axis=1))
         pushes = self._by_channel(np.sum(values["p"][0] * self._weights, axis=1))
+        of_heat = self._bulk_temperatures(values) if self._has_heat else [{}] * (self._count + 1)
         channels = [
             {
                 "area": float(self._areas[i]),
                 "flux": float(fluxes[i]),
                 "p": float(pushes[i] / self._areas[i]),
+                **of_heat[i],
                 "centre": self._centres[i].tolist(),
             }
             for i in self._order
@@ -75,8 +80,19 @@ class Section:
             "area": self.area,
             "flux": float(fluxes.sum()),
             "p": float(pushes.sum()) / self.area,
+            **of_heat[-1],
             "channels": channels,
         }
+
+    def _bulk_temperatures(self, values: dict[str, Array]) -> list[dict[str, float | None]]:
+        """Those of each channel and then of all. Without a net flux there is none."""
+        speed = values["u"][self.axis]
+        integrands = speed * values["T"][0], speed, np.linalg.norm(values["u"], axis=0)
+        sums = [self._by_channel(np.sum(each * self._weights, axis=1)) for each in integrands]
+        return [
+            {"T": float(carried / flux) if abs(flux) > NO_FLUX * gross else None}
+            for carried, flux, gross in np.column_stack([sums, np.sum(sums, axis=1)]).T
+        ]
 
 
 def _channels(ranks: Ranks, carriers: Array) -> tuple[Array, int]:
@@ -123,6 +139,9 @@ class Reports:
             measured["potentials"] = diagnostics.potentials(problem, system, x)
         if "f0" in system.spaces:
             measured["driving_force"] = diagnostics.driving_force(problem, system, x)
+        if problem.heat:
+            flows = HeatFlows(problem, system, x, c)
+            measured["heat_flows"] = {str(name): flows.through(name) for name in problem.heat_flows}
         return measured
 
     def _probes(self, x: Array, t: float) -> list[dict[str, Any]]:

@@ -18,7 +18,7 @@ UNITS = {
     "T/m": ("j_origin",),
     "T/s^0.5": ("reconnection_rate",),
     "A/m^2": ("j",),
-    "K": ("T",),
+    "K": ("T", "mean_temperature", "max_temperature", "temperature_difference"),
 }
 # In 2D and in 3D. A 2D problem stands for one metre of depth.
 UNITS_OF_INTEGRALS = {

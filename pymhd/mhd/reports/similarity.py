@@ -9,6 +9,7 @@ from pymhd.discrete.values import Coefficients
 from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.reports.heat import thermal_similarity
 from pymhd.mhd.units import fluid_part, width
 from pymhd.mhd.walls import no_slip_parts
 
@@ -27,12 +28,14 @@ def similarity(
     Re = speed * length / c.nu
     Ha = field * length * math.sqrt(c.S / c.nu)
     N = Ha**2 / Re if Re else None
+    thermal = problem.thermal
     return {
         "Re": Re,
         "Rem": speed * length * problem.fluid.permeability * problem.fluid.conductivity,
         "S": N,
         "Ha": Ha,
         "N": N,
+        **(thermal_similarity(thermal, system, x, c, length, speed) if thermal else {}),
         "reference_length": length,
         "reference_speed": speed,
         "reference_field": field,

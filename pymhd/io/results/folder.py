@@ -24,7 +24,7 @@ ERRORS = "estimated_errors"  # the subfolder of the differences on each cell
 MODES = "modes"  # the subfolder of a stability analysis
 FAILURE = "failed.txt"
 LOCK = ".lock"  # there only while a run is, or after a crash
-PICTURES = ("u.png", "B.png", "convergence.png", "history.png", "animation.gif")
+PICTURES = ("u.png", "B.png", "T.png", "convergence.png", "history.png", "animation.gif")
 RESULTS = (SUMMARY, SERIES, HISTORY, *PICTURES)
 
 

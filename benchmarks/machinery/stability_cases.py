@@ -56,6 +56,20 @@ def conducting_box(sides, cells):
     return Problem(pymhd.box([[0, side] for side in sides], cells), Re=0.01, Rem=1)
 
 
+def dynamo(flow, periods, Rem, cells, levels=0):
+    mesh = pymhd.box([[0, 2 * np.pi * each] for each in periods], cells, periodic="xyz")
+    return Problem(mesh, levels=levels, Rem=Rem, flow=flow)
+
+
+def roberts(Rem, cells=(4, 4, 3), levels=0):
+    return dynamo(["cos(y)", "sin(x)", "sin(y) + cos(x)"], (1, 1, 2), Rem, cells, levels)
+
+
+def abc(cells=4, levels=0):
+    flow = ["sin(z) + cos(y)", "sin(x) + cos(z)", "sin(y) + cos(x)"]
+    return dynamo(flow, (1, 1, 1), 12, cells, levels)
+
+
 def tearing(lundquist, cells=(6, 24)):
     width = 0.1
     y = np.sinh(np.linspace(-5, 5, cells[1] + 1)) / np.sinh(5)

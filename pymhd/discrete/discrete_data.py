@@ -29,6 +29,7 @@ class DiscreteData:
         self._boundaries = {field.name: field.boundary for field in model.fields}
         sources = {field.name: field.source for field in model.fields if field.source}
         self._sources = {name: data for name, data in sources.items() if not data.is_zero}
+        self._given = {f.name: f.reference for f in model.fields if f.is_given and f.reference}
         self._kept: dict[str, Array] = {}
 
     def check(self, times: Sequence[float]) -> None:
@@ -90,6 +91,7 @@ class DiscreteData:
             if name not in self.model.strong
             for data in parts.values()
         ]
+        given += self._given.values()
         fixed = ~self.system.free
         x[fixed] = self._once("boundary", given, lambda: self._boundary_values(t)[fixed])
         return x
@@ -117,7 +119,7 @@ class DiscreteData:
 
     def _boundary_values(self, t: float) -> Array:
         system = self.system
-        x = np.zeros(system.size)
+        x = self.interpolant(self._given, t)
         times = {name: 0.0 if name in self.model.strong else t for name in self.model.names}
         for name, parts in self._boundaries.items():
             given = dropwhile(lambda item: item[1].is_zero, parts.items())

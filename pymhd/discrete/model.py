@@ -58,6 +58,7 @@ class Field:
     reference: Data | None = None
 
     in_solids: bool = False  # whether it lives there too; the other fields are zero there
+    is_given: bool = False  # everywhere: it is its reference or zero, and has no free unknown
     needs_split: bool = False  # whether its element is stable on barycentric splits only
     evolves: bool = False  # whether its equation has a time derivative
     capacity: Array | None = None  # the weight of that derivative on each coarse cell, unless one

@@ -98,7 +98,9 @@ def uniform_mode(system: System, field: str, direction: Array) -> Mode:
 def constant_multipliers(system: System) -> Iterable[Mode]:
     """Yield a mode for each enclosed piece of the fluid. Its moments are the same in every cell."""
     for field in system.model.fields:
-        for piece in system.enclosed_pieces(field.constrains) if field.constrains else ():
+        if field.is_given or not field.constrains:
+            continue
+        for piece in system.enclosed_pieces(field.constrains):
             space = system.spaces[field.name]
             moments = field.element.interpolate(lambda points: np.ones((1, len(points))), 0)
             vector = np.zeros(space.size)

@@ -62,7 +62,7 @@ class References:
             return
         remover = self._removers.get(name)
         if remover is None:
-            space = Space(system.mesh, {"w": system.elements[name]}, system.ranks)
+            space = Space(system.mesh, {"w": system.elements[name]}, system.ranks, fluid_only=True)
             remover = DivergenceRemover(
                 space, system.regions.cells(degree), length, system.factorise
             )

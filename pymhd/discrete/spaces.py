@@ -67,7 +67,8 @@ class Spaces:
             elements = {field.name: field.element for field in fields}
             fixed = self.fixed[fields[0].name]
             fluid_only = not fields[0].in_solids
-            self._spaces[block] = Space(self.mesh, elements, self.ranks, fixed, fluid_only)
+            free_in = np.zeros(len(self.mesh.cells), dtype=bool) if fields[0].is_given else None
+            self._spaces[block] = Space(self.mesh, elements, self.ranks, fixed, fluid_only, free_in)
         return self._spaces[block]
 
     def enclosed_pieces(self, field: str) -> list[int]:

@@ -73,9 +73,11 @@ class Terms:
 
     def with_quadrature(self, degree: int | None) -> "Terms":
         """Return those that have a rule of this degree, or for None no rule of their own."""
+        return self.where(lambda term: term.quadrature == degree)
 
+    def where(self, is_wanted: Callable[[ModelTerm], bool]) -> "Terms":
         def chosen(terms: Sequence[ModelTerm]) -> list[ModelTerm]:
-            return [term for term in terms if term.quadrature == degree]
+            return list(filter(is_wanted, terms))
 
         walls = {part: chosen(terms) for part, terms in self.walls.items()}
         return Terms(chosen(self.cells), chosen(self.interior), walls, chosen(self.solids))

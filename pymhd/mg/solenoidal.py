@@ -32,7 +32,7 @@ class DivergenceRemover:
     from a factorisation, and takes the mean divergence of each cell. The unknowns inside a cell
     take the rest. Neither depends on the ranks, or minds stretched cells.
 
-    `space` has the one field "w" and no fixed unknowns. `cells` are all the cells on this rank.
+    `space` has the one field "w" and is fixed in solids only. `cells` are this rank's fluid.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class DivergenceRemover:
         gamma = max(min(STRENGTH * length**2, CONDITION * smallest**2), length**2)
         self._penalty = Term(lambda div_w, at: gamma * div_w, DIV_W, DIV_W, "div div")
 
-        lowest = Space(mesh, {"w": raviart_thomas(mesh.dim, 1)}, ranks)
+        lowest = Space(mesh, {"w": raviart_thomas(mesh.dim, 1)}, ranks, fluid_only=True)
         matrix = self._matrix(lowest)
         levels = [Level(matrix, factorise(matrix))]
         if space.total > lowest.total:

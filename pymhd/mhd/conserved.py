@@ -51,10 +51,11 @@ class Conserved:
         self.harmonic_duals = np.empty(0)
         if problem.dt is not None:
             return
-        self.may_drift = len(free_translations(problem)) > 0
-        self.translations = free_translations(
-            problem, hierarchy.physics.terms, problem.driven_directions
-        )
+        if problem.flow is None:
+            self.may_drift = len(free_translations(problem)) > 0
+            self.translations = free_translations(
+                problem, hierarchy.physics.terms, problem.driven_directions
+            )
         if "B" in coarsest.spaces:
             self.harmonic, self.harmonic_duals = harmonic_fields(problem, coarsest)
         if len(self.translations):

@@ -12,6 +12,7 @@ from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.anisotropy import field_stiffness, has_strong_field, is_anisotropic
 from pymhd.mhd.driving_force import driving_force
 from pymhd.mhd.flow import flow, vorticity
+from pymhd.mhd.given_flow import with_given_flow
 from pymhd.mhd.heat import heat
 from pymhd.mhd.induction import induction
 from pymhd.mhd.inductionless import inductionless
@@ -28,7 +29,7 @@ def physics_of(problem: Problem, settings: Settings) -> Physics:
     pieces = [flow, induction if problem.Rem else inductionless, conducting_fluid, vorticity]
     pieces += [driving_force, heat]
     built_in = reduce(add, (piece(problem, settings) for piece in pieces))
-    return with_user_physics(built_in, problem, settings)
+    return with_given_flow(with_user_physics(built_in, problem, settings), problem, settings)
 
 
 def hierarchy_of(problem: Problem, ranks: Ranks, settings: Settings) -> Hierarchy:

@@ -88,6 +88,8 @@ class Problem:
     mean_velocity : vector, optional
         The mean of u along the periodic directions, which may vary in time. The uniform force that
         this needs is found, and reported as `driving_force`.
+    flow : field, optional
+        The velocity everywhere. Only the other fields are then solved for, and p is zero.
     heat : Heat, optional
         It adds the temperature T, with any buoyancy.
     boundaries : dict
@@ -157,6 +159,7 @@ class Problem:
     speed: float | None = None
     force: Given | None = None
     mean_velocity: Given | None = None
+    flow: Given | None = None
     source: Given | None = None
     heat: Heat | None = None
     boundaries: Mapping[Any, Boundary] = field(default_factory=dict)
@@ -220,6 +223,7 @@ class Problem:
         self._set(checked)
         if self.B0 is not None and self.magnet is not None:
             raise InputError("give either B0 or magnet, not both")
+        self._check_flow()
         self._check_model()
         self._check_reports()
         self._check_data()
@@ -261,6 +265,25 @@ class Problem:
             Ha = Implied(number("Ha", Ha, zero=True))
             S = coupling_number(Ha, self.Re, self.data["B0"], self.mesh)
         self._set({"S": Implied(checked_parameter("S", S, zero=True)), "Ha": Ha})
+
+    def _check_flow(self) -> None:
+        """Refuse input that only the momentum equation can use, if the flow is given."""
+        if self.flow is None:
+            return
+        walls = [wall for wall in self.boundaries.values() if isinstance(wall, Boundary)]
+        of_momentum = {
+            "a force": self.force is not None,
+            "a mean_velocity": self.mean_velocity is not None,
+            "an initial velocity": self.initial_velocity is not None,
+            "a velocity on a boundary": any(wall.velocity is not None for wall in walls),
+            "a pressure on a boundary": any(wall.pressure is not None for wall in walls),
+            "a flow_rate": any(wall.flow_rate is not None for wall in walls),
+            "a term in the equation of u": any(term.test == "u" for term in self.terms),
+            "a report of forces or pressures": len(self.forces) or len(self.pressures),
+        }
+        for what, is_given in of_momentum.items():
+            if is_given:
+                raise InputError(f"the flow is given everywhere, so there cannot be {what}")
 
     def _check_model(self) -> None:
         """Refuse input that only the other electromagnetic model can use."""
@@ -338,7 +361,13 @@ class Problem:
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         """The condition on each of the mesh's boundary parts."""
-        return resolve_boundaries(self.mesh, self.boundaries, self.fluid)
+        walls = resolve_boundaries(self.mesh, self.boundaries, self.fluid)
+        if self.flow is None:
+            return walls
+        flow = self.data["flow"]
+        return tuple(
+            replace(wall, velocity=flow) if wall.flow == "given" else wall for wall in walls
+        )
 
     @cached_property
     def thermal(self) -> Thermal | None:
@@ -424,6 +453,8 @@ class Problem:
         data.update({name: vector(name) for name in ("source", "initial_velocity")})
         if self.mean_velocity is not None:
             data["mean_velocity"] = vector("mean_velocity")
+        if self.flow is not None:
+            data["flow"] = vector("flow")
         data["initial_B"] = data["B0"] if self.initial_B is None else vector("initial_B")
         for name, own in self.fields.items():
             data |= own._data(name, self.mesh)

@@ -78,8 +78,10 @@ class Speed:
         return self._at(t) if self._varies else self._constant
 
     def _mean(self, t: float) -> float:
-        """The largest that a flow rate or a mean velocity gives."""
+        """The largest that a flow rate, a mean velocity or a given flow has."""
         speeds = [self._per_area(rate, t) for rate in self.problem.flow_rates.values()]
+        if given := self.problem.data.get("flow"):
+            speeds.append(_largest(given, self.mesh.corners, t))
         if given := self.problem.data.get("mean_velocity"):
             speeds.append(_largest(given, self.mesh.corners[:1], t))
         return max(speeds, default=0.0)

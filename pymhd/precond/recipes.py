@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.system import System
 from pymhd.mhd.checks.resolution import is_unresolved
-from pymhd.precond import augmentation, fast, memory, outer
+from pymhd.precond import augmentation, fast, given_flow, memory, outer
 from pymhd.precond.blocks import VELOCITY, coupled_to_flow
 from pymhd.precond.choice import choose
 from pymhd.precond.jacobian import Jacobian
@@ -54,6 +54,10 @@ class Recipe:
     is_condensed: bool = False  # statically; see `condensation.py`
     knows_projected_current: bool = True
 
+    def methods_for(self, setup: Setup, system: System) -> Iterator[Method]:
+        is_usual = setup.problem.flow is None or setup.settings.preconditioner
+        return self.methods(setup, system) if is_usual else _given_flow_methods(setup, system)
+
 
 def direct_preconditioner(jacobian: Jacobian) -> LinearOperator:
     """Return the LU of the (u, E, B) or (u, φ) block. With a large γ, a few Krylov steps recover p.
@@ -97,6 +101,14 @@ def _fast_methods(setup: Setup, system: System) -> Iterator[Method]:
         yield _given("the direct solver", direct_preconditioner)
     else:
         yield Method("more iterations, as nothing stronger fits in memory", _chosen, LONG_WINDOW)
+
+
+def _given_flow_methods(setup: Setup, system: System) -> Iterator[Method]:
+    is_direct = setup.settings.solver == "direct"
+    if not is_direct:
+        yield _given("multigrid", given_flow.cycles)._replace(stagnation_window=LONG_WINDOW)
+    if is_direct or direct_solver_fits(system):
+        yield _given("the direct solver", given_flow.factorisations)
 
 
 FAST = Recipe(

@@ -24,6 +24,7 @@ from pymhd.linalg.parallel.layout import Layout
 from pymhd.linalg.sparse.matrix import Matrix
 from pymhd.linalg.sparse.merge import join_layouts
 from pymhd.mhd.null_space import UniformFields
+from pymhd.precond import given_flow
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.blocks import DRIVING_FORCE, PRESSURE, UNIFORM, VELOCITY, Group
 from pymhd.precond.choice import choose
@@ -124,7 +125,10 @@ class Pencil:
         """
         rate = abs(shift)
         jacobian = Jacobian(self.system, self.setup, self.x, self._weights(rate), True)
-        cycles = planned_preconditioner(jacobian, choose(jacobian, linear=True))
+        if self.setup.problem.flow is None:
+            cycles = planned_preconditioner(jacobian, choose(jacobian, linear=True))
+        else:
+            cycles = given_flow.cycles(jacobian)
         if shift == rate or self._below is None:
             return self._projected(jacobian, shift, cycles.matvec)
         coarse, prolongations = self._below
@@ -260,7 +264,8 @@ def _bordered(jacobian: Jacobian, inverse: Map, uniform: UniformFields, dtype: n
 
 
 def _factorised_blocks(system: System) -> Group:
-    apart = PRESSURE + UNIFORM + DRIVING_FORCE
+    given = tuple(field.block for field in system.model.fields if field.is_given)
+    apart = PRESSURE + UNIFORM + DRIVING_FORCE + given
     return tuple(block for block in system.model.blocks if block not in apart)
 
 

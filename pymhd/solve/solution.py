@@ -246,9 +246,9 @@ class Solution:
             "total_linear_iterations": self.total_linear_iterations,
             "factorised_dofs": self.factorised_dofs,
             **self._norms,
-            "power_input": self._balance.input,
-            "power_gap": self._balance.gap,
         }
+        if problem.flow is None:  # or else an unknown force does work
+            summary.update(power_input=self._balance.input, power_gap=self._balance.gap)
         if problem.is_in_si:
             summary.update(similarity(problem, system, self.x, self.coefficients))
         if problem.dt is not None:
@@ -278,7 +278,7 @@ class Solution:
 
     def _notice_power_gap(self) -> None:
         """Tell of an unresolved flow, if this is the state at which the run ends."""
-        if not self.is_last:
+        if not self.is_last or self.problem.flow is not None:
             return
         if notice := self._balance.notice(is_adaptive=self.settings.time_tolerance is not None):
             self.system.ranks.notice(notice)

@@ -213,6 +213,7 @@ def _fields(tables: dict[str, Table], mesh: Mesh, read_magnet: Reader) -> dict[s
         "magnet": tables["physics"].get("magnet", read_magnet),
         "force": read("physics", "force"),
         "mean_velocity": read("physics", "mean_velocity"),
+        "flow": read("physics", "flow"),
         "source": read("physics", "source"),
         "initial_velocity": read("initial", "velocity"),
         "initial_B": read("initial", "B"),

@@ -26,6 +26,7 @@ TABLES = {
         "force",
         "source",
         "mean_velocity",
+        "flow",
         "convert_units",
     ),
     "fluid": (*PROPERTIES, "induction", "length"),

@@ -66,6 +66,11 @@ def notice_initial_divergence(problem: Problem, system: System) -> None:
         system.ranks.notice(f"{message}, which the first step removes")
 
 
+def notice_compressible_flow(problem: Problem, system: System) -> None:
+    if message := _divergence(system, problem.data["flow"], 0):
+        system.ranks.notice(f"{message}; the nearest flow without one is taken")
+
+
 def _check_initial_walls(problem: Problem, data: DiscreteData) -> None:
     system = data.system
     conducting = system.fixed["B"]

@@ -36,6 +36,8 @@ def choose_current(
     problem: Problem, settings: Settings, may_project: bool = True
 ) -> tuple[str, str]:
     """Return the current that the settings stand for when Rem > 0, and the reason."""
+    if problem.flow is not None:
+        return "pointwise", "the flow is given, so no force acts on it and both give the same B"
     if settings.current != "auto":
         return settings.current, "the settings ask for it"
     if not may_project:
@@ -87,7 +89,7 @@ class Forecast:
 
 def notice_false_drag(problem: Problem, system: System, x: Array, magnitudes: Magnitudes) -> None:
     """Tell if the pointwise current brakes a solution notably."""
-    if "J" in system.spaces:
+    if "J" in system.spaces or problem.flow is not None:
         return
     c = magnitudes.c
     speed, field = root_mean_squares(system, x, ["u", "B"])

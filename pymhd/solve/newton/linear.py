@@ -53,7 +53,7 @@ class LinearSolver:
         self.iterations = 0  # of all solves so far
         self.age = math.inf  # of the preconditioner; see `Lagging`
         self.reduced_quadrature = False  # in the Jacobian's action
-        self._fallbacks = recipe.methods(setup, system)
+        self._fallbacks = recipe.methods_for(setup, system)
         self._methods = [next(self._fallbacks)]  # those that have been needed so far
         self._in_use = 0
         self._of_first_step = 0

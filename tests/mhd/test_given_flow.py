@@ -26,7 +26,7 @@ def test_a_shear_bends_a_field_and_a_stream_carries_heat(solver, caplog):
         boundaries={"ymin": INSULATING, "ymax": INSULATING},
         exact={"u": ["cos(pi*y)", 0], "B": ["-5*sin(pi*y)/pi", 1]},
     )
-    summary = solve(bent, solver=solver, degree=3).summary
+    summary = solve(bent, solver=solver, degree=4).summary
     assert max(summary["errors"].values()) < 2e-5
     assert summary["l2_p"] == 0 and "power_gap" not in summary
 

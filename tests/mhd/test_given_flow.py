@@ -78,8 +78,8 @@ def test_a_flow_beside_a_solid_is_made_solenoidal(caplog):
 def test_the_roberts_flow_is_a_dynamo():
     mesh = pymhd.box([[0, 2 * np.pi], [0, 2 * np.pi], [0, 4 * np.pi]], [3, 3, 2], periodic="xyz")
     problem = Problem(mesh, Rem=2, flow=["cos(y)", "sin(x)", "sin(y) + cos(x)"])
-    (mode,) = pymhd.spectrum(pymhd.Solver(problem, degree=3, threads=1)).modes
-    assert mode.eigenvalue == pytest.approx(0.0821352, rel=0.03)
+    (mode,) = pymhd.spectrum(pymhd.Solver(problem, degree=4, threads=1)).modes
+    assert mode.eigenvalue == pytest.approx(0.0821352, rel=0.01)
     assert mode.field == "B" and not mode.at([[1, 2, 3]])["u"].any()
 
 

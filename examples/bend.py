@@ -18,7 +18,7 @@ problem = pymhd.Problem(
     magnet=[0, 0, 0.6],
     regions={"steel": pymhd.Region(conductivity=1.4e6)},
     boundaries={
-        "inlet": pymhd.Boundary(velocity=[0.005, 0, 0], magnetic="insulating"),
+        "inlet": pymhd.Boundary(flow_rate=0.005 * 0.05 * 0.025, magnetic="insulating"),
         "outlet": pymhd.Boundary(velocity="outflow", magnetic="insulating"),
         "middle": pymhd.Boundary(velocity="slip", magnetic="insulating"),
         "outside": pymhd.Boundary(magnetic="insulating"),
@@ -28,7 +28,7 @@ solution = pymhd.Solver(problem).solve()
 
 summary = solution.summary
 in_bend = solution.section("x", 0)["p"] - solution.section("y", 0)["p"]
-in_all = solution.section("x", -0.15)["p"] - solution.section("y", 0.15)["p"]
+in_all = solution.pressure("inlet") - solution.pressure("outlet")
 # The mesh is half of the duct, so powers count twice.
 pumping = 2 * in_all * solution.flux("outlet")
 heat = 2 * (summary["joule_heating"] + summary["viscous_dissipation"])

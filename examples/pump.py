@@ -12,13 +12,6 @@ import pymhd
 VOLTAGE = 2e-4
 SPEED = 0.01  # the mean
 
-
-def inflow(y, z):
-    across = 1.125 * (1 - (y / 0.02) ** 8)
-    along_field = 1.5 * (1 - (z / 0.005) ** 2)
-    return SPEED * across * along_field, 0, 0
-
-
 problem = pymhd.Problem(
     pymhd.read_mesh(Path(__file__).with_name("pump.msh")),
     density=6400,
@@ -30,7 +23,7 @@ problem = pymhd.Problem(
         "anode": pymhd.Boundary(potential=VOLTAGE / 2),
         "cathode": pymhd.Boundary(potential=-VOLTAGE / 2),
         "walls": pymhd.Boundary(magnetic="insulating"),
-        "inlet": pymhd.Boundary(velocity=inflow, magnetic="insulating"),
+        "inlet": pymhd.Boundary(flow_rate=SPEED * 0.04 * 0.005, magnetic="insulating"),
         "outlet": pymhd.Boundary(pressure=0, magnetic="insulating"),
         "middle": pymhd.Boundary(velocity="slip", magnetic="insulating"),
     },
@@ -40,7 +33,7 @@ solution = pymhd.Solver(problem).solve()
 # The mesh is half of the duct, so currents, fluxes and powers count twice.
 summary = solution.summary
 current = 2 * summary["currents"]["cathode"]
-head = solution.section("x", 0.12)["p"] - solution.section("x", -0.12)["p"]
+head = solution.pressure("outlet") - solution.pressure("inlet")
 electric = VOLTAGE * current
 useful = 2 * head * solution.flux("outlet")
 heat = 2 * (summary["joule_heating"] + summary["viscous_dissipation"])

@@ -126,6 +126,12 @@ def _show_results(results: list[Result], varied: dict[str, list[float]]) -> None
         for result in results
     ]
     columns = list(dict.fromkeys(name for row in cells for name in row)) or [*RESULT_COLUMNS]
+    if "parameters" in results[0].summary:  # the user's own case: what it asks for, if that varies
+        requested = [name for name in columns if name.split()[0] not in RESULT_COLUMNS]
+        values = {
+            name: {row.get(name, "").partition(" ±")[0] for row in cells} for name in requested
+        }
+        columns = [name for name in requested if len(values[name]) > 1] or columns
     rows = [
         [as_text(result.combination[name]) for name in varied]
         + [row.get(name, "-") for name in columns]

@@ -105,7 +105,7 @@ def frame(ax: Axes, cut: Slice, unit: str = "") -> None:
     width, height = high - low
     ax.set_aspect(width / height / shape(cut.points))
     if unit:  # millimetres would crowd the axis with zeros
-        ax.ticklabel_format(scilimits=(-1, 4), useMathText=True)
+        ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
     # A short side has room for fewer numbers.
     root = shape(cut.points) ** 0.5
     ax.locator_params("x", nbins=max(2, round(TICKS * root)), steps=TICK_STEPS)

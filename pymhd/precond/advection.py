@@ -1,4 +1,4 @@
-"""What multigrid needs where the flow carries u or B across a cell faster than they diffuse.
+"""What multigrid needs where the flow carries u, B or T across a cell faster than they diffuse.
 
 There a multiplicative sweep amplifies errors, and B oscillates. So every level penalises the jumps
 of B, as upwinding does those of u, and FGMRES corrects the defect. The patches are also factorised
@@ -9,15 +9,18 @@ and change no solution.
 import numpy as np
 
 from pymhd.discrete.system import System
-from pymhd.discrete.terms import term
+from pymhd.discrete.terms import ModelTerm, term
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.meshes.mesh import barycentric_gradients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import B, U
+from pymhd.mhd.equations.heat_terms import T
+from pymhd.precond.blocks import Group
 
 ONSET = 2  # the rate of crossing a cell, over that of diffusing out of it
 UPWINDING = 1.5e-3  # `Coefficients.upwind_B`; the weight that the jumps of ∇u have too
 EXTRA_FOR_B = 1.2  # B has no upwinding, and needs more inertia than u
+SHARE_FOR_T = 0.3  # the penalty on the jumps of ∇T damps too
 NOTABLE_SHARE = 0.02  # of the domain
 
 
@@ -46,7 +49,18 @@ def inertia_of_B(B: Array, at: At) -> Array:
     return EXTRA_FOR_B * _excess_rate(at, at.c.eta) * B
 
 
-INERTIA = {"u": inertia_of_u, "EB": inertia_of_B}  # by block
+@term("damping", test=T, trial=T)
+def inertia_of_T(T: Array, at: At) -> Array:
+    """(|u|/h T, s)"""
+    return SHARE_FOR_T * _excess_rate(at, at.c.kappa) * T
+
+
+def inertia(blocks: Group, c: Coefficients) -> list[ModelTerm]:
+    """Return those terms for some blocks. Without heat, a block T is a field of the user's."""
+    by_block = {"u": inertia_of_u, "EB": inertia_of_B}
+    if "kappa" in c:
+        by_block["T"] = inertia_of_T
+    return [by_block[block] for block in blocks if block in by_block]
 
 
 def is_advective(system: System, x: Array, c: Coefficients) -> bool:
@@ -54,8 +68,15 @@ def is_advective(system: System, x: Array, c: Coefficients) -> bool:
 
     For u alone they save iterations, but no time.
     """
-    if "B" not in system.spaces:
-        return False
+    return "B" in system.spaces and _outruns(system, x, c, c.eta)
+
+
+def carries_heat(system: System, x: Array, c: Coefficients) -> bool:
+    """Return the same for T."""
+    return "kappa" in c and _outruns(system, x, c, c.kappa)
+
+
+def _outruns(system: System, x: Array, c: Coefficients, diffusivity: float) -> bool:
     cells = system.regions.cells(1, owned=True)
-    volume = system.integrate(cells, x, lambda at: [_excess_rate(at, c.eta) > 0], 1, c)
+    volume = system.integrate(cells, x, lambda at: [_excess_rate(at, diffusivity) > 0], 1, c)
     return volume.item() > NOTABLE_SHARE * system.measure

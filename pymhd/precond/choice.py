@@ -10,7 +10,7 @@ from pymhd.discrete.hierarchy import DEGREE_ONE, UNREFINED, VERTICES
 from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
-from pymhd.precond.advection import is_advective
+from pymhd.precond.advection import carries_heat, is_advective
 from pymhd.precond.blocks import (
     ELECTROMAGNETIC,
     POTENTIAL,
@@ -61,6 +61,7 @@ class Cells(NamedTuple):
     hartmann: float
     reynolds: float
     peclet: float  # of the magnetic field
+    thermal_peclet: float
 
     @property
     def are_diffusive(self) -> bool:
@@ -96,12 +97,17 @@ def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
         shapes = {**_vertex_stars(splitting.groups), flow(system): Shape.EDGE_STARS}
     reasons = [str(cells), splitting.reason, shape_reason]
     reasons += [LOWER_LEVELS[pair.coarse.level] for pair in pairs if pair.coarse.level < 0]
-    advective = is_advective(system, jacobian.x, jacobian.c)
-    if advective:
-        reasons.append("damped patches: the flow carries B across cells faster than it diffuses")
+    carried = {
+        "EB": is_advective(system, jacobian.x, jacobian.c),
+        "T": "T" in splitting.groups[0] and carries_heat(system, jacobian.x, jacobian.c),
+    }
+    for block, field in ("EB", "B"), ("T", "T"):
+        if carried[block]:
+            why = f"the flow carries {field} across cells faster than it diffuses"
+            reasons.append(f"damped patches: {why}")
     cycles = tuple(
         _advective_cycle(jacobian, blocks, shape)
-        if advective and "EB" in blocks
+        if any(map(carried.get, blocks))
         else _light_cycle(jacobian, blocks, shape, cells, linear)
         for blocks, shape in shapes.items()
     )
@@ -115,7 +121,8 @@ def lone_cycle(jacobian: Jacobian, blocks: Group) -> CyclePlan:
     """Return the cycle for some blocks, such as (E, B) or the potential, apart from the flow."""
     has_lines = jacobian.setup.patches.overlap(jacobian.system, blocks)
     shape = Shape.LINES if has_lines else Shape.VERTEX_STARS
-    if "EB" in blocks:
+    is_carried = "T" in blocks and carries_heat(jacobian.system, jacobian.x, jacobian.c)
+    if "EB" in blocks or is_carried:
         return _advective_cycle(jacobian, blocks, shape)
     return CyclePlan(blocks, Sweeps(), shape)
 
@@ -179,6 +186,7 @@ def _cells(jacobian: Jacobian) -> Cells:
         hartmann=field * h * math.sqrt(c.S / c.nu),
         reynolds=speed * h / c.nu,
         peclet=speed * h / c.eta,
+        thermal_peclet=speed * h / c.get("kappa", math.inf),
     )
 
 
@@ -189,7 +197,8 @@ def _can_reduce_quadrature(jacobian: Jacobian, cells: Cells) -> bool:
     c = jacobian.c
     inertia = c.rate * jacobian.system.mean_cell_size**2 / c.nu  # over viscosity, on a cell
     hartmann = cells.hartmann / math.sqrt(1 + inertia)
-    return max(cells.reynolds, cells.peclet) < ADVECTIVE and hartmann < MODERATE_FIELD
+    advection = max(cells.reynolds, cells.peclet, cells.thermal_peclet)
+    return advection < ADVECTIVE and hartmann < MODERATE_FIELD
 
 
 def _is_steadily_advected(jacobian: Jacobian, cells: Cells) -> bool:

@@ -7,7 +7,7 @@ from pymhd.discrete.terms import ModelTerm
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
-from pymhd.precond.advection import INERTIA, UPWINDING
+from pymhd.precond.advection import UPWINDING, inertia
 from pymhd.precond.blocks import Group, flow
 from pymhd.precond.clustering import find_representatives
 from pymhd.precond.jacobian import Jacobian
@@ -54,7 +54,7 @@ class LevelMatrices:
 
     def for_patches(self, system: System, x: Array, shape: Shape, plain: Blocks) -> Blocks | None:
         """Return the `plain` matrices with the damping that the patches need, if they need any."""
-        terms = [INERTIA[block] for block in self.blocks if self.advective and block in INERTIA]
+        terms = inertia(self.blocks, self.c) if self.advective else []
         if "EB" in self.blocks and may_be_harmonic(system, shape):
             terms.append(patch_damping)
         return _with_terms(system, plain, terms, x, self.c) if terms else None

@@ -71,15 +71,25 @@ class Hierarchy:
     def __init__(
         self, physics: Physics, coarse: Mesh, levels: int, ranks: Ranks, stiffness: Stiffness
     ) -> None:
-        self.physics = physics
         self.coarse = coarse
         self.ranks = ranks
         self.length = diameter(coarse)
+        with phase("meshes and spaces"):
+            self._meshes = mesh_hierarchy(coarse, levels, ranks, stiffness)
+        self._build(physics)
+
+    def on_same_meshes(self, physics: Physics) -> "Hierarchy":
+        """Return the hierarchy of another model, without any levels below the coarsest mesh's."""
+        twin = copy(self)
+        twin._build(physics)
+        return twin
+
+    def _build(self, physics: Physics) -> None:
+        self.physics = physics
         self.macro: dict[System, Mesh] = {}  # the mesh from which a system's was split
         self._programs: Programs = {}
         with phase("meshes and spaces"):
-            meshes = mesh_hierarchy(coarse, levels, ranks, stiffness)
-            self.systems = [self._system(mesh, level) for level, mesh in enumerate(meshes)]
+            self.systems = [self._system(mesh, level) for level, mesh in enumerate(self._meshes)]
             # The step down from each system.
             self._nested = {
                 fine: LevelPair(coarse, fine) for coarse, fine in pairwise(self.systems)

@@ -36,6 +36,11 @@ class Physics(Model):
     # After it, on the last state: notices about the result.
     findings: tuple[Callable[[System, Array, Magnitudes], None], ...] = ()
 
+    # Whether the first state jumps at once, as it breaks a condition that is imposed weakly.
+    abrupt_starts: tuple[Callable[[System, Array, Coefficients], bool], ...] = ()
+
+    # The last fields of a vector, if a steady state of the others can be found without them.
+    passive: tuple[str, ...] = ()
     # The fields that come and go with the parameters and the settings, which needs no notice.
     optional: tuple[str, ...] = ()
     # Given the stored fields of another model and a time, they set the missing ones, in place.

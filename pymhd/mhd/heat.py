@@ -12,7 +12,7 @@ from pymhd.discrete.terms import ModelTerm, Terms
 from pymhd.discrete.values import At, Derived
 from pymhd.fem import elements
 from pymhd.linalg.arrays import Array
-from pymhd.mhd.checks.heat import check_heat, examine_heat
+from pymhd.mhd.checks.heat import check_heat, disagrees_with_walls, examine_heat
 from pymhd.mhd.equations import heat_terms
 from pymhd.mhd.equations.electric_terms import GIVEN, on_pieces
 from pymhd.mhd.equations.sizes import ROUNDING
@@ -21,9 +21,12 @@ from pymhd.mhd.inputs.heat import WALL_KEYS, Thermal
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.heat import temperatures
 from pymhd.mhd.reports.history import TEMPERATURES
+from pymhd.mhd.units import Speed
 from pymhd.settings import Settings
 
 BUOYANCY = "share of buoyancy"  # which continuation raises to one; no user's name has a space
+RANGE_SAMPLES = 32  # times, of data that vary
+SMALLEST_RANGE = 1e-12  # of T, over its level; a smaller one is rounding
 KINDS = (*WALL_KEYS, "interface")  # checkpoints hold their places
 
 
@@ -45,25 +48,50 @@ def heat(problem: Problem, settings: Settings) -> Physics:
         heterogeneous=not all(data.is_uniform for data in coefficients),
         output=("T",),
         parameters={BUOYANCY: 1.0} if thermal.is_buoyant else {},
-        numbers=(partial(numbers, thermal, settings),),
+        numbers=(partial(numbers, thermal, settings, temperature_range(problem, thermal)),),
         inputs=inputs(thermal),
         checks=(partial(check_heat, problem, thermal),),
         findings=(partial(examine_heat, problem, thermal),),
+        abrupt_starts=(partial(disagrees_with_walls, problem),),
+        passive=("T",) if is_passive(problem, thermal, settings) else (),
         reports=(partial(temperatures, problem),),
         history=TEMPERATURES,
     )
 
 
+def is_passive(problem: Problem, thermal: Thermal, settings: Settings) -> bool:
+    """Whether T can wait until the flow is found. What users add may read it or solve for it."""
+    has_additions = problem.terms or problem.fields or settings.preconditioner
+    return not (thermal.is_buoyant or has_additions or problem.flow is not None)
+
+
+def temperature_range(problem: Problem, thermal: Thermal) -> float:
+    """A generous bound, as too low a one would take smooth changes of T for fronts."""
+    speed = Speed(problem)
+    times = [0.0]
+    if problem.t_end and any(data.varies_in_time for data in thermal.data):
+        times = np.linspace(0, problem.t_end, RANGE_SAMPLES).tolist()
+    given = np.concatenate([[thermal.level], *map(thermal.given_temperatures, times)])
+    heating = max(map(thermal.heating, times))
+    if thermal.dissipation:
+        heating += thermal.dissipation * max(map(speed.dissipation, problem.sampled_times))
+    return float(np.ptp(given) + heating * speed.width**2 / thermal.diffusivity)
+
+
 def numbers(
-    thermal: Thermal, settings: Settings, parameters: Parameters, t: float
+    thermal: Thermal, settings: Settings, span: float, parameters: Parameters, t: float
 ) -> dict[str, float]:
+    resolution = settings.degree / 2  # of a cell, over that of degree 2
+    has_range = span > SMALLEST_RANGE * abs(thermal.level)
     return {
         "kappa": thermal.diffusivity,
         "buoyancy": parameters.get(BUOYANCY, 0.0),
         "dissipation": thermal.dissipation,
         "level_of_T": thermal.level,
         "excess_temperature": thermal.level - thermal.neutral_temperature,
-        "jump_weight": heat_terms.JUMP_WEIGHT * (2 / settings.degree) ** 3.5,
+        "jump_weight": heat_terms.JUMP_WEIGHT / resolution**3.5,
+        "capturing": heat_terms.CAPTURING_WEIGHT / resolution if has_range else 0.0,
+        "steep_change": heat_terms.STEEP * resolution * span,
         "shift_T": 0.0,  # only preconditioners change it
     }
 
@@ -100,7 +128,7 @@ def temperature(thermal: Thermal, settings: Settings) -> Field:
 
 def weak_form(problem: Problem, thermal: Thermal, settings: Settings) -> Terms:
     at_rest = [heat_terms.storage, heat_terms.conduction, heat_terms.shift_of_T]
-    cells = [*at_rest, heat_terms.advection, heat_terms.advection_of_state]
+    cells = [*at_rest, heat_terms.advection, heat_terms.advection_of_state, *heat_terms.CAPTURING]
     if thermal.is_buoyant:
         cells += [heat_terms.buoyancy, heat_terms.buoyancy_of_level]
     solids = at_rest

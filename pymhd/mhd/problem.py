@@ -39,7 +39,7 @@ from pymhd.mhd.inputs.user_terms import Field, Term, checked_additions
 from pymhd.settings import Implied
 from pymhd.tables.magnet import as_magnet
 
-FIELDS = ("u", "p", "E", "B", "phi")
+FIELDS = ("u", "p", "E", "B", "phi", "T")
 SCHEMES = ("bdf2", "cn", "euler")
 MOST_LEVELS = 20
 SAMPLED_TIMES = (0, 0.013, 0.37, 1)  # shares of the end time, uneven so that no period hides
@@ -397,6 +397,12 @@ class Problem:
             for part, wall in enumerate(self.conditions)
         ]
         twin._set({"mesh": self.mesh, "conditions": tuple(conditions)})
+        return twin
+
+    def _without_heat(self) -> Problem:
+        """Return a copy for the solver, whose boundaries keep their thermal keys unused."""
+        twin = copy(self)
+        twin._set({"mesh": self.mesh, "heat": None, "thermal": None})
         return twin
 
     @property

@@ -146,11 +146,19 @@ class Speed:
         problem = self.problem
         if problem.data["force"].is_zero and all(w.pressure.is_zero for w in problem.conditions):
             return 0.0
-        return self._balanced(self._balance.unbalanced_force(t))
+        return self.balanced(self._balance.unbalanced_force(t))
 
-    def _balanced(self, drive: float) -> float:
-        drag = VISCOUS_DRAG / (self.problem.Re * self.width**2) + self.problem.S * self._field**2
-        return min(math.sqrt(drive * self.width), drive / drag)
+    def balanced(self, drive: float) -> float:
+        """Return the speed that a force of this size drives."""
+        return min(math.sqrt(drive * self.width), drive / self._drag)
+
+    def dissipation(self, t: float) -> float:
+        """Estimate the viscous and Joule heating in a volume, over the density."""
+        return self._drag * self(t) ** 2
+
+    @cached_property
+    def _drag(self) -> float:
+        return VISCOUS_DRAG / (self.problem.Re * self.width**2) + self.problem.S * self._field**2
 
     def _buoyant(self, t: float) -> float:
         """The same for buoyancy. Heat that enters is conducted away, or carried by that flow."""
@@ -161,9 +169,9 @@ class Speed:
         given = thermal.given_temperatures(t)
         if any(wall.is_open for wall in self.problem.conditions):
             given = np.append(given, thermal.neutral_temperature)
-        of_walls = self._balanced(buoyancy * np.ptp(given)) if len(given) else 0.0
+        of_walls = self.balanced(buoyancy * np.ptp(given)) if len(given) else 0.0
         heating = buoyancy * thermal.heating(t) * self.width**2
-        conducted = self._balanced(heating / (VISCOUS_DRAG * thermal.diffusivity))
+        conducted = self.balanced(heating / (VISCOUS_DRAG * thermal.diffusivity))
         return float(max(of_walls, min(conducted, np.cbrt(heating))))
 
     @cached_property

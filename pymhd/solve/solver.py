@@ -39,6 +39,7 @@ from pymhd.solve.estimate import compared, enriched, without_notices
 from pymhd.solve.newton.history import Progress
 from pymhd.solve.newton.linear import LinearSolver
 from pymhd.solve.newton.method import Newton
+from pymhd.solve.passive import with_passive_fields, without_passive_fields
 from pymhd.solve.predictor import EarlierSolutions
 from pymhd.solve.snapshot import Snapshot
 from pymhd.solve.solution import Estimate, Solution
@@ -296,20 +297,16 @@ class Solver:
         return newton, x, newton.augmentation.suited(c, newton.scales.sizes(x, c))
 
     def _steady(self, snapshot: Snapshot | None, earlier: EarlierSolutions | None) -> States:
-        seed = None
-        if snapshot:
-            system, states = snapshot.states(self.hierarchy)
-            parameters = {**self.hierarchy.physics.parameters, **snapshot.parameters}
-            if not (snapshot.Rem and self.problem.Rem):  # no path leads to or from zero
-                parameters["Rem"] = float(self.problem.Rem)
-            seed = Point(parameters, system, states[-1])
-        continuation = Continuation(self.setup, self._note)
-        continuation.on_the_way = self._on_the_way
-        end = (
-            continuation.run_from(earlier.predict, earlier.cycles)
-            if earlier
-            else continuation.run(seed)
-        )
+        if self.hierarchy.physics.passive and not earlier:  # a sweep predicts all fields together
+            setup = without_passive_fields(self.setup)
+            others, total = self._continue(setup, snapshot, earlier)
+            factorised = setup.most_factorised
+            del setup  # its memory is free for the passive fields
+            end = with_passive_fields(self.setup, others, self._note)
+            total += end.linear_iterations - others.linear_iterations
+            end.system.most_factorised = max(end.system.most_factorised, factorised)
+        else:
+            end, total = self._continue(self.setup, snapshot, earlier)
         yield {
             "time_levels": [TimeLevel(0.0, end.x)],
             "data_moments": DataMoments(self.hierarchy.physics, self.hierarchy.finest).record(
@@ -318,8 +315,28 @@ class Solver:
             "coefficients": self._coefficients(),
             "nonlinear_iterations": end.nonlinear_iterations,
             "linear_iterations": end.linear_iterations,
-            "total_linear_iterations": continuation.total_linear_iterations,
+            "total_linear_iterations": total,
         }
+
+    def _continue(
+        self, setup: Setup, snapshot: Snapshot | None, earlier: EarlierSolutions | None
+    ) -> tuple[Point, int]:
+        """The steady state, and all linear iterations on the finest level."""
+        seed = None
+        if snapshot:
+            system, states = snapshot.states(setup.hierarchy)
+            parameters = {**setup.physics.parameters, **snapshot.parameters}
+            if not (snapshot.Rem and self.problem.Rem):  # no path leads to or from zero
+                parameters["Rem"] = float(self.problem.Rem)
+            seed = Point(parameters, system, states[-1])
+        continuation = Continuation(setup, self._note)
+        continuation.on_the_way = self._on_the_way
+        end = (
+            continuation.run_from(earlier.predict, earlier.cycles)
+            if earlier
+            else continuation.run(seed)
+        )
+        return end, continuation.total_linear_iterations
 
     def _transient(self, snapshot: Snapshot | None) -> States:
         newton = Newton(self.hierarchy.finest, self.setup, self._note)

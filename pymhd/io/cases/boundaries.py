@@ -9,6 +9,7 @@ from typing import Any
 from pymhd.errors import InputError, number, printable, unknown
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import located, plain_name
+from pymhd.io.cases.heat import thermal_condition, thermal_material
 from pymhd.io.cases.tables import BOUNDARY_KEYS, COORDINATE_KEYS, REGION_KEYS, Table
 from pymhd.io.cases.values import as_component, as_field, as_number, each
 from pymhd.linalg.arrays import Array
@@ -66,6 +67,7 @@ def _boundary(name: str, entries: Any, mesh: Mesh) -> Boundary:
         current=table.get("current", as_component),
         E=table.get("E", as_electric),
         potential=table.get("potential", partial(as_field, components=1, corners=corners)),
+        **thermal_condition(table, corners),
     )
 
 
@@ -105,4 +107,5 @@ def _region(name: str, entries: Any) -> Region:
     if "conductivity" not in table:
         raise InputError(f"{table.name_of('conductivity')} is missing")
     bounds = {axis: table.get(axis, each(as_number)) for axis in COORDINATE_KEYS}
-    return Region(conductivity=table.get("conductivity", each(as_component)), **bounds)
+    conductivity = table.get("conductivity", each(as_component))
+    return Region(conductivity=conductivity, **thermal_material(table), **bounds)

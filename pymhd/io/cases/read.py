@@ -15,6 +15,7 @@ from pymhd.fem.meshes.locate import check_points
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.files import find_file, located, plain_name
 from pymhd.io.cases.boundaries import read_boundaries, read_regions
+from pymhd.io.cases.heat import read_heat
 from pymhd.io.cases.mesh import read_mesh_table
 from pymhd.io.cases.named_numbers import Rereading, parameters_in, read_named_numbers
 from pymhd.io.cases.parameters import checked_overrides, read_parameters
@@ -166,6 +167,7 @@ class Case:
             "name": self.path.stem,
             "boundaries": read_boundaries(root.get("boundary", as_table, default={}), mesh),
             "regions": regions,
+            "heat": read_heat(tables["heat"], mesh) if "heat" in root else None,
             "parameters": named,
             **parameters,
             **fields,
@@ -203,7 +205,8 @@ def _fields(tables: dict[str, Table], mesh: Mesh, read_magnet: Reader) -> dict[s
     """Return the fields that are given in the domain, as arguments of `Problem`."""
 
     def read(table: str, key: str) -> Any:
-        components = {"p": 1, "phi": 1, "E": electric_components(mesh.dim)}.get(key, mesh.dim)
+        scalars = dict.fromkeys(("p", "phi", "T", "temperature"), 1)
+        components = {**scalars, "E": electric_components(mesh.dim)}.get(key, mesh.dim)
         corners = mesh.corners if key == "B0" else mesh.corners[mesh.is_fluid]
         reader = partial(as_field, components=components, corners=corners)
         return tables[table].get(key, reader)
@@ -217,6 +220,7 @@ def _fields(tables: dict[str, Table], mesh: Mesh, read_magnet: Reader) -> dict[s
         "source": read("physics", "source"),
         "initial_velocity": read("initial", "velocity"),
         "initial_B": read("initial", "B"),
+        "initial_temperature": read("initial", "temperature"),
         "exact": {key: read("exact", key) for key in FIELDS if key in tables["exact"]},
     }
 
@@ -229,6 +233,7 @@ def _report(table: Table, mesh: Mesh) -> dict[str, Any]:
         "forces": table.get("forces", as_names, default=()),
         "fluxes": table.get("fluxes", as_names, default=()),
         "pressures": table.get("pressures", as_names, default=()),
+        "heat_flows": table.get("heat_flows", as_names, default=()),
         "sections": table.get("sections", _as_sections, default=()),
         "lines": table.get("lines", _as_lines, default=()),
     }

@@ -5,14 +5,24 @@ from typing import Any
 
 from pymhd.errors import InputError, unknown
 from pymhd.io.cases.values import Reader
+from pymhd.mhd.inputs.heat import DIMENSIONLESS_KEYS, SI_KEYS, SOLID_KEYS, WALL_KEYS
 from pymhd.mhd.inputs.parameters import PROPERTIES
 from pymhd.mhd.problem import FIELDS
 
 FILE_KEYS = ("file", "scale", "curved")
 BOX_KEYS = ("box", "cells", "grading")
 COORDINATE_KEYS = ("x", "y", "z")
-BOUNDARY_KEYS = ("velocity", "pressure", "magnetic", "E", "potential", "flow_rate", "current")
-REGION_KEYS = ("conductivity", *COORDINATE_KEYS)
+BOUNDARY_KEYS = (
+    "velocity",
+    "pressure",
+    "magnetic",
+    "E",
+    "potential",
+    "flow_rate",
+    "current",
+    *WALL_KEYS,
+)
+REGION_KEYS = ("conductivity", *SOLID_KEYS, *COORDINATE_KEYS)
 TABLES = {
     "mesh": (*FILE_KEYS, *BOX_KEYS, *COORDINATE_KEYS, "extrude", "periodic", "levels"),
     "physics": (
@@ -30,10 +40,11 @@ TABLES = {
         "convert_units",
     ),
     "fluid": (*PROPERTIES, "induction", "length"),
+    "heat": (*DIMENSIONLESS_KEYS, "source", "dissipation", *SI_KEYS),
     "time": ("dt", "end", "scheme", "time_tolerance"),
-    "initial": ("velocity", "B"),
+    "initial": ("velocity", "B", "temperature"),
     "exact": FIELDS,
-    "report": ("probes", "forces", "fluxes", "pressures", "sections", "lines"),
+    "report": ("probes", "forces", "fluxes", "pressures", "heat_flows", "sections", "lines"),
 }
 
 
@@ -72,7 +83,7 @@ class Table:
 
 def _misplaced_hint(typed: str) -> str:
     """Return the end of a message that says in which table a key belongs, if in only one."""
-    for name in ("mesh", "physics", "fluid", "time", "report"):
+    for name in ("mesh", "physics", "fluid", "time", "report", "heat"):
         for key in TABLES[name]:
             if key.casefold() == typed.casefold():
                 return f"; {key} belongs in [{name}]"

@@ -1,15 +1,20 @@
 """Refusals of thermal data that admit no solution, and notices about a doubtful temperature."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymhd.discrete.model import Magnitudes
 from pymhd.discrete.system import System
 from pymhd.discrete.values import At, Coefficients
 from pymhd.errors import InputError
+from pymhd.fem.assembly.batches import Batch
 from pymhd.fem.assembly.forms import dot
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.equations import heat_terms
+from pymhd.mhd.equations.heat_terms import GRAD_T
 from pymhd.mhd.equations.sizes import is_at_rest
-from pymhd.mhd.inputs.heat import Thermal, centres_of
+from pymhd.mhd.inputs.heat import Thermal, points_on
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.diagnostics import dissipations
 from pymhd.mhd.reports.heat import HeatFlows, extremes
@@ -19,6 +24,7 @@ from pymhd.mhd.walls import THROUGH, lets_fluid_through, wall_facets
 # The net heat over the gross, up to which it counts as an error of discretisation.
 IMBALANCE = 1e-3
 COARSE_IMBALANCE = 0.1  # on the coarsest level, before the solve
+MISMATCH = 0.1  # of the heat flow; a smooth start has only the error of its interpolant
 NET_INFLOW = 0.01  # of the gross flux, from which an open boundary is an inlet
 # The height of the cells at a wall, over the thickness of the thermal layer and the degree.
 TOO_THICK = 1.5
@@ -38,7 +44,7 @@ def check_heat(problem: Problem, thermal: Thermal, system: System) -> None:
             "no boundary has a temperature or a heat_transfer, so the fluid that enters may have "
             "any; give an open boundary the temperature outside"
         )
-    net, gross = _given_heat(problem, thermal, system)
+    net, gross = _given_heat(thermal, system)
     if thermal.dissipation and net >= 0:
         raise _no_way_out("viscous and Joule heating never cease")
     if (net if thermal.dissipation else abs(net)) > COARSE_IMBALANCE * gross:
@@ -51,7 +57,7 @@ def examine_heat(
     """Refuse or tell of what only the last state shows."""
     c = magnitudes.c
     if problem.floats_in_temperature:
-        net, gross = _given_heat(problem, thermal, system)
+        net, gross = _given_heat(thermal, system)
         dissipated = sum(dissipations(problem, system, x, c).values()) / problem.fluid.density
         heating = thermal.dissipation * dissipated
         if abs(net + heating) > IMBALANCE * (gross + heating):
@@ -62,10 +68,22 @@ def examine_heat(
     _notice_thin_layers(problem, thermal, system, x, magnitudes)
 
 
+def disagrees_with_walls(problem: Problem, system: System, x: Array, c: Coefficients) -> bool:
+    """Whether the heat that the walls' conditions ask for is far from what the state conducts."""
+    flows = HeatFlows(problem, system, x, c)
+
+    def integrand(at: At) -> list[Array]:
+        asked = flows.conducted(at)
+        return [np.abs(asked - heat_terms.conducted.apply(at[GRAD_T], at)), np.abs(asked)]
+
+    mismatch, gross = flows.integrate(range(len(problem.conditions)), integrand, 2)
+    return bool(mismatch > MISMATCH * gross)
+
+
 def _check_transfer(problem: Problem, thermal: Thermal) -> None:
     for part, wall in enumerate(thermal.walls):
-        centres = centres_of(problem.mesh, part)
-        if any((wall.transfer(centres, t) < 0).any() for t in problem.sampled_times):
+        points = points_on(problem.mesh, part)
+        if any((wall.transfer(points, t) < 0).any() for t in problem.sampled_times):
             raise InputError(f"the coefficient of {wall.transfer.what} must not be negative")
 
 
@@ -118,22 +136,19 @@ def _examine_open_inlets(problem: Problem, thermal: Thermal, system: System, x: 
             system.ranks.notice(f"{message}; it now enters at the one that it finds there")
 
 
-def _given_heat(problem: Problem, thermal: Thermal, system: System) -> tuple[float, float]:
+def _given_heat(thermal: Thermal, system: System) -> tuple[float, float]:
     """The net and the gross heat that the sources and the given fluxes bring."""
     regions = system.regions
     degree = 2 * system.degree + 4
-    places = [
-        (regions.cells(degree, owned=True), lambda at: at.evaluate(thermal.source)),
-        (regions.solids(degree, owned=True), lambda at: at.solid_source),
-        (
-            regions.walls(range(len(thermal.walls)), degree, owned=True),
-            lambda at: at.wall_heat_flux,
-        ),
-    ]
-    x = np.zeros(system.size)
-    total = np.zeros(2)
-    for batches, heat in places:
-        total += system.integrate(batches, x, lambda at, q=heat: [q(at), np.abs(q(at))], 2)
+
+    def integrals(batches: list[Batch], heat: Callable[[At], Array]) -> Array:
+        x = np.zeros(system.size)
+        return system.integrate(batches, x, lambda at: [heat(at), np.abs(heat(at))], 2)
+
+    walls = regions.walls(range(len(thermal.walls)), degree, owned=True)
+    total = integrals(regions.cells(degree, owned=True), lambda at: at.evaluate(thermal.source))
+    total += integrals(regions.solids(degree, owned=True), lambda at: at.solid_source)
+    total += integrals(walls, lambda at: at.wall_heat_flux)
     return total[0], total[1]
 
 
@@ -163,7 +178,7 @@ def _notice_tilted_openings(
             continue
         walls = system.regions.walls([part], 2 * system.degree, owned=True)
         force, area = system.integrate(walls, x, unbalanced, 2, magnitudes.c)
-        if Speed(problem)._balanced(abs(force) / area) > STIRRED * magnitudes["u"]:
+        if Speed(problem).balanced(abs(force) / area) > STIRRED * magnitudes["u"]:
             system.ranks.notice(
                 f"buoyancy acts along the open boundary {_name(problem, part)}, whose uniform "
                 f"pressure is that of fluid at T = {thermal.neutral_temperature:g} outside; if the "

@@ -3,10 +3,13 @@
 T is continuous, and s is its test function. As u has no divergence, u·∇T conserves heat. Given
 temperatures are imposed weakly: by Nitsche's method for conduction, and by upwinding where the flow
 enters. So a layer that is too thin for the mesh leaves no oscillations. Within the fluid, a penalty
-on the jumps of ∇T damps them: the continuous interior penalty of Burman and Hansbo.
+on the jumps of ∇T damps them: the continuous interior penalty. That is linear, and so lets a front
+overshoot by up to a fifth. Discontinuity capturing spreads such a front over a few cells.
 
 The terms in T are applied to its deviation from its level, and so are the given temperatures.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +26,11 @@ T = Slot("T")
 GRAD_T = Slot("T", "grad")
 JUMP_GRAD_T = Slot("T", "grad", "jump")
 
-JUMP_WEIGHT = 0.02  # for degree 2; `benchmarks/heat.py fronts` shows what it does
-ONSET = 10  # the cell Péclet number, below which the penalty fades out
+# For degree 2; `benchmarks/heat_accuracy.py fronts` shows what they do.
+JUMP_WEIGHT = 0.02
+CAPTURING_WEIGHT = 1.0
+STEEP = 0.4  # of the range of T; a front changes by more within a cell
+ONSET = 10  # the cell Péclet number below which the penalty fades out, and nothing is captured
 
 
 # In the cells.
@@ -78,7 +84,7 @@ def buoyancy_of_level(_: None, at: At) -> Array:
     return -at.buoyancy * at.c.excess_temperature
 
 
-# The penalty on the facets.
+# Stabilisation.
 
 
 def _metric(at: At) -> Array:
@@ -121,6 +127,69 @@ def stabilisation_of_state(u: Array, at: At) -> Array:
     """(w′(uⁿ)·u) [∇Tⁿ·n] [∇s·n]"""
     _, derivative = _penalty_weight(at)
     return dot(derivative, u) * _normal_part(at[JUMP_GRAD_T], at)
+
+
+class Front(NamedTuple):
+    """The diffusivity w (r − a)₊ (1 − g₀/g)₊² G⁻¹, in its parts.
+
+    g = √(∇T·G⁻¹∇T) is the change of T within a cell, g₀ the largest that is left alone, and
+    a = `ONSET` κ tr G. The flux is the gradient of a convex function, as Newton's method likes it.
+    """
+
+    shape: Array  # G⁻¹
+    rate: Array  # w (r − a)₊
+    rate_by_u: Array
+    switch: Array  # (1 − g₀/g)₊²
+    switch_by_gradient: Array
+
+
+def _inverse_metric(at: At) -> Array:
+    return np.linalg.inv(_metric(at).T).T
+
+
+def _front(at: At) -> Front:
+    metric = at.known("metric", _metric)
+    shape = at.known("inverse metric", _inverse_metric)
+
+    direction = matvec(metric, at.u)
+    onset = ONSET * at.c.kappa * np.trace(metric)
+    surplus = np.abs(dot(at.u, direction)) ** 0.5 - onset
+    excess = positive_part(surplus)
+    rate_by_u = (1 + sign(surplus)) / (2 * (onset + excess)) * direction
+
+    stretched = matvec(shape, at[GRAD_T][0])
+    steep = at.c.steep_change
+    beyond = positive_part(np.abs(dot(at[GRAD_T][0], stretched)) ** 0.5 - steep)
+    change = steep + beyond
+    by_gradient = 2 * steep * beyond / change**4 * stretched
+    weight = at.c.capturing
+    return Front(shape, weight * excess, weight * rate_by_u, (beyond / change) ** 2, by_gradient)
+
+
+@term("H", test=GRAD_T, trial=GRAD_T, on_deviation=True, factor="capturing")
+def capturing(grad_T: Array, at: At) -> Array:
+    """(K(uⁿ, ∇Tⁿ) ∇T, ∇s), with the diffusivity K of a `Front`"""
+    front = at.kept("front", lambda: _front(at))
+    return (front.rate * front.switch * matvec(front.shape, grad_T[0]))[None]
+
+
+@term("H", test=GRAD_T, trial=GRAD_T, jacobian_only=True, factor="capturing")
+def capturing_of_gradient(grad_T: Array, at: At) -> Array:
+    """((∂K/∂∇T · ∇T) ∇Tⁿ, ∇s)"""
+    front = at.kept("front", lambda: _front(at))
+    change = front.rate * dot(front.switch_by_gradient, grad_T[0])
+    return (change * matvec(front.shape, at[GRAD_T][0]))[None]
+
+
+@term("H_u", test=GRAD_T, trial=U, jacobian_only=True, factor="capturing")
+def capturing_of_u(u: Array, at: At) -> Array:
+    """((∂K/∂u · u) ∇Tⁿ, ∇s)"""
+    front = at.kept("front", lambda: _front(at))
+    change = front.switch * dot(front.rate_by_u, u)
+    return (change * matvec(front.shape, at[GRAD_T][0]))[None]
+
+
+CAPTURING = (capturing, capturing_of_gradient, capturing_of_u)
 
 
 # On the boundary.
@@ -171,7 +240,7 @@ def wall_inflow(_: None, at: At) -> Array:
 @term("H_u", test=T, trial=U, jacobian_only=True)
 def inflow_of_state(u: Array, at: At) -> Array:
     """−(u·n) (Tⁿ − T_D) s, where the flow enters"""
-    enters = sign(positive_part(-at.normal_velocity))
+    enters = (1 - sign(at.normal_velocity)) / 2
     return dot(u, at.n) * (enters * (at.wall_temperature + at.c.level_of_T - at[T]))
 
 

@@ -14,8 +14,10 @@ import numpy as np
 
 from pymhd.discrete.data import Data, Given, constant
 from pymhd.errors import InputError, number, switch
+from pymhd.fem import simplex
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.meshes.solids import wetted_parts
+from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.inputs.boundary import Boundary, given_fields
 from pymhd.mhd.inputs.parameters import checked_parameter
@@ -26,6 +28,8 @@ SI_KEYS = ("conductivity", "heat_capacity", "expansion", "gravity", "reference_t
 BUOYANCY_IN_SI = ("expansion", "gravity", "reference_temperature")
 WALL_KEYS = ("temperature", "heat_flux", "heat_transfer")
 SOLID_KEYS = ("thermal_conductivity", "heat_capacity", "heat_source")
+SAMPLES = 1000  # about how many points tell the range of a datum
+HIGHEST_SAMPLED_DEGREE = 20
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -154,10 +158,10 @@ class Thermal:
 
     @cached_property
     def at_start(self) -> Array:
-        """The given initial temperatures, at the centres of the coarse cells."""
+        """The given initial temperatures, at some points of each coarse cell."""
         if self.given_initial is None:
             return np.empty(0)
-        return self.given_initial(self.mesh.corners.mean(axis=1).T)[0]
+        return self.given_initial(_points_in(self.mesh.corners))[0]
 
     def given_temperatures(self, t: float) -> Array:
         """Return samples of those on the walls, outside them and at the start."""
@@ -167,28 +171,37 @@ class Thermal:
     def heating(self, t: float) -> float:
         """Estimate the heat that sources and given fluxes bring or take, for a volume of fluid."""
         mesh = self.mesh
-        centres = mesh.corners.mean(axis=1).T
         sources = [(mesh.is_fluid, self.source)]
         sources += [(each.cells > 0, each.source) for each in self.solid_sources]
         total = sum(
-            np.abs(source(centres[:, cells], t)[0]) @ mesh.volumes[cells]
+            np.abs(source(_points_in(mesh.corners[cells]), t)).reshape(cells.sum(), -1).mean(axis=1)
+            @ mesh.volumes[cells]
             for cells, source in sources
+            if cells.any() and not source.is_zero
         )
         for part, wall in enumerate(self.walls):
-            flux = np.abs(wall.flux(centres_of(mesh, part), t)).mean()
+            flux = np.abs(wall.flux(points_on(mesh, part), t)).mean()
             total += flux * mesh.area(mesh.facets_of([part]))
         return float(total / mesh.volumes[mesh.is_fluid].sum())
 
     def on_walls(self, kind: str, t: float = 0.0) -> Array:
-        """Return the temperatures that one kind of wall gives, at the centres of coarse facets."""
+        """Return the temperatures that one kind of wall gives, at some of its points."""
         parts = [part for part, wall in enumerate(self.walls) if wall.kind == kind]
-        values = [self.walls[part].temperature(centres_of(self.mesh, part), t)[0] for part in parts]
+        values = [self.walls[part].temperature(points_on(self.mesh, part), t)[0] for part in parts]
         return np.concatenate([[], *values])
 
 
-def centres_of(mesh: Mesh, part: int) -> Array:
-    """Return the centres (axis, facet) of a part of the boundary."""
-    return mesh.facet_corners(mesh.facets_of([part])).mean(axis=1).T
+def points_on(mesh: Mesh, part: int) -> Array:
+    """Return some points (axis, point) on each facet of a part of the boundary."""
+    return _points_in(mesh.facet_corners(mesh.facets_of([part])))
+
+
+def _points_in(corners: Array) -> Array:
+    """The fewer the simplices, the more points each has."""
+    count, vertices, dim = corners.shape
+    degree = 2 * int((SAMPLES / count) ** (1 / (vertices - 1)))
+    points, _ = rule(vertices - 1, min(degree, HIGHEST_SAMPLED_DEGREE))
+    return simplex.embed(corners, points).reshape(-1, dim).T
 
 
 def resolve_heat(mesh: Mesh, arguments: Mapping[str, Any]) -> Thermal | None:

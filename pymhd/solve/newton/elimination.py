@@ -4,6 +4,8 @@ Their equations are then linear. That gives the potential at the first time when
 Rem it also corrects a guess from a coarser mesh, whose B would exert large false forces.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
@@ -22,6 +24,8 @@ from pymhd.solve.newton.method import Newton
 
 BEYOND_TOLERANCE = 1e-3  # as a residual falls faster than the error does
 
+Invert = Callable[[Jacobian, Group], LinearOperator]
+
 
 def complete(newton: Newton, x: Array, c: Coefficients) -> None:
     """Set the fields that do not evolve from those that do, in place."""
@@ -39,26 +43,43 @@ def eliminate(
     newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float
 ) -> float:
     """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
-    whole = newton.system
+    system = newton.system
+    groups = electromagnetic(system), POTENTIAL, UNIFORM
+    present = [group for group in groups if group[0] in system.blocks]
+    if not present:
+        return 0.0
+    c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
+    residual = newton.null_space.project_residual(system.residual(x, c, load))
+    residual = newton.condensation.condense(residual)
+    weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
+    if not system.ranks.max(residual[system.span(sum(present, ()))].any()):
+        return 0.0
+    update, reduction = solve_for(present, newton, x, c, residual, weights, wanted, cycle_for)
+    if reduction < 1:
+        x += update
+    return reduction
+
+
+def solve_for(
+    groups: Sequence[Group],
+    newton: Newton,
+    x: Array,
+    c: Coefficients,
+    residual: Array,
+    weights: Array,
+    wanted: float,
+    invert: Invert,
+) -> tuple[Array, float]:
+    """Return Newton's update of some successive blocks alone, and how far their residual falls."""
     condensation = newton.condensation
     null_space = newton.linear.null_space
     system = condensation.smaller
-    groups = electromagnetic(system), POTENTIAL, UNIFORM
-    present = [group for group in groups if group[0] in system.blocks]
-    blocks = sum(present, ())
-    if not blocks:
-        return 0.0
+    blocks = sum(groups, ())
     place = system.span(blocks)
-    c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
-    residual = condensation.condense(newton.null_space.project_residual(whole.residual(x, c, load)))
-    weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
-    residual = condensation.select(residual)
-    if not system.ranks.max(residual[place].any()):
-        return 0.0
     is_matrix_free = newton.linear.recipe.is_matrix_free
     jacobian = Jacobian(system, newton.linear.setup, condensation.select(x), c, is_matrix_free)
     matrix = jacobian.part(blocks, blocks)
-    inverse = block_diagonal([_inverse(jacobian, group) for group in present])
+    inverse = block_diagonal([invert(jacobian, group) for group in groups])
 
     def padded(part: Array) -> Array:
         whole = np.zeros(system.size)
@@ -73,7 +94,7 @@ def eliminate(
 
     result = fgmres(
         LinearOperator(matrix.shape, multiply, dtype=float),
-        -residual[place],
+        -condensation.select(residual)[place],
         LinearOperator(matrix.shape, precondition, dtype=float),
         system.ranks,
         tolerance=wanted,
@@ -82,12 +103,10 @@ def eliminate(
         weights=condensation.select(weights)[place],
     )
     newton.linear.iterations += result.iterations
-    if result.reduction < 1:
-        x += condensation.expand(padded(result.x))
-    return result.reduction
+    return condensation.expand(padded(result.x)), result.reduction
 
 
-def _inverse(jacobian: Jacobian, block: Group) -> Operator:
+def cycle_for(jacobian: Jacobian, block: Group) -> Operator:
     if block == UNIFORM:
         return UniformInverse(jacobian)
     return multigrid(jacobian, lone_cycle(jacobian, block))

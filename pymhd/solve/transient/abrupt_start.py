@@ -22,9 +22,14 @@ def starts_abruptly(newton: Newton, past: list[TimeLevel], t: float, c: Coeffici
     """
     if _breaks_a_constraint(newton, past[-1]) or _has_another_mean(newton, past[-1], c):
         return True
-    is_trapezoidal = len(past) == 1 and newton.setup.problem.scheme != "euler"
+    if len(past) > 1 or newton.setup.problem.scheme == "euler":  # the step is not trapezoidal
+        return False
+    start = past[-1]
+    at_start = c.updated(t=start.t)
+    if any(jumps(newton.system, start.x, at_start) for jumps in newton.setup.physics.abrupt_starts):
+        return True
     is_guess = any(field.initial and not field.evolves for field in newton.system.model.fields)
-    return is_trapezoidal and (is_guess or _is_far_from_settled(newton, past[-1], t, c))
+    return is_guess or _is_far_from_settled(newton, start, t, c)
 
 
 def _breaks_a_constraint(newton: Newton, start: TimeLevel) -> bool:

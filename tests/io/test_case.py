@@ -15,7 +15,7 @@ from pymhd.io.cases.tables import BOUNDARY_KEYS, TABLES
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests/data/meshes/saved"
-MANUAL = [ROOT / "docs/case-files.md", ROOT / "docs/meshes.md"]
+MANUAL = [ROOT / "docs/case-files.md", ROOT / "docs/meshes.md", ROOT / "docs/heat.md"]
 BOX = "[mesh]\nbox = [[0, 2], [-1, 1]]\ncells = 2\n"
 LISTS = "[mesh]\nx = [0, 1, 3]\ny = [0, 1]\n"
 CHANNEL = """\

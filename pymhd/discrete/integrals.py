@@ -129,10 +129,12 @@ class Integrals(Sparsity):
             assemble_matrices(form, evaluate, targets, compression.reduced_quadrature)
         return blocks
 
-    def factorise(self, matrix: Matrix, groups: Array | None = None) -> SparseLU:
+    def factorise(
+        self, matrix: Matrix, groups: Array | None = None, dtype: type = np.float64
+    ) -> SparseLU:
         """Return the sparse LU of a matrix, and note its size in `most_factorised`."""
         with phase("factorisation", self.level):
-            inverse = SparseLU(matrix, groups)
+            inverse = SparseLU(matrix, groups, dtype)
         self.most_factorised = max(self.most_factorised, inverse.unknowns)
         return inverse
 

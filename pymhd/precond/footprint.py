@@ -171,7 +171,13 @@ class Footprint:
     def factors(self, groups: tuple[Group, ...]) -> float:
         """The sparse LU of each group of blocks, with its matrix."""
         of_cells = self.fluid * dissection(self.coarse, self.level).factors
-        return sum(of_cells * self.front_width(each) ** 2 + self.matrix(each) for each in groups)
+        total = 0.0
+        for blocks in groups:
+            number = SINGLE if self.number == VERTICES and "u" in blocks else DOUBLE
+            total += of_cells * self.front_width(blocks) ** 2 * number / DOUBLE + self.matrix(
+                blocks
+            )
+        return total
 
     def factorising(self, groups: tuple[Group, ...]) -> float:
         """The same while they are made, one at a time."""

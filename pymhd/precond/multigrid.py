@@ -129,7 +129,9 @@ def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Leve
         spaces = [system.space(block) for block in blocks]
         matrix = system.merged(blocks, matrices.to_factorise(system, x))
     groups = pivot_groups(spaces) if "J" in blocks else None
-    inverse: LinearOperator = system.factorise(matrix, groups)
+    # The level of vertices only approximates degree 1, so rounding its factors does no harm.
+    dtype = np.float32 if _has_vertex_level(system, blocks) else np.float64
+    inverse: LinearOperator = system.factorise(matrix, groups, dtype)
     conserved = matrices.jacobian.setup.conserved
     if "EB" in matrices.blocks and system is conserved.coarsest and len(conserved.harmonic):
         inverse = WithoutHarmonicSource(inverse, conserved)

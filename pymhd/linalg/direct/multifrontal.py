@@ -46,16 +46,21 @@ class Workspace(NamedTuple):
 class MultifrontalLU:
     """The LU factors of a sparse matrix, front after front.
 
-    Those of a front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁. A long
-    factorisation calls `poll` now and then, and is abandoned if that raises.
+    Those of a front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁. They are computed in
+    double precision, and stored in `dtype`. A long factorisation calls `poll` now and then, and is
+    abandoned if that raises.
     """
 
     def __init__(
-        self, matrix: sparse.csr_array, fronts: Fronts, poll: Callable[[], None] = lambda: None
+        self,
+        matrix: sparse.csr_array,
+        fronts: Fronts,
+        poll: Callable[[], None] = lambda: None,
+        dtype: type = np.float64,
     ) -> None:
         self.fronts = fronts
         self.starts = offsets(fronts.entries)
-        self.factors = np.empty(self.starts[-1])
+        self.factors = np.empty(self.starts[-1], dtype)
         entries = _entries(matrix, fronts)
         front_size, stack_size = _workspace_sizes(fronts)
         signs = np.array([1.0, -1.0])
@@ -79,10 +84,10 @@ class MultifrontalLU:
         return x
 
 
-def needed_bytes(fronts: Fronts, matrix_entries: int) -> int:
+def needed_bytes(fronts: Fronts, matrix_entries: int, dtype: type = np.float64) -> int:
     """Return the memory that a factorisation takes at its peak."""
-    doubles = int(fronts.entries.sum()) + sum(_workspace_sizes(fronts))
-    return DOUBLE * doubles + ENTRY_BYTES * matrix_entries
+    factors = np.dtype(dtype).itemsize * int(fronts.entries.sum())
+    return factors + DOUBLE * sum(_workspace_sizes(fronts)) + ENTRY_BYTES * matrix_entries
 
 
 def _workspace_sizes(fronts: Fronts) -> tuple[int, int]:

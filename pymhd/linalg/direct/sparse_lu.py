@@ -26,10 +26,12 @@ class SparseLU(Operator):
 
     Our own has no pivoting, which keeps the fill that of the ordering. So no leading block may be
     singular. Nodes with the same number in `groups` are eliminated together, in their order, so
-    that the first can give the others a pivot.
+    that the first can give the others a pivot. Its factors are stored in `dtype`.
     """
 
-    def __init__(self, matrix: Matrix, groups: Array | None = None) -> None:
+    def __init__(
+        self, matrix: Matrix, groups: Array | None = None, dtype: type = np.float64
+    ) -> None:
         super().__init__(matrix.shape[0])
         layout = matrix.rows
         self.ranks = layout.ranks
@@ -44,7 +46,7 @@ class SparseLU(Operator):
         else:
             nodes = layout.owned_nodes & layout.free_nodes
             labels = None if groups is None else groups[nodes]
-            self.factors = GatheredLU(rows, layout.node_sizes[nodes], labels, self.ranks)
+            self.factors = GatheredLU(rows, layout.node_sizes[nodes], labels, self.ranks, dtype)
 
     def _renumbered(self, rows: sparse.csr_array, layout: Layout) -> sparse.csr_array:
         """Return this rank's rows, with their columns numbered as in the gathered matrix."""
@@ -67,7 +69,12 @@ class GatheredLU:
     """The factors, on rank 0, of a matrix of which each rank gives some successive rows."""
 
     def __init__(
-        self, rows: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks
+        self,
+        rows: sparse.csr_array,
+        node_sizes: Array,
+        groups: Array | None,
+        ranks: Ranks,
+        dtype: type,
     ) -> None:
         self.ranks = ranks
         self.starts = offsets(ranks.allgather(rows.shape[0]))
@@ -78,8 +85,8 @@ class GatheredLU:
                 parts, sizes, labels = zip(*gathered, strict=True)
                 matrix = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
                 all_groups = None if groups is None else np.concatenate(labels)
-                fronts = _plan(matrix, np.concatenate(sizes), all_groups, ranks)
-                self.whole = MultifrontalLU(matrix, fronts, ranks.poll)
+                fronts = _plan(matrix, np.concatenate(sizes), all_groups, ranks, dtype)
+                self.whole = MultifrontalLU(matrix, fronts, ranks.poll, dtype)
 
     def describe(self) -> str:
         return f"{self.whole.factors.nbytes / MIB:.1f} MiB" if self.whole else "none on this rank"
@@ -93,7 +100,7 @@ class GatheredLU:
 
 
 def _plan(
-    matrix: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks
+    matrix: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks, dtype: type
 ) -> Fronts:
     """Return the symbolic factorisation, cached by sparsity pattern.
 
@@ -111,7 +118,7 @@ def _plan(
     fronts = _plans[key]
 
     what = f"a sparse LU of {matrix.shape[0]:,} unknowns"
-    needed = needed_bytes(fronts, matrix.nnz)
+    needed = needed_bytes(fronts, matrix.nnz, dtype)
     require_memory(needed, what, "use a coarser mesh with more levels")
     if is_new and fronts.operations > LONG_FACTORISATION:
         cost = f"{needed / GIB:.1f} GiB and {fronts.operations:.1e} operations"

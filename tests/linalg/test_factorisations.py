@@ -82,6 +82,7 @@ def inverses(graph, dense, sizes, seed):
     order = np.random.default_rng(seed).permutation(len(sizes))
     return [
         (direct.SparseLU(matrix), 1e-13),
+        (direct.SparseLU(matrix, dtype=np.float32), 1e-6),
         (one_patch(matrix, order), 1e-13),
         (one_patch(matrix, order, np.float32), 1e-6),
     ]

@@ -31,7 +31,8 @@ class Entries(NamedTuple):
     starts: Array  # where each front's entries begin
     rows: Array  # as places in the order of elimination
     columns: Array
-    values: Array
+    values: Array  # each over the largest in its row, so that any units suit single precision
+    largest: Array  # of each row of the matrix
 
 
 class Workspace(NamedTuple):
@@ -62,6 +63,7 @@ class MultifrontalLU:
         self.starts = offsets(fronts.entries)
         self.factors = np.empty(self.starts[-1], dtype)
         entries = _entries(matrix, fronts)
+        self.row_sizes = entries.largest
         front_size, stack_size = _workspace_sizes(fronts)
         signs = np.array([1.0, -1.0])
         work = Workspace(np.empty(front_size), np.empty(stack_size), signs, np.zeros(1, dtype=bool))
@@ -77,7 +79,8 @@ class MultifrontalLU:
 
     def solve(self, b: Array) -> Array:
         """Return A⁻¹ b."""
-        y = b[self.fronts.order]
+        with np.errstate(all="ignore"):  # a singular matrix may have a row of zeros
+            y = (b / self.row_sizes)[self.fronts.order]
         _substitute(self.fronts, self.starts, self.factors, y)
         x = np.empty(len(b))
         x[self.fronts.order] = y
@@ -107,6 +110,7 @@ def _entries(matrix: sparse.csr_array, fronts: Fronts) -> Entries:
         rows=np.empty(matrix.nnz, dtype=np.int32),
         columns=np.empty(matrix.nnz, dtype=np.int32),
         values=np.empty(matrix.nnz),
+        largest=np.zeros(matrix.shape[0]),
     )
     row_starts = matrix.indptr.astype(np.int64)
     columns = matrix.indices.astype(np.int32, copy=False)
@@ -131,6 +135,7 @@ def _sort_entries(
     for row in range(len(place)):
         for k in range(row_starts[row], row_starts[row + 1]):
             starts[front_of[min(place[row], place[columns[k]])] + 2] += 1
+            entries.largest[row] = max(entries.largest[row], abs(values[k]))
     for front in range(2, len(starts)):
         starts[front] += starts[front - 1]
     for row in range(len(place)):
@@ -140,7 +145,7 @@ def _sort_entries(
             starts[front + 1] += 1
             entries.rows[at] = place[row]
             entries.columns[at] = place[columns[k]]
-            entries.values[at] = values[k]
+            entries.values[at] = values[k] / entries.largest[row]
 
 
 @kernel

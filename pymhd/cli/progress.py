@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from pymhd.errors import printable
+from pymhd.linalg.compiler import code_cache
 from pymhd.mhd.problem import Problem
 from pymhd.solve.newton.history import Progress
 from pymhd.solve.parameters import described
@@ -35,6 +36,8 @@ class Display(logging.Handler):
 
     def __enter__(self) -> "Display":
         logging.getLogger("pymhd").addHandler(self)
+        if self.shows_progress and code_cache.was_empty():
+            self.say("compiling the kernels for this machine; later runs start at once")
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -46,6 +46,13 @@ def folder() -> Path | None:
     return None
 
 
+@cache
+def was_empty() -> bool:
+    """Whether the cache had no code when this process first asked."""
+    place = folder()
+    return place is not None and not any(place.glob("*"))
+
+
 def hashed_files() -> list[Path]:
     """Return the sources that kernels depend on: this layer, and every other file with kernels.
 

@@ -7,11 +7,15 @@ Kernels index with unsigned integers or with `simd.item` where speed matters, be
 every signed index for being negative.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 import numba
+from numba.core.codegen import CPUCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 
 from pymhd.errors import InputError
 from pymhd.linalg.compiler import kernel_cache
@@ -34,7 +38,29 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     compiled: Any = numba.njit(**OPTIONS)(function)
     kernel_cache.enable(compiled)
+    compiled.compile = _quickly()(compiled.compile)
     return compiled
+
+
+@contextmanager
+def _quickly() -> Iterator[None]:
+    """Compile without collecting garbage, and optimise functions only once they are inlined.
+
+    Each saves a tenth of the time.
+    """
+    with global_compiler_lock, ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        if kernel_cache.has_known_internals():
+            usual = CPUCodeLibrary._optimize_functions
+            CPUCodeLibrary._optimize_functions = _set_data_layout
+            stack.callback(setattr, CPUCodeLibrary, "_optimize_functions", usual)
+        yield
+
+
+def _set_data_layout(library: Any, module: Any) -> None:
+    module.data_layout = library._codegen._data_layout
 
 
 def subroutine(function: Callable[..., Any]) -> Any:

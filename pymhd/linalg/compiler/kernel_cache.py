@@ -16,7 +16,7 @@ from typing import Any
 import llvmlite.binding
 import numba
 
-from pymhd.linalg.compiler import code_cache
+from pymhd.linalg.compiler import ahead, code_cache
 
 # Before it loads a kernel, numba imports its whole compiler, which takes 0.3 s.
 # It also parses the kernel's LLVM code, in case another one calls it, and imports the modules of
@@ -81,6 +81,8 @@ class _Files:
         """Return the compiled function, or None if it must be compiled."""
         code = code_cache.load(self._name(signature))
         if code is None:
+            if code_cache.was_empty():
+                ahead.start()
             return None
         if has_known_internals():
             from numba.core.runtime import rtsys

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 from samples import STOKES, cavity, duct, heated, holed, norms, pump, solve, unit_box, walled_duct
 
-from pymhd import Boundary, Problem, Solver, problems, read_mesh
+from pymhd import Boundary, Problem, Region, Solver, box, problems, read_mesh
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.precond import memory
 
@@ -88,6 +88,31 @@ CASES = {
     ),
     "electrodes, in time": (pump(dt=0.1, t_end=0.2), {}),
     "solid walls": (walled_duct(30, Ha=5, cells=2, levels=1, forces=["top"]), {}),
+    "a flow rate in two channels": (
+        Problem(
+            box(x=[0, 1, 2], y=[0, 1, 2, 3, 4]),
+            levels=1,
+            Rem=0,
+            B0=[0, 1],
+            regions={"plate": Region(conductivity="1 + x", y=[1, 2])},
+            boundaries={"xmin": Boundary(flow_rate=1), "xmax": CHANNEL["xmax"]},
+            pressures=["xmin"],
+            sections=[("x", 0.3)],
+        ),
+        {},
+    ),
+    "a flow rate and a current": (
+        replace(
+            pump(),
+            boundaries={
+                **pump().boundaries,
+                "xmin": Boundary(flow_rate=1, magnetic="insulating"),
+                "zmax": Boundary(current=2),
+            },
+            sections=[("y", 0)],
+        ),
+        {},
+    ),
     "a probe on one rank": (replace(pump(), probes=[[0.1, 0.1, 0.1]]), {}),
     "an open circuit in 2D": (problems.hartmann(Rem=0, base=4, levels=1), {}),
     "own terms and fields": (replace(heated(cavity(base=2, Re=10)), probes=PROBES), {}),
@@ -111,6 +136,14 @@ def results(name):
         *summary["fluxes"].values(),
         *summary["forces"].values(),
         *summary.get("currents", {}).values(),
+        *summary.get("potentials", {}).values(),
+        *summary["pressures"].values(),
+        *(
+            value
+            for plane in summary["sections"]
+            for each in plane["channels"]
+            for value in each.values()
+        ),
         summary["joule_heating"],
         summary["viscous_dissipation"],
         summary["power_input"],

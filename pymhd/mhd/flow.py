@@ -30,6 +30,7 @@ def flow(problem: Problem, settings: Settings) -> Physics:
     dim = problem.mesh.dim
     walls = dict(enumerate(problem.conditions))
     kinds = {part: FLOW_CONDITIONS.index(wall.flow) for part, wall in walls.items()}
+    rates = {part: wall.flow_rate.data for part, wall in walls.items() if wall.flow_rate}
     return Physics(
         fields=(velocity(problem, settings), pressure(problem, settings)),
         blocks=("p", "u"),  # so that (p, u) and (u, E, B) are each one slice of a vector
@@ -41,6 +42,8 @@ def flow(problem: Problem, settings: Settings) -> Physics:
         parameters={"Re": float(problem.Re)},
         numbers=(partial(numbers, settings, Speed(problem)),),
         inputs={
+            # A flow rate stands for its profile, which depends on the elements and on rounding.
+            **({"boundary u": wall_velocities(problem) | rates} if rates else {}),
             "boundary pressure": {part: wall.pressure for part, wall in walls.items()},
             "boundary kind": {part: constant(kind, dim) for part, kind in kinds.items()},
         },
@@ -62,7 +65,8 @@ def numbers(settings: Settings, speed: Speed, parameters: Parameters, t: float) 
         # The weight of (div u, div v), on which the solution does not depend.
         "gamma": PAPER_GAMMA if settings.gamma is None else settings.gamma,
         "sigma": settings.penalty,  # on jumps of u
-        "mu": settings.stabilisation(lambda: speed.of_stabilisation(t)),  # on jumps of ∇u
+        # On jumps of ∇u.
+        "mu": settings.stabilisation(lambda: speed.of_stabilisation(t, settings.continuous)),
         "shift_u": 0.0,  # only preconditioners change it
     }
 

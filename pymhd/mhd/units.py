@@ -62,17 +62,15 @@ class Speed:
             return self.problem.speed
         return max(self._of_local_data(t), self._mean(t))
 
-    def of_stabilisation(self, t: float = 0.0) -> float:
+    def of_stabilisation(self, t: float, continuous: bool) -> float:
         """Return the speed in the default μ.
 
-        A given mean speed counts for the share of inertia in inertia and magnetic drag together,
-        as the speed that a force drives does. Where the field damps the flow, μ only adds error.
+        A flow rate or a mean velocity counts only if u is continuous, and so has no upwinding.
+        On the long thin cells of a duct, μ is a viscosity that would spoil the pressure drop.
         """
-        if self.problem.speed is not None:
-            return self.problem.speed
-        mean = self._mean(t)
-        undamped = mean / (1 + self._interaction(mean, t)) if mean else 0.0
-        return max(self._of_local_data(t), undamped)
+        if continuous or self.problem.speed is not None:
+            return self(t)
+        return self._of_local_data(t)
 
     def _of_local_data(self, t: float) -> float:
         return self._at(t) if self._varies else self._constant
@@ -85,13 +83,6 @@ class Speed:
         if given := self.problem.data.get("mean_velocity"):
             speeds.append(_largest(given, self.mesh.corners[:1], t))
         return max(speeds, default=0.0)
-
-    def _interaction(self, speed: float, t: float) -> float:
-        """N where the field is weakest. A field that the flow carries along damps less."""
-        problem = self.problem
-        field = problem.data["B0"](self.mesh.corners.mean(axis=1).T, t)
-        drag = problem.S * np.sum(field**2, axis=0).min() / (1 + problem.Rem * speed * self.width)
-        return float(drag * self.width / speed)
 
     @cached_property
     def _constant(self) -> float:

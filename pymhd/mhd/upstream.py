@@ -35,9 +35,7 @@ class Upstream:
     def __init__(self, problem: Problem, section: CrossSection) -> None:
         self.problem = problem
         self.section = section
-        speed = Speed(problem)
-        self.speed = max(map(speed, problem.sampled_times)) or 1.0  # a usual one
-        self.speed_of_stabilisation = max(map(speed.of_stabilisation, problem.sampled_times))
+        self.speed = max(map(Speed(problem), problem.sampled_times)) or 1.0  # a usual one
         self.dim = problem.mesh.dim
         self.cells = problem.mesh.facet_cells[0][0, section.facets]
         self.width = problem.mesh.area(section.facets) ** (1 / (self.dim - 1))

@@ -8,6 +8,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.models import hierarchy_of, lower_models
 from pymhd.mhd.problem import Problem
+from pymhd.mhd.units import Speed
 from pymhd.mhd.upstream import Upstream
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.recipes import recipe_of
@@ -20,7 +21,9 @@ def solve_upstream(
     settings: Settings, ranks: Ranks, duct: Upstream, problem: Problem
 ) -> tuple[System, Array]:
     """Return the steady state, by the default solver with the discretisation of the settings."""
-    mu = duct.magnification * settings.stabilisation(lambda: duct.speed_of_stabilisation)
+    speed = Speed(duct.problem)
+    speeds = [speed.of_stabilisation(t, settings.continuous) for t in duct.problem.sampled_times]
+    mu = duct.magnification * settings.stabilisation(lambda: max(speeds))
     settings = replace(settings, mu=mu, gamma=None, solver="fast", preconditioner=None)
     recipe = recipe_of(settings)
     planned = plan_memory(recipe.memory, problem, settings, ranks)

@@ -45,7 +45,6 @@ class InletVelocity(Data):
         self.rates = rates
         self.times = times
         self.varies_in_time = len(times) > 1 or any(rate.varies_in_time for rate in rates)
-        self.is_opaque = any(rate.is_opaque for rate in rates)
         self._profiles: dict[bytes, Array] = {}  # by the points, which every time step has again
 
     def unchecked(self, x: Array, t: float = 0.0) -> Array:
@@ -54,9 +53,6 @@ class InletVelocity(Data):
         shares = [np.interp(t, self.times, each) for each in np.eye(len(self.times))]
         weights = np.outer(shares, [1, *rates]).ravel()
         return np.tensordot(weights, self._profiles_at(points), 1).reshape(x.shape)
-
-    def critical_times(self, x: Array, start: float, end: float) -> Array:
-        return np.concatenate([rate.critical_times(x, start, end) for rate in self.rates])
 
     def _profiles_at(self, points: Array) -> Array:
         key = points.tobytes()

@@ -153,7 +153,9 @@ def _light_cycle(
         return sawtooth
     # Where a sweep amplifies some errors, the energy of a correction tells little.
     if cells.reynolds > ADVECTIVE or shape == Shape.LINES:
-        return replace(sawtooth, presmoothing=Presmoothing.BELOW_THE_FINEST)
+        # With buoyancy, a sweep more saves a quarter of the iterations and takes no longer.
+        where = Presmoothing.EVERYWHERE if "T" in blocks else Presmoothing.BELOW_THE_FINEST
+        return replace(sawtooth, presmoothing=where)
     return replace(sawtooth, smoother=Sweeps(southwell=not linear))
 
 

@@ -29,7 +29,7 @@ JUMP_GRAD_T = Slot("T", "grad", "jump")
 # For degree 2; `benchmarks/heat_accuracy.py fronts` shows what they do.
 JUMP_WEIGHT = 0.02
 CAPTURING_WEIGHT = 1.0
-STEEP = 0.4  # of the range of T; a front changes by more within a cell
+STEEP = 0.3  # of the range of T; a front changes by more within a cell
 ONSET = 10  # the cell Péclet number below which the penalty fades out, and nothing is captured
 
 

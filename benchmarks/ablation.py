@@ -29,6 +29,7 @@ from pymhd.linalg.memory import keep_freed_memory
 from pymhd.problems import fringe, island, ldc2d, ldc3d
 
 PIPE_CELLS = 3000
+LARGE_PIPE_CELLS = 20_000
 CLEAR = 1.5  # a ratio that needs no further turn
 TIME_LIMIT = 2  # times that of the solve with every device
 
@@ -38,6 +39,7 @@ CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
     "duct": lambda folder: pymhd.read_case(shlex.split(duct_case(folder))[0]),
     "fringe": lambda folder: fringe(Ha=400),
     "pipe": lambda folder: pymhd.read_case(plain_pipe(folder, PIPE_CELLS)),
+    "large pipe": lambda folder: pymhd.read_case(plain_pipe(folder, LARGE_PIPE_CELLS)),
     "island": lambda folder: island(base=16, levels=2, dt=0.05, t_end=0.3),
     "long island": lambda folder: island(t_end=2),
     "Re = 10⁴": lambda folder: ldc2d(base=8, levels=3, Re=1e4, Rem=1, S=1),

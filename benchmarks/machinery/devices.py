@@ -47,6 +47,9 @@ DEVICES = {
     "level of degree 1": Device(
         replaced("discrete.hierarchy.Hierarchy.extend_down", always(None)), ("pipe",)
     ),
+    "level of vertices": Device(
+        replaced("precond.memory._is_cheap_beside_vertices", always(True)), ("large pipe",)
+    ),
     "lines": Device(replaced("precond.patches.Patches.overlap", always(0.0)), ("fringe",)),
     "narrow fronts": Device(
         replaced("precond.patches.with_narrow_fronts", lambda nodes, _: nodes), ("duct", "fringe")

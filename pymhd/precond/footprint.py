@@ -174,9 +174,8 @@ class Footprint:
         total = 0.0
         for blocks in groups:
             number = SINGLE if self.number == VERTICES and "u" in blocks else DOUBLE
-            total += of_cells * self.front_width(blocks) ** 2 * number / DOUBLE + self.matrix(
-                blocks
-            )
+            entries = of_cells / DOUBLE * self.front_width(blocks) ** 2
+            total += number * entries + self.matrix(blocks)
         return total
 
     def factorising(self, groups: tuple[Group, ...]) -> float:

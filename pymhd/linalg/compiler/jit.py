@@ -54,7 +54,7 @@ def _quickly() -> Iterator[None]:
             stack.callback(gc.enable)
         if kernel_cache.has_known_internals():
             usual = CPUCodeLibrary._optimize_functions
-            CPUCodeLibrary._optimize_functions = _set_data_layout
+            CPUCodeLibrary._optimize_functions = _set_data_layout  # type: ignore[method-assign]
             stack.callback(setattr, CPUCodeLibrary, "_optimize_functions", usual)
         yield
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import pymhd
 from pymhd import Boundary, Problem
+from pymhd.problems.layers import across_hartmann_layers, across_side_layers
 
 
 def chebyshev(cells):
@@ -49,6 +50,23 @@ def hartmann(Rem, cells=(6, 28)):
     wall = Boundary(magnetic="insulating" if Rem else "conducting")
     walls = {"ymin": wall, "ymax": wall}
     return channel(7, cells, Re=Re, Rem=Rem, S=S, B0=[0, 1], force=[force, 0], boundaries=walls)
+
+
+def hunt(cells=(8, 3), levels=0):
+    """Ha = 100 and a mean velocity of 1. The cells are those across the jets and along the duct."""
+    z = np.linspace(0, 1.5, cells[1] + 1)
+    x, y = across_side_layers(100, cells[0]), across_hartmann_layers(100)
+    side = Boundary(magnetic="insulating")
+    return Problem(
+        pymhd.box(x=x, y=y, z=z, periodic="z"),
+        levels=levels,
+        Re=250,
+        Rem=0,
+        S=40,
+        B0=[0, 1, 0],
+        force=[0, 0, 10.249185],
+        boundaries={"xmin": side, "xmax": side},
+    )
 
 
 def conducting_box(sides, cells):

@@ -198,7 +198,7 @@ def test_the_onset_of_an_oscillation_is_found_across_zero():
     onset = pymhd.critical(solver_of(oscillator(3, growth=0.02, cells=1), degree=1), "growth")
     assert onset.summary["critical"] == {
         "name": "growth",
-        "value": pytest.approx(0, abs=1e-7),
+        "value": pytest.approx(0, abs=1e-8),
         "frequency": pytest.approx(3),
     }
 

@@ -1,12 +1,12 @@
 """The value of a parameter at which the largest growth rate of a steady state passes through zero.
 
-Secant steps go out from the given value, both ways, until the sign changes. Brent's method closes
+Secant steps go out from the given value, both ways, until the sign changes. Dekker's method closes
 in on that, following the unstable mode. A whole search then confirms that no other is ahead of it.
+Where a real eigenvalue is zero the Jacobian is singular, so the last digits are interpolated.
 """
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from pymhd.mhd.inputs.parameters import NUMBERS
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.entries import differences
 from pymhd.solve.agreement import require_same
+from pymhd.solve.estimate import without_notices
 from pymhd.solve.predictor import EarlierSolutions
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
@@ -37,9 +38,9 @@ OVERSHOOT = 1.3  # on a secant step, so that it passes the root
 HEAD_START = math.log(8)  # of a direction in which the growth rate approaches zero
 REACH = math.log(100)
 LINEAR_SHARE = 0.1  # of the given value, below which an axis that may pass through zero is linear
-ROOT_TOLERANCE = 1e-6
+MARGIN = 1e-3  # by which steady states keep away from the root; interpolation errs by its square
 
-NEUTRAL = 1e-3  # the growth rate at the root, over its change across the first bracket
+SAME = 0.05  # the relative distance within which two eigenvalues are those of one mode
 MOST_MODES = 5  # that may turn out to be ahead, one after another
 
 ProblemAt = Callable[[float], Problem]
@@ -51,15 +52,12 @@ class Onset:
 
     name: str
     value: float
+    frequency: float
     mode: Mode
     errors: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         return f"<Onset at {self.name} = {self.value:.6g}, frequency {self.frequency:.6g}>"
-
-    @property
-    def frequency(self) -> float:
-        return self.mode.eigenvalue.imag
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -83,8 +81,8 @@ def critical(solver: Solver, name: str, *, problem_at: ProblemAt | None = None) 
     Returns
     -------
     Onset
-        It has the `name`, the `value`, the angular `frequency`, the neutral `mode`, whose `steady`
-        is the state there, and a `summary`. With the setting `estimate_error` it has `errors` too.
+        It has the `name`, the `value`, the angular `frequency` and a `summary`. Its `mode` is that
+        of a state just beyond the onset. With the setting `estimate_error` it has `errors` too.
 
     Raises
     ------
@@ -202,28 +200,29 @@ class OnsetSearch:
         self.path = [Point(0.0, self.mode.eigenvalue)]  # by place
 
     def run(self) -> Onset:
-        stable, unstable = sorted(self._bracket(), key=lambda point: point.growth)
-        neutral = NEUTRAL * (unstable.growth - stable.growth)
+        first_stable, unstable = sorted(self._bracket(), key=lambda point: point.growth)
         for _ in range(MOST_MODES):
-            point = self._point(self._root(stable, unstable))
-            if abs(point.growth) <= neutral:
-                return Onset(self.axis.name, self.axis.value(point.place), self.mode)
-            stable, unstable = (stable, point) if point.growth > 0 else (point, unstable)
-        raise ConvergenceError(
-            f"the growth rate jumps across zero at {self._text(point)}, so the steady state "
-            "there may be that of another branch"
-        )
+            stable, followed = self._narrowed(first_stable, unstable)
+            unstable = self._point(followed.place)
+            if unstable.growth - followed.growth < SAME * (followed.growth - stable.growth):
+                break
+        else:
+            raise ConvergenceError(f"ever more modes grow at {self._text(unstable)}; start nearer")
+        share = stable.growth / (stable.growth - unstable.growth)
+        value = self.axis.value(stable.place + share * (unstable.place - stable.place))
+        frequency = unstable.eigenvalue.imag
+        if math.isclose(stable.eigenvalue.imag, frequency, rel_tol=SAME):
+            frequency += (1 - share) * (stable.eigenvalue.imag - frequency)
+        self.mode.steady._notice_power_gap()
+        return Onset(self.axis.name, value, frequency, self.mode)
 
     def _point(self, place: float, follow: complex | None = None) -> Point:
-        solver = _solver_like(self.solver, self.problem_at(self.axis.value(place)))
-        steady = solver.solve(self.earlier)
+        with without_notices():
+            solver = _solver_like(self.solver, self.problem_at(self.axis.value(place)))
+            steady = solver.solve(self.earlier)
         self.earlier.add(steady)
         (self.mode,) = find_spectrum(solver, steady, follow=follow).modes
-        point = Point(place, self.mode.eigenvalue)
-        if solver.ranks.rank == 0:
-            eigenvalue = as_text(point.eigenvalue)
-            logging.getLogger("pymhd").info("%s: eigenvalue %s", self._text(point), eigenvalue)
-        return point
+        return Point(place, self.mode.eigenvalue)
 
     def _bracket(self) -> tuple[Point, Point]:
         """Extend the path at either end, until the growth rate changes its sign."""
@@ -272,17 +271,33 @@ class OnsetSearch:
         distance = abs(self._outward(direction)[-1].place)
         return distance + HEAD_START * math.isinf(self._to_root(direction))
 
-    def _root(self, stable: Point, unstable: Point) -> float:
-        from scipy.optimize import brentq
-
-        known = {point.place: point.growth for point in (stable, unstable)}
-
-        def growth(place: float) -> float:
-            if place in known:
-                return known[place]
-            return self._point(place, follow=unstable.eigenvalue).growth
-
-        return brentq(growth, stable.place, unstable.place, xtol=ROOT_TOLERANCE, disp=False)
+    def _narrowed(self, stable: Point, unstable: Point) -> tuple[Point, Point]:
+        """Return a bracket that is a few margins wide."""
+        before, last = stable, unstable
+        widths = [abs(unstable.place - stable.place)]
+        first_gap = unstable.growth - stable.growth
+        while widths[-1] > 3 * MARGIN:
+            low, high = sorted([stable.place, unstable.place])
+            middle = (low + high) / 2
+            slope = (last.growth - before.growth) / (last.place - before.place)
+            root = last.place - last.growth / slope if slope else middle
+            is_slow = len(widths) > 3 and widths[-1] > widths[-4] / 2
+            if is_slow or not low < root < high:
+                root = middle
+            inward = math.copysign(MARGIN, middle - root)
+            try:
+                point = self._point(root + inward, unstable.eigenvalue)
+            except ConvergenceError:  # it may have hit the true root
+                point = self._point(root + inward / 2, unstable.eigenvalue)
+            before, last = last, point
+            stable, unstable = (stable, point) if point.growth > 0 else (point, unstable)
+            widths.append(abs(unstable.place - stable.place))
+        if widths[-1] < widths[0] / 10 and unstable.growth - stable.growth > first_gap / 2:
+            raise ConvergenceError(
+                f"the growth rate jumps across zero at {self._text(unstable)}, so the steady state "
+                "there may be that of another branch"
+            )
+        return stable, unstable
 
     def _text(self, point: Point) -> str:
         return f"{self.axis.name} = {self.axis.value(point.place):.6g}"

@@ -23,6 +23,7 @@ class Policy:
 
     least_weight: float = 1e-3  # about the chance that a true eigenvalue has less
     faint: float = 0.1  # a weight below which a converged value may be a false mode
+    rough: float = 0.3  # the relative residual above which a value says little of where the edge is
     same: float = 1e-4  # the relative distance within which two eigenvalues are one
     # The least distance of a shift from its target, over the target's modulus.
     offset_factorised: float = 0.03
@@ -124,19 +125,19 @@ class Search:
             values = ritz.values[wanted]
             pending = [i for i in wanted if not is_converged[i]]
             target = 2 * abs(values).max(initial=self.slow_rate)
-            doubts = []
-            if pending:
-                value = ritz.values[pending[0]]
-                doubts = [Doubt(value, min(ritz.residuals[pending[0]], abs(value)))]
-            elif self._may_have_copies(values):
+            doubts = [Doubt(ritz.values[i], ritz.residuals[i]) for i in pending]
+            if not pending and self._may_have_copies(values):
                 krylov.add_start()
                 continue
-            elif len(wanted) == self.count:
-                doubts, top = self._on_edge(projection, ritz, is_converged, values)
-                if not (doubts and self.checks_edge and krylov.size < self.budget):
+            may_explore = self.checks_edge and krylov.size < self.budget
+            is_rough = any(each.spread > POLICY.rough * self._scale(each.point) for each in doubts)
+            if len(wanted) == self.count and not is_rough and (may_explore or not pending):
+                on_edge, top = self._on_edge(projection, ritz, is_converged, wanted)
+                if not pending and not (on_edge and may_explore):
                     vectors = [krylov.combination(ritz.vectors[:, i]) for i in wanted]
-                    searched = min((doubt.point.imag for doubt in doubts), default=top)
-                    return Found(values, vectors, float(searched), is_complete=not doubts)
+                    searched = min((doubt.point.imag for doubt in on_edge), default=top)
+                    return Found(values, vectors, float(searched), is_complete=not on_edge)
+                doubts = on_edge + doubts
             self._require_room(len(wanted) - len(pending))
             if doubts:
                 self._aim_at(doubts[0])
@@ -147,7 +148,7 @@ class Search:
             if not krylov.is_complete and krylov.size < self.limit:
                 krylov.step()
 
-    def _scale(self, values: Array) -> Array:
+    def _scale(self, values: Array | complex) -> Array:
         return np.maximum(abs(values), self.slow_rate)
 
     def _wanted(self, ritz: RitzPairs, is_converged: Array) -> list[int]:
@@ -173,18 +174,26 @@ class Search:
         return has_room and are_same.sum(axis=1).max(initial=0) >= len(self.krylov.starts)
 
     def _on_edge(
-        self, projection: Projection, ritz: RitzPairs, is_converged: Array, wanted: Array
+        self, projection: Projection, ritz: RitzPairs, is_converged: Array, wanted: list[int]
     ) -> tuple[list[Doubt], float]:
-        """The points of the edge that could hold another eigenvalue, worst first; and its top."""
-        last = wanted[-1]
-        oscillates = (ritz.weights > POLICY.faint) & (ritz.values.imag > (last - ritz.values).real)
-        fastest = self._scale(np.append(wanted, ritz.values[oscillates])).max()
-        plausible = ritz.values[is_converged | (ritz.weights > POLICY.least_weight)]
+        """The points of the edge that could hold another eigenvalue, worst first; and its top.
+
+        Until the wanted values have converged, only those count that could hold a typical one.
+        So no digits are spent on a value that another will displace.
+        """
+        values = ritz.values
+        last = values[wanted[-1]]
+        oscillates = (ritz.weights > POLICY.faint) & (values.imag > (last - values).real)
+        fastest = self._scale(np.append(values[wanted], values[oscillates])).max()
+        plausible = values[is_converged | (ritz.weights > POLICY.least_weight)]
         edge = self.region.edge(last, plausible, max(POLICY.ceiling * fastest, self.bound))
-        from_known = abs(edge[:, None] - ritz.values[is_converged]).min(axis=1)
-        points = edge[from_known > POLICY.same * self._scale(edge)]
-        weights = self.ranks.broadcast(projection.weights(points))
-        worst = np.argsort(-weights)[: np.count_nonzero(weights > POLICY.least_weight)]
+
+        is_final = is_converged[wanted].all()
+        radius, least = (POLICY.same, POLICY.least_weight) if is_final else (POLICY.rough, 1.0)
+        known = np.append(values[is_converged], values[wanted])
+        points = edge[abs(edge[:, None] - known).min(axis=1) > radius * self._scale(edge)]
+        weights = self.ranks.broadcast(projection.weights(points)) if len(points) else np.empty(0)
+        worst = np.argsort(-weights)[: np.count_nonzero(weights > least)]
         doubts = [Doubt(point, abs(plausible - point).min()) for point in points[worst]]
         return doubts, edge.imag.max()
 
@@ -194,7 +203,9 @@ class Search:
             POLICY.offset_factorised if self.resolvent.is_factorised else POLICY.offset_multigrid
         )
         offset = share * max(abs(doubt.point), self.slow_rate)
-        shift = self.region.shift(doubt, offset)
+        shift = self.region.shift(
+            doubt._replace(spread=min(doubt.spread, abs(doubt.point))), offset
+        )
         if abs(shift.real) < offset / 2:  # the LU needs pivots, and conserved fields are at zero
             shift += offset
         present = self.resolvent.shift

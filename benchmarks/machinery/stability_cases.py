@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 import pymhd
 from pymhd import Boundary, Problem
-from pymhd.problems.layers import across_hartmann_layers, across_side_layers
 
 
 def chebyshev(cells):
@@ -52,21 +52,53 @@ def hartmann(Rem, cells=(6, 28)):
     return channel(7, cells, Re=Re, Rem=Rem, S=S, B0=[0, 1], force=[force, 0], boundaries=walls)
 
 
-def hunt(cells=(8, 3), levels=0):
-    """Ha = 100 and a mean velocity of 1. The cells are those across the jets and along the duct."""
-    z = np.linspace(0, 1.5, cells[1] + 1)
-    x, y = across_side_layers(100, cells[0]), across_hartmann_layers(100)
-    side = Boundary(magnetic="insulating")
+def hunt(levels=0):
+    """Ha = 100 and a mean velocity of 1, in a quarter with the leading mode's symmetry."""
+    x = [0, 0.5, 0.68, 0.78, 0.85, 0.91, 0.96, 1]
+    mesh = pymhd.box(x=x, y=[0, 0.65, 0.96, 1], z=np.linspace(0, 1.5, 4), periodic="z")
+    walls = {
+        "xmin": Boundary(velocity="slip"),
+        "ymin": Boundary(velocity="slip", magnetic="insulating"),
+        "xmax": Boundary(magnetic="insulating"),
+    }
+    drive = [0, 0, 10.249185]
     return Problem(
-        pymhd.box(x=x, y=y, z=z, periodic="z"),
-        levels=levels,
-        Re=250,
-        Rem=0,
-        S=40,
-        B0=[0, 1, 0],
-        force=[0, 0, 10.249185],
-        boundaries={"xmin": side, "xmax": side},
+        mesh, levels=levels, Re=250, Rem=0, S=40, B0=[0, 1, 0], force=drive, boundaries=walls
     )
+
+
+def cylinder(Re, sides=32):
+    """A polygon with the area of a unit disc, in (−60, 200) × (−30, 30), with a finer wake."""
+    angles = 2 * np.pi / sides * (np.arange(sides) + np.arange(6)[:, None] / 2)
+    radius = math.sqrt(np.pi / 2 / sides / math.sin(2 * np.pi / sides))
+    rings = (radius * (1 + 5 / sides) ** np.arange(6)[:, None] * np.exp(1j * angles)).ravel()
+
+    corners = set()
+    squares = [(complex(x, y), 20.0) for x in range(-60, 200, 20) for y in range(-30, 30, 20)]
+    while squares:
+        corner, size = squares.pop()
+        centre = corner + size * (0.5 + 0.5j)
+        beside_wake = abs(complex(min(centre.real, 0), max(abs(centre.imag) - 2.5, 0)))
+        wanted = min(0.1 + 0.3 * abs(centre), 0.8 + 0.05 * abs(centre) + 0.5 * beside_wake)
+        if size > wanted:
+            squares += [(corner + size / 2 * each, size / 2) for each in (0, 1, 1j, 1 + 1j)]
+        else:
+            corners |= {corner + size * each for each in (0, 1, 1j, 1 + 1j)}
+    outside = np.sort([each for each in corners if abs(each) > 1.15 * abs(rings).max()])
+    points = np.append(rings, outside).view(float).reshape(-1, 2)
+    cells = Delaunay(points).simplices
+    names = {
+        "inlet": lambda x, y: x < -59.999,
+        "outlet": lambda x, y: x > 199.999,
+        "sides": lambda x, y: abs(y) > 29.999,
+    }
+    mesh = pymhd.mesh_from_arrays(points, cells[cells.max(axis=1) >= sides], names)
+    walls = {
+        "inlet": Boundary(velocity=[1, 0]),
+        "outlet": Boundary(velocity="outflow"),
+        "sides": Boundary(velocity="slip"),
+    }
+    return Problem(mesh, Re=Re, Rem=0, S=0, boundaries=walls)
 
 
 def conducting_box(sides, cells):

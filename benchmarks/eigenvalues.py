@@ -69,7 +69,7 @@ def known(name: str) -> Iterator[Row]:
     work = found.work
     remarks = (
         f"{solver.hierarchy.finest.degrees_of_freedom:,} unknowns, {work['method']}, "
-        f"{work['shifts']} shifts, {work['solves']} solves, {'' if found.complete else 'in'}complete"
+        f"{work['shifts']} shifts, {work['solves']} solves, complete: {found.complete}"
     )
     for value, reference in zip(found.eigenvalues, values, strict=True):
         row = at_most(f"{name}: {as_text(value)}", abs(value / reference - 1), OF_MODULUS)
@@ -140,7 +140,8 @@ def main() -> None:
         found = by_each_solver()
         print(json.dumps(found) if COMM_WORLD.rank == 0 else "")
         return
-    sys.exit(not all([show(list(STUDIES[name]())) for name in options.only]))
+    verdicts = [show(list(STUDIES[name]())) for name in options.only]
+    sys.exit(not all(verdicts))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The time of the leading eigenvalues of the cubic cavity by multigrid, over that of its steady solve.
+"""The time of the cubic cavity's leading eigenvalues by multigrid, over that of its steady solve.
 
 The cavity has Re = 100 and Rem = S = 1. The default mesh gives it about a million unknowns.
 """

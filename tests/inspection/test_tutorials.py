@@ -26,6 +26,14 @@ def run(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+def test_convection(run):
+    found = run("convection")
+    assert found.spectrum.eigenvalues[:2] == pytest.approx([0.2217503] * 2, rel=1e-3)
+    assert found.growth == pytest.approx(found.mode.eigenvalue, rel=0.01)
+    assert (round(found.onset.value, 2), found.onset.frequency) == (21.27, 0)
+    assert 0 < found.onset.mode.eigenvalue.real < 2e-3
+
+
 def test_de_rham(run):
     found = run("de_rham")
     assert found.ranks == {"grad": 26, "curl": 48, "div": 24}

@@ -138,6 +138,8 @@ def _solve_combination(
         solution = _solve_and_write(solver, options, folders, earlier)
         if earlier:
             earlier.add(solution)
+        if display.shows_progress and (options.eigenvalues or options.critical):
+            display.say("searching for eigenvalues")
         problem_with = partial(_with_value, problem_at, combination)
         summary = stability.analysed(solver, solution, options, problem_with, folders)
         if "error" in summary:

@@ -42,7 +42,7 @@ EXACT_GAMMA = 100  # a factorisation's γ over multigrid's; its Schur complement
 COMPLEX_MEMORY = 4  # of a complex factorisation in real arithmetic, over a real one's
 # Operations of one real factorisation for each unknown of the finest level.
 CHEAP_BESIDE_CYCLES = 1e6  # about what multigrid takes for the solves at one shift
-CHEAP_BELOW_CYCLES = 1e5
+CHEAP_BELOW_CYCLES = 1e5  # a small part of that
 
 
 class Shifted(NamedTuple):
@@ -154,10 +154,12 @@ class Pencil:
         blocks = self.system.model.blocks
         x = self.x
         prolongations = []
-        for pair in self.setup.hierarchy.level_pairs(self.system, blocks, DEGREE_ONE):
+        pairs = self.setup.hierarchy.level_pairs(self.system, blocks, DEGREE_ONE)
+        for pair in pairs:
             x = pair.inject(x)
             prolongations.append(block_diagonal([pair.transfer(block) for block in blocks]))
-            if _can_factorise(pair.coarse, CHEAP_BELOW_CYCLES * self.system.total):
+            affordable = CHEAP_BESIDE_CYCLES if pair is pairs[-1] else CHEAP_BELOW_CYCLES
+            if _can_factorise(pair.coarse, affordable * self.system.total):
                 return Pencil(pair.coarse, self.setup, x, self.c, self.sizes), prolongations
         return None
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from pymhd.errors import ConvergenceError, InputError
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.memory import available_bytes
 from pymhd.solve.stability.rational_krylov import Projection, RationalKrylov, RitzPairs
 from pymhd.solve.stability.resolvent import Resolvent
 
@@ -33,6 +34,7 @@ class Policy:
     steps: int = 8  # between two looks at the Ritz values, at least
     vectors: int = 500  # after which only the values at hand are converged
     vectors_a_value: int = 10  # on top of those
+    memory_share: float = 0.5
     overtime: float = 1.5  # the factor on both, after which the search fails
 
 
@@ -105,7 +107,7 @@ class Search:
         self.region = Rightmost() if near is None else Nearest(near)
         self.slow_rate = resolvent.pencil.slow_rate
         self.bound = resolvent.frequency_bound()
-        self.budget = POLICY.vectors + POLICY.vectors_a_value * count
+        self.budget = min(POLICY.vectors + POLICY.vectors_a_value * count, self._vectors_that_fit())
         self.limit = int(POLICY.overtime * self.budget)
         self.krylov = RationalKrylov(resolvent, self.limit + 2)
 
@@ -141,6 +143,13 @@ class Search:
             self._require_room(len(wanted) - len(pending))
             if doubts:
                 self._aim_at(doubts[0])
+
+    def _vectors_that_fit(self) -> int:
+        """With the overtime, in a share of the free memory. The preconditioner has its own."""
+        length = self.ranks.max(len(self.resolvent.evolving))
+        a_vector = np.float64().itemsize * length * self.ranks.on_this_machine
+        fit = POLICY.memory_share * available_bytes() / (POLICY.overtime * a_vector)
+        return max(-self.ranks.max(-int(fit)), POLICY.steps)
 
     def _grow(self) -> None:
         krylov = self.krylov
@@ -222,7 +231,8 @@ class Search:
         if self.krylov.size >= self.limit:
             raise ConvergenceError(
                 f"only {converged} of {self.count} eigenvalues converged with {self.limit} Krylov "
-                "vectors; ask for fewer, or for those near a value"
+                "vectors, which is all that is allowed or fits in memory; ask for fewer, or for "
+                "those near a value"
             )
 
 

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ INSERT_LIMIT = 0.02
 REYNOLDS = (1, 5000)
 PLANES = [0, 0.5, 1, 2]  # the inlet, the ends of the layers, and the outlet
 INSERT = Path(__file__).parents[1] / "examples" / "insert.toml"
+LAYER = [0.0494, 0.04997]  # the y that its coarser mesh lacks
 # From a separate program for developed flow: 100 Pa/m drive 1.1835e-3 m³/s through the whole duct.
 INSERT_RESISTANCE = 100 / (1.1835e-3 / 4)
 
@@ -73,6 +75,10 @@ def hunt() -> Iterator[Row]:
     return square("Hunt", 0.01)
 
 
+def conducting() -> Iterator[Row]:
+    return square("Hunt, perfect conductors", np.inf)
+
+
 def pipe() -> Iterator[Row]:
     Ha = 100
     points, triangles = layered_disc(segments=32, depths=np.geomspace(0.7 / Ha, 0.6, 8))
@@ -84,16 +90,19 @@ def pipe() -> Iterator[Row]:
 
 
 def insert() -> Iterator[Row]:
+    """As in the example and twelve times as fast, and with fewer cells in its Hartmann layer."""
     problem = pymhd.read_case(INSERT)
+    x, y, z = map(np.unique, problem.mesh.points.T)
+    meshes = {"": problem.mesh, ", coarser": pymhd.box(x=x, y=np.setdiff1d(y, LAYER), z=z)}
     inlet = problem.boundaries["xmin"]
-    for rate in inlet.flow_rate, 100 / INSERT_RESISTANCE:
+    for kind, rate in product(meshes, [inlet.flow_rate, 100 / INSERT_RESISTANCE]):
         boundaries = {**problem.boundaries, "xmin": replace(inlet, flow_rate=rate)}
-        varied = replace(problem, boundaries=boundaries)
-        name = f"insert, {rate:.4g} m3/s in a quarter"
+        varied = replace(problem, mesh=meshes[kind], boundaries=boundaries)
+        name = f"insert{kind}, {rate:.4g} m3/s in a quarter"
         yield worst_gradient(name, varied, rate * INSERT_RESISTANCE, INSERT_LIMIT)
 
 
-CHECKS = {each.__name__: each for each in (shercliff, hunt, pipe, insert)}
+CHECKS = {each.__name__: each for each in (shercliff, hunt, conducting, pipe, insert)}
 
 
 def main() -> None:

@@ -38,3 +38,20 @@ def test_script_and_case_file_agree(
     assert from_file["fluxes"]["outlet"] == pytest.approx(-from_file["fluxes"]["inlet"], rel=1e-8)
     assert (tmp_path / f"{name}.{written}").stat().st_size
     assert "stalled" not in caplog.text
+
+
+def test_the_steel_pipe_needs_a_little_more_than_the_gradient_of_its_core():
+    c = 1.4e6 / 7.7e5 * (22**2 - 20**2) / (22**2 + 20**2)
+    of_core = 7.7e5 * 0.01 * 0.5**2 * c / (1 + c)
+    solution = pymhd.Solver(pymhd.read_case(EXAMPLES / "developed.toml"), degree=1).solve()
+    assert of_core < solution.summary["driving_force"][2] < 1.1 * of_core
+
+
+def test_the_inserts_gap_carries_little(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pymhd, "Solver", partial(pymhd.Solver, degree=1))
+    monkeypatch.setattr(section, "TRIANGLES", 1000)
+    found = runpy.run_path(EXAMPLES / "insert.py")
+    assert found["bore"]["flux"] + found["gap"]["flux"] == pytest.approx(2.5e-5)
+    assert 0 < found["gap"]["flux"] < 0.01 * found["bore"]["flux"]
+    assert (tmp_path / "insert.png").stat().st_size

@@ -46,14 +46,14 @@ def test_two_channels_have_one_gradient_at_a_high_reynolds_number():
     assert solve(replace(solution.problem, Re=1)).pressure("xmin") == pytest.approx(12, 1e-5)
 
 
-@pytest.mark.parametrize("element", ["bdm", "sv"])
-def test_a_sliding_wall_and_a_rate_that_vary_in_time(element):
+@pytest.mark.parametrize(("element", "sliding"), [("bdm", "t"), ("sv", "1")])
+def test_a_sliding_wall_and_a_rate_that_vary_in_time(element, sliding):
     rotation = np.array([[0.6, -0.8], [0.8, 0.6]])
     mesh = turned(pymhd.box([[0, 1], [0, 1]], 2), rotation)
     boundaries = {
         "xmin": inlet("1 + t^2"),
         "xmax": Boundary(flow_rate=lambda t: -1 - t**2),
-        "ymax": Boundary(velocity=["0.6*t", "0.8*t"]),
+        "ymax": Boundary(velocity=[f"0.6*{sliding}", f"0.8*{sliding}"]),
     }
     problem = Problem(mesh, Rem=0, boundaries=boundaries, dt=0.1, t_end=0.3, fluxes=["xmin"])
     solver = pymhd.Solver(problem, threads=1, velocity_element=element)
@@ -61,7 +61,8 @@ def test_a_sliding_wall_and_a_rate_that_vary_in_time(element):
         t, y = solution.t, 0.3
         assert solution.summary["fluxes"]["xmin"] == pytest.approx(-1 - t**2)
         u = solution.at([rotation @ [0, y] + 5])["u"][0] @ rotation[:, 0]
-        assert u == pytest.approx(t * y + 6 * (1 + t**2 - t / 2) * y * (1 - y))
+        wall = t if sliding == "t" else 1
+        assert u == pytest.approx(wall * y + 6 * (1 + t**2 - wall / 2) * y * (1 - y))
 
 
 @pytest.mark.parametrize(

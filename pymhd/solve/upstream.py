@@ -25,6 +25,8 @@ def solve_upstream(
     speeds = [speed.of_stabilisation(t, settings.continuous) for t in duct.problem.sampled_times]
     mu = duct.magnification * settings.stabilisation(lambda: max(speeds))
     settings = replace(settings, mu=mu, gamma=None, solver="fast", preconditioner=None)
+    if duct.problem.Rem:  # its E holds the gradients of this degree, and the two should err alike
+        settings = replace(settings, potential_degree=settings.degree)
     recipe = recipe_of(settings)
     planned = plan_memory(recipe.memory, problem, settings, ranks)
     hierarchy = hierarchy_of(problem, ranks, settings)

@@ -123,8 +123,10 @@ class Upstream:
         regions = {}
         for name in self._solids:
             given = self.problem.solids.conductivities[int(name)]
-            turned = self.section.frame**2 if given.components > 1 else np.ones((1, 1))
-            regions[name] = Region(conductivity=self._in_duct(given, 0.0, turned))
+            # Along each of the duct's axes. That leaves out what an oblique one would couple.
+            rows = self.section.frame**2 if given.components > 1 else np.ones((1, 1))
+            by_axis: Any = [self._in_duct(given, 0.0, row[None]) for row in rows]
+            regions[name] = Region(conductivity=by_axis if len(by_axis) > 1 else by_axis[0])
         return regions
 
     @cached_property

@@ -119,7 +119,7 @@ def test_two_inlets_are_coupled_through_their_wall():
         Rem=0,
         Ha=5,
         B0=[0, 1, 0],
-        regions={"wall": Region(conductivity=5, z=[1, 1.2])},
+        regions={"wall": Region(conductivity=[1, 3, "5 + y^2"], z=[1, 1.2])},
         boundaries={
             **{"first": inlet(2), "second": inlet(0), "outlet": OUTLET},
             **{"ends": INSULATING, "walls": Boundary(magnetic=0.5)},

@@ -32,7 +32,7 @@ class Known(NamedTuple):
     problem: Callable[[], pymhd.Problem]
     values: list[complex]
     settings: dict[str, Any] = {"degree": 3}  # noqa: RUF012
-    has_exact_growth: bool = True  # or else only its sign counts
+    has_exact_growth: bool = True  # or else only its sign and the frequency count
 
 
 KNOWN = {
@@ -72,7 +72,11 @@ def known(name: str) -> Iterator[Row]:
         f"{work['shifts']} shifts, {work['solves']} solves, complete: {found.complete}"
     )
     for value, reference in zip(found.eigenvalues, values, strict=True):
-        row = at_most(f"{name}: {as_text(value)}", abs(value / reference - 1), OF_MODULUS)
+        label = f"{name}: {as_text(value)}"
+        if has_exact_growth:
+            row = at_most(label, abs(value / reference - 1), OF_MODULUS)
+        else:
+            row = near(f"{label}, its frequency", value.imag, reference.imag, OF_MODULUS)
         yield row._replace(remarks=remarks)
         limit = OF_REAL_PART if has_exact_growth else None
         row = near("its real part", value.real, reference.real, limit)

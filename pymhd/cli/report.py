@@ -82,7 +82,8 @@ def _show_summary(summary: dict[str, Any]) -> None:
 
 
 def _with_error(entry: Entry) -> str:
-    error = "" if entry.error is None else f" ± {as_text(entry.error, ERROR_DIGITS)}"
+    has_error = entry.error is not None and not isinstance(entry.value, str)
+    error = f" ± {as_text(entry.error, ERROR_DIGITS)}" if has_error else ""
     return as_text(entry.value) + error
 
 

@@ -158,7 +158,7 @@ class Search:
                 krylov.step()
 
     def _scale(self, values: Array | complex) -> Array:
-        return np.maximum(abs(values), self.slow_rate)
+        return np.maximum(np.abs(values), self.slow_rate)
 
     def _wanted(self, ritz: RitzPairs, is_converged: Array) -> list[int]:
         """The places of the first values, without spurious ones and false modes."""

@@ -116,6 +116,22 @@ CASES = {
     "a probe on one rank": (replace(pump(), probes=[[0.1, 0.1, 0.1]]), {}),
     "an open circuit in 2D": (problems.hartmann(Rem=0, base=4, levels=1), {}),
     "own terms and fields": (replace(heated(cavity(base=2, Re=10)), probes=PROBES), {}),
+    "buoyancy": (problems.convection(Ra=1e4, Ha=5, base=2, levels=1), {}),
+    "a front and a heated solid": (
+        Problem(
+            unit_box(2, 4),
+            levels=1,
+            Rem=0,
+            heat=Heat(diffusivity=1e-3),
+            regions={"wall": Region(conductivity=1, heat_source=0.01, y=[0.75, 1])},
+            boundaries={
+                "xmin": Boundary(velocity=["y*(3 - 4*y)", 0], temperature="tanh(99*(y - 0.4))"),
+                "xmax": Boundary(velocity="outflow"),
+            },
+            heat_flows=["wall", "xmax"],
+        ),
+        {},
+    ),
     "a cell or two a rank": (problems.mms2d(base=1, levels=0), {}),
 }
 
@@ -133,6 +149,7 @@ def results(name):
     values = [
         *norms(solution),
         *summary["mean_velocity"],
+        *summary.get("heat_flows", {}).values(),
         *summary["fluxes"].values(),
         *summary["forces"].values(),
         *summary.get("currents", {}).values(),

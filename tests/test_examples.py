@@ -1,5 +1,6 @@
 """Each example's script and case file describe the same flow."""
 
+import math
 import runpy
 from functools import partial
 from pathlib import Path
@@ -55,3 +56,13 @@ def test_the_inserts_gap_carries_little(tmp_path, monkeypatch):
     assert found["bore"]["flux"] + found["gap"]["flux"] == pytest.approx(2.5e-5)
     assert 0 < found["gap"]["flux"] < 0.01 * found["bore"]["flux"]
     assert (tmp_path / "insert.png").stat().st_size
+
+
+def test_the_riser_gives_off_what_its_source_brings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pymhd, "Solver", partial(pymhd.Solver, degree=1, potential_degree=1))
+    monkeypatch.setattr(section, "TRIANGLES", 1000)
+    summary = runpy.run_path(EXAMPLES / "riser.py")["solution"].summary
+    source = 6e5 * 0.02 * (math.exp(0.1) - math.exp(-2.6)) * 0.027 * 0.12
+    assert sum(summary["heat_flows"].values()) == pytest.approx(source, rel=1e-3)
+    assert (tmp_path / "riser.png").stat().st_size

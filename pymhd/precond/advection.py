@@ -13,6 +13,7 @@ from pymhd.discrete.terms import ModelTerm, term
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.meshes.mesh import barycentric_gradients
 from pymhd.linalg.arrays import Array
+from pymhd.mhd.equations import heat_terms
 from pymhd.mhd.equations.cell_terms import B, U
 from pymhd.mhd.equations.heat_terms import T
 from pymhd.precond.blocks import Group
@@ -68,15 +69,27 @@ def is_advective(system: System, x: Array, c: Coefficients) -> bool:
 
     For u alone they save iterations, but no time.
     """
-    return "B" in system.spaces and _outruns(system, x, c, c.eta)
+    return "B" in system.spaces and _share_outrun(system, x, c, c.eta) > NOTABLE_SHARE
 
 
 def carries_heat(system: System, x: Array, c: Coefficients) -> bool:
     """Return the same for T."""
-    return "kappa" in c and _outruns(system, x, c, c.kappa)
+    return "kappa" in c and _share_outrun(system, x, c, c.kappa) > NOTABLE_SHARE
 
 
-def _outruns(system: System, x: Array, c: Coefficients, diffusivity: float) -> bool:
+def stabilises_heat(system: System, x: Array, c: Coefficients) -> bool:
+    """Return whether the stabilisation of T has set in anywhere, along a cell's greatest height."""
+
+    def has_set_in(at: At) -> list[Array]:
+        slopes = barycentric_gradients(at.batch.mesh, at.batch.cells[0])
+        conduction = c.kappa * np.sum(slopes**2, axis=2).min(axis=1)
+        return [_crossing_rate(at) > heat_terms.ONSET * conduction]
+
+    cells = system.regions.cells(1, owned=True)
+    return "kappa" in c and system.integrate(cells, x, has_set_in, 1, c).item() > 0
+
+
+def _share_outrun(system: System, x: Array, c: Coefficients, diffusivity: float) -> float:
     cells = system.regions.cells(1, owned=True)
     volume = system.integrate(cells, x, lambda at: [_excess_rate(at, diffusivity) > 0], 1, c)
-    return volume.item() > NOTABLE_SHARE * system.measure
+    return volume.item() / system.measure

@@ -10,7 +10,7 @@ from pymhd.discrete.hierarchy import DEGREE_ONE, UNREFINED, VERTICES
 from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
 from pymhd.mhd.equations.sizes import SLOWEST_DECAY
-from pymhd.precond.advection import carries_heat, is_advective
+from pymhd.precond.advection import carries_heat, is_advective, stabilises_heat
 from pymhd.precond.blocks import (
     ELECTROMAGNETIC,
     POTENTIAL,
@@ -61,7 +61,6 @@ class Cells(NamedTuple):
     hartmann: float
     reynolds: float
     peclet: float  # of the magnetic field
-    thermal_peclet: float
 
     @property
     def are_diffusive(self) -> bool:
@@ -124,7 +123,8 @@ def lone_cycle(jacobian: Jacobian, blocks: Group) -> CyclePlan:
     is_carried = "T" in blocks and carries_heat(jacobian.system, jacobian.x, jacobian.c)
     if "EB" in blocks or is_carried:
         return _advective_cycle(jacobian, blocks, shape)
-    return CyclePlan(blocks, Sweeps(), shape)
+    is_heat = "T" in blocks and "kappa" in jacobian.c
+    return CyclePlan(blocks, Sweeps(), shape, compressed=is_heat)
 
 
 def strong_cycle(jacobian: Jacobian, blocks: Group) -> CyclePlan:
@@ -188,7 +188,6 @@ def _cells(jacobian: Jacobian) -> Cells:
         hartmann=field * h * math.sqrt(c.S / c.nu),
         reynolds=speed * h / c.nu,
         peclet=speed * h / c.eta,
-        thermal_peclet=speed * h / c.get("kappa", math.inf),
     )
 
 
@@ -199,8 +198,8 @@ def _can_reduce_quadrature(jacobian: Jacobian, cells: Cells) -> bool:
     c = jacobian.c
     inertia = c.rate * jacobian.system.mean_cell_size**2 / c.nu  # over viscosity, on a cell
     hartmann = cells.hartmann / math.sqrt(1 + inertia)
-    advection = max(cells.reynolds, cells.peclet, cells.thermal_peclet)
-    return advection < ADVECTIVE and hartmann < MODERATE_FIELD
+    is_mild = max(cells.reynolds, cells.peclet) < ADVECTIVE and hartmann < MODERATE_FIELD
+    return is_mild and not stabilises_heat(jacobian.system, jacobian.x, c)
 
 
 def _is_steadily_advected(jacobian: Jacobian, cells: Cells) -> bool:

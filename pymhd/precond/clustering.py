@@ -63,8 +63,9 @@ def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
     if "EB" in blocks:
         numbers.append(crossing / (RESISTIVE_STEP * c.eta / (size * span) + transient))
     if "T" in blocks:
-        thermal = RESISTIVE_STEP * c.kappa / (size * span) + transient
-        viscous = VISCOUS_STEP * c.nu / size**2 + transient
+        thermal = VISCOUS_STEP * c.kappa / (size * span) + transient
+        # An error in ∇T meets the smooth flows of the coarse correction too, which decay slowly.
+        viscous = VISCOUS_STEP * c.nu / length**2 + transient
         buoyancy = np.linalg.norm(at.buoyancy[:, 0, 0], axis=0)
         numbers.append(crossing / thermal)
         numbers.append(buoyancy * at[GRAD_T][0, :, 0, 0] / (viscous * thermal))

@@ -10,6 +10,7 @@ from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
 from pymhd.mg.cycles import Level
+from pymhd.mhd.equations.heat_terms import unstabilised
 from pymhd.precond.blocks import PRESSURE, VELOCITY, Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import Setup
@@ -72,7 +73,7 @@ class Jacobian(Operator):
         self._whole = None
 
     def with_reduced_quadrature(self) -> Self:
-        """Return the same Jacobian, whose matrix-free parts take a cheaper rule."""
+        """Return the same Jacobian, whose matrix-free parts take a cheaper rule and fewer terms."""
         cheaper = copy(self)
         cheaper._reduced_quadrature = True
         cheaper._whole = None
@@ -103,8 +104,9 @@ class Jacobian(Operator):
         if not self.is_matrix_free:
             return self.stored_part(rows, columns)
         picard = self.settings.picard
+        c = unstabilised(self.c) if self._reduced_quadrature else self.c
         return Linearised(
-            self.system.actions, self.x, self.c, picard, rows, columns, self._reduced_quadrature
+            self.system.actions, self.x, c, picard, rows, columns, self._reduced_quadrature
         )
 
     def stored_part(

@@ -7,7 +7,8 @@ from pymhd.discrete.terms import ModelTerm
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
-from pymhd.precond.advection import UPWINDING, inertia
+from pymhd.mhd.equations.heat_terms import unstabilised
+from pymhd.precond.advection import UPWINDING, inertia, stabilises_heat
 from pymhd.precond.blocks import Group, flow
 from pymhd.precond.clustering import find_representatives
 from pymhd.precond.jacobian import Jacobian
@@ -37,7 +38,9 @@ class LevelMatrices:
             return self._assembled(system, x, self.c)
         representatives = find_representatives(system, self.blocks, x, self.c)
         compression = Compression(representatives, plan.reduced_quadrature)
-        return self._assembled(system, x, self.c, compression)
+        is_stabilised = "T" in self.blocks and stabilises_heat(system, x, self.c)
+        c = self.c if is_stabilised else unstabilised(self.c)
+        return self._assembled(system, x, c, compression)
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""

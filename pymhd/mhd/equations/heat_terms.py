@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymhd.discrete.terms import term
-from pymhd.discrete.values import At
+from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.forms import Slot, cross, dot, matvec, positive_part, sign
 from pymhd.fem.meshes.mesh import barycentric_gradients
 from pymhd.linalg.arrays import Array
@@ -115,14 +115,14 @@ def _normal_part(grad_T: Array, at: At) -> Array:
     return (dot(grad_T[0], at.n) * at.n)[None]
 
 
-@term("H", test=JUMP_GRAD_T, trial=JUMP_GRAD_T, on_deviation=True)
+@term("H", test=JUMP_GRAD_T, trial=JUMP_GRAD_T, on_deviation=True, factor="jump_weight")
 def stabilisation(jump: Array, at: At) -> Array:
     """w(uⁿ) [∇T·n] [∇s·n]"""
     weight, _ = _penalty_weight(at)
     return weight * _normal_part(jump, at)
 
 
-@term("H_u", test=JUMP_GRAD_T, trial=U, jacobian_only=True)
+@term("H_u", test=JUMP_GRAD_T, trial=U, jacobian_only=True, factor="jump_weight")
 def stabilisation_of_state(u: Array, at: At) -> Array:
     """(w′(uⁿ)·u) [∇Tⁿ·n] [∇s·n]"""
     _, derivative = _penalty_weight(at)
@@ -190,6 +190,11 @@ def capturing_of_u(u: Array, at: At) -> Array:
 
 
 CAPTURING = (capturing, capturing_of_gradient, capturing_of_u)
+
+
+def unstabilised(c: Coefficients) -> Coefficients:
+    """Return the coefficients without either, for a solver that knows them to be negligible."""
+    return c.updated(jump_weight=0.0, capturing=0.0) if "kappa" in c else c
 
 
 # On the boundary.

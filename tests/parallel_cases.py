@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 from samples import STOKES, cavity, duct, heated, holed, norms, pump, solve, unit_box, walled_duct
 
-from pymhd import Boundary, Problem, Region, Solver, box, problems, read_mesh
+from pymhd import Boundary, Heat, Problem, Region, Solver, box, problems, read_mesh
 from pymhd.mg.schwarz import AdditiveSchwarz
 from pymhd.precond import memory
 

@@ -90,8 +90,8 @@ def plot_field(
     ----------
     solution : Solution
     field : str, optional
-        "u", "p", "E", "B", "j", "induced" for B − B0, or "phi" if the solution has it. A vector is
-        coloured by its length. A name such as "u_x" picks a component.
+        "u", "p", "E", "B", "j", "induced" for B − B0, or "phi" or "T" if the solution has it.
+        A vector is coloured by its length. A name such as "u_x" picks a component.
     ax : matplotlib.axes.Axes or a list of them, optional
         One for each plane; by default, those of a new figure.
     normal : {"x", "y", "z"} or list of float, optional

@@ -85,8 +85,10 @@ def stabilises_heat(system: System, x: Array, c: Coefficients) -> bool:
         conduction = c.kappa * np.sum(slopes**2, axis=2).min(axis=1)
         return [_crossing_rate(at) > heat_terms.ONSET * conduction]
 
+    if "kappa" not in c:
+        return False
     cells = system.regions.cells(1, owned=True)
-    return "kappa" in c and system.integrate(cells, x, has_set_in, 1, c).item() > 0
+    return system.integrate(cells, x, has_set_in, 1, c).item() > 0
 
 
 def _share_outrun(system: System, x: Array, c: Coefficients, diffusivity: float) -> float:

@@ -145,7 +145,7 @@ class Solution:
         return int(np.nan_to_num(counts, nan=1).sum())
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
-        """Return u, p, E, B, j and the vorticity at some points, with phi and your own fields.
+        """Return u, p, E, B, j and the vorticity at some points, with phi, T and your own fields.
 
         Each has a row for each point, and scalars are flat. A value is the mean over the cells
         that hold the point.

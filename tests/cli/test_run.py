@@ -112,7 +112,7 @@ def test_every_problem_runs(run, name):
     output = run(f"{name} --base 2 --levels 0 --degree 1 --dt 0.01 --t-end 0.01 --quiet")
     assert re.search(rf"^problem +{name}$", output.out, re.MULTILINE)
     for line in output.err.splitlines():
-        on_two_cells = "Hartmann layer", "power_gap", "a false drag"
+        on_two_cells = "Hartmann layer", "thermal layer", "power_gap", "a false drag"
         assert any(words in line for words in on_two_cells)
 
 

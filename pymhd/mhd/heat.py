@@ -90,6 +90,7 @@ def numbers(
         "level_of_T": thermal.level,
         "excess_temperature": thermal.level - thermal.neutral_temperature,
         "jump_weight": heat_terms.JUMP_WEIGHT / resolution**3.5,
+        "jump_derivative": 1.0,  # whether matrices have that of the weight by u
         "capturing": heat_terms.CAPTURING_WEIGHT / resolution if has_range else 0.0,
         "steep_change": heat_terms.STEEP * resolution * span,
         "shift_T": 0.0,  # only preconditioners change it

@@ -7,7 +7,7 @@ from pymhd.discrete.terms import ModelTerm
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
-from pymhd.mhd.equations.heat_terms import unstabilised
+from pymhd.mhd.equations.heat_terms import unstabilised, with_frozen_penalty
 from pymhd.precond.advection import UPWINDING, inertia, stabilises_heat
 from pymhd.precond.blocks import Group, flow
 from pymhd.precond.clustering import find_representatives
@@ -34,13 +34,13 @@ class LevelMatrices:
         self.advective = advective
 
     def to_smooth(self, system: System, x: Array, plan: CyclePlan) -> Blocks:
+        c = with_frozen_penalty(self.c) if {"u", "T"} <= set(self.blocks) else self.c
         if not plan.compressed:
-            return self._assembled(system, x, self.c)
+            return self._assembled(system, x, c)
         representatives = find_representatives(system, self.blocks, x, self.c)
         compression = Compression(representatives, plan.reduced_quadrature)
         is_stabilised = "T" in self.blocks and stabilises_heat(system, x, self.c)
-        c = self.c if is_stabilised else unstabilised(self.c)
-        return self._assembled(system, x, c, compression)
+        return self._assembled(system, x, c if is_stabilised else unstabilised(c), compression)
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
@@ -75,9 +75,8 @@ class LevelMatrices:
         else:
             couplings = [pair for pair in system.couplings if set(pair) <= set(in_vector)]
             matrices = system.jacobian(x, c, jacobian.settings.picard, couplings, compression)
-        if (
-            self.blocks == flow(system) and "J" in system.blocks
-        ):  # the paper's Schur complement has D
+        if self.blocks == flow(system) and "J" in system.blocks:
+            # The paper's Schur complement has D.
             matrices = _with_terms(system, matrices, [lorentz_of_u], x, c)
         if "phi" in self.blocks and "phi" not in system.blocks:
             matrices = {**matrices, **potential_blocks(problem, system, x, c, compression)}

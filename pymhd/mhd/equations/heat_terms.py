@@ -122,7 +122,7 @@ def stabilisation(jump: Array, at: At) -> Array:
     return weight * _normal_part(jump, at)
 
 
-@term("H_u", test=JUMP_GRAD_T, trial=U, jacobian_only=True, factor="jump_weight")
+@term("H_u", test=JUMP_GRAD_T, trial=U, jacobian_only=True, factor="jump_derivative")
 def stabilisation_of_state(u: Array, at: At) -> Array:
     """(w′(uⁿ)·u) [∇Tⁿ·n] [∇s·n]"""
     _, derivative = _penalty_weight(at)
@@ -194,7 +194,16 @@ CAPTURING = (capturing, capturing_of_gradient, capturing_of_u)
 
 def unstabilised(c: Coefficients) -> Coefficients:
     """Return the coefficients without either, for a solver that knows them to be negligible."""
-    return c.updated(jump_weight=0.0, capturing=0.0) if "kappa" in c else c
+    return c.updated(jump_weight=0.0, jump_derivative=0.0, capturing=0.0) if "kappa" in c else c
+
+
+def with_frozen_penalty(c: Coefficients) -> Coefficients:
+    """Return the coefficients of a matrix that leaves out how the penalty depends on u.
+
+    That term alone couples T to u across facets, and only one way. It would multiply the fill of
+    the patches' factors.
+    """
+    return c.updated(jump_derivative=0.0) if "kappa" in c else c
 
 
 # On the boundary.

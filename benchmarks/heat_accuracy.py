@@ -265,7 +265,7 @@ def main() -> int:
     parser = plain_parser(__doc__)
     parser.add_argument("groups", nargs="*", help=f"among {', '.join(GROUPS)}; by default all")
     parser.add_argument("--axes", default="xyz", help="of the field in the cubes")
-    parser.add_argument("--meshes", nargs="+", default=["4:1", "4:2"], help="BASE:LEVELS of cubes")
+    parser.add_argument("--meshes", nargs="+", default=["3:2", "4:2"], help="BASE:LEVELS of cubes")
     options = parser.parse_args()
     if unknown := set(options.groups) - set(GROUPS):
         parser.error(f"unknown group {min(unknown)}")

@@ -7,6 +7,7 @@ from samples import distorted, random, solve, system_of, unit_box
 
 import pymhd
 from pymhd import Boundary, Heat, InputError, Problem, Region
+from pymhd.precond.patches import Patches
 from pymhd.run import main
 
 INFLOW = {"xmin": Boundary(velocity=["4*y*(1 - y)", 0], temperature=0)}
@@ -298,3 +299,20 @@ def test_thermal_keys_need_heat_in_the_problems_units():
         Problem(unit_box(2, 1), boundaries=INFLOW)
     with pytest.raises(InputError, match="diffusivity of heat belongs to a dimensionless"):
         Problem(unit_box(2, 1), heat=Heat(diffusivity=1), **WATER)
+
+
+def test_the_patches_of_a_fast_buoyant_flow_have_a_symmetric_pattern(monkeypatch):
+    """The order of elimination in a line relies on that, for a narrow band."""
+    patterns = []
+    schedule = Patches.schedule
+
+    def recording(patches, system, blocks, shape, matrix):
+        pattern = matrix.to_scipy()
+        pattern.data[:] = 1
+        patterns.append(pattern)
+        return schedule(patches, system, blocks, shape, matrix)
+
+    monkeypatch.setattr(Patches, "schedule", recording)
+    solve(pymhd.problems.convection(base=4, levels=1, Ra=1e5))
+    assert patterns
+    assert not any((pattern - pattern.T).count_nonzero() for pattern in patterns)

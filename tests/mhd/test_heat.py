@@ -313,6 +313,6 @@ def test_the_patches_of_a_fast_buoyant_flow_have_a_symmetric_pattern(monkeypatch
         return schedule(patches, system, blocks, shape, matrix)
 
     monkeypatch.setattr(Patches, "schedule", recording)
-    solve(pymhd.problems.convection(base=4, levels=1, Ra=1e5))
+    solve(pymhd.problems.convection(base=4, levels=1, Ra=1e6, Pr=10))
     assert patterns
     assert not any((pattern - pattern.T).count_nonzero() for pattern in patterns)

@@ -106,8 +106,8 @@ class Solver:
             current, why = self.ranks.broadcast(chosen)
             self.settings = replace(self.settings, current=current)
             self._reasons.append(f"the {current} current: {why}")
-        planned = plan_memory(recipe.memory, problem, self.settings, self.ranks)
         with self._threads():
+            planned = plan_memory(recipe.memory, problem, self.settings, self.ranks)
             if problem.flow_rates:
                 upstream = partial(solve_upstream, self.settings, self.ranks)
                 self.problem = problem = with_developed_flow(problem, upstream)

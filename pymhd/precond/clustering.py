@@ -26,6 +26,7 @@ TRANSIENT_STEP = 0.3
 # A flow carries smooth errors too, which decay slowly. So u is rounded as on a mesh of at most
 # this many cells across the domain.
 CELLS_ACROSS = 16
+SLOWEST_FLOW = 100  # the decay rate of Stokes flow in a square, in ν / diam²
 
 
 def find_representatives(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
@@ -65,7 +66,7 @@ def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
     if "T" in blocks:
         thermal = VISCOUS_STEP * c.kappa / (size * span) + transient
         # An error in ∇T meets the smooth flows of the coarse correction too, which decay slowly.
-        viscous = VISCOUS_STEP * c.nu / length**2 + transient
+        viscous = SLOWEST_FLOW * c.nu / length**2 + transient
         buoyancy = np.linalg.norm(at.buoyancy[:, 0, 0], axis=0)
         numbers.append(crossing / thermal)
         numbers.append(buoyancy * at[GRAD_T][0, :, 0, 0] / (viscous * thermal))

@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from pymhd.errors import printable
-from pymhd.linalg.compiler import code_cache
+from pymhd.linalg.compiler.kernel_cache import COMPILER_LOG
 from pymhd.mhd.problem import Problem
 from pymhd.solve.newton.history import Progress
 from pymhd.solve.parameters import described
@@ -36,12 +36,13 @@ class Display(logging.Handler):
 
     def __enter__(self) -> "Display":
         logging.getLogger("pymhd").addHandler(self)
-        if self.shows_progress and code_cache.was_empty():
-            self.say("compiling the kernels for this machine; later runs start at once")
+        if self.shows_progress:
+            COMPILER_LOG.setLevel(logging.INFO)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.finish()
+        COMPILER_LOG.setLevel(logging.NOTSET)
         logging.getLogger("pymhd").removeHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:

@@ -17,13 +17,13 @@ import pymhd
 from pymhd.linalg.compiler import ahead, kernel_cache
 
 CALLING_A_KERNEL = """
-import sys
 import numpy as np
+from pymhd.cli.progress import Display
 from pymhd.linalg import gram_schmidt
 from pymhd.linalg.compiler import ahead
 from pymhd.linalg.parallel import threads
 
-with threads.using(int(sys.argv[1])):
+with Display(speaks=True, quiet=False), threads.using(2):
     gram_schmidt.add_combination(np.zeros(1), [1.0], [np.ones(1)])
 print(len(ahead._workers), [worker.poll() for worker in ahead._workers])
 """
@@ -65,22 +65,21 @@ def test_the_list_has_the_kernels_of_the_cavity(tmp_path):
     assert found.read_text() == ahead.SIGNATURES.read_text()
 
 
-def test_a_worker_leaves_what_a_solve_loads_and_only_an_empty_cache_is_announced(tmp_path):
+def test_a_worker_leaves_what_a_solve_loads(tmp_path):
     listed = json.loads(ahead.SIGNATURES.read_bytes())
     place = [name for name, _ in listed[::-1]].index("pymhd.linalg.gram_schmidt:_add_multiple")
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    announce = "from pymhd.cli.progress import Display\nDisplay(True, False).__enter__()"
-    assert "compiling" in run_script(announce, env=cache).stderr
     run_script(Path(ahead.__file__), place, len(listed), env=cache)
     (kept,) = tmp_path.rglob("*.nbc")
-    assert run_script(CALLING_A_KERNEL, 2, env=cache).stdout == "0 []\n"
+    done = run_script(CALLING_A_KERNEL, env=cache)
+    assert (done.stdout, done.stderr) == ("0 []\n", "")
     assert list(tmp_path.rglob("*.nbc")) == [kept]
-    assert not run_script(announce, env=cache).stderr
 
 
-def test_an_empty_cache_starts_a_worker_for_a_second_thread(tmp_path):
-    done = run_script(CALLING_A_KERNEL, 2, env={"NUMBA_CACHE_DIR": str(tmp_path)})
+def test_an_empty_cache_is_announced_and_starts_a_worker_for_a_second_thread(tmp_path):
+    done = run_script(CALLING_A_KERNEL, env={"NUMBA_CACHE_DIR": str(tmp_path)})
     assert done.stdout == "1 [None]\n", done.stderr
+    assert done.stderr.count("compiling the kernels") == 1
 
 
 if __name__ == "__main__":

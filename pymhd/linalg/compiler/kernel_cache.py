@@ -6,10 +6,11 @@ has no public hooks for another. So this file uses private names, and no run dep
 
 import hashlib
 import inspect
+import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from pymhd.linalg.compiler import ahead, code_cache
 # It also parses the kernel's LLVM code, in case another one calls it, and imports the modules of
 # the functions in it, in case they use Python's objects. These versions can skip all that.
 KNOWN_INTERNALS = {(0, 68)}
+
+COMPILER_LOG = logging.getLogger("pymhd.compiler")
 
 
 def has_known_internals() -> bool:
@@ -42,6 +45,11 @@ def enable(kernel: Any) -> None:
         hooks.save_overload = partial(_or_without_cache, files.save)
     elif folder:
         _enable_numbas_cache(kernel, folder)
+
+
+@cache
+def _announce() -> None:
+    COMPILER_LOG.info("compiling the kernels for this machine; later runs start at once")
 
 
 def _enable_numbas_cache(kernel: Any, folder: Path) -> None:
@@ -82,6 +90,7 @@ class _Files:
         code = code_cache.load(self._name(signature))
         if code is None:
             if code_cache.was_empty():
+                _announce()
                 ahead.start()
             return None
         if has_known_internals():

@@ -1,6 +1,5 @@
 """The pressure gradient behind an inlet with a flow rate, against that of developed flow."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -9,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import pymhd
-from benchmarks.machinery.options import plain_parser
 from benchmarks.machinery.round_meshes import layered_disc
-from benchmarks.machinery.verdicts import Row, near, show
+from benchmarks.machinery.verdicts import Row, near, run_checks
 from benchmarks.references import liquid_metals as references
 from pymhd import Boundary
 
@@ -106,10 +104,7 @@ CHECKS = {each.__name__: each for each in (shercliff, hunt, conducting, pipe, in
 
 
 def main() -> None:
-    parser = plain_parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=CHECKS, default=list(CHECKS))
-    verdicts = [show(list(CHECKS[name]())) for name in parser.parse_args().only]
-    sys.exit(not all(verdicts))
+    run_checks(__doc__, CHECKS)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,13 @@
 """Flow rates and pressure drops with Rem = 0, against series and against another program."""
 
-import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import pymhd
-from benchmarks.machinery.options import plain_parser
 from benchmarks.machinery.round_meshes import layered_pipe
-from benchmarks.machinery.verdicts import Row, at_most, near, show
+from benchmarks.machinery.verdicts import Row, at_most, near, run_checks
 from benchmarks.references import liquid_metals as references
 from pymhd import Boundary, Region
 from pymhd.problems.layers import across_side_layers
@@ -126,10 +124,7 @@ CHECKS = {each.__name__: each for each in (duct, limit, solids, ratios, pipe, fr
 
 
 def main() -> None:
-    parser = plain_parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=CHECKS, default=list(CHECKS))
-    verdicts = [show(list(CHECKS[name]())) for name in parser.parse_args().only]
-    sys.exit(not all(verdicts))
+    run_checks(__doc__, CHECKS)
 
 
 if __name__ == "__main__":

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from pymhd.errors import InputError, keyword
 from pymhd.io.results.folder import check_folder
-from pymhd.io.results.sweep_table import Combination, SweepTable, subfolder_name
+from pymhd.io.results.sweep_table import SweepTable, subfolder_name
 from pymhd.linalg.parallel.launcher import world
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.inputs.parameters import NUMBERS
-from pymhd.mhd.problem import Problem
+from pymhd.mhd.problem import Problem, varied
 from pymhd.recording import record
 from pymhd.solve.predictor import EarlierSolutions
 from pymhd.solve.solution import Solution
@@ -78,15 +77,9 @@ def _checked_values(problem: Problem, values: Any) -> dict[str, list[float]]:
         name = keyword("parameter", typed, [*NUMBERS, *problem.parameters])
         tried = list(given) if isinstance(given, Iterable) else [given]
         for value in tried:
-            _varied(problem, {name: value})
+            varied(problem, {name: value})
         lists[name] = list(dict.fromkeys(map(float, tried)))
     return lists
-
-
-def _varied(problem: Problem, combination: Combination) -> Problem:
-    numbers: dict[str, Any] = {name: x for name, x in combination.items() if name in NUMBERS}
-    own = {name: x for name, x in combination.items() if name not in NUMBERS}
-    return replace(replace(problem, parameters={**problem.parameters, **own}), **numbers)
 
 
 def _solutions(
@@ -97,7 +90,7 @@ def _solutions(
 ) -> Iterator[Solution]:
     earlier = EarlierSolutions()
     for combination in combinations:
-        solver = Solver(_varied(problem, combination), **settings)
+        solver = Solver(varied(problem, combination), **settings)
         if table is None:
             solution = solver.solve(earlier)
         else:

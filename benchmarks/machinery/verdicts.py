@@ -1,11 +1,13 @@
 """Rows of a validation table: a value against its reference and limit. NaN always misses."""
 
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from benchmarks.machinery.jobs import Result
 from benchmarks.machinery.markdown import print_table
+from benchmarks.machinery.options import plain_parser
 
 HEADER = ("quantity", "measured", "reference", "error", "limit", "verdict", "remarks")
 
@@ -82,3 +84,11 @@ def show(rows: Sequence[Row]) -> bool:
         ],
     )
     return all(row.met for row in rows)
+
+
+def run_checks(description: str | None, checks: Mapping[str, Callable[[], Iterable[Row]]]) -> None:
+    """Show the checks that the command line asks for, and exit with 1 if any misses."""
+    parser = plain_parser(description)
+    parser.add_argument("--only", nargs="+", choices=checks, default=list(checks))
+    verdicts = [show(list(checks[name]())) for name in parser.parse_args().only]
+    sys.exit(not all(verdicts))

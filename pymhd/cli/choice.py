@@ -7,15 +7,17 @@ from collections.abc import Iterable
 from dataclasses import fields
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pymhd import problems
 from pymhd.cli.arguments import PROBLEMS
 from pymhd.errors import InputError, keyword, number
-from pymhd.io.cases.read import Case
 from pymhd.io.cases.values import as_number, quoted
 from pymhd.mhd.problem import Problem
 from pymhd.settings import Settings
+
+if TYPE_CHECKING:
+    from pymhd.io.cases.read import Case
 
 SWEPT = ("Rem", "S", "Ha", "Re")  # the last varies fastest, along the rows of a table
 FIXED = ("base", "levels", "dt", "t_end", "scheme", "wall_conductance", "grading")
@@ -73,7 +75,14 @@ def case_file(options: Namespace) -> Path | None:
     return path if looks_like_file else None
 
 
-def problem(options: Namespace, combination: Combination, case: Case | None = None) -> Problem:
+def open_case(path: Path) -> "Case":
+    """A built-in problem need not wait for the import of the readers of meshes."""
+    from pymhd.io.cases.read import Case
+
+    return Case(path)
+
+
+def problem(options: Namespace, combination: Combination, case: "Case | None" = None) -> Problem:
     """Return the problem for one combination. A `case` that is given keeps its mesh."""
     numbers = {name: value for name, value in combination.items() if name in SWEPT}
     parameters = {name: value for name, value in combination.items() if name not in SWEPT}
@@ -96,7 +105,7 @@ def problem(options: Namespace, combination: Combination, case: Case | None = No
             "a case file has the table [heat], and can vary its [parameters] with --set"
         )
     if name is None:
-        return (case or Case(Path(options.problem))).problem(parameters, **values)
+        return (case or open_case(Path(options.problem))).problem(parameters, **values)
     return _built_in(name, values)
 
 

@@ -15,7 +15,6 @@ from pymhd.cli.progress import Display
 from pymhd.cli.wording import flag
 from pymhd.errors import ConvergenceError, InputError
 from pymhd.files import located
-from pymhd.io.cases.read import Case
 from pymhd.io.results.checkpoint import load_checkpoint
 from pymhd.io.results.signals import reclaim_sigusr1
 from pymhd.io.results.sweep_table import SweepTable
@@ -48,7 +47,7 @@ def sweep(options: Namespace) -> int:
     settings = choice.settings(options)
     combinations = choice.combinations(options)
     case_file = choice.case_file(options)
-    case = Case(case_file) if case_file else None
+    case = choice.open_case(case_file) if case_file else None
 
     def problem_at(combination: choice.Combination) -> Problem:
         return choice.problem(options, combination, case)

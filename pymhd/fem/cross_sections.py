@@ -54,11 +54,8 @@ def faces(mesh: Mesh, facets: Array, groups: Array) -> list[Array]:
 
 def vector_area(mesh: Mesh, facets: Array) -> Array:
     """Return the integral of the outward normal over some facets."""
-    return facet_areas(mesh, facets) @ mesh.facet_normals(facets)
-
-
-def facet_areas(mesh: Mesh, facets: Array) -> Array:
-    return np.linalg.norm(simplex.normal(mesh.facet_corners(facets)), axis=1) / (mesh.dim - 1)
+    areas = np.linalg.norm(simplex.normal(mesh.facet_corners(facets)), axis=1) / (mesh.dim - 1)
+    return areas @ mesh.facet_normals(facets)
 
 
 def faces_one_way(mesh: Mesh, facets: Array) -> bool:

@@ -17,7 +17,8 @@ from pymhd.mhd.equations import heat_terms
 from pymhd.mhd.equations.electric_terms import GIVEN, on_pieces
 from pymhd.mhd.equations.sizes import ROUNDING
 from pymhd.mhd.inductionless import pieces_of_E
-from pymhd.mhd.inputs.heat import WALL_KEYS, Thermal
+from pymhd.mhd.inputs.heat import WALL_KEYS
+from pymhd.mhd.inputs.thermal import Thermal
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.heat import temperatures
 from pymhd.mhd.reports.history import TEMPERATURES

@@ -20,9 +20,10 @@ from pymhd.mhd.inputs.boundary import Boundary, Condition, electric_components, 
 from pymhd.mhd.inputs.circuit import Circuit, circuit
 from pymhd.mhd.inputs.circulation import largest_curl
 from pymhd.mhd.inputs.conductivities import Solids
-from pymhd.mhd.inputs.heat import Heat, Thermal, resolve_heat
+from pymhd.mhd.inputs.heat import Heat, resolve_heat
 from pymhd.mhd.inputs.mean_velocity import check_mean_velocity, endless_directions
 from pymhd.mhd.inputs.parameters import (
+    NUMBERS,
     Fluid,
     checked_conversion,
     checked_length,
@@ -34,6 +35,7 @@ from pymhd.mhd.inputs.parameters import (
 )
 from pymhd.mhd.inputs.requests import check_lines, check_sections, check_wetted
 from pymhd.mhd.inputs.solids import Region, resolve_regions
+from pymhd.mhd.inputs.thermal import Thermal
 from pymhd.mhd.inputs.totals import Total, check_currents, check_flow_rates, totals
 from pymhd.mhd.inputs.user_terms import Field, Term, checked_additions
 from pymhd.settings import Implied
@@ -493,3 +495,14 @@ class Problem:
 
 def _without_caches(mesh: Mesh) -> Mesh:
     return replace(mesh, all_fluid=mesh.all_fluid and _without_caches(mesh.all_fluid))
+
+
+def varied(problem: Problem, values: Mapping[str, float]) -> Problem:
+    """Return a problem with other values of Re, Rem, S, Ha or its parameters.
+
+    The parameters go first, as a case file may make the others depend on them.
+    """
+    numbers: dict[str, Any] = {name: x for name, x in values.items() if name in NUMBERS}
+    if own := {name: x for name, x in values.items() if name not in NUMBERS}:
+        problem = replace(problem, parameters={**problem.parameters, **own})
+    return replace(problem, **numbers) if numbers else problem

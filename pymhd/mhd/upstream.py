@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pymhd.discrete.data import Data, Given
-from pymhd.fem.cross_sections import CrossSection, facet_areas
+from pymhd.fem.cross_sections import CrossSection
 from pymhd.fem.meshes.extrusion import extruded
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.meshes.refinement import refine
@@ -107,9 +107,7 @@ class Upstream:
         for number in np.setdiff1d(conductors, GROUNDED).tolist():
             rim[f"conductor {number}"] = section.rim[conductors == number]
         named = replace(with_names(section.mesh, rim), cell_groups=self._solids)
-        length = (
-            self.dim * whole.volumes[self.cells].sum() / facet_areas(whole, section.facets).sum()
-        )
+        length = self.dim * whole.volumes[self.cells].sum() / whole.area(section.facets)
         return extruded(named, [0, length], periodic=True)
 
     @cached_property

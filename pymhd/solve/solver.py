@@ -197,6 +197,10 @@ class Solver:
                 states.close()  # which frees the preconditioner
             yield self._latest
 
+    def _richer(self) -> Solver:
+        problem, settings = enriched(self.problem, self.settings)
+        return Solver(problem, comm=self.ranks.comm, monitor=self.monitor, **settings)
+
     def _with_estimate(self, solution: Solution, start: Start) -> Solution:
         """Return the last solution with its errors, if they are wanted. No failure loses it."""
         if not (self.settings.estimate_error and solution.is_last):
@@ -208,8 +212,7 @@ class Solver:
             self.ranks.notice("the estimated errors leave out those of the state to start from")
         try:
             with without_notices():
-                problem, settings = enriched(self.problem, self.settings)
-                solver = Solver(problem, comm=self.ranks.comm, monitor=self.monitor, **settings)
+                solver = self._richer()
                 richer = solver.solve(start)
                 with self._threads():
                     estimate = compared(solution, richer, solver.hierarchy)

@@ -77,6 +77,14 @@ def claimed(folder: Path, ranks: Ranks) -> Iterator[None]:
         yield
 
 
+def new_earlier_folder(folder: Path) -> Path:
+    """Make the first subfolder earlier-N that is not there yet."""
+    candidates = (folder / f"earlier-{number}" for number in count(1))
+    aside = next(path for path in candidates if not path.exists())
+    aside.mkdir()
+    return aside
+
+
 def set_aside(folder: Path) -> None:
     """Move earlier results into a new subfolder, earlier-N.
 
@@ -84,9 +92,7 @@ def set_aside(folder: Path) -> None:
     """
     if not results(folder):
         return
-    candidates = (folder / f"earlier-{number}" for number in count(1))
-    aside = next(path for path in candidates if not path.exists())
-    aside.mkdir()
+    aside = new_earlier_folder(folder)
     if checkpoint.has_checkpoint(folder):
         shutil.copytree(folder / checkpoint.FOLDER, aside / checkpoint.FOLDER)
     for name in (*RESULTS, UNITS, FRAMES, LINES, ERRORS, MODES, FAILURE):

@@ -3,9 +3,9 @@
 import csv
 import io
 from collections.abc import Mapping
-from itertools import count
 from pathlib import Path
 
+from pymhd.io.results.folder import new_earlier_folder
 from pymhd.io.results.writing import replace_text, writing
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.mhd.reports.entries import Entry, Summary, entries, results
@@ -50,9 +50,7 @@ class SweepTable:
 
     def _set_earlier_aside(self) -> None:
         if found := [path for name in (TABLE, PLOT) if (path := self.folder / name).exists()]:
-            candidates = (self.folder / f"earlier-{number}" for number in count(1))
-            aside = next(path for path in candidates if not path.exists())
-            aside.mkdir()
+            aside = new_earlier_folder(self.folder)
             for path in found:
                 path.rename(aside / path.name)
 

@@ -14,7 +14,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations import heat_terms
 from pymhd.mhd.equations.heat_terms import GRAD_T
 from pymhd.mhd.equations.sizes import is_at_rest
-from pymhd.mhd.inputs.heat import Thermal, points_on
+from pymhd.mhd.inputs.thermal import Thermal, points_on
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.diagnostics import dissipations
 from pymhd.mhd.reports.heat import HeatFlows, extremes

@@ -197,9 +197,8 @@ def _check_dry_boundaries(mesh: Mesh, stated: Stated) -> None:
     at_rest = (0,) * mesh.dim
     for name, values in stated:
         moves = values.get("velocity", at_rest) not in (at_rest, "slip")
-        if (moves or "pressure" in values or "flow_rate" in values) and not touches_fluid(
-            mesh, name
-        ):
+        is_open = "pressure" in values or "flow_rate" in values
+        if (moves or is_open) and not touches_fluid(mesh, name):
             raise InputError(
                 f"boundary {name!r} lies wholly on solid regions, "
                 "so it can neither move nor let fluid through"

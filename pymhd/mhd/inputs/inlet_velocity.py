@@ -38,9 +38,8 @@ class InletVelocity(Data):
         self, what: str, sections: Sequence[Profiles], rates: Sequence[Data], times: Array
     ) -> None:
         dim = rates[0].dim
-        super().__init__(
-            what, ["x"] * dim, dim, dim
-        )  # entries that stand for any function of place
+        any_function_of_place = ["x"] * dim
+        super().__init__(what, any_function_of_place, dim, dim)
         self.sections = sections
         self.rates = rates
         self.times = times

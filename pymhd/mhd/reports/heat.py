@@ -14,7 +14,7 @@ from pymhd.discrete.values import At, Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations import heat_terms
 from pymhd.mhd.equations.heat_terms import GRAD_T
-from pymhd.mhd.inputs.heat import Thermal
+from pymhd.mhd.inputs.thermal import Thermal
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.walls import lets_fluid_through
 

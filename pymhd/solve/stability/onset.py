@@ -10,12 +10,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from pymhd.errors import ConvergenceError, InputError, keyword
 from pymhd.mhd.inputs.parameters import NUMBERS
-from pymhd.mhd.problem import Problem
+from pymhd.mhd.problem import Problem, varied
 from pymhd.mhd.reports.entries import differences
 from pymhd.solve.agreement import require_same
 from pymhd.solve.estimate import without_notices
@@ -102,7 +101,7 @@ def critical(solver: Solver, name: str, *, problem_at: ProblemAt | None = None) 
     """
     name, given = checked_parameter(solver, name)
     steady = steady_state(solver, None)
-    problem_at = problem_at or partial(_varied, solver.problem, name)
+    problem_at = problem_at or (lambda value: varied(solver.problem, {name: value}))
     onset = OnsetSearch(solver, steady, Axis(name, given), problem_at).run()
 
     def again(richer: Solver) -> Onset:
@@ -144,13 +143,6 @@ def checked_parameter(solver: Solver, name: Any) -> tuple[str, float]:
 def _solver_like(solver: Solver, problem: Problem, estimate_error: bool = False) -> Solver:
     settings = vars(solver.settings) | {"estimate_error": estimate_error}
     return Solver(problem, comm=solver.ranks.comm, monitor=solver.monitor, **settings)
-
-
-def _varied(problem: Problem, name: str, value: float) -> Problem:
-    changes: dict[str, Any] = {name: value}
-    if name in problem.parameters:
-        changes = {"parameters": {**problem.parameters, **changes}}
-    return replace(problem, **changes)
 
 
 class Axis(NamedTuple):

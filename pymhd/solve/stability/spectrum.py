@@ -15,7 +15,7 @@ from pymhd.discrete.scales import Scales
 from pymhd.errors import ConvergenceError, InputError, integer
 from pymhd.linalg.arrays import Array
 from pymhd.solve.agreement import require_same
-from pymhd.solve.estimate import enriched, without_notices
+from pymhd.solve.estimate import without_notices
 from pymhd.solve.solution import Solution
 from pymhd.solve.solver import Solver
 from pymhd.solve.stability.mode import Mode, as_text
@@ -160,8 +160,7 @@ def in_richer_space(solver: Solver, steady: Solution, find: Callable[[Solver], T
         return None
     try:
         with without_notices():
-            problem, settings = enriched(solver.problem, solver.settings)
-            richer = Solver(problem, comm=solver.ranks.comm, monitor=solver.monitor, **settings)
+            richer = solver._richer()
             richer.solve(steady)
             return find(richer)
     except (InputError, ConvergenceError) as error:

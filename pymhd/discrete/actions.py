@@ -3,41 +3,30 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pymhd.discrete.integrals import Integrals
+from pymhd.discrete.programs import Roles, apply
 from pymhd.discrete.terms import ModelTerm
-from pymhd.discrete.values import At, Coefficients
-from pymhd.fem.assembly.compiled import Compiled, Piece, Unknowns
+from pymhd.discrete.values import Coefficients
+from pymhd.fem.assembly.compiled import Piece
 from pymhd.fem.assembly.group_loop import Vectors
-from pymhd.fem.assembly.symbolic import GIVEN, STATE, Attributes, Symbolic
-from pymhd.linalg.arrays import Array, offsets
+from pymhd.fem.assembly.symbolic import GIVEN, STATE
+from pymhd.linalg.arrays import Array, plain
 from pymhd.linalg.operators import ZERO, Operator, slices
-from pymhd.linalg.parallel import colouring, threads
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.layout import Layout
-
-# The vector to which each of some terms is applied. The other terms are left out.
-Roles = Mapping[ModelTerm, int]
-Programs = dict[Hashable, Compiled]  # the levels of a hierarchy share them
-
-
-class SymbolicAt(Symbolic, At):
-    def __init__(self, example: At) -> None:
-        super().__init__(example)
-        self.derived = example.derived
-        self.c = Attributes(self, "c")  # type: ignore[assignment]
 
 
 class Actions:
-    """Applies some of a system's terms. Each choice of them is compiled on its first use."""
+    """Applies some of a system's terms."""
 
-    def __init__(self, system: Integrals, programs: Programs) -> None:
+    def __init__(self, system: Integrals) -> None:
         self.system: Integrals = weakref.proxy(system)  # which holds these
-        self.programs = programs
         self._pieces: dict[Hashable, list[Piece]] = {}
 
     @cached_property
@@ -53,7 +42,7 @@ class Actions:
             if not (term.jacobian_only or term.vanishes(c))
         }
         result = threads.assign(np.empty(len(x)), ZERO)
-        self.prepared(roles, x, c)(Vectors(_plain(x), _plain(deviation), result))
+        self.prepared(roles, x, c)(Vectors(plain(x), plain(deviation), result))
         return self.system.accumulate(result)
 
     def prepared(
@@ -66,40 +55,8 @@ class Actions:
         if key not in self._pieces:
             placement = system.placement
             form = placement.reduced_for_vectors if reduced_quadrature else placement.for_vectors
-            self._pieces[key] = [
-                Piece(self._compiled(evaluate(batch), chosen), batch, self._unknowns)
-                for batch, terms in form
-                if (chosen := {term: roles[term] for term in terms if term in roles})
-            ]
-        pieces = self._pieces[key]
-        their_thread_parts = [piece.batch.thread_part for piece in pieces]
-
-        def apply(vectors: Vectors) -> None:
-            colouring.run(
-                lambda piece: piece.apply(evaluate, c.t, vectors), pieces, their_thread_parts
-            )
-
-        return apply
-
-    def _compiled(self, example: At, terms: Roles) -> Compiled:
-        batch = example.batch
-        key = *terms.items(), *self.system.elements.values(), batch.dim, len(batch.cells)
-        key += (batch.degree,)
-        if key not in self.programs:
-            self.programs[key] = Compiled(SymbolicAt(example), terms, self._unknowns)
-        return self.programs[key]
-
-    @cached_property
-    def _unknowns(self) -> Unknowns:
-        system = self.system
-        tables = {
-            field.name: system.spaces[field.name].cell_unknowns[field.name]
-            + np.int32(system.slices[field.block].start)
-            for field in system.model.fields
-        }
-        starts = offsets([table.shape[1] for table in tables.values()])
-        first_columns = dict(zip(tables, starts[:-1].tolist(), strict=True))
-        return Unknowns(np.hstack([*tables.values()]), first_columns)
+            self._pieces[key] = system.programs.pieces(form, roles, evaluate, system.unknowns)
+        return partial(apply, self._pieces[key], evaluate, c.t)
 
 
 class Linearised(Operator):
@@ -180,8 +137,3 @@ def _within(unknowns: Array, part: slice) -> Array:
     """Those of some sorted unknowns that lie in a part of the vector, as places in that part."""
     first, last = np.searchsorted(unknowns, [part.start, part.stop])
     return unknowns[first:last] - part.start
-
-
-def _plain(x: Array) -> Array:
-    """The one type of array for which the kernel is compiled."""
-    return np.require(x, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pymhd.discrete.actions import Programs
 from pymhd.discrete.model import Model
 from pymhd.discrete.physics import Physics
+from pymhd.discrete.programs import Programs
 from pymhd.discrete.system import System
 from pymhd.fem.meshes.locate import diameter
 from pymhd.fem.meshes.mesh import Mesh, Stiffness
@@ -40,22 +40,14 @@ class LevelPair:
 
     def transfer(self, block: str) -> Transfer:
         if block not in self._transfers:
-            self._transfers[block] = self._new_transfer(block)
+            spaces = self.coarse.space(block), self.fine.space(block)
+            self._transfers[block] = Transfer(*spaces, self.coarse_cuts, self.fine_cuts)
         return self._transfers[block]
-
-    def lift(self, block: str, part: Array) -> Array:
-        """Return one block of a state on the fine mesh. That is too rare to keep a transfer for."""
-        return self._new_transfer(block).lift(part)
 
     def inject(self, x: Array) -> Array:
         """Return the coarse state with the same moments."""
         blocks = self.fine.slices.items()
         return np.concatenate([self.transfer(block).inject(x[part]) for block, part in blocks])
-
-    def _new_transfer(self, block: str) -> Transfer:
-        with phase("meshes and spaces", self.fine.level):
-            spaces = self.coarse.space(block), self.fine.space(block)
-            return Transfer(*spaces, self.coarse_cuts, self.fine_cuts)
 
 
 class Hierarchy:
@@ -87,7 +79,7 @@ class Hierarchy:
     def _build(self, physics: Physics) -> None:
         self.physics = physics
         self.macro: dict[System, Mesh] = {}  # the mesh from which a system's was split
-        self._programs: Programs = {}
+        self._programs = Programs()
         with phase("meshes and spaces"):
             self.systems = [self._system(mesh, level) for level, mesh in enumerate(self._meshes)]
             # The step down from each system.
@@ -193,7 +185,7 @@ class Hierarchy:
             for pair in self.level_pairs(coarse, (block,), coarse.level):
                 part = pair.transfer(block).inject(part)
             for pair in reversed(self.level_pairs(fine, (block,), coarse.level)):
-                part = pair.lift(block, part)
+                part = pair.transfer(block).lift(part)
             lifted.append(part)
         state = np.concatenate(lifted)
         state += fine.reference(t)

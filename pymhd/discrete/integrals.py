@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cache, cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from pymhd.discrete.model import Model
 from pymhd.discrete.placement import Placement
-from pymhd.discrete.regions import Regions
+from pymhd.discrete.programs import Programs, apply
+from pymhd.discrete.regions import Regions, Use
 from pymhd.discrete.sparsity import Blocks, Sparsity
 from pymhd.discrete.terms import ModelForm, ModelTerm, mass_term
 from pymhd.discrete.values import UNUSED, At, Coefficients
@@ -24,10 +25,13 @@ from pymhd.fem.assembly.assemble import (
     narrowed,
 )
 from pymhd.fem.assembly.batches import Batch
+from pymhd.fem.assembly.compiled import Piece, Unknowns
 from pymhd.fem.assembly.forms import Slot, dot
+from pymhd.fem.assembly.group_loop import Vectors
+from pymhd.fem.assembly.symbolic import STATE
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg import hashes
-from pymhd.linalg.arrays import Array
+from pymhd.linalg.arrays import Array, plain
 from pymhd.linalg.direct.sparse_lu import SparseLU
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
@@ -47,12 +51,16 @@ EXACT = Compression()
 class Integrals(Sparsity):
     """The spaces of one level, with its cells and facets in batches."""
 
-    def __init__(self, model: Model, coarse: Mesh, mesh: Mesh, ranks: Ranks, level: int) -> None:
+    def __init__(
+        self, model: Model, coarse: Mesh, mesh: Mesh, ranks: Ranks, level: int, programs: Programs
+    ) -> None:
         super().__init__(model, coarse, mesh, ranks, level)
+        self.programs = programs
         largest = max(element.size for element in self.elements.values())
         self.regions = Regions(mesh, ranks.rank, largest**2)
         self.corrections = [each for make in model.corrections for each in make(mesh, ranks)]
         self.most_factorised = 0  # unknowns in one sparse LU
+        self._squares: dict[Hashable, list[Piece]] = {}
 
     def form(
         self, wanted: Callable[[ModelTerm], bool], reduced_quadrature: bool = False
@@ -93,14 +101,30 @@ class Integrals(Sparsity):
         """Return `count` integrals over all ranks, whose batches hold owned entities only."""
         return self.ranks.sum(integrate(batches, self.evaluator(x, c), integrand, count))
 
-    def l2_norms(self, x: Array, slots: Sequence[Slot], degree: int) -> list[float]:
-        """Return the L2 norms of some fields or their derivatives, by quadrature of this degree."""
+    def l2_norms(
+        self, x: Array, quantities: Sequence[Slot | str], degree: int, c: Coefficients = UNUSED
+    ) -> list[float]:
+        """Return the L2 norms of some fields or their derivatives, by quadrature of this degree.
 
-        def squares(at: At) -> list[Array]:
-            return [_square(at[slot]) for slot in slots]
-
-        cells = self.regions.cells(degree, owned=True)
-        return np.sqrt(self.integrate(cells, x, squares, len(slots))).tolist()
+        A derived field is given by its name.
+        """
+        terms = [_squared(quantity) for quantity in quantities]
+        cells = len(self.mesh.cells)
+        evaluate = self.evaluator(x, c)
+        key = degree, *quantities
+        if key not in self._squares:
+            batches = self.regions.cells(degree, owned=True, use=Use.COMPILED)
+            form: ModelForm = [(batch, terms) for batch in batches]
+            unknowns = dict(self.unknowns)
+            for row, term in enumerate(terms):
+                unknowns[term.test.field] = Unknowns(self.mesh.entities[-1], row * cells)
+            roles = dict.fromkeys(terms, STATE)
+            self._squares[key] = self.programs.pieces(form, roles, evaluate, unknowns)
+        with phase("norms", self.level):
+            by_cell = np.zeros((len(terms), cells))
+            x = plain(x)
+            apply(self._squares[key], evaluate, c.t, Vectors(x, x, by_cell.ravel()))
+            return np.sqrt(self.ranks.sum(by_cell.sum(axis=1))).tolist()
 
     def assemble(
         self,
@@ -173,7 +197,13 @@ class Integrals(Sparsity):
         return found
 
 
-def _square(values: Array) -> Array:
-    """The sum over all components of values (component..., 1, point, entity) squared."""
-    components = values.reshape(-1, *values.shape[-3:])
-    return dot(components, components)
+@cache
+def _squared(quantity: Slot | str) -> ModelTerm:
+    """The sum of the squares of all components, tested with a constant of its own on each cell."""
+
+    def square(_: None, at: At) -> Array:
+        values = at.named(quantity) if isinstance(quantity, str) else at[quantity]
+        components = values.reshape(-1, *values.shape[-3:])
+        return dot(components, components)
+
+    return ModelTerm(square, Slot(f"square of {quantity}"), None, "norm")

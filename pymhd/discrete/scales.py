@@ -9,8 +9,8 @@ import numpy as np
 
 from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.system import System
-from pymhd.discrete.values import UNUSED, At, Coefficients
-from pymhd.fem.assembly.forms import Slot, dot
+from pymhd.discrete.values import UNUSED, Coefficients
+from pymhd.fem.assembly.forms import Slot
 from pymhd.linalg.arrays import Array
 
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
@@ -138,9 +138,4 @@ def root_mean_squares(
     system: System, x: Array, fields: Sequence[str], c: Coefficients = UNUSED
 ) -> list[float]:
     """Estimate the root mean squares of some fields from the centres of the fluid's cells."""
-
-    def squares(at: At) -> list[Array]:
-        return [dot(at.named(name), at.named(name)) for name in fields]
-
-    cells = system.regions.cells(1, owned=True)
-    return np.sqrt(system.integrate(cells, x, squares, len(fields), c) / system.measure).tolist()
+    return np.divide(system.l2_norms(x, fields, 1, c), math.sqrt(system.measure)).tolist()

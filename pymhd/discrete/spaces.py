@@ -10,6 +10,7 @@ import numpy as np
 
 from pymhd.discrete.data import Data
 from pymhd.discrete.model import Model
+from pymhd.fem.assembly.compiled import Unknowns
 from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.fem.assembly.mass import mass_diagonal
 from pymhd.fem.derivatives import Derivative
@@ -76,6 +77,14 @@ class Spaces:
         coarse = self.coarse
         leaking = np.delete(part_pieces(coarse), self.fixed[field])
         return np.setdiff1d(coarse.cell_pieces[coarse.is_fluid], leaking).tolist()
+
+    @cached_property
+    def unknowns(self) -> dict[str, Unknowns]:
+        """Where a vector holds each field."""
+        return {
+            name: Unknowns(space.cell_unknowns[name], self.slices[self.model[name].block].start)
+            for name, space in self.spaces.items()
+        }
 
     def split(self, x: Array) -> dict[str, Array]:
         """Return for each field a view of the block that holds it."""

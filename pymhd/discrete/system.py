@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymhd.discrete.actions import Actions, Programs
+from pymhd.discrete.actions import Actions
 from pymhd.discrete.integrals import EXACT, Compression, Integrals
 from pymhd.discrete.model import Model
+from pymhd.discrete.programs import Programs
 from pymhd.discrete.reference import References
 from pymhd.discrete.sparsity import Blocks, Coupling
 from pymhd.discrete.values import Coefficients
@@ -30,17 +31,16 @@ class System(Integrals):
         level: int = 0,
         programs: Programs | None = None,
     ) -> None:
-        super().__init__(model, coarse, mesh, ranks, level)
+        super().__init__(model, coarse, mesh, ranks, level, programs or Programs())
         self.references = References(self)
-        self.actions = Actions(self, {} if programs is None else programs)
+        self.actions = Actions(self)
 
     def reduced(self) -> System:
         """Return the smaller system of `condensation.py`, which shares this one's batches."""
         if all(self.elements[name].degree == 1 for name in self.model.solenoidal):
             return self
         model = self.model.condensed()
-        programs = self.actions.programs
-        smaller = System(model, self.coarse, self.mesh, self.ranks, self.level, programs)
+        smaller = System(model, self.coarse, self.mesh, self.ranks, self.level, self.programs)
         smaller.regions = self.regions
         smaller.placement = self.placement
         return smaller

@@ -77,7 +77,7 @@ class ReducedField:
         self.dropped = unknowns.take(reference.dropped, axis=1)
         matrix = np.zeros((len(reference.dropped), unknowns.shape[1]))
         matrix[:, reference.kept] = reference.completion
-        self._completion = CellwiseMap(self.dropped, unknowns, matrix[None])
+        self._completion = CellwiseMap(self.dropped, unknowns, matrix)
         self._transposed = self._completion.transposed()
 
     def complete(self, x: Array) -> None:

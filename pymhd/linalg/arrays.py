@@ -38,6 +38,11 @@ def index_type(largest: int) -> type:
     return np.int32 if largest <= np.iinfo(np.int32).max else np.int64
 
 
+def plain(vector: Array) -> Array:
+    """Return a vector as the one type of array for which kernels are compiled."""
+    return np.require(vector, np.float64, ["C_CONTIGUOUS", "WRITEABLE"]).ravel()
+
+
 def aligned_zeros(size: int, dtype: type) -> Array:
     """Return an array of zeros that starts on a cache line."""
     itemsize = np.dtype(dtype).itemsize

@@ -11,13 +11,13 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.fem import simplex
-from pymhd.fem.cellwise import CellwiseMap, weighted_sum, without_noise
+from pymhd.fem.cellwise import LEFT_OUT, CellwiseMap, image, without_noise
 from pymhd.fem.elements import Element
 from pymhd.fem.meshes.refinement import find_cells
 from pymhd.fem.quadrature import Rule, composite_rule
 from pymhd.fem.simplex import Cuts
 from pymhd.fem.space import Space
-from pymhd.linalg.arrays import Array
+from pymhd.linalg.arrays import Array, plain
 from pymhd.linalg.operators import Operator
 from pymhd.linalg.parallel import threads
 
@@ -25,10 +25,10 @@ ON_BOUNDARY = 1e-10  # a point this far outside a piece, in barycentric coordina
 
 
 @cache
-def _reference_matrices(
+def _reference_matrix(
     target_element: Element, target_cuts: Cuts, element: Element, source_cuts: Cuts
 ) -> Array:
-    """Return matrices [t, s]: the moments on target piece t of the basis on source piece s."""
+    """Return the moments on the target pieces (rows) of the bases on the source pieces."""
     targets = simplex.pieces(element.dim, target_cuts)[..., 1:]  # (piece, corner, coordinate)
     sources = simplex.pieces(element.dim, source_cuts)[..., 1:]
     to_source = np.linalg.inv(sources[:, 1:] - sources[:, :1])
@@ -54,9 +54,10 @@ def _reference_matrices(
             is_holder = holder[:, None] == np.arange(len(sources))
             return pushed[:, :, None] * is_holder[..., None]
 
-        return target_element.interpolate(basis, element.degree, rules).swapaxes(0, 1)
+        moments = target_element.interpolate(basis, element.degree, rules)
+        return moments.reshape(len(moments), -1)
 
-    return without_noise(np.array([on_piece(target) for target in targets]))
+    return without_noise(np.concatenate([on_piece(target) for target in targets]))
 
 
 class Transfer(Operator):
@@ -75,73 +76,41 @@ class Transfer(Operator):
         self.fine = fine
         self.coarse_cuts = coarse_cuts
         self.fine_cuts = fine_cuts
-        self._up = [self._map(field, upward=True) for field in fine.elements]
-        # An unknown gets a value from each cell that holds it, and takes their mean.
-        self._shares = np.repeat(1 / np.bincount(fine.nodes().ravel()), fine.layout.node_sizes)
-        self._inactive = np.flatnonzero(~fine.layout.active)
-
-    def _map(self, field: str, upward: bool) -> CellwiseMap:
-        """Return the cellwise interpolation of a field, upward from coarse to fine or downward."""
-        coarse = self.coarse
-        fine = self.fine
-        below = coarse.elements[field], self.coarse_cuts
-        above = fine.elements[field], self.fine_cuts
-        if upward:
-            matrices = _reference_matrices(*above, *below)
-        else:
-            matrices = _reference_matrices(*below, *above).swapaxes(0, 1)
-        fine_pieces, coarse_pieces = matrices.shape[:2]
-
-        # Pair each fine cell with the coarse cells that overlap it.
-        common, fine_piece = np.divmod(fine.mesh.ids[-1], fine_pieces)
-        overlaps = np.abs(matrices).max(axis=(2, 3))[fine_piece] > 0
-        if not upward:  # the ranks' results are summed, so each takes only its own cells
-            overlaps[fine.mesh.owners[-1] != fine.layout.ranks.rank] = False
-        cells, coarse_piece = np.nonzero(overlaps)
-        parents = find_cells(coarse.mesh, common[cells] * coarse_pieces + coarse_piece)
-        which_matrix = fine_piece[cells] * coarse_pieces + coarse_piece
-
-        sides = [(fine.cell_unknowns[field], cells), (coarse.cell_unknowns[field], parents)]
-        (targets, target_cells), (sources, source_cells) = sides if upward else sides[::-1]
-        links = np.column_stack([target_cells, source_cells, which_matrix])
-        return CellwiseMap(targets, sources, np.concatenate(matrices), links)
-
-    @cached_property
-    def _down(self) -> list[CellwiseMap]:
-        return [each.transposed() for each in self._up]
 
     def write(self, x: Array, y: Array) -> Array:
         with self.coarse.layout.filled(x):
-            weighted_sum(self._up, x, self._shares, y)
-        y[self._inactive] = 0
-        return y
+            return image(self._up, x, y)
 
     def _rmatvec(self, x: Array) -> Array:
         layout = self.coarse.layout
-        weighted = threads.elementwise(np.multiply, x.ravel(), self._shares)
-        weighted[self._inactive] = 0
-        return layout.accumulate(weighted_sum(self._down, weighted, layout.free))
+        restricted = image(self._down, plain(x), np.empty(layout.size))
+        restricted[layout.constrained] = 0
+        return layout.accumulate(restricted)
 
     def lift(self, state: Array) -> Array:
         """Return a coarse state interpolated on the fine mesh."""
-        return self.fine.layout.fill(weighted_sum(self._up, state, self._shares))
-
-    @cached_property
-    def _injection(self) -> tuple[list[CellwiseMap], Array]:
-        """The downward maps, and one over the number of cells that hold each coarse unknown."""
-        layout = self.coarse.layout
-        owned = self.coarse.mesh.owners[-1] == layout.ranks.rank
-        multiplicities = np.zeros(layout.size)
-        for table in self.coarse.cell_unknowns.values():
-            multiplicities += np.bincount(table[owned].ravel(), minlength=layout.size)
-        shares = 1 / layout.fill(layout.accumulate(multiplicities))
-        return [self._map(field, upward=False) for field in self.fine.elements], shares
+        layout = self.fine.layout
+        return layout.fill(image(self._upward(layout.owned), state, np.empty(layout.size)))
 
     def inject(self, state: Array) -> Array:
-        """Return the coarse state that has the same moments as a fine one."""
-        maps, shares = self._injection
+        """Return the coarse state that has the same moments as a fine one.
+
+        Each rank gives the part that its own fine cells have. An unknown gets a value from each
+        coarse cell that holds it, and takes their mean.
+        """
         layout = self.coarse.layout
-        return layout.fill(layout.accumulate(weighted_sum(maps, state, shares)))
+        rank = layout.ranks.rank
+        maps = []
+        holders = np.zeros(layout.size)
+        for field, element in self.coarse.elements.items():
+            above = self.fine.elements[field], self.fine_cuts
+            matrix = _reference_matrix(element, self.coarse_cuts, *above)
+            fine_table, coarse_table = self._tables(field, self.fine.mesh.owners[-1] == rank)
+            maps.append(CellwiseMap(coarse_table, fine_table, matrix))
+            own = self.coarse.cell_unknowns[field][self.coarse.mesh.owners[-1] == rank]
+            holders += np.bincount(own.ravel(), minlength=layout.size)
+        sums = layout.accumulate(image(maps, state, np.empty(layout.size)))
+        return layout.fill(sums) / layout.fill(layout.accumulate(holders))
 
     def describe(self) -> str:
         return f"prolongation, {self.coarse.total:,} to {self.fine.total:,} unknowns"
@@ -149,8 +118,48 @@ class Transfer(Operator):
     def to_scipy(self) -> csr_array:
         """Return the prolongation as a sparse matrix."""
         summed = sum(each.to_scipy(self.shape) for each in self._up)
-        free_columns = diags_array(self.coarse.layout.free.astype(float))
-        return (diags_array(self._shares * self.fine.layout.active) @ summed @ free_columns).tocsr()
+        return (summed @ diags_array(self.coarse.layout.free.astype(float))).tocsr()
+
+    @cached_property
+    def _up(self) -> list[CellwiseMap]:
+        return self._upward(self.fine.layout.active)
+
+    @cached_property
+    def _down(self) -> list[CellwiseMap]:
+        return [each.transposed() for each in self._up]
+
+    def _upward(self, wanted: Array) -> list[CellwiseMap]:
+        """Return the interpolation of each field, into some of the fine unknowns."""
+
+        def of_field(field: str) -> CellwiseMap:
+            below = self.coarse.elements[field], self.coarse_cuts
+            matrix = _reference_matrix(self.fine.elements[field], self.fine_cuts, *below)
+            return CellwiseMap.onto_first_holders(*self._tables(field), matrix, wanted)
+
+        return threads.each(of_field, [*self.fine.elements], self.fine.size)
+
+    def _tables(self, field: str, is_taken: Array | None = None) -> tuple[Array, Array]:
+        """Return the fine and the coarse unknowns (common cell, piece × basis function).
+
+        Fine cells are left out if this rank lacks them, or if a mask does not take them.
+        """
+        fine_pieces = len(simplex.pieces(self.fine.mesh.dim, self.fine_cuts))
+        coarse_pieces = len(simplex.pieces(self.fine.mesh.dim, self.coarse_cuts))
+        fine = self.fine.cell_unknowns[field]
+        coarse = self.coarse.cell_unknowns[field]
+        if self.fine.layout.ranks.size > 1:  # on one rank, the pieces follow each other already
+            taken = slice(None) if is_taken is None else is_taken
+            of_cells, piece = np.divmod(self.fine.mesh.ids[-1][taken], fine_pieces)
+            common, row = np.unique(of_cells, return_inverse=True)
+            table = np.full((len(common), fine_pieces, fine.shape[1]), LEFT_OUT, dtype=np.int32)
+            table[row, piece] = fine[taken]
+            fine = table
+            ids = coarse_pieces * common[:, None] + np.arange(coarse_pieces)
+            coarse = coarse[find_cells(self.coarse.mesh, ids.ravel())]
+        return (
+            fine.reshape(-1, fine_pieces * fine.shape[-1]),
+            coarse.reshape(-1, coarse_pieces * coarse.shape[-1]),
+        )
 
 
 class CorrectedTransfer(Operator):

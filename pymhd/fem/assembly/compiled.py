@@ -7,6 +7,7 @@ samples the functions at the quadrature points, runs the terms' program, and tes
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from itertools import chain, count
 from typing import Any, NamedTuple
 
@@ -16,16 +17,17 @@ from pymhd.fem.assembly.batches import CELL, Batch, table
 from pymhd.fem.assembly.forms import Values
 from pymhd.fem.assembly.group_loop import Code, Entities, Vectors, apply_code
 from pymhd.fem.assembly.symbolic import RESULT, Components, Symbolic
+from pymhd.fem.elements import Element
 from pymhd.linalg.arrays import Array, aligned_zeros, offsets, ranges
 from pymhd.linalg.compiler import native
 from pymhd.linalg.compiler.registers import LANES, in_tiles, whole_tiles
 
 
 class Unknowns(NamedTuple):
-    """Where a vector holds the unknowns of each cell, for all its fields."""
+    """Where a vector holds a field."""
 
-    table: Array  # (cell, column)
-    first_columns: Mapping[str, int]  # by field
+    table: Array  # (cell, basis function), contiguous and of 32 bits
+    block: int  # the place in the vector from which those are counted
 
 
 class Compiled:
@@ -34,14 +36,14 @@ class Compiled:
     Its registers hold first what differs from point to point, and then what does not.
     """
 
-    def __init__(self, symbols: Symbolic, terms: Mapping[Any, int], unknowns: Unknowns) -> None:
+    def __init__(self, symbols: Symbolic, terms: Mapping[Any, int]) -> None:
         outputs = symbols.tested(terms)
         self.numbers = [known for known in symbols.knowns if known.is_number]
         self.arrays = [known for known in symbols.knowns if not known.is_number]
         varies = symbols.tape.varies
         from_arrays = [variable for known in self.arrays for variable in known.variables]
 
-        plan = _Plan(symbols.example, unknowns)
+        plan = _Plan(symbols)
         samples = [plan.add_field(*key, parts) for key, parts in symbols.samples.items()]
         tests = [plan.add_field(RESULT, *key, parts) for key, parts in outputs.items()]
         plan.reserve([each for each in from_arrays if varies[each]], plan.points)
@@ -51,7 +53,7 @@ class Compiled:
         jacobians = plan.reserve(symbols.jacobians)
         plan.reserve([each for each in from_arrays if not varies[each]])
         local = plan.free
-        largest = max(symbols.element(field).size for field in symbols.spaces)
+        largest = max(symbols.element(field).size for field in plan.fields)
 
         loaded = [
             plan.places[variable] + point
@@ -59,6 +61,7 @@ class Compiled:
             for point in range(plan.points if varies[variable] else 1)
         ]
         program, factors = symbols.tape.program(plan.places, paged, plan.points)
+        self.fields = plan.fields
         self.registers = local + whole_tiles(largest)
         self.code = Code(
             program=native.address(program),
@@ -76,10 +79,11 @@ class Compiled:
 class _Plan:
     """The registers and the bases of a `Code`, as they are handed out."""
 
-    def __init__(self, example: Values, unknowns: Unknowns) -> None:
-        self.example = example
-        self.unknowns = unknowns
-        self.points = len(example.batch.weights)
+    def __init__(self, symbols: Symbolic) -> None:
+        self.symbols = symbols
+        self.batch = symbols.example.batch
+        self.points = len(self.batch.weights)
+        self.fields: dict[str, int] = {}  # the number of each
         self.places: dict[int, int] = {}  # the register of each input and output
         self.free = 0  # the next register
         self.tiles: list[Array] = []
@@ -93,22 +97,20 @@ class _Plan:
 
     def add_field(self, vector: int, field: str, side: int, parts: Components) -> list[int]:
         """Return a row of `Code.samples`, or for the result one of `Code.tests`."""
-        basis = _basis(self.example, field, list(parts))
+        basis = _basis(self.symbols.element(field), self.batch, list(parts))
         places, values, size = basis.shape
         if vector == RESULT:
-            basis = basis.swapaxes(1, 2) * np.resize(self.example.batch.weights, values)
+            basis = basis.swapaxes(1, 2) * np.resize(self.batch.weights, values)
         first_tile = sum(map(len, self.tiles))
         self.tiles.append(in_tiles(basis))
         place_tiles = len(self.tiles[-1]) // places
         register = self.reserve([*chain(*parts.values())], self.points)
-        column = self.unknowns.first_columns[field]
-        return [vector, side, column, size, register, values, first_tile, place_tiles]
+        number = self.fields.setdefault(field, len(self.fields))
+        return [vector, side, number, size, register, values, first_tile, place_tiles]
 
 
-def _basis(values: Values, field: str, operators: list[str]) -> Array:
+def _basis(element: Element, batch: Batch, operators: list[str]) -> Array:
     """Return the tables (place, operator × reference component × point, function)."""
-    batch = values.batch
-    element = values.element(field)
     places = [CELL] if batch.dim == element.dim else range(element.dim + 1)
     return np.array(
         [
@@ -123,18 +125,18 @@ def _basis(values: Values, field: str, operators: list[str]) -> Array:
 class Piece:
     """Compiled terms on one batch."""
 
-    def __init__(self, compiled: Compiled, batch: Batch, unknowns: Unknowns) -> None:
+    def __init__(self, compiled: Compiled, batch: Batch, unknowns: Mapping[str, Unknowns]) -> None:
         self.compiled = compiled
         self.batch = batch
-        self.unknowns = unknowns
+        self.unknowns = [unknowns[field] for field in compiled.fields]
         self._entities: dict[float, Entities] = {}  # at the latest time
 
     def apply(self, evaluate: Callable[[Batch], Values], t: float, vectors: Vectors) -> None:
         """Add the terms to the result. The known arrays may depend on the time t, but no more."""
         at = evaluate(self.batch)
         compiled = self.compiled
-        if t not in self._entities:
-            self._entities = {t: self._with_known_arrays(at)}
+        if t not in self._entities:  # a copy of the batch spares it keeping the same arrays
+            self._entities = {t: self._with_known_arrays(evaluate(copy(self.batch)))}
         numbers = np.array([known.recipe(at) for known in compiled.numbers], dtype=float)
         registers = aligned_zeros(LANES * compiled.registers, np.float64)
         apply_code(compiled.code, self._entities[t], numbers, vectors, registers)
@@ -150,7 +152,7 @@ class Piece:
             cells=batch.cells,
             places=np.maximum(batch.places, 0),
             groups=_groups(batch),
-            unknowns=self.unknowns.table,
+            tables=np.array([(table.ctypes.data, block) for table, block in self.unknowns]),
             jacobians=batch.mesh.jacobians.reshape(batch.mesh.dim**2, -1),
             known=np.concatenate([*rows, np.zeros(LANES)], axis=None),
             known_starts=offsets(np.repeat([each.shape[1] for each in rows], counts)),

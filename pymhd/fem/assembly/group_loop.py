@@ -6,18 +6,23 @@ import numpy as np
 
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.compiler import native, simd
+from pymhd.linalg.compiler.gather import ENTRY_BYTES, gather, scatter
 from pymhd.linalg.compiler.jit import inlined, kernel
-from pymhd.linalg.compiler.registers import LANES, gather, multiply, scatter
+from pymhd.linalg.compiler.registers import LANES, multiply
 
 # A row of `Code.samples` or `Code.tests` is a field on one side of the entity, with these entries:
 VECTOR = 0  # which one is sampled
 SIDE = 1
-COLUMN = 2  # the first of the field's, in the table of unknowns
+FIELD = 2  # its row of `Entities.tables`
 SIZE = 3  # of its element
 REGISTER = 4  # the first of those that hold its values at the points
 VALUES = 5  # how many those are
 TILES = 6  # where its basis begins
 PLACE_TILES = 7  # how far on that of each further place begins
+
+# A row of `Entities.tables` says where a vector holds a field:
+ADDRESS = 0  # of the table (cell, basis function) of its unknowns
+BLOCK = 1  # the place in the vector from which those are counted
 
 
 class Code(NamedTuple):
@@ -40,7 +45,7 @@ class Entities(NamedTuple):
     cells: Array  # (side, entity)
     places: Array  # (side, entity)
     groups: Array  # their bounds
-    unknowns: Array  # (cell, column)
+    tables: Array
     jacobians: Array  # (entry, cell)
     known: Array  # the rows of the known arrays, one after the other, and padded
     known_starts: Array
@@ -58,64 +63,74 @@ class Vectors(NamedTuple):
     sign: float = 1.0  # with which the terms are added
 
 
+class Group(NamedTuple):
+    """The work space for one group of entities."""
+
+    cells: Array  # (side, lane)
+    rows: Array  # the address of each lane's row in a field's table
+    signs: Array  # with which each lane is added
+
+
 @kernel
 def apply_code(
     code: Code, entities: Entities, numbers: Array, vectors: Vectors, registers: Array
 ) -> None:
-    for i, number in enumerate(numbers):
+    for i in range(len(numbers)):
         for lane in range(LANES):
-            registers[LANES * (code.numbers + i) + lane] = number
-    cells = np.empty((len(entities.cells), LANES), dtype=np.int64)  # of one group, by side
-    firsts = np.empty(LANES, dtype=np.int64)
-    for group in range(len(entities.groups) - 1):
-        start = entities.groups[group]
-        count = entities.groups[group + 1] - start
-        for side in range(len(cells)):
-            for lane in range(LANES):  # spare ones repeat the last entity
-                cells[side, lane] = entities.cells[side, np.uint64(start + min(lane, count - 1))]
-        _load(code, entities, start, cells, registers)
-
-        for field in code.samples:
-            basis = _locate(field, entities, start, cells, firsts)
-            local = registers[LANES * code.local :][: LANES * field[SIZE]]
-            x = vectors.given if field[VECTOR] else vectors.state
-            gather(x, vectors.given_start if field[VECTOR] else 0, entities.unknowns, firsts, local)
-            multiply(
-                code.tiles,
-                basis,
-                field[VALUES],
-                field[SIZE],
-                registers,
-                code.local,
-                field[REGISTER],
-            )
-
-        native.call(code.program, registers, code.factors)
-
-        for field in code.tests:
-            basis = _locate(field, entities, start, cells, firsts)
-            local = registers[LANES * code.local :][: LANES * field[SIZE]]
-            multiply(
-                code.tiles,
-                basis,
-                field[SIZE],
-                field[VALUES],
-                registers,
-                field[REGISTER],
-                code.local,
-            )
-            for i in range(len(local)):
-                local[i] *= vectors.sign
-            scatter(vectors.result, vectors.result_start, entities.unknowns, firsts[:count], local)
+            registers[LANES * (code.numbers + i) + lane] = numbers[i]
+    cells = np.empty((len(entities.cells), LANES), dtype=np.int64)
+    rows = np.empty(LANES, dtype=np.int64)
+    signs = np.empty(LANES)
+    _each_group(code, entities, vectors, registers, Group(cells, rows, signs))
 
 
 @inlined
-def _locate(field: Array, entities: Entities, start: int, cells: Array, firsts: Array) -> int:
-    """Find where a field's unknowns begin in their table. Return where its basis does."""
+def _each_group(
+    code: Code, entities: Entities, vectors: Vectors, registers: Array, group: Group
+) -> None:
+    _, _, samples, tests, tiles, _, _, _, local = code
+    cells, rows, signs = group
+    for number in range(len(entities.groups) - 1):
+        start = entities.groups[number]
+        count = entities.groups[number + 1] - start
+        for lane in range(LANES):  # spare ones repeat the last entity, and add nothing
+            signs[lane] = vectors.sign if lane < count else 0.0
+        for side in range(len(cells)):
+            for lane in range(LANES):
+                cells[side, lane] = entities.cells[side, np.uint64(start + min(lane, count - 1))]
+        _load(code, entities, start, cells, registers)
+
+        for i in range(len(samples)):
+            field = samples[i]
+            basis, block = _locate(field, entities, start, group)
+            x = vectors.given if field[VECTOR] else vectors.state
+            shift = vectors.given_start if field[VECTOR] else 0
+            gather(x, shift - block, rows, registers, local, field[SIZE])
+            multiply(tiles, basis, field[VALUES], field[SIZE], registers, local, field[REGISTER])
+
+        native.call(code.program, registers, code.factors)
+
+        factors = simd.load_like(simd.zeros(LANES), signs, 0)
+        for i in range(len(tests)):
+            field = tests[i]
+            basis, block = _locate(field, entities, start, group)
+            multiply(tiles, basis, field[SIZE], field[VALUES], registers, field[REGISTER], local)
+            for at in range(LANES * local, LANES * (local + field[SIZE]), LANES):
+                simd.store(registers, at, simd.times(factors, registers, at))
+            shift = vectors.result_start - block
+            scatter(vectors.result, shift, rows, registers, local, field[SIZE])
+
+
+@inlined
+def _locate(field: Array, entities: Entities, start: int, group: Group) -> tuple[int, int]:
+    """Find the rows of a field's table. Return where its basis and its block begin."""
     side = np.uint64(field[SIDE])
+    table = entities.tables[field[FIELD]]
+    address = table[ADDRESS]
+    row_bytes = ENTRY_BYTES * field[SIZE]
     for lane in range(LANES):
-        firsts[lane] = cells[side, lane] * entities.unknowns.shape[1] + field[COLUMN]
-    return field[TILES] + field[PLACE_TILES] * entities.places[side, start]
+        group.rows[lane] = address + row_bytes * group.cells[side, lane]
+    return field[TILES] + field[PLACE_TILES] * entities.places[side, start], table[BLOCK]
 
 
 @inlined

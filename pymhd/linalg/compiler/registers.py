@@ -48,25 +48,3 @@ def multiply(
             simd.store(registers, place + LANES, b)
             simd.store(registers, place + 2 * LANES, c)
             simd.store(registers, place + 3 * LANES, d)
-
-
-@inlined
-def gather(x: Array, shift: int, table: Array, firsts: Array, registers: Array) -> None:
-    """Fill some registers: number i gets x[table.flat[firsts[lane] + i] − shift] in each lane."""
-    for i in range(len(registers) // LANES):
-        for lane in range(LANES):
-            unknown = simd.item(table, simd.item(firsts, lane) + i)
-            registers[np.uint64(LANES * i + lane)] = simd.item(x, unknown - shift)
-
-
-@inlined
-def scatter(y: Array, shift: int, table: Array, firsts: Array, registers: Array) -> None:
-    """Add some registers to y, in the places that `gather` reads.
-
-    Places outside y are skipped, and so are the lanes that `firsts` is too short for.
-    """
-    for i in range(len(registers) // LANES):
-        for lane in range(len(firsts)):
-            place = np.uint64(simd.item(table, simd.item(firsts, lane) + i) - shift)
-            if place < np.uint64(len(y)):  # a negative one has become huge
-                y[place] += simd.item(registers, LANES * i + lane)

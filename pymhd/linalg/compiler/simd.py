@@ -182,6 +182,17 @@ def add(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def times(_: Any, lanes: Any, array: Any, index: Any) -> Any:
+    """Return lanes · array[index:index + width], lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        column = _load(context, builder, signature.args[1:], arguments[1:], lanes.width)
+        return builder.fmul(arguments[0], column)
+
+    return lanes(lanes, array, index), generate
+
+
+@intrinsic
 def add_multiple(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
     """Return total + factor · lanes."""
 

@@ -103,6 +103,11 @@ class Layout:
         """For each unknown, whether a residual or a correction may differ from zero there."""
         return self.owned & self.free
 
+    @cached_property
+    def constrained(self) -> Array:
+        """The unknowns that are not free."""
+        return np.flatnonzero(~self.free)
+
     @property
     def neighbours(self) -> list[int]:
         """The ranks with which this one exchanges ghosts."""

@@ -98,9 +98,9 @@ def random_matrix(space, seed=0):
     for (row, i), (column, j) in product(fields, repeat=2):
         matrix.add(
             np.ascontiguousarray(blocks[:, i, j].swapaxes(1, 2)),
-            space.cell_nodes[row],
+            space.nodes([row]),
             space.node_parts[row],
-            space.cell_nodes[column],
+            space.nodes([column]),
             space.node_parts[column],
         )
     dense = np.zeros(matrix.shape)

@@ -92,7 +92,7 @@ class DiscreteData:
             for data in parts.values()
         ]
         given += self._given.values()
-        fixed = ~self.system.free
+        fixed = self.system.constrained
         x[fixed] = self._once("boundary", given, lambda: self._boundary_values(t)[fixed])
         return x
 

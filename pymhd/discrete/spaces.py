@@ -20,6 +20,7 @@ from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import slices
 from pymhd.linalg.parallel import threads
+from pymhd.linalg.parallel.layout import Layout
 from pymhd.linalg.parallel.ranks import Ranks
 
 ENTRY_WORK = 8  # operations for a norm, for the thread partition
@@ -146,11 +147,16 @@ class Spaces:
     @cached_property
     def constrained(self) -> Array:
         """The unknowns that are not free."""
-        return np.flatnonzero(~self.free)
+        return self._places(lambda layout: layout.constrained)
 
     @cached_property
     def inactive(self) -> Array:
-        return np.flatnonzero(~self.active)
+        return self._places(lambda layout: layout.inactive)
+
+    def _places(self, within: Callable[[Layout], Array]) -> Array:
+        """Return places in a vector, from those within each block."""
+        blocks = self.blocks.items()
+        return np.concatenate([self.slices[name].start + within(s.layout) for name, s in blocks])
 
     @cached_property
     def field_numbers(self) -> Array:

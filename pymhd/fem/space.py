@@ -10,7 +10,10 @@ import numpy as np
 from pymhd.fem import simplex
 from pymhd.fem.elements import Element
 from pymhd.fem.meshes.mesh import Mesh
+from pymhd.fem.nodes import nodes_of
 from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.compiler.jit import kernel
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.layout import Layout
 from pymhd.linalg.parallel.ranks import Ranks
 
@@ -20,8 +23,7 @@ class Space:
 
     Those on the boundary parts `fixed` are constrained, and with `fluid_only` those of solid cells.
     If a mask of cells is given as `free_in`, so are those in none of these cells.
-    A node is the unknowns on one entity, field after field. Nodes are ordered by their first
-    vertex, so that a sweep over the stars of the vertices streams through memory.
+    A node is the unknowns on one entity, field after field.
     """
 
     def __init__(
@@ -40,22 +42,12 @@ class Space:
         self._sizes = dict(zip(elements, sizes, strict=True))
         self._offsets = dict(zip(elements, sizes.cumsum(axis=0) - sizes, strict=True))
 
-        dimensions = np.flatnonzero(sizes.any(axis=0)).tolist()
-        counts = [len(mesh.ids[m]) for m in dimensions]
-        first_vertices = np.concatenate([mesh.first_vertices(m) for m in dimensions])
-        order = np.argsort(first_vertices, kind="stable")
-        numbers = np.empty(len(order), dtype=np.int32)
-        numbers[order] = np.arange(len(order))
-        by_dimension = np.split(numbers, offsets(counts)[1:-1])
-        self.entity_nodes = dict(zip(dimensions, by_dimension, strict=True))
-
-        self._nodes: dict[tuple[int, ...], Array] = {}
-        self.cell_nodes = {name: self.nodes([name]) for name in elements}
-        node_sizes = np.repeat(sizes.sum(axis=0)[dimensions], counts)[order]
-        self._starts = offsets(node_sizes)
+        self._nodes = nodes_of(mesh, tuple(np.flatnonzero(sizes.any(axis=0)).tolist()))
+        self.entity_nodes = self._nodes.of_entities
+        self._starts = offsets(sizes.sum(axis=0).take(self._nodes.dimensions))
         self.size = int(self._starts[-1])  # on this rank
         self.total = int(sizes.sum(axis=0) @ mesh.totals)
-        owners = np.concatenate([mesh.owners[m] for m in dimensions])[order]
+        owners = self._nodes.owners
         free = self._free_nodes(fixed)
         if fluid_only:
             free[self.nodes()[~mesh.is_fluid]] = False
@@ -108,33 +100,25 @@ class Space:
     def cell_unknowns(self) -> dict[str, Array]:
         """For each field, its unknowns (cell, basis function)."""
         found = {}
-        for name in self.elements:
-            columns = []
-            for m in self._dimensions([name]):
-                unknowns = self.entity_unknowns(name, m).take(self.mesh.entities[m], axis=0)
-                columns.append(unknowns.reshape(len(self.mesh.cells), -1))
-            found[name] = np.ascontiguousarray(np.hstack(columns))
+        for name, element in self.elements.items():
+            found[name] = table = np.empty((len(self.mesh.cells), element.size), dtype=np.int32)
+            arrays = self.nodes(), self._starts, self._parts(name, [*self.entity_nodes]), table
+            threads.over(threads.even(len(table), table.size), _list_unknowns, *arrays)
         return found
 
     @cached_property
     def node_parts(self) -> dict[str, Array]:
         """For each field, the start and the number of its unknowns within each node of a cell."""
-        found = {}
-        for name in self.elements:
-            parts = []
-            for m in self._dimensions([name]):
-                part = (self._offsets[name][m], self._sizes[name][m])
-                parts += [part] * len(simplex.entities(self.mesh.dim, m))
-            found[name] = np.array(parts)
-        return found
+        return {name: self._parts(name, self._dimensions([name])) for name in self.elements}
+
+    def _parts(self, field: str, dimensions: Sequence[int]) -> Array:
+        parts = [(self._offsets[field][m], self._sizes[field][m]) for m in dimensions]
+        counts = [len(simplex.entities(self.mesh.dim, m)) for m in dimensions]
+        return np.repeat(parts, counts, axis=0)
 
     def nodes(self, fields: Sequence[str] | None = None) -> Array:
         """Return the nodes (cell, node) that hold some fields; by default, any field."""
-        dimensions = tuple(self._dimensions(fields or list(self.elements)))
-        if dimensions not in self._nodes:
-            columns = [self.entity_nodes[m].take(self.mesh.entities[m]) for m in dimensions]
-            self._nodes[dimensions] = np.ascontiguousarray(np.hstack(columns))
-        return self._nodes[dimensions]
+        return self._nodes.of_cells(tuple(self._dimensions(fields or list(self.elements))))
 
     def _dimensions(self, fields: Sequence[str]) -> list[int]:
         """Return the dimensions of the entities on which these fields have unknowns."""
@@ -145,6 +129,19 @@ class Space:
         mask = np.zeros(self.size, dtype=bool)
         mask[self.cell_unknowns[field]] = True
         return mask
+
+
+@kernel
+def _list_unknowns(
+    nodes: Array, node_starts: Array, parts: Array, table: Array, start: int, stop: int
+) -> None:
+    for cell in range(start, stop):
+        column = 0
+        for k in range(len(parts)):
+            first = node_starts[np.uint32(nodes[cell, k])] + parts[k, 0]
+            for unknown in range(first, first + parts[k, 1]):
+                table[cell, np.uint64(column)] = unknown
+                column += 1
 
 
 def closure(mesh: Mesh, facets: Array) -> list[Array]:

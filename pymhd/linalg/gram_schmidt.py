@@ -1,10 +1,11 @@
 """The vector operations of GMRES, on threads and ranks: Gram–Schmidt and linear combinations."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pymhd.linalg.arrays import Array
+from pymhd.linalg.arrays import Array, plain
 from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.dense import add_multiple, dot
 from pymhd.linalg.parallel import threads
@@ -13,32 +14,44 @@ from pymhd.linalg.parallel.ranks import Ranks
 CHUNK = 2048  # entries of a vector that stay in the first-level cache while the basis streams past
 
 
-def extend_basis(
-    basis: Array, j: int, vector: Array, weights: Array | None, ranks: Ranks
-) -> list[float]:
-    """Orthonormalise weights · vector against basis[:j], and store the result as basis[j].
+class Weighted(NamedTuple):
+    """weights · vector"""
 
-    Return the coordinates of weights · vector in basis[:j + 1]. This is classical Gram–Schmidt,
-    which needs only two sums over the ranks.
-    """
-    new = basis[j]
-    bounds = threads.even(len(new), len(new) * (j + 1) / 2)
+    vector: Array
+    weights: Array  # empty for ones
 
-    def project(start: int, stop: int) -> Array:
-        factors = 1.0 if weights is None else weights[start:stop]
-        np.multiply(vector[start:stop], factors, out=new[start:stop])
-        return _inner_products(basis, j, start, stop)
 
-    def scale(factor: float, start: int, stop: int) -> None:
-        new[start:stop] *= factor
+class Basis:
+    """Orthonormal vectors, stored in `dtype`. Only those that have been added take memory."""
 
-    coordinates = np.sum(threads.over(bounds, project), axis=0)
-    if j:
-        coordinates = ranks.sum(coordinates)
-    squares = threads.over(bounds, _remove_projection, basis, coordinates)
-    norm = math.sqrt(ranks.sum(sum(squares)))
-    threads.over(bounds, scale, 1 / norm if norm else 0.0)
-    return [*coordinates.tolist(), norm]
+    def __init__(
+        self, most: int, size: int, dtype: type, weights: Array | None, ranks: Ranks
+    ) -> None:
+        self.vectors: Array = np.empty((most, size), dtype)
+        self.weights = np.empty(0) if weights is None else plain(weights)
+        self.ranks = ranks
+        self.count = 0
+        self.latest = np.empty(size)  # the last one, over the weights
+
+    def extend(self, vector: Array) -> list[float]:
+        """Orthonormalise weights · vector against the basis, and add the result to it.
+
+        Return the coordinates of weights · vector in the new basis. This is classical
+        Gram–Schmidt, which needs only two sums over the ranks.
+        """
+        earlier = self.vectors[: self.count]
+        new = self.latest
+        bounds = threads.even(len(new), len(new) * (self.count + 1) / 2)
+        given = Weighted(plain(vector), self.weights)
+        coordinates = np.sum(threads.over(bounds, _project, earlier, given, new), axis=0)
+        if self.count:
+            coordinates = self.ranks.sum(coordinates)
+        squares = threads.over(bounds, _remove_projection, earlier, coordinates, new)
+        norm = math.sqrt(self.ranks.sum(sum(squares)))
+        factor = 1 / norm if norm else 0.0
+        threads.over(bounds, _store, Weighted(new, self.weights), factor, self.vectors[self.count])
+        self.count += 1
+        return [*coordinates.tolist(), norm]
 
 
 def add_combination(x: Array, factors: Array, vectors: list[Array]) -> None:
@@ -46,8 +59,7 @@ def add_combination(x: Array, factors: Array, vectors: list[Array]) -> None:
 
     def add(start: int, stop: int) -> None:
         for factor, vector in zip(factors, vectors, strict=False):
-            part = np.ascontiguousarray(vector[start:stop], dtype=float)
-            _add_multiple(x[start:stop], factor, part)
+            _add_multiple(x[start:stop], factor, plain(vector[start:stop]))
 
     threads.over(threads.even(len(x), len(x) * len(vectors)), add)
 
@@ -58,30 +70,40 @@ def _add_multiple(x: Array, factor: float, vector: Array) -> None:
 
 
 @kernel
-def _inner_products(basis: Array, j: int, start: int, stop: int) -> Array:
-    """Return the products of basis[j] with basis[:j], over the entries from `start` to `stop`.
+def _project(basis: Array, given: Weighted, new: Array, start: int, stop: int) -> Array:
+    """Put the weighted vector in `new`, from `start` to `stop`. Return its products there.
 
     NumPy would hold the GIL for so short a result.
     """
-    products = np.zeros(j)
+    vector, weights = given
+    products = np.zeros(len(basis))
     for first in range(start, stop, CHUNK):
-        new = basis[j, first : min(first + CHUNK, stop)]
-        for i in range(j):
-            products[i] += dot(basis[i, first:], new)
+        last = min(first + CHUNK, stop)
+        for k in range(np.uint64(first), np.uint64(last)):
+            new[k] = vector[k] * weights[k] if len(weights) else vector[k]
+        for i in range(len(basis)):
+            products[i] += dot(basis[i, first:], new[first:last])
     return products
 
 
 @kernel
-def _remove_projection(basis: Array, coordinates: Array, start: int, stop: int) -> float:
-    """Subtract this combination of the first basis vectors from the next, from `start` to `stop`.
-
-    Return the squared norm of what is left there.
-    """
-    j = len(coordinates)
+def _remove_projection(
+    basis: Array, coordinates: Array, new: Array, start: int, stop: int
+) -> float:
+    """Subtract a combination of the basis from `start` to `stop`. Return the squared norm there."""
     square = 0.0
     for first in range(start, stop, CHUNK):
-        new = basis[j, first : min(first + CHUNK, stop)]
-        for i in range(j):
-            add_multiple(new, -coordinates[i], basis[i, first:])
-        square += dot(new, new)
+        part = new[first : min(first + CHUNK, stop)]
+        for i in range(len(basis)):
+            add_multiple(part, -coordinates[i], basis[i, first:])
+        square += dot(part, part)
     return square
+
+
+@kernel
+def _store(new: Weighted, factor: float, stored: Array, start: int, stop: int) -> None:
+    """Store a multiple of a vector, and replace the vector by that over the weights."""
+    vector, weights = new
+    for k in range(np.uint64(start), np.uint64(stop)):
+        stored[k] = factor * vector[k]
+        vector[k] = stored[k] / weights[k] if len(weights) else stored[k]

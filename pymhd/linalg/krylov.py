@@ -11,12 +11,12 @@ from scipy.linalg.lapack import dtrtrs
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.gram_schmidt import add_combination, extend_basis
+from pymhd.linalg.gram_schmidt import Basis, add_combination
 from pymhd.linalg.operators import Operator
-from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.ranks import Ranks
 
 SMALLEST_TOLERANCE = 1e-15  # a residual that has fallen this far is rounding error
+SINGLE_REACH = 1e-5  # the least tolerance for which the basis is stored in single precision
 
 
 class KrylovResult(NamedTuple):
@@ -54,26 +54,25 @@ def fgmres(
     `iterations` in all, or when `give_up` returns True for the norms so far.
     """
     restart = min(restart, iterations)
-    basis = np.empty((restart + 1, len(b)))  # orthonormal, for the weighted residuals
+    dtype = np.float32 if tolerance >= SINGLE_REACH else np.float64
     x = np.zeros(len(b))
     residuals: list[float] = []
 
-    def unweighted(vector: Array) -> Array:
-        return vector if weights is None else threads.elementwise(np.divide, vector, weights)
-
     while True:
-        r = b - A @ x if residuals else b
-        (norm,) = extend_basis(basis, 0, r, weights, ranks)
+        directions: list[Array] = []
+        basis = Basis(restart + 1, len(b), dtype, weights, ranks)  # of the weighted residuals
+        (norm,) = basis.extend(b - A @ x if residuals else b)
         residuals[-1:] = [norm]  # at a restart, the true norm replaces the estimate
         goal = max(tolerance, SMALLEST_TOLERANCE) * residuals[0]
         going = math.isfinite(norm) and norm > goal
 
         least_squares = _LeastSquares(norm, restart)
-        directions: list[Array] = []
         while going and len(directions) < restart:
-            j = len(directions)
-            directions.append(preconditioner @ unweighted(basis[j]))
-            hessenberg_column = extend_basis(basis, j + 1, A @ directions[j], weights, ranks)
+            direction = preconditioner @ basis.latest
+            if np.may_share_memory(direction, basis.latest):  # an identity may hand it back
+                direction = direction.copy()
+            directions.append(direction)
+            hessenberg_column = basis.extend(A @ direction)
             residuals.append(least_squares.append(hessenberg_column))
             going = residuals[-1] > goal and len(residuals) <= iterations  # False after a NaN
             if going and give_up:

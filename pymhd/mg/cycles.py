@@ -19,7 +19,8 @@ class Level:
     """One level of a multigrid hierarchy.
 
     Any approximate inverse of the matrix can be the smoother. On the coarsest level, which has no
-    prolongation, it is the exact inverse.
+    prolongation, it is the exact inverse. Multiplicative Schwarz without presmoothing is the only
+    reader of the matrix, which may then lack the rows that it does not need.
     """
 
     matrix: Matrix

@@ -13,6 +13,7 @@ from pymhd.linalg.operators import Operator
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.patches.batches import (
     LATER_LANE,
+    SINGLE,
     Batches,
     form_batches,
     identical_patches,
@@ -135,6 +136,12 @@ class MultiplicativeSchwarz(Operator):
 
     def describe(self) -> str:
         return f"{self.sweeps} sweep(s) of multiplicative Schwarz, {_summary(self.patches.factors)}"
+
+    @property
+    def nodes_read(self) -> Array:
+        """The nodes whose rows a sweep reads. A batch reads only those of its model."""
+        patches = np.append(np.flatnonzero(self.batches.of == SINGLE), self.batches.models)
+        return self.patches.factors.plan.nodes.take(patches).items
 
     def apply(self, x: Array) -> Array:
         return self.improve(x, np.zeros(len(x)))

@@ -118,17 +118,20 @@ def _visit_batch(
     stencil_starts, all_stencils = batches.stencils
     stencils = all_stencils[stencil_starts[number] : stencil_starts[number + 1]]
     slots = batches.slots.items[batches.slots.starts[batches.slot_lists[number]] :]
-    nodes = plan.nodes.items[plan.nodes.starts[first_lane] : plan.nodes.starts[first_lane + 1]]
-    n = plan.unknowns.starts[first_lane + 1] - plan.unknowns.starts[first_lane]
+    model = batches.models[batches.slot_lists[number]]
+    nodes = plan.nodes.items[plan.nodes.starts[model] : plan.nodes.starts[model + 1]]
+    n = plan.unknowns.starts[model + 1] - plan.unknowns.starts[model]
 
     # The residual. `correction` holds x for now.
-    for i in range(len(stencils)):
-        correction[i] = x[stencils[i]]
+    for at in range(0, len(stencils), BATCH_SIZE):
+        simd.prefetch(stencils, at + len(stencils))
+        for i in range(at, at + BATCH_SIZE):
+            correction[np.uint64(i)] = x[simd.item(stencils, i)]
     batch_solve.product(matrix, nodes, slots, correction, between)
     for i in range(BATCH_SIZE * n):
         residual[i] = b[stencils[i]] - between[i]
 
-    place = place_of_factors(factors, first_lane)
+    place = place_of_factors(factors, model)
     uppers_at = batch_solve.forward(plan.fill, place, panels, n, residual, between)
     uppers = Place(place.first_strip, place.inverses_at, uppers_at)
     batch_solve.backward(plan.fill, uppers, inverses, panels, n, between, correction)

@@ -33,6 +33,8 @@ INDEX = 4
 # precision keeps less than a digit of the smallest.
 FLATTEST_IN_SINGLE = math.sqrt(0.1 / np.finfo(np.float32).eps)
 
+KRYLOV_BYTES = DOUBLE + SINGLE  # an unknown and iteration: a direction, and a vector of the basis
+
 # How many of each thing a solve holds.
 VECTORS = 20  # states, residuals, weights and numberings, of all the unknowns
 CELL_BYTES = 1500  # for a cell's geometry, neighbours and transfers, on all levels
@@ -118,8 +120,7 @@ class Footprint:
         return CELL_BYTES * self.totals[-1] + DOUBLE * VECTORS * self.unknowns
 
     def krylov_vectors(self, iterations: int) -> float:
-        """FGMRES keeps two for each iteration."""
-        return DOUBLE * 2 * iterations * self.unknowns
+        return KRYLOV_BYTES * iterations * self.unknowns
 
     def batches(self, threads: int) -> float:
         in_all_batches = self.totals[-1] * (self.dim + 1) * self.elements["u"].size ** 2

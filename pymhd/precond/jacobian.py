@@ -1,5 +1,6 @@
 """The Jacobian at a state, as the operator from which preconditioners are made."""
 
+from collections.abc import Hashable
 from copy import copy
 from typing import Self
 
@@ -9,13 +10,14 @@ from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import BlockOperator, Operator
+from pymhd.linalg.parallel import threads
 from pymhd.mg.cycles import Level
 from pymhd.mhd.equations.heat_terms import unstabilised
 from pymhd.precond.blocks import PRESSURE, VELOCITY, Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import Setup
 
-Factorisations = dict[tuple[System, Group, Coefficients], Level]
+BuiltLevels = dict[Group, dict[Hashable, Level]]  # by all that each depends on but the state
 
 
 class Jacobian(Operator):
@@ -38,12 +40,12 @@ class Jacobian(Operator):
         self.ranks = system.ranks
         self.setup = setup
         self.settings = setup.settings
-        self.x = x.copy()
+        self.x = threads.copy(x)
         self.c = c
         self.is_matrix_free = is_matrix_free
-        # The coarsest levels of its cycles, and those that the solve on a coarser level has left.
-        self.factorised: Factorisations = {}
-        self.inherited: Factorisations = {}
+        # The levels of its cycles, and those that the solve on a coarser level has left.
+        self.built: BuiltLevels = {}
+        self.inherited: BuiltLevels = {}
         self._reduced_quadrature = False
         self._matrices: Blocks = {}
         self._whole: Operator | None = None
@@ -67,7 +69,7 @@ class Jacobian(Operator):
 
     def move_to(self, x: Array, c: Coefficients) -> None:
         """Go to another state. A preconditioner keeps the matrices that it has."""
-        self.x[:] = x
+        threads.copy(x, into=self.x)
         self.c = c
         self._matrices = {}
         self._whole = None
@@ -84,8 +86,8 @@ class Jacobian(Operator):
         u = self.system.slices["u"]
         p = self.system.slices["p"]
         pressure = self.c.gamma * residual[p] / self.system.block_mass("p")
-        augmented = residual.copy()
-        augmented[u] += self.part(VELOCITY, PRESSURE) @ pressure
+        augmented = threads.copy(residual)
+        self.part(VELOCITY, PRESSURE).combine(residual[u], 1.0, pressure, augmented[u])
         return augmented
 
     @property

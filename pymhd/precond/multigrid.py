@@ -1,12 +1,13 @@
 """Multigrid and factorisations for groups of the Jacobian's blocks."""
 
-from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pymhd.discrete.hierarchy import VERTICES, LevelPair
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.operators import block_diagonal
@@ -14,7 +15,7 @@ from pymhd.linalg.profile import phase
 from pymhd.mg.curved_transfer import keeping_fluxes
 from pymhd.mg.cycles import Level, Multigrid
 from pymhd.mg.schedule import schedule
-from pymhd.mg.schwarz import AdditiveSchwarz
+from pymhd.mg.schwarz import AdditiveSchwarz, MultiplicativeSchwarz
 from pymhd.mg.transfer import CorrectedTransfer
 from pymhd.mhd.equations.cell_terms import U
 from pymhd.precond.blocks import VELOCITY, Group
@@ -24,6 +25,15 @@ from pymhd.precond.level_matrices import LevelMatrices
 from pymhd.precond.plan import CyclePlan, Presmoothing
 
 
+class Key(NamedTuple):
+    """All that a level depends on, but the state."""
+
+    system: System
+    c: Coefficients
+    plan: CyclePlan | None = None  # if it is smoothed
+    presmooth: bool = False
+
+
 def multigrid(jacobian: Jacobian, plan: CyclePlan) -> Multigrid:
     return Multigrid(geometric_levels(jacobian, plan), plan.full)
 
@@ -31,22 +41,45 @@ def multigrid(jacobian: Jacobian, plan: CyclePlan) -> Multigrid:
 def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
     """Return the levels of a cycle, coarsest first.
 
-    Each is assembled on its own mesh, from the state with the same moments.
+    Each is assembled on its own mesh, from the state with the same moments, unless the solve on a
+    coarser level has left it.
     """
     c = jacobian.c
     if plan.blocks == VELOCITY:
         c = c.updated(alpha=lorentz_weight(jacobian))
     matrices = LevelMatrices(jacobian, plan.blocks, c, plan.advective)
     pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, plan.blocks, plan.lowest)
-    states = list(accumulate(pairs, lambda x, pair: pair.inject(x), initial=jacobian.x))
     lowest = pairs[-1].coarse if pairs else jacobian.system
+    states = {jacobian.system: jacobian.x}
+
+    def state_on(system: System) -> Array:
+        for pair in pairs:
+            if system not in states and pair.coarse not in states:
+                with phase("transfers of states", pair.fine.level):
+                    states[pair.coarse] = pair.inject(states[pair.fine])
+        return states[system]
+
     # The factorisation comes first, as the room that it works in is then free for the others.
-    coarsest = _coarsest_level(matrices, lowest, states.pop())
-    smoothed: list[Level] = []
-    for pair, x in zip(pairs, states, strict=True):
-        if _coarsens(pair, plan.blocks):
-            smoothed.append(_smoothed_level(matrices, plan if smoothed else plan.finest, pair, x))
-    return [coarsest, *reversed(smoothed)]
+    factorised = Key(lowest, matrices.c)
+    keys = [factorised]
+    coarsening = {pair.fine: pair for pair in pairs if _coarsens(pair, plan.blocks)}
+    for number, pair in enumerate(coarsening.values()):
+        own = plan if number else plan.finest
+        keys.append(Key(pair.fine, matrices.c, own, _presmooths(jacobian, own, pair)))
+
+    left = {} if plan.advective else jacobian.inherited.pop(plan.blocks, {})
+    levels = {key: left[key] for key in keys if key in left}
+    del left
+    if factorised not in levels:
+        jacobian.inherited.clear()  # their memory is free for the new factors
+        levels[factorised] = _factorised_level(matrices, lowest, state_on(lowest))
+    for key in keys:
+        if key not in levels:
+            pair = coarsening[key.system]
+            levels[key] = _smoothed_level(matrices, key, pair, state_on(key.system))
+    if not plan.advective:
+        jacobian.built[plan.blocks] = {**levels}
+    return [levels[key] for key in (factorised, *reversed(keys[1:]))]
 
 
 def _coarsens(pair: LevelPair, blocks: Group) -> bool:
@@ -59,17 +92,12 @@ def _has_vertex_level(system: System, blocks: Group) -> bool:
     return system.level == VERTICES and "u" in blocks
 
 
-def _coarsest_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
-    """The one that the solve on a coarser level has left, or else a new one."""
-    jacobian = matrices.jacobian
-    key = system, matrices.blocks, matrices.c
-    coarsest = None if matrices.advective else jacobian.inherited.pop(key, None)
-    if coarsest is None:
-        jacobian.inherited.clear()  # their memory is free for the new factors
-        coarsest = _factorised_level(matrices, system, x)
-    if not matrices.advective:
-        jacobian.factorised[key] = coarsest
-    return coarsest
+def _presmooths(jacobian: Jacobian, plan: CyclePlan, pair: LevelPair) -> bool:
+    if _has_vertex_level(pair.coarse, plan.blocks):
+        return True  # its lumped matrix would answer a rough residual with far too much
+    if plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
+        return pair.fine is not jacobian.system
+    return plan.presmoothing is Presmoothing.EVERYWHERE
 
 
 def factorisation(jacobian: Jacobian, blocks: Group) -> LinearOperator:
@@ -90,8 +118,9 @@ def lorentz_weight(jacobian: Jacobian) -> float:
     return 1 / (1 + diffusion / c.eta)
 
 
-def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x: Array) -> Level:
-    system = pair.fine
+def _smoothed_level(matrices: LevelMatrices, key: Key, pair: LevelPair, x: Array) -> Level:
+    system, _, plan, presmooth = key
+    assert plan is not None
     blocks = plan.blocks
     patches = matrices.jacobian.setup.patches
     plain = matrices.to_smooth(system, x, plan)
@@ -109,12 +138,8 @@ def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x
             order = order._replace(damped=system.merged(blocks, damped))
         del plain, damped  # their memory is free for the factors
         smoother = plan.smoother(matrix, order)
-    if _has_vertex_level(pair.coarse, blocks):
-        presmooth = True  # its lumped matrix would answer a rough residual with far too much
-    elif plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
-        presmooth = system is not matrices.jacobian.system
-    else:
-        presmooth = plan.presmoothing is Presmoothing.EVERYWHERE
+        if plan.compressed and not presmooth and isinstance(smoother, MultiplicativeSchwarz):
+            matrix.keep_only(smoother.nodes_read)  # its lists of columns are most of its memory
     return Level(matrix, smoother, prolongation, system.level, presmooth)
 
 

@@ -154,10 +154,10 @@ def assemble_matrices(
     def add(batch: Batch, terms: Sequence[Term]) -> None:
         at = evaluate(batch)
         for (row, column), coefficients in _coefficients(at, terms, reduced_quadrature).items():
-            row_nodes = at.spaces[row].cell_nodes[row].take(batch.cells, axis=0)
+            row_nodes = at.spaces[row].nodes([row]).take(batch.cells, axis=0)
             row_parts = at.spaces[row].node_parts[row]
             # The rows of each side meet the columns of all sides.
-            nodes_by_side = at.spaces[column].cell_nodes[column].take(batch.cells, axis=0)
+            nodes_by_side = at.spaces[column].nodes([column]).take(batch.cells, axis=0)
             column_nodes = np.hstack(list(nodes_by_side))
             column_parts = np.tile(at.spaces[column].node_parts[column], (len(batch.cells), 1))
             for side, nodes in enumerate(row_nodes):

@@ -59,9 +59,8 @@ class Layout:
         self._make_ids = make_ids
         self.make_node_ids = make_node_ids  # any numbers on which the ranks agree
         self.size = int(node_starts[-1])
-        self.owned = np.repeat(self.owned_nodes, self.node_sizes)
-        self.free = np.repeat(free_nodes, self.node_sizes)
-        self.ghosts = np.flatnonzero(~self.owned)
+        self.ghosts = self._unknowns(np.flatnonzero(~self.owned_nodes))
+        self.constrained = self._unknowns(np.flatnonzero(~free_nodes))
 
         ghosts = self._ghost_nodes()
         self._copies = {rank: self._unknowns(nodes) for rank, nodes in ghosts.items()}
@@ -99,14 +98,27 @@ class Layout:
         return self._make_ids()
 
     @cached_property
-    def active(self) -> Array:
-        """For each unknown, whether a residual or a correction may differ from zero there."""
-        return self.owned & self.free
+    def owned(self) -> Array:
+        return self._all_but(self.ghosts)
 
     @cached_property
-    def constrained(self) -> Array:
-        """The unknowns that are not free."""
-        return np.flatnonzero(~self.free)
+    def free(self) -> Array:
+        return self._all_but(self.constrained)
+
+    @cached_property
+    def active(self) -> Array:
+        """For each unknown, whether a residual or a correction may differ from zero there."""
+        return self._all_but(self.inactive)
+
+    @cached_property
+    def inactive(self) -> Array:
+        """The places of the ghosts and of the constrained unknowns."""
+        return np.union1d(self.ghosts, self.constrained)
+
+    def _all_but(self, places: Array) -> Array:
+        mask = np.ones(self.size, dtype=bool)
+        mask[places] = False
+        return mask
 
     @property
     def neighbours(self) -> list[int]:

@@ -190,8 +190,8 @@ def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None
     return result
 
 
-def copy(vector: Array, into: Array) -> Array:
-    """Copy a vector on the threads, and return `into`."""
+def copy(vector: Array, into: Array | None = None) -> Array:
+    """Return a copy of a vector, made on the threads."""
     return elementwise(lambda part, out: np.copyto(out, part), vector, out=into)
 
 

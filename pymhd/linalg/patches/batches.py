@@ -33,6 +33,7 @@ class Batches(NamedTuple):
     of: Array  # for each patch, the batch in whose first lane it is
     counts: Array  # of the patches in each batch
     slot_lists: Array  # which list of `slots` each batch has
+    models: Array  # for each of those lists, the patch whose rows and factors serve
     slots: Lists  # for each column of each node in turn, its place in the stencil
     stencils: Lists  # (unknown, lane) for each batch; spare lanes repeat the first
     longest: int  # the most unknowns in a stencil
@@ -58,7 +59,8 @@ def form_batches(
     of[first_lanes] = np.arange(len(first_lanes))
 
     used, lists = np.unique(identical.of[first_lanes], return_inverse=True)
-    patches = plan.nodes.take(identical.representatives[used])
+    models = identical.representatives[used].astype(np.int64)
+    patches = plan.nodes.take(models)
     slot_starts = offsets(segment_sums(pattern.lengths[patches.items], patches.starts))
     slots = Lists(slot_starts, np.empty(slot_starts[-1], dtype=np.uint32))
     lengths = _number_slots(pattern, patches, slots)
@@ -66,7 +68,7 @@ def form_batches(
     starts = offsets(BATCH_SIZE * lengths[lists])
     stencils = Lists(starts, np.empty(starts[-1], dtype=np.uint32))
     longest = int(lengths.max(initial=0))
-    batches = Batches(of, members.sizes, lists, slots, stencils, longest)
+    batches = Batches(of, members.sizes, lists, models, slots, stencils, longest)
     threads.over(threads.balanced(starts), _fill_stencils, pattern, plan.nodes, members, batches)
     return batches
 
@@ -75,7 +77,9 @@ def no_batches(patches: int) -> Batches:
     """Return what leaves each of so many patches single."""
     nothing = np.empty(0, dtype=np.int64)
     no_lists = Lists(nothing, np.empty(0, dtype=np.uint32))
-    return Batches(np.full(patches, SINGLE, np.int32), nothing, nothing, no_lists, no_lists, 0)
+    return Batches(
+        np.full(patches, SINGLE, np.int32), nothing, nothing, nothing, no_lists, no_lists, 0
+    )
 
 
 def _members(patches: Lists, identical: Array, bounds: list[int], nodes: int) -> Lists:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from pymhd.linalg.arrays import Array, index_type, offsets
+from pymhd.linalg.arrays import Array, index_type, offsets, ranges
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.memory import MIB
@@ -100,6 +100,18 @@ class Matrix(Operator):
         """Add element matrices. The arguments are the fields of `scatter.ElementMatrices`."""
         elements = ElementMatrices(blocks, row_nodes, row_parts, column_nodes, column_parts)
         scatter(self.storage, elements, self.columns.node_starts, self.columns.free_nodes)
+
+    def keep_only(self, nodes: Array) -> None:
+        """Empty the rows of all other nodes, if that frees most of the lists of columns."""
+        pattern = self.pattern
+        is_kept = np.zeros(len(pattern.has_own_block), dtype=bool)
+        is_kept[nodes] = True
+        sizes = np.diff(pattern.column_starts) * is_kept
+        if 2 * sizes.sum() < len(pattern.columns):
+            places = ranges(pattern.column_starts[:-1][is_kept], sizes[is_kept])
+            self.pattern = pattern._replace(
+                column_starts=offsets(sizes), columns=pattern.columns[places]
+            )
 
     def copy(self) -> Matrix:
         """Return a matrix that shares the pattern, and has its own copy of the values."""

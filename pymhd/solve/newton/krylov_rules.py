@@ -6,11 +6,15 @@ from scipy.sparse.linalg import LinearOperator
 
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult, fgmres
+from pymhd.linalg.memory import LARGE, available_bytes, shared_bytes
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.precond.footprint import KRYLOV_BYTES
+from pymhd.precond.memory import FEW_ITERATIONS
 from pymhd.solve.newton.policies import LOOSEST
 
 MOST_ITERATIONS = 150
 RESTART = 40
+SPARE_ITERATIONS = 2  # whose room the operators need for their own vectors
 PROGRESS = 4  # the least fall of the residual within a method's stagnation window
 
 PAPER_TOLERANCE = 1e-7
@@ -26,6 +30,16 @@ class Request(NamedTuple):
     weights: Array
     tolerance: float  # on the weighted residual, relative to the first
     enough: float  # a reduction beyond this would not show in the solution
+
+
+def affordable_restart(size: int, ranks: Ranks) -> int:
+    """Return `RESTART`, or as many iterations as the memory has room for, but a few at least."""
+    an_iteration = KRYLOV_BYTES * size
+    if ranks.max(RESTART * an_iteration) <= LARGE:
+        return RESTART
+    room = min(available_bytes(), shared_bytes() / ranks.on_this_machine)
+    iterations = -ranks.max(-room / max(an_iteration, 1)) - SPARE_ITERATIONS
+    return int(min(max(iterations, FEW_ITERATIONS), RESTART))
 
 
 class InexactRule:
@@ -49,7 +63,7 @@ class InexactRule:
             self.ranks,
             tolerance=request.tolerance,
             iterations=MOST_ITERATIONS,
-            restart=RESTART,
+            restart=affordable_restart(len(request.b), self.ranks),
             weights=request.weights,
             give_up=stalled,
         )

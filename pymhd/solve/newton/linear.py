@@ -1,6 +1,7 @@
 """Solving Newton's linear systems on one level."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.profile import phase
-from pymhd.precond.jacobian import Factorisations, Jacobian
+from pymhd.precond.jacobian import BuiltLevels, Jacobian
 from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.precond.recipes import FAST, Method, Preconditioner, recipe_of
 from pymhd.precond.setup import Setup
@@ -37,7 +38,7 @@ class LinearSolver:
 
     The default solver is inexact: it stops where Newton's method asks, and keeps a preconditioner
     while that serves. The others set up every system afresh, and solve it all but exactly.
-    The default solver's first preconditioner takes over the LUs of the one on the `coarser` level.
+    The default solver's first cycles take over the levels of those on the `coarser` level.
     """
 
     lagging = Lagging()
@@ -59,10 +60,10 @@ class LinearSolver:
         self._of_first_step = 0
         self._jacobian: Jacobian | None = None
         self._preconditioner: Preconditioner | None = None
-        self._inherited: Factorisations = {}
+        self._inherited: BuiltLevels = {}
         self._kept: KeptCycles | None = None
         if coarser and coarser._jacobian and not coarser.is_stale:
-            self._inherited = coarser._jacobian.factorised
+            self._inherited = coarser._jacobian.built
 
     @property
     def method(self) -> Method:
@@ -79,15 +80,21 @@ class LinearSolver:
             self._methods[0] = self._methods[0]._replace(build=kept.preconditioner)
 
     def solve(
-        self, state: State, forcing: Forcing, history: History, may_fall_back: bool = True
+        self,
+        state: State,
+        select: Callable[[Array], Array],
+        forcing: Forcing,
+        history: History,
+        may_fall_back: bool,
     ) -> Solved:
-        """Return Newton's update, or raise Diverged."""
-        b = self.prepare(state.x, state.c)[0].augmented(state.residual)
+        """Return Newton's update, or raise Diverged. `select` takes vectors to this system."""
+        b = self.prepare(select(state.x), state.c)[0].augmented(select(state.residual))
+        weights = select(state.weights)
         # FGMRES sees the grad–div term, and must gain more if that is most of its residual.
-        share = state.norm / (self.system.norm(b, state.weights) or 1)
+        share = state.norm / (self.system.norm(b, weights) or 1)
         share = min(max(share, LEAST_SHARE), 1.0)
         tolerance = share * forcing.worthwhile(history)
-        request = Request(b, state.weights, tolerance, forcing.finishing(history))
+        request = Request(b, weights, tolerance, forcing.finishing(history))
         while True:
             result = self._iterate(request)
             if self._kept and not self._kept.have_served(result):
@@ -98,7 +105,7 @@ class LinearSolver:
             self._free_preconditioner()
             if is_new:
                 self._fall_back(may_fall_back)
-            self.prepare(state.x, state.c)
+            self.prepare(select(state.x), state.c)
         if not history:
             self._of_first_step = self._in_use
         update = threads.elementwise(np.negative, result.x, out=result.x)
@@ -117,6 +124,7 @@ class LinearSolver:
             self._jacobian.move_to(x, c)
         if self._preconditioner is None:
             self._preconditioner = self.method.build(self._jacobian, linear)
+            self._inherited.clear()
             self.reduced_quadrature = self._preconditioner.reduced_quadrature
             self.age = 0.0
         return self._jacobian, self._preconditioner
@@ -139,7 +147,7 @@ class LinearSolver:
     def _free_preconditioner(self) -> None:
         assert self._jacobian is not None
         self._preconditioner = None
-        self._jacobian.factorised.clear()
+        self._jacobian.built.clear()
         self._inherited.clear()
         if self._kept:
             self._kept.release()

@@ -13,6 +13,7 @@ from pymhd.discrete.scales import Scales
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 from pymhd.mhd.equations.sizes import rounding_errors
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.recipes import recipe_of
@@ -107,6 +108,8 @@ class Newton:
             state = equations.with_suited_gamma(state)
             self._last = state.x
             state, iteration, changes = self._step(equations, state, history, forcing, rejection)
+            # The callers hold on to the guess, so its memory may as well serve.
+            state = state._replace(deviation=threads.copy(state.deviation, into=guess))
             history.append(iteration)
             if stopping.is_met(history):
                 solution, divergence = equations.polished(state)
@@ -136,21 +139,17 @@ class Newton:
     ) -> tuple[State, Iteration, Sizes]:
         """Solve for an update, and search along it. Also return its norms."""
         select = self.condensation.select
-        solved = self.linear.solve(
-            state._replace(
-                x=select(state.x), residual=select(state.residual), weights=select(state.weights)
-            ),
-            forcing,
-            history,
-            rejection.allows_fallback(history),
-        )
+        may_fall_back = rejection.allows_fallback(history)
+        solved = self.linear.solve(state, select, forcing, history, may_fall_back)
         update = self.condensation.expand(solved.update)
         changes = self.scales.norms(update)
         move = equations.move(state, changes)
 
         @cache
         def reach(length: float) -> State:
-            return equations.step(state, length * update, is_far=length * move > FAR)
+            return equations.step(
+                state, update if length == 1 else length * update, is_far=length * move > FAR
+            )
 
         whole = Iteration(
             updates=equations.relative(changes, reach(1), equations.tolerance),

@@ -39,7 +39,7 @@ class Condensation:
         self.smaller.fill(x)
         if not self._fields:
             return x
-        return self.project(threads.spread(x, self._kept, self.whole.size))
+        return self.project(threads.put(np.zeros(self.whole.size), self._kept, x))
 
     def project(self, x: Array) -> Array:
         """Take away the divergence that the smaller system cannot change, in place."""
@@ -68,9 +68,8 @@ class Condensation:
     def _add_pressure(self, p: Array, momentum: Array) -> None:
         """Add the pressure whose force is the residual at the dropped unknowns of u."""
         space = self.whole.spaces[self._multiplier]
-        p[space.cell_unknowns[self._multiplier][:, 1:]] += self._fields[self._constrained].pressure(
-            momentum
-        )
+        higher = space.cell_unknowns[self._multiplier][:, 1:]
+        self._fields[self._constrained].add_pressure(p, higher, momentum)
         space.layout.fill(p)
 
     def _higher_moments(self, p: Array) -> Array:
@@ -84,5 +83,5 @@ class Condensation:
         blocks = self.whole.split(is_kept)
         self._higher_moments(blocks[self._multiplier])[:] = False
         for name, field in self._fields.items():
-            blocks[name][field.dropped] = False
+            threads.put(blocks[name], field.dropped.ravel(), False)
         return np.flatnonzero(is_kept)

@@ -107,7 +107,8 @@ class DiscreteData:
         system = self.system
         if data is system.references.data.get(field):
             # The very same numbers, so that the deviation is zero and not just small.
-            np.copyto(x, system.reference(t), where=system.holds(field))
+            reference = system.split(np.asarray(system.reference(t)))[field]
+            np.copyto(system.split(x)[field], reference, where=system.spaces[field].holds(field))
         else:
             system.interpolate(x, field, data, t, facets)
 

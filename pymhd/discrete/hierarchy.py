@@ -16,6 +16,7 @@ from pymhd.fem.meshes.partition import mesh_hierarchy
 from pymhd.fem.meshes.refinement import refine
 from pymhd.fem.simplex import Cuts
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 from pymhd.mg.transfer import Transfer
@@ -170,6 +171,7 @@ class Hierarchy:
         below = self._between_splits or self._nested
         return [system, *self.down_from(below[system].coarse)] if system in below else [system]
 
+    @phase("transfers of states")
     def lift(self, x: Array, coarse: System, fine: System, t: float = 0.0) -> Array:
         """Return a state at the time t on a finer level.
 
@@ -178,15 +180,13 @@ class Hierarchy:
         """
         if fine is coarse:
             return x.copy()
-        x = x - coarse.reference(t)
-        lifted = []
+        x = coarse.deviation(x, t)
+        lifted = np.empty(fine.size)
         for block, place in coarse.slices.items():
             part = x[place]
             for pair in self.level_pairs(coarse, (block,), coarse.level):
                 part = pair.transfer(block).inject(part)
             for pair in reversed(self.level_pairs(fine, (block,), coarse.level)):
                 part = pair.transfer(block).lift(part)
-            lifted.append(part)
-        state = np.concatenate(lifted)
-        state += fine.reference(t)
-        return state
+            threads.copy(part, into=lifted[fine.slices[block]])
+        return fine.with_reference(lifted, t, into=lifted)

@@ -63,7 +63,9 @@ class NullSpace:
 
     def align(self, x: Array, data: DiscreteData) -> Array:
         """Give a first guess the conserved quantities, in place."""
-        start = 0.0 if self.conserved is None else data.state(**self.conserved)
+        if self.conserved is None:
+            return self.system.fill(self.project_update(x))
+        start = data.state(**self.conserved)
         x[:] = start + self.project_update(x - start)
         return self.system.fill(x)
 

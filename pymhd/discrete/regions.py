@@ -50,6 +50,8 @@ class Regions:
 
     def interior(self, degree: int, use: Use = Use.VALUES) -> list[Batch]:
         size = self._batch_size(degree, self.mesh.dim - 1, use, sides=2)
+        if use is Use.COMPILED:
+            return [batch.with_degree(degree) for batch in self._compiled_interior]
         return list(facet_batches(self.mesh, self._facet_thread_parts, degree, size))
 
     def walls(
@@ -74,6 +76,10 @@ class Regions:
         ]
         size = self._batch_size(degree, self.mesh.dim, use)
         return list(cell_batches(self.mesh, chosen, degree, size))
+
+    @cached_property
+    def _compiled_interior(self) -> list[Batch]:
+        return list(facet_batches(self.mesh, self._facet_thread_parts, 0, COMPILED_BATCH))
 
     @cached_property
     def _cell_thread_parts(self) -> ThreadParts:

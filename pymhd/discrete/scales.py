@@ -12,6 +12,7 @@ from pymhd.discrete.system import System
 from pymhd.discrete.values import UNUSED, Coefficients
 from pymhd.fem.assembly.forms import Slot
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
 WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
@@ -23,7 +24,7 @@ class Scales:
     def __init__(self, system: System, length: float) -> None:
         self.system = system
         self.length = length
-        self.heights = 1 / np.linalg.norm(system.mesh.inverse_jacobians, axis=1).max(axis=0)
+        self.heights = threads.along_last_axis(_heights, system.mesh.inverse_jacobians)
         self.smallest = -system.ranks.max(-self.heights.min())
         self._extreme_heights = np.array([self.smallest, system.ranks.max(self.heights.max())])
         self._cached: tuple[Array, Array] | None = None  # scales at the extreme heights; weights
@@ -50,11 +51,15 @@ class Scales:
         others = root_mean_squares(self.system, x, derived, c) if derived else []
         return {**self.norms(x), **dict(zip(derived, others, strict=True))}
 
-    def actual(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
+    def actual(
+        self, x: Array, c: Coefficients, tolerance: float, deviation: Array | None = None
+    ) -> Magnitudes:
+        """Return the sizes of a state, and of its deviation from the reference."""
         sizes = self.sizes(x, c)
         deviations = {name: sizes[name] for name in self.system.model.names}
         if with_reference := self.system.references.data:
-            deviations.update(self.norms(x - self.system.reference(c.t), with_reference))
+            deviation = self.system.deviation(x, c.t) if deviation is None else deviation
+            deviations.update(self.norms(deviation, with_reference))
         return Magnitudes(sizes, deviations, c, self.length, self.smallest, tolerance)
 
     def typical(self, x: Array, c: Coefficients, tolerance: float) -> Magnitudes:
@@ -108,9 +113,18 @@ class Scales:
         for field in fields:
             by_cell = replace(typical, local=field.local(mesh, ranks))
             squares[field.name] = field.residual(by_cell, self.heights) ** 2
-        weights = 1 / np.sqrt(self.system.weighted_mass(squares))
+        weights = self.system.weighted_mass(squares)
+        threads.elementwise(_inverse_root, weights, out=weights)
         self._cached = scales, weights
         return weights
+
+
+def _heights(inverse_jacobians: Array) -> Array:
+    return 1 / np.linalg.norm(inverse_jacobians, axis=1).max(axis=0)
+
+
+def _inverse_root(x: Array, out: Array) -> None:
+    np.reciprocal(np.sqrt(x, out=out), out=out)
 
 
 def ratios(changes: Sizes, sizes: Sizes) -> Sizes:

@@ -11,7 +11,7 @@ import numpy as np
 from pymhd.discrete.data import Data
 from pymhd.discrete.model import Model
 from pymhd.fem.assembly.compiled import Unknowns
-from pymhd.fem.assembly.interpolation import interpolate
+from pymhd.fem.assembly.interpolation import interpolate, interpolate_uniform
 from pymhd.fem.assembly.mass import mass_diagonal
 from pymhd.fem.derivatives import Derivative
 from pymhd.fem.meshes.mesh import Mesh
@@ -121,7 +121,11 @@ class Spaces:
         space = self.spaces[field]
         avoids_solids = self.mesh.pieces is not None and not self.model[field].in_solids
         cells = self.mesh.is_fluid if avoids_solids else None
-        interpolate(space, field, function, block, facets=facets, cells=cells, degree=degree)
+        if data.is_uniform and facets is None:
+            value = function(np.zeros((self.mesh.dim, 1)))
+            interpolate_uniform(space, field, value.ravel(), block)
+        else:
+            interpolate(space, field, function, block, facets=facets, cells=cells, degree=degree)
         if avoids_solids:
             block[space.cell_unknowns[field][~self.mesh.is_fluid]] = 0
 
@@ -163,7 +167,7 @@ class Spaces:
         """For each unknown, the place of its field among the model's."""
         numbers = np.empty(self.size, dtype=np.int8)
         for number, (name, block) in enumerate(self.split(numbers).items()):
-            block[self.spaces[name].cell_unknowns[name]] = number
+            np.copyto(block, number, where=self.spaces[name].holds(name))
         return numbers
 
     def holds(self, *fields: str) -> Array:
@@ -184,8 +188,10 @@ class Spaces:
 
     def weighted_mass(self, weights: Mapping[str, Array] | None) -> Array:
         """Return that diagonal with a weight for each field on each cell."""
-        diagonal = partial(mass_diagonal, weights=weights)
-        return np.concatenate(threads.each(diagonal, [*self.blocks.values()], self.size))
+        diagonal = np.empty(self.size)
+        for block, space in self.blocks.items():
+            mass_diagonal(space, weights, into=diagonal[self.slices[block]])
+        return diagonal
 
     def strong_terms(self, x: Array) -> Array:
         """Return the derivatives in the strong forms, each in the place of its field."""

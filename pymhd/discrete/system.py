@@ -15,6 +15,7 @@ from pymhd.discrete.sparsity import Blocks, Coupling
 from pymhd.discrete.values import Coefficients
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.profile import phase
 
@@ -49,6 +50,17 @@ class System(Integrals):
         """Return the state that holds the fields' references at a time, and zero elsewhere."""
         return self.references.at(self, t)
 
+    def deviation(self, x: Array, t: float = 0.0, into: Array | None = None) -> Array:
+        """Return a state less the reference."""
+        return threads.elementwise(np.subtract, x, self._reference_vector(t), out=into)
+
+    def with_reference(self, deviation: Array, t: float = 0.0, into: Array | None = None) -> Array:
+        """Return the state that has this deviation."""
+        return threads.elementwise(np.add, deviation, self._reference_vector(t), out=into)
+
+    def _reference_vector(self, t: float) -> Array:
+        return np.broadcast_to(self.reference(t), self.size)
+
     def residual(
         self, x: Array, c: Coefficients, load: Array | float = 0.0, deviation: Array | None = None
     ) -> Array:
@@ -58,7 +70,7 @@ class System(Integrals):
         """
         with phase("residual", self.level):
             if deviation is None:
-                deviation = x - self.reference(c.t)
+                deviation = self.deviation(x, c.t)
             residual = self.actions.residual(x, deviation, c)
             if np.ndim(load) or load:
                 residual -= load

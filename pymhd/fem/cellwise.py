@@ -62,9 +62,9 @@ class CellwiseMap:
         tables = Table(self.targets.ctypes.data, rows), Table(self.sources.ctypes.data, columns)
         _apply(*tables, len(self.targets), firsts, self._tiles, x, y[start:stop], start, registers)
 
-    def add_in_place(self, x: Array) -> None:
-        """Add the image of x to x. No entry that changes may enter the image."""
-        threads.over(threads.even(len(x), self.work), self.add_to, x, x)
+    def add(self, y: Array, x: Array) -> None:
+        """Add the image of x to y. They may be one vector, if no entry that changes is read."""
+        threads.over(threads.even(len(y), self.work), self.add_to, y, x)
 
     @property
     def work(self) -> float:

@@ -15,6 +15,7 @@ from pymhd.fem.elements import Element
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 
 
 class Reduced(NamedTuple):
@@ -82,15 +83,21 @@ class ReducedField:
 
     def complete(self, x: Array) -> None:
         """Set the dropped unknowns from the others."""
-        x[self.dropped] = 0
-        self._completion.add_in_place(x)
+        threads.put(x, self.dropped.ravel(), 0.0)
+        self._completion.add(x, x)
 
     def condense(self, residual: Array) -> None:
         """Move the residuals of the dropped unknowns to the others: the transpose of `complete`."""
-        self._transposed.add_in_place(residual)
-        residual[self.dropped] = 0
+        self._transposed.add(residual, residual)
+        threads.put(residual, self.dropped.ravel(), 0.0)
 
-    def pressure(self, residual: Array) -> Array:
-        """Return the higher moments of a p whose (p, div v) are the dropped entries."""
-        moments = residual[self.dropped] @ np.linalg.inv(self.reference.divergences)
-        return moments * (self.mesh.determinants / self.mesh.volumes)[:, None]
+    def add_pressure(self, p: Array, unknowns: Array, residual: Array) -> None:
+        """Add the p, in its higher moments' unknowns, whose (p, div v) are the dropped entries."""
+        inverse = np.linalg.inv(self.reference.divergences)
+        mesh = self.mesh
+
+        def add(cells: slice) -> None:
+            factors = mesh.determinants[cells] / mesh.volumes[cells]
+            p[unknowns[cells]] += residual[self.dropped[cells]] @ inverse * factors[:, None]
+
+        threads.in_chunks(add, len(unknowns), threads.ENTRY_WORK * inverse.size)

@@ -126,6 +126,8 @@ class Space:
 
     def holds(self, field: str) -> Array:
         """Return the mask of a field's unknowns."""
+        if len(self.elements) == 1:
+            return np.ones(self.size, dtype=bool)
         mask = np.zeros(self.size, dtype=bool)
         mask[self.cell_unknowns[field]] = True
         return mask

@@ -93,10 +93,16 @@ class Transfer(Operator):
         return layout.fill(image(self._upward(layout.owned), state, np.empty(layout.size)))
 
     def inject(self, state: Array) -> Array:
-        """Return the coarse state that has the same moments as a fine one.
+        """Return the coarse state that has the same moments as a fine one."""
+        layout = self.coarse.layout
+        maps, holders = self._injection
+        return layout.fill(layout.accumulate(image(maps, state, np.empty(layout.size)))) / holders
 
-        Each rank gives the part that its own fine cells have. An unknown gets a value from each
-        coarse cell that holds it, and takes their mean.
+    @cached_property
+    def _injection(self) -> tuple[list[CellwiseMap], Array]:
+        """The downward maps, and the number of coarse cells that give each unknown a value.
+
+        Each rank gives the part that its own fine cells have.
         """
         layout = self.coarse.layout
         rank = layout.ranks.rank
@@ -109,8 +115,7 @@ class Transfer(Operator):
             maps.append(CellwiseMap(coarse_table, fine_table, matrix))
             own = self.coarse.cell_unknowns[field][self.coarse.mesh.owners[-1] == rank]
             holders += np.bincount(own.ravel(), minlength=layout.size)
-        sums = layout.accumulate(image(maps, state, np.empty(layout.size)))
-        return layout.fill(sums) / layout.fill(layout.accumulate(holders))
+        return maps, layout.fill(layout.accumulate(holders))
 
     def describe(self) -> str:
         return f"prolongation, {self.coarse.total:,} to {self.fine.total:,} unknowns"

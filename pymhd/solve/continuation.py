@@ -189,7 +189,7 @@ class Continuation:
         elimination = self._elimination(newton, parameters)
         if elimination and not from_rest and self._has_other_B(system, parameters):
             elimination(guess)
-        guess -= system.reference()
+        system.deviation(guess, into=guess)
         nonlinear = newton.iterations
         linear = newton.linear.iterations
         try:
@@ -197,7 +197,7 @@ class Continuation:
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
-        x += system.reference()
+        system.with_reference(x, into=x)
         if is_final:
             newton.notice_findings(x, c)
         counts = newton.iterations - nonlinear, newton.linear.iterations - linear

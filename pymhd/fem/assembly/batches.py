@@ -8,11 +8,12 @@ Axes of length one broadcast.
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
-from math import ceil, factorial
+from math import ceil
 
 import numpy as np
 
 from pymhd.fem import simplex
+from pymhd.fem.assembly.geometry import Geometry
 from pymhd.fem.elements import Element
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.quadrature import rule
@@ -79,7 +80,14 @@ class Batch:
         self.part = part  # of the boundary
         self.size = cells.shape[1]
         self.dim = mesh.dim if places[0, 0] == CELL else mesh.dim - 1
+        self.geometry = Geometry(mesh, self.dim, self.cells, self.places)
         self._points, self.weights = rule(self.dim, degree)
+
+    def with_degree(self, degree: int) -> "Batch":
+        """Return the same entities with another rule. The two share their geometry."""
+        other = Batch(self.mesh, self.cells, self.places, degree, self.thread_part, self.part)
+        other.geometry = self.geometry
+        return other
 
     def owned_by(self, rank: int) -> "Batch | None":
         """Return the entities that a rank owns, if there are any."""
@@ -105,12 +113,7 @@ class Batch:
 
     @property
     def corners(self) -> Array:
-        """The corners (entity, corner, axis), as the cell on the + side has them."""
-        mesh = self.mesh
-        if self.dim == mesh.dim:
-            return mesh.corners.take(self.cells[0], axis=0)
-        vertices = np.array(simplex.entities(mesh.dim, self.dim)).take(self.places[0], axis=0)
-        return _points_of(mesh, self.cells[0, :, None], vertices)
+        return self.geometry.corners
 
     @property
     def x(self) -> Array:
@@ -118,34 +121,21 @@ class Batch:
         points = simplex.embed(self.corners, self._points)
         return np.ascontiguousarray(points.T[:, None])
 
-    @cached_property
+    @property
     def measure(self) -> Array:
-        """The length, area or volume of each entity."""
-        if self.dim == self.mesh.dim:
-            return self.mesh.volumes[self.cells[0]]
-        return _lengths(simplex.normal(self.corners)) / factorial(self.dim)
+        return self.geometry.measure
 
-    @cached_property
+    @property
     def normal(self) -> Array:
-        """The unit normal that points out of the + side."""
-        corners = self.corners
-        normal = simplex.normal(corners)
-        opposite = _points_of(self.mesh, self.cells[0], self.mesh.dim - self.places[0])
-        outward = np.sign(np.einsum("na,na->n", normal, corners[:, 0] - opposite))
-        unit = normal.T * (outward / _lengths(normal))
-        return np.ascontiguousarray(unit)[:, None, None]
+        return self.geometry.normal
 
-    @cached_property
+    @property
     def inverse_h(self) -> Array:
-        """The mean of |F| / |K| over the cells K at each facet F."""
-        return self.measure * (1 / self.mesh.volumes[self.cells]).mean(axis=0)
+        return self.geometry.inverse_h
 
-    @cached_property
+    @property
     def diameter(self) -> Array:
-        """The longest edge between consecutive corners, which skips two of a tetrahedron's six."""
-        corners = self.corners
-        edges = [corners[:, i] - corners[:, i - 1] for i in range(self.dim + 1)]
-        return np.max([_lengths(edge) for edge in edges], axis=0)
+        return self.geometry.diameter
 
     def sample(self, element: Element, operator: str, unknowns: Array, x: Array) -> Array:
         """Return the reference values (side × component, point, entity) of the function x.
@@ -170,16 +160,6 @@ class Batch:
                 basis = table(element, operator, place, self.degree)
                 np.matmul(values[side, :, run].T, basis, out=result[side, run])
         return result
-
-
-def _points_of(mesh: Mesh, cells: Array, vertices: Array) -> Array:
-    """mesh.corners[cells, vertices], several times faster."""
-    places = (mesh.dim + 1) * cells.astype(np.int64) + vertices
-    return mesh.corners.reshape(-1, mesh.dim).take(places, axis=0)
-
-
-def _lengths(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("na,na->n", vectors, vectors))
 
 
 def among_threads(mesh: Mesh, entities: Array, cells: Array, work: int) -> ThreadParts:
@@ -225,14 +205,19 @@ def facet_batches(
     """Yield batches of up to `size` interior facets, or facets in one part of the boundary."""
     sides = 2 if part is None else 1
     cells, places = (each[:sides] for each in mesh.facet_cells)
-    for thread_part, chosen in facets:
+
+    def of_thread_part(labelled: tuple[ThreadPart, Array]) -> list[Batch]:
+        thread_part, chosen = labelled
         # Sorting by place makes long runs. Doing so region by region keeps them local.
         regions = np.arange(len(chosen)) // REGION
         by_place = np.lexsort([*places.take(chosen, axis=1)[::-1], regions])
-        for some in _split(chosen[by_place], size):
-            yield Batch(
-                mesh, cells.take(some, axis=1), places.take(some, axis=1), degree, thread_part, part
-            )
+        return [
+            Batch(mesh, cells.take(some, 1), places.take(some, 1), degree, thread_part, part)
+            for some in _split(chosen[by_place], size)
+        ]
+
+    for batches in colouring.run(of_thread_part, facets, [label for label, _ in facets]):
+        yield from batches
 
 
 def touching(batches: Sequence[Batch], mask: Array) -> Iterator[Batch]:

@@ -7,7 +7,6 @@ samples the functions at the quadrature points, runs the terms' program, and tes
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from itertools import chain, count
 from typing import Any, NamedTuple
 
@@ -135,8 +134,8 @@ class Piece:
         """Add the terms to the result. The known arrays may depend on the time t, but no more."""
         at = evaluate(self.batch)
         compiled = self.compiled
-        if t not in self._entities:  # a copy of the batch spares it keeping the same arrays
-            self._entities = {t: self._with_known_arrays(evaluate(copy(self.batch)))}
+        if t not in self._entities:
+            self._entities = {t: self._with_known_arrays(at)}
         numbers = np.array([known.recipe(at) for known in compiled.numbers], dtype=float)
         registers = aligned_zeros(LANES * compiled.registers, np.float64)
         apply_code(compiled.code, self._entities[t], numbers, vectors, registers)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymhd.fem import simplex
 from pymhd.fem.assembly.batches import cell_maps, contract
+from pymhd.fem.cellwise import CellwiseMap, without_noise
 from pymhd.fem.elements import Element
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.quadrature import rule
@@ -44,7 +45,7 @@ def interpolate(
     for m, entities in enumerate(_chosen_entities(mesh, facets, cells)):
         if not element.entity_sizes[m] or not len(entities):
             continue
-        holders, places = (each[entities] for each in mesh.holders(m))
+        holders, places = mesh.holders(m, entities)
         unknowns = space.entity_unknowns(field, m, entities)
         tried = degrees if m else (0,)  # a vertex needs no quadrature
         moments = partial(_settled_moments, mesh, element, function, tried)
@@ -52,6 +53,29 @@ def interpolate(
             here = np.flatnonzero(places == place)
             x[unknowns.take(here, axis=0)] = moments((m, place), holders[here])
     return x
+
+
+def interpolate_uniform(space: Space, field: str, value: Array, into: Array) -> None:
+    """Set all unknowns of a field to those of a constant, which needs no quadrature on the mesh."""
+    mesh = space.mesh
+    element = space.elements[field]
+
+    def pulled_back(jacobian: Array, inverse: Array, determinant: Array) -> Array:
+        return value @ element.push_forward("value", inverse, jacobian, 1 / determinant)
+
+    def unit_vectors(points: Array) -> Array:
+        return np.repeat(np.eye(len(value))[:, None], len(points), axis=1)
+
+    maps = mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
+    on_cells = threads.along_last_axis(pulled_back, *maps)
+    places = np.arange(on_cells.size, dtype=np.int32).reshape(on_cells.shape).T
+    moments = without_noise(element.interpolate(unit_vectors, 0))
+    is_own = space.holds(field)
+    np.copyto(into, 0.0, where=is_own)
+    to_unknowns = CellwiseMap.onto_first_holders(
+        space.cell_unknowns[field], places, moments, is_own
+    )
+    to_unknowns.add(into, on_cells.ravel())
 
 
 def _chosen_entities(mesh: Mesh, facets: Array | None, cells: Array | None) -> list[Array]:

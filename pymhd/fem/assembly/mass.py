@@ -1,35 +1,39 @@
 """The diagonal of a space's mass matrix."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from pymhd.fem.assembly.assemble import add_at
 from pymhd.fem.assembly.batches import CELL, table
+from pymhd.fem.cellwise import CellwiseMap
 from pymhd.fem.elements import Element
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 
-CELLS_AT_ONCE = 8192
 
-
-def mass_diagonal(space: Space, weights: Mapping[str, Array] | None = None) -> Array:
+def mass_diagonal(
+    space: Space, weights: Mapping[str, Array] | None = None, into: Array | None = None
+) -> Array:
     """Return the diagonal of the mass matrix, optionally with weights by field and cell."""
+    diagonal = threads.assign(np.empty(space.size) if into is None else into, np.empty(0))
     mesh = space.mesh
-    maps = (mesh.jacobians, mesh.inverse_jacobians, mesh.determinants)
-    cells = np.arange(len(mesh.cells), dtype=np.int32)
-    diagonal = np.zeros(space.size)
     for name, element in space.elements.items():
         volumes = mesh.volumes * weights[name] if weights else mesh.volumes
-        squares = _reference_squares(element)
-        for start in range(0, len(cells), CELLS_AT_ONCE):
-            some = slice(start, start + CELLS_AT_ONCE)
-            push = element.push_forward("value", *(each[..., some] for each in maps))
-            metric = np.einsum("abc,adc->bdc", push, push) * volumes[some]
-            local = np.concatenate(metric).T @ squares
-            add_at(diagonal, space.cell_unknowns[name], cells[some], local.ravel())
+        maps = mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
+        metrics = threads.along_last_axis(partial(_metrics, element), volumes, *maps)
+        places = np.arange(metrics.size, dtype=np.int32).reshape(metrics.shape).T
+        squares = CellwiseMap(space.cell_unknowns[name], places, _reference_squares(element).T)
+        squares.add(diagonal, metrics.ravel())
     return diagonal
+
+
+def _metrics(element: Element, volumes: Array, *maps: Array) -> Array:
+    """The volume times PᵀP for the push-forward P, as (component × component, cell)."""
+    push = element.push_forward("value", *maps)
+    return np.concatenate(np.einsum("abc,adc->bdc", push, push) * volumes)
 
 
 def _reference_squares(element: Element) -> Array:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from math import factorial
 
 import numpy as np
@@ -18,6 +18,8 @@ from pymhd.errors import InputError, keyword
 from pymhd.fem import simplex
 from pymhd.fem.meshes.congruence import SWEEP, shapes_of_maps
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.compiler.jit import kernel
+from pymhd.linalg.parallel import threads
 
 INTERIOR = -1  # in place of a part of the boundary
 SOLID = -1  # in place of a piece of the fluid
@@ -143,20 +145,26 @@ class Mesh:
     @cached_property
     def jacobians(self) -> Array:
         """J[a, b, cell] = ∂x_a/∂ξ_b of the map from the reference cell."""
-        spans = self.corners[:, 1:] - self.corners[:, :1]
-        return np.ascontiguousarray(spans.transpose(2, 1, 0))
+        return threads.along_last_axis(lambda x: x[:, 1:] - x[:, :1], self.corners.T)
 
     @cached_property
     def inverse_jacobians(self) -> Array:
         """J⁻¹[b, a, cell] = ∂ξ_b/∂x_a."""
-        return simplex.adjugate(self.jacobians) / self.determinants
+        return threads.along_last_axis(
+            lambda J, det: simplex.adjugate(J) / det, self.jacobians, self.determinants
+        )
 
     @cached_property
     def determinants(self) -> Array:
         """det J, with its sign."""
-        base_normal = simplex.normal(self.corners[:, :-1])
-        last_edge = self.corners[:, -1] - self.corners[:, 0]
-        return (-1) ** (self.dim + 1) * np.einsum("ca,ca->c", base_normal, last_edge)
+
+        def of_some(transposed: Array) -> Array:
+            corners = transposed.T
+            base_normal = simplex.normal(corners[:, :-1])
+            last_edge = corners[:, -1] - corners[:, 0]
+            return (-1) ** (self.dim + 1) * np.einsum("ca,ca->c", base_normal, last_edge)
+
+        return threads.along_last_axis(of_some, self.corners.T)
 
     @cached_property
     def volumes(self) -> Array:
@@ -190,47 +198,41 @@ class Mesh:
 
         At the face of a solid, the fluid is on the + side.
         """
-        facets = self.entities[-2].ravel()
-        entries = np.arange(len(facets))  # cell × (dim + 1) + place
-        found = np.full((2, len(self.facet_parts)), -1, dtype=np.int64)
-        found[0, facets] = entries
-        others = np.flatnonzero(found[0, facets] != entries)
-        found[1, facets[others]] = others
-        cells, places = np.divmod(found, self.dim + 1)
-        # With the lower place on the + side, only half as many pairs of places occur.
-        swap = places[0] > places[1]
-        plus_is_fluid, minus_is_fluid = self.is_fluid[cells]
-        swap = np.where(plus_is_fluid == minus_is_fluid, swap, minus_is_fluid) & (cells[1] >= 0)
-        cells[:, swap] = cells[::-1, swap]
-        places[:, swap] = places[::-1, swap]
-        return cells.astype(np.int32), places.astype(np.int8)
+        shape = 2, len(self.facet_parts)
+        cells = np.full(shape, -1, dtype=np.int32)
+        places = np.full(shape, self.dim, dtype=np.int8)
+        _find_sides(_table(self.entities[-2]), np.array(self.is_fluid), cells, places)
+        return cells, places
 
     @property
     def neighbours(self) -> Array:
         """The cell across each facet of each cell; the cell itself where there is none."""
-        plus, minus = self.facet_cells[0][:, self.entities[-2]]
-        is_plus = plus == np.arange(len(plus))[:, None]
-        return np.where(is_plus & (minus >= 0), minus, plus)
+        plus, minus = self.facet_cells[0]
 
-    def holders(self, m: int) -> tuple[Array, Array]:
+        def across(facets: Array, cells: Array) -> Array:
+            first, second = plus.take(facets), minus.take(facets)
+            return np.where((first == cells) & (second >= 0), second, first)
+
+        cells = np.arange(len(self.cells), dtype=np.int32)
+        return threads.along_last_axis(across, self.entities[-2].T, cells).T
+
+    def holders(self, m: int, entities: Array | slice = slice(None)) -> tuple[Array, Array]:
         """Return one cell that holds each m-dimensional entity, and the entity's place in it."""
-        entries = np.empty(len(self.ids[m]), dtype=np.int64)
-        entries[self.entities[m].ravel()] = np.arange(self.entities[m].size)
-        return np.divmod(entries, self.entities[m].shape[1])
+        cells = np.empty(len(self.ids[m]), dtype=np.int32)
+        places = np.empty(len(cells), dtype=np.int8)
+        _find_holders(_table(self.entities[m]), cells, places)
+        return cells[entities].astype(np.int64), places[entities].astype(np.int64)
 
     def entity_vertices(self, m: int) -> Array:
         """Return the vertices (entity, m + 1) of each m-dimensional entity."""
-        cells, places = self.holders(m)
-        vertices = np.array(simplex.entities(self.dim, m))[places]
-        return self.cells[cells[:, None], vertices]
+        vertices = np.empty((len(self.ids[m]), m + 1), dtype=np.int32)
+        corners = np.array(simplex.entities(self.dim, m), dtype=np.int32)
+        _find_vertices(_table(self.entities[m]), _table(self.cells), corners, vertices)
+        return vertices
 
     def first_vertices(self, m: int) -> Array:
         """Return the lowest vertex number of each m-dimensional entity."""
-        first = np.empty(len(self.ids[m]), dtype=np.int32)
-        for place, vertices in enumerate(simplex.entities(self.dim, m)):
-            lowest = np.minimum.reduce([self.cells[:, vertex] for vertex in vertices])
-            first[self.entities[m][:, place]] = lowest
-        return first
+        return reduce(np.minimum, self.entity_vertices(m).T)
 
     def facet_corners(self, facets: Array) -> Array:
         """Return the corners (facet, corner, axis), as the cell on the + side has them."""
@@ -253,7 +255,8 @@ class Mesh:
 
     def select(self, cells: Array | slice) -> Mesh:
         """Return the mesh of some cells, with its entities numbered in the order of first use."""
-        renumbered = [number_by_first_use(table[cells]) for table in self.entities]
+        chosen = [table[cells] for table in self.entities]
+        renumbered = threads.each(number_by_first_use, chosen, sum(each.size for each in chosen))
         tables, kept = zip(*renumbered, strict=True)
         return replace(
             self,
@@ -280,14 +283,64 @@ def barycentric_slopes(inverse_jacobians: Array) -> Array:
 
 def number_by_first_use(table: Array) -> tuple[Array, Array]:
     """Return a table renumbered in the order in which its entries occur, and their old numbers."""
-    flat = table.ravel()
-    places = np.arange(len(flat))
-    first_place = np.empty(flat.max(initial=0) + 1, dtype=np.int64)
-    first_place[flat[::-1]] = places[::-1]  # the last write wins
-    old = flat[first_place[flat] == places]
-    new = np.empty(len(first_place), dtype=np.int32)
-    new[old] = np.arange(len(old))
-    return new[table], old
+    renumbered = np.empty(table.shape, dtype=np.int32)
+    new = np.full(table.max(initial=0) + 1, -1, dtype=np.int32)
+    old = np.empty(len(new), dtype=np.int64)
+    count = _renumber(table.astype(np.int64, copy=False).ravel(), renumbered.ravel(), new, old)
+    return renumbered, old[:count]
+
+
+def _table(numbers: Array) -> Array:
+    return np.require(numbers, np.int32, ["C_CONTIGUOUS", "WRITEABLE"])
+
+
+@kernel
+def _renumber(entries: Array, renumbered: Array, new: Array, old: Array) -> int:
+    count = 0
+    for i in range(len(entries)):
+        entry = np.uint64(entries[i])
+        if new[entry] < 0:
+            new[entry] = count
+            old[count] = entry
+            count += 1
+        renumbered[i] = new[entry]
+    return count
+
+
+@kernel
+def _find_holders(entities: Array, cells: Array, places: Array) -> None:
+    for cell in range(len(entities)):
+        for place in range(entities.shape[1]):
+            entity = np.uint32(entities[cell, place])
+            cells[entity] = cell
+            places[entity] = place
+
+
+@kernel
+def _find_vertices(entities: Array, cells: Array, corners: Array, vertices: Array) -> None:
+    for cell in range(len(cells)):
+        for place in range(len(corners)):
+            for j in range(corners.shape[1]):
+                corner = np.uint32(corners[place, j])
+                vertices[np.uint32(entities[cell, place]), j] = cells[cell, corner]
+
+
+@kernel
+def _find_sides(facets: Array, is_fluid: Array, cells: Array, places: Array) -> None:
+    """With the lower place on the + side, only half as many pairs of places occur."""
+    for cell in range(len(facets)):
+        for place in range(facets.shape[1]):
+            facet = np.uint32(facets[cell, place])
+            other = cells[0, facet]
+            side = 0
+            if other >= 0:
+                are_alike = is_fluid[cell] == is_fluid[other]
+                stays = place > places[0, facet] if are_alike else is_fluid[other]
+                side = int(stays)
+                cells[1, facet] = other
+                places[1, facet] = places[0, facet]
+            cells[side, facet] = cell
+            places[side, facet] = place
 
 
 def check_finite(corners: Array) -> None:

@@ -6,7 +6,7 @@ is cell c · children + i.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from pymhd.fem import simplex
 from pymhd.fem.meshes.curved import bend_children
 from pymhd.fem.meshes.mesh import INTERIOR, Mesh
 from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.parallel import threads
 
 
 class Carriers(NamedTuple):
@@ -58,7 +59,8 @@ def refine(mesh: Mesh, cut: str = "refine") -> Mesh:
     Children follow the curves of their parents. A split cuts the straight cells.
     """
     dim = mesh.dim
-    by_dimension = [_new_entities(mesh, cut, m) for m in range(dim + 1)]
+    work = len(mesh.cells) * 4**dim
+    by_dimension = threads.each(partial(_new_entities, mesh, cut), range(dim + 1), work)
     tables, ids, owners = zip(*by_dimension, strict=True)
 
     # The facets that old facets carry come first. The others lie inside old cells.

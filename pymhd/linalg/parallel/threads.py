@@ -20,6 +20,7 @@ SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
 # BLAS needs this many times more, as it is faster, and wakes its threads for each of many fronts.
 BLAS_ADVANTAGE = 1e5
 CHUNK_WORK = 500_000  # operations that repay some calls of NumPy
+ENTRY_WORK = 4  # operations for each number that such a call reads or writes
 MOST_THREADS = 1024  # the pool starts them only as they are needed
 POLLING_INTERVAL = 0.05  # seconds
 
@@ -179,6 +180,20 @@ def in_chunks(job: Callable[[slice], Any], items: int, work: float) -> list[Any]
     return each(job, chunks, items * work)
 
 
+def along_last_axis(function: Callable[..., Array], *arrays: Array) -> Array:
+    """Return function(*arrays), in chunks of the last axis, whose items are independent."""
+    items = arrays[0].shape[-1]
+    example = function(*(array[..., :1] for array in arrays))
+    result = np.empty((*example.shape[:-1], items), example.dtype)
+
+    def compute(chunk: slice) -> None:
+        result[..., chunk] = function(*(array[..., chunk] for array in arrays))
+
+    entries = sum(math.prod(array.shape[:-1]) for array in (*arrays, result))
+    in_chunks(compute, items, ENTRY_WORK * entries)
+    return result
+
+
 def elementwise(function: Callable[..., Any], *vectors: Array, out: Array | None = None) -> Array:
     """Return a NumPy ufunc of vectors of doubles, computed on the threads."""
     result = np.empty(len(vectors[0])) if out is None else out
@@ -205,12 +220,12 @@ def take(vector: Array, places: Array) -> Array:
     return elementwise(partial(vector.take, mode="clip"), places)  # the default mode buffers
 
 
-def spread(values: Array, places: Array, size: int) -> Array:
-    """Return a vector with these values in these places, and zeros elsewhere."""
-    vector = np.zeros(size)
+def put(vector: Array, places: Array, values: Array | float) -> Array:
+    """Set vector[places] = values on the threads, and return the vector."""
+    each_value = np.broadcast_to(values, len(places))
 
-    def put(start: int, stop: int) -> None:
-        vector[places[start:stop]] = values[start:stop]
+    def put_some(some: slice) -> None:
+        vector[places[some]] = each_value[some]
 
-    over(even(len(places), 2 * size), put)
+    in_chunks(put_some, len(places), 2 * ENTRY_WORK)
     return vector

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.scales import Scales, divergences, largest_ratio, ratios
+from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.parallel import threads
 from pymhd.precond.augmentation import Augmentation
 
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
@@ -64,8 +68,8 @@ class Equations:
     eliminate: Eliminate | None = None
 
     @property
-    def reference(self) -> Array | float:
-        return self.scales.system.reference(self.c.t)
+    def system(self) -> System:
+        return self.scales.system
 
     def first_state(self, guess: Array) -> State:
         c = self.augmentation.latest(self.c)
@@ -73,11 +77,11 @@ class Equations:
 
     def step(self, state: State, update: Array, is_far: bool) -> State:
         # If the sum cancels, its rounding is a divergence that no later update could remove.
-        deviation = self.condensation.project(state.deviation + update)
+        deviation = self.condensation.project(threads.elementwise(np.add, state.deviation, update))
         if self.eliminate and is_far:
-            x = deviation + self.reference
+            x = self.system.with_reference(deviation, self.c.t)
             self.eliminate(x)
-            deviation = x - self.reference
+            deviation = self.system.deviation(x, self.c.t)
         return self._state(deviation, state.c)
 
     def with_suited_gamma(self, state: State) -> State:
@@ -89,12 +93,12 @@ class Equations:
     @property
     def judged(self) -> slice:
         """The rows in the norm: all but the constraint's, whose block comes first."""
-        system = self.scales.system
+        system = self.system
         (multiplier,) = system.model.multipliers
         return slice(system.slices[multiplier].stop, None)
 
     def norm(self, residual: Array, weights: Array) -> float:
-        return self.scales.system.norm(residual[self.judged], weights[self.judged])
+        return self.system.norm(residual[self.judged], weights[self.judged])
 
     def contraction(self, before: State, after: State) -> float:
         """Return the ratio of two residuals, in the later weights: a fluid at rest has none."""
@@ -110,7 +114,7 @@ class Equations:
 
     def move(self, state: State, changes: Sizes) -> float:
         """Return the largest change of a field that evolves, as the nonlinear terms feel it."""
-        evolving = self.scales.system.model.evolving
+        evolving = self.system.model.evolving
         sizes = self.scales.nonlinear(state.typical)
         return largest_ratio({name: changes[name] for name in evolving}, sizes)
 
@@ -118,7 +122,7 @@ class Equations:
         """Return the deviation after a last step, with what is left of its divergences."""
         scales = self.scales
         typical = state.typical
-        polished = state.deviation.copy()
+        polished = threads.copy(state.deviation) if self.polish else state.deviation
         forced = self.polish(polished, typical) if self.polish else {}
         negligible = math.sqrt(scales.system.measure) * max(
             DIVERGENCE * self.tolerance / scales.length, DIVERGENCE_ROUNDING / scales.smallest
@@ -130,16 +134,18 @@ class Equations:
         }
         return Polished(polished, largest_ratio(found, allowed))
 
-    def residual(self, deviation: Array, c: Coefficients) -> Array:
+    def residual(self, deviation: Array, c: Coefficients, x: Array | None = None) -> Array:
         """Return the condensed one. That gives the deviation the part of p that no update has."""
-        x = deviation + self.reference
-        residual = self.scales.system.residual(x, c.updated(gamma=0), self.load, deviation)
+        x = self.system.with_reference(deviation, c.t) if x is None else x
+        residual = self.system.residual(x, c.updated(gamma=0), self.load, deviation)
         return self.condensation.condense(self.null_space.project_residual(residual), deviation)
 
     def _state(self, deviation: Array, c: Coefficients) -> State:
-        residual = self.residual(deviation, c)
-        x = deviation + self.reference
-        return self._weighed(x, deviation, residual, self.scales.actual(x, c, self.tolerance))
+        x = self.system.with_reference(deviation, c.t)
+        residual = self.residual(deviation, c, x)
+        self.system.with_reference(deviation, c.t, into=x)  # its p has changed
+        actual = self.scales.actual(x, c, self.tolerance, deviation)
+        return self._weighed(x, deviation, residual, actual)
 
     def _weighed(self, x: Array, deviation: Array, residual: Array, actual: Magnitudes) -> State:
         typical = self.scales.typical_of(actual)

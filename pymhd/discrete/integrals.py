@@ -101,17 +101,12 @@ class Integrals(Sparsity):
         """Return `count` integrals over all ranks, whose batches hold owned entities only."""
         return self.ranks.sum(integrate(batches, self.evaluator(x, c), integrand, count))
 
-    def l2_norms(
-        self, x: Array, quantities: Sequence[Slot | str], degree: int, c: Coefficients = UNUSED
-    ) -> list[float]:
-        """Return the L2 norms of some fields or their derivatives, by quadrature of this degree.
-
-        A derived field is given by its name.
-        """
-        terms = [_squared(quantity) for quantity in quantities]
+    def l2_norms(self, x: Array, slots: Sequence[Slot], degree: int) -> list[float]:
+        """Return the L2 norms of some fields or their derivatives, by quadrature of this degree."""
+        terms = [_squared(slot) for slot in slots]
         cells = len(self.mesh.cells)
-        evaluate = self.evaluator(x, c)
-        key = degree, *quantities
+        evaluate = self.evaluator(x, UNUSED)
+        key = degree, *slots
         if key not in self._squares:
             batches = self.regions.cells(degree, owned=True, use=Use.COMPILED)
             form: ModelForm = [(batch, terms) for batch in batches]
@@ -123,7 +118,7 @@ class Integrals(Sparsity):
         with phase("norms", self.level):
             by_cell = np.zeros((len(terms), cells))
             x = plain(x)
-            apply(self._squares[key], evaluate, c.t, Vectors(x, x, by_cell.ravel()))
+            apply(self._squares[key], evaluate, 0.0, Vectors(x, x, by_cell.ravel()))
             return np.sqrt(self.ranks.sum(by_cell.sum(axis=1))).tolist()
 
     def assemble(
@@ -154,11 +149,15 @@ class Integrals(Sparsity):
         return blocks
 
     def factorise(
-        self, matrix: Matrix, groups: Array | None = None, dtype: type = np.float64
+        self,
+        matrix: Matrix,
+        groups: Array | None = None,
+        dtype: type = np.float64,
+        symmetrising: Array | None = None,
     ) -> SparseLU:
         """Return the sparse LU of a matrix, and note its size in `most_factorised`."""
         with phase("factorisation", self.level):
-            inverse = SparseLU(matrix, groups, dtype)
+            inverse = SparseLU(matrix, groups, dtype, symmetrising)
         self.most_factorised = max(self.most_factorised, inverse.unknowns)
         return inverse
 
@@ -198,12 +197,11 @@ class Integrals(Sparsity):
 
 
 @cache
-def _squared(quantity: Slot | str) -> ModelTerm:
+def _squared(slot: Slot) -> ModelTerm:
     """The sum of the squares of all components, tested with a constant of its own on each cell."""
 
-    def square(_: None, at: At) -> Array:
-        values = at.named(quantity) if isinstance(quantity, str) else at[quantity]
+    def square(values: Array, at: At) -> Array:
         components = values.reshape(-1, *values.shape[-3:])
         return dot(components, components)
 
-    return ModelTerm(square, Slot(f"square of {quantity}"), None, "norm")
+    return ModelTerm(square, Slot(f"square of {slot}"), slot, "norm")

@@ -9,10 +9,11 @@ import numpy as np
 
 from pymhd.discrete.model import Magnitudes, Sizes
 from pymhd.discrete.system import System
-from pymhd.discrete.values import UNUSED, Coefficients
-from pymhd.fem.assembly.forms import Slot
+from pymhd.discrete.values import UNUSED, At, Coefficients
+from pymhd.fem.assembly.forms import Slot, dot
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
+from pymhd.linalg.profile import phase
 
 AT_REST = 10  # a field counts as at rest if it is about to change by this many times its size
 WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for new weights
@@ -152,4 +153,11 @@ def root_mean_squares(
     system: System, x: Array, fields: Sequence[str], c: Coefficients = UNUSED
 ) -> list[float]:
     """Estimate the root mean squares of some fields from the centres of the fluid's cells."""
-    return np.divide(system.l2_norms(x, fields, 1, c), math.sqrt(system.measure)).tolist()
+
+    def squares(at: At) -> list[Array]:
+        return [dot(at.named(name), at.named(name)) for name in fields]
+
+    with phase("norms", system.level):
+        cells = system.regions.cells(1, owned=True)
+        integrals = system.integrate(cells, x, squares, len(fields), c)
+    return np.sqrt(integrals / system.measure).tolist()

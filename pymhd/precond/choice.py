@@ -15,6 +15,7 @@ from pymhd.precond.blocks import (
     ELECTROMAGNETIC,
     POTENTIAL,
     VELOCITY,
+    WITH_POTENTIAL,
     Group,
     coupled_to_flow,
     electromagnetic,
@@ -34,7 +35,7 @@ from pymhd.precond.memory import (
     require_smallest_patches,
 )
 from pymhd.precond.patches import Shape
-from pymhd.precond.plan import CyclePlan, Plan, Presmoothing, Sweeps
+from pymhd.precond.plan import CyclePlan, Factors, Plan, Presmoothing, Sweeps
 
 ADVECTIVE = 3  # the cell Reynolds or Péclet number up to which diffusion dominates
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
@@ -85,7 +86,10 @@ def choose(jacobian: Jacobian, linear: bool = False) -> Plan:
         is_close = "phi" in splitting.groups[0] and cells.peclet < ADVECTIVE
         if len(splitting.groups) > 1 and not is_close and direct_solver_fits(system):
             splitting = _one_block(system, "the mesh is small enough to factorise")
-        factorisations = tuple(CyclePlan(blocks, Sweeps()) for blocks in splitting.groups)
+        factorisations = tuple(
+            CyclePlan(blocks, Sweeps(), factors=_factors(jacobian, blocks))
+            for blocks in splitting.groups
+        )
         return Plan(factorisations, (str(cells), splitting.reason))
 
     has_edge_stars = _has_edge_stars_on_finest(jacobian, splitting.groups)
@@ -146,6 +150,7 @@ def _light_cycle(
         Sweeps(dtype=_precision(jacobian, blocks)),
         shape,
         Presmoothing.NOWHERE,
+        factors=_factors(jacobian, blocks),
         compressed=True,
         reduced_quadrature=_can_reduce_quadrature(jacobian, cells),
     )
@@ -170,6 +175,20 @@ def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> CyclePl
     pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, blocks)
     cheap = [pair.coarse for pair in pairs[CHEAP_DEPTH - 1 :] if direct_solver_fits(pair.coarse)]
     return replace(cycle, lowest=cheap[0].level) if cheap else cycle
+
+
+def _factors(jacobian: Jacobian, blocks: Group) -> Factors:
+    """The matrix of (u, φ) is symmetric but for inertia and outlets. The user's terms may be skew.
+
+    In a strong field it hardly depends on the flow, so the factors at rest serve for long.
+    """
+    if "phi" not in blocks:
+        return Factors.EXACT
+    system = jacobian.system
+    u = system.slices["u"]
+    is_moving = system.ranks.max(bool(jacobian.x[u].any(where=system.free[u])))
+    may_be_skew = blocks != WITH_POTENTIAL or jacobian.setup.problem.terms or not jacobian.c.S
+    return Factors.ROUNDED if is_moving or may_be_skew else Factors.SYMMETRIC
 
 
 def _precision(jacobian: Jacobian, blocks: Group) -> type:

@@ -18,11 +18,10 @@ from pymhd.linalg.parallel import colouring
 from pymhd.mhd.equations.heat_terms import GRAD_T
 from pymhd.precond.blocks import Group
 
-# The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of
-# the time step. Rounding changes a rate by at most half of its step.
+# The slowest error on a star decays at about this many times ν / diam² or η / diam², plus the rate
+# of the time step. Rounding changes a rate by at most half of its step.
 VISCOUS_STEP = 16
 RESISTIVE_STEP = 8
-TRANSIENT_STEP = 0.3
 # A flow carries smooth errors too, which decay slowly. So u is rounded as on a mesh of at most
 # this many cells across the domain.
 CELLS_ACROSS = 16
@@ -54,19 +53,18 @@ def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
     size = np.sqrt((edges**2).sum(axis=0).max(axis=0))  # about the diameter
     span = np.maximum(size, length / CELLS_ACROSS)
     crossing = contract(inverses, at.u)[:, 0, 0]
-    transient = TRANSIENT_STEP * c.rate
     numbers = []
     if "u" in blocks:
         B = at.B[:, 0, 0]
         braking = c.S * B * np.linalg.norm(B, axis=0)
-        numbers.append(crossing / (VISCOUS_STEP * c.nu / (size * span) + transient))
-        numbers.append(braking / (VISCOUS_STEP * c.nu / size**2 + transient))
+        numbers.append(crossing / (VISCOUS_STEP * c.nu / (size * span) + c.rate))
+        numbers.append(braking / (VISCOUS_STEP * c.nu / size**2 + c.rate))
     if "EB" in blocks:
-        numbers.append(crossing / (RESISTIVE_STEP * c.eta / (size * span) + transient))
+        numbers.append(crossing / (RESISTIVE_STEP * c.eta / (size * span) + c.rate))
     if "T" in blocks:
-        thermal = VISCOUS_STEP * c.kappa / (size * span) + transient
+        thermal = VISCOUS_STEP * c.kappa / (size * span) + c.rate
         # An error in ∇T meets the smooth flows of the coarse correction too, which decay slowly.
-        viscous = SLOWEST_FLOW * c.nu / length**2 + transient
+        viscous = SLOWEST_FLOW * c.nu / length**2 + c.rate
         buoyancy = np.linalg.norm(at.buoyancy[:, 0, 0], axis=0)
         numbers.append(crossing / thermal)
         numbers.append(buoyancy * at[GRAD_T][0, :, 0, 0] / (viscous * thermal))

@@ -1,5 +1,6 @@
 """Multigrid and factorisations for groups of the Jacobian's blocks."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from pymhd.precond.blocks import VELOCITY, Group
 from pymhd.precond.harmonic import WithoutHarmonicSource
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.level_matrices import LevelMatrices
-from pymhd.precond.plan import CyclePlan, Presmoothing
+from pymhd.precond.plan import CyclePlan, Factors, Presmoothing
 
 
 class Key(NamedTuple):
@@ -64,7 +65,7 @@ def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
     keys = [factorised]
     coarsening = {pair.fine: pair for pair in pairs if _coarsens(pair, plan.blocks)}
     for number, pair in enumerate(coarsening.values()):
-        own = plan if number else plan.finest
+        own = replace(plan if number else plan.finest, factors=Factors.EXACT)
         keys.append(Key(pair.fine, matrices.c, own, _presmooths(jacobian, own, pair)))
 
     left = {} if plan.advective else jacobian.inherited.pop(plan.blocks, {})
@@ -72,7 +73,7 @@ def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
     del left
     if factorised not in levels:
         jacobian.inherited.clear()  # their memory is free for the new factors
-        levels[factorised] = _factorised_level(matrices, lowest, state_on(lowest))
+        levels[factorised] = _factorised_level(matrices, lowest, state_on(lowest), plan.factors)
     for key in keys:
         if key not in levels:
             pair = coarsening[key.system]
@@ -143,8 +144,12 @@ def _smoothed_level(matrices: LevelMatrices, key: Key, pair: LevelPair, x: Array
     return Level(matrix, smoother, prolongation, system.level, presmooth)
 
 
-def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Level:
+def _factorised_level(
+    matrices: LevelMatrices, system: System, x: Array, factors: Factors = Factors.EXACT
+) -> Level:
     blocks = matrices.blocks
+    if factors is Factors.SYMMETRIC:
+        x = x * ~system.holds("u")  # not even an inlet advects
     if _has_vertex_level(system, blocks):
         subspace = matrices.jacobian.setup.vertex_level(system, blocks)
         spaces = [part.space for part in subspace.parts]
@@ -155,12 +160,20 @@ def _factorised_level(matrices: LevelMatrices, system: System, x: Array) -> Leve
         matrix = system.merged(blocks, matrices.to_factorise(system, x))
     groups = pivot_groups(spaces) if "J" in blocks else None
     # The level of vertices only approximates degree 1, so rounding its factors does no harm.
-    dtype = np.float32 if _has_vertex_level(system, blocks) else np.float64
-    inverse: LinearOperator = system.factorise(matrix, groups, dtype)
+    is_exact = factors is Factors.EXACT and not _has_vertex_level(system, blocks)
+    dtype = np.float64 if is_exact else np.float32
+    weights = _symmetrising(spaces, matrices.c) if factors is Factors.SYMMETRIC else None
+    inverse: LinearOperator = system.factorise(matrix, groups, dtype, weights)
     conserved = matrices.jacobian.setup.conserved
     if "EB" in matrices.blocks and system is conserved.coarsest and len(conserved.harmonic):
         inverse = WithoutHarmonicSource(inverse, conserved)
     return Level(matrix, inverse, None, system.level)
+
+
+def _symmetrising(spaces: list[Space], c: Coefficients) -> Array:
+    """S times the conservation of charge is the transpose of the potential's force."""
+    weights = [c.S if "phi" in space.elements else 1.0 for space in spaces]
+    return np.repeat(weights, [space.size for space in spaces])
 
 
 def pivot_groups(spaces: list[Space]) -> Array:

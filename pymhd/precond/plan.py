@@ -51,6 +51,14 @@ class Presmoothing(Enum):
     NOWHERE = auto()  # a sawtooth cycle
 
 
+class Factors(Enum):
+    """What the coarsest level stores."""
+
+    EXACT = auto()
+    ROUNDED = auto()  # to single precision
+    SYMMETRIC = auto()  # likewise, and of the symmetric part of the matrix at rest
+
+
 @dataclass(frozen=True)
 class CyclePlan:
     """A cycle for some blocks together."""
@@ -60,6 +68,7 @@ class CyclePlan:
     patches: Shape = Shape.VERTEX_STARS
     presmoothing: Presmoothing = Presmoothing.EVERYWHERE
     lowest: int = VERTICES  # the level that is factorised, or else the lowest that there is
+    factors: Factors = Factors.EXACT
     full: bool = False  # full multigrid, or else a V-cycle
     advective: bool = False  # with the terms of `advection.py`
     compressed: bool = False  # whether the smoothers' matrices share rows; see `clustering.py`

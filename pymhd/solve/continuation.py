@@ -1,9 +1,12 @@
 """Steady states by continuation in the parameters, on the coarsest mesh that can follow."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.physics import Parameters
@@ -21,6 +24,7 @@ from pymhd.solve.newton.policies import NO_REJECTION, StepRejection
 from pymhd.solve.parameters import NUMBERS, STABILISATION, described, distance, toward
 
 FROM_REST = 280  # the Reynolds numbers up to which Newton's method tends to converge without a path
+NO_FALLBACK = StepRejection(too_far=math.inf)  # for a start that a path can replace
 EASY_STARTS = (1, 1e-2, 1e-4)  # the Reynolds numbers at which a path may begin
 PICARD_CELLS = 1000  # a coarser mesh says little about the limit of Picard's iteration
 
@@ -139,8 +143,8 @@ class Continuation:
                 if self._attempt(newton, parameters, guess, rejection, tolerance):
                     return True
         self._path = []
-        for start in self._starts():
-            if self._attempt(newton, _with_mu_B(start, added), newton.data.state(), NO_REJECTION):
+        for start, rejection in self._starts():
+            if self._attempt(newton, _with_mu_B(start, added), None, rejection):
                 return True
         self._path = path
         return False
@@ -175,13 +179,14 @@ class Continuation:
         self,
         newton: Newton,
         parameters: Parameters,
-        guess: Array,
+        guess: Array | None,
         rejection: StepRejection,
         tolerance: float = ON_THE_WAY,
     ) -> bool:
-        """Try to add a point to the path. Only a start from rest has nothing to go back to."""
+        """Try to add a point to the path. Without a guess, it starts from rest."""
         system = newton.system
-        from_rest = rejection is NO_REJECTION
+        from_rest = guess is None
+        guess = newton.data.state() if guess is None else guess
         is_final = self._is_final(parameters, system)
         tolerance = self.settings.tolerance if is_final else tolerance
         guess = newton.null_space.align(newton.data.impose(guess, 0), newton.data)
@@ -228,20 +233,32 @@ class Continuation:
         last = self._path[-1].parameters
         return any(last[name] != parameters[name] for name in ("Rem", STABILISATION))
 
-    def _starts(self) -> list[Parameters]:
+    def _starts(self) -> list[tuple[Parameters, StepRejection]]:
         """The parameters to try from rest, in turn. The user's own fall as Re and Rem do."""
         target = self.target
         reynolds = max(target["Re"], target["Rem"])
         # Re and Rem are in the user's units until they are multiplied by a speed and a length.
         unit = self.setup.speed() * self.setup.speed.width or 1 / reynolds
-        starts = [target] if reynolds * unit < FROM_REST else []
+        starts = []
+        if reynolds * unit < FROM_REST:
+            starts.append((target, NO_REJECTION))
+        elif max(self._braked_Re(), target["Rem"]) * unit < FROM_REST:
+            starts.append((target, NO_FALLBACK))
         for ease in EASY_STARTS:
             own = {name: ease * value for name, value in target.items() if name not in NUMBERS}
             low = {name: ease * min(target[name], 1 / unit) for name in ("Re", "Rem")}
             start = {**target, **own, **low}
-            if start not in starts:
-                starts.append(start)
+            if (start, NO_REJECTION) not in starts:
+                starts.append((start, NO_REJECTION))
         return starts
+
+    def _braked_Re(self) -> float:
+        """Re / (1 + N), with the interaction parameter N where the field is weakest."""
+        speed = self.setup.speed
+        centres = speed.mesh.corners.mean(axis=1).T
+        least_square = np.sum(self.setup.problem.data["initial_B"](centres) ** 2, axis=0).min()
+        braking = self.target["S"] * least_square * speed.width
+        return self.target["Re"] / (1 + braking / speed()) if speed() else self.target["Re"]
 
     def _is_final(self, parameters: Parameters, system: System) -> bool:
         return parameters == self.target and system is self.hierarchy.finest

@@ -165,7 +165,7 @@ def test_a_signal_ends_a_long_factorisation(tmp_path, monkeypatch):
 def test_the_kernel_runs_in_the_background_and_can_be_abandoned(monkeypatch):
     def abandoned(*arguments, kernel=multifrontal._factorise):
         *_, factors, work = arguments
-        factors[:] = 0
+        factors.values[:] = 0
         work.abandoned[0] = True
         kernel(*arguments)
 
@@ -175,7 +175,7 @@ def test_the_kernel_runs_in_the_background_and_can_be_abandoned(monkeypatch):
     x = multifrontal.MultifrontalLU(matrix, fronts).solve(np.ones(50))
     np.testing.assert_allclose(matrix @ x, 1)
     monkeypatch.setattr(multifrontal, "_factorise", abandoned)
-    assert not multifrontal.MultifrontalLU(matrix, fronts).factors.any()
+    assert not multifrontal.MultifrontalLU(matrix, fronts).factors.values.any()
 
 
 def test_work_that_cannot_stop_is_ended_with_the_checkpoint_whole(tmp_path):

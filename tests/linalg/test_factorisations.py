@@ -1,6 +1,7 @@
 """The two sparse LUs: that of patches, and the multifrontal one."""
 
 import ctypes
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from pymhd.linalg.arrays import Lists, offsets
 from pymhd.linalg.direct import multifrontal
 from pymhd.linalg.direct import sparse_lu as direct
 from pymhd.linalg.direct.dissection import plan_fronts
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.layout import Layout
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.sparse.matrix import Matrix
@@ -124,12 +126,27 @@ def test_a_singular_matrix_gives_no_finite_solution():
             assert not np.isfinite(inverse @ np.ones(13)).all()
 
 
+@repeatable
+@given(node_sizes, densities, seeds, st.integers(1, 4))
+def test_threads_share_the_tree_and_a_symmetric_part_is_inverted(sizes, density, seed, count):
+    graph, dense = dominant(sizes, density, seed)
+    dense += np.diag(abs(dense).sum(axis=0)) * np.sign(dense)  # dominant by columns too
+    weights = 10 ** np.random.default_rng(seed).uniform(-30, 30, len(dense))
+    matrix = as_matrix(graph, dense / weights[:, None], sizes)
+    x = random(len(dense), seed=seed)
+    with threads.using(count), patch.object(threads, "SMALLEST_SHARE", 1e-9):
+        for symmetrising, inverted in (None, dense), (weights, (dense + dense.T) / 2):
+            inverse = direct.SparseLU(matrix, symmetrising=symmetrising)
+            np.testing.assert_allclose(inverse @ (inverted @ x / weights), x, atol=1e-12)
+
+
 def test_a_front_may_be_wider_than_its_panels():
     sizes = np.full(multifrontal.WIDE_PANEL // 4, 9)
     graph, dense = dominant(sizes, 1, 0)
-    np.testing.assert_allclose(
-        direct.SparseLU(as_matrix(graph, dense, sizes)) @ dense.sum(axis=1), 1
-    )
+    dense += dense.T
+    for symmetrising in None, np.ones(len(dense)):
+        inverse = direct.SparseLU(as_matrix(graph, dense, sizes), symmetrising=symmetrising)
+        np.testing.assert_allclose(inverse @ dense.sum(axis=1), 1)
 
 
 WITH_ILP64 = """

@@ -183,11 +183,14 @@ def add(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def times(_: Any, lanes: Any, array: Any, index: Any) -> Any:
-    """Return lanes · array[index:index + width], lane by lane."""
+    """Return lanes · array[index:index + width]. A zero lane gives zero, even times NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         column = _load(context, builder, signature.args[1:], arguments[1:], lanes.width)
-        return builder.fmul(arguments[0], column)
+        factors = arguments[0]
+        zero = ir.Constant(factors.type, None)
+        is_zero = builder.fcmp_ordered("==", factors, zero)
+        return builder.select(is_zero, zero, builder.fmul(factors, column))
 
     return lanes(lanes, array, index), generate
 

@@ -3,7 +3,7 @@
 BLAS stores by columns, so it sees every matrix transposed, and is given the transposed equation.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite.binding import add_symbol
@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from pymhd.linalg.arrays import Array
-from pymhd.linalg.compiler.jit import subroutine
+from pymhd.linalg.compiler.jit import inlined
 
 DOUBLE = 8  # bytes
 # A BLAS has integers of 32 bits (LP64) or of 64 (ILP64), and takes them by address. Ours have 64,
@@ -36,37 +36,74 @@ _dgemm = _routine("dgemm", 13)
 _dtrsm = _routine("dtrsm", 11)
 
 
-@subroutine
-def update_after_pivots(
-    a: Array, n: int, first: int, last: int, end: int, integers: Array, signs: Array
-) -> None:
-    """Do one step of block LU on rows and columns `first` to `end` of the n × n matrix a.
+class Step(NamedTuple):
+    """One step of block LU, on rows and columns `first` to `end` of the n × n matrix a.
 
-    The diagonal block up to `last` holds L₁₁ and U₁₁. Then
-
-        A₁₂ ← L₁₁⁻¹ A₁₂,   A₂₁ ← A₂₁ U₁₁⁻¹,   A₂₂ ← A₂₂ − A₂₁ A₁₂.
-
-    BLAS takes its numbers by address: `integers` is room for three of 64 bits, and `signs` holds
-    1 and −1.
+    The diagonal block up to `last` holds L₁₁ and U₁₁. BLAS takes its numbers by address.
     """
-    integers[0] = n
-    integers[1] = last - first
-    integers[2] = end - last
-    stride = np.intp(integers.ctypes.data)
-    pivots = stride + INTEGER
-    rest = stride + 2 * INTEGER
-    one = np.intp(signs.ctypes.data)
-    minus_one = one + DOUBLE
-    letters = np.intp(LETTERS.ctypes.data)
-    left = lower = letters + L
-    right = letters + R
-    upper = unit = letters + U
-    as_is = nonunit = letters + N  # "as is": not transposed
 
-    a11 = np.intp(a.ctypes.data) + DOUBLE * (first * n + first)
-    a12 = a11 + DOUBLE * (last - first)
-    a21 = a11 + DOUBLE * (last - first) * n
-    a22 = a21 + DOUBLE * (last - first)
+    a: Array
+    n: int
+    first: int
+    last: int
+    end: int
+    integers: Array  # room for four of 64 bits
+    signs: Array  # 1 and −1
+
+
+@inlined
+def solve_right(step: Step) -> None:
+    """A₁₂ ← L₁₁⁻¹ A₁₂"""
+    stride, pivots, rest, _ = _integers(step, step.last, step.end)
+    one = int(step.signs.ctypes.data)
+    a11 = _entry(step, step.first, step.first)
+    a12 = _entry(step, step.first, step.last)
+    right, upper, as_is, unit = _letter(R), _letter(U), _letter(N), _letter(U)
     _dtrsm(right, upper, as_is, unit, rest, pivots, one, a11, stride, a12, stride)
+
+
+@inlined
+def solve_below(step: Step) -> None:
+    """A₂₁ ← A₂₁ U₁₁⁻¹"""
+    stride, pivots, rest, _ = _integers(step, step.last, step.end)
+    one = int(step.signs.ctypes.data)
+    a11 = _entry(step, step.first, step.first)
+    a21 = _entry(step, step.last, step.first)
+    left, lower, as_is, nonunit = _letter(L), _letter(L), _letter(N), _letter(N)
     _dtrsm(left, lower, as_is, nonunit, pivots, rest, one, a11, stride, a21, stride)
-    _dgemm(as_is, as_is, rest, rest, pivots, minus_one, a12, stride, a21, stride, one, a22, stride)
+
+
+@inlined
+def update(step: Step, top: int, bottom: int) -> None:
+    """A₂₂ ← A₂₂ − A₂₁ A₁₂ in the rows from `top` to `bottom`, and the columns from `top` on."""
+    stride, pivots, width, height = _integers(step, top, bottom)
+    one = int(step.signs.ctypes.data)
+    minus_one = one + DOUBLE
+    a12 = _entry(step, step.first, top)
+    a21 = _entry(step, top, step.first)
+    a22 = _entry(step, top, top)
+    as_is = _letter(N)  # not transposed
+    sizes = width, height, pivots
+    _dgemm(as_is, as_is, *sizes, minus_one, a12, stride, a21, stride, one, a22, stride)
+
+
+@inlined
+def _integers(step: Step, top: int, bottom: int) -> tuple[int, int, int, int]:
+    """The addresses of the stride, the number of pivots, and the width and height of a block."""
+    integers = step.integers
+    integers[0] = step.n
+    integers[1] = step.last - step.first
+    integers[2] = step.end - top
+    integers[3] = bottom - top
+    first = int(integers.ctypes.data)
+    return first, first + INTEGER, first + 2 * INTEGER, first + 3 * INTEGER
+
+
+@inlined
+def _entry(step: Step, row: int, column: int) -> int:
+    return int(step.a.ctypes.data) + DOUBLE * (row * step.n + column)
+
+
+@inlined
+def _letter(number: int) -> int:
+    return int(LETTERS.ctypes.data) + number

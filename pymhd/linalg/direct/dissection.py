@@ -34,11 +34,19 @@ class Fronts(NamedTuple):
         return pivots * (pivots + 2 * self.borders.sizes)
 
     @property
+    def sizes(self) -> Array:
+        """The number of rows of each front."""
+        return np.diff(self.pivots) + self.borders.sizes
+
+    @property
+    def work(self) -> Array:
+        """The number of floating-point operations in each front."""
+        return 2 / 3 * (self.sizes.astype(float) ** 3 - self.borders.sizes.astype(float) ** 3)
+
+    @property
     def operations(self) -> float:
-        """The number of floating-point operations of the whole factorisation."""
-        borders = self.borders.sizes.astype(float)
-        sizes = np.diff(self.pivots) + borders
-        return 2 / 3 * float(np.sum(sizes**3 - borders**3))
+        """That of the whole factorisation."""
+        return float(self.work.sum())
 
 
 def plan_fronts(graph: sparse.csr_array, node_sizes: Array) -> Fronts:
@@ -77,7 +85,7 @@ def _nested_dissection(graph: sparse.csr_array, node_sizes: Array) -> Array:
     if not graph.nnz:
         return np.arange(graph.shape[0])
     try:
-        return metis.order(graph)
+        return metis.order(graph, node_sizes)
     except ImportError:
         from pymhd.linalg.direct.separators import dissection_order
 

@@ -10,12 +10,14 @@ from scipy.sparse import csr_array
 from pymhd.linalg.arrays import Array
 
 
-def order(graph: csr_array) -> Array:
+def order(graph: csr_array, node_sizes: Array) -> Array:
     """Return the nodes of a symmetric graph without loops, in a nested dissection order."""
     import pymetis
 
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    nodes, _ = _passing_on_sigterm(pymetis.nested_dissection, adjacency)
+    nodes, _ = _passing_on_sigterm(
+        pymetis.nested_dissection, adjacency, vweights=node_sizes.astype(np.int64)
+    )
     return np.asarray(nodes)
 
 

@@ -12,16 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pymhd.linalg.arrays import Array, offsets
+from pymhd.linalg.arrays import Array, Lists, offsets
 from pymhd.linalg.compiler.jit import inlined, kernel
-from pymhd.linalg.dense import dot
-from pymhd.linalg.direct.blas import DOUBLE, update_after_pivots
-from pymhd.linalg.direct.dissection import ROOT, Fronts
+from pymhd.linalg.compiler.simd import STRIP
+from pymhd.linalg.direct.blas import DOUBLE, Step, solve_below, solve_right, update
+from pymhd.linalg.direct.dissection import Fronts
+from pymhd.linalg.direct.substitution import Factors, substituted
+from pymhd.linalg.direct.subtrees import shares, stack_places
 from pymhd.linalg.parallel import threads
 
 PANEL = 32  # pivots that are eliminated one by one before BLAS takes over
 WIDE_PANEL = 256  # pivots that BLAS gets at once, as its products beat its triangular solves
 ENTRY_BYTES = 16  # a row, a column and a value in `Entries`
+FRONT_ADVANTAGE = 1e3  # times the usual operations repay a thread, which each solve wakes too
 INTERRUPTIBLE = 1e10  # operations, about half a second; a longer factorisation heeds signals
 
 
@@ -31,25 +34,34 @@ class Entries(NamedTuple):
     starts: Array  # where each front's entries begin
     rows: Array  # as places in the order of elimination
     columns: Array
-    values: Array  # each over the largest in its row, so that any units suit single precision
-    largest: Array  # of each row of the matrix
+    values: Array
+
+
+class Scaling(NamedTuple):
+    """Factors for the rows and the columns, with which any units suit single precision."""
+
+    rows: Array
+    columns: Array
 
 
 class Workspace(NamedTuple):
-    """The arrays that a factorisation works in."""
+    """The arrays that a thread works in."""
 
-    front: Array  # the present front, row by row
-    stack: Array  # the Schur complements that wait for their parents
+    own: Array  # its fronts
+    front: Array  # the present one, row by row
+    children: Lists  # of each front
+    stack: Array  # the Schur complements that wait for their parents,
+    stack_places: Array  # and where
     signs: Array  # 1 and −1, which BLAS takes by address
     abandoned: Array  # one flag, by which another thread ends the factorisation
 
 
 class MultifrontalLU:
-    """The LU factors of a sparse matrix, front after front.
+    """The LU factors of a sparse matrix. They are computed in double precision.
 
-    Those of a front are its pivots' rows [L₁₁\\U₁₁, U₁₂], followed by L₂₁. They are computed in
-    double precision, and stored in `dtype`. A long factorisation calls `poll` now and then, and is
-    abandoned if that raises.
+    With `symmetrising` weights for its rows, they are those of the symmetric part of the weighted
+    matrix, which takes half the work and memory. A long factorisation calls `poll` now and then,
+    and is abandoned if that raises.
     """
 
     def __init__(
@@ -58,51 +70,76 @@ class MultifrontalLU:
         fronts: Fronts,
         poll: Callable[[], None] = lambda: None,
         dtype: type = np.float64,
+        symmetrising: Array | None = None,
     ) -> None:
         self.fronts = fronts
-        self.starts = offsets(fronts.entries)
-        self.factors = np.empty(self.starts[-1], dtype)
-        entries = _entries(matrix, fronts)
-        self.row_sizes = entries.largest
-        front_size, stack_size = _workspace_sizes(fronts)
-        signs = np.array([1.0, -1.0])
-        work = Workspace(np.empty(front_size), np.empty(stack_size), signs, np.zeros(1, dtype=bool))
-        factorise = partial(_factorise, entries, fronts, self.starts, self.factors, work)
-        with threads.threaded_blas(fronts.operations):
-            if fronts.operations < INTERRUPTIBLE:
-                factorise()
-                return
-            try:
-                threads.in_background(factorise, poll)
-            finally:
-                work.abandoned[0] = True
+        self.shares = shares(fronts, threads.shares(fronts.operations / FRONT_ADVANTAGE))
+        is_symmetric = symmetrising is not None
+        starts = offsets(_stored_entries(fronts, is_symmetric))
+        self.factors = Factors(np.empty(starts[-1], dtype), starts, is_symmetric)
+        self.scaling = _scaling(matrix, symmetrising)
+        self._factorise(_entries(matrix, fronts, self.scaling), poll)
+
+    def _factorise(self, entries: Entries, poll: Callable[[], None]) -> None:
+        fronts = self.fronts
+        of_threads, top = self.shares
+        places, room = stack_places(fronts, [*of_threads, top])
+        stack = np.empty(room)
+        with_root = Lists.holders(fronts.parents[:, None] + 1, len(fronts.parents) + 1)
+        children = Lists(with_root.starts[1:], with_root.items)
+        abandoned = np.zeros(1, dtype=bool)
+
+        def factorise(own: Array) -> None:
+            front = np.empty(int(fronts.sizes[own].max(initial=0)) ** 2)
+            work = Workspace(own, front, children, stack, places, np.array([1.0, -1.0]), abandoned)
+            _factorise(entries, fronts, self.factors, work)
+
+        def run(job: Callable[[], object]) -> object:
+            return job() if fronts.operations < INTERRUPTIBLE else threads.in_background(job, poll)
+
+        try:
+            if of_threads:
+                run(partial(threads.together, [partial(factorise, own) for own in of_threads]))
+            with threads.threaded_blas(fronts.work[top].sum()):
+                run(partial(factorise, top))
+        finally:
+            abandoned[0] = True
 
     def solve(self, b: Array) -> Array:
         """Return A⁻¹ b."""
         with np.errstate(all="ignore"):  # a singular matrix may have a row of zeros
-            y = (b / self.row_sizes)[self.fronts.order]
-        _substitute(self.fronts, self.starts, self.factors, y)
-        x = np.empty(len(b))
-        x[self.fronts.order] = y
-        return x
+            y = (b * self.scaling.rows)[self.fronts.order]
+            x = np.empty(len(b))
+            x[self.fronts.order] = substituted(self.fronts, self.shares, self.factors, y)
+            return x * self.scaling.columns
 
 
-def needed_bytes(fronts: Fronts, matrix_entries: int, dtype: type = np.float64) -> int:
-    """Return the memory that a factorisation takes at its peak."""
-    factors = np.dtype(dtype).itemsize * int(fronts.entries.sum())
-    return factors + DOUBLE * sum(_workspace_sizes(fronts)) + ENTRY_BYTES * matrix_entries
+def needed_bytes(
+    fronts: Fronts, matrix_entries: int, dtype: type = np.float64, is_symmetric: bool = False
+) -> int:
+    """Return the memory that a factorisation on one thread takes at its peak."""
+    factors = np.dtype(dtype).itemsize * int(_stored_entries(fronts, is_symmetric).sum())
+    _, stack = stack_places(fronts, [np.arange(len(fronts.parents))])
+    workspace = DOUBLE * (stack + int(fronts.sizes.max()) ** 2)
+    return factors + workspace + ENTRY_BYTES * matrix_entries
 
 
-def _workspace_sizes(fronts: Fronts) -> tuple[int, int]:
-    """Return the number of entries of the largest front, and of the stack at its highest."""
-    pushed = fronts.borders.sizes**2
-    popped = np.bincount(fronts.parents + 1, pushed, len(pushed) + 1)[1:]  # bin 0 is ROOT's
-    largest = (np.diff(fronts.pivots) + fronts.borders.sizes).max()
-    return int(largest) ** 2, int(np.cumsum(pushed - popped).max())
+def _stored_entries(fronts: Fronts, is_symmetric: bool) -> Array:
+    return np.diff(fronts.pivots) * fronts.sizes if is_symmetric else fronts.entries
 
 
-def _entries(matrix: sparse.csr_array, fronts: Fronts) -> Entries:
-    """Return the matrix's entries, sorted by front."""
+def _scaling(matrix: sparse.csr_array, symmetrising: Array | None) -> Scaling:
+    """It makes each row's largest entry one, or else the diagonal of the symmetric matrix."""
+    with np.errstate(all="ignore"):
+        if symmetrising is None:
+            largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
+            return Scaling(1 / largest, np.ones(len(largest)))
+        columns = 1 / np.sqrt(np.abs(symmetrising * matrix.diagonal()))
+        return Scaling(symmetrising * columns, columns)
+
+
+def _entries(matrix: sparse.csr_array, fronts: Fronts, scaling: Scaling) -> Entries:
+    """Return the scaled matrix's entries, sorted by front."""
     place = np.argsort(fronts.order)
     front_of = np.repeat(np.arange(len(fronts.parents)), np.diff(fronts.pivots))
     entries = Entries(
@@ -110,32 +147,25 @@ def _entries(matrix: sparse.csr_array, fronts: Fronts) -> Entries:
         rows=np.empty(matrix.nnz, dtype=np.int32),
         columns=np.empty(matrix.nnz, dtype=np.int32),
         values=np.empty(matrix.nnz),
-        largest=np.zeros(matrix.shape[0]),
     )
-    row_starts = matrix.indptr.astype(np.int64)
-    columns = matrix.indices.astype(np.int32, copy=False)
-    _sort_entries(row_starts, columns, matrix.data, place, front_of, entries)
+    rows = Lists(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False))
+    _sort_entries(rows, matrix.data, scaling, place, front_of, entries)
     return entries
 
 
 @kernel
 def _sort_entries(
-    row_starts: Array,
-    columns: Array,
-    values: Array,
-    place: Array,
-    front_of: Array,
-    entries: Entries,
+    rows: Lists, values: Array, scaling: Scaling, place: Array, front_of: Array, entries: Entries
 ) -> None:
     """Fill `entries` from compressed rows, by a counting sort.
 
     The starts are first stored one place too high. Filling the lists moves them to their places.
     """
+    row_starts, columns = rows
     starts = entries.starts
     for row in range(len(place)):
         for k in range(row_starts[row], row_starts[row + 1]):
             starts[front_of[min(place[row], place[columns[k]])] + 2] += 1
-            entries.largest[row] = max(entries.largest[row], abs(values[k]))
     for front in range(2, len(starts)):
         starts[front] += starts[front - 1]
     for row in range(len(place)):
@@ -145,23 +175,19 @@ def _sort_entries(
             starts[front + 1] += 1
             entries.rows[at] = place[row]
             entries.columns[at] = place[columns[k]]
-            entries.values[at] = values[k] / entries.largest[row]
+            entries.values[at] = scaling.rows[row] * values[k] * scaling.columns[columns[k]]
 
 
 @kernel
-def _factorise(
-    entries: Entries, fronts: Fronts, starts: Array, factors: Array, work: Workspace
-) -> None:
-    """Compute the factors of each front, and store them from factors[starts[front]] on."""
+def _factorise(entries: Entries, fronts: Fronts, factors: Factors, work: Workspace) -> None:
+    """Compute and store the factors of some fronts. Symmetric ones need only their upper half."""
     border_starts, borders = fronts.borders
-    a, stack, signs, abandoned = work
+    stored, starts, is_symmetric = factors
+    own, a, children, stack, stack_places, signs, abandoned = work
     local = np.empty(len(fronts.order), dtype=np.uint32)  # each unknown's place in the front
     places = np.empty(len(fronts.order), dtype=np.uint32)  # those of a child's border
-    integers = np.empty(3, dtype=np.int64)  # which BLAS takes by address
-    waiting = np.full(len(fronts.parents), ROOT)  # the fronts whose complements are on the stack
-    depth = 0  # how many those are
-    top = 0  # the end of the last one in `stack`
-    for front in range(len(fronts.parents)):
+    integers = np.empty(4, dtype=np.int64)  # which BLAS takes by address
+    for front in own:
         border = borders[border_starts[front] : border_starts[front + 1]]
         pivots = fronts.pivots[front + 1] - fronts.pivots[front]
         n = pivots + len(border)
@@ -171,46 +197,73 @@ def _factorise(
             local[border[i]] = pivots + i
 
         # Assemble the front from the matrix's entries and the children's Schur complements.
-        a[: n * n] = 0
+        for k in range(n * n):
+            a[np.uint64(k)] = 0
         for k in range(entries.starts[front], entries.starts[front + 1]):
-            a[local[entries.rows[k]] * n + local[entries.columns[k]]] += entries.values[k]
-        while depth and fronts.parents[waiting[depth - 1]] == front:
-            depth -= 1
-            child = waiting[depth]
+            row, column = local[entries.rows[k]], local[entries.columns[k]]
+            share = 0.5 if is_symmetric and row != column else 1.0
+            if is_symmetric and row > column:
+                row, column = column, row
+            a[row * n + column] += share * entries.values[k]
+        for child in children.items[children.starts[front] : children.starts[front + 1]]:
             theirs = borders[border_starts[child] : border_starts[child + 1]]
-            top -= len(theirs) ** 2
             for i in range(len(theirs)):
                 places[i] = local[theirs[i]]
-            _extend_add(stack[top:], places[: len(theirs)], a, n)
+            _extend_add(stack[stack_places[child] :], places[: len(theirs)], a, n, is_symmetric)
 
         # Eliminate its pivots.
         for first in range(0, pivots, WIDE_PANEL):
             if abandoned[0]:
                 return
             last = min(first + WIDE_PANEL, pivots)
+            if is_symmetric:
+                _mirror(a, n, first, last, last, False)
             for start in range(first, last, PANEL):
                 stop = min(start + PANEL, last)
                 _factorise_block(a, n, start, stop)
-                update_after_pivots(a, n, start, stop, last, integers, signs)
-            update_after_pivots(a, n, first, last, n, integers, signs)
+                step = Step(a, n, start, stop, last, integers, signs)
+                solve_right(step)
+                solve_below(step)
+                update(step, stop, last)
+            step = Step(a, n, first, last, n, integers, signs)
+            solve_right(step)
+            if is_symmetric:
+                _mirror(a, n, first, last, n, True)
+            else:
+                solve_below(step)
+            height = WIDE_PANEL if is_symmetric else n
+            for top in range(last, n, height):
+                update(step, top, min(top + height, n))
 
         # Store the factors, and push the Schur complement.
-        _copy_block(a, n, pivots, n, factors[starts[front] :])
-        _copy_block(a[pivots * n :], n, len(border), pivots, factors[starts[front] + pivots * n :])
-        _copy_block(a[pivots * n + pivots :], n, len(border), len(border), stack[top:])
-        top += len(border) ** 2
-        waiting[depth] = front
-        depth += 1
+        below = 0 if is_symmetric else len(border)
+        _copy_block(a, n, pivots, n, stored[starts[front] :], False)
+        _copy_block(a[pivots * n :], n, below, pivots, stored[starts[front] + pivots * n :], False)
+        complement = stack[stack_places[front] :]
+        _copy_block(a[pivots * n + pivots :], n, len(border), len(border), complement, is_symmetric)
 
 
 @inlined
-def _extend_add(complement: Array, places: Array, a: Array, n: int) -> None:
+def _extend_add(complement: Array, places: Array, a: Array, n: int, upper_only: bool) -> None:
     """Add a child's Schur complement to these rows and columns of the n × n matrix a."""
     for i in range(len(places)):
         source = complement[i * len(places) :]
         target = a[places[i] * n :]
-        for j in range(len(places)):
+        for j in range(np.uint64(i if upper_only else 0), np.uint64(len(places))):
             target[places[j]] += source[j]
+
+
+@inlined
+def _mirror(a: Array, n: int, first: int, last: int, end: int, over_pivots: bool) -> None:
+    """Copy rows `first` to `last` below the diagonal, as far as `end`.
+
+    Over their pivots and right of their diagonal block, rows of U become columns of L.
+    """
+    for start in range(first, last, STRIP):
+        for i in range(last if over_pivots else start, end):
+            for k in range(start, min(start + STRIP, last, i)):
+                pivot = a[np.uint64(k * n + k)] if over_pivots else 1.0
+                a[np.uint64(i * n + k)] = a[np.uint64(k * n + i)] / pivot
 
 
 @inlined
@@ -227,41 +280,10 @@ def _factorise_block(a: Array, n: int, start: int, stop: int) -> None:
 
 
 @inlined
-def _copy_block(a: Array, n: int, rows: int, columns: int, packed: Array) -> None:
+def _copy_block(a: Array, n: int, rows: int, columns: int, packed: Array, upper_only: bool) -> None:
     """Copy a[:rows, :columns] to `packed`, without gaps. The rows of a are n entries apart."""
     for i in range(rows):
         source = a[i * n :]
         target = packed[i * columns :]
-        for j in range(columns):
+        for j in range(np.uint64(i if upper_only else 0), np.uint64(columns)):
             target[j] = source[j]
-
-
-@kernel
-def _substitute(fronts: Fronts, starts: Array, factors: Array, x: Array) -> None:
-    """Replace x by U⁻¹ L⁻¹ x."""
-    border_starts, borders = fronts.borders
-    gathered = np.empty(len(x))
-
-    # Forward substitution, from the leaves to the roots.
-    for front in range(len(fronts.parents)):
-        border = borders[border_starts[front] : border_starts[front + 1]]
-        own = x[fronts.pivots[front] : fronts.pivots[front + 1]]
-        n = len(own) + len(border)
-        rows = factors[starts[front] :]
-        for i in range(len(own)):
-            own[i] -= dot(rows[i * n :], own[:i])
-        for i in range(len(border)):
-            x[border[i]] -= dot(rows[(n + i) * len(own) :], own)
-
-    # Back substitution.
-    for front in range(len(fronts.parents) - 1, -1, -1):
-        border = borders[border_starts[front] : border_starts[front + 1]]
-        own = x[fronts.pivots[front] : fronts.pivots[front + 1]]
-        n = len(own) + len(border)
-        rows = factors[starts[front] :]
-        for i in range(len(border)):
-            gathered[i] = x[border[i]]
-        for i in range(len(own)):
-            own[i] -= dot(rows[i * n + len(own) :], gathered[: len(border)])
-        for i in range(len(own) - 1, -1, -1):
-            own[i] = (own[i] - dot(rows[i * n + i + 1 :], own[i + 1 :])) / rows[i * n + i]

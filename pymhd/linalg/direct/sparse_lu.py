@@ -1,6 +1,8 @@
 """Sparse LU factorisation of a distributed matrix: by MUMPS, or else gathered on rank 0."""
 
 import hashlib
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -27,10 +29,17 @@ class SparseLU(Operator):
     Our own has no pivoting, which keeps the fill that of the ordering. So no leading block may be
     singular. Nodes with the same number in `groups` are eliminated together, in their order, so
     that the first can give the others a pivot. Its factors are stored in `dtype`.
+
+    If `symmetrising` weights of the rows make the matrix all but symmetric, our own factorises
+    the symmetric part.
     """
 
     def __init__(
-        self, matrix: Matrix, groups: Array | None = None, dtype: type = np.float64
+        self,
+        matrix: Matrix,
+        groups: Array | None = None,
+        dtype: type = np.float64,
+        symmetrising: Array | None = None,
     ) -> None:
         super().__init__(matrix.shape[0])
         layout = matrix.rows
@@ -39,22 +48,25 @@ class SparseLU(Operator):
         self.starts = offsets(self.ranks.allgather(len(self.active)))  # each rank's first row
         self.unknowns = int(self.starts[-1])
 
-        rows = self._renumbered(matrix.to_scipy()[self.active], layout)
+        rows = self._renumbered(matrix.stored_rows(layout.owned_nodes), layout)
         self.factors: GatheredLU | mumps.MumpsLU
         if self.unknowns and mumps.serves(self.ranks):
             self.factors = mumps.MumpsLU(rows, self.ranks)
         else:
             nodes = layout.owned_nodes & layout.free_nodes
             labels = None if groups is None else groups[nodes]
-            self.factors = GatheredLU(rows, layout.node_sizes[nodes], labels, self.ranks, dtype)
+            weights = None if symmetrising is None else symmetrising[self.active]
+            sizes = layout.node_sizes[nodes]
+            self.factors = GatheredLU(rows, sizes, labels, self.ranks, dtype, weights)
 
     def _renumbered(self, rows: sparse.csr_array, layout: Layout) -> sparse.csr_array:
-        """Return this rank's rows, with their columns numbered as in the gathered matrix."""
+        """Return this rank's free rows, with their columns numbered as in the gathered matrix."""
         numbers = np.zeros(layout.size)
         numbers[self.active] = self.starts[self.ranks.rank] + np.arange(len(self.active))
         columns = layout.fill(numbers).astype(np.int32)[rows.indices]
         shape = len(self.active), self.unknowns
-        return sparse.csr_array((rows.data, columns, rows.indptr), shape)
+        starts = np.append(rows.indptr[self.active], rows.indptr[-1])  # the other rows are empty
+        return sparse.csr_array((rows.data, columns, starts), shape)
 
     def describe(self) -> str:
         return f"sparse LU, {self.unknowns:,} unknowns, {self.factors.describe()}"
@@ -75,21 +87,28 @@ class GatheredLU:
         groups: Array | None,
         ranks: Ranks,
         dtype: type,
+        symmetrising: Array | None,
     ) -> None:
         self.ranks = ranks
         self.starts = offsets(ranks.allgather(rows.shape[0]))
         self.whole: MultifrontalLU | None = None
-        gathered = ranks.gather((rows, node_sizes, groups))
+        gathered = ranks.gather((rows, node_sizes, groups, symmetrising))
         with ranks.agreeing():
             if gathered and rows.shape[1]:
-                parts, sizes, labels = zip(*gathered, strict=True)
+                parts, sizes, labels, weights = zip(*gathered, strict=True)
                 matrix = sparse.vstack(parts, format="csr") if len(parts) > 1 else rows
                 all_groups = None if groups is None else np.concatenate(labels)
-                fronts = _plan(matrix, np.concatenate(sizes), all_groups, ranks, dtype)
-                self.whole = MultifrontalLU(matrix, fronts, ranks.poll, dtype)
+                all_weights = None if symmetrising is None else np.concatenate(weights)
+                memory = partial(needed_bytes, dtype=dtype, is_symmetric=all_weights is not None)
+                fronts = _plan(matrix, np.concatenate(sizes), all_groups, ranks, memory)
+                self.whole = MultifrontalLU(matrix, fronts, ranks.poll, dtype, all_weights)
 
     def describe(self) -> str:
-        return f"{self.whole.factors.nbytes / MIB:.1f} MiB" if self.whole else "none on this rank"
+        return (
+            f"{self.whole.factors.values.nbytes / MIB:.1f} MiB"
+            if self.whole
+            else "none on this rank"
+        )
 
     def solve(self, b: Array) -> Array:
         """Return this rank's part of A⁻¹ b, from its part of b."""
@@ -100,7 +119,11 @@ class GatheredLU:
 
 
 def _plan(
-    matrix: sparse.csr_array, node_sizes: Array, groups: Array | None, ranks: Ranks, dtype: type
+    matrix: sparse.csr_array,
+    node_sizes: Array,
+    groups: Array | None,
+    ranks: Ranks,
+    memory: Callable[[Fronts, int], int],
 ) -> Fronts:
     """Return the symbolic factorisation, cached by sparsity pattern.
 
@@ -118,7 +141,7 @@ def _plan(
     fronts = _plans[key]
 
     what = f"a sparse LU of {matrix.shape[0]:,} unknowns"
-    needed = needed_bytes(fronts, matrix.nnz, dtype)
+    needed = memory(fronts, matrix.nnz)
     require_memory(needed, what, "use a coarser mesh with more levels")
     if is_new and fronts.operations > LONG_FACTORISATION:
         cost = f"{needed / GIB:.1f} GiB and {fronts.operations:.1e} operations"

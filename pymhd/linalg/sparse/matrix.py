@@ -144,13 +144,13 @@ class Matrix(Operator):
         >>> pymhd.Solver(problem, preconditioner=recipe).solve().linear_iterations < 30
         True
         """
-        matrix = self._compressed_rows(self.pattern.lengths * self.rows.owned_nodes)
+        matrix = self.stored_rows(self.rows.owned_nodes)
         matrix.sort_indices()
         return matrix
 
-    def stored_rows(self) -> csr_array:
-        """Return the same with the rows of the ghosts, and with unsorted columns."""
-        return self._compressed_rows(self.pattern.lengths)
+    def stored_rows(self, nodes: Array | bool = True) -> csr_array:
+        """Return the same with unsorted columns: with the ghosts' rows, or those of a mask."""
+        return self._compressed_rows(self.pattern.lengths * nodes)
 
     def assign(self, matrix: csr_array) -> None:
         """Take the entries of a SciPy matrix that the pattern has room for."""

@@ -22,12 +22,10 @@ class Weighted(NamedTuple):
 
 
 class Basis:
-    """Orthonormal vectors, stored in `dtype`. Only those that have been added take memory."""
+    """Orthonormal vectors. Only those that have been added take memory."""
 
-    def __init__(
-        self, most: int, size: int, dtype: type, weights: Array | None, ranks: Ranks
-    ) -> None:
-        self.vectors: Array = np.empty((most, size), dtype)
+    def __init__(self, most: int, size: int, weights: Array | None, ranks: Ranks) -> None:
+        self.vectors = np.empty((most, size))
         self.weights = np.empty(0) if weights is None else plain(weights)
         self.ranks = ranks
         self.count = 0

@@ -16,7 +16,6 @@ from pymhd.linalg.operators import Operator
 from pymhd.linalg.parallel.ranks import Ranks
 
 SMALLEST_TOLERANCE = 1e-15  # a residual that has fallen this far is rounding error
-SINGLE_REACH = 1e-5  # the least tolerance for which the basis is stored in single precision
 
 
 class KrylovResult(NamedTuple):
@@ -54,13 +53,12 @@ def fgmres(
     `iterations` in all, or when `give_up` returns True for the norms so far.
     """
     restart = min(restart, iterations)
-    dtype = np.float32 if tolerance >= SINGLE_REACH else np.float64
     x = np.zeros(len(b))
     residuals: list[float] = []
 
     while True:
         directions: list[Array] = []
-        basis = Basis(restart + 1, len(b), dtype, weights, ranks)  # of the weighted residuals
+        basis = Basis(restart + 1, len(b), weights, ranks)  # of the weighted residuals
         (norm,) = basis.extend(b - A @ x if residuals else b)
         residuals[-1:] = [norm]  # at a restart, the true norm replaces the estimate
         goal = max(tolerance, SMALLEST_TOLERANCE) * residuals[0]

@@ -33,7 +33,7 @@ INDEX = 4
 # precision keeps less than a digit of the smallest.
 FLATTEST_IN_SINGLE = math.sqrt(0.1 / np.finfo(np.float32).eps)
 
-KRYLOV_BYTES = DOUBLE + SINGLE  # an unknown and iteration: a direction, and a vector of the basis
+KRYLOV_BYTES = 2 * DOUBLE  # an unknown and iteration: a direction, and a vector of the basis
 
 # How many of each thing a solve holds.
 VECTORS = 20  # states, residuals, weights and numberings, of all the unknowns

@@ -42,7 +42,7 @@ def described(kind):
 
 
 def usual_kernels():
-    """Those that the cavity asks for, in that order. It needs a process of its own."""
+    """Those that the cavity asks for on two threads, in that order. It needs a process of its own."""
     found = []
     load = kernel_cache._Files.load
 
@@ -54,7 +54,7 @@ def usual_kernels():
         return load(files, signature, context)
 
     kernel_cache._Files.load = recording
-    pymhd.Solver(pymhd.problems.ldc2d(), threads=1).solve()
+    pymhd.Solver(pymhd.problems.ldc2d(), threads=2).solve()
     return "[\n" + ",\n".join(map(json.dumps, found)) + "\n]\n"
 
 

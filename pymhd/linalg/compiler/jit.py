@@ -75,9 +75,12 @@ def inlined(function: Callable[..., Any]) -> Any:
     It must not allocate, and cannot be called from Python.
     """
     options = {**OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    if kernel_cache.has_known_internals():
-        compiled.get_call_template = partial(_for_any_value, compiled.get_call_template)
+    if not kernel_cache.has_known_internals():
+        return numba.njit(**options)(function)
+    from pymhd.linalg.compiler.inlining import InliningCompiler
+
+    compiled: Any = numba.njit(**options, pipeline_class=InliningCompiler)(function)
+    compiled.get_call_template = partial(_for_any_value, compiled.get_call_template)
     return compiled
 
 

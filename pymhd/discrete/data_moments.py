@@ -18,6 +18,7 @@ from pymhd.discrete.system import System
 from pymhd.fem.meshes.locate import diameter
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 
 # Over the domain's diameter. No two numbers have a rational ratio, so no symmetry hides a change.
 WAVE_VECTORS = np.sqrt([[2, 3, 5], [47, 7, 19], [11, 71, 29], [23, 37, 101]])
@@ -44,6 +45,7 @@ class Moments(NamedTuple):
 class DataMoments:
     """`data` has each datum by name, on the boundary part by part, with this rank's points."""
 
+    @phase("data")
     def __init__(self, physics: Physics, system: System) -> None:
         self.physics = physics
         self.system = system
@@ -69,6 +71,7 @@ class DataMoments:
         total = self.system.ranks.sum(sums + np.zeros((len(times), 1, 1)))
         return Moments(total[..., :-1], total[..., -1].sum(axis=1))
 
+    @phase("data")
     def record(self, times: Sequence[float]) -> dict[str, list[float]]:
         """Return what a checkpoint keeps: for each datum, its magnitude and means at each time."""
         record: dict[str, list[float]] = {name: [] for name in self.data}

@@ -14,6 +14,7 @@ from pymhd.errors import InputError
 from pymhd.fem.assembly.forms import Slot
 from pymhd.fem.meshes.solids import part_pieces
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 
 IMBALANCE = 1e-3  # net flux over gross flux, up to which it counts as an error of quadrature
 FLUX_ROUNDING = 1e-14
@@ -38,6 +39,7 @@ class DiscreteData:
         for t in reversed(times):
             self.impose(np.zeros(self.system.size), t)
 
+    @phase("data")
     def interpolant(self, fields: dict[str, Data], t: float = 0.0) -> Array:
         """Return a state with these data in the place of some fields, and zero elsewhere."""
         x = np.zeros(self.system.size)
@@ -73,6 +75,7 @@ class DiscreteData:
                 load = load + self._once(f"source of {name}", [data], integrate)
         return load
 
+    @phase("data")
     def load(self, t: float = 0.0) -> Array | float:
         """Return the right-hand side of the equations without their time derivatives."""
         source = self.strong_source(t)
@@ -80,6 +83,7 @@ class DiscreteData:
             return self.weak_load(t)
         return self.weak_load(t) + self.system.mass_times(source, self.model.strong)
 
+    @phase("data")
     def impose(self, x: Array, t: float) -> Array:
         """Set the constrained unknowns in place.
 

@@ -13,6 +13,7 @@ from pymhd.discrete.integrals import Integrals
 from pymhd.fem.assembly.forms import Slot
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 from pymhd.mg.solenoidal import DivergenceRemover
 
 # A divergence counts as none below either, relative to the field over a length.
@@ -41,6 +42,7 @@ class References:
             self._states[t] = self._interpolant(system, t)
         return self._states[t]
 
+    @phase("data")
     def _interpolant(self, system: Integrals, t: float) -> Array:
         x = np.zeros(system.size)
         for name, data in self.data.items():

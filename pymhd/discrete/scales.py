@@ -22,6 +22,7 @@ WEIGHT_DRIFT = 0.1  # the relative change of a residual's scale that calls for n
 class Scales:
     """Root mean squares of the fields, and weights for residuals."""
 
+    @phase("norms")
     def __init__(self, system: System, length: float) -> None:
         self.system = system
         self.length = length
@@ -85,6 +86,7 @@ class Scales:
         """Return the largest norm of a change over the size of its field, among some or all."""
         return largest_ratio(self.norms(change, fields), sizes)
 
+    @phase("norms")
     def residual_weights(self, typical: Magnitudes, residual: Array) -> Array:
         """Return weights under which a residual estimates the gradient of the relative error.
 

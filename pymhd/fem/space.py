@@ -128,9 +128,7 @@ class Space:
         """Return the mask of a field's unknowns."""
         if len(self.elements) == 1:
             return np.ones(self.size, dtype=bool)
-        mask = np.zeros(self.size, dtype=bool)
-        mask[self.cell_unknowns[field]] = True
-        return mask
+        return threads.put(np.zeros(self.size, dtype=bool), self.cell_unknowns[field].ravel(), True)
 
 
 @kernel

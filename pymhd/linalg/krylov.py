@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.gram_schmidt import Basis, add_combination
 from pymhd.linalg.operators import Operator
+from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.ranks import Ranks
 
 SMALLEST_TOLERANCE = 1e-15  # a residual that has fallen this far is rounding error
@@ -45,12 +46,14 @@ def fgmres(
     restart: int = 50,
     weights: Array | None = None,
     give_up: Callable[[list[float]], bool] | None = None,
+    revise: Callable[[KrylovResult], float] | None = None,
 ) -> KrylovResult:
     """Solve A x = b by restarted flexible GMRES, from x = 0.
 
     The preconditioner acts on the right, and may vary. The iteration minimises
     ‖weights · (b − A x)‖. It stops when that norm has fallen by the factor `tolerance`, after
-    `iterations` in all, or when `give_up` returns True for the norms so far.
+    `iterations` in all, or when `give_up` returns True for the norms so far. When the tolerance
+    is first met, `revise` sees the result, and returns the tolerance that is to hold.
     """
     restart = min(restart, iterations)
     x = np.zeros(len(b))
@@ -72,6 +75,15 @@ def fgmres(
             directions.append(direction)
             hessenberg_column = basis.extend(A @ direction)
             residuals.append(least_squares.append(hessenberg_column))
+            if revise and residuals[-1] <= goal:
+                result = KrylovResult(threads.copy(x), residuals)
+                add_combination(result.x, least_squares.solve(), directions)
+                tolerance = revise(result)
+                if result.reduction <= tolerance:
+                    return result
+                goal = max(tolerance, SMALLEST_TOLERANCE) * residuals[0]
+                revise = None
+                del result
             going = residuals[-1] > goal and len(residuals) <= iterations  # False after a NaN
             if going and give_up:
                 going = not give_up(residuals)
@@ -119,33 +131,34 @@ class _LeastSquares:
 class Fgmres(Operator):
     """A fixed number of iterations of flexible GMRES from zero, as an approximate inverse of A.
 
-    This operator is not quite linear, so an outer Krylov method must be flexible too.
+        This operator is not quite linear, so an outer Krylov method must be flexible too.
 
-    Parameters
-    ----------
-    A : LinearOperator
-        The square matrix to invert.
-    preconditioner : LinearOperator
-        An approximate inverse of A. It acts on the right, and may vary between iterations.
-    ranks : Ranks
-        The processes over which dot products are summed: `matrix.rows.ranks` in a smoother,
-        `jacobian.ranks` in a recipe, and `Ranks()` for one process.
-    iterations : int
-        The number of iterations. Fewer are done if the residual falls to rounding error.
+        Parameters
+        ----------
+        A : LinearOperator
+            The square matrix to invert.
+        preconditioner : LinearOperator
+            An approximate inverse of A. It acts on the right, and may vary between iterations.
+        ranks : Ranks
+            The processes over which dot products are summed: `matrix.rows.ranks` in a smoother,
+            `jacobian.ranks` in a recipe, and `Ranks()` for one process.
+        iterations : int
+            The number of iterations. Fewer are done if the residual falls to rounding error.
 
-    Examples
-    --------
-    A matrix with two distinct eigenvalues is inverted in two iterations.
+        Examples
+        --------
+        A matrix with two distinct eigenvalues is inverted in two iterations.
 
-    >>> from pymhd.inspection import Fgmres
-    >>> from pymhd.linalg.parallel.ranks import Ranks
-    >>> A = np.diag([1.0, 2.0, 2.0])
-    >>> inverse = Fgmres(A, np.eye(3), Ranks(), iterations=2)
-    >>> inverse @ np.ones(3)
-    array([1. , 0.5, 0.5])
+        >>> from pymhd.inspection import Fgmres
+        >>> from pymhd.linalg.parallel import threads
+    from pymhd.linalg.parallel.ranks import Ranks
+        >>> A = np.diag([1.0, 2.0, 2.0])
+        >>> inverse = Fgmres(A, np.eye(3), Ranks(), iterations=2)
+        >>> inverse @ np.ones(3)
+        array([1. , 0.5, 0.5])
 
-    The paper's smoother is
-    ``Fgmres(matrix, AdditiveSchwarz(matrix, stars), matrix.rows.ranks, iterations=6)``.
+        The paper's smoother is
+        ``Fgmres(matrix, AdditiveSchwarz(matrix, stars), matrix.rows.ranks, iterations=6)``.
     """
 
     def __init__(

@@ -21,6 +21,7 @@ from pymhd.fem.meshes.mesh import place_name
 from pymhd.fem.piecewise import Piecewise
 from pymhd.fem.quadrature import rule
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 from pymhd.mhd.inputs.inlet_velocity import InletVelocity, Profiles
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports.diagnostics import driving_force
@@ -42,6 +43,7 @@ class Flows(NamedTuple):
     gradients: Array  # (inlet, flow): the force that drives the flow there
 
 
+@phase("developed flow")
 def with_developed_flow(problem: Problem, solve: Solve) -> Problem:
     """Return the problem with the velocities that its flow rates stand for."""
     mesh = problem.mesh

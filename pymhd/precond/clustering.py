@@ -15,6 +15,7 @@ from pymhd.fem.meshes.locate import diameter
 from pymhd.linalg import hashes
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import colouring
+from pymhd.linalg.profile import phase
 from pymhd.mhd.equations.heat_terms import GRAD_T
 from pymhd.precond.blocks import Group
 
@@ -28,6 +29,7 @@ CELLS_ACROSS = 16
 SLOWEST_FLOW = 100  # the decay rate of Stokes flow in a square, in ν / diam²
 
 
+@phase("clustering")
 def find_representatives(system: System, blocks: Group, x: Array, c: Coefficients) -> Array:
     """Return for each cell the one that represents its cluster."""
     mesh = system.mesh

@@ -14,6 +14,7 @@ from pymhd.discrete.system import System
 from pymhd.linalg.direct import mumps
 from pymhd.linalg.memory import available_bytes, require_memory, shared_bytes
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.profile import phase
 from pymhd.mhd.anisotropy import is_anisotropic
 from pymhd.mhd.models import lower_models, physics_of
 from pymhd.mhd.problem import Problem
@@ -94,6 +95,7 @@ class Estimate(NamedTuple):
 MemoryModel = Callable[[Problem, Settings, Place], Estimate]
 
 
+@phase("checks")
 def plan_memory(model: MemoryModel, problem: Problem, settings: Settings, ranks: Ranks) -> Estimate:
     """Return the estimate for a solve, or refuse the solve if not even the least fits.
 

@@ -7,6 +7,7 @@ from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.system import System
 from pymhd.fem.derivatives import FreeDerivative
+from pymhd.linalg.profile import phase
 from pymhd.mhd.conserved import Conserved
 from pymhd.mhd.null_space import null_space
 from pymhd.mhd.problem import Problem
@@ -53,9 +54,11 @@ class Setup:
             self.problem, smaller, self.settings, self.conserved.reduced(smaller, coarsest)
         )
 
+    @phase("meshes and spaces")
     def null_space(self, system: System) -> NullSpace:
         return null_space(system, self.conserved)
 
+    @phase("meshes and spaces")
     def condensation(self, system: System) -> Condensation:
         """Return the way from a system to the one in which its updates are found."""
         place = self.hierarchy.systems.index(system)

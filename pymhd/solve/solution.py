@@ -21,6 +21,7 @@ from pymhd.fem.meshes.locate import check_points
 from pymhd.fem.public.spaces import FunctionSpace
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.memory import peak_bytes
+from pymhd.linalg.profile import phase
 from pymhd.mhd.inputs.requests import check_line, check_section, check_wetted
 from pymhd.mhd.problem import Problem
 from pymhd.mhd.reports import diagnostics
@@ -235,6 +236,7 @@ class Solution:
         return diagnostics.mean_pressure(self.system, self.x, boundary)
 
     @cached_property
+    @phase("reports")
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         problem, system = self.problem, self.system
@@ -276,6 +278,7 @@ class Solution:
         stencil = self.stencil or Stencil(self.problem.scheme, self.time_levels[-1:])
         return power_balance(self.problem, self.system, self.coefficients, stencil, self._norms)
 
+    @phase("reports")
     def _notice_power_gap(self) -> None:
         """Tell of an unresolved flow, if this is the state at which the run ends."""
         if not self.is_last or self.problem.flow is not None:

@@ -22,6 +22,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.launcher import world
 from pymhd.linalg.parallel.ranks import Ranks
+from pymhd.linalg.profile import phase
 from pymhd.mhd.checks.false_drag import choose_current
 from pymhd.mhd.developed_flow import with_developed_flow
 from pymhd.mhd.models import hierarchy_of, lower_models
@@ -124,6 +125,7 @@ class Solver:
         self._on_the_way: Callable[[Point], None] = lambda point: None  # for `record`
         self._set_up_seconds = time.perf_counter() - started
 
+    @phase("checks")
     def _check(self, system: System) -> None:
         """Refuse data that admit no solution, and tell of doubtful ones."""
         physics = self.hierarchy.physics

@@ -42,7 +42,7 @@ def described(kind):
 
 
 def usual_kernels():
-    """Those that the cavity asks for on two threads, in that order. It needs a process of its own."""
+    """Those that the cavity asks for on two threads, in order. It needs a process of its own."""
     found = []
     load = kernel_cache._Files.load
 

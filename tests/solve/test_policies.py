@@ -1,6 +1,7 @@
 """Each decision of Newton's method and of continuation, apart from any flow."""
 
 import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from samples import STOKES, unit_box
 
 from pymhd import Settings
+from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.precond.augmentation import Augmentation
 from pymhd.solve.newton.history import Iteration
@@ -37,6 +39,20 @@ def test_forcing_finishes_if_it_can_but_solves_no_further_than_is_of_use():
     assert 1e-6 < forcing(1e-2) < 1e-2  # the nonlinearity spoils more
     assert 1e-9 < forcing(1e-5) * 1e-5 < 1e-8
     assert forcing(1e-9) == forcing(0) == LOOSEST
+
+
+def test_a_solve_goes_on_if_its_update_would_just_miss_the_goal():
+    forcing = Forcing(goal=1e-8)
+    assert forcing.revised(1e-5, contraction=1e-4) == 1
+    assert 1e-9 < forcing.revised(3e-5, contraction=5e-4) * 3e-5 < 1e-8
+    assert forcing.revised(1e-2, contraction=5e-4) == 1  # the nonlinearity would spoil it
+
+    A = np.diag(np.linspace(1, 2, 100))
+    seen = []
+    solve = partial(fgmres, A, np.ones(100), np.eye(100), Ranks())
+    revised = solve(tolerance=1e-2, revise=lambda result: seen.append(result.x) or 1e-6)
+    np.testing.assert_array_equal(seen, [solve(tolerance=1e-2).x])
+    np.testing.assert_array_equal(revised.x, solve(tolerance=1e-6).x)
 
 
 def test_the_line_search_lets_the_residual_rise_once_and_backs_away_from_overflow():

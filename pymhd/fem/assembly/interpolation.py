@@ -70,10 +70,10 @@ def interpolate_uniform(space: Space, field: str, value: Array, into: Array) -> 
     on_cells = threads.along_last_axis(pulled_back, *maps)
     places = np.arange(on_cells.size, dtype=np.int32).reshape(on_cells.shape).T
     moments = without_noise(element.interpolate(unit_vectors, 0))
-    is_own = space.holds(field)
-    np.copyto(into, 0.0, where=is_own)
+    unknowns = space.cell_unknowns[field]
+    threads.put(into, unknowns.ravel(), 0.0)
     to_unknowns = CellwiseMap.onto_first_holders(
-        space.cell_unknowns[field], places, moments, is_own
+        unknowns, places, moments, np.ones(space.size, bool)
     )
     to_unknowns.add(into, on_cells.ravel())
 

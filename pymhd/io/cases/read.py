@@ -22,6 +22,7 @@ from pymhd.io.cases.parameters import checked_overrides, read_parameters
 from pymhd.io.cases.tables import TABLES, Table
 from pymhd.io.cases.toml import read_toml
 from pymhd.io.cases.values import Reader, as_field, as_list, as_number, as_table, as_text, each
+from pymhd.linalg.profile import phase
 from pymhd.mhd.inputs.boundary import electric_components
 from pymhd.mhd.inputs.parameters import checked_conversion, coupling_number
 from pymhd.mhd.inputs.solids import resolve_regions
@@ -30,6 +31,7 @@ from pymhd.tables.field import FieldTable
 from pymhd.tables.magnet import as_magnet
 
 
+@phase("input")
 def read_case(
     path: str | PathLike[str],
     *,

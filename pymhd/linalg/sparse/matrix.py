@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from pymhd.linalg.arrays import Array, index_type, offsets, ranges
+from pymhd.linalg.arrays import Array, index_type, offsets
 from pymhd.linalg.compiler import simd
 from pymhd.linalg.compiler.jit import kernel
 from pymhd.linalg.memory import MIB
@@ -108,10 +108,8 @@ class Matrix(Operator):
         is_kept[nodes] = True
         sizes = np.diff(pattern.column_starts) * is_kept
         if 2 * sizes.sum() < len(pattern.columns):
-            places = ranges(pattern.column_starts[:-1][is_kept], sizes[is_kept])
-            self.pattern = pattern._replace(
-                column_starts=offsets(sizes), columns=pattern.columns[places]
-            )
+            columns = pattern.columns[np.repeat(is_kept, np.diff(pattern.column_starts))]
+            self.pattern = pattern._replace(column_starts=offsets(sizes), columns=columns)
 
     def copy(self) -> Matrix:
         """Return a matrix that shares the pattern, and has its own copy of the values."""

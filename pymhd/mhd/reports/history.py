@@ -12,6 +12,7 @@ from pymhd.discrete.values import Coefficients
 from pymhd.errors import printable
 from pymhd.fem.simplex import AXES
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 from pymhd.mhd.equations.projection import current_functional
 from pymhd.mhd.reports.requested import Reports
 
@@ -65,6 +66,7 @@ class History:
         if point is not None:
             self._current = current_functional(system, np.array(point, dtype=float))
 
+    @phase("reports")
     def add(self, x: Array, c: Coefficients, iterations: Row, step_counts: Row) -> None:
         """Record a state, with the work since the last one."""
         summary = self.physics.summary(self.system, x, c)

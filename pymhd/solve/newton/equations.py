@@ -15,6 +15,7 @@ from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
+from pymhd.linalg.profile import phase
 from pymhd.precond.augmentation import Augmentation
 
 DIVERGENCE = 0.03  # times the tolerance, relative to a field's size over the domain's
@@ -134,6 +135,7 @@ class Equations:
         }
         return Polished(polished, largest_ratio(found, allowed))
 
+    @phase("static condensation")
     def residual(self, deviation: Array, c: Coefficients, x: Array | None = None) -> Array:
         """Return the condensed one. That gives the deviation the part of p that no update has."""
         x = self.system.with_reference(deviation, c.t) if x is None else x

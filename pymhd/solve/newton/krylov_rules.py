@@ -1,5 +1,6 @@
 """How long FGMRES runs on one of Newton's systems."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from scipy.sparse.linalg import LinearOperator
@@ -30,6 +31,7 @@ class Request(NamedTuple):
     weights: Array
     tolerance: float  # on the weighted residual, relative to the first
     enough: float  # a reduction beyond this would not show in the solution
+    revise: Callable[[KrylovResult], float] | None = None  # see `fgmres`
 
 
 def affordable_restart(size: int, ranks: Ranks) -> int:
@@ -66,6 +68,7 @@ class InexactRule:
             restart=affordable_restart(len(request.b), self.ranks),
             weights=request.weights,
             give_up=stalled,
+            revise=request.revise,
         )
 
 
@@ -80,7 +83,7 @@ class DirectRule(InexactRule):
         self, A: LinearOperator, M: LinearOperator, request: Request, window: int
     ) -> KrylovResult:
         tolerance = max(PAPER_TOLERANCE, request.enough**2)
-        return super().run(A, M, request._replace(tolerance=tolerance), window)
+        return super().run(A, M, request._replace(tolerance=tolerance, revise=None), window)
 
 
 class PaperRule:

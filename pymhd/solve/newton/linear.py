@@ -83,18 +83,29 @@ class LinearSolver:
         self,
         state: State,
         select: Callable[[Array], Array],
+        size_of: Callable[[Array], float],
         forcing: Forcing,
         history: History,
         may_fall_back: bool,
     ) -> Solved:
-        """Return Newton's update, or raise Diverged. `select` takes vectors to this system."""
+        """Return Newton's update, or raise Diverged.
+
+        `select` takes vectors to this system, and `size_of` measures an update in it.
+        """
         b = self.prepare(select(state.x), state.c)[0].augmented(select(state.residual))
         weights = select(state.weights)
         # FGMRES sees the grad–div term, and must gain more if that is most of its residual.
         share = state.norm / (self.system.norm(b, weights) or 1)
         share = min(max(share, LEAST_SHARE), 1.0)
         tolerance = share * forcing.worthwhile(history)
-        request = Request(b, weights, tolerance, forcing.finishing(history))
+
+        def revise(result: KrylovResult) -> float:
+            return share * forcing.revised(size_of(result.x), result.reduction / share)
+
+        enough = forcing.finishing(history)
+        request = Request(
+            b, weights, tolerance, enough, revise if forcing.may_finish(history) else None
+        )
         while True:
             result = self._iterate(request)
             if self._kept and not self._kept.have_served(result):
@@ -123,7 +134,8 @@ class LinearSolver:
                 self._free_preconditioner()
             self._jacobian.move_to(x, c)
         if self._preconditioner is None:
-            self._preconditioner = self.method.build(self._jacobian, linear)
+            with phase("choice of preconditioner", self.system.level):
+                self._preconditioner = self.method.build(self._jacobian, linear)
             self._inherited.clear()
             self.reduced_quadrature = self._preconditioner.reduced_quadrature
             self.age = 0.0
@@ -172,10 +184,12 @@ class LinearSolver:
             jacobian = jacobian.with_reduced_quadrature()
 
         def multiply(update: Array) -> Array:
-            return self.null_space.project_residual(jacobian @ update)
+            with phase("Jacobian's action", self.system.level):
+                return self.null_space.project_residual(jacobian @ update)
 
         def precondition(residual: Array) -> Array:
-            return self.null_space.project_update(preconditioner.operator @ residual)
+            with phase("block preconditioner", self.system.level):
+                return self.null_space.project_update(preconditioner.operator @ residual)
 
         A = LinearOperator(jacobian.shape, multiply, dtype=float)
         M = LinearOperator(jacobian.shape, precondition, dtype=float)

@@ -14,6 +14,7 @@ from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
+from pymhd.linalg.profile import phase
 from pymhd.mhd.equations.sizes import rounding_errors
 from pymhd.precond.augmentation import Augmentation
 from pymhd.precond.recipes import recipe_of
@@ -84,7 +85,7 @@ class Newton:
         """
         equations = replace(self.equations(c, load, tolerance), polish=polish, eliminate=eliminate)
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), phase("Newton's vectors", self.system.level):
                 return self._iterate(equations, guess, rejection)
         except Diverged:
             self.linear.start_again()
@@ -138,9 +139,13 @@ class Newton:
         rejection: StepRejection,
     ) -> tuple[State, Iteration, Sizes]:
         """Solve for an update, and search along it. Also return its norms."""
+
+        def size_of(update: Array) -> float:
+            return self.scales.relative(self.condensation.expand(update), state.typical.sizes)
+
         select = self.condensation.select
         may_fall_back = rejection.allows_fallback(history)
-        solved = self.linear.solve(state, select, forcing, history, may_fall_back)
+        solved = self.linear.solve(state, select, size_of, forcing, history, may_fall_back)
         update = self.condensation.expand(solved.update)
         changes = self.scales.norms(update)
         move = equations.move(state, changes)
@@ -195,6 +200,7 @@ class Newton:
         actual = self.scales.actual(x, c, self.settings.tolerance)
         return replace(actual, c=self.augmentation.suited(c, actual.sizes))
 
+    @phase("checks")
     def notice_findings(self, x: Array, c: Coefficients) -> None:
         """Tell of what is doubtful in the state at which a run ends."""
         magnitudes = self.magnitudes(x, c)

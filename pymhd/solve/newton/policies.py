@@ -100,6 +100,20 @@ class Forcing:
         spoilt = self.nonlinearity * self._error(history)
         return min(max(self.finishing(history), spoilt), LOOSEST)
 
+    def may_finish(self, history: History) -> bool:
+        """Whether a measured error is in reach of the goal."""
+        return bool(history) and self.nonlinearity * self._error(history) < self.finishing(history)
+
+    def revised(self, size: float, contraction: float) -> float:
+        """What a solve still has to reach, if anything, given its update and its contraction.
+
+        The size was only predicted. A few more iterations cost less than another step.
+        """
+        if size * contraction <= self.goal:
+            return 1.0
+        finishing = self.margin * self.goal / size
+        return finishing if self.nonlinearity * size < finishing else 1.0
+
     def finishing(self, history: History) -> float:
         """What would bring the error to the goal, if the equations were linear."""
         error = self._error(history)

@@ -9,6 +9,7 @@ from pymhd.discrete.scales import divergences
 from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.profile import phase
 from pymhd.mhd.checks.trapped_flux import TrappedFlux
 from pymhd.solve.newton.elimination import complete
 from pymhd.solve.newton.history import Diverged
@@ -45,6 +46,7 @@ class Stepper:
         if len(self.past) == 1:
             self.complete(self.past[0])
 
+    @phase("time stepping")
     def advance(self, t: float, scheme: str | None = None) -> None:
         """Take the step to t, by default with the problem's scheme, or raise ConvergenceError."""
         if self._flux:
@@ -79,6 +81,7 @@ class Stepper:
     def coefficients(self, t: float, rate: float = 0.0) -> Coefficients:
         return self.newton.setup.physics.coefficients({}, rate, t)
 
+    @phase("time stepping")
     def complete(self, start: TimeLevel) -> None:
         """Set the fields that do not evolve from those that do, in place."""
         t, x, _ = start

@@ -161,7 +161,9 @@ def _light_cycle(
         # With buoyancy, a sweep more saves a quarter of the iterations and takes no longer.
         where = Presmoothing.EVERYWHERE if "T" in blocks else Presmoothing.BELOW_THE_FINEST
         return replace(sawtooth, presmoothing=where)
-    return replace(sawtooth, smoother=Sweeps(southwell=not linear))
+    # With waves, the error of a time step's guess is everywhere, and no patches stand out.
+    has_waves = bool(jacobian.c.rate) and is_monolithic(blocks)
+    return replace(sawtooth, smoother=Sweeps(southwell=not (linear or has_waves)))
 
 
 def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> CyclePlan:

@@ -36,8 +36,8 @@ FLATTEST_IN_SINGLE = math.sqrt(0.1 / np.finfo(np.float32).eps)
 KRYLOV_BYTES = 2 * DOUBLE  # an unknown and iteration: a direction, and a vector of the basis
 
 # How many of each thing a solve holds.
-VECTORS = 20  # states, residuals, weights and numberings, of all the unknowns
-CELL_BYTES = 1500  # for a cell's geometry, neighbours and transfers, on all levels
+VECTORS = 15  # states, residuals, weights and numberings, of all the unknowns
+CELL_BYTES = 1200  # for a cell's geometry, neighbours and transfers, on all levels
 BATCH_ARRAYS = 4  # that the work on one batch holds at a time
 COMPILED_FORMS = 6  # each with its own tables of the bases
 

@@ -13,7 +13,7 @@ from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mhd.anisotropy import field_stiffness, has_strong_field, is_anisotropic
 from pymhd.mhd.problem import Problem
 from pymhd.precond.blocks import Group
-from pymhd.precond.clustering import CELLS_ACROSS, RESISTIVE_STEP, VISCOUS_STEP
+from pymhd.precond.clustering import CELLS_ACROSS, RESISTIVE_STEP, TRANSIENT_STEP, VISCOUS_STEP
 
 ADVECTIVE = 10  # the cell Péclet number of B, at the data's largest speed
 # However often the cells of one shape are refined, so many cells' worth differ.
@@ -81,7 +81,7 @@ def share_by_state(problem: Problem, blocks: Group, level: int, speed: float) ->
     length = diameter(mesh)
     size = _cell_size(problem, level)
     span = max(size, length / CELLS_ACROSS)
-    transient = 1 / problem.dt if problem.dt else 0.0
+    transient = TRANSIENT_STEP / problem.dt if problem.dt else 0.0
 
     # The steps between rest and the largest u and B, as `clustering.py` takes them.
     steps = 0.0

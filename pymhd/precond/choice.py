@@ -28,7 +28,9 @@ from pymhd.precond.forecast import suits_edge_stars
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import (
     COUPLED_STARS,
+    FEW_ITERATIONS,
     STARS,
+    USUAL_ITERATIONS,
     direct_solver_fits,
     own_share,
     patches_fit,
@@ -299,7 +301,9 @@ def _stars(
     if is_carried and patches_fit(levels, COUPLED_STARS):
         return shapes, "vertex stars: the flow carries the field further than it diffuses"
     share = own_share(problem, system.level) if cells.are_diffusive else 1.0
-    fit = patches_fit(levels, STARS, share=share)
+    # Where diffusion dominates, early restarts of FGMRES cost less than smaller patches.
+    iterations = FEW_ITERATIONS if cells.are_diffusive and share < 1 else USUAL_ITERATIONS
+    fit = patches_fit(levels, STARS, share=share, iterations=iterations)
     if not fit:
         require_smallest_patches(levels, share)
     has_edge_stars = system.mesh.dim == 3 and not system.continuous

@@ -132,12 +132,16 @@ def direct_solver_fits(system: System) -> bool:
 
 
 def patches_fit(
-    levels: Sequence[System], blocking: Blocking, lines_a_vertex: float = 0.0, share: float = 1.0
+    levels: Sequence[System],
+    blocking: Blocking,
+    lines_a_vertex: float = 0.0,
+    share: float = 1.0,
+    iterations: int = USUAL_ITERATIONS,
 ) -> bool:
     """Whether there is room for a cycle with the vertex stars of a blocking, or with their lines.
 
     The levels are listed finest first. Only a `share` of the patches and of their matrices' rows
-    need memory of their own.
+    need memory of their own. FGMRES needs room for so many `iterations`.
     """
     finest = levels[0]
     groups = _groups(finest.model, blocking, finest.continuous)
@@ -146,7 +150,7 @@ def patches_fit(
         patches = sum(level.patches(blocks, lines_a_vertex) for blocks in groups)
         return _matrices(level, groups, share) + share * patches
 
-    needed = _still_needed(levels, groups, smoother, USUAL_ITERATIONS)
+    needed = _still_needed(levels, groups, smoother, iterations)
     on_this_machine = needed * finest.ranks.on_this_machine
     return not finest.ranks.max(needed > available_bytes() or on_this_machine > shared_bytes())
 
@@ -197,6 +201,7 @@ def of_chosen_cycles(problem: Problem, settings: Settings, place: Place = SERIAL
     beside = _estimate(settings, whole, levels[-1], factorised, groups, least, least).usual
     own, others = beside._replace(on_rank_zero=0).demands(place)
     room = min(available_bytes(), shared_bytes() - others) - own
+    room = max(room, levels[-1].krylov_vectors(1) / place.ranks)  # so little is worth a restart
     if place.shares_lu:
         room *= place.ranks / place.on_this_machine
     for number, lower in lower_models(problem, settings).items():
@@ -280,7 +285,7 @@ def _usual_smoothers(
         for level in levels:
             by_state = forecast.share_by_state(problem, blocks, level.level, speed)
             own = forecast.own_shares(problem, level.level, by_state)
-            total += level.matrix(blocks, own.rows)
+            total += own.rows * level.matrix(blocks)  # the other lists of columns are freed
             if finest_has_edge_stars and level is levels[-1]:
                 total += own.stars * level.stars(blocks, m=1)
             elif overlap:

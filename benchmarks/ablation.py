@@ -22,11 +22,12 @@ import pymhd
 from benchmarks.default_against_direct import ON_FALLBACK, collected_notices
 from benchmarks.machinery.devices import DEVICES
 from benchmarks.machinery.ducts import duct_case
+from benchmarks.machinery.jobs import ROOT
 from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import plain_parser
 from benchmarks.machinery.pipes import plain_pipe
 from pymhd.linalg.memory import keep_freed_memory
-from pymhd.problems import fringe, island, ldc2d, ldc3d
+from pymhd.problems import fringe, island, ldc2d, ldc3d, orszag_tang
 
 PIPE_CELLS = 3000
 LARGE_PIPE_CELLS = 20_000
@@ -34,12 +35,18 @@ CLEAR = 1.5  # a ratio that needs no further turn
 TIME_LIMIT = 2  # times that of the solve with every device
 
 CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
+    "64²": lambda folder: ldc2d(base=8, levels=3),
     "128²": lambda folder: ldc2d(base=8, levels=4),
+    "256²": lambda folder: ldc2d(base=8, levels=5),
     "16³": lambda folder: ldc3d(base=2, levels=3),
     "duct": lambda folder: pymhd.read_case(shlex.split(duct_case(folder))[0]),
     "fringe": lambda folder: fringe(Ha=400),
     "pipe": lambda folder: pymhd.read_case(plain_pipe(folder, PIPE_CELLS)),
     "large pipe": lambda folder: pymhd.read_case(plain_pipe(folder, LARGE_PIPE_CELLS)),
+    "bend": lambda folder: pymhd.read_case(ROOT / "examples" / "bend.toml"),
+    "riser": lambda folder: pymhd.read_case(ROOT / "examples" / "riser.toml"),
+    "swept pipe": lambda folder: pymhd.read_case(ROOT / "benchmarks/meshes/swept_pipe.toml"),
+    "vortex": lambda folder: orszag_tang(base=16, levels=3, t_end=0.1),
     "island": lambda folder: island(base=16, levels=2, dt=0.05, t_end=0.3),
     "long island": lambda folder: island(t_end=2),
     "Re = 10⁴": lambda folder: ldc2d(base=8, levels=3, Re=1e4, Rem=1, S=1),

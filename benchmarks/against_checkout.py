@@ -17,6 +17,13 @@ from benchmarks.machinery.timing import compile_kernels
 
 GROUPS = {
     "cavities": ("ldc2d", "ldc3d"),
+    "large": ("ldc2d --base 8 --levels 5", "ldc3d --base 2 --levels 3"),
+    "applications": (
+        "{examples}/bend.toml",
+        "{meshes}/swept_pipe.toml",
+        "orszag-tang --base 16 --levels 3 --t-end 0.2",
+        "{examples}/riser.toml",
+    ),
     "examples": ("{examples}/cylinder.toml --levels 3", "{examples}/pipe.toml --levels 1"),
     "hard": (
         "ldc2d --Re 1e4 --Rem 1 --S 1",
@@ -71,6 +78,7 @@ def main() -> None:
     problems = [each for name in options.problems for each in GROUPS.get(name, [name])]
     with TemporaryDirectory() as folder:
         files = {"examples": shlex.quote(str(other / "examples")), "duct": duct_case(Path(folder))}
+        files["meshes"] = shlex.quote(str(ROOT / "benchmarks" / "meshes"))
         rows = [
             [f"`{problem}`", *compare(Job(problem.format(**files)), other, options.turns)]
             for problem in problems

@@ -12,6 +12,7 @@ from benchmarks.machinery.timing import compile_kernels, timed
 
 LEVELS_2D = (2, 3, 4, 5, 6)
 LEVELS_3D = (1, 2, 3, 4)
+PAPERS_MESHES = {2: "ldc2d --base 16 --levels 6", 3: "ldc3d --base 2 --levels 5"}
 SHORT_LEVELS_2D = (2, 3)  # only these runs are repeated
 
 
@@ -49,6 +50,7 @@ def plot(series: Mapping[int, Sequence[Result]], path: Path) -> None:
 def main() -> None:
     parser = timing_parser(__doc__)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="for the picture")
+    parser.add_argument("--full", action="store_true", help="1024² and 64³ too; they need 22 GiB")
     options = parser.parse_args()
     compile_kernels()
     series: dict[int, list[Result]] = {2: [], 3: []}
@@ -57,6 +59,9 @@ def main() -> None:
         series[2].append(timed(f"ldc2d --base 8 --levels {levels}", repeats))
     for levels in LEVELS_3D:
         series[3].append(timed(f"ldc3d --base 2 --levels {levels}"))
+    if options.full:
+        for dim, arguments in PAPERS_MESHES.items():
+            series[dim].append(timed(arguments))
     print_table(
         ["cavity", "unknowns", "seconds", "µs an unknown", "peak MiB", "KiB an unknown"],
         [row(dim, result) for dim, results in series.items() for result in results],

@@ -4,14 +4,18 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 from pymhd.linalg.patches.batches import no_batches
-from pymhd.precond.plan import CyclePlan, Sweeps
+from pymhd.precond.multigrid import Key
+from pymhd.precond.plan import CyclePlan, Factors, Sweeps
 from pymhd.solve.newton.policies import NO_REJECTION, Forcing, Lagging
+
+SERIAL_NUMBERS = count()
 
 Switch = Callable[[], AbstractContextManager[Any]]
 
@@ -35,6 +39,11 @@ def sweeps(**fixed: Any) -> Switch:
 
 def lagging(**fixed: Any) -> Switch:
     return replaced("solve.newton.linear.LinearSolver.lagging", Lagging(**fixed))
+
+
+def only_the_coarsest_is_equal(system: Any, c: Any, *others: Any) -> Key:
+    """Return a key of a multigrid level that no other solve has, unless the level is factorised."""
+    return Key(system, c.updated(serial=next(SERIAL_NUMBERS)) if others else c, *others)
 
 
 class Device(NamedTuple):
@@ -67,6 +76,28 @@ DEVICES = {
     "factor reuse": Device(sweeps(factor_reuse=0), ("128²", "16³", "duct", "island", "Re = 10⁴")),
     "single precision": Device(sweeps(dtype=np.float64), ("pipe",)),
     "Southwell relaxation": Device(sweeps(southwell=False), ("128²", "pipe")),
+    "no Southwell with waves": Device(sweeps(southwell=True), ("vortex",)),
+    "clusters by B": Device(
+        replaced("precond.clustering.root_mean_squares", always([0.0])), ("vortex",)
+    ),
+    "freed columns": Device(
+        replaced("linalg.sparse.matrix.Matrix.keep_only", always(None)), ("256²", "16³")
+    ),
+    "inherited levels": Device(
+        replaced("precond.multigrid.Key", only_the_coarsest_is_equal), ("64²", "256²", "16³")
+    ),
+    "symmetric factors": Device(
+        replaced("precond.choice._factors", always(Factors.ROUNDED)), ("swept pipe", "bend")
+    ),
+    "rounded coarse factors": Device(
+        replaced("precond.choice._factors", always(Factors.EXACT)), ("riser",)
+    ),
+    "start in a strong field": Device(
+        replaced("solve.continuation.Continuation._braked_Re", always(math.inf)), ("bend", "riser")
+    ),
+    "measured last update": Device(
+        replaced("solve.newton.policies.Forcing.may_finish", always(False)), ("128²", "vortex")
+    ),
     "reduced quadrature": Device(
         replaced("precond.choice._can_reduce_quadrature", always(False)), ("16³",)
     ),

@@ -9,11 +9,13 @@ import base64
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from benchmarks.references import published
 from pymhd import (
     ConvergenceError,
     Problem,
+    Solution,
     Solver,
     load_checkpoint,
     plot_streamlines,
@@ -34,6 +37,7 @@ from pymhd.fem.assembly.interpolation import interpolate
 from pymhd.io.results.checkpoint import has_checkpoint
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
+from pymhd.linalg.parallel import threads
 from pymhd.mhd.checks.resolution import USUAL_MU_B
 from pymhd.mhd.equations.cell_terms import DIV_B
 from pymhd.solve.newton.history import Diverged
@@ -206,6 +210,35 @@ def traffic(solver: Solver) -> Values:
     return {"dofs": system.total, **{name: ranks.max(value) for name, value in mine.items()}}
 
 
+def serial_time(solver: Solver) -> Values:
+    """The seconds of a solve in which neither our threads nor those of BLAS share any work."""
+    spans = []
+
+    @contextmanager
+    def sharing(is_shared: bool) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        if is_shared:
+            spans.append((started, time.perf_counter()))
+
+    def together(jobs: list, usual: Callable = threads.together) -> list:
+        with sharing(len(jobs) > 1):
+            return usual(jobs)
+
+    @contextmanager
+    def blas(work: float, usual: Callable = threads.threaded_blas) -> Iterator[None]:
+        with sharing(threads.shares(work / threads.BLAS_ADVANTAGE) > 1), usual(work):
+            yield
+
+    without_reports = patch.object(Solution, "_notice_power_gap")  # no part of a solve's time
+    with patch.multiple(threads, together=together, threaded_blas=blas), without_reports:
+        seconds = solver.solve().seconds
+    starts, ends = np.array(sorted(spans)).T
+    covered = np.append(0, np.maximum.accumulate(ends)[:-1])  # as spans may lie within others
+    shared = np.maximum(ends - np.maximum(starts, covered), 0).sum()
+    return {"serial_seconds": seconds - shared}
+
+
 MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
     each.__name__: each
     for each in (
@@ -217,6 +250,7 @@ MEASUREMENTS: dict[str, Callable[[Solver], Values]] = {
         quadrature,
         iteration,
         traffic,
+        serial_time,
     )
 }
 

@@ -68,9 +68,9 @@ class Numbering:
         count = len(layout.node_sizes)
         dimension = np.zeros(count, dtype=int)
         number = np.zeros(count, dtype=int)
-        for m, nodes in space.entity_nodes.items():
-            dimension[nodes] = m
-            number[nodes] = mesh.ids[m]
+        for m, of_entities in space.entity_nodes.items():
+            dimension[of_entities] = m
+            number[of_entities] = mesh.ids[m]
         places = self.places(field, free=False)
         places = places[layout.owned[places]]
         nodes = np.repeat(np.arange(count), layout.node_sizes)[places]

@@ -131,34 +131,33 @@ class _LeastSquares:
 class Fgmres(Operator):
     """A fixed number of iterations of flexible GMRES from zero, as an approximate inverse of A.
 
-        This operator is not quite linear, so an outer Krylov method must be flexible too.
+    This operator is not quite linear, so an outer Krylov method must be flexible too.
 
-        Parameters
-        ----------
-        A : LinearOperator
-            The square matrix to invert.
-        preconditioner : LinearOperator
-            An approximate inverse of A. It acts on the right, and may vary between iterations.
-        ranks : Ranks
-            The processes over which dot products are summed: `matrix.rows.ranks` in a smoother,
-            `jacobian.ranks` in a recipe, and `Ranks()` for one process.
-        iterations : int
-            The number of iterations. Fewer are done if the residual falls to rounding error.
+    Parameters
+    ----------
+    A : LinearOperator
+        The square matrix to invert.
+    preconditioner : LinearOperator
+        An approximate inverse of A. It acts on the right, and may vary between iterations.
+    ranks : Ranks
+        The processes over which dot products are summed: `matrix.rows.ranks` in a smoother,
+        `jacobian.ranks` in a recipe, and `Ranks()` for one process.
+    iterations : int
+        The number of iterations. Fewer are done if the residual falls to rounding error.
 
-        Examples
-        --------
-        A matrix with two distinct eigenvalues is inverted in two iterations.
+    Examples
+    --------
+    A matrix with two distinct eigenvalues is inverted in two iterations.
 
-        >>> from pymhd.inspection import Fgmres
-        >>> from pymhd.linalg.parallel import threads
-    from pymhd.linalg.parallel.ranks import Ranks
-        >>> A = np.diag([1.0, 2.0, 2.0])
-        >>> inverse = Fgmres(A, np.eye(3), Ranks(), iterations=2)
-        >>> inverse @ np.ones(3)
-        array([1. , 0.5, 0.5])
+    >>> from pymhd.inspection import Fgmres
+    >>> from pymhd.linalg.parallel.ranks import Ranks
+    >>> A = np.diag([1.0, 2.0, 2.0])
+    >>> inverse = Fgmres(A, np.eye(3), Ranks(), iterations=2)
+    >>> inverse @ np.ones(3)
+    array([1. , 0.5, 0.5])
 
-        The paper's smoother is
-        ``Fgmres(matrix, AdditiveSchwarz(matrix, stars), matrix.rows.ranks, iterations=6)``.
+    The paper's smoother is
+    ``Fgmres(matrix, AdditiveSchwarz(matrix, stars), matrix.rows.ranks, iterations=6)``.
     """
 
     def __init__(

@@ -1,8 +1,7 @@
 """The Jacobian at a state, as the operator from which preconditioners are made."""
 
-from collections.abc import Hashable
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 from pymhd.discrete.actions import Linearised
 from pymhd.discrete.sparsity import Blocks, Coupling
@@ -17,7 +16,7 @@ from pymhd.precond.blocks import PRESSURE, VELOCITY, Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import Setup
 
-BuiltLevels = dict[Group, dict[Hashable, Level]]  # by all that each depends on but the state
+BuiltLevels = dict[Group, dict[Any, Level]]  # by all that each depends on but the state
 
 
 class Jacobian(Operator):

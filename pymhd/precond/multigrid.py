@@ -79,7 +79,7 @@ def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
             pair = coarsening[key.system]
             levels[key] = _smoothed_level(matrices, key, pair, state_on(key.system))
     if not plan.advective:
-        jacobian.built[plan.blocks] = {**levels}
+        jacobian.built[plan.blocks] = levels
     return [levels[key] for key in (factorised, *reversed(keys[1:]))]
 
 

@@ -217,7 +217,7 @@ class _RealForm:
         self.rows: Layout = join_layouts([real.rows, real.rows])
         self.shape = self.rows.size, self.rows.size
 
-    def to_scipy(self) -> sparse.csr_array:
+    def stored_rows(self, owned_nodes: Array) -> sparse.csr_array:
         real = self.real.to_scipy()
         return sparse.block_array([[real, -self.imaginary], [self.imaginary, real]], format="csr")
 

@@ -229,15 +229,15 @@ def stop_on_the_way(progress):
 
 def test_a_steady_solve_resumes_from_its_last_continuation_step(tmp_path):
     with pytest.raises(Interrupted, match="no solution yet, but the step at Re = "):
-        pymhd.record(cavity(stop_on_the_way, Re=400), tmp_path)
+        pymhd.record(cavity(stop_on_the_way, Re=400, S=0.1), tmp_path)
     assert os.listdir(tmp_path) == ["checkpoint"]
     step = pymhd.load_checkpoint(tmp_path)
     assert step.unfinished and 1 < step.Re <= 150 and "unfinished" in repr(step)
 
     seen = []
-    resumed = pymhd.record(cavity(seen.append, Re=400), tmp_path, start=tmp_path).summary
+    resumed = pymhd.record(cavity(seen.append, Re=400, S=0.1), tmp_path, start=tmp_path).summary
     assert min(progress.Re for progress in seen) == pytest.approx(step.Re)
-    fresh = cavity(Re=400).solve().summary
+    fresh = cavity(Re=400, S=0.1).solve().summary
     assert resumed["kinetic_energy"] == pytest.approx(fresh["kinetic_energy"], rel=1e-6)
     final = pymhd.load_checkpoint(tmp_path)
     assert (final.unfinished, final.Re, final.levels) == (False, 400, 1)

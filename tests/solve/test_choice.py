@@ -278,7 +278,7 @@ def test_the_potentials_matrices_are_those_of_E_on_gradients(wall):
 
 def test_the_total_count_includes_every_continuation_step():
     found = []
-    summary = solve(cavity(levels=0, Re=1000), monitor=found.append).summary
+    summary = solve(cavity(levels=0, Re=1000, S=1), monitor=found.append).summary
     assert summary["linear_iterations"] < summary["total_linear_iterations"]
     assert summary["total_linear_iterations"] == sum(len(each.residuals) - 1 for each in found)
 

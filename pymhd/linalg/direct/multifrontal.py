@@ -94,8 +94,11 @@ class MultifrontalLU:
             work = Workspace(own, front, children, stack, places, np.array([1.0, -1.0]), abandoned)
             _factorise(entries, fronts, self.factors, work)
 
-        def run(job: Callable[[], object]) -> object:
-            return job() if fronts.operations < INTERRUPTIBLE else threads.in_background(job, poll)
+        def run(job: Callable[[], object]) -> None:
+            if fronts.operations < INTERRUPTIBLE:
+                job()
+            else:
+                threads.in_background(job, poll)
 
         try:
             if of_threads:

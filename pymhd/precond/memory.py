@@ -33,7 +33,7 @@ from pymhd.precond.footprint import Footprint
 from pymhd.settings import Settings
 
 USUAL_ITERATIONS = 20  # of a linear solve, before it ends or is restarted
-FEW_ITERATIONS = 5
+FEW_ITERATIONS = 5  # the fewest between two restarts
 LEAST_FILL = 0.4  # of a star's factors, over a dense matrix; that of degree 6
 DIRECT_SHARE = 0.8  # of the free memory, which a fallback to the direct solver may take
 

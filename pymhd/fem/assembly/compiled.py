@@ -25,7 +25,7 @@ from pymhd.linalg.compiler.registers import LANES, in_tiles, whole_tiles
 class Unknowns(NamedTuple):
     """Where a vector holds a field."""
 
-    table: Array  # (cell, basis function), contiguous and of 32 bits
+    table: Array  # (cell, basis function)
     block: int  # the place in the vector from which those are counted
 
 
@@ -127,7 +127,8 @@ class Piece:
     def __init__(self, compiled: Compiled, batch: Batch, unknowns: Mapping[str, Unknowns]) -> None:
         self.compiled = compiled
         self.batch = batch
-        self.unknowns = [unknowns[field] for field in compiled.fields]
+        self.tables = [np.ascontiguousarray(unknowns[f].table, np.int32) for f in compiled.fields]
+        self.blocks = [unknowns[field].block for field in compiled.fields]
         self._entities: dict[float, Entities] = {}  # at the latest time
 
     def apply(self, evaluate: Callable[[Batch], Values], t: float, vectors: Vectors) -> None:
@@ -138,7 +139,8 @@ class Piece:
             self._entities = {t: self._with_known_arrays(at)}
         numbers = np.array([known.recipe(at) for known in compiled.numbers], dtype=float)
         registers = aligned_zeros(LANES * compiled.registers, np.float64)
-        apply_code(compiled.code, self._entities[t], numbers, vectors, registers)
+        tables = np.column_stack([[table.ctypes.data for table in self.tables], self.blocks])
+        apply_code(compiled.code, self._entities[t], tables, numbers, vectors, registers)
 
     def _with_known_arrays(self, at: Values) -> Entities:
         batch = self.batch
@@ -151,7 +153,6 @@ class Piece:
             cells=batch.cells,
             places=np.maximum(batch.places, 0),
             groups=_groups(batch),
-            tables=np.array([(table.ctypes.data, block) for table, block in self.unknowns]),
             jacobians=batch.mesh.jacobians.reshape(batch.mesh.dim**2, -1),
             known=np.concatenate([*rows, np.zeros(LANES)], axis=None),
             known_starts=offsets(np.repeat([each.shape[1] for each in rows], counts)),

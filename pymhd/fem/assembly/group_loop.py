@@ -13,14 +13,14 @@ from pymhd.linalg.compiler.registers import LANES, multiply
 # A row of `Code.samples` or `Code.tests` is a field on one side of the entity, with these entries:
 VECTOR = 0  # which one is sampled
 SIDE = 1
-FIELD = 2  # its row of `Entities.tables`
+FIELD = 2  # its row of the `tables`
 SIZE = 3  # of its element
 REGISTER = 4  # the first of those that hold its values at the points
 VALUES = 5  # how many those are
 TILES = 6  # where its basis begins
 PLACE_TILES = 7  # how far on that of each further place begins
 
-# A row of `Entities.tables` says where a vector holds a field:
+# A row of those says where a vector holds a field:
 ADDRESS = 0  # of the table (cell, basis function) of its unknowns
 BLOCK = 1  # the place in the vector from which those are counted
 
@@ -45,7 +45,6 @@ class Entities(NamedTuple):
     cells: Array  # (side, entity)
     places: Array  # (side, entity)
     groups: Array  # their bounds
-    tables: Array
     jacobians: Array  # (entry, cell)
     known: Array  # the rows of the known arrays, one after the other, and padded
     known_starts: Array
@@ -73,7 +72,12 @@ class Group(NamedTuple):
 
 @kernel
 def apply_code(
-    code: Code, entities: Entities, numbers: Array, vectors: Vectors, registers: Array
+    code: Code,
+    entities: Entities,
+    tables: Array,
+    numbers: Array,
+    vectors: Vectors,
+    registers: Array,
 ) -> None:
     for i in range(len(numbers)):
         for lane in range(LANES):
@@ -81,12 +85,12 @@ def apply_code(
     cells = np.empty((len(entities.cells), LANES), dtype=np.int64)
     rows = np.empty(LANES, dtype=np.int64)
     signs = np.empty(LANES)
-    _each_group(code, entities, vectors, registers, Group(cells, rows, signs))
+    _each_group(code, entities, tables, vectors, registers, Group(cells, rows, signs))
 
 
 @inlined
 def _each_group(
-    code: Code, entities: Entities, vectors: Vectors, registers: Array, group: Group
+    code: Code, entities: Entities, tables: Array, vectors: Vectors, registers: Array, group: Group
 ) -> None:
     _, _, samples, tests, tiles, _, _, _, local = code
     cells, rows, signs = group
@@ -102,7 +106,7 @@ def _each_group(
 
         for i in range(len(samples)):
             field = samples[i]
-            basis, block = _locate(field, entities, start, group)
+            basis, block = _locate(field, tables, entities, start, group)
             x = vectors.given if field[VECTOR] else vectors.state
             shift = vectors.given_start if field[VECTOR] else 0
             gather(x, shift - block, rows, registers, local, field[SIZE])
@@ -113,7 +117,7 @@ def _each_group(
         factors = simd.load_like(simd.zeros(LANES), signs, 0)
         for i in range(len(tests)):
             field = tests[i]
-            basis, block = _locate(field, entities, start, group)
+            basis, block = _locate(field, tables, entities, start, group)
             multiply(tiles, basis, field[SIZE], field[VALUES], registers, field[REGISTER], local)
             for at in range(LANES * local, LANES * (local + field[SIZE]), LANES):
                 simd.store(registers, at, simd.times(factors, registers, at))
@@ -122,10 +126,12 @@ def _each_group(
 
 
 @inlined
-def _locate(field: Array, entities: Entities, start: int, group: Group) -> tuple[int, int]:
+def _locate(
+    field: Array, tables: Array, entities: Entities, start: int, group: Group
+) -> tuple[int, int]:
     """Find the rows of a field's table. Return where its basis and its block begin."""
     side = np.uint64(field[SIDE])
-    table = entities.tables[field[FIELD]]
+    table = tables[field[FIELD]]
     address = table[ADDRESS]
     row_bytes = ENTRY_BYTES * field[SIZE]
     for lane in range(LANES):
@@ -136,7 +142,7 @@ def _locate(field: Array, entities: Entities, start: int, group: Group) -> tuple
 @inlined
 def _load(code: Code, entities: Entities, start: int, cells: Array, registers: Array) -> None:
     """Put the Jacobians and the known arrays into their registers."""
-    _, _, _, _, jacobians, known, known_starts, known_steps = entities
+    _, _, _, jacobians, known, known_starts, known_steps = entities
     at = LANES * code.jacobians
     for side in range(len(cells)):
         for entry in range(len(jacobians)):

@@ -35,7 +35,6 @@ CLEAR = 1.5  # a ratio that needs no further turn
 TIME_LIMIT = 2  # times that of the solve with every device
 
 CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
-    "64²": lambda folder: ldc2d(base=8, levels=3),
     "128²": lambda folder: ldc2d(base=8, levels=4),
     "256²": lambda folder: ldc2d(base=8, levels=5),
     "16³": lambda folder: ldc3d(base=2, levels=3),

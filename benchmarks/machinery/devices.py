@@ -4,18 +4,14 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 from pymhd.linalg.patches.batches import no_batches
-from pymhd.precond.multigrid import Key
 from pymhd.precond.plan import CyclePlan, Factors, Sweeps
 from pymhd.solve.newton.policies import NO_REJECTION, Forcing, Lagging
-
-SERIAL_NUMBERS = count()
 
 Switch = Callable[[], AbstractContextManager[Any]]
 
@@ -39,11 +35,6 @@ def sweeps(**fixed: Any) -> Switch:
 
 def lagging(**fixed: Any) -> Switch:
     return replaced("solve.newton.linear.LinearSolver.lagging", Lagging(**fixed))
-
-
-def only_the_coarsest_is_equal(system: Any, c: Any, *others: Any) -> Key:
-    """Return a key of a multigrid level that no other solve has, unless the level is factorised."""
-    return Key(system, c.updated(serial=next(SERIAL_NUMBERS)) if others else c, *others)
 
 
 class Device(NamedTuple):
@@ -82,9 +73,6 @@ DEVICES = {
     ),
     "freed columns": Device(
         replaced("linalg.sparse.matrix.Matrix.keep_only", always(None)), ("256²", "16³")
-    ),
-    "inherited levels": Device(
-        replaced("precond.multigrid.Key", only_the_coarsest_is_equal), ("64²", "256²", "16³")
     ),
     "symmetric factors": Device(
         replaced("precond.choice._factors", always(Factors.ROUNDED)), ("swept pipe", "bend")

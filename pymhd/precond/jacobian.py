@@ -1,7 +1,7 @@
 """The Jacobian at a state, as the operator from which preconditioners are made."""
 
 from copy import copy
-from typing import Any, Self
+from typing import Self
 
 from pymhd.discrete.actions import Linearised
 from pymhd.discrete.sparsity import Blocks, Coupling
@@ -16,7 +16,7 @@ from pymhd.precond.blocks import PRESSURE, VELOCITY, Group
 from pymhd.precond.schur import ScaledPressureMass
 from pymhd.precond.setup import Setup
 
-BuiltLevels = dict[Group, dict[Any, Level]]  # by all that each depends on but the state
+Factorisations = dict[tuple[System, Group, Coefficients], Level]
 
 
 class Jacobian(Operator):
@@ -42,9 +42,9 @@ class Jacobian(Operator):
         self.x = threads.copy(x)
         self.c = c
         self.is_matrix_free = is_matrix_free
-        # The levels of its cycles, and those that the solve on a coarser level has left.
-        self.built: BuiltLevels = {}
-        self.inherited: BuiltLevels = {}
+        # The coarsest levels of its cycles, and those that the solve on a coarser level has left.
+        self.factorised: Factorisations = {}
+        self.inherited: Factorisations = {}
         self._reduced_quadrature = False
         self._matrices: Blocks = {}
         self._whole: Operator | None = None

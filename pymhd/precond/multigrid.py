@@ -1,7 +1,6 @@
 """Multigrid and factorisations for groups of the Jacobian's blocks."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from itertools import accumulate
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -26,15 +25,6 @@ from pymhd.precond.level_matrices import LevelMatrices
 from pymhd.precond.plan import CyclePlan, Factors, Presmoothing
 
 
-class Key(NamedTuple):
-    """All that a level depends on, but the state."""
-
-    system: System
-    c: Coefficients
-    plan: CyclePlan | None = None  # if it is smoothed
-    presmooth: bool = False
-
-
 def multigrid(jacobian: Jacobian, plan: CyclePlan) -> Multigrid:
     return Multigrid(geometric_levels(jacobian, plan), plan.full)
 
@@ -42,45 +32,23 @@ def multigrid(jacobian: Jacobian, plan: CyclePlan) -> Multigrid:
 def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
     """Return the levels of a cycle, coarsest first.
 
-    Each is assembled on its own mesh, from the state with the same moments, unless the solve on a
-    coarser level has left it.
+    Each is assembled on its own mesh, from the state with the same moments.
     """
     c = jacobian.c
     if plan.blocks == VELOCITY:
         c = c.updated(alpha=lorentz_weight(jacobian))
     matrices = LevelMatrices(jacobian, plan.blocks, c, plan.advective)
     pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, plan.blocks, plan.lowest)
+    with phase("transfers of states"):
+        states = list(accumulate(pairs, lambda x, pair: pair.inject(x), initial=jacobian.x))
     lowest = pairs[-1].coarse if pairs else jacobian.system
-    states = {jacobian.system: jacobian.x}
-
-    def state_on(system: System) -> Array:
-        for pair in pairs:
-            if system not in states and pair.coarse not in states:
-                with phase("transfers of states", pair.fine.level):
-                    states[pair.coarse] = pair.inject(states[pair.fine])
-        return states[system]
-
     # The factorisation comes first, as the room that it works in is then free for the others.
-    factorised = Key(lowest, matrices.c)
-    keys = [factorised]
-    coarsening = {pair.fine: pair for pair in pairs if _coarsens(pair, plan.blocks)}
-    for number, pair in enumerate(coarsening.values()):
-        own = replace(plan if number else plan.finest, factors=Factors.EXACT)
-        keys.append(Key(pair.fine, matrices.c, own, _presmooths(jacobian, own, pair)))
-
-    left = {} if plan.advective else jacobian.inherited.pop(plan.blocks, {})
-    levels = {key: left[key] for key in keys if key in left}
-    del left
-    if factorised not in levels:
-        jacobian.inherited.clear()  # their memory is free for the new factors
-        levels[factorised] = _factorised_level(matrices, lowest, state_on(lowest), plan.factors)
-    for key in keys:
-        if key not in levels:
-            pair = coarsening[key.system]
-            levels[key] = _smoothed_level(matrices, key, pair, state_on(key.system))
-    if not plan.advective:
-        jacobian.built[plan.blocks] = levels
-    return [levels[key] for key in (factorised, *reversed(keys[1:]))]
+    coarsest = _coarsest_level(matrices, lowest, states.pop(), plan.factors)
+    smoothed: list[Level] = []
+    for pair, x in zip(pairs, states, strict=True):
+        if _coarsens(pair, plan.blocks):
+            smoothed.append(_smoothed_level(matrices, plan if smoothed else plan.finest, pair, x))
+    return [coarsest, *reversed(smoothed)]
 
 
 def _coarsens(pair: LevelPair, blocks: Group) -> bool:
@@ -93,12 +61,17 @@ def _has_vertex_level(system: System, blocks: Group) -> bool:
     return system.level == VERTICES and "u" in blocks
 
 
-def _presmooths(jacobian: Jacobian, plan: CyclePlan, pair: LevelPair) -> bool:
-    if _has_vertex_level(pair.coarse, plan.blocks):
-        return True  # its lumped matrix would answer a rough residual with far too much
-    if plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
-        return pair.fine is not jacobian.system
-    return plan.presmoothing is Presmoothing.EVERYWHERE
+def _coarsest_level(matrices: LevelMatrices, system: System, x: Array, factors: Factors) -> Level:
+    """The one that the solve on a coarser level has left, or else a new one."""
+    jacobian = matrices.jacobian
+    key = system, matrices.blocks, matrices.c
+    coarsest = None if matrices.advective else jacobian.inherited.pop(key, None)
+    if coarsest is None:
+        jacobian.inherited.clear()  # their memory is free for the new factors
+        coarsest = _factorised_level(matrices, system, x, factors)
+    if not matrices.advective:
+        jacobian.factorised[key] = coarsest
+    return coarsest
 
 
 def factorisation(jacobian: Jacobian, blocks: Group) -> LinearOperator:
@@ -119,9 +92,9 @@ def lorentz_weight(jacobian: Jacobian) -> float:
     return 1 / (1 + diffusion / c.eta)
 
 
-def _smoothed_level(matrices: LevelMatrices, key: Key, pair: LevelPair, x: Array) -> Level:
-    system, _, plan, presmooth = key
-    assert plan is not None
+def _smoothed_level(matrices: LevelMatrices, plan: CyclePlan, pair: LevelPair, x: Array) -> Level:
+    system = pair.fine
+    presmooth = _presmooths(matrices.jacobian, plan, pair)
     blocks = plan.blocks
     patches = matrices.jacobian.setup.patches
     plain = matrices.to_smooth(system, x, plan)
@@ -142,6 +115,14 @@ def _smoothed_level(matrices: LevelMatrices, key: Key, pair: LevelPair, x: Array
         if plan.compressed and not presmooth and isinstance(smoother, MultiplicativeSchwarz):
             matrix.keep_only(smoother.nodes_read)  # its lists of columns are most of its memory
     return Level(matrix, smoother, prolongation, system.level, presmooth)
+
+
+def _presmooths(jacobian: Jacobian, plan: CyclePlan, pair: LevelPair) -> bool:
+    if _has_vertex_level(pair.coarse, plan.blocks):
+        return True  # its lumped matrix would answer a rough residual with far too much
+    if plan.presmoothing is Presmoothing.BELOW_THE_FINEST:
+        return pair.fine is not jacobian.system
+    return plan.presmoothing is Presmoothing.EVERYWHERE
 
 
 def _factorised_level(

@@ -13,7 +13,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import KrylovResult
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.profile import phase
-from pymhd.precond.jacobian import BuiltLevels, Jacobian
+from pymhd.precond.jacobian import Factorisations, Jacobian
 from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.precond.recipes import FAST, Method, Preconditioner, recipe_of
 from pymhd.precond.setup import Setup
@@ -38,7 +38,7 @@ class LinearSolver:
 
     The default solver is inexact: it stops where Newton's method asks, and keeps a preconditioner
     while that serves. The others set up every system afresh, and solve it all but exactly.
-    The default solver's first cycles take over the levels of those on the `coarser` level.
+    The default solver's first preconditioner takes over the LUs of the one on the `coarser` level.
     """
 
     lagging = Lagging()
@@ -60,10 +60,10 @@ class LinearSolver:
         self._of_first_step = 0
         self._jacobian: Jacobian | None = None
         self._preconditioner: Preconditioner | None = None
-        self._inherited: BuiltLevels = {}
+        self._inherited: Factorisations = {}
         self._kept: KeptCycles | None = None
         if coarser and coarser._jacobian and not coarser.is_stale:
-            self._inherited = coarser._jacobian.built
+            self._inherited = coarser._jacobian.factorised
 
     @property
     def method(self) -> Method:
@@ -136,7 +136,6 @@ class LinearSolver:
         if self._preconditioner is None:
             with phase("choice of preconditioner", self.system.level):
                 self._preconditioner = self.method.build(self._jacobian, linear)
-            self._inherited.clear()
             self.reduced_quadrature = self._preconditioner.reduced_quadrature
             self.age = 0.0
         return self._jacobian, self._preconditioner
@@ -159,7 +158,7 @@ class LinearSolver:
     def _free_preconditioner(self) -> None:
         assert self._jacobian is not None
         self._preconditioner = None
-        self._jacobian.built.clear()
+        self._jacobian.factorised.clear()
         self._inherited.clear()
         if self._kept:
             self._kept.release()

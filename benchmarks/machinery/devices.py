@@ -68,9 +68,6 @@ DEVICES = {
     "single precision": Device(sweeps(dtype=np.float64), ("pipe",)),
     "Southwell relaxation": Device(sweeps(southwell=False), ("128²", "pipe")),
     "no Southwell with waves": Device(sweeps(southwell=True), ("vortex",)),
-    "clusters by B": Device(
-        replaced("precond.clustering.root_mean_squares", always([0.0])), ("vortex",)
-    ),
     "freed columns": Device(
         replaced("linalg.sparse.matrix.Matrix.keep_only", always(None)), ("256²", "16³")
     ),

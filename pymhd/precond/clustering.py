@@ -6,9 +6,11 @@ fine mesh few different rows are then left. The coarsest level and the outer ite
 state.
 """
 
+import math
+from functools import partial
+
 import numpy as np
 
-from pymhd.discrete.scales import root_mean_squares
 from pymhd.discrete.system import System
 from pymhd.discrete.values import At, Coefficients
 from pymhd.fem.assembly.batches import Batch, cell_maps, contract
@@ -38,11 +40,9 @@ def find_representatives(system: System, blocks: Group, x: Array, c: Coefficient
     evaluate = system.evaluator(x, c)
     batches = system.regions.cells(1)
     length = diameter(system.coarse)
-    is_coupled = {"u", "EB"} <= set(blocks)
-    (field,) = root_mean_squares(system, x, ["B"], c) if is_coupled else [0.0]
 
     def numbers_of(batch: Batch) -> Array:
-        return _cell_numbers(evaluate(batch), blocks, length, field)
+        return _cell_numbers(evaluate(batch), blocks, length)
 
     found = colouring.run(numbers_of, batches, [batch.thread_part for batch in batches])
     numbers = np.zeros((len(found[0]) if found else 0, len(mesh.cells)))  # none in a solid
@@ -52,29 +52,36 @@ def find_representatives(system: System, blocks: Group, x: Array, c: Coefficient
     return alike.representatives[alike.of]
 
 
-def _cell_numbers(at: At, blocks: Group, length: float, field: float) -> Array:
-    """Return the rates (component, cell) of the terms that depend on the state, in steps.
+def advective_step(
+    size: Array | float, length: float, rate: float, diffusivity: float, decay: float
+) -> Array:
+    """Return the step in which the rate of crossing cells of some size is rounded.
 
-    Where u and E are relaxed together, `field` is the root mean square of B.
+    A time step damps the errors that are longer than diffusion reaches within it.
     """
+    reach = math.sqrt(diffusivity / rate) if rate else math.inf
+    span = np.maximum(size, min(length / CELLS_ACROSS, reach))
+    return decay * diffusivity / (size * span) + TRANSIENT_STEP * rate
+
+
+def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
+    """Return the rates (component, cell) of the terms that depend on the state, in steps."""
     c = at.c
     edges, inverses, _ = cell_maps(at.batch.mesh, at.batch.cells[0])
     size = np.sqrt((edges**2).sum(axis=0).max(axis=0))  # about the diameter
-    span = np.maximum(size, length / CELLS_ACROSS)
     crossing = contract(inverses, at.u)[:, 0, 0]
+    step = partial(advective_step, size, length, c.rate)
     transient = TRANSIENT_STEP * c.rate
     numbers = []
     if "u" in blocks:
         B = at.B[:, 0, 0]
         braking = c.S * B * np.linalg.norm(B, axis=0)
-        numbers.append(crossing / (VISCOUS_STEP * c.nu / (size * span) + transient))
+        numbers.append(crossing / step(c.nu, VISCOUS_STEP))
         numbers.append(braking / (VISCOUS_STEP * c.nu / size**2 + transient))
     if "EB" in blocks:
-        numbers.append(crossing / (RESISTIVE_STEP * c.eta / (size * span) + transient))
-    if field:  # E follows u × B, and no diffusion hides an error in that
-        numbers.append(at.B[:, 0, 0] / field)
+        numbers.append(crossing / step(c.eta, RESISTIVE_STEP))
     if "T" in blocks:
-        thermal = VISCOUS_STEP * c.kappa / (size * span) + transient
+        thermal = step(c.kappa, VISCOUS_STEP)
         # An error in ∇T meets the smooth flows of the coarse correction too, which decay slowly.
         viscous = SLOWEST_FLOW * c.nu / length**2 + transient
         buoyancy = np.linalg.norm(at.buoyancy[:, 0, 0], axis=0)

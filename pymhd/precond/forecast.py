@@ -3,6 +3,7 @@
 `choice.py` and `clustering.py` decide those from the state.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pymhd.mg.lines import find_lines, strong_steps
 from pymhd.mhd.anisotropy import field_stiffness, has_strong_field, is_anisotropic
 from pymhd.mhd.problem import Problem
 from pymhd.precond.blocks import Group
-from pymhd.precond.clustering import CELLS_ACROSS, RESISTIVE_STEP, TRANSIENT_STEP, VISCOUS_STEP
+from pymhd.precond.clustering import RESISTIVE_STEP, TRANSIENT_STEP, VISCOUS_STEP, advective_step
 
 ADVECTIVE = 10  # the cell Péclet number of B, at the data's largest speed
 # However often the cells of one shape are refined, so many cells' worth differ.
@@ -80,17 +81,18 @@ def share_by_state(problem: Problem, blocks: Group, level: int, speed: float) ->
     mesh = problem.mesh
     length = diameter(mesh)
     size = _cell_size(problem, level)
-    span = max(size, length / CELLS_ACROSS)
-    transient = TRANSIENT_STEP / problem.dt if problem.dt else 0.0
+    rate = 1 / problem.dt if problem.dt else 0.0
+    step = partial(advective_step, size, length, rate)
+    transient = TRANSIENT_STEP * rate
 
     # The steps between rest and the largest u and B, as `clustering.py` takes them.
     steps = 0.0
     if "u" in blocks:
         viscous = VISCOUS_STEP / problem.Re
-        steps += speed / size / (viscous / (size * span) + transient)
+        steps += speed / size / float(step(1 / problem.Re, VISCOUS_STEP))
         steps += problem.S * _varying_square_of_B(problem) / (viscous / size**2 + transient)
     if "EB" in blocks:
-        steps += speed / size / (RESISTIVE_STEP / problem.Rem / (size * span) + transient)
+        steps += speed / size / float(step(1 / problem.Rem, RESISTIVE_STEP))
     return min(np.floor(steps) * size / length, 1.0)
 
 

@@ -26,7 +26,7 @@ def test_the_freed_columns_are_not_missed(monkeypatch):
     problem = cavity(base=4, levels=3, Re=10)
     thinned = spy_on(monkeypatch, Matrix, "keep_only")
     lean = solve(problem)
-    finest, _ = thinned[-1]
+    finest = max((matrix for matrix, _ in thinned), key=lambda matrix: matrix.shape)
     assert np.mean(finest.pattern.lengths > 0) < 0.2
 
     monkeypatch.setattr(Matrix, "keep_only", lambda *_: None)

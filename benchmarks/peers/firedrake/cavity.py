@@ -165,7 +165,7 @@ def main():
     coarse = (
         fd.UnitSquareMesh(n, n, diagonal="crossed") if args.dim == 2 else fd.UnitCubeMesh(n, n, n)
     )
-    mesh = fd.Meshhierarchy_of(coarse, args.levels)[-1]
+    mesh = fd.MeshHierarchy(coarse, args.levels)[-1]
     Z = fd.MixedFunctionSpace(
         [
             fd.FunctionSpace(mesh, "BDM", 2),

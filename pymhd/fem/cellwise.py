@@ -91,6 +91,11 @@ def image(maps: Sequence[CellwiseMap], x: Array, y: Array) -> Array:
     return y
 
 
+def own_entries(by_cell: Array) -> Array:
+    """Return the table of sources with which each cell reads its column of a raveled array."""
+    return np.arange(by_cell.size, dtype=np.int32).reshape(by_cell.shape).T
+
+
 def without_noise(matrices: Array) -> Array:
     """Return reference matrices with their rounding errors set to zero."""
     return np.where(np.abs(matrices) > NOISE, matrices, 0.0)

@@ -139,8 +139,9 @@ class MultiplicativeSchwarz(Operator):
 
     @property
     def nodes_read(self) -> Array:
-        """The nodes whose rows a sweep reads. A batch reads only those of its model."""
-        patches = np.append(np.flatnonzero(self.batches.of == SINGLE), self.batches.models)
+        """The nodes whose rows a sweep reads. A batch reads only those of its representative."""
+        singles = np.flatnonzero(self.batches.of == SINGLE)
+        patches = np.append(singles, self.batches.representatives)
         return self.patches.factors.plan.nodes.take(patches).items
 
     def apply(self, x: Array) -> Array:

@@ -118,9 +118,9 @@ def _visit_batch(
     stencil_starts, all_stencils = batches.stencils
     stencils = all_stencils[stencil_starts[number] : stencil_starts[number + 1]]
     slots = batches.slots.items[batches.slots.starts[batches.slot_lists[number]] :]
-    model = batches.models[batches.slot_lists[number]]
-    nodes = plan.nodes.items[plan.nodes.starts[model] : plan.nodes.starts[model + 1]]
-    n = plan.unknowns.starts[model + 1] - plan.unknowns.starts[model]
+    patch = batches.representatives[batches.slot_lists[number]]
+    nodes = plan.nodes.items[plan.nodes.starts[patch] : plan.nodes.starts[patch + 1]]
+    n = plan.unknowns.starts[patch + 1] - plan.unknowns.starts[patch]
 
     # The residual. `correction` holds x for now.
     for at in range(0, len(stencils), BATCH_SIZE):
@@ -131,7 +131,7 @@ def _visit_batch(
     for i in range(BATCH_SIZE * n):
         residual[i] = b[stencils[i]] - between[i]
 
-    place = place_of_factors(factors, model)
+    place = place_of_factors(factors, patch)
     uppers_at = batch_solve.forward(plan.fill, place, panels, n, residual, between)
     uppers = Place(place.first_strip, place.inverses_at, uppers_at)
     batch_solve.backward(plan.fill, uppers, inverses, panels, n, between, correction)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymhd.fem import simplex
 from pymhd.fem.assembly.batches import cell_maps, contract
-from pymhd.fem.cellwise import CellwiseMap, without_noise
+from pymhd.fem.cellwise import CellwiseMap, own_entries, without_noise
 from pymhd.fem.elements import Element
 from pymhd.fem.meshes.mesh import Mesh
 from pymhd.fem.quadrature import rule
@@ -68,7 +68,7 @@ def interpolate_uniform(space: Space, field: str, value: Array, into: Array) -> 
 
     maps = mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
     on_cells = threads.along_last_axis(pulled_back, *maps)
-    places = np.arange(on_cells.size, dtype=np.int32).reshape(on_cells.shape).T
+    places = own_entries(on_cells)
     moments = without_noise(element.interpolate(unit_vectors, 0))
     unknowns = space.cell_unknowns[field]
     threads.put(into, unknowns.ravel(), 0.0)

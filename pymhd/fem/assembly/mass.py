@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from pymhd.fem.assembly.batches import CELL, table
-from pymhd.fem.cellwise import CellwiseMap
+from pymhd.fem.cellwise import CellwiseMap, own_entries
 from pymhd.fem.elements import Element
 from pymhd.fem.quadrature import rule
 from pymhd.fem.space import Space
 from pymhd.linalg.arrays import Array
+from pymhd.linalg.operators import ZERO
 from pymhd.linalg.parallel import threads
 
 
@@ -18,13 +19,13 @@ def mass_diagonal(
     space: Space, weights: Mapping[str, Array] | None = None, into: Array | None = None
 ) -> Array:
     """Return the diagonal of the mass matrix, optionally with weights by field and cell."""
-    diagonal = threads.assign(np.empty(space.size) if into is None else into, np.empty(0))
+    diagonal = threads.assign(np.empty(space.size) if into is None else into, ZERO)
     mesh = space.mesh
+    maps = mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
     for name, element in space.elements.items():
         volumes = mesh.volumes * weights[name] if weights else mesh.volumes
-        maps = mesh.jacobians, mesh.inverse_jacobians, mesh.determinants
         metrics = threads.along_last_axis(partial(_metrics, element), volumes, *maps)
-        places = np.arange(metrics.size, dtype=np.int32).reshape(metrics.shape).T
+        places = own_entries(metrics)
         squares = CellwiseMap(space.cell_unknowns[name], places, _reference_squares(element).T)
         squares.add(diagonal, metrics.ravel())
     return diagonal

@@ -33,7 +33,7 @@ class Batches(NamedTuple):
     of: Array  # for each patch, the batch in whose first lane it is
     counts: Array  # of the patches in each batch
     slot_lists: Array  # which list of `slots` each batch has
-    models: Array  # for each of those lists, the patch whose rows and factors serve
+    representatives: Array  # for each of those lists, the patch whose rows and factors serve
     slots: Lists  # for each column of each node in turn, its place in the stencil
     stencils: Lists  # (unknown, lane) for each batch; spare lanes repeat the first
     longest: int  # the most unknowns in a stencil
@@ -59,8 +59,8 @@ def form_batches(
     of[first_lanes] = np.arange(len(first_lanes))
 
     used, lists = np.unique(identical.of[first_lanes], return_inverse=True)
-    models = identical.representatives[used].astype(np.int64)
-    patches = plan.nodes.take(models)
+    representatives = identical.representatives[used].astype(np.int64)
+    patches = plan.nodes.take(representatives)
     slot_starts = offsets(segment_sums(pattern.lengths[patches.items], patches.starts))
     slots = Lists(slot_starts, np.empty(slot_starts[-1], dtype=np.uint32))
     lengths = _number_slots(pattern, patches, slots)
@@ -68,7 +68,7 @@ def form_batches(
     starts = offsets(BATCH_SIZE * lengths[lists])
     stencils = Lists(starts, np.empty(starts[-1], dtype=np.uint32))
     longest = int(lengths.max(initial=0))
-    batches = Batches(of, members.sizes, lists, models, slots, stencils, longest)
+    batches = Batches(of, members.sizes, lists, representatives, slots, stencils, longest)
     threads.over(threads.balanced(starts), _fill_stencils, pattern, plan.nodes, members, batches)
     return batches
 

@@ -11,6 +11,7 @@ import numpy as np
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.physics import Parameters
 from pymhd.discrete.system import System
+from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.resolution import USUAL_MU_B, is_unresolved
@@ -134,13 +135,13 @@ class Continuation:
             point = path[place]
             self._path = path[:place]
             is_there = _with_mu_B(point.parameters, 0.0) == self.target
-            tolerance = PASSING if len(path) == 1 and is_there else ON_THE_WAY
+            is_passing = len(path) == 1 and is_there
             is_close = is_there or point.system is newton.system
             rejection = StepRejection(guess_is_far=added > 0 and place > 0)
             for mu_B in dict.fromkeys([at_goal, added] if is_close else [added]):
                 parameters = _with_mu_B(point.parameters, mu_B)
                 guess = self.hierarchy.lift(point.x, point.system, newton.system)
-                if self._attempt(newton, parameters, guess, rejection, tolerance):
+                if self._attempt(newton, parameters, guess, rejection, is_passing):
                     return True
         self._path = []
         for start, rejection in self._starts():
@@ -181,24 +182,29 @@ class Continuation:
         parameters: Parameters,
         guess: Array | None,
         rejection: StepRejection,
-        tolerance: float = ON_THE_WAY,
+        is_passing: bool = False,
     ) -> bool:
-        """Try to add a point to the path. Without a guess, it starts from rest."""
+        """Try to add a point to the path. Without a guess, it starts from rest.
+
+        A passing point is only handed from the level below to the one above.
+        """
         system = newton.system
         from_rest = guess is None
         guess = newton.data.state() if guess is None else guess
         is_final = self._is_final(parameters, system)
-        tolerance = self.settings.tolerance if is_final else tolerance
+        is_passing = is_passing and not is_final
+        tolerance = self.settings.tolerance if is_final else PASSING if is_passing else ON_THE_WAY
         guess = newton.null_space.align(newton.data.impose(guess, 0), newton.data)
-        c = self.setup.physics.coefficients(parameters)
-        elimination = self._elimination(newton, parameters)
+        c = self.setup.with_levels_penalty(system, self.setup.physics.coefficients(parameters))
+        elimination = self._elimination(newton, parameters, c)
         if elimination and not from_rest and self._has_other_B(system, parameters):
             elimination(guess)
         system.deviation(guess, into=guess)
         nonlinear = newton.iterations
         linear = newton.linear.iterations
         try:
-            x = newton.solve(guess, c, newton.data.load(), tolerance, None, elimination, rejection)
+            load = newton.data.load()
+            x = newton.solve(guess, c, load, tolerance, None, elimination, rejection, is_passing)
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
@@ -218,12 +224,13 @@ class Continuation:
             return 0.0
         return max(USUAL_MU_B * speed - self.settings.mu_B, 0.0)
 
-    def _elimination(self, newton: Newton, parameters: Parameters) -> Eliminate | None:
+    def _elimination(
+        self, newton: Newton, parameters: Parameters, c: Coefficients
+    ) -> Eliminate | None:
         """What solves for (E, B) in a state, if the level needs that. Picard's matrix cannot."""
         is_needed = is_unresolved(newton.system, parameters["Rem"], self.setup.speed())
         if self.settings.picard or not is_needed:
             return None
-        c = self.setup.physics.coefficients(parameters)
         return partial(eliminate, newton, c=c, load=newton.data.load(), wanted=ELIMINATED)
 
     def _has_other_B(self, system: System, parameters: Parameters) -> bool:

@@ -19,11 +19,16 @@ class Stopping:
     The error after a step is the size of its update, times the contraction of the residual.
     Rounding may hold the updates above the tolerance. The iteration then stops as well, and the
     last update tells what error is left.
+
+    In a nested iteration the guess comes from a coarser level, and the result goes to a finer one.
+    That will change it by a good share of what this level does, so a smaller error is no use.
     """
 
     tolerance: float
     picard: bool = False
     spread: float = 1.0  # the factor by which a strong field can hide errors from the residual
+    is_nested: bool = False
+    next_change: float = 1 / 8  # that share at the least, for errors of the order h³
     safety: float = 10  # otherwise the error may fall this much less than the residual does
     stagnant: float = 0.5  # what has stopped falling keeps this much of itself in a step
     small_update: float = 1e-4  # a larger one may stagnate at a fold, whatever the tolerance
@@ -74,6 +79,8 @@ class Stopping:
             return True
         if last.size >= 1 or last.contraction >= 1:
             return False
+        if self.is_nested and self.spread * last.contraction <= self.next_change:
+            return True
         later_updates = last.size * last.contraction / (1 - last.contraction)  # a geometric series
         return later_updates <= self.goal
 
@@ -92,7 +99,9 @@ class Forcing:
 
     goal: float  # see `Stopping.goal`
     nonlinearity: float = 0.1  # an exact step leaves about this much of the square of the error
-    margin: float = 0.5  # the share of the goal that a last step aims at
+    # The share of the goal that a last step aims at. The pressure lags one iteration behind, so
+    # Newton's residual may be a few times that of FGMRES.
+    margin: float = 0.3
     first_error: float = 0.1  # what a guess is taken to have
 
     def worthwhile(self, history: History) -> float:
@@ -109,7 +118,7 @@ class Forcing:
 
         The size was only predicted. A few more iterations cost less than another step.
         """
-        if size * contraction <= self.goal:
+        if size * contraction <= self.margin * self.goal:
             return 1.0
         finishing = self.margin * self.goal / size
         return finishing if self.nonlinearity * size < finishing else 1.0
@@ -176,16 +185,17 @@ class Lagging:
     """
 
     stale: float = 0.6  # the age at which it is built again
-    sensitivity: float = 200  # times a step's contraction: the share of its distance that counts
+    sensitivity: float = 200  # times a step's mismatch: the share of its distance that counts
     # A step that leaves this much of the residual, and so many times what the linear solve and the
     # nonlinearity explain, is held back by the reduced quadrature. That happens on coarse meshes.
     harmless: float = 0.01
     excess: float = 3
 
     def ageing(self, iteration: Iteration) -> float:
-        """A step that was all but exact shows that the matrices hardly depend on the state."""
+        """Where the linear solve foretold the residual, the matrices hardly depend on the state."""
         distance = min(iteration.length * iteration.move, 1)  # from rest, it can be any size
-        return distance * min(1, self.sensitivity * iteration.contraction)
+        mismatch = abs(iteration.contraction - iteration.linear_contraction)
+        return distance * min(1, self.sensitivity * mismatch)
 
     def needs_exact_quadrature(self, iteration: Iteration) -> bool:
         explained = max(iteration.linear_contraction, iteration.size)

@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 from pymhd.linalg import control_groups
 from pymhd.linalg.arrays import Array
 
-SMALLEST_SHARE = 150_000  # operations that repay the waking of a thread
+SMALLEST_SHARE = 600_000  # operations that repay the waking of a thread
 # BLAS needs this many times more, as it is faster, and wakes its threads for each of many fronts.
 BLAS_ADVANTAGE = 1e5
 CHUNK_WORK = 500_000  # operations that repay some calls of NumPy

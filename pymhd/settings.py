@@ -172,12 +172,7 @@ class Settings:
     @property
     def penalty(self) -> float:
         """The interior penalty σ: `sigma`, or its default for this degree."""
-        return default_penalty(self.degree) if self.sigma is None else self.sigma
-
-
-def default_penalty(degree: int) -> float:
-    """About twice what the trace inequality asks for, on cells of any shape."""
-    return max(6, 3 * degree**2)
+        return max(6, 3 * self.degree**2) if self.sigma is None else self.sigma
 
 
 def _time_tolerance(given: float, tolerance: float) -> float:

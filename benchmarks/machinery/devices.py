@@ -98,6 +98,9 @@ DEVICES = {
     "nonlinear elimination": Device(
         replaced("solve.continuation.Continuation._elimination", always(None)), HIGH_REM
     ),
+    "elimination of T": Device(
+        replaced("solve.continuation.Continuation._elimination", always(None)), ("riser",)
+    ),
     "path through μ_B": Device(
         replaced("solve.continuation.Continuation._added_mu_B", always(0.0)), HIGH_REM
     ),

@@ -86,7 +86,7 @@ class AdditiveSchwarz(Operator):
     def apply(self, x: Array) -> Array:
         y = np.zeros(len(x))
         patches = np.arange(len(self.identical.of))
-        sweep = Sweep(x, y, False, 1.0, 0, np.empty(len(patches)))
+        sweep = Sweep(x, y, False, 0, np.empty(len(patches)))
         singles = no_batches(len(patches))
         with self.matrix.rows.filled(x):
             for bounds in chain(*self.phases):
@@ -112,8 +112,6 @@ class MultiplicativeSchwarz(Operator):
         It provides the matrix, the patches and their factors, which are shared and not copied.
     sweeps : int, optional
         The number of sweeps. Every second one runs backward, so two make a symmetric sweep.
-    omega : float, optional
-        The relaxation parameter, which multiplies each correction. Above 1, this is block SOR.
 
     Examples
     --------
@@ -127,11 +125,10 @@ class MultiplicativeSchwarz(Operator):
     True
     """
 
-    def __init__(self, patches: AdditiveSchwarz, sweeps: int = 1, omega: float = 1.0) -> None:
+    def __init__(self, patches: AdditiveSchwarz, sweeps: int = 1) -> None:
         super().__init__(patches.shape[0])
         self.patches = patches
         self.sweeps = sweeps
-        self.omega = float(omega)
         plan = patches.factors.plan
         bounds = sorted({0, *chain(*chain(*patches.phases))})
         self.batches = form_batches(plan, patches.matrix.pattern, patches.identical, bounds)
@@ -152,7 +149,7 @@ class MultiplicativeSchwarz(Operator):
 
     def improve(self, b: Array, x: Array) -> Array:
         """Relax A x = b from the initial guess x, in place, and return x."""
-        sweep = Sweep(b, x, True, self.omega, 0, np.empty(len(self.batches.of)))
+        sweep = Sweep(b, x, True, 0, np.empty(len(self.batches.of)))
         with self.patches.matrix.rows.filled(b):
             for number in range(self.sweeps):
                 self.relax(sweep, self.turns, backward=bool(number % 2))

@@ -21,8 +21,8 @@ class SouthwellSchwarz(MultiplicativeSchwarz):
     The choice depends on the right-hand side, so this operator is not linear.
     """
 
-    def __init__(self, patches: AdditiveSchwarz, measured: int, omega: float = 1.0) -> None:
-        super().__init__(patches, omega=omega)
+    def __init__(self, patches: AdditiveSchwarz, measured: int) -> None:
+        super().__init__(patches)
         self.measured = measured
         self._costs = np.where(self.batches.of[self.turns] == SINGLE, 1, BATCH_COST)
 
@@ -31,7 +31,7 @@ class SouthwellSchwarz(MultiplicativeSchwarz):
 
     def improve(self, b: Array, x: Array) -> Array:
         energies = np.zeros(len(self.batches.of))
-        sweep = Sweep(b, x, True, self.omega, self.measured, energies)
+        sweep = Sweep(b, x, True, self.measured, energies)
         with self.patches.matrix.rows.filled(b):
             self.relax(sweep, self.turns)
             mean = energies.sum() / max(len(energies), 1)  # each rank's own, so all have like work

@@ -25,7 +25,6 @@ class Sweep(NamedTuple):
     b: Array
     x: Array  # which receives the corrections
     multiplicative: bool  # whether a patch solves for the residual b − A x, or for b
-    omega: float  # the relaxation parameter, by which each correction is multiplied
     measured: int  # the unknowns below this number count towards the energies
     energies: Array  # of the last correction on each patch or batch: residual · correction
 
@@ -41,7 +40,7 @@ class Vectors(NamedTuple):
 def relax(
     matrix: Storage, factors: PatchFactors, batches: Batches, sweep: Sweep, turns: Array
 ) -> None:
-    """On each of these patches in turn, do x += ω Aᵢ⁻¹ (b − A x), or x += ω Aᵢ⁻¹ b."""
+    """On each of these patches in turn, do x += Aᵢ⁻¹ (b − A x), or x += Aᵢ⁻¹ b."""
     size = max(factors.plan.largest, BATCH_SIZE * batches.longest) + BATCH_SIZE * simd.PADDING
     work = Vectors(*(aligned_zeros(size, np.float64) for _ in Vectors._fields))
     _relax(matrix, factors, batches, sweep, np.ascontiguousarray(turns), work)
@@ -71,7 +70,7 @@ def _visit_patch(
     node_starts = matrix.pattern.node_starts
     plan, inverses, panels, _, _ = factors
     (member_starts, nodes), (unknown_starts, unknowns), classes, _, fill, panel_sizes, _ = plan
-    b, x, multiplicative, omega, measured, _ = sweep
+    b, x, multiplicative, measured, _ = sweep
     residual, _, correction = work
     top = simd.item(unknown_starts, patch)
     n = simd.item(unknown_starts, patch + 1) - top
@@ -97,7 +96,7 @@ def _visit_patch(
     energy = 0.0
     for i in range(n):
         unknown = simd.item(unknowns, top + i)
-        x[unknown] += omega * correction[i]
+        x[unknown] += correction[i]
         energy += residual[i] * correction[i] if unknown < measured else 0.0
     return abs(energy)
 
@@ -113,7 +112,7 @@ def _visit_batch(
 ) -> float:
     """Relax the patches of a batch at once, and return about the energy of their corrections."""
     plan, inverses, panels, _, _ = factors
-    b, x, _, omega, measured, _ = sweep
+    b, x, _, measured, _ = sweep
     residual, between, correction = work
     number = batches.of[first_lane]
     stencil_starts, all_stencils = batches.stencils
@@ -143,5 +142,5 @@ def _visit_batch(
         energy += residual[i] * correction[i] if stencils[i] < measured else 0.0
     for at in range(0, BATCH_SIZE * n, BATCH_SIZE):
         for i in range(at, at + batches.counts[number]):
-            x[simd.item(stencils, i)] += omega * simd.item(correction, i)
+            x[simd.item(stencils, i)] += simd.item(correction, i)
     return abs(energy) * batches.counts[number] / BATCH_SIZE

@@ -9,6 +9,7 @@ ELECTROMAGNETIC: Group = ("EB",)
 COUPLED: Group = ("u", "EB")
 WITH_POTENTIAL: Group = ("u", "phi")  # with induction φ is in no vector; see `potential.py`
 POTENTIAL: Group = ("phi",)
+TEMPERATURE: Group = ("T",)
 UNIFORM: Group = ("E0",)
 DRIVING_FORCE: Group = ("f0",)
 

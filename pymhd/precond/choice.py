@@ -41,7 +41,6 @@ from pymhd.precond.plan import CyclePlan, Factors, Plan, Presmoothing, Sweeps
 
 ADVECTIVE = 3  # the cell Reynolds or Péclet number up to which diffusion dominates
 MODERATE_FIELD = 5  # the cell Hartmann number up to which quadrature hardly slows Newton's method
-OVER_RELAXATION = 1.25  # against the errors that the interior penalty locks; 1.2 to 1.4 do alike
 CHEAP_DEPTH = 2  # levels down, where a sixteenth of the unknowns are left in 2D
 
 LOWER_LEVELS = {
@@ -156,7 +155,6 @@ def _light_cycle(
         factors=_factors(jacobian, blocks),
         compressed=True,
         reduced_quadrature=_can_reduce_quadrature(jacobian, cells),
-        halved_penalty=True,
     )
     if "u" not in blocks:
         return sawtooth
@@ -167,9 +165,7 @@ def _light_cycle(
         return replace(sawtooth, presmoothing=where)
     # With waves, the error of a time step's guess is everywhere, and no patches stand out.
     has_waves = bool(jacobian.c.rate) and is_monolithic(blocks)
-    if has_waves:
-        return replace(sawtooth, smoother=Sweeps())
-    return replace(sawtooth, smoother=Sweeps(omega=OVER_RELAXATION, southwell=not linear))
+    return replace(sawtooth, smoother=Sweeps(southwell=not (linear or has_waves)))
 
 
 def _advective_cycle(jacobian: Jacobian, blocks: Group, shape: Shape) -> CyclePlan:

@@ -26,29 +26,15 @@ class LevelMatrices:
     """
 
     def __init__(
-        self,
-        jacobian: Jacobian,
-        blocks: Group,
-        c: Coefficients,
-        advective: bool = False,
-        halved_penalty: bool = False,
+        self, jacobian: Jacobian, blocks: Group, c: Coefficients, advective: bool = False
     ) -> None:
         self.jacobian = jacobian
         self.blocks = blocks
         self.c = c.updated(upwind_B=UPWINDING) if advective and "EB" in blocks else c
         self.advective = advective
-        self.halved_penalty = halved_penalty
-
-    def coefficients(self, system: System) -> Coefficients:
-        """Return those of a level."""
-        if not self.halved_penalty:
-            return self.c
-        return self.jacobian.setup.with_levels_penalty(system, self.c)
 
     def to_smooth(self, system: System, x: Array, plan: CyclePlan) -> Blocks:
-        c = self.coefficients(system)
-        if {"u", "T"} <= set(self.blocks):
-            c = with_frozen_penalty(c)
+        c = with_frozen_penalty(self.c) if {"u", "T"} <= set(self.blocks) else self.c
         if not plan.compressed:
             return self._assembled(system, x, c)
         representatives = find_representatives(system, self.blocks, x, self.c)
@@ -58,7 +44,7 @@ class LevelMatrices:
 
     def to_factorise(self, system: System, x: Array) -> Blocks:
         """A little of the mass matrices spares the LU any pivoting, and any null vector."""
-        c = self.coefficients(system)
+        c = self.c
         setup = self.jacobian.setup
         problem = setup.problem
         rate = SHIFT / setup.hierarchy.length**2

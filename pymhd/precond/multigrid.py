@@ -37,7 +37,7 @@ def geometric_levels(jacobian: Jacobian, plan: CyclePlan) -> list[Level]:
     c = jacobian.c
     if plan.blocks == VELOCITY:
         c = c.updated(alpha=lorentz_weight(jacobian))
-    matrices = LevelMatrices(jacobian, plan.blocks, c, plan.advective, plan.halved_penalty)
+    matrices = LevelMatrices(jacobian, plan.blocks, c, plan.advective)
     pairs = jacobian.setup.hierarchy.level_pairs(jacobian.system, plan.blocks, plan.lowest)
     with phase("transfers of states"):
         states = list(accumulate(pairs, lambda x, pair: pair.inject(x), initial=jacobian.x))
@@ -64,7 +64,7 @@ def _has_vertex_level(system: System, blocks: Group) -> bool:
 def _coarsest_level(matrices: LevelMatrices, system: System, x: Array, factors: Factors) -> Level:
     """The one that the solve on a coarser level has left, or else a new one."""
     jacobian = matrices.jacobian
-    key = system, matrices.blocks, matrices.coefficients(system)
+    key = system, matrices.blocks, matrices.c
     coarsest = None if matrices.advective else jacobian.inherited.pop(key, None)
     if coarsest is None:
         jacobian.inherited.clear()  # their memory is free for the new factors
@@ -135,8 +135,7 @@ def _factorised_level(
         subspace = matrices.jacobian.setup.vertex_level(system, blocks)
         spaces = [part.space for part in subspace.parts]
         with phase("matrix assembly", system.level):
-            on_cells = matrices.to_factorise(system, x)
-            matrix = subspace.matrix(on_cells, x, matrices.coefficients(system))
+            matrix = subspace.matrix(matrices.to_factorise(system, x), x, matrices.c)
     else:
         spaces = [system.space(block) for block in blocks]
         matrix = system.merged(blocks, matrices.to_factorise(system, x))

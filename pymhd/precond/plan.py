@@ -25,7 +25,6 @@ class Sweeps:
     """A smoother: multiplicative sweeps over the patches."""
 
     count: int = 1
-    omega: float = 1.0  # the relaxation parameter
     southwell: bool = False  # whether a single sweep is followed by Southwell's relaxation
     # If any, FGMRES keeps the sweeps from doing harm where advection makes them amplify errors.
     krylov_iterations: int = 0
@@ -37,8 +36,8 @@ class Sweeps:
     def __call__(self, matrix: Matrix, patches: Schedule) -> LinearOperator:
         schwarz = AdditiveSchwarz(matrix, patches, self.dtype, self.factor_reuse)
         if self.southwell:
-            return SouthwellSchwarz(schwarz, patches.leading, self.omega)
-        sweeps = MultiplicativeSchwarz(schwarz, self.count, self.omega)
+            return SouthwellSchwarz(schwarz, patches.leading)
+        sweeps = MultiplicativeSchwarz(schwarz, self.count)
         if self.krylov_iterations:
             return Fgmres(matrix, sweeps, matrix.rows.ranks, self.krylov_iterations)
         return sweeps
@@ -74,7 +73,6 @@ class CyclePlan:
     advective: bool = False  # with the terms of `advection.py`
     compressed: bool = False  # whether the smoothers' matrices share rows; see `clustering.py`
     reduced_quadrature: bool = False  # in those matrices
-    halved_penalty: bool = False  # below the finest level; see `Setup.with_levels_penalty`
     edge_stars_on_finest: bool = False  # in place of `patches`
 
     @property

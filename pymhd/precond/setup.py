@@ -6,7 +6,6 @@ from pymhd.discrete.condensation import Condensation
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.null_space import NullSpace
 from pymhd.discrete.system import System
-from pymhd.discrete.values import Coefficients
 from pymhd.fem.derivatives import FreeDerivative
 from pymhd.linalg.profile import phase
 from pymhd.mhd.conserved import Conserved
@@ -16,7 +15,7 @@ from pymhd.mhd.units import Speed
 from pymhd.precond.blocks import Group
 from pymhd.precond.patches import Patches
 from pymhd.precond.vertex_level import VertexLevel
-from pymhd.settings import Settings, default_penalty
+from pymhd.settings import Settings
 
 
 class Setup:
@@ -69,16 +68,6 @@ class Setup:
     def most_factorised(self) -> int:
         """The most unknowns in one sparse LU so far."""
         return max(each.hierarchy.most_factorised for each in (self, self.for_updates))
-
-    def with_levels_penalty(self, system: System, c: Coefficients) -> Coefficients:
-        """Return the coefficients with the least stable interior penalty, below the finest level.
-
-        A penalty locks solenoidal fields, and more so on a coarser mesh. With all of it, a level
-        would correct too little of the errors that the smoother above it leaves.
-        """
-        if system.level == self.hierarchy.finest.level:
-            return c
-        return c.updated(sigma=min(c.sigma, default_penalty(self.settings.degree) / 2))
 
     def vertex_level(self, system: System, blocks: Group) -> VertexLevel:
         if blocks not in self._vertex_levels:

@@ -11,13 +11,13 @@ import numpy as np
 from pymhd.discrete.hierarchy import Hierarchy
 from pymhd.discrete.physics import Parameters
 from pymhd.discrete.system import System
-from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.resolution import USUAL_MU_B, is_unresolved
+from pymhd.precond.blocks import TEMPERATURE, flow
 from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.precond.setup import Setup
-from pymhd.solve.newton.elimination import eliminate
+from pymhd.solve.newton.elimination import electromagnetic_groups, eliminate
 from pymhd.solve.newton.equations import Eliminate
 from pymhd.solve.newton.history import Diverged, Progress, Stalled
 from pymhd.solve.newton.method import Newton
@@ -32,7 +32,7 @@ PICARD_CELLS = 1000  # a coarser mesh says little about the limit of Picard's it
 # Tolerances.
 ON_THE_WAY = 1e-2  # for states that only serve as guesses
 PASSING = 0.1  # for those that are only handed from one level to the next
-ELIMINATED = 1e-3  # the reduction of the residual of (E, B)
+ELIMINATED = 1e-3  # the reduction of the residual of (E, B), or of T
 
 
 @dataclass(frozen=True)
@@ -135,13 +135,13 @@ class Continuation:
             point = path[place]
             self._path = path[:place]
             is_there = _with_mu_B(point.parameters, 0.0) == self.target
-            is_passing = len(path) == 1 and is_there
+            tolerance = PASSING if len(path) == 1 and is_there else ON_THE_WAY
             is_close = is_there or point.system is newton.system
             rejection = StepRejection(guess_is_far=added > 0 and place > 0)
             for mu_B in dict.fromkeys([at_goal, added] if is_close else [added]):
                 parameters = _with_mu_B(point.parameters, mu_B)
                 guess = self.hierarchy.lift(point.x, point.system, newton.system)
-                if self._attempt(newton, parameters, guess, rejection, is_passing):
+                if self._attempt(newton, parameters, guess, rejection, tolerance):
                     return True
         self._path = []
         for start, rejection in self._starts():
@@ -182,29 +182,24 @@ class Continuation:
         parameters: Parameters,
         guess: Array | None,
         rejection: StepRejection,
-        is_passing: bool = False,
+        tolerance: float = ON_THE_WAY,
     ) -> bool:
-        """Try to add a point to the path. Without a guess, it starts from rest.
-
-        A passing point is only handed from the level below to the one above.
-        """
+        """Try to add a point to the path. Without a guess, it starts from rest."""
         system = newton.system
         from_rest = guess is None
         guess = newton.data.state() if guess is None else guess
         is_final = self._is_final(parameters, system)
-        is_passing = is_passing and not is_final
-        tolerance = self.settings.tolerance if is_final else PASSING if is_passing else ON_THE_WAY
+        tolerance = self.settings.tolerance if is_final else tolerance
         guess = newton.null_space.align(newton.data.impose(guess, 0), newton.data)
-        c = self.setup.with_levels_penalty(system, self.setup.physics.coefficients(parameters))
-        elimination = self._elimination(newton, parameters, c)
+        c = self.setup.physics.coefficients(parameters)
+        elimination = self._elimination(newton, parameters, from_rest)
         if elimination and not from_rest and self._has_other_B(system, parameters):
             elimination(guess)
         system.deviation(guess, into=guess)
         nonlinear = newton.iterations
         linear = newton.linear.iterations
         try:
-            load = newton.data.load()
-            x = newton.solve(guess, c, load, tolerance, None, elimination, rejection, is_passing)
+            x = newton.solve(guess, c, newton.data.load(), tolerance, None, elimination, rejection)
         except Diverged as failure:
             self._failure = failure.with_traceback(None)  # its frames would keep their vectors
             return False
@@ -225,13 +220,23 @@ class Continuation:
         return max(USUAL_MU_B * speed - self.settings.mu_B, 0.0)
 
     def _elimination(
-        self, newton: Newton, parameters: Parameters, c: Coefficients
+        self, newton: Newton, parameters: Parameters, from_rest: bool
     ) -> Eliminate | None:
-        """What solves for (E, B) in a state, if the level needs that. Picard's matrix cannot."""
-        is_needed = is_unresolved(newton.system, parameters["Rem"], self.setup.speed())
-        if self.settings.picard or not is_needed:
+        """What solves for (E, B) or for T in a state, if that is needed. Picard's matrix cannot.
+
+        A step from rest only conducts heat. Where a flow carries it, that T is far too buoyant.
+        """
+        system = newton.system
+        if self.settings.picard:
             return None
-        return partial(eliminate, newton, c=c, load=newton.data.load(), wanted=ELIMINATED)
+        if is_unresolved(system, parameters["Rem"], self.setup.speed()):
+            groups = electromagnetic_groups(system)
+        elif from_rest and self.setup.problem.thermal and "T" in flow(system):
+            groups = [TEMPERATURE]
+        else:
+            return None
+        c = self.setup.physics.coefficients(parameters)
+        return partial(eliminate, groups, newton, c=c, load=newton.data.load(), wanted=ELIMINATED)
 
     def _has_other_B(self, system: System, parameters: Parameters) -> bool:
         """Whether the B at the end of the path solves other equations than these."""

@@ -115,7 +115,8 @@ def test_the_rough_jacobian_is_exact_in_a_uniform_state(dim):
     assert_close(system, rough @ v, exact @ v)
 
 
-def test_threads_change_only_the_rounding():
+def test_threads_change_only_the_rounding(monkeypatch):
+    monkeypatch.setattr(threads, "SMALLEST_SHARE", 1)
     problem = with_every_wall(unit_box(2, 24))
     residuals = []
     for count in 1, 3:

@@ -133,6 +133,7 @@ def test_the_preconditioner_of_a_linear_problem_does_not_age():
     lagging = Lagging()
     assert lagging.ageing(step(1, 0.1, move=1)) > lagging.stale
     assert lagging.ageing(step(1, 1e-6, move=1)) < lagging.stale / 100
+    assert lagging.ageing(step(1, 0.1, move=1, linear_contraction=0.1)) == 0  # solved loosely
 
 
 def test_the_time_and_rounding_call_for_no_new_matrices():

@@ -11,6 +11,7 @@ from pymhd.fem.space import Space
 from pymhd.linalg.direct import sparse_lu
 from pymhd.linalg.parallel.ranks import Ranks
 from pymhd.linalg.sparse.matrix import Matrix
+from pymhd.solve.continuation import Continuation
 from pymhd.solve.newton import krylov_rules
 
 
@@ -75,6 +76,28 @@ def test_a_weak_field_keeps_the_path():
     seen = []
     solve(duct(dim=2, Re=1000, Ha=10, Rem=0, levels=0), monitor=seen.append)
     assert seen[0].Re < 10
+
+
+def test_eliminating_T_saves_steps_from_rest_where_the_flow_carries_the_heat(monkeypatch):
+    problem = pymhd.Problem(
+        pymhd.box([[0, 1], [0, 4]], [6, 12]),
+        levels=0,
+        Re=10,
+        Rem=0,
+        Ha=10,
+        B0=[1, 0],
+        heat=pymhd.Heat(diffusivity=0.02, buoyancy=[0, 5], source="exp(-3*x)"),
+        boundaries={
+            "ymin": pymhd.Boundary(velocity=[0, "6*x*(1 - x)"], temperature=0),
+            "ymax": pymhd.Boundary(velocity="outflow"),
+        },
+    )
+    seen, seen_without = [], []
+    found = solve(problem, monitor=seen.append)
+    monkeypatch.setattr(Continuation, "_elimination", lambda *_: None)
+    expected = solve(problem, monitor=seen_without.append)
+    assert len(seen) < len(seen_without)
+    assert all(error <= 1e-6 * size for error, size in differences(found, expected).values())
 
 
 @pytest.mark.parametrize("dim", [2, 3])

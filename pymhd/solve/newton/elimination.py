@@ -1,7 +1,7 @@
-"""Nonlinear elimination: solving for the electromagnetic fields alone, in a flow that is fixed.
+"""Nonlinear elimination: solving for the electromagnetic fields or for T, in a flow that is fixed.
 
-Their equations are then linear. That gives the potential at the first time when Rem = 0. At a high
-Rem it also corrects a guess from a coarser mesh, whose B would exert large false forces.
+Their equations are then linear. That gives the potential at the first time when Rem = 0. It also
+corrects a state whose B or T does not suit the flow, and so would exert large false forces.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
@@ -35,26 +36,35 @@ def complete(newton: Newton, x: Array, c: Coefficients) -> None:
             completion(system, x, c)
         return
     tolerance = newton.settings.tolerance
-    if not eliminate(newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
+    groups = electromagnetic_groups(system)
+    if not eliminate(groups, newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
         raise ConvergenceError("the solve for the initial electric potential failed")
 
 
-def eliminate(
-    newton: Newton, x: Array, c: Coefficients, load: Array | float, wanted: float
-) -> float:
-    """Reduce the electromagnetic residual by a factor, in place. Return the factor that it got."""
-    system = newton.system
+def electromagnetic_groups(system: System) -> list[Group]:
     groups = electromagnetic(system), POTENTIAL, UNIFORM
-    present = [group for group in groups if group[0] in system.blocks]
-    if not present:
+    return [group for group in groups if group[0] in system.blocks]
+
+
+def eliminate(
+    groups: Sequence[Group],
+    newton: Newton,
+    x: Array,
+    c: Coefficients,
+    load: Array | float,
+    wanted: float,
+) -> float:
+    """Reduce the residual of some blocks by a factor, in place. Return the factor that it got."""
+    system = newton.system
+    if not groups:
         return 0.0
     c = newton.augmentation.suited(c, newton.scales.sizes(x, c))
     residual = newton.null_space.project_residual(system.residual(x, c, load))
     residual = newton.condensation.condense(residual)
     weights = newton.scales.residual_weights(newton.scales.typical(x, c, wanted), residual)
-    if not system.ranks.max(residual[system.span(sum(present, ()))].any()):
+    if not system.ranks.max(residual[system.span(sum(groups, ()))].any()):
         return 0.0
-    update, reduction = solve_for(present, newton, x, c, residual, weights, wanted, cycle_for)
+    update, reduction = solve_for(groups, newton, x, c, residual, weights, wanted, cycle_for)
     if reduction < 1:
         x += update
     return reduction

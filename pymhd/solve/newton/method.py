@@ -77,19 +77,16 @@ class Newton:
         polish: Polish | None = None,
         eliminate: Eliminate | None = None,
         rejection: StepRejection = NO_REJECTION,
-        is_nested: bool = False,
     ) -> Array:
         """Return the solution near a guess, or raise Diverged.
 
         Both are deviations from the reference state. The guess has the right boundary values, and
-        is overwritten. A nested iteration only makes a guess for the next level; see `Stopping`.
+        is overwritten.
         """
         equations = replace(self.equations(c, load, tolerance), polish=polish, eliminate=eliminate)
-        spread = self.scales.field_spread if self.linear.recipe.is_inexact else 1.0
-        stopping = Stopping(tolerance, self.settings.picard, spread, is_nested)
         try:
             with np.errstate(all="ignore"), phase("Newton's vectors", self.system.level):
-                return self._iterate(equations, guess, stopping, rejection)
+                return self._iterate(equations, guess, rejection)
         except Diverged:
             self.linear.start_again()
             raise
@@ -98,9 +95,9 @@ class Newton:
         parts = self.null_space, self.condensation, self.scales, self.augmentation
         return Equations(*parts, c, load, tolerance)
 
-    def _iterate(
-        self, equations: Equations, guess: Array, stopping: Stopping, rejection: StepRejection
-    ) -> Array:
+    def _iterate(self, equations: Equations, guess: Array, rejection: StepRejection) -> Array:
+        spread = self.scales.field_spread if self.linear.recipe.is_inexact else 1.0
+        stopping = Stopping(equations.tolerance, self.settings.picard, spread)
         forcing = Forcing(stopping.goal)
         history: History = []
         state = equations.first_state(guess)

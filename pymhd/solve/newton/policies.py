@@ -19,16 +19,11 @@ class Stopping:
     The error after a step is the size of its update, times the contraction of the residual.
     Rounding may hold the updates above the tolerance. The iteration then stops as well, and the
     last update tells what error is left.
-
-    In a nested iteration the guess comes from a coarser level, and the result goes to a finer one.
-    That will change it by a good share of what this level does, so a smaller error is no use.
     """
 
     tolerance: float
     picard: bool = False
     spread: float = 1.0  # the factor by which a strong field can hide errors from the residual
-    is_nested: bool = False
-    next_change: float = 1 / 8  # that share at the least, for errors of the order h³
     safety: float = 10  # otherwise the error may fall this much less than the residual does
     stagnant: float = 0.5  # what has stopped falling keeps this much of itself in a step
     small_update: float = 1e-4  # a larger one may stagnate at a fold, whatever the tolerance
@@ -79,8 +74,6 @@ class Stopping:
             return True
         if last.size >= 1 or last.contraction >= 1:
             return False
-        if self.is_nested and self.spread * last.contraction <= self.next_change:
-            return True
         later_updates = last.size * last.contraction / (1 - last.contraction)  # a geometric series
         return later_updates <= self.goal
 

@@ -1,12 +1,13 @@
 """Time of `pymhd ldc2d` from the start of the process to its exit, with and without compilation.
 
-It may use every core.
+It may use every core. The checkouts take turns, and the median of each counts.
 """
 
 import os
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from benchmarks.machinery.jobs import ROOT, Job, execute
 from benchmarks.machinery.markdown import print_table
@@ -21,20 +22,23 @@ def seconds(root: Path) -> float:
     return result.seconds
 
 
-def row(root: Path, repeats: int) -> list[str]:
+def first_and_second(root: Path) -> tuple[float, float]:
     with TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty
-        first = seconds(root)
-        later = median(seconds(root) for _ in range(repeats))
-    return [root.name, f"{first:.1f}", f"{later:.2f}"]
+        return seconds(root), seconds(root)
 
 
 def main() -> None:
     parser = timing_parser(__doc__)
     parser.add_argument("others", type=Path, nargs="*", metavar="DIR", help="further checkouts")
     options = parser.parse_args()
-    rows = (row(root.resolve(), options.repeats) for root in [ROOT, *options.others])
-    print_table(["checkout", "the first run, seconds", "later ones"], rows)
+    roots = [root.resolve() for root in [ROOT, *options.others]]
+    turns = [[first_and_second(root) for root in roots] for _ in range(options.repeats)]
+    rows = [
+        [root.name, f"{first:.1f}", f"{second:.2f}"]
+        for root, (first, second) in zip(roots, np.median(turns, axis=0), strict=True)
+    ]
+    print_table(["checkout", "the first run, seconds", "the second"], rows)
 
 
 if __name__ == "__main__":

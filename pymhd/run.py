@@ -1,5 +1,6 @@
 """The command line: `python -m pymhd.run PROBLEM [options]`, also installed as `pymhd`."""
 
+import atexit
 import gc
 import io
 import os
@@ -55,6 +56,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
     keep_freed_memory()  # it acts on the whole process, so the library leaves it to the command
     gc.freeze()  # a full collection would look at all the modules' objects, for 0.1 s
+    atexit.register(gc.freeze)  # and so would those that Python makes as it ends
     try:
         with naming_options(options), deadline(stop_signals()):
             return sweep(options)

@@ -34,6 +34,11 @@ def flow(system: System) -> Group:
     return system.model.with_companions(VELOCITY)
 
 
+def is_buoyant(system: System) -> bool:
+    """Whether T acts on the flow."""
+    return "T" in flow(system)
+
+
 def coupled_to_flow(system: System) -> Group:
     """Return those, with the blocks of the electromagnetic unknowns if there are any."""
     if "EB" in system.blocks:

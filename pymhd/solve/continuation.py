@@ -14,7 +14,7 @@ from pymhd.discrete.system import System
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.resolution import USUAL_MU_B, is_unresolved
-from pymhd.precond.blocks import TEMPERATURE, flow
+from pymhd.precond.blocks import TEMPERATURE, is_buoyant
 from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.precond.setup import Setup
 from pymhd.solve.newton.elimination import electromagnetic_groups, eliminate
@@ -231,7 +231,7 @@ class Continuation:
             return None
         if is_unresolved(system, parameters["Rem"], self.setup.speed()):
             groups = electromagnetic_groups(system)
-        elif from_rest and self.setup.problem.thermal and "T" in flow(system):
+        elif from_rest and is_buoyant(system):
             groups = [TEMPERATURE]
         else:
             return None

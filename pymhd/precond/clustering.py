@@ -31,6 +31,7 @@ TRANSIENT_STEP = 0.3
 # this many cells across the domain.
 CELLS_ACROSS = 16
 SLOWEST_FLOW = 100  # the decay rate of Stokes flow in a square, in ν / diam²
+SLOWEST_CONDUCTION = 4 * math.pi**2  # and that of T, in κ / diam²
 
 
 @phase("clustering")
@@ -40,9 +41,10 @@ def find_representatives(system: System, blocks: Group, x: Array, c: Coefficient
     evaluate = system.evaluator(x, c)
     batches = system.regions.cells(1)
     length = diameter(system.coarse)
+    mean_gradient = _mean_gradient_of_T(system, x) if {"u", "T"} <= set(blocks) else 0.0
 
     def numbers_of(batch: Batch) -> Array:
-        return _cell_numbers(evaluate(batch), blocks, length)
+        return _cell_numbers(evaluate(batch), blocks, length, mean_gradient)
 
     found = colouring.run(numbers_of, batches, [batch.thread_part for batch in batches])
     numbers = np.zeros((len(found[0]) if found else 0, len(mesh.cells)))  # none in a solid
@@ -64,7 +66,12 @@ def advective_step(
     return decay * diffusivity / (size * span) + TRANSIENT_STEP * rate
 
 
-def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
+def _mean_gradient_of_T(system: System, x: Array) -> float:
+    """Return the root mean square of ∇T."""
+    return system.l2_norms(x, [GRAD_T], 2 * system.degree)[0] / math.sqrt(system.measure)
+
+
+def _cell_numbers(at: At, blocks: Group, length: float, mean_gradient: float) -> Array:
     """Return the rates (component, cell) of the terms that depend on the state, in steps."""
     c = at.c
     edges, inverses, _ = cell_maps(at.batch.mesh, at.batch.cells[0])
@@ -85,6 +92,10 @@ def _cell_numbers(at: At, blocks: Group, length: float) -> Array:
         # An error in ∇T meets the smooth flows of the coarse correction too, which decay slowly.
         viscous = SLOWEST_FLOW * c.nu / length**2 + transient
         buoyancy = np.linalg.norm(at.buoyancy[:, 0, 0], axis=0)
-        numbers.append(crossing / thermal)
+        # A smooth error in T drives a flow, which moves T in turn. That gain is a Rayleigh number.
+        conductive = SLOWEST_CONDUCTION * c.kappa / length**2 + transient
+        gain = buoyancy * mean_gradient / (viscous * conductive)
+        smooth_share = size / length  # by which such an error changes within a cell
+        numbers.append(crossing * (1 + smooth_share * gain) / thermal)
         numbers.append(buoyancy * at[GRAD_T][0, :, 0, 0] / (viscous * thermal))
     return np.concatenate(numbers)

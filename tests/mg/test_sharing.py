@@ -186,6 +186,16 @@ def test_sharing_costs_few_iterations_where_the_flow_carries_errors_far(Re, Rem,
     assert shared.linear_iterations <= 1.25 * own.linear_iterations
 
 
+@pytest.mark.parametrize("Pr", [0.71, 7])
+def test_sharing_costs_few_iterations_where_buoyancy_feeds_errors_back(Pr, monkeypatch):
+    problem = pymhd.problems.convection(Ra=1e5, Pr=Pr)
+    shared, few_factors = solved(problem)
+    monkeypatch.setattr(clustering, "CELLS_ACROSS", 1e-9)
+    own, many_factors = solved(problem)
+    assert few_factors < many_factors
+    assert shared.linear_iterations <= 1.25 * own.linear_iterations
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_rough_matrices_are_exact_in_a_uniform_state(dim):
     system = system_of(Problem(distorted(dim)))

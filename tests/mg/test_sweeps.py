@@ -63,12 +63,18 @@ def members(smoother, first_lane):
     ],
 )
 @pytest.mark.parametrize("count", [1, 2])
-def test_batches_relax_each_patch_once_as_dense_solves_do(mesh, levels, blocks, degree, count):
+def test_batches_relax_each_patch_once_as_dense_solves_do(
+    mesh, levels, blocks, degree, count, monkeypatch
+):
+    monkeypatch.setattr(threads, "SMALLEST_SHARE", 10_000)
     with threads.using(count):
         smoother = MultiplicativeSchwarz(shared_stars(mesh, levels, blocks, degree))
         A = smoother.patches.matrix.to_scipy()
         b = random(A.shape[0]) * smoother.patches.matrix.rows.free
         found = smoother @ b
+
+    first_colour = smoother.patches.phases[0][0]
+    assert len(first_colour) - 1 == count  # of its threads
 
     expected = np.zeros(len(b))
     visited = []

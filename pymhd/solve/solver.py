@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -17,7 +17,7 @@ from pymhd.discrete.data_moments import DataMoments
 from pymhd.discrete.discrete_data import DiscreteData
 from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
-from pymhd.errors import ConvergenceError, InputError, unknown
+from pymhd.errors import ConvergenceError, InputError
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import threads
 from pymhd.linalg.parallel.launcher import world
@@ -33,8 +33,8 @@ from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.memory import plan_memory
 from pymhd.precond.recipes import recipe_of
 from pymhd.precond.setup import Setup
-from pymhd.settings import Settings
 from pymhd.solve.agreement import require_same_forms, require_same_problem
+from pymhd.solve.checked_settings import checked_settings
 from pymhd.solve.continuation import Continuation, Point
 from pymhd.solve.estimate import compared, enriched, without_notices
 from pymhd.solve.newton.history import Progress
@@ -98,7 +98,7 @@ class Solver:
         self.problem = problem
         self.monitor = monitor
         self.ranks = Ranks(world() if comm is None else comm)
-        self.settings = _settings(problem, settings, self.ranks)
+        self.settings = checked_settings(problem, settings, self.ranks)
         require_same_problem(problem, self.settings, self.ranks)
         recipe = recipe_of(self.settings)
         self._reasons = []
@@ -382,32 +382,3 @@ def _as_snapshot(start: object) -> Snapshot | None:
     raise InputError(
         f"start must be a Solution or a checkpoint, not of type {type(start).__name__}; {advice}"
     )
-
-
-def _settings(problem: Problem, given: dict[str, Any], ranks: Ranks) -> Settings:
-    """The checked settings, with the number of threads filled in."""
-    known = [field.name for field in fields(Settings)]
-    for name in given.keys() - known:
-        raise unknown("setting", name, known)
-    if given.get("time_tolerance") is None:
-        given = {**given, "time_tolerance": problem.time_tolerance}
-    settings = Settings(**{**problem.default_settings, **given})
-    if settings.time_tolerance is not None and problem.dt is None:
-        raise InputError("a time tolerance needs a transient problem; give dt and an end time")
-    if settings.continuous:
-        _check_scott_vogelius(problem, settings.degree)
-    usual = threads.cores() if ranks.size == 1 else 1
-    return replace(settings, threads=settings.threads or usual)
-
-
-def _check_scott_vogelius(problem: Problem, degree: int) -> None:
-    dim = problem.mesh.dim
-    if degree < dim:
-        raise InputError(
-            f"Scott–Vogelius elements in {dim}D need degree {dim} or more: below that, the pair "
-            "is not inf-sup stable on a barycentric split"
-        )
-    if any(wall.flow == "slip" for wall in problem.conditions):
-        raise InputError(
-            "slip walls need the bdm velocity element, whose unknowns are normal components"
-        )

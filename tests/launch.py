@@ -12,7 +12,7 @@ import pytest
 
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or shutil.which("mpiexec")
 # MPICH's ranks then sleep as they wait, and leave the cores to those that work.
-POLITE_WAITING = {
+PROGRESS_THROTTLE = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
 }
@@ -25,7 +25,7 @@ def start(*arguments, ranks=1, env=None, cwd=None):
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, arguments)],
-        env={**os.environ, **POLITE_WAITING, **(env or {})},
+        env={**os.environ, **PROGRESS_THROTTLE, **(env or {})},
         cwd=cwd,
         encoding="utf-8",
         stdin=subprocess.DEVNULL,

@@ -29,14 +29,15 @@ def electromagnetic(system: System) -> Group:
     return ("J", "EB") if "J" in system.blocks else ELECTROMAGNETIC
 
 
+def electromagnetic_groups(system: System) -> list[Group]:
+    """Return those of a system's groups that determine the current in a given flow."""
+    groups = electromagnetic(system), POTENTIAL, UNIFORM
+    return [group for group in groups if group[0] in system.blocks]
+
+
 def flow(system: System) -> Group:
     """Return the velocity's block, with those that are solved with it, such as a buoyant T."""
     return system.model.with_companions(VELOCITY)
-
-
-def is_buoyant(system: System) -> bool:
-    """Whether T acts on the flow."""
-    return "T" in flow(system)
 
 
 def coupled_to_flow(system: System) -> Group:
@@ -49,3 +50,8 @@ def coupled_to_flow(system: System) -> Group:
 def is_monolithic(blocks: Group) -> bool:
     """Whether a group holds both the flow and the magnetic field."""
     return "u" in blocks and "EB" in blocks
+
+
+def has_buoyancy(blocks: Group) -> bool:
+    """Whether a group holds both the flow and T, which it does only if T drives the flow."""
+    return "u" in blocks and "T" in blocks

@@ -20,7 +20,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.linalg.parallel import colouring
 from pymhd.linalg.profile import phase
 from pymhd.mhd.equations.heat_terms import GRAD_T
-from pymhd.precond.blocks import Group
+from pymhd.precond.blocks import Group, has_buoyancy
 
 # The slowest error on a star decays at about this many times ν / diam², η / diam² or the rate of
 # the time step. Rounding changes a rate by at most half of its step.
@@ -31,7 +31,7 @@ TRANSIENT_STEP = 0.3
 # this many cells across the domain.
 CELLS_ACROSS = 16
 SLOWEST_FLOW = 100  # the decay rate of Stokes flow in a square, in ν / diam²
-SLOWEST_CONDUCTION = 4 * math.pi**2  # and that of T, in κ / diam²
+SLOWEST_CONDUCTION = 4 * math.pi**2  # and that of T between cold walls, in κ / diam²
 
 
 @phase("clustering")
@@ -41,7 +41,7 @@ def find_representatives(system: System, blocks: Group, x: Array, c: Coefficient
     evaluate = system.evaluator(x, c)
     batches = system.regions.cells(1)
     length = diameter(system.coarse)
-    mean_gradient = _mean_gradient_of_T(system, x) if {"u", "T"} <= set(blocks) else 0.0
+    mean_gradient = _mean_gradient_of_T(system, x) if has_buoyancy(blocks) else 0.0
 
     def numbers_of(batch: Batch) -> Array:
         return _cell_numbers(evaluate(batch), blocks, length, mean_gradient)

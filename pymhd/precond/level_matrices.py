@@ -9,7 +9,7 @@ from pymhd.linalg.arrays import Array
 from pymhd.mhd.equations.cell_terms import lorentz_of_u
 from pymhd.mhd.equations.heat_terms import unstabilised, with_frozen_penalty
 from pymhd.precond.advection import UPWINDING, inertia, stabilises_heat
-from pymhd.precond.blocks import Group, flow
+from pymhd.precond.blocks import Group, flow, has_buoyancy
 from pymhd.precond.clustering import find_representatives
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.patches import Shape, may_be_harmonic, patch_damping
@@ -34,7 +34,7 @@ class LevelMatrices:
         self.advective = advective
 
     def to_smooth(self, system: System, x: Array, plan: CyclePlan) -> Blocks:
-        c = with_frozen_penalty(self.c) if {"u", "T"} <= set(self.blocks) else self.c
+        c = with_frozen_penalty(self.c) if has_buoyancy(self.blocks) else self.c
         if not plan.compressed:
             return self._assembled(system, x, c)
         representatives = find_representatives(system, self.blocks, x, self.c)

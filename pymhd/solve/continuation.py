@@ -14,10 +14,10 @@ from pymhd.discrete.system import System
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.mhd.checks.resolution import USUAL_MU_B, is_unresolved
-from pymhd.precond.blocks import TEMPERATURE, is_buoyant
+from pymhd.precond.blocks import TEMPERATURE, electromagnetic_groups, flow, has_buoyancy
 from pymhd.precond.kept_cycles import KeptCycles
 from pymhd.precond.setup import Setup
-from pymhd.solve.newton.elimination import electromagnetic_groups, eliminate
+from pymhd.solve.newton.elimination import eliminate
 from pymhd.solve.newton.equations import Eliminate
 from pymhd.solve.newton.history import Diverged, Progress, Stalled
 from pymhd.solve.newton.method import Newton
@@ -231,7 +231,7 @@ class Continuation:
             return None
         if is_unresolved(system, parameters["Rem"], self.setup.speed()):
             groups = electromagnetic_groups(system)
-        elif from_rest and is_buoyant(system):
+        elif from_rest and has_buoyancy(flow(system)):
             groups = [TEMPERATURE]
         else:
             return None

@@ -9,13 +9,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pymhd.discrete.system import System
 from pymhd.discrete.values import Coefficients
 from pymhd.errors import ConvergenceError
 from pymhd.linalg.arrays import Array
 from pymhd.linalg.krylov import fgmres
 from pymhd.linalg.operators import Operator, block_diagonal
-from pymhd.precond.blocks import POTENTIAL, UNIFORM, Group, electromagnetic
+from pymhd.precond.blocks import UNIFORM, Group, electromagnetic_groups
 from pymhd.precond.choice import lone_cycle
 from pymhd.precond.jacobian import Jacobian
 from pymhd.precond.multigrid import multigrid
@@ -39,11 +38,6 @@ def complete(newton: Newton, x: Array, c: Coefficients) -> None:
     groups = electromagnetic_groups(system)
     if not eliminate(groups, newton, x, c, 0.0, BEYOND_TOLERANCE * tolerance) < tolerance:
         raise ConvergenceError("the solve for the initial electric potential failed")
-
-
-def electromagnetic_groups(system: System) -> list[Group]:
-    groups = electromagnetic(system), POTENTIAL, UNIFORM
-    return [group for group in groups if group[0] in system.blocks]
 
 
 def eliminate(

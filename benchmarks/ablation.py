@@ -27,7 +27,7 @@ from benchmarks.machinery.markdown import print_table
 from benchmarks.machinery.options import plain_parser
 from benchmarks.machinery.pipes import plain_pipe
 from pymhd.linalg.memory import keep_freed_memory
-from pymhd.problems import fringe, island, ldc2d, ldc3d, orszag_tang
+from pymhd.problems import convection, fringe, island, ldc2d, ldc3d, orszag_tang
 
 PIPE_CELLS = 3000
 LARGE_PIPE_CELLS = 20_000
@@ -45,6 +45,7 @@ CASES: dict[str, Callable[[Path], pymhd.Problem]] = {
     "bend": lambda folder: pymhd.read_case(ROOT / "examples" / "bend.toml"),
     "riser": lambda folder: pymhd.read_case(ROOT / "examples" / "riser.toml"),
     "swept pipe": lambda folder: pymhd.read_case(ROOT / "benchmarks/meshes/swept_pipe.toml"),
+    "convection": lambda folder: convection(levels=3),
     "vortex": lambda folder: orszag_tang(base=16, levels=3, t_end=0.1),
     "island": lambda folder: island(base=16, levels=2, dt=0.05, t_end=0.3),
     "long island": lambda folder: island(t_end=2),

@@ -60,6 +60,9 @@ DEVICES = {
     "compression": Device(
         replaced("precond.choice.CyclePlan", fixing(CyclePlan, compressed=False)), ("128²",)
     ),
+    "rounding by the Rayleigh number": Device(
+        replaced("precond.clustering.SLOWEST_CONDUCTION", math.inf), ("convection",)
+    ),
     "patch batches": Device(
         replaced("mg.schwarz.form_batches", lambda plan, *_: no_batches(len(plan.classes))),
         ("128²", "16³", "island"),
@@ -96,10 +99,7 @@ DEVICES = {
     ),
     "damped patches": Device(replaced("precond.choice.is_advective", always(False)), HIGH_REM),
     "nonlinear elimination": Device(
-        replaced("solve.continuation.Continuation._elimination", always(None)), HIGH_REM
-    ),
-    "elimination of T": Device(
-        replaced("solve.continuation.Continuation._elimination", always(None)), ("riser",)
+        replaced("solve.continuation.Continuation._elimination", always(None)), (*HIGH_REM, "riser")
     ),
     "path through μ_B": Device(
         replaced("solve.continuation.Continuation._added_mu_B", always(0.0)), HIGH_REM
